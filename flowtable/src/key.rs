@@ -1,0 +1,46 @@
+//! The flow key: every matchable field of one packet, packed into 64-bit words.
+
+use crate::Field;
+
+/// The header fields and pipeline state of one packet. Absent fields are zero.
+///
+/// Fields that no packet has together share their bits (a TCP and a UDP port, say), so the
+/// key fills two cache lines, and an IPv4 five-tuple only two words.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
+pub struct Key([u64; Key::WORDS]);
+
+impl Key {
+    /// How many words a key has. It grows when fields are added.
+    pub const WORDS: usize = 16;
+
+    /// The packed words. Which bits hold which field may change between releases.
+    #[inline]
+    pub fn words(&self) -> &[u64] {
+        &self.0
+    }
+
+    /// The packed words, to fill a key from [`Match::words`](crate::Match::words).
+    #[inline]
+    pub fn words_mut(&mut self) -> &mut [u64] {
+        &mut self.0
+    }
+
+    /// The value of `field`.
+    #[inline(always)]
+    pub fn get(&self, field: Field) -> u128 {
+        field.gather(|word| self.0[word])
+    }
+
+    /// Sets `field`, ignoring the bits of `value` that it has no room for.
+    #[inline(always)]
+    pub fn set(&mut self, field: Field, value: u128) {
+        field.scatter(value, |word, bits, place| self.0[word] = self.0[word] & !place | bits);
+    }
+
+    /// [`set`](Self::set), for chaining.
+    #[must_use]
+    pub fn with(mut self, field: Field, value: u128) -> Self {
+        self.set(field, value);
+        self
+    }
+}

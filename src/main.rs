@@ -1,0 +1,3 @@
+//! The `flowswitch` command.
+
+fn main() {}
