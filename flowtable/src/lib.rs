@@ -19,6 +19,7 @@
 //! ```
 
 mod backend;
+pub mod classbench;
 mod field;
 mod flow_table;
 mod key;
@@ -27,6 +28,7 @@ mod oracle;
 mod rule;
 mod spec;
 mod table;
+pub mod trace;
 
 pub use backend::{Backend, backend_names};
 pub use field::{Field, Notation};

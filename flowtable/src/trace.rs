@@ -1,0 +1,33 @@
+//! Repeatable traffic for a set of rules, to test and time lookups with.
+//!
+//! ```
+//! use flowtable::{Field, Match, trace};
+//!
+//! let rules = [Match::any().with(Field::InPort, 1), Match::any().with(Field::InPort, 2)];
+//! for key in trace::keys(&rules, 7).take(100) {
+//!     assert!(rules.iter().any(|rule| rule.matches(&key)));
+//! }
+//! assert!(trace::keys(&rules, 7).take(100).eq(trace::keys(&rules, 7).take(100)));
+//! assert_eq!(trace::keys(&[], 7).next(), None);
+//! ```
+
+use crate::{Key, Match};
+
+/// Keys without end, or none if there are no matches. The same seed gives the same keys.
+///
+/// Each key is accepted by one of `matches`, drawn with equal chances, and is random in every
+/// bit which that match leaves open. So the trace has no locality for a cache to exploit.
+pub fn keys(matches: &[Match], seed: u64) -> impl Iterator<Item = Key> + '_ {
+    let mut random = fastrand::Rng::with_seed(seed);
+    std::iter::from_fn(move || {
+        let count = matches.len() as u64;
+        let matcher = (count > 0).then(|| &matches[random.u64(..count) as usize])?;
+        let mut key = Key::default();
+        let words = key.words_mut();
+        words.fill_with(|| random.u64(..));
+        for word in matcher.words() {
+            words[word.index] = words[word.index] & !word.mask | word.value;
+        }
+        Some(key)
+    })
+}
