@@ -224,6 +224,17 @@ impl Field {
         }
     }
 
+    /// The field that this one needs directly, and the bits of it that a rule must match.
+    pub(crate) fn prerequisite(self) -> Option<(Field, u128)> {
+        match self.row().needs {
+            Needs::Nothing => None,
+            Needs::OneOf(field, _) => Some((field, field.full_mask())),
+            Needs::Protocol(..) => Some((Field::IpProto, Field::IpProto.full_mask())),
+            Needs::VlanTag => Some((Field::VlanVid, Field::VLAN_PRESENT)),
+            Needs::InPort => Some((Field::InPort, Field::InPort.full_mask())),
+        }
+    }
+
     /// Reads the field out of packed words.
     #[inline(always)]
     pub(crate) fn gather(self, word: impl Fn(usize) -> u64) -> u128 {

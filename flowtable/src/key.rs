@@ -9,6 +9,9 @@ use crate::Field;
 #[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
 pub struct Key([u64; Key::WORDS]);
 
+/// Bits laid out as in a key: a packet's, or a match's values or mask.
+pub(crate) type Words = [u64; Key::WORDS];
+
 impl Key {
     /// How many words a key has. It grows when fields are added.
     pub const WORDS: usize = 16;
@@ -23,6 +26,11 @@ impl Key {
     #[inline]
     pub fn words_mut(&mut self) -> &mut [u64] {
         &mut self.0
+    }
+
+    #[inline(always)]
+    pub(crate) fn array(&self) -> &Words {
+        &self.0
     }
 
     /// The value of `field`.

@@ -5,6 +5,7 @@ use std::net::{Ipv4Addr, Ipv6Addr};
 
 use smallvec::SmallVec;
 
+use crate::key::Words;
 use crate::{Field, Key, Notation};
 
 /// A set of keys: those that have given values in given bits.
@@ -27,6 +28,19 @@ pub struct MatchWord {
     pub value: u64,
     /// The bits that count; never zero.
     pub mask: u64,
+}
+
+/// A match with all its words in place: larger, but indexed like a key.
+#[derive(Clone, Default)]
+pub(crate) struct Pattern {
+    pub(crate) values: Words,
+    pub(crate) mask: Words,
+}
+
+impl Pattern {
+    pub(crate) fn is_any(&self) -> bool {
+        self.mask.iter().all(|&word| word == 0)
+    }
 }
 
 impl Match {
@@ -119,6 +133,17 @@ impl Match {
             let [value, mask] = other.word(word.index);
             (value ^ word.value) & mask & word.mask == 0
         })
+    }
+
+    /// The values and the mask, laid out as in a key.
+    #[inline]
+    pub(crate) fn spread(&self) -> Pattern {
+        let mut pattern = Pattern::default();
+        for word in self.words() {
+            pattern.values[word.index] = word.value;
+            pattern.mask[word.index] = word.mask;
+        }
+        pattern
     }
 
     /// Bytes held outside the value itself.

@@ -23,6 +23,9 @@ pub struct Entry {
 const SERIAL_MASK: u64 = (1 << 48) - 1;
 
 impl Entry {
+    /// Loses to every rule, so that a search needs no `Option` until it ends.
+    pub(crate) const NONE: Self = Self { rank: 0, id: RuleId(u32::MAX) };
+
     /// The entry of a table's `serial`th rule. At equal priority the lower serial wins.
     pub fn new(priority: Priority, serial: u64, id: RuleId) -> Self {
         Self { rank: u64::from(priority.0) << 48 | !serial & SERIAL_MASK, id }
@@ -44,6 +47,12 @@ impl Entry {
     #[inline]
     pub fn priority(self) -> Priority {
         Priority((self.rank >> 48) as u16)
+    }
+
+    /// Undoes the use of [`NONE`](Self::NONE).
+    #[inline]
+    pub(crate) fn found(self) -> Option<Self> {
+        (self.rank != 0).then_some(self)
     }
 
     pub(crate) fn serial(self) -> u64 {

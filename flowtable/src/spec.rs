@@ -2,6 +2,7 @@
 
 use std::fmt;
 use std::str::FromStr;
+use std::time::Duration;
 
 use crate::backend::{BACKENDS, Build};
 use crate::{Backend, Field, Match, backend_names};
@@ -241,6 +242,22 @@ impl Options {
         self.value(name, wanted, |text| text.split('+').map(Field::from_name).collect())
     }
 
+    pub(crate) fn duration(&mut self, name: &'static str) -> Result<Option<Duration>, SpecError> {
+        self.value(name, "a time of up to an hour in ns, us, ms or s, such as 1.5ms", |text| {
+            let (number, unit) = text.split_at(text.find(char::is_alphabetic).unwrap_or(text.len()));
+            let number: f64 = number.trim().parse().ok()?;
+            let nanoseconds = match unit {
+                "ns" => number,
+                "us" | "\u{b5}s" => number * 1e3,
+                "ms" => number * 1e6,
+                "s" => number * 1e9,
+                "" if number == 0.0 => 0.0,
+                _ => return None,
+            };
+            (0.0..=3600e9).contains(&nanoseconds).then(|| Duration::from_nanos(nanoseconds.round() as u64))
+        })
+    }
+
     fn choice<T: Copy>(
         &mut self,
         name: &'static str,
@@ -273,6 +290,11 @@ mod tests {
             ("tcam,overflow=evict", "option overflow has no effect without capacity=N"),
             ("tcam,capacity=9,policy=lru", "option policy has no effect without overflow=evict"),
             ("tcam,capacity=9,overflow=drop", "option overflow needs one of refuse, evict, spill"),
+            ("tcam,width=0", "option width needs a number of bits above zero, not \"0\""),
+            ("tcam,move-delay=5", "option move-delay needs a time of up to an hour in ns, us"),
+            ("tcam,insert-delay=-1ms", "option insert-delay needs a time"),
+            ("hash,fields=eth_dst+colour", "option fields needs field names joined by '+'"),
+            ("patricia,field=tcp_dst", "option field needs one of ipv4_src, ipv4_dst, ipv6_src"),
             ("tcam,strict=no", "option strict takes no value"),
         ] {
             let error = text.parse::<Spec>().unwrap_err().to_string();

@@ -1,5 +1,9 @@
 //! The lookup structures, and the list that gives them their names.
 
+mod hash;
+mod mask;
+mod patricia;
+mod side;
 mod tcam;
 mod tuple;
 
@@ -61,7 +65,7 @@ pub trait Backend: Send + Sync {
 pub(crate) type Build = fn(&mut Options) -> Result<Box<dyn Backend>, SpecError>;
 
 /// A line here gives a backend its name in specs, the oracle tests and the benchmarks.
-pub(crate) const BACKENDS: &[(&str, Build)] = &[("tcam", tcam::build), ("tuple", tuple::build)];
+pub(crate) const BACKENDS: &[(&str, Build)] = &[("tcam", tcam::build), ("hash", hash::build), ("patricia", patricia::build), ("tuple", tuple::build)];
 
 /// The names that a [`Spec`](crate::Spec) may start with.
 pub fn backend_names() -> impl Iterator<Item = &'static str> {

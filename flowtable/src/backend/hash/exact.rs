@@ -1,0 +1,192 @@
+//! A hash table of rules that all have one mask, compiled for the number of words in it.
+
+use std::collections::BTreeSet;
+
+use hashbrown::HashTable;
+use hashbrown::hash_table::Entry as Place;
+
+use crate::backend::mask::{MaskWord, mix, sparse};
+use crate::key::Words;
+use crate::matcher::Pattern;
+use crate::{Entry, Key};
+
+pub(super) struct Exact {
+    table: AnySize,
+    mask: Words,
+}
+
+enum AnySize {
+    One(Table<1>),
+    Two(Table<2>),
+    Three(Table<3>),
+    Five(Box<Table<5>>),
+    Eight(Box<Table<8>>),
+    All(Box<Table<{ Key::WORDS }>>),
+}
+
+/// Evaluates `$body` with `$table` bound to the table, whatever its size.
+macro_rules! any_size {
+    ($any_size:expr, $table:ident => $body:expr) => {
+        match $any_size {
+            AnySize::One($table) => $body,
+            AnySize::Two($table) => $body,
+            AnySize::Three($table) => $body,
+            AnySize::Five($table) => $body,
+            AnySize::Eight($table) => $body,
+            AnySize::All($table) => $body,
+        }
+    };
+}
+
+impl Exact {
+    pub(super) fn new(mask: &Words) -> Self {
+        let table = match sparse(mask).count() {
+            ..=1 => AnySize::One(Table::new(mask)),
+            2 => AnySize::Two(Table::new(mask)),
+            3 => AnySize::Three(Table::new(mask)),
+            4..=5 => AnySize::Five(Table::new(mask).into()),
+            6..=8 => AnySize::Eight(Table::new(mask).into()),
+            _ => AnySize::All(Table::new(mask).into()),
+        };
+        Self { table, mask: *mask }
+    }
+
+    pub(super) fn mask(&self) -> &Words {
+        &self.mask
+    }
+
+    pub(super) fn len(&self) -> usize {
+        any_size!(&self.table, table => table.winners.len() + table.shadowed.len())
+    }
+
+    /// The best entry for `key`, or [`Entry::NONE`].
+    #[inline(always)]
+    pub(super) fn get(&self, key: &Key) -> Entry {
+        any_size!(&self.table, table => table.get(key.array()))
+    }
+
+    pub(super) fn insert(&mut self, values: &Words, entry: Entry) {
+        any_size!(&mut self.table, table => table.insert(values, entry));
+    }
+
+    /// Says whether the entry was there.
+    pub(super) fn remove(&mut self, values: &Words, entry: Entry) -> bool {
+        any_size!(&mut self.table, table => table.remove(values, entry))
+    }
+
+    /// Takes out up to `most` rules.
+    pub(super) fn drain(&mut self, most: usize, mut take: impl FnMut(&Pattern, Entry)) {
+        let mask = self.mask;
+        let take = |values, entry| take(&Pattern { values, mask }, entry);
+        any_size!(&mut self.table, table => table.drain(most, take));
+    }
+
+    pub(super) fn memory(&self) -> usize {
+        any_size!(&self.table, table => table.memory())
+    }
+}
+
+/// Packed, because padding would add a sixth to a table of MAC addresses.
+#[derive(Clone, Copy)]
+#[repr(C, packed(4))]
+struct Bucket<const N: usize> {
+    values: [u64; N],
+    entry: Entry,
+}
+
+impl<const N: usize> Bucket<N> {
+    #[inline(always)]
+    fn has(&self, values: [u64; N]) -> bool {
+        let own = self.values;
+        (0..N).fold(0, |bits, word| bits | own[word] ^ values[word]) == 0
+    }
+
+    fn hash(&self) -> u64 {
+        hash(self.values)
+    }
+}
+
+#[inline(always)]
+fn hash<const N: usize>(values: [u64; N]) -> u64 {
+    let rest = values.get(1..).unwrap_or_default();
+    let hash = rest.iter().fold(values[0], |hash, &word| mix(hash, word));
+    // One multiplication alone leaves patterns in the bits that choose the bucket.
+    mix(hash, 0)
+}
+
+struct Table<const N: usize> {
+    words: [MaskWord; N],
+    winners: HashTable<Bucket<N>>,
+    /// Rules with the same match as a winner, and a lower priority.
+    shadowed: BTreeSet<([u64; N], Entry)>,
+}
+
+impl<const N: usize> Table<N> {
+    fn new(mask: &Words) -> Self {
+        let mut words = sparse(mask);
+        let words = std::array::from_fn(|_| words.next().unwrap_or_default());
+        Self { words, winners: HashTable::new(), shadowed: BTreeSet::new() }
+    }
+
+    #[inline(always)]
+    fn select(&self, words: &Words) -> [u64; N] {
+        std::array::from_fn(|word| self.words[word].of(words))
+    }
+
+    #[inline(always)]
+    fn get(&self, key: &Words) -> Entry {
+        let values = self.select(key);
+        let found = self.winners.find(hash(values), |bucket| bucket.has(values));
+        found.map_or(Entry::NONE, |bucket| bucket.entry)
+    }
+
+    fn insert(&mut self, values: &Words, entry: Entry) {
+        let values = self.select(values);
+        match self.winners.entry(hash(values), |bucket| bucket.has(values), Bucket::hash) {
+            Place::Vacant(place) => drop(place.insert(Bucket { values, entry })),
+            Place::Occupied(mut held) => {
+                let rival = held.get().entry;
+                held.get_mut().entry = entry.max(rival);
+                self.shadowed.insert((values, entry.min(rival)));
+            }
+        }
+    }
+
+    fn remove(&mut self, values: &Words, entry: Entry) -> bool {
+        let values = self.select(values);
+        let Ok(mut held) = self.winners.find_entry(hash(values), |bucket| bucket.has(values)) else {
+            return false;
+        };
+        if held.get().entry != entry {
+            return self.shadowed.remove(&(values, entry));
+        }
+        if let Some(&next) = self.shadowed.range((values, Entry::NONE)..(values, entry)).next_back() {
+            self.shadowed.remove(&next);
+            held.get_mut().entry = next.1;
+        } else {
+            held.remove();
+            if self.winners.len() < self.winners.capacity() / 16 {
+                self.winners.shrink_to(2 * self.winners.len(), Bucket::hash);
+            }
+        }
+        true
+    }
+
+    /// Shadowed rules go first, so that each of those that stay still has its winner.
+    fn drain(&mut self, most: usize, mut take: impl FnMut(Words, Entry)) {
+        let shadowed = std::iter::from_fn(|| self.shadowed.pop_first());
+        let winners = self.winners.extract_if(|_| true).map(|bucket| (bucket.values, bucket.entry));
+        for (selected, entry) in shadowed.chain(winners).take(most) {
+            let mut values = Words::default();
+            for (word, value) in self.words.iter().zip(selected) {
+                values[usize::from(word.index)] |= value;
+            }
+            take(values, entry);
+        }
+    }
+
+    fn memory(&self) -> usize {
+        // B-tree nodes that are filled in order stay about half empty.
+        self.winners.allocation_size() + 2 * self.shadowed.len() * size_of::<([u64; N], Entry)>()
+    }
+}

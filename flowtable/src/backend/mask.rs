@@ -1,0 +1,44 @@
+//! A mask as the list of words that it selects, and the hash of a key under it.
+
+use crate::Key;
+use crate::key::Words;
+
+/// Fixed, so that every run builds the same tables. They are the first digits of pi.
+const SEEDS: [u64; 2] = [0x243f_6a88_85a3_08d3, 0x1319_8a2e_0370_7345];
+
+/// The bits that a mask selects from one word. The default selects nothing.
+#[derive(Clone, Copy, Default, PartialEq, Eq)]
+pub(super) struct MaskWord {
+    pub(super) bits: u64,
+    pub(super) index: u8,
+}
+
+impl MaskWord {
+    /// The selected bits of `words`.
+    #[inline(always)]
+    pub(super) fn of(self, words: &Words) -> u64 {
+        // The remainder changes nothing, and spares a bounds check.
+        words[usize::from(self.index) % Key::WORDS] & self.bits
+    }
+}
+
+/// The words of `mask` that select anything.
+pub(super) fn sparse(mask: &Words) -> impl Iterator<Item = MaskWord> + Clone + '_ {
+    (0..).zip(mask).filter(|word| *word.1 != 0).map(|(index, &bits)| MaskWord { bits, index })
+}
+
+/// The reverse of [`sparse`].
+pub(super) fn dense(words: impl IntoIterator<Item = MaskWord>) -> Words {
+    let mut mask = Words::default();
+    for word in words {
+        mask[usize::from(word.index)] |= word.bits;
+    }
+    mask
+}
+
+/// Hashes two words in one multiplication. Chain it to hash more.
+#[inline(always)]
+pub(super) fn mix(first: u64, second: u64) -> u64 {
+    let product = u128::from(first ^ SEEDS[0]) * u128::from(second ^ SEEDS[1]);
+    (product >> 64) as u64 ^ product as u64
+}
