@@ -244,7 +244,8 @@ impl Options {
 
     pub(crate) fn duration(&mut self, name: &'static str) -> Result<Option<Duration>, SpecError> {
         self.value(name, "a time of up to an hour in ns, us, ms or s, such as 1.5ms", |text| {
-            let (number, unit) = text.split_at(text.find(char::is_alphabetic).unwrap_or(text.len()));
+            let (number, unit) =
+                text.split_at(text.find(char::is_alphabetic).unwrap_or(text.len()));
             let number: f64 = number.trim().parse().ok()?;
             let nanoseconds = match unit {
                 "ns" => number,
@@ -254,7 +255,9 @@ impl Options {
                 "" if number == 0.0 => 0.0,
                 _ => return None,
             };
-            (0.0..=3600e9).contains(&nanoseconds).then(|| Duration::from_nanos(nanoseconds.round() as u64))
+            (0.0..=3600e9)
+                .contains(&nanoseconds)
+                .then(|| Duration::from_nanos(nanoseconds.round() as u64))
         })
     }
 

@@ -59,13 +59,28 @@ pub trait Backend: Send + Sync {
     fn insert_time(&self, _matcher: &Match, _entry: Entry) -> Duration {
         Duration::ZERO
     }
+
+    /// What [`insert_time`](Self::insert_time) would be once the `evicted` entries were removed.
+    fn insert_time_after(
+        &self,
+        _evicted: &[(&Match, Entry)],
+        matcher: &Match,
+        entry: Entry,
+    ) -> Duration {
+        self.insert_time(matcher, entry)
+    }
 }
 
 /// Makes an empty backend, taking the options that it knows.
 pub(crate) type Build = fn(&mut Options) -> Result<Box<dyn Backend>, SpecError>;
 
 /// A line here gives a backend its name in specs, the oracle tests and the benchmarks.
-pub(crate) const BACKENDS: &[(&str, Build)] = &[("tcam", tcam::build), ("hash", hash::build), ("patricia", patricia::build), ("tuple", tuple::build)];
+pub(crate) const BACKENDS: &[(&str, Build)] = &[
+    ("tcam", tcam::build),
+    ("hash", hash::build),
+    ("patricia", patricia::build),
+    ("tuple", tuple::build),
+];
 
 /// The names that a [`Spec`](crate::Spec) may start with.
 pub fn backend_names() -> impl Iterator<Item = &'static str> {

@@ -120,6 +120,51 @@ impl Evictor {
         Some(queued.slots)
     }
 
+    /// The rules that [`pop`](Self::pop) would give until they had freed `slots`.
+    pub(super) fn preview<'a, T: Usage>(
+        &self,
+        mut slots: usize,
+        rules: &'a Slab<Rule<T>>,
+    ) -> Vec<&'a Rule<T>> {
+        let mut random = self.random.clone();
+        // Each victim, with its group and, if it was drawn, its place in the bag.
+        let mut victims: Vec<(RuleId, &GroupKey, usize)> = Vec::new();
+        while slots > 0 {
+            let gone = |key: &GroupKey| victims.iter().filter(|victim| victim.1 == key).count();
+            let largest = self.by_size.iter().rev().take(victims.len() + 1);
+            let largest = largest.map(|(size, key)| (size - gone(key), key)).max();
+            let Some((size @ 1.., key)) = largest else { break };
+            let group = &self.groups[key];
+            let (id, place) = if self.policy == Policy::Random {
+                let place = random.u32(..size as u32) as usize;
+                // Each earlier victim's place was filled from the end of the bag.
+                let earlier = victims.iter().rev().filter(|victim| victim.1 == key).zip(size..);
+                let origin =
+                    earlier.fold(place, |at, (victim, end)| if at == victim.2 { end } else { at });
+                (group.bag[origin], place)
+            } else {
+                let mut lowest: Option<(Score, RuleId)> = None;
+                let left =
+                    |queued: &&(Score, RuleId)| victims.iter().all(|victim| victim.0 != queued.1);
+                for &(then, id) in group.queue.iter().filter(left) {
+                    if lowest.is_some_and(|lowest| lowest.0 < then) {
+                        break;
+                    }
+                    let now =
+                        (score(self.policy, &rules[id.0 as usize]).unwrap_or(then).max(then), id);
+                    lowest = Some(lowest.map_or(now, |lowest| lowest.min(now)));
+                }
+                let Some((_, id)) = lowest else { break };
+                (id, 0)
+            };
+            slots = slots.saturating_sub(
+                self.queued[id.0 as usize].as_ref().map_or(0, |queued| queued.slots),
+            );
+            victims.push((id, key, place));
+        }
+        victims.iter().map(|victim| &rules[victim.0.0 as usize]).collect()
+    }
+
     /// Takes out the next rule to evict, with its slots.
     pub(super) fn pop<T: Usage>(&mut self, rules: &Slab<Rule<T>>) -> Option<(RuleId, usize)> {
         let group = self.groups.get_mut(&self.by_size.last()?.1)?;

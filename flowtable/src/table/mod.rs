@@ -158,7 +158,7 @@ impl<T: Usage> Table<T> {
     /// How long emulated hardware would take to [`insert`](FlowTable::insert) this rule now.
     pub fn insert_time(&self, matcher: &Match, priority: Priority) -> Duration {
         let entry = Entry::new(priority, self.added, RuleId(self.rules.vacant_key() as u32));
-        match self.placement.insert_time(matcher, entry) {
+        match self.placement.insert_time(matcher, entry, &self.rules) {
             time if time.is_zero() || self.find(matcher, priority).is_none() => time,
             _ => Duration::ZERO,
         }

@@ -75,9 +75,22 @@ impl Placement {
     }
 
     /// Only a rule that reaches the backend costs its time.
-    pub(super) fn insert_time(&self, matcher: &Match, entry: Entry) -> Duration {
-        let enters = self.evictor.is_some() || self.lacks(matcher) == 0;
-        if enters { self.backend.insert_time(matcher, entry) } else { Duration::ZERO }
+    pub(super) fn insert_time<T: Usage>(
+        &self,
+        matcher: &Match,
+        entry: Entry,
+        rules: &Slab<Rule<T>>,
+    ) -> Duration {
+        match (self.shortfall(matcher), &self.evictor) {
+            (Ok(0), _) if self.lacks(matcher) == 0 => self.backend.insert_time(matcher, entry),
+            (Ok(shortfall), Some(evictor)) if evictor.slots() >= shortfall => {
+                let victims = evictor.preview(shortfall, rules);
+                let victims: Vec<_> =
+                    victims.iter().map(|rule| (&rule.matcher, rule.entry)).collect();
+                self.backend.insert_time_after(&victims, matcher, entry)
+            }
+            _ => Duration::ZERO,
+        }
     }
 
     /// The rules that the caller must remove before it inserts `matcher`.

@@ -154,13 +154,15 @@ impl<const N: usize> Table<N> {
 
     fn remove(&mut self, values: &Words, entry: Entry) -> bool {
         let values = self.select(values);
-        let Ok(mut held) = self.winners.find_entry(hash(values), |bucket| bucket.has(values)) else {
+        let Ok(mut held) = self.winners.find_entry(hash(values), |bucket| bucket.has(values))
+        else {
             return false;
         };
         if held.get().entry != entry {
             return self.shadowed.remove(&(values, entry));
         }
-        if let Some(&next) = self.shadowed.range((values, Entry::NONE)..(values, entry)).next_back() {
+        if let Some(&next) = self.shadowed.range((values, Entry::NONE)..(values, entry)).next_back()
+        {
             self.shadowed.remove(&next);
             held.get_mut().entry = next.1;
         } else {

@@ -119,7 +119,9 @@ impl Backend for Hash {
     fn remove(&mut self, matcher: &Match, entry: Entry) {
         let pattern = matcher.spread();
         let mut tables = self.main.iter_mut().chain(self.retiring.as_deref_mut());
-        if !tables.any(|table| *table.mask() == pattern.mask && table.remove(&pattern.values, entry)) {
+        if !tables
+            .any(|table| *table.mask() == pattern.mask && table.remove(&pattern.values, entry))
+        {
             self.side.remove(&pattern, entry);
         }
         self.adapt(None);
@@ -138,7 +140,8 @@ impl Backend for Hash {
     }
 
     fn fits(&self, matcher: &Match) -> bool {
-        matcher.is_any() || self.main.as_ref().is_none_or(|main| *main.mask() == matcher.spread().mask)
+        matcher.is_any()
+            || self.main.as_ref().is_none_or(|main| *main.mask() == matcher.spread().mask)
     }
 
     fn side_rules(&self) -> usize {

@@ -62,10 +62,12 @@ impl<A: Address> Patricia<A> {
 
     /// If the rule fits: its prefix, and whether it is plain, matching nothing else.
     fn prefix(&self, pattern: &Pattern) -> Option<(Prefix<A>, bool)> {
-        let mut plain = Key::default().with(self.field, self.field.gather(|word| pattern.mask[word]));
+        let mut plain =
+            Key::default().with(self.field, self.field.gather(|word| pattern.mask[word]));
         if let Some(eth_type) = self.eth_type {
             let get = |words: &Words| Field::EthType.gather(|word| words[word]);
-            if (get(&pattern.values), get(&pattern.mask)) != (eth_type, Field::EthType.full_mask()) {
+            if (get(&pattern.values), get(&pattern.mask)) != (eth_type, Field::EthType.full_mask())
+            {
                 return None;
             }
             plain.set(Field::EthType, u128::MAX);
@@ -105,7 +107,8 @@ impl<A: Address> Backend for Patricia<A> {
             if rules.plain == entry {
                 rules.plain = Entry::NONE;
             } else {
-                rules.others = rules.others.and_then(|tree| self.forest.remove(tree, &pattern, entry));
+                rules.others =
+                    rules.others.and_then(|tree| self.forest.remove(tree, &pattern, entry));
             }
         });
         if self.trie.is_empty() {

@@ -135,7 +135,11 @@ impl<A: Address> Leaf<A> {
     fn search(&self, address: A, forest: &Forest, key: &Key, mut best: Entry) -> Entry {
         for route in &self.0 {
             let contains = route.prefix.contains(address);
-            best = std::hint::select_unpredictable(contains & (route.rules.plain > best), route.rules.plain, best);
+            best = std::hint::select_unpredictable(
+                contains & (route.rules.plain > best),
+                route.rules.plain,
+                best,
+            );
             if let Some(tree) = route.rules.others
                 && contains
             {
@@ -198,7 +202,8 @@ impl<A: Address> Branch<A> {
     /// Brings the ways that one of the branch's own prefixes covers up to date.
     fn expand(&mut self, prefix: Prefix<A>) {
         let depth = self.depth;
-        let covers = |prefix: Prefix<A>, way| way & prefix.mask.way(depth) == prefix.bits.way(depth);
+        let covers =
+            |prefix: Prefix<A>, way| way & prefix.mask.way(depth) == prefix.bits.way(depth);
         for (number, way) in self.ways.iter_mut().enumerate().filter(|way| covers(prefix, way.0)) {
             (way.best, way.has_others) = (Entry::NONE, false);
             for route in self.own.0.iter().filter(|route| covers(route.prefix, number)) {

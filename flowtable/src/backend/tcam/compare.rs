@@ -64,7 +64,16 @@ mod avx2 {
         // The compiler makes one load of this, so no pointer is needed.
         let load = |cells: &[u32; ROWS], row: usize| {
             let cell = |lane: usize| cells[row + lane] as i32;
-            _mm256_setr_epi32(cell(0), cell(1), cell(2), cell(3), cell(4), cell(5), cell(6), cell(7))
+            _mm256_setr_epi32(
+                cell(0),
+                cell(1),
+                cell(2),
+                cell(3),
+                cell(4),
+                cell(5),
+                cell(6),
+                cell(7),
+            )
         };
         let eight = |row| {
             let selected = _mm256_and_si256(bits, load(&column.masks, row));

@@ -16,7 +16,7 @@ use smallvec::SmallVec;
 
 use crate::Priority;
 
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub(super) struct Layout {
     /// The slots in each band, by rising priority.
     bands: Vec<(Priority, u32)>,
@@ -38,13 +38,16 @@ impl Layout {
     fn plan(&self, priority: Priority, slots: usize) -> Plan {
         let each = |(&hole, &count)| std::iter::repeat_n(hole, count);
         let up = self.holes.range(priority..).flat_map(each);
-        let mut up = up.map(|hole| (self.bands_up_to(hole) - self.bands_up_to(priority), hole)).peekable();
+        let mut up =
+            up.map(|hole| (self.bands_up_to(hole) - self.bands_up_to(priority), hole)).peekable();
         let down = self.holes.range(..priority).rev().flat_map(each);
-        let mut down = down.map(|hole| (self.bands_below(priority) - self.bands_below(hole), hole)).peekable();
+        let mut down =
+            down.map(|hole| (self.bands_below(priority) - self.bands_below(hole), hole)).peekable();
 
         let (mut filled, mut moves) = Plan::default();
         for _ in 0..slots {
-            let nearer_above = up.next_if(|above| down.peek().is_none_or(|below| above.0 <= below.0));
+            let nearer_above =
+                up.next_if(|above| down.peek().is_none_or(|below| above.0 <= below.0));
             let hole = nearer_above.or_else(|| down.next());
             moves += hole.map_or_else(|| self.bands_below(priority), |hole| hole.0) as u64;
             filled.extend(hole.map(|hole| hole.1));

@@ -21,6 +21,7 @@ mod block;
 mod compare;
 mod layout;
 
+use std::borrow::Cow;
 use std::num::NonZeroUsize;
 use std::time::Duration;
 
@@ -135,10 +136,23 @@ impl Backend for Tcam {
     }
 
     fn insert_time(&self, matcher: &Match, entry: Entry) -> Duration {
+        self.insert_time_after(&[], matcher, entry)
+    }
+
+    fn insert_time_after(
+        &self,
+        evicted: &[(&Match, Entry)],
+        matcher: &Match,
+        entry: Entry,
+    ) -> Duration {
         if self.move_delay.is_zero() {
             return self.insert_delay;
         }
-        let moves = self.layout.moves_for(entry.priority(), self.slots(matcher));
+        let mut layout = Cow::Borrowed(&self.layout);
+        for (matcher, entry) in evicted {
+            layout.to_mut().remove(entry.priority(), self.slots(matcher));
+        }
+        let moves = layout.moves_for(entry.priority(), self.slots(matcher));
         self.insert_delay + self.move_delay * u32::try_from(moves).unwrap_or(u32::MAX)
     }
 }

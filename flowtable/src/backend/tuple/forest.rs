@@ -177,7 +177,11 @@ impl Forest {
         match tree.kind() {
             Kind::Single(index) => {
                 let row = &self.singles[index];
-                if row.entry > best && self.rows.matches(row, key.array()) { row.entry } else { best }
+                if row.entry > best && self.rows.matches(row, key.array()) {
+                    row.entry
+                } else {
+                    best
+                }
             }
             Kind::Node(index) => {
                 let node = &self.nodes[index];

@@ -58,7 +58,9 @@ impl Grain {
                 for (field, network) in ADDRESSES {
                     let prefix = (bits(field) << (128 - field.bits())).leading_ones();
                     let length = match self {
-                        Self::Networks => network.iter().copied().find(|&n| prefix >= n).unwrap_or(0),
+                        Self::Networks => {
+                            network.iter().copied().find(|&n| prefix >= n).unwrap_or(0)
+                        }
                         _ => prefix - prefix % (field.bits() / 8),
                     };
                     if length > 0 {
