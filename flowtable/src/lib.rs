@@ -17,6 +17,22 @@
 //! assert_eq!(table.lookup(&key).map(|rule| *rule.value()), Some("to the proxy"));
 //! # Ok::<(), Box<dyn std::error::Error>>(())
 //! ```
+//!
+//! # Backends
+//!
+//! A [`Spec`] names a backend and its options.
+//!
+//! | Name | Structure | Options |
+//! |---|---|---|
+//! | `tuple` | A tree of hash tables, for any rules. The default. | |
+//! | `hash` | Exact match in one probe. | `fields=in_port+eth_dst` |
+//! | `patricia` | A path-compressed trie on one address. | `field=ipv6_dst` |
+//! | `tcam` | A linear scan that counts the moves of hardware. | `width=160`, `insert-delay=1ms`, `move-delay=20us` |
+//!
+//! `hash` and `patricia` keep rules of other shapes in a side table, unless they are `strict`.
+//! All take the options of [`Limits`]. For a structure of your own, implement [`Backend`] and
+//! give it to [`Table::with_backend`], as `examples/by_port.rs` does. [`classbench`] and
+//! [`trace`] supply rules and traffic to try it on.
 
 mod backend;
 pub mod classbench;

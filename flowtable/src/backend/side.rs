@@ -6,31 +6,21 @@ use super::Tuple;
 use crate::matcher::Pattern;
 use crate::{Entry, Key};
 
-/// The rules that match everything. Hardware keeps such a default beside any kind of table, so
-/// they fit every shape, and are not counted as being in the side table.
-struct Defaults {
-    best: Entry,
-    all: BTreeSet<Entry>,
-}
-
 #[derive(Default)]
 pub(super) struct Side {
-    defaults: Defaults,
+    /// The rules that match everything. Hardware keeps such a default beside any kind of table,
+    /// so they fit every shape, and are not counted as being in the side table.
+    defaults: BTreeSet<Entry>,
+    best_default: Option<Entry>,
     /// The side table proper.
     pub(super) table: Tuple,
-}
-
-impl Default for Defaults {
-    fn default() -> Self {
-        Self { best: Entry::NONE, all: BTreeSet::new() }
-    }
 }
 
 impl Side {
     pub(super) fn insert(&mut self, pattern: &Pattern, entry: Entry) {
         if pattern.is_any() {
-            self.defaults.all.insert(entry);
-            self.defaults.best = self.defaults.best.max(entry);
+            self.defaults.insert(entry);
+            self.best_default = self.best_default.max(Some(entry));
         } else {
             self.table.add(pattern, entry);
         }
@@ -38,17 +28,22 @@ impl Side {
 
     pub(super) fn remove(&mut self, pattern: &Pattern, entry: Entry) {
         if pattern.is_any() {
-            self.defaults.all.remove(&entry);
-            self.defaults.best = self.defaults.all.last().copied().unwrap_or(Entry::NONE);
+            self.defaults.remove(&entry);
+            self.best_default = self.defaults.last().copied();
         } else {
             self.table.take(pattern, entry);
         }
     }
 
+    #[inline(always)]
+    pub(super) fn default_entry(&self) -> &Option<Entry> {
+        &self.best_default
+    }
+
     /// The winner, given the best entry that the backend's own structure has for `key`.
     #[inline(always)]
     pub(super) fn finish(&self, key: &Key, best: Entry) -> Option<Entry> {
-        let best = best.max(self.defaults.best);
+        let best = self.best_default.map_or(best, |default| default.max(best));
         if self.table.is_empty() { best.found() } else { self.search(key, best) }
     }
 
@@ -59,6 +54,6 @@ impl Side {
     }
 
     pub(super) fn memory(&self) -> usize {
-        crate::Backend::memory(&self.table) + self.defaults.all.len() * size_of::<Entry>()
+        crate::Backend::memory(&self.table) + self.defaults.len() * size_of::<Entry>()
     }
 }

@@ -59,10 +59,10 @@ impl Exact {
         any_size!(&self.table, table => table.winners.len() + table.shadowed.len())
     }
 
-    /// The best entry for `key`, or [`Entry::NONE`].
+    /// The greater of `floor` and the entries that match `key`.
     #[inline(always)]
-    pub(super) fn get(&self, key: &Key) -> Entry {
-        any_size!(&self.table, table => table.get(key.array()))
+    pub(super) fn get(&self, key: &Key, floor: &Option<Entry>) -> Option<Entry> {
+        any_size!(&self.table, table => table.get(key.array(), floor))
     }
 
     pub(super) fn insert(&mut self, values: &Words, entry: Entry) {
@@ -108,10 +108,8 @@ impl<const N: usize> Bucket<N> {
 
 #[inline(always)]
 fn hash<const N: usize>(values: [u64; N]) -> u64 {
-    let rest = values.get(1..).unwrap_or_default();
-    let hash = rest.iter().fold(values[0], |hash, &word| mix(hash, word));
-    // One multiplication alone leaves patterns in the bits that choose the bucket.
-    mix(hash, 0)
+    let first = mix(values[0], values.get(1).copied().unwrap_or(0));
+    values.iter().skip(2).fold(first, |hash, &word| mix(hash, word))
 }
 
 struct Table<const N: usize> {
@@ -133,11 +131,14 @@ impl<const N: usize> Table<N> {
         std::array::from_fn(|word| self.words[word].of(words))
     }
 
-    #[inline(always)]
-    fn get(&self, key: &Words) -> Entry {
+    /// Out of line, so that each size saves only the registers that it needs.
+    #[inline(never)]
+    fn get(&self, key: &Words, floor: &Option<Entry>) -> Option<Entry> {
         let values = self.select(key);
-        let found = self.winners.find(hash(values), |bucket| bucket.has(values));
-        found.map_or(Entry::NONE, |bucket| bucket.entry)
+        match self.winners.find(hash(values), |bucket| bucket.has(values)) {
+            Some(bucket) if floor.is_none_or(|floor| bucket.entry > floor) => Some(bucket.entry),
+            _ => *floor,
+        }
     }
 
     fn insert(&mut self, values: &Words, entry: Entry) {

@@ -95,10 +95,11 @@ impl Hash {
         self.retiring.take_if(|old| old.len() == 0);
     }
 
-    #[cold]
-    fn lookup_while_changing(&self, key: &Key) -> Option<Entry> {
+    #[inline(never)]
+    fn lookup_everywhere(&self, key: &Key) -> Option<Entry> {
         let tables = self.main.iter().chain(self.retiring.as_deref());
-        self.side.finish(key, tables.map(|table| table.get(key)).fold(Entry::NONE, Entry::max))
+        let best = tables.fold(None, |best, table| table.get(key, &best));
+        self.side.finish(key, best.unwrap_or(Entry::NONE))
     }
 }
 
@@ -129,8 +130,10 @@ impl Backend for Hash {
 
     fn lookup(&self, key: &Key) -> Option<Entry> {
         match &self.main {
-            Some(main) if self.retiring.is_none() => self.side.finish(key, main.get(key)),
-            _ => self.lookup_while_changing(key),
+            Some(main) if self.retiring.is_none() && self.side.table.is_empty() => {
+                main.get(key, self.side.default_entry())
+            }
+            _ => self.lookup_everywhere(key),
         }
     }
 

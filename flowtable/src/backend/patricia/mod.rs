@@ -11,10 +11,11 @@
 //!
 //! # Costs
 //!
-//! A lookup visits at most one node for every four bits of the field, and only nodes where
+//! A lookup visits at most one node for every byte of the field, and only nodes where
 //! prefixes diverge or end; then it compares a few whole prefixes. Side rules add a `tuple`
 //! lookup. An update walks the same path, and rebuilds at most one node.
 
+mod sparse;
 mod trie;
 
 use super::side::Side;
@@ -31,10 +32,14 @@ const FIELDS: [Field; 6] =
 struct Patricia<A> {
     field: Field,
     /// Packets of other types do not have the field.
-    eth_type: Option<u128>,
+    eth_type: Option<u16>,
+    /// The word of the key that the field starts in, and how many bits come before it there.
+    start: (usize, u32),
     trie: Trie<A>,
     forest: Forest,
     side: Side,
+    #[cfg(target_arch = "x86_64")]
+    has_bit_instructions: bool,
 }
 
 pub(super) fn build(options: &mut Options) -> Result<Box<dyn Backend>, SpecError> {
@@ -49,15 +54,50 @@ pub(super) fn build(options: &mut Options) -> Result<Box<dyn Backend>, SpecError
 }
 
 impl<A: Address> Patricia<A> {
-    fn boxed(field: Field, eth_type: Option<u128>) -> Box<dyn Backend> {
+    fn boxed(field: Field, eth_type: Option<u16>) -> Box<dyn Backend> {
         let (trie, forest, side) = Default::default();
-        Box::new(Self { field, eth_type, trie, forest, side })
+        let bits = Match::any().with(field, 0);
+        let start =
+            bits.words().next().map_or((0, 0), |word| (word.index, word.mask.leading_zeros()));
+        Box::new(Self {
+            field,
+            eth_type,
+            start,
+            trie,
+            forest,
+            side,
+            #[cfg(target_arch = "x86_64")]
+            has_bit_instructions: is_x86_feature_detected!("popcnt")
+                && is_x86_feature_detected!("bmi2"),
+        })
     }
 
-    /// The field's bits, at the top of an address.
+    /// The field's bits at the top of an address, and below them whatever follows in the key.
     #[inline(always)]
     fn address(&self, words: &Words) -> A {
-        A::read(self.field, words)
+        A::read(words, self.start.0, self.start.1)
+    }
+
+    #[inline(always)]
+    fn search(&self, key: &Key) -> Option<Entry> {
+        let mut best = Entry::NONE;
+        if self.eth_type.is_none_or(|eth_type| key.get(Field::EthType) as u16 == eth_type) {
+            best = self.trie.search(self.address(key.array()), &self.forest, key);
+        }
+        self.side.finish(key, best)
+    }
+
+    /// Out of line, so that choosing between the two costs a jump and no more.
+    #[inline(never)]
+    fn search_anywhere(&self, key: &Key) -> Option<Entry> {
+        self.search(key)
+    }
+
+    /// The same code. Each branch of the trie counts bits, which takes plain x86-64 a dozen steps.
+    #[cfg(target_arch = "x86_64")]
+    #[target_feature(enable = "popcnt,bmi2")]
+    fn search_with_bit_instructions(&self, key: &Key) -> Option<Entry> {
+        self.search(key)
     }
 
     /// If the rule fits: its prefix, and whether it is plain, matching nothing else.
@@ -66,15 +106,16 @@ impl<A: Address> Patricia<A> {
             Key::default().with(self.field, self.field.gather(|word| pattern.mask[word]));
         if let Some(eth_type) = self.eth_type {
             let get = |words: &Words| Field::EthType.gather(|word| words[word]);
-            if (get(&pattern.values), get(&pattern.mask)) != (eth_type, Field::EthType.full_mask())
+            if (get(&pattern.values), get(&pattern.mask))
+                != (eth_type.into(), Field::EthType.full_mask())
             {
                 return None;
             }
             plain.set(Field::EthType, u128::MAX);
         }
         let plain = *plain.array() == pattern.mask;
-        let mask = self.address(&pattern.mask);
-        let prefix = Prefix::from_mask(self.address(&pattern.values), mask)?;
+        let mask = self.address(&pattern.mask) & A::top(self.field.bits());
+        let prefix = Prefix::from_mask(self.address(&pattern.values) & mask, mask)?;
         (plain || mask != A::default()).then_some((prefix, plain))
     }
 }
@@ -117,11 +158,13 @@ impl<A: Address> Backend for Patricia<A> {
     }
 
     fn lookup(&self, key: &Key) -> Option<Entry> {
-        let mut best = Entry::NONE;
-        if self.eth_type.is_none_or(|eth_type| key.get(Field::EthType) == eth_type) {
-            best = self.trie.search(self.address(key.array()), &self.forest, key);
+        #[cfg(target_arch = "x86_64")]
+        if self.has_bit_instructions {
+            // SAFETY: `boxed` sets the flag only if the processor has those instructions.
+            #[allow(unsafe_code)]
+            return unsafe { self.search_with_bit_instructions(key) };
         }
-        self.side.finish(key, best)
+        self.search_anywhere(key)
     }
 
     fn memory(&self) -> usize {

@@ -1,25 +1,28 @@
-//! The trie: sixteen ways at each branch, with bits that no prefixes differ in skipped.
+//! The trie: a byte at each branch, skipping the bytes that no prefixes differ in.
 //!
-//! A prefix that ends within a branch's four bits is kept in the branch, and written into each
-//! of the ways that it covers. A subtree of only a few prefixes is a leaf that lists them.
+//! A branch is a tree bitmap: one bit for each way on, and one for each prefix that could end
+//! within its byte. A subtree of only a few prefixes is a leaf that lists them.
 
+use std::hint::select_unpredictable;
 use std::ops::{BitAnd, BitXor};
 
+use super::sparse::Sparse;
 use crate::backend::tuple::{Forest, Tree};
 use crate::key::Words;
-use crate::{Entry, Field, Key};
+use crate::{Entry, Key};
 
 /// The bits that a branch consumes.
-const STRIDE: u32 = 4;
+const STRIDE: u32 = 8;
 const WAYS: usize = 1 << STRIDE;
 /// The most prefixes in a leaf. A branch becomes a leaf again at half of this.
-const LEAF: usize = 8;
+const LEAF: usize = 24;
 
 /// An unsigned integer with a field's bits at its top.
 pub(super) trait Address:
     Copy + Default + Eq + BitAnd<Output = Self> + BitXor<Output = Self> + Send + Sync + 'static
 {
-    fn read(field: Field, words: &Words) -> Self;
+    /// The bits of a key that follow the first `skip` of `words[word]`.
+    fn read(words: &Words, word: usize, skip: u32) -> Self;
     /// The mask of the first `length` bits.
     fn top(length: u32) -> Self;
     /// How many bits at the start are the same in both.
@@ -33,8 +36,10 @@ macro_rules! addresses {
     ($($integer:ty),+) => {$(
         impl Address for $integer {
             #[inline(always)]
-            fn read(field: Field, words: &Words) -> Self {
-                (field.gather(|word| words[word]) as Self) << (Self::BITS - field.bits())
+            fn read(words: &Words, word: usize, skip: u32) -> Self {
+                let both = u128::from(words[word % Key::WORDS] << skip) << 64
+                    | u128::from(words[(word + 1) % Key::WORDS]);
+                (both >> (128 - Self::BITS)) as Self
             }
 
             #[inline(always)]
@@ -103,25 +108,27 @@ pub(super) enum Trie<A> {
     Branch(Box<Branch<A>>),
 }
 
+/// Sorted by [`Rules::order`].
 pub(super) struct Leaf<A>(Box<[Route<A>]>);
 
+#[repr(C)] // What every lookup reads comes first.
 pub(super) struct Branch<A> {
     /// What all prefixes from here down start with: `depth` bits.
     stem: Prefix<A>,
     depth: u32,
     /// The prefixes from here down.
     routes: u32,
-    /// The prefixes that end within this branch's bits.
-    own: Leaf<A>,
-    ways: [Way<A>; WAYS],
+    /// A bit for each length, past `depth`, that one of `own` has.
+    lengths: u32,
+    ways: Sparse<Trie<A>, { WAYS / 64 }>,
+    /// The prefixes that end within this branch's bits, each at its [`own_place`].
+    own: Sparse<Route<A>, { 2 * WAYS / 64 }>,
 }
 
-struct Way<A> {
-    /// The best plain rule of the branch's own prefixes that cover this way.
-    best: Entry,
-    /// Whether any of those prefixes has other rules.
-    has_others: bool,
-    next: Trie<A>,
+/// Numbers the prefixes of a way's bits: by length, and then by value.
+#[inline(always)]
+fn own_place(way: usize, length: u32) -> usize {
+    (WAYS + way) >> (STRIDE - length)
 }
 
 impl<A> Default for Trie<A> {
@@ -131,43 +138,71 @@ impl<A> Default for Trie<A> {
 }
 
 impl<A: Address> Leaf<A> {
+    fn new(mut routes: Vec<Route<A>>) -> Self {
+        routes.sort_by_key(|route| route.rules.order());
+        Self(routes.into())
+    }
+
+    /// A leaf is seldom in the cache. No branch here depends on which of its prefixes match,
+    /// so the processor can go on to the next packet while it waits.
     #[inline(always)]
-    fn search(&self, address: A, forest: &Forest, key: &Key, mut best: Entry) -> Entry {
-        for route in &self.0 {
-            let contains = route.prefix.contains(address);
-            best = std::hint::select_unpredictable(
-                contains & (route.rules.plain > best),
-                route.rules.plain,
-                best,
-            );
-            if let Some(tree) = route.rules.others
-                && contains
-            {
-                best = search_others(forest, tree, key, best);
-            }
+    fn search<'a>(&'a self, address: A, search: &mut Search<'a>) {
+        if self.0.last().is_some_and(|last| last.rules.others.is_some()) {
+            let routes = self.0.iter().filter(|route| route.prefix.contains(address));
+            return routes.for_each(|route| search.visit(&route.rules));
         }
-        best
+        let mut found = &Entry::NONE;
+        for route in &self.0 {
+            found = select_unpredictable(route.prefix.contains(address), &route.rules.plain, found);
+        }
+        search.offer(found);
     }
 
     /// Returns the change in the number of prefixes.
     fn edit(&mut self, prefix: Prefix<A>, edit: impl FnOnce(&mut Rules)) -> i32 {
-        let place = self.0.iter().position(|route| route.prefix == prefix);
-        let mut rules = place.map_or(NO_RULES, |place| self.0[place].rules);
+        let mut routes = std::mem::take(&mut self.0).into_vec();
+        let before = routes.len();
+        let place = routes.iter().position(|route| route.prefix == prefix);
+        let mut rules = place.map_or(NO_RULES, |place| routes.remove(place).rules);
         edit(&mut rules);
-        match (place, rules != NO_RULES) {
-            (None, false) => 0,
-            (Some(place), true) => {
-                self.0[place].rules = rules;
-                0
-            }
-            (None, true) => {
-                self.0 = [&self.0[..], &[Route { prefix, rules }]].concat().into();
-                1
-            }
-            (Some(place), false) => {
-                self.0 = [&self.0[..place], &self.0[place + 1..]].concat().into();
-                -1
-            }
+        if rules != NO_RULES {
+            routes.reserve_exact(1);
+            let place = routes.partition_point(|route| route.rules.order() < rules.order());
+            routes.insert(place, Route { prefix, rules });
+        }
+        self.0 = routes.into();
+        self.0.len() as i32 - before as i32
+    }
+}
+
+impl Rules {
+    /// In a leaf, the last prefix tells whether any has other rules. If none has, the last
+    /// prefix that matches wins.
+    fn order(&self) -> (bool, Entry) {
+        (self.others.is_some(), self.plain)
+    }
+}
+
+/// A lookup under way.
+struct Search<'a> {
+    forest: &'a Forest,
+    key: &'a Key,
+    /// The best plain rule so far. A reference, because that fits a register.
+    plain: &'a Entry,
+    other: Entry,
+}
+
+impl<'a> Search<'a> {
+    #[inline(always)]
+    fn offer(&mut self, plain: &'a Entry) {
+        self.plain = select_unpredictable(plain > self.plain, plain, self.plain);
+    }
+
+    #[inline(always)]
+    fn visit(&mut self, rules: &'a Rules) {
+        self.offer(&rules.plain);
+        if let Some(tree) = rules.others {
+            self.other = search_others(self.forest, tree, self.key, self.other);
         }
     }
 }
@@ -181,36 +216,51 @@ fn search_others(forest: &Forest, tree: Tree, key: &Key, best: Entry) -> Entry {
 impl<A: Address> Branch<A> {
     fn new(address: A, depth: u32) -> Box<Self> {
         let stem = Prefix { bits: address & A::top(depth), mask: A::top(depth) };
-        let way = |_| Way { best: Entry::NONE, has_others: false, next: Trie::default() };
-        let own = Leaf(Box::default());
-        Box::new(Self { stem, depth, routes: 0, own, ways: std::array::from_fn(way) })
+        Box::new(Self {
+            stem,
+            depth,
+            routes: 0,
+            lengths: 0,
+            ways: Sparse::new(),
+            own: Sparse::new(),
+        })
+    }
+
+    #[inline(always)]
+    fn search_own<'a>(&'a self, way: usize, search: &mut Search<'a>) {
+        let mut lengths = self.lengths;
+        while lengths != 0 {
+            if let Some(route) = self.own.get(own_place(way, lengths.trailing_zeros())) {
+                search.visit(&route.rules);
+            }
+            lengths &= lengths - 1;
+        }
     }
 
     /// The prefix must start with the stem, and be longer unless both are empty.
     fn edit(&mut self, prefix: Prefix<A>, edit: impl FnOnce(&mut Rules)) -> i32 {
-        let change = if prefix.mask & A::top(self.depth + STRIDE) == prefix.mask {
-            let change = self.own.edit(prefix, edit);
-            self.expand(prefix);
-            change
+        let (way, length) = (prefix.bits.way(self.depth), prefix.mask.ones() - self.depth);
+        let change = if length <= STRIDE {
+            let place = own_place(way, length);
+            let before = self.own.has(place);
+            let route = self.own.fill(place, Route { prefix, rules: NO_RULES });
+            edit(&mut route.rules);
+            if route.rules == NO_RULES {
+                self.own.clear(place);
+            }
+            let alike = self.own.count(own_place(0, length)..=own_place(WAYS - 1, length));
+            self.lengths = self.lengths & !(1 << length) | u32::from(alike > 0) << length;
+            i32::from(self.own.has(place)) - i32::from(before)
         } else {
-            self.ways[prefix.bits.way(self.depth)].next.edit(prefix, edit)
+            let next = self.ways.fill(way, Trie::default());
+            let change = next.edit(prefix, edit);
+            if next.is_empty() {
+                self.ways.clear(way);
+            }
+            change
         };
         self.routes = self.routes.wrapping_add_signed(change);
         change
-    }
-
-    /// Brings the ways that one of the branch's own prefixes covers up to date.
-    fn expand(&mut self, prefix: Prefix<A>) {
-        let depth = self.depth;
-        let covers =
-            |prefix: Prefix<A>, way| way & prefix.mask.way(depth) == prefix.bits.way(depth);
-        for (number, way) in self.ways.iter_mut().enumerate().filter(|way| covers(prefix, way.0)) {
-            (way.best, way.has_others) = (Entry::NONE, false);
-            for route in self.own.0.iter().filter(|route| covers(route.prefix, number)) {
-                way.best = way.best.max(route.rules.plain);
-                way.has_others |= route.rules.others.is_some();
-            }
-        }
     }
 }
 
@@ -229,20 +279,20 @@ impl<A: Address> Trie<A> {
     /// The best rule that matches `key`, whose field is `address`, or [`Entry::NONE`].
     #[inline(always)]
     pub(super) fn search(&self, address: A, forest: &Forest, key: &Key) -> Entry {
-        let (mut trie, mut best) = (self, Entry::NONE);
+        let mut search = Search { forest, key, plain: &Entry::NONE, other: Entry::NONE };
+        let mut trie = self;
         loop {
             let branch = match trie {
-                Self::Leaf(leaf) => return leaf.search(address, forest, key, best),
+                Self::Leaf(leaf) => break leaf.search(address, &mut search),
                 Self::Branch(branch) if branch.stem.contains(address) => branch,
-                Self::Branch(_) => return best,
+                Self::Branch(_) => break,
             };
-            let way = &branch.ways[address.way(branch.depth)];
-            best = std::hint::select_unpredictable(way.best > best, way.best, best);
-            if way.has_others {
-                best = branch.own.search(address, forest, key, best);
-            }
-            trie = &way.next;
+            let way = address.way(branch.depth);
+            branch.search_own(way, &mut search);
+            let Some(next) = branch.ways.get(way) else { break };
+            trie = next;
         }
+        if search.other > *search.plain { search.other } else { *search.plain }
     }
 
     /// Changes the rules of a prefix, which is in the trie for as long as it has any.
@@ -255,7 +305,7 @@ impl<A: Address> Trie<A> {
                 // The prefix leaves the path, or ends, among the bits that were skipped.
                 let mut above = Branch::new(stem, depth);
                 above.routes = routes;
-                above.ways[stem.way(depth)].next = std::mem::take(self);
+                above.ways.fill(stem.way(depth), std::mem::take(self));
                 *self = Self::Branch(above);
             }
         }
@@ -278,12 +328,9 @@ impl<A: Address> Trie<A> {
         if routes <= LEAF / 2 {
             let mut all = Vec::with_capacity(routes);
             self.collect(&mut all);
-            *self = Self::Leaf(Leaf(all.into()));
-        } else if branch.own.0.is_empty()
-            && let Some(first) = branch.ways.iter_mut().find(|way| !way.next.is_empty())
-            && first.next.routes() == routes
-        {
-            *self = std::mem::take(&mut first.next);
+            *self = Self::Leaf(Leaf::new(all));
+        } else if let ([], [only]) = (branch.own.items(), branch.ways.items_mut()) {
+            *self = std::mem::take(only);
         }
     }
 
@@ -291,8 +338,8 @@ impl<A: Address> Trie<A> {
         match self {
             Self::Leaf(leaf) => all.extend(&leaf.0),
             Self::Branch(branch) => {
-                all.extend(&branch.own.0);
-                branch.ways.iter().for_each(|way| way.next.collect(all));
+                all.extend(branch.own.items());
+                branch.ways.items().iter().for_each(|next| next.collect(all));
             }
         }
     }
@@ -301,8 +348,8 @@ impl<A: Address> Trie<A> {
         match self {
             Self::Leaf(leaf) => size_of_val(&*leaf.0),
             Self::Branch(branch) => {
-                let below: usize = branch.ways.iter().map(|way| way.next.memory()).sum();
-                size_of::<Branch<A>>() + size_of_val(&*branch.own.0) + below
+                let below: usize = branch.ways.items().iter().map(Self::memory).sum();
+                size_of::<Branch<A>>() + branch.own.memory() + branch.ways.memory() + below
             }
         }
     }

@@ -4,27 +4,27 @@
 //! hashes, so a key that it accepts hashes to its bucket. Buckets are told apart by hash alone,
 //! and rules are checked whole, so a collision costs time and never correctness.
 
-use std::cmp::Reverse;
-use std::collections::BTreeMap;
 use std::num::NonZeroU32;
 
 use hashbrown::HashTable;
 use hashbrown::hash_table::Entry as Place;
 use slab::Slab;
 
+use super::list::{self, List};
 use super::row::{Row, Rows};
 use super::split;
-use crate::backend::mask::{MaskWord, mix, sparse};
+use super::unhashed::Unhashed;
+use crate::backend::mask::{MaskWord, dense, mix, sparse};
 use crate::key::Words;
 use crate::matcher::Pattern;
 use crate::{Entry, Key};
 
-/// A list is searched for a mask to hash on whenever it has grown by this many rules.
-const SPLIT_EVERY: usize = 12;
-/// A list this long is moved to [`Node::unhashed`] if it cannot be split.
-const LONGEST_LIST: usize = 60;
 /// The most tables in one node, which bounds the work of an update.
 const MOST_TABLES: usize = 256;
+/// A new table takes over the finer tables of its node, up to this many rules in all.
+const MOST_ABSORBED: u32 = 1024;
+/// A table of fewer buckets than this is kept at most half full.
+const ROOMY: usize = 8192;
 /// How many places one call of [`Forest::some_with`] looks in, and the most rules it returns.
 const SWEEP: usize = 128;
 
@@ -57,13 +57,10 @@ impl Tree {
 struct Node {
     /// In falling order of `ceiling`.
     tables: Box<[Subtable]>,
-    /// Rules that fit none of the tables, best first.
-    list: Vec<Row>,
-    /// Lists that could not be split. A tree, so that updates stay cheap however many there are.
-    #[expect(clippy::box_collection, reason = "it is rare, and nodes are many")]
-    unhashed: Option<Box<BTreeMap<Reverse<Entry>, Row>>>,
-    /// The length that the list had when it was last split, or has fallen to since.
-    settled: u8,
+    /// Rules that fit none of the tables.
+    list: List,
+    /// The rules of full lists that could not be split.
+    unhashed: Option<Box<Unhashed>>,
 }
 
 struct Subtable {
@@ -73,6 +70,7 @@ struct Subtable {
     head: [MaskWord; 2],
     tail: Box<[MaskWord]>,
     bits: u32,
+    rules: u32,
     buckets: HashTable<Bucket>,
 }
 
@@ -95,6 +93,7 @@ impl Subtable {
             head: std::array::from_fn(|_| words.next().unwrap_or_default()),
             tail: words.collect(),
             bits: mask.iter().map(|word| word.count_ones()).sum(),
+            rules: 0,
             buckets: HashTable::new(),
         }
     }
@@ -103,8 +102,8 @@ impl Subtable {
         self.head.iter().chain(&self.tail).copied()
     }
 
-    fn takes(&self, pattern: &Pattern) -> bool {
-        self.words().all(|word| word.of(&pattern.mask) == word.bits)
+    fn takes(&self, mask: &Words) -> bool {
+        self.words().all(|word| word.of(mask) == word.bits)
     }
 
     #[inline(always)]
@@ -123,6 +122,10 @@ impl Subtable {
     fn set_bucket(&mut self, hash: u32, tree: Option<Tree>) {
         let rehash = |bucket: &Bucket| widen(bucket.hash);
         if let Some(tree) = tree {
+            // In a crowded table, probes run on and mispredict. Small tables can afford room.
+            if self.buckets.len() < ROOMY && self.buckets.len() * 2 > self.buckets.capacity() {
+                self.buckets.reserve(self.buckets.len(), rehash);
+            }
             match self.buckets.entry(widen(hash), |bucket| bucket.hash == hash, rehash) {
                 Place::Occupied(mut held) => held.get_mut().tree = tree,
                 Place::Vacant(place) => drop(place.insert(Bucket { hash, tree })),
@@ -145,17 +148,16 @@ impl Node {
 
     /// Takes a rule that is not under one of the tables.
     fn take_own(&mut self, entry: Entry) -> Option<Row> {
-        if let Some(place) = self.list.iter().position(|row| row.entry == entry) {
-            self.settled = self.settled.min(self.list.len() as u8 - 1);
-            return Some(self.list.remove(place));
+        if let Some(row) = self.list.remove(entry) {
+            return Some(row);
         }
-        let row = self.unhashed.as_mut()?.remove(&Reverse(entry));
+        let row = self.unhashed.as_mut()?.remove(entry);
         self.unhashed.take_if(|rows| rows.is_empty());
         row
     }
 
     fn own_rows(&self) -> impl Iterator<Item = &Row> {
-        self.list.iter().chain(self.unhashed.iter().flat_map(|rows| rows.values()))
+        self.list.rows().iter().chain(self.unhashed.iter().flat_map(|rows| rows.rows()))
     }
 }
 
@@ -175,19 +177,12 @@ impl Forest {
     #[inline(always)]
     pub(in crate::backend) fn improve(&self, tree: Tree, key: &Key, best: Entry) -> Entry {
         match tree.kind() {
-            Kind::Single(index) => {
-                let row = &self.singles[index];
-                if row.entry > best && self.rows.matches(row, key.array()) {
-                    row.entry
-                } else {
-                    best
-                }
-            }
+            Kind::Single(index) => self.rows.first([&self.singles[index]], key.array(), best),
             Kind::Node(index) => {
                 let node = &self.nodes[index];
                 let is_leaf = node.tables.is_empty() && node.unhashed.is_none();
                 let best = if is_leaf { best } else { self.descend(node, key, best) };
-                self.scan(&node.list, key, best)
+                node.list.improve(&self.rows, key.array(), best)
             }
         }
     }
@@ -202,27 +197,9 @@ impl Forest {
             }
         }
         match &node.unhashed {
-            Some(rows) => self.scan_unhashed(rows, key, best),
+            Some(rows) => rows.improve(&self.rows, key.array(), best),
             None => best,
         }
-    }
-
-    #[cold]
-    fn scan_unhashed(&self, rows: &BTreeMap<Reverse<Entry>, Row>, key: &Key, best: Entry) -> Entry {
-        self.scan(rows.values(), key, best)
-    }
-
-    #[inline(always)]
-    fn scan<'a>(&self, rows: impl IntoIterator<Item = &'a Row>, key: &Key, best: Entry) -> Entry {
-        for row in rows {
-            if row.entry <= best {
-                break;
-            }
-            if self.rows.matches(row, key.array()) {
-                return row.entry;
-            }
-        }
-        best
     }
 
     /// Adds a rule to a tree, or starts one. The tree that is returned replaces the one given.
@@ -242,22 +219,18 @@ impl Forest {
             None => return Tree::new(Kind::Single(self.singles.insert(row))),
             Some(Kind::Node(index)) => index,
             Some(Kind::Single(index)) => {
-                let mut list = Vec::with_capacity(2);
-                list.push(self.singles.remove(index));
-                self.nodes.insert(Node { list, ..Node::default() })
+                let (first, mut node) = (self.singles.remove(index), Node::default());
+                node.list.insert(&self.rows, first, &self.rows.pattern(&first));
+                self.nodes.insert(node)
             }
         };
         let node = &mut self.nodes[index];
-        let takers = node.tables.iter().enumerate().filter(|(_, table)| table.takes(pattern));
+        let takers = node.tables.iter().enumerate().filter(|(_, table)| table.takes(&pattern.mask));
         if let Some((table, _)) = takers.max_by_key(|(_, table)| table.bits) {
             self.place_under(index, table, row, pattern, hashed);
         } else {
-            if node.list.len() == node.list.capacity() {
-                node.list.reserve_exact(1 + node.list.len() / 2);
-            }
-            node.list.insert(node.list.partition_point(|held| held.entry > row.entry), row);
-            let length = node.list.len();
-            if length > usize::from(node.settled) + SPLIT_EVERY || length >= LONGEST_LIST {
+            node.list.insert(&self.rows, row, pattern);
+            if node.list.rows().len() == list::LONGEST {
                 self.split(index, hashed);
             }
         }
@@ -281,6 +254,7 @@ impl Forest {
 
         let tables = &mut self.nodes[node].tables;
         tables[position].set_bucket(hash, Some(tree));
+        tables[position].rules += 1;
         tables[position].ceiling = tables[position].ceiling.max(row.entry.rank());
         while position > 0 && tables[position - 1].ceiling < tables[position].ceiling {
             tables.swap(position - 1, position);
@@ -289,28 +263,50 @@ impl Forest {
         position
     }
 
-    /// Moves what it can of a node's list to a new table.
+    /// Moves what it can of a node's full list to a new table.
     fn split(&mut self, index: usize, hashed: &Words) {
         let node = &mut self.nodes[index];
-        let patterns: Vec<_> = node.list.iter().map(|row| self.rows.pattern(row)).collect();
-        let full = node.list.len() >= LONGEST_LIST;
+        let patterns: Vec<_> = node.list.rows().iter().map(|row| self.rows.pattern(row)).collect();
         let has_room = node.tables.len() < MOST_TABLES;
-        if let Some(mask) = has_room.then(|| split::choose(&patterns, hashed, full)).flatten() {
-            let mut position = node.tables.len();
-            node.edit_tables(|tables| tables.push(Subtable::new(&mask)));
-            for (row, pattern) in std::mem::take(&mut node.list).into_iter().zip(&patterns) {
-                if self.nodes[index].tables[position].takes(pattern) {
-                    position = self.place_under(index, position, row, pattern, hashed);
-                } else {
-                    self.nodes[index].list.push(row);
+        if has_room && let Some(mask) = split::choose(&patterns, hashed, node.tables.is_empty()) {
+            let table = Subtable::new(&mask);
+            let mut moving =
+                node.list.extract(&self.rows, |place| table.takes(&patterns[place].mask));
+            // Otherwise, rules that arrive from specific to general would leave a trail of tables.
+            let (mut room, mut absorbed) = (MOST_ABSORBED, Vec::new());
+            node.edit_tables(|tables| {
+                absorbed.extend(tables.extract_if(.., |old| {
+                    let goes = old.rules <= room && table.takes(&dense(old.words()));
+                    room -= if goes { old.rules } else { 0 };
+                    goes
+                }));
+                tables.push(table);
+            });
+            let mut position = node.tables.len() - 1;
+            absorbed.into_iter().for_each(|old| self.dismantle(old, &mut moving));
+            for row in moving {
+                position = self.place_under(index, position, row, &self.rows.pattern(&row), hashed);
+            }
+        } else {
+            let unhashed = node.unhashed.get_or_insert_default();
+            for row in node.list.extract(&self.rows, |_| true) {
+                unhashed.insert(&self.rows, row);
+            }
+        }
+    }
+
+    /// Frees everything under a table, and collects its rules.
+    fn dismantle(&mut self, table: Subtable, rows: &mut Vec<Row>) {
+        for bucket in table.buckets {
+            match bucket.tree.kind() {
+                Kind::Single(index) => rows.push(self.singles.remove(index)),
+                Kind::Node(index) => {
+                    let node = self.nodes.remove(index);
+                    rows.extend(node.own_rows());
+                    node.tables.into_iter().for_each(|table| self.dismantle(table, rows));
                 }
             }
-        } else if full {
-            let rows = node.list.drain(..).map(|row| (Reverse(row.entry), row));
-            node.unhashed.get_or_insert_default().extend(rows);
         }
-        let node = &mut self.nodes[index];
-        node.settled = node.list.len() as u8;
     }
 
     /// Removes a rule from a tree, and returns what is left of the tree.
@@ -342,10 +338,10 @@ impl Forest {
         let row = self.extract_under(index, pattern, entry);
         let row = row.or_else(|| self.nodes[index].take_own(entry))?;
         let node = &self.nodes[index];
-        if node.list.len() > 1 || !node.tables.is_empty() || node.unhashed.is_some() {
+        if node.list.rows().len() > 1 || !node.tables.is_empty() || node.unhashed.is_some() {
             return Some((row, Some(tree)));
         }
-        let last = self.nodes.remove(index).list.pop();
+        let last = self.nodes.remove(index).list.rows().first().copied();
         Some((row, last.map(|last| Tree::new(Kind::Single(self.singles.insert(last))))))
     }
 
@@ -353,7 +349,7 @@ impl Forest {
     fn extract_under(&mut self, node: usize, pattern: &Pattern, entry: Entry) -> Option<Row> {
         for position in 0..self.nodes[node].tables.len() {
             let table = &self.nodes[node].tables[position];
-            if table.ceiling < entry.rank() || !table.takes(pattern) {
+            if table.ceiling < entry.rank() || !table.takes(&pattern.mask) {
                 continue;
             }
             let hash = table.hash(&pattern.values);
@@ -361,7 +357,8 @@ impl Forest {
             let Some((row, rest)) = found else { continue };
             let node = &mut self.nodes[node];
             node.tables[position].set_bucket(hash, rest);
-            if node.tables[position].buckets.is_empty() {
+            node.tables[position].rules -= 1;
+            if node.tables[position].rules == 0 {
                 node.edit_tables(|tables| drop(tables.remove(position)));
             }
             return Some(row);
@@ -391,12 +388,10 @@ impl Forest {
         let table = |table: &Subtable| {
             size_of::<Subtable>() + size_of_val(&*table.tail) + table.buckets.allocation_size()
         };
-        // B-tree nodes that are filled in order stay about half empty.
-        let unhashed = 2 * size_of::<(Entry, Row)>();
         let node = |(_, node): (usize, &Node)| {
             node.tables.iter().map(table).sum::<usize>()
-                + node.list.capacity() * size_of::<Row>()
-                + node.unhashed.as_ref().map_or(0, |rows| rows.len() * unhashed)
+                + node.list.memory()
+                + node.unhashed.as_ref().map_or(0, |rows| rows.memory())
         };
         self.rows.memory()
             + self.singles.capacity() * size_of::<Row>()

@@ -7,20 +7,24 @@
 //! one path, and rearranges a bounded number of rules.
 //!
 //! - [`forest`] is the tree. A node has hash tables, and a short list of rules that fit none.
-//! - [`split`] chooses the mask of a new table when such a list grows long.
+//! - [`list`] searches up to 64 rules at once, with vector compares.
+//! - [`split`] chooses the mask of a new table when a list is full.
+//! - [`unhashed`] takes the list if there is no such mask.
 //! - [`row`] stores a rule in 40 bytes, by sharing masks between rules.
 //!
 //! # Costs
 //!
 //! A lookup probes a few tables on each level, best rule first, and skips those that cannot
-//! beat what it has found. A dozen rules are simply a list, and an empty table is a null
-//! pointer. An update costs about as much as a lookup; the longest is one that doubles a hash
-//! table, which copies 8 bytes a bucket and reads no rule. Rules with too little in common to be
-//! hashed together (random masks, say) are scanned linearly, and updated in O(log rules).
+//! beat what it has found. Fewer than 64 rules are one list, and an empty table is a null
+//! pointer. An update walks one path; the longest is one that doubles a hash table, which copies
+//! 8 bytes a bucket and reads no rule. Rules with too little in common to be hashed together
+//! (random masks, say) are searched in linear time, a list at a step, and updated by bisection.
 
 mod forest;
+mod list;
 mod row;
 mod split;
+mod unhashed;
 
 use crate::key::Words;
 use crate::matcher::Pattern;

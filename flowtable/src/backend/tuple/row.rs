@@ -128,7 +128,7 @@ impl Rows {
     }
 
     #[inline(always)]
-    pub(super) fn matches(&self, row: &Row, key: &Words) -> bool {
+    fn matches(&self, row: &Row, key: &Words) -> bool {
         let shape = &self.shapes[row.shape.index()];
         let differs = |place: usize| {
             let word = key[usize::from(shape.indices[place]) % Key::WORDS];
@@ -136,6 +136,25 @@ impl Rows {
         };
         (0..INLINE).fold(0, |bits, place| bits | differs(place)) == 0
             && (shape.tail.is_empty() || self.tail(shape, row).all(|(word, v)| word.of(key) == v))
+    }
+
+    /// The greater of `best` and the first of `rows`, which come best first, to match `key`.
+    #[inline(always)]
+    pub(super) fn first<'a>(
+        &self,
+        rows: impl IntoIterator<Item = &'a Row>,
+        key: &Words,
+        best: Entry,
+    ) -> Entry {
+        for row in rows {
+            if row.entry <= best {
+                break;
+            }
+            if self.matches(row, key) {
+                return row.entry;
+            }
+        }
+        best
     }
 
     #[inline]

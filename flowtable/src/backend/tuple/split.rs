@@ -1,4 +1,4 @@
-//! Choosing the bits that a new table hashes, from the few rules of an overgrown list.
+//! Choosing the bits that a new table hashes, from the few rules of a full list.
 //!
 //! The choice is for good, and the rules that follow are unknown. A coarse mask will take many
 //! of them, and so keeps tables few; a fine one separates more, and so keeps the tree shallow.
@@ -12,18 +12,18 @@ use crate::matcher::Pattern;
 use crate::{Field, Key};
 
 /// A table must spare a lookup this many comparisons to be worth its probe.
-const LEAST_GAIN: usize = 6;
+const LEAST_GAIN: usize = 16;
 /// The most masks that are tried at each grain.
 const MOST_CANDIDATES: usize = 12;
 
-/// Fields that are matched by prefix, with the lengths that the coarse grain keeps.
-const ADDRESSES: [(Field, &[u32]); 6] = [
-    (Field::Ipv4Src, &[16]),
-    (Field::Ipv4Dst, &[16]),
-    (Field::Ipv6Src, &[32]),
-    (Field::Ipv6Dst, &[32]),
-    (Field::EthSrc, &[48]),
-    (Field::EthDst, &[48]),
+/// Fields that are matched by prefix, with the length that the coarse grain keeps.
+const ADDRESSES: [(Field, u32); 6] = [
+    (Field::Ipv4Src, 20),
+    (Field::Ipv4Dst, 20),
+    (Field::Ipv6Src, 32),
+    (Field::Ipv6Dst, 32),
+    (Field::EthSrc, 48),
+    (Field::EthDst, 48),
 ];
 /// Fields that rules with much else in common often leave open, or match by range.
 const PORTS: [Field; 2] = [Field::TcpSrc, Field::TcpDst];
@@ -58,9 +58,8 @@ impl Grain {
                 for (field, network) in ADDRESSES {
                     let prefix = (bits(field) << (128 - field.bits())).leading_ones();
                     let length = match self {
-                        Self::Networks => {
-                            network.iter().copied().find(|&n| prefix >= n).unwrap_or(0)
-                        }
+                        Self::Networks if prefix >= network => network,
+                        Self::Networks => 0,
                         _ => prefix - prefix % (field.bits() / 8),
                     };
                     if length > 0 {
@@ -97,32 +96,37 @@ fn try_mask(rules: &[Pattern], mask: &Words) -> Trial {
     Trial { taken, gain: taken - squares.checked_div(taken).unwrap_or(0) }
 }
 
-/// The mask for a new table, if one is worth making. It has none of the bits `hashed` above.
+/// The mask for a new table, if one is worth making, without the bits that are `hashed` above.
+/// `is_first` says that the node has no other table.
 ///
-/// For a list that is `full`, a table is worth making even if it separates nothing, because
-/// it keeps other keys away from the rules that it takes.
-pub(super) fn choose(rules: &[Pattern], hashed: &Words, full: bool) -> Option<Words> {
-    let fresh = |mask: Words| -> Words { std::array::from_fn(|word| mask[word] & !hashed[word]) };
+/// A table that separates nothing still keeps other keys away from its rules. That is the last
+/// resort, except at the root, where every key pays for every table and so few are best.
+pub(super) fn choose(rules: &[Pattern], hashed: &Words, is_first: bool) -> Option<Words> {
+    let unhashed =
+        |mask: &Words| -> Words { std::array::from_fn(|word| mask[word] & !hashed[word]) };
+    let half = rules.len() / 2;
 
     // Where nearly all rules have one mask, more of the same are likely to follow.
-    let usual = &rules[rules.len() / 2].mask;
-    if rules.iter().filter(|rule| rule.mask == *usual).count() * 4 > rules.len() * 3
-        && try_mask(rules, &fresh(*usual)).gain >= rules.len() / 2
+    let usual = &rules[half].mask;
+    if is_first
+        && rules.iter().filter(|rule| rule.mask == *usual).count() * 4 > rules.len() * 3
+        && try_mask(rules, &unhashed(usual)).gain >= half
     {
-        return Some(fresh(*usual));
+        return Some(unhashed(usual));
     }
 
+    let mut shared = [u64::MAX; Key::WORDS];
+    for rule in rules {
+        shared.iter_mut().zip(rule.mask).for_each(|(shared, bits)| *shared &= bits);
+    }
+    let sample = rules.iter().step_by(rules.len().div_ceil(MOST_CANDIDATES));
+    let candidates = std::iter::once(&shared).chain(sample.map(|rule| &rule.mask));
+
     let (mut best, mut best_gain) = (None, LEAST_GAIN - 1);
-    let (mut widest, mut most_taken) = (None, LEAST_GAIN);
-    let mut tried: Vec<Words> = vec![Words::default()];
+    let (mut widest, mut most_taken) = (None, LEAST_GAIN - 1);
+    let mut tried = vec![Words::default()];
     for grain in Grain::ALL {
-        let mut shared = [u64::MAX; Key::WORDS];
-        for rule in rules {
-            shared.iter_mut().zip(rule.mask).for_each(|(shared, bits)| *shared &= bits);
-        }
-        let sample = rules.iter().step_by(rules.len().div_ceil(MOST_CANDIDATES));
-        for mask in std::iter::once(&shared).chain(sample.map(|rule| &rule.mask)) {
-            let mask = fresh(grain.keep(mask));
+        for mask in candidates.clone().map(|mask| unhashed(&grain.keep(mask))) {
             if tried.contains(&mask) {
                 continue;
             }
@@ -131,13 +135,16 @@ pub(super) fn choose(rules: &[Pattern], hashed: &Words, full: bool) -> Option<Wo
             if trial.gain > best_gain {
                 (best, best_gain) = (Some(mask), trial.gain);
             }
-            if trial.taken >= most_taken {
+            if trial.taken > most_taken {
                 (widest, most_taken) = (Some(mask), trial.taken);
             }
         }
-        if best_gain >= rules.len() / 2 {
-            break;
+        if best_gain >= half {
+            return best;
+        }
+        if grain == Grain::Networks && widest.is_some() && *hashed == Words::default() {
+            return widest;
         }
     }
-    best.or(widest.filter(|_| full))
+    best.or(widest)
 }
