@@ -1,0 +1,180 @@
+//! What each backend promises beyond the right answers, and those answers in large tables.
+
+use std::time::Duration;
+
+use flowtable::Field::*;
+use flowtable::{FlowTable, Key, Match, Priority, Refusal, Selector, Table, backend_names, trace};
+
+fn table(spec: &str) -> Table<u32> {
+    Table::new(&spec.parse().unwrap())
+}
+
+fn add(table: &mut Table<u32>, rule: Match, priority: u16) -> Result<(), Refusal> {
+    table.insert(rule, Priority(priority), 0).map(drop)
+}
+
+fn delete(table: &mut Table<u32>, rule: Match, priority: u16) {
+    assert_eq!(table.delete(Selector::Strict(&rule, Priority(priority))).len(), 1);
+}
+
+fn mac(address: u32) -> Match {
+    Match::any().with(EthDst, address.into())
+}
+
+fn ether(eth_type: u128) -> Match {
+    Match::any().with(EthType, eth_type)
+}
+
+fn route(address: u32, length: u32) -> Match {
+    ether(0x0800).with_masked(Ipv4Dst, address.into(), u128::MAX << (32 - length))
+}
+
+#[test]
+fn a_tcam_moves_one_entry_for_each_priority_in_the_way() {
+    let moves = |priorities: &[u16]| {
+        let mut table = table("tcam");
+        (0..).zip(priorities).for_each(|(n, &priority)| add(&mut table, mac(n), priority).unwrap());
+        table.stats().moves
+    };
+    assert_eq!(moves(&[5, 4, 3, 2, 1]), 0);
+    assert_eq!(moves(&[7, 7, 7, 7, 7]), 0);
+    assert_eq!(moves(&[1, 2, 3, 4, 5]), 1 + 2 + 3 + 4);
+    assert_eq!(moves(&[2, 2, 2, 1, 1, 1, 9]), 2);
+}
+
+#[test]
+fn a_tcam_fills_the_nearest_hole() {
+    let mut table = table("tcam,insert-delay=1.5ms,move-delay=20us");
+    (1..=9).rev().for_each(|n| add(&mut table, mac(n), n as u16 * 10).unwrap());
+    let micros =
+        |table: &Table<u32>, priority| table.insert_time(&mac(0), Priority(priority)).as_micros();
+    assert_eq!(micros(&table, 95), 1500 + 9 * 20);
+    delete(&mut table, mac(8), 80);
+    delete(&mut table, mac(2), 20);
+    assert_eq!([95, 80, 65, 35].map(|priority| micros(&table, priority)), [1520, 1500, 1520, 1520]);
+    assert_eq!(table.insert_time(&mac(9), Priority(90)), Duration::ZERO, "a replacement");
+    assert_eq!(table.stats().moves, 0);
+}
+
+#[test]
+fn a_wide_match_takes_several_slots() {
+    let mut table = table("tcam,width=80,capacity=4");
+    add(&mut table, ether(0x86dd).with_masked(Ipv6Dst, 0, 1 << 127), 1).unwrap();
+    add(&mut table, route(0, 8), 1).unwrap();
+    assert_eq!(table.slots(), 2 + 1);
+    assert_eq!(add(&mut table, mac(1).with(EthSrc, 2), 1), Err(Refusal::Full));
+    assert_eq!(add(&mut table, Match::any(), 0), Ok(()));
+}
+
+#[test]
+fn a_hash_table_settles_on_the_shape_of_most_rules() {
+    let mut table = table("hash");
+    for rule in [Match::any(), ether(0x0806), ether(0x88cc)] {
+        add(&mut table, rule, 0).unwrap();
+    }
+    (0..2000).for_each(|n| add(&mut table, mac(n), 1).unwrap());
+    assert_eq!(table.stats().side_rules, 2);
+
+    // A rival with about as many rules changes nothing, however often it takes the lead.
+    (0..2000).for_each(|n| add(&mut table, route(n, 32), 1).unwrap());
+    for _ in 0..50 {
+        add(&mut table, route(9999, 32), 1).unwrap();
+        assert_eq!(table.backend().side_rules(), 2003);
+        delete(&mut table, route(9999, 32), 1);
+    }
+    (2000..3000).for_each(|n| add(&mut table, route(n, 32), 1).unwrap());
+    assert_eq!(table.stats().side_rules, 2002);
+
+    (500..3000).for_each(|n| delete(&mut table, route(n, 32), 1));
+    assert_eq!(table.stats().side_rules, 502);
+}
+
+#[test]
+fn a_strict_hash_table_keeps_the_shape_of_its_first_rule() {
+    let mut table = table("hash,strict");
+    add(&mut table, Match::any(), 0).unwrap();
+    add(&mut table, mac(1), 1).unwrap();
+    assert_eq!(add(&mut table, route(1, 32), 1), Err(Refusal::Shape));
+    delete(&mut table, mac(1), 1);
+    assert_eq!(add(&mut table, route(1, 32), 1), Ok(()));
+}
+
+#[test]
+fn given_fields_bring_their_prerequisites() {
+    let mut table = table("hash,fields=tcp_dst,strict");
+    let web = |eth_type| ether(eth_type).with(IpProto, 6).with(TcpDst, 80);
+    assert_eq!([0x0800, 0x86dd].map(|ip| add(&mut table, web(ip), 1)), [Ok(()); 2]);
+    assert_eq!(add(&mut table, web(0x0800).with(InPort, 1), 1), Err(Refusal::Shape));
+}
+
+#[test]
+fn a_strict_trie_takes_prefixes_and_defaults() {
+    let mut table = table("patricia,strict");
+    for rule in [Match::any(), route(0, 0), route(10 << 24, 8), route(10 << 24, 8).with(InPort, 1)]
+    {
+        assert_eq!(add(&mut table, rule, 1), Ok(()));
+    }
+    for rule in
+        [ether(0x0806), route(0, 0).with(InPort, 1), ether(0x0800).with_masked(Ipv4Dst, 1, 0xff)]
+    {
+        assert_eq!(add(&mut table, rule, 1), Err(Refusal::Shape));
+    }
+}
+
+#[test]
+fn an_emptied_tuple_table_holds_no_memory() {
+    let mut table = table("tuple");
+    (0..500).for_each(|n| add(&mut table, route(n << 8, 24 + n % 8), 1).unwrap());
+    assert!(table.backend().memory() > 0);
+    table.delete(Selector::Within(&Match::any()));
+    assert_eq!(table.backend().memory(), 0);
+}
+
+/// Deep trees, long lists and changes of shape need more rules than the model test can afford.
+#[test]
+fn large_and_awkward_tables_agree_with_a_scan() {
+    type Rule = fn(&mut fastrand::Rng, u32) -> Match;
+    let kinds: [Rule; 6] = [
+        |_, _| route(7, 32),
+        |_, n| {
+            route(7, 32)
+                .with(IpProto, 6)
+                .with(TcpSrc, (n / 70).into())
+                .with(TcpDst, (n % 70).into())
+        },
+        |random, _| ether(0x0800).with_masked(Ipv4Src, random.u128(..), random.u128(..)),
+        |random, _| route(random.u32(..) >> random.u32(..20), random.u32(..=32)),
+        |random, n| {
+            route(random.u32(..), 32 - n / 400).with_masked(
+                Ipv4Src,
+                random.u128(..),
+                u128::MAX << (n / 200),
+            )
+        },
+        |random, n| if n < 2500 { mac(n / 2) } else { route(random.u32(..3000), 32) },
+    ];
+    for (seed, kind) in (0..).zip(kinds) {
+        let random = &mut fastrand::Rng::with_seed(seed);
+        // Distinct priorities, so the scan needs no rule for ties.
+        let mut priorities: Vec<u16> = (0..6000).collect();
+        random.shuffle(&mut priorities);
+        let rules: Vec<_> = (0..6000).map(|n| kind(random, n)).collect();
+        let mut keys: Vec<Key> = trace::keys(&rules, seed).take(12_000).collect();
+        let mut tables: Vec<_> = backend_names().map(table).collect();
+        let mut held = std::collections::BTreeMap::new();
+        for (rule, &priority) in rules.iter().zip(&priorities).cycle().take(12_000) {
+            if held.remove(&priority).is_some() {
+                tables.iter_mut().for_each(|table| delete(table, rule.clone(), priority));
+            } else {
+                tables.iter_mut().for_each(|table| add(table, rule.clone(), priority).unwrap());
+                held.insert(priority, rule);
+            }
+            let key = keys.pop().unwrap();
+            let wanted = held.iter().rev().find(|held| held.1.matches(&key)).map(|held| *held.0);
+            for table in &tables {
+                let found = table.lookup(&key).map(|rule| rule.priority().0);
+                assert_eq!(found, wanted, "{} on rules of kind {seed}", table.backend().name());
+            }
+        }
+    }
+}
