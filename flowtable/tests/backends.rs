@@ -90,6 +90,20 @@ fn a_hash_table_settles_on_the_shape_of_most_rules() {
 }
 
 #[test]
+fn a_hash_table_that_outgrows_one_table_loses_no_rule() {
+    let mut table = table("hash");
+    let finds =
+        |table: &Table<u32>, n: u32| table.lookup(&Key::default().with(EthDst, n.into())).is_some();
+    (0..130_000).for_each(|n| add(&mut table, mac(n), 1).unwrap());
+    (0..130_000).step_by(2).for_each(|n| delete(&mut table, mac(n), 1));
+    assert!((0..130_000).all(|n| finds(&table, n) == (n % 2 == 1)));
+
+    (0..80_000).for_each(|n| add(&mut table, route(n, 32), 1).unwrap());
+    assert_eq!(table.backend().side_rules(), 65_000);
+    assert!((0..130_000).all(|n| finds(&table, n) == (n % 2 == 1)));
+}
+
+#[test]
 fn a_strict_hash_table_keeps_the_shape_of_its_first_rule() {
     let mut table = table("hash,strict");
     add(&mut table, Match::any(), 0).unwrap();

@@ -10,6 +10,11 @@ use crate::key::Words;
 use crate::matcher::Pattern;
 use crate::{Entry, Key};
 
+/// The most rules in one hash table: what 2^17 buckets hold. Past it they are spread over
+/// [`SHARDS`] tables, each of which doubles in a fraction of the time.
+const ONE_TABLE: usize = (1 << 17) / 8 * 7;
+const SHARDS: usize = 5;
+
 pub(super) struct Exact {
     table: AnySize,
     mask: Words,
@@ -56,7 +61,7 @@ impl Exact {
     }
 
     pub(super) fn len(&self) -> usize {
-        any_size!(&self.table, table => table.winners.len() + table.shadowed.len())
+        any_size!(&self.table, table => table.tables().map(HashTable::len).sum::<usize>() + table.shadowed.len())
     }
 
     /// The greater of `floor` and the entries that match `key`.
@@ -112,9 +117,17 @@ fn hash<const N: usize>(values: [u64; N]) -> u64 {
     values.iter().skip(2).fold(first, |hash, &word| mix(hash, word))
 }
 
+/// Uses bits from the middle of the hash, which hashbrown does not.
+#[inline(always)]
+fn shard(hash: u64) -> usize {
+    (usize::from((hash >> 32) as u16) * SHARDS) >> 16
+}
+
 struct Table<const N: usize> {
     words: [MaskWord; N],
+    /// The best rule of each match. Empty once there are `shards`.
     winners: HashTable<Bucket<N>>,
+    shards: Option<Box<[HashTable<Bucket<N>>; SHARDS]>>,
     /// Rules with the same match as a winner, and a lower priority.
     shadowed: BTreeSet<([u64; N], Entry)>,
 }
@@ -123,7 +136,7 @@ impl<const N: usize> Table<N> {
     fn new(mask: &Words) -> Self {
         let mut words = sparse(mask);
         let words = std::array::from_fn(|_| words.next().unwrap_or_default());
-        Self { words, winners: HashTable::new(), shadowed: BTreeSet::new() }
+        Self { words, winners: HashTable::new(), shards: None, shadowed: BTreeSet::new() }
     }
 
     #[inline(always)]
@@ -135,15 +148,31 @@ impl<const N: usize> Table<N> {
     #[inline(never)]
     fn get(&self, key: &Words, floor: &Option<Entry>) -> Option<Entry> {
         let values = self.select(key);
-        match self.winners.find(hash(values), |bucket| bucket.has(values)) {
+        let hash = hash(values);
+        let table = self.shards.as_ref().map_or(&self.winners, |shards| &shards[shard(hash)]);
+        match table.find(hash, |bucket| bucket.has(values)) {
             Some(bucket) if floor.is_none_or(|floor| bucket.entry > floor) => Some(bucket.entry),
             _ => *floor,
         }
     }
 
+    fn tables(&self) -> impl Iterator<Item = &HashTable<Bucket<N>>> {
+        self.shards.iter().flat_map(|shards| shards.iter()).chain([&self.winners])
+    }
+
     fn insert(&mut self, values: &Words, entry: Entry) {
+        if self.winners.len() == ONE_TABLE {
+            let shards = std::array::from_fn(|_| HashTable::with_capacity(ONE_TABLE / SHARDS));
+            let shards = self.shards.insert(Box::new(shards));
+            for bucket in std::mem::take(&mut self.winners) {
+                shards[shard(bucket.hash())].insert_unique(bucket.hash(), bucket, Bucket::hash);
+            }
+        }
         let values = self.select(values);
-        match self.winners.entry(hash(values), |bucket| bucket.has(values), Bucket::hash) {
+        let hash = hash(values);
+        let table =
+            self.shards.as_mut().map_or(&mut self.winners, |shards| &mut shards[shard(hash)]);
+        match table.entry(hash, |bucket| bucket.has(values), Bucket::hash) {
             Place::Vacant(place) => drop(place.insert(Bucket { values, entry })),
             Place::Occupied(mut held) => {
                 let rival = held.get().entry;
@@ -155,8 +184,10 @@ impl<const N: usize> Table<N> {
 
     fn remove(&mut self, values: &Words, entry: Entry) -> bool {
         let values = self.select(values);
-        let Ok(mut held) = self.winners.find_entry(hash(values), |bucket| bucket.has(values))
-        else {
+        let hash = hash(values);
+        let table =
+            self.shards.as_mut().map_or(&mut self.winners, |shards| &mut shards[shard(hash)]);
+        let Ok(mut held) = table.find_entry(hash, |bucket| bucket.has(values)) else {
             return false;
         };
         if held.get().entry != entry {
@@ -168,8 +199,8 @@ impl<const N: usize> Table<N> {
             held.get_mut().entry = next.1;
         } else {
             held.remove();
-            if self.winners.len() < self.winners.capacity() / 16 {
-                self.winners.shrink_to(2 * self.winners.len(), Bucket::hash);
+            if table.len() < table.capacity() / 16 {
+                table.shrink_to(2 * table.len(), Bucket::hash);
             }
         }
         true
@@ -178,7 +209,11 @@ impl<const N: usize> Table<N> {
     /// Shadowed rules go first, so that each of those that stay still has its winner.
     fn drain(&mut self, most: usize, mut take: impl FnMut(Words, Entry)) {
         let shadowed = std::iter::from_fn(|| self.shadowed.pop_first());
-        let winners = self.winners.extract_if(|_| true).map(|bucket| (bucket.values, bucket.entry));
+        let tables =
+            self.shards.iter_mut().flat_map(|shards| shards.iter_mut()).chain([&mut self.winners]);
+        let winners = tables
+            .flat_map(|table| table.extract_if(|_| true))
+            .map(|bucket| (bucket.values, bucket.entry));
         for (selected, entry) in shadowed.chain(winners).take(most) {
             let mut values = Words::default();
             for (word, value) in self.words.iter().zip(selected) {
@@ -190,6 +225,7 @@ impl<const N: usize> Table<N> {
 
     fn memory(&self) -> usize {
         // B-tree nodes that are filled in order stay about half empty.
-        self.winners.allocation_size() + 2 * self.shadowed.len() * size_of::<([u64; N], Entry)>()
+        self.tables().map(HashTable::allocation_size).sum::<usize>()
+            + 2 * self.shadowed.len() * size_of::<([u64; N], Entry)>()
     }
 }

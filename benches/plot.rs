@@ -1,0 +1,120 @@
+//! Draws `docs/lookup.svg` from criterion's latest results, and prints them as Markdown.
+
+use std::collections::BTreeMap;
+use std::error::Error;
+use std::path::{Path, PathBuf};
+
+use flowtable::backend_names;
+use plotters::prelude::*;
+use serde_json::Value;
+
+const PANELS: [(&str, &str); 5] = [
+    ("mac", "MAC addresses"),
+    ("five-tuple", "Five-tuples"),
+    ("ipv4-prefix", "IPv4 prefixes"),
+    ("ipv6-prefix", "IPv6 prefixes"),
+    ("acl", "ACL"),
+];
+/// From Okabe and Ito's palette, which colour-blind readers can tell apart.
+const COLOURS: [RGBColor; 6] = [
+    RGBColor(213, 94, 0),
+    RGBColor(0, 158, 115),
+    RGBColor(230, 159, 0),
+    RGBColor(0, 114, 178),
+    RGBColor(204, 121, 167),
+    RGBColor(86, 180, 233),
+];
+const BASELINE: RGBColor = RGBColor(120, 120, 120);
+
+/// Median nanoseconds by workload, operation and backend, and then by the number of rules.
+type Results = BTreeMap<[String; 3], BTreeMap<u32, f64>>;
+
+fn read(directory: &Path, results: &mut Results) -> Option<()> {
+    for entry in directory.read_dir().ok()?.flatten() {
+        read(&entry.path(), results);
+    }
+    let json = |name| {
+        serde_json::from_slice::<Value>(&std::fs::read(directory.join("new").join(name)).ok()?).ok()
+    };
+    let (about, estimates) = (json("benchmark.json")?, json("estimates.json")?);
+    let id: Vec<_> = about["full_id"].as_str()?.split('/').collect();
+    let [workload, operation, backend, size] = id[..] else { return None };
+    let (size, time) = (size.parse().ok()?, estimates["median"]["point_estimate"].as_f64()?);
+    results.entry([workload, operation, backend].map(String::from)).or_default().insert(size, time);
+    Some(())
+}
+
+fn short(number: &f64) -> String {
+    if *number < 1000.0 { format!("{number:.0}") } else { format!("{:.0}k", number / 1000.0) }
+}
+
+fn draw(results: &Results, path: &Path) -> Result<(), Box<dyn Error>> {
+    let colour = |name: &str| {
+        let place = backend_names().position(|backend| backend == name);
+        place.map_or(BASELINE, |place| COLOURS[place % COLOURS.len()])
+    };
+    let hits = || results.iter().filter(|(id, _)| id[1] == "hit");
+    let drawn = hits().filter(|(id, _)| PANELS.iter().any(|panel| panel.0 == id[0]));
+    let slowest = drawn.flat_map(|(_, times)| times.values().copied()).fold(100.0, f64::max);
+
+    let page = SVGBackend::new(path, (960, 640)).into_drawing_area();
+    page.fill(&WHITE)?;
+    let areas = page.split_evenly((2, 3));
+    for ((workload, title), area) in PANELS.into_iter().zip(&areas) {
+        let mut chart = ChartBuilder::on(area)
+            .caption(title, ("sans-serif", 20))
+            .margin(12)
+            .x_label_area_size(40)
+            .y_label_area_size(50)
+            .build_cartesian_2d((80.0..125e3).log_scale(), (1.0..slowest * 1.5).log_scale())?;
+        chart
+            .configure_mesh()
+            .light_line_style(TRANSPARENT)
+            .label_style(("sans-serif", 15))
+            .x_desc("rules")
+            .y_desc("ns per lookup")
+            .x_label_formatter(&short)
+            .y_label_formatter(&short)
+            .draw()?;
+        for (id, times) in hits().filter(|(id, _)| id[0] == workload) {
+            let points = times.iter().map(|(&size, &time)| (f64::from(size), time));
+            let style = colour(&id[2]).filled().stroke_width(2);
+            chart.draw_series(LineSeries::new(points, style).point_size(3))?;
+        }
+    }
+    let legend = &areas[PANELS.len()];
+    let names = backend_names().chain(["hashbrown or prefix-trie alone"]);
+    for (name, y) in names.zip((70..).step_by(32)) {
+        legend.draw(&PathElement::new([(40, y), (75, y)], colour(name).stroke_width(3)))?;
+        legend.draw(&Text::new(name, (85, y - 7), ("sans-serif", 18)))?;
+    }
+    Ok(page.present()?)
+}
+
+/// Prints each workload's figures at its largest size.
+fn tabulate(results: &Results) {
+    println!("| Workload | Backend | Hit | Miss | Insert | Delete |\n|---|---|--:|--:|--:|--:|");
+    for [workload, _, backend] in results.keys().filter(|id| id[1] == "hit") {
+        let cells = ["hit", "miss", "insert", "delete"].map(|operation| {
+            let times = results.get(&[workload.clone(), operation.into(), backend.clone()]);
+            let time = times.and_then(|times| times.values().next_back());
+            time.map_or(String::new(), |time| format!("{time:.*}", usize::from(*time < 100.0)))
+        });
+        println!("| {workload} | {backend} | {} |", cells.join(" | "));
+    }
+}
+
+fn main() -> Result<(), Box<dyn Error>> {
+    let root = Path::new(env!("CARGO_MANIFEST_DIR"));
+    let setting = |name| std::env::var_os(name).map(PathBuf::from);
+    let target = setting("CARGO_TARGET_DIR").unwrap_or_else(|| root.join("target"));
+    let mut results = Results::new();
+    read(&setting("CRITERION_HOME").unwrap_or_else(|| target.join("criterion")), &mut results);
+    if results.is_empty() {
+        return Err(
+            "there are no results to draw (run `cargo bench --bench backends` first)".into()
+        );
+    }
+    tabulate(&results);
+    draw(&results, &root.join("docs/lookup.svg"))
+}
