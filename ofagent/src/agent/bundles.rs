@@ -1,0 +1,179 @@
+//! Bundles: messages that are collected, and then take effect together or not at all.
+
+use std::collections::BTreeMap;
+
+use switch::{Command, FlowMod};
+
+use super::Agent;
+use super::input::Context;
+use crate::wire::bundle::{self, Label, Step};
+use crate::wire::{Fault, Request};
+
+/// What one connection may have open: bundles, and bytes of memory in all of them.
+const MAX_BUNDLES: usize = 64;
+const MAX_BYTES: usize = 256 << 20;
+
+struct Item {
+    request: Request,
+    /// To quote in an error.
+    message: Box<[u8]>,
+}
+
+impl Item {
+    /// Decoded actions take up to four times their length on the wire.
+    fn footprint(&self) -> usize {
+        size_of::<Self>() + 5 * self.message.len()
+    }
+}
+
+struct Bundle {
+    flags: u16,
+    closed: bool,
+    items: Vec<Item>,
+}
+
+/// One connection's open bundles.
+#[derive(Default)]
+pub(crate) struct Bundles {
+    open: BTreeMap<u32, Bundle>,
+    bytes: usize,
+}
+
+impl Bundles {
+    fn open(&mut self, label: Label) -> Result<&mut Bundle, Fault> {
+        if !self.open.contains_key(&label.id) && self.open.len() >= MAX_BUNDLES {
+            return Err(Fault::OutOfBundles);
+        }
+        let bundle = self.open.entry(label.id).or_insert(Bundle {
+            flags: label.flags,
+            closed: false,
+            items: Vec::new(),
+        });
+        match bundle {
+            _ if bundle.closed => Err(Fault::BundleClosed),
+            _ if bundle.flags != label.flags => Err(Fault::BundleFlags),
+            _ => Ok(bundle),
+        }
+    }
+
+    fn take(&mut self, id: u32) -> Result<Bundle, Fault> {
+        let bundle = self.open.remove(&id).ok_or(Fault::BundleId)?;
+        self.bytes -= bundle.items.iter().map(Item::footprint).sum::<usize>();
+        Ok(bundle)
+    }
+
+    /// Misusing a bundle discards it, as the specification says.
+    fn discard_on<T>(&mut self, id: u32, result: Result<T, Fault>) -> Result<T, Fault> {
+        result.inspect_err(|_| _ = self.take(id))
+    }
+
+    /// Adding to a bundle that does not exist opens it.
+    pub(super) fn add(
+        &mut self,
+        label: Label,
+        request: Request,
+        message: &[u8],
+    ) -> Result<(), Fault> {
+        let item = Item { request, message: message.into() };
+        let bytes = self.bytes + item.footprint();
+        let added = if bytes > MAX_BYTES {
+            Err(Fault::BundleTooLong)
+        } else {
+            self.open(label).map(|b| b.items.push(item))
+        };
+        self.discard_on(label.id, added).map(|()| self.bytes = bytes)
+    }
+
+    pub(super) fn flow_mods(&self, id: u32) -> impl Iterator<Item = &FlowMod> {
+        let items = self.open.get(&id).into_iter().flat_map(|bundle| &bundle.items);
+        items.filter_map(|item| {
+            if let Request::FlowMod(command, _) = &item.request { Some(command) } else { None }
+        })
+    }
+}
+
+impl Agent {
+    pub(super) fn bundle_control(
+        &mut self,
+        step: Step,
+        label: Label,
+        context: &mut Context<'_>,
+    ) -> Result<(), Fault> {
+        let bundles = &mut self.asker(context)?.bundles;
+        let exists = bundles.open.contains_key(&label.id);
+        match step {
+            Step::Open if exists => return bundles.discard_on(label.id, Err(Fault::BundleId)),
+            Step::Open => _ = bundles.open(label)?,
+            Step::Close if !exists => return Err(Fault::BundleId),
+            Step::Close => {
+                let closed = bundles.open(label).map(|bundle| bundle.closed = true);
+                bundles.discard_on(label.id, closed)?;
+            }
+            Step::Discard => _ = bundles.take(label.id)?,
+            Step::Commit => {
+                let bundle = bundles.take(label.id)?;
+                if bundle.flags != label.flags {
+                    return Err(Fault::BundleFlags);
+                }
+                if let Err((item, fault)) = self.commit(&bundle.items, context) {
+                    let xid =
+                        crate::wire::Header::peek(&item.message).map_or(0, |header| header.xid);
+                    fault.put(&mut self.asker(context)?.out(context.now), xid, &item.message);
+                    return Err(Fault::BundleFailed);
+                }
+                self.publish_changes(Some((context.from, context.xid)), context.now);
+            }
+        }
+        bundle::put_reply(&mut self.asker(context)?.out(context.now), context.xid, step, label);
+        Ok(())
+    }
+
+    /// What cannot be taken back, a frame sent or a link switched off, is checked first and
+    /// done last.
+    fn commit<'i>(
+        &mut self,
+        items: &'i [Item],
+        context: &mut Context<'_>,
+    ) -> Result<(), (&'i Item, Fault)> {
+        let mut buffers = std::collections::BTreeSet::new();
+        for item in items {
+            let checked = match item.request {
+                Request::PortMod(ref change) => self.check_port_mod(change),
+                Request::FlowMod(_, Some(id))
+                | Request::PacketOut(crate::wire::packet::PacketOut { buffer: Some(id), .. }) => {
+                    let unused = if buffers.insert(id) { Ok(()) } else { Err(Fault::BufferEmpty) };
+                    self.buffers.get(id, context.now).and(unused)
+                }
+                Request::PacketOut(ref packet) if packet.frame.len() < 14 => Err(Fault::BadPacket),
+                _ => Ok(()),
+            };
+            checked.map_err(|fault| (item, fault))?;
+        }
+        let command = |item: &Item| match &item.request {
+            Request::FlowMod(command, _) => Some(Command::Flow(command.clone())),
+            Request::GroupMod(command) => Some(Command::Group(command.clone())),
+            Request::MeterMod(command) => Some(Command::Meter(command.clone())),
+            Request::PacketOut(packet) => Some(Command::Check(packet.actions.clone())),
+            _ => None,
+        };
+        let (sources, commands): (Vec<_>, Vec<_>) =
+            items.iter().filter_map(|item| Some((item, command(item)?))).unzip();
+        self.switch
+            .apply_all(commands, context.now)
+            .map_err(|(position, error)| (sources[position], error.into()))?;
+        for item in items {
+            // A later message may have deleted a packet's group. The packet is then just lost.
+            let _ = match &item.request {
+                Request::PortMod(change) => self.port_mod(change, context),
+                Request::PacketOut(packet) => self.packet_out(packet, context),
+                Request::FlowMod(_, Some(buffer)) => self.replay(*buffer, context),
+                Request::GroupMod(_) | Request::MeterMod(_) => {
+                    self.forward_request(context.from, &item.message, context.now);
+                    Ok(())
+                }
+                _ => Ok(()),
+            };
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,172 @@
+//! Telling controllers what happens: packet-in, flow-removed, statuses and flow monitors.
+//!
+//! Only packet-ins are ever dropped. Everything else is queued until the peer takes it or is
+//! disconnected.
+
+use switch::port::PortInfo;
+use switch::{Change, FlowFlags, FlowInfo, PacketIn, PuntReason, RemovalReason, TableId, Time};
+
+use super::{Agent, ConnectionId};
+use crate::Version::{V10, V14};
+use crate::wire::asynchronous::{self, Topic};
+use crate::wire::monitor::{self, Event, MonitorFlags};
+use crate::wire::multipart::{Reply, Subject};
+use crate::wire::{Out, flow, kind, packet, port, table};
+
+/// The length that means "do not buffer", from OpenFlow 1.2 on.
+const WHOLE: u16 = u16::MAX;
+
+/// The request that caused a change: its connection and xid.
+type Cause = Option<(ConnectionId, u32)>;
+
+impl Agent {
+    pub(super) fn anyone_wants_misses(&self) -> bool {
+        self.connections.values().any(|connection| {
+            let reason = packet::reason_code(PuntReason::NoRule, connection.dialect.version);
+            reason.is_some_and(|reason| connection.wants(Topic::PacketIn, reason))
+        })
+    }
+
+    /// Has the switch report every change to a rule for just as long as there are monitors.
+    pub(super) fn watch_flows(&mut self) {
+        self.switch.report_all_flows(
+            self.connections.values().any(|connection| !connection.monitors.is_empty()),
+        );
+    }
+
+    pub(super) fn publish_packet(&mut self, packet: &PacketIn, now: Time) {
+        // All controllers share one buffer, taken when the first needs it.
+        let mut buffer = None;
+        for connection in self.connections.values_mut() {
+            let version = connection.dialect.version;
+            let Some(reason) = packet::reason_code(packet.reason, version) else { continue };
+            if !connection.wants(Topic::PacketIn, reason) || !connection.admits_packet_in(now) {
+                continue;
+            }
+            let length = packet.max_len.unwrap_or(connection.miss_send_len);
+            let store = || self.buffers.store(packet, self.settings.buffers, now);
+            let id = if length != WHOLE || version == V10 {
+                *buffer.get_or_insert_with(store)
+            } else {
+                None
+            };
+            packet::put_in(&mut connection.out(now), packet, reason, id.map(|id| (id, length)));
+        }
+    }
+
+    pub(super) fn publish_changes(&mut self, cause: Cause, now: Time) {
+        let mut abbreviated = false;
+        while let Some(change) = self.switch.next_change() {
+            let (event, info, reason) = match change {
+                Change::FlowAdded(info) => (Event::Added, info, None),
+                Change::FlowModified(info) => (Event::Modified, info, None),
+                Change::FlowRemoved(info, reason) => {
+                    self.publish_removal(&info, reason, now);
+                    (Event::Removed, info, Some(reason))
+                }
+                other => {
+                    self.publish_status(&other, now);
+                    continue;
+                }
+            };
+            self.update_monitors(event, &info, reason, cause, &mut abbreviated, now);
+        }
+    }
+
+    fn publish_status(&mut self, change: &Change, now: Time) {
+        let port = |agent: &mut Self, info: &PortInfo, reason| {
+            agent.broadcast(Topic::PortStatus, reason, None, now, |out| {
+                port::put_status(out, info, reason)
+            });
+        };
+        let table = |agent: &mut Self, id: &TableId, reason| {
+            let info = agent.switch.table(*id);
+            agent.broadcast(Topic::TableStatus, reason, None, now, |out| {
+                table::put_status(out, &info, reason)
+            });
+        };
+        match change {
+            Change::PortAdded(info) => port(self, info, 0),
+            Change::PortRemoved(info) => port(self, info, 1),
+            Change::PortModified(info) => port(self, info, 2),
+            Change::TableFilling(id) => table(self, id, 3),
+            Change::TableEmptying(id) => table(self, id, 4),
+            _ => {}
+        }
+    }
+
+    /// Shows the other controllers a group-mod or meter-mod that has been carried out.
+    pub(super) fn forward_request(&mut self, from: ConnectionId, message: &[u8], now: Time) {
+        let reason = u8::from(message[1] == kind::METER_MOD);
+        self.broadcast(Topic::RequestForward, reason, Some(from), now, |out| {
+            asynchronous::put_forward(out, message)
+        });
+    }
+
+    fn broadcast(
+        &mut self,
+        topic: Topic,
+        reason: u8,
+        except: Option<ConnectionId>,
+        now: Time,
+        put: impl Fn(&mut Out<'_>),
+    ) {
+        for (&id, connection) in &mut self.connections {
+            if Some(id) != except && connection.wants(topic, reason) {
+                put(&mut connection.out(now));
+            }
+        }
+    }
+
+    fn publish_removal(&mut self, info: &FlowInfo, reason: RemovalReason, now: Time) {
+        if !info.settings.flags.contains(FlowFlags::REPORT_REMOVAL) {
+            return;
+        }
+        for connection in self.connections.values_mut() {
+            let dialect = connection.dialect;
+            let reason = flow::reason_code(reason, dialect.version);
+            if connection.wants(Topic::FlowRemoved, reason) {
+                flow::put_removed(&mut connection.out(now), info, reason, dialect.nicira_matches);
+            }
+        }
+    }
+
+    /// A controller hears of its own request's changes in one short update, unless it asks
+    /// otherwise. An eviction is the switch's doing, and is always spelled out.
+    fn update_monitors(
+        &mut self,
+        event: Event,
+        info: &FlowInfo,
+        reason: Option<RemovalReason>,
+        cause: Cause,
+        abbreviated: &mut bool,
+        now: Time,
+    ) {
+        for (&id, connection) in
+            self.connections.iter_mut().filter(|(_, connection)| connection.is_open())
+        {
+            let own = cause.filter(|cause| cause.0 == id).map(|cause| cause.1);
+            let wanting = connection.monitors.values().filter(|monitor| {
+                monitor.wants(event, info)
+                    && (own.is_some() || !monitor.flags.contains(MonitorFlags::ONLY_OWN))
+            });
+            let Some(flags) = wanting.map(|monitor| monitor.flags).reduce(std::ops::BitOr::bitor)
+            else {
+                continue;
+            };
+            let spelled_out = flags.contains(MonitorFlags::NO_ABBREVIATION)
+                || reason == Some(RemovalReason::Eviction);
+            let short = own.filter(|_| !spelled_out);
+            if short.is_some() && std::mem::replace(abbreviated, true) {
+                continue;
+            }
+            let reason = reason.map_or(0, |reason| flow::reason_code(reason, V14));
+            Reply::new(&mut connection.out(now), Subject::FLOW_MONITOR, 0).entry(
+                |out| match short {
+                    Some(xid) => monitor::put_abbreviation(out, xid),
+                    None => monitor::put_update(out, event, info, reason, flags),
+                },
+            );
+        }
+    }
+}

@@ -1,0 +1,83 @@
+//! Requests that set tables up: OpenFlow's table-mod, and our own report and swap.
+
+use std::sync::Arc;
+
+use flowtable::{Overflow, Spec};
+use switch::{Assignment, Error, TableId};
+
+use super::Agent;
+use super::input::Context;
+use crate::tables_report;
+use crate::wire::Fault;
+use crate::wire::table::TableMod;
+
+impl Agent {
+    pub(super) fn table_mod(&mut self, change: &TableMod) -> Result<(), Fault> {
+        let tables: Vec<_> =
+            TableId::all().filter(|&id| change.table.is_none_or(|only| only == id)).collect();
+        if let Some(evict) = change.eviction {
+            self.set_eviction(&tables, evict)?;
+        }
+        for &id in &tables {
+            change.miss.inspect(|&miss| self.switch.set_miss(id, miss));
+            change.vacancy.inspect(|&vacancy| self.switch.set_vacancy(id, vacancy));
+        }
+        Ok(())
+    }
+
+    /// As in Open vSwitch, a controller can take back only the eviction that it turned on, and
+    /// not one that the user configured.
+    fn set_eviction(&mut self, tables: &[TableId], evict: bool) -> Result<(), Fault> {
+        let (mut specs, mut evicting) = (Vec::new(), self.evicting.clone());
+        for &id in tables {
+            let mut spec = Spec::clone(self.switch.spec(id));
+            let evicts = spec.limits.overflow == Overflow::Evict;
+            if evict && !evicts {
+                evicting.insert(id, std::mem::replace(&mut spec.limits.overflow, Overflow::Evict));
+            } else if !evict && let Some(earlier) = evicting.remove(&id).filter(|_| evicts) {
+                spec.limits.overflow = earlier;
+            }
+            specs.push((id, Arc::new(spec)));
+        }
+        self.switch.set_specs(&specs).map_err(|_| Fault::TableModConfig)?;
+        self.evicting = evicting;
+        Ok(())
+    }
+
+    /// Gives tables new backends under traffic, all or none. The error says why not.
+    pub fn set_specs(
+        &mut self,
+        specs: &[(TableId, Arc<Spec>)],
+        now: switch::Time,
+    ) -> Result<(), String> {
+        self.edit(now, |switch| switch.set_specs(specs)).map_err(|(id, error)| {
+            let rules = self.switch.table(id).stats.rules;
+            let cause = match error {
+                Error::TableFull => {
+                    "need more than that capacity (raise it, or add overflow=spill)"
+                }
+                _ => "do not all have that backend's shape (leave out `strict`)",
+            };
+            format!("table {id} was left as it is: its {rules} rules {cause}")
+        })?;
+        specs.iter().for_each(|(id, _)| _ = self.evicting.remove(id));
+        Ok(())
+    }
+
+    pub(super) fn report_tables(
+        &mut self,
+        assignments: &str,
+        context: &Context<'_>,
+    ) -> Result<(), Fault> {
+        let assignments =
+            assignments.lines().map(str::parse).collect::<Result<Vec<Assignment>, _>>();
+        let outcome = assignments.map_err(|error| error.to_string()).and_then(|assignments| {
+            let specs: std::collections::BTreeMap<_, _> =
+                assignments.iter().flat_map(Assignment::specs).collect();
+            self.set_specs(&Vec::from_iter(specs), context.now)
+        });
+        let report = outcome.map(|()| tables_report::gather(&self.switch));
+        tables_report::put(&mut self.asker(context)?.out(context.now), context.xid, &report);
+        Ok(())
+    }
+}

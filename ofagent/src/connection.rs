@@ -1,0 +1,298 @@
+//! One connection's own state: its buffers, handshake, liveness and role.
+
+use std::collections::BTreeMap;
+use std::time::Duration;
+
+use bytes::{Buf, BytesMut};
+use switch::{Time, TokenBucket};
+
+use crate::agent::Bundles;
+use crate::wire::asynchronous::{Subscriptions, Topic};
+use crate::wire::monitor::Monitor;
+use crate::wire::multipart::Part;
+use crate::wire::{Dialect, Fault, HEADER, Header, Out, kind, session};
+use crate::{Version, Versions};
+
+/// Above this much unsent output, requests wait and packet-ins are dropped.
+const CONGESTED: usize = 1 << 20;
+/// A congested peer that takes nothing for this long has stopped reading.
+const STALL: Duration = Duration::from_secs(10);
+/// Reports that may not be dropped pile up to this before the peer is given up on at once.
+const MAX_OUTPUT: usize = 512 << 20;
+/// Input that waits its turn here. The rest waits in the socket.
+const MAX_INPUT: usize = 128 << 10;
+/// How long a peer that is not probed may take to say hello.
+const HELLO_TIMEOUT: Duration = Duration::from_secs(10);
+/// A buffer larger than this is given back once it is empty.
+const KEPT_BUFFER: usize = 256 << 10;
+
+/// How a connection is treated.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct ConnectionSettings {
+    /// The versions to offer.
+    pub versions: Versions,
+    /// A controller, and not a tool. A tool hears of events only after it sets a miss length,
+    /// and does not keep a standalone switch from acting alone.
+    pub primary: bool,
+    /// The silence after which an echo request goes out, and the wait for its answer.
+    pub probe: Option<Duration>,
+    /// Whether it hears of events before it asks for any.
+    pub asynchronous: bool,
+    /// The most packet-ins a second, and their burst.
+    pub packet_in_limit: Option<(u32, u32)>,
+}
+
+impl ConnectionSettings {
+    /// For a controller, with Open vSwitch's defaults.
+    pub fn controller(versions: Versions) -> Self {
+        Self {
+            versions,
+            primary: true,
+            probe: Some(Duration::from_secs(5)),
+            asynchronous: true,
+            packet_in_limit: None,
+        }
+    }
+
+    /// For a tool on the management socket, which may use any version.
+    pub fn management() -> Self {
+        Self { primary: false, probe: None, ..Self::controller(Versions::ALL) }
+    }
+}
+
+/// What a controller may do.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Role {
+    /// Anything, as may others.
+    #[default]
+    Equal,
+    /// Anything, and there is no other master.
+    Master,
+    /// Only read.
+    Slave,
+}
+
+/// How a connection is doing.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct ConnectionStatus {
+    /// The agreed version, once there is one.
+    pub version: Option<Version>,
+    /// Its role.
+    pub role: Role,
+    /// Packet-ins that it did not get, for its rate limit or because it read too slowly.
+    pub packet_ins_dropped: u64,
+    /// Why the agent has given it up, if it has. The owner should then close it.
+    pub closed: Option<String>,
+}
+
+pub(crate) struct Connection {
+    pub(crate) settings: ConnectionSettings,
+    pub(crate) status: ConnectionStatus,
+    /// Until the handshake is done, that of our hello.
+    pub(crate) dialect: Dialect,
+    pub(crate) miss_send_len: u16,
+    pub(crate) subscriptions: Subscriptions,
+    pub(crate) bundles: Bundles,
+    pub(crate) monitors: BTreeMap<u32, Monitor>,
+    /// The parts so far of a multipart request, with its xid.
+    pub(crate) partial: Option<(u32, Part)>,
+    /// When to go on with input that was left waiting.
+    pub(crate) resume: Option<Time>,
+    /// Whether the table's time for the next message has already been set aside.
+    pub(crate) paid: bool,
+    /// Since when input has been waiting without a break.
+    pub(crate) waiting_since: Time,
+    input: BytesMut,
+    output: BytesMut,
+    packet_in_limit: Option<TokenBucket>,
+    /// The last sign of life, or the time of the echo request that followed it.
+    heard: Time,
+    probed: bool,
+    /// When the peer last took output, or had little to take.
+    drained: Time,
+}
+
+impl Connection {
+    pub(crate) fn new(settings: ConnectionSettings, now: Time) -> Self {
+        let mut connection = Self {
+            status: ConnectionStatus::default(),
+            dialect: Dialect::new(settings.versions.highest().unwrap_or(Version::V10)),
+            miss_send_len: if settings.primary { 128 } else { 0 },
+            subscriptions: Subscriptions::none(),
+            bundles: Bundles::default(),
+            monitors: BTreeMap::new(),
+            partial: None,
+            resume: None,
+            paid: false,
+            waiting_since: now,
+            input: BytesMut::new(),
+            output: BytesMut::new(),
+            packet_in_limit: settings
+                .packet_in_limit
+                .map(|(rate, burst)| TokenBucket::new(rate.into(), burst.into())),
+            heard: now,
+            probed: false,
+            drained: now,
+            settings,
+        };
+        let versions = connection.settings.versions;
+        session::put_hello(&mut connection.out(now), versions);
+        connection
+    }
+
+    pub(crate) fn is_open(&self) -> bool {
+        self.status.version.is_some() && self.status.closed.is_none()
+    }
+
+    pub(crate) fn out(&mut self, now: Time) -> Out<'_> {
+        if !self.is_congested() {
+            self.drained = now;
+        }
+        Out::new(&mut self.output, self.dialect.version)
+    }
+
+    pub(crate) fn output(&self) -> &[u8] {
+        &self.output
+    }
+
+    pub(crate) fn sent(&mut self, length: usize, now: Time) {
+        let was_congested = self.is_congested();
+        let was_large = self.output.capacity() > KEPT_BUFFER || was_congested;
+        self.output.advance(length);
+        self.drained = now;
+        // Its answer to a probe could not have been read meanwhile, but it is clearly alive.
+        if was_congested {
+            self.note_life(now);
+        }
+        if was_large && !self.is_congested() {
+            self.output = BytesMut::from(&self.output[..]);
+        }
+        if was_congested && !self.is_congested() && self.has_message() {
+            self.resume.get_or_insert(now);
+        }
+    }
+
+    pub(crate) fn is_congested(&self) -> bool {
+        self.output.len() > CONGESTED
+    }
+
+    pub(crate) fn wants_input(&self) -> bool {
+        self.input.len() < MAX_INPUT && self.status.closed.is_none()
+    }
+
+    pub(crate) fn received(&mut self, bytes: &[u8], now: Time) {
+        if !self.has_message() {
+            self.waiting_since = now;
+        }
+        self.input.extend_from_slice(bytes);
+    }
+
+    pub(crate) fn has_message(&self) -> bool {
+        self.status.closed.is_none()
+            && Header::peek(&self.input).is_some_and(|header| header.length <= self.input.len())
+    }
+
+    /// Lends out the input, which starts with a whole message, while that is dealt with.
+    pub(crate) fn take_input(&mut self) -> BytesMut {
+        std::mem::take(&mut self.input)
+    }
+
+    pub(crate) fn return_input(&mut self, input: BytesMut) {
+        self.input = input;
+    }
+
+    /// Deals with a message that concerns the connection alone, and says whether it was one.
+    pub(crate) fn screen(&mut self, header: Header, message: &[u8], now: Time) -> bool {
+        self.note_life(now);
+        if header.length < HEADER {
+            Fault::BadLen.put(&mut self.out(now), header.xid, message);
+            self.close("it sent a message shorter than a header, so the next cannot be found");
+        } else if self.status.version.is_none() {
+            self.shake_hands(header, message, now);
+        } else {
+            return false;
+        }
+        true
+    }
+
+    fn shake_hands(&mut self, header: Header, message: &[u8], now: Time) {
+        let ours = self.settings.versions;
+        let shared = Versions(ours.0 & session::read_hello(message).0).highest();
+        if let Some(version) = shared.filter(|_| header.kind == kind::HELLO) {
+            (self.status.version, self.dialect) = (Some(version), Dialect::new(version));
+            if self.settings.asynchronous {
+                self.subscriptions = Subscriptions::standard(version);
+            }
+            return;
+        }
+        let cause = if header.kind == kind::HELLO {
+            format!("no version in common: the switch speaks {ours}")
+        } else {
+            format!("expected a hello, but got a message of type {}", header.kind)
+        };
+        // The peer may read nothing newer than the version that it wrote.
+        let start = self.output.len();
+        Fault::Incompatible.put(&mut self.out(now), header.xid, cause.as_bytes());
+        self.output[start] = self.output[start].min(header.version.max(1));
+        self.close(&cause);
+    }
+
+    pub(crate) fn close(&mut self, cause: &str) {
+        self.status.closed.get_or_insert_with(|| cause.to_owned());
+        self.resume = None;
+    }
+
+    pub(crate) fn note_life(&mut self, now: Time) {
+        (self.heard, self.probed) = (now, false);
+    }
+
+    /// Whether it should hear of an event.
+    pub(crate) fn wants(&self, topic: Topic, reason: u8) -> bool {
+        self.is_open()
+            && (self.settings.primary || self.miss_send_len > 0)
+            && self.subscriptions.wants(topic, reason, self.status.role == Role::Slave)
+    }
+
+    /// Whether a packet-in may go out now. One that may not is counted.
+    pub(crate) fn admits_packet_in(&mut self, now: Time) -> bool {
+        let admitted = !self.is_congested()
+            && self.packet_in_limit.as_mut().is_none_or(|limit| limit.take(1, now));
+        self.status.packet_ins_dropped += u64::from(!admitted);
+        admitted
+    }
+
+    /// A peer is not blamed for silence while it is we who keep its messages waiting.
+    fn silence_deadline(&self) -> Option<Time> {
+        let patience =
+            self.settings.probe.or(self.status.version.is_none().then_some(HELLO_TIMEOUT))?;
+        self.resume.is_none().then_some(self.heard + patience)
+    }
+
+    fn stall_deadline(&self) -> Option<Time> {
+        let patience = if self.output.len() > MAX_OUTPUT { Duration::ZERO } else { STALL };
+        self.is_congested().then_some(self.drained + patience)
+    }
+
+    pub(crate) fn next_deadline(&self) -> Option<Time> {
+        let deadlines = [self.resume, self.silence_deadline(), self.stall_deadline()];
+        deadlines.into_iter().flatten().min().filter(|_| self.status.closed.is_none())
+    }
+
+    pub(crate) fn check_liveness(&mut self, now: Time) {
+        if self.stall_deadline().is_some_and(|deadline| deadline <= now) {
+            self.close("it stopped reading");
+        } else if self.silence_deadline().is_some_and(|deadline| deadline <= now) {
+            match self.status.version {
+                None => self.close("it sent no hello"),
+                Some(_) if self.probed => self.close("it did not answer an echo request"),
+                Some(_) => {
+                    self.out(now).message(kind::ECHO_REQUEST, 0, |_| {});
+                    (self.heard, self.probed) = (now, true);
+                }
+            }
+        }
+    }
+}

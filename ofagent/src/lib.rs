@@ -1,0 +1,18 @@
+//! The OpenFlow side of a switch.
+//!
+//! A message goes from bytes through its version's codec to one version-neutral model, and from
+//! there to the [`switch`]. The [`Agent`] does that for all connections of one switch, with no
+//! I/O and no clock: it takes bytes and the time, and gives back bytes and its next deadline.
+//! [`transport`] is the shell that puts it on sockets, with tokio.
+
+mod agent;
+mod connection;
+mod tables_report;
+pub mod transport;
+mod version;
+mod wire;
+
+pub use agent::{Agent, ConnectionId, FailMode, Settings};
+pub use connection::{ConnectionSettings, ConnectionStatus, Role};
+pub use tables_report::TableReport;
+pub use version::{UnknownVersion, Version, Versions};

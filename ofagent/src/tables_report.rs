@@ -1,0 +1,106 @@
+//! Our own extension, behind `flowswitch tables`: what OpenFlow's statistics cannot say.
+//!
+//! The request is an experimenter message that holds table assignments, one a line, or nothing.
+//! The reply is JSON, cut into as many experimenter messages as it takes.
+
+use flowtable::Overflow;
+use serde::{Deserialize, Serialize};
+use switch::{Switch, TableId, TableInfo};
+
+use crate::wire::{FLOWSWITCH, Out};
+
+pub(crate) const REQUEST: u32 = 1;
+pub(crate) const REPLY_PART: u32 = 2;
+pub(crate) const REPLY_END: u32 = 3;
+
+/// The tables, or why the assignments were refused.
+pub(crate) type Outcome = Result<Vec<TableReport>, String>;
+
+/// One flow table's set-up and counters.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct TableReport {
+    /// Its number.
+    pub table: u8,
+    /// Its name, if it has one.
+    pub name: Option<String>,
+    /// Its backend.
+    pub backend: String,
+    /// How many rules it holds.
+    pub rules: usize,
+    /// How many slots it has, if they are limited.
+    pub capacity: Option<usize>,
+    /// How many slots are taken.
+    pub slots: usize,
+    /// What it does when full.
+    pub overflow: String,
+    /// How it chooses a rule to evict, if it evicts.
+    pub policy: Option<String>,
+    /// Rules in the backend's side table.
+    pub side_rules: usize,
+    /// Rules in the software table behind it.
+    pub spilled_rules: usize,
+    /// Packets dropped because spilled rules were over their rate.
+    pub spill_drops: u64,
+    /// Packets looked up.
+    pub lookups: u64,
+    /// Packets that matched.
+    pub hits: u64,
+    /// Rules refused.
+    pub refusals: u64,
+    /// Rules evicted.
+    pub evictions: u64,
+    /// Entries moved to keep them in order.
+    pub moves: u64,
+    /// Bytes allocated for the rules and the backend.
+    pub memory: usize,
+}
+
+impl From<TableInfo> for TableReport {
+    fn from(info: TableInfo) -> Self {
+        let (limits, stats) = (&info.spec.limits, info.stats);
+        Self {
+            table: info.id.get(),
+            name: info.name,
+            backend: info.spec.backend().to_owned(),
+            rules: stats.rules,
+            capacity: limits.capacity,
+            slots: stats.slots,
+            overflow: limits.overflow.to_string(),
+            policy: (limits.overflow == Overflow::Evict).then(|| limits.policy.to_string()),
+            side_rules: stats.side_rules,
+            spilled_rules: stats.spilled_rules,
+            spill_drops: info.spill_drops,
+            lookups: info.lookups,
+            hits: info.hits,
+            refusals: stats.refusals,
+            evictions: stats.evictions,
+            moves: stats.moves,
+            memory: stats.memory,
+        }
+    }
+}
+
+/// Table 0, and those in use or set up in their own way. One spec for all tables does not make
+/// all 254 worth a line.
+pub(crate) fn gather(switch: &Switch) -> Vec<TableReport> {
+    let first = switch.spec(TableId::FIRST);
+    let last = TableId::all().last().map_or(first, |id| switch.spec(id));
+    let is_usual = TableId::all().filter(|&id| switch.spec(id) == last).count()
+        > usize::from(TableId::COUNT / 2);
+    let usual = if is_usual { last.clone() } else { Default::default() };
+    let notable = |info: &TableInfo| {
+        let used = info.stats.rules > 0 || info.lookups > 0 || info.stats.refusals > 0;
+        info.id == TableId::FIRST || used || info.name.is_some() || info.spec != usual
+    };
+    TableId::all().map(|id| switch.table(id)).filter(notable).map(TableReport::from).collect()
+}
+
+pub(crate) fn put(out: &mut Out<'_>, xid: u32, outcome: &Outcome) {
+    let json = serde_json::to_vec(outcome).unwrap_or_default();
+    let mut parts = json.chunks(60_000).peekable();
+    while let Some(part) = parts.next() {
+        let subtype = if parts.peek().is_some() { REPLY_PART } else { REPLY_END };
+        out.experimenter(FLOWSWITCH, subtype, xid, |out| _ = out.slice(part));
+    }
+}

@@ -1,0 +1,19 @@
+//! The agent on real sockets.
+//!
+//! Everything here runs on one thread, inside a [`tokio::task::LocalSet`]. A [`Service`] owns an
+//! agent, and has a task for its timers and packet-ins, one for each endpoint, and one for each
+//! connection.
+
+mod client;
+mod endpoint;
+mod service;
+mod session;
+mod socket;
+mod target;
+mod tls;
+
+pub use client::ask_tables;
+pub use endpoint::{Endpoint, EndpointSettings, EndpointStatus};
+pub use service::Service;
+pub use target::{Target, TargetError};
+pub use tls::Tls;

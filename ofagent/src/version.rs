@@ -1,0 +1,71 @@
+//! The OpenFlow versions that we speak.
+
+use std::fmt;
+use std::str::FromStr;
+
+/// An OpenFlow version. Its value is the number on the wire.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+#[non_exhaustive]
+pub enum Version {
+    /// OpenFlow 1.0.
+    V10 = 1,
+    /// OpenFlow 1.2.
+    V12 = 3,
+    /// OpenFlow 1.3.
+    V13 = 4,
+    /// OpenFlow 1.4.
+    V14 = 5,
+}
+
+const ALL: [Version; 4] = [Version::V10, Version::V12, Version::V13, Version::V14];
+
+/// Writes the name that Open vSwitch uses, such as `OpenFlow13`.
+impl fmt::Display for Version {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "OpenFlow1{}", *self as u8 - 1)
+    }
+}
+
+/// A name that is not that of a version that we speak.
+#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
+#[error("{0:?} is not supported (choose from {all})", all = Versions::ALL)]
+pub struct UnknownVersion(String);
+
+impl FromStr for Version {
+    type Err = UnknownVersion;
+
+    fn from_str(name: &str) -> Result<Self, UnknownVersion> {
+        let named = |version: &Version| version.to_string().eq_ignore_ascii_case(name.trim());
+        ALL.into_iter().find(named).ok_or_else(|| UnknownVersion(name.to_owned()))
+    }
+}
+
+/// A set of versions.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Versions(pub(crate) u32);
+
+impl Versions {
+    /// All that we speak.
+    pub const ALL: Self = Self(0b11_1010);
+
+    /// The newest in the set.
+    pub fn highest(self) -> Option<Version> {
+        self.iter().last()
+    }
+
+    fn iter(self) -> impl Iterator<Item = Version> {
+        ALL.into_iter().filter(move |&version| self.0 & 1 << version as u8 != 0)
+    }
+}
+
+impl FromIterator<Version> for Versions {
+    fn from_iter<I: IntoIterator<Item = Version>>(versions: I) -> Self {
+        Self(versions.into_iter().fold(0, |bits, version| bits | 1 << version as u8))
+    }
+}
+
+impl fmt::Display for Versions {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(&self.iter().map(|version| version.to_string()).collect::<Vec<_>>().join(", "))
+    }
+}

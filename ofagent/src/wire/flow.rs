@@ -1,0 +1,243 @@
+//! Messages about rules: flow-mod, flow statistics and flow-removed.
+
+use flowtable::Priority;
+use switch::{
+    Count, FlowFilter, FlowFlags, FlowInfo, FlowMod, FlowSettings, RemovalReason, TableId,
+};
+
+use super::{Dialect, Fault, NICIRA, Out, Reader, Request, instruction, kind, match10, oxm};
+use crate::Version::{self, V10, V12, V13, V14};
+
+const ADD: u8 = 0;
+const MODIFY: u8 = 1;
+const MODIFY_STRICT: u8 = 2;
+const DELETE: u8 = 3;
+const DELETE_STRICT: u8 = 4;
+
+const ALL_TABLES: u8 = 0xff;
+const EMERGENCY: u16 = 1 << 2;
+const NICIRA_FLOW_REMOVED: u32 = 14;
+
+/// One table, or `None` for all.
+pub(super) fn table(number: u8, fault: Fault) -> Result<Option<TableId>, Fault> {
+    if number == ALL_TABLES { Ok(None) } else { TableId::new(number).map(Some).ok_or(fault) }
+}
+
+/// The fields that all three layouts of a flow-mod have.
+struct Fields {
+    command: u8,
+    filter: FlowFilter,
+    settings: FlowSettings,
+    priority: Priority,
+    buffer: Option<u32>,
+    flags: u16,
+}
+
+impl Fields {
+    /// Reads from the timeouts to the flags, which is the same in all.
+    fn read(
+        reader: &mut Reader<'_>,
+        command: u8,
+        cookie: u64,
+        mut filter: FlowFilter,
+    ) -> Result<Self, Fault> {
+        let mut settings = FlowSettings::default();
+        (settings.cookie, settings.idle_timeout, settings.hard_timeout) =
+            (cookie, reader.u16()?, reader.u16()?);
+        let (priority, buffer, out_port) =
+            (Priority(reader.u16()?), reader.some_u32()?, reader.some_port()?);
+        let out_group = if reader.version == V10 { None } else { reader.some_group()? };
+        if command >= DELETE {
+            (filter.out_port, filter.out_group) = (out_port, out_group);
+        }
+        Ok(Self { command, filter, settings, priority, buffer, flags: reader.u16()? })
+    }
+
+    /// Reads an OpenFlow 1.0 command, which may have a table in it, and what follows.
+    fn read_old(reader: &mut Reader<'_>, dialect: Dialect, cookie: u64) -> Result<Self, Fault> {
+        let ([upper, command], mut filter) = (reader.array()?, FlowFilter::default());
+        if dialect.table_ids {
+            filter.table = table(upper, Fault::FlowTableId)?;
+        } else if upper != 0 {
+            return Err(Fault::FlowCommand);
+        }
+        Self::read(reader, command, cookie, filter)
+    }
+
+    fn flags(&self, version: Version) -> Result<FlowFlags, Fault> {
+        let known = match version {
+            V10 if self.flags & EMERGENCY != 0 => {
+                let timed = self.settings.idle_timeout | self.settings.hard_timeout != 0;
+                return Err(if timed { Fault::EmergencyTimeout } else { Fault::TableFull });
+            }
+            V10 => 0b11,
+            V12 => 0b111,
+            _ => FlowFlags::all().bits(),
+        };
+        if self.flags & !known != 0 {
+            return Err(Fault::FlowFlags);
+        }
+        // In OpenFlow 1.0 a rule that is replaced always loses its counters.
+        let implied = if version == V10 && self.command == ADD {
+            FlowFlags::RESET_COUNTS
+        } else {
+            FlowFlags::empty()
+        };
+        Ok(FlowFlags::from_bits_truncate(self.flags) | implied)
+    }
+
+    fn finish(mut self, rest: Reader<'_>) -> Result<Request, Fault> {
+        let old = rest.version == V10;
+        self.filter.strict =
+            matches!(self.command, MODIFY_STRICT | DELETE_STRICT).then_some(self.priority);
+        match self.command {
+            // A delete ignores the buffer, the flags and the instructions.
+            DELETE | DELETE_STRICT => {
+                return Ok(Request::FlowMod(FlowMod::Delete(self.filter), None));
+            }
+            ADD | MODIFY | MODIFY_STRICT if old || self.filter.table.is_some() => {}
+            ADD | MODIFY | MODIFY_STRICT => return Err(Fault::FlowTableId),
+            _ => return Err(Fault::FlowCommand),
+        }
+        self.settings.flags = self.flags(rest.version)?;
+        let Self { filter, mut settings, priority, .. } = self;
+        let instructions = instruction::read(rest)?;
+        let command = if self.command == ADD {
+            FlowMod::Add(
+                filter.table.unwrap_or_default(),
+                filter.matcher,
+                priority,
+                settings,
+                instructions,
+            )
+        } else {
+            // Only OpenFlow 1.0's modify sets the cookie, and adds the rule if it is missing.
+            let cookie = Some(settings.cookie).filter(|&cookie| old && cookie != u64::MAX);
+            settings.cookie = cookie.unwrap_or(0);
+            let or_add = (old && filter.cookie_mask == 0).then_some((priority, settings));
+            let reset_counts = settings.flags.contains(FlowFlags::RESET_COUNTS);
+            FlowMod::Modify { filter, instructions, cookie, reset_counts, or_add }
+        };
+        Ok(Request::FlowMod(command, self.buffer))
+    }
+}
+
+pub(super) fn read_mod(mut reader: Reader<'_>, dialect: Dialect) -> Result<Request, Fault> {
+    if dialect.version == V10 {
+        let ((matcher, exact), cookie) = (match10::read(&mut reader)?, reader.u64()?);
+        let mut fields = Fields::read_old(&mut reader, dialect, cookie)?;
+        fields.filter.matcher = matcher;
+        fields.priority = if exact { Priority(u16::MAX) } else { fields.priority };
+        return fields.finish(reader);
+    }
+    let mut filter = FlowFilter::default();
+    (filter.cookie, filter.cookie_mask) = (reader.u64()?, reader.u64()?);
+    filter.table = table(reader.u8()?, Fault::FlowTableId)?;
+    let command = reader.u8()?;
+    let mut fields = Fields::read(&mut reader, command, filter.cookie, filter)?;
+    let importance = reader.u16()?;
+    fields.settings.importance = if dialect.version >= V14 { importance } else { 0 };
+    if reader.len() < 8 {
+        return Err(Fault::BadLen);
+    }
+    fields.filter.matcher = oxm::read_match(&mut reader)?;
+    fields.finish(reader)
+}
+
+pub(super) fn read_nicira_mod(mut reader: Reader<'_>, dialect: Dialect) -> Result<Request, Fault> {
+    let cookie = reader.u64()?;
+    let mut fields = Fields::read_old(&mut reader, dialect, cookie)?;
+    let (length, filter) = (reader.u16()?, &mut fields.filter);
+    (filter.matcher, filter.cookie, filter.cookie_mask) =
+        oxm::read_nicira_match(reader.skip(6)?, length.into())?;
+    fields.finish(reader)
+}
+
+/// Reads a request for flow or aggregate statistics.
+pub(super) fn read_query(reader: &mut Reader<'_>, nicira: bool) -> Result<FlowFilter, Fault> {
+    let mut filter = FlowFilter::default();
+    let number;
+    if nicira {
+        filter.out_port = reader.some_port()?;
+        let length = reader.u16()?;
+        number = reader.u8()?;
+        (filter.matcher, filter.cookie, filter.cookie_mask) =
+            oxm::read_nicira_match(reader.skip(3)?, length.into())?;
+    } else if reader.version == V10 {
+        (filter.matcher, number) = (match10::read(reader)?.0, reader.u8()?);
+        filter.out_port = reader.skip(1)?.some_port()?;
+    } else {
+        number = reader.u8()?;
+        (filter.out_port, filter.out_group) = (reader.skip(3)?.some_port()?, reader.some_group()?);
+        (filter.cookie, filter.cookie_mask) = (reader.skip(4)?.u64()?, reader.u64()?);
+        filter.matcher = oxm::read_match(reader)?;
+    }
+    filter.table = table(number, Fault::BadTableId)?;
+    Ok(filter)
+}
+
+pub(crate) fn put_stats(out: &mut Out<'_>, flow: &FlowInfo, nicira: bool) {
+    let FlowSettings { cookie, idle_timeout, hard_timeout, importance, flags, .. } = flow.settings;
+    let version = out.version;
+    out.sized(0, |out| {
+        out.u16(0).u8(flow.table.get()).zeros(1);
+        if version == V10 && !nicira {
+            match10::put(out, &flow.matcher);
+        }
+        out.duration(flow.age).u16(flow.priority.0).u16(idle_timeout).u16(hard_timeout);
+        let length_at = out.len();
+        if nicira {
+            // Ages are sent plus one, as zero means "unknown".
+            let [idle, hard] =
+                [flow.idle, flow.age].map(|age| (age.as_secs() + 1).min(0xffff) as u16);
+            out.u16(0).u16(idle).u16(hard);
+        } else {
+            out.u16(if version >= V13 { flags.bits() } else { 0 });
+            out.u16(if version >= V14 { importance } else { 0 }).zeros(2);
+        }
+        out.u64(cookie).count(flow.count);
+        if nicira {
+            oxm::put_nicira_match(out, &flow.matcher, length_at);
+        } else if version > V10 {
+            oxm::put_match(out, &flow.matcher);
+        }
+        instruction::put(out, &flow.instructions, &flow.matcher);
+    });
+}
+
+pub(crate) fn put_aggregate(out: &mut Out<'_>, count: Count, flows: usize) {
+    out.count(count).size(flows).zeros(4);
+}
+
+/// A reason that the version does not have counts as a deletion.
+pub(crate) fn reason_code(reason: RemovalReason, version: Version) -> u8 {
+    match reason {
+        RemovalReason::IdleTimeout => 0,
+        RemovalReason::HardTimeout => 1,
+        RemovalReason::GroupDelete if version >= V12 => 3,
+        RemovalReason::MeterDelete if version >= V14 => 4,
+        RemovalReason::Eviction if version >= V14 => 5,
+        _ => 2,
+    }
+}
+
+pub(crate) fn put_removed(out: &mut Out<'_>, flow: &FlowInfo, reason: u8, nicira: bool) {
+    let middle = |out: &mut Out<'_>, table: u8, last: u16| {
+        out.u64(flow.settings.cookie).u16(flow.priority.0).u8(reason).u8(table);
+        out.duration(flow.age).u16(flow.settings.idle_timeout).u16(last).count(flow.count);
+    };
+    match out.version {
+        V10 if nicira => out.experimenter(NICIRA, NICIRA_FLOW_REMOVED, 0, |out| {
+            middle(out, flow.table.get() + 1, 0);
+            oxm::put_nicira_match(out, &flow.matcher, out.len() - 18);
+        }),
+        V10 => out.message(kind::FLOW_REMOVED, 0, |out| {
+            match10::put(out, &flow.matcher);
+            middle(out, 0, 0);
+        }),
+        _ => out.message(kind::FLOW_REMOVED, 0, |out| {
+            middle(out, flow.table.get(), flow.settings.hard_timeout);
+            oxm::put_match(out, &flow.matcher);
+        }),
+    }
+}

@@ -1,0 +1,101 @@
+//! OpenFlow 1.0's fixed match.
+//!
+//! Its address, protocol and port fields mean different things for different Ethernet types and
+//! protocols. A field that the rest of the match does not guarantee is ignored, as the
+//! specification says; one that the structure cannot hold is left out.
+
+use flowtable::Field::{self, *};
+use flowtable::Match;
+use switch::PortNo;
+
+use super::cursor::{narrow_port, widen_port};
+use super::{Fault, Out, Reader};
+
+const LENGTH: usize = 40;
+const ALL_WILDCARDS: u32 = (1 << 22) - 1;
+const NO_VLAN: u128 = 0xffff;
+
+/// A place in the structure: offset, bytes, lowest wildcard bit, and the fields that it may be.
+struct Slot(usize, usize, u32, &'static [Field]);
+
+/// Prerequisites come first.
+const SLOTS: &[Slot] = &[
+    Slot(4, 2, 0, &[InPort]),
+    Slot(6, 6, 2, &[EthSrc]),
+    Slot(12, 6, 3, &[EthDst]),
+    Slot(18, 2, 1, &[VlanVid]),
+    Slot(20, 1, 20, &[VlanPcp]),
+    Slot(22, 2, 4, &[EthType]),
+    Slot(24, 1, 21, &[IpDscp]),
+    Slot(25, 1, 5, &[IpProto, ArpOp]),
+    Slot(28, 4, 8, &[Ipv4Src, ArpSpa]),
+    Slot(32, 4, 14, &[Ipv4Dst, ArpTpa]),
+    Slot(36, 2, 6, &[TcpSrc, UdpSrc, SctpSrc, Icmpv4Type, Icmpv6Type]),
+    Slot(38, 2, 7, &[TcpDst, UdpDst, SctpDst, Icmpv4Code, Icmpv6Code]),
+];
+
+impl Slot {
+    /// Addresses have a count of ignored bits where the others have a flag.
+    fn is_address(&self) -> bool {
+        self.1 == 4
+    }
+
+    fn wildcard_bits(&self) -> u32 {
+        if self.is_address() { 0x3f } else { 1 }
+    }
+
+    fn field(&self, matcher: &Match) -> Option<Field> {
+        self.3.iter().copied().find(|&field| field == VlanPcp || field.is_implied_by(matcher))
+    }
+}
+
+/// Also says whether nothing was wildcarded, which in OpenFlow 1.0 outranks every priority.
+pub(super) fn read(reader: &mut Reader<'_>) -> Result<(Match, bool), Fault> {
+    let whole = reader.part(LENGTH, Fault::BadLen)?;
+    let (wildcards, mut matcher) = (whole.clone().u32()?, Match::any());
+    for slot in SLOTS {
+        let ignored = wildcards >> slot.2 & slot.wildcard_bits();
+        let Some(field) = slot.field(&matcher).filter(|_| ignored == 0 || slot.is_address()) else {
+            continue;
+        };
+        let value = whole.clone().skip(slot.0)?.number(slot.1)?;
+        match field {
+            InPort => matcher.set(field, widen_port(value as u16).0.into(), u128::MAX),
+            VlanVid if value == NO_VLAN => matcher = matcher.with(VlanVid, 0).with(VlanPcp, 0),
+            VlanVid => matcher.set(field, value & 0xfff | Field::VLAN_PRESENT, u128::MAX),
+            VlanPcp if matcher.exact(VlanVid) == Some(0) => {}
+            VlanPcp => {
+                let (id, mask) =
+                    matcher.get(VlanVid).unwrap_or((Field::VLAN_PRESENT, Field::VLAN_PRESENT));
+                matcher = matcher.with_masked(VlanVid, id, mask).with(VlanPcp, value);
+            }
+            IpDscp => matcher.set(field, value >> 2, u128::MAX),
+            _ => matcher.set(field, value, u128::MAX << ignored),
+        }
+    }
+    Ok((matcher, wildcards & ALL_WILDCARDS == 0))
+}
+
+pub(super) fn put(out: &mut Out<'_>, matcher: &Match) {
+    let (mut bytes, mut wildcards) = ([0; LENGTH], 0);
+    for slot in SLOTS {
+        let held = slot.field(matcher).and_then(|field| Some((field, matcher.get(field)?)));
+        let (value, ignored) = match held {
+            Some((_, (value, mask))) if slot.is_address() => {
+                let ignored = 32 - (mask as u32).leading_ones();
+                (value >> ignored << ignored, ignored)
+            }
+            None if slot.is_address() => (0, 32),
+            Some((field, (value, mask))) if mask == field.full_mask() => match field {
+                InPort => (narrow_port(PortNo(value as u32)).into(), 0),
+                VlanVid => (if value == 0 { NO_VLAN } else { value & 0xfff }, 0),
+                IpDscp => (value << 2, 0),
+                _ => (value, 0),
+            },
+            _ => (0, 1),
+        };
+        wildcards |= ignored << slot.2;
+        bytes[slot.0..slot.0 + slot.1].copy_from_slice(&value.to_be_bytes()[16 - slot.1..]);
+    }
+    out.u32(wildcards).slice(&bytes[4..]);
+}

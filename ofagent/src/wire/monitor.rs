@@ -1,0 +1,94 @@
+//! Flow monitors: requests for them, and the updates that they send.
+
+use switch::{FlowFilter, FlowInfo};
+
+use super::{Fault, Out, Reader, flow, instruction, oxm};
+
+bitflags::bitflags! {
+    #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+    pub(crate) struct MonitorFlags: u16 {
+        const INITIAL = 1;
+        const ADDED = 1 << 1;
+        const REMOVED = 1 << 2;
+        const MODIFIED = 1 << 3;
+        const INSTRUCTIONS = 1 << 4;
+        const NO_ABBREVIATION = 1 << 5;
+        const ONLY_OWN = 1 << 6;
+    }
+}
+
+/// The values are those on the wire, and the positions of the flags that ask for them.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Event {
+    Initial,
+    Added,
+    Removed,
+    Modified,
+}
+
+const ABBREVIATED: u16 = 4;
+
+#[derive(Clone, Debug)]
+pub(crate) struct Monitor {
+    pub(crate) flags: MonitorFlags,
+    pub(crate) filter: FlowFilter,
+}
+
+impl Monitor {
+    pub(crate) fn wants(&self, event: Event, flow: &FlowInfo) -> bool {
+        self.flags.bits() >> event as u16 & 1 != 0 && self.filter.accepts(flow)
+    }
+}
+
+#[derive(Debug)]
+pub(crate) enum MonitorMod {
+    Add(u32, Monitor),
+    Modify(u32, Monitor),
+    Delete(u32),
+}
+
+pub(super) fn read(reader: &mut Reader<'_>) -> Result<Vec<MonitorMod>, Fault> {
+    let mut changes = Vec::new();
+    while !reader.is_empty() {
+        let (id, mut filter) = (reader.u32()?, FlowFilter::default());
+        (filter.out_port, filter.out_group) = (reader.some_port()?, reader.some_group()?);
+        let flags = MonitorFlags::from_bits(reader.u16()?).ok_or(Fault::MonitorFlags)?;
+        filter.table = flow::table(reader.u8()?, Fault::MonitorTable)?;
+        let command = reader.u8()?;
+        filter.matcher = oxm::read_match(reader)?;
+        changes.push(match command {
+            0 => MonitorMod::Add(id, Monitor { flags, filter }),
+            1 => MonitorMod::Modify(id, Monitor { flags, filter }),
+            2 => MonitorMod::Delete(id),
+            _ => return Err(Fault::MonitorCommand),
+        });
+    }
+    Ok(changes)
+}
+
+pub(crate) fn put_update(
+    out: &mut Out<'_>,
+    event: Event,
+    flow: &FlowInfo,
+    reason: u8,
+    flags: MonitorFlags,
+) {
+    let settings = flow.settings;
+    out.sized(0, |out| {
+        out.u16(0).u16(event as u16).u8(flow.table.get()).u8(reason);
+        out.u16(settings.idle_timeout)
+            .u16(settings.hard_timeout)
+            .u16(flow.priority.0)
+            .zeros(4)
+            .u64(settings.cookie);
+        oxm::put_match(out, &flow.matcher);
+        if flags.contains(MonitorFlags::INSTRUCTIONS) && event != Event::Removed {
+            instruction::put(out, &flow.instructions, &flow.matcher);
+        }
+    });
+}
+
+/// Tells a controller of a change that its own request `xid` made.
+pub(crate) fn put_abbreviation(out: &mut Out<'_>, xid: u32) {
+    out.u16(8).u16(ABBREVIATED).u32(xid);
+}

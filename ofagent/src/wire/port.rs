@@ -1,0 +1,126 @@
+//! Messages about ports and their queues.
+
+use switch::PortNo;
+use switch::port::{PortConfig, PortInfo, PortStats};
+
+use super::{Fault, Out, Reader, kind};
+use crate::Version::{self, V10, V13, V14};
+
+const LINK_DOWN: u32 = 1;
+const LIVE: u32 = 1 << 2;
+const ETHERNET_PROPERTY: u16 = 0;
+
+fn settings(version: Version) -> PortConfig {
+    let dropped_later = PortConfig::NO_STP | PortConfig::NO_RECEIVE_STP | PortConfig::NO_FLOOD;
+    if version == V10 { PortConfig::all() } else { PortConfig::all() - dropped_later }
+}
+
+#[derive(Debug)]
+pub(crate) struct PortMod {
+    pub(crate) number: PortNo,
+    pub(crate) address: [u8; 6],
+    pub(crate) config: PortConfig,
+    pub(crate) mask: PortConfig,
+}
+
+/// The link modes to advertise are passed over, as Open vSwitch does on virtual interfaces.
+pub(super) fn read_mod(mut reader: Reader<'_>) -> Result<PortMod, Fault> {
+    let (number, old) = (reader.port()?, reader.version == V10);
+    let address = reader.skip(if old { 0 } else { 4 })?.array()?;
+    let (config, mask) = (reader.skip(if old { 0 } else { 2 })?.u32()?, reader.u32()?);
+    if reader.version < V14 {
+        reader.skip(8)?.end(())?;
+    }
+    while !reader.is_empty() {
+        match reader.padded_item(Fault::PropertyLen)? {
+            (ETHERNET_PROPERTY, mut body) => body.skip(4)?.end(())?,
+            (kind, _) => return Err(Fault::of_property(kind)),
+        }
+    }
+    let known = settings(reader.version);
+    if config & mask & !known.bits() != 0 {
+        return Err(Fault::PortModConfig);
+    }
+    let [config, mask] = [config, mask].map(|bits| PortConfig::from_bits_truncate(bits) & known);
+    Ok(PortMod { number, address, config, mask })
+}
+
+/// Full-duplex copper at the port's speed.
+fn features(speed: u32, version: Version) -> u32 {
+    let rate = match speed {
+        0 => return 0,
+        10 => 1 << 1,
+        100 => 1 << 3,
+        1_000 => 1 << 5,
+        10_000 => 1 << 6,
+        _ if version == V10 => 0,
+        40_000 => 1 << 7,
+        100_000 => 1 << 8,
+        _ => 1 << 10,
+    };
+    rate | 1 << if version == V10 { 7 } else { 11 }
+}
+
+pub(crate) fn put_description(out: &mut Out<'_>, port: &PortInfo) {
+    let version = out.version;
+    let state = if !port.is_live() {
+        LINK_DOWN
+    } else if version > V10 {
+        LIVE
+    } else {
+        0
+    };
+    let (config, current) =
+        ((port.config & settings(version)).bits(), features(port.speed, version));
+    let link = |out: &mut Out<'_>| {
+        _ = out.u32(current).zeros(12).u32(port.speed.saturating_mul(1000)).u32(0)
+    };
+    out.port(port.number);
+    if version == V10 {
+        out.slice(&port.address).text(&port.name, 16).u32(config).u32(state).u32(current).zeros(12);
+        return;
+    }
+    out.u16(if version >= V14 { 72 } else { 0 }).zeros(2);
+    out.slice(&port.address).zeros(2).text(&port.name, 16).u32(config).u32(state);
+    if version >= V14 {
+        _ = out.item(ETHERNET_PROPERTY, |out| link(out.zeros(4)))
+    } else {
+        link(out)
+    }
+}
+
+pub(crate) fn put_status(out: &mut Out<'_>, port: &PortInfo, reason: u8) {
+    out.message(kind::PORT_STATUS, 0, |out| put_description(out.u8(reason).zeros(7), port));
+}
+
+pub(crate) fn put_stats(out: &mut Out<'_>, stats: &PortStats) {
+    let counters = |out: &mut Out<'_>| {
+        out.u64(stats.received.packets)
+            .u64(stats.sent.packets)
+            .u64(stats.received.bytes)
+            .u64(stats.sent.bytes);
+        out.u64(stats.receive_drops).u64(stats.send_drops).u64(stats.receive_errors).u64(0);
+    };
+    // The last four count framing errors, overruns, bad checksums and collisions.
+    if out.version >= V14 {
+        out.sized(0, |out| {
+            counters(out.zeros(4).port(stats.number).duration(stats.age));
+            out.item(ETHERNET_PROPERTY, |out| _ = out.zeros(4 + 32));
+        });
+        return;
+    }
+    let start = out.len();
+    counters(out.port(stats.number).pad_from(start));
+    out.zeros(32);
+    if out.version >= V13 {
+        out.duration(stats.age);
+    }
+}
+
+/// A port has only its default queue, which OpenFlow does not list.
+pub(crate) fn put_queue_config(out: &mut Out<'_>, xid: u32, port: Option<PortNo>) {
+    let start = out.len();
+    out.message(kind::QUEUE_CONFIG_REPLY, xid, |out| {
+        _ = out.port(port.unwrap_or(PortNo::ANY)).pad_from(start)
+    });
+}

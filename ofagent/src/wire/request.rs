@@ -1,0 +1,140 @@
+//! Everything that a controller can say, in one version-neutral form.
+
+use std::ops::Range;
+
+use switch::{FlowMod, GroupMod, MeterMod, PortNo};
+
+use super::{Dialect, FLOWSWITCH, Fault, HEADER, Header, NICIRA, Reader, kind, kind_from_wire};
+use super::{asynchronous, bundle, flow, group, meter, multipart, packet, port, session, table};
+use crate::Role;
+use crate::Version::{V10, V12, V13, V14};
+use crate::tables_report;
+
+#[derive(Debug)]
+#[allow(clippy::large_enum_variant, reason = "the large one is by far the commonest")]
+pub(crate) enum Request {
+    /// Needs no answer: an echo reply, or a repeated hello.
+    Nothing,
+    /// The peer's complaint about a message of ours.
+    Error,
+    Echo,
+    Features,
+    GetConfig,
+    SetConfig(session::Config),
+    PacketOut(packet::PacketOut),
+    /// With the buffer of a packet to send through the tables afterwards.
+    FlowMod(FlowMod, Option<u32>),
+    GroupMod(GroupMod),
+    MeterMod(MeterMod),
+    PortMod(port::PortMod),
+    TableMod(table::TableMod),
+    Multipart(multipart::Part),
+    Barrier,
+    QueueConfig(Option<PortNo>),
+    /// The role to take, if any, and the generation id.
+    Role(Option<Role>, u64),
+    NiciraRole(Role),
+    GetAsync,
+    SetAsync(asynchronous::Update),
+    BundleControl(bundle::Step, bundle::Label),
+    /// With the inner message, and its place in the outer one.
+    BundleAdd(bundle::Label, Box<Request>, Range<usize>),
+    UseNiciraMatches(bool),
+    UseTableIds(bool),
+    /// Our own: applies these assignments, one a line, and reports on the tables.
+    Tables(String),
+}
+
+impl Request {
+    /// Whether a slave is denied it.
+    pub(crate) fn changes_the_switch(&self) -> bool {
+        match self {
+            Self::Tables(assignments) => !assignments.is_empty(),
+            Self::PacketOut(_) | Self::FlowMod(..) | Self::GroupMod(_) | Self::MeterMod(_) => true,
+            Self::PortMod(_)
+            | Self::TableMod(_)
+            | Self::BundleControl(..)
+            | Self::BundleAdd(..) => true,
+            _ => false,
+        }
+    }
+}
+
+/// Decodes one whole message.
+pub(crate) fn decode(message: &[u8], dialect: Dialect) -> Result<Request, Fault> {
+    let (header, version) = (Header::peek(message).ok_or(Fault::BadLen)?, dialect.version);
+    match header.kind {
+        kind::HELLO => return Ok(Request::Nothing),
+        // Answering an error with an error could go on for ever.
+        kind::ERROR => return Ok(Request::Error),
+        _ if header.version != version as u8 => return Err(Fault::BadVersion),
+        _ => {}
+    }
+    let mut reader = Reader::new(&message[HEADER..], version);
+    match kind_from_wire(version, header.kind).ok_or(Fault::BadType)? {
+        kind::ECHO_REQUEST => Ok(Request::Echo),
+        kind::ECHO_REPLY => Ok(Request::Nothing),
+        kind::EXPERIMENTER => read_experimenter(reader, dialect),
+        kind::FEATURES_REQUEST => reader.end(Request::Features),
+        kind::GET_CONFIG_REQUEST => reader.end(Request::GetConfig),
+        kind::SET_CONFIG => session::read_config(reader).map(Request::SetConfig),
+        kind::PACKET_OUT => packet::read_out(reader).map(Request::PacketOut),
+        kind::FLOW_MOD => flow::read_mod(reader, dialect),
+        kind::GROUP_MOD => group::read_mod(reader).map(Request::GroupMod),
+        kind::PORT_MOD => port::read_mod(reader).map(Request::PortMod),
+        kind::TABLE_MOD => table::read_mod(reader).map(Request::TableMod),
+        kind::MULTIPART_REQUEST => multipart::read_part(reader).map(Request::Multipart),
+        kind::BARRIER_REQUEST => reader.end(Request::Barrier),
+        kind::QUEUE_CONFIG_REQUEST if version < V14 => {
+            let port = reader.some_port()?;
+            reader.skip(if version == V10 { 2 } else { 4 })?.end(Request::QueueConfig(port))
+        }
+        kind::ROLE_REQUEST if version >= V12 => session::read_role(reader),
+        kind::GET_ASYNC_REQUEST if version >= V13 => reader.end(Request::GetAsync),
+        kind::SET_ASYNC if version == V13 => {
+            asynchronous::read_fixed(reader).map(Request::SetAsync)
+        }
+        kind::SET_ASYNC if version >= V14 => {
+            asynchronous::read_properties(reader).map(Request::SetAsync)
+        }
+        kind::METER_MOD if version >= V13 => meter::read_mod(reader).map(Request::MeterMod),
+        kind::BUNDLE_CONTROL if version >= V14 => bundle::read_control(reader),
+        kind::BUNDLE_ADD if version >= V14 => bundle::read_add(reader, dialect, header.xid),
+        _ => Err(Fault::BadType),
+    }
+}
+
+fn read_experimenter(mut reader: Reader<'_>, dialect: Dialect) -> Result<Request, Fault> {
+    const ROLE_REQUEST: u32 = 10;
+    const SET_FLOW_FORMAT: u32 = 12;
+    const FLOW_MOD: u32 = 13;
+    const FLOW_MOD_TABLE_ID: u32 = 15;
+    const SET_PACKET_IN_FORMAT: u32 = 16;
+    const FLOW_AGE: u32 = 18;
+    const SET_ASYNC_CONFIG: u32 = 19;
+    let (vendor, old) = (reader.u32()?, dialect.version == V10);
+    if vendor != NICIRA && vendor != FLOWSWITCH {
+        return Err(Fault::BadExperimenter);
+    }
+    match (vendor, reader.u32()?) {
+        (FLOWSWITCH, tables_report::REQUEST) => {
+            Ok(Request::Tables(String::from_utf8_lossy(reader.rest()).into_owned()))
+        }
+        (NICIRA, ROLE_REQUEST) => session::read_nicira_role(reader),
+        (NICIRA, SET_FLOW_FORMAT) if old => match reader.u32()? {
+            format @ (0 | 2) => reader.end(Request::UseNiciraMatches(format == 2)),
+            _ => Err(Fault::NotPermitted),
+        },
+        (NICIRA, FLOW_MOD) if old => flow::read_nicira_mod(reader, dialect),
+        (NICIRA, FLOW_MOD_TABLE_ID) => {
+            let enabled = reader.u8()? != 0;
+            reader.skip(7)?.end(Request::UseTableIds(enabled))
+        }
+        // Only the standard format is offered, and ages are always reported.
+        (NICIRA, SET_PACKET_IN_FORMAT) if reader.u32()? == 0 => reader.end(Request::Nothing),
+        (NICIRA, SET_PACKET_IN_FORMAT) => Err(Fault::NotPermitted),
+        (NICIRA, FLOW_AGE) => reader.end(Request::Nothing),
+        (NICIRA, SET_ASYNC_CONFIG) => asynchronous::read_fixed(reader).map(Request::SetAsync),
+        _ => Err(Fault::BadExpType),
+    }
+}

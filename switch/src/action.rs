@@ -1,0 +1,183 @@
+//! Actions and instructions, and the checks that they pass before they are installed.
+
+use flowtable::{Field, Match};
+use smallvec::SmallVec;
+
+use crate::frame::ether_type::{MPLS, MPLS_MULTICAST, PBB, VLAN, VLAN_SERVICE};
+use crate::{Error, GroupId, MeterId, PortNo, TableId};
+
+/// Something done to a packet. One that needs a header that the packet lacks does nothing.
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum Action {
+    /// Sends a copy. The length is how much of a buffered packet a controller gets.
+    Output(PortNo, u16),
+    /// Sends a copy through one of a port's queues.
+    Enqueue(PortNo, u32),
+    /// Chooses the queue for later outputs.
+    SetQueue(u32),
+    /// Hands a copy to a group.
+    Group(GroupId),
+    /// Looks the packet up in a table (by default this one), optionally as if it had come in
+    /// on another port, does what the rule there says, and returns.
+    Resubmit(Option<PortNo>, Option<TableId>),
+    /// Overwrites a field.
+    SetField(Field, u128),
+    /// Overwrites some bits of a field.
+    Load {
+        /// The field.
+        field: Field,
+        /// The lowest bit written.
+        offset: u8,
+        /// How many bits are written.
+        bits: u8,
+        /// Their new value.
+        value: u64,
+    },
+    /// Sets the source port of TCP, UDP or SCTP, whichever is there.
+    SetTransportSrc(u16),
+    /// Sets the destination port of TCP, UDP or SCTP, whichever is there.
+    SetTransportDst(u16),
+    /// Sets the VLAN id, first pushing a tag if there is none.
+    SetVlanVid(u16),
+    /// Sets the VLAN priority, first pushing a tag if there is none.
+    SetVlanPcp(u8),
+    /// Pushes a VLAN tag with this Ethernet type.
+    PushVlan(u16),
+    /// Pops the outer VLAN tag.
+    PopVlan,
+    /// Pushes an MPLS label with this Ethernet type.
+    PushMpls(u16),
+    /// Pops the outer MPLS label, leaving this Ethernet type.
+    PopMpls(u16),
+    /// Wraps the frame in a PBB header with this Ethernet type.
+    PushPbb(u16),
+    /// Removes the outer PBB header.
+    PopPbb,
+    /// Copies the TTL from the next header to the outermost.
+    CopyTtlOut,
+    /// Copies the TTL from the outermost header to the next.
+    CopyTtlIn,
+    /// Sets the MPLS TTL.
+    SetMplsTtl(u8),
+    /// Lowers the MPLS TTL, and drops the packet if it runs out.
+    DecMplsTtl,
+    /// Sets the IP TTL.
+    SetIpTtl(u8),
+    /// Lowers the IP TTL, and drops the packet if it runs out.
+    DecIpTtl,
+}
+
+/// A list of actions.
+pub type Actions = SmallVec<[Action; 2]>;
+
+/// What a rule does, in the order of the fields.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub struct Instructions {
+    /// A meter to pass.
+    pub meter: Option<MeterId>,
+    /// Actions to carry out now.
+    pub apply: Option<Actions>,
+    /// Whether to empty the action set.
+    pub clear: bool,
+    /// Actions to merge into the action set.
+    pub write: Option<Actions>,
+    /// A value and mask to write into the metadata.
+    pub metadata: Option<(u64, u64)>,
+    /// The table to go on in. Without one, the action set is carried out.
+    pub goto: Option<TableId>,
+}
+
+impl Instructions {
+    /// Instructions that apply `actions` and do nothing else.
+    pub fn applying(actions: impl IntoIterator<Item = Action>) -> Self {
+        Self { apply: Some(actions.into_iter().collect()), ..Self::default() }
+    }
+
+    pub(crate) fn actions(&self) -> impl Iterator<Item = &Action> {
+        self.apply.iter().chain(&self.write).flatten()
+    }
+
+    pub(crate) fn groups(&self) -> impl Iterator<Item = GroupId> {
+        self.actions().filter_map(Action::group)
+    }
+
+    /// Checks that each field that is set now is one that every matching packet has by then.
+    pub(crate) fn check_against(&self, matcher: &Match) -> Result<(), Error> {
+        let actions = self.apply.as_deref().unwrap_or_default();
+        if !actions.iter().any(|action| action.field().is_some()) {
+            return Ok(());
+        }
+        let mut known = matcher.clone();
+        for action in actions {
+            match *action {
+                Action::PushMpls(kind) | Action::PopMpls(kind) | Action::PushPbb(kind) => {
+                    known.set(Field::EthType, kind.into(), u128::MAX);
+                }
+                // What lay inside cannot be matched, so it cannot be demanded either.
+                Action::PopPbb => break,
+                Action::PushVlan(_) | Action::SetVlanVid(_) | Action::SetVlanPcp(_) => {
+                    known.set(Field::VlanVid, Field::VLAN_PRESENT, Field::VLAN_PRESENT);
+                }
+                _ if action.field().is_some_and(|field| !field.is_implied_by(&known)) => {
+                    return Err(Error::MatchInconsistent);
+                }
+                _ => {}
+            }
+        }
+        Ok(())
+    }
+}
+
+impl Action {
+    /// Whether [`SetField`](Self::SetField) and [`Load`](Self::Load) can write `field`.
+    pub fn can_set(field: Field) -> bool {
+        use Field::*;
+        !matches!(field, InPort | InPhyPort | IpFrag | Ipv6Exthdr | TcpFlags)
+    }
+
+    pub(crate) fn group(&self) -> Option<GroupId> {
+        if let Self::Group(group) = *self { Some(group) } else { None }
+    }
+
+    pub(crate) fn port(&self) -> Option<PortNo> {
+        if let Self::Output(port, _) | Self::Enqueue(port, _) = *self { Some(port) } else { None }
+    }
+
+    fn field(&self) -> Option<Field> {
+        if let Self::SetField(field, _) | Self::Load { field, .. } = *self {
+            Some(field)
+        } else {
+            None
+        }
+    }
+
+    /// Checks the arguments. Only a packet from a controller may be sent to [`PortNo::TABLE`].
+    pub(crate) fn check(&self, from_controller: bool) -> Result<(), Error> {
+        if let Some(port) = self.port() {
+            let reserved = (PortNo::IN_PORT..=PortNo::LOCAL).contains(&port);
+            if !(port.is_ordinary() || reserved) || (port == PortNo::TABLE && !from_controller) {
+                return Err(Error::BadOutPort);
+            }
+        }
+        if self.field().is_some_and(|field| !Self::can_set(field)) {
+            return Err(Error::ReadOnlyField);
+        }
+        let valid = match *self {
+            Self::SetField(field, value) => value <= field.full_mask(),
+            Self::Load { field, offset, bits, value } => {
+                (1..=64).contains(&bits)
+                    && u32::from(offset) + u32::from(bits) <= field.bits()
+                    && u128::from(value) >> bits == 0
+            }
+            Self::SetVlanVid(id) => id < 4096,
+            Self::SetVlanPcp(priority) => priority < 8,
+            Self::PushVlan(kind) => matches!(kind, VLAN | VLAN_SERVICE),
+            Self::PushMpls(kind) => matches!(kind, MPLS | MPLS_MULTICAST),
+            Self::PushPbb(kind) => kind == PBB,
+            _ => true,
+        };
+        if valid { Ok(()) } else { Err(Error::BadArgument) }
+    }
+}

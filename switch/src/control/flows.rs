@@ -1,0 +1,327 @@
+//! Adding, modifying, deleting, expiring and listing rules.
+
+use std::hash::BuildHasher;
+use std::sync::Arc;
+use std::time::Duration;
+
+use flowtable::{FlowTable, Match, Priority, Rule, RuleId, Table};
+use foldhash::fast::FixedState;
+
+use super::edit::{Edit, Ledger, Undo};
+use super::{Change, Switch};
+use crate::flow::Flow;
+use crate::pipeline::Pipeline;
+use crate::stage::max_rules;
+use crate::{
+    Error, FlowFilter, FlowFlags, FlowInfo, FlowMod, FlowSettings, Instructions, RemovalReason,
+    TableId, Time,
+};
+
+/// The most rules in all the tables of one switch.
+const MAX_RULES: usize = 4_000_000;
+/// How many timers one call serves, so that messages are not kept waiting.
+const EXPIRIES_AT_ONCE: usize = 2048;
+
+/// Remembers recent instructions, so that the many rules that do the same share one copy.
+#[derive(Default)]
+pub(super) struct Interner(Vec<Option<Arc<Instructions>>>);
+
+impl Interner {
+    const SLOTS: usize = 256;
+
+    fn share(&mut self, instructions: Instructions) -> Arc<Instructions> {
+        self.0.resize(Self::SLOTS, None);
+        match &mut self.0[FixedState::default().hash_one(&instructions) as usize % Self::SLOTS] {
+            Some(known) if **known == instructions => known.clone(),
+            slot => slot.insert(Arc::new(instructions)).clone(),
+        }
+    }
+}
+
+impl Pipeline {
+    fn table(&self, id: TableId) -> Option<&Table<Flow>> {
+        self.stages[id.index()].table.as_deref()
+    }
+
+    pub(super) fn rules<'a>(
+        &'a self,
+        filter: &'a FlowFilter,
+    ) -> impl Iterator<Item = (TableId, &'a Rule<Flow>)> {
+        let range = filter.table.map_or(0..TableId::COUNT, |only| only.get()..only.get() + 1);
+        range
+            .filter_map(|number| TableId::new(number).and_then(|id| Some((id, self.table(id)?))))
+            .flat_map(|(id, table)| table.select(filter.selector()).map(move |rule| (id, rule)))
+            .filter(|(_, rule)| {
+                filter.accepts_contents(rule.value().settings.cookie, &rule.value().instructions)
+            })
+    }
+
+    fn check_instructions(
+        &self,
+        instructions: &Instructions,
+        matcher: &Match,
+    ) -> Result<(), Error> {
+        self.check(instructions.actions(), false)?;
+        if instructions.meter.is_some_and(|meter| !self.meters.contains_key(&meter)) {
+            return Err(Error::UnknownMeter);
+        }
+        instructions.check_against(matcher)
+    }
+}
+
+fn check_goto(from: TableId, instructions: &Instructions) -> Result<(), Error> {
+    if instructions.goto.is_some_and(|to| to <= from) { Err(Error::BackwardGoto) } else { Ok(()) }
+}
+
+impl Switch {
+    /// Calls `visit` with each rule that passes `filter`, by table and then by falling priority.
+    /// Forwarding goes on meanwhile.
+    pub fn flows(&self, filter: &FlowFilter, now: Time, mut visit: impl FnMut(FlowInfo)) {
+        let pipeline = self.pipeline.read();
+        let mut rules: Vec<_> =
+            pipeline.rules(filter).map(|(table, rule)| (table, rule.priority(), rule)).collect();
+        rules.sort_by_key(|&(table, priority, _)| (table, std::cmp::Reverse(priority)));
+        rules.into_iter().for_each(|(table, _, rule)| visit(FlowInfo::new(table, rule, now)));
+    }
+
+    /// The table that `command` adds a rule to, and the time that its emulated hardware needs
+    /// for it, if any. The caller lets that time pass before it applies the command.
+    pub fn insert_time(&self, command: &FlowMod) -> Option<(TableId, Duration)> {
+        let (table, matcher, priority) = match command {
+            FlowMod::Add(table, matcher, priority, ..) => (*table, matcher, *priority),
+            FlowMod::Modify { filter, or_add: Some((priority, _)), .. }
+                if self.pipeline.read().rules(filter).next().is_none() =>
+            {
+                (filter.table.unwrap_or_default(), &filter.matcher, *priority)
+            }
+            _ => return None,
+        };
+        let time = match self.pipeline.read().table(table) {
+            Some(rules) => rules.insert_time(matcher, priority),
+            None => Table::<Flow>::new(self.spec(table)).insert_time(matcher, priority),
+        };
+        (!time.is_zero()).then_some((table, time))
+    }
+}
+
+impl Edit<'_> {
+    pub(super) fn flow_mod(&mut self, command: FlowMod) -> Result<(), Error> {
+        match command {
+            FlowMod::Add(table, matcher, priority, settings, instructions) => {
+                self.add(table, matcher, priority, settings, instructions)
+            }
+            FlowMod::Modify { filter, instructions, cookie, reset_counts, or_add } => {
+                self.read(|pipeline| pipeline.check_instructions(&instructions, &filter.matcher))?;
+                let selected = self.select(&filter, |_| true);
+                if let Some((priority, settings)) = or_add.filter(|_| selected.is_empty()) {
+                    let table = filter.table.unwrap_or_default();
+                    return self.add(table, filter.matcher, priority, settings, instructions);
+                }
+                let last_table = selected.last().map(|rule| rule.0).or(filter.table);
+                check_goto(last_table.unwrap_or_default(), &instructions)?;
+                let instructions = self.ledger.books.shared_instructions.share(instructions);
+                self.write_each(&selected, |pipeline, ledger, &(table, id)| {
+                    ledger.modify(pipeline, table, id, |flow| {
+                        flow.instructions = instructions.clone();
+                        flow.settings.cookie = cookie.unwrap_or(flow.settings.cookie);
+                        if reset_counts {
+                            flow.counter = Default::default();
+                        }
+                    });
+                });
+                Ok(())
+            }
+            FlowMod::Delete(filter) => {
+                self.delete(&filter, |_| true, RemovalReason::Delete);
+                Ok(())
+            }
+        }
+    }
+
+    fn select(
+        &self,
+        filter: &FlowFilter,
+        also: impl Fn(&Instructions) -> bool,
+    ) -> Vec<(TableId, RuleId)> {
+        self.read(|pipeline| {
+            let rules = pipeline.rules(filter).filter(|(_, rule)| also(&rule.value().instructions));
+            rules.map(|(table, rule)| (table, rule.id())).collect()
+        })
+    }
+
+    pub(super) fn delete(
+        &mut self,
+        filter: &FlowFilter,
+        also: impl Fn(&Instructions) -> bool,
+        reason: RemovalReason,
+    ) {
+        let selected = self.select(filter, also);
+        self.write_each(&selected, |pipeline, ledger, &(table, id)| {
+            ledger.remove(pipeline, table, id, reason)
+        });
+    }
+
+    fn add(
+        &mut self,
+        table: TableId,
+        matcher: Match,
+        priority: Priority,
+        settings: FlowSettings,
+        instructions: Instructions,
+    ) -> Result<(), Error> {
+        check_goto(table, &instructions)?;
+        let switch_is_full = self.ledger.books.rules >= MAX_RULES;
+        self.read(|pipeline| {
+            pipeline.check_instructions(&instructions, &matcher)?;
+            let Some(rules) = pipeline.table(table) else { return Ok(()) };
+            let is_new = || rules.find(&matcher, priority).is_none();
+            let overlaps = |rule: &Rule<Flow>| {
+                rule.priority() == priority && rule.matcher().overlaps(&matcher)
+            };
+            if settings.flags.contains(FlowFlags::CHECK_OVERLAP)
+                && is_new()
+                && rules.iter().any(overlaps)
+            {
+                return Err(Error::Overlap);
+            }
+            // A table enforces its own capacity; these are the bounds on memory beyond that.
+            let most = max_rules(rules.limits());
+            let unbounded_is_full = rules.len() >= most && rules.limits().capacity != Some(most);
+            if (switch_is_full || unbounded_is_full) && is_new() {
+                Err(Error::TableFull)
+            } else {
+                Ok(())
+            }
+        })?;
+        let instructions = self.ledger.books.shared_instructions.share(instructions);
+        let flow = Flow::new(settings, instructions, self.ledger.now);
+        self.write(|pipeline, ledger| ledger.insert(pipeline, table, matcher, priority, flow))
+    }
+
+    pub(super) fn expire(&mut self) {
+        let due: Vec<_> =
+            self.ledger.books.timers.due(self.ledger.now).take(EXPIRIES_AT_ONCE).collect();
+        self.write_each(&due, |pipeline, ledger, &(table, id)| {
+            match pipeline.table(table).and_then(|rules| rules.get(id)?.value().deadline()) {
+                Some((time, reason)) if time <= ledger.now => {
+                    ledger.remove(pipeline, table, id, reason)
+                }
+                later => ledger.books.timers.set(table, id, later.map(|deadline| deadline.0)),
+            }
+        });
+    }
+}
+
+/// The single steps. Each keeps the timers, the count, the reports and the journal in step.
+impl Ledger<'_> {
+    fn insert(
+        &mut self,
+        pipeline: &mut Pipeline,
+        table: TableId,
+        matcher: Match,
+        priority: Priority,
+        flow: Flow,
+    ) -> Result<(), Error> {
+        let spec = &self.books.specs[table.index()];
+        let rules =
+            pipeline.stages[table.index()].table.get_or_insert_with(|| Box::new(Table::new(spec)));
+        let (deadline, flags) = (flow.deadline(), flow.settings.flags);
+        let inserted = rules.insert(matcher, priority, flow)?;
+        inserted
+            .evicted
+            .into_iter()
+            .for_each(|rule| self.removed(table, rule, RemovalReason::Eviction));
+        self.books.timers.set(table, inserted.id, deadline.map(|deadline| deadline.0));
+        let Some(rule) = rules.get(inserted.id) else { return Ok(()) };
+        if let Some(replaced) = inserted.replaced {
+            if !flags.contains(FlowFlags::RESET_COUNTS) {
+                rule.value().counter.add(replaced.value().counter.get());
+            }
+            self.record(|| Undo::Removed(table, replaced));
+        } else {
+            self.books.rules += 1;
+            self.record(|| Undo::Added(table, rule.matcher().clone(), priority));
+        }
+        if self.books.report_all_flows {
+            self.books.changes.push_back(Change::FlowAdded(FlowInfo::new(table, rule, self.now)));
+        }
+        Ok(())
+    }
+
+    fn modify(
+        &mut self,
+        pipeline: &mut Pipeline,
+        table: TableId,
+        id: RuleId,
+        change: impl FnOnce(&mut Flow),
+    ) {
+        let Some(rules) = &mut pipeline.stages[table.index()].table else { return };
+        let Some(rule) = rules.get(id) else { return };
+        self.record(|| {
+            let Flow { instructions, settings, counter, .. } = rule.value();
+            Undo::Modified(
+                table,
+                rule.matcher().clone(),
+                rule.priority(),
+                instructions.clone(),
+                settings.cookie,
+                counter.clone(),
+            )
+        });
+        rules.update(id, change);
+        if let Some(rule) = rules.get(id).filter(|_| self.books.report_all_flows) {
+            self.books
+                .changes
+                .push_back(Change::FlowModified(FlowInfo::new(table, rule, self.now)));
+        }
+    }
+
+    fn remove(
+        &mut self,
+        pipeline: &mut Pipeline,
+        table: TableId,
+        id: RuleId,
+        reason: RemovalReason,
+    ) {
+        if let Some(rule) =
+            pipeline.stages[table.index()].table.as_mut().and_then(|rules| rules.remove(id))
+        {
+            self.removed(table, rule, reason);
+        }
+    }
+
+    fn removed(&mut self, table: TableId, rule: Rule<Flow>, reason: RemovalReason) {
+        self.books.rules -= 1;
+        self.books.timers.set(table, rule.id(), None);
+        if self.books.report_all_flows
+            || rule.value().settings.flags.contains(FlowFlags::REPORT_REMOVAL)
+        {
+            self.books
+                .changes
+                .push_back(Change::FlowRemoved(FlowInfo::new(table, &rule, self.now), reason));
+        }
+        self.record(|| Undo::Removed(table, rule));
+    }
+
+    pub(super) fn take_back(
+        &mut self,
+        pipeline: &mut Pipeline,
+        table: TableId,
+        matcher: &Match,
+        priority: Priority,
+    ) {
+        if let Some(id) =
+            pipeline.table(table).and_then(|rules| rules.find(matcher, priority)).map(Rule::id)
+        {
+            self.remove(pipeline, table, id, RemovalReason::Delete);
+        }
+    }
+
+    pub(super) fn restore(&mut self, pipeline: &mut Pipeline, table: TableId, rule: Rule<Flow>) {
+        self.take_back(pipeline, table, rule.matcher(), rule.priority());
+        let Some(rules) = &mut pipeline.stages[table.index()].table else { return };
+        let deadline = rule.value().deadline().map(|deadline| deadline.0);
+        self.books.timers.set(table, rules.restore(rule), deadline);
+        self.books.rules += 1;
+    }
+}

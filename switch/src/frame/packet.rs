@@ -1,0 +1,83 @@
+//! A frame on its way through the pipeline: bytes, key and layout, kept in step.
+
+use flowtable::{Field, Key};
+
+use super::parse::{Layout, Network, parse};
+use super::{ETHERNET, Frame};
+use crate::PortNo;
+
+/// What a packet carries besides its bytes.
+const PIPELINE_FIELDS: [Field; 4] =
+    [Field::InPort, Field::InPhyPort, Field::Metadata, Field::TunnelId];
+
+pub(crate) struct Packet<'f> {
+    pub(crate) frame: &'f mut Frame,
+    pub(super) key: Key,
+    pub(super) layout: Layout,
+    /// Header fields have been rewritten since the key was made. The layout is always current.
+    pub(super) stale: bool,
+    /// The queue that set-queue chose.
+    pub(crate) queue: u32,
+}
+
+impl<'f> Packet<'f> {
+    /// Parses `frame`, unless it is too short to be one.
+    #[inline]
+    pub(crate) fn new(frame: &'f mut Frame, in_port: PortNo) -> Option<Self> {
+        if frame.len() < ETHERNET {
+            return None;
+        }
+        let mut key = Key::default();
+        key.set(Field::InPort, in_port.0.into());
+        key.set(Field::InPhyPort, in_port.0.into());
+        let layout = parse(frame.bytes(), &mut key);
+        Some(Self { frame, key, layout, stale: false, queue: 0 })
+    }
+
+    /// A copy that lives in `spare`.
+    pub(crate) fn copy_into<'s>(&self, spare: &'s mut Frame) -> Packet<'s> {
+        spare.copy_from(self.frame);
+        let Self { layout, stale, queue, .. } = *self;
+        Packet { frame: spare, key: self.key.clone(), layout, stale, queue }
+    }
+
+    /// The key of the packet as it is now.
+    #[inline]
+    pub(crate) fn key(&mut self) -> &Key {
+        if self.stale {
+            self.parse_again();
+        }
+        &self.key
+    }
+
+    #[inline]
+    pub(crate) fn in_port(&self) -> PortNo {
+        PortNo(self.key.get(Field::InPort) as u32)
+    }
+
+    pub(crate) fn is_fragment(&self) -> bool {
+        self.layout.fragment
+    }
+
+    /// Whether the kernel can segment the frame, which it cannot under MPLS or PBB.
+    #[inline]
+    pub(crate) fn kernel_can_send(&self) -> bool {
+        self.frame.offload.segmentation.is_none_or(|segmentation| {
+            matches!(self.layout.network, Network::Ipv4 | Network::Ipv6)
+                && self.layout.network_at == segmentation.network_at
+        })
+    }
+
+    pub(super) fn is_pipeline_field(field: Field) -> bool {
+        PIPELINE_FIELDS.contains(&field)
+    }
+
+    pub(super) fn parse_again(&mut self) {
+        let mut key = Key::default();
+        for field in PIPELINE_FIELDS {
+            key.set(field, self.key.get(field));
+        }
+        self.layout = parse(self.frame.bytes(), &mut key);
+        (self.key, self.stale) = (key, false);
+    }
+}

@@ -1,0 +1,240 @@
+//! Reading and writing fields in place, with checksums kept right.
+//!
+//! Checksums are adjusted and never recomputed, so that a damaged packet stays damaged and the
+//! cost does not depend on its length.
+
+use std::ops::Range;
+
+use flowtable::Field;
+
+use super::parse::Network;
+use super::{Packet, be16, checksum, ether_type, number, protocol, put_be16};
+
+/// Which checksums cover a field.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Cover {
+    Nothing,
+    /// The IPv4 header's, if there is one.
+    Header,
+    /// That, and the transport's through its pseudo-header.
+    PseudoHeader,
+    Transport,
+}
+
+/// A field's bytes in the frame, and how far up in them it sits.
+struct Place {
+    bytes: Range<usize>,
+    shift: u32,
+    cover: Cover,
+}
+
+impl Packet<'_> {
+    /// Where `field` is, if the packet has it.
+    fn locate(&self, field: Field) -> Option<Place> {
+        use {Cover::*, Field::*, Network::*};
+        let layout = &self.layout;
+        let place =
+            |at: usize, length, shift, cover| Some(Place { bytes: at..at + length, shift, cover });
+        let network =
+            |at, length, shift, cover| place(layout.network_at + at, length, shift, cover);
+        let transport = |wanted: u8, at: usize, length: usize| {
+            let start = layout.transport_at.filter(|_| layout.protocol == wanted)? + at;
+            place(start, length, 0, Transport).filter(|_| start + length <= layout.end)
+        };
+        let icmpv6_type = || self.get(Icmpv6Type);
+        match (field, layout.network) {
+            (EthDst, _) => place(0, 6, 0, Nothing),
+            (EthSrc, _) => place(6, 6, 0, Nothing),
+            (EthType, _) => place(layout.ether_type_at, 2, 0, Nothing),
+            (VlanVid, _) if layout.tagged => place(14, 2, 0, Nothing),
+            (VlanPcp, _) if layout.tagged => place(14, 2, 13, Nothing),
+            (MplsLabel, Mpls) => network(0, 4, 12, Nothing),
+            (MplsTc, Mpls) => network(0, 4, 9, Nothing),
+            (MplsBos, Mpls) => network(0, 4, 8, Nothing),
+            (MplsTtl, Mpls) => network(3, 1, 0, Nothing),
+            (PbbIsid, Pbb) => network(1, 3, 0, Nothing),
+            (PbbUca, Pbb) => network(0, 1, 3, Nothing),
+            (IpDscp, Ipv4) => network(1, 1, 2, Header),
+            (IpEcn, Ipv4) => network(1, 1, 0, Header),
+            (IpTtl, Ipv4) => network(8, 1, 0, Header),
+            (Ipv4Src, Ipv4) => network(12, 4, 0, PseudoHeader),
+            (Ipv4Dst, Ipv4) => network(16, 4, 0, PseudoHeader),
+            (IpProto, Ipv4 | Ipv6) => place(layout.protocol_at, 1, 0, Header),
+            (IpDscp, Ipv6) => network(0, 2, 6, Nothing),
+            (IpEcn, Ipv6) => network(0, 2, 4, Nothing),
+            (Ipv6Flabel, Ipv6) => network(1, 3, 0, Nothing),
+            (IpTtl, Ipv6) => network(7, 1, 0, Nothing),
+            (Ipv6Src, Ipv6) => network(8, 16, 0, PseudoHeader),
+            (Ipv6Dst, Ipv6) if layout.source_routed => network(24, 16, 0, Nothing),
+            (Ipv6Dst, Ipv6) => network(24, 16, 0, PseudoHeader),
+            (ArpOp, Arp) => network(6, 2, 0, Nothing),
+            (ArpSha, Arp) => network(8, 6, 0, Nothing),
+            (ArpSpa, Arp) => network(14, 4, 0, Nothing),
+            (ArpTha, Arp) => network(18, 6, 0, Nothing),
+            (ArpTpa, Arp) => network(24, 4, 0, Nothing),
+            (TcpSrc, _) => transport(protocol::TCP, 0, 2),
+            (TcpDst, _) => transport(protocol::TCP, 2, 2),
+            (UdpSrc, _) => transport(protocol::UDP, 0, 2),
+            (UdpDst, _) => transport(protocol::UDP, 2, 2),
+            (SctpSrc, _) => transport(protocol::SCTP, 0, 2),
+            (SctpDst, _) => transport(protocol::SCTP, 2, 2),
+            (Icmpv4Type, Ipv4) => transport(protocol::ICMP, 0, 1),
+            (Icmpv4Code, Ipv4) => transport(protocol::ICMP, 1, 1),
+            (Icmpv6Type, Ipv6) => transport(protocol::ICMPV6, 0, 1),
+            (Icmpv6Code, Ipv6) => transport(protocol::ICMPV6, 1, 1),
+            (Ipv6NdTarget, Ipv6) if matches!(icmpv6_type()?, 135 | 136) => {
+                transport(protocol::ICMPV6, 8, 16)
+            }
+            (Ipv6NdSll, Ipv6) if icmpv6_type()? == 135 => {
+                place(layout.link_option_at?, 6, 0, Transport)
+            }
+            (Ipv6NdTll, Ipv6) if icmpv6_type()? == 136 => {
+                place(layout.link_option_at?, 6, 0, Transport)
+            }
+            _ => None,
+        }
+    }
+
+    /// The value of a field that can be set, if the packet has it.
+    pub(crate) fn get(&self, field: Field) -> Option<u128> {
+        if Self::is_pipeline_field(field) {
+            return Some(self.key.get(field));
+        }
+        let place = self.locate(field)?;
+        Some(number(&self.frame.bytes()[place.bytes]) >> place.shift & wire_mask(field))
+    }
+
+    /// Overwrites `field`, if the packet has it.
+    pub(crate) fn set(&mut self, field: Field, value: u128) {
+        self.set_masked(field, value, u128::MAX);
+    }
+
+    /// Overwrites the bits of `field` that `mask` has.
+    pub(crate) fn set_masked(&mut self, field: Field, value: u128, mask: u128) {
+        if Self::is_pipeline_field(field) {
+            self.key.set(field, self.key.get(field) & !mask | value & mask);
+            return;
+        }
+        let Some(place) = self.locate(field) else { return };
+        let mask = (mask & wire_mask(field)) << place.shift;
+        let old = number(&self.frame.bytes()[place.bytes.clone()]);
+        let new = old & !mask | value << place.shift & mask;
+        if new == old {
+            return;
+        }
+        let sctp_before = self.sctp_checksum(place.cover);
+        let length = place.bytes.len();
+        let bytes = &mut self.frame.bytes_mut()[place.bytes.clone()];
+        let before = checksum::sum(bytes);
+        bytes.copy_from_slice(&new.to_be_bytes()[16 - length..]);
+        let mut difference = checksum::difference(before, checksum::sum(bytes));
+        // Every header starts at an even offset, so an odd one is the low half of a word.
+        if place.bytes.start % 2 == 1 {
+            difference = difference.swap_bytes();
+        }
+        if matches!(place.cover, Cover::Header | Cover::PseudoHeader)
+            && self.layout.network == Network::Ipv4
+        {
+            checksum::adjust(self.frame.bytes_mut(), self.layout.network_at + 10, difference);
+        }
+        if field == Field::IpProto {
+            self.adjust_transport(
+                checksum::difference(old as u16, new as u16),
+                Cover::PseudoHeader,
+            );
+        } else if matches!(place.cover, Cover::PseudoHeader | Cover::Transport) {
+            self.adjust_transport(difference, place.cover);
+        }
+        if let (Some((at, before)), Some((_, after))) =
+            (sctp_before, self.sctp_checksum(place.cover))
+        {
+            let stored = &mut self.frame.bytes_mut()[at..at + 4];
+            stored
+                .iter_mut()
+                .zip((before ^ after).to_le_bytes())
+                .for_each(|(byte, flip)| *byte ^= flip);
+        }
+        self.stale = true;
+        if matches!(field, Field::EthType | Field::IpProto | Field::Icmpv6Type) {
+            self.parse_again();
+        }
+    }
+
+    /// Sets a TCP, UDP or SCTP port, whichever of `fields` the packet has.
+    pub(crate) fn set_port(&mut self, fields: [Field; 3], port: u16) {
+        fields.into_iter().for_each(|field| self.set(field, port.into()));
+    }
+
+    /// Where SCTP's checksum is and what it should be, if a change under `cover` affects it.
+    fn sctp_checksum(&self, cover: Cover) -> Option<(usize, u32)> {
+        let affected = cover == Cover::Transport && self.layout.protocol == protocol::SCTP;
+        let at = self.layout.transport_at.filter(|&at| affected && at + 12 <= self.layout.end)?;
+        Some((at + 8, checksum::sctp(&self.frame.bytes()[at..self.layout.end])))
+    }
+
+    fn adjust_transport(&mut self, difference: u16, cover: Cover) {
+        let Some(start) = self.layout.transport_at else { return };
+        let at = match (self.layout.protocol, self.layout.network) {
+            (protocol::TCP, _) => start + 16,
+            (protocol::UDP, _) => start + 6,
+            (protocol::ICMPV6, Network::Ipv6) => start + 2,
+            (protocol::ICMP, Network::Ipv4) if cover == Cover::Transport => start + 2,
+            _ => return,
+        };
+        let unfinished = self.frame.offload.partial.is_some_and(|partial| partial.start == start);
+        let is_udp = self.layout.protocol == protocol::UDP;
+        let bytes = &mut self.frame.bytes_mut()[..self.layout.end];
+        if unfinished {
+            // So far it sums the pseudo-header alone; the rest is added on the way out.
+            if cover == Cover::PseudoHeader {
+                checksum::adjust_unfinished(bytes, at, difference);
+            }
+        } else if !(is_udp && be16(bytes, at) == Some(0)) {
+            checksum::adjust(bytes, at, difference);
+            // To UDP, zero means "no checksum".
+            if is_udp && be16(bytes, at) == Some(0) {
+                put_be16(bytes, at, 0xffff);
+            }
+        }
+    }
+
+    /// Lowers a TTL, and says whether the packet may go on.
+    pub(crate) fn decrement(&mut self, field: Field) -> bool {
+        match self.get(field) {
+            Some(0 | 1) => return false,
+            Some(ttl) => self.set(field, ttl - 1),
+            None => {}
+        }
+        true
+    }
+
+    /// Copies a TTL between the outer MPLS label and the label or IP header under it.
+    pub(crate) fn copy_ttl(&mut self, inwards: bool) {
+        let Some(bottom) = self.get(Field::MplsBos) else { return };
+        let (outer, inner) = (self.layout.network_at + 3, self.layout.network_at + 4);
+        let bytes = self.frame.bytes_mut();
+        // MPLS does not say what it carries, but IP starts with its version.
+        let (kind, offset, header) = match (bottom, bytes.get(inner).map(|first| first >> 4)) {
+            (0, _) => (ether_type::MPLS, 3, 4),
+            (_, Some(4)) => (ether_type::IPV4, 8, 20),
+            (_, Some(6)) => (ether_type::IPV6, 7, 40),
+            _ => return,
+        };
+        if bytes.len() < inner + header {
+            return;
+        }
+        let (from, to) = if inwards { (outer, inner + offset) } else { (inner + offset, outer) };
+        if inwards && kind == ether_type::IPV4 {
+            let difference =
+                checksum::difference(u16::from(bytes[to]) << 8, u16::from(bytes[from]) << 8);
+            checksum::adjust(bytes, inner + 10, difference);
+        }
+        bytes[to] = bytes[from];
+        self.stale = true;
+    }
+}
+
+/// The bits of a field that are in the frame. A VLAN id's "present" bit is not.
+fn wire_mask(field: Field) -> u128 {
+    if field == Field::VlanVid { 0xfff } else { field.full_mask() }
+}

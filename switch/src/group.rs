@@ -1,0 +1,160 @@
+//! Groups: sets of action buckets, of which all or one get a copy of the packet.
+
+use std::hash::BuildHasher;
+use std::time::Duration;
+
+use flowtable::{Field, Key};
+use foldhash::quality::FixedState;
+
+use crate::pipeline::ActionSet;
+use crate::token_bucket::Counter;
+use crate::{Action, Actions, Count, Error, GroupId, PortNo, Time};
+
+/// Which of a group's buckets a packet takes.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum GroupKind {
+    /// Every one.
+    All,
+    /// One of the live ones, by a hash of the flow, in proportion to the weights.
+    Select,
+    /// The only one.
+    Indirect,
+    /// The first live one.
+    FastFailover,
+}
+
+/// One of a group's alternatives.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Bucket {
+    /// Its share in a select group.
+    pub weight: u16,
+    /// It is live while this port is up.
+    pub watch_port: Option<PortNo>,
+    /// It is live while this group has a live bucket.
+    pub watch_group: Option<GroupId>,
+    /// Carried out as an action set.
+    pub actions: Actions,
+}
+
+/// A change to the groups.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum GroupMod {
+    /// Adds a group.
+    Add(GroupId, GroupKind, Vec<Bucket>),
+    /// Replaces a group's type and buckets.
+    Modify(GroupId, GroupKind, Vec<Bucket>),
+    /// Removes a group, or all, and the rules that use it.
+    Delete(Option<GroupId>),
+}
+
+/// A group as it was at one moment.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct GroupInfo {
+    /// Its number.
+    pub id: GroupId,
+    /// Its type.
+    pub kind: GroupKind,
+    /// Its buckets, and the traffic that each took.
+    pub buckets: Vec<(Bucket, Count)>,
+    /// How many rules and groups forward to it.
+    pub references: u32,
+    /// The time since it was added.
+    pub age: Duration,
+    /// The traffic that it took.
+    pub count: Count,
+}
+
+impl GroupInfo {
+    /// The most groups that a switch holds.
+    pub const MAX_GROUPS: usize = 100_000;
+}
+
+pub(crate) struct Branch {
+    pub(crate) bucket: Bucket,
+    /// The bucket's actions in the order of an action set.
+    pub(crate) program: Actions,
+    /// Whether the program may change the packet, which then has to be copied first.
+    pub(crate) rewrites: bool,
+    pub(crate) counter: Counter,
+}
+
+pub(crate) struct Group {
+    pub(crate) kind: GroupKind,
+    pub(crate) branches: Vec<Branch>,
+    pub(crate) counter: Counter,
+    pub(crate) added: Time,
+}
+
+/// The addresses and ports of a flow. The ARP and other transport fields share these bits.
+const HASHED: [Field; 10] = {
+    use Field::*;
+    [EthDst, EthSrc, EthType, VlanVid, IpProto, Ipv4Src, Ipv4Dst, Ipv6Src, Ipv6Dst, MplsLabel]
+};
+
+impl Group {
+    pub(crate) fn new(kind: GroupKind, buckets: Vec<Bucket>, now: Time) -> Result<Self, Error> {
+        let weighted = buckets.iter().any(|bucket| bucket.weight != 0);
+        if (kind == GroupKind::Indirect && buckets.len() != 1)
+            || (kind != GroupKind::Select && weighted)
+        {
+            return Err(Error::InvalidGroup);
+        }
+        let unwatched =
+            |bucket: &Bucket| bucket.watch_port.is_none() && bucket.watch_group.is_none();
+        if kind == GroupKind::FastFailover && buckets.iter().any(unwatched) {
+            return Err(Error::BadWatch);
+        }
+        let branch = |bucket: Bucket| {
+            let mut set = ActionSet::default();
+            set.write(&bucket.actions);
+            let program: Actions = set.into_program().cloned().collect();
+            let rewrites = program.iter().any(|a| a.port().is_none() && a.group().is_none());
+            Branch { bucket, program, rewrites, counter: Counter::default() }
+        };
+        let branches = buckets.into_iter().map(branch).collect();
+        Ok(Self { kind, branches, counter: Counter::default(), added: now })
+    }
+
+    /// The groups that this one forwards to.
+    pub(crate) fn chained(&self) -> impl Iterator<Item = GroupId> {
+        self.branches.iter().flat_map(|branch| &branch.bucket.actions).filter_map(Action::group)
+    }
+
+    /// Weighted rendezvous hashing: each live bucket draws a lot from the flow's hash, and the
+    /// best wins. So when a bucket dies, only its own flows move.
+    pub(crate) fn select(
+        &self,
+        id: GroupId,
+        key: &Key,
+        mut is_live: impl FnMut(&Bucket) -> bool,
+    ) -> Option<&Branch> {
+        let hasher = FixedState::default();
+        // An ICMP exchange is one flow, though its type sits where a port would.
+        let has_ports = matches!(key.get(Field::IpProto), 6 | 17 | 132);
+        let ports = has_ports.then(|| (key.get(Field::TcpSrc), key.get(Field::TcpDst)));
+        let flow = hasher.hash_one((id, HASHED.map(|field| key.get(field)), ports));
+        let live = self.branches.iter().enumerate().filter(|(_, branch)| is_live(&branch.bucket));
+        let lots = live.map(|(position, branch)| {
+            let uniform =
+                ((hasher.hash_one((flow, position)) >> 12) as f64 + 0.5) / (1u64 << 52) as f64;
+            // Buckets without weight share the traffic only if no other is left.
+            (f64::from(branch.bucket.weight).max(1e-30) / -uniform.ln(), branch)
+        });
+        lots.max_by(|a, b| a.0.total_cmp(&b.0)).map(|lot| lot.1)
+    }
+
+    pub(crate) fn info(&self, id: GroupId, references: u32, now: Time) -> GroupInfo {
+        GroupInfo {
+            id,
+            kind: self.kind,
+            buckets: self.branches.iter().map(|b| (b.bucket.clone(), b.counter.get())).collect(),
+            references,
+            age: now.since(self.added),
+            count: self.counter.get(),
+        }
+    }
+}

@@ -1,0 +1,36 @@
+//! The flowswitch datapath. It knows no OpenFlow version.
+//!
+//! The core has no I/O and no clock. A [`Switch`] is its control side: it takes commands and
+//! the time, and reports [`Change`]s and its next deadline. A [`Forwarder`] is its data side,
+//! which any number of threads may share: it takes a [`Frame`] and hands the results to an
+//! [`Egress`]. The [`port`] module is the shell that joins forwarders to Linux interfaces.
+
+mod action;
+mod assignment;
+mod control;
+mod error;
+mod flow;
+mod frame;
+mod group;
+mod id;
+mod learning;
+mod meter;
+mod pipeline;
+pub mod port;
+mod stage;
+mod time;
+mod token_bucket;
+
+pub use action::{Action, Actions, Instructions};
+pub use assignment::{Assignment, AssignmentError};
+pub use control::{Change, Command, Switch};
+pub use error::Error;
+pub use flow::{FlowFilter, FlowFlags, FlowInfo, FlowMod, FlowSettings, RemovalReason};
+pub use frame::Frame;
+pub use group::{Bucket, GroupInfo, GroupKind, GroupMod};
+pub use id::{Dpid, GroupId, MeterId, PortNo, TableId};
+pub use meter::{Band, BandAction, MeterFlags, MeterInfo, MeterMod};
+pub use pipeline::{Batch, Egress, Forwarder, Fragments, PacketIn, PuntReason, Scratch};
+pub use stage::{Miss, TableInfo, Vacancy};
+pub use time::Time;
+pub use token_bucket::{Count, TokenBucket};

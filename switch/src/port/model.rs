@@ -1,0 +1,178 @@
+//! A port as the core sees it: description, settings and counters.
+
+use std::any::Any;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+use std::time::Duration;
+
+use crate::token_bucket::Counter;
+use crate::{Count, PortNo, Time};
+
+bitflags::bitflags! {
+    /// A port's settings. The bits are OpenFlow 1.0's, of which later versions keep a part.
+    #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+    pub struct PortConfig: u32 {
+        /// Switched off.
+        const DOWN = 1;
+        /// Takes no part in spanning tree.
+        const NO_STP = 1 << 1;
+        /// Drops what it receives, except spanning tree's frames.
+        const NO_RECEIVE = 1 << 2;
+        /// Drops spanning tree's frames.
+        const NO_RECEIVE_STP = 1 << 3;
+        /// Left out of floods.
+        const NO_FLOOD = 1 << 4;
+        /// Drops what is sent to it.
+        const NO_FORWARD = 1 << 5;
+        /// What it receives never goes to a controller.
+        const NO_PACKET_IN = 1 << 6;
+    }
+}
+
+/// A port's description.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct PortInfo {
+    /// Its number.
+    pub number: PortNo,
+    /// Its name.
+    pub name: String,
+    /// Its Ethernet address.
+    pub address: [u8; 6],
+    /// Its settings.
+    pub config: PortConfig,
+    /// Whether it has a link.
+    pub carrier: bool,
+    /// Its speed in Mb/s; zero if unknown.
+    pub speed: u32,
+}
+
+impl PortInfo {
+    /// A port that is up, with no address and no known speed.
+    pub fn new(number: PortNo, name: &str) -> Self {
+        Self {
+            number,
+            name: name.to_owned(),
+            address: [0; 6],
+            config: PortConfig::empty(),
+            carrier: true,
+            speed: 0,
+        }
+    }
+
+    /// Whether it can carry frames.
+    pub fn is_live(&self) -> bool {
+        self.carrier && !self.config.contains(PortConfig::DOWN)
+    }
+}
+
+/// What carries a port's frames. An [`Egress`](crate::Egress) downcasts it to its own type.
+pub trait Medium: Any + Send + Sync {
+    /// Switches the medium on or off, and says whether it then has a link.
+    fn set_enabled(&self, enabled: bool) -> bool {
+        enabled
+    }
+
+    /// How many frames it lost before the switch could read them, since the last call.
+    fn take_lost(&self) -> u64 {
+        0
+    }
+}
+
+/// For ports that an egress tells apart by number alone.
+impl Medium for () {}
+
+/// A port of a switch.
+pub struct Port {
+    pub(crate) info: PortInfo,
+    pub(crate) counters: Arc<PortCounters>,
+    pub(crate) medium: Arc<dyn Medium>,
+    pub(crate) added: Time,
+}
+
+impl Port {
+    /// Its number.
+    pub fn number(&self) -> PortNo {
+        self.info.number
+    }
+
+    /// What carries its frames.
+    pub fn medium(&self) -> &Arc<dyn Medium> {
+        &self.medium
+    }
+
+    /// Its counters, for an egress to say what became of a frame.
+    pub fn counters(&self) -> &Arc<PortCounters> {
+        &self.counters
+    }
+
+    pub(crate) fn stats(&self, now: Time) -> PortStats {
+        let counters = &self.counters;
+        counters.not_received(self.medium.take_lost());
+        PortStats {
+            number: self.info.number,
+            received: counters.received.get(),
+            sent: counters.sent.get(),
+            receive_drops: counters.receive_drops.load(Relaxed),
+            receive_errors: counters.receive_errors.load(Relaxed),
+            send_drops: counters.send_drops.load(Relaxed),
+            age: now.since(self.added),
+        }
+    }
+}
+
+/// A port's running counters.
+#[derive(Debug, Default)]
+pub struct PortCounters {
+    received: Counter,
+    sent: Counter,
+    receive_drops: AtomicU64,
+    receive_errors: AtomicU64,
+    send_drops: AtomicU64,
+}
+
+impl PortCounters {
+    /// Counts traffic that the medium took.
+    #[inline]
+    pub fn sent(&self, count: Count) {
+        self.sent.add(count);
+    }
+
+    /// Counts frames that were meant for the port and did not leave.
+    pub fn not_sent(&self, packets: u64) {
+        self.send_drops.fetch_add(packets, Relaxed);
+    }
+
+    #[inline]
+    pub(crate) fn received(&self, count: Count) {
+        self.received.add(count);
+    }
+
+    pub(crate) fn not_received(&self, packets: u64) {
+        self.receive_drops.fetch_add(packets, Relaxed);
+    }
+
+    pub(crate) fn malformed(&self) {
+        self.receive_errors.fetch_add(1, Relaxed);
+    }
+}
+
+/// A port's counters at one moment.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct PortStats {
+    /// The port.
+    pub number: PortNo,
+    /// Traffic that the switch read.
+    pub received: Count,
+    /// Traffic that left.
+    pub sent: Count,
+    /// Frames lost in a full receive queue, or dropped by the port's settings.
+    pub receive_drops: u64,
+    /// Frames that were no frames.
+    pub receive_errors: u64,
+    /// Frames that the medium would not take, or that the port's settings dropped.
+    pub send_drops: u64,
+    /// The time since the port was added.
+    pub age: Duration,
+}
