@@ -66,6 +66,10 @@ pub struct Limits {
     pub spill_rate: Option<u32>,
     /// Refuse rules that would need the backend's side table.
     pub strict: bool,
+    /// Let a table that is already over `capacity` change to these limits, as Open vSwitch's
+    /// `flow_limit` does. The excess stays until it goes by itself, or by
+    /// [`Table::trim`](crate::Table::trim).
+    pub tolerate_excess: bool,
 }
 
 /// A backend's name with its options, known to be valid.
@@ -179,6 +183,7 @@ impl Limits {
             eviction_groups: groups.iter().flatten().fold(Match::any(), |m, &f| m.with(f, 0)),
             spill_rate,
             strict: options.flag("strict")?,
+            tolerate_excess: false,
         })
     }
 }

@@ -8,6 +8,7 @@
 mod agent;
 mod connection;
 mod tables_report;
+pub mod text;
 pub mod transport;
 mod version;
 mod wire;

@@ -203,7 +203,7 @@ impl<T: Usage> Table<T> {
         let mut rules: Vec<_> = self.iter().collect();
         rules.sort_unstable_by_key(|rule| std::cmp::Reverse(rule.entry));
         for rule in rules {
-            if placement.shortfall(&rule.matcher)? > 0 {
+            if placement.shortfall(&rule.matcher)? > 0 && !spec.limits.tolerate_excess {
                 return Err(Refusal::Full);
             }
             placement.insert(rule);
@@ -221,6 +221,17 @@ impl<T: Usage> Table<T> {
         self.earlier_moves += self.backend().moves();
         std::mem::swap(&mut self.placement, &mut swap.placement);
         self.revision += 1;
+    }
+
+    /// Evicts rules while the table is over its capacity and its limits allow.
+    pub fn trim(&mut self) -> Vec<Rule<T>> {
+        let evicted: Vec<_> = std::iter::from_fn(|| {
+            let victim = self.placement.excess_rule(&self.rules)?;
+            self.remove(victim)
+        })
+        .collect();
+        self.evictions += evicted.len() as u64;
+        evicted
     }
 
     fn store(

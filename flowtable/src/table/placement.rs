@@ -115,6 +115,12 @@ impl Placement {
         Ok(victims)
     }
 
+    /// The next rule that the caller must remove, if the backend is over its capacity.
+    pub(super) fn excess_rule<T: Usage>(&mut self, rules: &Slab<Rule<T>>) -> Option<RuleId> {
+        self.limits.capacity.filter(|&capacity| self.slots > capacity)?;
+        Some(self.evictor.as_mut()?.pop(rules)?.0)
+    }
+
     pub(super) fn insert<T: Usage>(&mut self, rule: &Rule<T>) {
         if self.limits.overflow == Overflow::Spill && self.lacks(&rule.matcher) > 0 {
             self.spill.insert(&rule.matcher, rule.entry);

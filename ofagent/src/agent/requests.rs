@@ -96,7 +96,7 @@ impl Agent {
             Request::GroupMod(command) => self.group_mod(command, context)?,
             Request::MeterMod(command) => self.meter_mod(command, context)?,
             Request::PortMod(change) => self.port_mod(&change, context)?,
-            Request::TableMod(change) => self.table_mod(&change)?,
+            Request::TableMod(change) => self.table_mod(&change, now)?,
             Request::Tables(assignments) => self.report_tables(&assignments, context)?,
             Request::Multipart(part) => self.multipart(part, context)?,
             Request::Role(role, generation) => self.role_request(role, generation, context)?,

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use flowtable::{Overflow, Spec};
-use switch::{Assignment, Error, TableId};
+use switch::{Assignment, Error, TableId, Time};
 
 use super::Agent;
 use super::input::Context;
@@ -12,11 +12,11 @@ use crate::wire::Fault;
 use crate::wire::table::TableMod;
 
 impl Agent {
-    pub(super) fn table_mod(&mut self, change: &TableMod) -> Result<(), Fault> {
+    pub(super) fn table_mod(&mut self, change: &TableMod, now: Time) -> Result<(), Fault> {
         let tables: Vec<_> =
             TableId::all().filter(|&id| change.table.is_none_or(|only| only == id)).collect();
         if let Some(evict) = change.eviction {
-            self.set_eviction(&tables, evict)?;
+            self.set_eviction(&tables, evict, now)?;
         }
         for &id in &tables {
             change.miss.inspect(|&miss| self.switch.set_miss(id, miss));
@@ -27,7 +27,7 @@ impl Agent {
 
     /// As in Open vSwitch, a controller can take back only the eviction that it turned on, and
     /// not one that the user configured.
-    fn set_eviction(&mut self, tables: &[TableId], evict: bool) -> Result<(), Fault> {
+    fn set_eviction(&mut self, tables: &[TableId], evict: bool, now: Time) -> Result<(), Fault> {
         let (mut specs, mut evicting) = (Vec::new(), self.evicting.clone());
         for &id in tables {
             let mut spec = Spec::clone(self.switch.spec(id));
@@ -39,18 +39,14 @@ impl Agent {
             }
             specs.push((id, Arc::new(spec)));
         }
-        self.switch.set_specs(&specs).map_err(|_| Fault::TableModConfig)?;
+        self.switch.set_specs(&specs, now).map_err(|_| Fault::TableModConfig)?;
         self.evicting = evicting;
         Ok(())
     }
 
     /// Gives tables new backends under traffic, all or none. The error says why not.
-    pub fn set_specs(
-        &mut self,
-        specs: &[(TableId, Arc<Spec>)],
-        now: switch::Time,
-    ) -> Result<(), String> {
-        self.edit(now, |switch| switch.set_specs(specs)).map_err(|(id, error)| {
+    pub fn set_specs(&mut self, specs: &[(TableId, Arc<Spec>)], now: Time) -> Result<(), String> {
+        self.edit(now, |switch| switch.set_specs(specs, now)).map_err(|(id, error)| {
             let rules = self.switch.table(id).stats.rules;
             let cause = match error {
                 Error::TableFull => {

@@ -141,6 +141,11 @@ impl Service {
         self.shared.work(|agent, _| work(agent))
     }
 
+    /// Looks at the agent.
+    pub fn look<R>(&self, look: impl FnOnce(&Agent) -> R) -> R {
+        self.shared.look(look)
+    }
+
     /// Where forwarding threads leave this switch's packet-ins.
     pub fn punts(&self) -> &Arc<PuntQueue> {
         &self.shared.punts

@@ -35,6 +35,15 @@ impl Target {
         matches!(self.place, Place::ListenTcp(_) | Place::ListenUnix(_))
     }
 
+    /// The same, with a relative path taken to be in `directory`.
+    #[must_use]
+    pub fn relative_to(mut self, directory: &std::path::Path) -> Self {
+        if let Place::Unix(path) | Place::ListenUnix(path) = &mut self.place {
+            *path = directory.join(&*path);
+        }
+        self
+    }
+
     /// Whether connections use TLS.
     pub fn is_encrypted(&self) -> bool {
         self.encrypted

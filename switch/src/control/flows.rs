@@ -198,6 +198,15 @@ impl Edit<'_> {
         self.write(|pipeline, ledger| ledger.insert(pipeline, table, matcher, priority, flow))
     }
 
+    pub(super) fn trim(&mut self, table: TableId) {
+        self.write(|pipeline, ledger| {
+            let rules = pipeline.stages[table.index()].table.iter_mut();
+            for rule in rules.flat_map(|rules| rules.trim()) {
+                ledger.removed(table, rule, RemovalReason::Eviction);
+            }
+        });
+    }
+
     pub(super) fn expire(&mut self) {
         let due: Vec<_> =
             self.ledger.books.timers.due(self.ledger.now).take(EXPIRIES_AT_ONCE).collect();

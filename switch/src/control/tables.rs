@@ -4,8 +4,9 @@ use std::sync::Arc;
 
 use flowtable::Spec;
 
+use super::edit::Edit;
 use super::{Change, Switch};
-use crate::{Error, Miss, TableId, TableInfo, Vacancy};
+use crate::{Error, Miss, TableId, TableInfo, Time, Vacancy};
 
 pub(super) struct VacancyWatch {
     thresholds: Vacancy,
@@ -29,7 +30,11 @@ impl Switch {
 
     /// Gives tables new backends and limits, under traffic. Rules keep their counters and
     /// timers. If some table's rules do not fit, the error names it and nothing changes.
-    pub fn set_specs(&mut self, specs: &[(TableId, Arc<Spec>)]) -> Result<(), (TableId, Error)> {
+    pub fn set_specs(
+        &mut self,
+        specs: &[(TableId, Arc<Spec>)],
+        now: Time,
+    ) -> Result<(), (TableId, Error)> {
         // Should a table be named twice, the later spec counts.
         let mut wanted: std::collections::BTreeMap<_, _> = specs.iter().cloned().collect();
         wanted.retain(|&id, spec| spec != self.spec(id));
@@ -41,16 +46,19 @@ impl Switch {
             swaps.push(swap.transpose().map_err(|refusal| (id, refusal.into()))?);
         }
         let mut pipeline = self.pipeline.write();
-        for ((id, spec), swap) in wanted.into_iter().zip(&mut swaps) {
+        for ((&id, spec), swap) in wanted.iter().zip(&mut swaps) {
             let stage = &mut pipeline.stages[id.index()];
             if let (Some(table), Some(swap)) = (&mut stage.table, swap) {
                 table.swap(swap);
             }
             stage.limit_spill(spec.limits.spill_rate);
-            self.books.specs[id.index()] = spec;
+            self.books.specs[id.index()] = spec.clone();
         }
         // The old backends are freed only once forwarding is running again.
         drop(pipeline);
+        let mut edit = Edit::piecewise(&self.pipeline, &mut self.books, now);
+        wanted.into_keys().for_each(|id| edit.trim(id));
+        drop(edit);
         self.check_vacancies();
         Ok(())
     }

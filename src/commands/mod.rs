@@ -1,0 +1,83 @@
+//! The subcommands, one to a file, and what several of them share.
+
+pub(crate) mod compare;
+pub(crate) mod run;
+pub(crate) mod switch;
+pub(crate) mod tables;
+
+use std::num::NonZeroUsize;
+use std::process::ExitCode;
+
+use ::switch::Assignment;
+use ::switch::port::Driver;
+use anyhow::{Context, Result};
+use clap::ValueEnum;
+
+use crate::datapath::Datapath;
+
+/// Runs the control side, which takes one thread for all switches.
+pub(crate) fn block_on(command: impl Future<Output = Result<ExitCode>>) -> Result<ExitCode> {
+    let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build();
+    let runtime = runtime.context("cannot start")?;
+    let result = tokio::task::LocalSet::new().block_on(&runtime, command);
+    // A controller's name may still be being looked up, and nobody needs the answer.
+    runtime.shutdown_background();
+    result
+}
+
+#[derive(Clone, Copy, ValueEnum)]
+enum Io {
+    /// A receive ring and batched sends
+    Ring,
+    /// pnet's channel, one frame at a time
+    Pnet,
+}
+
+/// The options of every command that forwards frames.
+#[derive(clap::Args)]
+struct Forwarding {
+    /// Choose a backend for some tables: [[BRIDGE:]TABLES=]BACKEND[,OPTION]...
+    ///
+    /// BACKEND is tuple (the default), tcam, hash or patricia. For example:
+    ///   hash
+    ///   0=tcam,capacity=2000,overflow=refuse
+    ///   0=tcam,capacity=100,overflow=evict,policy=lru
+    ///   s1:1-4=patricia,field=ipv4_dst,strict
+    #[arg(long = "table", value_name = "SPEC", verbatim_doc_comment)]
+    tables: Vec<Assignment>,
+
+    /// Keep up to N packets for controllers to refer to, in place of sending them whole
+    #[arg(long, value_name = "N", default_value_t = 0)]
+    buffers: u32,
+
+    /// How frames move to and from interfaces
+    #[arg(long, value_enum, value_name = "DRIVER", default_value = "ring")]
+    io: Io,
+
+    /// Forwarding threads, at most one per core [default: half the cores]
+    #[arg(long, value_name = "N")]
+    threads: Option<NonZeroUsize>,
+}
+
+impl Forwarding {
+    fn start(&self) -> Result<Datapath> {
+        ::switch::port::check_privilege()?;
+        let driver = match self.io {
+            Io::Ring => Driver::Ring,
+            Io::Pnet => Driver::Pnet,
+        };
+        // Under Mininet the hosts need the other half.
+        let cores = std::thread::available_parallelism().map_or(1, NonZeroUsize::get);
+        Datapath::new(driver, self.threads.map_or(cores / 2, |threads| threads.get().min(cores)))
+    }
+}
+
+/// Every port and connection takes a descriptor, and the usual soft limit is 1,024.
+fn allow_many_files() {
+    use nix::sys::resource::{Resource::RLIMIT_NOFILE, getrlimit, setrlimit};
+    let raised =
+        getrlimit(RLIMIT_NOFILE).and_then(|(_, most)| setrlimit(RLIMIT_NOFILE, most, most));
+    if let Err(error) = raised {
+        tracing::info!("cannot raise the limit on open files: {error}");
+    }
+}

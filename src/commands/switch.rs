@@ -1,0 +1,180 @@
+//! `flowswitch switch`: one switch, described by the command line alone.
+
+use std::collections::BTreeSet;
+use std::path::PathBuf;
+use std::process::ExitCode;
+use std::time::Duration;
+
+use anyhow::{Result, bail, ensure};
+use clap::ValueEnum;
+use ofagent::transport::{EndpointSettings, Target, Tls};
+use ofagent::{ConnectionSettings, Version, Versions};
+use switch::{Assignment, Dpid, PortNo};
+use tokio::signal::unix::{SignalKind, signal};
+
+use super::Forwarding;
+use crate::datapath::{BridgeConfig, Datapath, PortConfig, PortKind};
+
+/// Run one switch, with no Open vSwitch package needed
+#[derive(clap::Args)]
+#[command(after_help = "\
+Examples:
+  sudo flowswitch switch --dpid 1 --port eth1 --port eth2 --controller tcp:127.0.0.1:6653
+  sudo flowswitch switch --dpid 2a --port 1=tap:a --port 2=tap:b --listen punix:/run/s1.mgmt")]
+pub(crate) struct Arguments {
+    /// The datapath id
+    #[arg(long, value_name = "HEX", value_parser = dpid)]
+    dpid: Dpid,
+
+    /// Add an interface, or with tap:NAME create one, optionally as port N
+    #[arg(long = "port", value_name = "[N=]IFACE", value_parser = port, num_args = 1..)]
+    ports: Vec<PortConfig>,
+
+    /// Connect to a controller: tcp:HOST:PORT, ssl:HOST:PORT or unix:PATH
+    #[arg(long = "controller", value_name = "TARGET")]
+    controllers: Vec<Target>,
+
+    /// Accept tools such as ovs-ofctl, in any version: ptcp:PORT[:IP], pssl:PORT[:IP] or punix:PATH
+    #[arg(long, value_name = "TARGET")]
+    listen: Vec<Target>,
+
+    /// The versions to offer controllers [default: OpenFlow10,OpenFlow12,OpenFlow13,OpenFlow14]
+    #[arg(long, value_name = "VERSIONS", value_delimiter = ',')]
+    protocols: Vec<Version>,
+
+    /// What to do without a controller [default: secure with --controller, or else standalone]
+    #[arg(long, value_enum, value_name = "MODE")]
+    fail_mode: Option<FailMode>,
+
+    /// The longest wait between attempts to reach a controller
+    #[arg(long, value_name = "MS", default_value_t = 1000, value_parser = clap::value_parser!(u32).range(1..))]
+    max_backoff: u32,
+
+    #[command(flatten)]
+    forwarding: Forwarding,
+
+    /// The switch's private key, for ssl: and pssl:
+    #[arg(long, value_name = "PEM", requires_all = ["certificate", "ca_cert"], help_heading = "TLS")]
+    private_key: Option<PathBuf>,
+
+    /// The switch's certificate
+    #[arg(long, value_name = "PEM", requires = "private_key", help_heading = "TLS")]
+    certificate: Option<PathBuf>,
+
+    /// The authority that must have signed a peer's certificate
+    #[arg(long, value_name = "PEM", requires = "private_key", help_heading = "TLS")]
+    ca_cert: Option<PathBuf>,
+}
+
+#[derive(Clone, Copy, ValueEnum)]
+enum FailMode {
+    /// Go on with the rules that there are
+    Secure,
+    /// Act as a learning bridge
+    Standalone,
+}
+
+fn dpid(text: &str) -> Result<Dpid, &'static str> {
+    let digits = text.strip_prefix("0x").unwrap_or(text).replace(':', "");
+    u64::from_str_radix(&digits, 16).map(Dpid).map_err(|_| "it needs 1 to 16 hexadecimal digits")
+}
+
+fn port(text: &str) -> Result<PortConfig, String> {
+    let (number, interface) =
+        text.split_once('=').map_or((None, text), |(n, rest)| (Some(n), rest));
+    let number = number.map(|number| {
+        let valid = number.parse().ok().filter(|number| (1..=PortNo::MAX.0).contains(number));
+        valid
+            .map(PortNo)
+            .ok_or(format!("{number:?} is not a port number from 1 to {}", PortNo::MAX.0))
+    });
+    let config = match interface.strip_prefix("tap:") {
+        Some(name) => PortConfig::new(name, PortKind::Tap),
+        None => PortConfig::new(interface, PortKind::System),
+    };
+    Ok(PortConfig { number: number.transpose()?, switch_on: true, ..config })
+}
+
+impl Arguments {
+    fn check(&self) -> Result<()> {
+        let (mut names, mut numbers) = (BTreeSet::new(), BTreeSet::new());
+        for port in &self.ports {
+            ensure!(names.insert(&port.name), "interface {} is given twice", port.name);
+            if let Some(number) = port.number {
+                ensure!(numbers.insert(number), "port number {} is given twice", number.0);
+            }
+        }
+        if let Some(target) = self.listen.iter().find(|target| !target.is_passive()) {
+            bail!("cannot listen on {target}: use ptcp:, pssl: or punix:, or else --controller");
+        }
+        if let Some(bridge) = self.forwarding.tables.iter().find_map(Assignment::bridge) {
+            bail!("this switch has no name, so leave \"{bridge}:\" out of --table");
+        }
+        Ok(())
+    }
+
+    fn bridge(&self) -> Result<BridgeConfig> {
+        let tls = match (&self.private_key, &self.certificate, &self.ca_cert) {
+            (Some(key), Some(certificate), Some(authority)) => {
+                Some(Tls::load(key, certificate, authority)?)
+            }
+            _ => None,
+        };
+        let versions = match self.protocols[..] {
+            [] => Versions::ALL,
+            _ => self.protocols.iter().copied().collect(),
+        };
+        let controllers = self
+            .controllers
+            .iter()
+            .map(|target| (target, ConnectionSettings::controller(versions)));
+        let tools = self.listen.iter().map(|target| (target, ConnectionSettings::management()));
+        let endpoint = |(target, connection): (&Target, _)| {
+            let mut settings = EndpointSettings::new(target.clone(), connection);
+            settings.max_backoff = Duration::from_millis(self.max_backoff.into());
+            settings.tls = tls.clone();
+            settings
+        };
+        let mut bridge = BridgeConfig {
+            name: self.dpid.to_string(),
+            ports: self.ports.clone(),
+            endpoints: controllers.chain(tools).map(endpoint).collect(),
+            tables: self.forwarding.tables.iter().flat_map(Assignment::specs).collect(),
+            ..BridgeConfig::default()
+        };
+        let settings = &mut bridge.settings;
+        (settings.dpid, settings.buffers) = (self.dpid, self.forwarding.buffers);
+        settings.description = "None".to_owned();
+        settings.has_controllers = !self.controllers.is_empty();
+        settings.fail_mode = match (self.fail_mode, settings.has_controllers) {
+            (Some(FailMode::Secure), _) | (None, true) => ofagent::FailMode::Secure,
+            _ => ofagent::FailMode::Standalone,
+        };
+        Ok(bridge)
+    }
+
+    pub(crate) async fn execute(self) -> Result<ExitCode> {
+        self.check()?;
+        let bridge = self.bridge()?;
+        super::allow_many_files();
+        let mut datapath = self.forwarding.start()?;
+        let result = serve(&mut datapath, bridge).await;
+        datapath.stop().await;
+        result.map(|()| ExitCode::SUCCESS)
+    }
+}
+
+async fn serve(datapath: &mut Datapath, bridge: BridgeConfig) -> Result<()> {
+    let (mut interrupt, mut terminate) =
+        (signal(SignalKind::interrupt())?, signal(SignalKind::terminate())?);
+    if let Some(problem) = datapath.apply(vec![bridge]).await.first() {
+        bail!("{}", problem.cause);
+    }
+    loop {
+        tokio::select! {
+            () = datapath.changed() => datapath.mend().await.iter().for_each(|problem| problem.log()),
+            _ = interrupt.recv() => return Ok(()),
+            _ = terminate.recv() => return Ok(()),
+        }
+    }
+}

@@ -1,0 +1,64 @@
+//! The lines of a text file, however it was saved: gzipped, in UTF-16, with any line ending.
+
+use std::fs::File;
+use std::io::{BufRead, BufReader, Read};
+use std::path::Path;
+
+use anyhow::{Context, Result, ensure};
+use encoding_rs_io::DecodeReaderBytesBuilder;
+use flate2::read::MultiGzDecoder;
+
+/// Far beyond any rule, and it keeps a file without line ends from filling the memory.
+const LONGEST_LINE: usize = 1 << 20;
+
+/// The first two bytes, and a reader that still has them.
+fn peek(mut reader: impl Read + 'static) -> Result<(Vec<u8>, Box<dyn Read>)> {
+    let mut start = Vec::new();
+    reader.by_ref().take(2).read_to_end(&mut start)?;
+    Ok((start.clone(), Box::new(std::io::Cursor::new(start).chain(reader))))
+}
+
+fn open(path: &Path) -> Result<impl BufRead> {
+    let (mut start, mut bytes) =
+        if path == Path::new("-") { peek(std::io::stdin())? } else { peek(File::open(path)?)? };
+    if start == [0x1f, 0x8b] {
+        (start, bytes) = peek(MultiGzDecoder::new(bytes))?;
+    }
+    // Rules are ASCII, so a zero byte gives away UTF-16 that has no byte-order mark.
+    let mark: &[u8] = match start[..] {
+        [1..=255, 0] => &[0xff, 0xfe],
+        [0, 1..=255] => &[0xfe, 0xff],
+        _ => &[],
+    };
+    Ok(BufReader::new(DecodeReaderBytesBuilder::new().strip_bom(true).build(mark.chain(bytes))))
+}
+
+/// Calls `take` with each line that is more than a `#` comment. An error names its line.
+pub(super) fn each(path: &Path, mut take: impl FnMut(&str) -> Result<()>) -> Result<()> {
+    let (mut line, mut number, mut previous) = (Vec::new(), 1u64, 0);
+    for byte in open(path)?.bytes().chain([Ok(b'\n')]) {
+        let byte = byte.with_context(|| format!("line {number}"))?;
+        match (std::mem::replace(&mut previous, byte), byte) {
+            (b'\r', b'\n') => {}
+            (_, b'\r' | b'\n') => {
+                // Only a comment has reason to be in another encoding.
+                let text = String::from_utf8_lossy(&line);
+                let text = text.split('#').next().unwrap_or_default();
+                // Files joined end to end have marks inside, and DOS ends a file with a Ctrl-Z.
+                let text =
+                    text.trim_matches(|c: char| c.is_whitespace() || "\u{feff}\u{1a}".contains(c));
+                if !text.is_empty() {
+                    take(text).with_context(|| format!("line {number}"))?;
+                }
+                line.clear();
+                number += 1;
+            }
+            _ => {
+                ensure!(byte != 0, "line {number}: this is not text in UTF-8 or UTF-16");
+                ensure!(line.len() < LONGEST_LINE, "line {number}: it is too long to be a rule");
+                line.push(byte);
+            }
+        }
+    }
+    Ok(())
+}

@@ -1,0 +1,149 @@
+//! One switch in service: its agent, tables, ports and connections.
+
+use std::collections::BTreeSet;
+use std::rc::Rc;
+use std::sync::Arc;
+
+use ofagent::Agent;
+use ofagent::transport::{Endpoint, EndpointStatus, Service, Target};
+use switch::TableId;
+use switch::port::{Device, LinkEvent, PortStats, Workers, now};
+use tokio::sync::Notify;
+
+use super::ports::{Opened, Ports};
+use super::{BridgeConfig, PortConfig, PortStatus, Problem};
+
+pub(crate) struct Bridge {
+    config: BridgeConfig,
+    endpoints: Vec<Endpoint>,
+    /// Those that could not be opened, and why.
+    failed_endpoints: Vec<(Target, String)>,
+    ports: Ports,
+    service: Service,
+    /// Whether ports or endpoints may differ from the configuration.
+    unsettled: bool,
+    problems: Vec<String>,
+}
+
+impl Bridge {
+    pub(super) fn new(config: &BridgeConfig) -> Self {
+        Self {
+            config: BridgeConfig { settings: config.settings.clone(), ..BridgeConfig::default() },
+            endpoints: Vec::new(),
+            failed_endpoints: Vec::new(),
+            ports: Ports::default(),
+            service: Service::new(Agent::new(config.settings.clone(), now())),
+            unsettled: true,
+            problems: Vec::new(),
+        }
+    }
+
+    /// Takes on a configuration. Ports and new connections follow in later steps.
+    pub(super) fn configure(&mut self, config: BridgeConfig) {
+        if config == self.config {
+            return;
+        }
+        let (old, new) = (std::mem::replace(&mut self.config, config), &self.config);
+        // A controller learns of another datapath id only by connecting again.
+        let same_switch = old.settings.dpid == new.settings.dpid;
+        self.endpoints.retain(|endpoint| {
+            let settings = endpoint.settings();
+            new.endpoints.contains(settings) && (same_switch || !settings.connection.primary)
+        });
+        self.service.with_agent(|agent| {
+            agent.configure(new.settings.clone(), now());
+            // Only what has changed, so that a backend swapped by hand stays.
+            let tables: BTreeSet<&TableId> = old.tables.keys().chain(new.tables.keys()).collect();
+            for &id in tables.into_iter().filter(|id| old.tables.get(id) != new.tables.get(id)) {
+                let spec = new.tables.get(&id).cloned().unwrap_or_default();
+                self.problems.extend(agent.set_specs(&[(id, spec)], now()).err());
+            }
+            for id in old.table_names.keys().chain(new.table_names.keys()) {
+                agent.edit(now(), |switch| {
+                    switch.set_table_name(*id, new.table_names.get(id).cloned())
+                });
+            }
+        });
+        self.unsettled = true;
+    }
+
+    pub(super) fn dismantle(mut self, workers: &mut Workers) -> Vec<Arc<Device>> {
+        self.ports.release(&[], &self.service, workers)
+    }
+
+    pub(super) fn release(&mut self, workers: &mut Workers) -> Vec<Arc<Device>> {
+        if self.unsettled {
+            self.ports.release(&self.config.ports, &self.service, workers)
+        } else {
+            Vec::new()
+        }
+    }
+
+    pub(super) fn missing_ports(&self) -> Vec<PortConfig> {
+        let ports = self.config.ports.iter().take_while(|_| self.unsettled);
+        ports.filter(|port| !self.ports.is_open(&port.name)).cloned().collect()
+    }
+
+    pub(super) fn opened(&mut self, config: PortConfig, opened: Opened) {
+        self.problems.extend(self.ports.opened(config, opened));
+    }
+
+    /// Connections come last, so that a controller's first sight of the switch has its ports.
+    pub(super) fn finish(&mut self, workers: &mut Workers, bell: &Rc<Notify>) -> Vec<Problem> {
+        if std::mem::take(&mut self.unsettled) {
+            self.ports.arrange(&self.config.ports, &self.service, workers);
+            self.open_endpoints(bell);
+        }
+        self.problems
+            .drain(..)
+            .map(|cause| Problem { bridge: self.config.name.clone(), cause })
+            .collect()
+    }
+
+    fn open_endpoints(&mut self, bell: &Rc<Notify>) {
+        let failed_before = std::mem::take(&mut self.failed_endpoints);
+        for settings in &self.config.endpoints {
+            if self.endpoints.iter().any(|endpoint| endpoint.settings() == settings) {
+                continue;
+            }
+            let bell = bell.clone();
+            match Endpoint::open(&self.service, settings.clone(), move || bell.notify_one()) {
+                Ok(endpoint) => self.endpoints.push(endpoint),
+                Err(error) => {
+                    self.failed_endpoints.push((settings.target.clone(), error.to_string()))
+                }
+            }
+        }
+        let news = self.failed_endpoints.iter().filter(|failure| !failed_before.contains(failure));
+        self.problems.extend(news.map(|failure| failure.1.clone()));
+    }
+
+    pub(super) fn notice(&mut self, event: &LinkEvent) -> bool {
+        let ours = self.ports.notice(event, &self.service);
+        self.unsettled |= ours;
+        ours
+    }
+
+    pub(crate) fn config(&self) -> &BridgeConfig {
+        &self.config
+    }
+
+    pub(crate) fn port_status(&self, name: &str) -> Option<PortStatus> {
+        self.ports.status(name, &self.service)
+    }
+
+    pub(crate) fn port_stats(&self, name: &str) -> Option<PortStats> {
+        self.ports.stats(name, &self.service)
+    }
+
+    pub(crate) fn endpoint_status(&self, target: &str) -> EndpointStatus {
+        let open = self.endpoints.iter().find(|open| open.settings().target.to_string() == target);
+        open.map(Endpoint::status).unwrap_or_else(|| {
+            let mut status = EndpointStatus::default();
+            let failure =
+                self.failed_endpoints.iter().find(|failure| failure.0.to_string() == target);
+            status.last_error = failure.map(|failure| failure.1.clone());
+            status
+        })
+    }
+}

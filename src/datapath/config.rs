@@ -1,0 +1,54 @@
+//! What the switches should be, whether the command line or a database says so.
+
+use std::collections::BTreeMap;
+use std::sync::Arc;
+
+use flowtable::Spec;
+use ofagent::transport::EndpointSettings;
+use switch::{PortNo, TableId};
+
+#[derive(Clone, Debug, Default, PartialEq)]
+pub(crate) struct BridgeConfig {
+    pub(crate) name: String,
+    pub(crate) settings: ofagent::Settings,
+    /// Those that ask for no number get theirs in this order.
+    pub(crate) ports: Vec<PortConfig>,
+    pub(crate) endpoints: Vec<EndpointSettings>,
+    pub(crate) tables: BTreeMap<TableId, Arc<Spec>>,
+    pub(crate) table_names: BTreeMap<TableId, String>,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub(crate) enum PortKind {
+    /// An interface that exists already.
+    System,
+    /// An interface that is created for the port.
+    Tap,
+    /// One that we cannot make, and why.
+    Unsupported(String),
+}
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub(crate) struct PortConfig {
+    pub(crate) name: String,
+    pub(crate) kind: PortKind,
+    pub(crate) number: Option<PortNo>,
+    /// Only for an interface that is created.
+    pub(crate) address: Option<[u8; 6]>,
+    pub(crate) mtu: Option<u32>,
+    /// Whether to switch the interface on when it is opened.
+    pub(crate) switch_on: bool,
+}
+
+impl PortConfig {
+    pub(crate) fn new(name: &str, kind: PortKind) -> Self {
+        Self {
+            name: name.to_owned(),
+            kind,
+            number: None,
+            address: None,
+            mtu: None,
+            switch_on: false,
+        }
+    }
+}

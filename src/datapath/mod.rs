@@ -1,0 +1,130 @@
+//! All the switches of this process, kept as a configuration says they should be.
+//!
+//! Opening and closing an interface each wait for the kernel for milliseconds. So a change is
+//! made in steps across all bridges, and each step's waiting is done side by side.
+
+mod bridge;
+mod config;
+mod numbers;
+mod ports;
+
+use std::collections::BTreeMap;
+use std::rc::Rc;
+
+use anyhow::{Context, Result};
+use switch::port::{Driver, LinkWatch, Workers};
+use tokio::io::Interest;
+use tokio::io::unix::AsyncFd;
+use tokio::sync::Notify;
+use tokio::task::JoinSet;
+
+pub(crate) use bridge::Bridge;
+pub(crate) use config::{BridgeConfig, PortConfig, PortKind};
+pub(crate) use ports::PortStatus;
+
+/// A part of a configuration that is not in force.
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) struct Problem {
+    pub(crate) bridge: String,
+    pub(crate) cause: String,
+}
+
+impl Problem {
+    pub(crate) fn log(&self) {
+        tracing::warn!("{}: {}", self.bridge, self.cause);
+    }
+}
+
+pub(crate) struct Datapath {
+    bridges: BTreeMap<String, Bridge>,
+    workers: Workers,
+    driver: Driver,
+    links: AsyncFd<LinkWatch>,
+    /// Rung when a connection's status changes.
+    bell: Rc<Notify>,
+}
+
+impl Datapath {
+    pub(crate) fn new(driver: Driver, threads: usize) -> Result<Self> {
+        #[allow(deprecated, reason = "sound here: a `LinkWatch` keeps one descriptor for life")]
+        let links =
+            LinkWatch::new().and_then(|links| AsyncFd::with_interest(links, Interest::READABLE));
+        Ok(Self {
+            bridges: BTreeMap::new(),
+            workers: Workers::start(threads).context("cannot start the forwarding threads")?,
+            driver,
+            links: links.context("cannot watch the interfaces")?,
+            bell: Rc::default(),
+        })
+    }
+
+    pub(crate) fn bridge(&self, name: &str) -> Option<&Bridge> {
+        self.bridges.get(name)
+    }
+
+    /// Makes the switches what `configs` says, as far as can be, and returns what newly cannot.
+    /// What a change does not concern is left undisturbed.
+    pub(crate) async fn apply(&mut self, configs: Vec<BridgeConfig>) -> Vec<Problem> {
+        let (mut unwanted, mut closing) = (std::mem::take(&mut self.bridges), JoinSet::new());
+        for config in configs {
+            let name = config.name.clone();
+            let mut bridge = unwanted.remove(&name).unwrap_or_else(|| Bridge::new(&config));
+            bridge.configure(config);
+            self.bridges.insert(name, bridge);
+        }
+        for device in unwanted.into_values().flat_map(|bridge| bridge.dismantle(&mut self.workers))
+        {
+            closing.spawn_blocking(|| device.close());
+        }
+        self.settle(closing).await
+    }
+
+    /// Catches up with interfaces that have come or gone, after [`changed`](Self::changed).
+    pub(crate) async fn mend(&mut self) -> Vec<Problem> {
+        self.settle(JoinSet::new()).await
+    }
+
+    pub(crate) async fn stop(mut self) {
+        self.apply(Vec::new()).await;
+    }
+
+    async fn settle(&mut self, mut closing: JoinSet<()>) -> Vec<Problem> {
+        for bridge in self.bridges.values_mut() {
+            for device in bridge.release(&mut self.workers) {
+                closing.spawn_blocking(|| device.close());
+            }
+        }
+        // A name must be free before another port can have it.
+        closing.join_all().await;
+        let mut opening = JoinSet::new();
+        for (name, bridge) in &mut self.bridges {
+            for config in bridge.missing_ports() {
+                let (name, driver) = (name.clone(), self.driver);
+                opening.spawn_blocking(move || (name, ports::open(&config, driver), config));
+            }
+        }
+        for (name, opened, config) in opening.join_all().await {
+            self.bridges.entry(name).and_modify(|bridge| bridge.opened(config, opened));
+        }
+        let bridges = self.bridges.values_mut();
+        bridges.flat_map(|bridge| bridge.finish(&mut self.workers, &self.bell)).collect()
+    }
+
+    /// Waits until a port or a connection has changed. Nothing is lost if this is cancelled.
+    pub(crate) async fn changed(&mut self) {
+        loop {
+            let mut ready = tokio::select! {
+                () = self.bell.notified() => return,
+                Ok(ready) = self.links.ready(Interest::READABLE | Interest::ERROR) => ready,
+            };
+            let mut ours = false;
+            while let Ok(event) = ready.get_inner().next_event() {
+                self.bridges.values_mut().for_each(|bridge| ours |= bridge.notice(&event));
+            }
+            ready.clear_ready();
+            if ours {
+                return;
+            }
+        }
+    }
+}

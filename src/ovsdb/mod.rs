@@ -1,0 +1,25 @@
+//! Standing in for `ovs-vswitchd`: following the Open vSwitch database, and writing back to it.
+//!
+//! The real `ovsdb-server` holds the configuration, so every tool that edits it just works. We
+//! keep a replica of the columns that matter, and on each change work out all bridges afresh.
+
+mod follower;
+mod replica;
+mod rpc;
+mod server;
+mod status;
+mod translate;
+
+use std::path::PathBuf;
+
+pub(crate) use follower::Follower;
+pub(crate) use server::Server;
+pub(crate) use translate::Defaults;
+
+const DATABASE: &str = "Open_vSwitch";
+
+/// Where Open vSwitch's tools look for sockets.
+pub(crate) fn run_directory() -> PathBuf {
+    let chosen = std::env::var_os("OVS_RUNDIR").filter(|directory| !directory.is_empty());
+    chosen.map_or("/var/run/openvswitch".into(), PathBuf::from)
+}

@@ -1,0 +1,175 @@
+//! Writing back what tools read: port numbers, errors, link and connection states, counters.
+//!
+//! `cur_cfg` goes in the same transaction as the rest, so when `ovs-vsctl` returns, its change
+//! is in force and its results can be read.
+
+use std::collections::HashMap;
+
+use ofagent::Role;
+use ofagent::transport::EndpointStatus;
+use serde_json::{Value, json};
+use switch::port::{PortConfig, PortStats};
+use switch::{Dpid, PortNo};
+
+use super::DATABASE;
+use super::replica::{Replica, Row};
+use super::translate::INTERFACE_TYPES;
+use crate::datapath::{Bridge, Datapath, PortStatus};
+
+/// What we have to say of one row. Only a change is turned into JSON.
+#[derive(PartialEq)]
+enum Status {
+    /// The number of the configuration in force.
+    Root(u64),
+    Bridge(Dpid),
+    Interface(PortStatus),
+    Counters([u64; COUNTERS.len()]),
+    Controller(EndpointStatus),
+}
+
+const COUNTERS: [&str; 7] =
+    ["rx_packets", "rx_bytes", "rx_dropped", "rx_errors", "tx_packets", "tx_bytes", "tx_dropped"];
+
+fn counters(stats: PortStats) -> Status {
+    let PortStats { received, receive_drops, receive_errors, sent, send_drops, .. } = stats;
+    Status::Counters([
+        received.packets,
+        received.bytes,
+        receive_drops,
+        receive_errors,
+        sent.packets,
+        sent.bytes,
+        send_drops,
+    ])
+}
+
+fn optional(value: Option<impl Into<Value>>) -> Value {
+    value.map_or_else(|| json!(["set", []]), Into::into)
+}
+
+fn interface(status: &PortStatus) -> Value {
+    let (port, link, error) = match status {
+        PortStatus::Working { info, index, mtu } => (Some(info), Some((*index, *mtu)), None),
+        PortStatus::Failed(error) => (None, None, Some(&**error)),
+    };
+    let state = |up: bool| if up { "up" } else { "down" };
+    let number = |number: PortNo| i64::from(number.0 as u16);
+    let speed = port.map(|port| u64::from(port.speed) * 1_000_000).filter(|&speed| speed > 0);
+    json!({
+        "error": optional(error),
+        "ofport": port.map_or(-1, |port| number(port.number)),
+        "admin_state": optional(port.map(|port| state(!port.config.contains(PortConfig::DOWN)))),
+        "link_state": optional(port.map(|port| state(port.is_live()))),
+        "link_speed": optional(speed),
+        "duplex": optional(speed.map(|_| "full")),
+        "mac_in_use": optional(port.map(|port| port.address.map(|byte| format!("{byte:02x}")).join(":"))),
+        "ifindex": optional(link.map(|link| link.0)),
+        "mtu": optional(link.map(|link| link.1)),
+    })
+}
+
+fn controller(status: &EndpointStatus) -> Value {
+    let role = match status.role {
+        Role::Master => "master",
+        Role::Slave => "slave",
+        _ => "other",
+    };
+    let mut details =
+        vec![("state", if status.connected { "ACTIVE" } else { "BACKOFF" }.to_owned())];
+    details.extend(status.last_error.clone().map(|error| ("last_error", error)));
+    if status.packet_ins_dropped > 0 {
+        details.push(("packet-in-dropped", status.packet_ins_dropped.to_string()));
+    }
+    json!({"is_connected": status.connected, "role": role, "status": ["map", details]})
+}
+
+impl Status {
+    fn table_and_columns(&self) -> (&'static str, Value) {
+        match self {
+            Self::Root(configuration) => (
+                DATABASE,
+                json!({
+                    "cur_cfg": configuration,
+                    "datapath_types": ["set", ["netdev", "system"]],
+                    "iface_types": ["set", INTERFACE_TYPES],
+                }),
+            ),
+            Self::Bridge(dpid) => (
+                "Bridge",
+                json!({
+                    "datapath_id": dpid.to_string(),
+                    "datapath_version": concat!("flowswitch ", env!("CARGO_PKG_VERSION")),
+                }),
+            ),
+            Self::Interface(status) => ("Interface", interface(status)),
+            Self::Counters(figures) => {
+                let pairs: Vec<_> = COUNTERS.iter().zip(figures).collect();
+                ("Interface", json!({"statistics": ["map", pairs]}))
+            }
+            Self::Controller(status) => ("Controller", controller(status)),
+        }
+    }
+}
+
+fn bridge_statuses<'r>(row: Row<'r>, bridge: &Bridge, say: &mut impl FnMut(Row<'r>, Status)) {
+    say(row, Status::Bridge(bridge.config().settings.dpid));
+    for row in row.rows("ports", "Port").flat_map(|port| port.rows("interfaces", "Interface")) {
+        let name = row.text("name");
+        bridge.port_status(name).into_iter().for_each(|status| say(row, Status::Interface(status)));
+        bridge.port_stats(name).into_iter().for_each(|stats| say(row, counters(stats)));
+    }
+    for row in row.rows("controller", "Controller") {
+        say(row, Status::Controller(bridge.endpoint_status(row.text("target"))));
+    }
+}
+
+/// Remembers what the database has been told.
+pub(super) struct Scribe {
+    schema: Value,
+    /// By UUID, and whether it is the row's counters.
+    written: HashMap<(String, bool), Status>,
+}
+
+impl Scribe {
+    pub(super) fn new(schema: Value) -> Self {
+        Self { schema, written: HashMap::new() }
+    }
+
+    /// The operations that bring the database up to date. A new port's counters are always among them.
+    pub(super) fn changes(
+        &mut self,
+        replica: &Replica,
+        datapath: &Datapath,
+        with_counters: bool,
+    ) -> Vec<Value> {
+        let Some(root) = replica.root() else { return Vec::new() };
+        let (mut earlier, mut operations) = (std::mem::take(&mut self.written), Vec::new());
+        let mut say = |row: Row<'_>, status: Status| {
+            let is_counters = matches!(status, Status::Counters(_));
+            let key = (row.uuid.to_owned(), is_counters);
+            let status = match earlier.remove(&key) {
+                Some(old) if old == status || (is_counters && !with_counters) => old,
+                _ => {
+                    let (table, mut columns) = status.table_and_columns();
+                    if let Some(columns) = columns.as_object_mut() {
+                        columns.retain(|column, _| {
+                            self.schema["tables"][table]["columns"].get(column).is_some()
+                        });
+                    }
+                    let place = json!([["_uuid", "==", ["uuid", row.uuid]]]);
+                    operations.push(
+                        json!({"op": "update", "table": table, "where": place, "row": columns}),
+                    );
+                    status
+                }
+            };
+            self.written.insert(key, status);
+        };
+        for row in root.rows("bridges", "Bridge") {
+            let Some(bridge) = datapath.bridge(row.text("name")) else { continue };
+            bridge_statuses(row, bridge, &mut say);
+        }
+        say(root, Status::Root(root.number("next_cfg").unwrap_or(0)));
+        operations
+    }
+}
