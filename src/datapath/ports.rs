@@ -1,6 +1,6 @@
 //! One bridge's ports: their devices, and following their interfaces.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
 use ofagent::transport::Service;
@@ -115,6 +115,8 @@ pub(super) struct Ports {
     open: BTreeMap<String, Port>,
     /// Those that could not be opened, and why.
     failed: BTreeMap<String, String>,
+    /// Those whose interface has just gone, which is how every Mininet network ends.
+    vanished: BTreeSet<String>,
     numbers: Numbers,
 }
 
@@ -133,6 +135,7 @@ impl Ports {
             .into_iter()
             .partition(|(name, port)| !port.lost && wanted.get(name) == Some(&&port.config.kind));
         self.open = kept;
+        self.vanished = released.iter().filter(|port| port.1.lost).map(|p| p.0.clone()).collect();
         let release = |mut port: Port| {
             port.leave(service, workers);
             port.device
@@ -150,6 +153,10 @@ impl Ports {
         match opened {
             Ok((device, link)) => {
                 _ = self.open.insert(name, Port { config, device, link, lost: false, joined: None })
+            }
+            Err(error) if self.vanished.contains(&name) => {
+                tracing::info!("interface {name} is gone; it becomes a port again if it returns");
+                self.failed.insert(name, error);
             }
             Err(error) => {
                 self.failed.insert(name, error.clone());

@@ -1,9 +1,10 @@
 //! A rule's instructions. OpenFlow 1.0 has a list of actions in their place.
 
-use flowtable::Match;
+use flowtable::{Field, Match};
 use switch::{Action, Actions, Instructions, MeterId, TableId};
 
 use super::action_in::{self, MAX_ACTIONS, new, nicira};
+use super::oxm::Row;
 use super::{Fault, NICIRA, Out, Reader, action_out};
 use crate::Version::{self, V10, V13};
 
@@ -107,10 +108,19 @@ fn put_old(out: &mut Out<'_>, instructions: &Instructions, matcher: &Match) {
     for actions in instructions.apply.iter().chain(written) {
         action_out::put_list(out, actions, matcher);
     }
-    if let Some((value, mask)) = instructions.metadata {
-        action_out::put_nicira(out, nicira::WRITE_METADATA, |out| {
-            _ = out.zeros(6).u64(value).u64(mask)
-        });
+    match (instructions.metadata, Row::of(Field::Metadata)) {
+        // `ovs-ofctl` gives up on the whole dump if anything follows a write-metadata.
+        (Some((value, mask)), Some(row)) if instructions.goto.is_some() => {
+            action_out::put_nicira(out, nicira::LOAD2, |out| {
+                row.put(out, (value & mask).into(), mask.into())
+            });
+        }
+        (Some((value, mask)), _) => {
+            action_out::put_nicira(out, nicira::WRITE_METADATA, |out| {
+                _ = out.zeros(6).u64(value).u64(mask)
+            });
+        }
+        (None, _) => {}
     }
     if instructions.goto.is_some() {
         action_out::put_list(out, &[Action::Resubmit(None, instructions.goto)], matcher);

@@ -263,6 +263,7 @@ impl Packet<'_> {
         if count == 1 {
             self.frame.offload.segmentation = None;
         }
+        self.arrived = self.frame.count();
         self.parse_again();
     }
 }

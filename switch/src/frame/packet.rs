@@ -4,7 +4,7 @@ use flowtable::{Field, Key};
 
 use super::parse::{Layout, Network, parse};
 use super::{ETHERNET, Frame};
-use crate::PortNo;
+use crate::{Count, PortNo};
 
 /// What a packet carries besides its bytes.
 const PIPELINE_FIELDS: [Field; 4] =
@@ -18,6 +18,9 @@ pub(crate) struct Packet<'f> {
     pub(super) stale: bool,
     /// The queue that set-queue chose.
     pub(crate) queue: u32,
+    /// What rules and groups count: as in Open vSwitch, its size on arrival, whatever tags have
+    /// come or gone since.
+    pub(crate) arrived: Count,
 }
 
 impl<'f> Packet<'f> {
@@ -31,14 +34,15 @@ impl<'f> Packet<'f> {
         key.set(Field::InPort, in_port.0.into());
         key.set(Field::InPhyPort, in_port.0.into());
         let layout = parse(frame.bytes(), &mut key);
-        Some(Self { frame, key, layout, stale: false, queue: 0 })
+        let arrived = Count { packets: 1, bytes: frame.len() as u64 };
+        Some(Self { frame, key, layout, stale: false, queue: 0, arrived })
     }
 
     /// A copy that lives in `spare`.
     pub(crate) fn copy_into<'s>(&self, spare: &'s mut Frame) -> Packet<'s> {
         spare.copy_from(self.frame);
-        let Self { layout, stale, queue, .. } = *self;
-        Packet { frame: spare, key: self.key.clone(), layout, stale, queue }
+        let Self { layout, stale, queue, arrived, .. } = *self;
+        Packet { frame: spare, key: self.key.clone(), layout, stale, queue, arrived }
     }
 
     /// The key of the packet as it is now.

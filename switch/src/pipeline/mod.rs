@@ -187,6 +187,7 @@ impl Batch<'_> {
             return port.counters.malformed();
         }
         let count = packet.frame.count();
+        packet.arrived = count;
         port.counters.received(count);
         let config = port.info.config;
         let for_bridges = || packet.frame.bytes().starts_with(&[0x01, 0x80, 0xc2, 0, 0, 0]);

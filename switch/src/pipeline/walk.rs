@@ -93,7 +93,7 @@ impl<'a> Walk<'a> {
         let nested = resubmit.is_some();
         loop {
             let stage = &self.pipeline.stages[table.index()];
-            let count = packet.frame.count();
+            let count = packet.arrived;
             let as_port = resubmit.take();
             let Some(rule) = self.lookup(packet, table, as_port, count.packets) else {
                 let origin = |reason| Origin { table, cookie: None, reason };
@@ -244,7 +244,7 @@ impl<'a> Walk<'a> {
 
     fn group(&mut self, packet: &mut Packet<'_>, id: GroupId, origin: Origin) -> Step {
         let Some(group) = self.pipeline.groups.get(&id) else { return Continue(()) };
-        group.counter.add(packet.frame.count());
+        group.counter.add(packet.arrived);
         let origin = Origin { cookie: None, reason: PuntReason::Group, ..origin };
         let chosen = match group.kind {
             GroupKind::All | GroupKind::Indirect => {
@@ -265,7 +265,7 @@ impl<'a> Walk<'a> {
 
     fn branch(&mut self, packet: &mut Packet<'_>, branch: &'a Branch, origin: Origin) -> Step {
         self.spend(1)?;
-        branch.counter.add(packet.frame.count());
+        branch.counter.add(packet.arrived);
         if !branch.rewrites {
             return self.apply(packet, &branch.program, origin);
         }
