@@ -6,6 +6,8 @@ mod packet;
 mod parse;
 mod rewrite;
 mod tags;
+#[cfg(test)]
+mod tests;
 
 pub(crate) use offload::{Offload, Partial, SegmentKind, Segmentation};
 pub(crate) use packet::Packet;

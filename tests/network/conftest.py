@@ -1,0 +1,90 @@
+"""Fixtures. The tests run as root, all in one set of private namespaces."""
+
+import contextlib
+import os
+import signal
+import tempfile
+from pathlib import Path
+
+import pytest
+from mininet.net import Mininet
+
+pytest.register_assert_rewrite("rig")
+
+from rig.process import TARGET, Processes  # noqa: E402
+from rig.switch import Database, Switch  # noqa: E402
+from rig.wire import Wire  # noqa: E402
+
+LONGEST_TEST = 400
+
+
+def pytest_configure():
+    if not os.environ.get("FLOWSWITCH_ISOLATED"):
+        pytest.exit("these tests need namespaces of their own: run them with scripts/isolate", 2)
+    os.environ["PATH"] = f"{TARGET / 'debug'}:{os.environ['PATH']}"
+    os.environ.pop("OVS_RUNDIR", None)
+    # Keeps the kernel's own chatter off the wires.
+    Path("/proc/sys/net/ipv6/conf/default/disable_ipv6").write_text("1")
+
+
+@pytest.fixture(autouse=True)
+def cleanup():
+    """What to undo after the test, last first. A test that hangs fails."""
+    signal.signal(signal.SIGALRM, lambda *_: pytest.fail("the test hangs"))
+    signal.alarm(LONGEST_TEST)
+    with contextlib.ExitStack() as stack:
+        yield lambda thing: stack.enter_context(contextlib.closing(thing))
+    signal.alarm(0)
+
+
+@pytest.fixture
+def folder():
+    """Short enough a path for sockets."""
+    with tempfile.TemporaryDirectory(dir="/run") as path:
+        yield Path(path)
+
+
+@pytest.fixture
+def processes(cleanup):
+    return cleanup(Processes())
+
+
+@pytest.fixture
+def wires(cleanup):
+    """Three wires, by port number."""
+    return {number: cleanup(Wire(f"p{number}")) for number in (1, 2, 3)}
+
+
+@pytest.fixture
+def start_switch(cleanup, processes, folder, wires):
+    return lambda *options: cleanup(Switch(processes, folder, wires.values(), *options))
+
+
+@pytest.fixture
+def switch(start_switch):
+    return start_switch()
+
+
+@pytest.fixture
+def start_database(cleanup, processes):
+    return lambda *options: cleanup(Database(processes, *options))
+
+
+@pytest.fixture
+def database(start_database):
+    return start_database()
+
+
+@pytest.fixture
+def mininet(cleanup, start_database):
+    """Starts a network. Unless a controller is named, its switches wait for hand-added rules."""
+
+    def start(topology, *options, controller=None, **settings):
+        database = start_database(*options)
+        network = Mininet(topology, controller=controller, autoSetMacs=True, **settings)
+        network.close, network.database = network.stop, database
+        cleanup(network).start()
+        assert controller is None or network.waitConnected(timeout=20, delay=0.05)
+        return network
+
+    return start

@@ -1,0 +1,1 @@
+"""What the network tests stand on: processes, wires, switches and OpenFlow peers."""

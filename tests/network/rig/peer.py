@@ -1,0 +1,170 @@
+"""A controller's end of a connection. os-ken writes and reads the messages."""
+
+import itertools
+import socket
+import struct
+
+from os_ken.ofproto import ofproto_parser
+from os_ken.ofproto.ofproto_protocol import ProtocolDesc
+
+from .process import sh
+
+V10, V12, V13, V14 = VERSIONS = [1, 3, 4, 5]
+
+
+def raw(version, kind, body=b"", xid=7):
+    return struct.pack("!BBHI", version, kind, 8 + len(body), xid) + body
+
+
+def printed(message):
+    """What ovs-ofctl makes of a message."""
+    text = sh("ovs-ofctl -m ofp-print -", bytes(message.buf).hex(" "))
+    if kind(message) == "ErrorMsg":
+        return text.splitlines()[0]  # The rest quotes the offending message.
+    assert "***" not in text, text
+    return " ".join(text.split("\n00000000  ")[0].split())
+
+
+def kind(message):
+    return type(message).__name__.removeprefix("OFP")
+
+
+class Peer(ProtocolDesc):
+    """`peer.FlowMod(...)` makes a message, and `peer.OFPP_ANY` is a constant, of its version."""
+
+    def __init__(self, stream, version=V13, greet=True):
+        super().__init__(version)
+        self.stream, self.version, self.xids = stream, version, itertools.count(1)
+        self.events = []
+        stream.settimeout(10)
+        self.hello = self.read()
+        if greet:
+            self.send(raw(version, 0))
+            self.ask()
+
+    @classmethod
+    def dial(cls, path, *arguments, **options):
+        stream = socket.socket(socket.AF_UNIX)
+        stream.connect(str(path))
+        return cls(stream, *arguments, **options)
+
+    def __getattr__(self, name):
+        if name.startswith("OFP"):
+            return getattr(self.ofproto, name)
+        maker = getattr(self.ofproto_parser, name if name.startswith("NX") else f"OFP{name}")
+        if isinstance(maker, type) and issubclass(maker, ofproto_parser.MsgBase):
+            return lambda *arguments, **options: maker(self, *arguments, **options)
+        return maker
+
+    def output(self, port, length=0xFFFF):
+        return self.ActionOutput(port, length)
+
+    def flow(self, *actions, match=None, then=(), **options):
+        """A flow-mod that applies `actions`, in any version."""
+        match, options = self.Match(**match or {}), {"priority": 1} | options
+        if self.version == V10:
+            return self.FlowMod(match=match, actions=list(actions), **options)
+        applied = [self.InstructionActions(self.OFPIT_APPLY_ACTIONS, actions)] if actions else []
+        options = {"out_port": self.OFPP_ANY, "out_group": self.OFPG_ANY} | options
+        return self.FlowMod(match=match, instructions=[*applied, *then], **options)
+
+    def packet_out(self, *actions, data=None, buffer_id=0xFFFFFFFF):
+        return self.PacketOut(buffer_id, self.OFPP_CONTROLLER, list(actions), data)
+
+    def multipart(self, number, body=b"", flags=0):
+        if self.version == V10:
+            return raw(V10, 16, struct.pack("!HH", number, flags) + body)
+        return raw(self.version, 18, struct.pack("!HH4x", number, flags) + body)
+
+    def about_all_flows(self, number=1):
+        """A request for flow statistics, or with 2 for their aggregate."""
+        if self.version == V10:
+            return self.multipart(number, struct.pack("!I36xBxH", (1 << 22) - 1, 0xFF, 0xFFFF))
+        return self.multipart(number, struct.pack("!B3xii20xHH4x", 0xFF, -1, -1, 1, 4))
+
+    def rules(self):
+        return [rule for part in self.ask(self.about_all_flows()) for rule in part.body]
+
+    def role(self, name, generation=0):
+        return self.RoleRequest(getattr(self, f"OFPCR_ROLE_{name}"), generation)
+
+    def group(self, number, *actions, command=0, kind=0):
+        """A group with one bucket."""
+        bucket = self.Bucket(0, self.OFPP_ANY, self.OFPG_ANY, list(actions))
+        return self.GroupMod(command, kind, number, [bucket])
+
+    def bundle(self, *messages, number=1):
+        """The messages that open a bundle, fill it and commit it."""
+        control = [self.BundleCtrlMsg(number, step, 3, []) for step in (0, 4)]
+        additions = [self.BundleAddMsg(number, 3, message, []) for message in messages]
+        return [control[0], *additions, control[1]]
+
+    def encode(self, message):
+        if isinstance(message, bytes):
+            return message
+        if message.xid is None:
+            message.set_xid(next(self.xids))
+        if message.buf is None:
+            message.serialize()
+        return bytes(message.buf)
+
+    def send(self, *messages):
+        self.stream.sendall(b"".join(map(self.encode, messages)))
+
+    def read(self):
+        """The next message's bytes. There are none once the switch has hung up."""
+        data, length = b"", 8
+        while len(data) < length:
+            if not (more := self.stream.recv(length - len(data))):
+                return b""
+            data += more
+            length = int.from_bytes(data[2:4], "big") if len(data) >= 8 else 8
+        return data
+
+    def parse(self, data):
+        assert data, "the switch hung up"
+        message = ofproto_parser.msg(self, *ofproto_parser.header(data), data)
+        assert message is not None, f"os-ken cannot read {data.hex()}"
+        return message
+
+    def receive(self):
+        message = self.parse(self.read())
+        if kind(message) == "EchoRequest":
+            self.send(raw(self.version, 3, xid=message.xid))
+        return message
+
+    def ask(self, *messages):
+        """Sends messages and a barrier, and returns the replies. Events are kept for later."""
+        barrier, replies = self.BarrierRequest(), []
+        self.send(*messages, barrier)
+        while (message := self.receive()).xid != barrier.xid or kind(message) != "BarrierReply":
+            (replies if message.xid else self.events).append(message)
+        return replies
+
+    def one(self, message):
+        [reply] = self.ask(message)
+        return reply
+
+    def tell(self, *messages):
+        """Sends messages that must all be accepted."""
+        assert [printed(reply) for reply in self.ask(*messages)] == []
+
+    def error(self, message):
+        """The type and code with which a message is refused."""
+        reply = self.one(message)
+        assert kind(reply) == "ErrorMsg", printed(reply)
+        assert bytes(reply.data)[:64] == self.encode(message)[:64]
+        return reply.type, reply.code
+
+    def event(self, wanted):
+        """Waits for the next event of one kind."""
+        while not (found := [event for event in self.events if kind(event) == wanted]):
+            self.events.append(self.receive())
+        self.events.remove(found[0])
+        return found[0]
+
+    def heard(self):
+        """Takes the events so far."""
+        self.ask()
+        events, self.events = self.events, []
+        return [event for event in events if kind(event) != "EchoRequest"]

@@ -1,0 +1,84 @@
+"""Switches under test: one from the command line, or any number behind a database."""
+
+import json
+import os
+import re
+import subprocess
+
+from .peer import V13, Peer
+from .process import sh, stop, until
+
+DPID = 0x0102030405060708
+
+
+def ofctl(command, bridge, arguments="", version=13, stdin=None):
+    return sh(f"ovs-ofctl -O OpenFlow{version} {command} {bridge} {arguments}", stdin)
+
+
+def add_flows(bridge, *flows, version=13):
+    ofctl("add-flows", bridge, "-", version, "\n".join(flows))
+
+
+def flows(bridge, version=13):
+    return sorted(map(str.strip, ofctl("--no-stats dump-flows", bridge, "", version).splitlines()))
+
+
+def packets(bridge, match=""):
+    """How many packets the rules within `match` have counted."""
+    return int(re.search(r"packet_count=(\d+)", ofctl("dump-aggregate", bridge, match))[1])
+
+
+def port_counters(bridge, port):
+    """`rx_pkts`, `tx_drop` and so on."""
+    lines = re.findall(r"([rt]x) (pkts.*)", ofctl("dump-ports", bridge, port))
+    pairs = ((way, pair) for way, line in lines for pair in re.findall(r"(\w+)=(\d+)", line))
+    return {f"{way}_{name}": int(value) for way, (name, value) in pairs}
+
+
+def tables(bridge, arguments=""):
+    report = json.loads(sh(f"flowswitch tables {bridge} --json {arguments}"))
+    return {table["table"]: table for table in report}
+
+
+class Switch:
+    """`flowswitch switch` on some wires. As text, it is its name for ovs-ofctl."""
+
+    def __init__(self, processes, folder, wires, *options):
+        self.management, self.control, self.peers = folder / "mgmt", folder / "control", []
+        self.process = processes.start(
+            *("flowswitch", "switch", "--dpid", f"{DPID:x}", "--port"),
+            *(wire.name for wire in wires),
+            *("--controller", f"punix:{self.control}", "--listen", f"punix:{self.management}"),
+            *options,
+        )
+        until(self.management.exists)
+
+    def __str__(self):
+        return f"unix:{self.management}"
+
+    def connect(self, version=V13, **options):
+        self.peers.append(Peer.dial(self.control, version, **options))
+        return self.peers[-1]
+
+    def close(self):
+        for peer in self.peers:
+            peer.stream.close()
+        assert stop(self.process) == 0, "the switch crashed"
+
+
+class Database:
+    """`flowswitch run`, with this process seeing what its command would."""
+
+    def __init__(self, processes, *options):
+        self.process = processes.start(
+            *("flowswitch", "run", *options, "--", "sh", "-c", 'echo "$OVS_RUNDIR"; cat'),
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            text=True,
+        )
+        self.folder = os.environ["OVS_RUNDIR"] = self.process.stdout.readline().strip()
+
+    def close(self):
+        del os.environ["OVS_RUNDIR"]
+        self.process.stdin.close()
+        assert self.process.wait(30) == 0, "the switches crashed"

@@ -1,0 +1,64 @@
+"""The far end of a switch port, and frames to send from it."""
+
+import socket
+import struct
+
+from os_ken.lib.packet import ethernet, ipv4, packet, udp
+
+from .process import attempt, sh
+
+SOL_PACKET, AUXDATA, IGNORE_OUTGOING, ALL_PROTOCOLS, HAS_TAG = 263, 8, 23, 3, 0x10
+
+
+def frame(*layers):
+    whole = packet.Packet()
+    for layer in layers:
+        whole.add_protocol(layer)
+    whole.serialize()
+    return bytes(whole.data)
+
+
+def datagram(size=100, port=9, source="10.0.0.1", **ip):
+    return frame(
+        ethernet.ethernet("02:00:00:00:00:02", "02:00:00:00:00:01"),
+        ipv4.ipv4(proto=17, src=source, dst="10.0.0.2", **ip),
+        udp.udp(1024, port),
+        bytes(size - 42),
+    )
+
+
+def tagged(inner, kind, control):
+    return inner[:12] + struct.pack("!HH", kind, control) + inner[12:]
+
+
+class Wire:
+    """A veth pair: `name` for a switch, and the other end for the test."""
+
+    def __init__(self, name):
+        self.name, self.far = name, f"{name}-far"
+        sh(f"ip link add {name} up mtu 9000 type veth peer {self.far} mtu 9000")
+        sh(f"ip link set {self.far} up")
+        self.socket = socket.socket(socket.AF_PACKET, socket.SOCK_RAW, 0)
+        self.socket.setsockopt(SOL_PACKET, AUXDATA, 1)
+        self.socket.setsockopt(SOL_PACKET, IGNORE_OUTGOING, 1)
+        self.socket.bind((self.far, ALL_PROTOCOLS))
+
+    def send(self, data):
+        self.socket.send(data)
+
+    def receive(self, seconds=5):
+        """The next frame, with the tag that the kernel took off it, or None."""
+        self.socket.settimeout(seconds)
+        try:
+            data, [(_, _, details)], _, _ = self.socket.recvmsg(1 << 16, 64)
+        except TimeoutError:
+            return None
+        status, *_, control, kind = struct.unpack("IIIHHHH", details)
+        return tagged(data, kind, control) if status & HAS_TAG else data
+
+    def is_silent(self):
+        return self.receive(0.2) is None
+
+    def close(self):
+        self.socket.close()
+        attempt(f"ip link del {self.name}")

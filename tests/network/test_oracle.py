@@ -1,0 +1,176 @@
+"""Random pipelines treat random frames just as Open vSwitch's userspace datapath does."""
+
+import os
+import random
+import re
+
+import pytest
+from os_ken.lib.packet import arp, ethernet, icmp, icmpv6, ipv4, ipv6, tcp, udp
+from rig.process import sh, until
+from rig.switch import add_flows, ofctl, port_counters
+from rig.wire import Wire, frame, tagged
+
+SEEDS = range(int(os.environ.get("PIPELINES", 40)))
+TABLES, PORTS = 4, (1, 2, 3)
+MACS = ["02:00:00:00:00:01", "02:00:00:00:01:02", "ff:ff:ff:ff:ff:ff"]
+IPV4 = ["10.0.0.1", "10.0.1.2", "192.168.7.7"]
+IPV6 = ["fd00::1", "fd00:0:0:1::2", "2001:db8::7"]
+SERVICES, VLANS, DSCPS = [53, 80, 1025], [5, 6], [0, 10, 46]
+# Follows each batch through every port, to show that the batch is over.
+MARKER = bytes(12) + b"\x88\xb5" + bytes(46)
+
+
+def draw_frame(chance):
+    pick = chance.choice
+    family = pick(["arp", "ipv4", "ipv4", "ipv6"])
+    ports = {"src_port": pick(SERVICES), "dst_port": pick(SERVICES)}
+    echo = (1, icmp.icmp(data=icmp.echo())) if family == "ipv4" else (58, icmpv6.icmpv6(128))
+    protocol, transport = pick([(6, tcp.tcp(**ports)), (17, udp.udp(**ports)), echo])
+    service, ttl = pick(DSCPS) << 2 | chance.randrange(4), pick([64, 200])
+    if family == "arp":
+        kind, layers = 0x806, [arp.arp_ip(pick([1, 2]), MACS[0], pick(IPV4), MACS[1], pick(IPV4))]
+    elif family == "ipv4":
+        header = ipv4.ipv4(tos=service, ttl=ttl, proto=protocol, src=pick(IPV4), dst=pick(IPV4))
+        kind, layers = 0x800, [header, transport]
+    else:
+        ends = {"src": pick(IPV6), "dst": pick(IPV6)}
+        kind, layers = (
+            0x86DD,
+            [ipv6.ipv6(6, service, nxt=protocol, hop_limit=ttl, **ends), transport],
+        )
+    if family != "arp" and protocol in (6, 17):
+        layers.append(chance.randbytes(chance.randrange(20, 200)))
+    whole = frame(ethernet.ethernet(pick(MACS), pick(MACS[:2]), kind), *layers)
+    return tagged(whole, 0x8100, pick([0, 3]) << 13 | pick(VLANS)) if pick([0, 0, 1]) else whole
+
+
+def draw_match(chance):
+    """A match, and the rewrites that suit it."""
+    pick = chance.choice
+    protocol = pick(["", "", "arp", "ip", "ip", "tcp", "udp", "icmp", "ipv6", "tcp6", "udp6"])
+    terms = [f"in_port={pick(PORTS)}", f"metadata={pick([0, 1, 2])}/3", f"dl_src={pick(MACS[:2])}"]
+    terms += ["dl_dst=01:00:00:00:00:00/01:00:00:00:00:00", f"dl_dst={pick(MACS)}"]
+    fields = {"eth_src": MACS[:2], "eth_dst": MACS}
+    rewrites = []
+    if protocol == "arp":
+        terms += [f"arp_op={pick([1, 2])}", f"arp_tpa={pick(IPV4)}/{pick([8, 32])}"]
+        fields |= {"arp_op": [1, 2], "arp_spa": IPV4, "arp_tha": MACS}
+    elif protocol:
+        name, addresses, lengths = "ip", IPV4, [8, 24, 32, "255.0.255.0"]
+        if protocol.endswith("6"):
+            name, addresses, lengths = "ipv6", IPV6, [8, 64, 128]
+        terms += [f"{name}_{end}={pick(addresses)}/{pick(lengths)}" for end in ("src", "dst")]
+        terms += [f"ip_dscp={pick(DSCPS)}"]
+        fields |= {f"{name}_src": addresses, f"{name}_dst": addresses, "ip_dscp": DSCPS}
+        fields |= {"nw_ecn": range(4)}
+        rewrites += ["dec_ttl", "mod_nw_ttl:99"]
+    if protocol[:3] in ("tcp", "udp"):
+        terms += [f"tp_dst={pick(SERVICES)}", "tp_src=0/0xff00"]
+        fields |= {f"{protocol[:3]}_{end}": SERVICES for end in ("src", "dst")}
+    rewrites += [f"set_field:{pick(values)}->{field}" for field, values in fields.items()]
+    vlan = pick(["", "", "", "vlan_tci=0/0x1fff", f"dl_vlan={pick(VLANS)}"])
+    return [protocol, vlan, *chance.sample(terms, pick([0, 1, 1, 2]))], rewrites
+
+
+def draw_output(chance, groups):
+    places = [*(f"output:{port}" for port in PORTS), "in_port", "all", "flood"]
+    return chance.choice(places + [f"group:{number}" for number in groups])
+
+
+def draw_rule(chance, table, priority):
+    pick = chance.choice
+    match, rewrites = draw_match(chance) if priority else (["", ""], [])
+    applied = chance.sample(rewrites, min(len(rewrites), chance.randrange(4)))
+    tag = f"set_field:{0x1000 | pick(VLANS)}->vlan_vid,set_field:{pick([0, 3])}->vlan_pcp"
+    if match[1] and pick([0, 1]):
+        applied.append(
+            pick(["pop_vlan", tag]) if "dl_vlan" in match[1] else f"push_vlan:0x8100,{tag}"
+        )
+    for _ in range(pick([0, 0, 1, 2])):
+        applied.insert(chance.randint(0, len(applied)), draw_output(chance, [1, 2, 3]))
+    written = chance.sample(rewrites, min(len(rewrites), pick([0, 1, 2])))
+    written += [draw_output(chance, [1, 2, 3])] * pick([0, 1])
+    chance.shuffle(written)
+    instructions = applied + ["clear_actions"] * (chance.random() < 0.15)
+    instructions += [f"write_actions({','.join(written)})"] * bool(written)
+    instructions += [f"write_metadata:{chance.randrange(4)}/{pick([1, 3])}"] * pick([0, 1])
+    if table + 1 < TABLES and chance.random() < 0.8:
+        instructions.append(f"goto_table:{chance.randrange(table + 1, TABLES)}")
+    place = f"cookie={table << 8 | priority},table={table},priority={priority}"
+    return f"{place},{','.join(filter(None, match))},actions={','.join(instructions)}"
+
+
+def draw_groups(chance):
+    def bucket(number):
+        rewrite = [f"set_field:{chance.choice(MACS)}->eth_dst"] * chance.randrange(2)
+        return f"bucket={','.join([*rewrite, draw_output(chance, range(1, number))])}"
+
+    watched = bucket(2).replace("=", "=watch_port:{},", 1)
+    yield f"group_id=1,type=indirect,{bucket(1)}"
+    yield f"group_id=2,type=ff,{watched.format(9)},{watched.format(1)}"
+    yield f"group_id=3,type=all,{bucket(3)},{bucket(3)}"
+
+
+def play(bridge, wires, groups, rules, batches):
+    """The frames that leave each port, batch by batch, and then the counters."""
+    ofctl("del-flows", bridge)
+    ofctl("del-groups", bridge)
+    ofctl("add-groups", bridge, "-", stdin="\n".join(groups))
+    add_flows(bridge, *rules, "priority=999,dl_type=0x88b5,actions=all,in_port")
+    before, frames = counters(bridge, cumulative=True), []
+    for port, batch in batches:
+        for data in [*batch, MARKER]:
+            wires[port].send(data)
+        frames.append(
+            {n: [f.hex() for f in iter(wire.receive, MARKER)] for n, wire in wires.items()}
+        )
+    return frames, lambda: (
+        counters(bridge),
+        [b - a for a, b in zip(before, counters(bridge, cumulative=True), strict=True)],
+    )
+
+
+def counters(bridge, cumulative=False):
+    if cumulative:
+        names = ["rx_pkts", "rx_bytes", "tx_pkts", "tx_bytes"]
+        ports = [port_counters(bridge, port) for port in PORTS]
+        return [port[name] for port in ports for name in names]
+    rules = re.findall(r"cookie=(\w+),.*(n_packets=\d+, n_bytes=\d+)", ofctl("dump-flows", bridge))
+    groups = re.findall(r"group_id=(\d+).*?(packet_count.*)", ofctl("dump-group-stats", bridge))
+    return sorted(rules), sorted(groups)
+
+
+@pytest.fixture
+def ovs(cleanup, processes, folder, monkeypatch):
+    """The wires of a real Open vSwitch bridge, named `oracle`."""
+    wires = {port: cleanup(Wire(f"o{port}")) for port in PORTS}
+    for kind in ("RUN", "DB", "LOG", "SYSCONF"):
+        monkeypatch.setenv(f"OVS_{kind}DIR", str(folder))
+    sh("ovsdb-tool create")
+    processes.start("ovsdb-server", f"--remote=punix:{folder}/db.sock", "-voff")
+    until((folder / "db.sock").exists)
+    # Without a cache, frames stay in order and counters are never stale.
+    sh("ovs-vsctl --no-wait init -- set Open_vSwitch . other_config:flow-limit=0")
+    processes.start("ovs-vswitchd", "--disable-system", "--pidfile", "-voff")
+    sh("ovs-vsctl add-br oracle -- set Bridge oracle datapath_type=netdev fail_mode=secure")
+    for port in PORTS:
+        sh(f"ovs-vsctl add-port oracle o{port} -- set Interface o{port} ofport_request={port}")
+    yield wires
+    sh("ovs-appctl exit --cleanup")
+
+
+def test_random_pipelines_agree_with_open_vswitch(ovs, start_switch, wires):
+    backends = ["0=tuple", "1=tcam", "2=hash", "3=patricia"]
+    switch, forwarded = start_switch(*(f"--table={spec}" for spec in backends)), 0
+    for seed in SEEDS:
+        chance = random.Random(seed)
+        groups = list(draw_groups(chance))
+        rules = [draw_rule(chance, table, n) for table in range(TABLES) for n in range(12)]
+        batches = [(port, [draw_frame(chance) for _ in range(5)]) for port in PORTS * 8]
+        ours, our_counters = play(switch, wires, groups, rules, batches)
+        theirs, their_counters = play("oracle", ovs, groups, rules, batches)
+        for batch, mine, right in zip(batches, ours, theirs, strict=True):
+            assert mine == right, "\n".join([f"seed {seed}, {batch}", *groups, *rules])
+        assert our_counters() == their_counters(), f"seed {seed}"
+        forwarded += sum(len(frames) for batch in ours for frames in batch.values())
+    assert forwarded > 100 * len(SEEDS)
