@@ -2,7 +2,8 @@
 
 use std::fmt;
 
-use crate::Match;
+use crate::key::Words;
+use crate::{Key, Match};
 
 /// How a field's values are usually written.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -170,11 +171,62 @@ fields! {
     Ipv6NdSll ["ipv6_nd_sll", "nd_sll"] 12 0 48 Mac SOLICIT;
     /// The target link-layer option of a neighbour advertisement.
     Ipv6NdTll ["ipv6_nd_tll", "nd_tll"] 13 0 48 Mac ADVERT;
+    /// Scratch register 0, which is zero when a packet arrives.
+    Reg0 ["reg0"] 16 32 32 Hex NONE;
+    /// Scratch register 1, which is zero when a packet arrives.
+    Reg1 ["reg1"] 16 0 32 Hex NONE;
+    /// Scratch register 2, which is zero when a packet arrives.
+    Reg2 ["reg2"] 17 32 32 Hex NONE;
+    /// Scratch register 3, which is zero when a packet arrives.
+    Reg3 ["reg3"] 17 0 32 Hex NONE;
+    /// Scratch register 4, which is zero when a packet arrives.
+    Reg4 ["reg4"] 18 32 32 Hex NONE;
+    /// Scratch register 5, which is zero when a packet arrives.
+    Reg5 ["reg5"] 18 0 32 Hex NONE;
+    /// Scratch register 6, which is zero when a packet arrives.
+    Reg6 ["reg6"] 19 32 32 Hex NONE;
+    /// Scratch register 7, which is zero when a packet arrives.
+    Reg7 ["reg7"] 19 0 32 Hex NONE;
+    /// Scratch register 8, which is zero when a packet arrives.
+    Reg8 ["reg8"] 20 32 32 Hex NONE;
+    /// Scratch register 9, which is zero when a packet arrives.
+    Reg9 ["reg9"] 20 0 32 Hex NONE;
+    /// Scratch register 10, which is zero when a packet arrives.
+    Reg10 ["reg10"] 21 32 32 Hex NONE;
+    /// Scratch register 11, which is zero when a packet arrives.
+    Reg11 ["reg11"] 21 0 32 Hex NONE;
+    /// Scratch register 12, which is zero when a packet arrives.
+    Reg12 ["reg12"] 22 32 32 Hex NONE;
+    /// Scratch register 13, which is zero when a packet arrives.
+    Reg13 ["reg13"] 22 0 32 Hex NONE;
+    /// Scratch register 14, which is zero when a packet arrives.
+    Reg14 ["reg14"] 23 32 32 Hex NONE;
+    /// Scratch register 15, which is zero when a packet arrives.
+    Reg15 ["reg15"] 23 0 32 Hex NONE;
 }
 
 impl Field {
     /// The bit of [`VlanVid`](Self::VlanVid) that says there is a tag.
     pub const VLAN_PRESENT: u128 = 0x1000;
+
+    /// Whether it travels beside a packet, and is no part of its headers.
+    #[inline]
+    pub const fn is_pipeline_state(self) -> bool {
+        self as u8 <= Self::TunnelId as u8 || self as u8 >= Self::Reg0 as u8
+    }
+
+    /// The bits of a key that hold such fields.
+    pub(crate) const PIPELINE_STATE: Words = {
+        let (mut words, mut index) = ([0; Key::WORDS], 0);
+        while index < Self::ALL.len() {
+            let field = Self::ALL[index];
+            if field.is_pipeline_state() {
+                words[field.row().word as usize] |= (field.full_mask() as u64) << field.row().shift;
+            }
+            index += 1;
+        }
+        words
+    };
 
     #[inline(always)]
     const fn row(self) -> &'static Row {
@@ -270,7 +322,6 @@ impl fmt::Display for Field {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::Key;
 
     #[test]
     fn fields_of_one_packet_never_share_bits() {

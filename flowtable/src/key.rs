@@ -4,8 +4,8 @@ use crate::Field;
 
 /// The header fields and pipeline state of one packet. Absent fields are zero.
 ///
-/// Fields that no packet has together share their bits (a TCP and a UDP port, say), so the
-/// key fills two cache lines, and an IPv4 five-tuple only two words.
+/// Fields that no packet has together share their bits (a TCP and a UDP port, say), so all
+/// but the registers fill two cache lines, and an IPv4 five-tuple only two words.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
 pub struct Key([u64; Key::WORDS]);
 
@@ -14,7 +14,7 @@ pub(crate) type Words = [u64; Key::WORDS];
 
 impl Key {
     /// How many words a key has. It grows when fields are added.
-    pub const WORDS: usize = 16;
+    pub const WORDS: usize = 24;
 
     /// The packed words. Which bits hold which field may change between releases.
     #[inline]
@@ -43,6 +43,12 @@ impl Key {
     #[inline(always)]
     pub fn set(&mut self, field: Field, value: u128) {
         field.scatter(value, |word, bits, place| self.0[word] = self.0[word] & !place | bits);
+    }
+
+    /// Zeroes the header fields, and keeps the [pipeline state](Field::is_pipeline_state).
+    #[inline]
+    pub fn clear_headers(&mut self) {
+        self.0.iter_mut().zip(Field::PIPELINE_STATE).for_each(|(word, kept)| *word &= kept);
     }
 
     /// [`set`](Self::set), for chaining.

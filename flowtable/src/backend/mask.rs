@@ -1,6 +1,5 @@
 //! A mask as the list of words that it selects, and the hash of a key under it.
 
-use crate::Key;
 use crate::key::Words;
 
 /// Fixed, so that every run builds the same tables. They are the first digits of pi.
@@ -17,8 +16,7 @@ impl MaskWord {
     /// The selected bits of `words`.
     #[inline(always)]
     pub(super) fn of(self, words: &Words) -> u64 {
-        // The remainder changes nothing, and spares a bounds check.
-        words[usize::from(self.index) % Key::WORDS] & self.bits
+        words[usize::from(self.index)] & self.bits
     }
 }
 

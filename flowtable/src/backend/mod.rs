@@ -9,10 +9,10 @@ mod tuple;
 
 use std::time::Duration;
 
+pub(crate) use tuple::Tuple;
+
 use crate::spec::{Options, SpecError};
 use crate::{Entry, Key, Match};
-
-pub(crate) use tuple::Tuple;
 
 /// A lookup structure. [`Table`](crate::Table) does the rest: storage, replacement, strict and
 /// loose selection, capacity and eviction.

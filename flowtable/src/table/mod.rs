@@ -11,13 +11,13 @@ use std::time::Duration;
 
 use foldhash::fast::FixedState;
 use hashbrown::HashTable;
+use placement::Placement;
 use slab::Slab;
 
 use crate::{
     Backend, Entry, FlowTable, Inserted, Key, Limits, Match, Priority, Refusal, Rule, RuleId,
     Selector, Spec, Usage,
 };
-use placement::Placement;
 
 /// A [`FlowTable`] on any [`Backend`], within [`Limits`].
 pub struct Table<T> {

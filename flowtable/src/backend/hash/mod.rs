@@ -20,11 +20,12 @@
 
 mod exact;
 
+use exact::Exact;
+
 use super::side::Side;
 use crate::key::Words;
 use crate::spec::{Options, SpecError};
 use crate::{Backend, Entry, Field, Key, Match};
-use exact::Exact;
 
 /// How many rules of the old shape an update carries to the side table.
 const CARRIED: usize = 128;

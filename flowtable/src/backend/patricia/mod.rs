@@ -18,13 +18,14 @@
 mod sparse;
 mod trie;
 
+use trie::{Address, Prefix, Trie};
+
 use super::side::Side;
 use super::tuple::Forest;
 use crate::key::Words;
 use crate::matcher::Pattern;
 use crate::spec::{Options, SpecError};
 use crate::{Backend, Entry, Field, Key, Match};
-use trie::{Address, Prefix, Trie};
 
 const FIELDS: [Field; 6] =
     [Field::Ipv4Src, Field::Ipv4Dst, Field::Ipv6Src, Field::Ipv6Dst, Field::EthSrc, Field::EthDst];

@@ -37,8 +37,8 @@ macro_rules! addresses {
         impl Address for $integer {
             #[inline(always)]
             fn read(words: &Words, word: usize, skip: u32) -> Self {
-                let both = u128::from(words[word % Key::WORDS] << skip) << 64
-                    | u128::from(words[(word + 1) % Key::WORDS]);
+                let both = u128::from(words[word] << skip) << 64
+                    | u128::from(words[word + 1]);
                 (both >> (128 - Self::BITS)) as Self
             }
 

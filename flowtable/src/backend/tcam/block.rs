@@ -19,7 +19,7 @@ pub(super) struct Column {
 /// ports, and last the Ethernet type and the protocol, which seldom tell rules apart.
 #[inline(always)]
 fn half_of(words: &Words, half: usize) -> u32 {
-    (words[Key::WORDS - 1 - half / 2 % Key::WORDS] >> (half % 2 * 32)) as u32
+    (words[Key::WORDS - 1 - half / 2] >> (half % 2 * 32)) as u32
 }
 
 #[derive(Default)]

@@ -25,11 +25,12 @@ use std::borrow::Cow;
 use std::num::NonZeroUsize;
 use std::time::Duration;
 
-use crate::spec::{Options, SpecError};
-use crate::{Backend, Entry, Key, Match};
 use block::{Block, ROWS};
 use compare::Instructions;
 use layout::Layout;
+
+use crate::spec::{Options, SpecError};
+use crate::{Backend, Entry, Key, Match};
 
 #[derive(Default)]
 struct Tcam {

@@ -36,7 +36,7 @@ pub(super) struct List {
 
 #[inline(always)]
 fn byte(words: &Words, position: u8) -> u8 {
-    (words[usize::from(position / 8) % Key::WORDS] >> (position % 8 * 8)) as u8
+    (words[usize::from(position / 8)] >> (position % 8 * 8)) as u8
 }
 
 /// A bit for each of the first [`LONGEST`] rules that accepts its byte in all the `columns`,

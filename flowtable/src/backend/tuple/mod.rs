@@ -26,11 +26,12 @@ mod row;
 mod split;
 mod unhashed;
 
+pub(super) use forest::{Forest, Tree};
+
 use crate::key::Words;
 use crate::matcher::Pattern;
 use crate::spec::{Options, SpecError};
 use crate::{Backend, Entry, Key, Match};
-pub(super) use forest::{Forest, Tree};
 
 #[derive(Default)]
 pub(crate) struct Tuple(Option<Box<Filled>>);

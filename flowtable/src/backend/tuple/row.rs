@@ -5,10 +5,10 @@ use std::num::NonZeroU32;
 use hashbrown::HashTable;
 use slab::Slab;
 
+use crate::Entry;
 use crate::backend::mask::{MaskWord, dense, mix, sparse};
 use crate::key::Words;
 use crate::matcher::Pattern;
-use crate::{Entry, Key};
 
 /// The words that a row has room for: enough for a five-tuple and a port.
 const INLINE: usize = 3;
@@ -131,7 +131,7 @@ impl Rows {
     fn matches(&self, row: &Row, key: &Words) -> bool {
         let shape = &self.shapes[row.shape.index()];
         let differs = |place: usize| {
-            let word = key[usize::from(shape.indices[place]) % Key::WORDS];
+            let word = key[usize::from(shape.indices[place])];
             (word ^ row.values[place]) & shape.bits[place]
         };
         (0..INLINE).fold(0, |bits, place| bits | differs(place)) == 0
