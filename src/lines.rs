@@ -33,8 +33,8 @@ fn open(path: &Path) -> Result<impl BufRead> {
     Ok(BufReader::new(DecodeReaderBytesBuilder::new().strip_bom(true).build(mark.chain(bytes))))
 }
 
-/// Calls `take` with each line that is more than a `#` comment. An error names its line.
-pub(super) fn each(path: &Path, mut take: impl FnMut(&str) -> Result<()>) -> Result<()> {
+/// Calls `take` with the number and text of each line that is more than a `#` comment.
+pub(crate) fn each(path: &Path, mut take: impl FnMut(u64, &str) -> Result<()>) -> Result<()> {
     let (mut line, mut number, mut previous) = (Vec::new(), 1u64, 0);
     for byte in open(path)?.bytes().chain([Ok(b'\n')]) {
         let byte = byte.with_context(|| format!("line {number}"))?;
@@ -48,7 +48,7 @@ pub(super) fn each(path: &Path, mut take: impl FnMut(&str) -> Result<()>) -> Res
                 let text =
                     text.trim_matches(|c: char| c.is_whitespace() || "\u{feff}\u{1a}".contains(c));
                 if !text.is_empty() {
-                    take(text).with_context(|| format!("line {number}"))?;
+                    take(number, text).with_context(|| format!("line {number}"))?;
                 }
                 line.clear();
                 number += 1;
@@ -61,4 +61,10 @@ pub(super) fn each(path: &Path, mut take: impl FnMut(&str) -> Result<()>) -> Res
         }
     }
     Ok(())
+}
+
+/// The rule in a line of flow text, unless it is a heading such as "NXST_FLOW reply (xid=0x4):".
+pub(crate) fn flow_text(line: &str) -> Option<&str> {
+    let is_heading = line.split_whitespace().nth(1) == Some("reply") && line.contains("ST_FLOW");
+    (!is_heading).then(|| line.strip_prefix("add ").unwrap_or(line))
 }

@@ -1,14 +1,19 @@
 //! The `flowswitch` program: its command line, and the wiring of switches to the world.
 
+mod appctl;
 mod commands;
 mod compare;
 mod datapath;
+mod lines;
+mod metrics;
 mod ovsdb;
+mod remote;
 mod report;
+mod rpc;
 
 use std::process::ExitCode;
 
-use clap::{ArgAction, Parser, Subcommand};
+use clap::{ArgAction, CommandFactory, Parser, Subcommand};
 use tracing::Level;
 
 /// A userspace OpenFlow switch with swappable flow tables.
@@ -33,9 +38,24 @@ Examples:
 #[derive(Subcommand)]
 enum Command {
     Run(commands::run::Arguments),
+    Daemon(commands::daemon::Arguments),
     Switch(commands::switch::Arguments),
     Tables(commands::tables::Arguments),
     Compare(commands::compare::Arguments),
+    Ctl(commands::ctl::Arguments),
+    Trace(commands::trace::Arguments),
+    Top(commands::top::Arguments),
+    /// Print the Python class that gives Mininet these switches, with no Open vSwitch package
+    #[command(after_help = "\
+Example:
+  flowswitch mininet-class > flowswitch.py
+  sudo mn --custom flowswitch.py --switch flowswitch --controller remote")]
+    MininetClass,
+    /// Print completions for a shell
+    #[command(after_help = "Example:\n  source <(flowswitch completions bash)")]
+    Completions {
+        shell: clap_complete::Shell,
+    },
 }
 
 /// A switch that has lost a thread would look alive and forward nothing, so it stops instead.
@@ -45,6 +65,10 @@ fn abort_on_panic() {
         print(panic);
         std::process::abort();
     }));
+}
+
+fn print(file: &[u8]) -> anyhow::Result<ExitCode> {
+    report::print(String::from_utf8_lossy(file).trim_end()).map(|()| ExitCode::SUCCESS)
 }
 
 fn main() -> ExitCode {
@@ -62,6 +86,16 @@ fn main() -> ExitCode {
         Command::Switch(arguments) => commands::block_on(arguments.execute()),
         Command::Tables(arguments) => commands::block_on(arguments.execute()),
         Command::Compare(arguments) => arguments.execute(),
+        Command::Daemon(arguments) => commands::block_on(arguments.execute()),
+        Command::Ctl(arguments) => commands::block_on(arguments.execute()),
+        Command::Trace(arguments) => commands::block_on(arguments.execute()),
+        Command::Top(arguments) => commands::block_on(arguments.execute()),
+        Command::MininetClass => print(include_bytes!("../mininet/flowswitch.py")),
+        Command::Completions { shell } => {
+            let mut script = Vec::new();
+            clap_complete::generate(shell, &mut Arguments::command(), "flowswitch", &mut script);
+            print(&script)
+        }
     };
     result.unwrap_or_else(|error| {
         report::note(format_args!("{error:#}"));

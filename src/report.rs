@@ -4,6 +4,7 @@ use std::fmt::Display;
 use std::io::{ErrorKind, Write};
 
 use anyhow::{Context, Result};
+use ofagent::console::ControllerReport;
 use serde::Serialize;
 
 /// Says something on standard error.
@@ -38,4 +39,12 @@ pub(crate) fn columns<const N: usize>(
         cells.collect::<Vec<_>>().join("  ").trim_end().to_owned()
     };
     rows.iter().map(line).collect::<Vec<_>>().join("\n")
+}
+
+/// How a controller's connection is doing, in a few words.
+pub(crate) fn connection(controller: &ControllerReport) -> String {
+    match (&controller.version, &controller.role) {
+        (Some(version), Some(role)) => format!("connected, {version}, {role}"),
+        _ => "not connected".to_owned(),
+    }
 }

@@ -1,4 +1,4 @@
-//! OVSDB's JSON-RPC (RFC 7047) on a Unix socket.
+//! The JSON-RPC of OVSDB (RFC 7047) and `ovs-appctl`, on a Unix socket.
 
 use std::path::Path;
 
@@ -41,27 +41,33 @@ impl Framer {
     }
 }
 
-pub(super) struct Rpc {
+pub(crate) struct Rpc {
     stream: UnixStream,
     framer: Framer,
+    /// The most bytes of one message.
+    longest: usize,
 }
 
 impl Rpc {
-    pub(super) async fn connect(path: &Path) -> std::io::Result<Self> {
-        Ok(Self { stream: UnixStream::connect(path).await?, framer: Framer::default() })
+    pub(crate) async fn connect(path: &Path) -> std::io::Result<Self> {
+        Ok(Self::new(UnixStream::connect(path).await?, 1 << 30))
     }
 
-    pub(super) async fn send(&mut self, message: &Value) -> Result<()> {
+    pub(crate) fn new(stream: UnixStream, longest: usize) -> Self {
+        Self { stream, framer: Framer::default(), longest }
+    }
+
+    pub(crate) async fn send(&mut self, message: &Value) -> Result<()> {
         Ok(self.stream.write_all(&serde_json::to_vec(message)?).await?)
     }
 
     /// Sends a request. Its reply will have the method's name for an id.
-    pub(super) async fn request(&mut self, method: &str, params: Value) -> Result<()> {
+    pub(crate) async fn request(&mut self, method: &str, params: Value) -> Result<()> {
         self.send(&json!({"id": method, "method": method, "params": params})).await
     }
 
     /// Sends a request and waits for its result. Only for use before anything is monitored.
-    pub(super) async fn call(&mut self, method: &str, params: Value) -> Result<Value> {
+    pub(crate) async fn call(&mut self, method: &str, params: Value) -> Result<Value> {
         self.request(method, params).await?;
         loop {
             let mut message = self.receive().await?;
@@ -73,11 +79,12 @@ impl Rpc {
     }
 
     /// Waits for a message. Nothing is lost if this is cancelled.
-    pub(super) async fn receive(&mut self) -> Result<Value> {
+    pub(crate) async fn receive(&mut self) -> Result<Value> {
         loop {
             if let Some(message) = self.waiting()? {
                 return Ok(message);
             }
+            ensure!(self.framer.bytes.len() < self.longest, "a message is too long");
             self.framer.bytes.reserve(16 << 10);
             if self.stream.read_buf(&mut self.framer.bytes).await? == 0 {
                 bail!("the server closed the connection");
@@ -86,7 +93,7 @@ impl Rpc {
     }
 
     /// A message that has already been read.
-    pub(super) fn waiting(&mut self) -> Result<Option<Value>> {
+    pub(crate) fn waiting(&mut self) -> Result<Option<Value>> {
         Ok(self.framer.next().transpose()?)
     }
 }

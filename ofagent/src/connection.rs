@@ -30,6 +30,10 @@ const KEPT_BUFFER: usize = 256 << 10;
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct ConnectionSettings {
+    /// What it is known by, such as its target.
+    pub name: String,
+    /// Whether it gets a copy of all that passes between the switch and its main controller.
+    pub snoops: bool,
     /// The versions to offer.
     pub versions: Versions,
     /// A controller, and not a tool. A tool hears of events only after it sets a miss length,
@@ -47,6 +51,8 @@ impl ConnectionSettings {
     /// For a controller, with Open vSwitch's defaults.
     pub fn controller(versions: Versions) -> Self {
         Self {
+            name: String::new(),
+            snoops: false,
             versions,
             primary: true,
             probe: Some(Duration::from_secs(5)),
@@ -94,6 +100,8 @@ pub(crate) struct Connection {
     /// Until the handshake is done, that of our hello.
     pub(crate) dialect: Dialect,
     pub(crate) miss_send_len: u16,
+    /// Which of the packets that actions send to controllers it gets.
+    pub(crate) controller_id: u16,
     pub(crate) subscriptions: Subscriptions,
     pub(crate) bundles: Bundles,
     pub(crate) monitors: BTreeMap<u32, Monitor>,
@@ -107,6 +115,8 @@ pub(crate) struct Connection {
     pub(crate) waiting_since: Time,
     input: BytesMut,
     output: BytesMut,
+    /// How much of the output has been offered to those who snoop.
+    snooped: usize,
     packet_in_limit: Option<TokenBucket>,
     /// The last sign of life, or the time of the echo request that followed it.
     heard: Time,
@@ -130,6 +140,8 @@ impl Connection {
             waiting_since: now,
             input: BytesMut::new(),
             output: BytesMut::new(),
+            snooped: 0,
+            controller_id: 0,
             packet_in_limit: settings
                 .packet_in_limit
                 .map(|(rate, burst)| TokenBucket::new(rate.into(), burst.into())),
@@ -158,10 +170,15 @@ impl Connection {
         &self.output
     }
 
+    pub(crate) fn take_unsnooped(&mut self) -> &[u8] {
+        &self.output[std::mem::replace(&mut self.snooped, self.output.len())..]
+    }
+
     pub(crate) fn sent(&mut self, length: usize, now: Time) {
         let was_congested = self.is_congested();
         let was_large = self.output.capacity() > KEPT_BUFFER || was_congested;
         self.output.advance(length);
+        self.snooped = self.snooped.saturating_sub(length);
         self.drained = now;
         // Its answer to a probe could not have been read meanwhile, but it is clearly alive.
         if was_congested {

@@ -7,7 +7,7 @@
 
 mod agent;
 mod connection;
-mod tables_report;
+pub mod console;
 pub mod text;
 pub mod transport;
 mod version;
@@ -15,5 +15,4 @@ mod wire;
 
 pub use agent::{Agent, ConnectionId, FailMode, Settings};
 pub use connection::{ConnectionSettings, ConnectionStatus, Role};
-pub use tables_report::TableReport;
 pub use version::{UnknownVersion, Version, Versions};

@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use ofagent::{Agent, ConnectionId, ConnectionSettings, FailMode, Settings, Versions};
 use switch::port::{Port, PortInfo};
-use switch::{Egress, Frame, PacketIn, PortNo, Scratch, TableId, Time};
+use switch::{Egress, Errand, Frame, Marks, PacketIn, PortNo, Scratch, TableId, Time};
 
 const ERROR: u8 = 1;
 const ECHO_REQUEST: u8 = 2;
@@ -35,9 +35,11 @@ struct Results {
 }
 
 impl Egress for Results {
-    fn transmit(&mut self, port: &Port, _: u32, _: &Frame) {
+    fn transmit(&mut self, port: &Port, _: Marks, _: &Frame) {
         self.ports.push(port.number().0);
     }
+
+    fn errand(&mut self, _: Errand) {}
 
     fn packet_in(&mut self, packet: PacketIn) {
         self.punts.push(packet);
@@ -57,7 +59,8 @@ struct Bench {
 impl Bench {
     fn new(spec: &str, fail_mode: FailMode) -> Self {
         let (mut settings, now) = (Settings::default(), Time::ZERO);
-        (settings.fail_mode, settings.has_controllers, settings.buffers) = (fail_mode, true, 4);
+        (settings.fail_mode, settings.controllers, settings.buffers) =
+            (fail_mode, vec![String::new()], 4);
         let mut agent = Agent::new(settings, now);
         agent.set_specs(&[(TableId::FIRST, Arc::new(spec.parse().unwrap()))], now).unwrap();
         for port in (1..=3).map(|number| PortInfo::new(PortNo(number), "p")) {

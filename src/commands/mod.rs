@@ -1,19 +1,28 @@
 //! The subcommands, one to a file, and what several of them share.
 
 pub(crate) mod compare;
+pub(crate) mod ctl;
+pub(crate) mod daemon;
 pub(crate) mod run;
 pub(crate) mod switch;
 pub(crate) mod tables;
+pub(crate) mod top;
+pub(crate) mod trace;
 
+use std::net::SocketAddr;
 use std::num::NonZeroUsize;
+use std::path::Path;
 use std::process::ExitCode;
 
 use ::switch::Assignment;
 use ::switch::port::Driver;
 use anyhow::{Context, Result};
 use clap::ValueEnum;
+use tokio::signal::unix::{Signal, SignalKind, signal};
 
 use crate::datapath::Datapath;
+use crate::metrics;
+use crate::ovsdb::Defaults;
 
 /// Runs the control side, which takes one thread for all switches.
 pub(crate) fn block_on(command: impl Future<Output = Result<ExitCode>>) -> Result<ExitCode> {
@@ -57,10 +66,14 @@ struct Forwarding {
     /// Forwarding threads, at most one per core [default: half the cores]
     #[arg(long, value_name = "N")]
     threads: Option<NonZeroUsize>,
+
+    /// Serve figures to Prometheus: PORT on loopback, or IP:PORT
+    #[arg(long, value_name = "ADDR", value_parser = metrics::address)]
+    metrics: Option<SocketAddr>,
 }
 
 impl Forwarding {
-    fn start(&self) -> Result<Datapath> {
+    async fn start(&self) -> Result<Datapath> {
         ::switch::port::check_privilege()?;
         let driver = match self.io {
             Io::Ring => Driver::Ring,
@@ -68,13 +81,46 @@ impl Forwarding {
         };
         // Under Mininet the hosts need the other half.
         let cores = std::thread::available_parallelism().map_or(1, NonZeroUsize::get);
-        Datapath::new(driver, self.threads.map_or(cores / 2, |threads| threads.get().min(cores)))
+        let datapath = Datapath::new(
+            driver,
+            self.threads.map_or(cores / 2, |threads| threads.get().min(cores)),
+        )?;
+        if let Some(address) = self.metrics {
+            metrics::start(address, datapath.directory()).await?;
+        }
+        Ok(datapath)
+    }
+
+    fn defaults(&self, run_directory: &Path) -> Defaults {
+        Defaults {
+            run_directory: run_directory.to_owned(),
+            tables: self.tables.clone(),
+            buffers: self.buffers,
+        }
+    }
+}
+
+/// The signals that ask a switch to stop.
+struct Ending([Signal; 2]);
+
+impl Ending {
+    fn listen() -> Result<Self> {
+        Ok(Self([signal(SignalKind::interrupt())?, signal(SignalKind::terminate())?]))
+    }
+
+    async fn signalled(&mut self) {
+        let [interrupt, terminate] = &mut self.0;
+        tokio::select! {
+            _ = interrupt.recv() => {}
+            _ = terminate.recv() => {}
+        }
     }
 }
 
 /// Every port and connection takes a descriptor, and the usual soft limit is 1,024.
 fn allow_many_files() {
-    use nix::sys::resource::{Resource::RLIMIT_NOFILE, getrlimit, setrlimit};
+    use nix::sys::resource::Resource::RLIMIT_NOFILE;
+    use nix::sys::resource::{getrlimit, setrlimit};
     let raised =
         getrlimit(RLIMIT_NOFILE).and_then(|(_, most)| setrlimit(RLIMIT_NOFILE, most, most));
     if let Err(error) = raised {

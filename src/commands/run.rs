@@ -13,7 +13,8 @@ use tokio::process::Command;
 use tokio::signal::unix::{SignalKind, signal};
 
 use super::Forwarding;
-use crate::ovsdb::{Defaults, Follower, Server};
+use crate::appctl::Control;
+use crate::ovsdb::{Follower, Server};
 use crate::report;
 
 /// Run a command that sees flowswitch where Open vSwitch would be
@@ -37,19 +38,26 @@ pub(crate) struct Arguments {
 
 impl Arguments {
     pub(crate) async fn execute(self) -> Result<ExitCode> {
-        let mut datapath = self.forwarding.start()?;
+        let mut datapath = self.forwarding.start().await?;
         let server = Server::start().await?;
-        let defaults = Defaults {
-            run_directory: server.directory().to_owned(),
-            tables: self.forwarding.tables,
-            buffers: self.forwarding.buffers,
-        };
+        let defaults = self.forwarding.defaults(server.directory());
         let result = async {
+            let control = Control::open(server.directory())?;
             let mut follower = Follower::connect(server.socket(), defaults, &mut datapath).await?;
+            let switches = async {
+                tokio::select! {
+                    () = control.serve(datapath.directory()) => {}
+                    never = follower.follow(&mut datapath) => match never {},
+                }
+                // `ovs-appctl exit` ends the switches, and not the command.
+                datapath.apply(Vec::new()).await;
+                drop((control, follower));
+                std::future::pending().await
+            };
             tokio::select! {
-                status = supervise(&self.command, server.directory()) => status,
-                never = follower.follow(&mut datapath) => match never {},
-            }
+            status = supervise(&self.command, server.directory()) => status,
+                            never = switches => never,
+                        }
         }
         .await;
         datapath.stop().await;

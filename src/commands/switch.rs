@@ -5,15 +5,15 @@ use std::path::PathBuf;
 use std::process::ExitCode;
 use std::time::Duration;
 
-use anyhow::{Result, bail, ensure};
+use anyhow::{Context, Result, bail, ensure};
 use clap::ValueEnum;
 use ofagent::transport::{EndpointSettings, Target, Tls};
 use ofagent::{ConnectionSettings, Version, Versions};
 use switch::{Assignment, Dpid, PortNo};
-use tokio::signal::unix::{SignalKind, signal};
 
-use super::Forwarding;
-use crate::datapath::{BridgeConfig, Datapath, PortConfig, PortKind};
+use super::{Ending, Forwarding};
+use crate::datapath::{BridgeConfig, Datapath, PortConfig, PortKind, tool_endpoints};
+use crate::ovsdb;
 
 /// Run one switch, with no Open vSwitch package needed
 #[derive(clap::Args)]
@@ -25,6 +25,10 @@ pub(crate) struct Arguments {
     /// The datapath id
     #[arg(long, value_name = "HEX", value_parser = dpid)]
     dpid: Dpid,
+
+    /// Make it the bridge NAME of $OVS_RUNDIR, for ovs-ofctl and our own tools
+    #[arg(long, value_name = "NAME")]
+    name: Option<String>,
 
     /// Add an interface, or with tap:NAME create one, optionally as port N
     #[arg(long = "port", value_name = "[N=]IFACE", value_parser = port, num_args = 1..)]
@@ -107,9 +111,14 @@ impl Arguments {
         if let Some(target) = self.listen.iter().find(|target| !target.is_passive()) {
             bail!("cannot listen on {target}: use ptcp:, pssl: or punix:, or else --controller");
         }
-        if let Some(bridge) = self.forwarding.tables.iter().find_map(Assignment::bridge) {
-            bail!("this switch has no name, so leave \"{bridge}:\" out of --table");
+        let mut bridges = self.forwarding.tables.iter().filter_map(Assignment::bridge);
+        if let Some(bridge) = bridges.find(|&bridge| Some(bridge) != self.name.as_deref()) {
+            bail!("this switch is not named {bridge}, so leave \"{bridge}:\" out of --table");
         }
+        ensure!(
+            !self.name.as_ref().is_some_and(|name| name.contains('/')),
+            "a name may not have a slash"
+        );
         Ok(())
     }
 
@@ -136,17 +145,23 @@ impl Arguments {
             settings
         };
         let mut bridge = BridgeConfig {
-            name: self.dpid.to_string(),
+            name: self.name.clone().unwrap_or_else(|| self.dpid.to_string()),
             ports: self.ports.clone(),
             endpoints: controllers.chain(tools).map(endpoint).collect(),
             tables: self.forwarding.tables.iter().flat_map(Assignment::specs).collect(),
             ..BridgeConfig::default()
         };
+        if let Some(name) = &self.name {
+            let directory = ovsdb::run_directory();
+            std::fs::create_dir_all(&directory)
+                .with_context(|| format!("cannot make {}", directory.display()))?;
+            bridge.endpoints.extend(tool_endpoints(&directory, name));
+        }
         let settings = &mut bridge.settings;
         (settings.dpid, settings.buffers) = (self.dpid, self.forwarding.buffers);
         settings.description = "None".to_owned();
-        settings.has_controllers = !self.controllers.is_empty();
-        settings.fail_mode = match (self.fail_mode, settings.has_controllers) {
+        settings.controllers = self.controllers.iter().map(Target::to_string).collect();
+        settings.fail_mode = match (self.fail_mode, !self.controllers.is_empty()) {
             (Some(FailMode::Secure), _) | (None, true) => ofagent::FailMode::Secure,
             _ => ofagent::FailMode::Standalone,
         };
@@ -157,7 +172,7 @@ impl Arguments {
         self.check()?;
         let bridge = self.bridge()?;
         super::allow_many_files();
-        let mut datapath = self.forwarding.start()?;
+        let mut datapath = self.forwarding.start().await?;
         let result = serve(&mut datapath, bridge).await;
         datapath.stop().await;
         result.map(|()| ExitCode::SUCCESS)
@@ -165,16 +180,14 @@ impl Arguments {
 }
 
 async fn serve(datapath: &mut Datapath, bridge: BridgeConfig) -> Result<()> {
-    let (mut interrupt, mut terminate) =
-        (signal(SignalKind::interrupt())?, signal(SignalKind::terminate())?);
+    let mut ending = Ending::listen()?;
     if let Some(problem) = datapath.apply(vec![bridge]).await.first() {
         bail!("{}", problem.cause);
     }
     loop {
         tokio::select! {
             () = datapath.changed() => datapath.mend().await.iter().for_each(|problem| problem.log()),
-            _ = interrupt.recv() => return Ok(()),
-            _ = terminate.recv() => return Ok(()),
+            () = ending.signalled() => return Ok(()),
         }
     }
 }

@@ -1,18 +1,13 @@
 //! `flowswitch tables`: a running switch's tables, and swapping their backends.
 
-use std::io::ErrorKind;
 use std::process::ExitCode;
-use std::time::Duration;
 
-use anyhow::{Context, Result, anyhow, bail};
-use ofagent::TableReport;
-use ofagent::transport::{Target, ask_tables};
+use anyhow::{Context, Result, bail};
+use ofagent::console::{Request, TableReport};
 use switch::Assignment;
 
-use crate::{ovsdb, report};
-
-/// Long enough to move millions of rules to a new backend.
-const PATIENCE: Duration = Duration::from_secs(60);
+use crate::remote::{self, Remote};
+use crate::report;
 
 /// Show a switch's tables, or swap their backends under traffic
 #[derive(clap::Args)]
@@ -22,7 +17,7 @@ Examples:
   flowswitch tables s1 --set 0=tcam,capacity=2000,overflow=evict,policy=lru
   flowswitch tables tcp:127.0.0.1:6654 --json")]
 pub(crate) struct Arguments {
-    /// A bridge in $OVS_RUNDIR, or where a switch listens: unix:PATH or tcp:HOST:PORT
+    #[arg(help = remote::HELP)]
     bridge: String,
 
     /// Swap backends first: [TABLES=]BACKEND[,OPTION]... If any rule does not fit, nothing changes
@@ -34,16 +29,6 @@ pub(crate) struct Arguments {
     json: bool,
 }
 
-/// Finds a switch as `ovs-ofctl` does.
-fn locate(bridge: &str) -> Result<Target> {
-    let text = match bridge {
-        _ if bridge.contains(':') => bridge.to_owned(),
-        _ if bridge.contains('/') => format!("unix:{bridge}"),
-        _ => format!("unix:{}/{bridge}.mgmt", ovsdb::run_directory().display()),
-    };
-    Ok(text.parse()?)
-}
-
 impl Arguments {
     pub(crate) async fn execute(self) -> Result<ExitCode> {
         let bridge = &self.bridge;
@@ -53,20 +38,11 @@ impl Arguments {
                 bail!("--set {text} is for bridge {other}, not {bridge}");
             }
         }
-        let target = locate(bridge)?;
-        let answer = tokio::time::timeout(PATIENCE, ask_tables(&target, &self.set)).await;
-        let answer = answer.map_err(|_| anyhow!("{bridge} does not answer"))?;
-        let tables = answer.map_err(|error| {
-            let cure = match error.kind() {
-                ErrorKind::NotFound => {
-                    "there is no such socket (check the name, and OVS_RUNDIR)".into()
-                }
-                ErrorKind::PermissionDenied => "permission denied (try sudo -E)".into(),
-                _ => error.to_string(),
-            };
-            anyhow!("cannot reach {bridge} at {target}: {cure}")
-        })?;
-        let tables = tables.map_err(|refusal| anyhow!(refusal))?;
+        let mut remote = Remote::connect(bridge).await?;
+        if !self.set.is_empty() {
+            remote.ask(Request::SetTables(self.set)).await?;
+        }
+        let tables = remote.status().await?.tables;
         if self.json {
             report::json(&tables)?
         } else {

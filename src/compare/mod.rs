@@ -1,6 +1,5 @@
 //! Comparing backends on a file of rules.
 
-mod lines;
 mod rule_set;
 mod trial;
 

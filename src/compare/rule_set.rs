@@ -8,7 +8,7 @@ use flowtable::{Field, Match, Priority, backend_names, classbench};
 use ofagent::text::Flow;
 use switch::{PortNo, TableId};
 
-use super::lines;
+use crate::lines;
 
 /// As many as a switch holds.
 const MAX_RULES: usize = 4_000_000;
@@ -39,10 +39,7 @@ struct Reading {
 
 impl Reading {
     fn line(&mut self, line: &str) -> Result<()> {
-        // The heading of each part of a dump, such as "NXST_FLOW reply (xid=0x4):".
-        if line.split_whitespace().nth(1) == Some("reply") && line.contains("ST_FLOW") {
-            return Ok(());
-        }
+        let Some(line) = lines::flow_text(line) else { return Ok(()) };
         self.set.lines += 1;
         if *self.is_classbench.get_or_insert(line.starts_with('@')) {
             let mut matches = classbench::parse_line(line)?.into_iter();
@@ -52,7 +49,7 @@ impl Reading {
             !line.starts_with('@'),
             "this is a ClassBench rule, but the file began as flow text"
         );
-        let flow = Flow::parse(line.strip_prefix("add ").unwrap_or(line), &mut |name| {
+        let flow = Flow::parse(line, &mut |name| {
             // Only the difference between ports matters here.
             let next = PortNo(0x1_0000 + self.port_names.len() as u32);
             Some(*self.port_names.entry(name.to_owned()).or_insert(next))
@@ -77,7 +74,7 @@ impl Reading {
 impl RuleSet {
     pub(crate) fn read(path: &Path) -> Result<Self> {
         let mut reading = Reading::default();
-        lines::each(path, |line| reading.line(line))
+        lines::each(path, |_, line| reading.line(line))
             .with_context(|| format!("cannot read {}", path.display()))?;
         let mut set = reading.set;
         ensure!(set.len() > 0, "{} has no rules", path.display());

@@ -10,7 +10,8 @@ use switch::TableId;
 use switch::port::{Device, LinkEvent, PortStats, Workers, now};
 use tokio::sync::Notify;
 
-use super::ports::{Opened, Ports};
+use super::port::{Opened, Port};
+use super::ports::Ports;
 use super::{BridgeConfig, PortConfig, PortStatus, Problem};
 
 pub(crate) struct Bridge {
@@ -52,6 +53,9 @@ impl Bridge {
         });
         self.service.with_agent(|agent| {
             agent.configure(new.settings.clone(), now());
+            if old.bridging != new.bridging {
+                agent.edit(now(), |switch| switch.configure_bridge(new.bridging.clone(), now()));
+            }
             // Only what has changed, so that a backend swapped by hand stays.
             let tables: BTreeSet<&TableId> = old.tables.keys().chain(new.tables.keys()).collect();
             for &id in tables.into_iter().filter(|id| old.tables.get(id) != new.tables.get(id)) {
@@ -81,7 +85,7 @@ impl Bridge {
 
     pub(super) fn missing_ports(&self) -> Vec<PortConfig> {
         let ports = self.config.ports.iter().take_while(|_| self.unsettled);
-        ports.filter(|port| !self.ports.is_open(&port.name)).cloned().collect()
+        ports.filter(|port| !self.ports.open.contains_key(&port.name)).cloned().collect()
     }
 
     pub(super) fn opened(&mut self, config: PortConfig, opened: Opened) {
@@ -122,6 +126,14 @@ impl Bridge {
         let ours = self.ports.notice(event, &self.service);
         self.unsettled |= ours;
         ours
+    }
+
+    pub(super) fn ports_mut(&mut self) -> impl Iterator<Item = &mut Port> {
+        self.ports.open.values_mut()
+    }
+
+    pub(crate) fn service(&self) -> &Service {
+        &self.service
     }
 
     pub(crate) fn config(&self) -> &BridgeConfig {

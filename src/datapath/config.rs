@@ -1,16 +1,20 @@
 //! What the switches should be, whether the command line or a database says so.
 
 use std::collections::BTreeMap;
+use std::path::Path;
 use std::sync::Arc;
 
 use flowtable::Spec;
+use ofagent::ConnectionSettings;
 use ofagent::transport::EndpointSettings;
-use switch::{PortNo, TableId};
+use switch::port::{Qos, TunnelSettings};
+use switch::{BridgeSettings, PortNo, TableId};
 
 #[derive(Clone, Debug, Default, PartialEq)]
 pub(crate) struct BridgeConfig {
     pub(crate) name: String,
     pub(crate) settings: ofagent::Settings,
+    pub(crate) bridging: BridgeSettings,
     /// Those that ask for no number get theirs in this order.
     pub(crate) ports: Vec<PortConfig>,
     pub(crate) endpoints: Vec<EndpointSettings>,
@@ -24,6 +28,9 @@ pub(crate) enum PortKind {
     System,
     /// An interface that is created for the port.
     Tap,
+    /// Joined in memory to the port with this name.
+    Patch(String),
+    Vxlan(TunnelSettings),
     /// One that we cannot make, and why.
     Unsupported(String),
 }
@@ -38,6 +45,7 @@ pub(crate) struct PortConfig {
     pub(crate) mtu: Option<u32>,
     /// Whether to switch the interface on when it is opened.
     pub(crate) switch_on: bool,
+    pub(crate) qos: Option<Qos>,
 }
 
 impl PortConfig {
@@ -49,6 +57,18 @@ impl PortConfig {
             address: None,
             mtu: None,
             switch_on: false,
+            qos: None,
         }
     }
+}
+
+/// The sockets at which `ovs-ofctl` looks for a bridge: to manage it, and to snoop on it.
+pub(crate) fn tool_endpoints(directory: &Path, bridge: &str) -> Vec<EndpointSettings> {
+    let endpoint = |kind| {
+        let mut connection = ConnectionSettings::management();
+        connection.snoops = kind == "snoop";
+        let target = format!("punix:{}/{bridge}.{kind}", directory.display()).parse().ok()?;
+        Some(EndpointSettings::new(target, connection))
+    };
+    ["snoop", "mgmt"].into_iter().filter_map(endpoint).collect()
 }

@@ -6,21 +6,23 @@
 mod bridge;
 mod config;
 mod numbers;
+mod port;
 mod ports;
 
+use std::cell::RefCell;
 use std::collections::BTreeMap;
 use std::rc::Rc;
 
 use anyhow::{Context, Result};
+pub(crate) use bridge::Bridge;
+pub(crate) use config::{BridgeConfig, PortConfig, PortKind, tool_endpoints};
+use ofagent::transport::Service;
+pub(crate) use ports::PortStatus;
 use switch::port::{Driver, LinkWatch, Workers};
 use tokio::io::Interest;
 use tokio::io::unix::AsyncFd;
 use tokio::sync::Notify;
 use tokio::task::JoinSet;
-
-pub(crate) use bridge::Bridge;
-pub(crate) use config::{BridgeConfig, PortConfig, PortKind};
-pub(crate) use ports::PortStatus;
 
 /// A part of a configuration that is not in force.
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -35,8 +37,23 @@ impl Problem {
     }
 }
 
+/// The switches by name, for those who answer questions about them.
+#[derive(Clone, Default)]
+pub(crate) struct Directory(Rc<RefCell<BTreeMap<String, Service>>>);
+
+impl Directory {
+    pub(crate) fn get(&self, name: &str) -> Option<Service> {
+        self.0.borrow().get(name).cloned()
+    }
+
+    pub(crate) fn all(&self) -> Vec<(String, Service)> {
+        self.0.borrow().clone().into_iter().collect()
+    }
+}
+
 pub(crate) struct Datapath {
     bridges: BTreeMap<String, Bridge>,
+    directory: Directory,
     workers: Workers,
     driver: Driver,
     links: AsyncFd<LinkWatch>,
@@ -51,11 +68,16 @@ impl Datapath {
             LinkWatch::new().and_then(|links| AsyncFd::with_interest(links, Interest::READABLE));
         Ok(Self {
             bridges: BTreeMap::new(),
+            directory: Directory::default(),
             workers: Workers::start(threads).context("cannot start the forwarding threads")?,
             driver,
             links: links.context("cannot watch the interfaces")?,
             bell: Rc::default(),
         })
+    }
+
+    pub(crate) fn directory(&self) -> Directory {
+        self.directory.clone()
     }
 
     pub(crate) fn bridge(&self, name: &str) -> Option<&Bridge> {
@@ -72,6 +94,9 @@ impl Datapath {
             bridge.configure(config);
             self.bridges.insert(name, bridge);
         }
+        let services =
+            self.bridges.iter().map(|(name, bridge)| (name.clone(), bridge.service().clone()));
+        self.directory.0.replace(services.collect());
         for device in unwanted.into_values().flat_map(|bridge| bridge.dismantle(&mut self.workers))
         {
             closing.spawn_blocking(|| device.close());
@@ -99,15 +124,23 @@ impl Datapath {
         let mut opening = JoinSet::new();
         for (name, bridge) in &mut self.bridges {
             for config in bridge.missing_ports() {
+                if let Some(opened) = port::open_virtual(&config, &mut self.workers) {
+                    bridge.opened(config, opened);
+                    continue;
+                }
                 let (name, driver) = (name.clone(), self.driver);
-                opening.spawn_blocking(move || (name, ports::open(&config, driver), config));
+                opening
+                    .spawn_blocking(move || (name, port::open_interface(&config, driver), config));
             }
         }
         for (name, opened, config) in opening.join_all().await {
             self.bridges.entry(name).and_modify(|bridge| bridge.opened(config, opened));
         }
         let bridges = self.bridges.values_mut();
-        bridges.flat_map(|bridge| bridge.finish(&mut self.workers, &self.bell)).collect()
+        let problems =
+            bridges.flat_map(|bridge| bridge.finish(&mut self.workers, &self.bell)).collect();
+        port::join_patches(self.bridges.values_mut().flat_map(Bridge::ports_mut));
+        problems
     }
 
     /// Waits until a port or a connection has changed. Nothing is lost if this is cancelled.

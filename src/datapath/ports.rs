@@ -1,118 +1,26 @@
-//! One bridge's ports: their devices, and following their interfaces.
+//! One bridge's ports, kept in step with their configuration and their interfaces.
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
 use ofagent::transport::Service;
-use switch::PortNo;
-use switch::port::{
-    Attachment, Device, Driver, Link, LinkEvent, Medium, PortInfo, PortStats, Workers, now,
-};
+use switch::port::{Device, Link, LinkEvent, PortInfo, PortStats, Workers, now};
 
+use super::PortConfig;
 use super::numbers::Numbers;
-use super::{PortConfig, PortKind};
-
-/// An open interface, or why it is not.
-pub(super) type Opened = Result<(Arc<Device>, Link), String>;
-
-/// Blocks for some milliseconds.
-pub(super) fn open(config: &PortConfig, driver: Driver) -> Opened {
-    let opened = match &config.kind {
-        PortKind::System => Device::open(&config.name, driver),
-        PortKind::Tap => Device::tap(&config.name),
-        PortKind::Unsupported(cause) => {
-            return Err(format!("cannot open {}: {cause}", config.name));
-        }
-    };
-    let (device, link) = opened.map_err(|error| error.to_string())?;
-    if config.switch_on && !link.enabled {
-        device.set_enabled(true);
-    }
-    let link = adjust(link, config);
-    Ok((device, link))
-}
-
-/// Gives an interface the address and MTU that are asked for, and returns it as it then is.
-fn adjust(link: Link, config: &PortConfig) -> Link {
-    let address = config.address.filter(|&address| address != link.address);
-    let mtu = config.mtu.filter(|&mtu| mtu != link.mtu);
-    let results = [
-        ("address", address.map(|address| link.set_address(address))),
-        ("MTU", mtu.map(|mtu| link.set_mtu(mtu))),
-    ];
-    for (what, result) in results {
-        if let Some(Err(error)) = result {
-            tracing::warn!("cannot set the {what} of {}: {error}", config.name);
-        }
-    }
-    Link::by_index(link.index).unwrap_or(link)
-}
-
-struct Port {
-    config: PortConfig,
-    device: Arc<Device>,
-    link: Link,
-    /// Its interface is gone, or has another name.
-    lost: bool,
-    /// `None` until it is a port of the switch.
-    joined: Option<(PortNo, Attachment)>,
-}
-
-impl Port {
-    fn number(&self) -> Option<PortNo> {
-        self.joined.as_ref().map(|joined| joined.0)
-    }
-
-    fn join(&mut self, number: PortNo, service: &Service, workers: &mut Workers) {
-        let mut info = PortInfo::new(number, &self.config.name);
-        self.link.describe(&mut info);
-        let (device, now) = (self.device.clone(), now());
-        self.joined = service.with_agent(|agent| {
-            let counters =
-                agent.edit(now, |switch| switch.add_port(info, device.clone(), now)).ok()?;
-            let (forwarder, punts) = (agent.switch().forwarder(), service.punts().clone());
-            Some((number, workers.attach(device, number, counters, forwarder, punts)))
-        });
-    }
-
-    fn leave(&mut self, service: &Service, workers: &mut Workers) {
-        if let Some((number, attachment)) = self.joined.take() {
-            workers.detach(attachment);
-            service.with_agent(|agent| agent.edit(now(), |switch| switch.remove_port(number)));
-        }
-    }
-
-    /// Takes note of the interface's state, or of its absence.
-    fn follow(&mut self, link: Option<Link>, service: &Service) {
-        match link {
-            Some(link) if link.name == self.config.name || self.config.kind == PortKind::Tap => {
-                self.link = link
-            }
-            // Its state in the other namespace cannot be seen from here.
-            None if self.device.outlives_link() => {
-                (self.link.enabled, self.link.carrier) = (true, true)
-            }
-            _ => return self.lost = true,
-        }
-        if let Some(number) = self.number() {
-            let update = |switch: &mut switch::Switch| {
-                switch.update_port(number, |info| self.link.describe(info))
-            };
-            service.with_agent(|agent| agent.edit(now(), update));
-        }
-    }
-}
+use super::port::{Opened, Port};
 
 /// How a port is doing.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub(crate) enum PortStatus {
-    Working { info: PortInfo, index: u32, mtu: u32 },
+    /// With its interface, if it has one, and whatever is wrong all the same.
+    Working(PortInfo, Option<Link>, Option<String>),
     Failed(String),
 }
 
 #[derive(Default)]
 pub(super) struct Ports {
-    open: BTreeMap<String, Port>,
+    pub(super) open: BTreeMap<String, Port>,
     /// Those that could not be opened, and why.
     failed: BTreeMap<String, String>,
     /// Those whose interface has just gone, which is how every Mininet network ends.
@@ -136,24 +44,14 @@ impl Ports {
             .partition(|(name, port)| !port.lost && wanted.get(name) == Some(&&port.config.kind));
         self.open = kept;
         self.vanished = released.iter().filter(|port| port.1.lost).map(|p| p.0.clone()).collect();
-        let release = |mut port: Port| {
-            port.leave(service, workers);
-            port.device
-        };
-        released.into_values().map(release).collect()
+        released.into_values().filter_map(|port| port.release(service, workers)).collect()
     }
 
-    pub(super) fn is_open(&self, name: &str) -> bool {
-        self.open.contains_key(name)
-    }
-
-    /// Takes the result of [`open`], and returns an error unless it is the same as last time.
+    /// Takes the result of opening one, and returns an error unless it is the same as last time.
     pub(super) fn opened(&mut self, config: PortConfig, opened: Opened) -> Option<String> {
         let (name, earlier) = (config.name.clone(), self.failed.remove(&config.name));
         match opened {
-            Ok((device, link)) => {
-                _ = self.open.insert(name, Port { config, device, link, lost: false, joined: None })
-            }
+            Ok(body) => _ = self.open.insert(name, Port::new(config, body)),
             Err(error) if self.vanished.contains(&name) => {
                 tracing::info!("interface {name} is gone; it becomes a port again if it returns");
                 self.failed.insert(name, error);
@@ -180,19 +78,14 @@ impl Ports {
             .collect();
         let numbers: BTreeMap<_, _> =
             applicants.iter().map(|port| port.0).zip(self.numbers.assign(&applicants)).collect();
-        for (_, port) in self
-            .open
-            .iter_mut()
-            .filter(|(name, port)| numbers.get(name.as_str()) != Some(&port.number()))
-        {
-            port.leave(service, workers);
+        for (name, port) in &mut self.open {
+            if numbers.get(name.as_str()) != Some(&port.number()) {
+                port.leave(service, workers);
+            }
         }
         for config in wanted {
             let Some(port) = self.open.get_mut(&config.name) else { continue };
-            if port.config != *config {
-                port.config = config.clone();
-                port.follow(Some(adjust(port.link.clone(), config)), service);
-            }
+            port.configure(config, service, workers);
             if let Some(number) = numbers[&*config.name].filter(|_| port.joined.is_none()) {
                 port.join(number, service, workers);
             }
@@ -203,16 +96,17 @@ impl Ports {
     pub(super) fn notice(&mut self, event: &LinkEvent, service: &Service) -> bool {
         let (LinkEvent::Changed(link) | LinkEvent::Gone(link)) = event else {
             for port in self.open.values_mut() {
-                port.follow(Link::by_index(port.link.index).ok(), service);
+                port.follow(port.link().and_then(|link| Link::by_index(link.index).ok()), service);
             }
             return true;
         };
-        let Some(port) = self.open.values_mut().find(|port| port.link.index == link.index) else {
+        let concerned = |port: &&mut Port| port.link().is_some_and(|own| own.index == link.index);
+        let Some(port) = self.open.values_mut().find(concerned) else {
             return self.failed.contains_key(&link.name);
         };
         // The event may be older than what is known, so the interface is asked again.
         let present = Link::by_index(link.index).ok();
-        let news = present.as_ref() != Some(&port.link);
+        let news = present.as_ref() != port.link();
         port.follow(present, service);
         news
     }
@@ -223,11 +117,8 @@ impl Ports {
         };
         let info =
             port.number().and_then(|number| service.look(|agent| agent.switch().port(number)));
-        let working = info.map(|info| PortStatus::Working {
-            info,
-            index: port.link.index,
-            mtu: port.link.mtu,
-        });
+        let working =
+            info.map(|info| PortStatus::Working(info, port.link().cloned(), port.defect.clone()));
         working.or_else(|| Some(PortStatus::Failed("there is no port number left".to_owned())))
     }
 

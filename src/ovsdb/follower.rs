@@ -11,10 +11,10 @@ use tokio::time::{MissedTickBehavior, sleep};
 
 use super::DATABASE;
 use super::replica::Replica;
-use super::rpc::Rpc;
 use super::status::Scribe;
 use super::translate::{Defaults, Translator};
 use crate::datapath::{Datapath, Problem};
+use crate::rpc::Rpc;
 
 /// How often counters are written, as by Open vSwitch.
 const COUNTERS: Duration = Duration::from_secs(5);
@@ -38,6 +38,11 @@ struct Session {
 impl Session {
     async fn open(socket: &std::path::Path) -> Result<Self> {
         let mut rpc = Rpc::connect(socket).await?;
+        let lock = rpc.call("lock", json!(["ovs_vswitchd"])).await?;
+        anyhow::ensure!(
+            lock["locked"] == true,
+            "ovs-vswitchd or flowswitch is using it already (stop that first)"
+        );
         let schema = rpc.call("get_schema", json!([DATABASE])).await?;
         // What `ovs-vsctl init` does. If the row is there already, the database refuses a second.
         rpc.call("transact", json!([DATABASE, {"op": "insert", "table": DATABASE, "row": {}}]))

@@ -5,7 +5,7 @@
 
 mod follower;
 mod replica;
-mod rpc;
+
 mod server;
 mod status;
 mod translate;

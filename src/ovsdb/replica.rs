@@ -7,18 +7,25 @@ use serde_json::{Map, Value, json};
 use super::DATABASE;
 
 /// The columns that we follow. None of them is one that we write.
-const COLUMNS: [(&str, &str); 7] = [
-    (DATABASE, "bridges next_cfg ssl"),
+const COLUMNS: [(&str, &str); 10] = [
+    (DATABASE, "bridges next_cfg ssl other_config"),
     (
         "Bridge",
         "name ports controller protocols fail_mode flow_tables other_config stp_enable rstp_enable \
          mcast_snooping_enable mirrors netflow sflow ipfix flood_vlans auto_attach",
     ),
-    ("Port", "name interfaces tag trunks vlan_mode cvlans qos protected lacp"),
+    ("Port", "name interfaces tag trunks vlan_mode cvlans qos protected lacp mac other_config"),
     (
         "Interface",
-        "name type ofport_request mac mtu_request ingress_policing_rate ingress_policing_kpkts_rate \
-         bfd cfm_mpid lldp",
+        "name type options other_config ofport_request mac mtu_request bfd cfm_mpid lldp \
+         ingress_policing_rate ingress_policing_burst ingress_policing_kpkts_rate \
+         ingress_policing_kpkts_burst",
+    ),
+    ("QoS", "type queues other_config"),
+    ("Queue", "dscp other_config"),
+    (
+        "Mirror",
+        "name select_all select_src_port select_dst_port select_vlan output_port output_vlan snaplen",
     ),
     (
         "Controller",
@@ -118,10 +125,6 @@ impl<'r> Row<'r> {
         column: &str,
     ) -> impl Iterator<Item = (&'r str, &'r str)> + use<'r> {
         self.values(column).iter().filter_map(|pair| pair[0].as_str().zip(pair[1].as_str()))
-    }
-
-    pub(super) fn option(self, column: &str, key: &str) -> Option<&'r str> {
-        self.options(column).find(|option| option.0 == key).map(|option| option.1)
     }
 
     fn follow(self, reference: &Value, table: &str) -> Option<Self> {

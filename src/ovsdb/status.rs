@@ -9,7 +9,7 @@ use ofagent::Role;
 use ofagent::transport::EndpointStatus;
 use serde_json::{Value, json};
 use switch::port::{PortConfig, PortStats};
-use switch::{Dpid, PortNo};
+use switch::{Count, Dpid, PortNo, StpRole, StpState};
 
 use super::DATABASE;
 use super::replica::{Replica, Row};
@@ -21,7 +21,11 @@ use crate::datapath::{Bridge, Datapath, PortStatus};
 enum Status {
     /// The number of the configuration in force.
     Root(u64),
-    Bridge(Dpid),
+    /// With spanning tree's own id, root and cost.
+    Bridge(Dpid, Option<(u64, u64, u32)>),
+    /// Its place in spanning tree.
+    Port(Option<(StpRole, StpState)>),
+    Mirror(Count),
     Interface(PortStatus),
     Counters([u64; COUNTERS.len()]),
     Controller(EndpointStatus),
@@ -49,7 +53,7 @@ fn optional(value: Option<impl Into<Value>>) -> Value {
 
 fn interface(status: &PortStatus) -> Value {
     let (port, link, error) = match status {
-        PortStatus::Working { info, index, mtu } => (Some(info), Some((*index, *mtu)), None),
+        PortStatus::Working(info, link, defect) => (Some(info), link.as_ref(), defect.as_deref()),
         PortStatus::Failed(error) => (None, None, Some(&**error)),
     };
     let state = |up: bool| if up { "up" } else { "down" };
@@ -63,8 +67,8 @@ fn interface(status: &PortStatus) -> Value {
         "link_speed": optional(speed),
         "duplex": optional(speed.map(|_| "full")),
         "mac_in_use": optional(port.map(|port| port.address.map(|byte| format!("{byte:02x}")).join(":"))),
-        "ifindex": optional(link.map(|link| link.0)),
-        "mtu": optional(link.map(|link| link.1)),
+        "ifindex": optional(link.map(|link| link.index)),
+        "mtu": optional(link.map(|link| link.mtu)),
     })
 }
 
@@ -83,6 +87,15 @@ fn controller(status: &EndpointStatus) -> Value {
     json!({"is_connected": status.connected, "role": role, "status": ["map", details]})
 }
 
+fn tree_status((bridge, root, cost): (u64, u64, u32)) -> Vec<(&'static str, String)> {
+    let id = |id: u64| format!("{:04x}.{:012x}", id >> 48, id << 16 >> 16);
+    vec![
+        ("stp_bridge_id", id(bridge)),
+        ("stp_designated_root", id(root)),
+        ("stp_root_path_cost", cost.to_string()),
+    ]
+}
+
 impl Status {
     fn table_and_columns(&self) -> (&'static str, Value) {
         match self {
@@ -94,12 +107,24 @@ impl Status {
                     "iface_types": ["set", INTERFACE_TYPES],
                 }),
             ),
-            Self::Bridge(dpid) => (
+            Self::Bridge(dpid, tree) => (
                 "Bridge",
                 json!({
                     "datapath_id": dpid.to_string(),
+                    "status": ["map", tree.map_or(Vec::new(), tree_status)],
                     "datapath_version": concat!("flowswitch ", env!("CARGO_PKG_VERSION")),
                 }),
+            ),
+            Self::Port(place) => {
+                let pairs = place.iter().flat_map(|(role, state)| {
+                    [("stp_role", format!("{role:?}")), ("stp_state", format!("{state:?}"))]
+                });
+                let pairs: Vec<_> = pairs.map(|(key, value)| (key, value.to_lowercase())).collect();
+                ("Port", json!({"status": ["map", pairs]}))
+            }
+            Self::Mirror(Count { packets, bytes }) => (
+                "Mirror",
+                json!({"statistics": ["map", [["tx_bytes", bytes], ["tx_packets", packets]]]}),
             ),
             Self::Interface(status) => ("Interface", interface(status)),
             Self::Counters(figures) => {
@@ -112,11 +137,30 @@ impl Status {
 }
 
 fn bridge_statuses<'r>(row: Row<'r>, bridge: &Bridge, say: &mut impl FnMut(Row<'r>, Status)) {
-    say(row, Status::Bridge(bridge.config().settings.dpid));
-    for row in row.rows("ports", "Port").flat_map(|port| port.rows("interfaces", "Interface")) {
-        let name = row.text("name");
-        bridge.port_status(name).into_iter().for_each(|status| say(row, Status::Interface(status)));
-        bridge.port_stats(name).into_iter().for_each(|stats| say(row, counters(stats)));
+    let tree = bridge.service().look(|agent| agent.switch().spanning_tree());
+    say(
+        row,
+        Status::Bridge(
+            bridge.config().settings.dpid,
+            tree.as_ref().map(|tree| (tree.bridge, tree.root, tree.cost)),
+        ),
+    );
+    for port in row.rows("ports", "Port") {
+        for row in port.rows("interfaces", "Interface") {
+            let name = row.text("name");
+            let Some(status) = bridge.port_status(name) else { continue };
+            if let PortStatus::Working(info, ..) = &status {
+                let place =
+                    tree.iter().flat_map(|tree| &tree.ports).find(|place| place.0 == info.number);
+                say(port, Status::Port(place.map(|place| (place.1, place.2))));
+            }
+            say(row, Status::Interface(status));
+            bridge.port_stats(name).into_iter().for_each(|stats| say(row, counters(stats)));
+        }
+    }
+    for row in row.rows("mirrors", "Mirror") {
+        let count = bridge.service().look(|agent| agent.switch().mirrored(row.uuid));
+        say(row, Status::Mirror(count.unwrap_or_default()));
     }
     for row in row.rows("controller", "Controller") {
         say(row, Status::Controller(bridge.endpoint_status(row.text("target"))));
@@ -145,7 +189,7 @@ impl Scribe {
         let Some(root) = replica.root() else { return Vec::new() };
         let (mut earlier, mut operations) = (std::mem::take(&mut self.written), Vec::new());
         let mut say = |row: Row<'_>, status: Status| {
-            let is_counters = matches!(status, Status::Counters(_));
+            let is_counters = matches!(status, Status::Counters(_) | Status::Mirror(_));
             let key = (row.uuid.to_owned(), is_counters);
             let status = match earlier.remove(&key) {
                 Some(old) if old == status || (is_counters && !with_counters) => old,

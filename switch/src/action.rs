@@ -4,7 +4,7 @@ use flowtable::{Field, Match};
 use smallvec::SmallVec;
 
 use crate::frame::ether_type::{MPLS, MPLS_MULTICAST, PBB, VLAN, VLAN_SERVICE};
-use crate::{Error, GroupId, MeterId, PortNo, TableId};
+use crate::{Error, GroupId, Learn, MeterId, Operand, PortNo, PuntReason, Subfield, TableId};
 
 /// Something done to a packet. One that needs a header that the packet lacks does nothing.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
@@ -23,17 +23,31 @@ pub enum Action {
     Resubmit(Option<PortNo>, Option<TableId>),
     /// Overwrites a field.
     SetField(Field, u128),
-    /// Overwrites some bits of a field.
-    Load {
-        /// The field.
-        field: Field,
-        /// The lowest bit written.
-        offset: u8,
-        /// How many bits are written.
-        bits: u8,
-        /// Their new value.
-        value: u64,
+    /// Overwrites an older view of a field.
+    SetOperand(Operand, u16),
+    /// Overwrites up to 64 bits.
+    Load(Subfield, u64),
+    /// Copies the first bits over the second.
+    Move(Subfield, Subfield),
+    /// Like [`Output`](Self::Output), to the port that these bits name.
+    OutputTo(Subfield, u16),
+    /// Sends a copy to the controllers that have an id, which is zero unless they chose another.
+    Controller {
+        /// That id.
+        id: u16,
+        /// The reason to give.
+        reason: PuntReason,
+        /// How much of a buffered packet they get.
+        max_len: u16,
     },
+    /// Adds a rule made from the packet.
+    Learn(Box<Learn>),
+    /// Does nothing.
+    Note(Box<[u8]>),
+    /// Skips all that is left but the action set.
+    Exit,
+    /// Goes back to the default queue.
+    PopQueue,
     /// Sets the source port of TCP, UDP or SCTP, whichever is there.
     SetTransportSrc(u16),
     /// Sets the destination port of TCP, UDP or SCTP, whichever is there.
@@ -103,10 +117,10 @@ impl Instructions {
         self.actions().filter_map(Action::group)
     }
 
-    /// Checks that each field that is set now is one that every matching packet has by then.
+    /// Checks that each field that is used now is one that every matching packet has by then.
     pub(crate) fn check_against(&self, matcher: &Match) -> Result<(), Error> {
         let actions = self.apply.as_deref().unwrap_or_default();
-        if !actions.iter().any(|action| action.field().is_some()) {
+        if actions.iter().all(|action| action.fields().next().is_none()) {
             return Ok(());
         }
         let mut known = matcher.clone();
@@ -120,7 +134,7 @@ impl Instructions {
                 Action::PushVlan(_) | Action::SetVlanVid(_) | Action::SetVlanPcp(_) => {
                     known.set(Field::VlanVid, Field::VLAN_PRESENT, Field::VLAN_PRESENT);
                 }
-                _ if action.field().is_some_and(|field| !field.is_implied_by(&known)) => {
+                _ if action.fields().any(|field| !field.is_implied_by(&known)) => {
                     return Err(Error::MatchInconsistent);
                 }
                 _ => {}
@@ -131,10 +145,15 @@ impl Instructions {
 }
 
 impl Action {
-    /// Whether [`SetField`](Self::SetField) and [`Load`](Self::Load) can write `field`.
+    /// Whether [`SetField`](Self::SetField) can write `field`, as OpenFlow has it.
     pub fn can_set(field: Field) -> bool {
         use Field::*;
         !matches!(field, InPort | InPhyPort | IpFrag | Ipv6Exthdr | TcpFlags)
+    }
+
+    /// As in Open vSwitch, that goes for the ingress port too.
+    pub(crate) fn can_write(field: Field) -> bool {
+        field == Field::InPort || Self::can_set(field)
     }
 
     pub(crate) fn group(&self) -> Option<GroupId> {
@@ -145,32 +164,44 @@ impl Action {
         if let Self::Output(port, _) | Self::Enqueue(port, _) = *self { Some(port) } else { None }
     }
 
-    fn field(&self) -> Option<Field> {
-        if let Self::SetField(field, _) | Self::Load { field, .. } = *self {
-            Some(field)
-        } else {
-            None
+    fn written(&self) -> Option<Field> {
+        match *self {
+            Self::SetField(field, _) => Some(field),
+            Self::SetOperand(operand, _) => Some(operand.field()),
+            Self::Load(to, _) | Self::Move(_, to) => Some(to.operand().field()),
+            _ => None,
         }
+    }
+
+    /// Those that it reads or writes.
+    fn fields(&self) -> impl Iterator<Item = Field> {
+        let (read, learn) = match self {
+            Self::Move(from, _) | Self::OutputTo(from, _) => (Some(*from), None),
+            Self::Learn(learn) => (None, Some(learn)),
+            _ => (None, None),
+        };
+        let read = read.into_iter().chain(learn.into_iter().flat_map(|learn| learn.sources()));
+        read.map(|from| from.operand().field()).chain(self.written())
     }
 
     /// Checks the arguments. Only a packet from a controller may be sent to [`PortNo::TABLE`].
     pub(crate) fn check(&self, from_controller: bool) -> Result<(), Error> {
-        if let Some(port) = self.port() {
-            let reserved = (PortNo::IN_PORT..=PortNo::LOCAL).contains(&port);
-            if !(port.is_ordinary() || reserved) || (port == PortNo::TABLE && !from_controller) {
-                return Err(Error::BadOutPort);
-            }
+        let is_allowed =
+            |port: PortNo| port.is_destination() && (port != PortNo::TABLE || from_controller);
+        if !self.port().is_none_or(is_allowed) {
+            return Err(Error::BadOutPort);
         }
-        if self.field().is_some_and(|field| !Self::can_set(field)) {
+        if !self.written().is_none_or(Self::can_write) {
             return Err(Error::ReadOnlyField);
         }
         let valid = match *self {
             Self::SetField(field, value) => value <= field.full_mask(),
-            Self::Load { field, offset, bits, value } => {
-                (1..=64).contains(&bits)
-                    && u32::from(offset) + u32::from(bits) <= field.bits()
-                    && u128::from(value) >> bits == 0
+            Self::SetOperand(operand, value) => {
+                u128::from(value) <= Subfield::whole(operand).largest()
             }
+            Self::Load(to, value) => to.bits() <= 64 && u128::from(value) <= to.largest(),
+            Self::Move(from, to) => from.bits() == to.bits(),
+            Self::Learn(ref learn) => return learn.check(),
             Self::SetVlanVid(id) => id < 4096,
             Self::SetVlanPcp(priority) => priority < 8,
             Self::PushVlan(kind) => matches!(kind, VLAN | VLAN_SERVICE),

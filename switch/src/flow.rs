@@ -1,7 +1,8 @@
 //! Rules: the commands that change them, what is stored with each, and what is reported.
 
 use std::sync::Arc;
-use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+use std::sync::atomic::AtomicU64;
+use std::sync::atomic::Ordering::Relaxed;
 use std::time::Duration;
 
 use flowtable::{Match, Priority, Rule, Selector, Usage};
@@ -11,7 +12,7 @@ use crate::{Count, GroupId, Instructions, PortNo, TableId, Time};
 
 bitflags::bitflags! {
     /// Options of a rule and of the command that adds it. The bits are OpenFlow 1.3's.
-    #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+    #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
     pub struct FlowFlags: u16 {
         /// Report the rule's removal.
         const REPORT_REMOVAL = 1;
@@ -27,7 +28,7 @@ bitflags::bitflags! {
 }
 
 /// What a rule has besides its match, priority and instructions.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
 #[non_exhaustive]
 pub struct FlowSettings {
     /// The controller's own label.
@@ -149,6 +150,8 @@ pub struct FlowInfo {
     pub age: Duration,
     /// The time since it last matched, or else was added.
     pub idle: Duration,
+    /// The time that counts towards its hard timeout: since it was added, or learned again.
+    pub unrenewed: Duration,
     /// The traffic that it matched.
     pub count: Count,
 }
@@ -164,6 +167,7 @@ impl FlowInfo {
             instructions: flow.instructions.clone(),
             age: now.since(flow.added),
             idle: now.since(Time(flow.last_used())),
+            unrenewed: now.since(Time(flow.renewed.load(Relaxed))),
             count: flow.counter.get(),
         }
     }
@@ -175,6 +179,7 @@ pub(crate) struct Flow {
     pub(crate) instructions: Arc<Instructions>,
     pub(crate) counter: Counter,
     last_used: AtomicU64,
+    renewed: AtomicU64,
     added: Time,
     pub(crate) settings: FlowSettings,
 }
@@ -185,6 +190,7 @@ impl Flow {
             instructions,
             counter: Counter::default(),
             last_used: now.0.into(),
+            renewed: now.0.into(),
             added: now,
             settings,
         }
@@ -194,9 +200,14 @@ impl Flow {
     pub(crate) fn count(&self, count: Count, now: Time) {
         self.counter.add(count);
         // Threads read the clock at different moments; use must never appear to go backwards.
-        if self.last_used.load(Relaxed) < now.0 {
+        if self.last_used.load(Relaxed) < now.0 && count.packets > 0 {
             self.last_used.fetch_max(now.0, Relaxed);
         }
+    }
+
+    /// Starts the hard timeout again.
+    pub(crate) fn renew(&self, now: Time) {
+        self.renewed.fetch_max(now.0, Relaxed);
     }
 
     /// When and why the rule goes, unless another packet matches it first.
@@ -204,7 +215,11 @@ impl Flow {
         let after = |start: Time, seconds: u16, reason| {
             (seconds > 0).then(|| (start + Duration::from_secs(seconds.into()), reason))
         };
-        let hard = after(self.added, self.settings.hard_timeout, RemovalReason::HardTimeout);
+        let hard = after(
+            Time(self.renewed.load(Relaxed)),
+            self.settings.hard_timeout,
+            RemovalReason::HardTimeout,
+        );
         let idle =
             after(Time(self.last_used()), self.settings.idle_timeout, RemovalReason::IdleTimeout);
         hard.into_iter().chain(idle).min_by_key(|deadline| deadline.0)

@@ -7,30 +7,41 @@
 
 mod action;
 mod assignment;
+mod bridging;
 mod control;
 mod error;
 mod flow;
 mod frame;
 mod group;
 mod id;
-mod learning;
+mod learn;
 mod meter;
 mod pipeline;
 pub mod port;
 mod stage;
+mod subfield;
 mod time;
 mod token_bucket;
 
 pub use action::{Action, Actions, Instructions};
 pub use assignment::{Assignment, AssignmentError};
+pub use bridging::{
+    BridgeSettings, Mirror, MirrorOutput, PortSettings, Station, StpPortSettings, StpRole,
+    StpSettings, StpState, StpStatus, Vlans,
+};
 pub use control::{Change, Command, Switch};
 pub use error::Error;
 pub use flow::{FlowFilter, FlowFlags, FlowInfo, FlowMod, FlowSettings, RemovalReason};
 pub use frame::Frame;
 pub use group::{Bucket, GroupInfo, GroupKind, GroupMod};
 pub use id::{Dpid, GroupId, MeterId, PortNo, TableId};
+pub use learn::{Learn, Lesson, Source};
 pub use meter::{Band, BandAction, MeterFlags, MeterInfo, MeterMod};
-pub use pipeline::{Batch, Egress, Forwarder, Fragments, PacketIn, PuntReason, Scratch};
+pub use pipeline::{
+    Batch, Egress, Errand, Forwarder, Fragments, Marks, PacketIn, PuntReason, Scratch, Trace,
+    TraceStep,
+};
 pub use stage::{Miss, TableInfo, Vacancy};
+pub use subfield::{Operand, Subfield};
 pub use time::Time;
 pub use token_bucket::{Count, TokenBucket};

@@ -1,7 +1,8 @@
 //! One stage of the pipeline: a flow table with its counters and its behaviour on a miss.
 
 use std::sync::Arc;
-use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+use std::sync::atomic::AtomicU64;
+use std::sync::atomic::Ordering::Relaxed;
 
 use flowtable::{FlowTable, Key, Limits, Overflow, Rule, Spec, Table, TableStats};
 use parking_lot::Mutex;

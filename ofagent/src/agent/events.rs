@@ -7,7 +7,7 @@ use switch::port::PortInfo;
 use switch::{Change, FlowFlags, FlowInfo, PacketIn, PuntReason, RemovalReason, TableId, Time};
 
 use super::{Agent, ConnectionId};
-use crate::Version::{V10, V14};
+use crate::Version::V10;
 use crate::wire::asynchronous::{self, Topic};
 use crate::wire::monitor::{self, Event, MonitorFlags};
 use crate::wire::multipart::{Reply, Subject};
@@ -40,7 +40,10 @@ impl Agent {
         for connection in self.connections.values_mut() {
             let version = connection.dialect.version;
             let Some(reason) = packet::reason_code(packet.reason, version) else { continue };
-            if !connection.wants(Topic::PacketIn, reason) || !connection.admits_packet_in(now) {
+            if connection.controller_id != packet.controller
+                || !connection.wants(Topic::PacketIn, reason)
+                || !connection.admits_packet_in(now)
+            {
                 continue;
             }
             let length = packet.max_len.unwrap_or(connection.miss_send_len);
@@ -50,7 +53,14 @@ impl Agent {
             } else {
                 None
             };
-            packet::put_in(&mut connection.out(now), packet, reason, id.map(|id| (id, length)));
+            let format = connection.dialect.packet_ins;
+            packet::put_in(
+                &mut connection.out(now),
+                packet,
+                reason,
+                id.map(|id| (id, length)),
+                format,
+            );
         }
     }
 
@@ -97,7 +107,12 @@ impl Agent {
 
     /// Shows the other controllers a group-mod or meter-mod that has been carried out.
     pub(super) fn forward_request(&mut self, from: ConnectionId, message: &[u8], now: Time) {
-        let reason = u8::from(message[1] == kind::METER_MOD);
+        let Some(reason) =
+            [kind::GROUP_MOD, kind::METER_MOD].iter().position(|&kind| kind == message[1])
+        else {
+            return;
+        };
+        let reason = reason as u8;
         self.broadcast(Topic::RequestForward, reason, Some(from), now, |out| {
             asynchronous::put_forward(out, message)
         });
@@ -160,13 +175,14 @@ impl Agent {
             if short.is_some() && std::mem::replace(abbreviated, true) {
                 continue;
             }
-            let reason = reason.map_or(0, |reason| flow::reason_code(reason, V14));
-            Reply::new(&mut connection.out(now), Subject::FLOW_MONITOR, 0).entry(
-                |out| match short {
+            let version = connection.dialect.version;
+            let reason = reason.map_or(0, |reason| flow::reason_code(reason, version));
+            Reply::new(&mut connection.out(now), Subject::flow_monitor(version), 0).entry(|out| {
+                match short {
                     Some(xid) => monitor::put_abbreviation(out, xid),
                     None => monitor::put_update(out, event, info, reason, flags),
-                },
-            );
+                }
+            });
         }
     }
 }

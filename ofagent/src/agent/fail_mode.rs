@@ -37,7 +37,7 @@ impl Solitude {
 
 impl Agent {
     fn may_fail_open(&self) -> bool {
-        self.settings.fail_mode == FailMode::Standalone && self.settings.has_controllers
+        self.settings.fail_mode == FailMode::Standalone && !self.settings.controllers.is_empty()
     }
 
     fn change_rules(&mut self, command: FlowMod, now: Time) {
@@ -50,7 +50,7 @@ impl Agent {
         self.change_rules(FlowMod::Delete(FlowFilter::default()), now);
         self.switch.fail_open(false);
         self.solitude = Solitude::Since(now);
-        if self.settings.fail_mode == FailMode::Standalone && !self.settings.has_controllers {
+        if self.settings.fail_mode == FailMode::Standalone && self.settings.controllers.is_empty() {
             let normal = Instructions::applying([Action::Output(PortNo::NORMAL, 0)]);
             self.change_rules(
                 FlowMod::Add(TableId::FIRST, Match::any(), Priority(0), Default::default(), normal),

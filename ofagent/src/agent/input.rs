@@ -6,6 +6,7 @@ use bytes::Buf;
 use switch::{Egress, FlowMod, Time};
 
 use super::{Agent, ConnectionId};
+use crate::console;
 use crate::wire::{self, HEADER, Header, Request};
 
 /// What a connection may do in one turn, in units of one simple message.
@@ -29,7 +30,8 @@ fn cost(request: &Request) -> u32 {
         {
             SCAN
         }
-        Request::Multipart(_) | Request::Tables(_) | Request::BundleControl(..) => SCAN,
+        Request::Console(console::Request::AddFlow(_)) => 1,
+        Request::Multipart(_) | Request::Console(_) | Request::BundleControl(..) => SCAN,
         Request::GroupMod(_) | Request::MeterMod(_) | Request::TableMod(_) => SCAN / 8,
         _ => 1,
     }
@@ -72,6 +74,9 @@ impl Agent {
 
     /// Deals with one message and returns its cost, unless it has to wait.
     fn take_message(&mut self, header: Header, context: &mut Context<'_>) -> Option<u32> {
+        if !self.connections.get(&context.from)?.paid {
+            self.snoop(context.from, context.message, context.now);
+        }
         let connection = self.connections.get_mut(&context.from)?;
         if connection.screen(header, context.message, context.now) {
             self.settle(context.now);
@@ -101,6 +106,10 @@ impl Agent {
     /// until it has passed. A table works on one rule at a time, starting when the message
     /// arrived, so late timers do not add up.
     fn must_wait(&mut self, request: &Request, context: &Context<'_>) -> bool {
+        let typed = match request {
+            Request::Console(console::Request::AddFlow(text)) => self.addition(text).ok(),
+            _ => None,
+        };
         let Some(connection) = self.connections.get_mut(&context.from) else { return false };
         let mut ready = None;
         let mut book = |command: &FlowMod| {
@@ -113,6 +122,7 @@ impl Agent {
         match request {
             _ if connection.status.role == crate::Role::Slave => {}
             Request::FlowMod(command, _) => _ = book(command),
+            Request::Console(_) => _ = typed.as_ref().map(book),
             Request::BundleControl(wire::bundle::Step::Commit, label) => {
                 connection.bundles.flow_mods(label.id).for_each(|command| _ = book(command));
             }

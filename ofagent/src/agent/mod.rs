@@ -5,23 +5,25 @@
 
 mod buffers;
 mod bundles;
+mod console;
 mod events;
 mod fail_mode;
 mod input;
 mod queries;
 mod requests;
 mod roles;
+mod snoop;
 mod tables;
 
 use std::collections::BTreeMap;
 
+pub(crate) use bundles::Bundles;
+pub use fail_mode::FailMode;
 use flowtable::Overflow;
 use switch::{Dpid, Egress, PacketIn, Scratch, Switch, TableId, Time};
 
 use crate::connection::Connection;
 use crate::{ConnectionSettings, ConnectionStatus};
-pub(crate) use bundles::Bundles;
-pub use fail_mode::FailMode;
 
 /// A switch's identity, and its behaviour towards controllers.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
@@ -33,8 +35,8 @@ pub struct Settings {
     pub description: String,
     /// What it does without a controller.
     pub fail_mode: FailMode,
-    /// Whether it is meant to have a controller.
-    pub has_controllers: bool,
+    /// The [names](ConnectionSettings::name) of the controllers that it is meant to have.
+    pub controllers: Vec<String>,
     /// How many packets it keeps for controllers to refer to. With none, it sends them whole.
     pub buffers: u32,
 }
@@ -90,8 +92,8 @@ impl Agent {
     pub fn configure(&mut self, settings: Settings, now: Time) {
         let old = std::mem::replace(&mut self.settings, settings);
         let new = &self.settings;
-        if old.has_controllers != new.has_controllers
-            || (!new.has_controllers && old.fail_mode != new.fail_mode)
+        if old.controllers.is_empty() != new.controllers.is_empty()
+            || (new.controllers.is_empty() && old.fail_mode != new.fail_mode)
         {
             self.start_afresh(now);
         }
@@ -161,6 +163,7 @@ impl Agent {
 
     /// Takes note that the first `length` bytes of the output have been sent.
     pub fn sent(&mut self, id: ConnectionId, length: usize, now: Time) {
+        self.snoop(id, &[], now);
         if let Some(connection) = self.connections.get_mut(&id) {
             connection.sent(length, now);
         }
@@ -179,11 +182,12 @@ impl Agent {
 
     /// Does what is due: timeouts, probes, and messages that had to wait.
     pub fn tick(&mut self, now: Time, egress: &mut dyn Egress) {
-        self.edit(now, |switch| switch.expire(now));
+        self.edit(now, |switch| switch.tick(now, egress));
         for id in self.connections.keys().copied().collect::<Vec<_>>() {
             self.work_through_input(id, now, egress);
         }
         self.connections.values_mut().for_each(|connection| connection.check_liveness(now));
+        egress.flush();
         self.settle(now);
     }
 

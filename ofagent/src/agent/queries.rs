@@ -1,17 +1,26 @@
 //! Answers to multipart requests.
 
-use switch::{Count, TableId};
+use switch::port::{PortInfo, QueueInfo};
+use switch::{Count, PortNo, Switch, TableId};
 
 use super::Agent;
 use super::input::Context;
 use crate::wire::monitor::{self, Event, MonitorMod};
 use crate::wire::multipart::{self, Part, Query, Reply};
-use crate::wire::{Fault, flow, group, meter, port, table};
+use crate::wire::{Fault, flow, group, meter, port, queue, table};
 
 /// The most that the parts of one request may hold.
 const MAX_REQUEST: usize = 1 << 20;
 /// The most flow monitors on one connection.
 const MAX_MONITORS: usize = 1024;
+
+fn queues(
+    switch: &Switch,
+    port: Option<PortNo>,
+    id: Option<u32>,
+) -> impl Iterator<Item = (PortInfo, QueueInfo)> + use<> {
+    switch.queues(port).into_iter().filter(move |(_, queue)| id.is_none_or(|id| id == queue.id))
+}
 
 impl Agent {
     pub(super) fn multipart(
@@ -51,10 +60,15 @@ impl Agent {
         // Frames from earlier packet-outs count as sent only once they are.
         context.egress.flush();
         match query {
-            Query::Queues(Some(number), _) if self.switch.port(*number).is_none() => {
-                Err(Fault::QueuePort)
+            &(Query::Queues(port, id) | Query::QueueDescriptions(port, id)) => {
+                if port.is_some_and(|number| self.switch.port(number).is_none()) {
+                    Err(Fault::QueuePort)
+                } else if id.is_some() && queues(&self.switch, port, id).next().is_none() {
+                    Err(Fault::QueueId)
+                } else {
+                    Ok(())
+                }
             }
-            Query::Queues(_, Some(_)) => Err(Fault::QueueId),
             Query::Monitors(changes) => {
                 let mut monitors = self.asker(context)?.monitors.clone();
                 for change in changes {
@@ -95,7 +109,7 @@ impl Agent {
             }
             Query::Flows(filter) => {
                 switch.flows(&filter, now, |info| {
-                    reply.entry(|out| flow::put_stats(out, &info, part.subject.is_nicira()))
+                    reply.entry(|out| flow::put_stats(out, &info, part.subject.is_extension()))
                 });
             }
             Query::Aggregate(filter) => {
@@ -114,10 +128,14 @@ impl Agent {
             Query::TableDescriptions => reply.entries(tables, table::put_description),
             Query::Ports(only) => reply.entries(switch.port_stats(only, now), port::put_stats),
             Query::PortDescriptions => reply.entries(switch.ports(), port::put_description),
-            Query::Queues(..) => {}
+            Query::Queues(port, id) => reply
+                .entries(queues(switch, port, id), |out, entry| queue::put_stats(out, entry, now)),
+            Query::QueueDescriptions(port, id) => {
+                reply.entries(queues(switch, port, id), queue::put_description)
+            }
             Query::Groups(only) => reply.entries(switch.groups(only, now), group::put_stats),
-            Query::GroupDescriptions => {
-                reply.entries(switch.groups(None, now), group::put_description)
+            Query::GroupDescriptions(only) => {
+                reply.entries(switch.groups(only, now), group::put_description)
             }
             Query::GroupFeatures => reply.entry(group::put_features),
             Query::Meters(only) => reply.entries(switch.meters(only, now), meter::put_stats),

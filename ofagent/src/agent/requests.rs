@@ -4,13 +4,13 @@ use switch::{Action, Command, FlowMod, Frame, GroupMod, MeterMod, PortNo};
 
 use super::Agent;
 use super::input::Context;
-use crate::Role;
 use crate::connection::Connection;
 use crate::wire::asynchronous::Topic;
 use crate::wire::packet::{INVALID_TTL, PacketOut};
-use crate::wire::port::{self, PortMod};
+use crate::wire::port::PortMod;
 use crate::wire::session::{self, Config};
-use crate::wire::{Fault, HEADER, Reader, Request, kind};
+use crate::wire::{Fault, HEADER, Reader, Request, kind, queue};
+use crate::{Role, console};
 
 impl Agent {
     /// The connection that a request came from.
@@ -86,9 +86,12 @@ impl Agent {
             Request::QueueConfig(Some(number)) if self.switch.port(number).is_none() => {
                 return Err(Fault::QueuePort);
             }
-            Request::QueueConfig(number) => {
-                port::put_queue_config(&mut connection.out(now), xid, number)
-            }
+            Request::QueueConfig(number) => queue::put_config(
+                &mut connection.out(now),
+                xid,
+                number,
+                &self.switch.queues(number),
+            ),
             Request::UseNiciraMatches(on) => connection.dialect.nicira_matches = on,
             Request::UseTableIds(on) => connection.dialect.table_ids = on,
             Request::PacketOut(packet) => self.packet_out(&packet, context)?,
@@ -97,7 +100,16 @@ impl Agent {
             Request::MeterMod(command) => self.meter_mod(command, context)?,
             Request::PortMod(change) => self.port_mod(&change, context)?,
             Request::TableMod(change) => self.table_mod(&change, now)?,
-            Request::Tables(assignments) => self.report_tables(&assignments, context)?,
+            Request::UsePacketIns(format) => connection.dialect.packet_ins = format,
+            Request::SetControllerId(id) => connection.controller_id = id,
+            Request::CancelMonitor(id) => {
+                connection.monitors.remove(&id).ok_or(Fault::UnknownMonitor)?;
+                self.watch_flows();
+            }
+            Request::Console(request) => {
+                let outcome = self.serve(&request, now);
+                console::put(&mut self.asker(context)?.out(now), xid, &outcome);
+            }
             Request::Multipart(part) => self.multipart(part, context)?,
             Request::Role(role, generation) => self.role_request(role, generation, context)?,
             Request::NiciraRole(role) => self.nicira_role_request(role, context)?,
@@ -183,6 +195,6 @@ impl Agent {
     ) -> Result<(), Fault> {
         self.check_port_mod(change)?;
         context.egress.flush();
-        Ok(self.switch.configure_port(change.number, change.config, change.mask)?)
+        Ok(self.switch.configure_port(change.number, change.config, change.mask, context.now)?)
     }
 }

@@ -1,13 +1,11 @@
-//! Requests that set tables up: OpenFlow's table-mod, and our own report and swap.
+//! Requests that set tables up: table-mod, and swapping backends.
 
 use std::sync::Arc;
 
 use flowtable::{Overflow, Spec};
-use switch::{Assignment, Error, TableId, Time};
+use switch::{Error, TableId, Time};
 
 use super::Agent;
-use super::input::Context;
-use crate::tables_report;
 use crate::wire::Fault;
 use crate::wire::table::TableMod;
 
@@ -57,23 +55,6 @@ impl Agent {
             format!("table {id} was left as it is: its {rules} rules {cause}")
         })?;
         specs.iter().for_each(|(id, _)| _ = self.evicting.remove(id));
-        Ok(())
-    }
-
-    pub(super) fn report_tables(
-        &mut self,
-        assignments: &str,
-        context: &Context<'_>,
-    ) -> Result<(), Fault> {
-        let assignments =
-            assignments.lines().map(str::parse).collect::<Result<Vec<Assignment>, _>>();
-        let outcome = assignments.map_err(|error| error.to_string()).and_then(|assignments| {
-            let specs: std::collections::BTreeMap<_, _> =
-                assignments.iter().flat_map(Assignment::specs).collect();
-            self.set_specs(&Vec::from_iter(specs), context.now)
-        });
-        let report = outcome.map(|()| tables_report::gather(&self.switch));
-        tables_report::put(&mut self.asker(context)?.out(context.now), context.xid, &report);
         Ok(())
     }
 }

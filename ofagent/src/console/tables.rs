@@ -1,20 +1,8 @@
-//! Our own extension, behind `flowswitch tables`: what OpenFlow's statistics cannot say.
-//!
-//! The request is an experimenter message that holds table assignments, one a line, or nothing.
-//! The reply is JSON, cut into as many experimenter messages as it takes.
+//! Flow tables, with what OpenFlow's statistics cannot say.
 
 use flowtable::Overflow;
 use serde::{Deserialize, Serialize};
 use switch::{Switch, TableId, TableInfo};
-
-use crate::wire::{FLOWSWITCH, Out};
-
-pub(crate) const REQUEST: u32 = 1;
-pub(crate) const REPLY_PART: u32 = 2;
-pub(crate) const REPLY_END: u32 = 3;
-
-/// The tables, or why the assignments were refused.
-pub(crate) type Outcome = Result<Vec<TableReport>, String>;
 
 /// One flow table's set-up and counters.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -94,13 +82,4 @@ pub(crate) fn gather(switch: &Switch) -> Vec<TableReport> {
         info.id == TableId::FIRST || used || info.name.is_some() || info.spec != usual
     };
     TableId::all().map(|id| switch.table(id)).filter(notable).map(TableReport::from).collect()
-}
-
-pub(crate) fn put(out: &mut Out<'_>, xid: u32, outcome: &Outcome) {
-    let json = serde_json::to_vec(outcome).unwrap_or_default();
-    let mut parts = json.chunks(60_000).peekable();
-    while let Some(part) = parts.next() {
-        let subtype = if parts.peek().is_some() { REPLY_PART } else { REPLY_END };
-        out.experimenter(FLOWSWITCH, subtype, xid, |out| _ = out.slice(part));
-    }
 }

@@ -1,10 +1,9 @@
 //! Match fields by name, with Open vSwitch's shorthands and older spellings.
 
-use std::str::FromStr;
-
 use flowtable::Field::{self, *};
 use flowtable::{Match, Notation};
 
+use super::subfield::operand;
 use super::{ParseError, PortNames, fail, value};
 
 /// Names that stand for an Ethernet type, or for that and an IP protocol.
@@ -37,54 +36,6 @@ const NAMESAKES: [&[Field]; 7] = [
     &[Icmpv4Code, Icmpv6Code],
 ];
 
-/// The field with a plain name, or one like `NXM_OF_ETH_SRC`.
-fn by_any_name(name: &str) -> Option<Field> {
-    let name = name.to_ascii_lowercase();
-    let prefixes = ["nxm_of_", "nxm_nx_", "oxm_of_"];
-    Field::from_name(prefixes.iter().find_map(|prefix| name.strip_prefix(prefix)).unwrap_or(&name))
-}
-
-/// Some bits of a field: `eth_src`, `NXM_OF_IN_PORT[]`, `ipv4_dst[3]` or `ipv4_dst[8..31]`.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-#[non_exhaustive]
-pub struct Subfield {
-    /// The field.
-    pub field: Field,
-    /// The lowest bit.
-    pub offset: u32,
-    /// How many bits.
-    pub bits: u32,
-}
-
-impl Subfield {
-    /// Its bits, as a mask of the field.
-    pub fn mask(self) -> u128 {
-        u128::MAX >> (128 - self.bits) << self.offset
-    }
-}
-
-impl FromStr for Subfield {
-    type Err = ParseError;
-
-    fn from_str(text: &str) -> Result<Self, ParseError> {
-        let (name, range) = text.split_once('[').unwrap_or((text, "]"));
-        let field = by_any_name(name).ok_or_else(|| fail!("unknown field {name:?}"))?;
-        let highest = field.bits() - 1;
-        let ends = range.strip_suffix(']').and_then(|range| {
-            let (first, last) = range.split_once("..").unwrap_or((range, range));
-            if range.is_empty() {
-                Some((0, highest))
-            } else {
-                first.parse().ok().zip(last.parse().ok())
-            }
-        });
-        let ends = ends.filter(|&(first, last)| first <= last && last <= highest);
-        let (first, last) =
-            ends.ok_or_else(|| fail!("{text:?} is not within {name}[0..{highest}]"))?;
-        Ok(Self { field, offset: first, bits: last - first + 1 })
-    }
-}
-
 /// A match being read. Its terms may come in any order.
 #[derive(Default)]
 pub(super) struct Terms<'t> {
@@ -103,7 +54,7 @@ impl<'t> Terms<'t> {
         let mut push = |field, value, mask| self.terms.push((name, field, (value, mask)));
         let Some(text) = text else {
             let Some(&(_, kind, protocol)) = PROTOCOLS.iter().find(|known| known.0 == name) else {
-                let known = by_any_name(name).is_some();
+                let known = operand(name).is_ok();
                 return Err(if known {
                     fail!("{name} needs a value")
                 } else {
@@ -125,13 +76,15 @@ impl<'t> Terms<'t> {
                 push(VlanVid, PRESENT, PRESENT);
                 push(VlanPcp, level, mask);
             })?,
-            "vlan_tci" => number(16).map(|(control, mask)| {
+            "vlan_tci" | "NXM_OF_VLAN_TCI" => number(16).map(|(control, mask)| {
                 push(VlanVid, control, mask);
                 push(VlanPcp, control >> 13, mask >> 13);
             })?,
-            "nw_tos" => number(8).map(|(service, mask)| push(IpDscp, service >> 2, mask >> 2))?,
+            "nw_tos" | "ip_tos" | "NXM_OF_IP_TOS" => {
+                number(8).map(|(service, mask)| push(IpDscp, service >> 2, mask >> 2))?
+            }
             _ => {
-                let field = by_any_name(name).ok_or_else(|| fail!("unknown field {name:?}"))?;
+                let field = operand(name)?.field();
                 let (value, mask) = value::of_field(name, field, text, ports)?;
                 // An id alone means a tag with that id.
                 let tagged = field == VlanVid && value != 0 && !text.contains('/');
@@ -149,8 +102,10 @@ impl<'t> Terms<'t> {
         for (name, field, (value, mask)) in self.terms {
             let namesakes =
                 NAMESAKES.iter().copied().find(|set| set[0] == field).unwrap_or_default();
-            let meant = (namesakes.iter().copied().chain([field]))
-                .find(|field| field.is_implied_by(&matcher) || name == "vlan_tci");
+            let meant = (namesakes.iter().copied().chain([field])).find(|field| {
+                field.is_implied_by(&matcher)
+                    || *field == VlanPcp && name.to_lowercase().ends_with("tci")
+            });
             let lacking =
                 || fail!("{name} lacks its prerequisite (such as ip, ipv6, arp, tcp or udp)");
             let field = meant.ok_or_else(lacking)?;

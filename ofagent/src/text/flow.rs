@@ -1,13 +1,13 @@
 //! One line of flow text: what `add-flow` takes, or what `dump-flows` prints.
 
-use flowtable::{Match, Priority};
-use switch::{FlowFlags, FlowSettings, TableId};
+use flowtable::{Match, Notation, Priority};
+use switch::{FlowFilter, FlowFlags, FlowMod, FlowSettings, GroupId, TableId};
 
 use super::field::Terms;
 use super::value::named_number;
-use super::{ParseError, PortNames, fail};
+use super::{ParseError, PortNames, action_in, fail, value};
 
-pub(super) const FLAGS: [(&str, FlowFlags); 5] = [
+pub(crate) const FLAGS: [(&str, FlowFlags); 5] = [
     ("send_flow_rem", FlowFlags::REPORT_REMOVAL),
     ("check_overlap", FlowFlags::CHECK_OVERLAP),
     ("reset_counts", FlowFlags::RESET_COUNTS),
@@ -32,6 +32,8 @@ pub struct Flow<'t> {
     pub settings: FlowSettings,
     /// What follows `actions=`, unread.
     pub actions: Option<&'t str>,
+    /// What only chooses rules: a cookie's mask, `out_port` and `out_group`.
+    choice: FlowFilter,
 }
 
 /// Takes the next `NAME` or `NAME=VALUE` off `rest`. A value in quotes may hold separators.
@@ -58,13 +60,20 @@ impl<'t> Flow<'t> {
     /// Reads one rule. `ports` is asked about each port that is given by name.
     pub fn parse(mut text: &'t str, ports: PortNames<'_>) -> Result<Self, ParseError> {
         let (mut table, mut priority, mut actions) = (None, Priority(0x8000), None);
-        let (mut settings, mut terms) = (FlowSettings::default(), Terms::default());
+        let (mut settings, mut terms, mut choice): (FlowSettings, Terms, FlowFilter) =
+            Default::default();
         while let Some((name, value)) = next_term(&mut text) {
             match (name, value) {
                 ("actions" | "action", Some(_)) => actions = value,
-                ("table", Some(value)) => {
-                    let wrong = || fail!("table needs a number from 0 to 253, not {value:?}");
-                    table = Some(value.parse().ok().and_then(TableId::new).ok_or_else(wrong)?);
+                ("table", Some(value)) => table = Some(value::table(value)?),
+                ("out_port", Some(value)) => choice.out_port = Some(value::port(value, ports)?),
+                ("out_group", Some(value)) => {
+                    choice.out_group = Some(GroupId(named_number(name, value)?))
+                }
+                ("cookie", Some(value)) if value.contains('/') => {
+                    let text = value.replace("/-1", "/0xffffffffffffffff");
+                    let (cookie, mask) = value::masked(name, Notation::Hex, 64, &text)?;
+                    (choice.cookie, choice.cookie_mask) = (cookie as u64, mask as u64);
                 }
                 ("priority", Some(value)) => priority = Priority(named_number(name, value)?),
                 ("cookie", Some(value)) => settings.cookie = named_number(name, value)?,
@@ -78,7 +87,39 @@ impl<'t> Flow<'t> {
                 },
             }
         }
-        Ok(Self { table, priority, matcher: terms.finish()?, settings, actions })
+        Ok(Self { table, priority, matcher: terms.finish()?, settings, actions, choice })
+    }
+
+    /// The command that adds it.
+    pub fn addition(self, ports: PortNames<'_>) -> Result<FlowMod, ParseError> {
+        if self.choice != FlowFilter::default() {
+            return Err(fail!("out_port, out_group and a cookie's mask only choose rules"));
+        }
+        let instructions = action_in::instructions(
+            self.actions.ok_or_else(|| fail!("a rule needs actions="))?,
+            ports,
+        )?;
+        Ok(FlowMod::Add(
+            self.table.unwrap_or_default(),
+            self.matcher,
+            self.priority,
+            self.settings,
+            instructions,
+        ))
+    }
+
+    /// The rules that it chooses: those within its match, or if `strict` just the one.
+    pub fn filter(self, strict: bool) -> Result<FlowFilter, ParseError> {
+        if self.actions.is_some() {
+            return Err(fail!("rules cannot be chosen by their actions (try out_port)"));
+        }
+        if self.settings.cookie != 0 {
+            return Err(fail!("a cookie chooses rules only with a mask, as in cookie=5/-1"));
+        }
+        let mut filter = self.choice;
+        (filter.table, filter.matcher, filter.strict) =
+            (self.table, self.matcher, strict.then_some(self.priority));
+        Ok(filter)
     }
 }
 

@@ -8,14 +8,19 @@
 //! # Ok::<(), ofagent::text::ParseError>(())
 //! ```
 
+mod action_in;
+pub(crate) mod action_out;
 mod field;
 mod flow;
+pub(crate) mod match_out;
+mod subfield;
 mod value;
 
-pub use field::Subfield;
+pub(crate) use flow::FLAGS;
 pub use flow::Flow;
-
+pub use subfield::subfield;
 use switch::PortNo;
+pub(crate) use value::hex_bytes;
 
 /// Why some text could not be read.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]

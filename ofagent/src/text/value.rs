@@ -3,7 +3,7 @@
 use std::net::{Ipv4Addr, Ipv6Addr};
 
 use flowtable::{Field, Notation};
-use switch::PortNo;
+use switch::{PortNo, TableId};
 
 use super::{ParseError, PortNames, fail};
 
@@ -125,5 +125,45 @@ pub(super) fn of_field(
         Field::TcpFlags if !text.starts_with(|c: char| c.is_ascii_digit()) => tcp_flags(text)
             .ok_or_else(|| fail!("{name} needs flags such as +syn-ack, not {text:?}")),
         _ => masked(name, field.notation(), field.bits(), text),
+    }
+}
+
+pub(super) fn table(text: &str) -> Result<TableId, ParseError> {
+    let wrong = || fail!("table needs a number from 0 to 253, not {text:?}");
+    text.parse().ok().and_then(TableId::new).ok_or_else(wrong)
+}
+
+/// Pairs of hexadecimal digits, perhaps with dots or spaces between.
+pub(crate) fn hex_bytes(text: &str) -> Result<Vec<u8>, ParseError> {
+    let digits = text.chars().filter(|&c| c != '.' && !c.is_whitespace()).map(|c| c.to_digit(16));
+    let digits = digits.collect::<Option<Vec<_>>>().filter(|digits| digits.len() % 2 == 0);
+    let digits = digits.ok_or_else(|| fail!("{text:?} is not pairs of hexadecimal digits"))?;
+    Ok(digits.chunks(2).map(|pair| (pair[0] << 4 | pair[1]) as u8).collect())
+}
+
+/// As C's `%#x` has it.
+pub(super) fn hex(value: u128) -> String {
+    if value == 0 { "0".to_owned() } else { format!("{value:#x}") }
+}
+
+pub(super) fn show_port(port: PortNo) -> String {
+    RESERVED_PORTS
+        .iter()
+        .find(|known| known.1 == port)
+        .map_or_else(|| port.0.to_string(), |known| known.0.to_owned())
+}
+
+pub(super) fn show_value(field: Field, value: u128) -> String {
+    match field.notation() {
+        _ if field == Field::InPort => show_port(PortNo(value as u32)),
+        Notation::Mac => value.to_be_bytes()[10..]
+            .iter()
+            .map(|byte| format!("{byte:02x}"))
+            .collect::<Vec<_>>()
+            .join(":"),
+        Notation::Ipv4 => Ipv4Addr::from_bits(value as u32).to_string(),
+        Notation::Ipv6 => Ipv6Addr::from_bits(value).to_string(),
+        Notation::Hex => hex(value),
+        _ => value.to_string(),
     }
 }

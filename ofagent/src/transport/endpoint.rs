@@ -40,7 +40,8 @@ pub struct EndpointSettings {
 
 impl EndpointSettings {
     /// With Open vSwitch's longest wait, 8 seconds.
-    pub fn new(target: Target, connection: ConnectionSettings) -> Self {
+    pub fn new(target: Target, mut connection: ConnectionSettings) -> Self {
+        connection.name = target.to_string();
         Self { target, connection, max_backoff: Duration::from_secs(8), tls: None }
     }
 

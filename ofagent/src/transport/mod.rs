@@ -12,7 +12,7 @@ mod socket;
 mod target;
 mod tls;
 
-pub use client::ask_tables;
+pub use client::Client;
 pub use endpoint::{Endpoint, EndpointSettings, EndpointStatus};
 pub use service::Service;
 pub use target::{Target, TargetError};

@@ -6,8 +6,8 @@ use std::rc::Rc;
 use std::sync::Arc;
 use std::task::Waker;
 
-use switch::Time;
-use switch::port::{PuntQueue, Transmitter, instant, now};
+use switch::port::{Punt, PuntQueue, Transmitter, instant, now};
+use switch::{Egress, Time};
 use tokio::sync::Notify;
 use tokio::task::JoinHandle;
 
@@ -74,7 +74,13 @@ impl Shared {
             let more = self.work(|agent, transmitter| {
                 let present = now();
                 let packets = std::iter::from_fn(|| self.punts.pop()).take(PUNTS_AT_ONCE);
-                let passed = packets.map(|packet| agent.packet_in(&packet, present)).count();
+                let pass = |punt| match punt {
+                    Punt::PacketIn(packet) => agent.packet_in(&packet, present),
+                    Punt::Errand(errand) => agent
+                        .edit(present, |switch| switch.run_errand(errand, present, transmitter)),
+                };
+                let passed = packets.map(pass).count();
+                transmitter.flush();
                 if agent.next_deadline().is_some_and(|deadline| deadline <= present) {
                     agent.tick(present, transmitter);
                 }
@@ -112,11 +118,12 @@ impl Drops {
     }
 }
 
-/// An [`Agent`] that runs in real time, until this is dropped. It talks to the world through
+/// An [`Agent`] that runs in real time, until this and its clones are dropped. It talks to the world through
 /// [`Endpoint`](super::Endpoint)s.
+#[derive(Clone)]
 pub struct Service {
     pub(super) shared: Rc<Shared>,
-    _timer: Task,
+    _timer: Rc<Task>,
 }
 
 impl Service {
@@ -133,7 +140,7 @@ impl Service {
             alarm,
             armed: Cell::new(None),
         });
-        Self { _timer: Task::spawn(shared.clone().keep_time()), shared }
+        Self { _timer: Task::spawn(shared.clone().keep_time()).into(), shared }
     }
 
     /// Works on the agent.

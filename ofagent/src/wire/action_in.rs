@@ -1,15 +1,14 @@
 //! Reading actions: OpenFlow 1.0's, the later ones, and Nicira's.
 
 use flowtable::Field;
-use switch::{Action, Actions, GroupId, PortNo, TableId};
+use switch::{Action, Actions, GroupId, Operand, PortNo, Subfield, TableId};
 
-use super::cursor::widen_port;
-use super::oxm::{Entry, field_of_header};
-use super::{Fault, NICIRA, Reader};
+use super::oxm::Entry;
+use super::{Fault, NICIRA, Reader, nicira_action, packet};
 use crate::Version::{V10, V13};
 
 /// Few enough that a rule fits in one message in every version, however it was written.
-pub(super) const MAX_ACTIONS: usize = 1024;
+pub(crate) const MAX_ACTIONS: usize = 1024;
 
 /// OpenFlow 1.0's action types.
 pub(super) mod old {
@@ -65,6 +64,14 @@ pub(super) mod nicira {
     pub(in crate::wire) const SET_MPLS_TC: u16 = 31;
     pub(in crate::wire) const LOAD2: u16 = 33;
     pub(in crate::wire) const GROUP: u16 = 40;
+    pub(in crate::wire) const POP_QUEUE: u16 = 5;
+    pub(in crate::wire) const MOVE: u16 = 6;
+    pub(in crate::wire) const NOTE: u16 = 8;
+    pub(in crate::wire) const OUTPUT: u16 = 15;
+    pub(in crate::wire) const LEARN: u16 = 16;
+    pub(in crate::wire) const EXIT: u16 = 17;
+    pub(in crate::wire) const CONTROLLER: u16 = 20;
+    pub(in crate::wire) const DEC_TTL_FOR: u16 = 21;
 }
 
 /// The action types of a version from 1.2 on, as a bit set.
@@ -147,7 +154,7 @@ fn read_new(kind: u16, body: &mut Reader<'_>) -> Result<Action, Fault> {
         new::SET_NW_TTL => Action::SetIpTtl(body.u8()?),
         new::DEC_NW_TTL => Action::DecIpTtl,
         new::SET_FIELD => match read_set_field(body)? {
-            Action::Load { .. } => return Err(Fault::SetArgument),
+            Action::Load(..) => return Err(Fault::SetArgument),
             action => action,
         },
         new::PUSH_PBB if body.version >= V13 => Action::PushPbb(body.u16()?),
@@ -159,26 +166,22 @@ fn read_new(kind: u16, body: &mut Reader<'_>) -> Result<Action, Fault> {
 /// A mask makes it a load, so the mask must be one run of bits.
 fn read_set_field(body: &mut Reader<'_>) -> Result<Action, Fault> {
     let entry = Entry::read(body, Fault::SetLen)?;
-    let field = entry.row(Fault::SetType, Fault::SetLen)?.field;
+    let (operand, value) = (entry.operand()?, entry.value);
     let Some(mask) = entry.mask else {
-        return (entry.value <= field.full_mask())
-            .then_some(Action::SetField(field, entry.value))
-            .ok_or(Fault::SetArgument);
+        return match operand {
+            Operand::Field(field) if value > field.full_mask() => Err(Fault::SetArgument),
+            Operand::Field(field) => Ok(Action::SetField(field, value)),
+            _ => Ok(Action::SetOperand(operand, value as u16)),
+        };
     };
-    let (offset, bits) = (mask.trailing_zeros() % 128, mask.count_ones());
-    if (mask >> offset).trailing_ones() != bits || entry.value & !mask != 0 {
-        return Err(Fault::SetArgument);
-    }
-    Ok(Action::Load {
-        field,
-        offset: offset as u8,
-        bits: bits as u8,
-        value: (entry.value >> offset) as u64,
-    })
+    let offset = mask.trailing_zeros() % 128;
+    let to = Subfield::new(operand, offset, mask.count_ones())
+        .filter(|to| to.largest() << offset == mask && value & !mask == 0);
+    Ok(Action::Load(to.ok_or(Fault::SetArgument)?, (value >> offset) as u64))
 }
 
 fn read_nicira(body: &mut Reader<'_>) -> Result<Action, Fault> {
-    let port = |number| Some(widen_port(number)).filter(|&port| port != PortNo::IN_PORT);
+    let port = |number| Some(PortNo::widen(number)).filter(|&port| port != PortNo::IN_PORT);
     Ok(match body.u16()? {
         nicira::RESUBMIT => Action::Resubmit(port(body.u16()?), None),
         nicira::RESUBMIT_TABLE => match (port(body.u16()?), body.u8()?) {
@@ -190,17 +193,23 @@ fn read_nicira(body: &mut Reader<'_>) -> Result<Action, Fault> {
         nicira::SET_TUNNEL => Action::SetField(Field::TunnelId, body.skip(2)?.number(4)?),
         nicira::SET_TUNNEL64 => Action::SetField(Field::TunnelId, body.skip(6)?.number(8)?),
         nicira::SET_QUEUE => Action::SetQueue(body.skip(2)?.u32()?),
-        nicira::LOAD => {
-            let place = body.u16()?;
-            let (field, shift) = field_of_header(body.u32()?).ok_or(Fault::SetType)?;
-            let offset = u8::try_from(place >> 6).ok().and_then(|offset| offset.checked_sub(shift));
-            Action::Load {
-                field,
-                offset: offset.ok_or(Fault::SetArgument)?,
-                bits: (place & 0x3f) as u8 + 1,
-                value: body.u64()?,
+        nicira::POP_QUEUE => Action::PopQueue,
+        nicira::LOAD => Action::Load(nicira_action::read_packed(body)?, body.u64()?),
+        nicira::MOVE => nicira_action::read_move(body)?,
+        nicira::OUTPUT => Action::OutputTo(nicira_action::read_packed(body)?, body.u16()?),
+        nicira::LEARN => nicira_action::read_learn(body)?,
+        nicira::NOTE => Action::Note(body.rest().into()),
+        nicira::EXIT => Action::Exit,
+        nicira::CONTROLLER => {
+            let (max_len, id, code) = (body.u16()?, body.u16()?, body.u8()?);
+            Action::Controller {
+                id,
+                reason: packet::reason(code).ok_or(Fault::ActionArgument)?,
+                max_len,
             }
         }
+        // With a list of controllers, of which only the usual one is supported.
+        nicira::DEC_TTL_FOR if (body.u16()?, body.skip(4)?.u16()?) == (1, 0) => Action::DecIpTtl,
         nicira::LOAD2 => read_set_field(body)?,
         nicira::DEC_TTL => Action::DecIpTtl,
         nicira::PUSH_MPLS => Action::PushMpls(body.u16()?),

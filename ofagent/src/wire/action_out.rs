@@ -4,13 +4,12 @@
 //! extension. The few that have neither in OpenFlow 1.0 (PBB, copying a TTL) are left out.
 
 use flowtable::{Field, Match};
-use switch::{Action, PortNo};
+use switch::{Action, Operand, PortNo, Subfield};
 
 use super::action_in::{new, nicira, old};
-use super::cursor::narrow_port;
-use super::oxm::{Row, known_to_nicira};
-use super::{NICIRA, Out};
-use crate::Version::{V10, V13};
+use super::oxm::{Row, header_of, known_to_nicira};
+use super::{NICIRA, Out, nicira_action, packet};
+use crate::Version::{V10, V13, V14};
 
 /// `matcher` says what the packets have, for the actions whose equivalent depends on that.
 pub(super) fn put_list(out: &mut Out<'_>, actions: &[Action], matcher: &Match) {
@@ -24,13 +23,24 @@ pub(super) fn put_list(out: &mut Out<'_>, actions: &[Action], matcher: &Match) {
                 let subtype =
                     if table.is_some() { nicira::RESUBMIT_TABLE } else { nicira::RESUBMIT };
                 put_nicira(out, subtype, |out| {
-                    out.u16(narrow_port(port.unwrap_or(PortNo::IN_PORT)))
+                    out.u16(PortNo::narrow(port.unwrap_or(PortNo::IN_PORT)))
                         .u8(table.map_or(0, |table| table.get()));
                 })
             }
-            Action::Load { field, offset, bits, value } => {
-                put_load(out, field, offset, bits, value)
+            Action::Load(to, value) => put_load(out, to, value.into()),
+            Action::Move(from, to) => nicira_action::put_move(out, from, to),
+            Action::Learn(ref learn) => nicira_action::put_learn(out, learn),
+            Action::OutputTo(from, max_len) => put_nicira(out, nicira::OUTPUT, |out| {
+                _ = nicira_action::put_packed(out, from).u16(max_len).zeros(6)
+            }),
+            Action::Controller { id, reason, max_len } => {
+                put_nicira(out, nicira::CONTROLLER, |out| {
+                    _ = out.u16(max_len).u16(id).u8(packet::reason_code(reason, V14).unwrap_or(0))
+                })
             }
+            Action::Note(ref bytes) => put_nicira(out, nicira::NOTE, |out| _ = out.slice(bytes)),
+            Action::Exit => put_nicira(out, nicira::EXIT, |_| {}),
+            Action::PopQueue => put_nicira(out, nicira::POP_QUEUE, |_| {}),
             _ if out.version == V10 => put_old(out, action),
             Action::SetVlanVid(_) | Action::SetVlanPcp(_) if !tagged => {
                 put_new(put_new(out, &Action::PushVlan(0x8100), matcher), action, matcher)
@@ -53,18 +63,13 @@ pub(super) fn put_nicira<'o, 'a>(
     out.item(new::EXPERIMENTER, |out| body(out.u32(NICIRA).u16(subtype)))
 }
 
-fn put_load<'o, 'a>(
-    out: &'o mut Out<'a>,
-    field: Field,
-    offset: u8,
-    bits: u8,
-    value: u64,
-) -> &'o mut Out<'a> {
-    let Some(row) = Row::of(field).filter(|_| known_to_nicira(field) || out.version > V10) else {
-        return out;
-    };
-    let place = u16::from(offset) << 6 | u16::from(bits - 1);
-    put_nicira(out, nicira::LOAD, |out| _ = out.u16(place).u32(row.header(V10, false)).u64(value))
+fn put_load<'o, 'a>(out: &'o mut Out<'a>, to: Subfield, value: u128) -> &'o mut Out<'a> {
+    if known_to_nicira(to.operand().field()) || out.version > V10 {
+        for (to, value) in to.pieces(value) {
+            put_nicira(out, nicira::LOAD, |out| _ = nicira_action::put_packed(out, to).u64(value));
+        }
+    }
+    out
 }
 
 fn put_old<'o, 'a>(out: &'o mut Out<'a>, action: &Action) -> &'o mut Out<'a> {
@@ -93,11 +98,17 @@ fn put_old<'o, 'a>(out: &'o mut Out<'a>, action: &Action) -> &'o mut Out<'a> {
         Action::SetField(TcpSrc | UdpSrc | SctpSrc, port) => plain(out, old::SET_TP_SRC, port, 2),
         Action::SetTransportDst(port) => plain(out, old::SET_TP_DST, port.into(), 2),
         Action::SetField(TcpDst | UdpDst | SctpDst, port) => plain(out, old::SET_TP_DST, port, 2),
-        Action::SetField(field, value) if field.bits() > 64 => {
-            put_load(put_load(out, field, 0, 64, value as u64), field, 64, 64, (value >> 64) as u64)
+        Action::SetField(TunnelId, id @ ..=0xffff_ffff) => {
+            extension(out, nicira::SET_TUNNEL, id, 6)
         }
-        Action::SetField(field, value) => put_load(out, field, 0, field.bits() as u8, value as u64),
-        Action::SetIpTtl(ttl) => put_load(out, IpTtl, 0, 8, ttl.into()),
+        Action::SetField(TunnelId, id) => extension(out, nicira::SET_TUNNEL64, id, 14),
+        Action::SetField(MplsLabel, label) => extension(out, nicira::SET_MPLS_LABEL, label, 6),
+        Action::SetField(MplsTc, class) => extension(out, nicira::SET_MPLS_TC, class, 1),
+        Action::SetField(field, value) => {
+            put_load(out, Subfield::whole(Operand::Field(field)), value)
+        }
+        Action::SetOperand(operand, value) => put_load(out, Subfield::whole(operand), value.into()),
+        Action::SetIpTtl(ttl) => put_load(out, Subfield::whole(Operand::Field(IpTtl)), ttl.into()),
         Action::SetQueue(queue) => extension(out, nicira::SET_QUEUE, queue.into(), 6),
         Action::Group(group) => extension(out, nicira::GROUP, group.0.into(), 6),
         Action::DecIpTtl => extension(out, nicira::DEC_TTL, 0, 0),
@@ -124,11 +135,18 @@ fn put_new<'o, 'a>(out: &'o mut Out<'a>, action: &Action, matcher: &Match) -> &'
     };
     match *action {
         Action::Enqueue(port, queue) => {
-            plain(out, new::SET_QUEUE, queue, 4).item(new::OUTPUT, |out| _ = out.port(port).u16(0))
+            let out = plain(out, new::SET_QUEUE, queue, 4)
+                .item(new::OUTPUT, |out| _ = out.port(port).u16(0));
+            put_nicira(out, nicira::POP_QUEUE, |_| {})
         }
         Action::SetQueue(queue) => plain(out, new::SET_QUEUE, queue, 4),
         Action::Group(group) => plain(out, new::GROUP, group.0, 4),
         Action::SetField(field, value) => set(out, field, value),
+        Action::SetOperand(operand, value) => out.item(new::SET_FIELD, |out| {
+            _ = out
+                .u32(header_of(operand))
+                .number(value.into(), operand.bits().div_ceil(8) as usize)
+        }),
         Action::SetTransportSrc(port) => {
             set(out, port_field([TcpSrc, UdpSrc, SctpSrc]), port.into())
         }

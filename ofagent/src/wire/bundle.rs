@@ -1,8 +1,12 @@
-//! Messages that build and commit bundles.
+//! Messages that build and commit bundles. Before OpenFlow 1.4 they are ONF's extension.
 
 use std::ops::Range;
 
-use super::{Dialect, Fault, HEADER, Header, Out, Reader, Request, decode, kind};
+use super::{Dialect, Fault, HEADER, Header, ONF, Out, Reader, Request, decode, kind};
+use crate::Version::V14;
+
+pub(super) const ONF_CONTROL: u32 = 2300;
+pub(super) const ONF_ADD: u32 = 2301;
 
 /// The values are those on the wire. Each reply's is one higher.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -64,12 +68,16 @@ pub(super) fn read_add(
     ) {
         return Err(Fault::BundleMessageType);
     }
-    let place: Range<usize> = HEADER + 8..HEADER + 8 + header.length;
+    let start = HEADER + if dialect.version < V14 { 16 } else { 8 };
+    let place: Range<usize> = start..start + header.length;
     Ok(Request::BundleAdd(label, Box::new(decode(message, dialect)?), place))
 }
 
 pub(crate) fn put_reply(out: &mut Out<'_>, xid: u32, step: Step, label: Label) {
-    out.message(kind::BUNDLE_CONTROL, xid, |out| {
-        _ = out.u32(label.id).u16(step as u16 + 1).u16(label.flags)
-    });
+    let body = |out: &mut Out<'_>| _ = out.u32(label.id).u16(step as u16 + 1).u16(label.flags);
+    if out.version < V14 {
+        out.experimenter(ONF, ONF_CONTROL, xid, body)
+    } else {
+        out.message(kind::BUNDLE_CONTROL, xid, body)
+    }
 }

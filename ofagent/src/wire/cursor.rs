@@ -97,7 +97,7 @@ impl<'a> Reader<'a> {
 
     /// A port number, as wide as this version has them.
     pub(crate) fn port(&mut self) -> Result<PortNo, Fault> {
-        if self.version == V10 { self.u16().map(widen_port) } else { self.u32().map(PortNo) }
+        if self.version == V10 { self.u16().map(PortNo::widen) } else { self.u32().map(PortNo) }
     }
 
     /// A port number, or `None` for "any".
@@ -113,16 +113,6 @@ impl<'a> Reader<'a> {
     pub(crate) fn some_group(&mut self) -> Result<Option<GroupId>, Fault> {
         Ok(self.some_u32()?.map(GroupId))
     }
-}
-
-/// The reserved ports are the highest numbers in either width.
-pub(super) fn widen_port(number: u16) -> PortNo {
-    PortNo(if number >= 0xff00 { 0xffff_0000 } else { 0 } | u32::from(number))
-}
-
-/// A port that 16 bits cannot name reads as "none".
-pub(super) fn narrow_port(port: PortNo) -> u16 {
-    if widen_port(port.0 as u16) == port { port.0 as u16 } else { u16::MAX }
 }
 
 /// Appends to a connection's output, in its version. Calls chain in the order of the fields.
@@ -186,7 +176,7 @@ impl<'a> Out<'a> {
     }
 
     pub(crate) fn port(&mut self, port: PortNo) -> &mut Self {
-        if self.version == V10 { self.u16(narrow_port(port)) } else { self.u32(port.0) }
+        if self.version == V10 { self.u16(PortNo::narrow(port)) } else { self.u32(port.0) }
     }
 
     pub(crate) fn duration(&mut self, duration: Duration) -> &mut Self {

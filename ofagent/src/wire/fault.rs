@@ -4,7 +4,7 @@
 
 use switch::Error;
 
-use super::{Out, kind};
+use super::{ONF, Out, kind};
 use crate::Version::{self, V10, V12, V13, V14};
 
 macro_rules! faults {
@@ -143,6 +143,12 @@ faults! {
 impl Fault {
     /// Writes the error message, quoting the offending one.
     pub(crate) fn put(self, out: &mut Out<'_>, xid: u32, quotation: &[u8]) {
+        if let (&[(V14, (17, code))], V13) = (self.codes(), out.version) {
+            // ONF's extension has the errors of bundles in the same order.
+            return out.message(kind::ERROR, xid, |out| {
+                _ = out.u16(0xffff).u16(2300 + code).u32(ONF).slice(quotation)
+            });
+        }
         let known = self.codes().iter().rfind(|(since, _)| *since <= out.version);
         let (kind, code) = known.unwrap_or(&Self::NotPermitted.codes()[0]).1;
         out.message(kind::ERROR, xid, |out| _ = out.u16(kind).u16(code).slice(quotation));

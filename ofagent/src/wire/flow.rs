@@ -189,7 +189,7 @@ pub(crate) fn put_stats(out: &mut Out<'_>, flow: &FlowInfo, nicira: bool) {
         if nicira {
             // Ages are sent plus one, as zero means "unknown".
             let [idle, hard] =
-                [flow.idle, flow.age].map(|age| (age.as_secs() + 1).min(0xffff) as u16);
+                [flow.idle, flow.unrenewed].map(|age| (age.as_secs() + 1).min(0xffff) as u16);
             out.u16(0).u16(idle).u16(hard);
         } else {
             out.u16(if version >= V13 { flags.bits() } else { 0 });

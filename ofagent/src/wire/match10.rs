@@ -8,7 +8,6 @@ use flowtable::Field::{self, *};
 use flowtable::Match;
 use switch::PortNo;
 
-use super::cursor::{narrow_port, widen_port};
 use super::{Fault, Out, Reader};
 
 const LENGTH: usize = 40;
@@ -60,7 +59,7 @@ pub(super) fn read(reader: &mut Reader<'_>) -> Result<(Match, bool), Fault> {
         };
         let value = whole.clone().skip(slot.0)?.number(slot.1)?;
         match field {
-            InPort => matcher.set(field, widen_port(value as u16).0.into(), u128::MAX),
+            InPort => matcher.set(field, PortNo::widen(value as u16).0.into(), u128::MAX),
             VlanVid if value == NO_VLAN => matcher = matcher.with(VlanVid, 0).with(VlanPcp, 0),
             VlanVid => matcher.set(field, value & 0xfff | Field::VLAN_PRESENT, u128::MAX),
             VlanPcp if matcher.exact(VlanVid) == Some(0) => {}
@@ -87,7 +86,7 @@ pub(super) fn put(out: &mut Out<'_>, matcher: &Match) {
             }
             None if slot.is_address() => (0, 32),
             Some((field, (value, mask))) if mask == field.full_mask() => match field {
-                InPort => (narrow_port(PortNo(value as u32)).into(), 0),
+                InPort => (PortNo::narrow(PortNo(value as u32)).into(), 0),
                 VlanVid => (if value == 0 { NO_VLAN } else { value & 0xfff }, 0),
                 IpDscp => (value << 2, 0),
                 _ => (value, 0),

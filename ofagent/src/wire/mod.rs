@@ -17,16 +17,20 @@ mod match10;
 pub(crate) mod meter;
 pub(crate) mod monitor;
 pub(crate) mod multipart;
+mod nicira_action;
 mod oxm;
 pub(crate) mod packet;
 pub(crate) mod port;
+pub(crate) mod queue;
 mod request;
 pub(crate) mod session;
 pub(crate) mod table;
 mod table_features;
 
+pub(crate) use action_in::MAX_ACTIONS;
 pub(crate) use cursor::{Out, Reader};
 pub(crate) use fault::Fault;
+pub(crate) use oxm::header_of;
 pub(crate) use request::{Request, decode};
 
 use crate::Version::{self, V10};
@@ -35,6 +39,7 @@ pub(crate) const HEADER: usize = 8;
 pub(crate) const LONGEST: usize = u16::MAX as usize;
 
 const NICIRA: u32 = 0x0000_2320;
+const ONF: u32 = 0x4f4e_4600;
 /// Our own experimenter id: a locally administered OUI, so that it can be nobody else's.
 pub(crate) const FLOWSWITCH: u32 = 0x0002_4653;
 
@@ -67,11 +72,17 @@ pub(crate) struct Dialect {
     pub(crate) nicira_matches: bool,
     /// OpenFlow 1.0 flow-mods have a table in the upper byte of their command.
     pub(crate) table_ids: bool,
+    pub(crate) packet_ins: packet::Format,
 }
 
 impl Dialect {
     pub(crate) fn new(version: Version) -> Self {
-        Self { version, nicira_matches: false, table_ids: false }
+        Self {
+            version,
+            nicira_matches: false,
+            table_ids: false,
+            packet_ins: packet::Format::Standard,
+        }
     }
 }
 

@@ -1,8 +1,11 @@
 //! Flow monitors: requests for them, and the updates that they send.
+//!
+//! Before OpenFlow 1.4 they are Nicira's extension (in 1.0) and ONF's copy of it (in 1.3).
 
 use switch::{FlowFilter, FlowInfo};
 
 use super::{Fault, Out, Reader, flow, instruction, oxm};
+use crate::Version::{V10, V14};
 
 bitflags::bitflags! {
     #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -47,9 +50,29 @@ pub(crate) enum MonitorMod {
     Delete(u32),
 }
 
+fn read_extension(reader: &mut Reader<'_>) -> Result<MonitorMod, Fault> {
+    let (id, mut filter) = (reader.u32()?, FlowFilter::default());
+    let flags = MonitorFlags::from_bits(reader.u16()?).ok_or(Fault::MonitorFlags)?;
+    if reader.version == V10 {
+        let length;
+        (filter.out_port, length) = (reader.some_port()?, reader.u16()?);
+        filter.table = flow::table(reader.u8()?, Fault::MonitorTable)?;
+        filter.matcher = oxm::read_nicira_match(reader.skip(5)?, length.into())?.0;
+    } else {
+        filter.out_port = reader.skip(2)?.some_port()?;
+        filter.table = flow::table(reader.u8()?, Fault::MonitorTable)?;
+        filter.matcher = oxm::read_match(reader.skip(3)?)?;
+    }
+    Ok(MonitorMod::Add(id, Monitor { flags, filter }))
+}
+
 pub(super) fn read(reader: &mut Reader<'_>) -> Result<Vec<MonitorMod>, Fault> {
     let mut changes = Vec::new();
     while !reader.is_empty() {
+        if reader.version < V14 {
+            changes.push(read_extension(reader)?);
+            continue;
+        }
         let (id, mut filter) = (reader.u32()?, FlowFilter::default());
         (filter.out_port, filter.out_group) = (reader.some_port()?, reader.some_group()?);
         let flags = MonitorFlags::from_bits(reader.u16()?).ok_or(Fault::MonitorFlags)?;
@@ -75,14 +98,31 @@ pub(crate) fn put_update(
 ) {
     let settings = flow.settings;
     out.sized(0, |out| {
-        out.u16(0).u16(event as u16).u8(flow.table.get()).u8(reason);
-        out.u16(settings.idle_timeout)
-            .u16(settings.hard_timeout)
-            .u16(flow.priority.0)
-            .zeros(4)
-            .u64(settings.cookie);
-        oxm::put_match(out, &flow.matcher);
-        if flags.contains(MonitorFlags::INSTRUCTIONS) && event != Event::Removed {
+        let (old, timeouts) = (out.version < V14, [settings.idle_timeout, settings.hard_timeout]);
+        if old {
+            out.u16(0)
+                .u16((event as u16).saturating_sub(1))
+                .u16(reason.into())
+                .u16(flow.priority.0);
+        } else {
+            out.u16(0).u16(event as u16).u8(flow.table.get()).u8(reason);
+        }
+        let length_at = out.u16(timeouts[0]).u16(timeouts[1]).len();
+        if old {
+            out.u16(0).u8(flow.table.get()).zeros(1)
+        } else {
+            out.u16(flow.priority.0).zeros(4)
+        };
+        let start = out.u64(settings.cookie).len();
+        if out.version == V10 {
+            oxm::put_nicira_match(out, &flow.matcher, length_at)
+        } else {
+            oxm::put_match(out, &flow.matcher)
+        }
+        if old && out.version > V10 {
+            out.patch_u16(length_at, out.len() - start);
+        }
+        if flags.contains(MonitorFlags::INSTRUCTIONS) && (old || event != Event::Removed) {
             instruction::put(out, &flow.instructions, &flow.matcher);
         }
     });
@@ -90,5 +130,6 @@ pub(crate) fn put_update(
 
 /// Tells a controller of a change that its own request `xid` made.
 pub(crate) fn put_abbreviation(out: &mut Out<'_>, xid: u32) {
-    out.u16(8).u16(ABBREVIATED).u32(xid);
+    let event = ABBREVIATED - u16::from(out.version < V14);
+    out.u16(8).u16(event).u32(xid);
 }

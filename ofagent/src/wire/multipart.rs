@@ -3,7 +3,7 @@
 use switch::{FlowFilter, GroupId, MeterId, PortNo};
 
 use super::monitor::{self, MonitorMod};
-use super::{Fault, LONGEST, NICIRA, Out, Reader, flow, group, kind, meter};
+use super::{Fault, LONGEST, NICIRA, ONF, Out, Reader, flow, group, kind, meter};
 use crate::Version::{self, V10, V12, V13, V14};
 
 const MORE: u16 = 1;
@@ -13,15 +13,24 @@ const EXPERIMENTER: u16 = 0xffff;
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) struct Subject {
     kind: u16,
-    /// The subtype of one of Nicira's requests.
-    nicira: Option<u32>,
+    /// An extension's experimenter and subtype.
+    extension: Option<(u32, u32)>,
 }
 
-impl Subject {
-    pub(crate) const FLOW_MONITOR: Self = Self { kind: 16, nicira: None };
+const NICIRA_MONITOR: (u32, u32) = (NICIRA, 2);
+const ONF_MONITOR: (u32, u32) = (ONF, 1870);
 
-    pub(crate) fn is_nicira(self) -> bool {
-        self.nicira.is_some()
+impl Subject {
+    pub(crate) fn flow_monitor(version: Version) -> Self {
+        match version {
+            V10 => Self { kind: EXPERIMENTER, extension: Some(NICIRA_MONITOR) },
+            V13 => Self { kind: EXPERIMENTER, extension: Some(ONF_MONITOR) },
+            _ => Self { kind: 16, extension: None },
+        }
+    }
+
+    pub(crate) fn is_extension(self) -> bool {
+        self.extension.is_some()
     }
 }
 
@@ -40,10 +49,10 @@ pub(crate) enum Query {
     Aggregate(FlowFilter),
     Tables,
     Ports(Option<PortNo>),
-    /// Statistics or descriptions: there are no queues to have either.
     Queues(Option<PortNo>, Option<u32>),
+    QueueDescriptions(Option<PortNo>, Option<u32>),
     Groups(Option<GroupId>),
-    GroupDescriptions,
+    GroupDescriptions(Option<GroupId>),
     GroupFeatures,
     Meters(Option<MeterId>),
     MeterConfigs(Option<MeterId>),
@@ -57,14 +66,13 @@ pub(crate) enum Query {
 pub(super) fn read_part(mut reader: Reader<'_>) -> Result<Part, Fault> {
     let (kind, flags, old) = (reader.u16()?, reader.u16()?, reader.version == V10);
     reader.skip(if old { 0 } else { 4 })?;
-    let mut subject = Subject { kind, nicira: None };
+    let mut subject = Subject { kind, extension: None };
     if kind == EXPERIMENTER {
         match reader.u32()? {
-            NICIRA if old => subject.nicira = Some(reader.u32()?),
-            NICIRA => return Err(Fault::BadExpType),
+            vendor @ (NICIRA | ONF) => subject.extension = Some((vendor, reader.u32()?)),
             _ => return Err(Fault::BadExperimenter),
         }
-        reader.skip(4)?;
+        reader.skip(if old { 4 } else { 0 })?;
     }
     Ok(Part {
         subject,
@@ -79,9 +87,17 @@ impl Part {
         let reader = &mut Reader::new(&self.body, version);
         // A port number is padded to 4 bytes before a queue's, and else to 8.
         let port_padding = if version == V10 { 2 } else { 0 };
-        let query = match (self.subject.kind, self.subject.nicira) {
-            (_, Some(0)) => Query::Flows(flow::read_query(reader, true)?),
-            (_, Some(1)) => Query::Aggregate(flow::read_query(reader, true)?),
+        let query = match (self.subject.kind, self.subject.extension) {
+            (_, Some(ONF_MONITOR)) if version == V13 => Query::Monitors(monitor::read(reader)?),
+            (_, Some(_)) if version > V10 => return Err(Fault::BadExpType),
+            (_, Some((NICIRA, 0))) => Query::Flows(flow::read_query(reader, true)?),
+            (_, Some((NICIRA, 1))) => Query::Aggregate(flow::read_query(reader, true)?),
+            (_, Some(NICIRA_MONITOR)) => Query::Monitors(monitor::read(reader)?),
+            (_, Some((NICIRA, 7))) => (Query::Groups(group::read_id(reader)?), reader.skip(4)?).0,
+            (_, Some((NICIRA, 8))) => {
+                (Query::GroupDescriptions(group::read_id(reader)?), reader.skip(4)?).0
+            }
+            (_, Some((NICIRA, 9))) => Query::GroupFeatures,
             (_, Some(_)) => return Err(Fault::BadExpType),
             (0, _) => Query::Description,
             (1, _) => Query::Flows(flow::read_query(reader, false)?),
@@ -90,10 +106,15 @@ impl Part {
             (4, _) => (Query::Ports(reader.some_port()?), reader.skip(port_padding + 4)?).0,
             (kind @ (5 | 15), _) if kind == 5 || version >= V14 => {
                 let port = reader.some_port()?.filter(|&port| port != PortNo::ALL);
-                Query::Queues(port, reader.skip(port_padding)?.some_u32()?)
+                let queue = reader.skip(port_padding)?.some_u32()?;
+                if kind == 5 {
+                    Query::Queues(port, queue)
+                } else {
+                    Query::QueueDescriptions(port, queue)
+                }
             }
             (6, _) if version >= V12 => (Query::Groups(group::read_id(reader)?), reader.skip(4)?).0,
-            (7, _) if version >= V12 => Query::GroupDescriptions,
+            (7, _) if version >= V12 => Query::GroupDescriptions(None),
             (8, _) if version >= V12 => Query::GroupFeatures,
             (9, _) if version >= V13 => (Query::Meters(meter::read_id(reader)?), reader.skip(4)?).0,
             (10, _) if version >= V13 => {
@@ -132,15 +153,15 @@ impl<'o, 'a> Reply<'o, 'a> {
     }
 
     fn begin(&mut self) {
-        let Subject { kind, nicira } = self.subject;
+        let Subject { kind, extension } = self.subject;
         self.start = self.out.len();
         self.out.message(kind::MULTIPART_REPLY, self.xid, |out| {
             out.u16(kind).u16(0);
-            match nicira {
-                Some(subtype) => _ = out.u32(NICIRA).u32(subtype).zeros(4),
-                None if out.version > V10 => _ = out.zeros(4),
-                None => {}
-            }
+            // The padding follows an extension's numbers in OpenFlow 1.0, and precedes them later.
+            let padding = if out.version == V10 { 0 } else { 4 };
+            out.zeros(padding);
+            extension
+                .inspect(|&(vendor, subtype)| _ = out.u32(vendor).u32(subtype).zeros(4 - padding));
         });
     }
 

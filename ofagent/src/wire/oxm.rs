@@ -4,10 +4,9 @@
 
 use flowtable::Field::{self, *};
 use flowtable::Match;
-use switch::PortNo;
+use switch::{Operand, PortNo};
 
-use super::cursor::{narrow_port, widen_port};
-use super::{Fault, Out, Reader};
+use super::{Fault, ONF, Out, Reader};
 use crate::Version::{self, V10, V12, V13, V14};
 
 /// A class and a field number, as they stand in the upper 23 bits of a header.
@@ -32,7 +31,6 @@ const NXM_VLAN_TCI: Id = id(0, 4);
 const NXM_IP_TOS: Id = id(0, 5);
 const NXM_COOKIE: Id = id(1, 30);
 const ONF_TCP_FLAGS: Id = id(0xffff, 42);
-const ONF: u32 = 0x4f4e_4600;
 
 pub(super) struct Row {
     pub(super) field: Field,
@@ -102,6 +100,22 @@ pub(super) const ROWS: &[Row] = &[
     row(IpTtl, None, nx(29), 1, false, V12),
     row(MplsTtl, None, nx(30), 1, false, V12),
     row(TcpFlags, None, nx(34), 2, true, V12),
+    row(Reg0, None, nx(0), 4, true, V12),
+    row(Reg1, None, nx(1), 4, true, V12),
+    row(Reg2, None, nx(2), 4, true, V12),
+    row(Reg3, None, nx(3), 4, true, V12),
+    row(Reg4, None, nx(4), 4, true, V12),
+    row(Reg5, None, nx(5), 4, true, V12),
+    row(Reg6, None, nx(6), 4, true, V12),
+    row(Reg7, None, nx(7), 4, true, V12),
+    row(Reg8, None, nx(8), 4, true, V12),
+    row(Reg9, None, nx(9), 4, true, V12),
+    row(Reg10, None, nx(10), 4, true, V12),
+    row(Reg11, None, nx(11), 4, true, V12),
+    row(Reg12, None, nx(12), 4, true, V12),
+    row(Reg13, None, nx(13), 4, true, V12),
+    row(Reg14, None, nx(14), 4, true, V12),
+    row(Reg15, None, nx(15), 4, true, V12),
 ];
 
 /// Whether Open vSwitch, whose tools are the only readers of NXM, knows the field.
@@ -150,14 +164,26 @@ fn put_entry(out: &mut Out<'_>, header: u32, value: u128, mask: u128) {
     }
 }
 
-/// The field that a Nicira action's header names, and how far above our bit 0 its own sits.
-pub(super) fn field_of_header(header: u32) -> Option<(Field, u8)> {
-    if header == self::header(NXM_IP_TOS, 1, false) {
-        return Some((IpDscp, 2));
+/// The NXM fields that are not laid out like ours, with their lengths.
+const OLD_VIEWS: [(Operand, Id, usize); 3] = [
+    (Operand::NarrowInPort, NXM_IN_PORT, 2),
+    (Operand::VlanTci, NXM_VLAN_TCI, 2),
+    (Operand::IpTos, NXM_IP_TOS, 1),
+];
+
+/// What a header without a mask names.
+pub(super) fn operand_of(header: u32) -> Option<Operand> {
+    let old = OLD_VIEWS.iter().find(|view| self::header(view.1, view.2, false) == header);
+    let row = || Row::with_id(header >> 9).filter(|row| header & 0x1ff == row.bytes as u32);
+    old.map(|view| view.0).or_else(|| row().map(|row| Operand::Field(row.field)))
+}
+
+/// The header by which Nicira's actions name `operand`.
+pub(crate) fn header_of(operand: Operand) -> u32 {
+    match OLD_VIEWS.iter().find(|view| view.0 == operand) {
+        Some(&(_, id, bytes)) => header(id, bytes, false),
+        None => Row::of(operand.field()).map_or(0, |row| row.header(V10, false)),
     }
-    Row::with_id(header >> 9)
-        .filter(|row| header & 0x1ff == row.bytes as u32)
-        .map(|row| (row.field, 0))
 }
 
 /// One entry as it stands on the wire.
@@ -179,6 +205,12 @@ impl Entry {
         let bytes = body.len() >> u32::from(masked);
         let (value, mask) = (body.number(bytes)?, masked.then(|| body.number(bytes)).transpose()?);
         body.end(Self { id, bytes, value, mask })
+    }
+
+    /// What set-field would write.
+    pub(super) fn operand(&self) -> Result<Operand, Fault> {
+        let row = || self.row(Fault::SetType, Fault::SetLen).map(|row| Operand::Field(row.field));
+        operand_of(header(self.id, self.bytes, false)).map_or_else(row, Ok)
     }
 
     /// Its row, if it has one and the right length for it.
@@ -220,7 +252,7 @@ impl Builder {
                 self.set(VlanVid, value & 0x1fff, mask)?;
                 return self.set(VlanPcp, value >> 13, mask >> 13);
             }
-            (NXM_IN_PORT, 2) => (InPort, widen_port(value as u16).0.into(), false),
+            (NXM_IN_PORT, 2) => (InPort, PortNo::widen(value as u16).0.into(), false),
             (NXM_IP_TOS, 1) if value & 3 != 0 => return Err(Fault::MatchValue),
             (NXM_IP_TOS, 1) => (IpDscp, value >> 2, false),
             _ => entry
@@ -272,7 +304,7 @@ pub(super) fn read_nicira_match(
     Ok((builder.finish()?, cookie, cookie_mask))
 }
 
-fn put_entries(out: &mut Out<'_>, matcher: &Match) {
+pub(super) fn put_entries(out: &mut Out<'_>, matcher: &Match) {
     let nicira = out.version == V10;
     let (vid, pcp) =
         (matcher.get(VlanVid).unwrap_or_default(), matcher.get(VlanPcp).unwrap_or_default());
@@ -292,7 +324,7 @@ fn put_entries(out: &mut Out<'_>, matcher: &Match) {
                 put_entry(
                     out,
                     header(NXM_IN_PORT, 2, false),
-                    narrow_port(PortNo(port as u32)).into(),
+                    PortNo::narrow(PortNo(port as u32)).into(),
                     0,
                 );
             }

@@ -1,9 +1,8 @@
 //! Packet-in and packet-out.
 
-use flowtable::{Field, Match};
 use switch::{Actions, PacketIn, PortNo, PuntReason};
 
-use super::{Fault, Out, Reader, action_in, kind, oxm};
+use super::{Fault, NICIRA, Out, Reader, action_in, kind, oxm};
 use crate::Version::{self, V10, V13, V14};
 
 pub(crate) const INVALID_TTL: u8 = 2;
@@ -26,6 +25,20 @@ pub(super) fn read_out(mut reader: Reader<'_>) -> Result<PacketOut, Fault> {
     Ok(PacketOut { buffer, in_port, actions, frame: reader.rest().to_vec() })
 }
 
+/// The form in which a connection gets packet-ins. Nicira's carry the pipeline's state in any version.
+#[derive(Clone, Copy, Debug)]
+pub(crate) enum Format {
+    Standard,
+    Nicira,
+    NiciraProperties,
+}
+
+/// The reason that has this number in OpenFlow 1.4.
+pub(super) fn reason(code: u8) -> Option<PuntReason> {
+    use PuntReason::*;
+    [TableConfig, Action, InvalidTtl, ActionSet, Group, PacketOut].get(usize::from(code)).copied()
+}
+
 /// The reason's number, or `None` if the version does not send such packets.
 pub(crate) fn reason_code(reason: PuntReason, version: Version) -> Option<u8> {
     Some(match reason {
@@ -41,26 +54,49 @@ pub(crate) fn reason_code(reason: PuntReason, version: Version) -> Option<u8> {
 }
 
 /// A buffered packet is cut to the length that comes with its buffer's id.
-pub(crate) fn put_in(out: &mut Out<'_>, packet: &PacketIn, reason: u8, buffer: Option<(u32, u16)>) {
-    let whole = packet.frame.len();
-    out.message(kind::PACKET_IN, 0, |out| {
-        out.some_u32(buffer.map(|buffer| buffer.0)).u16(whole.try_into().unwrap_or(u16::MAX));
-        if out.version == V10 {
-            out.port(packet.in_port).u8(reason).zeros(1);
-        } else {
-            out.u8(reason).u8(packet.table.get());
-            if out.version >= V13 {
-                out.u64(packet.cookie.unwrap_or(u64::MAX));
+pub(crate) fn put_in(
+    out: &mut Out<'_>,
+    packet: &PacketIn,
+    reason: u8,
+    buffer: Option<(u32, u16)>,
+    format: Format,
+) {
+    const NICIRA_PACKET_IN: u32 = 17;
+    const NICIRA_PACKET_IN2: u32 = 30;
+    let (whole, id) = (packet.frame.len(), buffer.map(|buffer| buffer.0));
+    let frame = &packet.frame[..buffer.map_or(whole, |buffer| whole.min(buffer.1.into()))];
+    let (table, cookie) = (packet.table.get(), packet.cookie.unwrap_or(u64::MAX));
+    let start = |out: &mut Out<'_>| _ = out.some_u32(id).u16(whole.try_into().unwrap_or(u16::MAX));
+    match format {
+        Format::Standard => out.message(kind::PACKET_IN, 0, |out| {
+            start(out);
+            if out.version == V10 {
+                out.port(packet.in_port).u8(reason).zeros(1);
+            } else {
+                out.u8(reason).u8(table);
+                if out.version >= V13 {
+                    out.u64(cookie);
+                }
+                oxm::put_match(out, &packet.context);
+                out.zeros(2);
             }
-            let mut context = Match::any().with(Field::InPort, packet.in_port.0.into());
-            for (field, value) in
-                [(Field::Metadata, packet.metadata), (Field::TunnelId, packet.tunnel_id)]
-            {
-                context.set(field, value.into(), if value == 0 { 0 } else { u128::MAX });
-            }
-            oxm::put_match(out, &context);
-            out.zeros(2);
-        }
-        out.slice(&packet.frame[..buffer.map_or(whole, |buffer| whole.min(buffer.1.into()))]);
-    });
+            out.slice(frame);
+        }),
+        Format::Nicira => out.experimenter(NICIRA, NICIRA_PACKET_IN, 0, |out| {
+            start(out);
+            let length_at = out.u8(reason).u8(table).u64(cookie).len();
+            oxm::put_nicira_match(out.zeros(8), &packet.context, length_at);
+            out.zeros(2).slice(frame);
+        }),
+        // Numbered properties: the frame, its length, buffer, table, cookie, reason and context.
+        Format::NiciraProperties => out.experimenter(NICIRA, NICIRA_PACKET_IN2, 0, |out| {
+            out.padded_item(0, |out| _ = out.slice(&frame[..frame.len().min(65_000)]));
+            out.padded_item(1, |out| _ = out.size(whole))
+                .padded_item(2, |out| _ = out.some_u32(id));
+            out.padded_item(3, |out| _ = out.u8(table))
+                .padded_item(4, |out| _ = out.zeros(4).u64(cookie));
+            out.padded_item(5, |out| _ = out.u8(reason))
+                .padded_item(6, |out| oxm::put_entries(out, &packet.context));
+        }),
+    }
 }

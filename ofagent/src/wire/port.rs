@@ -1,12 +1,13 @@
-//! Messages about ports and their queues.
+//! Messages about ports.
 
-use switch::PortNo;
 use switch::port::{PortConfig, PortInfo, PortStats};
+use switch::{PortNo, StpState};
 
 use super::{Fault, Out, Reader, kind};
 use crate::Version::{self, V10, V13, V14};
 
 const LINK_DOWN: u32 = 1;
+const BLOCKED: u32 = 1 << 1;
 const LIVE: u32 = 1 << 2;
 const ETHERNET_PROPERTY: u16 = 0;
 
@@ -63,12 +64,19 @@ fn features(speed: u32, version: Version) -> u32 {
 
 pub(crate) fn put_description(out: &mut Out<'_>, port: &PortInfo) {
     let version = out.version;
-    let state = if !port.is_live() {
-        LINK_DOWN
-    } else if version > V10 {
-        LIVE
-    } else {
-        0
+    let state = match port.spanning_tree {
+        _ if !port.is_live() => LINK_DOWN,
+        _ if version > V10 => {
+            if port.is_blocked() {
+                BLOCKED
+            } else {
+                LIVE
+            }
+        }
+        Some(StpState::Learning) => 1 << 8,
+        Some(StpState::Forwarding) => 2 << 8,
+        Some(StpState::Blocking) => 3 << 8,
+        _ => 0,
     };
     let (config, current) =
         ((port.config & settings(version)).bits(), features(port.speed, version));
@@ -115,12 +123,4 @@ pub(crate) fn put_stats(out: &mut Out<'_>, stats: &PortStats) {
     if out.version >= V13 {
         out.duration(stats.age);
     }
-}
-
-/// A port has only its default queue, which OpenFlow does not list.
-pub(crate) fn put_queue_config(out: &mut Out<'_>, xid: u32, port: Option<PortNo>) {
-    let start = out.len();
-    out.message(kind::QUEUE_CONFIG_REPLY, xid, |out| {
-        _ = out.port(port.unwrap_or(PortNo::ANY)).pad_from(start)
-    });
 }

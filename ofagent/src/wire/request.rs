@@ -4,11 +4,12 @@ use std::ops::Range;
 
 use switch::{FlowMod, GroupMod, MeterMod, PortNo};
 
-use super::{Dialect, FLOWSWITCH, Fault, HEADER, Header, NICIRA, Reader, kind, kind_from_wire};
-use super::{asynchronous, bundle, flow, group, meter, multipart, packet, port, session, table};
-use crate::Role;
+use super::{
+    Dialect, FLOWSWITCH, Fault, HEADER, Header, NICIRA, ONF, Reader, asynchronous, bundle, flow,
+    group, kind, kind_from_wire, meter, multipart, packet, port, session, table,
+};
 use crate::Version::{V10, V12, V13, V14};
-use crate::tables_report;
+use crate::{Role, console};
 
 #[derive(Debug)]
 #[allow(clippy::large_enum_variant, reason = "the large one is by far the commonest")]
@@ -41,15 +42,17 @@ pub(crate) enum Request {
     BundleAdd(bundle::Label, Box<Request>, Range<usize>),
     UseNiciraMatches(bool),
     UseTableIds(bool),
-    /// Our own: applies these assignments, one a line, and reports on the tables.
-    Tables(String),
+    UsePacketIns(packet::Format),
+    SetControllerId(u16),
+    CancelMonitor(u32),
+    Console(console::Request),
 }
 
 impl Request {
     /// Whether a slave is denied it.
     pub(crate) fn changes_the_switch(&self) -> bool {
         match self {
-            Self::Tables(assignments) => !assignments.is_empty(),
+            Self::Console(request) => request.changes_the_switch(),
             Self::PacketOut(_) | Self::FlowMod(..) | Self::GroupMod(_) | Self::MeterMod(_) => true,
             Self::PortMod(_)
             | Self::TableMod(_)
@@ -74,7 +77,7 @@ pub(crate) fn decode(message: &[u8], dialect: Dialect) -> Result<Request, Fault>
     match kind_from_wire(version, header.kind).ok_or(Fault::BadType)? {
         kind::ECHO_REQUEST => Ok(Request::Echo),
         kind::ECHO_REPLY => Ok(Request::Nothing),
-        kind::EXPERIMENTER => read_experimenter(reader, dialect),
+        kind::EXPERIMENTER => read_experimenter(reader, dialect, header.xid),
         kind::FEATURES_REQUEST => reader.end(Request::Features),
         kind::GET_CONFIG_REQUEST => reader.end(Request::GetConfig),
         kind::SET_CONFIG => session::read_config(reader).map(Request::SetConfig),
@@ -104,7 +107,7 @@ pub(crate) fn decode(message: &[u8], dialect: Dialect) -> Result<Request, Fault>
     }
 }
 
-fn read_experimenter(mut reader: Reader<'_>, dialect: Dialect) -> Result<Request, Fault> {
+fn read_experimenter(mut reader: Reader<'_>, dialect: Dialect, xid: u32) -> Result<Request, Fault> {
     const ROLE_REQUEST: u32 = 10;
     const SET_FLOW_FORMAT: u32 = 12;
     const FLOW_MOD: u32 = 13;
@@ -112,14 +115,19 @@ fn read_experimenter(mut reader: Reader<'_>, dialect: Dialect) -> Result<Request
     const SET_PACKET_IN_FORMAT: u32 = 16;
     const FLOW_AGE: u32 = 18;
     const SET_ASYNC_CONFIG: u32 = 19;
+    const SET_CONTROLLER_ID: u32 = 20;
+    const FLOW_MONITOR_CANCEL: u32 = 21;
+    const SET_ASYNC_CONFIG2: u32 = 27;
+    const GROUP_MOD: u32 = 31;
+    const ONF_MONITOR_CANCEL: u32 = 1870;
     let (vendor, old) = (reader.u32()?, dialect.version == V10);
-    if vendor != NICIRA && vendor != FLOWSWITCH {
+    if ![NICIRA, ONF, FLOWSWITCH].contains(&vendor) {
         return Err(Fault::BadExperimenter);
     }
     match (vendor, reader.u32()?) {
-        (FLOWSWITCH, tables_report::REQUEST) => {
-            Ok(Request::Tables(String::from_utf8_lossy(reader.rest()).into_owned()))
-        }
+        (FLOWSWITCH, console::REQUEST) => serde_json::from_slice(reader.rest())
+            .map(Request::Console)
+            .map_err(|_| Fault::BadExpType),
         (NICIRA, ROLE_REQUEST) => session::read_nicira_role(reader),
         (NICIRA, SET_FLOW_FORMAT) if old => match reader.u32()? {
             format @ (0 | 2) => reader.end(Request::UseNiciraMatches(format == 2)),
@@ -130,9 +138,28 @@ fn read_experimenter(mut reader: Reader<'_>, dialect: Dialect) -> Result<Request
             let enabled = reader.u8()? != 0;
             reader.skip(7)?.end(Request::UseTableIds(enabled))
         }
-        // Only the standard format is offered, and ages are always reported.
-        (NICIRA, SET_PACKET_IN_FORMAT) if reader.u32()? == 0 => reader.end(Request::Nothing),
-        (NICIRA, SET_PACKET_IN_FORMAT) => Err(Fault::NotPermitted),
+        (NICIRA, SET_PACKET_IN_FORMAT) => {
+            let formats = [
+                packet::Format::Standard,
+                packet::Format::Nicira,
+                packet::Format::NiciraProperties,
+            ];
+            let format = formats.get(reader.u32()? as usize).ok_or(Fault::NotPermitted)?;
+            reader.end(Request::UsePacketIns(*format))
+        }
+        (NICIRA, SET_CONTROLLER_ID) => {
+            let id = reader.skip(6)?.u16()?;
+            reader.end(Request::SetControllerId(id))
+        }
+        (NICIRA, FLOW_MONITOR_CANCEL) | (ONF, ONF_MONITOR_CANCEL) => {
+            let id = reader.u32()?;
+            reader.end(Request::CancelMonitor(id))
+        }
+        (NICIRA, SET_ASYNC_CONFIG2) => asynchronous::read_properties(reader).map(Request::SetAsync),
+        (NICIRA, GROUP_MOD) if old => group::read_mod(reader).map(Request::GroupMod),
+        (ONF, bundle::ONF_CONTROL) if dialect.version == V13 => bundle::read_control(reader),
+        (ONF, bundle::ONF_ADD) if dialect.version == V13 => bundle::read_add(reader, dialect, xid),
+        // Ages are always reported.
         (NICIRA, FLOW_AGE) => reader.end(Request::Nothing),
         (NICIRA, SET_ASYNC_CONFIG) => asynchronous::read_fixed(reader).map(Request::SetAsync),
         _ => Err(Fault::BadExpType),

@@ -7,6 +7,7 @@ use ofagent::transport::{EndpointSettings, Target, Tls};
 use ofagent::{ConnectionSettings, Versions};
 
 use super::{Complaints, refuse};
+use crate::datapath::tool_endpoints;
 use crate::ovsdb::replica::Row;
 
 /// The files of the `SSL` row. They are read again only when they change, as new keys mean new
@@ -97,10 +98,7 @@ pub(super) fn of_bridge(
     complaints: &mut Complaints,
 ) -> Vec<EndpointSettings> {
     let versions = versions(bridge, complaints);
-    let management = format!("punix:{}/{}.mgmt", directory.display(), bridge.text("name")).parse();
-    let mut endpoints = Vec::from_iter(
-        management.map(|target| EndpointSettings::new(target, ConnectionSettings::management())),
-    );
+    let mut endpoints = tool_endpoints(directory, bridge.text("name"));
     for row in bridge.rows("controller", "Controller") {
         let owner = format!("controller {}: ", row.text("target"));
         refuse(row, &owner, &["local_ip"], complaints);

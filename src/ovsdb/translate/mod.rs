@@ -2,7 +2,9 @@
 //!
 //! Nothing is accepted and ignored: what cannot be done becomes a complaint that names it.
 
+mod bridging;
 mod controllers;
+mod options;
 mod ports;
 mod tables;
 
@@ -10,27 +12,16 @@ use std::collections::BTreeSet;
 use std::path::PathBuf;
 
 use ofagent::FailMode;
+use options::Options;
+pub(super) use ports::INTERFACE_TYPES;
 use switch::{Assignment, Dpid};
 
 use super::replica::{Replica, Row};
 use crate::datapath::{BridgeConfig, Problem};
-pub(super) use ports::INTERFACE_TYPES;
 
 /// Columns of a bridge that ask for what we lack.
-const UNSUPPORTED: [&str; 9] = [
-    "stp_enable",
-    "rstp_enable",
-    "mcast_snooping_enable",
-    "mirrors",
-    "netflow",
-    "sflow",
-    "ipfix",
-    "flood_vlans",
-    "auto_attach",
-];
-
-/// Keys of a bridge's `other_config` that are followed, or that ask for what is so anyway.
-const KNOWN_OPTIONS: [&str; 5] = ["datapath-id", "hwaddr", "dp-desc", "buffers", "disable-in-band"];
+const UNSUPPORTED: [&str; 6] =
+    ["rstp_enable", "mcast_snooping_enable", "netflow", "sflow", "ipfix", "auto_attach"];
 
 /// What holds for every bridge, unless the database says otherwise.
 pub(crate) struct Defaults {
@@ -56,25 +47,11 @@ fn ethernet_address(text: &str) -> Option<[u8; 6]> {
     bytes?.try_into().ok().filter(|address: &[u8; 6]| address[0] & 1 == 0 && *address != [0; 6])
 }
 
-/// Reads a key of `other_config`. If `parse` rejects it, the complaint says that `wanted` is needed.
-fn option<T>(
-    row: Row<'_>,
-    key: &str,
-    wanted: &str,
-    parse: impl Fn(&str) -> Option<T>,
-    complaints: &mut Complaints,
-) -> Option<T> {
-    let text = row.option("other_config", key)?;
-    parse(text).or_else(|| {
-        complaints.push(format!("other_config:{key} needs {wanted}, not {text:?}"));
-        None
-    })
-}
-
 /// A bridge's Ethernet address and datapath id. Those that are not given follow from its row's
 /// UUID, and so last as long as it does.
-fn identity(row: Row<'_>, complaints: &mut Complaints) -> ([u8; 6], Dpid) {
-    let address = option(row, "hwaddr", "a unicast Ethernet address", ethernet_address, complaints)
+fn identity(row: Row<'_>, options: &mut Options<'_, '_>) -> ([u8; 6], Dpid) {
+    let address = options
+        .get("hwaddr", "a unicast Ethernet address", ethernet_address)
         .unwrap_or_else(|| {
             let [.., a, b, c, d, e, f] =
                 u128::from_str_radix(&row.uuid.replace('-', ""), 16).unwrap_or(1).to_be_bytes();
@@ -84,8 +61,7 @@ fn identity(row: Row<'_>, complaints: &mut Complaints) -> ([u8; 6], Dpid) {
         let digits = text.strip_prefix("0x").or(Some(text).filter(|text| text.len() == 16))?;
         u64::from_str_radix(digits, 16).ok().filter(|&dpid| dpid != 0)
     };
-    let dpid =
-        option(row, "datapath-id", "16 hexadecimal digits, not all zero", hexadecimal, complaints);
+    let dpid = options.get("datapath-id", "16 hexadecimal digits, not all zero", hexadecimal);
     (
         address,
         Dpid(
@@ -110,6 +86,11 @@ impl Translator {
         let (mut bridges, mut problems) = (Vec::new(), BTreeSet::new());
         let Some(root) = replica.root() else { return (bridges, problems) };
         self.keys.follow(root.rows("ssl", "SSL").next());
+        let mut general = Complaints::new();
+        drop(Options::new(root, "other_config", String::new(), &mut general));
+        problems.extend(
+            general.into_iter().map(|cause| Problem { bridge: super::DATABASE.to_owned(), cause }),
+        );
         for row in root.rows("bridges", "Bridge") {
             let (name, mut complaints) = (row.text("name"), Complaints::new());
             // The name becomes that of a socket.
@@ -127,35 +108,28 @@ impl Translator {
 
     fn bridge(&self, row: Row<'_>, complaints: &mut Complaints) -> BridgeConfig {
         refuse(row, "", &UNSUPPORTED, complaints);
-        let keys = row.options("other_config").map(|option| option.0);
-        let unknown = keys.filter(|key| !KNOWN_OPTIONS.contains(key) && !key.starts_with("table-"));
-        complaints.extend(
-            unknown.map(|key| format!("other_config:{key} is not supported, and has no effect")),
-        );
-
-        let (address, dpid) = identity(row, complaints);
-        let mut bridge = BridgeConfig {
-            name: row.text("name").to_owned(),
-            ports: ports::of_bridge(row, address, complaints),
-            endpoints: controllers::of_bridge(
-                row,
-                &self.defaults.run_directory,
-                &self.keys,
-                complaints,
-            ),
-            ..BridgeConfig::default()
-        };
-        tables::fill(&mut bridge, row, &self.defaults.tables, complaints);
+        let mut bridge =
+            BridgeConfig { name: row.text("name").to_owned(), ..BridgeConfig::default() };
+        let mut options = Options::new(row, "other_config", String::new(), complaints);
+        options.skip(|key| key == "disable-in-band" || key.starts_with("table-"));
+        let (address, dpid) = identity(row, &mut options);
+        bridge.bridging = bridging::of_bridge(row, &mut options, address);
         let settings = &mut bridge.settings;
         settings.dpid = dpid;
-        settings.description = row.option("other_config", "dp-desc").unwrap_or("None").to_owned();
+        settings.description = options.text("dp-desc").unwrap_or("None").to_owned();
+        settings.buffers = options.number("buffers", 0..=u32::MAX).unwrap_or(self.defaults.buffers);
+        drop(options);
         settings.fail_mode =
             if row.text("fail_mode") == "secure" { FailMode::Secure } else { FailMode::Standalone };
-        settings.has_controllers =
-            row.rows("controller", "Controller").any(controllers::is_primary);
-        let buffers =
-            option(row, "buffers", "a whole number", |text| text.parse().ok(), complaints);
-        settings.buffers = buffers.unwrap_or(self.defaults.buffers);
+        let primaries =
+            row.rows("controller", "Controller").filter(|&row| controllers::is_primary(row));
+        settings.controllers = primaries.map(|row| row.text("target").to_owned()).collect();
+
+        bridge.endpoints =
+            controllers::of_bridge(row, &self.defaults.run_directory, &self.keys, complaints);
+        ports::fill(&mut bridge, row, address, complaints);
+        bridging::add_mirrors(row, &mut bridge.bridging, complaints);
+        tables::fill(&mut bridge, row, &self.defaults.tables, complaints);
         bridge
     }
 }

@@ -1,51 +1,90 @@
-//! A bridge's `Port` and `Interface` rows.
+//! A bridge's `Port`, `Interface`, `QoS` and `Queue` rows.
 
 use switch::PortNo;
+use switch::port::{Qos, QueueSettings, TunnelSettings};
 
-use super::{Complaints, ethernet_address, refuse};
-use crate::datapath::{PortConfig, PortKind};
+use super::options::{Options, integer};
+use super::{Complaints, bridging, ethernet_address, refuse};
+use crate::datapath::{BridgeConfig, PortConfig, PortKind};
 use crate::ovsdb::replica::Row;
 
-pub(in crate::ovsdb) const INTERFACE_TYPES: [&str; 3] = ["internal", "system", "tap"];
-
-const UNSUPPORTED_OF_PORTS: [&str; 7] =
-    ["tag", "trunks", "vlan_mode", "cvlans", "qos", "protected", "lacp"];
-const UNSUPPORTED_OF_INTERFACES: [&str; 5] =
-    ["ingress_policing_rate", "ingress_policing_kpkts_rate", "bfd", "cfm_mpid", "lldp"];
+pub(in crate::ovsdb) const INTERFACE_TYPES: [&str; 5] =
+    ["internal", "patch", "system", "tap", "vxlan"];
 
 /// The interface that has the bridge's name is its local port, and gets `address`.
-pub(super) fn of_bridge(
-    bridge: Row<'_>,
+pub(super) fn fill(
+    bridge: &mut BridgeConfig,
+    row: Row<'_>,
     address: [u8; 6],
     complaints: &mut Complaints,
-) -> Vec<PortConfig> {
-    let mut configs = Vec::new();
-    for port in bridge.rows("ports", "Port") {
-        refuse(port, &format!("port {}: ", port.text("name")), &UNSUPPORTED_OF_PORTS, complaints);
+) {
+    for port in row.rows("ports", "Port") {
+        let owner = format!("port {}: ", port.text("name"));
+        refuse(port, &owner, &["cvlans", "lacp", "mac"], complaints);
         for row in port.rows("interfaces", "Interface") {
             let mut config = interface(row, complaints);
             if port.values("interfaces").len() > 1 {
                 config.kind = PortKind::Unsupported("bonds are not supported".to_owned());
-            } else if config.name == bridge.text("name") {
+            } else if config.name == bridge.name {
                 (config.kind, config.number, config.address) =
                     (PortKind::Tap, Some(PortNo::LOCAL), Some(address));
             }
-            configs.push(config);
+            config.qos = port
+                .rows("qos", "QoS")
+                .next()
+                .and_then(|row| qos(row, &config, &owner, complaints));
+            bridge
+                .bridging
+                .ports
+                .insert(config.name.clone(), bridging::of_port(port, row, complaints));
+            bridge.ports.push(config);
         }
     }
     // So that eth2 is numbered before eth10.
-    configs.sort_by(|a, b| (a.name.len(), &a.name).cmp(&(b.name.len(), &b.name)));
-    configs
+    bridge.ports.sort_by(|a, b| (a.name.len(), &a.name).cmp(&(b.name.len(), &b.name)));
+}
+
+fn tunnel(options: &mut Options<'_, '_>) -> Result<PortKind, String> {
+    let address = |key, text: &str| {
+        text.parse().map_err(|_| format!("options:{key} needs an IP address, not {text:?}"))
+    };
+    let mut settings =
+        TunnelSettings::new(address("remote_ip", options.text("remote_ip").unwrap_or_default())?);
+    settings.local = options.text("local_ip").map(|text| address("local_ip", text)).transpose()?;
+    if settings.local.is_some_and(|local| local.is_ipv4() != settings.remote.is_ipv4()) {
+        return Err("options:local_ip and remote_ip need the same version of IP".to_owned());
+    }
+    settings.port = options.number("dst_port", 1..=65535).unwrap_or(settings.port);
+    let both = options.text("key");
+    for (name, key) in [("in_key", &mut settings.in_key), ("out_key", &mut settings.out_key)] {
+        let text = options.text(name).or(both).unwrap_or("0");
+        *key = integer(text).filter(|&number| number < 1 << 24).map(|number| number as u32);
+        if key.is_none() && text != "flow" {
+            return Err(format!("a VXLAN key needs `flow` or a number of 24 bits, not {text:?}"));
+        }
+    }
+    Ok(PortKind::Vxlan(settings))
 }
 
 fn interface(row: Row<'_>, complaints: &mut Complaints) -> PortConfig {
     let (name, mac) = (row.text("name"), row.text("mac"));
-    refuse(row, &format!("interface {name}: "), &UNSUPPORTED_OF_INTERFACES, complaints);
+    let owner = format!("interface {name}: ");
+    refuse(row, &owner, &["bfd", "cfm_mpid", "lldp", "other_config"], complaints);
+    let mut options = Options::new(row, "options", owner, complaints);
     let kind = match row.text("type") {
-        "" | "system" => PortKind::System,
-        "internal" | "tap" => PortKind::Tap,
-        other => PortKind::Unsupported(format!("interfaces of type {other} are not supported")),
+        "" | "system" => Ok(PortKind::System),
+        "internal" | "tap" => Ok(PortKind::Tap),
+        "vxlan" => tunnel(&mut options),
+        "patch" => (options
+            .text("peer")
+            .filter(|&peer| peer != name)
+            .map(|peer| PortKind::Patch(peer.to_owned())))
+        .ok_or_else(|| "a patch port needs options:peer, the name of another".to_owned()),
+        other => Err(format!("interfaces of type {other} are not supported")),
     };
+    options.skip(|_| kind.is_err());
+    drop(options);
+    let kind = kind.unwrap_or_else(PortKind::Unsupported);
     let address = ethernet_address(mac).filter(|_| kind == PortKind::Tap);
     if address.is_none() && !mac.is_empty() {
         complaints.push(format!(
@@ -58,4 +97,35 @@ fn interface(row: Row<'_>, complaints: &mut Complaints) -> PortConfig {
         address,
         ..PortConfig::new(name, kind)
     }
+}
+
+fn qos(row: Row<'_>, port: &PortConfig, owner: &str, complaints: &mut Complaints) -> Option<Qos> {
+    let problem = match (row.text("type"), &port.kind) {
+        ("" | "linux-noop", _) => return None,
+        ("linux-htb" | "linux-hfsc", PortKind::System | PortKind::Tap) => None,
+        ("linux-htb" | "linux-hfsc", _) => Some("QoS needs a real interface".to_owned()),
+        (other, _) => Some(format!("QoS of type {other} is not supported")),
+    };
+    if let Some(problem) = problem {
+        complaints.push(format!("{owner}{problem}, and has no effect"));
+        return None;
+    }
+    let rate = |options: &mut Options<'_, '_>, key| {
+        options.number(key, 0..=u64::MAX).filter(|&rate| rate > 0)
+    };
+    let mut qos = Qos::default();
+    qos.max_rate = rate(
+        &mut Options::new(row, "other_config", format!("{owner}QoS "), complaints),
+        "max-rate",
+    );
+    for (number, row) in row.numbered_rows("queues", "Queue") {
+        let (owner, mut queue) = (format!("{owner}queue {number}: "), QueueSettings::default());
+        refuse(row, &owner, &["dscp"], complaints);
+        let options = &mut Options::new(row, "other_config", owner, complaints);
+        (queue.min_rate, queue.max_rate) = (rate(options, "min-rate"), rate(options, "max-rate"));
+        queue.burst = rate(options, "burst").unwrap_or(0);
+        queue.priority = options.number("priority", 0..=u32::MAX).unwrap_or(0);
+        qos.queues.insert(number as u32, queue);
+    }
+    Some(qos)
 }

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use flowtable::{Match, Overflow, Spec};
-use ofagent::text::{ParseError, Subfield};
+use ofagent::text::{ParseError, subfield};
 use switch::{Assignment, TableId};
 
 use super::Complaints;
@@ -22,11 +22,11 @@ fn limit(spec: &mut Spec, row: Row<'_>) -> Result<(), ParseError> {
         _ => {}
     }
     if row.is_set("groups") {
-        limits.eviction_groups = row.texts("groups").try_fold(Match::any(), |bits, text| {
-            let part: Subfield = text.parse()?;
-            let earlier = bits.get(part.field).map_or(0, |(_, mask)| mask);
-            Ok::<_, ParseError>(bits.with_masked(part.field, 0, earlier | part.mask()))
-        })?;
+        let mut bits = Match::any();
+        for text in row.texts("groups") {
+            subfield(text)?.constrain(&mut bits, 0);
+        }
+        limits.eviction_groups = bits;
     }
     Ok(())
 }

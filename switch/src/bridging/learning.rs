@@ -1,73 +1,120 @@
 //! The address table behind output to `NORMAL`.
 
 use std::collections::BTreeMap;
-use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+use std::sync::atomic::AtomicU64;
+use std::sync::atomic::Ordering::Relaxed;
 use std::time::Duration;
 
 use dashmap::DashMap;
 use foldhash::fast::FixedState;
 
+use super::BridgeSettings;
 use crate::{PortNo, Time};
 
-/// Both as in Open vSwitch.
-const MAX_ADDRESSES: usize = 8192;
-const AGEING: Duration = Duration::from_secs(300);
+/// A learned address.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Station {
+    /// The address.
+    pub address: u64,
+    /// Its VLAN.
+    pub vlan: u16,
+    /// Where it was last seen.
+    pub port: PortNo,
+    /// How long ago.
+    pub age: Duration,
+}
 
-struct Station {
+struct Sighting {
     port: PortNo,
     seen: AtomicU64,
 }
 
 /// Where each address was last seen, by VLAN. Entries age when read, so there is no timer.
-pub(crate) struct MacTable(DashMap<(u16, u64), Station, FixedState>);
+pub(crate) struct MacTable {
+    sightings: DashMap<(u16, u64), Sighting, FixedState>,
+    most: usize,
+    ageing: Duration,
+}
 
 impl Default for MacTable {
     fn default() -> Self {
-        Self(DashMap::with_hasher_and_shard_amount(FixedState::default(), 4))
+        let BridgeSettings { max_addresses: most, ageing, .. } = BridgeSettings::default();
+        Self {
+            sightings: DashMap::with_hasher_and_shard_amount(FixedState::default(), 4),
+            most,
+            ageing,
+        }
     }
 }
 
 impl MacTable {
     pub(crate) fn learn(&self, vlan: u16, address: u64, port: PortNo, now: Time) {
-        if let Some(station) = self.0.get(&(vlan, address)).filter(|station| station.port == port) {
+        if let Some(station) =
+            self.sightings.get(&(vlan, address)).filter(|station| station.port == port)
+        {
             station.seen.store(now.0, Relaxed);
             return;
         }
-        if self.0.len() >= MAX_ADDRESSES {
+        if self.sightings.len() >= self.most {
             self.make_room(now);
         }
-        self.0.insert((vlan, address), Station { port, seen: now.0.into() });
+        self.sightings.insert((vlan, address), Sighting { port, seen: now.0.into() });
     }
 
     pub(crate) fn find(&self, vlan: u16, address: u64, now: Time) -> Option<PortNo> {
-        self.0.get(&(vlan, address)).filter(|station| station.is_fresh(now)).map(|s| s.port)
+        self.sightings
+            .get(&(vlan, address))
+            .filter(|station| station.age(now) < self.ageing)
+            .map(|s| s.port)
     }
 
     pub(crate) fn forget(&self, port: PortNo) {
-        self.0.retain(|_, station| station.port != port);
+        self.sightings.retain(|_, station| station.port != port);
+    }
+
+    pub(crate) fn clear(&self) {
+        self.sightings.clear();
+    }
+
+    pub(super) fn limit(&mut self, most: usize, ageing: Duration, now: Time) {
+        (self.most, self.ageing) = (most.max(1), ageing);
+        while self.sightings.len() > self.most {
+            self.make_room(now);
+        }
+    }
+
+    pub(crate) fn list(&self, now: Time) -> Vec<Station> {
+        let all = self.sightings.iter().map(|entry| {
+            let (vlan, address) = *entry.key();
+            Station { address, vlan, port: entry.port, age: entry.age(now) }
+        });
+        let mut fresh: Vec<_> = all.filter(|station| station.age < self.ageing).collect();
+        fresh.sort_by_key(|station| (std::cmp::Reverse(station.age), station.address));
+        fresh
     }
 
     /// Frees many places at once, so that a flood of new addresses costs a constant for each.
     /// They are taken from the port that has the most, which keeps the flood from pushing out
     /// everyone else.
     fn make_room(&self, now: Time) {
-        self.0.retain(|_, station| station.is_fresh(now));
+        self.sightings.retain(|_, station| station.age(now) < self.ageing);
         let mut by_port = BTreeMap::<PortNo, Vec<_>>::new();
-        for entry in &self.0 {
+        for entry in &self.sightings {
             by_port.entry(entry.port).or_default().push((entry.seen.load(Relaxed), *entry.key()));
         }
-        let excess = self.0.len().saturating_sub(MAX_ADDRESSES - MAX_ADDRESSES / 8);
+        let excess = self.sightings.len().saturating_sub(self.most - self.most.div_ceil(8));
         let mut largest = by_port.into_values().max_by_key(Vec::len).unwrap_or_default();
         largest.sort_unstable();
         for (_, key) in largest.iter().take(excess) {
-            self.0.remove(key);
+            self.sightings.remove(key);
         }
     }
 }
 
-impl Station {
-    fn is_fresh(&self, now: Time) -> bool {
-        now.since(Time(self.seen.load(Relaxed))) < AGEING
+impl Sighting {
+    fn age(&self, now: Time) -> Duration {
+        now.since(Time(self.seen.load(Relaxed)))
     }
 }
 
@@ -82,9 +129,9 @@ mod tests {
         for address in 1..100_000 {
             table.learn(0, address, PortNo(2), Time(address));
         }
-        assert!(table.0.len() <= MAX_ADDRESSES);
+        assert!(table.sightings.len() <= 8192);
         assert_eq!(table.find(0, 0, Time(100_000)), Some(PortNo(1)));
         assert_eq!(table.find(0, 99_999, Time(100_000)), Some(PortNo(2)));
-        assert_eq!(table.find(0, 0, Time(0) + AGEING), None);
+        assert_eq!(table.find(0, 0, Time(0) + table.ageing), None);
     }
 }

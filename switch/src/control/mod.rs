@@ -3,6 +3,7 @@
 //! A [`Switch`] is the only writer of its pipeline, so it can plan a change under the read lock,
 //! beside the forwarding threads, and take the write lock just to carry it out.
 
+mod bridge;
 mod edit;
 mod flows;
 mod groups;
@@ -15,16 +16,17 @@ use std::collections::{BTreeMap, VecDeque};
 use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
 
+use edit::Edit;
 use flowtable::Spec;
 use parking_lot::RwLock;
 
+use crate::bridging::stp::SpanningTree;
 use crate::pipeline::Pipeline;
 use crate::port::PortInfo;
 use crate::{
-    Actions, Error, FlowInfo, FlowMod, Forwarder, Fragments, GroupMod, MeterMod, RemovalReason,
-    TableId, Time,
+    Actions, Egress, Error, FlowInfo, FlowMod, Forwarder, Fragments, GroupMod, MeterMod,
+    RemovalReason, TableId, Time,
 };
-use edit::Edit;
 
 /// A change that a controller asks for.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -73,6 +75,7 @@ struct Books {
     rules: usize,
     changes: VecDeque<Change>,
     report_all_flows: bool,
+    spanning_tree: Option<SpanningTree>,
 }
 
 /// One switch: its tables, groups, meters and ports.
@@ -92,6 +95,7 @@ impl Default for Switch {
             rules: 0,
             changes: VecDeque::new(),
             report_all_flows: false,
+            spanning_tree: None,
         };
         Self { pipeline: Arc::new(RwLock::new(Pipeline::new())), books }
     }
@@ -129,13 +133,16 @@ impl Switch {
         Ok(())
     }
 
-    /// When [`expire`](Self::expire) next has something to do.
+    /// When [`tick`](Self::tick) next has something to do.
     pub fn next_deadline(&self) -> Option<Time> {
-        self.books.timers.next()
+        let tree = self.books.spanning_tree.as_ref().and_then(SpanningTree::next_deadline);
+        self.books.timers.next().into_iter().chain(tree).min()
     }
 
-    /// Removes rules whose time is up. If they are very many, some are left for the next call.
-    pub fn expire(&mut self, now: Time) {
+    /// Runs spanning tree, and removes rules whose time is up. If they are very many, some are
+    /// left for the next call.
+    pub fn tick(&mut self, now: Time, egress: &mut dyn Egress) {
+        self.tend_tree(now, egress);
         Edit::piecewise(&self.pipeline, &mut self.books, now).expire();
         self.check_vacancies();
     }

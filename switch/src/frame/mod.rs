@@ -1,6 +1,8 @@
 //! Frames: their buffer, parsing, rewriting, checksums and offloads.
 
+mod bits;
 mod checksum;
+mod compose;
 mod offload;
 mod packet;
 mod parse;
@@ -91,8 +93,17 @@ impl Frame {
         }
     }
 
+    /// Drops the first `length` bytes.
+    pub(crate) fn skip(&mut self, length: usize) {
+        self.start += length;
+    }
+
+    pub(crate) fn footprint(&self) -> usize {
+        self.buffer.capacity()
+    }
+
     /// Becomes a copy of `other`, with the same headroom left.
-    fn copy_from(&mut self, other: &Frame) {
+    pub(crate) fn copy_from(&mut self, other: &Frame) {
         (self.start, self.offload) = (other.start, other.offload);
         self.set_len(other.len());
         self.bytes_mut().copy_from_slice(other.bytes());

@@ -1,14 +1,10 @@
 //! A frame on its way through the pipeline: bytes, key and layout, kept in step.
 
-use flowtable::{Field, Key};
+use flowtable::{Field, Key, Match};
 
 use super::parse::{Layout, Network, parse};
 use super::{ETHERNET, Frame};
-use crate::{Count, PortNo};
-
-/// What a packet carries besides its bytes.
-const PIPELINE_FIELDS: [Field; 4] =
-    [Field::InPort, Field::InPhyPort, Field::Metadata, Field::TunnelId];
+use crate::{Count, Marks, PortNo};
 
 pub(crate) struct Packet<'f> {
     pub(crate) frame: &'f mut Frame,
@@ -72,16 +68,22 @@ impl<'f> Packet<'f> {
         })
     }
 
-    pub(super) fn is_pipeline_field(field: Field) -> bool {
-        PIPELINE_FIELDS.contains(&field)
+    /// What the packet carries besides its bytes: its port, and the other state that is not zero.
+    pub(crate) fn context(&self) -> Match {
+        let state = Field::ALL
+            .iter()
+            .filter(|&&field| field.is_pipeline_state() && field != Field::InPhyPort);
+        let set = state.filter(|&&field| field == Field::InPort || self.key.get(field) != 0);
+        set.fold(Match::any(), |context, &field| context.with(field, self.key.get(field)))
+    }
+
+    #[inline]
+    pub(crate) fn marks(&self) -> Marks {
+        Marks { queue: self.queue, tunnel_id: self.key.get(Field::TunnelId) as u64 }
     }
 
     pub(super) fn parse_again(&mut self) {
-        let mut key = Key::default();
-        for field in PIPELINE_FIELDS {
-            key.set(field, self.key.get(field));
-        }
-        self.layout = parse(self.frame.bytes(), &mut key);
-        (self.key, self.stale) = (key, false);
+        self.key.clear_headers();
+        (self.layout, self.stale) = (parse(self.frame.bytes(), &mut self.key), false);
     }
 }

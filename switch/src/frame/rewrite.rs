@@ -31,7 +31,9 @@ struct Place {
 impl Packet<'_> {
     /// Where `field` is, if the packet has it.
     fn locate(&self, field: Field) -> Option<Place> {
-        use {Cover::*, Field::*, Network::*};
+        use Cover::*;
+        use Field::*;
+        use Network::*;
         let layout = &self.layout;
         let place =
             |at: usize, length, shift, cover| Some(Place { bytes: at..at + length, shift, cover });
@@ -97,7 +99,7 @@ impl Packet<'_> {
 
     /// The value of a field that can be set, if the packet has it.
     pub(crate) fn get(&self, field: Field) -> Option<u128> {
-        if Self::is_pipeline_field(field) {
+        if field.is_pipeline_state() {
             return Some(self.key.get(field));
         }
         let place = self.locate(field)?;
@@ -111,7 +113,7 @@ impl Packet<'_> {
 
     /// Overwrites the bits of `field` that `mask` has.
     pub(crate) fn set_masked(&mut self, field: Field, value: u128, mask: u128) {
-        if Self::is_pipeline_field(field) {
+        if field.is_pipeline_state() {
             self.key.set(field, self.key.get(field) & !mask | value & mask);
             return;
         }

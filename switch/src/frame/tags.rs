@@ -38,6 +38,24 @@ impl Packet<'_> {
         }
     }
 
+    /// The outer VLAN tag's four bytes.
+    #[inline]
+    pub(crate) fn outer_tag(&self) -> Option<u32> {
+        self.layout
+            .tagged
+            .then(|| super::number(&self.frame.bytes()[ADDRESSES..ADDRESSES + 4]) as u32)
+    }
+
+    /// Takes off the outer tag if `old` is one, and puts `new` on. The reverse call undoes it.
+    pub(crate) fn change_tag(&mut self, old: Option<u32>, new: Option<u32>) -> bool {
+        if old.is_some() {
+            self.frame.remove(ADDRESSES, 4);
+        }
+        let done = new.is_none_or(|tag| self.frame.insert(ADDRESSES, &tag.to_be_bytes()));
+        self.parse_again();
+        done
+    }
+
     /// The label goes behind any VLAN tags.
     pub(crate) fn push_mpls(&mut self, kind: u16) -> bool {
         const BOTTOM: u32 = 1 << 8;

@@ -21,13 +21,15 @@ use crate::{
 struct Wire(Vec<Vec<u8>>);
 
 impl Egress for Wire {
-    fn transmit(&mut self, _: &Port, _: u32, frame: &Frame) {
+    fn transmit(&mut self, _: &Port, _: crate::Marks, frame: &Frame) {
         let mut segment = Frame::default();
         for index in 0..frame.count().packets as usize {
             frame.segment_into(index, &mut segment);
             self.0.push(segment.bytes().to_vec());
         }
     }
+
+    fn errand(&mut self, _: crate::Errand) {}
 
     fn packet_in(&mut self, packet: PacketIn) {
         self.0.push(packet.frame.to_vec());
@@ -115,7 +117,8 @@ fn set_one_of(fields: &[Field], random: &mut Rng) -> Action {
 
 #[test]
 fn rewriting_before_and_after_segmenting_is_the_same() {
-    use {Action::*, Field::*};
+    use Action::*;
+    use Field::*;
     let fields = [IpDscp, IpEcn, IpTtl, Ipv4Src, Ipv4Dst, Ipv6Src, Ipv6Dst, TcpSrc, UdpDst];
     let random = &mut Rng::with_seed(1);
     for round in 0..3000 {

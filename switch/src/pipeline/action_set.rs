@@ -3,7 +3,7 @@
 use flowtable::Field;
 use smallvec::SmallVec;
 
-use crate::Action;
+use crate::{Action, Subfield};
 
 #[derive(Default)]
 pub(crate) struct ActionSet<'a>(SmallVec<[(Slot, &'a Action); 16]>);
@@ -23,7 +23,9 @@ enum Slot {
     DecIpTtl,
     Set(Field),
     /// Loads of different bits add up.
-    Load(Field, u8, u8),
+    Load(Subfield),
+    /// What OpenFlow has no place for.
+    Other(u8),
     Queue,
     Group,
     Output,
@@ -49,10 +51,16 @@ fn slot(action: &Action) -> Slot {
         Action::SetTransportDst(_) => Slot::Set(Field::TcpDst),
         Action::SetMplsTtl(_) => Slot::Set(Field::MplsTtl),
         Action::SetIpTtl(_) => Slot::Set(Field::IpTtl),
-        Action::Load { field, offset, bits, .. } => Slot::Load(field, offset, bits),
-        Action::SetQueue(_) => Slot::Queue,
+        Action::Load(to, _) | Action::Move(_, to) => Slot::Load(to),
+        Action::SetOperand(operand, _) => Slot::Load(Subfield::whole(operand)),
+        Action::Learn(_) => Slot::Other(0),
+        Action::Note(_) | Action::Exit => Slot::Other(1),
+        Action::SetQueue(_) | Action::PopQueue => Slot::Queue,
         Action::Group(_) => Slot::Group,
-        Action::Output(..) | Action::Enqueue(..) => Slot::Output,
+        Action::Output(..)
+        | Action::Enqueue(..)
+        | Action::OutputTo(..)
+        | Action::Controller { .. } => Slot::Output,
         Action::Resubmit(..) => Slot::Resubmit,
     }
 }

@@ -5,40 +5,61 @@
 //! the state under a read lock, taken once a batch; changes take the write lock, briefly.
 
 mod action_set;
+mod arrival;
+mod bridge;
+mod errand;
 mod output;
+mod trace;
 mod walk;
 
 use std::collections::BTreeMap;
 use std::sync::Arc;
 use std::sync::atomic::AtomicU64;
 
+pub(crate) use action_set::ActionSet;
 use bytes::Bytes;
+pub use errand::Errand;
+pub(crate) use errand::Task;
+use flowtable::{Field, Match};
 use parking_lot::{RwLock, RwLockReadGuard};
+pub use trace::{Trace, TraceStep};
+use walk::Walk;
 
+use crate::bridging::Bridge;
 use crate::frame::Packet;
 use crate::group::Group;
-use crate::learning::MacTable;
 use crate::meter::Meter;
-use crate::port::{Port, PortConfig};
+use crate::port::Port;
 use crate::stage::Stage;
-use crate::{Action, Error, Frame, GroupId, MeterId, PortNo, TableId, Time};
-pub(crate) use action_set::ActionSet;
-use walk::Walk;
+use crate::{Action, Count, Error, Frame, GroupId, MeterId, PortNo, TableId, Time};
+
+/// What a frame takes to its port besides its bytes.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Marks {
+    /// The queue that it goes through.
+    pub queue: u32,
+    /// The key for a tunnel that has none of its own.
+    pub tunnel_id: u64,
+}
 
 /// Where the pipeline's results go.
 pub trait Egress {
-    /// Sends `frame` through a queue of `port`, and counts it there once its fate is known.
-    fn transmit(&mut self, port: &Port, queue: u32, frame: &Frame);
+    /// Sends `frame` through `port`, and counts it there once its fate is known.
+    fn transmit(&mut self, port: &Port, marks: Marks, frame: &Frame);
 
     /// Passes a packet to the controllers.
     fn packet_in(&mut self, packet: PacketIn);
 
-    /// Sends whatever was held back to make a batch.
+    /// Passes work to the control side.
+    fn errand(&mut self, errand: Errand);
+
+    /// Sends whatever was held back to make a batch. No [`Batch`] may be open.
     fn flush(&mut self) {}
 }
 
 /// Why a packet goes to the controllers.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 #[non_exhaustive]
 pub enum PuntReason {
     /// No rule matched, in a table with [`Miss::Unset`](crate::Miss::Unset).
@@ -73,10 +94,10 @@ pub struct PacketIn {
     pub table: TableId,
     /// The cookie of the rule that sent it, if one rule did.
     pub cookie: Option<u64>,
-    /// Its metadata.
-    pub metadata: u64,
-    /// Its tunnel id.
-    pub tunnel_id: u64,
+    /// Its port, and those of its metadata, tunnel id and registers that are not zero.
+    pub context: Match,
+    /// The id of the controllers that it is for.
+    pub controller: u16,
     /// How much of it an output action asked for, should it be buffered.
     pub max_len: Option<u16>,
 }
@@ -100,7 +121,7 @@ pub(crate) struct Pipeline {
     pub(crate) ports: Vec<Port>,
     pub(crate) groups: BTreeMap<GroupId, Group>,
     pub(crate) meters: BTreeMap<MeterId, Meter>,
-    pub(crate) addresses: MacTable,
+    pub(crate) bridge: Bridge,
     pub(crate) fragments: Fragments,
     /// Whether anyone wants the packets that miss in a table with no setting.
     pub(crate) punt_misses: bool,
@@ -117,7 +138,7 @@ impl Pipeline {
             ports: Vec::new(),
             groups: BTreeMap::new(),
             meters: BTreeMap::new(),
-            addresses: MacTable::default(),
+            bridge: Bridge::default(),
             fragments: Fragments::default(),
             punt_misses: false,
             fail_open: false,
@@ -179,6 +200,19 @@ impl Batch<'_> {
         scratch: &mut Scratch,
         egress: &mut dyn Egress,
     ) {
+        self.receive_tunnelled(in_port, 0, frame, scratch, egress);
+    }
+
+    /// The same for one that came with a tunnel's key.
+    #[inline]
+    pub fn receive_tunnelled(
+        &self,
+        in_port: PortNo,
+        tunnel_id: u64,
+        frame: &mut Frame,
+        scratch: &mut Scratch,
+        egress: &mut dyn Egress,
+    ) {
         let Some(port) = self.pipeline.port(in_port) else { return };
         let Some(mut packet) = Packet::new(frame, in_port) else {
             return port.counters.malformed();
@@ -187,27 +221,30 @@ impl Batch<'_> {
             return port.counters.malformed();
         }
         let count = packet.frame.count();
-        packet.arrived = count;
         port.counters.received(count);
-        let config = port.info.config;
-        let for_bridges = || packet.frame.bytes().starts_with(&[0x01, 0x80, 0xc2, 0, 0, 0]);
-        if config.intersects(PortConfig::NO_RECEIVE | PortConfig::NO_RECEIVE_STP)
-            && config.contains(if for_bridges() {
-                PortConfig::NO_RECEIVE_STP
-            } else {
-                PortConfig::NO_RECEIVE
-            })
-        {
-            return port.counters.not_received(count.packets);
-        }
+        let mut take = |packet: &mut Packet<'_>, scratch: &mut Scratch, count: Count| {
+            packet.arrived = count;
+            let admitted = port.bridging.policers.iter().all(|meter| meter.admit(packet, self.now));
+            if !admitted {
+                return port.counters.not_received(count.packets);
+            }
+            if packet.arrived != count {
+                port.counters.not_received(count.packets - packet.arrived.packets);
+            }
+            if tunnel_id != 0 {
+                packet.set(Field::TunnelId, tunnel_id.into());
+            }
+            Walk::new(&self.pipeline, scratch, egress, self.now).arrive(packet, port);
+        };
         if !packet.is_tunnelled_bundle() {
-            return Walk::new(&self.pipeline, scratch, egress, self.now).start(&mut packet);
+            return take(&mut packet, scratch, count);
         }
         let mut segment = scratch.0.pop().unwrap_or_default();
         for index in 0..count.packets as usize {
             packet.tunnel_segment_into(index, &mut segment);
+            let count = segment.count();
             if let Some(mut packet) = Packet::new(&mut segment, in_port) {
-                Walk::new(&self.pipeline, scratch, egress, self.now).start(&mut packet);
+                take(&mut packet, scratch, count);
             }
         }
         scratch.0.push(segment);

@@ -1,17 +1,13 @@
 //! Where an output action sends a packet.
 
 use bytes::Bytes;
-use flowtable::Field;
 
-use super::PacketIn;
+use super::errand::{Errand, Task};
 use super::walk::{Origin, Walk};
+use super::{PacketIn, TraceStep};
 use crate::frame::Packet;
 use crate::port::{Port, PortConfig};
-use crate::{Frame, PortNo};
-
-const MULTICAST: u64 = 1 << 40;
-/// 01:80:c2:00:00:0x is for the neighbour alone (spanning tree, LACP, LLDP).
-const LINK_LOCAL: u64 = 0x0180_c200_0000;
+use crate::{Frame, Marks, PortNo};
 
 impl Walk<'_> {
     #[inline]
@@ -27,63 +23,70 @@ impl Walk<'_> {
             PortNo::NORMAL => self.normal(packet),
             PortNo::FLOOD => self.flood(packet, PortConfig::NO_FLOOD),
             PortNo::ALL => self.flood(packet, PortConfig::empty()),
-            PortNo::CONTROLLER => self.punt(packet, origin, Some(max_len)),
-            _ if to == packet.in_port() => {}
+            PortNo::CONTROLLER => self.punt(packet, origin, Some(max_len), 0),
+            _ if to == packet.in_port() => self.remark("skipping output to input port"),
             _ => self.unicast(packet, to),
         }
     }
 
     #[inline]
-    fn unicast(&mut self, packet: &Packet<'_>, to: PortNo) {
+    fn unicast(&mut self, packet: &mut Packet<'_>, to: PortNo) {
         match self.pipeline.port(to) {
-            Some(port) if port.info.config.contains(PortConfig::NO_FORWARD) => {
-                port.counters.not_sent(packet.frame.count().packets);
-            }
-            Some(port) => self.transmit(packet, port),
-            None => {}
+            Some(port) => self.send(packet, port),
+            None => self.remark("there is no such port"),
         }
     }
 
-    fn flood(&mut self, packet: &Packet<'_>, excluded: PortConfig) {
+    fn flood(&mut self, packet: &mut Packet<'_>, excluded: PortConfig) {
         let excluded = excluded | PortConfig::NO_FORWARD | PortConfig::DOWN;
         for port in &self.pipeline.ports {
             if port.info.number != packet.in_port() && !port.info.config.intersects(excluded) {
-                self.transmit(packet, port);
+                self.send(packet, port);
             }
         }
     }
 
-    /// A learning bridge, with every port a trunk.
-    pub(super) fn normal(&mut self, packet: &mut Packet<'_>) {
-        let (in_port, key) = (packet.in_port(), packet.key());
-        let (source, destination) = (key.get(Field::EthSrc) as u64, key.get(Field::EthDst) as u64);
-        let vlan = key.get(Field::VlanVid) as u16 & 0xfff;
-        if destination & !0xf == LINK_LOCAL {
-            return;
+    /// Sends the packet through `port`, if that may have it.
+    #[inline]
+    pub(super) fn send(&mut self, packet: &mut Packet<'_>, port: &Port) {
+        let is_protected = |port: &Port| port.bridging.settings.protected;
+        if port.info.config.contains(PortConfig::NO_FORWARD) {
+            port.counters.not_sent(packet.arrived.packets);
+            return self.remark("the port is set not to forward");
+        } else if port.info.is_blocked() {
+            return self.remark("spanning tree blocks the port");
+        } else if is_protected(port)
+            && self.pipeline.port(packet.in_port()).is_some_and(is_protected)
+        {
+            return self.remark("both ports are protected");
         }
-        let addresses = &self.pipeline.addresses;
-        if source & MULTICAST == 0 && in_port.is_ordinary() {
-            addresses.learn(vlan, source, in_port, self.now);
+        self.record(|| TraceStep::Sent(port.info.number, packet.key().clone().into()));
+        let marks = packet.marks();
+        if packet.kernel_can_send() {
+            self.transmit(port, marks, packet.frame);
+        } else {
+            self.each_segment(packet, |walk, frame| walk.transmit(port, marks, frame));
         }
-        match addresses.find(vlan, destination, self.now) {
-            Some(port) if port == in_port => {}
-            Some(port) => self.unicast(packet, port),
-            None => self.flood(packet, PortConfig::NO_FLOOD),
-        }
+        self.mirror(packet, port, port.bridging.mirrors_out);
     }
 
     #[inline]
-    fn transmit(&mut self, packet: &Packet<'_>, port: &Port) {
-        if packet.kernel_can_send() {
-            self.egress.transmit(port, packet.queue, packet.frame);
-        } else {
-            self.each_segment(packet, |walk, frame| {
-                walk.egress.transmit(port, packet.queue, frame)
-            });
+    fn transmit(&mut self, port: &Port, marks: Marks, frame: &Frame) {
+        if !self.has_taught {
+            return self.egress.transmit(port, marks, frame);
         }
+        let mut copy = Frame::default();
+        copy.copy_from(frame);
+        self.egress.errand(Errand(Task::Release(port.info.number, marks, copy)));
     }
 
-    pub(super) fn punt(&mut self, packet: &Packet<'_>, origin: Origin, max_len: Option<u16>) {
+    pub(super) fn punt(
+        &mut self,
+        packet: &mut Packet<'_>,
+        origin: Origin,
+        max_len: Option<u16>,
+        controller: u16,
+    ) {
         let in_port = packet.in_port();
         if self
             .pipeline
@@ -92,7 +95,7 @@ impl Walk<'_> {
         {
             return;
         }
-        let field = |field| packet.get(field).unwrap_or_default() as u64;
+        self.record(|| TraceStep::Sent(PortNo::CONTROLLER, packet.key().clone().into()));
         self.each_segment(packet, |walk, frame| {
             walk.egress.packet_in(PacketIn {
                 frame: Bytes::copy_from_slice(frame.bytes()),
@@ -100,8 +103,8 @@ impl Walk<'_> {
                 reason: origin.reason,
                 table: origin.table,
                 cookie: origin.cookie,
-                metadata: field(Field::Metadata),
-                tunnel_id: field(Field::TunnelId),
+                context: packet.context(),
+                controller,
                 max_len,
             });
         });

@@ -5,11 +5,15 @@ use std::sync::atomic::Ordering::Relaxed;
 
 use flowtable::{Field, Rule};
 
-use super::{ActionSet, Egress, Fragments, Pipeline, PuntReason, Scratch};
+use super::errand::{Errand, Task};
+use super::{ActionSet, Egress, Fragments, Pipeline, PuntReason, Scratch, TraceStep};
 use crate::flow::Flow;
 use crate::frame::Packet;
 use crate::group::{Branch, Group};
-use crate::{Action, Bucket, GroupId, GroupKind, Miss, PortNo, TableId, Time};
+use crate::{
+    Action, Bucket, FlowInfo, FlowMod, GroupId, GroupKind, Learn, Miss, PortNo, Subfield, TableId,
+    Time,
+};
 
 /// How deeply resubmits and groups may nest.
 const MAX_DEPTH: u32 = 64;
@@ -33,6 +37,14 @@ pub(super) struct Walk<'a> {
     pub(super) scratch: &'a mut Scratch,
     pub(super) egress: &'a mut dyn Egress,
     pub(super) now: Time,
+    /// Where the steps go, if the packet is only being traced.
+    pub(super) trace: Option<&'a mut Vec<(u32, TraceStep)>>,
+    /// A bit for each mirror that has had its copy.
+    pub(super) mirrored: u32,
+    /// Whether a rule learned from this packet is still on its way to its table.
+    pub(super) has_taught: bool,
+    /// Whether it was an exit that broke off the actions.
+    exited: bool,
     /// Belongs to the copy of the packet that is being worked on.
     set: ActionSet<'a>,
     depth: u32,
@@ -47,19 +59,49 @@ impl<'a> Walk<'a> {
         egress: &'a mut dyn Egress,
         now: Time,
     ) -> Self {
-        Self { pipeline, scratch, egress, now, set: ActionSet::default(), depth: 0, budget: BUDGET }
+        Self {
+            pipeline,
+            scratch,
+            egress,
+            now,
+            trace: None,
+            mirrored: 0,
+            has_taught: false,
+            exited: false,
+            set: ActionSet::default(),
+            depth: 0,
+            budget: BUDGET,
+        }
+    }
+
+    #[inline]
+    pub(super) fn record(&mut self, step: impl FnOnce() -> TraceStep) {
+        if let Some(trace) = &mut self.trace {
+            trace.push((self.depth, step()));
+        }
+    }
+
+    #[inline]
+    pub(super) fn remark(&mut self, text: &'static str) {
+        self.record(|| TraceStep::Remark(text));
     }
 
     /// Takes a packet through the whole pipeline.
     pub(super) fn start(&mut self, packet: &mut Packet<'_>) {
         if packet.is_fragment() && self.pipeline.fragments == Fragments::Drop {
-            return;
+            return self.remark("the switch is set to drop fragments");
         }
         if self.pipeline.fail_open {
+            self.remark("without its controller, the switch acts as a learning bridge");
             return self.normal(packet);
         }
-        if let Continue(origin) = self.tables(packet, TableId::FIRST, None) {
-            self.finish(packet, origin);
+        match self.tables(packet, TableId::FIRST, None) {
+            Continue(origin) => self.finish(packet, origin),
+            Break(()) if std::mem::take(&mut self.exited) => self.finish(
+                packet,
+                Origin { table: TableId::FIRST, cookie: None, reason: PuntReason::Action },
+            ),
+            Break(()) => {}
         }
     }
 
@@ -74,6 +116,7 @@ impl<'a> Walk<'a> {
     #[inline]
     fn finish(&mut self, packet: &mut Packet<'_>, mut origin: Origin) {
         if !self.set.is_empty() {
+            self.remark("carrying out the action set");
             if origin.reason != PuntReason::TableMissRule {
                 origin = Origin { cookie: None, reason: PuntReason::ActionSet, ..origin };
             }
@@ -96,6 +139,7 @@ impl<'a> Walk<'a> {
             let count = packet.arrived;
             let as_port = resubmit.take();
             let Some(rule) = self.lookup(packet, table, as_port, count.packets) else {
+                self.record(|| TraceStep::Miss(table));
                 let origin = |reason| Origin { table, cookie: None, reason };
                 match (stage.miss, TableId::new(table.get() + 1)) {
                     _ if as_port.is_some() => {}
@@ -104,15 +148,17 @@ impl<'a> Walk<'a> {
                         continue;
                     }
                     (Miss::Controller, _) => {
-                        self.punt(packet, origin(PuntReason::TableConfig), None)
+                        self.punt(packet, origin(PuntReason::TableConfig), None, 0)
                     }
                     (Miss::Unset, _) if self.pipeline.punt_misses => {
-                        self.punt(packet, origin(PuntReason::NoRule), None);
+                        self.punt(packet, origin(PuntReason::NoRule), None, 0);
                     }
                     _ => {}
                 }
                 return if nested { Continue(origin(PuntReason::NoRule)) } else { Break(()) };
             };
+            let now = self.now;
+            self.record(|| TraceStep::Hit(FlowInfo::new(table, rule, now)));
             if !stage.admits(rule, count.packets, self.now) {
                 return Break(());
             }
@@ -158,12 +204,13 @@ impl<'a> Walk<'a> {
     fn instructions(&mut self, packet: &mut Packet<'_>, flow: &'a Flow, origin: Origin) -> Step {
         let instructions = &*flow.instructions;
         let meter = instructions.meter.and_then(|id| self.pipeline.meters.get(&id));
-        if meter.is_some_and(|meter| !meter.admit(packet, self.now)) {
+        if meter.is_some_and(|meter| self.trace.is_none() && !meter.admit(packet, self.now)) {
             return Break(());
         }
         if let Some(actions) = &instructions.apply {
             self.apply(packet, actions, origin)?;
         }
+        self.record(|| TraceStep::Instructions(flow.instructions.clone()));
         if instructions.clear {
             self.set.clear();
         }
@@ -188,6 +235,7 @@ impl<'a> Walk<'a> {
 
     fn act(&mut self, packet: &mut Packet<'_>, action: &Action, origin: Origin) -> Step {
         self.spend(1)?;
+        self.record(|| TraceStep::Action(action.clone()));
         match *action {
             Action::Output(PortNo::TABLE, _) => {
                 self.on_copy(packet, |walk, copy| walk.start(copy))?
@@ -205,8 +253,30 @@ impl<'a> Walk<'a> {
                 walk.tables(packet, table.unwrap_or(origin.table), Some(port)).map_continue(drop)
             })?,
             Action::SetField(field, value) => packet.set(field, value),
-            Action::Load { field, offset, bits, value } => {
-                packet.set_masked(field, u128::from(value) << offset, ((1 << bits) - 1) << offset);
+            Action::SetOperand(operand, value) => {
+                self.require(packet.write(Subfield::whole(operand), value.into()))?
+            }
+            Action::Load(to, value) => self.require(packet.write(to, value.into()))?,
+            Action::Move(from, to) => {
+                let value = packet.read(from);
+                self.require(packet.write(to, value))?
+            }
+            Action::OutputTo(from, max_len) => match PortNo::held_in(packet.read(from)) {
+                Some(port) => self.output(packet, port, max_len, origin),
+                None => self.remark("that is no port"),
+            },
+            Action::Controller { id, reason, max_len } => {
+                self.punt(packet, Origin { reason, ..origin }, Some(max_len), id)
+            }
+            Action::Learn(ref learn) => {
+                self.spend(NESTING_COST)?;
+                self.learn(packet, learn)
+            }
+            Action::Note(_) => {}
+            Action::PopQueue => packet.queue = 0,
+            Action::Exit => {
+                self.exited = true;
+                return Break(());
             }
             Action::SetTransportSrc(port) => {
                 packet.set_port([Field::TcpSrc, Field::UdpSrc, Field::SctpSrc], port)
@@ -234,11 +304,35 @@ impl<'a> Walk<'a> {
         Continue(())
     }
 
+    /// A rule that is there already is renewed on the spot. A new one takes the control side.
+    fn learn(&mut self, packet: &mut Packet<'_>, learn: &Learn) {
+        if self.trace.is_some() {
+            return self.remark("a trace learns nothing");
+        }
+        let Learn { table, priority, settings, .. } = *learn;
+        let (matcher, instructions) = learn.rule(packet);
+        let known = self.pipeline.stages[table.index()]
+            .table
+            .as_ref()
+            .and_then(|rules| rules.find(&matcher, priority));
+        match known.map(Rule::value) {
+            Some(flow) if flow.settings == settings && *flow.instructions == instructions => {
+                flow.renew(self.now)
+            }
+            _ => {
+                let command = FlowMod::Add(table, matcher, priority, settings, instructions);
+                self.egress.errand(Errand(Task::Learn(command.into())));
+                self.has_taught = true;
+            }
+        }
+    }
+
     fn decrement(&mut self, packet: &mut Packet<'_>, field: Field, origin: Origin) -> Step {
         if packet.decrement(field) {
             return Continue(());
         }
-        self.punt(packet, Origin { reason: PuntReason::InvalidTtl, ..origin }, None);
+        self.remark("the TTL has run out");
+        self.punt(packet, Origin { reason: PuntReason::InvalidTtl, ..origin }, None, 0);
         Break(())
     }
 
@@ -305,7 +399,7 @@ impl<'a> Walk<'a> {
         let mut spare = self.scratch.0.pop().unwrap_or_default();
         let set = std::mem::take(&mut self.set);
         work(self, &mut packet.copy_into(&mut spare));
-        self.set = set;
+        (self.set, self.exited) = (set, false);
         self.scratch.0.push(spare);
         if self.budget == 0 { Break(()) } else { Continue(()) }
     }
@@ -332,7 +426,8 @@ impl<'a> Walk<'a> {
         if within_limit {
             return Continue(());
         }
-        if std::mem::take(&mut self.budget) > 0 {
+        self.remark("dropped for looping too long, or for too many tags");
+        if std::mem::take(&mut self.budget) > 0 && self.trace.is_none() {
             self.pipeline.overruns.fetch_add(1, Relaxed);
         }
         Break(())

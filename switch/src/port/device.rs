@@ -9,8 +9,9 @@ use parking_lot::Mutex;
 
 use super::packet_socket::{PacketSocket, check};
 use super::pnet_channel::PnetChannel;
+use super::queues::Queues;
 use super::ring::Ring;
-use super::{Link, Medium, link, tap, virtio};
+use super::{Link, Medium, PortCounters, QueueInfo, link, tap, virtio};
 use crate::Frame;
 
 /// The largest IP packet, and room for the headers in front of it.
@@ -103,6 +104,7 @@ enum Io {
 pub struct Device {
     index: u32,
     io: Io,
+    pub(super) queues: Queues,
 }
 
 impl Device {
@@ -122,7 +124,7 @@ impl Device {
                 }
                 Driver::Pnet => Io::Pnet(PnetChannel::new(&socket, &link)?, socket),
             };
-            Ok((Arc::new(Self { index: link.index, io }), link))
+            Ok((Arc::new(Self { index: link.index, io, queues: Queues::default() }), link))
         };
         open().map_err(|error| OpenError::new(name, &error, "CAP_NET_RAW"))
     }
@@ -142,7 +144,10 @@ impl Device {
                 _ => error,
             })?;
             let link = Link::by_name(name)?;
-            Ok((Arc::new(Self { index: link.index, io: Io::Tap(file) }), link))
+            Ok((
+                Arc::new(Self { index: link.index, io: Io::Tap(file), queues: Queues::default() }),
+                link,
+            ))
         };
         open().map_err(|error| OpenError::new(name, &error, "CAP_NET_ADMIN"))
     }
@@ -190,6 +195,18 @@ impl Device {
         (!matches!(self.io, Io::Pnet(..))).then(|| write_vectored(self, &parts))
     }
 
+    /// Takes a frame for one of its queues, if there is one, and sends those that are due.
+    pub(super) fn serve_queues(&self, new: Option<(u32, &Frame)>, counters: &PortCounters) {
+        let dropped = self.queues.serve(new, |frame| {
+            let sent = self.send_in_place(frame).unwrap_or_else(|| {
+                let whole = [&virtio::encode(&frame.offload), frame.bytes()].concat();
+                self.send_many([&whole[..]].into_iter()) == 1
+            });
+            counters.settle(sent, frame.count());
+        });
+        counters.not_sent(dropped);
+    }
+
     fn socket(&self) -> Option<&PacketSocket> {
         match &self.io {
             Io::Ring(_, socket) | Io::Pnet(_, socket) => Some(socket),
@@ -217,6 +234,10 @@ impl Medium for Device {
             tracing::warn!("cannot switch interface {} on or off: {error}", self.index);
         }
         enabled && Link::by_index(self.index).is_ok_and(|link| link.carrier)
+    }
+
+    fn queues(&self) -> Vec<QueueInfo> {
+        self.queues.list()
     }
 
     fn take_lost(&self) -> u64 {

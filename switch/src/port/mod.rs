@@ -1,25 +1,36 @@
 //! Ports: what the core knows of them, and the shell that joins them to Linux interfaces.
 //!
-//! The core sees a [`Port`] and its [`Medium`]. The shell's medium is a [`Device`], a packet
-//! socket or a TAP; [`Workers`] read from devices, and a [`Transmitter`] writes to them.
+//! The core sees a [`Port`] and its [`Medium`]. The shell's media are a [`Device`] (a packet
+//! socket or a TAP), a [`Patch`] and a [`Tunnel`]. [`Workers`] read from them, and a
+//! [`Transmitter`] writes to them.
 
 #![allow(unsafe_code, reason = "packet rings and batched sends have no safe interface")]
 
 mod clock;
 mod device;
+mod forwarding;
 mod link;
 mod model;
 mod packet_socket;
+mod patch;
 mod pnet_channel;
+mod punt;
+mod queues;
 mod ring;
+mod shaper;
 mod tap;
 mod transmit;
 mod virtio;
+mod vxlan;
 mod workers;
 
 pub use clock::{instant, now};
 pub use device::{Device, Driver, OpenError, check_privilege};
 pub use link::{Link, LinkEvent, LinkWatch};
 pub use model::{Medium, Port, PortConfig, PortCounters, PortInfo, PortStats};
-pub use transmit::{PuntQueue, Transmitter};
-pub use workers::{Attachment, Workers};
+pub use patch::Patch;
+pub use punt::{Punt, PuntQueue};
+pub use shaper::{Qos, QueueInfo, QueueSettings};
+pub use transmit::Transmitter;
+pub use vxlan::{Tunnel, TunnelSettings};
+pub use workers::{Attachment, Inlet, Workers};

@@ -2,11 +2,14 @@
 
 use std::any::Any;
 use std::sync::Arc;
-use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+use std::sync::atomic::AtomicU64;
+use std::sync::atomic::Ordering::Relaxed;
 use std::time::Duration;
 
+use super::QueueInfo;
+use crate::bridging::BridgePort;
 use crate::token_bucket::Counter;
-use crate::{Count, PortNo, Time};
+use crate::{Count, PortNo, StpState, Time};
 
 bitflags::bitflags! {
     /// A port's settings. The bits are OpenFlow 1.0's, of which later versions keep a part.
@@ -45,6 +48,8 @@ pub struct PortInfo {
     pub carrier: bool,
     /// Its speed in Mb/s; zero if unknown.
     pub speed: u32,
+    /// What spanning tree lets it do, if it takes part.
+    pub spanning_tree: Option<StpState>,
 }
 
 impl PortInfo {
@@ -57,7 +62,14 @@ impl PortInfo {
             config: PortConfig::empty(),
             carrier: true,
             speed: 0,
+            spanning_tree: None,
         }
+    }
+
+    /// Whether spanning tree keeps it from forwarding.
+    #[inline]
+    pub fn is_blocked(&self) -> bool {
+        self.spanning_tree.is_some_and(|state| state != StpState::Forwarding)
     }
 
     /// Whether it can carry frames.
@@ -71,6 +83,11 @@ pub trait Medium: Any + Send + Sync {
     /// Switches the medium on or off, and says whether it then has a link.
     fn set_enabled(&self, enabled: bool) -> bool {
         enabled
+    }
+
+    /// Its queues, if it has any but the default.
+    fn queues(&self) -> Vec<QueueInfo> {
+        Vec::new()
     }
 
     /// How many frames it lost before the switch could read them, since the last call.
@@ -88,6 +105,7 @@ pub struct Port {
     pub(crate) counters: Arc<PortCounters>,
     pub(crate) medium: Arc<dyn Medium>,
     pub(crate) added: Time,
+    pub(crate) bridging: BridgePort,
 }
 
 impl Port {
@@ -144,6 +162,11 @@ impl PortCounters {
     }
 
     #[inline]
+    pub(super) fn settle(&self, sent: bool, count: Count) {
+        if sent { self.sent(count) } else { self.not_sent(count.packets) }
+    }
+
+    #[inline]
     pub(crate) fn received(&self, count: Count) {
         self.received.add(count);
     }
@@ -167,7 +190,7 @@ pub struct PortStats {
     pub received: Count,
     /// Traffic that left.
     pub sent: Count,
-    /// Frames lost in a full receive queue, or dropped by the port's settings.
+    /// Frames lost in a full receive queue, policed, or dropped by the port's settings.
     pub receive_drops: u64,
     /// Frames that were no frames.
     pub receive_errors: u64,

@@ -3,61 +3,16 @@
 use std::any::Any;
 use std::ops::Range;
 use std::sync::Arc;
-use std::sync::atomic::{AtomicU64, AtomicUsize, Ordering::Relaxed};
-
-use crossbeam::queue::SegQueue;
 
 use super::packet_socket::SEND_BATCH;
-use super::{Device, Port, PortCounters, virtio};
-use crate::{Count, Egress, Frame, PacketIn};
+use super::patch::Crossings;
+use super::{Device, Patch, Port, PortCounters, Punt, PuntQueue, Tunnel, now, virtio};
+use crate::{Count, Egress, Errand, Frame, Marks, PacketIn, Scratch};
 
 /// Above this, copying a frame costs more than the system call that batching would save.
 const LONGEST_BATCHED: usize = 2048;
 /// A batch is sent early once it holds this much, so that it stays in the cache.
 const STAGING_LIMIT: usize = 128 << 10;
-
-/// The most memory that one switch's waiting packet-ins take.
-const PUNT_BYTES: usize = 4 << 20;
-
-/// Packet-ins on their way from forwarding threads to the control side. When it is full they
-/// are dropped and counted, so a slow controller never holds up forwarding.
-pub struct PuntQueue {
-    packets: SegQueue<PacketIn>,
-    bytes: AtomicUsize,
-    dropped: AtomicU64,
-    wake: Box<dyn Fn() + Send + Sync>,
-}
-
-fn footprint(packet: &PacketIn) -> usize {
-    packet.frame.len() + size_of::<PacketIn>()
-}
-
-impl PuntQueue {
-    /// A queue that calls `wake` when it has something.
-    pub fn new(wake: impl Fn() + Send + Sync + 'static) -> Self {
-        Self { packets: SegQueue::new(), bytes: 0.into(), dropped: 0.into(), wake: Box::new(wake) }
-    }
-
-    fn push(&self, packet: PacketIn) {
-        if self.bytes.load(Relaxed) >= PUNT_BYTES {
-            self.dropped.fetch_add(1, Relaxed);
-            return;
-        }
-        self.bytes.fetch_add(footprint(&packet), Relaxed);
-        self.packets.push(packet);
-        (self.wake)();
-    }
-
-    /// Takes the oldest packet.
-    pub fn pop(&self) -> Option<PacketIn> {
-        self.packets.pop().inspect(|packet| _ = self.bytes.fetch_sub(footprint(packet), Relaxed))
-    }
-
-    /// How many packets found the queue full.
-    pub fn dropped(&self) -> u64 {
-        self.dropped.load(Relaxed)
-    }
-}
 
 struct Destination {
     device: Arc<Device>,
@@ -70,18 +25,22 @@ struct Staged {
     count: Count,
 }
 
-/// Sends to the [`Device`]s of one switch at a time. Frames may wait until [`Egress::flush`].
+/// Sends to the media of one switch at a time. Frames may wait until [`Egress::flush`].
 pub struct Transmitter {
     punts: Arc<PuntQueue>,
     destinations: Vec<Destination>,
     frames: Vec<Staged>,
     bytes: Vec<u8>,
+    crossings: Crossings,
+    scratch: Scratch,
+    segment: Frame,
 }
 
 impl Transmitter {
     /// A transmitter whose packet-ins go to `punts`.
     pub fn new(punts: Arc<PuntQueue>) -> Self {
-        Self { punts, destinations: Vec::new(), frames: Vec::new(), bytes: Vec::new() }
+        let (destinations, frames, bytes, crossings, scratch, segment) = Default::default();
+        Self { punts, destinations, frames, bytes, crossings, scratch, segment }
     }
 
     /// Turns to another switch.
@@ -105,23 +64,19 @@ impl Transmitter {
             Some(self.destinations.len() - 1)
         })
     }
-}
 
-impl Egress for Transmitter {
-    /// A device has one queue, which takes the frames of all.
     #[inline]
-    fn transmit(&mut self, port: &Port, _queue: u32, frame: &Frame) {
+    fn stage(&mut self, port: &Port, frame: &Frame) {
         let count = frame.count();
         let long = frame.len() > LONGEST_BATCHED;
         if long || self.bytes.len() > STAGING_LIMIT || self.destinations.len() >= SEND_BATCH {
-            self.flush();
+            self.send_staged();
         }
         let Some(destination) = self.destination(port) else {
             return port.counters().not_sent(count.packets);
         };
         match long.then(|| self.destinations[destination].device.send_in_place(frame)).flatten() {
-            Some(true) => port.counters().sent(count),
-            Some(false) => port.counters().not_sent(count.packets),
+            Some(sent) => port.counters().settle(sent, count),
             None => {
                 let start = self.bytes.len();
                 self.bytes.extend_from_slice(&virtio::encode(&frame.offload));
@@ -131,11 +86,7 @@ impl Egress for Transmitter {
         }
     }
 
-    fn packet_in(&mut self, packet: PacketIn) {
-        self.punts.push(packet);
-    }
-
-    fn flush(&mut self) {
+    fn send_staged(&mut self) {
         self.frames.sort_unstable_by_key(|frame| (frame.destination, frame.bytes.start));
         for mut rest in self.frames.chunk_by(|a, b| a.destination == b.destination) {
             let Destination { device, counters } = &self.destinations[rest[0].destination];
@@ -152,5 +103,51 @@ impl Egress for Transmitter {
         self.frames.clear();
         self.bytes.clear();
         self.destinations.clear();
+    }
+}
+
+impl Egress for Transmitter {
+    #[inline]
+    fn transmit(&mut self, port: &Port, marks: Marks, frame: &Frame) {
+        let (medium, counters): (&dyn Any, _) = (&**port.medium(), port.counters());
+        if let Some(device) = medium.downcast_ref::<Device>() {
+            if device.queues.are_active() {
+                device.serve_queues(Some((marks.queue, frame)), counters)
+            } else {
+                self.stage(port, frame)
+            }
+        } else if let Some(tunnel) = medium.downcast_ref::<Tunnel>() {
+            for index in 0..frame.count().packets as usize {
+                frame.segment_into(index, &mut self.segment);
+                counters.settle(tunnel.send(&self.segment, marks.tunnel_id), self.segment.count());
+            }
+        } else {
+            let crosses = medium
+                .downcast_ref::<Patch>()
+                .is_some_and(|patch| self.crossings.add(patch, frame));
+            counters.settle(crosses, frame.count());
+        }
+    }
+
+    fn packet_in(&mut self, packet: PacketIn) {
+        self.punts.push(Punt::PacketIn(packet));
+    }
+
+    fn errand(&mut self, errand: Errand) {
+        self.punts.push(Punt::Errand(errand));
+    }
+
+    fn flush(&mut self) {
+        let mut home = None;
+        while let Some(mut crossing) = self.crossings.next() {
+            let (to, mut scratch) = (&crossing.to, std::mem::take(&mut self.scratch));
+            home.get_or_insert_with(|| self.punts.clone());
+            self.punt_to(&to.punts);
+            to.forwarder.batch(now()).receive(to.number, &mut crossing.frame, &mut scratch, self);
+            self.scratch = scratch;
+            self.crossings.recycle(crossing.frame);
+        }
+        home.inspect(|home| self.punt_to(home));
+        self.send_staged();
     }
 }

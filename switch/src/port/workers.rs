@@ -1,40 +1,39 @@
 //! The forwarding threads. Each waits on its share of the ports of all switches, so the cost
 //! follows the traffic, and an idle thread sleeps.
-//!
-//! A frame is read, looked up and sent by one thread. veth delivers it to the next switch
-//! before the send returns, so a thread that serves both takes it on without sleeping.
 
+use std::collections::BTreeMap;
+use std::collections::btree_map::Entry;
 use std::io;
+use std::net::SocketAddr;
 use std::sync::Arc;
 use std::thread::JoinHandle;
 
-use crossbeam::channel::{Receiver, Sender, unbounded};
-use nix::sys::epoll::{Epoll, EpollCreateFlags, EpollEvent, EpollFlags, EpollTimeout};
+use crossbeam::channel::{Sender, unbounded};
 use nix::sys::eventfd::{EfdFlags, EventFd};
 
-use super::device::Arrival;
-use super::{Device, PortCounters, PuntQueue, Transmitter, now};
-use crate::{Egress, Forwarder, Frame, PortNo, Scratch};
+use super::forwarding::{Forwarding, Order, Source};
+use super::vxlan::TunnelSocket;
+use super::{Device, PortCounters, PuntQueue, Qos, Tunnel, TunnelSettings};
+use crate::{Forwarder, PortNo};
 
-/// A port's turn ends after this many frames or bytes, so that others and changes get theirs.
-const TURN_FRAMES: usize = 64;
-const TURN_BYTES: usize = 256 << 10;
-
-/// The token of the descriptor that says "look at your orders".
-const ORDERS: u64 = u64::MAX;
-
-struct Source {
-    device: Arc<Device>,
-    number: PortNo,
-    counters: Arc<PortCounters>,
-    forwarder: Forwarder,
-    punts: Arc<PuntQueue>,
+/// A port's way into its switch.
+pub struct Inlet {
+    pub(super) number: PortNo,
+    pub(super) counters: Arc<PortCounters>,
+    pub(super) forwarder: Forwarder,
+    pub(super) punts: Arc<PuntQueue>,
 }
 
-enum Order {
-    Attach(usize, Source),
-    Detach(usize),
-    Stop,
+impl Inlet {
+    /// For the port with this number and these counters.
+    pub fn new(
+        number: PortNo,
+        counters: Arc<PortCounters>,
+        forwarder: Forwarder,
+        punts: Arc<PuntQueue>,
+    ) -> Arc<Self> {
+        Arc::new(Self { number, counters, forwarder, punts })
+    }
 }
 
 struct Worker {
@@ -53,158 +52,113 @@ impl Worker {
     }
 }
 
-/// A device that [`Workers`] are reading.
-#[derive(Debug)]
+/// A thread, and a place among its sources.
+#[derive(Clone, Copy)]
+struct Place(usize, usize);
+
+/// A device that [`Workers`] are serving.
 pub struct Attachment {
-    worker: usize,
-    place: usize,
+    device: Arc<Device>,
+    inlet: Arc<Inlet>,
+    frames: Place,
+    queues: Option<Place>,
 }
 
 /// A set of forwarding threads. They stop when it is dropped.
-pub struct Workers(Vec<Worker>);
+pub struct Workers {
+    threads: Vec<Worker>,
+    tunnels: BTreeMap<SocketAddr, (Arc<TunnelSocket>, Place)>,
+}
+
+fn assign(threads: &mut [Worker], source: Source) -> Place {
+    let worker = (0..threads.len()).min_by_key(|&worker| threads[worker].places.len()).unwrap_or(0);
+    let place = threads[worker].places.insert(());
+    threads[worker].order(Order::Attach(place, source));
+    Place(worker, place)
+}
 
 impl Workers {
     /// Starts `count` threads, or one if that is zero.
     pub fn start(count: usize) -> io::Result<Self> {
         let start = |number| {
-            let epoll = Epoll::new(EpollCreateFlags::EPOLL_CLOEXEC)?;
             let bell =
                 Arc::new(EventFd::from_flags(EfdFlags::EFD_CLOEXEC | EfdFlags::EFD_NONBLOCK)?);
-            epoll.add(&bell, EpollEvent::new(EpollFlags::EPOLLIN, ORDERS))?;
             let (orders, inbox) = unbounded();
-            let forwarding = Forwarding {
-                epoll,
-                bell: bell.clone(),
-                inbox,
-                sources: Vec::new(),
-                frame: Frame::default(),
-                scratch: Scratch::default(),
-                transmitter: Transmitter::new(Arc::new(PuntQueue::new(|| {}))),
-            };
+            let forwarding = Forwarding::new(bell.clone(), inbox)?;
             let thread = std::thread::Builder::new()
                 .name(format!("forward-{number}"))
                 .spawn(|| forwarding.run())?;
             Ok(Worker { orders, bell, places: slab::Slab::new(), thread })
         };
-        (0..count.max(1)).map(start).collect::<io::Result<_>>().map(Self)
+        let threads = (0..count.max(1)).map(start).collect::<io::Result<_>>()?;
+        Ok(Self { threads, tunnels: BTreeMap::new() })
     }
 
-    /// Starts feeding what `device` receives to `forwarder`, as the port with this number and
-    /// these counters. The thread with the fewest ports takes it.
-    pub fn attach(
-        &mut self,
-        device: Arc<Device>,
-        number: PortNo,
-        counters: Arc<PortCounters>,
-        forwarder: Forwarder,
-        punts: Arc<PuntQueue>,
-    ) -> Attachment {
-        let worker =
-            (0..self.0.len()).min_by_key(|&worker| self.0[worker].places.len()).unwrap_or(0);
-        let place = self.0[worker].places.insert(());
-        self.0[worker]
-            .order(Order::Attach(place, Source { device, number, counters, forwarder, punts }));
-        Attachment { worker, place }
+    fn release(&mut self, Place(worker, place): Place) {
+        self.threads[worker].places.remove(place);
+        self.threads[worker].order(Order::Detach(place));
     }
 
-    /// Stops reading a device.
+    /// Starts feeding what `device` receives to `inlet`. The least busy thread takes it.
+    pub fn attach(&mut self, device: Arc<Device>, inlet: Arc<Inlet>) -> Attachment {
+        let frames = assign(&mut self.threads, Source::Device(device.clone(), inlet.clone()));
+        Attachment { device, inlet, frames, queues: None }
+    }
+
+    /// Gives a device queues, changes them, or takes them away.
+    pub fn shape(&mut self, attachment: &mut Attachment, qos: Option<&Qos>) -> io::Result<()> {
+        let Attachment { device, inlet, queues, .. } = attachment;
+        device.queues.configure(qos)?;
+        if qos.is_some() && queues.is_none() {
+            *queues =
+                Some(assign(&mut self.threads, Source::Queues(device.clone(), inlet.clone())));
+        }
+        device.serve_queues(None, &inlet.counters);
+        Ok(())
+    }
+
+    /// Stops serving a device.
     pub fn detach(&mut self, attachment: Attachment) {
-        let worker = &mut self.0[attachment.worker];
-        worker.places.remove(attachment.place);
-        worker.order(Order::Detach(attachment.place));
+        attachment
+            .queues
+            .into_iter()
+            .chain([attachment.frames])
+            .for_each(|place| self.release(place));
+    }
+
+    /// Opens a VXLAN tunnel, and listens for it.
+    pub fn open_tunnel(&mut self, settings: TunnelSettings) -> io::Result<Arc<Tunnel>> {
+        let (socket, _) = match self.tunnels.entry(settings.local_address()) {
+            Entry::Occupied(known) => known.into_mut(),
+            Entry::Vacant(new) => {
+                let explain = |error| io::Error::other(format!("UDP {}: {error}", new.key()));
+                let socket = Arc::new(TunnelSocket::bind(*new.key()).map_err(explain)?);
+                new.insert((socket.clone(), assign(&mut self.threads, Source::Tunnels(socket))))
+            }
+        };
+        Tunnel::new(socket.clone(), settings).map(Arc::new)
+    }
+
+    /// Closes a tunnel that is no switch's port any more, and with the last one their socket.
+    pub fn close_tunnel(&mut self, tunnel: Arc<Tunnel>) {
+        tunnel.withdraw();
+        let address = Some(tunnel.settings.local_address()).filter(|_| tunnel.socket.is_unused());
+        drop(tunnel);
+        if let Some((socket, place)) = address.and_then(|address| self.tunnels.remove(&address)) {
+            self.release(place);
+            // The next tunnel may want the same port at once.
+            for _ in (0..1000).take_while(|_| Arc::strong_count(&socket) > 1) {
+                std::thread::sleep(std::time::Duration::from_micros(100));
+            }
+        }
     }
 }
 
 impl Drop for Workers {
     fn drop(&mut self) {
-        for worker in self.0.drain(..) {
+        for worker in self.threads.drain(..) {
             worker.order(Order::Stop);
             let _ = worker.thread.join();
         }
-    }
-}
-
-/// One thread's own state.
-struct Forwarding {
-    epoll: Epoll,
-    bell: Arc<EventFd>,
-    inbox: Receiver<Order>,
-    sources: Vec<Option<Source>>,
-    frame: Frame,
-    scratch: Scratch,
-    transmitter: Transmitter,
-}
-
-impl Forwarding {
-    fn run(mut self) {
-        let mut events = [EpollEvent::empty(); 64];
-        loop {
-            let ready = self.epoll.wait(&mut events, EpollTimeout::NONE).unwrap_or(0);
-            for event in &events[..ready] {
-                if event.data() != ORDERS {
-                    self.serve(event.data() as usize, event.events());
-                } else if !self.obey() {
-                    return;
-                }
-            }
-        }
-    }
-
-    /// Carries out waiting orders, and says whether to go on.
-    fn obey(&mut self) -> bool {
-        let _ = self.bell.read();
-        for order in self.inbox.try_iter() {
-            match order {
-                Order::Attach(place, source) => {
-                    if let Err(error) = self
-                        .epoll
-                        .add(&source.device, EpollEvent::new(EpollFlags::EPOLLIN, place as u64))
-                    {
-                        tracing::error!("port {} will receive nothing: {error}", source.number.0);
-                    }
-                    self.sources.resize_with(self.sources.len().max(place + 1), || None);
-                    self.sources[place] = Some(source);
-                }
-                Order::Detach(place) => {
-                    let _ =
-                        self.sources[place].take().map(|source| self.epoll.delete(&source.device));
-                }
-                Order::Stop => return false,
-            }
-        }
-        true
-    }
-
-    /// Gives one port its turn.
-    fn serve(&mut self, place: usize, events: EpollFlags) {
-        let Some(Some(source)) = self.sources.get(place) else { return };
-        if events.contains(EpollFlags::EPOLLERR) {
-            source.device.clear_error();
-        }
-        self.transmitter.punt_to(&source.punts);
-        let batch = source.forwarder.batch(now());
-        let (mut frames, mut bytes) = (0, 0);
-        while frames < TURN_FRAMES && bytes < TURN_BYTES {
-            frames += 1;
-            match source.device.receive(&mut self.frame) {
-                Arrival::Frame => {
-                    bytes += self.frame.len();
-                    batch.receive(
-                        source.number,
-                        &mut self.frame,
-                        &mut self.scratch,
-                        &mut self.transmitter,
-                    );
-                }
-                Arrival::Lost => source.counters.not_received(1),
-                Arrival::Nothing => break,
-                Arrival::Closed => {
-                    let _ = self.epoll.delete(&source.device);
-                    break;
-                }
-            }
-        }
-        drop(batch);
-        self.transmitter.flush();
     }
 }

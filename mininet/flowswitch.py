@@ -1,0 +1,125 @@
+"""flowswitch as a Mininet switch class. It needs the `flowswitch` program, and no Open vSwitch.
+
+    sudo mn --custom flowswitch.py --switch flowswitch,table=0=tcam,capacity=100
+
+    from flowswitch import FlowSwitch
+    net = Mininet(switch=FlowSwitch)
+    net.addSwitch("s1", tables=["0=tcam,capacity=100", "1=hash"], protocols="OpenFlow13")
+
+Each switch is a process of its own, so it can live in its own namespace (`mn --innamespace`).
+`flowswitch ctl`, `tables`, `trace` and `top` find it by its name, as does `ovs-ofctl`.
+"""
+
+import json
+import shutil
+import subprocess
+import time
+from collections.abc import Sequence
+from typing import Any
+
+from mininet.node import Controller, Switch
+
+__all__ = ["FlowSwitch"]
+
+_PROGRAM = "flowswitch"
+_PATIENCE = 20
+# `mn` cuts its --switch argument at commas, so a spec's options arrive one by one.
+_SPEC_OPTIONS = {
+    *("capacity", "overflow", "policy", "seed", "groups", "spill-rate"),
+    *("width", "insert-delay", "move-delay", "field", "fields"),
+}
+
+
+class FlowSwitch(Switch):  # type: ignore[misc]
+    """An OpenFlow switch with swappable flow tables."""
+
+    def __init__(
+        self,
+        name: str,
+        tables: str | Sequence[str] = (),
+        protocols: str | None = None,
+        failMode: str | None = None,
+        buffers: int = 0,
+        options: Sequence[str] = (),
+        **params: Any,
+    ) -> None:
+        """
+        tables: specs, as for `--table`. `table`, with its options as keywords, adds one.
+        protocols: the versions to offer, such as "OpenFlow13"; by default all.
+        failMode: "secure" or "standalone"; by default secure if there is a controller.
+        buffers: how many packets to keep for the controller to refer to.
+        options: further arguments of `flowswitch switch`.
+        """
+        specs = [tables] if isinstance(tables, str) else list(tables)
+        parts = [f"{key}={params.pop(key)}" for key in sorted(_SPEC_OPTIONS & params.keys())]
+        parts += ["strict"] if params.pop("strict", False) else []
+        if parts or "table" in params:
+            specs.append(",".join([params.pop("table", "tuple"), *parts]))
+        self._arguments = [*(f"--table={spec}" for spec in specs), f"--buffers={buffers}", *options]
+        self._arguments += [f"--protocols={protocols}"] if protocols else []
+        self._arguments += [f"--fail-mode={failMode}"] if failMode else []
+        self._process: subprocess.Popen[bytes] | None = None
+        super().__init__(name, **params)
+
+    @classmethod
+    def setup(cls) -> None:
+        if not shutil.which(_PROGRAM):
+            raise RuntimeError("flowswitch is not on the path (install it in /usr/local/bin)")
+
+    def _status(self) -> dict[str, Any] | None:
+        command = [_PROGRAM, "ctl", "show", self.name, "--json"]
+        done = subprocess.run(command, capture_output=True, check=False)
+        return None if done.returncode else dict(json.loads(done.stdout))
+
+    def start(self, controllers: Sequence[Controller]) -> None:
+        """Starts the switch, or starts it afresh. Its errors go to standard error."""
+        self._end()
+        if self._status():
+            raise RuntimeError(f"another switch named {self.name} is running")
+        command = [_PROGRAM, "switch", f"--name={self.name}", f"--dpid={self.dpid}"]
+        for number, interface in self.intfs.items():
+            if interface.name != "lo" and interface is not getattr(self, "controlIntf", None):
+                command.append(f"--port={number}={interface}")
+        command += [f"--controller={c.protocol}:{c.IP()}:{c.port}" for c in controllers]
+        if self.listenPort and not self.inNamespace:
+            command.append(f"--listen=ptcp:{self.listenPort}:127.0.0.1")
+        if not any(argument.startswith("--threads") for argument in self._arguments):
+            command.append("--threads=1")
+        # setpriv ends the switch should this script die without stopping it.
+        guard = ["setpriv", "--pdeathsig=TERM"] if shutil.which("setpriv") else []
+        process = self._process = self.popen(
+            [*guard, *command, *self._arguments], stdin=subprocess.DEVNULL, stdout=None, stderr=None
+        )
+        deadline = time.monotonic() + _PATIENCE
+        while not self._status():
+            if process.poll() is not None or time.monotonic() > deadline:
+                self._end()
+                raise RuntimeError(f"{self.name} did not start (see flowswitch's message above)")
+            time.sleep(0.005)
+
+    def connected(self) -> bool:
+        """Whether it has a controller, or needs none."""
+        status = self._status()
+        controllers = [each["connected"] for each in status["controllers"]] if status else [False]
+        return any(controllers) or not controllers
+
+    def dpctl(self, *args: str) -> str:
+        """Runs `flowswitch ctl`: show, add-flow, add-flows, del-flows, dump-flows, dump-ports."""
+        return str(self.cmd(_PROGRAM, "ctl", *args[:1], self.name, *args[1:]))
+
+    def _end(self) -> None:
+        if self._process:
+            self._process.terminate()
+            self._process.wait()
+            self._process = None
+
+    def stop(self, deleteIntfs: bool = True) -> None:
+        self._end()
+        super().stop(deleteIntfs)
+
+    def terminate(self) -> None:
+        self._end()
+        super().terminate()
+
+
+switches = {"flowswitch": FlowSwitch}

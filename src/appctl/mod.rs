@@ -1,0 +1,81 @@
+//! Answering `ovs-appctl`, which finds its target through a locked pid file.
+
+mod commands;
+mod pid_file;
+
+use std::os::unix::fs::PermissionsExt;
+use std::path::{Path, PathBuf};
+use std::time::Duration;
+
+use anyhow::{Context, Result};
+use pid_file::PidFile;
+use serde_json::{Value, json};
+use tokio::net::{UnixListener, UnixStream};
+use tokio::task::JoinSet;
+use tokio::time::{sleep, timeout};
+
+use crate::datapath::Directory;
+use crate::rpc::Rpc;
+
+const MAX_CLIENTS: usize = 64;
+const LONGEST_REQUEST: usize = 1 << 20;
+const PATIENCE: Duration = Duration::from_secs(60);
+
+pub(crate) struct Control {
+    listener: UnixListener,
+    path: PathBuf,
+    _pid_file: PidFile,
+}
+
+impl Control {
+    /// Fails if another switch serves that directory.
+    pub(crate) fn open(run_directory: &Path) -> Result<Self> {
+        let pid_file = PidFile::claim(run_directory)?;
+        let path = run_directory.join(format!("ovs-vswitchd.{}.ctl", std::process::id()));
+        let _ = std::fs::remove_file(&path);
+        let listener = UnixListener::bind(&path)
+            .with_context(|| format!("cannot listen on {}", path.display()))?;
+        std::fs::set_permissions(&path, PermissionsExt::from_mode(0o600))?;
+        Ok(Self { listener, path, _pid_file: pid_file })
+    }
+
+    /// Serves until a client says `exit`.
+    pub(crate) async fn serve(&self, switches: Directory) {
+        let mut clients = JoinSet::new();
+        loop {
+            tokio::select! {
+                accepted = self.listener.accept(), if clients.len() < MAX_CLIENTS => match accepted {
+                    Ok((stream, _)) => drop(clients.spawn_local(timeout(PATIENCE, converse(stream, switches.clone())))),
+                    Err(_) => sleep(Duration::from_millis(100)).await,
+                },
+                Some(ended) = clients.join_next() => if matches!(ended, Ok(Ok(Ok(())))) {
+                    return;
+                }
+            }
+        }
+    }
+}
+
+/// Succeeds only if the client says `exit`.
+async fn converse(stream: UnixStream, switches: Directory) -> Result<()> {
+    let mut rpc = Rpc::new(stream, LONGEST_REQUEST);
+    loop {
+        let request = rpc.receive().await?;
+        let name = request["method"].as_str().unwrap_or_default();
+        let arguments: Vec<_> =
+            request["params"].as_array().into_iter().flatten().filter_map(Value::as_str).collect();
+        let outcome = commands::execute(name, &arguments, &switches);
+        let (result, error) =
+            (outcome.as_ref().ok(), outcome.as_ref().err().map(|error| format!("{error}\n")));
+        rpc.send(&json!({"id": request["id"], "result": result, "error": error})).await?;
+        if name == "exit" && result.is_some() {
+            return Ok(());
+        }
+    }
+}
+
+impl Drop for Control {
+    fn drop(&mut self) {
+        let _ = std::fs::remove_file(&self.path);
+    }
+}

@@ -1,0 +1,206 @@
+//! `flowswitch ctl`: the everyday commands of `ovs-ofctl`, for where that is not installed.
+
+use std::path::{Path, PathBuf};
+use std::process::ExitCode;
+
+use anyhow::{Context, Result, bail};
+use ofagent::console::{Answer, PortReport, Request, StatusReport};
+use ofagent::text::Flow;
+use switch::PortNo;
+
+use crate::remote::{self, Remote};
+use crate::{lines, report};
+
+/// Show a switch and change its rules, in the syntax of ovs-ofctl
+#[derive(clap::Args)]
+#[command(after_help = "\
+Examples:
+  flowswitch ctl add-flow s1 'priority=10,tcp,tp_dst=80,actions=output:2'
+  flowswitch ctl dump-flows s1 table=0,tcp --json
+  flowswitch ctl del-flows s1 'cookie=0x5/-1'")]
+pub(crate) struct Arguments {
+    #[command(subcommand)]
+    command: Command,
+
+    /// Print JSON
+    #[arg(long, global = true)]
+    json: bool,
+
+    /// Allowed for ovs-ofctl's sake. These commands are the same in every version
+    #[arg(short = 'O', long, global = true, value_name = "VERSIONS", value_delimiter = ',')]
+    protocols: Vec<ofagent::Version>,
+}
+
+#[derive(clap::Args)]
+struct Bridge {
+    #[arg(help = remote::HELP)]
+    bridge: String,
+}
+
+#[derive(clap::Subcommand)]
+enum Command {
+    /// Show the datapath id, controllers and ports
+    Show(Bridge),
+    /// Add a rule
+    AddFlow {
+        #[command(flatten)]
+        on: Bridge,
+        flow: String,
+    },
+    /// Add the rules of a file, or with - of standard input. If one is unreadable, none is added
+    AddFlows {
+        #[command(flatten)]
+        on: Bridge,
+        file: PathBuf,
+    },
+    /// Delete the rules within a match, or all
+    DelFlows {
+        #[command(flatten)]
+        on: Bridge,
+        #[arg(value_name = "MATCH", default_value = "", hide_default_value = true)]
+        filter: String,
+        /// Delete only the rule with just that match and priority
+        #[arg(long)]
+        strict: bool,
+    },
+    /// List the rules within a match, or all
+    DumpFlows {
+        #[command(flatten)]
+        on: Bridge,
+        #[arg(value_name = "MATCH", default_value = "", hide_default_value = true)]
+        filter: String,
+    },
+    /// Show the counters of a port, by number or name, or of all
+    DumpPorts {
+        #[command(flatten)]
+        on: Bridge,
+        port: Option<String>,
+    },
+}
+
+fn number(port: &PortReport) -> String {
+    if PortNo::widen(port.port) == PortNo::LOCAL {
+        "LOCAL".to_owned()
+    } else {
+        port.port.to_string()
+    }
+}
+
+fn show(status: &StatusReport) -> Vec<String> {
+    let mut lines = vec![format!("dpid:{}", status.dpid)];
+    lines.extend(
+        status
+            .controllers
+            .iter()
+            .map(|each| format!("controller {}: {}", each.target, report::connection(each))),
+    );
+    for port in &status.ports {
+        let config = if port.config.is_empty() { "0".to_owned() } else { port.config.join(" ") };
+        let tree = port
+            .stp_state
+            .as_ref()
+            .map_or(String::new(), |state| format!(" STP_{}", state.to_uppercase()));
+        lines.push(format!(" {}({}): addr:{}", number(port), port.name, port.address));
+        lines.push(format!("     config:     {config}"));
+        lines.push(format!(
+            "     state:      {}{tree}",
+            if port.link_up { "LIVE" } else { "LINK_DOWN" }
+        ));
+    }
+    lines
+}
+
+fn counters(port: &PortReport) -> String {
+    let PortReport {
+        rx_packets,
+        rx_bytes,
+        rx_dropped,
+        rx_errors,
+        tx_packets,
+        tx_bytes,
+        tx_dropped,
+        ..
+    } = port;
+    let received =
+        format!("rx pkts={rx_packets}, bytes={rx_bytes}, drop={rx_dropped}, errs={rx_errors}");
+    format!(
+        "  port {:>2}: {received}\n           tx pkts={tx_packets}, bytes={tx_bytes}, drop={tx_dropped}",
+        number(port)
+    )
+}
+
+async fn add_flows(remote: &mut Remote, file: &Path) -> Result<()> {
+    let (ports, mut flows) = (remote.status().await?.ports, Vec::new());
+    let names = &mut |name: &str| {
+        ports.iter().find(|port| port.name == name).map(|port| PortNo::widen(port.port))
+    };
+    let read = lines::each(file, |number, line| {
+        if let Some(text) = lines::flow_text(line) {
+            Flow::parse(text, names)?.addition(names)?;
+            flows.push((number, text.to_owned()));
+        }
+        Ok(())
+    });
+    read.with_context(|| format!("cannot read {}", file.display()))?;
+    for (added, (number, text)) in flows.into_iter().enumerate() {
+        let refused = || {
+            format!("{}, line {number} (the {added} rules before it were added)", file.display())
+        };
+        remote.ask(Request::AddFlow(text)).await.with_context(refused)?;
+    }
+    Ok(())
+}
+
+impl Arguments {
+    pub(crate) async fn execute(self) -> Result<ExitCode> {
+        use Command::*;
+        let (Show(on)
+        | AddFlow { on, .. }
+        | AddFlows { on, .. }
+        | DelFlows { on, .. }
+        | DumpFlows { on, .. }
+        | DumpPorts { on, .. }) = &self.command;
+        let mut remote = Remote::connect(&on.bridge).await?;
+        let (document, lines) = match self.command {
+            Show(_) => {
+                let status = remote.status().await?;
+                (serde_json::to_value(&status)?, show(&status))
+            }
+            DumpFlows { filter, .. } => {
+                let Answer::Flows(flows) = remote.ask(Request::DumpFlows(filter)).await? else {
+                    bail!("the switch gave no rules")
+                };
+                if self.json {
+                    (serde_json::to_value(flows)?, Vec::new())
+                } else {
+                    (().into(), flows.iter().map(ToString::to_string).collect())
+                }
+            }
+            DumpPorts { port: wanted, .. } => {
+                let mut ports = remote.status().await?.ports;
+                if let Some(wanted) = wanted {
+                    ports.retain(|port| {
+                        port.name == wanted || number(port).eq_ignore_ascii_case(&wanted)
+                    });
+                    anyhow::ensure!(!ports.is_empty(), "there is no port {wanted}");
+                }
+                (serde_json::to_value(&ports)?, ports.iter().map(counters).collect())
+            }
+            AddFlow { flow, .. } => remote.ask(Request::AddFlow(flow)).await.map(|_| done())?,
+            AddFlows { file, .. } => add_flows(&mut remote, &file).await.map(|()| done())?,
+            DelFlows { filter, strict, .. } => {
+                remote.ask(Request::DeleteFlows(filter, strict)).await.map(|_| done())?
+            }
+        };
+        if self.json {
+            report::json(&document)?;
+        } else if !lines.is_empty() {
+            report::print(lines.join("\n"))?;
+        }
+        Ok(ExitCode::SUCCESS)
+    }
+}
+
+fn done() -> (serde_json::Value, Vec<String>) {
+    (serde_json::json!({}), Vec::new())
+}

@@ -1,0 +1,87 @@
+//! `flowswitch top`: a live view of running switches.
+
+mod screen;
+mod view;
+
+use std::io::IsTerminal;
+use std::process::ExitCode;
+use std::time::{Duration, Instant};
+
+use anyhow::{Result, anyhow, ensure};
+use screen::Screen;
+use tokio::time::timeout;
+use view::Snapshot;
+
+use crate::remote::Remote;
+use crate::{ovsdb, report};
+
+/// A switch that is stuck must not freeze the view.
+const PATIENCE: Duration = Duration::from_secs(2);
+
+/// Watch tables, ports and controllers. Arrows scroll, and q quits
+#[derive(clap::Args)]
+#[command(after_help = "\
+Examples:
+  flowswitch top
+  flowswitch top s1 tcp:127.0.0.1:6654 --interval 0.5
+  flowswitch top --once > now.txt")]
+pub(crate) struct Arguments {
+    /// Bridges, or where switches listen [default: all in $OVS_RUNDIR]
+    bridges: Vec<String>,
+
+    /// The time between readings
+    #[arg(long, value_name = "SECONDS", default_value = "1", value_parser = interval)]
+    interval: Duration,
+
+    /// Print one view and stop, as it does when the output is no terminal
+    #[arg(long)]
+    once: bool,
+}
+
+fn interval(text: &str) -> Result<Duration, &'static str> {
+    let seconds = text.parse().ok().filter(|seconds| (0.1..=3600.0).contains(seconds));
+    seconds.map(Duration::from_secs_f64).ok_or("it needs a number from 0.1 to 3600")
+}
+
+fn all_bridges() -> Vec<String> {
+    let files = ovsdb::run_directory().read_dir().into_iter().flatten().flatten();
+    let mut names: Vec<_> = files
+        .filter_map(|file| Some(file.file_name().to_str()?.strip_suffix(".mgmt")?.to_owned()))
+        .collect();
+    names.sort_by(|a, b| (a.len(), a).cmp(&(b.len(), b)));
+    names
+}
+
+impl Arguments {
+    async fn read(&self) -> Snapshot {
+        let mut switches = Vec::new();
+        for name in if self.bridges.is_empty() { all_bridges() } else { self.bridges.clone() } {
+            let status =
+                timeout(PATIENCE, async { Remote::connect(&name).await?.status().await }).await;
+            let status = status.unwrap_or_else(|_| Err(anyhow!("{name} does not answer")));
+            switches.push((name, status.map(|status| (status, Instant::now()))));
+        }
+        switches
+    }
+
+    pub(crate) async fn execute(self) -> Result<ExitCode> {
+        let mut earlier = self.read().await;
+        if self.once || !std::io::stdout().is_terminal() {
+            ensure!(!earlier.is_empty(), "{}", view::nothing());
+            tokio::time::sleep(self.interval).await;
+            let later = self.read().await;
+            report::print(view::render(&earlier, &later))?;
+            return Ok(if later.iter().all(|switch| switch.1.is_ok()) {
+                ExitCode::SUCCESS
+            } else {
+                ExitCode::FAILURE
+            });
+        }
+        let (mut screen, mut text) = (Screen::open()?, view::render(&Vec::new(), &earlier));
+        while screen.show(&text, self.interval)? {
+            let later = self.read().await;
+            (text, earlier) = (view::render(&earlier, &later), later);
+        }
+        Ok(ExitCode::SUCCESS)
+    }
+}

@@ -1,0 +1,161 @@
+//! The switches' figures for Prometheus, over HTTP.
+
+use std::convert::Infallible;
+use std::fmt::Write;
+use std::net::{Ipv4Addr, SocketAddr};
+use std::time::Duration;
+
+use anyhow::{Context, Result};
+use hyper::server::conn::http1;
+use hyper::service::service_fn;
+use hyper::{Response, StatusCode, header};
+use hyper_util::rt::TokioIo;
+use ofagent::console::{ControllerReport, PortReport, StatusReport, TableReport};
+use tokio::net::TcpListener;
+use tokio::task::JoinSet;
+use tokio::time::{sleep, timeout};
+
+use crate::datapath::Directory;
+
+const MAX_CLIENTS: usize = 64;
+const PATIENCE: Duration = Duration::from_secs(10);
+
+/// A port alone is on loopback.
+pub(crate) fn address(text: &str) -> Result<SocketAddr, &'static str> {
+    let port = text.strip_prefix("localhost").unwrap_or(text).trim_start_matches(':').parse();
+    let local = port.map(|port| SocketAddr::new(Ipv4Addr::LOCALHOST.into(), port)).ok();
+    local.or(text.parse().ok()).ok_or("it needs PORT or IP:PORT")
+}
+
+/// A name, its help, and its value. A name that ends in `_total` is a counter's.
+type Metric<T> = (&'static str, &'static str, fn(&T) -> Option<u64>);
+
+const SWITCH: &[Metric<StatusReport>] =
+    &[("overruns_total", "Packets dropped for looping or for too many tags", |s| Some(s.overruns))];
+
+const TABLE: &[Metric<TableReport>] = &[
+    ("table_rules", "Rules held", |t| Some(t.rules as u64)),
+    ("table_slots", "Slots taken", |t| Some(t.slots as u64)),
+    ("table_capacity", "Slots in all, if they are limited", |t| Some(t.capacity? as u64)),
+    ("table_side_rules", "Rules in the backend's side table", |t| Some(t.side_rules as u64)),
+    ("table_spilled_rules", "Rules in the software table behind it", |t| {
+        Some(t.spilled_rules as u64)
+    }),
+    ("table_memory_bytes", "Memory of the rules and the backend", |t| Some(t.memory as u64)),
+    ("table_lookups_total", "Packets looked up", |t| Some(t.lookups)),
+    ("table_hits_total", "Packets that matched", |t| Some(t.hits)),
+    ("table_spill_drops_total", "Packets over the rate of spilled rules", |t| Some(t.spill_drops)),
+    ("table_refusals_total", "Rules refused", |t| Some(t.refusals)),
+    ("table_evictions_total", "Rules evicted", |t| Some(t.evictions)),
+    ("table_moves_total", "Entries moved to keep them in order", |t| Some(t.moves)),
+];
+
+const PORT: &[Metric<PortReport>] = &[
+    ("port_up", "Whether it has a link", |p| Some(p.link_up.into())),
+    ("port_rx_packets_total", "Frames received", |p| Some(p.rx_packets)),
+    ("port_rx_bytes_total", "Bytes received", |p| Some(p.rx_bytes)),
+    ("port_rx_dropped_total", "Frames dropped on the way in", |p| Some(p.rx_dropped)),
+    ("port_rx_errors_total", "Malformed frames", |p| Some(p.rx_errors)),
+    ("port_tx_packets_total", "Frames sent", |p| Some(p.tx_packets)),
+    ("port_tx_bytes_total", "Bytes sent", |p| Some(p.tx_bytes)),
+    ("port_tx_dropped_total", "Frames dropped on the way out", |p| Some(p.tx_dropped)),
+];
+
+const CONTROLLER: &[Metric<ControllerReport>] = &[
+    ("controller_connected", "Whether it is connected", |c| Some(c.connected.into())),
+    ("controller_packet_ins_dropped_total", "Packet-ins that it did not get", |c| {
+        Some(c.packet_ins_dropped)
+    }),
+];
+
+fn label(name: &str, value: &str) -> String {
+    format!("{name}=\"{}\"", value.replace('\\', "\\\\").replace('"', "\\\"").replace('\n', "\\n"))
+}
+
+type Labelled<'r, T> = Vec<(Vec<String>, &'r T)>;
+
+/// Writes the metrics of one kind of thing. `things` gives a switch's, with their labels.
+fn family<T>(
+    page: &mut String,
+    metrics: &[Metric<T>],
+    reports: &[(String, StatusReport)],
+    things: fn(&StatusReport) -> Labelled<'_, T>,
+) {
+    let mut labelled = Vec::new();
+    for (bridge, report) in reports {
+        let complete = |(own, thing): (Vec<_>, _)| {
+            ([vec![label("bridge", bridge)], own].concat().join(","), thing)
+        };
+        labelled.extend(things(report).into_iter().map(complete));
+    }
+    for (name, help, read) in metrics {
+        let kind = if name.ends_with("_total") { "counter" } else { "gauge" };
+        let _ = writeln!(page, "# HELP flowswitch_{name} {help}.\n# TYPE flowswitch_{name} {kind}");
+        for (labels, value) in
+            labelled.iter().filter_map(|(labels, thing)| Some((labels, read(thing)?)))
+        {
+            let _ = writeln!(page, "flowswitch_{name}{{{labels}}} {value}");
+        }
+    }
+}
+
+fn page(switches: &Directory) -> String {
+    let report = |(name, service): (_, ofagent::transport::Service)| {
+        (name, service.look(|agent| agent.report(switch::port::now())))
+    };
+    let (reports, mut page): (Vec<_>, _) =
+        (switches.all().into_iter().map(report).collect(), String::new());
+    family(&mut page, SWITCH, &reports, |report| vec![(vec![label("dpid", &report.dpid)], report)]);
+    family(&mut page, TABLE, &reports, |report| {
+        let labels = |t: &TableReport| {
+            vec![label("table", &t.table.to_string()), label("backend", &t.backend)]
+        };
+        report.tables.iter().map(|table| (labels(table), table)).collect()
+    });
+    family(&mut page, PORT, &reports, |report| {
+        report.ports.iter().map(|port| (vec![label("port", &port.name)], port)).collect()
+    });
+    family(&mut page, CONTROLLER, &reports, |report| {
+        report.controllers.iter().map(|each| (vec![label("target", &each.target)], each)).collect()
+    });
+    page
+}
+
+fn respond(path: &str, switches: &Directory) -> Response<String> {
+    let found = matches!(path, "/" | "/metrics");
+    let mut response =
+        Response::new(if found { page(switches) } else { "try /metrics\n".to_owned() });
+    *response.status_mut() = if found { StatusCode::OK } else { StatusCode::NOT_FOUND };
+    let text = header::HeaderValue::from_static("text/plain; version=0.0.4; charset=utf-8");
+    response.headers_mut().insert(header::CONTENT_TYPE, text);
+    response
+}
+
+/// Serves in the background, for as long as the process runs.
+pub(crate) async fn start(address: SocketAddr, switches: Directory) -> Result<()> {
+    let listener = TcpListener::bind(address)
+        .await
+        .with_context(|| format!("cannot serve metrics on {address}"))?;
+    tokio::task::spawn_local(async move {
+        let mut clients = JoinSet::new();
+        loop {
+            while clients.try_join_next().is_some() {}
+            if clients.len() >= MAX_CLIENTS {
+                clients.join_next().await;
+            }
+            let Ok((stream, _)) = listener.accept().await else {
+                sleep(Duration::from_millis(100)).await;
+                continue;
+            };
+            let switches = switches.clone();
+            let service = service_fn(move |request: hyper::Request<_>| {
+                std::future::ready(Ok::<_, Infallible>(respond(request.uri().path(), &switches)))
+            });
+            let connection = http1::Builder::new()
+                .keep_alive(false)
+                .serve_connection(TokioIo::new(stream), service);
+            clients.spawn_local(timeout(PATIENCE, connection));
+        }
+    });
+    Ok(())
+}

@@ -1,0 +1,135 @@
+//! A bridge's VLANs, learning, mirrors, policing and spanning tree.
+
+use std::collections::BTreeSet;
+use std::time::Duration;
+
+use switch::{
+    BridgeSettings, Mirror, MirrorOutput, PortSettings, StpPortSettings, StpSettings, Vlans,
+};
+
+use super::options::Options;
+use super::{Complaints, ethernet_address, refuse};
+use crate::ovsdb::replica::Row;
+
+fn vlan_set(row: Row<'_>, column: &str) -> BTreeSet<u16> {
+    row.values(column).iter().filter_map(|vlan| vlan.as_u64()?.try_into().ok()).collect()
+}
+
+fn vlans(port: Row<'_>, complaints: &mut Complaints) -> Vlans {
+    let (tag, trunks) = (port.number("tag").map(|tag| tag as u16), vlan_set(port, "trunks"));
+    let name = port.text("name");
+    match (port.text("vlan_mode"), tag) {
+        ("trunk", _) | ("", None) => Vlans::Trunk(trunks),
+        ("native-tagged", _) => Vlans::NativeTagged(tag.unwrap_or(0), trunks),
+        ("native-untagged", _) => Vlans::NativeUntagged(tag.unwrap_or(0), trunks),
+        (mode, _) => {
+            if !matches!(mode, "" | "access") {
+                complaints.push(format!(
+                    "port {name}: vlan_mode {mode} is not supported, so it is an access port"
+                ));
+            } else if !trunks.is_empty() {
+                complaints.push(format!("port {name}: trunks has no effect on an access port"));
+            }
+            Vlans::Access(tag.unwrap_or(0))
+        }
+    }
+}
+
+/// A burst of zero stands for Open vSwitch's default, 8,000 kilobits or 8,000 thousand packets.
+fn policing(interface: Row<'_>, stem: &str, unit: u32) -> Option<(u32, u32)> {
+    let read =
+        |what| interface.small_number(&format!("ingress_policing_{stem}{what}")).filter(|&n| n > 0);
+    Some((read("rate")?.saturating_mul(unit), read("burst").unwrap_or(8000).saturating_mul(unit)))
+}
+
+pub(super) fn of_port(
+    port: Row<'_>,
+    interface: Row<'_>,
+    complaints: &mut Complaints,
+) -> PortSettings {
+    let mut settings = PortSettings::default();
+    (settings.vlans, settings.protected) = (vlans(port, complaints), port.is_set("protected"));
+    settings.police_kilobits = policing(interface, "", 1);
+    settings.police_packets = policing(interface, "kpkts_", 1000);
+    let mut options =
+        Options::new(port, "other_config", format!("port {}: ", port.text("name")), complaints);
+    let mut own = StpPortSettings::default();
+    own.priority = options.number("stp-port-priority", 0..=255);
+    own.number = options.number("stp-port-num", 1..=255);
+    own.cost = options.number("stp-path-cost", 0..=65535);
+    let takes_part =
+        options.flag("stp-enable").unwrap_or(true) && interface.text("type") != "internal";
+    settings.spanning_tree = takes_part.then_some(own);
+    settings
+}
+
+fn spanning_tree(options: &mut Options<'_, '_>, address: [u8; 6]) -> StpSettings {
+    let system = options.get("stp-system-id", "a unicast Ethernet address", ethernet_address);
+    let mut settings = StpSettings::new(system.unwrap_or(address));
+    settings.priority = options.number("stp-priority", 0..=65535).unwrap_or(settings.priority);
+    for (key, range, time) in [
+        ("stp-hello-time", 1..=10, &mut settings.hello),
+        ("stp-max-age", 6..=40, &mut settings.max_age),
+        ("stp-forward-delay", 4..=30, &mut settings.forward_delay),
+    ] {
+        *time = options.number(key, range).map_or(*time, Duration::from_secs);
+    }
+    settings
+}
+
+/// All but the ports and the mirrors.
+pub(super) fn of_bridge(
+    row: Row<'_>,
+    options: &mut Options<'_, '_>,
+    address: [u8; 6],
+) -> BridgeSettings {
+    let mut settings = BridgeSettings::default();
+    // Open vSwitch forces these two into range.
+    let ageing = options.number("mac-aging-time", 0..=u64::MAX);
+    settings.ageing =
+        ageing.map_or(settings.ageing, |seconds| Duration::from_secs(seconds.clamp(15, 3600)));
+    let size = options.number("mac-table-size", 0..=usize::MAX);
+    settings.max_addresses = size.map_or(settings.max_addresses, |size| size.clamp(10, 1_000_000));
+    settings.forward_bpdus = options.flag("forward-bpdu").unwrap_or(false);
+    settings.flood_vlans = vlan_set(row, "flood_vlans");
+    settings.spanning_tree =
+        Some(spanning_tree(options, address)).filter(|_| row.is_set("stp_enable"));
+    settings
+}
+
+/// A port is known to the switch by its interface's name.
+fn interfaces(row: Row<'_>, column: &str) -> BTreeSet<String> {
+    let interfaces = row.rows(column, "Port").flat_map(|port| port.rows("interfaces", "Interface"));
+    interfaces.map(|interface| interface.text("name").to_owned()).collect()
+}
+
+/// Each is named by its row's UUID.
+pub(super) fn add_mirrors(
+    bridge: Row<'_>,
+    settings: &mut BridgeSettings,
+    complaints: &mut Complaints,
+) {
+    for row in bridge.rows("mirrors", "Mirror") {
+        let owner = format!("mirror {}: ", row.text("name"));
+        refuse(row, &owner, &["snaplen"], complaints);
+        let output = match (interfaces(row, "output_port").pop_first(), row.number("output_vlan")) {
+            _ if settings.mirrors.len() >= Mirror::MOST => Err("there are too many mirrors"),
+            (Some(port), _) => {
+                settings.ports.get_mut(&port).ok_or("its output_port is not on this bridge").map(
+                    |own| {
+                        own.spanning_tree = None;
+                        MirrorOutput::Port(port.clone())
+                    },
+                )
+            }
+            (None, Some(vlan)) => Ok(MirrorOutput::Vlan(vlan as u16)),
+            (None, None) => Err("it needs an output_port or an output_vlan"),
+        };
+        let Ok(output) = output.map_err(|cause| complaints.push(owner + cause)) else { continue };
+        let mut mirror = Mirror::new(row.uuid, output);
+        (mirror.all, mirror.vlans) = (row.is_set("select_all"), vlan_set(row, "select_vlan"));
+        mirror.sources = interfaces(row, "select_src_port");
+        mirror.destinations = interfaces(row, "select_dst_port");
+        settings.mirrors.push(mirror);
+    }
+}

@@ -1,0 +1,43 @@
+//! What a port does to a packet before the tables see it.
+
+use super::errand::{Errand, Task};
+use super::walk::Walk;
+use crate::StpState;
+use crate::bridging::stp;
+use crate::frame::Packet;
+use crate::port::{Port, PortConfig};
+
+impl Walk<'_> {
+    #[inline]
+    pub(super) fn arrive(&mut self, packet: &mut Packet<'_>, port: &Port) {
+        let refusals = PortConfig::NO_RECEIVE | PortConfig::NO_RECEIVE_STP;
+        let is_plain = port.info.spanning_tree.is_none() && !port.info.config.intersects(refusals);
+        if port.bridging.is_mirror_output {
+            self.remark("the ingress port is kept for a mirror's output");
+        } else if is_plain || self.admit(packet, port) {
+            self.mirror(packet, port, port.bridging.mirrors_in);
+            self.start(packet);
+        }
+    }
+
+    fn admit(&mut self, packet: &mut Packet<'_>, port: &Port) -> bool {
+        let is_bpdu = packet.frame.bytes().starts_with(&stp::ADDRESS);
+        let refusal = if is_bpdu { PortConfig::NO_RECEIVE_STP } else { PortConfig::NO_RECEIVE };
+        if port.info.config.contains(refusal) {
+            self.remark("the ingress port is set not to receive");
+            port.counters.not_received(packet.arrived.packets);
+            return false;
+        }
+        match port.info.spanning_tree {
+            Some(_) if is_bpdu => {
+                let bpdu = packet.frame.bytes().iter().copied().take(stp::FRAME).collect();
+                self.egress.errand(Errand(Task::Bpdu(port.info.number, bpdu)));
+            }
+            None | Some(StpState::Forwarding) => return true,
+            Some(StpState::Learning) => _ = self.classify(packet),
+            Some(_) => {}
+        }
+        self.remark("spanning tree keeps this packet from the tables");
+        false
+    }
+}
