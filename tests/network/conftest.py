@@ -15,7 +15,7 @@ from rig.process import TARGET, Processes  # noqa: E402
 from rig.switch import Database, Switch  # noqa: E402
 from rig.wire import Wire  # noqa: E402
 
-LONGEST_TEST = 400
+LONGEST_TEST = 70
 
 
 def pytest_configure():
@@ -28,7 +28,7 @@ def pytest_configure():
 
 
 @pytest.fixture(autouse=True)
-def cleanup():
+def cleanup(folder):
     """What to undo after the test, last first. A test that hangs fails."""
     signal.signal(signal.SIGALRM, lambda *_: pytest.fail("the test hangs"))
     signal.alarm(LONGEST_TEST)

@@ -3,9 +3,12 @@
 import os
 import random
 import re
+from collections import Counter
+from functools import partial
 
 import pytest
 from os_ken.lib.packet import arp, ethernet, icmp, icmpv6, ipv4, ipv6, tcp, udp
+from rig.ovs import OpenVswitch
 from rig.process import sh, until
 from rig.switch import add_flows, ofctl, port_counters
 from rig.wire import Wire, frame, tagged
@@ -68,6 +71,7 @@ def draw_match(chance):
         terms += [f"tp_dst={pick(SERVICES)}", "tp_src=0/0xff00"]
         fields |= {f"{protocol[:3]}_{end}": SERVICES for end in ("src", "dst")}
     rewrites += [f"set_field:{pick(values)}->{field}" for field, values in fields.items()]
+    terms += [f"reg0={pick(PORTS)}", f"reg9={pick([0, 1])}/1"]
     vlan = pick(["", "", "", "vlan_tci=0/0x1fff", f"dl_vlan={pick(VLANS)}"])
     return [protocol, vlan, *chance.sample(terms, pick([0, 1, 1, 2]))], rewrites
 
@@ -82,10 +86,19 @@ def draw_rule(chance, table, priority):
     match, rewrites = draw_match(chance) if priority else (["", ""], [])
     applied = chance.sample(rewrites, min(len(rewrites), chance.randrange(4)))
     tag = f"set_field:{0x1000 | pick(VLANS)}->vlan_vid,set_field:{pick([0, 3])}->vlan_pcp"
-    if match[1] and pick([0, 1]):
+    # The last table is resubmitted to, and must leave the tags as its caller knows them.
+    if match[1] and table < TABLES and pick([0, 1]):
         applied.append(
             pick(["pop_vlan", tag]) if "dl_vlan" in match[1] else f"push_vlan:0x8100,{tag}"
         )
+    nicira = [f"load:{pick(PORTS)}->reg0", "move:eth_src[0]->reg9[0]", "output:reg0[0..15]"]
+    nicira += [
+        "move:in_port->reg0[0..15]",
+        "move:eth_src->eth_dst",
+        "move:vlan_tci[0..1]->reg0[0..1]",
+    ]
+    applied += chance.sample(nicira, pick([0, 0, 1, 2]))
+    applied += [f"resubmit({pick(['', 2])},{TABLES})"] * (table < TABLES and pick([0, 0, 1]))
     for _ in range(pick([0, 0, 1, 2])):
         applied.insert(chance.randint(0, len(applied)), draw_output(chance, [1, 2, 3]))
     written = chance.sample(rewrites, min(len(rewrites), pick([0, 1, 2])))
@@ -140,23 +153,20 @@ def counters(bridge, cumulative=False):
     return sorted(rules), sorted(groups)
 
 
+def make_bridge(name, wires):
+    sh(f"ovs-vsctl add-br {name} -- set Bridge {name} datapath_type=netdev fail_mode=secure")
+    for port, wire in wires.items():
+        number = f"set Interface {wire.name} ofport_request={port}"
+        sh(f"ovs-vsctl add-port {name} {wire.name} -- {number}")
+
+
 @pytest.fixture
-def ovs(cleanup, processes, folder, monkeypatch):
+def ovs(cleanup, processes, folder):
     """The wires of a real Open vSwitch bridge, named `oracle`."""
     wires = {port: cleanup(Wire(f"o{port}")) for port in PORTS}
-    for kind in ("RUN", "DB", "LOG", "SYSCONF"):
-        monkeypatch.setenv(f"OVS_{kind}DIR", str(folder))
-    sh("ovsdb-tool create")
-    processes.start("ovsdb-server", f"--remote=punix:{folder}/db.sock", "-voff")
-    until((folder / "db.sock").exists)
-    # Without a cache, frames stay in order and counters are never stale.
-    sh("ovs-vsctl --no-wait init -- set Open_vSwitch . other_config:flow-limit=0")
-    processes.start("ovs-vswitchd", "--disable-system", "--pidfile", "-voff")
-    sh("ovs-vsctl add-br oracle -- set Bridge oracle datapath_type=netdev fail_mode=secure")
-    for port in PORTS:
-        sh(f"ovs-vsctl add-port oracle o{port} -- set Interface o{port} ofport_request={port}")
-    yield wires
-    sh("ovs-appctl exit --cleanup")
+    cleanup(OpenVswitch(processes, folder))
+    make_bridge("oracle", wires)
+    return wires
 
 
 def test_random_pipelines_agree_with_open_vswitch(ovs, start_switch, wires):
@@ -165,7 +175,7 @@ def test_random_pipelines_agree_with_open_vswitch(ovs, start_switch, wires):
     for seed in SEEDS:
         chance = random.Random(seed)
         groups = list(draw_groups(chance))
-        rules = [draw_rule(chance, table, n) for table in range(TABLES) for n in range(12)]
+        rules = [draw_rule(chance, table, n) for table in range(TABLES + 1) for n in range(12)]
         batches = [(port, [draw_frame(chance) for _ in range(5)]) for port in PORTS * 8]
         ours, our_counters = play(switch, wires, groups, rules, batches)
         theirs, their_counters = play("oracle", ovs, groups, rules, batches)
@@ -174,3 +184,47 @@ def test_random_pipelines_agree_with_open_vswitch(ovs, start_switch, wires):
         assert our_counters() == their_counters(), f"seed {seed}"
         forwarded += sum(len(frames) for batch in ours for frames in batch.values())
     assert forwarded > 100 * len(SEEDS)
+
+
+def draw_bridging(chance, bridge, names):
+    """The arguments of an ovs-vsctl that gives ports VLANs, and perhaps a mirror."""
+    pick, steps = chance.choice, [f"clear Bridge {bridge} mirrors"]
+    for name in names:
+        mode = pick(["access", "trunk", "trunk", "native-tagged", "native-untagged"])
+        trunks = [] if mode == "access" else pick([[], [], [5], [0, 6], [5, 6]])
+        vlans = f"vlan_mode={mode} tag={pick(VLANS)} 'trunks={trunks}'"
+        steps.append(f"set Port {name} {vlans} protected={pick(['false'] * 3 + ['true'])}")
+        steps.append(f"--id=@{name} get Port {name}")
+    for number in range(pick([0, 1, 1, 2])):
+        a, b, c = chance.sample(names, 3)
+        choice = pick(["select_all=true", f"select_src_port=@{a}", f"select_dst_port=@{b}"])
+        choice += pick(["", "", f" select_vlan={pick(VLANS)}"])
+        output = pick([f"output_port=@{c}", f"output_vlan={pick(VLANS)}"])
+        steps.append(f"--id=@m{number} create Mirror name=m{number} {choice} {output}")
+        steps.append(f"add Bridge {bridge} mirrors @m{number}")
+    return " -- ".join(steps)
+
+
+def test_random_vlans_and_mirrors_agree_with_open_vswitch(ovs, wires, start_database):
+    theirs, forwarded, sent = os.environ["OVS_RUNDIR"], 0, Counter()
+    sides = [("oracle", ovs, theirs), ("ours", wires, start_database().folder)]
+    make_bridge("ours", wires)
+    for seed in SEEDS:
+        results = []
+        for bridge, own, run_directory in sides:
+            chance, os.environ["OVS_RUNDIR"] = random.Random(seed), run_directory
+            settings = draw_bridging(chance, bridge, [wire.name for wire in own.values()])
+            sh(f"ovs-vsctl {settings}; ovs-appctl fdb/flush")
+            add_flows(bridge, "actions=normal")
+            for port in PORTS * 2:
+                for _ in range(6):
+                    own[port].send(draw_frame(chance))
+                sent[own[port]] += 6
+                until(
+                    lambda b=bridge, p=port, n=sent[own[port]]: port_counters(b, p)["rx_pkts"] == n
+                )
+            results.append([sorted(iter(partial(w.receive, 0.05), None)) for w in own.values()])
+            ofctl("del-flows", bridge)
+        assert results[0] == results[1], f"seed {seed}: {settings}"
+        forwarded += sum(map(len, results[0]))
+    assert forwarded > 5 * len(SEEDS)

@@ -69,16 +69,17 @@ class Switch:
 class Database:
     """`flowswitch run`, with this process seeing what its command would."""
 
-    def __init__(self, processes, *options):
+    def __init__(self, processes, *options, stderr=None):
         self.process = processes.start(
             *("flowswitch", "run", *options, "--", "sh", "-c", 'echo "$OVS_RUNDIR"; cat'),
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
+            stderr=stderr,
             text=True,
         )
         self.folder = os.environ["OVS_RUNDIR"] = self.process.stdout.readline().strip()
 
     def close(self):
-        del os.environ["OVS_RUNDIR"]
+        os.environ.pop("OVS_RUNDIR", None)
         self.process.stdin.close()
         assert self.process.wait(30) == 0, "the switches crashed"
