@@ -201,6 +201,7 @@ impl Action {
             }
             Self::Load(to, value) => to.bits() <= 64 && u128::from(value) <= to.largest(),
             Self::Move(from, to) => from.bits() == to.bits(),
+            Self::OutputTo(from, _) => from.bits() <= 64,
             Self::Learn(ref learn) => return learn.check(),
             Self::SetVlanVid(id) => id < 4096,
             Self::SetVlanPcp(priority) => priority < 8,

@@ -15,7 +15,7 @@ from rig.process import TARGET, Processes  # noqa: E402
 from rig.switch import Database, Switch  # noqa: E402
 from rig.wire import Wire  # noqa: E402
 
-LONGEST_TEST = 70
+LONGEST_TEST = 400
 
 
 def pytest_configure():

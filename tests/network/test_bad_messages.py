@@ -125,6 +125,10 @@ def test_mutated_messages_harm_nothing(start_switch, version):
     seeds += [peer.about_all_flows(), peer.flow(peer.output(2)), peer.flow(command=3)]
     seeds += [peer.packet_out(peer.output(peer.OFPP_TABLE), data=datagram(60))]
     seeds += [with_action(peer, "ffff 0010 00002320 000e fff8 01 000000")]
+    learn = "ffff 0038 00002320 0010 0000 0001 8000 0000000000000000 0000 01 00 00000000"
+    learn += "0030 00000406 0000 00000206 0000 1010 00000002 0000 0000"
+    move = "ffff 0018 00002320 0006 0010 0000 0000 00000802 00010004"
+    seeds += [with_action(peer, learn), with_action(peer, move)]
     if version > V10:
         rewrite = peer.ActionPushMpls(), peer.ActionSetField(mpls_label=3), peer.ActionPopMpls()
         match = {"eth_type": 0x800, "ipv4_dst": ("10.0.0.0", "255.0.0.0")}

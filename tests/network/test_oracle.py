@@ -225,6 +225,9 @@ def test_random_vlans_and_mirrors_agree_with_open_vswitch(ovs, wires, start_data
                 )
             results.append([sorted(iter(partial(w.receive, 0.05), None)) for w in own.values()])
             ofctl("del-flows", bridge)
-        assert results[0] == results[1], f"seed {seed}: {settings}"
+        differences = [
+            {frame.hex() for frame in {*a} ^ {*b}} for a, b in zip(*results, strict=True)
+        ]
+        assert results[0] == results[1], f"seed {seed}: {settings}\n{differences}"
         forwarded += sum(map(len, results[0]))
     assert forwarded > 5 * len(SEEDS)

@@ -35,11 +35,14 @@ fn vlans(port: Row<'_>, complaints: &mut Complaints) -> Vlans {
     }
 }
 
-/// A burst of zero stands for Open vSwitch's default, 8,000 kilobits or 8,000 thousand packets.
-fn policing(interface: Row<'_>, stem: &str, unit: u32) -> Option<(u32, u32)> {
+/// A burst of zero stands for `usual_burst`.
+fn policing(interface: Row<'_>, stem: &str, unit: u32, usual_burst: u32) -> Option<(u32, u32)> {
     let read =
         |what| interface.small_number(&format!("ingress_policing_{stem}{what}")).filter(|&n| n > 0);
-    Some((read("rate")?.saturating_mul(unit), read("burst").unwrap_or(8000).saturating_mul(unit)))
+    Some((
+        read("rate")?.saturating_mul(unit),
+        read("burst").unwrap_or(usual_burst).saturating_mul(unit),
+    ))
 }
 
 pub(super) fn of_port(
@@ -49,8 +52,8 @@ pub(super) fn of_port(
 ) -> PortSettings {
     let mut settings = PortSettings::default();
     (settings.vlans, settings.protected) = (vlans(port, complaints), port.is_set("protected"));
-    settings.police_kilobits = policing(interface, "", 1);
-    settings.police_packets = policing(interface, "kpkts_", 1000);
+    settings.police_kilobits = policing(interface, "", 1, 8000);
+    settings.police_packets = policing(interface, "kpkts_", 1000, 16);
     let mut options =
         Options::new(port, "other_config", format!("port {}: ", port.text("name")), complaints);
     let mut own = StpPortSettings::default();

@@ -10,7 +10,7 @@ pub enum Vlans {
     Access(u16),
     /// These, tagged.
     Trunk(BTreeSet<u16>),
-    /// A trunk that also carries this VLAN, and puts untagged frames in it.
+    /// A trunk that carries this VLAN in place of VLAN 0.
     NativeTagged(u16, BTreeSet<u16>),
     /// The same, and it sends that VLAN untagged.
     NativeUntagged(u16, BTreeSet<u16>),
@@ -30,7 +30,7 @@ impl Vlans {
             Self::Access(own) => vlan == *own,
             Self::Trunk(set) => trunks(set),
             Self::NativeTagged(own, set) | Self::NativeUntagged(own, set) => {
-                vlan == *own || trunks(set)
+                vlan == *own || (vlan != 0 && trunks(set))
             }
         }
     }

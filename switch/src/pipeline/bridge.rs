@@ -11,6 +11,10 @@ const MULTICAST: u64 = 1 << 40;
 /// 01:80:c2:00:00:0x is for the neighbour alone (spanning tree, LACP, LLDP).
 const LINK_LOCAL: u64 = 0x0180_c200_0000;
 
+fn is_link_local(packet: &mut Packet<'_>) -> bool {
+    packet.key().get(Field::EthDst) as u64 & !0xf == LINK_LOCAL
+}
+
 fn tag_id(packet: &Packet<'_>) -> u16 {
     packet.outer_tag().map_or(0, |tag| tag as u16 & 0xfff)
 }
@@ -35,29 +39,40 @@ impl Walk<'_> {
     /// A learning bridge.
     pub(super) fn normal(&mut self, packet: &mut Packet<'_>) {
         let (destination, bridge) = (packet.key().get(Field::EthDst) as u64, &self.pipeline.bridge);
-        if destination & !0xf == LINK_LOCAL && !bridge.settings.forward_bpdus {
+        if is_link_local(packet) && !bridge.settings.forward_bpdus {
             return self.remark("bridges do not forward this destination");
         }
         let Some(vlan) = self.classify(packet) else { return };
         match bridge.addresses.find(vlan, destination, self.now).and_then(|n| self.pipeline.port(n))
         {
+            Some(port) if port.info.number == packet.in_port() => {
+                self.remark("the destination was learned on the ingress port")
+            }
             Some(port) => {
                 self.remark("forwarding to learned port");
                 self.send_in_vlan(packet, port, vlan);
             }
             None => {
                 self.remark("no learned MAC for destination, flooding");
-                self.flood_vlan(packet, vlan);
+                let from = packet.in_port();
+                let floods = |port: &Port| {
+                    port.info.number != from && !port.info.config.contains(PortConfig::NO_FLOOD)
+                };
+                self.flood_vlan(packet, vlan, floods);
             }
         }
     }
 
-    fn flood_vlan(&mut self, packet: &mut Packet<'_>, vlan: u16) {
-        let excluded = PortConfig::NO_FLOOD | PortConfig::NO_FORWARD | PortConfig::DOWN;
-        for port in &self.pipeline.ports {
-            let is_wanted =
-                !port.info.config.intersects(excluded) && !port.bridging.is_mirror_output;
-            if is_wanted && port.bridging.settings.vlans.carries(vlan) {
+    fn flood_vlan(
+        &mut self,
+        packet: &mut Packet<'_>,
+        vlan: u16,
+        is_wanted: impl Fn(&Port) -> bool,
+    ) {
+        for port in self.pipeline.ports.iter().filter(|port| is_wanted(port)) {
+            let is_usable = !port.info.config.intersects(PortConfig::NO_FORWARD | PortConfig::DOWN)
+                && !port.bridging.is_mirror_output;
+            if is_usable && port.bridging.settings.vlans.carries(vlan) {
                 self.send_in_vlan(packet, port, vlan);
             }
         }
@@ -66,9 +81,6 @@ impl Walk<'_> {
     /// Sends the packet tagged as `port` has that VLAN, and leaves it as it was.
     #[inline]
     fn send_in_vlan(&mut self, packet: &mut Packet<'_>, port: &Port, vlan: u16) {
-        if port.info.number == packet.in_port() {
-            return;
-        }
         let (old, id) = (packet.outer_tag(), port.bridging.settings.vlans.tag_of(vlan));
         let new = (id != 0).then(|| old.unwrap_or(0x8100_0000) & !0xfff | u32::from(id));
         if old == new {
@@ -97,14 +109,14 @@ impl Walk<'_> {
             }
             self.remark("copying to a mirror");
             mirror.counter.add(packet.arrived);
-            // A mirror's own output is never mirrored.
-            let done = std::mem::replace(&mut self.mirrored, u32::MAX) | mirror.same_output;
+            self.mirrored |= mirror.same_output;
             match (&mirror.settings.output, mirror.port.and_then(|number| pipeline.port(number))) {
-                (MirrorOutput::Vlan(vlan), _) => self.flood_vlan(packet, *vlan),
+                (&MirrorOutput::Vlan(to), _) if to != vlan && !is_link_local(packet) => {
+                    self.flood_vlan(packet, to, |_| true)
+                }
                 (_, Some(port)) => self.send_in_vlan(packet, port, vlan),
                 _ => {}
             }
-            self.mirrored = done;
         }
     }
 }

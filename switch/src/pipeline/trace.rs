@@ -2,11 +2,11 @@
 
 use std::sync::Arc;
 
-use flowtable::{Key, Match};
+use flowtable::{Field, Key, Match};
 
 use super::walk::Walk;
 use super::{Batch, Egress, Errand, Marks, PacketIn, Scratch};
-use crate::frame::Packet;
+use crate::frame::{Packet, ether_type};
 use crate::port::Port;
 use crate::{Action, Count, Error, FlowInfo, Frame, Instructions, PortNo, TableId};
 
@@ -64,6 +64,17 @@ impl Batch<'_> {
             None => walk.start(&mut packet),
         }
         drop(walk);
-        Ok(Trace { first, steps, last: packet.key().clone() })
+        let mut last = packet.key().clone();
+        // A made-up packet has type zero, which a real frame cannot keep through a rewrite.
+        if first.get(Field::EthType) == 0 {
+            let sent = steps.iter_mut().filter_map(|step| {
+                if let TraceStep::Sent(_, key) = &mut step.1 { Some(&mut **key) } else { None }
+            });
+            let untyped = sent
+                .chain([&mut last])
+                .filter(|key| key.get(Field::EthType) == ether_type::NONE.into());
+            untyped.for_each(|key| key.set(Field::EthType, 0));
+        }
+        Ok(Trace { first, steps, last })
     }
 }

@@ -1,0 +1,57 @@
+//! No text upsets a switch, and whatever it takes, it prints in a form that it takes again.
+
+use ofagent::console::{Answer, Request};
+use ofagent::{Agent, Settings};
+use switch::Time;
+
+const RULES: [&str; 7] = [
+    "priority=7,tcp,in_port=1,nw_dst=10.1.0.0/16,tp_dst=0x100/0xff00,tcp_flags=+syn-ack,\
+     actions=mod_nw_tos:32,mod_tp_dst:81,set_field:1.2.3.4->ip_src,dec_ttl,enqueue:1:2,flood",
+    "arp,dl_vlan=5,arp_op=1,actions=move:arp_sha->arp_tha,load:2->NXM_OF_VLAN_TCI[0..11],in_port",
+    "icmp6,icmp_type=135,nd_target=fd00::1/64,actions=set_field:::3/::ff->ipv6_dst,output:reg1[0..15]",
+    "reg0=1/3,actions=learn(table=0,eth_type=0x800,eth_dst=eth_src,load:in_port->reg0[0..15],\
+     output:in_port),resubmit(,0),controller(reason=no_match,id=3),note:01.02,exit",
+    "mpls,mpls_label=5,actions=pop_mpls:0x0800,push_pbb:0x88e7,push_vlan:0x8100,normal",
+    "ipv6,nw_frag=later,tun_id=9,actions=clear_actions,write_actions(set_field:5->in_port,all),\
+     write_metadata:1/0xff,goto_table:2",
+    "table=2,cookie=5,idle_timeout=9,send_flow_rem,vlan_tci=0x1000/0x1000,actions=drop",
+];
+
+fn mutate(text: &str, random: &mut fastrand::Rng) -> String {
+    let mut letters: Vec<char> = text.chars().collect();
+    for _ in 0..random.usize(..3) {
+        let at = random.usize(..letters.len());
+        let end = letters.len().min(at + random.usize(..4));
+        let pieces = ["", "0", "9", "127", "99999999999", "(", ")", ",", "/", "[", "..", "->", "é"];
+        letters.splice(at..end, random.choice(pieces).unwrap().chars());
+    }
+    letters.into_iter().collect()
+}
+
+fn listing(agent: &mut Agent) -> Vec<String> {
+    let answer = agent.serve(&Request::DumpFlows(String::new()), Time::ZERO);
+    let Ok(Answer::Flows(flows)) = answer else { panic!("{answer:?}") };
+    flows.iter().map(ToString::to_string).collect()
+}
+
+#[test]
+fn mutated_rules_are_refused_or_read_back() {
+    let (random, mut taken) = (&mut fastrand::Rng::with_seed(1), 0);
+    let [mut first, mut second] = [(); 2].map(|()| Agent::new(Settings::default(), Time::ZERO));
+    for round in 0..30_000 {
+        let text = mutate(RULES[round % RULES.len()], random);
+        let packet = text.split("actions").next().unwrap_or_default().to_owned();
+        if first.serve(&Request::AddFlow(text.clone()), Time::ZERO).is_err() {
+            continue;
+        }
+        let _ = first.serve(&Request::Trace(packet, None), Time::ZERO);
+        let printed = listing(&mut first);
+        let again = second.serve(&Request::AddFlow(printed[0].clone()), Time::ZERO);
+        assert_eq!((again, listing(&mut second)), (Ok(Answer::Done), printed), "{text}");
+        for agent in [&mut first, &mut second] {
+            agent.serve(&Request::DeleteFlows(String::new(), false), Time::ZERO).unwrap();
+        }
+        taken += 1;
+    }
+    assert!(taken > 10_000, "{taken}");
+}
