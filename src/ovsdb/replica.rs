@@ -30,7 +30,7 @@ const COLUMNS: [(&str, &str); 10] = [
     (
         "Controller",
         "target type max_backoff inactivity_probe enable_async_messages controller_rate_limit \
-         controller_burst_limit local_ip",
+         controller_burst_limit local_ip connection_mode other_config",
     ),
     ("Flow_Table", "name flow_limit overflow_policy groups"),
     ("SSL", "private_key certificate ca_cert bootstrap_ca_cert"),

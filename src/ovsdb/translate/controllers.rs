@@ -101,7 +101,10 @@ pub(super) fn of_bridge(
     let mut endpoints = tool_endpoints(directory, bridge.text("name"));
     for row in bridge.rows("controller", "Controller") {
         let owner = format!("controller {}: ", row.text("target"));
-        refuse(row, &owner, &["local_ip"], complaints);
+        refuse(row, &owner, &["local_ip", "other_config"], complaints);
+        if row.text("connection_mode") == "in-band" {
+            complaints.push(format!("{owner}in-band control is not supported"));
+        }
         match endpoint(row, directory, versions, keys) {
             Ok(settings) => endpoints.push(settings),
             Err(cause) => complaints.push(owner + &cause),

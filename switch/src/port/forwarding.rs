@@ -6,6 +6,7 @@
 use std::io;
 use std::os::fd::{AsFd, BorrowedFd};
 use std::sync::Arc;
+use std::time::{Duration, Instant};
 
 use crossbeam::channel::Receiver;
 use nix::sys::epoll::{Epoll, EpollCreateFlags, EpollEvent, EpollFlags, EpollTimeout};
@@ -19,6 +20,8 @@ use crate::{Frame, Scratch};
 /// A port's turn ends after this many frames or bytes, so that others and changes get theirs.
 const TURN_FRAMES: usize = 64;
 const TURN_BYTES: usize = 256 << 10;
+/// How long a thread stays awake with nothing to do.
+const LINGER: Duration = Duration::from_micros(50);
 /// The token of the descriptor that says "look at your orders".
 const ORDERS: u64 = u64::MAX;
 
@@ -68,13 +71,27 @@ impl Forwarding {
     pub(super) fn run(mut self) {
         let mut events = [EpollEvent::empty(); 64];
         loop {
-            let ready = self.epoll.wait(&mut events, EpollTimeout::NONE).unwrap_or(0);
+            let ready = self.wait(&mut events);
             for event in &events[..ready] {
                 if event.data() != ORDERS {
                     self.serve(event.data() as usize, event.events());
                 } else if !self.obey() {
                     return;
                 }
+            }
+        }
+    }
+
+    /// Keeps looking for a moment before it sleeps, as the next frame is often just behind, and
+    /// waking a core takes longer than that. It does not yield meanwhile: on a busy machine that
+    /// costs a time slice, and pings take milliseconds.
+    fn wait(&self, events: &mut [EpollEvent]) -> usize {
+        let start = Instant::now();
+        loop {
+            let timeout =
+                if start.elapsed() < LINGER { EpollTimeout::ZERO } else { EpollTimeout::NONE };
+            if let Ok(ready @ 1..) = self.epoll.wait(events, timeout) {
+                return ready;
             }
         }
     }
