@@ -1,5 +1,7 @@
 //! The `flowswitch` program: its command line, and the wiring of switches to the world.
 
+#![allow(rustdoc::broken_intra_doc_links, reason = "the comments of arguments are their help")]
+
 mod appctl;
 mod commands;
 mod compare;
