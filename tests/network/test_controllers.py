@@ -2,7 +2,6 @@
 
 import json
 import os
-from functools import partial
 from pathlib import Path
 
 from mininet.node import RemoteController
@@ -12,14 +11,21 @@ from rig.switch import flows, packets
 from rig.traffic import assert_tcp_arrives_intact, pings
 
 APPS = Path(__file__).parent / "apps"
-REMOTE = partial(RemoteController, ip="127.0.0.1", port=6653)
+
+
+class Remote(RemoteController):
+    def __init__(self, name):
+        super().__init__(name, ip="127.0.0.1", port=6653)
+
+    def checkListening(self):
+        """Mininet would read the controller's hello as text, which fails on some xids."""
 
 
 def test_os_ken_steers_offloaded_tcp_through_tags_and_tables(mininet, processes):
     command = "/usr/bin/osken-manager", "--ofp-listen-host=127.0.0.1", "--ofp-tcp-listen-port=6653"
     app = processes.start(*command, APPS / "detour.py", stdout=-1, text=True)
     until(lambda: is_listening(6653), 30)
-    h1, h2 = mininet(LinearTopo(2), controller=REMOTE).hosts
+    h1, h2 = mininet(LinearTopo(2), controller=Remote).hosts
     until(lambda: len(flows("s1")) == len(flows("s2")) == 3)
     assert "tx-checksumming: on" in h1.cmd("ethtool -k h1-eth0")
     assert_tcp_arrives_intact(h1, h2)
@@ -50,7 +56,7 @@ def test_faucet_switches_filters_and_routes(mininet, processes, folder):
     listen = "--ryu-ofp-listen-host=127.0.0.1", "--ryu-ofp-tcp-listen-port=6653"
     processes.start(TARGET / "python/bin/faucet", *listen, env=os.environ | settings)
     until(lambda: is_listening(6653), 60)
-    network = mininet(LinearTopo(2, 2), controller=REMOTE)
+    network = mininet(LinearTopo(2, 2), controller=Remote)
     for vlan in (1, 2):
         for switch in (1, 2):
             host = network[f"h{vlan}s{switch}"]

@@ -195,13 +195,14 @@ def draw_bridging(chance, bridge, names):
         vlans = f"vlan_mode={mode} tag={pick(VLANS)} 'trunks={trunks}'"
         steps.append(f"set Port {name} {vlans} protected={pick(['false'] * 3 + ['true'])}")
         steps.append(f"--id=@{name} get Port {name}")
-    for number in range(pick([0, 1, 1, 2])):
+    # One at most: where several feed each other, the result follows their random UUIDs.
+    if pick([0, 1, 1]):
         a, b, c = chance.sample(names, 3)
         choice = pick(["select_all=true", f"select_src_port=@{a}", f"select_dst_port=@{b}"])
         choice += pick(["", "", f" select_vlan={pick(VLANS)}"])
         output = pick([f"output_port=@{c}", f"output_vlan={pick(VLANS)}"])
-        steps.append(f"--id=@m{number} create Mirror name=m{number} {choice} {output}")
-        steps.append(f"add Bridge {bridge} mirrors @m{number}")
+        steps.append(f"--id=@m create Mirror name=m {choice} {output}")
+        steps.append(f"add Bridge {bridge} mirrors @m")
     return " -- ".join(steps)
 
 
