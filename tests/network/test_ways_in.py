@@ -97,7 +97,7 @@ def test_a_script_uses_the_class(custom, cleanup):
     for port in (1, 2):
         assert s1.dpctl("add-flow", f"in_port={port},actions=output:{3 - port}") == ""
     assert "the table is full" in s1.dpctl("add-flow", "actions=drop")
-    assert pings(*network.hosts)
+    until(lambda: pings(*network.hosts))  # ARP tries again only once a second.
     assert "in_port=2 actions=output:1" in s1.dpctl("dump-flows -O OpenFlow13")
     assert tables("tcp:127.0.0.1:6654")[0]["refusals"] == 1
     with pytest.raises(RuntimeError, match="did not start"):
