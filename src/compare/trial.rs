@@ -110,7 +110,7 @@ impl<'r> Trial<'r> {
         });
         let stats: Vec<_> = tables.iter().map(Table::stats).collect();
         let rules = stats.iter().map(|stats| stats.rules).sum();
-        let memory: usize = stats.iter().map(|stats| stats.memory).sum();
+        let memory: usize = tables.iter().map(Table::memory).sum();
         Ok(Figures {
             backend: spec.backend(),
             spec: text.to_owned(),

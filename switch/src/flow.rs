@@ -133,7 +133,7 @@ pub enum RemovalReason {
 }
 
 /// A rule as it was at one moment.
-#[derive(Clone, Debug, PartialEq, Eq)]
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct FlowInfo {
     /// Its table.

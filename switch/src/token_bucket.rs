@@ -14,6 +14,22 @@ pub struct Count {
     pub bytes: u64,
 }
 
+/// Sums wrap around, as OpenFlow's counters do.
+impl std::ops::AddAssign for Count {
+    fn add_assign(&mut self, other: Self) {
+        self.packets = self.packets.wrapping_add(other.packets);
+        self.bytes = self.bytes.wrapping_add(other.bytes);
+    }
+}
+
+impl std::iter::Sum for Count {
+    fn sum<I: Iterator<Item = Self>>(counts: I) -> Self {
+        let mut total = Self::default();
+        counts.for_each(|count| total += count);
+        total
+    }
+}
+
 /// A [`Count`] that forwarding threads add to.
 #[derive(Debug, Default)]
 pub(crate) struct Counter {

@@ -58,8 +58,6 @@ pub struct TableStats {
     pub evictions: u64,
     /// Entries moved to keep them in order.
     pub moves: u64,
-    /// Bytes allocated for the rules and the backend, without what values point to.
-    pub memory: usize,
 }
 
 fn identity(matcher: &Match, priority: Priority) -> u32 {
@@ -106,7 +104,7 @@ impl<T: Usage> Table<T> {
         self.placement.slots()
     }
 
-    /// The table's size and history. Takes time in proportion to the number of rules.
+    /// The table's size and history.
     pub fn stats(&self) -> TableStats {
         TableStats {
             rules: self.len(),
@@ -116,11 +114,16 @@ impl<T: Usage> Table<T> {
             refusals: self.refusals,
             evictions: self.evictions,
             moves: self.earlier_moves + self.backend().moves(),
-            memory: self.rules.capacity() * size_of::<Rule<T>>()
-                + self.iter().map(|rule| rule.matcher.heap_bytes()).sum::<usize>()
-                + self.identities.allocation_size()
-                + self.placement.memory(),
         }
+    }
+
+    /// Bytes allocated for the rules and the backend, without what values point to. Takes time in
+    /// proportion to the number of rules.
+    pub fn memory(&self) -> usize {
+        self.rules.capacity() * size_of::<Rule<T>>()
+            + self.iter().map(|rule| rule.matcher.heap_bytes()).sum::<usize>()
+            + self.identities.allocation_size()
+            + self.placement.memory()
     }
 
     /// The rule with this id.

@@ -23,6 +23,11 @@ impl Switch {
         info
     }
 
+    /// The bytes that a table's rules and backend take. It reads every rule.
+    pub fn table_memory(&self, id: TableId) -> usize {
+        self.pipeline.read().stages[id.index()].table.as_ref().map_or(0, |table| table.memory())
+    }
+
     /// A table's backend and limits.
     pub fn spec(&self, id: TableId) -> &Arc<Spec> {
         &self.books.specs[id.index()]

@@ -56,8 +56,13 @@ impl Frame {
     /// A finished frame with these contents.
     pub fn new(bytes: &[u8]) -> Self {
         let mut frame = Self::default();
-        frame.reset(bytes.len()).copy_from_slice(bytes);
+        frame.fill(bytes);
         frame
+    }
+
+    /// Becomes a finished frame with these contents, in the buffer that it has.
+    pub fn fill(&mut self, bytes: &[u8]) {
+        self.reset(bytes.len()).copy_from_slice(bytes);
     }
 
     /// The contents, from the Ethernet header on.
