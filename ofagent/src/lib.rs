@@ -3,11 +3,13 @@
 //! A message goes from bytes through its version's codec to one version-neutral model, and from
 //! there to the [`switch`]. The [`Agent`] does that for all connections of one switch, with no
 //! I/O and no clock: it takes bytes and the time, and gives back bytes and its next deadline.
-//! [`transport`] is the shell that puts it on sockets, with tokio.
+//! [`transport`] is the shell that puts it on sockets, with tokio. [`controller`] has the
+//! other side of the conversation.
 
 mod agent;
 mod connection;
 pub mod console;
+pub mod controller;
 pub mod text;
 pub mod transport;
 mod version;

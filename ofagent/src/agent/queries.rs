@@ -115,10 +115,7 @@ impl Agent {
             Query::Aggregate(filter) => {
                 let (mut total, mut flows) = (Count::default(), 0);
                 switch.flows(&filter, now, |info| {
-                    total = Count {
-                        packets: total.packets + info.count.packets,
-                        bytes: total.bytes + info.count.bytes,
-                    };
+                    total += info.count;
                     flows += 1;
                 });
                 reply.entry(|out| flow::put_aggregate(out, total, flows));

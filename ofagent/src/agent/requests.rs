@@ -61,7 +61,7 @@ impl Agent {
                     invalid_ttl,
                     miss_send_len: connection.miss_send_len,
                 };
-                session::put_config(&mut connection.out(now), xid, config);
+                session::put_config(&mut connection.out(now), kind::GET_CONFIG_REPLY, xid, config);
             }
             Request::SetConfig(config) => {
                 connection.miss_send_len = config.miss_send_len;

@@ -44,8 +44,8 @@ pub struct TableReport {
     pub memory: usize,
 }
 
-impl From<TableInfo> for TableReport {
-    fn from(info: TableInfo) -> Self {
+impl TableReport {
+    fn new(info: TableInfo, switch: &Switch) -> Self {
         let (limits, stats) = (&info.spec.limits, info.stats);
         Self {
             table: info.id.get(),
@@ -64,7 +64,7 @@ impl From<TableInfo> for TableReport {
             refusals: stats.refusals,
             evictions: stats.evictions,
             moves: stats.moves,
-            memory: stats.memory,
+            memory: switch.table_memory(info.id),
         }
     }
 }
@@ -81,5 +81,9 @@ pub(crate) fn gather(switch: &Switch) -> Vec<TableReport> {
         let used = info.stats.rules > 0 || info.lookups > 0 || info.stats.refusals > 0;
         info.id == TableId::FIRST || used || info.name.is_some() || info.spec != usual
     };
-    TableId::all().map(|id| switch.table(id)).filter(notable).map(TableReport::from).collect()
+    TableId::all()
+        .map(|id| switch.table(id))
+        .filter(notable)
+        .map(|info| TableReport::new(info, switch))
+        .collect()
 }

@@ -30,7 +30,7 @@ impl Client {
         if target.is_encrypted() {
             return Err(io::Error::other("use the management socket, or a tcp: or unix: address"));
         }
-        let stream = BufReader::new(socket::connect(&target.place).await?);
+        let stream = BufReader::new(socket::connect(target).await?);
         let mut client = Self { stream, version: Version::V10 };
         let offered = session::read_hello(&client.next_message().await?.1);
         client.version = Versions(Versions::ALL.0 & offered.0).highest().ok_or_else(foreign)?;

@@ -148,15 +148,8 @@ impl Endpoint {
                 "{target} needs a private key, a certificate and a CA certificate"
             )));
         }
-        let explain = |error: io::Error| {
-            io::Error::new(error.kind(), format!("cannot listen on {target}: {error}"))
-        };
-        let listener = target
-            .is_passive()
-            .then(|| Listener::bind(&target.place))
-            .transpose()
-            .map_err(explain)?
-            .map(Rc::new);
+        let listener =
+            target.is_passive().then(|| Listener::bind(target)).transpose()?.map(Rc::new);
         let watch = Rc::new(Watch {
             open: RefCell::default(),
             status: RefCell::default(),
@@ -194,10 +187,8 @@ async fn dial(shared: Rc<Shared>, settings: Rc<EndpointSettings>, watch: Rc<Watc
     let mut backoff = FIRST_BACKOFF;
     loop {
         let started = Instant::now();
-        match in_time(async {
-            settings.secure(socket::connect(&settings.target.place).await?).await
-        })
-        .await
+        match in_time(async { settings.secure(socket::connect(&settings.target).await?).await })
+            .await
         {
             Ok(stream) => {
                 let (greeted, ending) = watch.serve(&shared, &settings, stream, 0).await;

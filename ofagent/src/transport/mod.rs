@@ -15,5 +15,6 @@ mod tls;
 pub use client::Client;
 pub use endpoint::{Endpoint, EndpointSettings, EndpointStatus};
 pub use service::Service;
+pub use socket::{Duplex, Listener, Stream, connect};
 pub use target::{Target, TargetError};
 pub use tls::Tls;

@@ -7,22 +7,26 @@ use std::path::{Path, PathBuf};
 use tokio::io::{AsyncRead, AsyncWrite};
 use tokio::net::{TcpListener, TcpSocket, TcpStream, UnixListener, UnixSocket, UnixStream};
 
+use super::Target;
 use super::target::Place;
 
 const BACKLOG: u32 = 128;
 
-pub(super) trait Duplex: AsyncRead + AsyncWrite + Unpin {}
+/// Bytes both ways.
+pub trait Duplex: AsyncRead + AsyncWrite + Unpin {}
 impl<T: AsyncRead + AsyncWrite + Unpin> Duplex for T {}
 
-pub(super) type Stream = Box<dyn Duplex>;
+/// A connection of any kind.
+pub type Stream = Box<dyn Duplex>;
 
 fn prompt(stream: TcpStream) -> io::Result<Stream> {
     stream.set_nodelay(true)?;
     Ok(Box::new(stream))
 }
 
-pub(super) async fn connect(place: &Place) -> io::Result<Stream> {
-    match place {
+/// Connects to `target`, without TLS.
+pub async fn connect(target: &Target) -> io::Result<Stream> {
+    match &target.place {
         Place::Tcp(host, port) => {
             let stream = TcpStream::connect((host.as_str(), *port)).await?;
             // Retrying a free local port can end with a socket connected to itself.
@@ -40,7 +44,7 @@ pub(super) async fn connect(place: &Place) -> io::Result<Stream> {
 }
 
 /// A socket's name in the file system. It is removed on drop, unless it has a new owner.
-pub(super) struct SocketFile(PathBuf, u64);
+struct SocketFile(PathBuf, u64);
 
 impl Drop for SocketFile {
     fn drop(&mut self) {
@@ -50,7 +54,10 @@ impl Drop for SocketFile {
     }
 }
 
-pub(super) enum Listener {
+/// An address that is listened on.
+pub struct Listener(Socket);
+
+enum Socket {
     Tcp(TcpListener),
     /// The name goes first, while the open socket still keeps its inode from being reused.
     Unix {
@@ -72,7 +79,31 @@ fn clear_stale(path: &Path) {
 }
 
 impl Listener {
-    pub(super) fn bind(place: &Place) -> io::Result<Self> {
+    /// Listens on `target`, without TLS.
+    pub fn bind(target: &Target) -> io::Result<Self> {
+        Socket::bind(&target.place).map(Self).map_err(|error| {
+            io::Error::new(error.kind(), format!("cannot listen on {target}: {error}"))
+        })
+    }
+
+    /// Takes the next connection, if there is one.
+    pub fn poll_accept(
+        &self,
+        context: &mut std::task::Context<'_>,
+    ) -> std::task::Poll<io::Result<Stream>> {
+        match &self.0 {
+            Socket::Tcp(listener) => {
+                listener.poll_accept(context).map(|accepted| prompt(accepted?.0))
+            }
+            Socket::Unix { listener, .. } => {
+                listener.poll_accept(context).map_ok(|accepted| Box::new(accepted.0) as Stream)
+            }
+        }
+    }
+}
+
+impl Socket {
+    fn bind(place: &Place) -> io::Result<Self> {
         match place {
             Place::ListenTcp(address) => {
                 let socket =
@@ -91,20 +122,6 @@ impl Listener {
             }
             Place::Tcp(..) | Place::Unix(_) => {
                 Err(io::Error::other("that is an address to connect to"))
-            }
-        }
-    }
-
-    pub(super) fn poll_accept(
-        &self,
-        context: &mut std::task::Context<'_>,
-    ) -> std::task::Poll<io::Result<Stream>> {
-        match self {
-            Self::Tcp(listener) => {
-                listener.poll_accept(context).map(|accepted| prompt(accepted?.0))
-            }
-            Self::Unix { listener, .. } => {
-                listener.poll_accept(context).map_ok(|accepted| Box::new(accepted.0) as Stream)
             }
         }
     }

@@ -12,7 +12,7 @@ use super::{NICIRA, Out, nicira_action, packet};
 use crate::Version::{V10, V13, V14};
 
 /// `matcher` says what the packets have, for the actions whose equivalent depends on that.
-pub(super) fn put_list(out: &mut Out<'_>, actions: &[Action], matcher: &Match) {
+pub(crate) fn put_list(out: &mut Out<'_>, actions: &[Action], matcher: &Match) {
     let mut tagged = matcher.get(Field::VlanVid).is_some_and(|(value, _)| value != 0);
     for action in actions {
         match *action {

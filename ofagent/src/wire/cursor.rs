@@ -90,6 +90,14 @@ impl<'a> Reader<'a> {
         self.array().map(u64::from_be_bytes)
     }
 
+    pub(crate) fn duration(&mut self) -> Result<Duration, Fault> {
+        Ok(Duration::new(self.u32()?.into(), self.u32()?))
+    }
+
+    pub(crate) fn count(&mut self) -> Result<Count, Fault> {
+        Ok(Count { packets: self.u64()?, bytes: self.u64()? })
+    }
+
     /// A number of up to 16 bytes.
     pub(crate) fn number(&mut self, length: usize) -> Result<u128, Fault> {
         Ok(self.take(length)?.iter().fold(0, |number, &byte| number << 8 | u128::from(byte)))

@@ -15,7 +15,7 @@ macro_rules! faults {
 
         impl Fault {
             /// Its type and code, from each version in which they changed.
-            fn codes(self) -> &'static [(Version, (u16, u16))] {
+            pub(crate) const fn codes(self) -> &'static [(Version, (u16, u16))] {
                 match self { $(Self::$name => &[$(($since, $code)),+]),+ }
             }
         }
@@ -149,9 +149,13 @@ impl Fault {
                 _ = out.u16(0xffff).u16(2300 + code).u32(ONF).slice(quotation)
             });
         }
-        let known = self.codes().iter().rfind(|(since, _)| *since <= out.version);
-        let (kind, code) = known.unwrap_or(&Self::NotPermitted.codes()[0]).1;
+        let (kind, code) = self.code(out.version);
         out.message(kind::ERROR, xid, |out| _ = out.u16(kind).u16(code).slice(quotation));
+    }
+
+    pub(crate) fn code(self, version: Version) -> (u16, u16) {
+        let known = self.codes().iter().rfind(|(since, _)| *since <= version);
+        known.unwrap_or(&Self::NotPermitted.codes()[0]).1
     }
 
     /// The fault for a property of a type that has no place where it stands.

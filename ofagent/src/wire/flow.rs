@@ -2,7 +2,7 @@
 
 use flowtable::Priority;
 use switch::{
-    Count, FlowFilter, FlowFlags, FlowInfo, FlowMod, FlowSettings, RemovalReason, TableId,
+    Count, FlowFilter, FlowFlags, FlowInfo, FlowMod, FlowSettings, PortNo, RemovalReason, TableId,
 };
 
 use super::{Dialect, Fault, NICIRA, Out, Reader, Request, instruction, kind, match10, oxm};
@@ -11,7 +11,7 @@ use crate::Version::{self, V10, V12, V13, V14};
 const ADD: u8 = 0;
 const MODIFY: u8 = 1;
 const MODIFY_STRICT: u8 = 2;
-const DELETE: u8 = 3;
+pub(crate) const DELETE: u8 = 3;
 const DELETE_STRICT: u8 = 4;
 
 const ALL_TABLES: u8 = 0xff;
@@ -153,6 +153,65 @@ pub(super) fn read_nicira_mod(mut reader: Reader<'_>, dialect: Dialect) -> Resul
     fields.finish(reader)
 }
 
+/// In OpenFlow 1.0, every rule is in the first table and no cookie is looked at.
+pub(crate) fn put_mod(out: &mut Out<'_>, xid: u32, command: &FlowMod, buffer: Option<u32>) {
+    let (all, mut settings) = (FlowFilter::default(), FlowSettings::default());
+    let (number, filter, instructions) = match command {
+        FlowMod::Add(.., given, instructions) => {
+            settings = *given;
+            (ADD, &all, Some(instructions))
+        }
+        FlowMod::Modify { filter, instructions, reset_counts, .. } => {
+            settings.flags.set(FlowFlags::RESET_COUNTS, *reset_counts);
+            (
+                if filter.strict.is_some() { MODIFY_STRICT } else { MODIFY },
+                filter,
+                Some(instructions),
+            )
+        }
+        FlowMod::Delete(filter) => {
+            (if filter.strict.is_some() { DELETE_STRICT } else { DELETE }, filter, None)
+        }
+        _ => return,
+    };
+    let (table, matcher, priority, cookie) = match command {
+        FlowMod::Add(table, matcher, priority, ..) => {
+            (Some(*table), matcher, *priority, settings.cookie)
+        }
+        _ => (filter.table, &filter.matcher, filter.strict.unwrap_or_default(), filter.cookie),
+    };
+    let old = out.version == V10;
+    out.message(kind::FLOW_MOD, xid, |out| {
+        if old {
+            match10::put(out, matcher);
+            out.u64(cookie).u8(0);
+        } else {
+            out.u64(cookie).u64(filter.cookie_mask).u8(table.map_or(ALL_TABLES, TableId::get));
+        }
+        out.u8(number).u16(settings.idle_timeout).u16(settings.hard_timeout).u16(priority.0);
+        out.some_u32(buffer).port(filter.out_port.unwrap_or(PortNo::ANY));
+        if old {
+            out.u16(settings.flags.bits() & 0b11);
+        } else {
+            out.some_u32(filter.out_group.map(|group| group.0)).u16(settings.flags.bits()).zeros(2);
+            oxm::put_match(out, matcher);
+        }
+        instructions.inspect(|instructions| instruction::put(out, instructions, matcher));
+    });
+}
+
+pub(crate) fn put_query(out: &mut Out<'_>, filter: &FlowFilter) {
+    let (table, port) =
+        (filter.table.map_or(ALL_TABLES, TableId::get), filter.out_port.unwrap_or(PortNo::ANY));
+    if out.version == V10 {
+        match10::put(out, &filter.matcher);
+        out.u8(table).zeros(1).port(port);
+    } else {
+        out.u8(table).zeros(3).port(port).some_u32(filter.out_group.map(|group| group.0));
+        oxm::put_match(out.zeros(4).u64(filter.cookie).u64(filter.cookie_mask), &filter.matcher);
+    }
+}
+
 /// Reads a request for flow or aggregate statistics.
 pub(super) fn read_query(reader: &mut Reader<'_>, nicira: bool) -> Result<FlowFilter, Fault> {
     let mut filter = FlowFilter::default();
@@ -205,6 +264,22 @@ pub(crate) fn put_stats(out: &mut Out<'_>, flow: &FlowInfo, nicira: bool) {
     });
 }
 
+/// Reads one entry of OpenFlow 1.3, and says whether its match and instructions were understood.
+pub(crate) fn read_stats(mut entry: Reader<'_>) -> Result<(FlowInfo, bool), Fault> {
+    let mut flow = FlowInfo::default();
+    flow.table = TableId::new(entry.skip(2)?.u8()?).ok_or(Fault::BadTableId)?;
+    (flow.age, flow.priority) = (entry.skip(1)?.duration()?, Priority(entry.u16()?));
+    (flow.settings.idle_timeout, flow.settings.hard_timeout) = (entry.u16()?, entry.u16()?);
+    flow.settings.flags = FlowFlags::from_bits_truncate(entry.u16()?);
+    (flow.settings.cookie, flow.count) = (entry.skip(4)?.u64()?, entry.count()?);
+    let (Ok(matcher), Ok(instructions)) = (oxm::read_match(&mut entry), instruction::read(entry))
+    else {
+        return Ok((flow, false));
+    };
+    (flow.matcher, flow.instructions) = (matcher, instructions.into());
+    Ok((flow, true))
+}
+
 pub(crate) fn put_aggregate(out: &mut Out<'_>, count: Count, flows: usize) {
     out.count(count).size(flows).zeros(4);
 }
@@ -240,4 +315,23 @@ pub(crate) fn put_removed(out: &mut Out<'_>, flow: &FlowInfo, reason: u8, nicira
             oxm::put_match(out, &flow.matcher);
         }),
     }
+}
+
+pub(crate) fn read_removed(mut body: Reader<'_>) -> Result<(FlowInfo, RemovalReason), Fault> {
+    use RemovalReason::*;
+    let (mut flow, old) = (FlowInfo::default(), body.version == V10);
+    if old {
+        flow.matcher = match10::read(&mut body)?.0;
+    }
+    (flow.settings.cookie, flow.priority) = (body.u64()?, Priority(body.u16()?));
+    let (code, table) = (body.u8()?, body.u8()?);
+    (flow.age, flow.settings.idle_timeout, flow.settings.hard_timeout) =
+        (body.duration()?, body.u16()?, body.u16()?);
+    flow.count = body.count()?;
+    if !old {
+        flow.table = TableId::new(table).ok_or(Fault::BadTableId)?;
+        flow.matcher = oxm::read_match(&mut body)?;
+    }
+    let reason = [IdleTimeout, HardTimeout, Delete, GroupDelete].get(usize::from(code)).copied();
+    Ok((flow, reason.unwrap_or(Delete)))
 }

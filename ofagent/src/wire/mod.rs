@@ -1,11 +1,11 @@
-//! OpenFlow's bytes, as a switch reads and writes them.
+//! OpenFlow's bytes, for a switch, and as much of the other side as controller apps need.
 //!
 //! There is one file for each family of messages, and all versions share it: they differ in
 //! a few fields, and the file says where. Decoding turns bytes into checked, version-neutral
 //! values or a [`Fault`]; encoding appends to a connection's output.
 
 mod action_in;
-mod action_out;
+pub(crate) mod action_out;
 pub(crate) mod asynchronous;
 pub(crate) mod bundle;
 mod cursor;
@@ -18,7 +18,7 @@ pub(crate) mod meter;
 pub(crate) mod monitor;
 pub(crate) mod multipart;
 mod nicira_action;
-mod oxm;
+pub(crate) mod oxm;
 pub(crate) mod packet;
 pub(crate) mod port;
 pub(crate) mod queue;
@@ -134,7 +134,7 @@ fn kind_on_wire(version: Version, kind: u8) -> u8 {
     }
 }
 
-fn kind_from_wire(version: Version, number: u8) -> Option<u8> {
+pub(crate) fn kind_from_wire(version: Version, number: u8) -> Option<u8> {
     match (version, number) {
         (V10, 15) => Some(kind::PORT_MOD),
         (V10, 16..=21) => Some(number + 2),

@@ -6,7 +6,7 @@ use super::monitor::{self, MonitorMod};
 use super::{Fault, LONGEST, NICIRA, ONF, Out, Reader, flow, group, kind, meter};
 use crate::Version::{self, V10, V12, V13, V14};
 
-const MORE: u16 = 1;
+pub(crate) const MORE: u16 = 1;
 const EXPERIMENTER: u16 = 0xffff;
 
 /// What a request is about, which its reply repeats.
@@ -21,6 +21,10 @@ const NICIRA_MONITOR: (u32, u32) = (NICIRA, 2);
 const ONF_MONITOR: (u32, u32) = (ONF, 1870);
 
 impl Subject {
+    pub(crate) fn standard(kind: u16) -> Self {
+        Self { kind, extension: None }
+    }
+
     pub(crate) fn flow_monitor(version: Version) -> Self {
         match version {
             V10 => Self { kind: EXPERIMENTER, extension: Some(NICIRA_MONITOR) },

@@ -273,7 +273,7 @@ impl Builder {
 }
 
 /// Reads an `ofp_match`, with its padding.
-pub(super) fn read_match(reader: &mut Reader<'_>) -> Result<Match, Fault> {
+pub(crate) fn read_match(reader: &mut Reader<'_>) -> Result<Match, Fault> {
     let (kind, mut entries) = reader.padded_item(Fault::MatchLen)?;
     if kind != 1 {
         return Err(Fault::MatchType);
@@ -340,7 +340,7 @@ pub(super) fn put_entries(out: &mut Out<'_>, matcher: &Match) {
 }
 
 /// Writes an `ofp_match`, with its padding.
-pub(super) fn put_match(out: &mut Out<'_>, matcher: &Match) {
+pub(crate) fn put_match(out: &mut Out<'_>, matcher: &Match) {
     out.padded_item(1, |out| put_entries(out, matcher));
 }
 

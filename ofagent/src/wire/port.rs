@@ -97,6 +97,26 @@ pub(crate) fn put_description(out: &mut Out<'_>, port: &PortInfo) {
     }
 }
 
+/// Reads one of OpenFlow 1.0 or 1.3.
+pub(crate) fn read_description(reader: &mut Reader<'_>) -> Result<PortInfo, Fault> {
+    let (number, padding) = (reader.port()?, if reader.version == V10 { 0 } else { 2 });
+    let (address, name) = (reader.skip(2 * padding)?.array()?, reader.skip(padding)?.take(16)?);
+    let mut port =
+        PortInfo::new(number, String::from_utf8_lossy(name).split('\0').next().unwrap_or_default());
+    (port.address, port.config) = (address, PortConfig::from_bits_truncate(reader.u32()?));
+    port.carrier = reader.u32()? & LINK_DOWN == 0;
+    reader.skip(16)?;
+    if reader.version > V10 {
+        port.speed = reader.u32()? / 1000;
+        reader.skip(4)?;
+    }
+    Ok(port)
+}
+
+pub(crate) fn read_descriptions(reader: &mut Reader<'_>) -> Result<Vec<PortInfo>, Fault> {
+    std::iter::from_fn(|| (!reader.is_empty()).then(|| read_description(reader))).collect()
+}
+
 pub(crate) fn put_status(out: &mut Out<'_>, port: &PortInfo, reason: u8) {
     out.message(kind::PORT_STATUS, 0, |out| put_description(out.u8(reason).zeros(7), port));
 }

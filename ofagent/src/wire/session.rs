@@ -75,7 +75,7 @@ pub(super) fn read_config(mut reader: Reader<'_>) -> Result<Config, Fault> {
     Ok(Config { fragments: mode.ok_or(Fault::ConfigFlags)?.1, invalid_ttl, miss_send_len })
 }
 
-pub(crate) fn put_config(out: &mut Out<'_>, xid: u32, config: Config) {
+pub(crate) fn put_config(out: &mut Out<'_>, kind: u8, xid: u32, config: Config) {
     let mode =
         FRAGMENT_MODES.iter().find(|mode| mode.1 == config.fragments).map_or(0, |mode| mode.0);
     let ttl = if config.invalid_ttl == Some(true) && out.version < V13 {
@@ -83,9 +83,7 @@ pub(crate) fn put_config(out: &mut Out<'_>, xid: u32, config: Config) {
     } else {
         0
     };
-    out.message(kind::GET_CONFIG_REPLY, xid, |out| {
-        _ = out.u16(mode | ttl).u16(config.miss_send_len)
-    });
+    out.message(kind, xid, |out| _ = out.u16(mode | ttl).u16(config.miss_send_len));
 }
 
 /// In the order of Nicira's numbers. OpenFlow's are one higher, after "no change".
@@ -96,7 +94,7 @@ fn role_number(role: Role) -> u32 {
     ROLES.iter().position(|&known| known == role).unwrap_or_default() as u32
 }
 
-fn role(number: u32) -> Result<Role, Fault> {
+pub(crate) fn role(number: u32) -> Result<Role, Fault> {
     ROLES.get(number as usize).copied().ok_or(Fault::BadRole)
 }
 
