@@ -5,11 +5,14 @@ use std::io::{BufRead, BufReader, Read};
 use std::path::Path;
 
 use anyhow::{Context, Result, ensure};
+use encoding_rs::WINDOWS_1252;
 use encoding_rs_io::DecodeReaderBytesBuilder;
 use flate2::read::MultiGzDecoder;
 
 /// Far beyond any rule, and it keeps a file without line ends from filling the memory.
 const LONGEST_LINE: usize = 1 << 20;
+/// Of a file that is read whole. The largest network of the Topology Zoo takes a fortieth of it.
+const LARGEST_FILE: u64 = 16 << 20;
 
 /// The first two bytes, and a reader that still has them.
 fn peek(mut reader: impl Read + 'static) -> Result<(Vec<u8>, Box<dyn Read>)> {
@@ -31,6 +34,20 @@ fn open(path: &Path) -> Result<impl BufRead> {
         _ => &[],
     };
     Ok(BufReader::new(DecodeReaderBytesBuilder::new().strip_bom(true).build(mark.chain(bytes))))
+}
+
+/// The whole text, with Unix line ends. A line that is not UTF-8 is taken to be Windows-1252.
+pub(crate) fn whole(path: &Path) -> Result<String> {
+    let mut bytes = Vec::new();
+    open(path)?.take(LARGEST_FILE + 1).read_to_end(&mut bytes)?;
+    ensure!(bytes.len() as u64 <= LARGEST_FILE, "it is larger than {} MB", LARGEST_FILE >> 20);
+    ensure!(!bytes.contains(&0), "this is not text in UTF-8 or UTF-16");
+    let decode = |line| {
+        str::from_utf8(line)
+            .map_or_else(|_| WINDOWS_1252.decode_without_bom_handling(line).0, Into::into)
+    };
+    let text: String = bytes.split_inclusive(|&byte| byte == b'\n').map(decode).collect();
+    Ok(text.replace("\r\n", "\n").replace('\r', "\n").replace(['\u{feff}', '\u{1a}'], ""))
 }
 
 /// Calls `take` with the number and text of each line that is more than a `#` comment.

@@ -6,12 +6,14 @@ mod appctl;
 mod commands;
 mod compare;
 mod datapath;
+mod experiments;
 mod lines;
 mod metrics;
 mod ovsdb;
 mod remote;
 mod report;
 mod rpc;
+mod settings;
 
 use std::process::ExitCode;
 
@@ -35,7 +37,8 @@ Examples:
   sudo flowswitch run -- mn --topo tree,2,3 --test pingall
   sudo flowswitch run --table 0=tcam,capacity=2000 -- python3 experiment.py
   sudo flowswitch switch --dpid 1 --port eth1 --port eth2 --controller tcp:127.0.0.1:6653
-  flowswitch compare flows.txt";
+  flowswitch compare flows.txt
+  flowswitch lab pbce --out results";
 
 #[derive(Subcommand)]
 enum Command {
@@ -47,6 +50,8 @@ enum Command {
     Ctl(commands::ctl::Arguments),
     Trace(commands::trace::Arguments),
     Top(commands::top::Arguments),
+    Pbce(commands::pbce::Arguments),
+    Lab(commands::lab::Arguments),
     /// Print the Python class that gives Mininet these switches, with no Open vSwitch package
     #[command(after_help = "\
 Example:
@@ -76,7 +81,14 @@ fn print(file: &[u8]) -> anyhow::Result<ExitCode> {
 fn main() -> ExitCode {
     let arguments = Arguments::parse();
     abort_on_panic();
-    let level = [Level::WARN, Level::INFO].get(usize::from(arguments.verbose));
+    // A proxy's decisions are what its user wants to see. In an experiment they are the routine.
+    let usual = match arguments.command {
+        Command::Lab(_) => 0,
+        Command::Pbce(_) => 2,
+        _ => 1,
+    };
+    let level =
+        [Level::ERROR, Level::WARN, Level::INFO].get(usual + usize::from(arguments.verbose));
     tracing_subscriber::fmt()
         .with_max_level(*level.unwrap_or(&Level::TRACE))
         .with_writer(std::io::stderr)
@@ -92,6 +104,8 @@ fn main() -> ExitCode {
         Command::Ctl(arguments) => commands::block_on(arguments.execute()),
         Command::Trace(arguments) => commands::block_on(arguments.execute()),
         Command::Top(arguments) => commands::block_on(arguments.execute()),
+        Command::Pbce(arguments) => commands::block_on(arguments.execute()),
+        Command::Lab(arguments) => arguments.execute(),
         Command::MininetClass => print(include_bytes!("../mininet/flowswitch.py")),
         Command::Completions { shell } => {
             let mut script = Vec::new();

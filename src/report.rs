@@ -29,11 +29,18 @@ pub(crate) fn columns<const N: usize>(
     words: usize,
     rows: impl IntoIterator<Item = [String; N]>,
 ) -> String {
-    let rows: Vec<_> = [heading.map(String::from)].into_iter().chain(rows).collect();
+    align(
+        &Vec::from_iter([heading.map(String::from)].into_iter().chain(rows).map(Vec::from)),
+        words,
+    )
+}
+
+/// The same, for rows of any one length.
+pub(crate) fn align(rows: &[Vec<String>], words: usize) -> String {
     let widest = |column: usize| rows.iter().map(|row| row[column].chars().count()).max();
-    let widths: [usize; N] = std::array::from_fn(|column| widest(column).unwrap_or(0));
-    let line = |row: &[String; N]| {
-        let cells = row.iter().zip(widths).enumerate().map(|(column, (cell, width))| {
+    let widths: Vec<_> = (0..rows.first().map_or(0, Vec::len)).filter_map(widest).collect();
+    let line = |row: &Vec<String>| {
+        let cells = row.iter().zip(&widths).enumerate().map(|(column, (cell, &width))| {
             if column < words { format!("{cell:<width$}") } else { format!("{cell:>width$}") }
         });
         cells.collect::<Vec<_>>().join("  ").trim_end().to_owned()

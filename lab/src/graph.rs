@@ -20,7 +20,7 @@ pub enum Tree {
     Minimum,
 }
 
-crate::units::named_choices!(Tree: Hops "hops", Delay "delay", Minimum "minimum");
+crate::choices::named!(Tree: Hops "hops", Delay "delay", Minimum "minimum");
 
 /// Nodes and edges are numbered as they were given.
 pub(crate) struct Graph(UnGraph<(), (u64, usize)>);

@@ -1,4 +1,4 @@
-//! Experiments on flowswitch, and all that they are made of.
+//! What experiments on flowswitch are made of.
 //!
 //! | Module | What it is |
 //! |---|---|
@@ -9,6 +9,7 @@
 //! | [`testbed`] | A network of all these and of real switches, simulated or live |
 
 pub mod app;
+mod choices;
 mod graph;
 mod headers;
 pub mod host;
@@ -16,7 +17,6 @@ pub mod pbce;
 mod probe;
 pub mod process;
 pub mod testbed;
-pub mod units;
 
 /// Its order depends on nothing but its history, so that runs repeat.
 type Map<K, V> = std::collections::HashMap<K, V, foldhash::fast::FixedState>;

@@ -3,6 +3,8 @@
 pub(crate) mod compare;
 pub(crate) mod ctl;
 pub(crate) mod daemon;
+pub(crate) mod lab;
+pub(crate) mod pbce;
 pub(crate) mod run;
 pub(crate) mod switch;
 pub(crate) mod tables;

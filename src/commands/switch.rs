@@ -14,6 +14,7 @@ use switch::{Assignment, Dpid, PortNo};
 use super::{Ending, Forwarding};
 use crate::datapath::{BridgeConfig, Datapath, PortConfig, PortKind, tool_endpoints};
 use crate::ovsdb;
+use crate::settings::dpid;
 
 /// Run one switch, with no Open vSwitch package needed
 #[derive(clap::Args)]
@@ -76,11 +77,6 @@ enum FailMode {
     Secure,
     /// Act as a learning bridge
     Standalone,
-}
-
-fn dpid(text: &str) -> Result<Dpid, &'static str> {
-    let digits = text.strip_prefix("0x").unwrap_or(text).replace(':', "");
-    u64::from_str_radix(&digits, 16).map(Dpid).map_err(|_| "it needs 1 to 16 hexadecimal digits")
 }
 
 fn port(text: &str) -> Result<PortConfig, String> {

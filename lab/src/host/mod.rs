@@ -11,7 +11,7 @@ use std::net::Ipv4Addr;
 use std::time::Duration;
 
 use frames::Stamp;
-use serde::Deserialize;
+use serde::{Deserialize, Serialize};
 use switch::Time;
 
 use crate::Map;
@@ -24,7 +24,7 @@ const ARP_TRIES: u32 = 3;
 const ARP_QUEUE: usize = 256;
 
 /// What a flow's frames are.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Deserialize)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
 #[non_exhaustive]
 pub enum Protocol {

@@ -31,8 +31,8 @@ pub enum Carrier {
     Dscp,
 }
 
-crate::units::named_choices!(Policy: Trend "trend", Paper "paper");
-crate::units::named_choices!(Carrier: Vlan "vlan", Dscp "dscp");
+crate::choices::named!(Policy: Trend "trend", Paper "paper");
+crate::choices::named!(Carrier: Vlan "vlan", Dscp "dscp");
 
 /// The settings of a [`Proxy`](super::Proxy).
 #[derive(Clone, Debug, PartialEq)]

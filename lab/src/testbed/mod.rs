@@ -89,6 +89,6 @@ impl dyn Testbed + '_ {
 }
 
 /// Starts a network, live or simulated.
-pub(crate) fn start(layout: Layout, is_live: bool) -> std::io::Result<Box<dyn Testbed>> {
+pub fn start(layout: Layout, is_live: bool) -> std::io::Result<Box<dyn Testbed>> {
     Ok(if is_live { Box::new(Live::new(layout)?) } else { Box::new(Simulation::new(layout)?) })
 }

@@ -1,0 +1,38 @@
+//! The experiments of `flowswitch lab`, one to a folder, and what they share.
+
+mod equipment;
+mod findings;
+pub(crate) mod pbce;
+mod runner;
+mod statistics;
+
+use anyhow::Result;
+pub(crate) use findings::Findings;
+pub(crate) use runner::{Runner, Shard};
+use serde::Serialize;
+
+use crate::settings::SettingsFile;
+
+/// An experiment's own flags.
+pub(crate) trait Experiment: clap::Args {
+    /// Whether it can run on real interfaces.
+    const HAS_LIVE_RUN: bool;
+
+    /// Its default is the study's own setup.
+    type Scenario: SettingsFile + Serialize + Default;
+
+    /// Lets the flags overrule the scenario.
+    fn adjust(&self, scenario: &mut Self::Scenario);
+
+    fn run(
+        &self,
+        scenario: &Self::Scenario,
+        runner: &Runner,
+        findings: &mut Findings,
+    ) -> Result<()>;
+}
+
+/// Replaces a scenario's value with a flag's, if the flag is given.
+pub(crate) fn overrule<T: Clone>(value: &mut T, flag: &Option<T>) {
+    flag.iter().for_each(|flag| value.clone_from(flag));
+}

@@ -1,0 +1,7 @@
+//! What users set in TOML files and in flags.
+
+mod file;
+mod units;
+
+pub(crate) use file::{Mistake, SettingsFile, VERSION, read, require};
+pub(crate) use units::{Between, Count, Rate, Span, Speed, dpid};
