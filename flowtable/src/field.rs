@@ -287,6 +287,13 @@ impl Field {
         }
     }
 
+    /// A bit for each word of a key that it has a part in.
+    #[inline(always)]
+    pub(crate) fn words(self) -> u32 {
+        let row = self.row();
+        (if row.bits > 64 { 3 } else { 1 }) << row.word
+    }
+
     /// Reads the field out of packed words.
     #[inline(always)]
     pub(crate) fn gather(self, word: impl Fn(usize) -> u64) -> u128 {

@@ -83,12 +83,17 @@ impl Match {
     }
 
     /// The value and mask of `field`, if any of its bits are matched.
+    #[inline]
     pub fn get(&self, field: Field) -> Option<(u128, u128)> {
+        if self.present & field.words() == 0 {
+            return None;
+        }
         let mask = field.gather(|index| self.word(index)[1]);
         (mask != 0).then(|| (field.gather(|index| self.word(index)[0]), mask))
     }
 
     /// The value of `field`, if all of its bits are matched.
+    #[inline]
     pub fn exact(&self, field: Field) -> Option<u128> {
         self.get(field).and_then(|(value, mask)| (mask == field.full_mask()).then_some(value))
     }

@@ -84,12 +84,14 @@ impl Proxy {
         })
     }
 
-    /// A neighbour that is in need itself takes guests only if its table is the larger one.
+    /// A neighbour that is in need itself takes guests only if its table is the larger one. One
+    /// that waits for guests to leave takes none.
     fn is_welcome(&self, sw: Sw, host: Sw) -> bool {
         let neighbour = &self.switches[host];
         let is_in_need =
             neighbour.index.len() > self.settings.threshold || !neighbour.evictions.is_empty();
-        !is_in_need || neighbour.capacity > self.switches[sw].capacity
+        (!is_in_need || neighbour.capacity > self.switches[sw].capacity)
+            && !neighbour.progress.is_vacated
     }
 
     fn evict(&mut self, sw: Sw, eviction: Eviction, arrangement: &Arrangement) {

@@ -367,6 +367,7 @@ impl Proxy {
             return;
         }
 
+        self.end_former_detours(sw, io);
         let (mut lifted, moved): (Vec<_>, _) = self
             .replaced(sw)
             .into_iter()
@@ -382,6 +383,25 @@ impl Proxy {
                 spare.into_iter().for_each(|copy| self.delete_copy(copy, io));
             }
             self.write(id, place, None, io);
+        }
+    }
+
+    /// Where a port has a new eviction rule, the old one would lead to a neighbour that lacks
+    /// the rules which are about to be deleted.
+    fn end_former_detours(&mut self, sw: Sw, io: &mut Channels) {
+        let (switch, wanted) = (&self.switches[sw], self.wanted_fixtures(sw));
+        let is_former = |key: &super::slots::Key| {
+            let eviction =
+                super::carrier::port_of(&key.0).and_then(|port| switch.evictions.get(&port));
+            eviction.is_some_and(|eviction| eviction.leaving.is_none())
+                && !wanted.iter().any(|fixture| (fixture.on, &fixture.key) == (sw, key))
+        };
+        let former = switch
+            .fixtures
+            .iter()
+            .filter(|(address, held)| held.job == Job::Divert && is_former(&address.1));
+        for address in former.map(|(address, _)| address.clone()).collect::<Vec<_>>() {
+            self.uninstall(sw, address, io);
         }
     }
 

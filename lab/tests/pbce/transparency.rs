@@ -387,6 +387,6 @@ fn hosts_and_controller_cannot_tell() {
 /// In these, a rule is written over another's copy, or comes home under an eviction rule.
 #[test]
 fn nor_can_they_in_rare_cases() {
-    let detoured = [171, 502, 582, 610, 886].map(|seed| run(seed).0);
+    let detoured = [171, 502, 582, 610, 886, 1754, 1764].map(|seed| run(seed).0);
     assert!(!detoured.contains(&0));
 }

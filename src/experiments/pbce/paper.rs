@@ -99,7 +99,7 @@ pub(super) fn report(
         Claim::near("peak rules without PBCE (set by the traffic)", 831.0, baseline.summed_peak()).or_because(TRAFFIC),
         Claim::within("summed peak with PBCE", [896.0, 917.0], summed).or_because(TRAFFIC),
         Claim::within("rules that PBCE adds to the summed peak", [65.0, 86.0], summed - baseline.summed_peak())
-            .or_because("The prototype left a moved rule in both tables until it timed out. Ours deletes it at once."),
+            .or_because("A moved rule's idle timer starts again, so the excess grows with the rules that one burst moves."),
         // Flows that took no detour differ by no more than rounding.
         Claim::near("milliseconds that delegation adds", 0.1, median(added.filter(|&added| added > 1e-3)))
             .or_because("A detour is two link crossings and two lookups, whose times are the scenario's. The paper's switches were Open vSwitch on two PCs."),

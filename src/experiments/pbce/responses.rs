@@ -7,7 +7,7 @@ use super::scenario::Scenario;
 use super::trial::{Response, Sample, Trial};
 use crate::experiments::Findings;
 use crate::experiments::findings::{Cell, Plot, Series, Stroke, Table, row};
-use crate::experiments::statistics::{mean, median, millis};
+use crate::experiments::statistics::millis;
 
 /// The mean delay of a flow's frames after the first, which always visits the controller.
 pub(super) fn later_delay(outcome: &Outcome) -> f64 {
@@ -22,10 +22,8 @@ fn mean_delay(trial: &Trial) -> f64 {
 }
 
 fn costs(trial: &Trial, unlimited: &Trial, seconds: f64) -> Vec<Cell> {
-    // Halfway between a frame that the tables forward, and one that the controller does.
-    let first =
-        median(unlimited.outcomes.iter().filter_map(|outcome| outcome.first_delay.map(millis)));
-    let held_up = mean([first, median(unlimited.outcomes.iter().map(later_delay))]);
+    let delayed =
+        trial.visits.iter().zip(&unlimited.visits).filter(|(here, there)| here > there).count();
     let flows = |is_hit: &dyn Fn(&Outcome) -> bool| {
         trial.outcomes.iter().filter(|outcome| is_hit(outcome)).count()
     };
@@ -35,7 +33,7 @@ fn costs(trial: &Trial, unlimited: &Trial, seconds: f64) -> Vec<Cell> {
         trial.mean(),
         trial.peak() as usize,
         flows(&|flow| flow.received < flow.sent),
-        flows(&|flow| millis(flow.worst_later_delay) > held_up),
+        delayed,
         flows(&|flow| flow.altered > 0),
         up.of(Kind::PacketIn).packets,
         up.total().bytes,

@@ -1,10 +1,11 @@
 //! One run of a scenario, with one response to a full table.
 
+use std::collections::HashMap;
 use std::fmt;
 use std::time::Duration;
 
 use anyhow::Result;
-use lab::app::PerFlow;
+use lab::app::{App, Controller, Network, Packet, PerFlow};
 use lab::host::{Flow, Outcome};
 use lab::pbce::Proxy;
 use lab::process::{Process, Traffic};
@@ -55,19 +56,34 @@ pub(super) struct Trial {
     pub(super) response: Response,
     pub(super) samples: Vec<Sample>,
     pub(super) outcomes: Vec<Outcome>,
+    /// How often a frame of each TCP or UDP flow went to the controller.
+    pub(super) visits: Vec<u32>,
     /// As the switches see it.
     pub(super) control: Traffic,
     /// On the links between switches.
     pub(super) link_bytes: u64,
 }
 
+/// The study's app, counting the packets that each flow sends it.
+struct Counting {
+    app: PerFlow,
+    visits: HashMap<[u16; 2], u32>,
+}
+
+impl App for Counting {
+    fn packet(&mut self, network: &mut Network<'_>, packet: &Packet) {
+        if let Some(ip) = packet.headers.ip {
+            *self.visits.entry(ip.ports.unwrap_or_default()).or_default() += 1;
+        }
+        self.app.packet(network, packet);
+    }
+}
+
 fn lay_out(scenario: &Scenario, response: Response, is_live: bool) -> Result<(Layout, usize)> {
     let (mut layout, equipment) = (Layout::default(), &scenario.equipment);
-    let app = equipment.controller(
-        PerFlow::new(scenario.idle_timeout.0 as u16),
-        Default::default(),
-        is_live,
-    );
+    let app =
+        Counting { app: PerFlow::new(scenario.idle_timeout.0 as u16), visits: HashMap::new() };
+    let app = equipment.controller(app, Default::default(), is_live);
     let mut controller = layout.add_controller(app, None);
     if let Response::Pbce(tuning) = response {
         controller =
@@ -125,9 +141,21 @@ impl Trial {
                 sent(&*network, index).into_iter().skip(switch.hosts())
             });
         let link_bytes = to_switches.map(|count| count.bytes).sum();
+        let visits = network
+            .edit(0, |app: &mut Controller<Counting>, channels| {
+                app.with_app(channels, |app, _| std::mem::take(&mut app.visits))
+            })
+            .unwrap_or_default();
+        let visits = network
+            .hosts()
+            .flows()
+            .iter()
+            .map(|flow| visits.get(&flow.ports).copied().unwrap_or(0))
+            .collect();
         Ok(Self {
             response,
             samples,
+            visits,
             outcomes: network.hosts().outcomes().to_vec(),
             control: network.traffic(controller),
             link_bytes,

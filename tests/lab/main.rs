@@ -1,0 +1,68 @@
+//! `flowswitch lab`, as a user runs it. Live runs are among the network tests.
+
+mod pbce;
+mod scenarios;
+
+use std::path::Path;
+use std::process::{Command, Output};
+
+use serde_json::Value;
+
+/// Runs in `folder`. The words of `arguments` have spaces between them.
+fn lab(folder: &Path, arguments: &str) -> Output {
+    Command::new(env!("CARGO_BIN_EXE_flowswitch"))
+        .current_dir(folder)
+        .arg("lab")
+        .args(arguments.split(' '))
+        .output()
+        .unwrap()
+}
+
+fn printed(output: Output) -> String {
+    assert!(output.status.success(), "{}", String::from_utf8_lossy(&output.stderr));
+    String::from_utf8(output.stdout).unwrap()
+}
+
+fn refusal(output: Output) -> String {
+    assert!(matches!(output.status.code(), Some(1 | 2)), "{output:?}");
+    String::from_utf8(output.stderr).unwrap()
+}
+
+/// A new folder with these files.
+fn folder<C: AsRef<[u8]>>(files: &[(&str, C)]) -> tempfile::TempDir {
+    let folder = tempfile::tempdir().unwrap();
+    files
+        .iter()
+        .for_each(|(name, contents)| std::fs::write(folder.path().join(name), contents).unwrap());
+    folder
+}
+
+/// The results of a scenario, which is given without its version.
+fn results(arguments: &str, scenario: &str) -> Value {
+    let folder = folder(&[("s.toml", format!("version = 1\n{scenario}"))]);
+    serde_json::from_str(&printed(lab(
+        folder.path(),
+        &format!("{arguments} --scenario s.toml --json"),
+    )))
+    .unwrap()
+}
+
+fn rows<'r>(results: &'r Value, table: &str) -> &'r [Value] {
+    results["tables"][table].as_array().unwrap()
+}
+
+fn column(results: &Value, table: &str, name: &str) -> Vec<f64> {
+    rows(results, table)
+        .iter()
+        .map(|row| row[name].as_f64().unwrap_or_else(|| panic!("no {name} in {row}")))
+        .collect()
+}
+
+fn claim<'r>(results: &'r Value, words: &str) -> &'r Value {
+    results["claims"]
+        .as_array()
+        .unwrap()
+        .iter()
+        .find(|claim| claim["claim"].as_str().unwrap().contains(words))
+        .unwrap_or_else(|| panic!("no claim of {words}"))
+}
