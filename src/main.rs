@@ -7,6 +7,7 @@ mod commands;
 mod compare;
 mod datapath;
 mod experiments;
+mod http;
 mod lines;
 mod metrics;
 mod ovsdb;
@@ -50,6 +51,7 @@ enum Command {
     Ctl(commands::ctl::Arguments),
     Trace(commands::trace::Arguments),
     Top(commands::top::Arguments),
+    Controller(commands::controller::Arguments),
     Pbce(commands::pbce::Arguments),
     Lab(commands::lab::Arguments),
     /// Print the Python class that gives Mininet these switches, with no Open vSwitch package
@@ -81,10 +83,10 @@ fn print(file: &[u8]) -> anyhow::Result<ExitCode> {
 fn main() -> ExitCode {
     let arguments = Arguments::parse();
     abort_on_panic();
-    // A proxy's decisions are what its user wants to see. In an experiment they are the routine.
+    // Users of a proxy or a controller want to see what it does. In an experiment that is routine.
     let usual = match arguments.command {
         Command::Lab(_) => 0,
-        Command::Pbce(_) => 2,
+        Command::Pbce(_) | Command::Controller(_) => 2,
         _ => 1,
     };
     let level =
@@ -105,6 +107,7 @@ fn main() -> ExitCode {
         Command::Trace(arguments) => commands::block_on(arguments.execute()),
         Command::Top(arguments) => commands::block_on(arguments.execute()),
         Command::Pbce(arguments) => commands::block_on(arguments.execute()),
+        Command::Controller(arguments) => commands::block_on(arguments.execute()),
         Command::Lab(arguments) => arguments.execute(),
         Command::MininetClass => print(include_bytes!("../mininet/flowswitch.py")),
         Command::Completions { shell } => {

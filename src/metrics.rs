@@ -1,31 +1,14 @@
 //! The switches' figures for Prometheus, over HTTP.
 
-use std::convert::Infallible;
 use std::fmt::Write;
-use std::net::{Ipv4Addr, SocketAddr};
-use std::time::Duration;
+use std::net::SocketAddr;
 
 use anyhow::{Context, Result};
-use hyper::server::conn::http1;
-use hyper::service::service_fn;
-use hyper::{Response, StatusCode, header};
-use hyper_util::rt::TokioIo;
+use hyper::StatusCode;
 use ofagent::console::{ControllerReport, PortReport, StatusReport, TableReport};
-use tokio::net::TcpListener;
-use tokio::task::JoinSet;
-use tokio::time::{sleep, timeout};
 
 use crate::datapath::Directory;
-
-const MAX_CLIENTS: usize = 64;
-const PATIENCE: Duration = Duration::from_secs(10);
-
-/// A port alone is on loopback.
-pub(crate) fn address(text: &str) -> Result<SocketAddr, &'static str> {
-    let port = text.strip_prefix("localhost").unwrap_or(text).trim_start_matches(':').parse();
-    let local = port.map(|port| SocketAddr::new(Ipv4Addr::LOCALHOST.into(), port)).ok();
-    local.or(text.parse().ok()).ok_or("it needs PORT or IP:PORT")
-}
+use crate::http;
 
 /// A name, its help, and its value. A name that ends in `_total` is a counter's.
 type Metric<T> = (&'static str, &'static str, fn(&T) -> Option<u64>);
@@ -121,41 +104,14 @@ fn page(switches: &Directory) -> String {
     page
 }
 
-fn respond(path: &str, switches: &Directory) -> Response<String> {
-    let found = matches!(path, "/" | "/metrics");
-    let mut response =
-        Response::new(if found { page(switches) } else { "try /metrics\n".to_owned() });
-    *response.status_mut() = if found { StatusCode::OK } else { StatusCode::NOT_FOUND };
-    let text = header::HeaderValue::from_static("text/plain; version=0.0.4; charset=utf-8");
-    response.headers_mut().insert(header::CONTENT_TYPE, text);
-    response
-}
-
 /// Serves in the background, for as long as the process runs.
 pub(crate) async fn start(address: SocketAddr, switches: Directory) -> Result<()> {
-    let listener = TcpListener::bind(address)
+    const TEXT: &str = "text/plain; version=0.0.4; charset=utf-8";
+    let respond = move |request: http::Request| match request.uri().path() {
+        "/" | "/metrics" => http::response(StatusCode::OK, TEXT, page(&switches)),
+        _ => http::response(StatusCode::NOT_FOUND, TEXT, "try /metrics\n".to_owned()),
+    };
+    http::start(address, respond)
         .await
-        .with_context(|| format!("cannot serve metrics on {address}"))?;
-    tokio::task::spawn_local(async move {
-        let mut clients = JoinSet::new();
-        loop {
-            while clients.try_join_next().is_some() {}
-            if clients.len() >= MAX_CLIENTS {
-                clients.join_next().await;
-            }
-            let Ok((stream, _)) = listener.accept().await else {
-                sleep(Duration::from_millis(100)).await;
-                continue;
-            };
-            let switches = switches.clone();
-            let service = service_fn(move |request: hyper::Request<_>| {
-                std::future::ready(Ok::<_, Infallible>(respond(request.uri().path(), &switches)))
-            });
-            let connection = http1::Builder::new()
-                .keep_alive(false)
-                .serve_connection(TokioIo::new(stream), service);
-            clients.spawn_local(timeout(PATIENCE, connection));
-        }
-    });
-    Ok(())
+        .with_context(|| format!("cannot serve metrics on {address}"))
 }

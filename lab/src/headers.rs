@@ -2,6 +2,7 @@
 
 use std::net::Ipv4Addr;
 
+use flowtable::{Field, Match};
 use pnet::packet::arp::ArpPacket;
 use pnet::packet::ethernet::EthernetPacket;
 use pnet::packet::ipv4::Ipv4Packet;
@@ -9,6 +10,7 @@ use pnet::packet::ipv4::Ipv4Packet;
 pub(crate) const ETHERNET: usize = 14;
 pub(crate) const IPV4: u16 = 0x0800;
 pub(crate) const ARP: u16 = 0x0806;
+pub(crate) const VLAN: u16 = 0x8100;
 pub(crate) const ICMP: u8 = 1;
 pub(crate) const TCP: u8 = 6;
 pub(crate) const UDP: u8 = 17;
@@ -44,6 +46,27 @@ pub struct Ip {
     pub ports: Option<[u16; 2]>,
 }
 
+impl Ip {
+    /// The match for its addresses, protocol and ports.
+    pub fn five_tuple(&self) -> Match {
+        let [source, destination] = self.addresses.map(|address| address.to_bits().into());
+        let addresses = Match::any()
+            .with(Field::EthType, IPV4.into())
+            .with(Field::Ipv4Src, source)
+            .with(Field::Ipv4Dst, destination);
+        let fields = if self.protocol == TCP {
+            [Field::TcpSrc, Field::TcpDst]
+        } else {
+            [Field::UdpSrc, Field::UdpDst]
+        };
+        let ports = fields.into_iter().zip(self.ports.into_iter().flatten());
+        ports
+            .fold(addresses.with(Field::IpProto, self.protocol.into()), |matcher, (field, port)| {
+                matcher.with(field, port.into())
+            })
+    }
+}
+
 /// An ARP packet's operation and addresses.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
@@ -71,6 +94,21 @@ pub struct Headers {
 }
 
 impl Headers {
+    /// The match for its two Ethernet addresses.
+    pub fn pair(&self) -> Match {
+        Match::any()
+            .with(Field::EthSrc, self.source.number())
+            .with(Field::EthDst, self.destination.number())
+    }
+
+    /// The same, and its type, unless that is a tag's or a length: a switch would not see those.
+    pub fn typed_pair(&self) -> Match {
+        match self.ether_type {
+            ..0x0600 | VLAN | 0x88a8 => self.pair(),
+            kind => self.pair().with(Field::EthType, kind.into()),
+        }
+    }
+
     /// Reads a frame, or the start of one.
     pub fn read(frame: &[u8]) -> Option<Self> {
         let (ethernet, rest) = (EthernetPacket::new(frame)?, &frame[ETHERNET..]);

@@ -17,6 +17,7 @@ use crate::settings::{self, SettingsFile, VERSION};
     after_help = "\
 Examples:
   flowswitch lab pbce --out results
+  flowswitch lab control-traffic --topology zoo/ --json
   flowswitch lab pbce --print-scenario > mine.toml
   flowswitch lab pbce --scenario mine.toml --live --duration 30s"
 )]
@@ -31,6 +32,10 @@ pub(crate) struct Arguments {
 #[derive(clap::Subcommand)]
 enum Choice {
     Pbce(experiments::pbce::Flags),
+    Pard(experiments::pard::Flags),
+    Aggregation(experiments::aggregation::Flags),
+    ControlTraffic(experiments::control_traffic::Flags),
+    Placement(experiments::placement::Flags),
 }
 
 #[derive(clap::Args)]
@@ -68,6 +73,10 @@ impl Arguments {
     pub(crate) fn execute(self) -> Result<ExitCode> {
         match &self.experiment {
             Choice::Pbce(flags) => self.shared.conduct(flags),
+            Choice::Pard(flags) => self.shared.conduct(flags),
+            Choice::Aggregation(flags) => self.shared.conduct(flags),
+            Choice::ControlTraffic(flags) => self.shared.conduct(flags),
+            Choice::Placement(flags) => self.shared.conduct(flags),
         }?;
         Ok(ExitCode::SUCCESS)
     }

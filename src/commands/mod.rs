@@ -1,6 +1,7 @@
 //! The subcommands, one to a file, and what several of them share.
 
 pub(crate) mod compare;
+pub(crate) mod controller;
 pub(crate) mod ctl;
 pub(crate) mod daemon;
 pub(crate) mod lab;
@@ -70,7 +71,7 @@ struct Forwarding {
     threads: Option<NonZeroUsize>,
 
     /// Serve figures to Prometheus: PORT on loopback, or IP:PORT
-    #[arg(long, value_name = "ADDR", value_parser = metrics::address)]
+    #[arg(long, value_name = "ADDR", value_parser = crate::http::address)]
     metrics: Option<SocketAddr>,
 }
 

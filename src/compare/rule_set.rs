@@ -72,6 +72,12 @@ impl Reading {
 }
 
 impl RuleSet {
+    /// One table's rules, which must differ and be at least one.
+    pub(crate) fn of(rules: Vec<(Match, Priority)>) -> Self {
+        let (matches, priorities) = rules.into_iter().unzip();
+        Self { tables: [(TableId::FIRST, Rules { matches, priorities })].into(), ..Self::default() }
+    }
+
     pub(crate) fn read(path: &Path) -> Result<Self> {
         let mut reading = Reading::default();
         lines::each(path, |_, line| reading.line(line))

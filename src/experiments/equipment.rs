@@ -3,6 +3,7 @@
 use std::time::Duration;
 
 use lab::app::{App, Controller, Settings};
+use lab::host::{Flow, Protocol};
 use lab::process::Process;
 use lab::testbed::{Layout, Link, Testbed};
 use serde::{Deserialize, Serialize};
@@ -75,4 +76,20 @@ pub(super) fn sent(network: &dyn Testbed, switch: usize) -> Vec<Count> {
 /// The rules in a switch's first table.
 pub(super) fn rules(network: &dyn Testbed, switch: usize) -> usize {
     network.look(switch, |switch, _| switch.table(switch::TableId::FIRST).stats.rules)
+}
+
+/// Echo requests of the usual size, one every `interval` from this long after the warm-up.
+pub(super) fn ping(hosts: [usize; 2], start: Duration, frames: u32, interval: Duration) -> Flow {
+    let mut flow = Flow::default();
+    (flow.hosts, flow.protocol, flow.size) = (hosts, Protocol::Ping, 98);
+    (flow.start, flow.frames, flow.interval) = (WARM_UP + start, frames, interval);
+    flow
+}
+
+/// A TCP flow whose ports no flow with another `number` has.
+pub(super) fn distinct_flow(number: usize, hosts: [usize; 2], start: Duration) -> Flow {
+    let mut flow = Flow::default();
+    flow.ports = [1024 + number % 64_000, 5000 + number / 64_000].map(|port| port as u16);
+    (flow.hosts, flow.start, flow.frames) = (hosts, WARM_UP + start, 1);
+    flow
 }

@@ -1,10 +1,15 @@
 //! The experiments of `flowswitch lab`, one to a folder, and what they share.
 
+pub(crate) mod aggregation;
+pub(crate) mod control_traffic;
 mod equipment;
 mod findings;
+pub(crate) mod pard;
 pub(crate) mod pbce;
+pub(crate) mod placement;
 mod runner;
 mod statistics;
+mod topologies;
 
 use anyhow::Result;
 pub(crate) use findings::Findings;

@@ -17,6 +17,12 @@ pub(crate) const VERSION: u32 = 1;
 #[derive(Debug)]
 pub(crate) struct Mistake(String, String);
 
+impl Mistake {
+    pub(crate) fn new(key: impl Display, cause: impl Display) -> Self {
+        Self(key.to_string(), cause.to_string())
+    }
+}
+
 impl Display for Mistake {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
         if self.0 == "." {
@@ -34,12 +40,17 @@ pub(crate) fn require(
     key: impl Display,
     otherwise: impl Display,
 ) -> Result<(), Mistake> {
-    if holds { Ok(()) } else { Err(Mistake(key.to_string(), otherwise.to_string())) }
+    if holds { Ok(()) } else { Err(Mistake::new(key, otherwise)) }
 }
 
 pub(crate) trait SettingsFile: DeserializeOwned {
     /// What the file's `experiment` must be, if it is a scenario and has that key.
     const EXPERIMENT: Option<&str> = None;
+
+    /// A file with the values for the keys that a section leaves out.
+    fn defaults() -> Result<String, toml::ser::Error> {
+        Ok(String::new())
+    }
 
     /// Finds the mistakes that no single value shows.
     fn check(&self) -> Result<(), Mistake>;
@@ -78,7 +89,18 @@ fn check_heading(table: &mut DeTable<'_>, experiment: Option<&str>) -> Result<()
     require(is_right, "experiment", format_args!("this is not a scenario for {wanted}"))
 }
 
+fn complete<'t>(table: &mut DeTable<'t>, defaults: DeTable<'t>) {
+    for (name, usual) in defaults {
+        if let (Some(DeValue::Table(section)), DeValue::Table(usual)) =
+            (table.get_mut(&name).map(Spanned::get_mut), usual.into_inner())
+        {
+            usual.into_iter().for_each(|(key, value)| _ = section.entry(key).or_insert(value));
+        }
+    }
+}
+
 fn parse<T: SettingsFile>(text: &str) -> Result<T> {
+    let defaults = T::defaults()?;
     let line = |offset: usize| text.bytes().take(offset).filter(|&byte| byte == b'\n').count() + 1;
     let mut table = DeTable::parse(text).map_err(|error| {
         let number = line(error.span().map_or(0, |span| span.start));
@@ -89,6 +111,7 @@ fn parse<T: SettingsFile>(text: &str) -> Result<T> {
     let root = Spanned::new(0..0, DeValue::Table(table.get_ref().clone()));
     let blame = |mistake: Mistake| anyhow!("line {}: {mistake}", line(offset(&root, &mistake.0)));
     check_heading(table.get_mut(), T::EXPERIMENT).map_err(blame)?;
+    complete(table.get_mut(), DeTable::parse(&defaults)?.into_inner());
     let settings: T =
         serde_path_to_error::deserialize(Deserializer::from(table)).map_err(|error| {
             blame(Mistake(error.path().to_string(), error.inner().message().to_owned()))

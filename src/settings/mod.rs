@@ -4,4 +4,4 @@ mod file;
 mod units;
 
 pub(crate) use file::{Mistake, SettingsFile, VERSION, read, require};
-pub(crate) use units::{Between, Count, Rate, Span, Speed, dpid};
+pub(crate) use units::{Between, Count, Rate, Span, Speed, Tags, dpid};

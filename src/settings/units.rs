@@ -137,7 +137,7 @@ impl<T: Display + PartialEq> Display for Between<T> {
 }
 
 /// A whole number within limits.
-#[derive(Clone, Copy, Debug, PartialEq, Serialize)]
+#[derive(Clone, Copy, Debug, PartialEq, PartialOrd, Serialize)]
 pub(crate) struct Count<const LEAST: usize, const MOST: usize>(pub(crate) usize);
 
 impl<const LEAST: usize, const MOST: usize> FromStr for Count<LEAST, MOST> {
@@ -148,6 +148,24 @@ impl<const LEAST: usize, const MOST: usize> FromStr for Count<LEAST, MOST> {
         count
             .map(Self)
             .ok_or_else(|| format!("{text:?} is not a whole number from {LEAST} to {MOST}"))
+    }
+}
+
+impl<const LEAST: usize, const MOST: usize> Display for Count<LEAST, MOST> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.0.fmt(f)
+    }
+}
+
+/// A range of VLAN ids.
+pub(crate) type Tags = Between<Count<1, 4094>>;
+
+impl Tags {
+    /// Those just below PBCE's.
+    pub(crate) const USUAL: Self = Between(Count(2048), Count(3071));
+
+    pub(crate) fn ids(self) -> std::ops::RangeInclusive<u16> {
+        self.0.0 as u16..=self.1.0 as u16
     }
 }
 
@@ -181,7 +199,7 @@ macro_rules! stored_as_text {
     )+};
 }
 
-stored_as_text!(Span, Speed, Between<Rate>, Between<Span>);
+stored_as_text!(Span, Speed, Between<Rate>, Between<Span>, Tags);
 
 #[cfg(test)]
 mod tests {

@@ -119,9 +119,8 @@ impl<A: App> Controller<A> {
 
     fn join(&mut self, channel: ChannelId, dpid: Dpid, ports: Vec<PortInfo>, io: &mut Channels) {
         tracing::info!(switch = %dpid, "connected");
-        if let Some(old) =
-            self.view.switches.insert(dpid, Switch { channel, ports: BTreeMap::new() })
-        {
+        let old = self.view.switches.insert(dpid, Switch { channel, ports: BTreeMap::new() });
+        if let Some(old) = &old {
             self.channels.remove(&old.channel);
             io.get(old.channel)
                 .into_iter()
@@ -145,7 +144,7 @@ impl<A: App> Controller<A> {
             self.next_probes.get_or_insert(io.now() + PROBING);
         }
         self.with_app(io, |app, network| app.joined(network, dpid));
-        self.revise(false, io);
+        self.revise(old.is_some(), io);
     }
 
     fn leave(&mut self, dpid: Dpid, cause: &str, io: &mut Channels) {

@@ -4,14 +4,21 @@
 //! routes and a spanning tree. When a link or a switch goes, it deletes the app's rules, and the
 //! next packets build them again. An [`App`] decides what to do with packets.
 
+mod aggregate;
+mod basic;
 mod controller;
 mod network;
+mod onos;
+pub mod pard;
 mod per_flow;
 mod view;
 
+pub use aggregate::Aggregator;
+pub use basic::{Forwarding, Hub, Learning};
 use bytes::Bytes;
 pub use controller::{Controller, Settings};
 pub use network::{Hop, Network, Rule};
+pub use onos::{Fwd, Ifwd};
 pub use per_flow::PerFlow;
 use switch::{Dpid, FlowInfo, PortNo, TableId};
 
@@ -38,6 +45,9 @@ pub struct Packet {
     /// The cookie of the rule that sent it.
     pub cookie: u64,
 }
+
+/// The most entries in any table that an app keeps for itself.
+const MAX_REMEMBERED: usize = 1 << 20;
 
 /// A controller's behaviour.
 #[allow(unused_variables, reason = "the defaults do nothing")]

@@ -2,7 +2,7 @@
 
 use std::net::Ipv4Addr;
 
-use flowtable::{Match, Priority};
+use flowtable::{Field, Match, Priority};
 use ofagent::Version;
 use ofagent::controller::{PacketOut, ToSwitch};
 use switch::{
@@ -26,6 +26,13 @@ pub struct Hop {
     pub entry: PortNo,
     /// The way out.
     pub exit: PortNo,
+}
+
+impl Hop {
+    /// `matcher`, for the frames that enter here.
+    pub fn entering(&self, matcher: Match) -> Match {
+        matcher.with(Field::InPort, self.entry.0.into())
+    }
 }
 
 /// A rule for a switch.
@@ -104,6 +111,11 @@ impl Network<'_> {
         !self.view.peers.contains_key(&end)
     }
 
+    /// Whether a port is on a link that the spanning tree leaves out.
+    pub fn is_blocked(&self, end: End) -> bool {
+        self.view.is_blocked(end)
+    }
+
     /// The port by which a frame at `from` goes on to `goal`, on a shortest path.
     pub fn exit(&mut self, from: Dpid, goal: End) -> Option<PortNo> {
         if from == goal.0 {
@@ -140,6 +152,25 @@ impl Network<'_> {
     pub fn install(&mut self, switch: Dpid, mut rule: Rule) {
         rule.settings.cookie |= TRANSIENT;
         self.install_lasting(switch, rule);
+    }
+
+    /// Gives each hop, in turn, a rule that sends `matcher` from its entry to its exit.
+    pub fn install_path<'h>(
+        &mut self,
+        hops: impl IntoIterator<Item = &'h Hop>,
+        matcher: &Match,
+        idle_timeout: u16,
+    ) {
+        for hop in hops {
+            self.install(
+                hop.switch,
+                Rule::new(
+                    hop.entering(matcher.clone()),
+                    [Action::Output(hop.exit, 0)],
+                    idle_timeout,
+                ),
+            );
+        }
     }
 
     /// Adds a rule that stays when they do.

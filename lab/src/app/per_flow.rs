@@ -1,31 +1,9 @@
 //! The reactive app of the PBCE study: a rule for each transport flow, on each switch that asks.
 
-use flowtable::{Field, Match};
+use flowtable::Field;
 use switch::Action;
 
-use super::{App, Ip, Network, Packet, Rule};
-use crate::headers::{IPV4, TCP};
-
-impl Ip {
-    /// The match for its addresses, protocol and ports.
-    pub fn five_tuple(&self) -> Match {
-        let [source, destination] = self.addresses.map(|address| address.to_bits().into());
-        let addresses = Match::any()
-            .with(Field::EthType, IPV4.into())
-            .with(Field::Ipv4Src, source)
-            .with(Field::Ipv4Dst, destination);
-        let fields = if self.protocol == TCP {
-            [Field::TcpSrc, Field::TcpDst]
-        } else {
-            [Field::UdpSrc, Field::UdpDst]
-        };
-        let ports = fields.into_iter().zip(self.ports.into_iter().flatten());
-        ports
-            .fold(addresses.with(Field::IpProto, self.protocol.into()), |matcher, (field, port)| {
-                matcher.with(field, port.into())
-            })
-    }
-}
+use super::{App, Network, Packet, Rule};
 
 /// Matches the ingress port, the addresses and the TCP or UDP ports. What is not IPv4 is
 /// forwarded by the controller.

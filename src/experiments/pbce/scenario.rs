@@ -168,13 +168,9 @@ impl Scenario {
     }
 
     fn check_name(&self, name: Option<&String>, key: &str) -> Result<usize, Mistake> {
-        let found = self.find(name);
-        require(
-            found.is_some(),
-            key,
-            format_args!("no switch is named {:?}", name.map_or("", |name| name)),
-        )?;
-        Ok(found.unwrap_or_default())
+        self.find(name).ok_or_else(|| {
+            Mistake::new(key, format_args!("no switch is named {:?}", name.map_or("", |name| name)))
+        })
     }
 
     /// Returns the most flows that it can make, on average.

@@ -6,7 +6,7 @@ use fastrand::Rng;
 use lab::host::Flow;
 
 use super::scenario::{Scenario, Traffic};
-use crate::experiments::equipment::WARM_UP;
+use crate::experiments::equipment::distinct_flow;
 use crate::settings::Between;
 
 fn exponential(random: &mut Rng, mean: f64) -> f64 {
@@ -32,14 +32,6 @@ fn arrivals(traffic: &Traffic, end: f64, random: &mut Rng) -> Vec<f64> {
         (now, is_burst) = (change, !is_burst);
     }
     times
-}
-
-/// A TCP flow whose ports no flow with another `number` has.
-pub(super) fn distinct_flow(number: usize, hosts: [usize; 2], start: Duration) -> Flow {
-    let mut flow = Flow::default();
-    flow.ports = [1024 + number % 64_000, 5000 + number / 64_000].map(|port| port as u16);
-    (flow.hosts, flow.start, flow.frames) = (hosts, WARM_UP + start, 1);
-    flow
 }
 
 /// The same for the same scenario and seed, whatever is done about full tables.

@@ -1,0 +1,99 @@
+//! The built-in shapes, named as Mininet names its own: `tree,3,2`.
+
+use std::str::FromStr;
+
+use super::os3e::CITIES;
+use super::{MAX_LINKS, MAX_NODES, Topology, TopologyError};
+
+const SHAPES: &str = "line,N  ring,N  star,N  mesh,N  tree,DEPTH,FANOUT  ring-of-trees,N,DEPTH,FANOUT  pop,ROUTERS  os3e";
+
+type Links = Vec<[usize; 2]>;
+
+fn line(nodes: usize) -> Links {
+    (1..nodes).map(|node| [node - 1, node]).collect()
+}
+
+fn ring(nodes: usize) -> Links {
+    line(nodes).into_iter().chain((nodes > 2).then(|| [0, nodes - 1])).collect()
+}
+
+fn mesh(nodes: usize) -> Links {
+    (0..nodes).flat_map(|b| (0..b).map(move |a| [a, b])).take(MAX_LINKS + 1).collect()
+}
+
+/// A ring, each of whose nodes is the root of a tree with `depth` levels.
+fn ring_of_trees(roots: usize, depth: usize, fanout: usize) -> Links {
+    let (mut links, mut level) = (ring(roots), 0..roots);
+    for _ in 1..depth {
+        let children = level
+            .clone()
+            .flat_map(|parent| std::iter::repeat_n(parent, fanout))
+            .zip(level.end..=MAX_NODES);
+        let before = links.len();
+        links.extend(children.map(<[usize; 2]>::from));
+        level = level.end..level.end + links.len() - before;
+    }
+    links
+}
+
+/// Two border routers and two intermediate switches in a mesh, and access routers on the latter.
+fn point_of_presence(routers: usize) -> Links {
+    mesh(4)
+        .into_iter()
+        .chain((4..4 + routers).flat_map(|router| [[2, router], [3, router]]))
+        .collect()
+}
+
+fn os3e() -> Topology {
+    let links = CITIES
+        .iter()
+        .enumerate()
+        .flat_map(|(city, (_, _, others))| others.iter().map(move |other| [city, other - 1]));
+    Topology {
+        names: CITIES.map(|city| city.0.to_owned()).to_vec(),
+        positions: CITIES.map(|city| city.1).to_vec(),
+        links: links.collect(),
+        assumptions: Vec::new(),
+    }
+}
+
+impl FromStr for Topology {
+    type Err = TopologyError;
+
+    /// Builds a shape. A ring's or a tree's first node is its root.
+    fn from_str(text: &str) -> Result<Self, TopologyError> {
+        let (mut words, fail) =
+            (text.split(',').map(str::trim), |cause| TopologyError { line: None, cause });
+        let shape = words.next().unwrap_or_default();
+        let sizes: Option<Vec<usize>> = words
+            .map(|word| word.parse().ok().filter(|size| (1..=MAX_NODES).contains(size)))
+            .collect();
+        let links = match (shape, sizes.as_deref()) {
+            ("os3e", Some([])) => return Ok(os3e()),
+            ("line" | "linear", Some(&[nodes])) => line(nodes),
+            ("ring", Some(&[nodes])) => ring(nodes),
+            ("star", Some(&[nodes])) => ring_of_trees(1, 2, nodes - 1),
+            ("mesh", Some(&[nodes])) => mesh(nodes),
+            ("tree", Some(&[depth, fanout])) => ring_of_trees(1, depth, fanout),
+            ("ring-of-trees", Some(&[roots, depth, fanout])) => ring_of_trees(roots, depth, fanout),
+            ("pop", Some(&[routers])) => point_of_presence(routers),
+            _ => {
+                return Err(fail(format!(
+                    "the shapes, with sizes from 1 to {MAX_NODES}, are: {SHAPES}"
+                )));
+            }
+        };
+        let nodes = links.iter().flatten().max().map_or(1, |last| last + 1);
+        if nodes > MAX_NODES || links.len() > MAX_LINKS {
+            return Err(fail(format!(
+                "a topology has at most {MAX_NODES} nodes and {MAX_LINKS} links"
+            )));
+        }
+        Ok(Self {
+            names: (1..=nodes).map(|number| format!("s{number}")).collect(),
+            positions: Vec::new(),
+            links,
+            assumptions: Vec::new(),
+        })
+    }
+}
