@@ -57,7 +57,7 @@ impl Arguments {
             }
         };
         begin("finding the right answers");
-        let trial = Trial::new(&rules, self.seed);
+        let trial = Trial::new(&rules, self.seed, 1 << 29);
         let mut results = Vec::new();
         for spec in &specs {
             begin(&format!("timing {spec}"));

@@ -14,8 +14,6 @@ use super::rule_set::{RuleSet, Rules};
 
 /// Too many keys for a branch predictor to learn.
 const TRACE: usize = 1 << 16;
-/// How many comparisons the oracle's scans may take, which bounds the keys checked in a big set.
-const ORACLE_BUDGET: usize = 1 << 29;
 /// Each figure is the median of this many rounds, of about this length.
 const ROUNDS: usize = 7;
 const ROUND: Duration = Duration::from_millis(40);
@@ -60,7 +58,9 @@ fn time(mut batch: impl FnMut() -> (usize, Duration)) -> f64 {
 }
 
 impl<'r> Trial<'r> {
-    pub(crate) fn new(set: &'r RuleSet, seed: u64) -> Self {
+    /// `budget` is how many comparisons the oracle's scans may take, which bounds the keys that
+    /// are checked in a big set.
+    pub(crate) fn new(set: &'r RuleSet, seed: u64, budget: usize) -> Self {
         let tables: Vec<_> = set.tables.values().collect();
         let mut trace = Vec::new();
         for (table, rules) in tables.iter().enumerate() {
@@ -78,7 +78,7 @@ impl<'r> Trial<'r> {
         let scan = |(table, key): &(usize, Key)| {
             Some(lists[*table].iter().find(|rule| rule.1.matches(key))?.0)
         };
-        let answers = trace.iter().take((ORACLE_BUDGET / set.len()).max(1000)).map(scan).collect();
+        let answers = trace.iter().take((budget / set.len()).max(1000)).map(scan).collect();
         Self { tables, trace, answers, seed }
     }
 

@@ -2,6 +2,7 @@
 
 mod pbce;
 mod scenarios;
+mod studies;
 
 use std::path::Path;
 use std::process::{Command, Output};

@@ -4,21 +4,12 @@ import json
 import os
 from pathlib import Path
 
-from mininet.node import RemoteController
 from mininet.topo import LinearTopo
 from rig.process import TARGET, is_listening, until
-from rig.switch import flows, packets
+from rig.switch import Remote, flows, packets
 from rig.traffic import assert_tcp_arrives_intact, pings
 
 APPS = Path(__file__).parent / "apps"
-
-
-class Remote(RemoteController):
-    def __init__(self, name):
-        super().__init__(name, ip="127.0.0.1", port=6653)
-
-    def checkListening(self):
-        """Mininet would read the controller's hello as text, which fails on some xids."""
 
 
 def test_os_ken_steers_offloaded_tcp_through_tags_and_tables(mininet, processes):

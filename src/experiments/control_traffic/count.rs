@@ -19,7 +19,7 @@ pub(super) struct Counted {
     pub(super) messages: Messages,
     /// Of those messages, with the frames in them, but without TCP's headers.
     pub(super) bytes: u64,
-    /// The switches that got rules.
+    /// The switches on a shortest path.
     pub(super) path: usize,
     /// Those of the receiver's switch.
     pub(super) rules: Vec<FlowInfo>,
@@ -64,23 +64,20 @@ pub(super) fn count(
         tally(network)
     });
     ensure!(network.hosts().outcomes()[0].received == 1, "under {behaviour}, a ping got no answer");
-    let rules_of = |node| {
-        network.look(node, |switch, now| {
-            let mut rules = Vec::new();
-            switch.flows(&FlowFilter::default(), now, |rule| {
-                rules.extend((!rule.matcher.is_any()).then_some(rule))
-            });
-            rules
+    let mut rules = Vec::new();
+    network.with_switch(nodes[1], &mut |switch, now| {
+        switch.flows(&FlowFilter::default(), now, |rule| {
+            rules.extend((!rule.matcher.is_any()).then_some(rule))
         })
-    };
-    let path = (0..topology.names().len()).filter(|&node| !rules_of(node).is_empty()).count();
+    });
+    let path = topology.hops_from(nodes[0])[nodes[1]] + 1;
     Ok(Counted {
         messages: Messages(std::array::from_fn(|kind| {
             (after[kind].packets - before[kind].packets) as f64
         })),
         bytes: after.iter().zip(before).map(|(after, before)| after.bytes - before.bytes).sum(),
         path,
-        rules: rules_of(nodes[1]),
+        rules,
         bounds: behaviour.bounds(topology, path as f64),
     })
 }

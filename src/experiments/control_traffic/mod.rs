@@ -71,9 +71,9 @@ impl SettingsFile for Scenario {
                 format_args!("each would have over {MAX_ROUTERS} access routers"),
             )?;
             require(
-                (1..=MAX_FLOWS).contains(&self.flows(pops.0)[1]),
+                self.flows(pops.0)[1] <= MAX_FLOWS,
                 &key,
-                format_args!("each switch must carry from 1 to {MAX_FLOWS} active users"),
+                format_args!("a switch would carry over {MAX_FLOWS} active users"),
             )
         })
     }

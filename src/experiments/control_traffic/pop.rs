@@ -61,22 +61,17 @@ fn rules_of_all(scenario: &Scenario, case: &Case) -> Vec<(Match, Priority)> {
 
 /// Loads the busiest switch's rules into each backend.
 fn backends(scenario: &Scenario, case: &Case, seed: u64) -> Result<Table> {
-    let (all, mut rows) = (rules_of_all(scenario, case), Vec::new());
-    for spec in [
-        &format!("tcam,capacity={}", scenario.tcam),
-        "tcam",
-        "hash",
-        "patricia,field=eth_dst",
-        "tuple",
-    ] {
-        let mut table = flowtable::Table::new(&spec.parse()?);
-        let held: Vec<_> = all
-            .iter()
-            .filter(|(matcher, priority)| table.insert(matcher.clone(), *priority, ()).is_ok())
-            .cloned()
-            .collect();
-        drop(table);
-        let figures = Trial::new(&RuleSet::of(held), seed).run(spec)?;
+    let (all, limited, mut rows) =
+        (rules_of_all(scenario, case), format!("tcam,capacity={}", scenario.tcam), Vec::new());
+    let mut tcam = flowtable::Table::new(&limited.parse()?);
+    let taken = all
+        .iter()
+        .filter(|(matcher, priority)| tcam.insert(matcher.clone(), *priority, ()).is_ok());
+    let sets = [taken.cloned().collect(), all.clone()].map(RuleSet::of);
+    let [part, whole] = sets.each_ref().map(|set| Trial::new(set, seed, 0));
+    let unlimited = ["tcam", "hash", "patricia,field=eth_dst", "tuple"].map(|spec| (spec, &whole));
+    for (spec, trial) in [(&*limited, &part)].into_iter().chain(unlimited) {
+        let figures = trial.run(spec)?;
         anyhow::ensure!(figures.mismatches == 0, "{spec} gave wrong answers: please report this");
         rows.push(row![
             spec,
@@ -102,7 +97,7 @@ fn backends(scenario: &Scenario, case: &Case, seed: u64) -> Result<Table> {
 fn claims(scenario: &Scenario, cases: &[Case]) -> Vec<Claim> {
     const TEXT: &str =
         "These are the paper's own formulas, which do not give the ratios that its text states.";
-    const BOUND: &str = "The paper reads its range off the bounds. A real flood does not return over the link that it came by, so it stays below the upper one.";
+    const BOUND: &str = "With the sizes of its table 6, the paper's own bounds are below the range in its text too. And a real flood does not return over the link that it came by.";
     let kilobytes = || cases.iter().map(|case| case.counted.messages.kilobytes());
     let local =
         || cases.iter().filter(|case| case.behaviour == Behaviour::Fwd && case.traffic == "local");
@@ -203,7 +198,9 @@ pub(super) fn run(scenario: &Scenario, runner: &Runner, findings: &mut Findings)
             .wide(),
     );
     findings.claims.extend(claims(scenario, &cases));
-    if let Some(largest) = local(Behaviour::Fwd).min_by_key(|case| case.pops) {
+    if let Some(largest) =
+        local(Behaviour::Fwd).filter(|case| rules(case)[1] > 0).min_by_key(|case| case.pops)
+    {
         findings.tables.push(backends(scenario, largest, runner.seed)?);
     }
     Ok(())

@@ -45,6 +45,10 @@ impl<'a> Ranked<'a> {
         median(self.hosts.iter().copied())
     }
 
+    fn worst(&self) -> f64 {
+        most(self.hosts.iter().copied())
+    }
+
     fn control_delay(&self) -> f64 {
         mean(self.setup.control_delays.iter().flatten().copied().map(millis))
     }
@@ -57,23 +61,23 @@ fn ranking<'a>(all: &[&Ranked<'a>], figure: fn(&Ranked<'a>) -> f64) -> Vec<&'a s
     sorted.iter().map(|one| one.name).collect()
 }
 
-fn claims(roots: &[&Ranked<'_>], places: &[&Ranked<'_>]) -> Vec<Claim> {
+fn claims<'a>(roots: &[&Ranked<'a>], places: &[&Ranked<'a>]) -> Vec<Claim> {
     const TREE: &str = "The ranking of roots depends on how the tree is built and how its ties fall, which the paper does not say: try --tree.";
     const PLACE: &str = "The best places are close together. Their order depends on how often a packet meets the controller, so on timeouts, which the paper does not give: try --idle-timeout.";
-    let (best, worst) = (ranking(roots, Ranked::mean)[0], ranking(roots, |root| -root.median())[0]);
+    let root = |claim, paper: &str, figure: fn(&Ranked<'a>) -> f64| {
+        let first = ranking(roots, figure)[0];
+        Claim::new(claim, paper, first, paper.split(" or ").any(|name| name == first))
+            .or_because(TREE)
+    };
     let (mut four, lowest) =
         (ranking(places, Ranked::mean)[..4].to_vec(), ranking(places, Ranked::median)[0]);
     four.sort();
     let core = "Chicago, Indianapolis, Louisville, Nashville";
     vec![
-        Claim::new("best root", "Kansas City", best, best == "Kansas City").or_because(TREE),
-        Claim::new(
-            "worst root",
-            "Vancouver or Seattle",
-            worst,
-            ["Vancouver", "Seattle"].contains(&worst),
-        )
-        .or_because(TREE),
+        root("best root, by mean", "Kansas City", Ranked::mean),
+        root("best root, by its worst host", "Kansas City", Ranked::worst),
+        root("worst root, by median", "Vancouver or Seattle", |root| -root.median()),
+        root("worst root, by its worst host", "Vancouver or Seattle", |root| -root.worst()),
         Claim::new("four best places", core, four.join(", "), four.join(", ") == core)
             .or_because(PLACE),
         Claim::new("place with the lowest median", "Nashville", lowest, lowest == "Nashville")
@@ -141,13 +145,13 @@ pub(super) fn report(all: &[Ranked<'_>], findings: &mut Findings) {
     ));
     let rows = |is_place: bool| {
         all.iter().filter(move |one| one.is_place() == is_place).map(move |one| {
-            let (hosts, seeds) = (|| one.hosts.iter().copied(), || one.seeds.iter().copied());
+            let seeds = || one.seeds.iter().copied();
             let common = row![
                 &*one.setup.network.name,
                 one.name,
                 one.mean(),
                 one.median(),
-                most(hosts()),
+                one.worst(),
                 least(seeds()),
                 most(seeds()),
                 one.pings_lost
@@ -156,18 +160,24 @@ pub(super) fn report(all: &[Ranked<'_>], findings: &mut Findings) {
         })
     };
     let columns = "mean_ms median_ms worst_host_ms best_seed_ms worst_seed_ms pings_lost";
-    findings.tables.push(Table::new(
-        "roots",
-        "A controller for each switch: round trips by the tree's root",
-        &format!("topology root {columns}"),
-        rows(false),
-    ));
-    findings.tables.push(Table::new(
-        "places",
-        "One controller: round trips by its place",
-        &format!("topology place {columns} control_delay_ms"),
-        rows(true),
-    ));
+    findings.tables.push(
+        Table::new(
+            "roots",
+            "A controller for each switch: round trips by the tree's root",
+            &format!("topology root {columns}"),
+            rows(false),
+        )
+        .detail(),
+    );
+    findings.tables.push(
+        Table::new(
+            "places",
+            "One controller: round trips by its place",
+            &format!("topology place {columns} control_delay_ms"),
+            rows(true),
+        )
+        .detail(),
+    );
     let rows = all.iter().flat_map(|one| {
         one.setup.network.topology.names().iter().zip(&one.hosts).map(move |(host, &time)| {
             row![

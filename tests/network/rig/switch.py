@@ -5,6 +5,8 @@ import os
 import re
 import subprocess
 
+from mininet.node import RemoteController
+
 from .peer import V13, Peer
 from .process import sh, stop, until
 
@@ -38,6 +40,14 @@ def port_counters(bridge, port):
 def tables(bridge, arguments=""):
     report = json.loads(sh(f"flowswitch tables {bridge} --json {arguments}"))
     return {table["table"]: table for table in report}
+
+
+class Remote(RemoteController):
+    def __init__(self, name):
+        super().__init__(name, ip="127.0.0.1", port=6653)
+
+    def checkListening(self):
+        """Mininet would read the controller's hello as text, which fails on some xids."""
 
 
 class Switch:
