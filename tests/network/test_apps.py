@@ -51,7 +51,9 @@ def controlled(request, processes, folder, cleanup):
 def test_pingall_passes_on_a_ring_and_with_a_link_down(controlled, app, kind):
     network = controlled(Ring(5), app, kind=kind)
     assert network.pingAll(timeout=3) == 0
-    rules = " ".join(rule for n in range(1, 6) for rule in flows(f"s{n}") if "priority=0" not in rule)
+    rules = " ".join(
+        rule for n in range(1, 6) for rule in flows(f"s{n}") if "priority=0" not in rule
+    )
     assert (bool(rules), "push_vlan" in rules) == (app != "hub", False)
     network.configLinkStatus("s1", "s2", "down")
     until(lambda: pings(network["h1"], network["h2"]))
@@ -78,8 +80,16 @@ def test_aggregates_from_a_file_and_the_api_reach_the_switch(controlled, folder,
     aggregates = lambda: [r for r in flows("s1") if "output:2,CONTROLLER" in r]  # noqa: E731
     assert until(aggregates) and pings(h1, h2)
     table = "table=1, " if mode == "mt" else ""
-    until(lambda: any(f"{table}send_flow_rem" in r.replace("idle_timeout=10, ", "") and "nw_dst=10.0.0.2" in r for r in flows("s1")))
-    assert call("PUT", "/aggregates/far", {"destination": "10.0.0.0/24", "port": 7, "switch": "1"})[0] == 200
+    until(
+        lambda: any(
+            f"{table}send_flow_rem" in r.replace("idle_timeout=10, ", "") and "nw_dst=10.0.0.2" in r
+            for r in flows("s1")
+        )
+    )
+    assert (
+        call("PUT", "/aggregates/far", {"destination": "10.0.0.0/24", "port": 7, "switch": "1"})[0]
+        == 200
+    )
     until(lambda: not aggregates())
     assert pings(h1, h2), "a running flow keeps its port"
     assert call("DELETE", "/aggregates/far")[0] == 200
@@ -137,4 +147,8 @@ def test_pard_forwards_live_while_the_controller_is_slow_or_dead(folder):
     trials = json.loads(sh(f"{command} --json"))["tables"]["setup"]
     first = {(trial["controller"], trial["mode"]): trial["first_ping_ms"] for trial in trials}
     assert first["slow", "reactive"] >= 300 > max(first["slow", "st"], first["slow", "mt"])
-    assert [first["dead", mode] is None for mode in ("reactive", "st", "mt")] == [True, False, False]
+    assert [first["dead", mode] is None for mode in ("reactive", "st", "mt")] == [
+        True,
+        False,
+        False,
+    ]

@@ -60,7 +60,7 @@ class Network:
                 )
             )
         if kind == "ovs":
-            sh("ovs-vsctl -- --id=@t create Flow_Table flow_limit=300 -- set br ds flow_tables:0=@t")
+            sh("ovs-vsctl --id=@t create Flow_Table flow_limit=300 -- set br ds flow_tables:0=@t")
         self.processes.start(*CONTROLLERS[controller])
         until(lambda: is_listening(6653), 30)
 
@@ -104,7 +104,9 @@ class Network:
 
     def assert_carries_alone(self, flows_per_port):
         """Without the controller, so by rules."""
-        misses = 'for b in ds es; do ovs-ofctl dump-flows $b | grep CONTROLLER | grep -v 0x88cc; done'
+        misses = (
+            "for b in ds es; do ovs-ofctl dump-flows $b | grep CONTROLLER | grep -v 0x88cc; done"
+        )
         count = lambda: sh(f"{misses} | grep -o 'n_packets=[0-9]*'")  # noqa: E731
         before = count()
         self.assert_carries(flows_per_port)
@@ -146,7 +148,12 @@ def test_a_full_neighbour_is_logged_and_links_can_come_from_a_file(request, fold
     network.connect("--links", folder / "links.toml").assert_carries(60)
     until(lambda: network.rules("es") > 0)
     network.assert_carries(300)
-    until(lambda: any(words in (folder / "proxy.log").read_text() for words in ("is full", "no neighbour has room")))
+    until(
+        lambda: any(
+            words in (folder / "proxy.log").read_text()
+            for words in ("is full", "no neighbour has room")
+        )
+    )
     network.assert_carries(300)
     assert not any("0x88cc" in rule for rule in flows("ds")), "no probes"
 

@@ -60,10 +60,9 @@ impl Proxy {
         }
         let is_opaque = entries.iter().any(|entry| entry.info.table == TableId::FIRST);
         let switch = &mut self.switches[sw];
-        if (is_census || is_opaque)
-            && std::mem::replace(&mut switch.is_opaque, is_opaque) != is_opaque
-            && is_opaque
-        {
+        let was_opaque = switch.is_opaque;
+        switch.is_opaque = is_opaque || (was_opaque && !is_census);
+        if is_opaque && !was_opaque {
             tracing::warn!(switch = %switch.dpid, "table 0 has a rule with a field or action that the proxy does not know: it takes no part in delegation");
             self.unsettle_around(sw);
         }

@@ -63,7 +63,7 @@ fn ranking<'a>(all: &[&Ranked<'a>], figure: fn(&Ranked<'a>) -> f64) -> Vec<&'a s
 
 fn claims<'a>(roots: &[&Ranked<'a>], places: &[&Ranked<'a>]) -> Vec<Claim> {
     const TREE: &str = "The ranking of roots depends on how the tree is built and how its ties fall, which the paper does not say: try --tree.";
-    const PLACE: &str = "The best places are close together. Their order depends on how often a packet meets the controller, so on timeouts, which the paper does not give: try --idle-timeout.";
+    const PLACE: &str = "Our ranking follows the propagation delay to the controller, in which Chicago leads and the next four are within a millisecond. The paper gives neither the timeouts nor the tree that could reorder them.";
     let root = |claim, paper: &str, figure: fn(&Ranked<'a>) -> f64| {
         let first = ranking(roots, figure)[0];
         Claim::new(claim, paper, first, paper.split(" or ").any(|name| name == first))
