@@ -1,1 +1,1 @@
-"""The same Mininet networks on flowswitch, Open vSwitch's userspace datapath and the Linux bridge."""
+"""The same Mininet networks on flowswitch, on Open vSwitch and on the Linux bridge."""

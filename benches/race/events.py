@@ -52,7 +52,10 @@ def line(length: int, contender: Contender, _: str) -> Figures:
     with contender.network(Line(length)) as (network, _daemon):
         yield f"Ping, {where}, µs", traffic.ping_microseconds(*network.hosts)
         yield f"TCP, {where}, Gb/s", traffic.tcp_gigabits(*network.hosts)
-        yield f"60-byte frames, {where}, kpps", traffic.delivered_kpps(*network.hosts)
+        source, target = network.hosts
+        for size in (60, 1514) if length == 1 else (60,):
+            rate = traffic.delivered_kpps(source, target, size=size)
+            yield f"{size:,}-byte frames, {where}, kpps", rate
 
 
 def rules(contender: Contender, _: str) -> Figures:

@@ -33,12 +33,12 @@ def ping_microseconds(source: Host, target: Host, count: int = 100) -> float:
     return statistics.median(round_trips(output)[3:])
 
 
-def flood(source: Host, target: Host, ports: range = ONE_PORT) -> "subprocess.Popen[bytes]":
-    """Sends 60-byte UDP frames from one core, as fast as it can."""
+def flood(source: Host, target: Host, ports: range = ONE_PORT, size: int = 60) -> "subprocess.Popen[bytes]":
+    """Sends UDP frames from one core, as fast as it can."""
     port = f"drnd({ports[0]}, {ports[-1]})" if ports[1:] else ports[0]
     frame = (
         f"{{ eth(da={target.MAC()}, sa={source.MAC()}), ip4(da={target.IP()}, sa={source.IP()}, "
-        f"ttl=64), udp(sp={port}, dp={port}, csum=0), fill(0, 18) }}"
+        f"ttl=64), udp(sp={port}, dp={port}, csum=0), fill(0, {size - 42}) }}"
     )
     # It is not to tune the machine's interrupts or socket memory.
     options = ["--cpus", "1", "--notouch-irq", "--no-sock-mem", "--no-cpu-stats"]
@@ -60,8 +60,8 @@ def received(host: Host) -> int:
     return next(int(line.split()[2]) for line in lines if f"{host.intf()}:" in line)
 
 
-def delivered_kpps(source: Host, target: Host, ports: range = ONE_PORT) -> float:
-    flooding = flood(source, target, ports)
+def delivered_kpps(source: Host, target: Host, ports: range = ONE_PORT, size: int = 60) -> float:
+    flooding = flood(source, target, ports, size)
     time.sleep(1)
     before, start = received(target), time.monotonic()
     time.sleep(SECONDS)

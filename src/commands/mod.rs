@@ -16,9 +16,10 @@ use std::net::SocketAddr;
 use std::num::NonZeroUsize;
 use std::path::Path;
 use std::process::ExitCode;
+use std::time::Duration;
 
 use ::switch::Assignment;
-use ::switch::port::Driver;
+use ::switch::port::{Driver, Workers};
 use anyhow::{Context, Result};
 use clap::ValueEnum;
 use tokio::signal::unix::{Signal, SignalKind, signal};
@@ -66,9 +67,13 @@ struct Forwarding {
     #[arg(long, value_enum, value_name = "DRIVER", default_value = "ring")]
     io: Io,
 
-    /// Forwarding threads, at most one per core [default: half the cores]
+    /// The most forwarding threads. One does all until it is fully busy [default: one per core, up to 8]
     #[arg(long, value_name = "N")]
     threads: Option<NonZeroUsize>,
+
+    /// Never let the first forwarding thread sleep: it takes a core, and a lone frame is faster
+    #[arg(long)]
+    busy_poll: bool,
 
     /// Serve figures to Prometheus: PORT on loopback, or IP:PORT
     #[arg(long, value_name = "ADDR", value_parser = crate::http::address)]
@@ -82,11 +87,14 @@ impl Forwarding {
             Io::Ring => Driver::Ring,
             Io::Pnet => Driver::Pnet,
         };
-        // Under Mininet the hosts need the other half.
         let cores = std::thread::available_parallelism().map_or(1, NonZeroUsize::get);
+        let (threads, linger) = (
+            self.threads.map_or(8, NonZeroUsize::get).min(cores),
+            if self.busy_poll { Duration::MAX } else { Workers::LINGER },
+        );
         let datapath = Datapath::new(
             driver,
-            self.threads.map_or(cores / 2, |threads| threads.get().min(cores)),
+            Workers::start(threads, linger).context("cannot start the forwarding threads")?,
         )?;
         if let Some(address) = self.metrics {
             metrics::start(address, datapath.directory()).await?;

@@ -62,14 +62,14 @@ pub(crate) struct Datapath {
 }
 
 impl Datapath {
-    pub(crate) fn new(driver: Driver, threads: usize) -> Result<Self> {
+    pub(crate) fn new(driver: Driver, workers: Workers) -> Result<Self> {
         #[allow(deprecated, reason = "sound here: a `LinkWatch` keeps one descriptor for life")]
         let links =
             LinkWatch::new().and_then(|links| AsyncFd::with_interest(links, Interest::READABLE));
         Ok(Self {
             bridges: BTreeMap::new(),
             directory: Directory::default(),
-            workers: Workers::start(threads).context("cannot start the forwarding threads")?,
+            workers,
             driver,
             links: links.context("cannot watch the interfaces")?,
             bell: Rc::default(),

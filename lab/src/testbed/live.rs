@@ -156,7 +156,7 @@ impl Live {
         let (runtime, tasks) =
             (tokio::runtime::Builder::new_current_thread().enable_all().build()?, LocalSet::new());
         let entered = (runtime.enter(), tasks.enter());
-        let (mut workers, mut cards) = (Workers::start(1)?, Cards::new());
+        let (mut workers, mut cards) = (Workers::start(1, Workers::LINGER)?, Cards::new());
         let services = layout
             .switches
             .iter()

@@ -166,6 +166,11 @@ impl Device {
         }
     }
 
+    /// Only a ring can tell.
+    #[inline]
+    pub(super) fn has_frame(&self) -> bool {
+        matches!(&self.io, Io::Ring(ring, _) if ring.lock().has_frame())
+    }
     #[inline]
     pub(super) fn receive(&self, frame: &mut Frame) -> Arrival {
         match &self.io {

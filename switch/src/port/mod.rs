@@ -6,6 +6,7 @@
 
 #![allow(unsafe_code, reason = "packet rings and batched sends have no safe interface")]
 
+mod balance;
 mod clock;
 mod device;
 mod forwarding;
@@ -17,7 +18,9 @@ mod pnet_channel;
 mod punt;
 mod queues;
 mod ring;
+mod scheduling;
 mod shaper;
+mod source;
 mod tap;
 mod transmit;
 mod virtio;

@@ -1,17 +1,17 @@
-//! The forwarding threads. Each waits on its share of the ports of all switches, so the cost
-//! follows the traffic, and an idle thread sleeps.
+//! The forwarding threads. They wait on the ports of all switches, so the cost follows the
+//! traffic, and an idle thread sleeps.
 
 use std::collections::BTreeMap;
-use std::collections::btree_map::Entry;
 use std::io;
 use std::net::SocketAddr;
 use std::sync::Arc;
+use std::sync::atomic::Ordering;
 use std::thread::JoinHandle;
+use std::time::Duration;
 
-use crossbeam::channel::{Sender, unbounded};
-use nix::sys::eventfd::{EfdFlags, EventFd};
-
-use super::forwarding::{Forwarding, Order, Source};
+use super::balance::Loads;
+use super::forwarding::{Crew, Forwarding, Mailbox, Order, Ticket};
+use super::source::Source;
 use super::vxlan::TunnelSocket;
 use super::{Device, PortCounters, PuntQueue, Qos, Tunnel, TunnelSettings};
 use crate::{Forwarder, PortNo};
@@ -36,72 +36,59 @@ impl Inlet {
     }
 }
 
-struct Worker {
-    orders: Sender<Order>,
-    bell: Arc<EventFd>,
-    /// Which of the thread's places for sources are taken.
-    places: slab::Slab<()>,
-    thread: JoinHandle<()>,
-}
-
-impl Worker {
-    fn order(&self, order: Order) {
-        // Neither can fail while the thread runs, and it runs until told to stop.
-        let _ = self.orders.send(order);
-        let _ = self.bell.write(1);
-    }
-}
-
-/// A thread, and a place among its sources.
-#[derive(Clone, Copy)]
-struct Place(usize, usize);
-
 /// A device that [`Workers`] are serving.
 pub struct Attachment {
     device: Arc<Device>,
     inlet: Arc<Inlet>,
-    frames: Place,
-    queues: Option<Place>,
+    frames: Arc<Ticket>,
+    queues: Option<Arc<Ticket>>,
 }
 
 /// A set of forwarding threads. They stop when it is dropped.
 pub struct Workers {
-    threads: Vec<Worker>,
-    tunnels: BTreeMap<SocketAddr, (Arc<TunnelSocket>, Place)>,
-}
-
-fn assign(threads: &mut [Worker], source: Source) -> Place {
-    let worker = (0..threads.len()).min_by_key(|&worker| threads[worker].places.len()).unwrap_or(0);
-    let place = threads[worker].places.insert(());
-    threads[worker].order(Order::Attach(place, source));
-    Place(worker, place)
+    crew: Arc<Crew>,
+    threads: Vec<JoinHandle<()>>,
+    tickets: u64,
+    tunnels: BTreeMap<SocketAddr, (Arc<TunnelSocket>, Arc<Ticket>)>,
 }
 
 impl Workers {
-    /// Starts `count` threads, or one if that is zero.
-    pub fn start(count: usize) -> io::Result<Self> {
-        let start = |number| {
-            let bell =
-                Arc::new(EventFd::from_flags(EfdFlags::EFD_CLOEXEC | EfdFlags::EFD_NONBLOCK)?);
-            let (orders, inbox) = unbounded();
-            let forwarding = Forwarding::new(bell.clone(), inbox)?;
-            let thread = std::thread::Builder::new()
-                .name(format!("forward-{number}"))
-                .spawn(|| forwarding.run())?;
-            Ok(Worker { orders, bell, places: slab::Slab::new(), thread })
-        };
-        let threads = (0..count.max(1)).map(start).collect::<io::Result<_>>()?;
-        Ok(Self { threads, tunnels: BTreeMap::new() })
+    /// Long enough for the next frame of a stream, and too short to show in an idle switch's load.
+    pub const LINGER: Duration = Duration::from_micros(50);
+
+    /// Starts `count` threads, or one if that is zero. Each stays awake for `linger` after its
+    /// last frame. All but the first sleep until there is more work than one can do.
+    pub fn start(count: usize, linger: Duration) -> io::Result<Self> {
+        let (mailboxes, inboxes): (Vec<_>, Vec<_>) =
+            (0..count.max(1)).map(|_| Mailbox::new()).collect::<io::Result<_>>()?;
+        let crew = Arc::new(Crew { loads: Loads::new(mailboxes.len()).into(), mailboxes, linger });
+        let mut workers = Self { crew, threads: Vec::new(), tickets: 0, tunnels: BTreeMap::new() };
+        for (index, inbox) in inboxes.into_iter().enumerate() {
+            let forwarding = Forwarding::new(index, workers.crew.clone(), inbox)?;
+            workers.threads.push(
+                std::thread::Builder::new()
+                    .name(format!("forward-{index}"))
+                    .spawn(|| forwarding.run())?,
+            );
+        }
+        Ok(workers)
     }
 
-    fn release(&mut self, Place(worker, place): Place) {
-        self.threads[worker].places.remove(place);
-        self.threads[worker].order(Order::Detach(place));
+    fn assign(&mut self, source: Source) -> Arc<Ticket> {
+        self.tickets += 1;
+        let ticket = Arc::new(Ticket { serial: self.tickets, is_withdrawn: false.into() });
+        self.crew.mailboxes[0].send(Order::Attach(ticket.clone(), source));
+        ticket
     }
 
-    /// Starts feeding what `device` receives to `inlet`. The least busy thread takes it.
+    fn release(&self, ticket: &Ticket) {
+        ticket.is_withdrawn.store(true, Ordering::SeqCst);
+        self.crew.mailboxes.iter().for_each(|mailbox| mailbox.send(Order::Detach(ticket.serial)));
+    }
+
+    /// Starts feeding what `device` receives to `inlet`.
     pub fn attach(&mut self, device: Arc<Device>, inlet: Arc<Inlet>) -> Attachment {
-        let frames = assign(&mut self.threads, Source::Device(device.clone(), inlet.clone()));
+        let frames = self.assign(Source::Device(device.clone(), inlet.clone()));
         Attachment { device, inlet, frames, queues: None }
     }
 
@@ -110,8 +97,7 @@ impl Workers {
         let Attachment { device, inlet, queues, .. } = attachment;
         device.queues.configure(qos)?;
         if qos.is_some() && queues.is_none() {
-            *queues =
-                Some(assign(&mut self.threads, Source::Queues(device.clone(), inlet.clone())));
+            *queues = Some(self.assign(Source::Queues(device.clone(), inlet.clone())));
         }
         device.serve_queues(None, &inlet.counters);
         Ok(())
@@ -123,20 +109,21 @@ impl Workers {
             .queues
             .into_iter()
             .chain([attachment.frames])
-            .for_each(|place| self.release(place));
+            .for_each(|ticket| self.release(&ticket));
     }
 
     /// Opens a VXLAN tunnel, and listens for it.
     pub fn open_tunnel(&mut self, settings: TunnelSettings) -> io::Result<Arc<Tunnel>> {
-        let (socket, _) = match self.tunnels.entry(settings.local_address()) {
-            Entry::Occupied(known) => known.into_mut(),
-            Entry::Vacant(new) => {
-                let explain = |error| io::Error::other(format!("UDP {}: {error}", new.key()));
-                let socket = Arc::new(TunnelSocket::bind(*new.key()).map_err(explain)?);
-                new.insert((socket.clone(), assign(&mut self.threads, Source::Tunnels(socket))))
-            }
-        };
-        Tunnel::new(socket.clone(), settings).map(Arc::new)
+        let address = settings.local_address();
+        if !self.tunnels.contains_key(&address) {
+            let socket = Arc::new(
+                TunnelSocket::bind(address)
+                    .map_err(|error| io::Error::other(format!("UDP {address}: {error}")))?,
+            );
+            let ticket = self.assign(Source::Tunnels(socket.clone()));
+            self.tunnels.insert(address, (socket, ticket));
+        }
+        Tunnel::new(self.tunnels[&address].0.clone(), settings).map(Arc::new)
     }
 
     /// Closes a tunnel that is no switch's port any more, and with the last one their socket.
@@ -144,11 +131,11 @@ impl Workers {
         tunnel.withdraw();
         let address = Some(tunnel.settings.local_address()).filter(|_| tunnel.socket.is_unused());
         drop(tunnel);
-        if let Some((socket, place)) = address.and_then(|address| self.tunnels.remove(&address)) {
-            self.release(place);
+        if let Some((socket, ticket)) = address.and_then(|address| self.tunnels.remove(&address)) {
+            self.release(&ticket);
             // The next tunnel may want the same port at once.
             for _ in (0..1000).take_while(|_| Arc::strong_count(&socket) > 1) {
-                std::thread::sleep(std::time::Duration::from_micros(100));
+                std::thread::sleep(Duration::from_micros(100));
             }
         }
     }
@@ -156,9 +143,7 @@ impl Workers {
 
 impl Drop for Workers {
     fn drop(&mut self) {
-        for worker in self.threads.drain(..) {
-            worker.order(Order::Stop);
-            let _ = worker.thread.join();
-        }
+        self.crew.mailboxes.iter().for_each(|mailbox| mailbox.send(Order::Stop));
+        self.threads.drain(..).for_each(|thread| _ = thread.join());
     }
 }
