@@ -25,7 +25,7 @@ def main() -> None:
     names = [contender.name for contender in everyone("")]
     parser = argparse.ArgumentParser(prog="python3 -m benches.race", description=__doc__)
     parser.add_argument("--program", default=ROOT / "target/release/flowswitch", type=Path)
-    parser.add_argument("--rounds", type=int, default=5)
+    parser.add_argument("--rounds", type=int, default=3)
     parser.add_argument("--events", nargs="+", choices=EVENTS, default=list(EVENTS))
     parser.add_argument("--contenders", nargs="+", choices=names, default=names)
     parser.add_argument("--plot", type=Path, help="draw the ratios into this SVG file")
@@ -40,10 +40,16 @@ def main() -> None:
     chosen = [each for each in everyone(program) if each.name in options.contenders]
     heats = [(e, each.name) for e in options.events for each in chosen if e in each.events]
     for number in range(options.rounds):
-        # Building 1,023 switches takes Mininet minutes.
+        # Building 1,023 switches takes Mininet over a minute.
         for event, name in (heat for heat in heats if number == 0 or heat[0] != "forest"):
             print(f"round {number + 1}: {event}, {name}", file=sys.stderr)
-            command = [str(ROOT / "scripts/isolate"), sys.executable, "-Bm", "benches.race", "--heat"]
+            command = [
+                str(ROOT / "scripts/isolate"),
+                sys.executable,
+                "-Bm",
+                "benches.race",
+                "--heat",
+            ]
             command += ["--program", program, "--events", event, "--contenders", name]
             heat = subprocess.run(command, cwd=ROOT, capture_output=True, text=True)
             if heat.returncode:

@@ -40,8 +40,8 @@ class Daemon:
     pid: int | None = None
 
     def cpu_seconds(self) -> float:
-        threads = Path(f"/proc/{self.pid}/task").glob("*/schedstat")
-        return sum(int(thread.read_text().split()[0]) for thread in threads) / 1e9
+        """Of all its threads, past and present. The clock's id is that of clock_getcpuclockid."""
+        return time.clock_gettime(~(self.pid or 0) << 3 | 2)
 
     def resident_bytes(self) -> int:
         pages = Path(f"/proc/{self.pid}/statm").read_text().split()[1]

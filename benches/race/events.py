@@ -24,7 +24,7 @@ Figures = Iterator[tuple[str, float]]
 RULE_PORTS = range(4096, 4196)
 ROUTES = 135_000
 CHURNED = 100_000
-IDLE_SECONDS = 5
+IDLE_SECONDS = 10
 ECHO = """
 import socket
 server = socket.socket(type=socket.SOCK_DGRAM)
@@ -153,9 +153,11 @@ def tree(depth: int, contender: Contender, _: str) -> Figures:
         start = time.perf_counter()
         network.start()
         yield f"{size}: start, s", time.perf_counter() - start
+        yield f"{size}: its own CPU in that, s", daemon.cpu_seconds()
         ping = traffic.ping_microseconds(network.hosts[0], network.hosts[-1], 20)
         yield f"{size}: ping across {2 * depth - 1}, µs", ping
-        time.sleep(2)
+        # Both write counters to their database every five seconds.
+        time.sleep(6)
         before = daemon.cpu_seconds()
         time.sleep(IDLE_SECONDS)
         yield f"{size}: idle, % of a core", 100 * (daemon.cpu_seconds() - before) / IDLE_SECONDS

@@ -68,4 +68,6 @@ class Results:
             label(even - 85, y + 5, work.rpartition(",")[0], "end")
             label(max(end, even) + 5, y + 5, number(gain), "start")
         frame = f'width="800" height="{height}" font-family="sans-serif" font-size="13"'
-        return f'<svg xmlns="http://www.w3.org/2000/svg" {frame}>\n' + "\n".join(parts) + "\n</svg>\n"
+        return (
+            f'<svg xmlns="http://www.w3.org/2000/svg" {frame}>\n' + "\n".join(parts) + "\n</svg>\n"
+        )

@@ -10,7 +10,7 @@ from pathlib import Path
 
 from mininet.node import Host
 
-SECONDS = 3
+SECONDS = 2
 ONE_PORT = range(9, 10)
 
 
@@ -33,7 +33,9 @@ def ping_microseconds(source: Host, target: Host, count: int = 100) -> float:
     return statistics.median(round_trips(output)[3:])
 
 
-def flood(source: Host, target: Host, ports: range = ONE_PORT, size: int = 60) -> "subprocess.Popen[bytes]":
+def flood(
+    source: Host, target: Host, ports: range = ONE_PORT, size: int = 60
+) -> "subprocess.Popen[bytes]":
     """Sends UDP frames from one core, as fast as it can."""
     port = f"drnd({ports[0]}, {ports[-1]})" if ports[1:] else ports[0]
     frame = (
@@ -62,7 +64,7 @@ def received(host: Host) -> int:
 
 def delivered_kpps(source: Host, target: Host, ports: range = ONE_PORT, size: int = 60) -> float:
     flooding = flood(source, target, ports, size)
-    time.sleep(1)
+    time.sleep(0.5)
     before, start = received(target), time.monotonic()
     time.sleep(SECONDS)
     rate = (received(target) - before) / (time.monotonic() - start)

@@ -3,11 +3,12 @@
 use std::collections::BTreeSet;
 use std::rc::Rc;
 use std::sync::Arc;
+use std::time::Duration;
 
 use ofagent::Agent;
 use ofagent::transport::{Endpoint, EndpointStatus, Service, Target};
-use switch::TableId;
-use switch::port::{Device, LinkEvent, PortStats, Workers, now};
+use switch::port::{Device, LinkEvent, PortInfo, PortStats, Workers, now};
+use switch::{StpStatus, TableId};
 use tokio::sync::Notify;
 
 use super::port::{Opened, Port};
@@ -24,6 +25,15 @@ pub(crate) struct Bridge {
     /// Whether ports or endpoints may differ from the configuration.
     unsettled: bool,
     problems: Vec<String>,
+}
+
+/// All that can change of a bridge unannounced. It is cheap to compare.
+#[derive(PartialEq)]
+pub(crate) struct Vitals {
+    ports: Vec<PortInfo>,
+    counters: Vec<PortStats>,
+    tree: Option<StpStatus>,
+    endpoints: Vec<EndpointStatus>,
 }
 
 impl Bridge {
@@ -146,6 +156,25 @@ impl Bridge {
 
     pub(crate) fn port_stats(&self, name: &str) -> Option<PortStats> {
         self.ports.stats(name, &self.service)
+    }
+
+    pub(crate) fn vitals(&self) -> Vitals {
+        let ageless = |mut stats: PortStats| {
+            stats.age = Duration::ZERO;
+            stats
+        };
+        let endpoints = self.endpoints.iter().map(Endpoint::status).collect();
+        self.service.look(|agent| Vitals {
+            ports: agent.switch().ports(),
+            counters: agent
+                .switch()
+                .port_stats(None, switch::port::now())
+                .into_iter()
+                .map(ageless)
+                .collect(),
+            tree: agent.switch().spanning_tree(),
+            endpoints,
+        })
     }
 
     pub(crate) fn endpoint_status(&self, target: &str) -> EndpointStatus {

@@ -76,6 +76,10 @@ impl Datapath {
         })
     }
 
+    pub(crate) fn vitals(&self) -> Vec<bridge::Vitals> {
+        self.bridges.values().map(Bridge::vitals).collect()
+    }
+
     pub(crate) fn directory(&self) -> Directory {
         self.directory.clone()
     }

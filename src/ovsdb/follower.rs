@@ -130,6 +130,7 @@ impl Follower {
 
     async fn follow_session(&mut self, datapath: &mut Datapath) -> Result<Infallible> {
         let mut counters = tokio::time::interval(COUNTERS);
+        let mut vitals = Vec::new();
         counters.set_missed_tick_behavior(MissedTickBehavior::Delay);
         loop {
             let mut with_counters = false;
@@ -145,7 +146,12 @@ impl Follower {
                     self.reconfigure(datapath).await;
                 }
                 () = datapath.changed() => datapath.mend().await.iter().for_each(Problem::log),
-                _ = counters.tick() => with_counters = true,
+                _ = counters.tick() => {
+                    if std::mem::replace(&mut vitals, datapath.vitals()) == vitals {
+                        continue;
+                    }
+                    with_counters = true;
+                }
             }
             self.session.write_back(datapath, with_counters).await?;
         }

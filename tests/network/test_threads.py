@@ -16,7 +16,10 @@ SO_RCVBUFFORCE = 33
 def cables(count):
     """Pairs of interfaces, each named for its cable and its end."""
     pairs = [(f"c{number}a", f"c{number}b") for number in range(count)]
-    sh("ip -batch -", "".join(f"link add {a} up group 7 type veth peer {b}\nlink set {b} up\n" for a, b in pairs))
+    sh(
+        "ip -batch -",
+        "".join(f"link add {a} up group 7 type veth peer {b}\nlink set {b} up\n" for a, b in pairs),
+    )
     try:
         yield [name for pair in pairs for name in pair]
     finally:
