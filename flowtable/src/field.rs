@@ -1,6 +1,7 @@
 //! The one table of match fields: names, widths, places in the key and prerequisites.
 
 use std::fmt;
+use std::net::{Ipv4Addr, Ipv6Addr};
 
 use crate::key::Words;
 use crate::{Key, Match};
@@ -19,6 +20,19 @@ pub enum Notation {
     Ipv4,
     /// An IPv6 address.
     Ipv6,
+}
+
+impl Notation {
+    /// A value in this notation.
+    pub fn show(self, value: u128) -> String {
+        match self {
+            Self::Decimal => value.to_string(),
+            Self::Hex => format!("{value:#x}"),
+            Self::Ipv4 => Ipv4Addr::from_bits(value as u32).to_string(),
+            Self::Ipv6 => Ipv6Addr::from_bits(value).to_string(),
+            Self::Mac => value.to_be_bytes().map(|byte| format!("{byte:02x}"))[10..].join(":"),
+        }
+    }
 }
 
 /// What else a packet must have for a field to exist.

@@ -24,7 +24,7 @@ impl Key {
 
     /// The packed words, to fill a key from [`Match::words`](crate::Match::words).
     #[inline]
-    pub fn words_mut(&mut self) -> &mut [u64] {
+    pub(crate) fn words_mut(&mut self) -> &mut [u64] {
         &mut self.0
     }
 

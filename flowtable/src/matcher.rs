@@ -1,12 +1,11 @@
 //! Masked matches, stored sparsely: only the words of the key that a rule cares about.
 
 use std::fmt;
-use std::net::{Ipv4Addr, Ipv6Addr};
 
 use smallvec::SmallVec;
 
 use crate::key::Words;
-use crate::{Field, Key, Notation};
+use crate::{Field, Key};
 
 /// A set of keys: those that have given values in given bits.
 ///
@@ -184,19 +183,6 @@ impl Match {
     }
 }
 
-fn write_value(f: &mut fmt::Formatter<'_>, notation: Notation, value: u128) -> fmt::Result {
-    match notation {
-        Notation::Decimal => write!(f, "{value}"),
-        Notation::Hex => write!(f, "{value:#x}"),
-        Notation::Ipv4 => write!(f, "{}", Ipv4Addr::from(value as u32)),
-        Notation::Ipv6 => write!(f, "{}", Ipv6Addr::from(value)),
-        Notation::Mac => {
-            let [.., a, b, c, d, e, g] = value.to_be_bytes();
-            write!(f, "{a:02x}:{b:02x}:{c:02x}:{d:02x}:{e:02x}:{g:02x}")
-        }
-    }
-}
-
 /// Writes `field=value[/mask]` for each of [`Match::fields`], or `any`.
 impl fmt::Display for Match {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
@@ -205,10 +191,10 @@ impl fmt::Display for Match {
         }
         for (number, (field, value, mask)) in self.fields().enumerate() {
             write!(f, "{}{field}=", if number > 0 { "," } else { "" })?;
-            write_value(f, field.notation(), value)?;
+            f.write_str(&field.notation().show(value))?;
             if mask != field.full_mask() {
                 f.write_str("/")?;
-                write_value(f, field.notation(), mask)?;
+                f.write_str(&field.notation().show(mask))?;
             }
         }
         Ok(())

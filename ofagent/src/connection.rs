@@ -17,8 +17,6 @@ use crate::{Version, Versions};
 const CONGESTED: usize = 1 << 20;
 /// A congested peer that takes nothing for this long has stopped reading.
 const STALL: Duration = Duration::from_secs(10);
-/// Reports that may not be dropped pile up to this before the peer is given up on at once.
-const MAX_OUTPUT: usize = 512 << 20;
 /// Input that waits its turn here. The rest waits in the socket.
 const MAX_INPUT: usize = 128 << 10;
 /// How long a peer that is not probed may take to say hello.
@@ -262,6 +260,12 @@ impl Connection {
         self.resume = None;
     }
 
+    /// Closes it, and frees what it has not read.
+    pub(crate) fn abandon(&mut self, cause: &str) {
+        self.close(cause);
+        (self.output, self.snooped) = (BytesMut::new(), 0);
+    }
+
     pub(crate) fn note_life(&mut self, now: Time) {
         (self.heard, self.probed) = (now, false);
     }
@@ -289,8 +293,7 @@ impl Connection {
     }
 
     fn stall_deadline(&self) -> Option<Time> {
-        let patience = if self.output.len() > MAX_OUTPUT { Duration::ZERO } else { STALL };
-        self.is_congested().then_some(self.drained + patience)
+        self.is_congested().then_some(self.drained + STALL)
     }
 
     pub(crate) fn next_deadline(&self) -> Option<Time> {

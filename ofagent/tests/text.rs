@@ -1,8 +1,10 @@
-//! No text upsets a switch, and whatever it takes, it prints in a form that it takes again.
+//! No text upsets a switch, and whatever it takes survives being printed or sent, and read again.
 
 use ofagent::console::{Answer, Request};
-use ofagent::{Agent, Settings};
-use switch::Time;
+use ofagent::controller::{Channel, ToSwitch};
+use ofagent::text::Flow;
+use ofagent::{Agent, Settings, Version};
+use switch::{FlowMod, Time};
 
 const RULES: [&str; 7] = [
     "priority=7,tcp,in_port=1,nw_dst=10.1.0.0/16,tp_dst=0x100/0xff00,tcp_flags=+syn-ack,\
@@ -54,4 +56,34 @@ fn mutated_rules_are_refused_or_read_back() {
         taken += 1;
     }
     assert!(taken > 10_000, "{taken}");
+}
+
+#[test]
+fn mutated_rules_cross_the_wire_unchanged() {
+    let (random, mut sent) = (&mut fastrand::Rng::with_seed(2), 0);
+    let [mut writer, mut reader] = [(); 2].map(|()| Channel::new(Version::V13, Time::ZERO));
+    let mut checker = Agent::new(Settings::default(), Time::ZERO);
+    for round in 0..30_000 {
+        let (text, names) = (mutate(RULES[round % RULES.len()], random), &mut |_: &str| None);
+        if checker.serve(&Request::AddFlow(text.clone()), Time::ZERO).is_err() {
+            continue;
+        }
+        let mut cross = |message: &ToSwitch| {
+            writer.ask(1, message);
+            reader.receive(writer.output(), Time::ZERO);
+            writer.sent(writer.output().len());
+            reader.next_message().unwrap().to_switch().expect(&text)
+        };
+        let rule = Flow::parse(&text, names).unwrap();
+        let matcher = rule.matcher.clone();
+        // Some actions have no like in OpenFlow 1.3, and become others the first time.
+        let once = cross(&ToSwitch::Flow(rule.addition(names).unwrap(), None));
+        assert!(
+            matches!(&once, ToSwitch::Flow(FlowMod::Add(_, read, ..), _) if *read == matcher),
+            "{text}"
+        );
+        assert_eq!(cross(&once), once, "{text}");
+        sent += 1;
+    }
+    assert!(sent > 10_000, "{sent}");
 }

@@ -113,6 +113,10 @@ impl Instructions {
         self.apply.iter().chain(&self.write).flatten()
     }
 
+    pub(crate) fn footprint(&self) -> usize {
+        self.actions().map(Action::footprint).sum()
+    }
+
     pub(crate) fn groups(&self) -> impl Iterator<Item = GroupId> {
         self.actions().filter_map(Action::group)
     }
@@ -154,6 +158,16 @@ impl Action {
     /// As in Open vSwitch, that goes for the ingress port too.
     pub(crate) fn can_write(field: Field) -> bool {
         field == Field::InPort || Self::can_set(field)
+    }
+
+    /// The memory that it takes.
+    pub(crate) fn footprint(&self) -> usize {
+        size_of::<Self>()
+            + match self {
+                Self::Note(bytes) => bytes.len(),
+                Self::Learn(learn) => size_of::<Learn>() + size_of_val(&learn.lessons[..]),
+                _ => 0,
+            }
     }
 
     pub(crate) fn group(&self) -> Option<GroupId> {

@@ -108,7 +108,8 @@ impl Group {
         if kind == GroupKind::FastFailover && buckets.iter().any(unwatched) {
             return Err(Error::BadWatch);
         }
-        let branch = |bucket: Bucket| {
+        let branch = |mut bucket: Bucket| {
+            bucket.actions.shrink_to_fit();
             let mut set = ActionSet::default();
             set.write(&bucket.actions);
             let program: Actions = set.into_program().cloned().collect();
@@ -117,6 +118,15 @@ impl Group {
         };
         let branches = buckets.into_iter().map(branch).collect();
         Ok(Self { kind, branches, counter: Counter::default(), added: now })
+    }
+
+    /// The memory of its buckets.
+    pub(crate) fn footprint(&self) -> usize {
+        let actions = self
+            .branches
+            .iter()
+            .flat_map(|branch| branch.bucket.actions.iter().chain(&branch.program));
+        size_of_val(&self.branches[..]) + actions.map(Action::footprint).sum::<usize>()
     }
 
     /// The groups that this one forwards to.

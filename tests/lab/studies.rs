@@ -69,11 +69,12 @@ fn control_traffic_is_counted_beside_the_bounds() {
         "users = 4000\nusers_per_router = 500",
     );
     assert_eq!(claim(&found, "fwd on 3")["measured"], "12 12 9 9 9");
+    // Each of the four switches floods the ARP request once, which makes 1 + 3 + 3 * 2 packet-ins.
     assert_eq!(
         rows(&found, "networks"),
         [
             json!({"network": "mesh,4", "nodes": 4, "links": 6, "longest_path": 2.0, "average_path": 2.0,
-        "fwd_lower": 34.0, "fwd_longest": 43.0, "fwd_upper": 46.0, "fwd_average": 43.0, "ifwd_longest": 31.0})
+        "fwd_lower": 34.0, "fwd_longest": 44.0, "fwd_upper": 46.0, "fwd_average": 44.0, "ifwd_longest": 32.0})
         ]
     );
     assert_eq!(
@@ -152,4 +153,27 @@ fn the_tree_is_the_same_by_no_flood_and_by_no_fwd_buffered_or_not() {
         );
     }
     assert_ne!(column(&old, "roots", "mean_ms"), column(&other, "roots", "mean_ms"));
+}
+
+#[test]
+fn a_topology_reads_the_same_however_it_was_saved() {
+    let text = "graph [\n node [ id 0 label \"Zürich\" ]\n node [ id 1 label \"São Paulo\" ]\n edge [ source 0 target 1 ]\n]\n";
+    let run = |bytes: Vec<u8>| {
+        printed(lab(
+            folder(&[("net.gml", bytes)]).path(),
+            "placement --topology net.gml --duration 5s --json",
+        ))
+    };
+    let clean = run(text.into());
+    assert!(clean.contains("Zürich") && clean.contains("São Paulo"));
+    let marked = format!("\u{feff}{text}");
+    for saved in [
+        marked.encode_utf16().flat_map(u16::to_le_bytes).collect(),
+        marked.encode_utf16().flat_map(u16::to_be_bytes).collect(),
+        marked.clone().into(),
+        text.chars().map(|letter| letter as u8).collect(),
+        text.replace("\n ", "\r\n\r\n\t").into(),
+    ] {
+        assert_eq!(run(saved), clean);
+    }
 }

@@ -156,7 +156,7 @@ impl Egress for Wires {
         if self.send(self.of_switches[self.sender][port.number().0 as usize - 1], frame.bytes()) {
             port.counters().sent(frame.count());
         } else {
-            port.counters().not_sent(1);
+            port.counters().lost(switch::port::Loss::QueueFull, 1);
         }
     }
 

@@ -9,8 +9,9 @@ use super::input::Context;
 use crate::wire::bundle::{self, Label, Step};
 use crate::wire::{Fault, Request};
 
-/// What one connection may have open: bundles, and bytes of memory in all of them.
+/// The most that one connection may have open.
 const MAX_BUNDLES: usize = 64;
+/// The most memory in the open bundles of all connections.
 const MAX_BYTES: usize = 256 << 20;
 
 struct Item {
@@ -67,23 +68,6 @@ impl Bundles {
         result.inspect_err(|_| _ = self.take(id))
     }
 
-    /// Adding to a bundle that does not exist opens it.
-    pub(super) fn add(
-        &mut self,
-        label: Label,
-        request: Request,
-        message: &[u8],
-    ) -> Result<(), Fault> {
-        let item = Item { request, message: message.into() };
-        let bytes = self.bytes + item.footprint();
-        let added = if bytes > MAX_BYTES {
-            Err(Fault::BundleTooLong)
-        } else {
-            self.open(label).map(|b| b.items.push(item))
-        };
-        self.discard_on(label.id, added).map(|()| self.bytes = bytes)
-    }
-
     pub(super) fn flow_mods(&self, id: u32) -> impl Iterator<Item = &FlowMod> {
         let items = self.open.get(&id).into_iter().flat_map(|bundle| &bundle.items);
         items.filter_map(|item| {
@@ -93,6 +77,28 @@ impl Bundles {
 }
 
 impl Agent {
+    /// Adding to a bundle that does not exist opens it.
+    pub(super) fn bundle_add(
+        &mut self,
+        label: Label,
+        request: Request,
+        message: &[u8],
+        context: &Context<'_>,
+    ) -> Result<(), Fault> {
+        let item = Item { request, message: message.into() };
+        let (bytes, taken) = (
+            item.footprint(),
+            self.connections.values().map(|each| each.bundles.bytes).sum::<usize>(),
+        );
+        let bundles = &mut self.asker(context)?.bundles;
+        let added = if taken + bytes > MAX_BYTES {
+            Err(Fault::BundleTooLong)
+        } else {
+            bundles.open(label).map(|bundle| bundle.items.push(item))
+        };
+        bundles.discard_on(label.id, added).map(|()| bundles.bytes += bytes)
+    }
+
     pub(super) fn bundle_control(
         &mut self,
         step: Step,

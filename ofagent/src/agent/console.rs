@@ -1,5 +1,6 @@
 //! Serving our own tools.
 
+use std::cell::LazyCell;
 use std::collections::BTreeMap;
 use std::error::Error;
 
@@ -26,13 +27,13 @@ impl Agent {
             ports: ports.map(PortReport::new).collect(),
             tables: console::tables(&self.switch),
             overruns: self.switch.overruns(),
+            packet_in_drops: self.packet_in_drops,
         }
     }
 
     fn with_port_names<R>(&self, read: impl FnOnce(PortNames<'_>) -> R) -> R {
-        read(&mut |name| {
-            self.switch.ports().iter().find(|port| port.name == name).map(|port| port.number)
-        })
+        let ports = LazyCell::new(|| self.switch.ports());
+        read(&mut |name| ports.iter().find(|port| port.name == name).map(|port| port.number))
     }
 
     fn parse<'t>(&self, text: &'t str) -> Result<Flow<'t>, ParseError> {

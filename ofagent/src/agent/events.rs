@@ -37,15 +37,20 @@ impl Agent {
     pub(super) fn publish_packet(&mut self, packet: &PacketIn, now: Time) {
         // All controllers share one buffer, taken when the first needs it.
         let mut buffer = None;
+        let (mut is_wanted, mut is_taken) = (false, false);
         for connection in self.connections.values_mut() {
             let version = connection.dialect.version;
             let Some(reason) = packet::reason_code(packet.reason, version) else { continue };
             if connection.controller_id != packet.controller
                 || !connection.wants(Topic::PacketIn, reason)
-                || !connection.admits_packet_in(now)
             {
                 continue;
             }
+            is_wanted = true;
+            if !connection.admits_packet_in(now) {
+                continue;
+            }
+            is_taken = true;
             let length = packet.max_len.unwrap_or(connection.miss_send_len);
             let store = || self.buffers.store(packet, self.settings.buffers, now);
             let id = if length != WHOLE || version == V10 {
@@ -62,11 +67,17 @@ impl Agent {
                 format,
             );
         }
+        // The pipeline has counted a packet whose TTL ran out.
+        if !is_taken && packet.reason != PuntReason::InvalidTtl {
+            let drops = &mut self.packet_in_drops;
+            *if is_wanted { &mut drops.controller_busy } else { &mut drops.no_controller } += 1;
+        }
     }
 
     pub(super) fn publish_changes(&mut self, cause: Cause, now: Time) {
         let mut abbreviated = false;
         while let Some(change) = self.switch.next_change() {
+            self.bound_output();
             let (event, info, reason) = match change {
                 Change::FlowAdded(info) => (Event::Added, info, None),
                 Change::FlowModified(info) => (Event::Modified, info, None),

@@ -70,6 +70,7 @@ impl Agent {
             }
         }
         egress.flush();
+        self.bound_output();
     }
 
     /// Deals with one message and returns its cost, unless it has to wait.

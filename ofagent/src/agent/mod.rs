@@ -23,7 +23,11 @@ use flowtable::Overflow;
 use switch::{Dpid, Egress, PacketIn, Scratch, Switch, TableId, Time};
 
 use crate::connection::Connection;
+use crate::console::PacketInDrops;
 use crate::{ConnectionSettings, ConnectionStatus};
+
+/// The most unsent output on all connections together.
+const MAX_OUTPUT: usize = 512 << 20;
 
 /// A switch's identity, and its behaviour towards controllers.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
@@ -64,6 +68,7 @@ pub struct Agent {
     evicting: BTreeMap<TableId, Overflow>,
     /// What the switch was last told about misses.
     punting_misses: bool,
+    packet_in_drops: PacketInDrops,
     scratch: Scratch,
 }
 
@@ -81,6 +86,7 @@ impl Agent {
             busy_until: BTreeMap::new(),
             evicting: BTreeMap::new(),
             punting_misses: false,
+            packet_in_drops: PacketInDrops::default(),
             scratch: Scratch::default(),
         };
         agent.start_afresh(now);
@@ -143,7 +149,7 @@ impl Agent {
     }
 
     /// Whether a connection has messages that are still to be dealt with.
-    pub fn is_busy(&self, id: ConnectionId) -> bool {
+    pub(crate) fn is_busy(&self, id: ConnectionId) -> bool {
         self.connections.get(&id).is_some_and(Connection::has_message)
     }
 
@@ -174,6 +180,11 @@ impl Agent {
         self.publish_packet(packet, now);
     }
 
+    /// Takes note of how many packet-ins have never reached it.
+    pub(crate) fn note_backlog_drops(&mut self, total: u64) {
+        self.packet_in_drops.backlog = total;
+    }
+
     /// When [`tick`](Self::tick) next has something to do. Any other call may change it.
     pub fn next_deadline(&self) -> Option<Time> {
         let connections = self.connections.values().filter_map(Connection::next_deadline);
@@ -189,6 +200,17 @@ impl Agent {
         self.connections.values_mut().for_each(|connection| connection.check_liveness(now));
         egress.flush();
         self.settle(now);
+    }
+
+    /// Gives up the peers that are furthest behind, while too much waits to be sent.
+    fn bound_output(&mut self) {
+        let backlog = |connection: &Connection| connection.output().len();
+        while self.connections.values().map(backlog).sum::<usize>() > MAX_OUTPUT
+            && let Some(worst) =
+                self.connections.values_mut().max_by_key(|connection| backlog(connection))
+        {
+            worst.abandon("too much is waiting for it to read");
+        }
     }
 
     /// Brings the switch into line with who is connected.

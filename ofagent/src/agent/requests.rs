@@ -115,7 +115,7 @@ impl Agent {
             Request::NiciraRole(role) => self.nicira_role_request(role, context)?,
             Request::BundleControl(step, label) => self.bundle_control(step, label, context)?,
             Request::BundleAdd(label, request, place) => {
-                self.asker(context)?.bundles.add(label, *request, &context.message[place])?
+                self.bundle_add(label, *request, &context.message[place], context)?
             }
         }
         Ok(())

@@ -10,7 +10,7 @@ mod trace;
 
 pub use flows::FlowReport;
 use serde::{Deserialize, Serialize};
-pub use status::{ControllerReport, PortReport, StatusReport};
+pub use status::{ControllerReport, PacketInDrops, PortReport, StatusReport};
 pub use tables::TableReport;
 pub(crate) use tables::gather as tables;
 pub use trace::{OutputReport, TableVisit, TraceReport};

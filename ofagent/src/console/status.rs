@@ -1,5 +1,7 @@
 //! A switch at a glance.
 
+use std::collections::BTreeMap;
+
 use serde::{Deserialize, Serialize};
 use switch::port::{PortConfig, PortInfo, PortStats};
 
@@ -20,6 +22,32 @@ pub struct StatusReport {
     pub tables: Vec<TableReport>,
     /// Packets dropped for looping too long or growing too many tags.
     pub overruns: u64,
+    /// Packets for the controllers that reached none of them.
+    pub packet_in_drops: PacketInDrops,
+}
+
+/// Lost packet-ins, by cause.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct PacketInDrops {
+    /// They came faster than the switch's control side works.
+    pub backlog: u64,
+    /// Those who wanted them read too slowly, or were over their rate limits.
+    pub controller_busy: u64,
+    /// Nobody who wanted them was connected.
+    pub no_controller: u64,
+}
+
+impl PacketInDrops {
+    /// The name of each cause, and its packets.
+    pub fn by_cause(&self) -> impl Iterator<Item = (&'static str, u64)> + use<> {
+        [
+            ("backlog", self.backlog),
+            ("controller_busy", self.controller_busy),
+            ("no_controller", self.no_controller),
+        ]
+        .into_iter()
+    }
 }
 
 /// One controller.
@@ -76,6 +104,8 @@ pub struct PortReport {
     pub tx_packets: u64,
     pub tx_bytes: u64,
     pub tx_dropped: u64,
+    /// Frames that went no further, by [cause](switch::port::Loss).
+    pub drops: BTreeMap<String, u64>,
 }
 
 const SETTINGS: [(&str, PortConfig); 7] = [
@@ -93,7 +123,7 @@ impl PortReport {
         let config = SETTINGS.iter().filter(|setting| info.config.contains(setting.1));
         Self {
             port: info.number.narrow(),
-            address: info.address.map(|byte| format!("{byte:02x}")).join(":"),
+            address: info.address_text(),
             config: config.map(|setting| setting.0.to_owned()).collect(),
             link_up: info.is_live(),
             stp_state: info.spanning_tree.map(|state| format!("{state:?}").to_lowercase()),
@@ -106,6 +136,7 @@ impl PortReport {
             tx_packets: stats.sent.packets,
             tx_bytes: stats.sent.bytes,
             tx_dropped: stats.send_drops,
+            drops: stats.losses().map(|(cause, frames)| (cause.to_owned(), frames)).collect(),
         }
     }
 }

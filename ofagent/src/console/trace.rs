@@ -102,8 +102,8 @@ impl TraceReport {
         let heading = format!("bridge({bridge:?})");
         let last = if self.final_flow == self.flow { "unchanged" } else { &self.final_flow };
         let output = |output: &OutputReport| match output.changes[..] {
-            [] => output.name.clone(),
-            _ => format!("{}({})", output.name, output.changes.join(",")),
+            [] => output.name.escape_debug().to_string(),
+            _ => format!("{}({})", output.name.escape_debug(), output.changes.join(",")),
         };
         let outputs: Vec<_> = self.outputs.iter().map(output).collect();
         format!(

@@ -21,6 +21,7 @@ pub use flow::Flow;
 pub use subfield::subfield;
 use switch::PortNo;
 pub(crate) use value::hex_bytes;
+pub use value::show_port;
 
 /// Why some text could not be read.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]

@@ -146,7 +146,8 @@ pub(super) fn hex(value: u128) -> String {
     if value == 0 { "0".to_owned() } else { format!("{value:#x}") }
 }
 
-pub(super) fn show_port(port: PortNo) -> String {
+/// A port's number, or a reserved one's name.
+pub fn show_port(port: PortNo) -> String {
     RESERVED_PORTS
         .iter()
         .find(|known| known.1 == port)
@@ -156,14 +157,7 @@ pub(super) fn show_port(port: PortNo) -> String {
 pub(super) fn show_value(field: Field, value: u128) -> String {
     match field.notation() {
         _ if field == Field::InPort => show_port(PortNo(value as u32)),
-        Notation::Mac => value.to_be_bytes()[10..]
-            .iter()
-            .map(|byte| format!("{byte:02x}"))
-            .collect::<Vec<_>>()
-            .join(":"),
-        Notation::Ipv4 => Ipv4Addr::from_bits(value as u32).to_string(),
-        Notation::Ipv6 => Ipv6Addr::from_bits(value).to_string(),
         Notation::Hex => hex(value),
-        _ => value.to_string(),
+        notation => notation.show(value),
     }
 }

@@ -4,6 +4,7 @@
 //! names in it are not looked at: `ovs-pki` puts no address there.
 
 use std::io;
+use std::io::Read;
 use std::path::Path;
 use std::sync::Arc;
 
@@ -20,6 +21,8 @@ use tokio_rustls::rustls::{
 use tokio_rustls::{TlsAcceptor, TlsConnector};
 
 use super::socket::Stream;
+
+const LARGEST_PEM: u64 = 16 << 20;
 
 /// A switch's key and certificate, and the authority that it trusts.
 #[derive(Clone, Debug)]
@@ -41,7 +44,16 @@ fn unusable(what: &str, path: &Path, cause: impl std::fmt::Display) -> io::Error
 
 /// Reads PEM however it was saved: with a byte-order mark, or in UTF-16.
 fn pem<T: PemObject>(what: &str, path: &Path) -> io::Result<Vec<T>> {
-    let mut text = std::fs::read(path).map_err(|error| unusable(what, path, error))?;
+    let mut text = Vec::new();
+    let read = std::fs::File::open(path)
+        .and_then(|file| file.take(LARGEST_PEM + 1).read_to_end(&mut text));
+    if read.map_err(|error| unusable(what, path, error))? as u64 > LARGEST_PEM {
+        return Err(unusable(
+            what,
+            path,
+            format_args!("it is larger than {} MB", LARGEST_PEM >> 20),
+        ));
+    }
     text.retain(|&byte| byte.is_ascii() && byte != 0);
     let items = T::pem_slice_iter(&text)
         .collect::<Result<Vec<_>, _>>()

@@ -1,45 +1,14 @@
 //! A change in progress: how it holds the lock, and how it is undone.
 
-use std::sync::Arc;
-
-use flowtable::{Match, Priority, Rule};
 use parking_lot::{RwLock, RwLockWriteGuard};
 
+use super::ledger::Ledger;
 use super::{Books, Command};
-use crate::flow::Flow;
-use crate::group::Group;
-use crate::meter::Meter;
 use crate::pipeline::Pipeline;
-use crate::token_bucket::Counter;
-use crate::{Error, GroupId, Instructions, MeterId, TableId, Time};
+use crate::{Error, Time};
 
 /// How many rules are changed before forwarding gets a turn.
 const SLICE: usize = 128;
-
-/// What it takes to reverse one step.
-pub(super) enum Undo {
-    Added(TableId, Match, Priority),
-    Removed(TableId, Rule<Flow>),
-    Modified(TableId, Match, Priority, Arc<Instructions>, u64, Counter),
-    Group(GroupId, Option<Group>),
-    Meter(MeterId, Option<Meter>),
-}
-
-/// All that a step needs besides the pipeline.
-pub(super) struct Ledger<'a> {
-    pub(super) books: &'a mut Books,
-    pub(super) now: Time,
-    /// Kept only by an atomic edit.
-    journal: Option<Vec<Undo>>,
-}
-
-impl Ledger<'_> {
-    pub(super) fn record(&mut self, undo: impl FnOnce() -> Undo) {
-        if let Some(journal) = &mut self.journal {
-            journal.push(undo());
-        }
-    }
-}
 
 pub(super) struct Edit<'a> {
     lock: &'a RwLock<Pipeline>,
@@ -106,30 +75,7 @@ impl<'a> Edit<'a> {
     pub(super) fn roll_back(mut self) {
         let journal = self.ledger.journal.take().unwrap_or_default();
         self.write(|pipeline, ledger| {
-            for undo in journal.into_iter().rev() {
-                match undo {
-                    Undo::Group(id, Some(group)) => drop(pipeline.groups.insert(id, group)),
-                    Undo::Group(id, None) => drop(pipeline.groups.remove(&id)),
-                    Undo::Meter(id, Some(meter)) => drop(pipeline.meters.insert(id, meter)),
-                    Undo::Meter(id, None) => drop(pipeline.meters.remove(&id)),
-                    Undo::Added(table, matcher, priority) => {
-                        ledger.take_back(pipeline, table, &matcher, priority)
-                    }
-                    Undo::Removed(table, rule) => ledger.restore(pipeline, table, rule),
-                    Undo::Modified(table, matcher, priority, instructions, cookie, counter) => {
-                        let Some(table) = &mut pipeline.stages[table.index()].table else {
-                            continue;
-                        };
-                        let Some(id) = table.find(&matcher, priority).map(Rule::id) else {
-                            continue;
-                        };
-                        table.update(id, |flow| {
-                            (flow.instructions, flow.settings.cookie, flow.counter) =
-                                (instructions, cookie, counter);
-                        });
-                    }
-                }
-            }
+            journal.into_iter().rev().for_each(|undo| ledger.undo(pipeline, undo))
         });
         self.ledger.books.changes.truncate(self.earlier_changes);
     }

@@ -7,18 +7,16 @@ use std::time::Duration;
 use flowtable::{FlowTable, Match, Priority, Rule, RuleId, Table};
 use foldhash::fast::FixedState;
 
-use super::edit::{Edit, Ledger, Undo};
-use super::{Change, Switch};
+use super::Switch;
+use super::edit::Edit;
 use crate::flow::Flow;
 use crate::pipeline::Pipeline;
 use crate::stage::max_rules;
 use crate::{
-    Error, FlowFilter, FlowFlags, FlowInfo, FlowMod, FlowSettings, Instructions, RemovalReason,
-    TableId, Time,
+    Actions, Error, FlowFilter, FlowFlags, FlowInfo, FlowMod, FlowSettings, Instructions,
+    RemovalReason, TableId, Time,
 };
 
-/// The most rules in all the tables of one switch.
-const MAX_RULES: usize = 4_000_000;
 /// How many timers one call serves, so that messages are not kept waiting.
 const EXPIRIES_AT_ONCE: usize = 2048;
 
@@ -29,17 +27,24 @@ pub(super) struct Interner(Vec<Option<Arc<Instructions>>>);
 impl Interner {
     const SLOTS: usize = 256;
 
-    fn share(&mut self, instructions: Instructions) -> Arc<Instructions> {
+    fn share(&mut self, mut instructions: Instructions) -> Arc<Instructions> {
         self.0.resize(Self::SLOTS, None);
         match &mut self.0[FixedState::default().hash_one(&instructions) as usize % Self::SLOTS] {
             Some(known) if **known == instructions => known.clone(),
-            slot => slot.insert(Arc::new(instructions)).clone(),
+            slot => {
+                instructions
+                    .apply
+                    .iter_mut()
+                    .chain(&mut instructions.write)
+                    .for_each(Actions::shrink_to_fit);
+                slot.insert(Arc::new(instructions)).clone()
+            }
         }
     }
 }
 
 impl Pipeline {
-    fn table(&self, id: TableId) -> Option<&Table<Flow>> {
+    pub(super) fn table(&self, id: TableId) -> Option<&Table<Flow>> {
         self.stages[id.index()].table.as_deref()
     }
 
@@ -74,6 +79,9 @@ fn check_goto(from: TableId, instructions: &Instructions) -> Result<(), Error> {
 }
 
 impl Switch {
+    /// The most rules in all its tables.
+    pub const MAX_RULES: usize = 4_000_000;
+
     /// Calls `visit` with each rule that passes `filter`, by table and then by falling priority.
     /// Forwarding goes on meanwhile.
     pub fn flows(&self, filter: &FlowFilter, now: Time, mut visit: impl FnMut(FlowInfo)) {
@@ -119,6 +127,22 @@ impl Edit<'_> {
                 }
                 let last_table = selected.last().map(|rule| rule.0).or(filter.table);
                 check_goto(last_table.unwrap_or_default(), &instructions)?;
+                let freed = || {
+                    self.read(|pipeline| {
+                        pipeline
+                            .rules(&filter)
+                            .map(|(_, rule)| rule.value().instructions.footprint())
+                            .sum()
+                    })
+                };
+                if !self
+                    .ledger
+                    .books
+                    .census
+                    .has_room(instructions.footprint().saturating_mul(selected.len()), freed)
+                {
+                    return Err(Error::TableFull);
+                }
                 let instructions = self.ledger.books.shared_instructions.share(instructions);
                 self.write_each(&selected, |pipeline, ledger, &(table, id)| {
                     ledger.modify(pipeline, table, id, |flow| {
@@ -170,11 +194,18 @@ impl Edit<'_> {
         instructions: Instructions,
     ) -> Result<(), Error> {
         check_goto(table, &instructions)?;
-        let switch_is_full = self.ledger.books.rules >= MAX_RULES;
+        let switch_is_full = self.ledger.books.rules >= Switch::MAX_RULES;
         self.read(|pipeline| {
             pipeline.check_instructions(&instructions, &matcher)?;
+            let replaced = || pipeline.table(table)?.find(&matcher, priority);
+            let freed = || replaced().map_or(0, |rule| rule.value().instructions.footprint());
+            if (switch_is_full && replaced().is_none())
+                || !self.ledger.books.census.has_room(instructions.footprint(), freed)
+            {
+                return Err(Error::TableFull);
+            }
             let Some(rules) = pipeline.table(table) else { return Ok(()) };
-            let is_new = || rules.find(&matcher, priority).is_none();
+            let is_new = || replaced().is_none();
             let overlaps = |rule: &Rule<Flow>| {
                 rule.priority() == priority && rule.matcher().overlaps(&matcher)
             };
@@ -187,11 +218,7 @@ impl Edit<'_> {
             // A table enforces its own capacity; these are the bounds on memory beyond that.
             let most = max_rules(rules.limits());
             let unbounded_is_full = rules.len() >= most && rules.limits().capacity != Some(most);
-            if (switch_is_full || unbounded_is_full) && is_new() {
-                Err(Error::TableFull)
-            } else {
-                Ok(())
-            }
+            if unbounded_is_full && is_new() { Err(Error::TableFull) } else { Ok(()) }
         })?;
         let instructions = self.ledger.books.shared_instructions.share(instructions);
         let flow = Flow::new(settings, instructions, self.ledger.now);
@@ -218,119 +245,5 @@ impl Edit<'_> {
                 later => ledger.books.timers.set(table, id, later.map(|deadline| deadline.0)),
             }
         });
-    }
-}
-
-/// The single steps. Each keeps the timers, the count, the reports and the journal in step.
-impl Ledger<'_> {
-    fn insert(
-        &mut self,
-        pipeline: &mut Pipeline,
-        table: TableId,
-        matcher: Match,
-        priority: Priority,
-        flow: Flow,
-    ) -> Result<(), Error> {
-        let spec = &self.books.specs[table.index()];
-        let rules =
-            pipeline.stages[table.index()].table.get_or_insert_with(|| Box::new(Table::new(spec)));
-        let (deadline, flags) = (flow.deadline(), flow.settings.flags);
-        let inserted = rules.insert(matcher, priority, flow)?;
-        inserted
-            .evicted
-            .into_iter()
-            .for_each(|rule| self.removed(table, rule, RemovalReason::Eviction));
-        self.books.timers.set(table, inserted.id, deadline.map(|deadline| deadline.0));
-        let Some(rule) = rules.get(inserted.id) else { return Ok(()) };
-        if let Some(replaced) = inserted.replaced {
-            if !flags.contains(FlowFlags::RESET_COUNTS) {
-                rule.value().counter.add(replaced.value().counter.get());
-            }
-            self.record(|| Undo::Removed(table, replaced));
-        } else {
-            self.books.rules += 1;
-            self.record(|| Undo::Added(table, rule.matcher().clone(), priority));
-        }
-        if self.books.report_all_flows {
-            self.books.changes.push_back(Change::FlowAdded(FlowInfo::new(table, rule, self.now)));
-        }
-        Ok(())
-    }
-
-    fn modify(
-        &mut self,
-        pipeline: &mut Pipeline,
-        table: TableId,
-        id: RuleId,
-        change: impl FnOnce(&mut Flow),
-    ) {
-        let Some(rules) = &mut pipeline.stages[table.index()].table else { return };
-        let Some(rule) = rules.get(id) else { return };
-        self.record(|| {
-            let Flow { instructions, settings, counter, .. } = rule.value();
-            Undo::Modified(
-                table,
-                rule.matcher().clone(),
-                rule.priority(),
-                instructions.clone(),
-                settings.cookie,
-                counter.clone(),
-            )
-        });
-        rules.update(id, change);
-        if let Some(rule) = rules.get(id).filter(|_| self.books.report_all_flows) {
-            self.books
-                .changes
-                .push_back(Change::FlowModified(FlowInfo::new(table, rule, self.now)));
-        }
-    }
-
-    fn remove(
-        &mut self,
-        pipeline: &mut Pipeline,
-        table: TableId,
-        id: RuleId,
-        reason: RemovalReason,
-    ) {
-        if let Some(rule) =
-            pipeline.stages[table.index()].table.as_mut().and_then(|rules| rules.remove(id))
-        {
-            self.removed(table, rule, reason);
-        }
-    }
-
-    fn removed(&mut self, table: TableId, rule: Rule<Flow>, reason: RemovalReason) {
-        self.books.rules -= 1;
-        self.books.timers.set(table, rule.id(), None);
-        if self.books.report_all_flows
-            || rule.value().settings.flags.contains(FlowFlags::REPORT_REMOVAL)
-        {
-            self.books
-                .changes
-                .push_back(Change::FlowRemoved(FlowInfo::new(table, &rule, self.now), reason));
-        }
-        self.record(|| Undo::Removed(table, rule));
-    }
-
-    pub(super) fn take_back(
-        &mut self,
-        pipeline: &mut Pipeline,
-        table: TableId,
-        matcher: &Match,
-        priority: Priority,
-    ) {
-        if let Some(id) =
-            pipeline.table(table).and_then(|rules| rules.find(matcher, priority)).map(Rule::id)
-        {
-            self.remove(pipeline, table, id, RemovalReason::Delete);
-        }
-    }
-
-    pub(super) fn restore(&mut self, pipeline: &mut Pipeline, table: TableId, rule: Rule<Flow>) {
-        self.take_back(pipeline, table, rule.matcher(), rule.priority());
-        let Some(rules) = &mut pipeline.stages[table.index()].table else { return };
-        let deadline = rule.value().deadline().map(|deadline| deadline.0);
-        self.books.timers.set(table, rules.restore(rule), deadline);
-        self.books.rules += 1;
     }
 }

@@ -1,9 +1,11 @@
 //! Changing and listing groups. Every group that is forwarded to exists, and none loops.
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::BTreeSet;
+use std::ops::RangeInclusive;
 
 use super::Switch;
-use super::edit::{Edit, Undo};
+use super::census::Reference::{GroupToGroup, RuleToGroup};
+use super::edit::Edit;
 use crate::group::Group;
 use crate::pipeline::Pipeline;
 use crate::{
@@ -26,20 +28,18 @@ impl Pipeline {
 impl Switch {
     /// One group, or all in order.
     pub fn groups(&self, only: Option<GroupId>, now: Time) -> Vec<GroupInfo> {
-        let (pipeline, all) = (self.pipeline.read(), FlowFilter::default());
-        let mut references = BTreeMap::<GroupId, u32>::new();
-        let mut count = |ids: BTreeSet<GroupId>| {
-            ids.into_iter().for_each(|id| *references.entry(id).or_default() += 1)
-        };
+        let (pipeline, census) = (self.pipeline.read(), &self.books.census);
+        let references = |id| census.count(RuleToGroup(id)) + census.count(GroupToGroup(id));
         pipeline
-            .rules(&all)
-            .for_each(|(_, rule)| count(rule.value().instructions.groups().collect()));
-        pipeline.groups.values().for_each(|group| count(group.chained().collect()));
-        let wanted = pipeline.groups.iter().filter(|(id, _)| only.is_none_or(|only| only == **id));
-        wanted
-            .map(|(id, group)| group.info(*id, references.get(id).copied().unwrap_or(0), now))
+            .groups
+            .range(range(only))
+            .map(|(&id, group)| group.info(id, references(id), now))
             .collect()
     }
+}
+
+fn range(only: Option<GroupId>) -> RangeInclusive<GroupId> {
+    only.unwrap_or(GroupId(0))..=only.unwrap_or(GroupId(u32::MAX))
 }
 
 impl Edit<'_> {
@@ -66,8 +66,19 @@ impl Edit<'_> {
                 (false, false) if pipeline.groups.len() >= GroupInfo::MAX_GROUPS => {
                     return Err(Error::OutOfGroups);
                 }
-                _ if pipeline.reaches(&group, id) => return Err(Error::GroupLoop),
                 _ => {}
+            }
+            // Only a group that another forwards to can be reached by a longer way.
+            let census = &self.ledger.books.census;
+            if group.chained().any(|to| to == id)
+                || (census.count(GroupToGroup(id)) > 0 && pipeline.reaches(&group, id))
+            {
+                return Err(Error::GroupLoop);
+            }
+            if !census.has_room(group.footprint(), || {
+                pipeline.groups.get(&id).map_or(0, Group::footprint)
+            }) {
+                return Err(Error::OutOfGroups);
             }
             pipeline.check(group.branches.iter().flat_map(|branch| &branch.bucket.actions), false)
         })?;
@@ -75,29 +86,24 @@ impl Edit<'_> {
             if let Some(old) = pipeline.groups.get(&id) {
                 (group.added, group.counter) = (old.added, old.counter.clone());
             }
-            let old = pipeline.groups.insert(id, group);
-            ledger.record(|| Undo::Group(id, old));
+            ledger.set_group(pipeline, id, Some(group));
         });
         Ok(())
     }
 
     fn delete_groups(&mut self, only: Option<GroupId>) -> Result<(), Error> {
-        let doomed: Vec<_> = self.read(|pipeline| match only {
-            Some(id) if pipeline.groups.values().flat_map(Group::chained).any(|to| to == id) => {
-                Err(Error::ChainedGroup)
-            }
-            Some(id) => Ok(Vec::from_iter(pipeline.groups.contains_key(&id).then_some(id))),
-            None => Ok(pipeline.groups.keys().copied().collect()),
-        })?;
-        if !doomed.is_empty() {
+        let census = &self.ledger.books.census;
+        if only.is_some_and(|id| census.count(GroupToGroup(id)) > 0) {
+            return Err(Error::ChainedGroup);
+        }
+        let doomed: Vec<_> =
+            self.read(|pipeline| pipeline.groups.range(range(only)).map(|(&id, _)| id).collect());
+        if doomed.iter().any(|&id| census.count(RuleToGroup(id)) > 0) {
             let uses =
                 |rule: &Instructions| rule.groups().any(|id| only.is_none_or(|only| only == id));
             self.delete(&FlowFilter::default(), uses, RemovalReason::GroupDelete);
         }
-        self.write_each(&doomed, |pipeline, ledger, &id| {
-            let old = pipeline.groups.remove(&id);
-            ledger.record(|| Undo::Group(id, old));
-        });
+        self.write_each(&doomed, |pipeline, ledger, &id| ledger.set_group(pipeline, id, None));
         Ok(())
     }
 }

@@ -1,9 +1,10 @@
 //! Changing and listing meters.
 
-use std::collections::BTreeMap;
+use std::ops::RangeInclusive;
 
 use super::Switch;
-use super::edit::{Edit, Undo};
+use super::census::Reference::RuleToMeter;
+use super::edit::Edit;
 use crate::meter::Meter;
 use crate::{
     Band, Error, FlowFilter, Instructions, MeterFlags, MeterId, MeterInfo, MeterMod, RemovalReason,
@@ -13,16 +14,17 @@ use crate::{
 impl Switch {
     /// One meter, or all in order.
     pub fn meters(&self, only: Option<MeterId>, now: Time) -> Vec<MeterInfo> {
-        let (pipeline, all) = (self.pipeline.read(), FlowFilter::default());
-        let mut references = BTreeMap::<MeterId, u32>::new();
-        for id in pipeline.rules(&all).filter_map(|(_, rule)| rule.value().instructions.meter) {
-            *references.entry(id).or_default() += 1;
-        }
-        let wanted = pipeline.meters.iter().filter(|(id, _)| only.is_none_or(|only| only == **id));
-        wanted
-            .map(|(id, meter)| meter.info(*id, references.get(id).copied().unwrap_or(0), now))
+        let (pipeline, census) = (self.pipeline.read(), &self.books.census);
+        pipeline
+            .meters
+            .range(range(only))
+            .map(|(&id, meter)| meter.info(id, census.count(RuleToMeter(id)), now))
             .collect()
     }
+}
+
+fn range(only: Option<MeterId>) -> RangeInclusive<MeterId> {
+    only.unwrap_or(MeterId(0))..=only.unwrap_or(MeterId(u32::MAX))
 }
 
 impl Edit<'_> {
@@ -57,23 +59,19 @@ impl Edit<'_> {
                     (meter.added, meter.counter) = (old.added, old.counter.clone())
                 }
             }
-            let old = pipeline.meters.insert(id, meter);
-            ledger.record(|| Undo::Meter(id, old));
+            ledger.set_meter(pipeline, id, Some(meter));
             Ok(())
         })
     }
 
     fn delete_meters(&mut self, only: Option<MeterId>) {
-        let range = only.unwrap_or(MeterId(0))..=only.unwrap_or(MeterId(u32::MAX));
+        let range = range(only);
         let doomed: Vec<_> =
             self.read(|pipeline| pipeline.meters.range(range.clone()).map(|(&id, _)| id).collect());
-        if !doomed.is_empty() {
+        if doomed.iter().any(|&id| self.ledger.books.census.count(RuleToMeter(id)) > 0) {
             let uses = |rule: &Instructions| rule.meter.is_some_and(|id| range.contains(&id));
             self.delete(&FlowFilter::default(), uses, RemovalReason::MeterDelete);
         }
-        self.write_each(&doomed, |pipeline, ledger, &id| {
-            let old = pipeline.meters.remove(&id);
-            ledger.record(|| Undo::Meter(id, old));
-        });
+        self.write_each(&doomed, |pipeline, ledger, &id| ledger.set_meter(pipeline, id, None));
     }
 }

@@ -4,9 +4,11 @@
 //! beside the forwarding threads, and take the write lock just to carry it out.
 
 mod bridge;
+mod census;
 mod edit;
 mod flows;
 mod groups;
+mod ledger;
 mod meters;
 mod ports;
 mod tables;
@@ -73,6 +75,7 @@ struct Books {
     timers: timers::Timers,
     shared_instructions: flows::Interner,
     rules: usize,
+    census: census::Census,
     changes: VecDeque<Change>,
     report_all_flows: bool,
     spanning_tree: Option<SpanningTree>,
@@ -93,6 +96,7 @@ impl Default for Switch {
             timers: timers::Timers::default(),
             shared_instructions: flows::Interner::default(),
             rules: 0,
+            census: census::Census::default(),
             changes: VecDeque::new(),
             report_all_flows: false,
             spanning_tree: None,
@@ -110,6 +114,11 @@ impl Switch {
     /// Carries out a command. One that touches many rules lets frames through as it goes.
     pub fn apply(&mut self, command: Command, now: Time) -> Result<(), Error> {
         let result = Edit::piecewise(&self.pipeline, &mut self.books, now).apply(command);
+        debug_assert!(
+            self.books.rules > 0
+                || self.books.census.is_empty()
+                || !self.pipeline.read().groups.is_empty()
+        );
         self.check_vacancies();
         result
     }

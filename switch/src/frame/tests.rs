@@ -4,10 +4,12 @@ use std::sync::Arc;
 
 use fastrand::Rng;
 use flowtable::{Field, Match, Priority};
+use pnet::packet::ip::IpNextHeaderProtocol;
 use pnet::packet::ipv4::{self, Ipv4Packet};
 use pnet::packet::ipv6::Ipv6Packet;
 use pnet::packet::tcp::{self, TcpPacket};
 use pnet::packet::udp::{self, UdpPacket};
+use pnet::packet::util;
 
 use super::*;
 use crate::port::{Port, PortInfo};
@@ -204,4 +206,93 @@ fn no_frame_and_no_actions_cause_a_panic() {
         sent += out.len();
     }
     assert!(sent > 100_000, "only {sent} frames came through");
+}
+
+#[test]
+fn checksums_of_finished_packets_survive_any_rewrite() {
+    use Field::*;
+    let random = &mut Rng::with_seed(3);
+    let fields = [
+        IpDscp,
+        IpEcn,
+        IpTtl,
+        Ipv4Src,
+        Ipv4Dst,
+        Ipv6Src,
+        Ipv6Dst,
+        Ipv6Flabel,
+        TcpSrc,
+        TcpDst,
+        UdpSrc,
+        UdpDst,
+        SctpSrc,
+        SctpDst,
+        Icmpv4Type,
+        Icmpv4Code,
+        Icmpv6Type,
+        Icmpv6Code,
+        Ipv6NdTarget,
+        Ipv6NdSll,
+    ];
+    let mut changed = 0;
+    for round in 0..20_000 {
+        let mut bytes = offloaded(random).0.bytes().to_vec();
+        let six = bytes[12] == 0x86;
+        let protocol = random.choice([6, 17, 132, if six { 58 } else { 1 }]).unwrap();
+        let (protocol_at, start) = if six { (20, 54) } else { (23, 34) };
+        if bytes.len() < start + 32 {
+            continue;
+        }
+        let length = (bytes.len() - start) as u16;
+        bytes[protocol_at] = protocol;
+        match protocol {
+            6 => bytes[start + 12] = 0x50,
+            17 => put_be16(&mut bytes, start + 4, length),
+            // A neighbour solicitation, with its sender's address.
+            58 => {
+                bytes[start..start + 2].copy_from_slice(&[135, 0]);
+                bytes[start + 24..start + 26].copy_from_slice(&[1, 1]);
+            }
+            _ => {}
+        }
+        let before = recomputed(bytes);
+        let actions: Vec<_> = (0..4).map(|_| set_one_of(&fields, random)).collect();
+        let after = through(&actions, [Frame::new(&before)]).unwrap().remove(0);
+        changed += usize::from(after[start..] != before[start..]);
+        assert_eq!(after, recomputed(after.clone()), "round {round}: {actions:?}");
+    }
+    assert!(changed > 5000, "{changed}");
+}
+
+/// With every checksum worked out afresh, by pnet and the `crc32c` crate.
+fn recomputed(mut bytes: Vec<u8>) -> Vec<u8> {
+    let six = bytes[12] == 0x86;
+    let (ip, rest) = bytes[ETHERNET..].split_at_mut(if six { 40 } else { 20 });
+    let protocol = ip[if six { 6 } else { 9 }];
+    let next = IpNextHeaderProtocol(protocol);
+    if !six {
+        put_be16(ip, 10, util::checksum(ip, 5));
+    }
+    let word = match protocol {
+        6 => 8,
+        17 => 3,
+        _ => 1,
+    };
+    let sum = match (protocol, Ipv6Packet::new(ip), Ipv4Packet::new(ip).unwrap()) {
+        (132, ..) => {
+            rest[8..12].fill(0);
+            let sum = crc32c::crc32c(rest);
+            rest[8..12].copy_from_slice(&sum.to_le_bytes());
+            return bytes;
+        }
+        (1, ..) => util::checksum(rest, word),
+        (_, Some(ip), _) => {
+            util::ipv6_checksum(rest, word, &[], &ip.get_source(), &ip.get_destination(), next)
+        }
+        (_, None, ip) => {
+            util::ipv4_checksum(rest, word, &[], &ip.get_source(), &ip.get_destination(), next)
+        }
+    };
+    put_be16(rest, 2 * word, if sum == 0 && protocol == 17 { 0xffff } else { sum });
+    bytes
 }

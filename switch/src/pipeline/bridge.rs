@@ -5,7 +5,7 @@ use flowtable::Field;
 use super::walk::Walk;
 use crate::bridging::{MirrorOutput, Vlans};
 use crate::frame::Packet;
-use crate::port::{Port, PortConfig};
+use crate::port::{Loss, Port, PortConfig};
 
 const MULTICAST: u64 = 1 << 40;
 /// 01:80:c2:00:00:0x is for the neighbour alone (spanning tree, LACP, LLDP).
@@ -38,6 +38,7 @@ impl Walk<'_> {
 
     /// A learning bridge.
     pub(super) fn normal(&mut self, packet: &mut Packet<'_>) {
+        self.blame(Loss::Bridging);
         let (destination, bridge) = (packet.key().get(Field::EthDst) as u64, &self.pipeline.bridge);
         if is_link_local(packet) && !bridge.settings.forward_bpdus {
             return self.remark("bridges do not forward this destination");
@@ -95,7 +96,9 @@ impl Walk<'_> {
     #[inline]
     pub(super) fn mirror(&mut self, packet: &mut Packet<'_>, port: &Port, mirrors: u32) {
         if mirrors & !self.mirrored != 0 {
+            let loss = self.loss;
             self.copy_to_mirrors(packet, &port.bridging.settings.vlans, mirrors);
+            self.loss = loss;
         }
     }
 

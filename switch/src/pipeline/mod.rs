@@ -5,8 +5,10 @@
 //! the state under a read lock, taken once a batch; changes take the write lock, briefly.
 
 mod action_set;
+mod actions;
 mod arrival;
 mod bridge;
+mod buckets;
 mod errand;
 mod output;
 mod trace;
@@ -29,7 +31,7 @@ use crate::bridging::Bridge;
 use crate::frame::Packet;
 use crate::group::Group;
 use crate::meter::Meter;
-use crate::port::Port;
+use crate::port::{Loss, Port};
 use crate::stage::Stage;
 use crate::{Action, Count, Error, Frame, GroupId, MeterId, PortNo, TableId, Time};
 
@@ -205,7 +207,7 @@ impl Batch<'_> {
 
     /// The same for one that came with a tunnel's key.
     #[inline]
-    pub fn receive_tunnelled(
+    pub(crate) fn receive_tunnelled(
         &self,
         in_port: PortNo,
         tunnel_id: u64,
@@ -215,10 +217,10 @@ impl Batch<'_> {
     ) {
         let Some(port) = self.pipeline.port(in_port) else { return };
         let Some(mut packet) = Packet::new(frame, in_port) else {
-            return port.counters.malformed();
+            return port.counters.lost(Loss::Malformed, 1);
         };
         if packet.check_offload().is_none() {
-            return port.counters.malformed();
+            return port.counters.lost(Loss::Malformed, 1);
         }
         let count = packet.frame.count();
         port.counters.received(count);
@@ -226,10 +228,10 @@ impl Batch<'_> {
             packet.arrived = count;
             let admitted = port.bridging.policers.iter().all(|meter| meter.admit(packet, self.now));
             if !admitted {
-                return port.counters.not_received(count.packets);
+                return port.counters.lost(Loss::Policed, count.packets);
             }
             if packet.arrived != count {
-                port.counters.not_received(count.packets - packet.arrived.packets);
+                port.counters.lost(Loss::Policed, count.packets - packet.arrived.packets);
             }
             if tunnel_id != 0 {
                 packet.set(Field::TunnelId, tunnel_id.into());

@@ -6,7 +6,7 @@ use super::errand::{Errand, Task};
 use super::walk::{Origin, Walk};
 use super::{PacketIn, TraceStep};
 use crate::frame::Packet;
-use crate::port::{Port, PortConfig};
+use crate::port::{Loss, Port, PortConfig};
 use crate::{Frame, Marks, PortNo};
 
 impl Walk<'_> {
@@ -51,16 +51,18 @@ impl Walk<'_> {
     pub(super) fn send(&mut self, packet: &mut Packet<'_>, port: &Port) {
         let is_protected = |port: &Port| port.bridging.settings.protected;
         if port.info.config.contains(PortConfig::NO_FORWARD) {
-            port.counters.not_sent(packet.arrived.packets);
+            port.counters.lost(Loss::NoForward, packet.arrived.packets);
+            self.loss = None;
             return self.remark("the port is set not to forward");
         } else if port.info.is_blocked() {
-            return self.remark("spanning tree blocks the port");
+            return self.refuse(Loss::Bridging, "spanning tree blocks the port");
         } else if is_protected(port)
             && self.pipeline.port(packet.in_port()).is_some_and(is_protected)
         {
-            return self.remark("both ports are protected");
+            return self.refuse(Loss::Bridging, "both ports are protected");
         }
         self.record(|| TraceStep::Sent(port.info.number, packet.key().clone().into()));
+        self.loss = None;
         let marks = packet.marks();
         if packet.kernel_can_send() {
             self.transmit(port, marks, packet.frame);
@@ -95,6 +97,7 @@ impl Walk<'_> {
         {
             return;
         }
+        self.loss = None;
         self.record(|| TraceStep::Sent(PortNo::CONTROLLER, packet.key().clone().into()));
         self.each_segment(packet, |walk, frame| {
             walk.egress.packet_in(PacketIn {

@@ -1,6 +1,5 @@
 //! A Linux interface, opened as a port's medium.
 
-use std::fs::File;
 use std::io::{self, ErrorKind, IoSlice, IoSliceMut};
 use std::os::fd::{AsFd, AsRawFd, BorrowedFd};
 use std::sync::Arc;
@@ -11,7 +10,8 @@ use super::packet_socket::{PacketSocket, check};
 use super::pnet_channel::PnetChannel;
 use super::queues::Queues;
 use super::ring::Ring;
-use super::{Link, Medium, PortCounters, QueueInfo, link, tap, virtio};
+use super::tap::Tap;
+use super::{Link, Loss, Medium, PortCounters, QueueInfo, link, tap, virtio};
 use crate::Frame;
 
 /// The largest IP packet, and room for the headers in front of it.
@@ -96,7 +96,7 @@ enum Io {
     /// Only the one thread that reads the device takes the lock.
     Ring(Mutex<Ring>, PacketSocket),
     Pnet(PnetChannel, PacketSocket),
-    Tap(File),
+    Tap(Tap),
 }
 
 /// An open interface. Opening and closing each wait for the kernel for some milliseconds, so
@@ -133,7 +133,7 @@ impl Device {
     pub fn tap(name: &str) -> Result<(Arc<Self>, Link), OpenError> {
         let open = || {
             link::check_name(name)?;
-            let file = tap::open(name).map_err(|error| match error.raw_os_error() {
+            let tap = Tap::open(name).map_err(|error| match error.raw_os_error() {
                 Some(libc::ENOENT | libc::ENODEV) => io::Error::other(format!(
                     "{} is missing (try `modprobe tun`)",
                     tap::CLONE_DEVICE
@@ -145,7 +145,7 @@ impl Device {
             })?;
             let link = Link::by_name(name)?;
             Ok((
-                Arc::new(Self { index: link.index, io: Io::Tap(file), queues: Queues::default() }),
+                Arc::new(Self { index: link.index, io: Io::Tap(tap), queues: Queues::default() }),
                 link,
             ))
         };
@@ -155,7 +155,7 @@ impl Device {
     /// Whether it still carries frames after its [`Link`] has gone. A TAP does, if it was only
     /// moved to another network namespace.
     pub fn outlives_link(&self) -> bool {
-        matches!(&self.io, Io::Tap(file) if tap::exists(file))
+        matches!(&self.io, Io::Tap(tap) if tap.exists())
     }
 
     /// Waits until forwarding has let go of the device, and closes it on this thread.
@@ -176,7 +176,7 @@ impl Device {
         match &self.io {
             Io::Ring(ring, socket) => ring.lock().receive(socket, frame),
             Io::Pnet(channel, socket) => channel.receive(socket, frame),
-            Io::Tap(file) => tap::receive(file, frame),
+            Io::Tap(tap) => tap.receive(frame),
         }
     }
 
@@ -186,9 +186,9 @@ impl Device {
         match &self.io {
             Io::Ring(_, socket) => socket.send_many(frames),
             Io::Pnet(channel, _) => frames.next().is_some_and(|bytes| channel.send(bytes)).into(),
-            Io::Tap(file) => frames
+            Io::Tap(_) => frames
                 .next()
-                .is_some_and(|bytes| write_vectored(file, &[IoSlice::new(bytes)]))
+                .is_some_and(|bytes| write_vectored(self, &[IoSlice::new(bytes)]))
                 .into(),
         }
     }
@@ -209,18 +209,13 @@ impl Device {
             });
             counters.settle(sent, frame.count());
         });
-        counters.not_sent(dropped);
-    }
-
-    fn socket(&self) -> Option<&PacketSocket> {
-        match &self.io {
-            Io::Ring(_, socket) | Io::Pnet(_, socket) => Some(socket),
-            Io::Tap(_) => None,
-        }
+        counters.lost(Loss::QueueFull, dropped);
     }
 
     pub(super) fn clear_error(&self) {
-        self.socket().inspect(|socket| socket.clear_error());
+        if let Io::Ring(_, socket) | Io::Pnet(_, socket) = &self.io {
+            socket.clear_error();
+        }
     }
 }
 
@@ -228,7 +223,7 @@ impl AsFd for Device {
     fn as_fd(&self) -> BorrowedFd<'_> {
         match &self.io {
             Io::Ring(_, socket) | Io::Pnet(_, socket) => socket.as_fd(),
-            Io::Tap(file) => file.as_fd(),
+            Io::Tap(tap) => tap.file.as_fd(),
         }
     }
 }
@@ -246,7 +241,10 @@ impl Medium for Device {
     }
 
     fn take_lost(&self) -> u64 {
-        self.socket().map_or(0, PacketSocket::take_drops)
+        match &self.io {
+            Io::Ring(_, socket) | Io::Pnet(_, socket) => socket.take_drops(),
+            Io::Tap(tap) => tap.take_drops(self.index),
+        }
     }
 }
 

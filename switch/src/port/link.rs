@@ -40,19 +40,21 @@ impl Link {
         check_name(name)?;
         let mut wanted = LinkMessage::default();
         wanted.attributes.push(LinkAttribute::IfName(name.to_owned()));
-        Self::get(wanted)
+        Self::parse(&ask(RouteNetlinkMessage::GetLink(wanted), 0)?)
+            .ok_or_else(|| io::ErrorKind::InvalidData.into())
     }
 
     /// Looks an interface up by number.
     pub fn by_index(index: u32) -> io::Result<Self> {
-        let mut wanted = LinkMessage::default();
-        wanted.header.index = index;
-        Self::get(wanted)
+        Self::parse(&describe(index)?).ok_or_else(|| io::ErrorKind::InvalidData.into())
     }
 
-    fn get(wanted: LinkMessage) -> io::Result<Self> {
-        Self::parse(&ask(RouteNetlinkMessage::GetLink(wanted), 0)?)
-            .ok_or_else(|| io::ErrorKind::InvalidData.into())
+    /// The interface as it is now, or `None` if it is gone. It is an error if nobody can be asked.
+    pub fn refreshed(&self) -> io::Result<Option<Self>> {
+        match Self::by_index(self.index) {
+            Err(error) if error.raw_os_error() == Some(libc::ENODEV) => Ok(None),
+            result => result.map(Some),
+        }
     }
 
     /// Reads just the attributes that we need, so that a newer kernel's cannot make it fail.
@@ -156,6 +158,22 @@ pub(super) fn set_up(index: u32, up: bool) -> io::Result<()> {
     change.header.change_mask = LinkFlags::Up;
     change.header.flags.set(LinkFlags::Up, up);
     ask(RouteNetlinkMessage::SetLink(change), NLM_F_ACK).map(drop)
+}
+
+fn describe(index: u32) -> io::Result<Vec<u8>> {
+    let mut wanted = LinkMessage::default();
+    wanted.header.index = index;
+    ask(RouteNetlinkMessage::GetLink(wanted), 0)
+}
+
+/// The interface's `tx_dropped`, which is the eighth of its statistics.
+pub(super) fn frames_not_sent(index: u32) -> Option<u64> {
+    let message = describe(index).ok()?;
+    let attributes = message.get(MESSAGE_HEADER + LinkHeader::default().buffer_len()..)?;
+    let statistics = NlasIterator::new(attributes)
+        .map_while(Result::ok)
+        .find(|attribute| attribute.kind() == libc::IFLA_STATS64)?;
+    Some(u64::from_ne_bytes(*statistics.value().get(7 * 8..)?.first_chunk()?))
 }
 
 fn message_type(message: &[u8]) -> Option<u16> {

@@ -8,6 +8,7 @@
 
 mod balance;
 mod clock;
+mod counters;
 mod device;
 mod forwarding;
 mod link;
@@ -28,12 +29,16 @@ mod vxlan;
 mod workers;
 
 pub use clock::{instant, now};
+pub use counters::{Loss, PortCounters, PortStats};
 pub use device::{Device, Driver, OpenError, check_privilege};
 pub use link::{Link, LinkEvent, LinkWatch};
-pub use model::{Medium, Port, PortConfig, PortCounters, PortInfo, PortStats};
+pub use model::{Medium, Port, PortConfig, PortInfo};
 pub use patch::Patch;
 pub use punt::{Punt, PuntQueue};
 pub use shaper::{Qos, QueueInfo, QueueSettings};
 pub use transmit::Transmitter;
+#[cfg(feature = "fuzzing")]
+#[doc(hidden)]
+pub use virtio::frame_from_kernel;
 pub use vxlan::{Tunnel, TunnelSettings};
 pub use workers::{Attachment, Inlet, Workers};

@@ -1,15 +1,11 @@
-//! A port as the core sees it: description, settings and counters.
+//! A port as the core sees it: its description, settings and medium.
 
 use std::any::Any;
 use std::sync::Arc;
-use std::sync::atomic::AtomicU64;
-use std::sync::atomic::Ordering::Relaxed;
-use std::time::Duration;
 
-use super::QueueInfo;
+use super::{Loss, PortCounters, PortStats, QueueInfo};
 use crate::bridging::BridgePort;
-use crate::token_bucket::Counter;
-use crate::{Count, PortNo, StpState, Time};
+use crate::{PortNo, StpState, Time};
 
 bitflags::bitflags! {
     /// A port's settings. The bits are OpenFlow 1.0's, of which later versions keep a part.
@@ -64,6 +60,11 @@ impl PortInfo {
             speed: 0,
             spanning_tree: None,
         }
+    }
+
+    /// Its Ethernet address, as people write it.
+    pub fn address_text(&self) -> String {
+        pnet::util::MacAddr::from(self.address).to_string()
     }
 
     /// Whether spanning tree keeps it from forwarding.
@@ -125,77 +126,7 @@ impl Port {
     }
 
     pub(crate) fn stats(&self, now: Time) -> PortStats {
-        let counters = &self.counters;
-        counters.not_received(self.medium.take_lost());
-        PortStats {
-            number: self.info.number,
-            received: counters.received.get(),
-            sent: counters.sent.get(),
-            receive_drops: counters.receive_drops.load(Relaxed),
-            receive_errors: counters.receive_errors.load(Relaxed),
-            send_drops: counters.send_drops.load(Relaxed),
-            age: now.since(self.added),
-        }
+        self.counters.lost(Loss::RingFull, self.medium.take_lost());
+        self.counters.read(self.info.number, now.since(self.added))
     }
-}
-
-/// A port's running counters.
-#[derive(Debug, Default)]
-pub struct PortCounters {
-    received: Counter,
-    sent: Counter,
-    receive_drops: AtomicU64,
-    receive_errors: AtomicU64,
-    send_drops: AtomicU64,
-}
-
-impl PortCounters {
-    /// Counts traffic that the medium took.
-    #[inline]
-    pub fn sent(&self, count: Count) {
-        self.sent.add(count);
-    }
-
-    /// Counts frames that were meant for the port and did not leave.
-    pub fn not_sent(&self, packets: u64) {
-        self.send_drops.fetch_add(packets, Relaxed);
-    }
-
-    #[inline]
-    pub(super) fn settle(&self, sent: bool, count: Count) {
-        if sent { self.sent(count) } else { self.not_sent(count.packets) }
-    }
-
-    #[inline]
-    pub(crate) fn received(&self, count: Count) {
-        self.received.add(count);
-    }
-
-    pub(crate) fn not_received(&self, packets: u64) {
-        self.receive_drops.fetch_add(packets, Relaxed);
-    }
-
-    pub(crate) fn malformed(&self) {
-        self.receive_errors.fetch_add(1, Relaxed);
-    }
-}
-
-/// A port's counters at one moment.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-#[non_exhaustive]
-pub struct PortStats {
-    /// The port.
-    pub number: PortNo,
-    /// Traffic that the switch read.
-    pub received: Count,
-    /// Traffic that left.
-    pub sent: Count,
-    /// Frames lost in a full receive queue, policed, or dropped by the port's settings.
-    pub receive_drops: u64,
-    /// Frames that were no frames.
-    pub receive_errors: u64,
-    /// Frames that the medium would not take, or that the port's settings dropped.
-    pub send_drops: u64,
-    /// The time since the port was added.
-    pub age: Duration,
 }

@@ -23,6 +23,23 @@ pub(super) fn check<T: Default + PartialOrd>(result: T) -> io::Result<T> {
     if result < T::default() { Err(io::Error::last_os_error()) } else { Ok(result) }
 }
 
+/// Reads a socket's option that is made of `N` 32-bit numbers.
+pub(super) fn option<const N: usize>(socket: &impl AsFd, level: c_int, name: c_int) -> [u32; N] {
+    let mut value = [0; N];
+    let mut length = size_of_val(&value) as u32;
+    // SAFETY: the kernel writes at most `length` bytes, which is the size of `value`.
+    unsafe {
+        libc::getsockopt(
+            socket.as_fd().as_raw_fd(),
+            level,
+            name,
+            value.as_mut_ptr().cast(),
+            &mut length,
+        )
+    };
+    value
+}
+
 /// The VLAN tag that the kernel took off a frame, from the status that it reports.
 pub(super) fn stripped_tag(status: u32, kind: u16, control: u16) -> Option<(u16, u16)> {
     let kind = if status & libc::TP_STATUS_VLAN_TPID_VALID != 0 { kind } else { 0x8100 };
@@ -56,23 +73,6 @@ impl PacketSocket {
             .map(drop)
     }
 
-    /// Reads an option that is made of `N` 32-bit numbers.
-    fn get<const N: usize>(&self, level: c_int, option: c_int) -> [u32; N] {
-        let mut value = [0; N];
-        let mut length = size_of_val(&value) as u32;
-        // SAFETY: the kernel writes at most `length` bytes, which is the size of `value`.
-        unsafe {
-            libc::getsockopt(
-                self.0.as_raw_fd(),
-                level,
-                option,
-                value.as_mut_ptr().cast(),
-                &mut length,
-            )
-        };
-        value
-    }
-
     /// Starts receiving all frames of an interface. It is promiscuous until the socket closes.
     pub(super) fn bind(&self, index: u32) -> io::Result<()> {
         // SAFETY: both are plain C structures, for which zero is valid.
@@ -91,13 +91,13 @@ impl PacketSocket {
 
     /// How many frames the kernel dropped for want of room since the last call.
     pub(super) fn take_drops(&self) -> u64 {
-        let [_packets, drops] = self.get(libc::SOL_PACKET, libc::PACKET_STATISTICS);
+        let [_packets, drops] = option(self, libc::SOL_PACKET, libc::PACKET_STATISTICS);
         drops.into()
     }
 
     /// Forgets that the interface went down, which the socket would go on reporting.
     pub(super) fn clear_error(&self) {
-        self.get::<1>(libc::SOL_SOCKET, libc::SO_ERROR);
+        option::<1>(self, libc::SOL_SOCKET, libc::SO_ERROR);
     }
 
     /// The tag that was taken off the next frame, which stays queued. Fails if there is none.

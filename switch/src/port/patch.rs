@@ -11,7 +11,7 @@ use crate::Frame;
 /// How many patch ports a frame may cross.
 const MOST_HOPS: u32 = 64;
 /// How much its copies may cross in all, in frames of up to 2 KiB. A loop that floods ends here.
-const BUDGET: usize = 16_384;
+const BUDGET: usize = 4096;
 
 /// One end of a pair. What is sent to it arrives at its peer, on the same thread.
 #[derive(Default)]
@@ -54,6 +54,10 @@ impl Crossings {
         let queue = if self.hops == 0 { &mut self.first } else { &mut self.later };
         queue.push_back(Crossing { to, frame: copy, hops: self.hops + 1 });
         true
+    }
+
+    pub(super) fn are_waiting(&self) -> bool {
+        !self.first.is_empty()
     }
 
     /// The next to be taken through its switch. Until the next call, it is the cause of all.

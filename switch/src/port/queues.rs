@@ -35,18 +35,20 @@ impl Queues {
         self.alarm.get()
     }
 
-    pub(super) fn configure(&self, qos: Option<&Qos>) -> io::Result<()> {
+    /// Returns how many frames were waiting in queues that are now gone.
+    pub(super) fn configure(&self, qos: Option<&Qos>) -> io::Result<u64> {
         if qos.is_some() && self.alarm().is_none() {
             let flags = TimerFlags::TFD_NONBLOCK | TimerFlags::TFD_CLOEXEC;
             let _ = self.alarm.set(TimerFd::new(ClockId::CLOCK_MONOTONIC, flags)?);
         }
         let (shaper, _) = &mut *self.shaper.lock();
+        let before = shaper.backlog();
         match qos {
             Some(qos) => shaper.configure(qos, now()),
             None => *shaper = Shaper::default(),
         }
         self.active.store(qos.is_some(), Relaxed);
-        Ok(())
+        Ok(before - shaper.backlog())
     }
 
     pub(super) fn list(&self) -> Vec<QueueInfo> {

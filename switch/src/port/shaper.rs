@@ -116,6 +116,15 @@ impl Shaper {
         }
     }
 
+    /// How many of a wire's frames are waiting.
+    pub(super) fn backlog(&self) -> u64 {
+        self.queues
+            .values()
+            .flat_map(|queue| &queue.frames)
+            .map(|frame| frame.count().packets)
+            .sum()
+    }
+
     pub(super) fn queues(&self) -> Vec<QueueInfo> {
         self.queues.values().map(|queue| queue.info.clone()).collect()
     }

@@ -1,16 +1,21 @@
 //! What a forwarding thread waits on, and what it does in that thing's turn.
 
 use std::os::fd::{AsFd, BorrowedFd};
-use std::sync::Arc;
+use std::sync::{Arc, LazyLock};
 
 use super::device::Arrival;
 use super::vxlan::TunnelSocket;
-use super::{Device, Inlet, PuntQueue, Transmitter};
+use super::{Device, Inlet, Loss, Medium, PuntQueue, Transmitter};
 use crate::{Egress, Frame, Scratch, Time};
 
-/// A port's turn ends after this many frames or bytes, so that others and changes get theirs.
+/// A port's turn ends after this many frames or bytes, or once they have become this many copies,
+/// so that others and changes get theirs.
 const TURN_FRAMES: usize = 64;
 const TURN_BYTES: usize = 256 << 10;
+const TURN_COPIES: usize = 1024;
+/// The kernel counts drops in 32 bits, so under overload they are collected before anyone asks.
+/// A prime, so that every busy port comes round.
+const TURNS_BETWEEN_TALLIES: u32 = 1021;
 
 pub(super) enum Source {
     Device(Arc<Device>, Arc<Inlet>),
@@ -19,11 +24,19 @@ pub(super) enum Source {
     Tunnels(Arc<TunnelSocket>),
 }
 
+/// Lets a test make a forwarding thread of a debug build panic.
+fn is_poison(frame: &Frame) -> bool {
+    static POISON: LazyLock<Option<String>> =
+        LazyLock::new(|| std::env::var("FLOWSWITCH_POISON").ok());
+    POISON.as_ref().is_some_and(|poison| frame.bytes().ends_with(poison.as_bytes()))
+}
+
 /// A thread's buffers.
 pub(super) struct Workbench {
     frame: Frame,
     scratch: Scratch,
     transmitter: Transmitter,
+    full_turns: u32,
 }
 
 impl Workbench {
@@ -32,6 +45,58 @@ impl Workbench {
             frame: Frame::default(),
             scratch: Scratch::default(),
             transmitter: Transmitter::new(Arc::new(PuntQueue::new(|| {}))),
+            full_turns: 0,
+        }
+    }
+
+    /// Says whether the device is still there.
+    fn serve_device(&mut self, device: &Device, inlet: &Inlet, now: Time) -> bool {
+        let Self { frame, scratch, transmitter, full_turns } = self;
+        transmitter.punt_to(&inlet.punts);
+        let mut batch = inlet.forwarder.batch(now);
+        let (mut frames, mut bytes) = (0, 0);
+        while frames < TURN_FRAMES && bytes < TURN_BYTES && transmitter.load < TURN_COPIES {
+            frames += 1;
+            match device.receive(frame) {
+                Arrival::Frame => {
+                    bytes += frame.len();
+                    debug_assert!(!is_poison(frame), "FLOWSWITCH_POISON was in a frame");
+                    batch.receive(inlet.number, frame, scratch, transmitter);
+                }
+                Arrival::Lost => inlet.counters.lost(Loss::RingFull, 1),
+                Arrival::Nothing => return true,
+                Arrival::Closed => return false,
+            }
+            if transmitter.has_crossings() {
+                drop(batch);
+                transmitter.cross_patches();
+                batch = inlet.forwarder.batch(now);
+            }
+        }
+        *full_turns = (*full_turns + 1) % TURNS_BETWEEN_TALLIES;
+        if *full_turns == 0 {
+            inlet.counters.lost(Loss::RingFull, device.take_lost());
+        }
+        true
+    }
+
+    fn serve_tunnels(&mut self, tunnels: &TunnelSocket, now: Time) {
+        let Self { frame, scratch, transmitter, .. } = self;
+        for _ in 0..TURN_FRAMES {
+            let Ok(arrival) = tunnels.receive(frame) else { break };
+            let Some((inlet, key)) = arrival else { continue };
+            transmitter.punt_to(&inlet.punts);
+            inlet.forwarder.batch(now).receive_tunnelled(
+                inlet.number,
+                key.into(),
+                frame,
+                scratch,
+                transmitter,
+            );
+            transmitter.cross_patches();
+            if transmitter.load >= TURN_COPIES {
+                break;
+            }
         }
     }
 }
@@ -61,42 +126,13 @@ impl Source {
 
     /// Takes its turn, and says whether it will have others.
     pub(super) fn serve(&self, bench: &mut Workbench, now: Time) -> bool {
-        let (Workbench { frame, scratch, transmitter }, mut is_open) = (bench, true);
+        let mut is_open = true;
         match self {
-            Self::Device(device, inlet) => {
-                transmitter.punt_to(&inlet.punts);
-                let batch = inlet.forwarder.batch(now);
-                let (mut frames, mut bytes) = (0, 0);
-                while is_open && frames < TURN_FRAMES && bytes < TURN_BYTES {
-                    frames += 1;
-                    match device.receive(frame) {
-                        Arrival::Frame => {
-                            bytes += frame.len();
-                            batch.receive(inlet.number, frame, scratch, transmitter);
-                        }
-                        Arrival::Lost => inlet.counters.not_received(1),
-                        Arrival::Nothing => break,
-                        Arrival::Closed => is_open = false,
-                    }
-                }
-            }
+            Self::Device(device, inlet) => is_open = bench.serve_device(device, inlet, now),
             Self::Queues(device, inlet) => device.serve_queues(None, &inlet.counters),
-            Self::Tunnels(tunnels) => {
-                for _ in 0..TURN_FRAMES {
-                    let Ok(arrival) = tunnels.receive(frame) else { break };
-                    let Some((inlet, key)) = arrival else { continue };
-                    transmitter.punt_to(&inlet.punts);
-                    inlet.forwarder.batch(now).receive_tunnelled(
-                        inlet.number,
-                        key.into(),
-                        frame,
-                        scratch,
-                        transmitter,
-                    );
-                }
-            }
+            Self::Tunnels(tunnels) => bench.serve_tunnels(tunnels, now),
         }
-        transmitter.flush();
+        bench.transmitter.flush();
         is_open
     }
 }

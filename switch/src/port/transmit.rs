@@ -6,7 +6,7 @@ use std::sync::Arc;
 
 use super::packet_socket::SEND_BATCH;
 use super::patch::Crossings;
-use super::{Device, Patch, Port, PortCounters, Punt, PuntQueue, Tunnel, now, virtio};
+use super::{Device, Loss, Patch, Port, PortCounters, Punt, PuntQueue, Tunnel, now, virtio};
 use crate::{Count, Egress, Errand, Frame, Marks, PacketIn, Scratch};
 
 /// Above this, copying a frame costs more than the system call that batching would save.
@@ -34,13 +34,15 @@ pub struct Transmitter {
     crossings: Crossings,
     scratch: Scratch,
     segment: Frame,
+    /// The frames that it was given since the last flush.
+    pub(super) load: usize,
 }
 
 impl Transmitter {
     /// A transmitter whose packet-ins go to `punts`.
     pub fn new(punts: Arc<PuntQueue>) -> Self {
         let (destinations, frames, bytes, crossings, scratch, segment) = Default::default();
-        Self { punts, destinations, frames, bytes, crossings, scratch, segment }
+        Self { punts, destinations, frames, bytes, crossings, scratch, segment, load: 0 }
     }
 
     /// Turns to another switch.
@@ -48,6 +50,24 @@ impl Transmitter {
         if !Arc::ptr_eq(&self.punts, punts) {
             self.punts = punts.clone();
         }
+    }
+
+    pub(super) fn has_crossings(&self) -> bool {
+        self.crossings.are_waiting()
+    }
+
+    /// Takes the frames that were sent to patch ports through their peers. No batch may be open.
+    pub(super) fn cross_patches(&mut self) {
+        let mut home = None;
+        while let Some(mut crossing) = self.crossings.next() {
+            let (to, mut scratch) = (&crossing.to, std::mem::take(&mut self.scratch));
+            home.get_or_insert_with(|| self.punts.clone());
+            self.punt_to(&to.punts);
+            to.forwarder.batch(now()).receive(to.number, &mut crossing.frame, &mut scratch, self);
+            self.scratch = scratch;
+            self.crossings.recycle(crossing.frame);
+        }
+        home.inspect(|home| self.punt_to(home));
     }
 
     fn destination(&mut self, port: &Port) -> Option<usize> {
@@ -73,7 +93,7 @@ impl Transmitter {
             self.send_staged();
         }
         let Some(destination) = self.destination(port) else {
-            return port.counters().not_sent(count.packets);
+            return port.counters().settle(false, count);
         };
         match long.then(|| self.destinations[destination].device.send_in_place(frame)).flatten() {
             Some(sent) => port.counters().settle(sent, count),
@@ -94,7 +114,7 @@ impl Transmitter {
                 let sent =
                     device.send_many(rest.iter().map(|frame| &self.bytes[frame.bytes.clone()]));
                 if sent == 0 {
-                    counters.not_sent(first.count.packets);
+                    counters.settle(false, first.count);
                 }
                 rest[..sent].iter().for_each(|frame| counters.sent(frame.count));
                 rest = &rest[sent.max(1)..];
@@ -110,6 +130,7 @@ impl Egress for Transmitter {
     #[inline]
     fn transmit(&mut self, port: &Port, marks: Marks, frame: &Frame) {
         let (medium, counters): (&dyn Any, _) = (&**port.medium(), port.counters());
+        self.load += 1;
         if let Some(device) = medium.downcast_ref::<Device>() {
             if device.queues.are_active() {
                 device.serve_queues(Some((marks.queue, frame)), counters)
@@ -121,11 +142,13 @@ impl Egress for Transmitter {
                 frame.segment_into(index, &mut self.segment);
                 counters.settle(tunnel.send(&self.segment, marks.tunnel_id), self.segment.count());
             }
+        } else if medium
+            .downcast_ref::<Patch>()
+            .is_some_and(|patch| self.crossings.add(patch, frame))
+        {
+            counters.sent(frame.count());
         } else {
-            let crosses = medium
-                .downcast_ref::<Patch>()
-                .is_some_and(|patch| self.crossings.add(patch, frame));
-            counters.settle(crosses, frame.count());
+            counters.lost(Loss::Patch, frame.count().packets);
         }
     }
 
@@ -138,16 +161,8 @@ impl Egress for Transmitter {
     }
 
     fn flush(&mut self) {
-        let mut home = None;
-        while let Some(mut crossing) = self.crossings.next() {
-            let (to, mut scratch) = (&crossing.to, std::mem::take(&mut self.scratch));
-            home.get_or_insert_with(|| self.punts.clone());
-            self.punt_to(&to.punts);
-            to.forwarder.batch(now()).receive(to.number, &mut crossing.frame, &mut scratch, self);
-            self.scratch = scratch;
-            self.crossings.recycle(crossing.frame);
-        }
-        home.inspect(|home| self.punt_to(home));
+        self.cross_patches();
+        self.load = 0;
         self.send_staged();
     }
 }

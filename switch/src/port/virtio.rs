@@ -44,3 +44,15 @@ pub(super) fn encode(offload: &Offload) -> [u8; HEADER] {
     header[0] = NEEDS_CHECKSUM;
     header
 }
+
+/// A frame as a packet socket would hand it over.
+#[cfg(feature = "fuzzing")]
+pub fn frame_from_kernel(
+    header: &[u8; HEADER],
+    tag: Option<(u16, u16)>,
+    bytes: &[u8],
+) -> Option<crate::Frame> {
+    use super::device::Arrival;
+    let mut frame = crate::Frame::new(bytes);
+    matches!(Arrival::of(&mut frame, header, tag), Arrival::Frame).then_some(frame)
+}

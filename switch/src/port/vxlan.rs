@@ -8,6 +8,7 @@ use std::io::{self, IoSlice};
 use std::net::{IpAddr, Ipv4Addr, Ipv6Addr, SocketAddr, UdpSocket};
 use std::os::fd::AsRawFd;
 use std::sync::Arc;
+use std::sync::atomic::{AtomicU32, Ordering};
 
 use nix::sys::socket::{
     self, AddressFamily, MsgFlags, SockFlag, SockType, SockaddrStorage, sockopt,
@@ -15,6 +16,7 @@ use nix::sys::socket::{
 use parking_lot::RwLock;
 
 use super::device::LONGEST_FRAME;
+use super::packet_socket::option;
 use super::{Inlet, Medium};
 use crate::Frame;
 
@@ -60,6 +62,8 @@ type Inlets = BTreeMap<(IpAddr, Option<u32>), Option<Arc<Inlet>>>;
 pub(super) struct TunnelSocket {
     pub(super) socket: UdpSocket,
     inlets: RwLock<Inlets>,
+    /// The kernel's count of dropped datagrams, when it was last read.
+    drops: AtomicU32,
 }
 
 impl TunnelSocket {
@@ -74,7 +78,7 @@ impl TunnelSocket {
         let _ = socket::setsockopt(&socket, sockopt::RcvBufForce, &BUFFER);
         let _ = socket::setsockopt(&socket, sockopt::SndBufForce, &BUFFER);
         socket::bind(socket.as_raw_fd(), &SockaddrStorage::from(address))?;
-        Ok(Self { socket: socket.into(), inlets: RwLock::default() })
+        Ok(Self { socket: socket.into(), inlets: RwLock::default(), drops: 0.into() })
     }
 
     pub(super) fn is_unused(&self) -> bool {
@@ -131,4 +135,10 @@ impl Tunnel {
     }
 }
 
-impl Medium for Tunnel {}
+impl Medium for Tunnel {
+    /// The kernel does not say whose they were, so the first of a socket's tunnels to ask has all.
+    fn take_lost(&self) -> u64 {
+        let [.., total] = option::<9>(&self.socket.socket, libc::SOL_SOCKET, libc::SO_MEMINFO);
+        total.wrapping_sub(self.socket.drops.swap(total, Ordering::Relaxed)).into()
+    }
+}

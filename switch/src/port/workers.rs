@@ -4,6 +4,7 @@
 use std::collections::BTreeMap;
 use std::io;
 use std::net::SocketAddr;
+use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::Arc;
 use std::sync::atomic::Ordering;
 use std::thread::JoinHandle;
@@ -13,7 +14,7 @@ use super::balance::Loads;
 use super::forwarding::{Crew, Forwarding, Mailbox, Order, Ticket};
 use super::source::Source;
 use super::vxlan::TunnelSocket;
-use super::{Device, PortCounters, PuntQueue, Qos, Tunnel, TunnelSettings};
+use super::{Device, Loss, PortCounters, PuntQueue, Qos, Tunnel, TunnelSettings};
 use crate::{Forwarder, PortNo};
 
 /// A port's way into its switch.
@@ -44,12 +45,19 @@ pub struct Attachment {
     queues: Option<Arc<Ticket>>,
 }
 
-/// A set of forwarding threads. They stop when it is dropped.
+/// A set of forwarding threads. They stop when it is dropped. If one panics, the process aborts.
 pub struct Workers {
     crew: Arc<Crew>,
     threads: Vec<JoinHandle<()>>,
     tickets: u64,
     tunnels: BTreeMap<SocketAddr, (Arc<TunnelSocket>, Arc<Ticket>)>,
+}
+
+/// A switch without one of its threads would answer its controller and forward nothing.
+fn run_or_abort(forwarding: Forwarding) {
+    if catch_unwind(AssertUnwindSafe(|| forwarding.run())).is_err() {
+        std::process::abort();
+    }
 }
 
 impl Workers {
@@ -68,7 +76,7 @@ impl Workers {
             workers.threads.push(
                 std::thread::Builder::new()
                     .name(format!("forward-{index}"))
-                    .spawn(|| forwarding.run())?,
+                    .spawn(|| run_or_abort(forwarding))?,
             );
         }
         Ok(workers)
@@ -95,7 +103,7 @@ impl Workers {
     /// Gives a device queues, changes them, or takes them away.
     pub fn shape(&mut self, attachment: &mut Attachment, qos: Option<&Qos>) -> io::Result<()> {
         let Attachment { device, inlet, queues, .. } = attachment;
-        device.queues.configure(qos)?;
+        inlet.counters.lost(Loss::QueueFull, device.queues.configure(qos)?);
         if qos.is_some() && queues.is_none() {
             *queues = Some(self.assign(Source::Queues(device.clone(), inlet.clone())));
         }
