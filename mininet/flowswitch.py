@@ -11,6 +11,7 @@ Each switch is a process of its own, so it can live in its own namespace (`mn --
 """
 
 import json
+import shlex
 import shutil
 import subprocess
 import time
@@ -105,7 +106,7 @@ class FlowSwitch(Switch):  # type: ignore[misc]
 
     def dpctl(self, *args: str) -> str:
         """Runs `flowswitch ctl`: show, add-flow, add-flows, del-flows, dump-flows, dump-ports."""
-        return str(self.cmd(_PROGRAM, "ctl", *args[:1], self.name, *args[1:]))
+        return str(self.cmd(_PROGRAM, "ctl", *args[:1], shlex.quote(self.name), *args[1:]))
 
     def _end(self) -> None:
         if self._process:

@@ -1,5 +1,6 @@
 //! The lines of a text file, however it was saved: gzipped, in UTF-16, with any line ending.
 
+use std::borrow::Cow;
 use std::fs::File;
 use std::io::{BufRead, BufReader, Read};
 use std::path::Path;
@@ -11,6 +12,8 @@ use flate2::read::MultiGzDecoder;
 
 /// Far beyond any rule, and it keeps a file without line ends from filling the memory.
 const LONGEST_LINE: usize = 1 << 20;
+/// Of a file that is read by lines, once it is unpacked.
+const LARGEST_LIST: usize = 1 << 30;
 /// Of a file that is read whole. The largest network of the Topology Zoo takes a fortieth of it.
 const LARGEST_FILE: u64 = 16 << 20;
 
@@ -36,16 +39,18 @@ fn open(path: &Path) -> Result<impl BufRead> {
     Ok(BufReader::new(DecodeReaderBytesBuilder::new().strip_bom(true).build(mark.chain(bytes))))
 }
 
-/// The whole text, with Unix line ends. A line that is not UTF-8 is taken to be Windows-1252.
+/// A line that is not UTF-8 is taken to be Windows-1252.
+fn decode(line: &[u8]) -> Cow<'_, str> {
+    str::from_utf8(line)
+        .map_or_else(|_| WINDOWS_1252.decode_without_bom_handling(line).0, Into::into)
+}
+
+/// The whole text, with Unix line ends.
 pub(crate) fn whole(path: &Path) -> Result<String> {
     let mut bytes = Vec::new();
     open(path)?.take(LARGEST_FILE + 1).read_to_end(&mut bytes)?;
     ensure!(bytes.len() as u64 <= LARGEST_FILE, "it is larger than {} MB", LARGEST_FILE >> 20);
     ensure!(!bytes.contains(&0), "this is not text in UTF-8 or UTF-16");
-    let decode = |line| {
-        str::from_utf8(line)
-            .map_or_else(|_| WINDOWS_1252.decode_without_bom_handling(line).0, Into::into)
-    };
     let text: String = bytes.split_inclusive(|&byte| byte == b'\n').map(decode).collect();
     Ok(text.replace("\r\n", "\n").replace('\r', "\n").replace(['\u{feff}', '\u{1a}'], ""))
 }
@@ -53,13 +58,13 @@ pub(crate) fn whole(path: &Path) -> Result<String> {
 /// Calls `take` with the number and text of each line that is more than a `#` comment.
 pub(crate) fn each(path: &Path, mut take: impl FnMut(u64, &str) -> Result<()>) -> Result<()> {
     let (mut line, mut number, mut previous) = (Vec::new(), 1u64, 0);
-    for byte in open(path)?.bytes().chain([Ok(b'\n')]) {
+    for (size, byte) in open(path)?.bytes().chain([Ok(b'\n')]).enumerate() {
+        ensure!(size <= LARGEST_LIST, "it is larger than {} GB", LARGEST_LIST >> 30);
         let byte = byte.with_context(|| format!("line {number}"))?;
         match (std::mem::replace(&mut previous, byte), byte) {
             (b'\r', b'\n') => {}
             (_, b'\r' | b'\n') => {
-                // Only a comment has reason to be in another encoding.
-                let text = String::from_utf8_lossy(&line);
+                let text = decode(&line);
                 let text = text.split('#').next().unwrap_or_default();
                 // Files joined end to end have marks inside, and DOS ends a file with a Ctrl-Z.
                 let text =

@@ -14,6 +14,7 @@ mod ovsdb;
 mod remote;
 mod report;
 mod rpc;
+mod run_directory;
 mod settings;
 
 use std::process::ExitCode;
@@ -77,7 +78,7 @@ fn abort_on_panic() {
 }
 
 fn print(file: &[u8]) -> anyhow::Result<ExitCode> {
-    report::print(String::from_utf8_lossy(file).trim_end()).map(|()| ExitCode::SUCCESS)
+    report::verbatim(String::from_utf8_lossy(file).trim_end()).map(|()| ExitCode::SUCCESS)
 }
 
 fn main() -> ExitCode {
@@ -91,12 +92,7 @@ fn main() -> ExitCode {
     };
     let level =
         [Level::ERROR, Level::WARN, Level::INFO].get(usual + usize::from(arguments.verbose));
-    tracing_subscriber::fmt()
-        .with_max_level(*level.unwrap_or(&Level::TRACE))
-        .with_writer(std::io::stderr)
-        .with_target(false)
-        .log_internal_errors(false)
-        .init();
+    report::start_log(*level.unwrap_or(&Level::TRACE));
     let result = match arguments.command {
         Command::Run(arguments) => commands::block_on(arguments.execute()),
         Command::Switch(arguments) => commands::block_on(arguments.execute()),

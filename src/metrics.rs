@@ -1,5 +1,6 @@
 //! The switches' figures for Prometheus, over HTTP.
 
+use std::borrow::Borrow;
 use std::fmt::Write;
 use std::net::SocketAddr;
 
@@ -51,18 +52,23 @@ const CONTROLLER: &[Metric<ControllerReport>] = &[
     }),
 ];
 
+const PORT_DROPS: &[Metric<u64>] =
+    &[("port_drops_total", "Frames that went no further", |&frames| Some(frames))];
+const PACKET_IN_DROPS: &[Metric<u64>] =
+    &[("packet_in_drops_total", "Packet-ins that reached no controller", |&packets| Some(packets))];
+
 fn label(name: &str, value: &str) -> String {
     format!("{name}=\"{}\"", value.replace('\\', "\\\\").replace('"', "\\\"").replace('\n', "\\n"))
 }
 
-type Labelled<'r, T> = Vec<(Vec<String>, &'r T)>;
+type Labelled<T> = Vec<(Vec<String>, T)>;
 
 /// Writes the metrics of one kind of thing. `things` gives a switch's, with their labels.
-fn family<T>(
+fn family<'r, T, Thing: Borrow<T>>(
     page: &mut String,
     metrics: &[Metric<T>],
-    reports: &[(String, StatusReport)],
-    things: fn(&StatusReport) -> Labelled<'_, T>,
+    reports: &'r [(String, StatusReport)],
+    things: fn(&'r StatusReport) -> Labelled<Thing>,
 ) {
     let mut labelled = Vec::new();
     for (bridge, report) in reports {
@@ -75,7 +81,7 @@ fn family<T>(
         let kind = if name.ends_with("_total") { "counter" } else { "gauge" };
         let _ = writeln!(page, "# HELP flowswitch_{name} {help}.\n# TYPE flowswitch_{name} {kind}");
         for (labels, value) in
-            labelled.iter().filter_map(|(labels, thing)| Some((labels, read(thing)?)))
+            labelled.iter().filter_map(|(labels, thing)| Some((labels, read(thing.borrow())?)))
         {
             let _ = writeln!(page, "flowswitch_{name}{{{labels}}} {value}");
         }
@@ -97,6 +103,24 @@ fn page(switches: &Directory) -> String {
     });
     family(&mut page, PORT, &reports, |report| {
         report.ports.iter().map(|port| (vec![label("port", &port.name)], port)).collect()
+    });
+    family(&mut page, PORT_DROPS, &reports, |report| {
+        // Most ports never lose a frame, so a cause appears with its first.
+        let causes =
+            report.ports.iter().flat_map(|port| port.drops.iter().map(move |drops| (port, drops)));
+        causes
+            .filter(|(_, drops)| *drops.1 > 0)
+            .map(|(port, (cause, frames))| {
+                (vec![label("port", &port.name), label("cause", cause)], frames)
+            })
+            .collect()
+    });
+    family(&mut page, PACKET_IN_DROPS, &reports, |report| {
+        report
+            .packet_in_drops
+            .by_cause()
+            .map(|(cause, packets)| (vec![label("cause", cause)], packets))
+            .collect()
     });
     family(&mut page, CONTROLLER, &reports, |report| {
         report.controllers.iter().map(|each| (vec![label("target", &each.target)], each)).collect()

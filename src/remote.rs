@@ -8,7 +8,7 @@ use ofagent::console::{Answer, Request, StatusReport};
 use ofagent::transport::{Client, Target};
 use tokio::time::timeout;
 
-use crate::ovsdb;
+use crate::run_directory;
 
 /// The help of an argument that names a switch.
 pub(crate) const HELP: &str =
@@ -46,7 +46,7 @@ impl Remote {
         let target: Target = match bridge {
             _ if bridge.contains(':') => bridge.parse(),
             _ if bridge.contains('/') => format!("unix:{bridge}").parse(),
-            _ => format!("unix:{}/{bridge}.mgmt", ovsdb::run_directory().display()).parse(),
+            _ => format!("unix:{}/{bridge}.mgmt", run_directory::current().display()).parse(),
         }?;
         let place = if bridge.contains([':', '/']) {
             bridge.to_owned()

@@ -2,12 +2,14 @@
 
 use std::ops::RangeInclusive;
 
+use flowtable::Notation;
 use ofagent::console::{Answer, FlowReport, Request};
+use ofagent::text::show_port;
 use ofagent::transport::Service;
-use switch::PortNo;
 use switch::port::now;
 
 use crate::datapath::Directory;
+use crate::report::plain;
 
 type Outcome = Result<String, String>;
 
@@ -29,7 +31,7 @@ const COMMANDS: [Command; 8] = [
         Ok("The available commands are:\n".to_owned() + &lines.collect::<String>())
     }),
     Command("ofproto/list", "", 0..=0, |_, switches| {
-        Ok(switches.all().into_iter().map(|(name, _)| name + "\n").collect())
+        Ok(switches.all().into_iter().map(|(name, _)| plain(&name) + "\n").collect())
     }),
     Command("ofproto/trace", "bridge flow [packet]", 2..=3, trace),
     Command("version", "", 0..=0, |_, _| {
@@ -57,13 +59,7 @@ fn bridge(name: &str, switches: &Directory) -> Result<Service, String> {
 fn stations(arguments: &[&str], switches: &Directory) -> Outcome {
     let stations = bridge(arguments[0], switches)?.look(|agent| agent.switch().stations(now()));
     let lines = stations.iter().map(|station| {
-        let port = if station.port == PortNo::LOCAL {
-            "LOCAL".to_owned()
-        } else {
-            station.port.0.to_string()
-        };
-        let address =
-            station.address.to_be_bytes().map(|byte| format!("{byte:02x}"))[2..].join(":");
+        let (port, address) = (show_port(station.port), Notation::Mac.show(station.address.into()));
         format!("{port:>5}  {:4}  {address}  {:3}\n", station.vlan, station.age.as_secs())
     });
     Ok(" port  VLAN  MAC                Age\n".to_owned() + &lines.collect::<String>())

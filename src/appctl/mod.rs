@@ -10,11 +10,12 @@ use std::time::Duration;
 use anyhow::{Context, Result};
 use pid_file::PidFile;
 use serde_json::{Value, json};
-use tokio::net::{UnixListener, UnixStream};
+use tokio::net::{UnixListener, UnixSocket, UnixStream};
 use tokio::task::JoinSet;
 use tokio::time::{sleep, timeout};
 
 use crate::datapath::Directory;
+use crate::report::plain_lines;
 use crate::rpc::Rpc;
 
 const MAX_CLIENTS: usize = 64;
@@ -33,9 +34,14 @@ impl Control {
         let pid_file = PidFile::claim(run_directory)?;
         let path = run_directory.join(format!("ovs-vswitchd.{}.ctl", std::process::id()));
         let _ = std::fs::remove_file(&path);
-        let listener = UnixListener::bind(&path)
-            .with_context(|| format!("cannot listen on {}", path.display()))?;
-        std::fs::set_permissions(&path, PermissionsExt::from_mode(0o600))?;
+        let listen = || {
+            let socket = UnixSocket::new_stream()?;
+            socket.bind(&path)?;
+            // Nobody can connect before it listens.
+            std::fs::set_permissions(&path, PermissionsExt::from_mode(0o600))?;
+            socket.listen(MAX_CLIENTS as u32)
+        };
+        let listener = listen().with_context(|| format!("cannot listen on {}", path.display()))?;
         Ok(Self { listener, path, _pid_file: pid_file })
     }
 
@@ -45,7 +51,9 @@ impl Control {
         loop {
             tokio::select! {
                 accepted = self.listener.accept(), if clients.len() < MAX_CLIENTS => match accepted {
-                    Ok((stream, _)) => drop(clients.spawn_local(timeout(PATIENCE, converse(stream, switches.clone())))),
+                    Ok((stream, _)) => {
+                        clients.spawn_local(timeout(PATIENCE, converse(stream, switches.clone())));
+                    }
                     Err(_) => sleep(Duration::from_millis(100)).await,
                 },
                 Some(ended) = clients.join_next() => if matches!(ended, Ok(Ok(Ok(())))) {
@@ -65,8 +73,10 @@ async fn converse(stream: UnixStream, switches: Directory) -> Result<()> {
         let arguments: Vec<_> =
             request["params"].as_array().into_iter().flatten().filter_map(Value::as_str).collect();
         let outcome = commands::execute(name, &arguments, &switches);
-        let (result, error) =
-            (outcome.as_ref().ok(), outcome.as_ref().err().map(|error| format!("{error}\n")));
+        let (result, error) = (
+            outcome.as_deref().ok().map(plain_lines),
+            outcome.as_deref().err().map(|error| plain_lines(error) + "\n"),
+        );
         rpc.send(&json!({"id": request["id"], "result": result, "error": error})).await?;
         if name == "exit" && result.is_some() {
             return Ok(());

@@ -2,6 +2,7 @@
 
 use std::fs::File;
 use std::io::Write;
+use std::os::unix::fs::OpenOptionsExt;
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, bail};
@@ -16,7 +17,12 @@ pub(super) struct PidFile {
 impl PidFile {
     pub(super) fn claim(directory: &Path) -> Result<Self> {
         let path = directory.join("ovs-vswitchd.pid");
-        let file = File::options().write(true).create(true).truncate(false).open(&path);
+        let file = File::options()
+            .write(true)
+            .create(true)
+            .truncate(false)
+            .custom_flags(libc::O_NOFOLLOW)
+            .open(&path);
         let mut file = file.with_context(|| {
             format!("cannot write {} (is ovsdb-server running?)", path.display())
         })?;

@@ -3,10 +3,10 @@
 use std::path::{Path, PathBuf};
 use std::process::ExitCode;
 
-use anyhow::{Context, Result, bail};
+use anyhow::{Context, Result, bail, ensure};
 use ofagent::console::{Answer, PortReport, Request, StatusReport};
-use ofagent::text::Flow;
-use switch::PortNo;
+use ofagent::text::{Flow, show_port};
+use switch::{PortNo, Switch};
 
 use crate::remote::{self, Remote};
 use crate::{lines, report};
@@ -79,11 +79,7 @@ enum Command {
 }
 
 fn number(port: &PortReport) -> String {
-    if PortNo::widen(port.port) == PortNo::LOCAL {
-        "LOCAL".to_owned()
-    } else {
-        port.port.to_string()
-    }
+    show_port(PortNo::widen(port.port))
 }
 
 fn show(status: &StatusReport) -> Vec<String> {
@@ -107,7 +103,7 @@ fn show(status: &StatusReport) -> Vec<String> {
             if port.link_up { "LIVE" } else { "LINK_DOWN" }
         ));
     }
-    lines
+    lines.iter().map(|line| report::plain(line)).collect()
 }
 
 fn counters(port: &PortReport) -> String {
@@ -121,10 +117,21 @@ fn counters(port: &PortReport) -> String {
         tx_dropped,
         ..
     } = port;
+    let causes: Vec<_> = port
+        .drops
+        .iter()
+        .filter(|drops| *drops.1 > 0)
+        .map(|(cause, frames)| format!("{cause}={frames}"))
+        .collect();
+    let causes = if causes.is_empty() {
+        String::new()
+    } else {
+        format!("\n           drops {}", causes.join(", "))
+    };
     let received =
         format!("rx pkts={rx_packets}, bytes={rx_bytes}, drop={rx_dropped}, errs={rx_errors}");
     format!(
-        "  port {:>2}: {received}\n           tx pkts={tx_packets}, bytes={tx_bytes}, drop={tx_dropped}",
+        "  port {:>2}: {received}\n           tx pkts={tx_packets}, bytes={tx_bytes}, drop={tx_dropped}{causes}",
         number(port)
     )
 }
@@ -137,6 +144,11 @@ async fn add_flows(remote: &mut Remote, file: &Path) -> Result<()> {
     let read = lines::each(file, |number, line| {
         if let Some(text) = lines::flow_text(line) {
             Flow::parse(text, names)?.addition(names)?;
+            ensure!(
+                flows.len() < Switch::MAX_RULES,
+                "a switch holds at most {} rules",
+                Switch::MAX_RULES
+            );
             flows.push((number, text.to_owned()));
         }
         Ok(())
@@ -182,7 +194,7 @@ impl Arguments {
                     ports.retain(|port| {
                         port.name == wanted || number(port).eq_ignore_ascii_case(&wanted)
                     });
-                    anyhow::ensure!(!ports.is_empty(), "there is no port {wanted}");
+                    ensure!(!ports.is_empty(), "there is no port {wanted}");
                 }
                 (serde_json::to_value(&ports)?, ports.iter().map(counters).collect())
             }

@@ -7,7 +7,8 @@ use anyhow::Result;
 
 use super::{Ending, Forwarding};
 use crate::appctl::Control;
-use crate::ovsdb::{self, Follower};
+use crate::ovsdb::Follower;
+use crate::run_directory;
 
 /// Stand in for the system's ovs-vswitchd
 ///
@@ -33,7 +34,7 @@ fn database(text: &str) -> Result<PathBuf, &'static str> {
 
 impl Arguments {
     pub(crate) async fn execute(self) -> Result<ExitCode> {
-        let (directory, mut ending) = (ovsdb::run_directory(), Ending::listen()?);
+        let (directory, mut ending) = (run_directory::current(), Ending::listen()?);
         super::allow_many_files();
         let mut datapath = self.forwarding.start().await?;
         let control = Control::open(&directory)?;

@@ -92,7 +92,7 @@ impl Shared {
         let text =
             format!("version = {VERSION}\nexperiment = {name:?}\n{}", toml::to_string(&scenario)?);
         if self.print_scenario {
-            return report::print(text.trim_end());
+            return report::verbatim(text.trim_end());
         }
         if self.live {
             ensure!(E::HAS_LIVE_RUN, "{name} runs in simulated time alone: leave out --live");

@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use std::process::ExitCode;
 use std::time::Duration;
 
-use anyhow::{Context, Result, bail, ensure};
+use anyhow::{Result, bail, ensure};
 use clap::ValueEnum;
 use ofagent::transport::{EndpointSettings, Target, Tls};
 use ofagent::{ConnectionSettings, Version, Versions};
@@ -13,7 +13,7 @@ use switch::{Assignment, Dpid, PortNo};
 
 use super::{Ending, Forwarding};
 use crate::datapath::{BridgeConfig, Datapath, PortConfig, PortKind, tool_endpoints};
-use crate::ovsdb;
+use crate::run_directory;
 use crate::settings::dpid;
 
 /// Run one switch, with no Open vSwitch package needed
@@ -148,10 +148,7 @@ impl Arguments {
             ..BridgeConfig::default()
         };
         if let Some(name) = &self.name {
-            let directory = ovsdb::run_directory();
-            std::fs::create_dir_all(&directory)
-                .with_context(|| format!("cannot make {}", directory.display()))?;
-            bridge.endpoints.extend(tool_endpoints(&directory, name));
+            bridge.endpoints.extend(tool_endpoints(&run_directory::create()?, name));
         }
         let settings = &mut bridge.settings;
         (settings.dpid, settings.buffers) = (self.dpid, self.forwarding.buffers);

@@ -6,12 +6,9 @@ use std::path::Path;
 use anyhow::{Context, Result, ensure};
 use flowtable::{Field, Match, Priority, backend_names, classbench};
 use ofagent::text::Flow;
-use switch::{PortNo, TableId};
+use switch::{PortNo, Switch, TableId};
 
 use crate::lines;
-
-/// As many as a switch holds.
-const MAX_RULES: usize = 4_000_000;
 
 /// One table's rules in the order of the file.
 #[derive(Default)]
@@ -63,7 +60,11 @@ impl Reading {
             self.set.repeats += 1;
             return Ok(());
         }
-        ensure!(self.seen.len() <= MAX_RULES, "a switch holds at most {MAX_RULES} rules");
+        ensure!(
+            self.seen.len() <= Switch::MAX_RULES,
+            "a switch holds at most {} rules",
+            Switch::MAX_RULES
+        );
         let rules = self.set.tables.entry(table).or_default();
         rules.matches.push(matcher);
         rules.priorities.push(priority);

@@ -138,6 +138,15 @@ impl Bridge {
         ours
     }
 
+    /// Whether a port or an endpoint could not be opened.
+    pub(super) fn has_failures(&self) -> bool {
+        self.ports.has_failures() || !self.failed_endpoints.is_empty()
+    }
+
+    pub(super) fn try_again(&mut self) {
+        self.unsettled |= self.has_failures();
+    }
+
     pub(super) fn ports_mut(&mut self) -> impl Iterator<Item = &mut Port> {
         self.ports.open.values_mut()
     }

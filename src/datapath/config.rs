@@ -72,3 +72,16 @@ pub(crate) fn tool_endpoints(directory: &Path, bridge: &str) -> Vec<EndpointSett
     };
     ["snoop", "mgmt"].into_iter().filter_map(endpoint).collect()
 }
+
+/// A part of a configuration that is not in force.
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) struct Problem {
+    pub(crate) bridge: String,
+    pub(crate) cause: String,
+}
+
+impl Problem {
+    pub(crate) fn log(&self) {
+        tracing::warn!("{}: {}", self.bridge, self.cause);
+    }
+}

@@ -12,10 +12,11 @@ mod ports;
 use std::cell::RefCell;
 use std::collections::BTreeMap;
 use std::rc::Rc;
+use std::time::Duration;
 
 use anyhow::{Context, Result};
 pub(crate) use bridge::Bridge;
-pub(crate) use config::{BridgeConfig, PortConfig, PortKind, tool_endpoints};
+pub(crate) use config::{BridgeConfig, PortConfig, PortKind, Problem, tool_endpoints};
 use ofagent::transport::Service;
 pub(crate) use ports::PortStatus;
 use switch::port::{Driver, LinkWatch, Workers};
@@ -23,19 +24,10 @@ use tokio::io::Interest;
 use tokio::io::unix::AsyncFd;
 use tokio::sync::Notify;
 use tokio::task::JoinSet;
+use tokio::time::{Instant, sleep_until};
 
-/// A part of a configuration that is not in force.
-#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub(crate) struct Problem {
-    pub(crate) bridge: String,
-    pub(crate) cause: String,
-}
-
-impl Problem {
-    pub(crate) fn log(&self) {
-        tracing::warn!("{}: {}", self.bridge, self.cause);
-    }
-}
+/// How often what could not be opened is tried again: descriptors or an address may be free by then.
+const RETRY: Duration = Duration::from_secs(2);
 
 /// The switches by name, for those who answer questions about them.
 #[derive(Clone, Default)]
@@ -59,6 +51,7 @@ pub(crate) struct Datapath {
     links: AsyncFd<LinkWatch>,
     /// Rung when a connection's status changes.
     bell: Rc<Notify>,
+    retry: Option<Instant>,
 }
 
 impl Datapath {
@@ -73,6 +66,7 @@ impl Datapath {
             driver,
             links: links.context("cannot watch the interfaces")?,
             bell: Rc::default(),
+            retry: None,
         })
     }
 
@@ -144,6 +138,11 @@ impl Datapath {
         let problems =
             bridges.flat_map(|bridge| bridge.finish(&mut self.workers, &self.bell)).collect();
         port::join_patches(self.bridges.values_mut().flat_map(Bridge::ports_mut));
+        self.retry = self
+            .bridges
+            .values()
+            .any(Bridge::has_failures)
+            .then(|| self.retry.unwrap_or_else(|| Instant::now() + RETRY));
         problems
     }
 
@@ -152,6 +151,10 @@ impl Datapath {
         loop {
             let mut ready = tokio::select! {
                 () = self.bell.notified() => return,
+                () = sleep_until(self.retry.unwrap_or_else(Instant::now)), if self.retry.is_some() => {
+                    self.retry = None;
+                    return self.bridges.values_mut().for_each(Bridge::try_again);
+                }
                 Ok(ready) = self.links.ready(Interest::READABLE | Interest::ERROR) => ready,
             };
             let mut ours = false;

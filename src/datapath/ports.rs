@@ -96,7 +96,9 @@ impl Ports {
     pub(super) fn notice(&mut self, event: &LinkEvent, service: &Service) -> bool {
         let (LinkEvent::Changed(link) | LinkEvent::Gone(link)) = event else {
             for port in self.open.values_mut() {
-                port.follow(port.link().and_then(|link| Link::by_index(link.index).ok()), service);
+                if let Some(Ok(present)) = port.link().map(Link::refreshed) {
+                    port.follow(present, service);
+                }
             }
             return true;
         };
@@ -104,11 +106,18 @@ impl Ports {
         let Some(port) = self.open.values_mut().find(concerned) else {
             return self.failed.contains_key(&link.name);
         };
-        // The event may be older than what is known, so the interface is asked again.
-        let present = Link::by_index(link.index).ok();
+        // The event may be older than what is known, so the interface is asked again. That takes
+        // a descriptor, and without one the event will have to do.
+        let present = link
+            .refreshed()
+            .unwrap_or_else(|_| matches!(event, LinkEvent::Changed(_)).then(|| link.clone()));
         let news = present.as_ref() != port.link();
         port.follow(present, service);
         news
+    }
+
+    pub(super) fn has_failures(&self) -> bool {
+        !self.failed.is_empty()
     }
 
     pub(super) fn status(&self, name: &str, service: &Service) -> Option<PortStatus> {

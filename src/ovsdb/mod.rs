@@ -10,16 +10,8 @@ mod server;
 mod status;
 mod translate;
 
-use std::path::PathBuf;
-
 pub(crate) use follower::Follower;
 pub(crate) use server::Server;
 pub(crate) use translate::Defaults;
 
 const DATABASE: &str = "Open_vSwitch";
-
-/// Where Open vSwitch's tools look for sockets.
-pub(crate) fn run_directory() -> PathBuf {
-    let chosen = std::env::var_os("OVS_RUNDIR").filter(|directory| !directory.is_empty());
-    chosen.map_or("/var/run/openvswitch".into(), PathBuf::from)
-}

@@ -1,26 +1,25 @@
-//! A private `ovsdb-server` in a directory of its own.
-//!
-//! The server runs a shell that waits on a pipe from this process, and then removes the
-//! directory; the server ends with that shell. So nothing is left even if we are killed.
+//! A private `ovsdb-server`, which is started again if it stops.
 
+use std::convert::Infallible;
 use std::io::ErrorKind;
-use std::os::unix::fs::PermissionsExt;
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 use std::process::Stdio;
 use std::time::Duration;
 
-use anyhow::{Context, Result, anyhow, bail, ensure};
-use tempfile::TempDir;
+use anyhow::{Result, anyhow, bail, ensure};
 use tokio::process::{Child, Command};
 use tokio::time::{sleep, timeout};
 
-/// A socket's path may have 107 bytes, and we add up to 40 to the temporary directory's.
-const LONGEST_PARENT: usize = 64;
-const PATIENCE: Duration = Duration::from_secs(20);
+use crate::run_directory::{Private, Ward};
 
-pub(crate) struct Server {
+const PATIENCE: Duration = Duration::from_secs(20);
+const RETRY: Duration = Duration::from_secs(1);
+const FILE: &str = "conf.db";
+
+pub(crate) struct Server<'d> {
     process: Child,
-    directory: TempDir,
+    directory: &'d Private,
+    ward: Option<Ward<'d>>,
 }
 
 /// A program of Open vSwitch. A user's path often lacks the folders for administrators.
@@ -46,32 +45,25 @@ fn last_line(output: &[u8]) -> String {
     String::from_utf8_lossy(output).lines().last().unwrap_or("it gave no reason").to_owned()
 }
 
-impl Server {
-    pub(crate) async fn start() -> Result<Self> {
-        let parent = std::path::absolute(std::env::temp_dir()).ok();
-        let parent = parent
-            .filter(|parent| parent.as_os_str().len() <= LONGEST_PARENT)
-            .unwrap_or("/tmp".into());
-        let directory = tempfile::Builder::new()
-            .prefix("flowswitch-")
-            .permissions(PermissionsExt::from_mode(0o700))
-            .tempdir_in(&parent)
-            .with_context(|| {
-                format!("cannot make a directory in {} (set TMPDIR)", parent.display())
-            })?;
-        let (database, log) =
-            (directory.path().join("conf.db"), directory.path().join("ovsdb-server.err"));
-
+impl<'d> Server<'d> {
+    /// Starts it on an empty database.
+    pub(crate) async fn start(directory: &'d Private) -> Result<Self> {
         // Given no schema, it takes the installed one.
-        let created = program("ovsdb-tool").arg("create").arg(&database).output().await;
+        let created =
+            program("ovsdb-tool").arg("create").arg(directory.path().join(FILE)).output().await;
         let created = created.map_err(|error| explain("ovsdb-tool", &error))?;
         ensure!(
             created.status.success(),
             "cannot create a database (apt install openvswitch-switch): {}",
             last_line(&created.stderr)
         );
+        Self::launch(directory).await
+    }
+
+    async fn launch(directory: &'d Private) -> Result<Self> {
+        let log = directory.path().join("ovsdb-server.err");
         let process = program("ovsdb-server")
-            .arg(database)
+            .arg(directory.path().join(FILE))
             .args([
                 "--remote=punix:db.sock",
                 "--remote=db:Open_vSwitch,Open_vSwitch,manager_options",
@@ -86,13 +78,13 @@ impl Server {
                 "-vsyslog:off",
                 "-vconsole:err",
             ])
-            .arg(r#"--run=read -r _; rm -rf -- "$OVS_RUNDIR""#)
             .env("OVS_RUNDIR", directory.path())
-            .stdin(Stdio::piped())
+            .stdin(Stdio::null())
             .stderr(std::fs::File::create(&log)?)
-            .spawn();
-        let mut server =
-            Self { process: process.map_err(|error| explain("ovsdb-server", &error))?, directory };
+            .kill_on_drop(true)
+            .spawn()
+            .map_err(|error| explain("ovsdb-server", &error))?;
+        let mut server = Self { ward: Some(directory.guard(&process)), process, directory };
         let ready = async {
             while tokio::net::UnixStream::connect(server.socket()).await.is_err() {
                 if server.process.try_wait()?.is_some() {
@@ -108,18 +100,25 @@ impl Server {
         Ok(server)
     }
 
-    pub(crate) fn directory(&self) -> &Path {
-        self.directory.path()
-    }
-
     pub(crate) fn socket(&self) -> PathBuf {
-        self.directory().join("db.sock")
+        self.directory.path().join("db.sock")
     }
 
-    pub(crate) async fn stop(mut self) {
-        // Waiting closes the pipe.
-        if timeout(PATIENCE, self.process.wait()).await.is_err() {
-            let _ = self.process.kill().await;
+    pub(crate) async fn keep_running(&mut self) -> Infallible {
+        loop {
+            let _ = self.process.wait().await;
+            self.ward = None;
+            tracing::warn!("ovsdb-server has stopped, and is being started again");
+            match Self::launch(self.directory).await {
+                Ok(server) => *self = server,
+                Err(error) => tracing::warn!("{error:#}"),
+            }
+            sleep(RETRY).await;
         }
+    }
+
+    /// Nothing is lost by killing it, as its database goes with the directory.
+    pub(crate) async fn stop(mut self) {
+        let _ = self.process.kill().await;
     }
 }

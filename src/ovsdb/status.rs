@@ -66,7 +66,7 @@ fn interface(status: &PortStatus) -> Value {
         "link_state": optional(port.map(|port| state(port.is_live()))),
         "link_speed": optional(speed),
         "duplex": optional(speed.map(|_| "full")),
-        "mac_in_use": optional(port.map(|port| port.address.map(|byte| format!("{byte:02x}")).join(":"))),
+        "mac_in_use": optional(port.map(|port| port.address_text())),
         "ifindex": optional(link.map(|link| link.index)),
         "mtu": optional(link.map(|link| link.mtu)),
     })

@@ -13,7 +13,7 @@ use tokio::time::timeout;
 use view::Snapshot;
 
 use crate::remote::Remote;
-use crate::{ovsdb, report};
+use crate::{report, run_directory};
 
 /// A switch that is stuck must not freeze the view.
 const PATIENCE: Duration = Duration::from_secs(2);
@@ -44,7 +44,7 @@ fn interval(text: &str) -> Result<Duration, &'static str> {
 }
 
 fn all_bridges() -> Vec<String> {
-    let files = ovsdb::run_directory().read_dir().into_iter().flatten().flatten();
+    let files = run_directory::current().read_dir().into_iter().flatten().flatten();
     let mut names: Vec<_> = files
         .filter_map(|file| Some(file.file_name().to_str()?.strip_suffix(".mgmt")?.to_owned()))
         .collect();

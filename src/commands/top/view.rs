@@ -4,7 +4,7 @@ use std::time::Instant;
 
 use ofagent::console::{PortReport, StatusReport, TableReport};
 
-use crate::{ovsdb, report};
+use crate::{report, run_directory};
 
 /// Each switch by name, with when it answered.
 pub(super) type Snapshot = Vec<(String, anyhow::Result<(StatusReport, Instant)>)>;
@@ -12,7 +12,7 @@ pub(super) type Snapshot = Vec<(String, anyhow::Result<(StatusReport, Instant)>)
 const BAR: usize = 12;
 
 pub(super) fn nothing() -> String {
-    format!("there is no switch in {} (check OVS_RUNDIR)", ovsdb::run_directory().display())
+    format!("there is no switch in {} (check OVS_RUNDIR)", run_directory::current().display())
 }
 
 /// In three figures, such as `12.3M`.
@@ -41,7 +41,7 @@ pub(super) fn render(earlier: &Snapshot, later: &Snapshot) -> String {
     let (mut problems, mut controllers, mut tables, mut ports) = (vec![], vec![], vec![], vec![]);
     for (name, reading) in later {
         let Ok((status, time)) =
-            reading.as_ref().map_err(|error| problems.push(format!("{error:#}")))
+            reading.as_ref().map_err(|error| problems.push(report::plain(&format!("{error:#}"))))
         else {
             continue;
         };
