@@ -11,6 +11,7 @@ from mininet.net import Mininet
 
 pytest.register_assert_rewrite("rig")
 
+from rig.load import Bystander  # noqa: E402
 from rig.process import TARGET, Processes  # noqa: E402
 from rig.switch import Database, Switch  # noqa: E402
 from rig.wire import Wire  # noqa: E402
@@ -21,7 +22,8 @@ LONGEST_TEST = 400
 def pytest_configure():
     if not os.environ.get("FLOWSWITCH_ISOLATED"):
         pytest.exit("these tests need namespaces of their own: run them with scripts/isolate", 2)
-    os.environ["PATH"] = f"{TARGET / 'debug'}:{os.environ['PATH']}"
+    build = TARGET / os.environ.get("FLOWSWITCH_PROFILE", "debug")
+    os.environ["PATH"] = f"{build}:{os.environ['PATH']}"
     os.environ.pop("OVS_RUNDIR", None)
     # Keeps the kernel's own chatter off the wires.
     Path("/proc/sys/net/ipv6/conf/default/disable_ipv6").write_text("1")
@@ -66,8 +68,21 @@ def switch(start_switch):
 
 
 @pytest.fixture
+def bystander(cleanup):
+    return cleanup(Bystander())
+
+
+@pytest.fixture
+def busy_switch(start_switch, bystander):
+    """A switch whose ports 4 and 5 must lose nothing, from the test's start to its end."""
+    switch = start_switch("--port", *bystander.ports)
+    with bystander.crossing(switch):
+        yield switch
+
+
+@pytest.fixture
 def start_database(cleanup, processes):
-    return lambda *options: cleanup(Database(processes, *options))
+    return lambda *options, **more: cleanup(Database(processes, *options, **more))
 
 
 @pytest.fixture

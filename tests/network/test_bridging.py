@@ -125,7 +125,7 @@ def test_loops_of_patches_and_resubmits_are_bounded(database, wires):
         time.sleep(0.5)
         settled = packets("s1")
         time.sleep(0.2)
-        assert 60 < settled == packets("s1") < 3 * 16_384
+        assert 60 < settled == packets("s1") < 3 * 4096
         ofctl("del-flows", "s1")
 
 

@@ -2,12 +2,10 @@
 
 import os
 import pty
-import signal
 import subprocess
-from pathlib import Path
 
 import pytest
-from rig.process import attempt, refusal, sh, until
+from rig.process import attempt, refusal, sh
 from rig.switch import add_flows, ofctl
 from rig.wire import datagram
 
@@ -27,20 +25,6 @@ def test_a_second_terminal_reaches_the_switches(processes):
     advice = run.stderr.readline().split(": ")[-1].strip()
     run.stderr.readline()
     assert "LOCAL(br7)" in sh(f"{advice}; ovs-ofctl show br7")
-
-
-@pytest.mark.parametrize("ending", [None, signal.SIGTERM, signal.SIGHUP, signal.SIGKILL])
-def test_run_leaves_nothing_behind(processes, ending):
-    script = 'ovs-vsctl add-br br7; echo "$OVS_RUNDIR"; exec cat'
-    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
-    run = processes.start("flowswitch", "run", "--", "sh", "-c", script, **pipes)
-    folder = Path(run.stdout.readline().strip())
-    server = Path("/proc", (folder / "ovsdb-server.pid").read_text().strip(), "exe")
-    left = [folder, server, Path("/sys/class/net/br7")]
-    assert all(path.exists() for path in left)
-    run.send_signal(ending) if ending else run.stdin.close()
-    assert run.wait(10) == {None: 0, signal.SIGKILL: -9}.get(ending, 128 + (ending or 0))
-    until(lambda: not any(path.exists() for path in left), 5 if ending == signal.SIGKILL else 0)
 
 
 def test_the_terminal_and_ctrl_c_belong_to_mininet(processes):

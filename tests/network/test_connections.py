@@ -8,8 +8,8 @@ import time
 
 import pytest
 from rig.peer import V10, V12, V13, V14, Peer, kind, raw
-from rig.process import resident_megabytes, sh, until
-from rig.switch import add_flows, ofctl, packets
+from rig.process import sh, until
+from rig.switch import add_flows, ofctl
 from rig.wire import datagram
 
 
@@ -139,25 +139,6 @@ def test_tls_by_the_database(database, processes, keys):
 def test_the_management_socket_speaks_every_version(database):
     sh("ovs-vsctl add-br s1 -- set Bridge s1 protocols=OpenFlow13")
     assert "actions=NORMAL" in sh("ovs-ofctl dump-flows s1")
-
-
-def test_a_controller_that_stops_reading_delays_nobody_and_is_dropped(switch, wires):
-    deaf, other = switch.connect(), switch.connect()
-    other.tell(other.SetAsync([0, 0], [0, 0], [0, 0]))
-    add_flows(switch, "in_port=1,actions=controller", "in_port=2,actions=output:3")
-    before, big = resident_megabytes(switch.process.pid), datagram(1500)
-    while packets(switch, "in_port=1") < 100_000:
-        for _ in range(20_000):
-            wires[1].send(big)
-    assert resident_megabytes(switch.process.pid) - before < 30, "150 MB were meant for it"
-    wires[2].send(datagram())
-    assert wires[3].receive() == datagram()
-    deadline = time.monotonic() + 20
-    with pytest.raises(OSError):
-        while time.monotonic() < deadline:
-            other.ask()
-            deaf.send(raw(V13, 3))
-            time.sleep(0.1)
 
 
 def test_a_slow_controller_loses_no_report(switch):

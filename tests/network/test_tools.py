@@ -148,3 +148,12 @@ def test_snoop_shows_both_sides_of_the_controllers_conversation(database, proces
             wires[1].send(datagram())
     order = ["OFPT_FEATURES_REQUEST", "OFPT_FEATURES_REPLY", "OFPT_PACKET_IN"]
     assert [kind for kind in kinds if kind in order][:3] == order
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "cp1252"])
+def test_a_rule_file_may_name_a_port_with_an_accent(start_switch, folder, encoding):
+    switch = start_switch("--port", "tap:café")
+    text = "# Règles\r\n\r\n\tin_port=café,\tactions=output:p1\r\n"
+    (folder / "rules").write_bytes(text.encode(encoding))
+    sh(f"flowswitch ctl add-flows {switch} {folder}/rules")
+    assert flows(switch) == ["in_port=4 actions=output:1"]

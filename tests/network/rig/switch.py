@@ -1,5 +1,6 @@
 """Switches under test: one from the command line, or any number behind a database."""
 
+import collections
 import json
 import os
 import re
@@ -42,6 +43,21 @@ def tables(bridge, arguments=""):
     return {table["table"]: table for table in report}
 
 
+def status(bridge):
+    return json.loads(sh(f"flowswitch ctl show {bridge} --json"))
+
+
+def drops(bridge):
+    """Frames and packet-ins that were lost, by cause."""
+    report = status(bridge)
+    causes = [report["packet_in_drops"], *(port["drops"] for port in report["ports"])]
+    return dict(sum(map(collections.Counter, causes), collections.Counter()))
+
+
+def port_names(bridge):
+    return [port["name"] for port in status(bridge)["ports"]]
+
+
 class Remote(RemoteController):
     def __init__(self, name):
         super().__init__(name, ip="127.0.0.1", port=6653)
@@ -68,6 +84,11 @@ class Switch:
 
     def connect(self, version=V13, **options):
         self.peers.append(Peer.dial(self.control, version, **options))
+        return self.peers[-1]
+
+    def tool(self):
+        """A connection that is never probed, and hears of no events."""
+        self.peers.append(Peer.dial(self.management))
         return self.peers[-1]
 
     def close(self):

@@ -1,0 +1,44 @@
+"""Prints a switch's CPU time and memory at two sizes of each job. It runs only when named."""
+
+from pathlib import Path
+
+import pytest
+from rig import bulk
+from rig.process import resident_megabytes
+
+
+def chain(numbers):
+    return [bulk.group(n, actions=bulk.to_group(n - 1) if n > 1 else b"") for n in numbers]
+
+
+# Each has its usual size, and makes the messages that build something and that take it down.
+JOBS = {
+    "rules": (
+        100_000,
+        lambda ns: map(bulk.rule, ns),
+        lambda ns: [bulk.rule(n, command=4) for n in ns],
+    ),
+    "bundled rules": (
+        20_000,
+        lambda ns: [*(bulk.bundled(bulk.rule(n)) for n in ns), bulk.bundle_step(4)],
+        lambda ns: [bulk.rule(n, command=4) for n in ns],
+    ),
+    "chained groups": (10_000, chain, lambda ns: [bulk.group(n, 0, command=2) for n in ns[::-1]]),
+    "meters": (10_000, lambda ns: map(bulk.meter, ns), lambda ns: [bulk.meter(n, 2) for n in ns]),
+}
+
+
+def cpu_milliseconds(pid):
+    return int(Path(f"/proc/{pid}/schedstat").read_text().split()[0]) / 1e6
+
+
+@pytest.mark.parametrize("factor", [1, 10])
+@pytest.mark.parametrize("job", JOBS)
+def test_growth(switch, job, factor):
+    (usual, build, take_down), peer, pid = JOBS[job], switch.tool(), switch.process.pid
+    numbers = range(1, usual * factor + 1)
+    time, memory = cpu_milliseconds(pid), resident_megabytes(pid)
+    assert bulk.refusals(peer, build(numbers)) == []
+    memory = resident_megabytes(pid) - memory
+    assert bulk.refusals(peer, take_down(numbers)) == []
+    print(f"\n{len(numbers)} {job}: {cpu_milliseconds(pid) - time:.0f} ms, {memory} MB")

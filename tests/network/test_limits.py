@@ -1,0 +1,128 @@
+"""Going past each limit, with the switch's memory capped. It must refuse, and go on working."""
+
+import contextlib
+import resource
+import socket
+import struct
+
+import pytest
+from rig import bulk
+from rig.bulk import refusals
+from rig.process import refusal
+from rig.switch import tables
+from rig.wire import datagram
+
+TABLE_FULL, OUT_OF_GROUPS, OUT_OF_METERS, EXTENSION = (5, 1), (6, 3), (12, 10), 0xFFFF
+OUT_OF_BUNDLES, BUNDLE_TOO_LONG = (EXTENSION, 2305), (EXTENSION, 2312)
+MANY_ACTIONS = bulk.DECREMENT_TTL * 1024
+
+
+def cap(switch):
+    resource.prlimit(switch.process.pid, resource.RLIMIT_DATA, (1 << 30, 1 << 30))
+    return switch
+
+
+@pytest.fixture
+def capped(busy_switch):
+    return cap(busy_switch)
+
+
+def test_rules(capped):
+    peer = capped.tool()
+    assert refusals(peer, map(bulk.rule, range(1_000_010))) == [TABLE_FULL] * 10
+    assert refusals(peer, [bulk.rule(5), bulk.rule(6, command=4), bulk.rule(1 << 30)]) == []
+
+
+def test_groups_and_meters(capped):
+    peer, numbers = capped.tool(), range(1, 100_002)
+    # Each group forwards to the one before, which is the worst case for finding loops.
+    chain = [bulk.group(1), *(bulk.group(n, actions=bulk.to_group(n - 1)) for n in numbers[1:])]
+    assert refusals(peer, chain) == [OUT_OF_GROUPS]
+    assert refusals(peer, map(bulk.meter, numbers)) == [OUT_OF_METERS]
+    assert refusals(peer, [bulk.group(1, actions=bulk.to_group(100_000), command=1)]) == [(6, 7)]
+    assert refusals(peer, [bulk.group(n, 0, command=2) for n in reversed(numbers)]) == []
+    assert refusals(peer, [bulk.meter(n, command=2) for n in numbers]) == []
+    assert refusals(peer, [bulk.group(1), bulk.meter(1)]) == []
+
+
+def test_the_memory_of_actions_and_buckets(capped):
+    peer = capped.tool()
+    errors = refusals(peer, (bulk.group(number, 4000) for number in range(2000)))
+    assert set(errors) == {OUT_OF_GROUPS} and 100 < 2000 - len(errors) < 1000
+    # What is left is less than one such group.
+    errors = refusals(peer, (bulk.rule(number, MANY_ACTIONS) for number in range(100)))
+    assert set(errors) == {TABLE_FULL}
+    assert refusals(peer, [bulk.group(0xFFFFFFFC, 0, command=2)]) == []
+    assert refusals(peer, map(bulk.rule, range(20_000))) == []
+    modify_all = bytearray(bulk.rule(0, MANY_ACTIONS, command=1))
+    modify_all[48:64] = struct.pack("!HH4xHH4x", 1, 4, 5, 8)
+    assert refusals(peer, [bytes(modify_all)]) == [TABLE_FULL]
+    assert refusals(peer, [bulk.rule(1, MANY_ACTIONS + bulk.DECREMENT_TTL)]) == [(2, 7)]
+
+
+def test_bundles_share_one_allowance(capped):
+    first, second = capped.tool(), capped.tool()
+    assert refusals(first, [bulk.bundle_step(0, n) for n in range(65)]) == [OUT_OF_BUNDLES]
+    contents = [bulk.bundled(bulk.rule(1, MANY_ACTIONS))] * 4000
+    assert refusals(first, contents) == []
+    assert refusals(second, contents) == [BUNDLE_TOO_LONG]
+    assert refusals(first, [bulk.bundle_step(4)]) == []
+    assert tables(capped)[1]["rules"] == 1
+
+
+def test_connections(capped):
+    with contextlib.ExitStack() as stack:
+        streams = [stack.enter_context(socket.socket(socket.AF_UNIX)) for _ in range(260)]
+        greeted = []
+        for stream in streams:
+            stream.connect(str(capped.control))
+            greeted.append(bool(stream.recv(8)))
+        assert greeted == [True] * 256 + [False] * 4
+        assert len(capped.tool().rules()) == 1
+
+
+def test_unread_answers_share_one_allowance(capped):
+    assert refusals(capped.tool(), (bulk.rule(n, MANY_ACTIONS) for n in range(1900))) == []
+    # Each is owed 15 MB.
+    for peer in [capped.tool() for _ in range(80)]:
+        peer.send(peer.about_all_flows())
+        peer.stream.settimeout(60)
+        peer.stream.recv(1)
+    assert tables(capped)[1]["rules"] == 1900
+
+
+def test_packet_buffers(start_switch, wires):
+    switch = cap(start_switch("--buffers", "4000000000"))
+    peer, data, kept = switch.connect(), datagram(9000), 0
+    peer.tell(peer.flow(peer.output(peer.OFPP_CONTROLLER, 0)))
+    while kept < 100_000:
+        for _ in range(50):
+            wires[1].send(data)
+        if any(bulk.next_message(peer)[8:12] == b"\xff" * 4 for _ in range(50)):
+            break
+        kept += 50
+    assert 7000 < kept < 100_000
+
+
+@pytest.mark.parametrize(
+    ("command", "complaint"),
+    [
+        ("flowswitch compare /dev/zero", "this is not text"),
+        ("yes | tr -d '\\n' | flowswitch compare -", "line 1: it is too long"),
+        ("yes '#' | flowswitch lab pbce --scenario -", "larger than 16 MB"),
+        ("yes | head -c 99m | gzip -1 | flowswitch lab pbce --scenario -", "larger than 16 MB"),
+        (
+            "(echo a=; yes [ | head -99999) | tr -d '\\n' | flowswitch lab pbce --scenario -",
+            "line 1",
+        ),
+        ("yes 'graph [' | head -99999 | flowswitch lab placement --topology /dev/stdin", "line"),
+        (
+            "yes '<graph>' | head -99999 | flowswitch lab placement --topology /dev/stdin",
+            "cannot read",
+        ),
+        ("flowswitch lab placement --topology mesh,9999999", "from 1 to 5000"),
+        ("flowswitch switch --dpid 1 --{private-key,certificate,ca-cert}=/dev/zero", "larger than"),
+    ],
+)
+def test_files(command, complaint):
+    assert complaint in refusal("bash", f"ulimit -d 300000; {command}")
