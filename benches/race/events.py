@@ -156,8 +156,9 @@ def tree(depth: int, contender: Contender, _: str) -> Figures:
         yield f"{size}: its own CPU in that, s", daemon.cpu_seconds()
         ping = traffic.ping_microseconds(network.hosts[0], network.hosts[-1], 20)
         yield f"{size}: ping across {2 * depth - 1}, µs", ping
-        # Both write counters to their database every five seconds.
-        time.sleep(6)
+        # ARP checks its entries five seconds after a ping, and both switches write the counters
+        # of that to their database within another five.
+        time.sleep(11)
         before = daemon.cpu_seconds()
         time.sleep(IDLE_SECONDS)
         yield f"{size}: idle, % of a core", 100 * (daemon.cpu_seconds() - before) / IDLE_SECONDS

@@ -30,7 +30,11 @@ use crate::ovsdb::Defaults;
 
 /// Runs the control side, which takes one thread for all switches.
 pub(crate) fn block_on(command: impl Future<Output = Result<ExitCode>>) -> Result<ExitCode> {
-    let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build();
+    // Hundreds of threads may open ports side by side, and are of no use afterwards.
+    let runtime = tokio::runtime::Builder::new_current_thread()
+        .thread_keep_alive(Duration::from_secs(1))
+        .enable_all()
+        .build();
     let runtime = runtime.context("cannot start")?;
     let result = tokio::task::LocalSet::new().block_on(&runtime, command);
     // A controller's name may still be being looked up, and nobody needs the answer.

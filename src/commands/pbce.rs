@@ -19,10 +19,11 @@ use crate::settings::{self, Mistake, SettingsFile, require};
 #[derive(clap::Args)]
 #[command(mut_arg("threshold", |flag| flag.required(true)), after_help = "\
 Example:
-  flowswitch pbce --listen ptcp:6654 --controller tcp:127.0.0.1:6653 --threshold 150")]
+  flowswitch pbce --listen ptcp:6652 --controller tcp:127.0.0.1:6653 --threshold 150")]
 pub(crate) struct Arguments {
     /// Where switches connect: ptcp:PORT[:IP] or punix:PATH
-    #[arg(long, value_name = "TARGET", default_value = "ptcp:6654:127.0.0.1")]
+    // Mininet gives the ports from 6654 up to its switches.
+    #[arg(long, value_name = "TARGET", default_value = "ptcp:6652:127.0.0.1")]
     listen: Target,
 
     /// The OpenFlow 1.3 controller: tcp:HOST[:PORT] or unix:PATH

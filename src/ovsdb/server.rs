@@ -109,9 +109,12 @@ impl<'d> Server<'d> {
             let _ = self.process.wait().await;
             self.ward = None;
             tracing::warn!("ovsdb-server has stopped, and is being started again");
-            match Self::launch(self.directory).await {
-                Ok(server) => *self = server,
-                Err(error) => tracing::warn!("{error:#}"),
+            let mut has_complained = false;
+            while let Err(error) = Self::launch(self.directory).await.map(|server| *self = server) {
+                if !std::mem::replace(&mut has_complained, true) {
+                    tracing::warn!("{error:#}");
+                }
+                sleep(RETRY).await;
             }
             sleep(RETRY).await;
         }

@@ -1,5 +1,6 @@
 """Prints a switch's CPU time and memory at two sizes of each job. It runs only when named."""
 
+import resource
 from pathlib import Path
 
 import pytest
@@ -42,3 +43,12 @@ def test_growth(switch, job, factor):
     memory = resident_megabytes(pid) - memory
     assert bulk.refusals(peer, take_down(numbers)) == []
     print(f"\n{len(numbers)} {job}: {cpu_milliseconds(pid) - time:.0f} ms, {memory} MB")
+
+
+def test_a_whole_switch_is_filled(switch):
+    peer, pid = switch.tool(), switch.process.pid
+    resource.prlimit(pid, resource.RLIMIT_DATA, (2 << 30, 2 << 30))
+    for table in range(4):
+        assert bulk.refusals(peer, (bulk.rule(n, table=table) for n in range(1_000_000))) == []
+    assert bulk.refusals(peer, [bulk.rule(1, table=4)]) == [(5, 1)]
+    print(f"\n4000000 rules: {resident_megabytes(pid)} MB")

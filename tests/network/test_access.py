@@ -46,7 +46,7 @@ def test_a_link_in_place_of_the_pid_file_is_not_followed(folder):
     ("command", "addresses"),
     [
         ("controller pard --api 8080", ["127.0.0.1:6653", "127.0.0.1:8080"]),
-        ("pbce --controller tcp:127.0.0.1 --threshold 9", ["127.0.0.1:6654"]),
+        ("pbce --controller tcp:127.0.0.1 --threshold 9", ["127.0.0.1:6652"]),
         ("switch --dpid 1 --metrics 9100 --listen ptcp:7000", ["0.0.0.0:7000", "127.0.0.1:9100"]),
     ],
 )
