@@ -52,6 +52,8 @@ def flood(
 
 def stop(flooding: "subprocess.Popen[bytes]") -> None:
     children = Path(f"/proc/{flooding.pid}/task/{flooding.pid}/children").read_text().split()
+    if not children:
+        raise RuntimeError("trafgen stopped before its time")
     subprocess.run(["kill", "-INT", *children], check=True)
     flooding.send_signal(signal.SIGINT)
     flooding.wait(10)
