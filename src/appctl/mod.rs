@@ -3,14 +3,14 @@
 mod commands;
 mod pid_file;
 
-use std::os::unix::fs::PermissionsExt;
-use std::path::{Path, PathBuf};
+use std::future::poll_fn;
+use std::path::Path;
 use std::time::Duration;
 
-use anyhow::{Context, Result};
+use anyhow::Result;
+use ofagent::transport::{Listener, Stream};
 use pid_file::PidFile;
 use serde_json::{Value, json};
-use tokio::net::{UnixListener, UnixSocket, UnixStream};
 use tokio::task::JoinSet;
 use tokio::time::{sleep, timeout};
 
@@ -23,8 +23,7 @@ const LONGEST_REQUEST: usize = 1 << 20;
 const PATIENCE: Duration = Duration::from_secs(60);
 
 pub(crate) struct Control {
-    listener: UnixListener,
-    path: PathBuf,
+    listener: Listener,
     _pid_file: PidFile,
 }
 
@@ -33,25 +32,18 @@ impl Control {
     pub(crate) fn open(run_directory: &Path) -> Result<Self> {
         let pid_file = PidFile::claim(run_directory)?;
         let path = run_directory.join(format!("ovs-vswitchd.{}.ctl", std::process::id()));
-        let _ = std::fs::remove_file(&path);
-        let listen = || {
-            let socket = UnixSocket::new_stream()?;
-            socket.bind(&path)?;
-            // Nobody can connect before it listens.
-            std::fs::set_permissions(&path, PermissionsExt::from_mode(0o600))?;
-            socket.listen(MAX_CLIENTS as u32)
-        };
-        let listener = listen().with_context(|| format!("cannot listen on {}", path.display()))?;
-        Ok(Self { listener, path, _pid_file: pid_file })
+        let listener = Listener::bind(&format!("punix:{}", path.display()).parse()?)?;
+        Ok(Self { listener, _pid_file: pid_file })
     }
 
     /// Serves until a client says `exit`.
     pub(crate) async fn serve(&self, switches: Directory) {
         let mut clients = JoinSet::new();
         loop {
+            let accept = poll_fn(|context| self.listener.poll_accept(context));
             tokio::select! {
-                accepted = self.listener.accept(), if clients.len() < MAX_CLIENTS => match accepted {
-                    Ok((stream, _)) => {
+                accepted = accept, if clients.len() < MAX_CLIENTS => match accepted {
+                    Ok(stream) => {
                         clients.spawn_local(timeout(PATIENCE, converse(stream, switches.clone())));
                     }
                     Err(_) => sleep(Duration::from_millis(100)).await,
@@ -65,7 +57,7 @@ impl Control {
 }
 
 /// Succeeds only if the client says `exit`.
-async fn converse(stream: UnixStream, switches: Directory) -> Result<()> {
+async fn converse(stream: Stream, switches: Directory) -> Result<()> {
     let mut rpc = Rpc::new(stream, LONGEST_REQUEST);
     loop {
         let request = rpc.receive().await?;
@@ -81,11 +73,5 @@ async fn converse(stream: UnixStream, switches: Directory) -> Result<()> {
         if name == "exit" && result.is_some() {
             return Ok(());
         }
-    }
-}
-
-impl Drop for Control {
-    fn drop(&mut self) {
-        let _ = std::fs::remove_file(&self.path);
     }
 }

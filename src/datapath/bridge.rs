@@ -175,12 +175,7 @@ impl Bridge {
         let endpoints = self.endpoints.iter().map(Endpoint::status).collect();
         self.service.look(|agent| Vitals {
             ports: agent.switch().ports(),
-            counters: agent
-                .switch()
-                .port_stats(None, switch::port::now())
-                .into_iter()
-                .map(ageless)
-                .collect(),
+            counters: agent.switch().port_stats(None, now()).into_iter().map(ageless).collect(),
             tree: agent.switch().spanning_tree(),
             endpoints,
         })

@@ -6,12 +6,13 @@ use std::path::Path;
 
 use anyhow::{Result, bail, ensure};
 use framer::Framer;
+use ofagent::transport::Stream;
 use serde_json::{Value, json};
 use tokio::io::{AsyncReadExt, AsyncWriteExt};
 use tokio::net::UnixStream;
 
 pub(crate) struct Rpc {
-    stream: UnixStream,
+    stream: Stream,
     framer: Framer,
     /// The most bytes of one message.
     longest: usize,
@@ -19,10 +20,10 @@ pub(crate) struct Rpc {
 
 impl Rpc {
     pub(crate) async fn connect(path: &Path) -> std::io::Result<Self> {
-        Ok(Self::new(UnixStream::connect(path).await?, 1 << 30))
+        Ok(Self::new(Box::new(UnixStream::connect(path).await?), 1 << 30))
     }
 
-    pub(crate) fn new(stream: UnixStream, longest: usize) -> Self {
+    pub(crate) fn new(stream: Stream, longest: usize) -> Self {
         Self { stream, framer: Framer::default(), longest }
     }
 

@@ -7,11 +7,6 @@ import pytest
 from rig import bulk
 from rig.process import resident_megabytes
 
-
-def chain(numbers):
-    return [bulk.group(n, actions=bulk.to_group(n - 1) if n > 1 else b"") for n in numbers]
-
-
 # Each has its usual size, and makes the messages that build something and that take it down.
 JOBS = {
     "rules": (
@@ -24,7 +19,11 @@ JOBS = {
         lambda ns: [*(bulk.bundled(bulk.rule(n)) for n in ns), bulk.bundle_step(4)],
         lambda ns: [bulk.rule(n, command=4) for n in ns],
     ),
-    "chained groups": (10_000, chain, lambda ns: [bulk.group(n, 0, command=2) for n in ns[::-1]]),
+    "chained groups": (
+        10_000,
+        bulk.chain,
+        lambda ns: [bulk.group(n, 0, command=2) for n in ns[::-1]],
+    ),
     "meters": (10_000, lambda ns: map(bulk.meter, ns), lambda ns: [bulk.meter(n, 2) for n in ns]),
 }
 

@@ -5,12 +5,11 @@ import shlex
 import shutil
 import stat
 import subprocess
-import urllib.request
 from pathlib import Path
 
 import pytest
-from prometheus_client.parser import text_string_to_metric_families
 from rig.process import attempt, is_listening, refusal, sh, until
+from rig.switch import metrics
 from rig.wire import datagram
 
 NOBODY = "setpriv --reuid=nobody --regid=nogroup --clear-groups"
@@ -100,8 +99,6 @@ def test_names_stay_text(start_database, folder):
     for text in texts:
         assert "\\u{1b}" in text and text.replace("\n", "").isprintable(), text
         assert not any(line.startswith(("WARN", "forged")) for line in text.splitlines()), text
-    direct = urllib.request.build_opener(urllib.request.ProxyHandler({}))
-    families = text_string_to_metric_families(direct.open("http://127.0.0.1:9100/").read().decode())
-    samples = [sample for family in families for sample in family.samples]
+    samples = metrics("/")
     assert {sample.labels["bridge"] for sample in samples} == {name}
     assert port in {sample.labels.get("port") for sample in samples}

@@ -1,10 +1,10 @@
 """Controllers that misbehave. Other traffic must go on, and other peers be served."""
 
-import contextlib
 import socket
 import struct
 import time
 
+import pytest
 from rig import bulk
 from rig.load import flooding, repeating
 from rig.peer import V13, kind, raw
@@ -34,20 +34,22 @@ def test_a_controller_dies_stalls_and_returns(start_switch, bystander, processes
 
 
 def test_a_controller_never_reads(busy_switch, wires):
-    deaf = busy_switch.connect()
+    deaf, other = busy_switch.connect(), busy_switch.connect()
+    other.tell(other.SetAsync([0, 0], [0, 0], [0, 0]))
     add_flows(busy_switch, "in_port=1,actions=controller")
     before = resident_megabytes(busy_switch.process.pid)
-    with flooding(wires[1], datagram(9000)), repeating(lambda _: deaf_echo(deaf)):
-        until(lambda: drops(busy_switch).get("controller_busy", 0) > 20_000, 60)
+
+    def converse():
+        """The echo is a sign of life, so that it is not for silence that the peer is dropped."""
+        assert other.ask() == []
+        deaf.send(raw(V13, 3))
+
+    with flooding(wires[1], datagram(9000)):
+        until(lambda: converse() or drops(busy_switch).get("controller_busy", 0) > 20_000, 60)
         assert resident_megabytes(busy_switch.process.pid) - before < 30, "180 MB were meant for it"
-        until(lambda: not is_connected(busy_switch), 30)
-
-
-def deaf_echo(peer):
-    """A sign of life, so that it is not for silence that the peer is dropped."""
-    with contextlib.suppress(OSError):
-        peer.send(raw(V13, 3))
-    time.sleep(0.2)
+        with pytest.raises(ConnectionError):
+            until(converse, 20)
+    assert other.ask() == []
 
 
 def test_a_controller_trickles_a_byte_at_a_time(busy_switch):

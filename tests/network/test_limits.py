@@ -35,9 +35,7 @@ def test_rules(capped):
 
 def test_groups_and_meters(capped):
     peer, numbers = capped.tool(), range(1, 100_002)
-    # Each group forwards to the one before, which is the worst case for finding loops.
-    chain = [bulk.group(1), *(bulk.group(n, actions=bulk.to_group(n - 1)) for n in numbers[1:])]
-    assert refusals(peer, chain) == [OUT_OF_GROUPS]
+    assert refusals(peer, bulk.chain(numbers)) == [OUT_OF_GROUPS]
     assert refusals(peer, map(bulk.meter, numbers)) == [OUT_OF_METERS]
     assert refusals(peer, [bulk.group(1, actions=bulk.to_group(100_000), command=1)]) == [(6, 7)]
     assert refusals(peer, [bulk.group(n, 0, command=2) for n in reversed(numbers)]) == []

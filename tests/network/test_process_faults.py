@@ -16,9 +16,9 @@ from rig.wire import datagram
 
 
 def living_processes():
-    listing = sh("ps -eo pid,stat,comm").splitlines()[1:]
-    fields = [line.split(maxsplit=2) for line in listing]
-    return {int(pid) for pid, state, _ in fields if state[0] != "Z" and Path("/proc", pid).exists()}
+    listing = sh("ps -eo pid,stat").splitlines()[1:]
+    fields = [line.split() for line in listing]
+    return {int(pid) for pid, state in fields if state[0] != "Z" and Path("/proc", pid).exists()}
 
 
 @pytest.mark.parametrize("ending", ["SIGINT", "SIGTERM", "SIGHUP", "SIGKILL", None])

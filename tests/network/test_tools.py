@@ -7,13 +7,11 @@ import re
 import shlex
 import subprocess
 import termios
-import urllib.request
 from pathlib import Path
 
 import pytest
-from prometheus_client.parser import text_string_to_metric_families
 from rig.process import refusal, sh, until
-from rig.switch import add_flows, flows, ofctl, packets, port_counters, tables
+from rig.switch import add_flows, flows, metrics, ofctl, packets, port_counters, tables
 from rig.wire import datagram
 
 TRANSCRIPT = Path(__file__).with_name("transcript.txt").read_text().splitlines()
@@ -123,11 +121,7 @@ def test_metrics_are_served_on_loopback(start_switch, wires):
     wires[1].send(datagram())
     wires[2].receive()
     assert "127.0.0.1:9100" in sh("ss -Hltn")
-    direct = urllib.request.build_opener(urllib.request.ProxyHandler({}))
-    page = direct.open("http://127.0.0.1:9100/metrics").read().decode()
-    samples = [
-        sample for family in text_string_to_metric_families(page) for sample in family.samples
-    ]
+    samples = metrics()
     found = {(sample.name, sample.labels.get("port")): sample.value for sample in samples}
     assert {sample.labels["bridge"] for sample in samples} == {'a"b'}
     assert found["flowswitch_table_capacity", None] == 7

@@ -69,8 +69,11 @@ impl Agent {
         }
         // The pipeline has counted a packet whose TTL ran out.
         if !is_taken && packet.reason != PuntReason::InvalidTtl {
-            let drops = &mut self.packet_in_drops;
-            *if is_wanted { &mut drops.controller_busy } else { &mut drops.no_controller } += 1;
+            if is_wanted {
+                self.packet_in_drops.controller_busy += 1;
+            } else {
+                self.packet_in_drops.no_controller += 1;
+            }
         }
     }
 

@@ -84,8 +84,9 @@ impl Shared {
                 if agent.next_deadline().is_some_and(|deadline| deadline <= present) {
                     agent.tick(present, transmitter);
                 }
-                agent.note_backlog_drops(self.punts.dropped());
-                drops.report(self.punts.dropped(), agent, present);
+                let dropped = self.punts.dropped();
+                agent.note_backlog_drops(dropped);
+                drops.report(dropped, agent, present);
                 self.armed.set(agent.next_deadline());
                 passed == PUNTS_AT_ONCE
             });

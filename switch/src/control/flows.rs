@@ -44,10 +44,6 @@ impl Interner {
 }
 
 impl Pipeline {
-    pub(super) fn table(&self, id: TableId) -> Option<&Table<Flow>> {
-        self.stages[id.index()].table.as_deref()
-    }
-
     pub(super) fn rules<'a>(
         &'a self,
         filter: &'a FlowFilter,
@@ -198,14 +194,15 @@ impl Edit<'_> {
         self.read(|pipeline| {
             pipeline.check_instructions(&instructions, &matcher)?;
             let replaced = || pipeline.table(table)?.find(&matcher, priority);
+            let is_new = || replaced().is_none();
             let freed = || replaced().map_or(0, |rule| rule.value().instructions.footprint());
-            if (switch_is_full && replaced().is_none())
+            if (switch_is_full && is_new())
                 || !self.ledger.books.census.has_room(instructions.footprint(), freed)
             {
                 return Err(Error::TableFull);
             }
             let Some(rules) = pipeline.table(table) else { return Ok(()) };
-            let is_new = || replaced().is_none();
+
             let overlaps = |rule: &Rule<Flow>| {
                 rule.priority() == priority && rule.matcher().overlaps(&matcher)
             };

@@ -7,8 +7,6 @@ use flowtable::{Field, Match, Priority};
 use pnet::packet::ip::IpNextHeaderProtocol;
 use pnet::packet::ipv4::{self, Ipv4Packet};
 use pnet::packet::ipv6::Ipv6Packet;
-use pnet::packet::tcp::{self, TcpPacket};
-use pnet::packet::udp::{self, UdpPacket};
 use pnet::packet::util;
 
 use super::*;
@@ -92,26 +90,6 @@ fn offloaded(random: &mut Rng) -> (Frame, usize) {
     (frame, start + header)
 }
 
-/// By pnet's arithmetic.
-fn checksums_are_right(frame: &[u8]) -> bool {
-    let ip = &frame[ETHERNET..];
-    let (four, six) = (Ipv4Packet::new(ip).unwrap(), Ipv6Packet::new(ip));
-    let six = six.filter(|six| six.get_version() == 6);
-    let (protocol, rest) = six.as_ref().map_or((ip[9], &ip[20..]), |_| (ip[6], &ip[40..]));
-    macro_rules! verify {
-        ($module:ident, $view:ident) => {{
-            let view = $view::new(rest).unwrap();
-            let sum = match &six {
-                Some(ip) => $module::ipv6_checksum(&view, &ip.get_source(), &ip.get_destination()),
-                None => $module::ipv4_checksum(&view, &four.get_source(), &four.get_destination()),
-            };
-            view.get_checksum() % 0xffff == sum % 0xffff
-        }};
-    }
-    (six.is_some() || four.get_checksum() == ipv4::checksum(&four))
-        && if protocol == 6 { verify!(tcp, TcpPacket) } else { verify!(udp, UdpPacket) }
-}
-
 fn set_one_of(fields: &[Field], random: &mut Rng) -> Action {
     let field = *random.choice(fields).unwrap();
     Action::SetField(field, random.u128(..) & field.full_mask())
@@ -143,7 +121,10 @@ fn rewriting_before_and_after_segmenting_is_the_same() {
         let late = through(&actions, segments.iter().map(|bytes| Frame::new(bytes))).unwrap();
         // Popping a label pads a short frame, which depends on when it is cut.
         if late.iter().all(|segment| segment.len() > 60) {
-            assert!(segments.iter().chain(&late).all(|s| checksums_are_right(s)), "round {round}");
+            assert!(
+                segments.iter().chain(&late).all(|s| recomputed(s.clone()) == *s),
+                "round {round}"
+            );
             assert_eq!(through(&actions, [frame]).unwrap(), late, "round {round}: {actions:?}");
         }
     }

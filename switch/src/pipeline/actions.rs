@@ -100,10 +100,7 @@ impl<'a> Walk<'a> {
         }
         let Learn { table, priority, settings, .. } = *learn;
         let (matcher, instructions) = learn.rule(packet);
-        let known = self.pipeline.stages[table.index()]
-            .table
-            .as_ref()
-            .and_then(|rules| rules.find(&matcher, priority));
+        let known = self.pipeline.table(table).and_then(|rules| rules.find(&matcher, priority));
         match known.map(Rule::value) {
             Some(flow) if flow.settings == settings && *flow.instructions == instructions => {
                 flow.renew(self.now)

@@ -22,12 +22,13 @@ pub(crate) use action_set::ActionSet;
 use bytes::Bytes;
 pub use errand::Errand;
 pub(crate) use errand::Task;
-use flowtable::{Field, Match};
+use flowtable::{Field, Match, Table};
 use parking_lot::{RwLock, RwLockReadGuard};
 pub use trace::{Trace, TraceStep};
 use walk::Walk;
 
 use crate::bridging::Bridge;
+use crate::flow::Flow;
 use crate::frame::Packet;
 use crate::group::Group;
 use crate::meter::Meter;
@@ -146,6 +147,10 @@ impl Pipeline {
             fail_open: false,
             overruns: AtomicU64::new(0),
         }
+    }
+
+    pub(crate) fn table(&self, id: TableId) -> Option<&Table<Flow>> {
+        self.stages[id.index()].table.as_deref()
     }
 
     #[inline]

@@ -40,13 +40,16 @@ impl Link {
         check_name(name)?;
         let mut wanted = LinkMessage::default();
         wanted.attributes.push(LinkAttribute::IfName(name.to_owned()));
-        Self::parse(&ask(RouteNetlinkMessage::GetLink(wanted), 0)?)
-            .ok_or_else(|| io::ErrorKind::InvalidData.into())
+        Self::from_answer(&ask(RouteNetlinkMessage::GetLink(wanted), 0)?)
     }
 
     /// Looks an interface up by number.
     pub fn by_index(index: u32) -> io::Result<Self> {
-        Self::parse(&describe(index)?).ok_or_else(|| io::ErrorKind::InvalidData.into())
+        Self::from_answer(&describe(index)?)
+    }
+
+    fn from_answer(message: &[u8]) -> io::Result<Self> {
+        Self::parse(message).ok_or_else(|| io::ErrorKind::InvalidData.into())
     }
 
     /// The interface as it is now, or `None` if it is gone. It is an error if nobody can be asked.

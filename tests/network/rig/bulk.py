@@ -26,6 +26,11 @@ def group(number, buckets=1, actions=b"", command=0):
     return raw(V13, 15, struct.pack("!HBxI", command, 0, number) + bucket * buckets)
 
 
+def chain(numbers):
+    """Groups from 1 on, each forwarding to the one before: the worst case for finding loops."""
+    return [group(n, actions=to_group(n - 1) if n > 1 else b"") for n in numbers]
+
+
 def meter(number, command=0):
     return raw(V13, 29, struct.pack("!HHIHHII4x", command, 1, number, 1, 16, 1000, 0))
 

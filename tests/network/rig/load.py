@@ -48,11 +48,8 @@ class Bystander:
     ports = "by1", "by2"
 
     def __init__(self):
-        self.wires, self.delivered, self.start = (
-            [*map(Wire, self.ports)],
-            0,
-            datagram()[:-8],
-        )
+        self.wires = [Wire(name) for name in self.ports]
+        self.start, self.delivered = datagram()[:-8], 0
 
     def send_one(self, number):
         data = self.start + number.to_bytes(8, "big")

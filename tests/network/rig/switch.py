@@ -5,8 +5,10 @@ import json
 import os
 import re
 import subprocess
+import urllib.request
 
 from mininet.node import RemoteController
+from prometheus_client.parser import text_string_to_metric_families
 
 from .peer import V13, Peer
 from .process import sh, stop, until
@@ -52,6 +54,13 @@ def drops(bridge):
     report = status(bridge)
     causes = [report["packet_in_drops"], *(port["drops"] for port in report["ports"])]
     return dict(sum(map(collections.Counter, causes), collections.Counter()))
+
+
+def metrics(path="/metrics"):
+    """The samples that are served on port 9100."""
+    direct = urllib.request.build_opener(urllib.request.ProxyHandler({}))
+    page = direct.open(f"http://127.0.0.1:9100{path}").read().decode()
+    return [sample for family in text_string_to_metric_families(page) for sample in family.samples]
 
 
 def port_names(bridge):
