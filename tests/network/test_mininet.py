@@ -11,7 +11,7 @@ from mininet.topo import LinearTopo, SingleSwitchTopo, Topo
 from mininet.topolib import TorusTopo
 from rig.peer import V10, Peer, printed
 from rig.process import attempt, sh, until
-from rig.switch import add_flows, flows, ofctl, packets, port_counters
+from rig.switch import add_flows, flows, ofctl, packets, port_counters, port_names
 from rig.traffic import assert_tcp_arrives_intact, iperf, pings
 
 ACROSS = ["in_port=1,actions=output:2", "in_port=2,actions=output:1"]
@@ -131,7 +131,8 @@ def test_a_link_going_down_is_reported(mininet):
         until(lambda state=state: sh("ovs-vsctl get Interface s1-eth1 link_state").strip() == state)
 
 
-def test_ports_come_and_go_under_traffic(mininet, processes):
+@pytest.mark.parametrize("detached", [True, False])
+def test_ports_come_and_go_under_traffic(mininet, processes, detached):
     network = mininet(SingleSwitchTopo(2), switch=OVSBridge)
     (h1, h2), s1 = network.hosts, network["s1"]
     assert pings(h1, h2)
@@ -140,11 +141,16 @@ def test_ports_come_and_go_under_traffic(mininet, processes):
     for _ in range(3):
         link = network.addLink(h3, s1)
         s1.attach(link.intf2)
+        if not detached:
+            # The database has the port still, so ovs-vsctl has nothing to do or to wait for.
+            until(lambda: "s1-eth3" in port_names("s1"))
         h3.setIP("10.0.0.3", intf=link.intf1)
         h2.cmd("ip neighbour flush all dev h2-eth0 to 10.0.0.3")
         assert pings(h3, h2)
+        if detached:
+            s1.detach(link.intf2)
         network.delLink(link)
-        until(lambda: ofctl("show", "s1").count("(s1-eth") == 2)
+        until(lambda: "s1-eth3" not in port_names("s1"))
     assert " 0% packet loss" in ping.communicate()[0]
 
 
