@@ -11,6 +11,8 @@ pub(crate) const ETHERNET: usize = 14;
 pub(crate) const IPV4: u16 = 0x0800;
 pub(crate) const ARP: u16 = 0x0806;
 pub(crate) const VLAN: u16 = 0x8100;
+pub(crate) const SERVICE_VLAN: u16 = 0x88a8;
+pub(crate) const LLDP: u16 = 0x88cc;
 pub(crate) const ICMP: u8 = 1;
 pub(crate) const TCP: u8 = 6;
 pub(crate) const UDP: u8 = 17;
@@ -104,7 +106,7 @@ impl Headers {
     /// The same, and its type, unless that is a tag's or a length: a switch would not see those.
     pub fn typed_pair(&self) -> Match {
         match self.ether_type {
-            ..0x0600 | VLAN | 0x88a8 => self.pair(),
+            ..0x0600 | VLAN | SERVICE_VLAN => self.pair(),
             kind => self.pair().with(Field::EthType, kind.into()),
         }
     }

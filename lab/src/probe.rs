@@ -5,7 +5,8 @@ use flowtable::{Field, Match};
 use ofagent::controller::{PacketOut, ToSwitch};
 use switch::{Action, Dpid, PortNo};
 
-pub(crate) const LLDP: u16 = 0x88cc;
+use crate::headers::{LLDP, Mac};
+
 /// Bridges do not forward it, so a probe reaches direct neighbours alone.
 const NEAREST_BRIDGE: [u8; 6] = [0x01, 0x80, 0xc2, 0, 0, 0x0e];
 const LENGTH: usize = 64;
@@ -29,8 +30,9 @@ impl Prober {
 
     /// What all probes of its kind match.
     pub(crate) fn matcher(&self) -> Match {
-        let source = self.source.iter().fold(0, |number, &byte| number << 8 | u128::from(byte));
-        Match::any().with(Field::EthType, LLDP.into()).with(Field::EthSrc, source)
+        Match::any()
+            .with(Field::EthType, LLDP.into())
+            .with(Field::EthSrc, Mac(self.source).number())
     }
 
     pub(crate) fn probe(&self, dpid: Dpid, port: PortNo) -> ToSwitch {

@@ -50,11 +50,10 @@ impl FromStr for Span {
 
 impl Display for Span {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str(
-            &format!("{:?}", self.0)
-                .replace('µ', "u")
-                .replace("0ns", if self.0.is_zero() { "0s" } else { "0ns" }),
-        )
+        if self.0.is_zero() {
+            return f.write_str("0s");
+        }
+        f.write_str(&format!("{:?}", self.0).replace('µ', "u"))
     }
 }
 

@@ -40,3 +40,9 @@ pub(super) fn mix(first: u64, second: u64) -> u64 {
     let product = u128::from(first ^ SEEDS[0]) * u128::from(second ^ SEEDS[1]);
     (product >> 64) as u64 ^ product as u64
 }
+
+/// hashbrown takes its bucket from the low bits of a hash and its tag from the high ones.
+#[inline(always)]
+pub(crate) fn widen(hash: u32) -> u64 {
+    u64::from(hash) << 32 | u64::from(hash)
+}

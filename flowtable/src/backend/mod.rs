@@ -9,6 +9,7 @@ mod tuple;
 
 use std::time::Duration;
 
+pub(crate) use mask::widen;
 pub(crate) use tuple::Tuple;
 
 use crate::spec::{Options, SpecError};

@@ -14,6 +14,7 @@ use hashbrown::HashTable;
 use placement::Placement;
 use slab::Slab;
 
+use crate::backend::widen;
 use crate::{
     Backend, Entry, FlowTable, Inserted, Key, Limits, Match, Priority, Refusal, Rule, RuleId,
     Selector, Spec, Usage,
@@ -62,11 +63,6 @@ pub struct TableStats {
 
 fn identity(matcher: &Match, priority: Priority) -> u32 {
     FixedState::default().hash_one((matcher, priority)) as u32
-}
-
-/// hashbrown takes its bucket from the low bits of a hash and its tag from the high ones.
-fn widen(hash: u32) -> u64 {
-    u64::from(hash) << 32 | u64::from(hash)
 }
 
 impl<T: Usage> Table<T> {

@@ -8,9 +8,8 @@ use flowtable::{Field, Match};
 use switch::{Action, Actions, PortNo};
 
 use super::Carrier;
+use crate::headers::{IPV4, SERVICE_VLAN, VLAN};
 
-const TAG: u16 = 0x8100;
-const IPV4: u128 = 0x0800;
 const FIRST_ID: u128 = 0xc00;
 /// The bit by which the two outbound kinds differ.
 const UNTAGGED: u128 = 0x100;
@@ -105,7 +104,7 @@ impl Carrier {
     pub(super) fn scope(self, port: PortNo) -> Match {
         match self {
             Self::Vlan => on_port(port),
-            Self::Dscp => on_port(port).with(Field::EthType, IPV4),
+            Self::Dscp => on_port(port).with(Field::EthType, IPV4.into()),
         }
     }
 
@@ -117,7 +116,8 @@ impl Carrier {
         } else {
             u128::MAX
         };
-        let matcher = if self == Self::Dscp { matcher.with(Field::EthType, IPV4) } else { matcher };
+        let matcher =
+            if self == Self::Dscp { matcher.with(Field::EthType, IPV4.into()) } else { matcher };
         Some(matcher.with_masked(self.field(), self.code(label)?, mask))
     }
 
@@ -128,7 +128,7 @@ impl Carrier {
 
     /// The action that makes room for one, if any is needed.
     pub(super) fn wrap(self) -> Option<Action> {
-        (self == Self::Vlan).then_some(Action::PushVlan(TAG))
+        (self == Self::Vlan).then_some(Action::PushVlan(VLAN))
     }
 
     pub(super) fn unwrap(self) -> Action {
@@ -147,13 +147,13 @@ impl Carrier {
     pub(super) fn strip(self, frame: &[u8]) -> Option<(PortNo, Bytes)> {
         let word = |at: usize| Some(u16::from_be_bytes(*frame.get(at..)?.first_chunk()?));
         if self == Self::Vlan {
-            let id = word(14).filter(|_| word(12) == Some(TAG))? & 0xfff;
+            let id = word(14).filter(|_| word(12) == Some(VLAN))? & 0xfff;
             let port = self.source(Field::VLAN_PRESENT | u128::from(id))?;
             return Some((port, [&frame[..12], &frame[16..]].concat().into()));
         }
-        let type_at = (12..).step_by(4).find(|&at| !matches!(word(at), Some(TAG | 0x88a8)))?;
-        let mut frame =
-            word(type_at).filter(|&kind| u128::from(kind) == IPV4).map(|_| frame.to_vec())?;
+        let type_at =
+            (12..).step_by(4).find(|&at| !matches!(word(at), Some(VLAN | SERVICE_VLAN)))?;
+        let mut frame = word(type_at).filter(|&kind| kind == IPV4).map(|_| frame.to_vec())?;
         let mut ip = pnet::packet::ipv4::MutableIpv4Packet::new(&mut frame[type_at + 2..])?;
         let port = self.source(ip.get_dscp().into())?;
         ip.set_dscp(0);

@@ -2,6 +2,7 @@
 
 use std::time::Duration;
 
+use ofagent::controller::PortChange;
 use switch::port::{PortConfig, PortInfo};
 use switch::{PortNo, Time};
 
@@ -14,8 +15,6 @@ use crate::process::Channels;
 const MISSED_PROBES: u32 = 4;
 /// How long a neighbour that refused a fixture is left alone.
 const SHUNNING: Duration = Duration::from_secs(60);
-/// The reason in a port status.
-const REMOVED: u8 = 1;
 
 /// The far end of a link.
 pub(super) struct Peer {
@@ -44,14 +43,20 @@ impl Proxy {
         }
     }
 
-    pub(super) fn port_status(&mut self, sw: Sw, info: PortInfo, reason: u8, io: &mut Channels) {
-        let (number, is_live) = (info.number, info.is_live() && reason != REMOVED);
+    pub(super) fn port_status(
+        &mut self,
+        sw: Sw,
+        info: PortInfo,
+        change: PortChange,
+        io: &mut Channels,
+    ) {
+        let (number, is_live) = (info.number, info.is_live() && change != PortChange::Removed);
         let is_new = !self.switches[sw].ports.contains_key(&number);
         if !is_live {
             self.part(sw, number, "is down");
         }
-        match reason {
-            REMOVED => _ = self.switches[sw].ports.remove(&number),
+        match change {
+            PortChange::Removed => _ = self.switches[sw].ports.remove(&number),
             _ => self.note_port(sw, info),
         }
         if is_new {

@@ -22,6 +22,8 @@ mod monitor;
 mod plan;
 mod policy;
 mod recovery;
+mod refusals;
+mod replan;
 mod replies;
 mod requests;
 mod rule;
@@ -218,10 +220,7 @@ impl Program for Proxy {
                     self.controller_lost(sw, &cause)
                 }
                 Some(sw) => self.dismiss(sw, &cause, io),
-                None if cause.contains("speak") => {
-                    tracing::warn!("a peer was turned away: {cause}")
-                }
-                None => {}
+                None => tracing::info!("a peer left before it became a switch: {cause}"),
             },
             Event::Tick => self.tick(io),
         }

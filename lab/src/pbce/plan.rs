@@ -20,11 +20,12 @@ use super::fixtures::TOP;
 use super::guest::{self, BAND, Detour};
 use super::rule::{Pin, Place, Rule, RuleId};
 use super::{Carrier, Proxy, Sw};
+use crate::headers::{IPV4, LLDP};
 
 /// How many cuts are tried.
 const CUTS: usize = 8;
 /// The Ethernet types of link discovery, which controllers catch with their highest rules.
-const DISCOVERY: [u128; 2] = [0x88cc, 0x8942];
+const DISCOVERY: [u128; 2] = [LLDP as u128, 0x8942];
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Leaving {
@@ -248,7 +249,7 @@ impl Proxy {
                 guest::wants_untagged(matcher)
                     || (is_discovery && matcher.get(Field::VlanVid).is_none() && is_caught())
             }
-            Carrier::Dscp => matcher.exact(Field::EthType).is_some_and(|kind| kind != 0x0800),
+            Carrier::Dscp => matcher.exact(Field::EthType).is_some_and(|kind| kind != IPV4.into()),
         };
         port_of(matcher).is_none_or(|only| only == port) && !has_no_label
     }

@@ -11,6 +11,7 @@ use crate::Version::V10;
 use crate::wire::asynchronous::{self, Topic};
 use crate::wire::monitor::{self, Event, MonitorFlags};
 use crate::wire::multipart::{Reply, Subject};
+use crate::wire::port::PortChange;
 use crate::wire::{Out, flow, kind, packet, port, table};
 
 /// The length that means "do not buffer", from OpenFlow 1.2 on.
@@ -67,8 +68,7 @@ impl Agent {
                 format,
             );
         }
-        // The pipeline has counted a packet whose TTL ran out.
-        if !is_taken && packet.reason != PuntReason::InvalidTtl {
+        if !is_taken && !packet.is_notice() {
             if is_wanted {
                 self.packet_in_drops.controller_busy += 1;
             } else {
@@ -98,9 +98,9 @@ impl Agent {
     }
 
     fn publish_status(&mut self, change: &Change, now: Time) {
-        let port = |agent: &mut Self, info: &PortInfo, reason| {
-            agent.broadcast(Topic::PortStatus, reason, None, now, |out| {
-                port::put_status(out, info, reason)
+        let port = |agent: &mut Self, info: &PortInfo, change: PortChange| {
+            agent.broadcast(Topic::PortStatus, change as u8, None, now, |out| {
+                port::put_status(out, info, change)
             });
         };
         let table = |agent: &mut Self, id: &TableId, reason| {
@@ -110,9 +110,9 @@ impl Agent {
             });
         };
         match change {
-            Change::PortAdded(info) => port(self, info, 0),
-            Change::PortRemoved(info) => port(self, info, 1),
-            Change::PortModified(info) => port(self, info, 2),
+            Change::PortAdded(info) => port(self, info, PortChange::Added),
+            Change::PortRemoved(info) => port(self, info, PortChange::Removed),
+            Change::PortModified(info) => port(self, info, PortChange::Modified),
             Change::TableFilling(id) => table(self, id, 3),
             Change::TableEmptying(id) => table(self, id, 4),
             _ => {}

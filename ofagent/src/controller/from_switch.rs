@@ -6,7 +6,7 @@ use switch::port::PortInfo;
 use switch::{Dpid, FlowInfo, PortNo, RemovalReason, TableId};
 
 use super::to_switch::put_masks;
-use super::{Message, Statistics, bare};
+use super::{Message, PortChange, Statistics, bare};
 use crate::Role;
 use crate::Version::{V10, V13};
 use crate::wire::{Fault, Out, Reader, flow, kind, oxm, port, session};
@@ -66,8 +66,8 @@ pub enum FromSwitch {
     PacketIn(PacketIn),
     /// A rule went. Its instructions and flags are not reported.
     FlowRemoved(FlowInfo, RemovalReason),
-    /// A port, and OpenFlow's number for what became of it: 0 added, 1 removed, 2 changed.
-    PortStatus(PortInfo, u8),
+    /// A port, and what became of it.
+    PortStatus(PortInfo, PortChange),
     /// Part of the answer to a query, and whether more follows.
     Statistics(Statistics, bool),
     /// All before the barrier request is done.
@@ -98,7 +98,7 @@ impl FromSwitch {
             Self::FlowRemoved(info, reason) => {
                 flow::put_removed(out, info, flow::reason_code(*reason, out.version), false)
             }
-            Self::PortStatus(info, reason) => port::put_status(out, info, *reason),
+            Self::PortStatus(info, change) => port::put_status(out, info, *change),
             Self::Statistics(statistics, _) => statistics.put(out, xid),
             Self::Barrier => bare(out, kind::BARRIER_REPLY, xid),
             Self::Error(Failure(kind, code), quotation) => {
@@ -127,8 +127,8 @@ impl Message {
                 FromSwitch::FlowRemoved(info, reason)
             }
             kind::PORT_STATUS => {
-                let reason = body.u8()?;
-                FromSwitch::PortStatus(port::read_description(body.skip(7)?)?, reason)
+                let (port, change) = port::read_status(body)?;
+                FromSwitch::PortStatus(port, change)
             }
             kind::MULTIPART_REPLY => {
                 let (statistics, more) = Statistics::read(body, &self.bytes)?;

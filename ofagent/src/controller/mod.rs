@@ -16,6 +16,7 @@ pub use statistics::{FlowEntry, Query, Statistics};
 pub use to_switch::{PacketOut, ToSwitch};
 
 use crate::Version;
+pub use crate::wire::port::PortChange;
 use crate::wire::{HEADER, Out, Reader, kind, kind_from_wire};
 
 /// The types of message that are told apart without reading them.

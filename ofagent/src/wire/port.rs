@@ -16,6 +16,17 @@ fn settings(version: Version) -> PortConfig {
     if version == V10 { PortConfig::all() } else { PortConfig::all() - dropped_later }
 }
 
+/// What became of a port. The values are those on the wire.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum PortChange {
+    /// It is new.
+    Added = 0,
+    /// It is gone.
+    Removed = 1,
+    /// Its state or settings are new.
+    Modified = 2,
+}
+
 #[derive(Debug)]
 pub(crate) struct PortMod {
     pub(crate) number: PortNo,
@@ -98,7 +109,7 @@ pub(crate) fn put_description(out: &mut Out<'_>, port: &PortInfo) {
 }
 
 /// Reads one of OpenFlow 1.0 or 1.3.
-pub(crate) fn read_description(reader: &mut Reader<'_>) -> Result<PortInfo, Fault> {
+fn read_description(reader: &mut Reader<'_>) -> Result<PortInfo, Fault> {
     let (number, padding) = (reader.port()?, if reader.version == V10 { 0 } else { 2 });
     let (address, name) = (reader.skip(2 * padding)?.array()?, reader.skip(padding)?.take(16)?);
     let mut port =
@@ -117,8 +128,17 @@ pub(crate) fn read_descriptions(reader: &mut Reader<'_>) -> Result<Vec<PortInfo>
     std::iter::from_fn(|| (!reader.is_empty()).then(|| read_description(reader))).collect()
 }
 
-pub(crate) fn put_status(out: &mut Out<'_>, port: &PortInfo, reason: u8) {
-    out.message(kind::PORT_STATUS, 0, |out| put_description(out.u8(reason).zeros(7), port));
+pub(crate) fn read_status(mut body: Reader<'_>) -> Result<(PortInfo, PortChange), Fault> {
+    let change = match body.u8()? {
+        0 => PortChange::Added,
+        1 => PortChange::Removed,
+        _ => PortChange::Modified,
+    };
+    Ok((read_description(body.skip(7)?)?, change))
+}
+
+pub(crate) fn put_status(out: &mut Out<'_>, port: &PortInfo, change: PortChange) {
+    out.message(kind::PORT_STATUS, 0, |out| put_description(out.u8(change as u8).zeros(7), port));
 }
 
 pub(crate) fn put_stats(out: &mut Out<'_>, stats: &PortStats) {

@@ -15,6 +15,7 @@ use serde::{Serialize, Serializer};
 pub(super) use table::{Cell, Table, row};
 
 use super::Runner;
+use crate::report;
 
 /// The format version of the JSON document, and of the CSV files that stand beside it.
 const VERSION: u32 = 1;
@@ -85,7 +86,7 @@ impl Findings {
         remarks.dedup();
         let wrap = |remark: &String| {
             textwrap::fill(
-                &table::printable(remark),
+                &report::plain(remark),
                 textwrap::Options::new(100).initial_indent("- ").subsequent_indent("  "),
             )
         };

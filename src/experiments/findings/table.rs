@@ -75,11 +75,6 @@ impl Display for Cell {
     }
 }
 
-/// Without the characters that would command a terminal.
-pub(super) fn printable(text: &str) -> String {
-    text.replace(char::is_control, "\u{fffd}")
-}
-
 pub(crate) struct Table {
     /// Its key in JSON, and the name of its CSV file.
     pub(super) name: &'static str,
@@ -133,13 +128,10 @@ impl Table {
         let heading = [0, 1]
             .map(|line| Vec::from_iter(self.columns.iter().map(|name| halves(name)[line].clone())));
         let heading = heading.into_iter().filter(|line| line.iter().any(|word| !word.is_empty()));
-        let rows = self
-            .rows
-            .iter()
-            .map(|row| row.iter().map(|cell| printable(&cell.to_string())).collect());
+        let rows = self.rows.iter().map(|row| row.iter().map(Cell::to_string).collect());
         format!(
             "{}\n{}",
-            printable(&self.title),
+            report::plain(&self.title),
             report::align(&Vec::from_iter(heading.chain(rows)), self.words())
         )
     }

@@ -105,6 +105,14 @@ pub struct PacketIn {
     pub max_len: Option<u16>,
 }
 
+impl PacketIn {
+    /// Whether it only tells of a packet whose TTL ran out, which has been counted as lost. A
+    /// controller action may give the same reason, but that always has a `max_len`.
+    pub fn is_notice(&self) -> bool {
+        self.reason == PuntReason::InvalidTtl && self.max_len.is_none()
+    }
+}
+
 /// What happens to IP fragments.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]

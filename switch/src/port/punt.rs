@@ -47,7 +47,8 @@ impl PuntQueue {
     pub(super) fn push(&self, punt: Punt) {
         let limit = if matches!(punt, Punt::Errand(_)) { 2 * BYTES } else { BYTES };
         if self.bytes.load(Relaxed) >= limit {
-            self.dropped.fetch_add(1, Relaxed);
+            let is_counted = matches!(&punt, Punt::PacketIn(packet) if packet.is_notice());
+            self.dropped.fetch_add((!is_counted).into(), Relaxed);
             return;
         }
         self.bytes.fetch_add(punt.footprint(), Relaxed);

@@ -14,7 +14,7 @@ use super::list::{self, List};
 use super::row::{Row, Rows};
 use super::split;
 use super::unhashed::Unhashed;
-use crate::backend::mask::{MaskWord, dense, mix, sparse};
+use crate::backend::mask::{MaskWord, dense, mix, sparse, widen};
 use crate::key::Words;
 use crate::matcher::Pattern;
 use crate::{Entry, Key};
@@ -77,12 +77,6 @@ struct Subtable {
 struct Bucket {
     hash: u32,
     tree: Tree,
-}
-
-/// hashbrown takes its bucket from the low bits of a hash and its tag from the high ones.
-#[inline(always)]
-fn widen(hash: u32) -> u64 {
-    u64::from(hash) << 32 | u64::from(hash)
 }
 
 impl Subtable {
