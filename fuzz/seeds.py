@@ -126,6 +126,13 @@ def save_frames() -> None:
                 save("frame", header + choices + bytes(12) + network + transport)
 
 
+def save_tamperings() -> None:
+    """For each program, each kind of edit in turn."""
+    edits = b"".join(bytes([20, kind, 3, 14, 1, 1]) for kind in range(6))
+    for choice in range(0, 256, 3):
+        save("programs", bytes([choice]) + edits)
+
+
 def main() -> None:
     os.chdir(RUN)
     for number in (1, 2, 3):
@@ -148,6 +155,7 @@ def main() -> None:
             for data in text.encode(), text.encode("utf-16"), gzip.compress(text.encode()):
                 save(target, data)
     save_frames()
+    save_tamperings()
 
 
 main()

@@ -5,6 +5,7 @@
 mod bench;
 mod frame;
 mod openflow;
+mod programs;
 mod text;
 
 // The program has no library, so its parsers are built here a second time.
@@ -34,6 +35,7 @@ pub fn target(name: &str) -> Option<Target> {
         "openflow13" => |input| openflow::to_switch(Version::V13, input),
         "openflow14" => |input| openflow::to_switch(Version::V14, input),
         "controller" => openflow::to_controller,
+        "programs" => |input| _ = programs::run(input),
         "flow_text" => text::flows,
         "spec" => text::spec,
         "ovsdb" => ovsdb::updates,

@@ -1,4 +1,4 @@
-//! Runs the target that `FUZZ_TARGET` names. One program for all saves ten builds.
+//! Runs the target that `FUZZ_TARGET` names. One program for all saves a build for each.
 #![no_main]
 
 use std::sync::LazyLock;

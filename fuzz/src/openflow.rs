@@ -10,7 +10,7 @@ use crate::bench::Bench;
 
 const ERROR: u8 = 1;
 
-fn message(version: Version, kind: u8, body: &[u8]) -> Vec<u8> {
+pub(crate) fn message(version: Version, kind: u8, body: &[u8]) -> Vec<u8> {
     [&[version as u8, kind][..], &(8 + body.len() as u16).to_be_bytes(), &[0; 4], body].concat()
 }
 
