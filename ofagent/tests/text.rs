@@ -60,8 +60,12 @@ fn mutated_rules_are_refused_or_read_back() {
 
 #[test]
 fn mutated_rules_cross_the_wire_unchanged() {
+    [Version::V10, Version::V12, Version::V13, Version::V14].into_iter().for_each(cross_the_wire);
+}
+
+fn cross_the_wire(version: Version) {
     let (random, mut sent) = (&mut fastrand::Rng::with_seed(2), 0);
-    let [mut writer, mut reader] = [(); 2].map(|()| Channel::new(Version::V13, Time::ZERO));
+    let [mut writer, mut reader] = [(); 2].map(|()| Channel::new(version, Time::ZERO));
     let mut checker = Agent::new(Settings::default(), Time::ZERO);
     for round in 0..30_000 {
         let (text, names) = (mutate(RULES[round % RULES.len()], random), &mut |_: &str| None);
@@ -76,13 +80,19 @@ fn mutated_rules_cross_the_wire_unchanged() {
         };
         let rule = Flow::parse(&text, names).unwrap();
         let matcher = rule.matcher.clone();
-        // Some actions have no like in OpenFlow 1.3, and become others the first time.
+        // Some actions have no like in a version, and become others the first time. So do some
+        // matches in OpenFlow 1.0.
         let once = cross(&ToSwitch::Flow(rule.addition(names).unwrap(), None));
+        let ToSwitch::Flow(FlowMod::Add(_, read, ..), _) = &once else {
+            panic!("{text}: {once:?}")
+        };
         assert!(
-            matches!(&once, ToSwitch::Flow(FlowMod::Add(_, read, ..), _) if *read == matcher),
-            "{text}"
+            *read == matcher || version == Version::V10 && read.covers(&matcher),
+            "{version}: {text}"
         );
-        assert_eq!(cross(&once), once, "{text}");
+        // There an instruction may take two steps: to a set-field, and from that to a load.
+        let settled = if version == Version::V10 { cross(&once) } else { once };
+        assert_eq!(cross(&settled), settled, "{version}: {text}");
         sent += 1;
     }
     assert!(sent > 10_000, "{sent}");

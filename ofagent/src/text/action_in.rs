@@ -85,13 +85,8 @@ fn set_field(text: &str, ports: PortNames<'_>, actions: &mut Actions) -> Result<
         return Ok(());
     }
     let notation = if let Operand::Field(field) = to { field.notation() } else { Notation::Hex };
-    let (value, mut mask) = value::masked(name, notation, to.bits(), text)?;
-    while mask != 0 {
-        let offset = mask.trailing_zeros();
-        let Some(run) = Subfield::new(to, offset, (mask >> offset).trailing_ones()) else { break };
-        actions.extend(run.pieces(value >> offset).map(|(to, bits)| Action::Load(to, bits)));
-        mask &= !(run.largest() << offset);
-    }
+    let (value, mask) = value::masked(name, notation, to.bits(), text)?;
+    actions.extend(crate::wire::loads(to, value, mask));
     Ok(())
 }
 

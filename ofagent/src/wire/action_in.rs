@@ -94,13 +94,10 @@ pub(super) fn read_list(mut reader: Reader<'_>) -> Result<Actions, Fault> {
 
 /// Reads one action onto the end of `actions`.
 pub(super) fn push(actions: &mut Actions, reader: &mut Reader<'_>) -> Result<(), Fault> {
-    if actions.len() >= MAX_ACTIONS {
-        return Err(Fault::ActionTooMany);
-    }
     let (kind, mut body) = reader.item(Fault::ActionLen)?;
     let action = match kind {
         new::OUTPUT => Action::Output(body.port()?, body.u16()?),
-        new::EXPERIMENTER if body.u32()? == NICIRA => read_nicira(&mut body)?,
+        new::EXPERIMENTER if body.u32()? == NICIRA => read_nicira(&mut body, actions)?,
         new::EXPERIMENTER => return Err(Fault::ActionExperimenter),
         _ if body.version == V10 => read_old(kind, &mut body)?,
         _ => read_new(kind, &mut body)?,
@@ -111,7 +108,7 @@ pub(super) fn push(actions: &mut Actions, reader: &mut Reader<'_>) -> Result<(),
         return Err(Fault::ActionLen);
     }
     actions.push(action);
-    Ok(())
+    if actions.len() > MAX_ACTIONS { Err(Fault::ActionTooMany) } else { Ok(()) }
 }
 
 fn read_old(kind: u16, body: &mut Reader<'_>) -> Result<Action, Fault> {
@@ -153,34 +150,47 @@ fn read_new(kind: u16, body: &mut Reader<'_>) -> Result<Action, Fault> {
         new::GROUP => Action::Group(GroupId(body.u32()?)),
         new::SET_NW_TTL => Action::SetIpTtl(body.u8()?),
         new::DEC_NW_TTL => Action::DecIpTtl,
-        new::SET_FIELD => match read_set_field(body)? {
-            Action::Load(..) => return Err(Fault::SetArgument),
-            action => action,
-        },
+        new::SET_FIELD => set_field(&Entry::read(body, Fault::SetLen)?)?,
         new::PUSH_PBB if body.version >= V13 => Action::PushPbb(body.u16()?),
         new::POP_PBB if body.version >= V13 => Action::PopPbb,
         _ => return Err(Fault::ActionType),
     })
 }
 
-/// A mask makes it a load, so the mask must be one run of bits.
-fn read_set_field(body: &mut Reader<'_>) -> Result<Action, Fault> {
-    let entry = Entry::read(body, Fault::SetLen)?;
-    let (operand, value) = (entry.operand()?, entry.value);
-    let Some(mask) = entry.mask else {
-        return match operand {
-            Operand::Field(field) if value > field.full_mask() => Err(Fault::SetArgument),
-            Operand::Field(field) => Ok(Action::SetField(field, value)),
-            _ => Ok(Action::SetOperand(operand, value as u16)),
-        };
-    };
-    let offset = mask.trailing_zeros() % 128;
-    let to = Subfield::new(operand, offset, mask.count_ones())
-        .filter(|to| to.largest() << offset == mask && value & !mask == 0);
-    Ok(Action::Load(to.ok_or(Fault::SetArgument)?, (value >> offset) as u64))
+/// The loads that write `value` to the bits of `to` that `mask` has.
+pub(crate) fn loads(to: Operand, value: u128, mut mask: u128) -> Actions {
+    let mut actions = Actions::new();
+    while mask != 0
+        && let offset = mask.trailing_zeros()
+        && let Some(run) = Subfield::new(to, offset, (mask >> offset).trailing_ones())
+    {
+        actions.extend(run.pieces(value >> offset).map(|(to, bits)| Action::Load(to, bits)));
+        mask &= !(run.largest() << offset);
+    }
+    actions
 }
 
-fn read_nicira(body: &mut Reader<'_>) -> Result<Action, Fault> {
+fn set_field(entry: &Entry) -> Result<Action, Fault> {
+    match entry.operand()? {
+        _ if entry.mask.is_some() => Err(Fault::SetArgument),
+        Operand::Field(field) if entry.value > field.full_mask() => Err(Fault::SetArgument),
+        Operand::Field(field) => Ok(Action::SetField(field, entry.value)),
+        operand => Ok(Action::SetOperand(operand, entry.value as u16)),
+    }
+}
+
+/// Nicira's set-field may have a mask. All but the last of its loads go onto `actions`.
+fn read_masked_set_field(body: &mut Reader<'_>, actions: &mut Actions) -> Result<Action, Fault> {
+    let entry = Entry::read(body, Fault::SetLen)?;
+    let (to, Some(mask)) = (entry.operand()?, entry.mask) else { return set_field(&entry) };
+    let is_within = entry.value & !mask == 0 && mask <= Subfield::whole(to).largest();
+    let mut loads = loads(to, entry.value, mask);
+    let last = loads.pop().filter(|_| is_within).ok_or(Fault::SetArgument)?;
+    actions.extend(loads);
+    Ok(last)
+}
+
+fn read_nicira(body: &mut Reader<'_>, actions: &mut Actions) -> Result<Action, Fault> {
     let port = |number| Some(PortNo::widen(number)).filter(|&port| port != PortNo::IN_PORT);
     Ok(match body.u16()? {
         nicira::RESUBMIT => Action::Resubmit(port(body.u16()?), None),
@@ -210,7 +220,7 @@ fn read_nicira(body: &mut Reader<'_>) -> Result<Action, Fault> {
         }
         // With a list of controllers, of which only the usual one is supported.
         nicira::DEC_TTL_FOR if (body.u16()?, body.skip(4)?.u16()?) == (1, 0) => Action::DecIpTtl,
-        nicira::LOAD2 => read_set_field(body)?,
+        nicira::LOAD2 => read_masked_set_field(body, actions)?,
         nicira::DEC_TTL => Action::DecIpTtl,
         nicira::PUSH_MPLS => Action::PushMpls(body.u16()?),
         nicira::POP_MPLS => Action::PopMpls(body.u16()?),

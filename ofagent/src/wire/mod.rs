@@ -27,7 +27,7 @@ pub(crate) mod session;
 pub(crate) mod table;
 mod table_features;
 
-pub(crate) use action_in::MAX_ACTIONS;
+pub(crate) use action_in::{MAX_ACTIONS, loads};
 pub(crate) use cursor::{Out, Reader};
 pub(crate) use fault::Fault;
 pub(crate) use oxm::header_of;
