@@ -12,8 +12,8 @@ use super::equipment::{Equipment, WARM_UP, ping, rules, sent};
 use super::findings::{Claim, Plot, Series, Stroke, Table, row};
 use super::statistics::{least, mean, most};
 use super::topologies::{self, Named, TopologyFlag};
-use super::{Experiment, Findings, Runner, overrule};
-use crate::settings::{Count, Mistake, SettingsFile, Tags, require};
+use super::{Experiment, Findings, MAX_STEPS, Runner, overrule};
+use crate::settings::{Count, Mistake, SettingsFile, Tags, require, require_values};
 
 /// Between the starts of two flows, and between two pings of one.
 const STAGGER: Duration = Duration::from_millis(3);
@@ -74,7 +74,7 @@ impl SettingsFile for Scenario {
             "dscp",
             "it needs one or more values, which differ",
         )?;
-        require(!self.users.is_empty(), "users", "it needs one or more numbers")
+        require_values(&self.users, "users", MAX_STEPS)
     }
 }
 

@@ -18,6 +18,9 @@ use serde::Serialize;
 
 use crate::settings::SettingsFile;
 
+/// The most values in a list that an experiment steps through.
+const MAX_STEPS: usize = 100;
+
 /// An experiment's own flags.
 pub(crate) trait Experiment: clap::Args {
     /// Whether it can run on real interfaces.

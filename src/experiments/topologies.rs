@@ -13,6 +13,8 @@ use super::findings::{Table, row};
 use crate::lines;
 
 const ENDINGS: [&str; 3] = [".gml", ".graphml", ".xml"];
+/// The most nodes and links of all topologies together: ten times the Topology Zoo in both formats.
+const MAX_PARTS: usize = 500_000;
 
 #[derive(clap::Args)]
 pub(super) struct TopologyFlag {
@@ -45,10 +47,14 @@ fn read(path: &Path) -> Result<Named> {
 }
 
 /// A broken file is an error if it was named, and only noted if its folder was.
-fn gather(source: &str, notes: &mut Vec<String>) -> Result<Vec<Named>> {
+fn gather(
+    source: &str,
+    notes: &mut Vec<String>,
+    mut take: impl FnMut(Named) -> Result<()>,
+) -> Result<()> {
     let path = Path::new(source);
     match source.parse() {
-        Ok(topology) => Ok(vec![Named { name: source.to_owned(), topology }]),
+        Ok(topology) => take(Named { name: source.to_owned(), topology }),
         Err(_) if path.is_dir() => {
             let entries = path.read_dir().with_context(|| format!("cannot read {source}"))?;
             let mut files: Vec<_> = entries
@@ -58,14 +64,10 @@ fn gather(source: &str, notes: &mut Vec<String>) -> Result<Vec<Named>> {
                 .collect();
             ensure!(!files.is_empty(), "{source} has no .gml or .graphml files");
             files.sort();
-            Ok(files
-                .iter()
-                .filter_map(|file| {
-                    read(file).map_err(|error| notes.push(format!("Left out: {error:#}"))).ok()
-                })
-                .collect())
+            let mut note = |error| notes.push(format!("Left out: {error:#}"));
+            files.iter().filter_map(|file| read(file).map_err(&mut note).ok()).try_for_each(take)
         }
-        Err(_) if path.exists() => Ok(vec![read(path)?]),
+        Err(_) if path.exists() => take(read(path)?),
         Err(error) => Err(anyhow!("{source:?} is no file, folder or shape: {error}")),
     }
 }
@@ -73,13 +75,18 @@ fn gather(source: &str, notes: &mut Vec<String>) -> Result<Vec<Named>> {
 /// Reads them all, and notes what was assumed. That of a survey goes in a table instead.
 pub(super) fn load(sources: &[String], findings: &mut Findings) -> Result<Vec<Named>> {
     const MOST_NOTES: usize = 8;
-    let all: Vec<_> = sources
-        .iter()
-        .map(|source| gather(source, &mut findings.notes))
-        .collect::<Result<Vec<_>>>()?
-        .into_iter()
-        .flatten()
-        .collect();
+    let (mut all, mut parts) = (Vec::new(), 0);
+    for source in sources {
+        gather(source, &mut findings.notes, |one| {
+            parts += one.topology.names().len() + one.topology.links().len();
+            ensure!(
+                parts <= MAX_PARTS,
+                "the topologies have over {MAX_PARTS} nodes and links in all"
+            );
+            all.push(one);
+            Ok(())
+        })?;
+    }
     ensure!(
         !all.is_empty(),
         "there is no topology to run on. {}",

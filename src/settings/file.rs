@@ -43,6 +43,15 @@ pub(crate) fn require(
     if holds { Ok(()) } else { Err(Mistake::new(key, otherwise)) }
 }
 
+/// For a list of values, each of which gets trials of its own.
+pub(crate) fn require_values<T>(values: &[T], key: &str, most: usize) -> Result<(), Mistake> {
+    require(
+        (1..=most).contains(&values.len()),
+        key,
+        format_args!("it needs from 1 to {most} values"),
+    )
+}
+
 pub(crate) trait SettingsFile: DeserializeOwned {
     /// What the file's `experiment` must be, if it is a scenario and has that key.
     const EXPERIMENT: Option<&str> = None;

@@ -3,5 +3,5 @@
 mod file;
 mod units;
 
-pub(crate) use file::{Mistake, SettingsFile, VERSION, read, require};
+pub(crate) use file::{Mistake, SettingsFile, VERSION, read, require, require_values};
 pub(crate) use units::{Between, Count, Rate, Span, Speed, Tags, dpid};

@@ -32,6 +32,7 @@ fn a_mistake_is_named_by_line_and_key() {
         ),
         ("version = 1\n[[link]]\nbetween = ['DS', 'X']", "line 3: link[0].between: no switch is"),
         ("version = 1\n[[traffic]]\nrate = 1e5", "line 3: traffic[0].rate: over the whole"),
+        ("version = 1\n[sweep]\nrates = []", "line 3: sweep.rates: it needs from 1 to 100"),
         ("version = 1\nswitch = []", "line 2: switch: there must be from 1"),
     ] {
         let said = refusal(lab(folder(&[("s.toml", text)]).path(), "pbce --scenario s.toml"));

@@ -1,30 +1,36 @@
 """Going past each limit, with the switch's memory capped. It must refuse, and go on working."""
 
 import contextlib
+import re
 import resource
 import socket
 import struct
+import subprocess
+from pathlib import Path
 
 import pytest
 from rig import bulk
 from rig.bulk import refusals
-from rig.process import refusal
-from rig.switch import tables
+from rig.load import flooding
+from rig.peer import V13, V14, Peer, kind, raw
+from rig.process import is_listening, refusal, sh, stop, until
+from rig.switch import add_flows, drops, packets, tables
 from rig.wire import datagram
 
 TABLE_FULL, OUT_OF_GROUPS, OUT_OF_METERS, EXTENSION = (5, 1), (6, 3), (12, 10), 0xFFFF
 OUT_OF_BUNDLES, BUNDLE_TOO_LONG = (EXTENSION, 2305), (EXTENSION, 2312)
+OUT_OF_BANDS, REQUEST_TOO_LONG = (12, 11), (1, 13)
 MANY_ACTIONS = bulk.DECREMENT_TTL * 1024
 
 
-def cap(switch):
-    resource.prlimit(switch.process.pid, resource.RLIMIT_DATA, (1 << 30, 1 << 30))
-    return switch
+def cap(process):
+    resource.prlimit(process.pid, resource.RLIMIT_DATA, (1 << 30, 1 << 30))
 
 
 @pytest.fixture
 def capped(busy_switch):
-    return cap(busy_switch)
+    cap(busy_switch.process)
+    return busy_switch
 
 
 def test_rules(capped):
@@ -41,6 +47,20 @@ def test_groups_and_meters(capped):
     assert refusals(peer, [bulk.group(n, 0, command=2) for n in reversed(numbers)]) == []
     assert refusals(peer, [bulk.meter(n, command=2) for n in numbers]) == []
     assert refusals(peer, [bulk.group(1), bulk.meter(1)]) == []
+
+
+def test_bands_monitors_and_requests_in_parts(capped):
+    peer = capped.connect(V14)
+
+    def meter(bands):
+        return peer.MeterMod(bands=[peer.MeterBandDrop(rate=1)] * bands, meter_id=bands)
+
+    peer.tell(meter(16))
+    assert peer.error(meter(17)) == OUT_OF_BANDS
+    answers = peer.ask(*(peer.FlowMonitorRequest(0, number) for number in range(1025)))
+    assert [kind(answer) for answer in answers] == ["FlowMonitorReply"] * 1024 + ["ErrorMsg"]
+    parts = [raw(V13, 18, struct.pack("!HH4x", 12, 1) + bytes(65_000))] * 20_000
+    assert set(refusals(capped.tool(), parts)) == {REQUEST_TOO_LONG}
 
 
 def test_the_memory_of_actions_and_buckets(capped):
@@ -90,7 +110,8 @@ def test_unread_answers_share_one_allowance(capped):
 
 
 def test_packet_buffers(start_switch, wires):
-    switch = cap(start_switch("--buffers", "4000000000"))
+    switch = start_switch("--buffers", "4000000000")
+    cap(switch.process)
     peer, data, kept = switch.connect(), datagram(9000), 0
     peer.tell(peer.flow(peer.output(peer.OFPP_CONTROLLER, 0)))
     while kept < 100_000:
@@ -100,6 +121,62 @@ def test_packet_buffers(start_switch, wires):
             break
         kept += 50
     assert 7000 < kept < 100_000
+
+
+def test_queued_bytes(database, wires):
+    cap(database.process)
+    queues = range(100)
+    sh(
+        "ovs-vsctl add-br s1 -- add-port s1 p1 -- add-port s1 p2 qos=@q"
+        " -- --id=@a create Queue other-config:priority=1"
+        " -- --id=@q create QoS type=linux-htb other-config:max-rate=9999 "
+        + " ".join(f"queues:{queue}=@a" for queue in queues)
+    )
+    add_flows("s1", "in_port=p1,actions=" + ",".join(f"set_queue:{n},output:p2" for n in queues))
+    with flooding(wires[1], datagram(9000)):
+        until(lambda: packets("s1") > 2000, 30)
+    assert drops("s1")["queue_full"] > 190_000, "1,000 frames in each would be 900 MB"
+
+
+def test_requests_to_the_control_socket(database):
+    cap(database.process)
+    [path] = Path(database.folder).glob("ovs-vswitchd.*.ctl")
+    for start in (b'{"a":"', b"[" * 200):
+        with socket.socket(socket.AF_UNIX) as stream, pytest.raises(ConnectionError):
+            stream.connect(str(path))
+            stream.sendall(start + b"x" * (50 << 20))
+    assert "flowswitch" in sh("ovs-appctl version")
+
+
+@pytest.mark.parametrize("program", ["controller hub", "pbce --threshold 9 --controller unix:none"])
+@pytest.mark.parametrize("excess", ["port list", "new ports"])
+def test_a_switch_that_reports_without_end_is_dropped(processes, program, excess):
+    command = f"flowswitch {program} --listen ptcp:6653:127.0.0.1".split()
+    server = processes.start(*command, stderr=subprocess.PIPE, text=True)
+    until(lambda: is_listening(6653))
+    cap(server)
+
+    def greet():
+        """Returns a connection, and the xid of the request for its ports."""
+        switch = Peer(socket.create_connection(("127.0.0.1", 6653)), greet=False)
+        switch.send(raw(V13, 0), raw(V13, 6, struct.pack("!Q16x", 1)))
+        while (message := switch.read())[1] != 18:
+            pass
+        return switch, int.from_bytes(message[4:8], "big")
+
+    def part(entries, more):
+        return raw(V13, 19, struct.pack("!HH4x", 13, more) + bytes(64 * entries), xid)
+
+    switch, xid = greet()
+    link_down = struct.pack("!I24x", 1)
+    with switch.stream, pytest.raises(ConnectionError):
+        switch.send(part(0, excess == "port list"))
+        for number in range(1_000_000):
+            port = raw(V13, 12, struct.pack("!8xI32x", number) + link_down)
+            switch.send(part(1000, True) if excess == "port list" else port)
+    greet()[0].stream.close()
+    assert stop(server) == 0
+    assert re.search("more ports than a switch can|its answer does not end", server.stderr.read())
 
 
 @pytest.mark.parametrize(
@@ -118,6 +195,8 @@ def test_packet_buffers(start_switch, wires):
             "yes '<graph>' | head -99999 | flowswitch lab placement --topology /dev/stdin",
             "cannot read",
         ),
+        ("flowswitch lab aggregation $(yes -- --topology=mesh,300 | head -999)", "links in all"),
+        ("flowswitch lab aggregation --users $(seq -s, 999)", "from 1 to 100 values"),
         ("flowswitch lab placement --topology mesh,9999999", "from 1 to 5000"),
         ("flowswitch switch --dpid 1 --{private-key,certificate,ca-cert}=/dev/zero", "larger than"),
     ],

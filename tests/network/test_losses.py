@@ -61,6 +61,39 @@ def test_overload_is_counted_by_cause(start_switch, wires, driver):
     assert f"ring_full={causes['ring_full']}" in sh(f"flowswitch ctl dump-ports {switch} 1")
 
 
+@pytest.mark.parametrize(
+    ("setting", "data", "cause"),
+    [
+        ("ovs-ofctl mod-port s1 p1 no-receive", datagram(), "no_receive"),
+        ("ovs-ofctl set-frags s1 drop", datagram(flags=1), "fragment"),
+        ("ovs-vsctl set Port p1 trunks=5", datagram(), "bridging"),
+        (
+            "flowswitch tables s1 --set 0=tcam,capacity=0,overflow=spill,spill-rate=0",
+            datagram(),
+            "spill_rate",
+        ),
+        (
+            "ovs-ofctl add-flow s1 'actions=controller(reason=invalid_ttl)'",
+            datagram(),
+            "no_controller",
+        ),
+        ("ovs-ofctl add-flow s1 ip,actions=dec_ttl,normal", datagram(ttl=1), "ttl"),
+    ],
+    ids=lambda value: value if isinstance(value, str) and " " not in value else "",
+)
+def test_each_frame_is_counted_once_under_its_cause(database, wires, setting, data, cause):
+    sh(f"ovs-vsctl add-br s1 -- add-port s1 p1 -- add-port s1 p2; {setting}")
+    for _ in range(100):
+        wires[1].send(data)
+    assert list(settle("s1", 100, lambda: arrived("p2-far"))) == [cause]
+
+
+def test_spent_packets_are_counted_once_when_the_control_side_is_behind(switch, wires):
+    add_flows(switch, "ip,actions=dec_ttl,2")
+    overload(switch.process, wires[1].send, [datagram(9000, ttl=1)] * 30_000)
+    assert set(settle(switch, 30_000, lambda: 0)) - {"ring_full"} == {"ttl"}
+
+
 def test_a_taps_full_queue_is_counted(start_switch, wires):
     switch = start_switch("--port", "tap:guest")
     add_flows(switch, "actions=2")
@@ -75,14 +108,17 @@ def test_a_taps_full_queue_is_counted(start_switch, wires):
     assert list(settle(switch, 30_000, lambda: arrived("p2-far"))) == ["ring_full"]
 
 
-def test_a_tunnels_full_socket_is_counted(database, wires):
+@pytest.mark.parametrize(
+    ("size", "count", "cause"), [(1400, 30_000, "ring_full"), (13, 30, "malformed")]
+)
+def test_a_tunnels_full_socket_and_runts_are_counted(database, wires, size, count, cause):
     tunnel = "set Interface vx type=vxlan options:remote_ip=127.0.0.1"
     sh(f"ovs-vsctl add-br s1 -- add-port s1 p2 -- add-port s1 vx -- {tunnel}")
     add_flows("s1", "actions=output:p2")
     with socket.socket(type=socket.SOCK_DGRAM) as far:
         far.connect(("127.0.0.1", 4789))
-        overload(database.process, far.send, [b"\x08" + bytes(7) + datagram(1400)] * 30_000)
-    assert list(settle("s1", 30_000, lambda: arrived("p2-far"))) == ["ring_full"]
+        overload(database.process, far.send, [b"\x08" + bytes(7) + datagram(1400)[:size]] * count)
+    assert list(settle("s1", count, lambda: arrived("p2-far"))) == [cause]
 
 
 def test_policers_and_queues_count_what_they_drop_even_when_removed(database, wires):

@@ -124,6 +124,11 @@ pub(super) struct Datapath {
 }
 
 impl Datapath {
+    /// Without the local one.
+    pub(super) fn port_count(&self) -> usize {
+        self.ports.len() - usize::from(self.ports.contains_key(&PortNo::LOCAL))
+    }
+
     /// The entries that are here for its own sake.
     pub(super) fn own_use(&self) -> usize {
         self.slots.taken - self.slots.guests

@@ -16,11 +16,8 @@ use super::guest::BAND;
 use super::line::Purpose;
 use super::requests::Done;
 use super::rule::{Origin, Place, Rule, RuleId};
-use super::{Policy, Proxy, Sw};
+use super::{MAX_RULES, Policy, Proxy, Sw};
 use crate::process::Channels;
-
-/// The most rules of one switch that the proxy keeps.
-const MAX_RULES: usize = 2_000_000;
 
 impl Proxy {
     pub(super) fn flow_mod(

@@ -10,11 +10,14 @@ use switch::Time;
 
 use super::rule::{CopyId, Version};
 use super::slots::Key;
-use super::{Proxy, Sw};
+use super::{MAX_RULES, Proxy, Sw};
 use crate::process::{ChannelId, Channels};
 
 /// After this many messages, a barrier goes out just so that they can be forgotten.
 const BARRIER_EVERY: u64 = 4096;
+/// The most messages that a switch may leave unconfirmed, and the most entries in its unfinished
+/// answers. Moving or listing all rules that the proxy keeps takes half as many.
+const MAX_OWED: usize = 2 * MAX_RULES;
 
 pub(super) enum Purpose {
     /// Its answers are of no interest.
@@ -40,6 +43,30 @@ pub(super) struct Question {
     pub(super) parts: Option<Statistics>,
 }
 
+impl Question {
+    pub(super) fn add(&mut self, part: Statistics) {
+        match (&mut self.parts, part) {
+            (Some(Statistics::Flows(all)), Statistics::Flows(part)) => all.extend(part),
+            (Some(Statistics::Tables(all)), Statistics::Tables(part)) => all.extend(part),
+            (Some(Statistics::Traffic(all)), Statistics::Traffic(part)) => all.extend(part),
+            (Some(Statistics::Ports(all)), Statistics::Ports(part)) => all.extend(part),
+            (Some(Statistics::Capacities(all)), Statistics::Capacities(part)) => all.extend(part),
+            (all, part) => *all = Some(part),
+        }
+    }
+
+    fn entries(&self) -> usize {
+        match &self.parts {
+            Some(Statistics::Flows(all)) => all.len(),
+            Some(Statistics::Tables(all)) => all.len(),
+            Some(Statistics::Traffic(all)) => all.len(),
+            Some(Statistics::Ports(all)) => all.len(),
+            Some(Statistics::Capacities(all)) => all.len(),
+            _ => 0,
+        }
+    }
+}
+
 #[derive(Default)]
 pub(super) struct Line {
     pub(super) channel: Option<ChannelId>,
@@ -63,6 +90,15 @@ impl Line {
     pub(super) fn close_up_to(&mut self, serial: u64) -> Option<(u64, Purpose)> {
         let first = self.sent + 1 - self.open.len() as u64;
         Some((first, (first <= serial).then(|| self.open.pop_front())??))
+    }
+
+    /// Whether more waits for the switch to finish than any working switch leaves waiting.
+    pub(super) fn is_overgrown(&self) -> bool {
+        let entries = |purpose: &Purpose| match purpose {
+            Purpose::Question(question) => question.entries(),
+            _ => 0,
+        };
+        self.open.len() > MAX_OWED || self.open.iter().map(entries).sum::<usize>() > MAX_OWED
     }
 
     pub(super) fn needs_barrier(&self) -> bool {

@@ -70,8 +70,7 @@ impl Proxy {
     }
 
     fn has_too_many_ports(&self, sw: Sw) -> bool {
-        let ports = self.switches[sw].ports.keys().filter(|&&port| port != PortNo::LOCAL);
-        ports.count() >= self.settings.carrier.too_many_ports()
+        self.switches[sw].port_count() >= self.settings.carrier.too_many_ports()
     }
 
     pub(super) fn check_port_count(&self, sw: Sw) {

@@ -43,13 +43,15 @@ use switch::{Dpid, PortNo, Time};
 use crate::Map;
 use crate::app::End;
 use crate::probe::Prober;
-use crate::process::{ChannelId, Channels, Event, Program};
+use crate::process::{ChannelId, Channels, Event, MAX_PORTS, Program, TOO_MANY_PORTS};
 
 /// A switch's place in the proxy's list. It keeps that when it reconnects.
 type Sw = usize;
 
 /// The most datapath ids that one proxy serves in its life.
 const MAX_SWITCHES: usize = 16_384;
+/// The most rules of one switch that the proxy keeps.
+const MAX_RULES: usize = 2_000_000;
 /// What a controller may have waiting before it is read no further.
 const MAX_INBOX: usize = 1024;
 
@@ -207,7 +209,12 @@ impl Program for Proxy {
                     self.switches[sw].inbox.push_back(message);
                     self.wake(sw);
                 }
-                Some(&sw) => self.hear(sw, message, io),
+                Some(&sw) => {
+                    self.hear(sw, message, io);
+                    if self.switches[sw].ports.len() > MAX_PORTS {
+                        self.dismiss(sw, TOO_MANY_PORTS, io);
+                    }
+                }
                 None => {
                     if let Some(FromSwitch::Features(dpid, _)) = message.from_switch() {
                         self.admit(dpid, id, io);

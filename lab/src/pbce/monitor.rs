@@ -87,7 +87,8 @@ impl Proxy {
                 self.watch(sw, io);
             }
             let line = &self.switches[sw].line;
-            if line.silent_since.is_some_and(|since| io.now().since(since) > PATIENCE) {
+            let is_silent = line.silent_since.is_some_and(|since| io.now().since(since) > PATIENCE);
+            if is_silent || line.is_overgrown() {
                 self.dismiss(sw, "it does not answer", io);
             } else if line.needs_barrier() {
                 self.ask(sw, &ToSwitch::Barrier, Purpose::Nothing, io);

@@ -29,10 +29,7 @@ impl Proxy {
     pub(super) fn admit(&mut self, dpid: Dpid, channel: ChannelId, io: &mut Channels) {
         if self.switches.len() >= MAX_SWITCHES && !self.by_dpid.contains_key(&dpid) {
             tracing::warn!(switch = %dpid, "turned away: the proxy has served {MAX_SWITCHES} switches");
-            return io
-                .get(channel)
-                .into_iter()
-                .for_each(|channel| channel.close("there are too many switches"));
+            return io.close(channel, "there are too many switches");
         }
         let sw = *self.by_dpid.entry(dpid).or_insert(self.switches.len());
         self.switches.resize_with(self.switches.len().max(sw + 1), Datapath::default);
@@ -59,7 +56,7 @@ impl Proxy {
             .flatten()
         {
             self.by_channel.remove(&id);
-            io.get(id).into_iter().for_each(|channel| channel.close(cause));
+            io.close(id, cause);
         }
         let guests = self.switches[sw].slots.tenants().filter(|(_, tenant, _)| tenant.is_guest);
         for holder in guests.map(|(_, tenant, _)| tenant.holder.clone()).collect::<Vec<_>>() {
@@ -124,10 +121,7 @@ impl Proxy {
     pub(super) fn loaded(&mut self, sw: Sw, io: &mut Channels) {
         let switch = &mut self.switches[sw];
         switch.phase = Phase::Waiting(io.now() + PATIENCE);
-        let (ports, rules) = (
-            switch.ports.keys().filter(|&&port| port != switch::PortNo::LOCAL).count(),
-            switch.index.len(),
-        );
+        let (ports, rules) = (switch.port_count(), switch.index.len());
         tracing::info!(switch = %switch.dpid, "connected, with {ports} ports and {rules} rules in a table for {}", switch.capacity);
         self.check_port_count(sw);
         self.join_listed_links(io.now());

@@ -229,16 +229,12 @@ impl Proxy {
             }
             _ => return,
         };
-        match (&mut question.parts, part) {
-            (Some(Statistics::Flows(all)), Statistics::Flows(part)) => all.extend(part),
-            (Some(Statistics::Tables(all)), Statistics::Tables(part)) => all.extend(part),
-            (Some(Statistics::Traffic(all)), Statistics::Traffic(part)) => all.extend(part),
-            (Some(Statistics::Ports(all)), Statistics::Ports(part)) => all.extend(part),
-            (Some(Statistics::Capacities(all)), Statistics::Capacities(part)) => all.extend(part),
-            (all, part) => *all = Some(part),
-        }
+        question.add(part);
         let Question { asker, is_census, .. } = **question;
         let answer = match question.parts.take_if(|_| !more) {
+            None if self.switches[sw].line.is_overgrown() => {
+                return self.dismiss(sw, "its answer does not end", io);
+            }
             None => return,
             Some(Statistics::Flows(entries)) => {
                 Some(Statistics::Flows(self.survey(sw, entries, serial, is_census, io)))

@@ -67,6 +67,11 @@ impl Channels {
         Some(&mut held.channel)
     }
 
+    /// Gives a channel up. The program hears of its end, with this cause.
+    pub(crate) fn close(&mut self, id: ChannelId, cause: &str) {
+        self.get(id).into_iter().for_each(|channel| channel.close(cause));
+    }
+
     /// Whether a channel's peer is far behind with its reading.
     pub fn is_congested(&self, id: ChannelId) -> bool {
         self.open.get(&id).is_some_and(|held| held.channel.is_congested())

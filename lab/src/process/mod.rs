@@ -14,12 +14,15 @@ pub use channels::{ChannelId, Channels, Traffic};
 use ofagent::Version;
 use ofagent::controller::{Kind, Message};
 pub use server::Server;
-use switch::Time;
+use switch::{PortNo, Time};
 
 /// How often silent peers are looked for.
 const SWEEP: Duration = Duration::from_secs(5);
 /// The packet-ins that may wait for a slow program. More are dropped, as by a full socket.
 const BACKLOG: usize = 10_000;
+/// The most ports that a program takes a switch to have, and what it says to one with more.
+pub(crate) const MAX_PORTS: usize = PortNo::MAX.0 as usize + 1;
+pub(crate) const TOO_MANY_PORTS: &str = "it reports more ports than a switch can have";
 
 /// What happens to a [`Program`].
 #[derive(Debug)]

@@ -11,7 +11,7 @@ use serde::{Deserialize, Serialize};
 
 use super::findings::Claim;
 use super::topologies::{self, TopologyFlag};
-use super::{Experiment, Findings, Runner, overrule};
+use super::{Experiment, Findings, MAX_STEPS, Runner, overrule};
 use crate::settings::{Count, Mistake, SettingsFile, require};
 
 const MAX_ROUTERS: usize = 4000;
@@ -63,6 +63,11 @@ impl SettingsFile for Scenario {
     const EXPERIMENT: Option<&str> = Some("control-traffic");
 
     fn check(&self) -> Result<(), Mistake> {
+        require(
+            self.pops.len() <= MAX_STEPS,
+            "pops",
+            format_args!("it takes at most {MAX_STEPS} values"),
+        )?;
         self.pops.iter().enumerate().try_for_each(|(index, pops)| {
             let key = format!("pops[{index}]");
             require(

@@ -9,8 +9,8 @@ use serde::{Deserialize, Serialize};
 use trial::{Case, Health};
 
 use super::equipment::Equipment;
-use super::{Experiment, Findings, Runner, overrule};
-use crate::settings::{Count, Mistake, SettingsFile, Span, Speed, require};
+use super::{Experiment, Findings, MAX_STEPS, Runner, overrule};
+use crate::settings::{Count, Mistake, SettingsFile, Span, Speed, require, require_values};
 
 const MODES: [Mode; 3] = [Mode::Reactive, Mode::SingleTable, Mode::MultipleTables];
 /// The most bits in one stream.
@@ -68,17 +68,9 @@ impl SettingsFile for Scenario {
     }
 
     fn check(&self) -> Result<(), Mistake> {
-        require(!self.aggregates.is_empty(), "aggregates", "it needs one or more numbers")?;
-        require(
-            (1..=16).contains(&self.udp_rates.len()),
-            "udp_rates",
-            "it needs from 1 to 16 rates",
-        )?;
-        require(
-            (1..=16).contains(&self.ping_intervals.len()),
-            "ping_intervals",
-            "it needs from 1 to 16 times",
-        )?;
+        require_values(&self.aggregates, "aggregates", MAX_STEPS)?;
+        require_values(&self.udp_rates, "udp_rates", 16)?;
+        require_values(&self.ping_intervals, "ping_intervals", 16)?;
         require(
             self.ping_intervals.iter().all(|&time| time <= Span::seconds(60)),
             "ping_intervals",

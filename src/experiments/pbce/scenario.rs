@@ -6,8 +6,11 @@ use lab::host::Protocol;
 use serde::{Deserialize, Serialize};
 
 use super::tuning::{Rules, Tuning};
+use crate::experiments::MAX_STEPS;
 use crate::experiments::equipment::{Equipment, MAX_FLOWS};
-use crate::settings::{Between, Count, Mistake, Rate, SettingsFile, Span, Speed, require};
+use crate::settings::{
+    Between, Count, Mistake, Rate, SettingsFile, Span, Speed, require, require_values,
+};
 
 const MAX_SWITCHES: usize = 1000;
 const MAX_FRAMES: f64 = 1e9;
@@ -224,6 +227,8 @@ impl SettingsFile for Scenario {
 
     fn check(&self) -> Result<(), Mistake> {
         self.pbce.check()?;
+        require_values(&self.sweep.thresholds, "sweep.thresholds", MAX_STEPS)?;
+        require_values(&self.sweep.rates, "sweep.rates", MAX_STEPS)?;
         require(
             (1..=MAX_SWITCHES).contains(&self.switches.len()),
             "switch",

@@ -16,7 +16,7 @@ use super::view::{MAX_HOSTS, Switch, View};
 use super::{App, End, Headers, Network, Packet, Rule, Tree};
 use crate::headers::LLDP;
 use crate::probe::Prober;
-use crate::process::{ChannelId, Channels, Event, Program};
+use crate::process::{ChannelId, Channels, Event, MAX_PORTS, Program, TOO_MANY_PORTS};
 
 /// The packets that may wait for ports to be told apart.
 const MAX_DEFERRED: usize = 4096;
@@ -119,9 +119,7 @@ impl<A: App> Controller<A> {
         let old = self.view.switches.insert(dpid, Switch { channel, ports: BTreeMap::new() });
         if let Some(old) = &old {
             self.channels.remove(&old.channel);
-            io.get(old.channel)
-                .into_iter()
-                .for_each(|old| old.close("another connection has the same datapath id"));
+            io.close(old.channel, "another connection has the same datapath id");
         }
         self.ask(dpid, &ToSwitch::Flow(FlowMod::Delete(FlowFilter::default()), None), io);
         self.ask(dpid, &ToSwitch::MissLength(self.settings.miss_length), io);
@@ -213,11 +211,13 @@ impl<A: App> Controller<A> {
                         .for_each(|channel| channel.ask(0, &ToSwitch::Query(Query::Ports))),
                 }
             }
-            (FromSwitch::Statistics(Statistics::Ports(part), more), Some((dpid, ports)))
-                if ports.len() <= PortNo::MAX.0 as usize =>
-            {
+            (FromSwitch::Statistics(Statistics::Ports(part), more), Some((dpid, ports))) => {
                 ports.extend(part);
-                if !more && self.view.switches.get(dpid).is_none_or(|switch| switch.channel != id) {
+                if ports.len() > MAX_PORTS {
+                    io.close(id, TOO_MANY_PORTS);
+                } else if !more
+                    && self.view.switches.get(dpid).is_none_or(|switch| switch.channel != id)
+                {
                     let (dpid, ports) = (*dpid, std::mem::take(ports));
                     self.join(id, dpid, ports, io);
                 }
@@ -228,6 +228,14 @@ impl<A: App> Controller<A> {
             (FromSwitch::PortStatus(port, change), Some(&mut (dpid, _))) => {
                 self.port_changed(dpid, port, change == PortChange::Removed, io);
                 self.revise(false, io);
+                if self
+                    .view
+                    .switches
+                    .get(&dpid)
+                    .is_some_and(|switch| switch.ports.len() > MAX_PORTS)
+                {
+                    io.close(id, TOO_MANY_PORTS);
+                }
             }
             (FromSwitch::FlowRemoved(mut rule, _), Some(&mut (dpid, _))) => {
                 rule.settings.cookie &= !TRANSIENT;
