@@ -13,7 +13,7 @@ use flate2::read::MultiGzDecoder;
 /// Far beyond any rule, and it keeps a file without line ends from filling the memory.
 const LONGEST_LINE: usize = 1 << 20;
 /// Of a file that is read by lines, once it is unpacked.
-const LARGEST_LIST: usize = 1 << 30;
+const LARGEST_LIST: u64 = 1 << 30;
 /// Of a file that is read whole. The largest network of the Topology Zoo takes a fortieth of it.
 const LARGEST_FILE: u64 = 16 << 20;
 
@@ -57,9 +57,14 @@ pub(crate) fn whole(path: &Path) -> Result<String> {
 
 /// Calls `take` with the number and text of each line that is more than a `#` comment.
 pub(crate) fn each(path: &Path, mut take: impl FnMut(u64, &str) -> Result<()>) -> Result<()> {
-    let (mut line, mut number, mut previous) = (Vec::new(), 1u64, 0);
-    for (size, byte) in open(path)?.bytes().chain([Ok(b'\n')]).enumerate() {
+    let check_size = |size: u64| {
         ensure!(size <= LARGEST_LIST, "it is larger than {} GB", LARGEST_LIST >> 30);
+        Ok(())
+    };
+    check_size(path.metadata().map_or(0, |file| file.len()))?;
+    let (mut line, mut number, mut previous) = (Vec::new(), 1u64, 0);
+    for (size, byte) in (0..).zip(open(path)?.bytes().chain([Ok(b'\n')])) {
+        check_size(size)?;
         let byte = byte.with_context(|| format!("line {number}"))?;
         match (std::mem::replace(&mut previous, byte), byte) {
             (b'\r', b'\n') => {}

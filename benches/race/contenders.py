@@ -149,10 +149,10 @@ def everyone(program: str) -> list[Contender]:
         Contender("bridge", lines),
         OpenVswitch("OVS as shipped", [*lines, "rules"], needs_checksums=True),
         OpenVswitch("OVS AF_XDP", [*lines, "rules"], needs_checksums=True, port_type="afxdp"),
-        ours("busy-poll", lines, options=["--busy-poll"]),
-        ours("pnet", lines, options=["--io", "pnet"]),
         *(
             ours(backend, ["line-1", "rules"], options=["--table", backend])
             for backend in ("hash", "tcam", "patricia")
         ),
+        ours("busy-poll", lines, options=["--busy-poll"]),
+        ours("pnet", lines, options=["--io", "pnet"]),
     ]

@@ -21,29 +21,30 @@ class Results:
     def median(self, work: str, name: str) -> float:
         return statistics.median(self.samples[work].get(name, [math.nan]))
 
-    def ratio(self, work: str) -> float:
-        return self.median(work, OURS) / (self.median(work, PEER) or math.nan)
+    def ratio(self, work: str, name: str = OURS) -> float:
+        return self.median(work, name) / (self.median(work, PEER) or math.nan)
 
-    def cell(self, work: str, name: str, with_range: bool) -> str:
-        if not (values := self.samples[work].get(name)):
-            return ""
-        spread = f" ({number(min(values))}-{number(max(values))})"
-        return number(self.median(work, name)) + (spread if with_range and values[1:] else "")
+    def cells(self, work: str, name: str) -> list[str]:
+        """The median with its range, and for all but the peer its ratio to the peer's."""
+        values, ratio = self.samples[work].get(name, []), self.ratio(work, name)
+        figure = number(self.median(work, name)) if values else ""
+        spread = f" ({number(min(values))}-{number(max(values))})" if values[1:] else ""
+        return [figure + spread, "" if math.isnan(ratio) else f"{ratio:.3g}"][: 1 + (name != PEER)]
+
+    def table(self, names: list[str]) -> str:
+        heading = [word for name in names for word in [name, "Ratio"][: 1 + (name != PEER)]]
+        lines = [f"| | {' | '.join(heading)} |", "|---|" + "--:|" * len(heading)]
+        for work in self.samples:
+            if any(row := [cell for name in names for cell in self.cells(work, name)]):
+                lines.append(f"| {work} | {' | '.join(row)} |")
+        return "\n".join(lines)
 
     def tables(self) -> str:
-        """The two that are compared, with their ranges and ratio; and the medians of the rest."""
-        lines = [f"| | {OURS} | {PEER} | Ratio |", "|---|--:|--:|--:|"]
-        for work in self.samples:
-            ratio = "" if math.isnan(self.ratio(work)) else f"{self.ratio(work):.3g}"
-            cells = (self.cell(work, name, with_range=True) for name in (OURS, PEER))
-            lines.append(f"| {work} | {' | '.join(cells)} | {ratio} |")
-        names = (name for work in self.samples.values() for name in work)
-        if others := [name for name in dict.fromkeys(names) if name not in (OURS, PEER)]:
-            lines += ["", f"| | {' | '.join(others)} |", "|---|" + "--:|" * len(others)]
-            for work in self.samples:
-                if any(row := [self.cell(work, name, with_range=False) for name in others]):
-                    lines.append(f"| {work} | {' | '.join(row)} |")
-        return "\n".join(lines)
+        """One for the two that are compared, and one for every three of the rest."""
+        names = dict.fromkeys(name for work in self.samples.values() for name in work)
+        others = [name for name in names if name not in (OURS, PEER)]
+        groups = [others[start : start + 3] for start in range(0, len(others), 3)]
+        return "\n\n".join(map(self.table, [[PEER, OURS], *groups]))
 
     def plot(self) -> str:
         """A bar for each figure: how many times better than the peer, on a logarithmic scale."""

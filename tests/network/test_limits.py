@@ -2,7 +2,6 @@
 
 import contextlib
 import re
-import resource
 import socket
 import struct
 import subprocess
@@ -13,7 +12,7 @@ from rig import bulk
 from rig.bulk import refusals
 from rig.load import flooding
 from rig.peer import V13, V14, Peer, kind, raw
-from rig.process import is_listening, refusal, sh, stop, until
+from rig.process import cap_memory, is_listening, refusal, sh, stop, until
 from rig.switch import add_flows, drops, packets, tables
 from rig.wire import datagram
 
@@ -23,13 +22,9 @@ OUT_OF_BANDS, REQUEST_TOO_LONG = (12, 11), (1, 13)
 MANY_ACTIONS = bulk.DECREMENT_TTL * 1024
 
 
-def cap(process):
-    resource.prlimit(process.pid, resource.RLIMIT_DATA, (1 << 30, 1 << 30))
-
-
 @pytest.fixture
 def capped(busy_switch):
-    cap(busy_switch.process)
+    cap_memory(busy_switch.process)
     return busy_switch
 
 
@@ -111,7 +106,7 @@ def test_unread_answers_share_one_allowance(capped):
 
 def test_packet_buffers(start_switch, wires):
     switch = start_switch("--buffers", "4000000000")
-    cap(switch.process)
+    cap_memory(switch.process)
     peer, data, kept = switch.connect(), datagram(9000), 0
     peer.tell(peer.flow(peer.output(peer.OFPP_CONTROLLER, 0)))
     while kept < 100_000:
@@ -124,7 +119,7 @@ def test_packet_buffers(start_switch, wires):
 
 
 def test_queued_bytes(database, wires):
-    cap(database.process)
+    cap_memory(database.process)
     queues = range(100)
     sh(
         "ovs-vsctl add-br s1 -- add-port s1 p1 -- add-port s1 p2 qos=@q"
@@ -139,7 +134,7 @@ def test_queued_bytes(database, wires):
 
 
 def test_requests_to_the_control_socket(database):
-    cap(database.process)
+    cap_memory(database.process)
     [path] = Path(database.folder).glob("ovs-vswitchd.*.ctl")
     for start in (b'{"a":"', b"[" * 200):
         with socket.socket(socket.AF_UNIX) as stream, pytest.raises(ConnectionError):
@@ -154,7 +149,7 @@ def test_a_switch_that_reports_without_end_is_dropped(processes, program, excess
     command = f"flowswitch {program} --listen ptcp:6653:127.0.0.1".split()
     server = processes.start(*command, stderr=subprocess.PIPE, text=True)
     until(lambda: is_listening(6653))
-    cap(server)
+    cap_memory(server)
 
     def greet():
         """Returns a connection, and the xid of the request for its ports."""
@@ -183,6 +178,7 @@ def test_a_switch_that_reports_without_end_is_dropped(processes, program, excess
     ("command", "complaint"),
     [
         ("flowswitch compare /dev/zero", "this is not text"),
+        ("truncate -s 2G huge; flowswitch compare huge", "larger than 1 GB"),
         ("yes | tr -d '\\n' | flowswitch compare -", "line 1: it is too long"),
         ("yes '#' | flowswitch lab pbce --scenario -", "larger than 16 MB"),
         ("yes | head -c 99m | gzip -1 | flowswitch lab pbce --scenario -", "larger than 16 MB"),
@@ -201,5 +197,5 @@ def test_a_switch_that_reports_without_end_is_dropped(processes, program, excess
         ("flowswitch switch --dpid 1 --{private-key,certificate,ca-cert}=/dev/zero", "larger than"),
     ],
 )
-def test_files(command, complaint):
-    assert complaint in refusal("bash", f"ulimit -d 300000; {command}")
+def test_files(folder, command, complaint):
+    assert complaint in refusal("bash", f"cd {folder}; ulimit -d 300000; {command}")

@@ -7,7 +7,7 @@ import time
 
 import pytest
 from rig.load import flooding
-from rig.process import descriptors, resident_megabytes, sh, until
+from rig.process import cap_memory, descriptors, resident_megabytes, sh, until
 from rig.switch import add_flows, drops, packets, port_names, status
 from rig.wire import Wire, datagram
 
@@ -119,6 +119,7 @@ def test_a_loop_of_patch_ports(bridge, wires):
 
 
 def test_a_flood_of_new_addresses(bridge, database, wires):
+    cap_memory(database.process)
     wires[2].send(b"\xff" * 6 + datagram()[:6] + datagram()[12:])
     before, data = resident_megabytes(database.process.pid), datagram()
     while packets(bridge) < 200_000:

@@ -2,6 +2,7 @@
 
 import contextlib
 import os
+import resource
 import signal
 import subprocess
 import time
@@ -46,6 +47,10 @@ def is_listening(port):
 
 def resident_megabytes(pid):
     return int(Path(f"/proc/{pid}/statm").read_text().split()[1]) * os.sysconf("SC_PAGESIZE") >> 20
+
+
+def cap_memory(process):
+    resource.prlimit(process.pid, resource.RLIMIT_DATA, (1 << 30, 1 << 30))
 
 
 def descriptors(pid):
