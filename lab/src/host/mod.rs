@@ -82,13 +82,13 @@ pub struct Outcome {
 
 /// The Ethernet address of the host with this index.
 pub fn mac(host: usize) -> Mac {
-    let [_, a, b, c] = (host as u32 + 1).to_be_bytes();
+    let [_, a, b, c] = (host as u32).wrapping_add(1).to_be_bytes();
     Mac([2, 0, 0, a, b, c])
 }
 
 /// Its IPv4 address. The first host's is 10.0.0.1.
 pub fn address(host: usize) -> Ipv4Addr {
-    Ipv4Addr::from(0x0a00_0001 + host as u32)
+    Ipv4Addr::from((host as u32).wrapping_add(0x0a00_0001))
 }
 
 fn index(address: Ipv4Addr) -> usize {
