@@ -58,6 +58,7 @@ def test_spanning_tree_blocks_one_end_of_a_loop(database, wires):
 
     until(lambda: sorted(states()) == ["STP_BLOCK", "STP_FORWARD", "STP_FORWARD"], 15)
     wires[2].send(datagram())
+    until(lambda: packets("s1"))
     time.sleep(0.2)
     assert packets("s1") == 1
 
@@ -115,6 +116,11 @@ def test_tcp_crosses_patch_ports_between_access_ports(mininet):
 
 
 def test_loops_of_patches_and_resubmits_are_bounded(database, wires):
+    def settled_count():
+        before = packets("s1")
+        time.sleep(0.3)
+        return packets("s1") == before and before
+
     sh("ovs-vsctl add-br s1 -- add-br s2 -- add-port s1 p1")
     for name in "abc":
         patch("s1", "s2", name)
@@ -122,10 +128,7 @@ def test_loops_of_patches_and_resubmits_are_bounded(database, wires):
         add_flows("s1", rule)
         add_flows("s2", "actions=flood")
         wires[1].send(datagram())
-        time.sleep(0.5)
-        settled = packets("s1")
-        time.sleep(0.2)
-        assert 60 < settled == packets("s1") < 3 * 4096
+        assert 60 < until(settled_count) < 3 * 4096
         ofctl("del-flows", "s1")
 
 

@@ -11,7 +11,7 @@ from mininet.topo import LinearTopo, SingleSwitchTopo, Topo
 from mininet.topolib import TorusTopo
 from rig.peer import V10, Peer, printed
 from rig.process import attempt, sh, until
-from rig.switch import add_flows, flows, ofctl, packets, port_counters, port_names
+from rig.switch import add_flows, flows, ofctl, packets, port_counters, port_names, status
 from rig.traffic import assert_tcp_arrives_intact, iperf, pings
 
 ACROSS = ["in_port=1,actions=output:2", "in_port=2,actions=output:1"]
@@ -170,9 +170,13 @@ def test_fast_failover_moves_to_the_spare_and_back(mininet):
         ofctl("add-group", edge, f"group_id=1,type=ff,{buckets}")
         add_flows(edge, "in_port=1,icmp,actions=group:1", "priority=1,icmp,actions=output:1")
     add_flows("s3", *ACROSS)
+
+    def direct_link_ends():
+        return [status(edge)["ports"][1]["link_up"] for edge in ("s1", "s2")]
+
     for state, detoured in [("up", 0), ("down", 20), ("up", 20)]:
         network.configLinkStatus("s1", "s2", state)
-        time.sleep(0.3)
+        until(lambda state=state: direct_link_ends() == [state == "up"] * 2)
         assert pings(*network.hosts, count=10)
         assert packets("s3") == detoured
 

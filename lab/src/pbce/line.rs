@@ -5,7 +5,7 @@
 
 use std::collections::VecDeque;
 
-use ofagent::controller::{FromSwitch, Message, Statistics, ToSwitch};
+use ofagent::controller::{Channel, FromSwitch, Message, Statistics, ToSwitch};
 use switch::Time;
 
 use super::rule::{CopyId, Version};
@@ -183,23 +183,18 @@ impl Proxy {
         }
     }
 
+    fn controller_channel<'c>(&self, sw: Sw, io: &'c mut Channels) -> Option<&'c mut Channel> {
+        let switch = &self.switches[sw];
+        io.get(switch.controller.filter(|_| switch.is_heard)?)
+    }
+
     /// Says something to a switch's controller, if it is there.
     pub(super) fn tell(&self, sw: Sw, xid: u32, message: &FromSwitch, io: &mut Channels) {
-        let switch = &self.switches[sw];
-        if let Some(channel) =
-            switch.controller.filter(|_| switch.is_heard).and_then(|id| io.get(id))
-        {
-            channel.tell(xid, message);
-        }
+        self.controller_channel(sw, io).into_iter().for_each(|channel| channel.tell(xid, message));
     }
 
     /// Passes a switch's message to its controller, if it is there.
     pub(super) fn relay(&self, sw: Sw, xid: u32, message: &Message, io: &mut Channels) {
-        let switch = &self.switches[sw];
-        if let Some(channel) =
-            switch.controller.filter(|_| switch.is_heard).and_then(|id| io.get(id))
-        {
-            channel.pass(xid, message);
-        }
+        self.controller_channel(sw, io).into_iter().for_each(|channel| channel.pass(xid, message));
     }
 }
