@@ -11,6 +11,9 @@ use serde_json::{Value, json};
 use tokio::io::{AsyncReadExt, AsyncWriteExt};
 use tokio::net::UnixStream;
 
+/// Of a message from the database.
+const LONGEST_UPDATE: usize = 256 << 20;
+
 pub(crate) struct Rpc {
     stream: Stream,
     framer: Framer,
@@ -20,7 +23,7 @@ pub(crate) struct Rpc {
 
 impl Rpc {
     pub(crate) async fn connect(path: &Path) -> std::io::Result<Self> {
-        Ok(Self::new(Box::new(UnixStream::connect(path).await?), 1 << 30))
+        Ok(Self::new(Box::new(UnixStream::connect(path).await?), LONGEST_UPDATE))
     }
 
     pub(crate) fn new(stream: Stream, longest: usize) -> Self {

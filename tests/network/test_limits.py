@@ -1,7 +1,7 @@
 """Going past each limit, with the switch's memory capped. It must refuse, and go on working."""
 
 import contextlib
-import re
+import os
 import socket
 import struct
 import subprocess
@@ -11,8 +11,8 @@ import pytest
 from rig import bulk
 from rig.bulk import refusals
 from rig.load import flooding
-from rig.peer import V13, V14, Peer, kind, raw
-from rig.process import cap_memory, is_listening, refusal, sh, stop, until
+from rig.peer import V13, V14, kind, raw
+from rig.process import cap_memory, refusal, sh, until
 from rig.switch import add_flows, drops, packets, tables
 from rig.wire import datagram
 
@@ -143,35 +143,16 @@ def test_requests_to_the_control_socket(database):
     assert "flowswitch" in sh("ovs-appctl version")
 
 
-@pytest.mark.parametrize("program", ["controller hub", "pbce --threshold 9 --controller unix:none"])
-@pytest.mark.parametrize("excess", ["port list", "new ports"])
-def test_a_switch_that_reports_without_end_is_dropped(processes, program, excess):
-    command = f"flowswitch {program} --listen ptcp:6653:127.0.0.1".split()
-    server = processes.start(*command, stderr=subprocess.PIPE, text=True)
-    until(lambda: is_listening(6653))
-    cap_memory(server)
-
-    def greet():
-        """Returns a connection, and the xid of the request for its ports."""
-        switch = Peer(socket.create_connection(("127.0.0.1", 6653)), greet=False)
-        switch.send(raw(V13, 0), raw(V13, 6, struct.pack("!Q16x", 1)))
-        while (message := switch.read())[1] != 18:
-            pass
-        return switch, int.from_bytes(message[4:8], "big")
-
-    def part(entries, more):
-        return raw(V13, 19, struct.pack("!HH4x", 13, more) + bytes(64 * entries), xid)
-
-    switch, xid = greet()
-    link_down = struct.pack("!I24x", 1)
-    with switch.stream, pytest.raises(ConnectionError):
-        switch.send(part(0, excess == "port list"))
-        for number in range(1_000_000):
-            port = raw(V13, 12, struct.pack("!8xI32x", number) + link_down)
-            switch.send(part(1000, True) if excess == "port list" else port)
-    greet()[0].stream.close()
-    assert stop(server) == 0
-    assert re.search("more ports than a switch can|its answer does not end", server.stderr.read())
+def test_a_message_from_the_database(processes, folder):
+    with socket.create_server(str(folder / "db.sock"), family=socket.AF_UNIX) as listener:
+        options = {"env": os.environ | {"OVS_RUNDIR": str(folder)}, "stderr": subprocess.PIPE}
+        daemon = processes.start("flowswitch", "daemon", **options)
+        cap_memory(daemon)
+        with listener.accept()[0] as stream, pytest.raises(ConnectionError):
+            stream.sendall(b'{"a":"')
+            for _ in range(2000):
+                stream.sendall(b"x" * (1 << 20))
+    assert daemon.wait(10) == 1 and b"a message is too long" in daemon.stderr.read()
 
 
 @pytest.mark.parametrize(

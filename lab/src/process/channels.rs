@@ -23,6 +23,8 @@ struct Held {
     channel: Channel,
     is_dialled: bool,
     is_listed: bool,
+    /// Its share of [`Channels::unsent`].
+    counted: usize,
 }
 
 impl Traffic {
@@ -45,12 +47,14 @@ pub struct Channels {
     touched: VecDeque<ChannelId>,
     dials: VecDeque<ChannelId>,
     earlier: Traffic,
+    /// The output of all channels, as it was when each was last looked at.
+    unsent: usize,
 }
 
 impl Channels {
     pub(super) fn new(version: Version) -> Self {
         let (now, open, made, touched, dials, earlier) = Default::default();
-        Self { now, version, open, made, touched, dials, earlier }
+        Self { now, version, open, made, touched, dials, earlier, unsent: 0 }
     }
 
     /// The time of the event that is being handled.
@@ -87,10 +91,8 @@ impl Channels {
     pub(super) fn open(&mut self, is_dialled: bool) -> ChannelId {
         self.made += 1;
         let id = ChannelId(self.made);
-        self.open.insert(
-            id,
-            Held { channel: Channel::new(self.version, self.now), is_dialled, is_listed: true },
-        );
+        let channel = Channel::new(self.version, self.now);
+        self.open.insert(id, Held { channel, is_dialled, is_listed: true, counted: 0 });
         self.touched.push_back(id);
         id
     }
@@ -106,11 +108,30 @@ impl Channels {
     pub(crate) fn next_touched(&mut self) -> Option<ChannelId> {
         let id = self.touched.pop_front()?;
         self.open.entry(id).and_modify(|held| held.is_listed = false);
+        self.recount(id);
+        // All channels together may hold as much as one. Who is furthest behind pays.
+        while self.unsent > Channel::MAX_OUTPUT
+            && let Some((&worst, _)) = self.open.iter().max_by_key(|(_, held)| held.counted)
+        {
+            self.get(worst).into_iter().for_each(Channel::abandon);
+            self.recount(worst);
+        }
         Some(id)
     }
 
+    /// Takes note of how much output a channel has now.
+    pub(super) fn recount(&mut self, id: ChannelId) {
+        if let Some(held) = self.open.get_mut(&id) {
+            self.unsent -= std::mem::replace(&mut held.counted, held.channel.output().len());
+            self.unsent += held.counted;
+        }
+    }
+
     pub(super) fn remove(&mut self, id: ChannelId) -> bool {
-        self.open.remove(&id).inspect(|held| self.earlier.add(held)).is_some()
+        let Some(held) = self.open.remove(&id) else { return false };
+        self.earlier.add(&held);
+        self.unsent -= held.counted;
+        true
     }
 
     /// Probes the silent, and says whether there is any channel at all.

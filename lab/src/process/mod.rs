@@ -20,6 +20,8 @@ use switch::{PortNo, Time};
 const SWEEP: Duration = Duration::from_secs(5);
 /// The packet-ins that may wait for a slow program. More are dropped, as by a full socket.
 const BACKLOG: usize = 10_000;
+/// Other messages are never dropped. With this many waiting, they stay in the sockets.
+const LONGEST_QUEUE: usize = 2 * BACKLOG;
 /// The most ports that a program takes a switch to have, and what it says to one with more.
 pub(crate) const MAX_PORTS: usize = PortNo::MAX.0 as usize + 1;
 pub(crate) const TOO_MANY_PORTS: &str = "it reports more ports than a switch can have";
@@ -115,7 +117,7 @@ impl Process {
     }
 
     pub(crate) fn wants_input(&mut self, id: ChannelId, now: Time) -> bool {
-        let wanted = self.program.wants_input(id);
+        let wanted = self.queue.len() < LONGEST_QUEUE && self.program.wants_input(id);
         if let Some(channel) = self.channels.quietly(id).filter(|_| !wanted) {
             channel.note_life(now);
         }
@@ -152,7 +154,9 @@ impl Process {
         let Some(channel) = self.channels.quietly(id) else { return };
         let was_congested = channel.is_congested();
         channel.sent(length);
-        if was_congested && !channel.is_congested() {
+        let has_drained = was_congested && !channel.is_congested();
+        self.channels.recount(id);
+        if has_drained {
             self.deliver(Event::Drained(id), now);
         }
     }
@@ -185,5 +189,27 @@ impl Process {
         if self.sweep.is_some_and(|sweep| sweep <= now) {
             self.sweep = self.channels.sweep(now).then_some(now + SWEEP);
         }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::app::{Controller, Hub, Settings};
+
+    #[test]
+    fn a_slow_program_leaves_in_the_socket_what_it_may_not_drop() {
+        let [hello, packet_in, flow_removed] = [0, 10, 11].map(|kind| [4, kind, 0, 8, 0, 0, 0, 0]);
+        let (program, service) =
+            (Controller::new(Hub, Settings::default()), Duration::from_secs(1));
+        let mut process = Process::new(program).with_service_time(service);
+        let id = process.accept(Time::ZERO);
+        process.receive(id, &[hello, packet_in].concat(), Time::ZERO);
+        process.receive(id, &flow_removed.repeat(BACKLOG), Time::ZERO);
+        assert!(process.wants_input(id, Time::ZERO));
+        process.receive(id, &flow_removed.repeat(BACKLOG), Time::ZERO);
+        assert!(!process.wants_input(id, Time::ZERO));
+        process.tick(Time::ZERO + service);
+        assert!(process.wants_input(id, Time::ZERO + service));
     }
 }

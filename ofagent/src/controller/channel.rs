@@ -13,8 +13,7 @@ use crate::{Version, Versions};
 const PROBE: Duration = Duration::from_secs(10);
 /// Above this much unsent output, the owner should hold back what it can.
 const CONGESTED: usize = 1 << 20;
-/// A peer that lets this much pile up is given up.
-const MAX_OUTPUT: usize = 256 << 20;
+const KEPT_BUFFER: usize = 256 << 10;
 
 /// The messages that went one way, by type.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
@@ -55,6 +54,9 @@ pub struct Channel {
 }
 
 impl Channel {
+    /// A peer that lets this much pile up is given up.
+    pub const MAX_OUTPUT: usize = 256 << 20;
+
     /// Starts with a hello that offers `version`, which must be 1.0 or 1.3 to be of any use.
     pub fn new(version: Version, now: Time) -> Self {
         let offered = Versions::from_iter([version]);
@@ -87,6 +89,12 @@ impl Channel {
     /// Gives it up.
     pub fn close(&mut self, cause: &str) {
         self.closed.get_or_insert_with(|| cause.to_owned());
+    }
+
+    /// Gives it up for being too far behind, and frees its output.
+    pub fn abandon(&mut self) {
+        self.close("it stopped reading");
+        self.output = BytesMut::new();
     }
 
     /// Takes bytes from the peer, in pieces of any size.
@@ -152,8 +160,8 @@ impl Channel {
             self.sent.note(Kind::of(version, header.kind), header.length);
             at += header.length;
         }
-        if self.output.len() > MAX_OUTPUT {
-            self.close("it stopped reading");
+        if self.output.len() > Self::MAX_OUTPUT {
+            self.abandon();
         }
     }
 
@@ -190,9 +198,11 @@ impl Channel {
 
     /// Takes note that the first `length` bytes of the output have been sent.
     pub fn sent(&mut self, length: usize) {
+        let before = self.output.len();
         self.output.advance(length);
-        if self.output.is_empty() && length > CONGESTED / 4 {
-            self.output = BytesMut::new();
+        // The buffer would keep the size of the largest backlog that it ever had.
+        if before > KEPT_BUFFER && self.output.len() <= KEPT_BUFFER {
+            self.output = BytesMut::from(&self.output[..]);
         }
     }
 
