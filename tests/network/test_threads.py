@@ -7,9 +7,7 @@ import time
 import pytest
 from rig.process import attempt, sh, until
 from rig.switch import add_flows, packets
-from rig.wire import datagram
-
-SO_RCVBUFFORCE = 33
+from rig.wire import SO_RCVBUFFORCE, datagram
 
 
 @contextlib.contextmanager

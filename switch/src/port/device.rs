@@ -10,6 +10,7 @@ use super::packet_socket::{PacketSocket, check};
 use super::pnet_channel::PnetChannel;
 use super::queues::Queues;
 use super::ring::Ring;
+use super::send_ring::SendRing;
 use super::tap::Tap;
 use super::{Link, Loss, Medium, PortCounters, QueueInfo, link, tap, virtio};
 use crate::Frame;
@@ -182,9 +183,16 @@ impl Device {
 
     /// Sends frames that have their virtio header in front, and says how many went before
     /// one was refused or the driver had taken all that it takes at once.
-    pub(super) fn send_many<'a>(&self, mut frames: impl Iterator<Item = &'a [u8]>) -> usize {
+    pub(super) fn send_many<'a>(
+        &self,
+        mut frames: impl Iterator<Item = &'a [u8]> + Clone,
+        ring: Option<&mut SendRing>,
+    ) -> usize {
         match &self.io {
-            Io::Ring(_, socket) => socket.send_many(frames),
+            Io::Ring(_, socket) => match ring {
+                Some(ring) => ring.send_many(socket, self.index, frames),
+                None => socket.send_many(frames),
+            },
             Io::Pnet(channel, _) => frames.next().is_some_and(|bytes| channel.send(bytes)).into(),
             Io::Tap(_) => frames
                 .next()
@@ -205,7 +213,7 @@ impl Device {
         let dropped = self.queues.serve(new, |frame| {
             let sent = self.send_in_place(frame).unwrap_or_else(|| {
                 let whole = [&virtio::encode(&frame.offload), frame.bytes()].concat();
-                self.send_many([&whole[..]].into_iter()) == 1
+                self.send_many([&whole[..]].into_iter(), None) == 1
             });
             counters.settle(sent, frame.count());
         });

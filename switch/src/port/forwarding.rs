@@ -118,6 +118,7 @@ impl Forwarding {
 
     pub(super) fn run(mut self) {
         ask_for_short_slices();
+        self.bench.open_send_ring();
         let mut events = [EpollEvent::empty(); 64];
         loop {
             let ready = self.wait(&mut events);

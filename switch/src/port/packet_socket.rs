@@ -16,7 +16,11 @@ const SEND_BUFFER: c_int = 64 << 20;
 /// The most frames that one call sends.
 pub(super) const SEND_BATCH: usize = 64;
 
-pub(super) struct PacketSocket(OwnedFd);
+pub(super) struct PacketSocket {
+    descriptor: OwnedFd,
+    /// Tells network namespaces apart. It is zero before Linux 5.14.
+    namespace: [u32; 2],
+}
 
 /// The result of a system call that returns a negative number on failure.
 pub(super) fn check<T: Default + PartialOrd>(result: T) -> io::Result<T> {
@@ -46,13 +50,25 @@ pub(super) fn stripped_tag(status: u32, kind: u16, control: u16) -> Option<(u16,
     (status & libc::TP_STATUS_VLAN_VALID != 0).then_some((kind, control))
 }
 
+/// An interface, and any protocol.
+fn address(index: u32) -> libc::sockaddr_ll {
+    // SAFETY: a plain C structure, for which zero is valid.
+    let mut address: libc::sockaddr_ll = unsafe { zeroed() };
+    address.sll_family = libc::AF_PACKET as u16;
+    address.sll_protocol = (libc::ETH_P_ALL as u16).to_be();
+    address.sll_ifindex = index as c_int;
+    address
+}
+
 impl PacketSocket {
     /// A socket that receives nothing until it is bound.
     pub(super) fn new() -> io::Result<Self> {
         let kind = libc::SOCK_RAW | libc::SOCK_NONBLOCK | libc::SOCK_CLOEXEC;
         // SAFETY: the call takes no pointers, and nothing else owns the descriptor it returns.
-        let socket =
-            Self(unsafe { OwnedFd::from_raw_fd(check(libc::socket(libc::AF_PACKET, kind, 0))?) });
+        let descriptor =
+            unsafe { OwnedFd::from_raw_fd(check(libc::socket(libc::AF_PACKET, kind, 0))?) };
+        let namespace = option(&descriptor, libc::SOL_SOCKET, libc::SO_NETNS_COOKIE);
+        let socket = Self { descriptor, namespace };
         socket.set(libc::SOL_PACKET, libc::PACKET_VNET_HDR, &1)?;
         socket.set(libc::SOL_PACKET, libc::PACKET_IGNORE_OUTGOING, &1)?;
         for (forced, plain, size) in [
@@ -69,21 +85,22 @@ impl PacketSocket {
     pub(super) fn set<T>(&self, level: c_int, option: c_int, value: &T) -> io::Result<()> {
         let (pointer, length) = (std::ptr::from_ref(value).cast(), size_of::<T>() as u32);
         // SAFETY: the kernel reads `length` bytes, which is the size of `value`.
-        check(unsafe { libc::setsockopt(self.0.as_raw_fd(), level, option, pointer, length) })
-            .map(drop)
+        check(unsafe {
+            libc::setsockopt(self.descriptor.as_raw_fd(), level, option, pointer, length)
+        })
+        .map(drop)
     }
 
     /// Starts receiving all frames of an interface. It is promiscuous until the socket closes.
     pub(super) fn bind(&self, index: u32) -> io::Result<()> {
-        // SAFETY: both are plain C structures, for which zero is valid.
-        let (mut address, mut membership): (libc::sockaddr_ll, libc::packet_mreq) =
-            unsafe { (zeroed(), zeroed()) };
-        address.sll_family = libc::AF_PACKET as u16;
-        address.sll_protocol = (libc::ETH_P_ALL as u16).to_be();
-        address.sll_ifindex = index as c_int;
+        let address = address(index);
         let length = size_of_val(&address) as u32;
         // SAFETY: the kernel reads `length` bytes, which is the size of `address`.
-        check(unsafe { libc::bind(self.0.as_raw_fd(), (&raw const address).cast(), length) })?;
+        check(unsafe {
+            libc::bind(self.descriptor.as_raw_fd(), (&raw const address).cast(), length)
+        })?;
+        // SAFETY: a plain C structure, for which zero is valid.
+        let mut membership: libc::packet_mreq = unsafe { zeroed() };
         membership.mr_ifindex = index as c_int;
         membership.mr_type = libc::PACKET_MR_PROMISC as u16;
         self.set(libc::SOL_PACKET, libc::PACKET_ADD_MEMBERSHIP, &membership)
@@ -113,7 +130,7 @@ impl PacketSocket {
         (message.msg_control, message.msg_controllen) =
             ((&raw mut control).cast(), size_of::<Control>() as _);
         // SAFETY: `message` points to `header` and `control`, with their sizes.
-        check(unsafe { libc::recvmsg(self.0.as_raw_fd(), &mut message, libc::MSG_PEEK) })?;
+        check(unsafe { libc::recvmsg(self.descriptor.as_raw_fd(), &mut message, libc::MSG_PEEK) })?;
         Ok(stripped_tag(control.1.tp_status, control.1.tp_vlan_tpid, control.1.tp_vlan_tci))
     }
 
@@ -134,18 +151,45 @@ impl PacketSocket {
         // SAFETY: each message points to one `IoSlice`, which is laid out as an iovec and
         // outlives the call.
         let sent = unsafe {
-            libc::sendmmsg(self.0.as_raw_fd(), messages.as_mut_ptr(), messages.len() as u32, 0)
+            libc::sendmmsg(
+                self.descriptor.as_raw_fd(),
+                messages.as_mut_ptr(),
+                messages.len() as u32,
+                0,
+            )
         };
         sent.max(0) as usize
     }
 
+    /// Sends the frames that wait in its transmit ring. Their slots tell how that went.
+    pub(super) fn send_ring(&self, index: u32) {
+        let (address, nothing) = (address(index), std::ptr::null());
+        let (pointer, length) = ((&raw const address).cast(), size_of_val(&address) as u32);
+        // SAFETY: the kernel reads `length` bytes, which is the size of `address`, and no data.
+        unsafe {
+            libc::sendto(
+                self.descriptor.as_raw_fd(),
+                nothing,
+                0,
+                libc::MSG_DONTWAIT,
+                pointer,
+                length,
+            )
+        };
+    }
+
+    /// Whether an interface's index is known to mean the same to both.
+    pub(super) fn shares_namespace(&self, other: &Self) -> bool {
+        self.namespace == other.namespace && self.namespace != [0; 2]
+    }
+
     pub(super) fn duplicate(&self) -> io::Result<OwnedFd> {
-        self.0.try_clone()
+        self.descriptor.try_clone()
     }
 }
 
 impl AsFd for PacketSocket {
     fn as_fd(&self) -> BorrowedFd<'_> {
-        self.0.as_fd()
+        self.descriptor.as_fd()
     }
 }

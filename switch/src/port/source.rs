@@ -4,6 +4,7 @@ use std::os::fd::{AsFd, BorrowedFd};
 use std::sync::{Arc, LazyLock};
 
 use super::device::Arrival;
+use super::send_ring::SendRing;
 use super::vxlan::TunnelSocket;
 use super::{Device, Inlet, Loss, Medium, PuntQueue, Transmitter};
 use crate::{Egress, Frame, Scratch, Time};
@@ -47,6 +48,11 @@ impl Workbench {
             transmitter: Transmitter::new(Arc::new(PuntQueue::new(|| {}))),
             full_turns: 0,
         }
+    }
+
+    /// Takes milliseconds. Should it fail, the ports' own sockets send everything.
+    pub(super) fn open_send_ring(&mut self) {
+        self.transmitter.ring = SendRing::new().ok();
     }
 
     /// Says whether the device is still there.

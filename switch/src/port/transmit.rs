@@ -6,6 +6,7 @@ use std::sync::Arc;
 
 use super::packet_socket::SEND_BATCH;
 use super::patch::Crossings;
+use super::send_ring::SendRing;
 use super::{Device, Loss, Patch, Port, PortCounters, Punt, PuntQueue, Tunnel, now, virtio};
 use crate::{Count, Egress, Errand, Frame, Marks, PacketIn, Scratch};
 
@@ -34,6 +35,8 @@ pub struct Transmitter {
     crossings: Crossings,
     scratch: Scratch,
     segment: Frame,
+    /// Only a forwarding thread has one.
+    pub(super) ring: Option<SendRing>,
     /// The frames that it was given since the last flush.
     pub(super) load: usize,
 }
@@ -42,7 +45,17 @@ impl Transmitter {
     /// A transmitter whose packet-ins go to `punts`.
     pub fn new(punts: Arc<PuntQueue>) -> Self {
         let (destinations, frames, bytes, crossings, scratch, segment) = Default::default();
-        Self { punts, destinations, frames, bytes, crossings, scratch, segment, load: 0 }
+        Self {
+            punts,
+            destinations,
+            frames,
+            bytes,
+            crossings,
+            scratch,
+            segment,
+            ring: None,
+            load: 0,
+        }
     }
 
     /// Turns to another switch.
@@ -111,8 +124,8 @@ impl Transmitter {
         for mut rest in self.frames.chunk_by(|a, b| a.destination == b.destination) {
             let Destination { device, counters } = &self.destinations[rest[0].destination];
             while let Some(first) = rest.first() {
-                let sent =
-                    device.send_many(rest.iter().map(|frame| &self.bytes[frame.bytes.clone()]));
+                let frames = rest.iter().map(|frame| &self.bytes[frame.bytes.clone()]);
+                let sent = device.send_many(frames, self.ring.as_mut());
                 if sent == 0 {
                     counters.settle(false, first.count);
                 }

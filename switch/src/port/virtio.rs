@@ -45,6 +45,16 @@ pub(super) fn encode(offload: &Offload) -> [u8; HEADER] {
     header
 }
 
+pub(super) fn is_segmented(header: &[u8; HEADER]) -> bool {
+    header[1] != 0
+}
+
+/// Has the kernel copy all of the frame that follows this header, and not refer to our memory.
+pub(super) fn ask_for_copy(bytes: &mut [u8]) {
+    let length = (bytes.len() - HEADER) as u16;
+    bytes[2..4].copy_from_slice(&length.to_ne_bytes());
+}
+
 /// A frame as a packet socket would hand it over.
 #[cfg(feature = "fuzzing")]
 pub fn frame_from_kernel(

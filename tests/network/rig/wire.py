@@ -8,6 +8,7 @@ from os_ken.lib.packet import ethernet, ipv4, packet, udp
 from .process import attempt, sh
 
 SOL_PACKET, AUXDATA, IGNORE_OUTGOING, ALL_PROTOCOLS, HAS_TAG = 263, 8, 23, 3, 0x10
+SO_RCVBUFFORCE = 33
 
 
 def frame(*layers):

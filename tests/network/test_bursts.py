@@ -1,0 +1,83 @@
+"""Frames that leave in bursts, as from a busy switch, must fare as lone ones do."""
+
+import socket
+import struct
+
+import pytest
+from rig.process import frozen, sh, until
+from rig.switch import add_flows, port_counters
+from rig.wire import ALL_PROTOCOLS, SO_RCVBUFFORCE, SOL_PACKET, datagram, tagged
+
+VNET_HEADER = 15
+
+
+@pytest.fixture
+def burst(switch, wires):
+    """Has frames wait for the switch, and returns those that then arrive at port 2."""
+    add_flows(switch, "in_port=1,actions=2,3")
+    for number in (2, 3):
+        wires[number].socket.setsockopt(socket.SOL_SOCKET, SO_RCVBUFFORCE, 8 << 20)
+
+    def settled():
+        counters = port_counters(switch, 2)
+        return counters["tx_pkts"], counters["tx_drop"]
+
+    def send(frames, sender=wires[1].send):
+        before = settled()
+        with frozen(switch.process):
+            for data in frames:
+                sender(data)
+        assert [wires[3].receive() for _ in frames] == frames, "port 3 is held back by nothing"
+        until(lambda: sum(settled()) == sum(before) + len(frames))
+        arrived = [wires[2].receive() for _ in range(settled()[0] - before[0])]
+        assert wires[2].is_silent()
+        return arrived
+
+    return send
+
+
+def numbered(sizes):
+    return [datagram(size, port) for port, size in enumerate(sizes)]
+
+
+def test_they_stay_whole_and_in_order_and_a_capture_sees_them(burst):
+    with socket.socket(socket.AF_PACKET, socket.SOCK_RAW, 0) as capture:
+        capture.setsockopt(socket.SOL_SOCKET, SO_RCVBUFFORCE, 8 << 20)
+        capture.bind(("p2", ALL_PROTOCOLS))
+        capture.settimeout(5)
+        for sizes in ([60] * 200, range(2100, 1900, -1), [1514, 60, 700, 9000, 60, 61] * 30):
+            frames = numbered(sizes)
+            assert burst(frames) == frames
+            assert [capture.recv(9999) for _ in frames] == frames
+
+
+def test_unfinished_checksums_are_finished(burst, wires):
+    sh("ethtool -K p2 tx off; ethtool -K p3 tx off")
+    frames = numbered([100] * 100)
+    with socket.socket(socket.AF_PACKET, socket.SOCK_RAW, 0) as host:
+        host.setsockopt(SOL_PACKET, VNET_HEADER, 1)
+        host.bind((wires[1].far, 0))
+        offload = struct.pack("=BB4H", 1, 0, 0, 0, 34, 6)
+        pseudo_header = struct.pack("!H", 0x0A00 + 1 + 0x0A00 + 2 + 17 + 66)
+
+        def send(data):
+            host.send(offload + data[:40] + pseudo_header + data[42:])
+
+        assert burst(frames, send) == frames
+
+
+def test_the_mtu_holds_for_each(burst):
+    # The far end would take more.
+    sh("ip link set p2 mtu 1000")
+    plain = numbered([1014] * 30 + [1015] * 30 + [60] * 30)
+    assert burst(plain) == plain[:30] + plain[60:]
+    with_tag = [tagged(data, 0x8100, 5) for data in plain[:30]]
+    assert burst(with_tag[:1] + numbered([1018] * 30) + with_tag) == with_tag[:1] + with_tag
+
+
+def test_what_a_qdisc_holds_arrives_and_what_it_refuses_is_counted(burst):
+    sh("tc qdisc add dev p2 root tbf rate 1mbit burst 10k limit 30k")
+    frames = numbered([1000] * 200)
+    for _ in range(3):
+        arrived = burst(frames)
+        assert 30 <= len(arrived) < 200 and arrived == [data for data in frames if data in arrived]
