@@ -37,7 +37,10 @@ impl App for Learning {
 
     fn packet(&mut self, network: &mut Network<'_>, packet: &Packet) {
         let ((switch, entry), there) = (packet.at, packet.headers);
-        if network.is_blocked(packet.at) || there.source.is_multicast() {
+        if network.is_blocked(packet.at)
+            || there.source.is_multicast()
+            || network.view.is_stray(there.source, packet.at)
+        {
             return network.send(packet, []);
         }
         if self.ports.len() >= MAX_REMEMBERED {

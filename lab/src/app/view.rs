@@ -18,6 +18,8 @@ pub(super) struct Port {
     pub(super) info: PortInfo,
     /// Until then it is not yet known whether it leads to a switch, and nothing is flooded to it.
     pub(super) held_until: Option<Time>,
+    /// It is held for having lost its link, and what comes from it is the last that crossed.
+    pub(super) is_draining: bool,
 }
 
 pub(super) struct Switch {
@@ -25,16 +27,33 @@ pub(super) struct Switch {
     pub(super) ports: BTreeMap<PortNo, Port>,
 }
 
-/// Routes and tree over one set of links.
-#[derive(Default)]
+/// Shortest paths over one set of links.
 struct Routes {
     links: Vec<[End; 2]>,
     nodes: BTreeMap<Dpid, usize>,
-    graph: Option<Graph>,
-    /// The ports of the links that are not in the tree.
-    blocked: BTreeSet<End>,
+    graph: Graph,
     /// For each goal that has been asked for, the first link from each node.
     toward: Map<usize, Vec<Option<usize>>>,
+}
+
+impl Routes {
+    fn new(links: &[([End; 2], u64)]) -> Self {
+        let dpids: BTreeSet<_> = links.iter().flat_map(|link| link.0.map(|end| end.0)).collect();
+        let nodes: BTreeMap<_, _> = dpids.into_iter().zip(0..).collect();
+        let graph = Graph::new(
+            nodes.len(),
+            links.iter().map(|&([a, b], cost)| (nodes[&a.0], nodes[&b.0], cost)),
+        );
+        let links = links.iter().map(|link| link.0).collect();
+        Self { links, nodes, graph, toward: Map::default() }
+    }
+
+    fn first_link(&mut self, from: Dpid, to: Dpid) -> Option<[End; 2]> {
+        let Self { links, nodes, graph, toward } = self;
+        let (start, goal) = (*nodes.get(&from)?, *nodes.get(&to)?);
+        let [a, b] = links[toward.entry(goal).or_insert_with(|| graph.toward(goal))[start]?];
+        Some(if a.0 == from { [a, b] } else { [b, a] })
+    }
 }
 
 #[derive(Default)]
@@ -44,7 +63,10 @@ pub(super) struct View {
     pub(super) peers: BTreeMap<End, (End, Time)>,
     pub(super) hosts: Map<Mac, End>,
     pub(super) addresses: Map<Ipv4Addr, Mac>,
-    routes: Routes,
+    routes: Option<Routes>,
+    tree: Option<Routes>,
+    /// The ports of the links that are not in the tree.
+    blocked: BTreeSet<End>,
 }
 
 impl View {
@@ -68,37 +90,24 @@ impl View {
                 .map(|(&near, far)| ([near, far.0], 1))
                 .collect(),
         };
-        if self.routes.graph.is_some() && links.iter().map(|link| &link.0).eq(&self.routes.links) {
+        if self.routes.as_ref().is_some_and(|old| links.iter().map(|link| &link.0).eq(&old.links)) {
             return false;
         }
-        let dpids: BTreeSet<_> = links.iter().flat_map(|link| link.0.map(|end| end.0)).collect();
-        let nodes: BTreeMap<_, _> = dpids.into_iter().zip(0..).collect();
-        let graph = Graph::new(
-            nodes.len(),
-            links.iter().map(|&([a, b], cost)| (nodes[&a.0], nodes[&b.0], cost)),
-        );
-        let tree = graph.spanning_forest(
-            settings.root.and_then(|root| nodes.get(&root).copied()).unwrap_or(0),
-            settings.tree,
-        );
-        let blocked = links
-            .iter()
-            .zip(tree)
-            .filter(|(_, is_chosen)| !is_chosen)
-            .flat_map(|(link, _)| link.0)
-            .collect();
-        self.routes = Routes {
-            links: links.into_iter().map(|link| link.0).collect(),
-            nodes,
-            graph: Some(graph),
-            blocked,
-            toward: Map::default(),
-        };
+        let routes = Routes::new(&links);
+        let root = settings.root.and_then(|root| routes.nodes.get(&root).copied()).unwrap_or(0);
+        let mut tree = Vec::new();
+        self.blocked.clear();
+        for (link, is_chosen) in
+            links.into_iter().zip(routes.graph.spanning_forest(root, settings.tree))
+        {
+            if is_chosen { tree.push(link) } else { self.blocked.extend(link.0) }
+        }
+        (self.routes, self.tree) = (Some(routes), Some(Routes::new(&tree)));
         true
     }
 
     pub(super) fn is_blocked(&self, end: End) -> bool {
-        self.routes.blocked.contains(&end)
+        self.blocked.contains(&end)
     }
 
     /// Whether floods go out by this port.
@@ -110,9 +119,17 @@ impl View {
 
     /// Both ends of the first link on the way from one switch to another.
     pub(super) fn first_link(&mut self, from: Dpid, to: Dpid) -> Option<[End; 2]> {
-        let Routes { links, nodes, graph, toward, .. } = &mut self.routes;
-        let (graph, start, goal) = (graph.as_ref()?, *nodes.get(&from)?, *nodes.get(&to)?);
-        let [a, b] = links[toward.entry(goal).or_insert_with(|| graph.toward(goal))[start]?];
-        Some(if a.0 == from { [a, b] } else { [b, a] })
+        self.routes.as_mut()?.first_link(from, to)
+    }
+
+    /// Whether a host is known to be elsewhere than down the tree from this port. Then its frame
+    /// set out under an earlier tree.
+    pub(super) fn is_stray(&mut self, source: Mac, (switch, entry): End) -> bool {
+        let Some(&(home, port)) = self.hosts.get(&source) else { return false };
+        if home == switch {
+            return port != entry;
+        }
+        let link = self.tree.as_mut().and_then(|tree| tree.first_link(switch, home));
+        link.is_none_or(|[near, _]| near.1 != entry)
     }
 }

@@ -1,6 +1,7 @@
 //! The apps in simulated networks, whose links they have to discover.
 
 mod aggregate;
+mod changes;
 mod onos;
 mod pard;
 

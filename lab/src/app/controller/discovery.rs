@@ -27,19 +27,20 @@ impl<A: App> Controller<A> {
         {
             tracing::warn!(switch = %end.0, "the link from port {} to {} is gone", end.1.0, far.0);
             self.view.peers.remove(&far);
-            [end, far].into_iter().for_each(|end| self.hold(end, io));
+            self.deferred.retain(|packet| ![end, far].contains(&packet.at));
+            [end, far].into_iter().for_each(|end| self.hold(end, true, io));
         }
         let before = self.view.hosts.len();
         self.view.hosts.retain(|_, at| *at != end);
         self.view.hosts.len() < before
     }
 
-    fn hold(&mut self, (dpid, number): End, io: &mut Channels) {
+    fn hold(&mut self, (dpid, number): End, is_draining: bool, io: &mut Channels) {
         let port =
             self.view.switches.get_mut(&dpid).and_then(|switch| switch.ports.get_mut(&number));
         if let Some(port) = port.filter(|port| port.info.is_live() && self.settings.links.is_none())
         {
-            port.held_until = Some(io.now() + HOLD);
+            (port.held_until, port.is_draining) = (Some(io.now() + HOLD), is_draining);
             self.next_release.get_or_insert(io.now() + HOLD);
             self.ask(dpid, &self.prober.probe(dpid, number), io);
         }
@@ -59,11 +60,13 @@ impl<A: App> Controller<A> {
             return;
         };
         let old = switch.ports.remove(&info.number);
-        let (was_live, held_until) =
-            old.map_or((false, None), |old| (old.info.is_live(), old.held_until));
-        switch.ports.extend((!is_removed).then_some((info.number, Port { info, held_until })));
+        let was_live = old.as_ref().is_some_and(|old| old.info.is_live());
+        let (held_until, is_draining) =
+            old.map_or((None, false), |old| (old.held_until, old.is_draining));
+        let port = Port { info, held_until, is_draining };
+        switch.ports.extend((!is_removed).then_some((end.1, port)));
         if is_live && !was_live {
-            self.hold(end, io);
+            self.hold(end, false, io);
         } else if was_live && !is_live {
             let had_hosts = self.forget(end, io);
             self.revise(had_hosts, io);

@@ -12,7 +12,7 @@ use switch::port::PortInfo;
 use switch::{Action, Dpid, FlowFilter, FlowMod, PortNo, Time};
 
 use super::network::TRANSIENT;
-use super::view::{MAX_HOSTS, Switch, View};
+use super::view::{MAX_HOSTS, Port, Switch, View};
 use super::{App, End, Headers, Network, Packet, Rule, Tree};
 use crate::headers::LLDP;
 use crate::probe::Prober;
@@ -161,7 +161,9 @@ impl<A: App> Controller<A> {
     }
 
     fn consider(&mut self, packet: Packet, io: &mut Channels) {
-        let Some(port) = self.view.port(packet.at) else { return };
+        // The last frames over a lost link would place their senders at its end.
+        let is_open = |port: &&Port| port.info.is_live() && !port.is_draining;
+        let Some(port) = self.view.port(packet.at).filter(is_open) else { return };
         if self.settling.is_some() || port.held_until.is_some() {
             return self.deferred.extend((self.deferred.len() < MAX_DEFERRED).then_some(packet));
         }
@@ -192,6 +194,7 @@ impl<A: App> Controller<A> {
         let ports = self.view.switches.values_mut().flat_map(|switch| switch.ports.values_mut());
         let held = ports.filter_map(|port| {
             port.held_until.take_if(|until| *until <= now);
+            port.is_draining &= port.held_until.is_some();
             port.held_until
         });
         self.next_release = held.chain(self.settling).min();
