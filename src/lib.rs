@@ -1,0 +1,120 @@
+//! The `flowswitch` program: its command line, and the wiring of switches to the world.
+
+#![allow(rustdoc::broken_intra_doc_links, reason = "the comments of arguments are their help")]
+
+mod appctl;
+mod commands;
+mod compare;
+mod datapath;
+mod experiments;
+mod http;
+mod lines;
+mod metrics;
+mod ovsdb;
+mod remote;
+mod report;
+mod rpc;
+mod run_directory;
+mod settings;
+
+use std::process::ExitCode;
+
+use clap::{ArgAction, CommandFactory, Parser, Subcommand};
+use tracing::Level;
+
+/// A userspace OpenFlow switch with swappable flow tables.
+#[derive(Parser)]
+#[command(version, after_help = EXAMPLES, max_term_width = 100)]
+struct Arguments {
+    /// Log more: connections and refused messages, or with -vv everything
+    #[arg(short, long, global = true, action = ArgAction::Count, display_order = 100)]
+    verbose: u8,
+
+    #[command(subcommand)]
+    command: Command,
+}
+
+const EXAMPLES: &str = "\
+Examples:
+  sudo flowswitch run -- mn --topo tree,2,3 --test pingall
+  sudo flowswitch run --table 0=tcam,capacity=2000 -- python3 experiment.py
+  sudo flowswitch switch --dpid 1 --port eth1 --port eth2 --controller tcp:127.0.0.1:6653
+  flowswitch compare flows.txt
+  flowswitch lab pbce --out results";
+
+#[derive(Subcommand)]
+enum Command {
+    Run(commands::run::Arguments),
+    Daemon(commands::daemon::Arguments),
+    Switch(commands::switch::Arguments),
+    Tables(commands::tables::Arguments),
+    Compare(commands::compare::Arguments),
+    Ctl(commands::ctl::Arguments),
+    Trace(commands::trace::Arguments),
+    Top(commands::top::Arguments),
+    Controller(commands::controller::Arguments),
+    Pbce(commands::pbce::Arguments),
+    Lab(commands::lab::Arguments),
+    /// Print the Python class that gives Mininet these switches, with no Open vSwitch package
+    #[command(after_help = "\
+Example:
+  flowswitch mininet-class > flowswitch.py
+  sudo mn --custom flowswitch.py --switch flowswitch --controller remote")]
+    MininetClass,
+    /// Print completions for a shell
+    #[command(after_help = "Example:\n  source <(flowswitch completions bash)")]
+    Completions {
+        shell: clap_complete::Shell,
+    },
+}
+
+/// A switch that has lost a thread would look alive and forward nothing, so it stops instead.
+fn abort_on_panic() {
+    let print = std::panic::take_hook();
+    std::panic::set_hook(Box::new(move |panic| {
+        print(panic);
+        std::process::abort();
+    }));
+}
+
+fn print(file: &[u8]) -> anyhow::Result<ExitCode> {
+    report::verbatim(String::from_utf8_lossy(file).trim_end()).map(|()| ExitCode::SUCCESS)
+}
+
+/// Reads this process's arguments, runs the subcommand that they name, and returns its exit status.
+pub fn main() -> ExitCode {
+    let arguments = Arguments::parse();
+    abort_on_panic();
+    // Users of a proxy or a controller want to see what it does. In an experiment that is routine.
+    let usual = match arguments.command {
+        Command::Lab(_) => 0,
+        Command::Pbce(_) | Command::Controller(_) => 2,
+        _ => 1,
+    };
+    let level =
+        [Level::ERROR, Level::WARN, Level::INFO].get(usual + usize::from(arguments.verbose));
+    report::start_log(*level.unwrap_or(&Level::TRACE));
+    let result = match arguments.command {
+        Command::Run(arguments) => commands::block_on(arguments.execute()),
+        Command::Switch(arguments) => commands::block_on(arguments.execute()),
+        Command::Tables(arguments) => commands::block_on(arguments.execute()),
+        Command::Compare(arguments) => arguments.execute(),
+        Command::Daemon(arguments) => commands::block_on(arguments.execute()),
+        Command::Ctl(arguments) => commands::block_on(arguments.execute()),
+        Command::Trace(arguments) => commands::block_on(arguments.execute()),
+        Command::Top(arguments) => commands::block_on(arguments.execute()),
+        Command::Pbce(arguments) => commands::block_on(arguments.execute()),
+        Command::Controller(arguments) => commands::block_on(arguments.execute()),
+        Command::Lab(arguments) => arguments.execute(),
+        Command::MininetClass => print(include_bytes!("../mininet/flowswitch.py")),
+        Command::Completions { shell } => {
+            let mut script = Vec::new();
+            clap_complete::generate(shell, &mut Arguments::command(), "flowswitch", &mut script);
+            print(&script)
+        }
+    };
+    result.unwrap_or_else(|error| {
+        report::note(format_args!("{error:#}"));
+        ExitCode::FAILURE
+    })
+}
