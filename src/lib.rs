@@ -4,18 +4,14 @@
 
 mod appctl;
 mod commands;
-mod compare;
 mod datapath;
-mod experiments;
 mod http;
-mod lines;
 mod metrics;
 mod ovsdb;
 mod remote;
 mod report;
 mod rpc;
 mod run_directory;
-mod settings;
 
 use std::process::ExitCode;
 

@@ -4,34 +4,12 @@ use std::fmt::Display;
 use std::io::{ErrorKind, Write};
 
 use anyhow::{Context, Result};
+pub(crate) use lab::terminal::{align, note, plain, plain_lines};
 use ofagent::console::ControllerReport;
 use serde::Serialize;
 use tracing::Level;
 use tracing_subscriber::field::MakeExt;
 use tracing_subscriber::fmt::format::debug_fn;
-
-/// Spells out control characters other than `kept`, which a terminal would obey.
-fn defuse(text: &str, kept: &[char]) -> String {
-    let mut plain = String::with_capacity(text.len());
-    for letter in text.chars() {
-        if letter.is_control() && !kept.contains(&letter) {
-            plain.extend(letter.escape_debug())
-        } else {
-            plain.push(letter)
-        }
-    }
-    plain
-}
-
-/// Text from a user or a peer, made to stay on its line.
-pub(crate) fn plain(text: &str) -> String {
-    defuse(text, &[])
-}
-
-/// The same for text that has lines of its own.
-pub(crate) fn plain_lines(text: &str) -> String {
-    defuse(text, &['\n', '\t'])
-}
 
 /// Sends the log to standard error, one line to an event.
 pub(crate) fn start_log(level: Level) {
@@ -50,11 +28,6 @@ pub(crate) fn start_log(level: Level) {
         .log_internal_errors(false)
         .fmt_fields(field.delimited(" "))
         .init();
-}
-
-/// Says something on standard error.
-pub(crate) fn note(message: impl Display) {
-    let _ = writeln!(std::io::stderr(), "flowswitch: {}", plain(&message.to_string()));
 }
 
 pub(crate) fn print(text: impl Display) -> Result<()> {
@@ -83,21 +56,6 @@ pub(crate) fn columns<const N: usize>(
         &Vec::from_iter([heading.map(String::from)].into_iter().chain(rows).map(Vec::from)),
         words,
     )
-}
-
-/// The same, for rows of any one length.
-pub(crate) fn align(rows: &[Vec<String>], words: usize) -> String {
-    let rows: Vec<Vec<_>> =
-        rows.iter().map(|row| row.iter().map(|cell| plain(cell)).collect()).collect();
-    let widest = |column: usize| rows.iter().map(|row| row[column].chars().count()).max();
-    let widths: Vec<_> = (0..rows.first().map_or(0, Vec::len)).filter_map(widest).collect();
-    let line = |row: &Vec<String>| {
-        let cells = row.iter().zip(&widths).enumerate().map(|(column, (cell, &width))| {
-            if column < words { format!("{cell:<width$}") } else { format!("{cell:>width$}") }
-        });
-        cells.collect::<Vec<_>>().join("  ").trim_end().to_owned()
-    };
-    rows.iter().map(line).collect::<Vec<_>>().join("\n")
 }
 
 /// How a controller's connection is doing, in a few words.

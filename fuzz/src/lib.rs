@@ -12,14 +12,8 @@ mod text;
 #[allow(dead_code, reason = "the program uses the rest")]
 #[path = "../../src/datapath/config.rs"]
 mod datapath;
-#[allow(dead_code, reason = "the program uses the rest")]
-#[path = "../../src/lines.rs"]
-mod lines;
 #[allow(dead_code, unused_imports, reason = "the program uses the rest")]
 mod ovsdb;
-#[allow(dead_code, reason = "the program uses the rest")]
-#[path = "../../src/compare/rule_set.rs"]
-mod rule_set;
 
 use ofagent::Version;
 

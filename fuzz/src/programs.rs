@@ -6,14 +6,16 @@
 use std::collections::VecDeque;
 use std::time::Duration;
 
-use lab::app::pard::Pard;
-use lab::app::{self, Aggregator, App, Controller, Forwarding, Fwd, Hub, Ifwd, Learning, PerFlow};
+use controller::app::pard::Pard;
+use controller::app::{
+    self, Aggregator, App, Controller, Forwarding, Fwd, Hub, Ifwd, Learning, PerFlow,
+};
+use controller::process::{ChannelId, Channels, Event, Process, Program};
 use lab::host::Flow;
-use lab::pbce::{self, Carrier, Policy, Proxy};
-use lab::process::{ChannelId, Channels, Event, Process, Program};
 use lab::testbed::{Layout, Link, Simulation, Testbed};
 use ofagent::Version;
 use ofagent::controller::{Channel, Message};
+use pbce::{Carrier, Policy, Proxy};
 use switch::Time;
 
 use crate::openflow::message;

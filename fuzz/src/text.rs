@@ -3,13 +3,14 @@
 use std::io::Write;
 use std::time::Duration;
 
+use lab::compare::RuleSet;
+use lab::lines;
 use lab::topology::Topology;
 use ofagent::console::Request;
 use tempfile::NamedTempFile;
 
 use crate::bench::Bench;
-use crate::rule_set::RuleSet;
-use crate::{lines, openflow};
+use crate::openflow;
 
 fn saved(input: &[u8]) -> NamedTempFile {
     let mut file = NamedTempFile::new().unwrap();

@@ -6,8 +6,8 @@ use std::process::ExitCode;
 use anyhow::{Context, Result, ensure};
 use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
 
-use crate::compare::{Figures, RuleSet, Trial};
 use crate::report;
+use lab::compare::{Figures, RuleSet, Trial};
 
 /// Time every backend on a file of rules, and check its answers
 #[derive(clap::Args)]

@@ -4,12 +4,13 @@ use std::path::{Path, PathBuf};
 use std::process::ExitCode;
 
 use anyhow::{Context, Result, bail, ensure};
+use lab::lines;
 use ofagent::console::{Answer, PortReport, Request, StatusReport};
 use ofagent::text::{Flow, show_port};
 use switch::{PortNo, Switch};
 
 use crate::remote::{self, Remote};
-use crate::{lines, report};
+use crate::report;
 
 /// Show a switch and change its rules, in the syntax of ovs-ofctl
 #[derive(clap::Args)]

@@ -4,10 +4,9 @@ use std::path::PathBuf;
 use std::process::ExitCode;
 
 use anyhow::{Context, Result, ensure};
+use lab::experiments::{Runner, Shard, Study};
 
-use crate::experiments::{self, Experiment, Findings, Runner, Shard};
 use crate::report;
-use crate::settings::{self, SettingsFile, VERSION};
 
 /// Reproduce a study, in simulated time or live, and set its figures beside ours
 #[derive(clap::Args)]
@@ -22,20 +21,11 @@ Examples:
   flowswitch lab pbce --scenario mine.toml --live --duration 30s"
 )]
 pub(crate) struct Arguments {
-    #[command(subcommand)]
-    experiment: Choice,
+    #[command(flatten)]
+    study: Study,
 
     #[command(flatten, next_help_heading = "For every experiment")]
     shared: Shared,
-}
-
-#[derive(clap::Subcommand)]
-enum Choice {
-    Pbce(experiments::pbce::Flags),
-    Pard(experiments::pard::Flags),
-    Aggregation(experiments::aggregation::Flags),
-    ControlTraffic(experiments::control_traffic::Flags),
-    Placement(experiments::placement::Flags),
 }
 
 #[derive(clap::Args)]
@@ -71,31 +61,23 @@ struct Shared {
 
 impl Arguments {
     pub(crate) fn execute(self) -> Result<ExitCode> {
-        match &self.experiment {
-            Choice::Pbce(flags) => self.shared.conduct(flags),
-            Choice::Pard(flags) => self.shared.conduct(flags),
-            Choice::Aggregation(flags) => self.shared.conduct(flags),
-            Choice::ControlTraffic(flags) => self.shared.conduct(flags),
-            Choice::Placement(flags) => self.shared.conduct(flags),
-        }?;
+        self.shared.run(&self.study)?;
         Ok(ExitCode::SUCCESS)
     }
 }
 
 impl Shared {
-    fn conduct<E: Experiment>(&self, experiment: &E) -> Result<()> {
-        let name = E::Scenario::EXPERIMENT.unwrap_or_default();
-        let mut scenario: E::Scenario =
-            self.scenario.as_deref().map(settings::read).transpose()?.unwrap_or_default();
-        experiment.adjust(&mut scenario);
-        scenario.check()?;
-        let text =
-            format!("version = {VERSION}\nexperiment = {name:?}\n{}", toml::to_string(&scenario)?);
+    fn run(&self, study: &Study) -> Result<()> {
+        let study = study.prepare(self.scenario.as_deref())?;
         if self.print_scenario {
-            return report::verbatim(text.trim_end());
+            return report::verbatim(study.scenario.trim_end());
         }
         if self.live {
-            ensure!(E::HAS_LIVE_RUN, "{name} runs in simulated time alone: leave out --live");
+            ensure!(
+                study.has_live_run,
+                "{} runs in simulated time alone: leave out --live",
+                study.name
+            );
             super::allow_many_files();
             lab::testbed::gain_privilege()?;
         }
@@ -106,9 +88,7 @@ impl Shared {
             tried.with_context(|| format!("cannot write into {}", directory.display()))?;
         }
         let runner = Runner { seed: self.seed, is_live: self.live, shard: self.shard };
-        let mut findings = Findings::new(name, &runner, text);
-        experiment.run(&scenario, &runner, &mut findings)?;
-        findings.drop_empty_parts();
+        let findings = study.run(&runner)?;
         if self.json {
             report::json(&findings)?
         } else {

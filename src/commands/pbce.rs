@@ -5,15 +5,15 @@ use std::path::PathBuf;
 use std::process::ExitCode;
 
 use anyhow::Result;
-use lab::app::End;
-use lab::pbce::Proxy;
-use lab::process::{Process, Server};
+use controller::app::End;
+use controller::process::{Process, Server};
 use ofagent::transport::Target;
+use pbce::Proxy;
 use serde::Deserialize;
 use switch::PortNo;
 
-use crate::experiments::pbce::{Tuning, TuningFlags};
-use crate::settings::{self, Mistake, SettingsFile, require};
+use lab::experiments::{Tuning, TuningFlags};
+use lab::settings::{self, Mistake, SettingsFile, require};
 
 /// Move rules from filling tables to neighbours, as a proxy in front of any controller
 #[derive(clap::Args)]

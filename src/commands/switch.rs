@@ -14,7 +14,7 @@ use switch::{Assignment, Dpid, PortNo};
 use super::{Ending, Forwarding};
 use crate::datapath::{BridgeConfig, Datapath, PortConfig, PortKind, tool_endpoints};
 use crate::run_directory;
-use crate::settings::dpid;
+use lab::settings::dpid;
 
 /// Run one switch, with no Open vSwitch package needed
 #[derive(clap::Args)]

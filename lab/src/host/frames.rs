@@ -10,7 +10,7 @@ use pnet::util;
 use switch::Time;
 
 use super::{Flow, Protocol, address, mac};
-use crate::headers::{ARP, ETHERNET, ICMP, IPV4, TCP, UDP};
+use controller::headers::{ARP, ETHERNET, ICMP, IPV4, TCP, UDP};
 
 const SHORTEST: usize = 60;
 const IP: usize = 20;

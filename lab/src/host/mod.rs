@@ -15,7 +15,7 @@ use serde::{Deserialize, Serialize};
 use switch::Time;
 
 use crate::Map;
-use crate::headers::{Headers, Mac};
+use controller::headers::{Headers, Mac};
 
 /// As in Linux: the wait for an ARP reply, and how often a request is sent.
 const ARP_WAIT: Duration = Duration::from_secs(1);

@@ -8,7 +8,7 @@ use switch::port::PortInfo;
 use switch::{Assignment, Dpid, PortNo, Time};
 
 use crate::host::Flow;
-use crate::process::Process;
+use controller::process::Process;
 
 /// Something at the end of a link.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]

@@ -21,7 +21,7 @@ use tokio::task::LocalSet;
 use super::layout::{Plug, interface, port_info};
 use super::{Layout, Node, Testbed};
 use crate::host::Hosts;
-use crate::process::{Process, Server};
+use controller::process::{Process, Server};
 
 const FIRST_PORT: usize = 6653;
 /// Room for tags on full frames.

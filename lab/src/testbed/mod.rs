@@ -3,9 +3,9 @@
 //! ```
 //! use std::time::Duration;
 //!
-//! use lab::app::{Controller, PerFlow, Settings};
+//! use controller::app::{Controller, PerFlow, Settings};
 //! use lab::host::{Flow, Protocol};
-//! use lab::process::Process;
+//! use controller::process::Process;
 //! use lab::testbed::{Layout, Node, Simulation, Testbed};
 //!
 //! let mut layout = Layout::default();
@@ -38,7 +38,7 @@ pub use simulation::{Passage, Simulation};
 use switch::{Switch, Time};
 
 use crate::host::Hosts;
-use crate::process::{Channels, Process, Program};
+use controller::process::{Channels, Process, Program};
 
 /// A running network. Switches, links and controllers are numbered as in its [`Layout`].
 pub trait Testbed {
@@ -81,7 +81,7 @@ impl dyn Testbed + '_ {
     }
 
     /// What has passed between a controller and its switches.
-    pub fn traffic(&mut self, controller: usize) -> crate::process::Traffic {
+    pub fn traffic(&mut self, controller: usize) -> controller::process::Traffic {
         let mut traffic = Default::default();
         self.with_controller(controller, &mut |process, _| traffic = process.traffic());
         traffic

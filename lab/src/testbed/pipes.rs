@@ -6,7 +6,7 @@ use ofagent::{ConnectionId, ConnectionSettings, Versions};
 use switch::Time;
 
 use super::simulation::{Event, Passage, Simulation};
-use crate::process::ChannelId;
+use controller::process::ChannelId;
 
 /// How long a switch waits before it dials again.
 const REDIAL: Duration = Duration::from_millis(500);

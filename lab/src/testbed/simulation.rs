@@ -14,7 +14,7 @@ use super::pipes::{Mouth, Pipe};
 use super::wires::Wires;
 use super::{Layout, Node, SwitchSetup, Testbed};
 use crate::host::Hosts;
-use crate::process::{ChannelId, Process};
+use controller::process::{ChannelId, Process};
 
 /// Something that was sent.
 #[derive(Clone, Debug, PartialEq, Eq)]

@@ -7,16 +7,16 @@ use std::path::Path;
 use std::rc::Rc;
 
 use anyhow::{Context, Result};
+use controller::app::pard::{Aggregate, Ipv4Net, Pard};
+use controller::app::{Controller, Network};
+use controller::process::Server;
 use hyper::{Method, StatusCode, header};
-use lab::app::pard::{Aggregate, Ipv4Net, Pard};
-use lab::app::{Controller, Network};
-use lab::process::Server;
 use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
 use switch::PortNo;
 
 use crate::http::{self, Request};
-use crate::settings::{self, Count, Mistake, SettingsFile, require};
+use lab::settings::{self, Count, Mistake, SettingsFile, require};
 
 const LONGEST_NAME: usize = 64;
 

@@ -8,13 +8,15 @@ use std::process::ExitCode;
 use std::rc::Rc;
 
 use anyhow::Result;
-use lab::app::pard::{Mode, Pard};
-use lab::app::{Aggregator, App, Controller, Forwarding, Fwd, Hub, Ifwd, Learning, Settings};
-use lab::process::{Process, Server};
+use controller::app::pard::{Mode, Pard};
+use controller::app::{
+    Aggregator, App, Controller, Forwarding, Fwd, Hub, Ifwd, Learning, Settings,
+};
+use controller::process::{Process, Server};
 use ofagent::transport::Target;
 use switch::Dpid;
 
-use crate::settings::{self, Tags};
+use lab::settings::{self, Tags};
 
 /// Run a controller app for OpenFlow 1.3 switches, ours or any others
 #[derive(clap::Args)]

@@ -1,0 +1,54 @@
+//! The sequences of the paper's tables 1 and 3, as each switch of a line of three sees them.
+
+use controller::app::{App, Fwd, Ifwd};
+use lab::host::Protocol;
+use lab::testbed::{Passage, Simulation, Testbed};
+
+use crate::{flow, layout, seconds};
+
+/// A letter for each message: packet-`i`n, packet-`o`ut, flow-`m`od, `b`arrier and `r`eply.
+fn transcripts(app: impl App) -> [String; 3] {
+    let mut layout = layout(app, "line,3", [0, 2]);
+    layout.switches.iter_mut().for_each(|switch| switch.control_delay = seconds(1e-6));
+    layout.flows.push(flow(Protocol::Ping, [0, 1], 1.0, 3, 0.5));
+    let (mut network, mut letters) = (Simulation::new(layout).unwrap(), <[String; 3]>::default());
+    network.run_until(seconds(0.9));
+    network.take_record();
+    network.run_until(seconds(3.0));
+    assert_eq!(network.hosts().outcomes()[0].received, 3);
+    for (_, passage) in network.take_record() {
+        let (Passage::FromSwitch(switch, bytes) | Passage::ToSwitch(switch, bytes)) = passage
+        else {
+            continue;
+        };
+        let mut rest = &bytes[..];
+        while let [_, kind, high, low, ..] = *rest {
+            letters[switch].push(match kind {
+                10 => 'i',
+                13 => 'o',
+                14 => 'm',
+                20 => 'b',
+                21 => 'r',
+                _ => '?',
+            });
+            rest = &rest[u16::from_be_bytes([high, low]).into()..];
+        }
+    }
+    letters
+}
+
+#[test]
+fn fwd_is_table_1() {
+    // The ARP request; and then its reply, the ping and its answer, each followed by its rules.
+    assert_eq!(
+        transcripts(Fwd::new(0)),
+        ["io iombr iombr iombr"; 3].map(|phases| phases.replace(' ', ""))
+    );
+}
+
+#[test]
+fn ifwd_is_table_3() {
+    // The second direction's rules do not wait for the reply to the first barrier.
+    let phases = ["io o i o mbmbrr", "io mbmbrr", "io i o i mbmbrr"];
+    assert_eq!(transcripts(Ifwd::new(0)), phases.map(|phases| phases.replace(' ', "")));
+}

@@ -1,0 +1,7 @@
+//! Comparing backends on a file of rules.
+
+mod rule_set;
+mod trial;
+
+pub use rule_set::RuleSet;
+pub use trial::{Figures, Trial};

@@ -1,0 +1,145 @@
+//! Checking and timing one backend after another on the same rules and the same trace.
+//!
+//! The figures are those of whole tables, as the switch uses them: a lookup ends at its rule,
+//! and memory includes the rules. Each table of the file has a backend to itself.
+
+use std::hint::black_box;
+use std::time::{Duration, Instant};
+
+use anyhow::{Result, ensure};
+use flowtable::{FlowTable, Key, Selector, Spec, Table, trace};
+use serde::Serialize;
+
+use super::rule_set::{RuleSet, Rules};
+
+/// Too many keys for a branch predictor to learn.
+const TRACE: usize = 1 << 16;
+/// Each figure is the median of this many rounds, of about this length.
+const ROUNDS: usize = 7;
+const ROUND: Duration = Duration::from_millis(40);
+/// Operations between two readings of the clock.
+const BATCH: usize = 128;
+
+#[derive(Serialize)]
+pub struct Figures {
+    backend: &'static str,
+    pub spec: String,
+    pub rules: usize,
+    pub side_rules: usize,
+    pub ns_per_lookup: f64,
+    pub ns_per_update: f64,
+    pub bytes_per_rule: f64,
+    /// Lookups compared with the oracle's.
+    pub checked: usize,
+    pub mismatches: usize,
+}
+
+pub struct Trial<'r> {
+    tables: Vec<&'r Rules>,
+    /// Keys, with the position of their table.
+    trace: Vec<(usize, Key)>,
+    /// For the start of the trace, the position of the rule that must win.
+    answers: Vec<Option<usize>>,
+    seed: u64,
+}
+
+/// The median time of one operation. `batch` does some, and says how many and how long it took.
+fn time(mut batch: impl FnMut() -> (usize, Duration)) -> f64 {
+    let mut rounds = [(); ROUNDS].map(|()| {
+        let (mut operations, mut spent) = (0, Duration::ZERO);
+        while spent < ROUND {
+            let (count, time) = batch();
+            (operations, spent) = (operations + count, spent + time);
+        }
+        spent.as_nanos() as f64 / operations as f64
+    });
+    rounds.sort_by(f64::total_cmp);
+    (rounds[ROUNDS / 2] * 10.0).round() / 10.0
+}
+
+impl<'r> Trial<'r> {
+    /// `budget` is how many comparisons the oracle's scans may take, which bounds the keys that
+    /// are checked in a big set.
+    pub fn new(set: &'r RuleSet, seed: u64, budget: usize) -> Self {
+        let tables: Vec<_> = set.tables.values().collect();
+        let mut trace = Vec::new();
+        for (table, rules) in tables.iter().enumerate() {
+            let share = (TRACE * rules.matches.len()).div_ceil(set.len());
+            trace.extend(trace::keys(&rules.matches, seed).take(share).map(|key| (table, key)));
+        }
+        fastrand::Rng::with_seed(seed).shuffle(&mut trace);
+        // The oracle: a scan in order of priority, and then of age.
+        let in_order = |rules: &&Rules| {
+            let mut order: Vec<_> = rules.matches.iter().cloned().enumerate().collect();
+            order.sort_by_key(|rule| std::cmp::Reverse(rules.priorities[rule.0]));
+            order
+        };
+        let lists: Vec<_> = tables.iter().map(in_order).collect();
+        let scan = |(table, key): &(usize, Key)| {
+            Some(lists[*table].iter().find(|rule| rule.1.matches(key))?.0)
+        };
+        let answers = trace.iter().take((budget / set.len()).max(1000)).map(scan).collect();
+        Self { tables, trace, answers, seed }
+    }
+
+    pub fn run(&self, text: &str) -> Result<Figures> {
+        let spec: Spec = text.parse()?;
+        let mut tables = Vec::new();
+        for rules in &self.tables {
+            let mut table = Table::new(&spec);
+            for (position, matcher) in rules.matches.iter().enumerate() {
+                let inserted =
+                    table.insert(matcher.clone(), rules.priorities[position], position)?;
+                ensure!(inserted.evicted.is_empty(), "the rules do not fit its capacity");
+            }
+            tables.push(table);
+        }
+        let lookup =
+            |(table, key): &(usize, Key)| tables[*table].lookup(key).map(|rule| *rule.value());
+        let mismatches = self
+            .trace
+            .iter()
+            .zip(&self.answers)
+            .filter(|(key, right)| lookup(key) != **right)
+            .count();
+        let mut batches = self.trace.chunks(BATCH).cycle();
+        let ns_per_lookup = time(|| {
+            let (keys, start) = (batches.next().unwrap_or_default(), Instant::now());
+            keys.iter().for_each(|key| _ = black_box(lookup(key)));
+            (keys.len(), start.elapsed())
+        });
+        let stats: Vec<_> = tables.iter().map(Table::stats).collect();
+        let rules = stats.iter().map(|stats| stats.rules).sum();
+        let memory: usize = tables.iter().map(Table::memory).sum();
+        Ok(Figures {
+            backend: spec.backend(),
+            spec: text.to_owned(),
+            rules,
+            side_rules: stats.iter().map(|stats| stats.side_rules).sum(),
+            ns_per_lookup,
+            ns_per_update: self.time_updates(&mut tables),
+            bytes_per_rule: (memory as f64 / rules as f64).round(),
+            checked: self.answers.len(),
+            mismatches,
+        })
+    }
+
+    /// Deletes random rules and puts each back at once. Either counts as an update.
+    fn time_updates(&self, tables: &mut [Table<usize>]) -> f64 {
+        let mut random = fastrand::Rng::with_seed(self.seed);
+        time(|| {
+            let batch = [(); BATCH].map(|()| {
+                let table = self.trace[random.usize(..self.trace.len())].0;
+                let rules = self.tables[table];
+                let position = random.usize(..rules.matches.len());
+                (table, rules.matches[position].clone(), rules.priorities[position], position)
+            });
+            let start = Instant::now();
+            for (table, matcher, priority, position) in batch {
+                tables[table].delete(Selector::Strict(&matcher, priority));
+                black_box(tables[table].insert(matcher, priority, position).is_ok());
+            }
+            (2 * BATCH, start.elapsed())
+        })
+    }
+}

@@ -1,0 +1,142 @@
+//! What each response to a full table costs, against a table with no limit.
+
+use crate::host::Outcome;
+use ofagent::controller::Kind;
+
+use super::scenario::Scenario;
+use super::trial::{Response, Sample, Trial};
+use crate::experiments::Findings;
+use crate::experiments::findings::{Cell, Plot, Series, Stroke, Table, row};
+use crate::experiments::statistics::millis;
+
+/// The mean delay of a flow's frames after the first, which always visits the controller.
+pub(super) fn later_delay(outcome: &Outcome) -> f64 {
+    outcome.first_delay.map_or(f64::NAN, |first| {
+        millis(outcome.total_delay - first) / f64::from(outcome.received - 1)
+    })
+}
+
+fn mean_delay(trial: &Trial) -> f64 {
+    let frames: u64 = trial.outcomes.iter().map(|outcome| u64::from(outcome.received)).sum();
+    trial.outcomes.iter().map(|outcome| millis(outcome.total_delay)).sum::<f64>() / frames as f64
+}
+
+fn costs(trial: &Trial, unlimited: &Trial, seconds: f64) -> Vec<Cell> {
+    let delayed =
+        trial.visits.iter().zip(&unlimited.visits).filter(|(here, there)| here > there).count();
+    let flows = |is_hit: &dyn Fn(&Outcome) -> bool| {
+        trial.outcomes.iter().filter(|outcome| is_hit(outcome)).count()
+    };
+    let (up, down) = (&trial.control.up, &trial.control.down);
+    row![
+        trial.response.to_string(),
+        trial.mean(),
+        trial.peak() as usize,
+        flows(&|flow| flow.received < flow.sent),
+        delayed,
+        flows(&|flow| flow.altered > 0),
+        up.of(Kind::PacketIn).packets,
+        up.total().bytes,
+        down.total().bytes,
+        (trial.link_bytes as f64 - unlimited.link_bytes as f64) * 8e-6 / seconds,
+        mean_delay(trial) - mean_delay(unlimited)
+    ]
+}
+
+pub(super) fn over_time(
+    name: impl ToString,
+    stroke: Stroke,
+    trial: &Trial,
+    read: impl Fn(&Sample) -> usize,
+) -> Series {
+    Series::new(
+        name,
+        stroke,
+        trial.samples.iter().map(|sample| (sample.second, read(sample) as f64)),
+    )
+}
+
+/// Each switch's rules, and the threshold if there is one.
+pub(super) fn table_use(title: String, scenario: &Scenario, trial: &Trial) -> Plot {
+    const SHOWN: usize = 6;
+    let switches = scenario.switches.iter().enumerate().take(SHOWN);
+    let mut series: Vec<_> = switches
+        .map(|(index, switch)| {
+            over_time(&switch.name, Stroke::Line, trial, |sample| sample.rules[index])
+        })
+        .collect();
+    if let Response::Pbce(tuning) = trial.response {
+        series.push(over_time("threshold", Stroke::Guide, trial, |_| tuning.threshold.0));
+    }
+    Plot::lines(title, ["seconds", "rules"], series)
+}
+
+/// The first trial is the unlimited one, and the last is PBCE's.
+pub(super) fn report(scenario: &Scenario, trials: &[Trial], findings: &mut Findings) {
+    let ([unlimited, .., pbce], name) = (trials, &scenario.switches[0].name) else { return };
+    findings.tables.push(Table::new("responses", format!("{} flows in {}, with the rules at {name}", unlimited.outcomes.len(), scenario.duration),
+        "response mean_rules peak_rules flows_lost flows_delayed flows_altered packet_ins bytes_to_controller bytes_to_switches extra_link_mbit_s added_delay_ms",
+        trials.iter().map(|trial| costs(trial, unlimited, scenario.duration.0.as_secs_f64()))));
+    let samples =
+        trials.iter().flat_map(|trial| trial.samples.iter().map(move |sample| (trial, sample)));
+    let rows = samples.flat_map(|(trial, sample)| {
+        scenario.switches.iter().enumerate().map(move |(index, switch)| {
+            row![
+                trial.response.to_string(),
+                &*switch.name,
+                sample.second,
+                sample.rules[index],
+                (index == 0).then_some(sample.evicted_ports)
+            ]
+        })
+    });
+    findings.tables.push(
+        Table::new(
+            "table_use",
+            "Table use in each cycle",
+            "response switch second rules evicted_ports",
+            rows,
+        )
+        .detail(),
+    );
+    findings.plots.extend([
+        table_use(
+            format!("Table use under PBCE, with the {} policy (as figure 6)", scenario.pbce.policy),
+            scenario,
+            pbce,
+        )
+        .wide(),
+        Plot::lines(
+            format!("Evicted ports of {name} (as figure 6)"),
+            ["seconds", "ports"],
+            [over_time("evicted", Stroke::Steps, pbce, |sample| sample.evicted_ports)],
+        ),
+        Plot::lines(
+            format!("Rules at {name} under each response; spilled rules count"),
+            ["seconds", "rules"],
+            trials.iter().map(|trial| {
+                over_time(trial.response, Stroke::Line, trial, |sample| sample.rules[0])
+            }),
+        ),
+    ]);
+}
+
+pub(super) fn report_twins(live: &[Trial], simulated: &[Trial], findings: &mut Findings) {
+    let rows = live.iter().zip(simulated).map(|(live, twin)| {
+        row![
+            live.response.to_string(),
+            live.mean(),
+            twin.mean(),
+            100.0 * (live.mean() / twin.mean() - 1.0)
+        ]
+    });
+    findings.tables.push(Table::new(
+        "twins",
+        "Mean table use, live and simulated",
+        "response live_rules simulated_rules difference_percent",
+        rows,
+    ));
+    findings
+        .notes
+        .push("The responses were run live. The claims and the sweep are simulated.".to_owned());
+}

@@ -1,0 +1,97 @@
+//! The lines of a text file, however it was saved: gzipped, in UTF-16, with any line ending.
+
+use std::borrow::Cow;
+use std::fs::File;
+use std::io::{BufRead, BufReader, Read};
+use std::path::Path;
+
+use anyhow::{Context, Result, ensure};
+use encoding_rs::WINDOWS_1252;
+use encoding_rs_io::DecodeReaderBytesBuilder;
+use flate2::read::MultiGzDecoder;
+
+/// Far beyond any rule, and it keeps a file without line ends from filling the memory.
+const LONGEST_LINE: usize = 1 << 20;
+/// Of a file that is read by lines, once it is unpacked.
+const LARGEST_LIST: u64 = 1 << 30;
+/// Of a file that is read whole. The largest network of the Topology Zoo takes a fortieth of it.
+const LARGEST_FILE: u64 = 16 << 20;
+
+/// The first two bytes, and a reader that still has them.
+fn peek(mut reader: impl Read + 'static) -> Result<(Vec<u8>, Box<dyn Read>)> {
+    let mut start = Vec::new();
+    reader.by_ref().take(2).read_to_end(&mut start)?;
+    Ok((start.clone(), Box::new(std::io::Cursor::new(start).chain(reader))))
+}
+
+fn open(path: &Path) -> Result<impl BufRead> {
+    let (mut start, mut bytes) =
+        if path == Path::new("-") { peek(std::io::stdin())? } else { peek(File::open(path)?)? };
+    if start == [0x1f, 0x8b] {
+        (start, bytes) = peek(MultiGzDecoder::new(bytes))?;
+    }
+    // Rules are ASCII, so a zero byte gives away UTF-16 that has no byte-order mark.
+    let mark: &[u8] = match start[..] {
+        [1..=255, 0] => &[0xff, 0xfe],
+        [0, 1..=255] => &[0xfe, 0xff],
+        _ => &[],
+    };
+    Ok(BufReader::new(DecodeReaderBytesBuilder::new().strip_bom(true).build(mark.chain(bytes))))
+}
+
+/// A line that is not UTF-8 is taken to be Windows-1252.
+fn decode(line: &[u8]) -> Cow<'_, str> {
+    str::from_utf8(line)
+        .map_or_else(|_| WINDOWS_1252.decode_without_bom_handling(line).0, Into::into)
+}
+
+/// The whole text, with Unix line ends.
+pub fn whole(path: &Path) -> Result<String> {
+    let mut bytes = Vec::new();
+    open(path)?.take(LARGEST_FILE + 1).read_to_end(&mut bytes)?;
+    ensure!(bytes.len() as u64 <= LARGEST_FILE, "it is larger than {} MB", LARGEST_FILE >> 20);
+    ensure!(!bytes.contains(&0), "this is not text in UTF-8 or UTF-16");
+    let text: String = bytes.split_inclusive(|&byte| byte == b'\n').map(decode).collect();
+    Ok(text.replace("\r\n", "\n").replace('\r', "\n").replace(['\u{feff}', '\u{1a}'], ""))
+}
+
+/// Calls `take` with the number and text of each line that is more than a `#` comment.
+pub fn each(path: &Path, mut take: impl FnMut(u64, &str) -> Result<()>) -> Result<()> {
+    let check_size = |size: u64| {
+        ensure!(size <= LARGEST_LIST, "it is larger than {} GB", LARGEST_LIST >> 30);
+        Ok(())
+    };
+    check_size(path.metadata().map_or(0, |file| file.len()))?;
+    let (mut line, mut number, mut previous) = (Vec::new(), 1u64, 0);
+    for (size, byte) in (0..).zip(open(path)?.bytes().chain([Ok(b'\n')])) {
+        check_size(size)?;
+        let byte = byte.with_context(|| format!("line {number}"))?;
+        match (std::mem::replace(&mut previous, byte), byte) {
+            (b'\r', b'\n') => {}
+            (_, b'\r' | b'\n') => {
+                let text = decode(&line);
+                let text = text.split('#').next().unwrap_or_default();
+                // Files joined end to end have marks inside, and DOS ends a file with a Ctrl-Z.
+                let text =
+                    text.trim_matches(|c: char| c.is_whitespace() || "\u{feff}\u{1a}".contains(c));
+                if !text.is_empty() {
+                    take(number, text).with_context(|| format!("line {number}"))?;
+                }
+                line.clear();
+                number += 1;
+            }
+            _ => {
+                ensure!(byte != 0, "line {number}: this is not text in UTF-8 or UTF-16");
+                ensure!(line.len() < LONGEST_LINE, "line {number}: it is too long to be a rule");
+                line.push(byte);
+            }
+        }
+    }
+    Ok(())
+}
+
+/// The rule in a line of flow text, unless it is a heading such as "NXST_FLOW reply (xid=0x4):".
+pub fn flow_text(line: &str) -> Option<&str> {
+    let is_heading = line.split_whitespace().nth(1) == Some("reply") && line.contains("ST_FLOW");
+    (!is_heading).then(|| line.strip_prefix("add ").unwrap_or(line))
+}

@@ -1,0 +1,226 @@
+//! Quantities as users write them. Each reads the same from a flag and from a file.
+
+use std::fmt::{self, Display};
+use std::str::FromStr;
+use std::time::Duration;
+
+use serde::{Deserialize, Deserializer, Serialize, Serializer};
+use switch::Dpid;
+
+/// A year: beyond any experiment, and far from any overflow.
+const LONGEST: Duration = Duration::from_secs(365 * 24 * 3600);
+
+pub fn dpid(text: &str) -> Result<Dpid, &'static str> {
+    let digits = text.strip_prefix("0x").unwrap_or(text).replace(':', "");
+    u64::from_str_radix(&digits, 16).map(Dpid).map_err(|_| "it needs 1 to 16 hexadecimal digits")
+}
+
+/// A time such as `9.8us`, `250ms` or `2min 30s`.
+#[derive(Clone, Copy, Debug, Default, PartialEq, PartialOrd)]
+pub(crate) struct Span(pub(crate) Duration);
+
+impl Span {
+    pub(crate) const fn micros(micros: u64) -> Self {
+        Self(Duration::from_micros(micros))
+    }
+
+    pub(crate) const fn millis(millis: u64) -> Self {
+        Self(Duration::from_millis(millis))
+    }
+
+    pub(crate) const fn seconds(seconds: u64) -> Self {
+        Self(Duration::from_secs(seconds))
+    }
+}
+
+impl FromStr for Span {
+    type Err = String;
+
+    fn from_str(text: &str) -> Result<Self, String> {
+        let parsed = if text.trim() == "0" {
+            Ok(Duration::ZERO)
+        } else {
+            humantime::parse_duration(text.trim())
+        };
+        let time = parsed.ok().filter(|&time| time <= LONGEST);
+        time.map(Self)
+            .ok_or_else(|| format!(r#"{text:?} is not a time such as "9.8us", "250ms" or "400s""#))
+    }
+}
+
+impl Display for Span {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        if self.0.is_zero() {
+            return f.write_str("0s");
+        }
+        f.write_str(&format!("{:?}", self.0).replace('µ', "u"))
+    }
+}
+
+/// Bits a second, such as `100Mb/s`.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) struct Speed(pub(crate) u64);
+
+const PREFIXES: [(&str, f64); 5] = [("G", 1e9), ("M", 1e6), ("k", 1e3), ("K", 1e3), ("", 1.0)];
+
+impl FromStr for Speed {
+    type Err = String;
+
+    fn from_str(text: &str) -> Result<Self, String> {
+        let number = ["b/s", "bit/s", "bps", "bit", ""]
+            .iter()
+            .find_map(|unit| text.trim().strip_suffix(unit))
+            .unwrap_or(text);
+        let rate = PREFIXES.iter().find_map(|&(prefix, scale)| {
+            Some(number.strip_suffix(prefix)?.trim().parse::<f64>().ok()? * scale)
+        });
+        let rate = rate.filter(|rate| (1.0..=1e15).contains(rate));
+        rate.map(|rate| Self(rate.round() as u64))
+            .ok_or_else(|| format!(r#"{text:?} is not a rate such as "500kb/s" or "1Gb/s""#))
+    }
+}
+
+impl Display for Speed {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let (prefix, scale) =
+            PREFIXES.into_iter().find(|prefix| self.0 as f64 >= prefix.1).unwrap_or(("", 1.0));
+        write!(f, "{}{prefix}b/s", self.0 as f64 / scale)
+    }
+}
+
+/// New flows a second.
+#[derive(Clone, Copy, Debug, PartialEq, PartialOrd)]
+pub(crate) struct Rate(pub(crate) f64);
+
+impl FromStr for Rate {
+    type Err = String;
+
+    fn from_str(text: &str) -> Result<Self, String> {
+        let rate = text.trim().parse().ok().filter(|rate| (0.0..=1e6).contains(rate));
+        rate.map(Self)
+            .ok_or_else(|| format!("{text:?} is not a number of flows a second, up to a million"))
+    }
+}
+
+impl Display for Rate {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.0.fmt(f)
+    }
+}
+
+/// One quantity, or a range of them such as `50-350`.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Between<T>(pub T, pub T);
+
+impl<T: FromStr<Err = String> + PartialOrd> FromStr for Between<T> {
+    type Err = String;
+
+    fn from_str(text: &str) -> Result<Self, String> {
+        let (low, high) = text
+            .split_once(['-', '\u{2013}'])
+            .filter(|ends| !ends.0.is_empty())
+            .unwrap_or((text, text));
+        let (low, high) = (low.parse()?, high.parse()?);
+        if low <= high {
+            Ok(Self(low, high))
+        } else {
+            Err(format!("{text:?} must have the lower end first"))
+        }
+    }
+}
+
+impl<T: Display + PartialEq> Display for Between<T> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        if self.0 == self.1 { self.0.fmt(f) } else { write!(f, "{}-{}", self.0, self.1) }
+    }
+}
+
+/// A whole number within limits.
+#[derive(Clone, Copy, Debug, PartialEq, PartialOrd, Serialize)]
+pub struct Count<const LEAST: usize, const MOST: usize>(pub usize);
+
+impl<const LEAST: usize, const MOST: usize> FromStr for Count<LEAST, MOST> {
+    type Err = String;
+
+    fn from_str(text: &str) -> Result<Self, String> {
+        let count = text.trim().parse().ok().filter(|count| (LEAST..=MOST).contains(count));
+        count
+            .map(Self)
+            .ok_or_else(|| format!("{text:?} is not a whole number from {LEAST} to {MOST}"))
+    }
+}
+
+impl<const LEAST: usize, const MOST: usize> Display for Count<LEAST, MOST> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.0.fmt(f)
+    }
+}
+
+/// A range of VLAN ids.
+pub type Tags = Between<Count<1, 4094>>;
+
+impl Tags {
+    /// Those just below PBCE's.
+    pub const USUAL: Self = Between(Count(2048), Count(3071));
+
+    pub fn ids(self) -> std::ops::RangeInclusive<u16> {
+        self.0.0 as u16..=self.1.0 as u16
+    }
+}
+
+fn from_text<'de, T: FromStr<Err = String>, D: Deserializer<'de>>(input: D) -> Result<T, D::Error> {
+    let value = toml::Value::deserialize(input)?;
+    value
+        .as_str()
+        .map_or_else(|| value.to_string().parse(), str::parse)
+        .map_err(serde::de::Error::custom)
+}
+
+impl<'de, const LEAST: usize, const MOST: usize> Deserialize<'de> for Count<LEAST, MOST> {
+    fn deserialize<D: Deserializer<'de>>(input: D) -> Result<Self, D::Error> {
+        from_text(input)
+    }
+}
+
+macro_rules! stored_as_text {
+    ($($quantity:ty),+) => {$(
+        impl<'de> Deserialize<'de> for $quantity {
+            fn deserialize<D: Deserializer<'de>>(input: D) -> Result<Self, D::Error> {
+                from_text(input)
+            }
+        }
+
+        impl Serialize for $quantity {
+            fn serialize<S: Serializer>(&self, output: S) -> Result<S::Ok, S::Error> {
+                output.collect_str(self)
+            }
+        }
+    )+};
+}
+
+stored_as_text!(Span, Speed, Between<Rate>, Between<Span>, Tags);
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn reprint<T: FromStr + Display>(text: &str) -> String {
+        text.parse::<T>().map_or("refused".to_owned(), |value| value.to_string())
+    }
+
+    #[test]
+    fn quantities_are_read_and_nonsense_is_not() {
+        assert_eq!(
+            ["9.8us", "2min 30s", "0", "10ns"].map(reprint::<Span>),
+            ["9.8us", "150s", "0s", "10ns"]
+        );
+        assert_eq!(
+            ["1.5Gb/s", "100 Mbit", "64kbps", "900"].map(reprint::<Speed>),
+            ["1.5Gb/s", "100Mb/s", "64kb/s", "900b/s"]
+        );
+        assert_eq!(["50\u{2013}350", "7"].map(reprint::<Between<Rate>>), ["50-350", "7"]);
+        assert_eq!(["5", "-1s", "1000years", ""].map(reprint::<Span>), ["refused"; 4]);
+        assert_eq!(["0", "10MB/s", "inf", "fast"].map(reprint::<Speed>), ["refused"; 4]);
+        assert_eq!(["9-3", "-1", "nan", "1e9"].map(reprint::<Between<Rate>>), ["refused"; 4]);
+    }
+}
