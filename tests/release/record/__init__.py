@@ -1,0 +1,1 @@
+"""Records what a release offers, as checks that later versions must pass."""
