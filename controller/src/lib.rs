@@ -1,16 +1,24 @@
 //! OpenFlow controller apps, link discovery, and the code that runs them.
 //!
-//! | Module | What it is |
+//! | Item | What it is |
 //! |---|---|
-//! | [`app`] | The apps, and the [`Controller`](app::Controller) that finds links and hosts for them |
-//! | [`process`] | Controllers and proxies with no I/O, and the server that puts them on sockets |
+//! | [`App`] | The trait that an app implements to handle packet-ins and other events |
+//! | [`Network`] | What an app uses to look up hosts and paths, and to send messages |
+//! | [`Controller`] | Runs an app, and does the handshake, LLDP link discovery and host tracking for it |
+//! | [`apps`] | The apps of `flowswitch controller` |
+//! | [`runtime`] | Runs a controller or a proxy, on real sockets or in a simulator |
 //!
-//! This app floods every packet that a switch sends to it. A [`Server`](process::Server) runs the
-//! process for real switches, and the `lab` crate runs it in a simulated network.
+//! This app floods every packet that a switch sends to it. The example runs it in the `lab` crate's
+//! simulator, where one host pings another. A [`Server`](runtime::Server) runs the same process for
+//! real switches.
 //!
 //! ```
-//! use controller::app::{App, Controller, Network, Packet, Settings};
-//! use controller::process::{Process, Traffic};
+//! use std::time::Duration;
+//!
+//! use controller::runtime::Process;
+//! use controller::{App, Controller, Network, Packet, Settings};
+//! use lab::host::{Flow, Protocol};
+//! use lab::testbed::{Layout, Link, Simulation, Testbed};
 //!
 //! struct Flood;
 //!
@@ -20,13 +28,37 @@
 //!     }
 //! }
 //!
+//! let mut layout = Layout::default();
 //! let process = Process::new(Controller::new(Flood, Settings::default()));
-//! assert_eq!(process.traffic(), Traffic::default(), "no switch has connected yet");
+//! let controller = layout.add_controller(process, None);
+//! let switch = layout.add_switch(controller);
+//!
+//! let mut ping = Flow::default();
+//! ping.hosts = [(); 2].map(|()| layout.add_host(switch, Link::default()));
+//! ping.protocol = Protocol::Ping;
+//! ping.start = Duration::from_secs(1);
+//! ping.frames = 1;
+//! layout.flows.push(ping);
+//!
+//! let mut simulation = Simulation::new(layout)?;
+//! simulation.run_until(Duration::from_secs(2));
+//! assert_eq!(simulation.hosts().outcomes()[0].received, 1);
+//! # Ok::<(), std::io::Error>(())
 //! ```
 
-pub mod app;
-mod choices;
-pub mod process;
+mod application;
+pub mod apps;
+mod compat;
+mod controller;
+mod discovery;
+mod enum_names;
+mod hash_map;
+mod network;
+mod packet;
+mod rule;
+pub mod runtime;
+mod settings;
+mod topology;
 
 // The hidden modules are for the workspace's own crates. They are not a stable interface.
 #[doc(hidden)]
@@ -34,7 +66,17 @@ pub mod graph;
 #[doc(hidden)]
 pub mod headers;
 #[doc(hidden)]
-pub mod probe;
+pub mod lldp;
 
-/// Its order depends on nothing but its history, so that runs repeat.
-type Map<K, V> = std::collections::HashMap<K, V, foldhash::fast::FixedState>;
+pub use application::App;
+#[doc(hidden)]
+pub use compat::{app, probe, process};
+pub use controller::Controller;
+#[doc(inline)]
+pub use graph::SpanningTree;
+#[doc(inline)]
+pub use headers::{Arp, Headers, Ip, Mac};
+pub use network::Network;
+pub use packet::{ConnectPoint, Packet};
+pub use rule::{Hop, Rule};
+pub use settings::Settings;

@@ -2,7 +2,8 @@
 
 use std::collections::BTreeMap;
 
-use controller::app::{Aggregator, Controller};
+use controller::Controller;
+use controller::apps::Aggregator;
 use lab::host::Protocol;
 use lab::testbed::{Node, Passage, Simulation, Testbed};
 use switch::TableId;

@@ -2,8 +2,9 @@
 
 use std::time::Duration;
 
-use controller::app::pard::Pard;
-use controller::app::{Aggregator, App, Forwarding, Fwd, Ifwd, Learning};
+use controller::App;
+use controller::apps::pard::Pard;
+use controller::apps::{Aggregator, Forwarding, Fwd, Ifwd, Learning};
 use lab::host::Protocol;
 use lab::testbed::{Simulation, Testbed};
 

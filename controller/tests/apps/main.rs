@@ -7,10 +7,9 @@ mod pard;
 
 use std::time::Duration;
 
-use controller::app::{
-    Aggregator, App, Controller, Forwarding, Fwd, Hub, Ifwd, Learning, Settings,
-};
-use controller::process::Process;
+use controller::apps::{Aggregator, Forwarding, Fwd, Hub, Ifwd, Learning};
+use controller::runtime::Process;
+use controller::{App, Controller, Settings};
 use lab::host::{Flow, Protocol};
 use lab::testbed::{Layout, Simulation, Testbed};
 use lab::topology::Topology;
@@ -75,6 +74,6 @@ fn every_app_keeps_a_ring_connected_through_failures() {
         survives_failures(Fwd::new(0), buffers);
         survives_failures(Ifwd::new(0), buffers);
         survives_failures(Aggregator::new(Some(10..=99), 0), buffers);
-        survives_failures(controller::app::pard::Pard::new(Default::default(), 0), buffers);
+        survives_failures(controller::apps::pard::Pard::new(Default::default(), 0), buffers);
     }
 }

@@ -1,6 +1,7 @@
 //! The sequences of the paper's tables 1 and 3, as each switch of a line of three sees them.
 
-use controller::app::{App, Fwd, Ifwd};
+use controller::App;
+use controller::apps::{Fwd, Ifwd};
 use lab::host::Protocol;
 use lab::testbed::{Passage, Simulation, Testbed};
 

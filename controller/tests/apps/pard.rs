@@ -1,7 +1,7 @@
 //! Changing aggregates under running flows.
 
-use controller::app::Controller;
-use controller::app::pard::{Aggregate, Mode, Pard, Refusal};
+use controller::Controller;
+use controller::apps::pard::{Aggregate, AggregateError, Mode, Pard};
 use lab::host::Protocol;
 use lab::testbed::{Simulation, Testbed};
 use ofagent::controller::Kind;
@@ -43,7 +43,7 @@ fn running_flows_keep_their_ports_and_new_ones_take_the_new_port() {
                         pard.set(network, name, aggregate).unwrap();
                         assert_eq!(
                             pard.set(network, "twin", aggregate),
-                            Err(Refusal::Duplicate(name.to_owned()))
+                            Err(AggregateError::Duplicate(name.to_owned()))
                         );
                     })
                 })

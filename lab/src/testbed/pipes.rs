@@ -136,7 +136,7 @@ impl Simulation {
         while let station = &mut self.controllers[index]
             && let Some(process) = &mut station.process
         {
-            if let Some(id) = process.channels().next_dial() {
+            if let Some(id) = process.channels().next_connect_request() {
                 let upstream = station.upstream.filter(|&upstream| upstream != index);
                 let mouth = upstream
                     .and_then(|to| self.lay_pipe(End::Controller(index, id), to, Duration::ZERO));
@@ -149,9 +149,9 @@ impl Simulation {
                         .for_each(|process| process.disconnect(id, "connection refused", now)),
                 }
                 upstream.inspect(|&upstream| self.flush_controller(upstream));
-            } else if let Some(id) = process.channels().next_touched() {
+            } else if let Some(id) = process.channels().next_changed() {
                 let (Some(channel), Some(&mouth)) =
-                    (process.channels().quietly(id), station.mouths.get(&id))
+                    (process.channels().get_unmarked(id), station.mouths.get(&id))
                 else {
                     continue;
                 };

@@ -102,7 +102,7 @@ impl Case {
                     let mut rule =
                         Rule::new(matcher, [Action::Output(PortNo(sender as u32 + 1), 0)], 0);
                     rule.priority = Priority(u16::MAX);
-                    network.install_lasting(Node::dpid(switch), rule);
+                    network.install_persistent(Node::dpid(switch), rule);
                 }
                 let aggregate = |source| {
                     Aggregate::new(

@@ -1,8 +1,8 @@
-//! Choices as users write them.
+//! The names by which users choose an enum's variants, in flags and in files.
 
-/// Gives an enum's variants their names, for printing and for reading.
+/// Implements `Display` and `FromStr` for an enum, from a name for each variant.
 ///
-/// For the workspace's own crates. It is not a stable interface.
+/// This is for the workspace's own crates. It is not a stable interface.
 #[doc(hidden)]
 #[macro_export]
 macro_rules! named {
