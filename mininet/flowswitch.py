@@ -10,24 +10,35 @@ Each switch is a process of its own, so it can live in its own namespace (`mn --
 `flowswitch ctl`, `tables`, `trace` and `top` find it by its name, as does `ovs-ofctl`.
 """
 
+from __future__ import annotations
+
 import json
+import os
 import shlex
 import shutil
+import socket
 import subprocess
 import time
 from collections.abc import Sequence
 from typing import Any
 
+from mininet.link import Intf
+from mininet.log import warn
 from mininet.node import Controller, Switch
 
 __all__ = ["FlowSwitch"]
 
 _PROGRAM = "flowswitch"
-_PATIENCE = 20
+_TIMEOUT = 20  # seconds
 # `mn` cuts its --switch argument at commas, so a spec's options arrive one by one.
 _SPEC_OPTIONS = {
     *("capacity", "overflow", "policy", "seed", "groups", "spill-rate"),
     *("width", "insert-delay", "move-delay", "field", "fields"),
+}
+# The parameters that Mininet's own Switch and Node classes use.
+_MININET_PARAMETERS = {
+    *("dpid", "listenPort", "inNamespace", "privateDirs", "isSwitch", "cls"),
+    *("ip", "mac", "defaultRoute", "lo"),
 }
 
 
@@ -50,6 +61,8 @@ class FlowSwitch(Switch):  # type: ignore[misc]
         failMode: "secure" or "standalone"; by default secure if there is a controller.
         buffers: how many packets to keep for the controller to refer to.
         options: further arguments of `flowswitch switch`.
+        reconnectms, as for OVSSwitch, is the longest wait between attempts to reach a controller.
+        Any other parameter that Mininet itself does not use gets a warning.
         """
         specs = [tables] if isinstance(tables, str) else list(tables)
         parts = [f"{key}={params.pop(key)}" for key in sorted(_SPEC_OPTIONS & params.keys())]
@@ -59,6 +72,12 @@ class FlowSwitch(Switch):  # type: ignore[misc]
         self._arguments = [*(f"--table={spec}" for spec in specs), f"--buffers={buffers}", *options]
         self._arguments += [f"--protocols={protocols}"] if protocols else []
         self._arguments += [f"--fail-mode={failMode}"] if failMode else []
+        if max_backoff := params.pop("reconnectms", None):
+            self._arguments.append(f"--max-backoff={max_backoff}")
+        for key in sorted(params.keys() - _MININET_PARAMETERS - {"batch"}):
+            if params[key]:
+                warn(f"*** {name}: the flowswitch class does not use the parameter {key}\n")
+        self._detached: set[str] = set()
         self._process: subprocess.Popen[bytes] | None = None
         super().__init__(name, **params)
 
@@ -79,7 +98,8 @@ class FlowSwitch(Switch):  # type: ignore[misc]
             raise RuntimeError(f"another switch named {self.name} is running")
         command = [_PROGRAM, "switch", f"--name={self.name}", f"--dpid={self.dpid}"]
         for number, interface in self.intfs.items():
-            if interface.name != "lo" and interface is not getattr(self, "controlIntf", None):
+            is_control = interface is getattr(self, "controlIntf", None)
+            if not is_control and interface.name not in {"lo", *self._detached}:
                 command.append(f"--port={number}={interface}")
         command += [f"--controller={c.protocol}:{c.IP()}:{c.port}" for c in controllers]
         if self.listenPort and not self.inNamespace:
@@ -91,7 +111,7 @@ class FlowSwitch(Switch):  # type: ignore[misc]
         process = self._process = self.popen(
             [*guard, *command, *self._arguments], stdin=subprocess.DEVNULL, stdout=None, stderr=None
         )
-        deadline = time.monotonic() + _PATIENCE
+        deadline = time.monotonic() + _TIMEOUT
         while not self._status():
             if process.poll() is not None or time.monotonic() > deadline:
                 self._end()
@@ -103,6 +123,34 @@ class FlowSwitch(Switch):  # type: ignore[misc]
         status = self._status()
         controllers = [each["connected"] for each in status["controllers"]] if status else [False]
         return any(controllers) or not controllers
+
+    def attach(self, intf: Intf | str) -> None:
+        """Makes an interface a port of the running switch, with Mininet's number if it has one."""
+        number = self.ports.get(self.nameToIntf.get(str(intf)))
+        self._detached.discard(str(intf))
+        if self._process:
+            self._request("add-port", f"{number}={intf}" if number else str(intf))
+        elif not number:
+            raise RuntimeError(f"{self.name} is not running: start it before you attach {intf}")
+
+    def detach(self, intf: Intf | str) -> None:
+        """Takes an interface out of the switch. The interface itself stays."""
+        if self._process:
+            self._request("del-port", str(intf))
+        self._detached.add(str(intf))
+
+    def _request(self, command: str, argument: str) -> None:
+        """Sends a command to the switch's control socket, as `ovs-appctl` would."""
+        directory = os.environ.get("OVS_RUNDIR") or "/var/run/openvswitch"
+        with socket.socket(socket.AF_UNIX) as stream:
+            stream.settimeout(_TIMEOUT)
+            stream.connect(f"{directory}/{self.name}.ctl")
+            stream.sendall(json.dumps({"id": 0, "method": command, "params": [argument]}).encode())
+            stream.shutdown(socket.SHUT_WR)
+            with stream.makefile("rb") as reply:
+                error = json.load(reply)["error"]
+        if error:
+            raise RuntimeError(f"{self.name}: {error.strip()}")
 
     def dpctl(self, *args: str) -> str:
         """Runs `flowswitch ctl`: show, add-flow, add-flows, del-flows, dump-flows, dump-ports."""

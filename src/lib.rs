@@ -11,7 +11,10 @@ mod ovsdb;
 mod remote;
 mod report;
 mod rpc;
+mod run;
 mod run_directory;
+mod runtime;
+mod vswitchd;
 
 use std::process::ExitCode;
 
@@ -41,6 +44,7 @@ Examples:
 #[derive(Subcommand)]
 enum Command {
     Run(commands::run::Arguments),
+    Exec(commands::exec::Arguments),
     Daemon(commands::daemon::Arguments),
     Switch(commands::switch::Arguments),
     Tables(commands::tables::Arguments),
@@ -91,16 +95,17 @@ pub fn main() -> ExitCode {
         [Level::ERROR, Level::WARN, Level::INFO].get(usual + usize::from(arguments.verbose));
     report::start_log(*level.unwrap_or(&Level::TRACE));
     let result = match arguments.command {
-        Command::Run(arguments) => commands::block_on(arguments.execute()),
-        Command::Switch(arguments) => commands::block_on(arguments.execute()),
-        Command::Tables(arguments) => commands::block_on(arguments.execute()),
+        Command::Run(arguments) => runtime::block_on(arguments.execute()),
+        Command::Exec(arguments) => runtime::block_on(arguments.execute()),
+        Command::Switch(arguments) => runtime::block_on(arguments.execute()),
+        Command::Tables(arguments) => runtime::block_on(arguments.execute()),
         Command::Compare(arguments) => arguments.execute(),
-        Command::Daemon(arguments) => commands::block_on(arguments.execute()),
-        Command::Ctl(arguments) => commands::block_on(arguments.execute()),
-        Command::Trace(arguments) => commands::block_on(arguments.execute()),
-        Command::Top(arguments) => commands::block_on(arguments.execute()),
-        Command::Pbce(arguments) => commands::block_on(arguments.execute()),
-        Command::Controller(arguments) => commands::block_on(arguments.execute()),
+        Command::Daemon(arguments) => runtime::block_on(arguments.execute()),
+        Command::Ctl(arguments) => runtime::block_on(arguments.execute()),
+        Command::Trace(arguments) => runtime::block_on(arguments.execute()),
+        Command::Top(arguments) => runtime::block_on(arguments.execute()),
+        Command::Pbce(arguments) => runtime::block_on(arguments.execute()),
+        Command::Controller(arguments) => runtime::block_on(arguments.execute()),
         Command::Lab(arguments) => arguments.execute(),
         Command::MininetClass => print(include_bytes!("../mininet/flowswitch.py")),
         Command::Completions { shell } => {

@@ -31,9 +31,11 @@ async fn reach<T>(
     result.map_err(|error| {
         let cure = match error.kind() {
             ErrorKind::NotFound => {
-                "there is no such socket (check the name, and OVS_RUNDIR)".into()
+                "there is no such socket (check the name; for the switches of a `flowswitch run`, \
+                 put `flowswitch exec --` in front)"
+                    .into()
             }
-            ErrorKind::PermissionDenied => "permission denied (try sudo -E)".into(),
+            ErrorKind::PermissionDenied => "permission denied (try sudo)".into(),
             _ => error.to_string(),
         };
         anyhow!("cannot reach {place}: {cure}")

@@ -34,6 +34,10 @@ pub(crate) fn print(text: impl Display) -> Result<()> {
     verbatim(&plain_lines(&text.to_string()))
 }
 
+pub(crate) fn print_to_stderr(text: impl Display) {
+    let _ = writeln!(std::io::stderr(), "{}", plain_lines(&text.to_string()));
+}
+
 pub(crate) fn json(document: &impl Serialize) -> Result<()> {
     verbatim(&serde_json::to_string_pretty(document)?)
 }

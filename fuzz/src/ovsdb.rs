@@ -1,5 +1,7 @@
 //! Updates from a database, turned into the settings of switches.
 
+#[path = "../../src/ovsdb/columns.rs"]
+mod columns;
 #[path = "../../src/rpc/framer.rs"]
 mod framer;
 #[path = "../../src/ovsdb/replica.rs"]
@@ -11,8 +13,6 @@ use translate::{Defaults, Translator};
 
 use crate::bench::Bench;
 
-const DATABASE: &str = "Open_vSwitch";
-
 pub(crate) fn updates(input: &[u8]) {
     let (mut framer, mut replica) = (framer::Framer::default(), replica::Replica::default());
     let mut translator =
@@ -23,7 +23,7 @@ pub(crate) fn updates(input: &[u8]) {
         // It would have files read, by any name that came up.
         update.as_object_mut().map(|tables| tables.remove("SSL"));
         replica.update(update);
-        for bridge in translator.bridges(&replica).0 {
+        for bridge in translator.translate(&replica).bridges {
             let (agent, now) = (&mut bench.agent, bench.now);
             agent.configure(bridge.settings, now);
             agent.edit(now, |switch| switch.configure_bridge(bridge.bridging, now));

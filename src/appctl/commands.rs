@@ -13,50 +13,102 @@ use crate::report::plain;
 
 type Outcome = Result<String, String>;
 
-/// A name, its arguments in words and in number, and what it does.
-struct Command(
-    &'static str,
-    &'static str,
-    RangeInclusive<usize>,
-    fn(&[&str], &Directory) -> Outcome,
-);
+/// The name and the arguments of a command.
+pub(crate) struct Usage {
+    pub(crate) name: &'static str,
+    /// The arguments, as `list-commands` shows them.
+    pub(crate) arguments: &'static str,
+    /// How many arguments it takes.
+    pub(crate) count: RangeInclusive<usize>,
+}
 
-const COMMANDS: [Command; 8] = [
-    Command("bridge/dump-flows", "bridge", 1..=1, dump_flows),
-    Command("exit", "[--cleanup]", 0..=1, |_, _| Ok(String::new())),
-    Command("fdb/flush", "[bridge]", 0..=1, flush),
-    Command("fdb/show", "bridge", 1..=1, stations),
-    Command("list-commands", "", 0..=0, |_, _| {
-        let lines = COMMANDS.iter().map(|command| format!("  {:23} {}\n", command.0, command.1));
-        Ok("The available commands are:\n".to_owned() + &lines.collect::<String>())
-    }),
-    Command("ofproto/list", "", 0..=0, |_, switches| {
-        Ok(switches.all().into_iter().map(|(name, _)| plain(&name) + "\n").collect())
-    }),
-    Command("ofproto/trace", "bridge flow [packet]", 2..=3, trace),
-    Command("version", "", 0..=0, |_, _| {
-        Ok(concat!("flowswitch ", env!("CARGO_PKG_VERSION"), "\n").to_owned())
-    }),
+impl Usage {
+    pub(crate) const fn without_arguments(name: &'static str) -> Self {
+        Self { name, arguments: "", count: 0..=0 }
+    }
+
+    fn check(&self, given: usize) -> Result<(), String> {
+        let (name, min, max) = (self.name, *self.count.start(), *self.count.end());
+        if given < min {
+            Err(format!("{name:?} command requires at least {min} arguments"))
+        } else if given > max {
+            Err(format!("{name:?} command takes at most {max} arguments"))
+        } else {
+            Ok(())
+        }
+    }
+}
+
+struct Command {
+    usage: Usage,
+    run: fn(&[&str], &Directory) -> Outcome,
+}
+
+static LIST_COMMANDS: Usage = Usage::without_arguments("list-commands");
+static COMMANDS: [Command; 6] = [
+    Command {
+        usage: Usage { name: "bridge/dump-flows", arguments: "bridge", count: 1..=1 },
+        run: dump_flows,
+    },
+    Command {
+        usage: Usage { name: "fdb/flush", arguments: "[bridge]", count: 0..=1 },
+        run: fdb_flush,
+    },
+    Command { usage: Usage { name: "fdb/show", arguments: "bridge", count: 1..=1 }, run: fdb_show },
+    Command { usage: Usage::without_arguments("ofproto/list"), run: list_bridges },
+    Command {
+        usage: Usage { name: "ofproto/trace", arguments: "bridge flow [packet]", count: 2..=3 },
+        run: trace,
+    },
+    Command { usage: Usage::without_arguments("version"), run: version },
 ];
 
-pub(super) fn execute(name: &str, arguments: &[&str], switches: &Directory) -> Outcome {
-    let advice = "use \"list-commands\" to see a list of valid commands";
-    let Command(_, _, count, run) = (COMMANDS.iter().find(|command| command.0 == name))
-        .ok_or_else(|| format!("{name:?} is not a valid command ({advice})"))?;
-    if arguments.len() < *count.start() {
-        Err(format!("{name:?} command requires at least {} arguments", count.start()))
-    } else if arguments.len() > *count.end() {
-        Err(format!("{name:?} command takes at most {} arguments", count.end()))
-    } else {
-        run(arguments, switches)
+pub(super) enum Dispatch {
+    Done(Outcome),
+    /// The command is one of the socket's owner, and has an allowed number of arguments.
+    ForOwner(&'static str),
+}
+
+pub(super) fn dispatch(
+    name: &str,
+    arguments: &[&str],
+    owners: &'static [Usage],
+    switches: &Directory,
+) -> Dispatch {
+    let all =
+        || COMMANDS.iter().map(|command| &command.usage).chain([&LIST_COMMANDS]).chain(owners);
+    let Some(usage) = all().find(|usage| usage.name == name) else {
+        let advice = "use \"list-commands\" to see a list of valid commands";
+        return Dispatch::Done(Err(format!("{name:?} is not a valid command ({advice})")));
+    };
+    if let Err(error) = usage.check(arguments.len()) {
+        return Dispatch::Done(Err(error));
     }
+    if name == LIST_COMMANDS.name {
+        let mut lines: Vec<_> =
+            all().map(|usage| format!("  {:23} {}\n", usage.name, usage.arguments)).collect();
+        lines.sort();
+        return Dispatch::Done(Ok("The available commands are:\n".to_owned() + &lines.concat()));
+    }
+    match COMMANDS.iter().find(|command| command.usage.name == name) {
+        Some(command) => Dispatch::Done((command.run)(arguments, switches)),
+        None => Dispatch::ForOwner(usage.name),
+    }
+}
+
+fn version(_: &[&str], _: &Directory) -> Outcome {
+    Ok(concat!("flowswitch ", env!("CARGO_PKG_VERSION"), "\n").to_owned())
+}
+
+fn list_bridges(_: &[&str], switches: &Directory) -> Outcome {
+    Ok(switches.all().into_iter().map(|(name, _)| plain(&name) + "\n").collect())
 }
 
 fn bridge(name: &str, switches: &Directory) -> Result<Service, String> {
     switches.get(name).ok_or_else(|| "no such bridge".to_owned())
 }
 
-fn stations(arguments: &[&str], switches: &Directory) -> Outcome {
+fn fdb_show(arguments: &[&str], switches: &Directory) -> Outcome {
     let stations = bridge(arguments[0], switches)?.look(|agent| agent.switch().stations(now()));
     let lines = stations.iter().map(|station| {
         let (port, address) = (show_port(station.port), Notation::Mac.show(station.address.into()));
@@ -65,7 +117,7 @@ fn stations(arguments: &[&str], switches: &Directory) -> Outcome {
     Ok(" port  VLAN  MAC                Age\n".to_owned() + &lines.collect::<String>())
 }
 
-fn flush(arguments: &[&str], switches: &Directory) -> Outcome {
+fn fdb_flush(arguments: &[&str], switches: &Directory) -> Outcome {
     let chosen = match arguments {
         [name] => vec![bridge(name, switches)?],
         _ => switches.all().into_iter().map(|(_, service)| service).collect(),

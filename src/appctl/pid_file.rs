@@ -1,4 +1,4 @@
-//! `ovs-vswitchd.pid`. Whoever holds the lock on it is the switch of its directory.
+//! `ovs-vswitchd.pid`. The process that holds the lock on it is the switch of that run directory.
 
 use std::fs::File;
 use std::io::Write;
@@ -9,13 +9,13 @@ use anyhow::{Context, Result, bail};
 use nix::fcntl::{FcntlArg, fcntl};
 use nix::libc;
 
-pub(super) struct PidFile {
+pub(crate) struct PidFile {
     path: PathBuf,
     _locked: File,
 }
 
 impl PidFile {
-    pub(super) fn claim(directory: &Path) -> Result<Self> {
+    pub(crate) fn lock(directory: &Path) -> Result<Self> {
         let path = directory.join("ovs-vswitchd.pid");
         let file = File::options()
             .write(true)

@@ -4,16 +4,17 @@ use std::path::PathBuf;
 use std::process::ExitCode;
 
 use anyhow::Result;
+use sd_notify::NotifyState;
 
-use super::{Ending, Forwarding};
-use crate::appctl::Control;
-use crate::ovsdb::Follower;
+use super::forwarding::ForwardingOptions;
 use crate::run_directory;
+use crate::runtime::{StopSignals, raise_open_file_limit};
+use crate::vswitchd::Vswitchd;
 
 /// Stand in for the system's ovs-vswitchd
 ///
 /// It makes the bridges that the database describes, and goes on forwarding while ovsdb-server
-/// restarts. It does not start beside a running ovs-vswitchd.
+/// restarts. It does not start beside a running ovs-vswitchd, and it stops if one takes over.
 #[derive(clap::Args)]
 #[command(after_help = "\
 Examples:
@@ -25,7 +26,7 @@ pub(crate) struct Arguments {
     db: Option<PathBuf>,
 
     #[command(flatten)]
-    forwarding: Forwarding,
+    forwarding: ForwardingOptions,
 }
 
 fn database(text: &str) -> Result<PathBuf, &'static str> {
@@ -34,19 +35,24 @@ fn database(text: &str) -> Result<PathBuf, &'static str> {
 
 impl Arguments {
     pub(crate) async fn execute(self) -> Result<ExitCode> {
-        let (directory, mut ending) = (run_directory::current(), Ending::listen()?);
-        super::allow_many_files();
+        let directory = run_directory::current();
+        let mut stop = StopSignals::listen()?;
+        raise_open_file_limit();
         let mut datapath = self.forwarding.start().await?;
-        let control = Control::open(&directory)?;
         let socket = self.db.unwrap_or_else(|| directory.join("db.sock"));
+        let mut vswitchd = Vswitchd::new(socket, self.forwarding.defaults(&directory));
         let result = async {
-            let defaults = self.forwarding.defaults(&directory);
-            let mut follower = Follower::connect(socket, defaults, &mut datapath).await?;
-            tokio::select! {
-                () = ending.signalled() => {}
-                () = control.serve(datapath.directory()) => {}
-                never = follower.follow(&mut datapath) => match never {},
+            vswitchd.start(&mut datapath).await?;
+            // The bridges of the database exist now, so units that are ordered after us may start.
+            if let Err(error) = sd_notify::notify(&[NotifyState::Ready]) {
+                tracing::warn!("cannot tell systemd that the switches are ready: {error}");
             }
+            tokio::select! {
+                () = stop.received() => {}
+                result = vswitchd.serve(&mut datapath) => result?,
+            }
+            // The init script stops us as it would stop ovs-vswitchd, and then starts the real one.
+            tracing::warn!("stopping: if Open vSwitch starts now, the bridges will be its own");
             Ok(ExitCode::SUCCESS)
         }
         .await;

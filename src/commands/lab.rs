@@ -78,7 +78,7 @@ impl Shared {
                 "{} runs in simulated time alone: leave out --live",
                 study.name
             );
-            super::allow_many_files();
+            crate::runtime::raise_open_file_limit();
             lab::testbed::gain_privilege()?;
         }
         if let Some(directory) = &self.out {

@@ -93,12 +93,12 @@ impl Arguments {
         settings.links =
             file.map(|file| file.links.iter().map(|ends| [ends[0].0, ends[1].0]).collect());
         settings.token = fastrand::u32(..);
-        super::allow_many_files();
-        let mut ending = super::Ending::listen()?;
+        crate::runtime::raise_open_file_limit();
+        let mut ending = crate::runtime::StopSignals::listen()?;
         let _server =
             Server::start(Process::new(Proxy::new(settings)), &self.listen, Some(self.controller))?;
         tracing::info!("listening on {}", self.listen);
-        ending.signalled().await;
+        ending.received().await;
         Ok(ExitCode::SUCCESS)
     }
 }

@@ -1,29 +1,25 @@
 //! `flowswitch run`: a private Open vSwitch database, our switches behind it, and a command.
 
-use std::convert::Infallible;
 use std::ffi::OsString;
-use std::io::ErrorKind;
-use std::os::unix::process::ExitStatusExt;
-use std::path::Path;
 use std::process::ExitCode;
 
-use anyhow::{Context, Result};
-use nix::sys::signal::{Signal, kill};
-use nix::unistd::{Pid, getpgrp, tcgetpgrp};
-use tokio::process::Command;
-use tokio::signal::unix::{SignalKind, signal};
+use anyhow::Result;
 
-use super::Forwarding;
-use crate::appctl::Control;
+use super::forwarding::ForwardingOptions;
 use crate::datapath::Datapath;
-use crate::ovsdb::{Follower, Server};
 use crate::report;
-use crate::run_directory::Private;
+use crate::run::child::{self, Signals};
+use crate::run::database::DatabaseServer;
+use crate::run::directory::PrivateDirectory;
+use crate::run::mounts;
+use crate::run::service::Service;
+use crate::runtime::raise_open_file_limit;
+use crate::vswitchd::Vswitchd;
 
 /// Run a command that sees flowswitch where Open vSwitch would be
 ///
-/// COMMAND gets a private OVSDB through OVS_RUNDIR, so Mininet, ovs-vsctl and ovs-ofctl work
-/// unchanged, and a system Open vSwitch is left alone. The exit status is COMMAND's.
+/// COMMAND gets a private OVSDB, so Mininet, ovs-vsctl and ovs-ofctl work unchanged, with or
+/// without sudo, and a system Open vSwitch is left alone. The exit status is COMMAND's.
 #[derive(clap::Args)]
 #[command(after_help = "\
 Examples:
@@ -32,7 +28,7 @@ Examples:
   sudo flowswitch run -- bash")]
 pub(crate) struct Arguments {
     #[command(flatten)]
-    forwarding: Forwarding,
+    forwarding: ForwardingOptions,
 
     /// The command and its arguments
     #[arg(required = true, trailing_var_arg = true)]
@@ -41,89 +37,57 @@ pub(crate) struct Arguments {
 
 impl Arguments {
     pub(crate) async fn execute(self) -> Result<ExitCode> {
+        let directory = PrivateDirectory::new()?;
+        // This comes before any thread starts, because a thread keeps its mount namespace.
+        let mounted = mounts::enter(directory.path());
         let mut datapath = self.forwarding.start().await?;
-        let directory = Private::new()?;
-        let mut server = Server::start(&directory).await?;
-        let defaults = self.forwarding.defaults(directory.path());
-        let result = async {
-            let control = Control::open(directory.path())?;
-            let follower = Follower::connect(server.socket(), defaults, &mut datapath).await?;
-            tokio::select! {
-                status = supervise(&self.command, &directory) => status,
-                never = serve(control, follower, &mut datapath) => match never {},
-                never = server.keep_running() => match never {},
-            }
+        let mut server = DatabaseServer::start(&directory).await?;
+        if let Err(error) = mounted {
+            tracing::warn!(
+                "a tool that loses OVS_RUNDIR, as under sudo, may use the system's Open vSwitch, \
+                 because this run cannot set up its mount namespace: {error:#}"
+            );
         }
-        .await;
+        let mut vswitchd =
+            Vswitchd::new(server.socket(), self.forwarding.defaults(directory.path()));
+        let result = tokio::select! {
+            result = self.run_command(&directory, &mut vswitchd, &mut datapath) => result,
+            never = server.keep_running() => match never {},
+        };
         datapath.stop().await;
         server.stop().await;
         result
     }
-}
 
-/// `ovs-appctl exit` ends the switches, and not the command.
-async fn serve(control: Control, mut follower: Follower, datapath: &mut Datapath) -> Infallible {
-    tokio::select! {
-        () = control.serve(datapath.directory()) => {}
-        never = follower.follow(datapath) => match never {},
-    }
-    datapath.apply(Vec::new()).await;
-    drop((control, follower));
-    std::future::pending().await
-}
-
-/// Whether a terminal's Ctrl-C reaches us, and so the command too.
-fn is_in_foreground() -> bool {
-    std::fs::File::open("/dev/tty").is_ok_and(|terminal| tcgetpgrp(terminal) == Ok(getpgrp()))
-}
-
-/// Runs the command to its end, and gives its status as a shell would.
-async fn supervise(words: &[OsString], directory: &Private) -> Result<ExitCode> {
-    // What a signal means is up to the command.
-    let (mut interrupt, mut quit) = (signal(SignalKind::interrupt())?, signal(SignalKind::quit())?);
-    let (mut terminate, mut hang_up) =
-        (signal(SignalKind::terminate())?, signal(SignalKind::hangup())?);
-
-    let mut command = Command::new(&words[0]);
-    // Without this, what sudo runs would use the system's Open vSwitch and nobody would notice.
-    if Path::new(&words[0]).ends_with("sudo") {
-        command.arg("--preserve-env=OVS_RUNDIR");
-    }
-    let place = directory.path().display();
-    report::note(format_args!(
-        "to reach these switches from another root shell: export OVS_RUNDIR={place}"
-    ));
-    let mut child = match command.args(&words[1..]).env("OVS_RUNDIR", directory.path()).spawn() {
-        Ok(child) => child,
-        Err(error) => {
-            let (cause, status) = match error.kind() {
-                ErrorKind::NotFound => {
-                    ("no such program (install it, or give its path)".into(), 127)
-                }
-                _ => (error.to_string(), 126),
-            };
-            report::note(format_args!("cannot run {}: {cause}", words[0].display()));
-            return Ok(ExitCode::from(status));
-        }
-    };
-    let _ward = directory.guard(&child);
-    // Only now, so that the command keeps the limit that it would have had.
-    super::allow_many_files();
-    loop {
-        let passed_on = tokio::select! {
-            status = child.wait() => {
-                let status = status.context("cannot wait for the command")?;
-                let code = status.code().or(status.signal().map(|signal| 128 + signal));
-                return Ok(ExitCode::from(code.unwrap_or(1) as u8));
-            }
-            _ = interrupt.recv() => Signal::SIGINT,
-            _ = quit.recv() => Signal::SIGQUIT,
-            _ = terminate.recv() => Signal::SIGTERM,
-            _ = hang_up.recv() => Signal::SIGHUP,
+    async fn run_command(
+        &self,
+        directory: &PrivateDirectory,
+        vswitchd: &mut Vswitchd,
+        datapath: &mut Datapath,
+    ) -> Result<ExitCode> {
+        let mut service = Service::open(directory.path(), datapath)?;
+        vswitchd.start(datapath).await?;
+        let _marker = directory.publish()?;
+        let signals = Signals::listen()?;
+        report::note(format_args!(
+            "in another terminal, use `sudo flowswitch exec -- COMMAND`, or as root: \
+             export OVS_RUNDIR={}",
+            directory.path().display()
+        ));
+        let child = match child::spawn(&self.command, directory.path()) {
+            Ok(child) => child,
+            Err(status) => return Ok(status),
         };
-        let has_it = matches!(passed_on, Signal::SIGINT | Signal::SIGQUIT) && is_in_foreground();
-        if let Some(id) = child.id().filter(|_| !has_it) {
-            let _ = kill(Pid::from_raw(id as i32), passed_on);
+        let _guard = directory.guard(&child);
+        // The command has started, so it keeps the limit that it would have had without us.
+        raise_open_file_limit();
+        let status = tokio::select! {
+            status = signals.forward_until_exit(child) => status?,
+            never = service.serve(vswitchd, datapath) => match never {},
+        };
+        if !datapath.has_had_bridges() {
+            report::note("the command made no Open vSwitch bridge, so no flowswitch switch ran");
         }
+        Ok(status)
     }
 }

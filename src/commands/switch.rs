@@ -7,14 +7,25 @@ use std::time::Duration;
 
 use anyhow::{Result, bail, ensure};
 use clap::ValueEnum;
-use ofagent::transport::{EndpointSettings, Target, Tls};
+use ofagent::transport::{CaCert, EndpointSettings, Target, Tls};
 use ofagent::{ConnectionSettings, Version, Versions};
 use switch::{Assignment, Dpid, PortNo};
 
-use super::{Ending, Forwarding};
-use crate::datapath::{BridgeConfig, Datapath, PortConfig, PortKind, tool_endpoints};
+use super::forwarding::ForwardingOptions;
+use crate::appctl::{Request, Server, Usage};
+use crate::datapath::{
+    Bridge, BridgeConfig, Datapath, PortConfig, PortKind, Problem, tool_endpoints,
+};
 use crate::run_directory;
+use crate::runtime::{StopSignals, raise_open_file_limit};
 use lab::settings::dpid;
+
+const DEFAULT_MAX_BACKOFF_MS: u32 = 1000;
+/// The commands of the socket `$OVS_RUNDIR/NAME.ctl`. The Mininet class uses them.
+const PORT_COMMANDS: [Usage; 2] = [
+    Usage { name: "add-port", arguments: "[N=]IFACE|[N=]tap:NAME", count: 1..=1 },
+    Usage { name: "del-port", arguments: "IFACE", count: 1..=1 },
+];
 
 /// Run one switch, with no Open vSwitch package needed
 #[derive(clap::Args)]
@@ -51,24 +62,40 @@ pub(crate) struct Arguments {
     #[arg(long, value_enum, value_name = "MODE")]
     fail_mode: Option<FailMode>,
 
-    /// The longest wait between attempts to reach a controller
-    #[arg(long, value_name = "MS", default_value_t = 1000, value_parser = clap::value_parser!(u32).range(1..))]
-    max_backoff: u32,
+    /// The longest wait between attempts to reach a controller [default: 1000]
+    #[arg(long, value_name = "MS", value_parser = clap::value_parser!(u32).range(1..))]
+    max_backoff: Option<u32>,
 
     #[command(flatten)]
-    forwarding: Forwarding,
+    forwarding: ForwardingOptions,
 
     /// The switch's private key, for ssl: and pssl:
-    #[arg(long, value_name = "PEM", requires_all = ["certificate", "ca_cert"], help_heading = "TLS")]
+    #[arg(long, value_name = "PEM", requires_all = ["certificate", "authority"], help_heading = "TLS")]
     private_key: Option<PathBuf>,
 
     /// The switch's certificate
     #[arg(long, value_name = "PEM", requires = "private_key", help_heading = "TLS")]
     certificate: Option<PathBuf>,
 
-    /// The authority that must have signed a peer's certificate
-    #[arg(long, value_name = "PEM", requires = "private_key", help_heading = "TLS")]
+    /// The authority that must have signed a peer's certificate, or `none` to accept any peer
+    #[arg(
+        long,
+        value_name = "PEM",
+        group = "authority",
+        requires = "private_key",
+        help_heading = "TLS"
+    )]
     ca_cert: Option<PathBuf>,
+
+    /// Like --ca-cert, but if the file is missing, trust the first controller and save its CA there
+    #[arg(
+        long,
+        value_name = "PEM",
+        group = "authority",
+        requires = "private_key",
+        help_heading = "TLS"
+    )]
+    bootstrap_ca_cert: Option<PathBuf>,
 }
 
 #[derive(Clone, Copy, ValueEnum)]
@@ -118,10 +145,29 @@ impl Arguments {
         Ok(())
     }
 
+    fn warn_of_unused_options(&self) {
+        if self.controllers.is_empty() && !self.protocols.is_empty() {
+            tracing::warn!(
+                "--protocols has no effect without --controller: --listen speaks all versions"
+            );
+        }
+        if self.controllers.is_empty() && self.max_backoff.is_some() {
+            tracing::warn!("--max-backoff has no effect without --controller");
+        }
+        let uses_tls = self.controllers.iter().chain(&self.listen).any(Target::is_encrypted);
+        if self.private_key.is_some() && !uses_tls {
+            tracing::warn!(
+                "the key and certificates have no effect without an ssl: or pssl: target"
+            );
+        }
+    }
+
     fn bridge(&self) -> Result<BridgeConfig> {
-        let tls = match (&self.private_key, &self.certificate, &self.ca_cert) {
-            (Some(key), Some(certificate), Some(authority)) => {
-                Some(Tls::load(key, certificate, authority)?)
+        let ca_cert = self.ca_cert.clone().map(CaCert::from);
+        let ca_cert = ca_cert.or(self.bootstrap_ca_cert.clone().map(CaCert::Bootstrap));
+        let tls = match (&self.private_key, &self.certificate, &ca_cert) {
+            (Some(key), Some(certificate), Some(ca_cert)) => {
+                Some(Tls::load_with(key, certificate, ca_cert)?)
             }
             _ => None,
         };
@@ -136,7 +182,8 @@ impl Arguments {
         let tools = self.listen.iter().map(|target| (target, ConnectionSettings::management()));
         let endpoint = |(target, connection): (&Target, _)| {
             let mut settings = EndpointSettings::new(target.clone(), connection);
-            settings.max_backoff = Duration::from_millis(self.max_backoff.into());
+            settings.max_backoff =
+                Duration::from_millis(self.max_backoff.unwrap_or(DEFAULT_MAX_BACKOFF_MS).into());
             settings.tls = tls.clone();
             settings
         };
@@ -164,23 +211,68 @@ impl Arguments {
     pub(crate) async fn execute(self) -> Result<ExitCode> {
         self.check()?;
         let bridge = self.bridge()?;
-        super::allow_many_files();
+        self.warn_of_unused_options();
+        raise_open_file_limit();
         let mut datapath = self.forwarding.start().await?;
-        let result = serve(&mut datapath, bridge).await;
+        let result = self.serve(&mut datapath, bridge).await;
         datapath.stop().await;
         result.map(|()| ExitCode::SUCCESS)
     }
-}
 
-async fn serve(datapath: &mut Datapath, bridge: BridgeConfig) -> Result<()> {
-    let mut ending = Ending::listen()?;
-    if let Some(problem) = datapath.apply(vec![bridge]).await.first() {
-        bail!("{}", problem.cause);
-    }
-    loop {
-        tokio::select! {
-            () = datapath.changed() => datapath.mend().await.iter().for_each(|problem| problem.log()),
-            () = ending.signalled() => return Ok(()),
+    async fn serve(&self, datapath: &mut Datapath, mut bridge: BridgeConfig) -> Result<()> {
+        let mut stop = StopSignals::listen()?;
+        if let Some(problem) = datapath.apply(vec![bridge.clone()]).await.first() {
+            bail!("{}", problem.cause);
+        }
+        // No connection is served before the first wait below, so this socket exists by the time
+        // that a tool gets an answer from the switch.
+        let path =
+            self.name.as_ref().map(|name| run_directory::current().join(format!("{name}.ctl")));
+        let mut appctl = path
+            .map(|path| Server::bind(&path, &PORT_COMMANDS, datapath.directory()))
+            .transpose()?;
+        loop {
+            tokio::select! {
+                () = datapath.changed() => Problem::log_all(&datapath.refresh().await),
+                Some(request) = async { Some(appctl.as_mut()?.next_request().await) } => {
+                    let result = change_ports(&request, &mut bridge, datapath).await;
+                    request.answer(result.as_ref().map(|()| "").map_err(String::as_str)).await;
+                }
+                () = stop.received() => return Ok(()),
+            }
         }
     }
+}
+
+/// Carries out one of [`PORT_COMMANDS`]. If it fails, the switch stays as it was.
+async fn change_ports(
+    request: &Request,
+    bridge: &mut BridgeConfig,
+    datapath: &mut Datapath,
+) -> Result<(), String> {
+    let (argument, mut changed) = (&request.arguments[0], bridge.clone());
+    if request.name == "add-port" {
+        let new = port(argument)?;
+        if bridge.ports.iter().any(|port| port.name == new.name) {
+            return Err(format!("{} is a port already", new.name));
+        }
+        let switch = datapath.bridge(&bridge.name).map(Bridge::service);
+        if let (Some(switch), Some(number)) = (switch, new.number)
+            && let Some(holder) = switch.look(|agent| agent.switch().port(number))
+        {
+            return Err(format!("port number {} belongs to {}", number.0, holder.name));
+        }
+        changed.ports.push(new);
+    } else {
+        changed.ports.retain(|port| port.name != *argument);
+        if changed == *bridge {
+            return Err(format!("{argument} is not a port"));
+        }
+    }
+    if let Some(problem) = datapath.apply(vec![changed.clone()]).await.into_iter().next() {
+        datapath.apply(vec![bridge.clone()]).await;
+        return Err(problem.cause);
+    }
+    *bridge = changed;
+    Ok(())
 }

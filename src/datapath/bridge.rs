@@ -27,9 +27,9 @@ pub(crate) struct Bridge {
     problems: Vec<String>,
 }
 
-/// All that can change of a bridge unannounced. It is cheap to compare.
+/// The parts of a bridge's status that change without an event. It is cheap to compare.
 #[derive(PartialEq)]
-pub(crate) struct Vitals {
+pub(crate) struct Snapshot {
     ports: Vec<PortInfo>,
     counters: Vec<PortStats>,
     tree: Option<StpStatus>,
@@ -108,10 +108,7 @@ impl Bridge {
             self.ports.arrange(&self.config.ports, &self.service, workers);
             self.open_endpoints(bell);
         }
-        self.problems
-            .drain(..)
-            .map(|cause| Problem { bridge: self.config.name.clone(), cause })
-            .collect()
+        self.problems.drain(..).map(|cause| Problem::new(&self.config.name, cause)).collect()
     }
 
     fn open_endpoints(&mut self, bell: &Rc<Notify>) {
@@ -167,13 +164,13 @@ impl Bridge {
         self.ports.stats(name, &self.service)
     }
 
-    pub(crate) fn vitals(&self) -> Vitals {
+    pub(crate) fn snapshot(&self) -> Snapshot {
         let ageless = |mut stats: PortStats| {
             stats.age = Duration::ZERO;
             stats
         };
         let endpoints = self.endpoints.iter().map(Endpoint::status).collect();
-        self.service.look(|agent| Vitals {
+        self.service.look(|agent| Snapshot {
             ports: agent.switch().ports(),
             counters: agent.switch().port_stats(None, now()).into_iter().map(ageless).collect(),
             tree: agent.switch().spanning_tree(),

@@ -76,12 +76,19 @@ pub(crate) fn tool_endpoints(directory: &Path, bridge: &str) -> Vec<EndpointSett
 /// A part of a configuration that is not in force.
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) struct Problem {
-    pub(crate) bridge: String,
+    /// The bridge, or the row of the database, that it belongs to.
+    owner: String,
     pub(crate) cause: String,
 }
 
 impl Problem {
-    pub(crate) fn log(&self) {
-        tracing::warn!("{}: {}", self.bridge, self.cause);
+    pub(crate) fn new(owner: &str, cause: String) -> Self {
+        Self { owner: owner.to_owned(), cause }
+    }
+
+    pub(crate) fn log_all<'p>(problems: impl IntoIterator<Item = &'p Self>) {
+        for Self { owner, cause } in problems {
+            tracing::warn!("{owner}: {cause}");
+        }
     }
 }

@@ -5,18 +5,20 @@
 
 mod bridge;
 mod config;
+mod named_bridges;
 mod numbers;
 mod port;
 mod ports;
 
 use std::cell::RefCell;
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::rc::Rc;
 use std::time::Duration;
 
 use anyhow::{Context, Result};
 pub(crate) use bridge::Bridge;
 pub(crate) use config::{BridgeConfig, PortConfig, PortKind, Problem, tool_endpoints};
+use named_bridges::NamedBridges;
 use ofagent::transport::Service;
 pub(crate) use ports::PortStatus;
 use switch::port::{Driver, LinkWatch, Workers};
@@ -52,10 +54,12 @@ pub(crate) struct Datapath {
     /// Rung when a connection's status changes.
     bell: Rc<Notify>,
     retry: Option<Instant>,
+    named: NamedBridges,
 }
 
 impl Datapath {
-    pub(crate) fn new(driver: Driver, workers: Workers) -> Result<Self> {
+    /// `named` are the bridges that `--table` names. Those that never appear get a warning.
+    pub(crate) fn new(driver: Driver, workers: Workers, named: BTreeSet<String>) -> Result<Self> {
         #[allow(deprecated, reason = "sound here: a `LinkWatch` keeps one descriptor for life")]
         let links =
             LinkWatch::new().and_then(|links| AsyncFd::with_interest(links, Interest::READABLE));
@@ -67,11 +71,16 @@ impl Datapath {
             links: links.context("cannot watch the interfaces")?,
             bell: Rc::default(),
             retry: None,
+            named: NamedBridges::new(named),
         })
     }
 
-    pub(crate) fn vitals(&self) -> Vec<bridge::Vitals> {
-        self.bridges.values().map(Bridge::vitals).collect()
+    pub(crate) fn snapshot(&self) -> Vec<bridge::Snapshot> {
+        self.bridges.values().map(Bridge::snapshot).collect()
+    }
+
+    pub(crate) fn has_had_bridges(&self) -> bool {
+        self.named.has_had_bridges()
     }
 
     pub(crate) fn directory(&self) -> Directory {
@@ -88,7 +97,10 @@ impl Datapath {
         let (mut unwanted, mut closing) = (std::mem::take(&mut self.bridges), JoinSet::new());
         for config in configs {
             let name = config.name.clone();
-            let mut bridge = unwanted.remove(&name).unwrap_or_else(|| Bridge::new(&config));
+            let mut bridge = unwanted.remove(&name).unwrap_or_else(|| {
+                self.named.bridge_added(&name);
+                Bridge::new(&config)
+            });
             bridge.configure(config);
             self.bridges.insert(name, bridge);
         }
@@ -103,12 +115,13 @@ impl Datapath {
     }
 
     /// Catches up with interfaces that have come or gone, after [`changed`](Self::changed).
-    pub(crate) async fn mend(&mut self) -> Vec<Problem> {
+    pub(crate) async fn refresh(&mut self) -> Vec<Problem> {
         self.settle(JoinSet::new()).await
     }
 
     pub(crate) async fn stop(mut self) {
         self.apply(Vec::new()).await;
+        self.named.warn_at_exit();
     }
 
     async fn settle(&mut self, mut closing: JoinSet<()>) -> Vec<Problem> {
@@ -149,7 +162,12 @@ impl Datapath {
     /// Waits until a port or a connection has changed. Nothing is lost if this is cancelled.
     pub(crate) async fn changed(&mut self) {
         loop {
+            let warning_due = self.named.deadline();
             let mut ready = tokio::select! {
+                () = sleep_until(warning_due.unwrap_or_else(Instant::now)), if warning_due.is_some() => {
+                    self.named.warn_while_running();
+                    continue;
+                }
                 () = self.bell.notified() => return,
                 () = sleep_until(self.retry.unwrap_or_else(Instant::now)), if self.retry.is_some() => {
                     self.retry = None;

@@ -1,17 +1,13 @@
-//! Standing in for `ovs-vswitchd`: following the Open vSwitch database, and writing back to it.
+//! Following the Open vSwitch database (RFC 7047), and writing the switches' status back to it.
 //!
-//! The real `ovsdb-server` holds the configuration, so every tool that edits it just works. We
-//! keep a replica of the columns that matter, and on each change work out all bridges afresh.
+//! The real `ovsdb-server` holds the configuration, so every tool that edits it works. We keep a
+//! replica of the configuration columns, and on each change work out all bridges again.
 
-mod follower;
+mod client;
+mod columns;
 mod replica;
-
-mod server;
 mod status;
 mod translate;
 
-pub(crate) use follower::Follower;
-pub(crate) use server::Server;
+pub(crate) use client::Client;
 pub(crate) use translate::Defaults;
-
-const DATABASE: &str = "Open_vSwitch";

@@ -1,61 +1,51 @@
-//! Our copy of the database's configuration, and reading its values.
+//! Our copy of the database's configuration, and reading its values (RFC 7047, 5.1).
 
-use std::collections::{BTreeMap, HashMap};
+use std::collections::{BTreeMap, HashMap, HashSet};
 
 use serde_json::{Map, Value, json};
 
-use super::DATABASE;
+use super::columns::{DATABASE, is_configuration};
 
-/// The columns that we follow. None of them is one that we write.
-const COLUMNS: [(&str, &str); 10] = [
-    (DATABASE, "bridges next_cfg ssl other_config"),
-    (
-        "Bridge",
-        "name ports controller protocols fail_mode flow_tables other_config stp_enable rstp_enable \
-         mcast_snooping_enable mirrors netflow sflow ipfix flood_vlans auto_attach",
-    ),
-    ("Port", "name interfaces tag trunks vlan_mode cvlans qos protected lacp mac other_config"),
-    (
-        "Interface",
-        "name type options other_config ofport_request mac mtu_request bfd cfm_mpid lldp \
-         ingress_policing_rate ingress_policing_burst ingress_policing_kpkts_rate \
-         ingress_policing_kpkts_burst",
-    ),
-    ("QoS", "type queues other_config"),
-    ("Queue", "dscp other_config"),
-    (
-        "Mirror",
-        "name select_all select_src_port select_dst_port select_vlan output_port output_vlan snaplen",
-    ),
-    (
-        "Controller",
-        "target type max_backoff inactivity_probe enable_async_messages controller_rate_limit \
-         controller_burst_limit local_ip connection_mode other_config",
-    ),
-    ("Flow_Table", "name flow_limit overflow_policy groups"),
-    ("SSL", "private_key certificate ca_cert bootstrap_ca_cert"),
-];
-
-/// Rows by table and UUID.
 #[derive(Default)]
-pub(super) struct Replica(HashMap<String, BTreeMap<String, Value>>);
+pub(super) struct Replica {
+    /// The rows, by table and UUID.
+    tables: HashMap<String, BTreeMap<String, Value>>,
+    /// The columns that may be empty, as `TABLE.column`. In these a zero is a setting.
+    optional: HashSet<String>,
+}
+
+/// The columns of a schema that configure the switch, with their tables and their types.
+fn configuration(schema: &Value) -> impl Iterator<Item = (&str, &str, &Value)> {
+    let tables = schema["tables"].as_object().into_iter().flatten();
+    let columns = tables.flat_map(|(table, definition)| {
+        let columns = definition["columns"].as_object().into_iter().flatten();
+        columns.map(move |(column, definition)| (&**table, &**column, &definition["type"]))
+    });
+    columns.filter(|(table, column, _)| is_configuration(table, column))
+}
 
 impl Replica {
-    /// What to ask the `monitor` method for: those of our columns that this schema has.
-    pub(super) fn subscription(schema: &Value) -> Map<String, Value> {
-        let request = |(table, columns): (&str, &str)| {
-            let known = &schema["tables"][table]["columns"];
-            let columns: Vec<_> =
-                columns.split(' ').filter(|column| known.get(column).is_some()).collect();
-            (table.to_owned(), json!({"columns": columns}))
-        };
-        COLUMNS.into_iter().map(request).collect()
+    pub(super) fn new(schema: &Value) -> Self {
+        let optional = configuration(schema)
+            .filter(|(_, _, kind)| kind["min"] == 0)
+            .map(|(table, column, _)| format!("{table}.{column}"));
+        Self { tables: HashMap::new(), optional: optional.collect() }
+    }
+
+    /// The argument of the `monitor` method that asks for every configuration column.
+    pub(super) fn monitor_request(schema: &Value) -> Map<String, Value> {
+        let mut tables = BTreeMap::<_, Vec<_>>::new();
+        for (table, column, _) in configuration(schema) {
+            tables.entry(table).or_default().push(column);
+        }
+        let request = |(table, columns): (&str, _)| (table.to_owned(), json!({"columns": columns}));
+        tables.into_iter().map(request).collect()
     }
 
     pub(super) fn update(&mut self, tables: Value) {
         let Value::Object(tables) = tables else { return };
         for (table, rows) in tables {
-            let (held, Value::Object(rows)) = (self.0.entry(table).or_default(), rows) else {
+            let (held, Value::Object(rows)) = (self.tables.entry(table).or_default(), rows) else {
                 continue;
             };
             for (uuid, mut change) in rows {
@@ -67,10 +57,17 @@ impl Replica {
         }
     }
 
-    /// The one row from which all others hang.
+    /// The one row of the `Open_vSwitch` table.
     pub(super) fn root(&self) -> Option<Row<'_>> {
-        let (uuid, columns) = self.0.get(DATABASE)?.first_key_value()?;
+        let (uuid, columns) = self.tables.get(DATABASE)?.first_key_value()?;
         Some(Row { replica: self, uuid, columns })
+    }
+
+    /// Every row, with the name of its table.
+    pub(super) fn rows(&self) -> impl Iterator<Item = (&str, Row<'_>)> {
+        self.tables.iter().flat_map(move |(table, rows)| {
+            rows.iter().map(move |(uuid, columns)| (&**table, Row { replica: self, uuid, columns }))
+        })
     }
 }
 
@@ -82,7 +79,7 @@ pub(super) struct Row<'r> {
 }
 
 impl<'r> Row<'r> {
-    /// A set's members or a map's pairs. A plain value is a set of one.
+    /// Returns a set's members or a map's pairs. A plain value is a set of one.
     pub(super) fn values(self, column: &str) -> &'r [Value] {
         match &self.columns[column] {
             Value::Null => &[],
@@ -98,7 +95,22 @@ impl<'r> Row<'r> {
         self.values(column).iter().any(|value| *value != false && *value != 0 && *value != "")
     }
 
-    /// Empty if there is none.
+    /// The `wanted` columns that do not have their default value. `table` is the row's table.
+    pub(super) fn changed_columns(
+        self,
+        table: &str,
+        wanted: impl Fn(&str) -> bool,
+    ) -> impl Iterator<Item = &'r str> {
+        let columns = self.columns.as_object().into_iter().flat_map(Map::keys);
+        columns.map(String::as_str).filter(move |column| {
+            let is_optional = || self.replica.optional.contains(&format!("{table}.{column}"));
+            !self.values(column).is_empty()
+                && wanted(column)
+                && (self.is_set(column) || is_optional())
+        })
+    }
+
+    /// Returns a string column, or the empty string if it has no value.
     pub(super) fn text(self, column: &str) -> &'r str {
         self.texts(column).next().unwrap_or_default()
     }
@@ -111,7 +123,7 @@ impl<'r> Row<'r> {
         self.values(column).first()?.as_i64().map(|number| number.max(0) as u64)
     }
 
-    /// A number, or the largest of 32 bits if it has more.
+    /// Returns a number, cut to `u32::MAX`.
     pub(super) fn small_number(self, column: &str) -> Option<u32> {
         self.number(column).map(|number| number.try_into().unwrap_or(u32::MAX))
     }
@@ -127,8 +139,9 @@ impl<'r> Row<'r> {
         self.values(column).iter().filter_map(|pair| pair[0].as_str().zip(pair[1].as_str()))
     }
 
-    fn follow(self, reference: &Value, table: &str) -> Option<Self> {
-        let (uuid, columns) = self.replica.0.get(table)?.get_key_value(reference[1].as_str()?)?;
+    fn referenced(self, reference: &Value, table: &str) -> Option<Self> {
+        let (uuid, columns) =
+            self.replica.tables.get(table)?.get_key_value(reference[1].as_str()?)?;
         Some(Self { replica: self.replica, uuid, columns })
     }
 
@@ -138,10 +151,10 @@ impl<'r> Row<'r> {
         column: &str,
         table: &'static str,
     ) -> impl Iterator<Item = Self> + use<'r> {
-        self.values(column).iter().filter_map(move |reference| self.follow(reference, table))
+        self.values(column).iter().filter_map(move |reference| self.referenced(reference, table))
     }
 
-    /// The same for a map from numbers to rows.
+    /// The rows of `table` that a map from numbers to rows refers to.
     pub(super) fn numbered_rows(
         self,
         column: &str,
@@ -149,6 +162,6 @@ impl<'r> Row<'r> {
     ) -> impl Iterator<Item = (u64, Self)> + use<'r> {
         self.values(column)
             .iter()
-            .filter_map(move |pair| pair[0].as_u64().zip(self.follow(&pair[1], table)))
+            .filter_map(move |pair| pair[0].as_u64().zip(self.referenced(&pair[1], table)))
     }
 }

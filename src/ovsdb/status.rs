@@ -11,12 +11,12 @@ use serde_json::{Value, json};
 use switch::port::{PortConfig, PortStats};
 use switch::{Count, Dpid, PortNo, StpRole, StpState};
 
-use super::DATABASE;
+use super::columns::DATABASE;
 use super::replica::{Replica, Row};
 use super::translate::INTERFACE_TYPES;
 use crate::datapath::{Bridge, Datapath, PortStatus};
 
-/// What we have to say of one row. Only a change is turned into JSON.
+/// The status of one row. It is turned into JSON only when it changes.
 #[derive(PartialEq)]
 enum Status {
     /// The number of the configuration in force.
@@ -34,7 +34,7 @@ enum Status {
 const COUNTERS: [&str; 7] =
     ["rx_packets", "rx_bytes", "rx_dropped", "rx_errors", "tx_packets", "tx_bytes", "tx_dropped"];
 
-fn counters(stats: PortStats) -> Status {
+fn port_counters(stats: PortStats) -> Status {
     let PortStats { received, receive_drops, receive_errors, sent, send_drops, .. } = stats;
     Status::Counters([
         received.packets,
@@ -136,9 +136,9 @@ impl Status {
     }
 }
 
-fn bridge_statuses<'r>(row: Row<'r>, bridge: &Bridge, say: &mut impl FnMut(Row<'r>, Status)) {
+fn bridge_statuses<'r>(row: Row<'r>, bridge: &Bridge, record: &mut impl FnMut(Row<'r>, Status)) {
     let tree = bridge.service().look(|agent| agent.switch().spanning_tree());
-    say(
+    record(
         row,
         Status::Bridge(
             bridge.config().settings.dpid,
@@ -152,47 +152,58 @@ fn bridge_statuses<'r>(row: Row<'r>, bridge: &Bridge, say: &mut impl FnMut(Row<'
             if let PortStatus::Working(info, ..) = &status {
                 let place =
                     tree.iter().flat_map(|tree| &tree.ports).find(|place| place.0 == info.number);
-                say(port, Status::Port(place.map(|place| (place.1, place.2))));
+                record(port, Status::Port(place.map(|place| (place.1, place.2))));
             }
-            say(row, Status::Interface(status));
-            bridge.port_stats(name).into_iter().for_each(|stats| say(row, counters(stats)));
+            record(row, Status::Interface(status));
+            if let Some(stats) = bridge.port_stats(name) {
+                record(row, port_counters(stats));
+            }
         }
     }
     for row in row.rows("mirrors", "Mirror") {
         let count = bridge.service().look(|agent| agent.switch().mirrored(row.uuid));
-        say(row, Status::Mirror(count.unwrap_or_default()));
+        record(row, Status::Mirror(count.unwrap_or_default()));
     }
     for row in row.rows("controller", "Controller") {
-        say(row, Status::Controller(bridge.endpoint_status(row.text("target"))));
+        record(row, Status::Controller(bridge.endpoint_status(row.text("target"))));
     }
 }
 
-/// Remembers what the database has been told.
-pub(super) struct Scribe {
+/// Which rows get their `statistics` column written.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Counters {
+    All,
+    OfNewRows,
+}
+
+/// Remembers what has been written to the database, so that only changes are written.
+pub(super) struct StatusWriter {
     schema: Value,
     /// By UUID, and whether it is the row's counters.
     written: HashMap<(String, bool), Status>,
 }
 
-impl Scribe {
+impl StatusWriter {
     pub(super) fn new(schema: Value) -> Self {
         Self { schema, written: HashMap::new() }
     }
 
-    /// The operations that bring the database up to date. A new port's counters are always among them.
+    /// Returns the operations that bring the database's status columns up to date.
     pub(super) fn changes(
         &mut self,
         replica: &Replica,
         datapath: &Datapath,
-        with_counters: bool,
+        counters: Counters,
     ) -> Vec<Value> {
         let Some(root) = replica.root() else { return Vec::new() };
         let (mut earlier, mut operations) = (std::mem::take(&mut self.written), Vec::new());
-        let mut say = |row: Row<'_>, status: Status| {
+        let mut record = |row: Row<'_>, status: Status| {
             let is_counters = matches!(status, Status::Counters(_) | Status::Mirror(_));
             let key = (row.uuid.to_owned(), is_counters);
             let status = match earlier.remove(&key) {
-                Some(old) if old == status || (is_counters && !with_counters) => old,
+                Some(old) if old == status || (is_counters && counters == Counters::OfNewRows) => {
+                    old
+                }
                 _ => {
                     let (table, mut columns) = status.table_and_columns();
                     if let Some(columns) = columns.as_object_mut() {
@@ -211,9 +222,9 @@ impl Scribe {
         };
         for row in root.rows("bridges", "Bridge") {
             let Some(bridge) = datapath.bridge(row.text("name")) else { continue };
-            bridge_statuses(row, bridge, &mut say);
+            bridge_statuses(row, bridge, &mut record);
         }
-        say(root, Status::Root(root.number("next_cfg").unwrap_or(0)));
+        record(root, Status::Root(root.number("next_cfg").unwrap_or(0)));
         operations
     }
 }

@@ -54,7 +54,7 @@ impl Rpc {
     /// Waits for a message. Nothing is lost if this is cancelled.
     pub(crate) async fn receive(&mut self) -> Result<Value> {
         loop {
-            if let Some(message) = self.waiting()? {
+            if let Some(message) = self.buffered()? {
                 return Ok(message);
             }
             ensure!(self.framer.bytes.len() < self.longest, "a message is too long");
@@ -66,7 +66,7 @@ impl Rpc {
     }
 
     /// A message that has already been read.
-    pub(crate) fn waiting(&mut self) -> Result<Option<Value>> {
+    pub(crate) fn buffered(&mut self) -> Result<Option<Value>> {
         Ok(self.framer.next().transpose()?)
     }
 }

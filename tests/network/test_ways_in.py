@@ -83,10 +83,47 @@ def test_mn_runs_the_class(custom, options):
     assert "Results: 0% dropped (12/12 received)" in done.stderr, done.stderr
 
 
-def test_a_script_uses_the_class(custom, cleanup):
+@pytest.fixture
+def module(custom):
     source = importlib.util.spec_from_file_location("flowswitch", custom)
     module = importlib.util.module_from_spec(source)
     source.loader.exec_module(module)
+    return module
+
+
+def test_mn_names_a_parameter_that_the_class_does_not_use(custom):
+    command = f"mn --custom {custom} --controller none --test none --switch flowswitch"
+    assert "does not use" not in attempt(command).stderr
+    assert "does not use the parameter capcity" in attempt(f"{command},capcity=5").stderr
+
+
+@pytest.mark.parametrize("in_namespace", [False, True])
+def test_the_class_attaches_and_detaches_ports(module, cleanup, in_namespace):
+    network = Mininet(SingleSwitchTopo(2), switch=module.FlowSwitch, controller=None, build=False)
+    network.topo.nodeInfo("s1").update(inNamespace=in_namespace)
+    network.close = network.stop
+    cleanup(network).start()
+    s1, h1, h3 = network["s1"], network["h1"], network.addHost("h3")
+    s1.dpctl("add-flow", "priority=9,udp,actions=drop")
+    link = network.addLink(h3, s1, port2=7)
+    h3.setIP("10.0.0.3/8")
+    s1.attach(link.intf2)
+    assert "7(s1-eth7)" in s1.dpctl("show")
+    until(lambda: pings(h1, h3))
+    with pytest.raises(RuntimeError, match="is a port already"):
+        s1.attach("s1-eth7")
+    with pytest.raises(RuntimeError, match="no such interface"):
+        s1.attach("eth9")
+    s1.detach("s1-eth7")
+    assert not pings(h1, h3) and pings(h1, network["h2"])
+    with pytest.raises(RuntimeError, match="is not a port"):
+        s1.detach("s1-eth7")
+    assert "priority=9,udp" in s1.dpctl("dump-flows")
+    s1.start([])
+    assert "s1-eth7" not in s1.dpctl("show")
+
+
+def test_a_script_uses_the_class(module, cleanup):
     topology = SingleSwitchTopo(2)
     topology.nodeInfo("s1").update(tables=["0=tcam,capacity=2"], failMode="secure")
     network = Mininet(topology, switch=module.FlowSwitch, controller=None, listenPort=6654)

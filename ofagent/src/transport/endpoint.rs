@@ -10,6 +10,7 @@ use std::time::{Duration, Instant};
 use tokio::task::JoinSet;
 use tokio::time::{sleep, timeout};
 
+use super::outage::{self, Outage};
 use super::service::{Shared, Task};
 use super::session::Ending;
 use super::socket::{self, Listener, Stream};
@@ -88,17 +89,21 @@ impl Watch {
         }
     }
 
-    /// Serves the `number`th connection, and says whether it got past its hello.
+    /// Serves the `number`th connection. `on_hello` is called when the version is agreed.
     async fn serve(
         &self,
         shared: &Shared,
         settings: &EndpointSettings,
         stream: Stream,
         number: u64,
-    ) -> (bool, Ending) {
+        on_hello: impl Fn(),
+    ) -> Served {
         let mut seen = ConnectionStatus::default();
         let observe = |status: &ConnectionStatus| {
             let Some(version) = status.version.filter(|_| *status != seen) else { return };
+            if seen.version.is_none() {
+                on_hello();
+            }
             if seen.version.is_none() && settings.connection.primary {
                 tracing::info!(switch = %shared.look(|agent| agent.settings().dpid), "{}: connected, {version}", settings.target);
             }
@@ -108,22 +113,29 @@ impl Watch {
             });
             seen = status.clone();
         };
-        let cause = session::serve(shared, stream, &settings.connection, observe).await;
+        let ending = session::serve(shared, stream, &settings.connection, observe).await;
         self.open.borrow_mut().remove(&number);
         self.update(|_| {});
-        (seen.version.is_some(), cause)
+        Served { got_hello: seen.version.is_some(), ending }
     }
 
-    /// Logs a cause once, however often it repeats. `grave` is for what waiting will not mend.
-    fn note_error(&self, shared: &Shared, target: &Target, cause: String, grave: bool) {
+    /// Logs a cause once, however often it repeats. It is a warning if waiting will not cure it.
+    fn note_error(&self, shared: &Shared, target: &Target, ending: &Ending) {
         let switch = shared.look(|agent| agent.settings().dpid);
-        match self.status.borrow().last_error.as_ref() != Some(&cause) {
-            true if grave => tracing::warn!(%switch, "{target}: {cause}"),
-            true => tracing::info!(%switch, "{target}: {cause}"),
-            false => {}
+        if self.status.borrow().last_error.as_deref() != Some(ending.cause()) {
+            match ending {
+                Ending::Dropped(cause) => tracing::warn!(%switch, "{target}: {cause}"),
+                Ending::Lost(cause) => tracing::info!(%switch, "{target}: {cause}"),
+            }
         }
-        self.update(|status| status.last_error = Some(cause));
+        self.update(|status| status.last_error = Some(ending.cause().to_owned()));
     }
+}
+
+/// How a connection went.
+struct Served {
+    got_hello: bool,
+    ending: Ending,
 }
 
 /// Connections to or from one [`Target`], for as long as this is kept.
@@ -183,30 +195,49 @@ async fn in_time(handshake: impl Future<Output = io::Result<Stream>>) -> io::Res
     timeout(HANDSHAKE, handshake).await.unwrap_or_else(|_| Err(io::ErrorKind::TimedOut.into()))
 }
 
+/// Connects to a controller, and again whenever the connection ends.
 async fn dial(shared: Rc<Shared>, settings: Rc<EndpointSettings>, watch: Rc<Watch>) {
+    let switch = shared.look(|agent| agent.settings().dpid);
+    let outage = RefCell::new(Outage::new(switch, &settings.target));
     let mut backoff = FIRST_BACKOFF;
+    // Each round lasts until a connection that got past OFPT_HELLO has ended.
     loop {
-        let started = Instant::now();
-        match in_time(async { settings.secure(socket::connect(&settings.target).await?).await })
-            .await
-        {
-            Ok(stream) => {
-                let (greeted, ending) = watch.serve(&shared, &settings, stream, 0).await;
-                // A controller that accepts and drops us at once is no reason to hurry.
-                if greeted && started.elapsed() >= backoff.max(Duration::from_secs(1)) {
+        let warn_later = async {
+            sleep(outage::WARN_AFTER).await;
+            if !watch.status.borrow().connected {
+                outage.borrow_mut().warn();
+            }
+            std::future::pending().await
+        };
+        let attempts = async {
+            loop {
+                let started = Instant::now();
+                let connect =
+                    async { settings.secure(socket::connect(&settings.target).await?).await };
+                let served = match in_time(connect).await {
+                    Ok(stream) => {
+                        let on_hello = || outage.borrow_mut().connected();
+                        watch.serve(&shared, &settings, stream, 0, on_hello).await
+                    }
+                    Err(error) => Served { got_hello: false, ending: Ending::from(error) },
+                };
+                // A controller that accepts and drops us at once does not reset the backoff.
+                if served.got_hello && started.elapsed() >= backoff.max(Duration::from_secs(1)) {
                     backoff = FIRST_BACKOFF;
                 }
-                let grave = matches!(ending, Ending::Dropped(_));
-                let (Ending::Lost(cause) | Ending::Dropped(cause)) = ending;
-                watch.note_error(&shared, &settings.target, cause, grave);
+                outage.borrow_mut().attempt_failed(served.ending.cause());
+                watch.note_error(&shared, &settings.target, &served.ending);
+                sleep(backoff.min(settings.max_backoff)).await;
+                backoff = (backoff * 2).min(settings.max_backoff);
+                if served.got_hello {
+                    break;
+                }
             }
-            Err(error) => {
-                let grave = error.kind() == io::ErrorKind::InvalidData;
-                watch.note_error(&shared, &settings.target, error.to_string(), grave);
-            }
+        };
+        tokio::select! {
+            () = warn_later => {}
+            () = attempts => {}
         }
-        sleep(backoff.min(settings.max_backoff)).await;
-        backoff = (backoff * 2).min(settings.max_backoff);
     }
 }
 
@@ -228,26 +259,24 @@ async fn listen(
         match accepted {
             Ok(_) if sessions.len() >= MAX_CONNECTIONS => {
                 let cause = format!("refused a connection: {MAX_CONNECTIONS} are open already");
-                watch.note_error(&shared, &settings.target, cause, true);
+                watch.note_error(&shared, &settings.target, &Ending::Dropped(cause));
             }
             Ok(stream) => drop(sessions.spawn_local(async move {
-                let (cause, grave) = match in_time(settings.secure(stream)).await {
-                    Ok(stream) => match watch.serve(&shared, &settings, stream, number).await {
-                        (_, Ending::Lost(_)) => return,
-                        (_, Ending::Dropped(cause)) => (cause, true),
-                    },
-                    Err(error) => (error.to_string(), error.kind() == io::ErrorKind::InvalidData),
+                let ending = match in_time(settings.secure(stream)).await {
+                    Ok(stream) => {
+                        match watch.serve(&shared, &settings, stream, number, || ()).await {
+                            Served { ending: Ending::Lost(_), .. } => return,
+                            served => served.ending,
+                        }
+                    }
+                    Err(error) => Ending::from(error),
                 };
-                watch.note_error(&shared, &settings.target, cause, grave);
+                watch.note_error(&shared, &settings.target, &ending);
             })),
-            // Most likely there are no descriptors left, and asking again at once would spin.
+            // There are probably no descriptors left, and trying again at once would spin.
             Err(error) => {
-                watch.note_error(
-                    &shared,
-                    &settings.target,
-                    format!("cannot accept a connection: {error}"),
-                    true,
-                );
+                let cause = format!("cannot accept a connection: {error}");
+                watch.note_error(&shared, &settings.target, &Ending::Dropped(cause));
                 sleep(Duration::from_millis(100)).await;
             }
         }

@@ -6,6 +6,7 @@
 
 mod client;
 mod endpoint;
+mod outage;
 mod service;
 mod session;
 mod socket;
@@ -17,4 +18,4 @@ pub use endpoint::{Endpoint, EndpointSettings, EndpointStatus};
 pub use service::Service;
 pub use socket::{Duplex, Listener, Stream, connect};
 pub use target::{Target, TargetError};
-pub use tls::Tls;
+pub use tls::{CaCert, Tls};

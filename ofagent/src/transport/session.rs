@@ -23,8 +23,25 @@ thread_local! {
 pub(super) enum Ending {
     /// The peer closed it, or it broke.
     Lost(String),
-    /// The agent gave the peer up.
+    /// The switch closed it because of what the peer did.
     Dropped(String),
+}
+
+impl Ending {
+    pub(super) fn cause(&self) -> &str {
+        let (Self::Lost(cause) | Self::Dropped(cause)) = self;
+        cause
+    }
+}
+
+/// For a connection that could not be set up. TLS reports a refused peer as `InvalidData`.
+impl From<io::Error> for Ending {
+    fn from(error: io::Error) -> Self {
+        match error.kind() {
+            io::ErrorKind::InvalidData => Self::Dropped(error.to_string()),
+            _ => Self::Lost(error.to_string()),
+        }
+    }
 }
 
 struct Session<'a> {

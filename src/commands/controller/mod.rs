@@ -91,8 +91,8 @@ impl Arguments {
     }
 
     pub(crate) async fn execute(self) -> Result<ExitCode> {
-        super::allow_many_files();
-        let (mut ending, idle) = (super::Ending::listen()?, self.idle_timeout);
+        crate::runtime::raise_open_file_limit();
+        let (mut ending, idle) = (crate::runtime::StopSignals::listen()?, self.idle_timeout);
         let _server = match &self.app {
             Choice::Hub => self.serve(Hub::default())?,
             Choice::Learning => self.serve(Learning::new(idle))?,
@@ -110,7 +110,7 @@ impl Arguments {
             }
         };
         tracing::info!("listening on {}", self.listen);
-        ending.signalled().await;
+        ending.received().await;
         Ok(ExitCode::SUCCESS)
     }
 }

@@ -1,50 +1,60 @@
 //! A bridge's `Controller` rows, its management socket, and the `SSL` row.
 
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::time::{Duration, SystemTime};
 
-use ofagent::transport::{EndpointSettings, Target, Tls};
+use ofagent::transport::{CaCert, EndpointSettings, Target, Tls};
 use ofagent::{ConnectionSettings, Versions};
 
-use super::{Complaints, refuse};
+use super::options::{Options, Warnings};
 use crate::datapath::tool_endpoints;
 use crate::ovsdb::replica::Row;
 
-/// The files of the `SSL` row. They are read again only when they change, as new keys mean new
-/// connections.
+const MIN_PROBE_MS: u32 = 1000;
+
+/// The keys and certificates that the `SSL` row names.
 #[derive(Default)]
 pub(super) struct Keys {
-    files: Option<[(String, Option<SystemTime>); 3]>,
+    /// What was last loaded. The files are read again only when this changes.
+    source: Option<KeySource>,
     loaded: Option<Result<Tls, String>>,
-    bootstrap: bool,
+}
+
+#[derive(PartialEq)]
+struct KeySource {
+    private_key: PathBuf,
+    certificate: PathBuf,
+    ca_cert: CaCert,
+    modified: [Option<SystemTime>; 3],
 }
 
 impl Keys {
-    pub(super) fn follow(&mut self, row: Option<Row<'_>>) {
-        let file = |path: &str| {
-            (path.to_owned(), std::fs::metadata(path).and_then(|file| file.modified()).ok())
-        };
-        let files = row.map(|row| {
-            ["private_key", "certificate", "ca_cert"].map(|column| file(row.text(column)))
+    pub(super) fn update(&mut self, row: Option<Row<'_>>) {
+        let source = row.map(|row| {
+            let paths = ["private_key", "certificate", "ca_cert"].map(|c| Path::new(row.text(c)));
+            let modified = paths.map(|path| path.metadata().and_then(|file| file.modified()).ok());
+            let [private_key, certificate, ca_cert] = paths.map(Path::to_owned);
+            let ca_cert = match CaCert::from(ca_cert) {
+                CaCert::File(path) if row.is_set("bootstrap_ca_cert") => CaCert::Bootstrap(path),
+                other => other,
+            };
+            KeySource { private_key, certificate, ca_cert, modified }
         });
-        self.bootstrap = row.is_some_and(|row| row.is_set("bootstrap_ca_cert"));
-        if files != self.files {
-            self.loaded = files.as_ref().map(|[key, certificate, authority]| {
-                Tls::load(key.0.as_ref(), certificate.0.as_ref(), authority.0.as_ref())
+        if source != self.source {
+            self.loaded = source.as_ref().map(|source| {
+                Tls::load_with(&source.private_key, &source.certificate, &source.ca_cert)
                     .map_err(|error| error.to_string())
             });
-            self.files = files;
+            self.source = source;
         }
     }
 
     fn get(&self) -> Result<Tls, String> {
-        let remark = if self.bootstrap { " (bootstrap_ca_cert is not supported)" } else { "" };
-        let loaded = self.loaded.clone().ok_or("it needs keys (see `ovs-vsctl set-ssl`)")?;
-        loaded.map_err(|error| error + remark)
+        self.loaded.clone().ok_or("it needs keys (see `ovs-vsctl set-ssl`)")?
     }
 }
 
-/// Unless its type says otherwise, one that is listened for is a tool.
+/// Without a `type`, a passive target is a service controller and an active one is primary.
 pub(super) fn is_primary(controller: Row<'_>) -> bool {
     match controller.text("type") {
         "" => !controller.text("target").starts_with('p'),
@@ -52,12 +62,12 @@ pub(super) fn is_primary(controller: Row<'_>) -> bool {
     }
 }
 
-fn versions(bridge: Row<'_>, complaints: &mut Complaints) -> Versions {
+fn versions(bridge: Row<'_>, warnings: &mut Warnings) -> Versions {
     if bridge.values("protocols").is_empty() {
         return Versions::ALL;
     }
     let parse = |name: &str| {
-        name.parse().map_err(|error| complaints.push(format!("protocols: {error}"))).ok()
+        name.parse().map_err(|error| warnings.push(format!("protocols: {error}"))).ok()
     };
     bridge.texts("protocols").filter_map(parse).collect()
 }
@@ -78,7 +88,8 @@ fn endpoint(
     connection.primary = is_primary(row);
     connection.asynchronous = row.flag("enable_async_messages").unwrap_or(true);
     if let Some(probe) = row.small_number("inactivity_probe") {
-        connection.probe = (probe > 0).then(|| Duration::from_millis(probe.max(1000).into()));
+        connection.probe =
+            (probe > 0).then(|| Duration::from_millis(probe.max(MIN_PROBE_MS).into()));
     }
     let burst = row.small_number("controller_burst_limit");
     connection.packet_in_limit =
@@ -95,19 +106,29 @@ pub(super) fn of_bridge(
     bridge: Row<'_>,
     directory: &Path,
     keys: &Keys,
-    complaints: &mut Complaints,
+    warnings: &mut Warnings,
 ) -> Vec<EndpointSettings> {
-    let versions = versions(bridge, complaints);
+    let versions = versions(bridge, warnings);
     let mut endpoints = tool_endpoints(directory, bridge.text("name"));
     for row in bridge.rows("controller", "Controller") {
         let owner = format!("controller {}: ", row.text("target"));
-        refuse(row, &owner, &["local_ip", "other_config"], complaints);
+        drop(Options::new(row, "other_config", owner.clone(), warnings));
+        if row.is_set("controller_burst_limit") && !row.is_set("controller_rate_limit") {
+            warnings.push(format!(
+                "{owner}controller_burst_limit has no effect without controller_rate_limit"
+            ));
+        }
+        if row.small_number("inactivity_probe").is_some_and(|ms| (1..MIN_PROBE_MS).contains(&ms)) {
+            warnings.push(format!(
+                "{owner}inactivity_probe is in milliseconds, and is raised to {MIN_PROBE_MS}"
+            ));
+        }
         if row.text("connection_mode") == "in-band" {
-            complaints.push(format!("{owner}in-band control is not supported"));
+            warnings.push(format!("{owner}in-band control is not supported"));
         }
         match endpoint(row, directory, versions, keys) {
             Ok(settings) => endpoints.push(settings),
-            Err(cause) => complaints.push(owner + &cause),
+            Err(cause) => warnings.push(owner + &cause),
         }
     }
     endpoints

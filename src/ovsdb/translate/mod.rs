@@ -1,29 +1,30 @@
-//! From the database's rows to what the switches should be.
+//! Turning the database's rows into the configuration of the switches.
 //!
-//! Nothing is accepted and ignored: what cannot be done becomes a complaint that names it.
+//! Nothing is accepted and ignored: a setting that cannot take effect gets a warning that names it.
 
 mod bridging;
 mod controllers;
 mod options;
 mod ports;
 mod tables;
+#[cfg(test)]
+mod tests;
+mod unsupported;
 
 use std::collections::BTreeSet;
 use std::path::PathBuf;
 
 use ofagent::FailMode;
-use options::Options;
+use options::{Options, Warnings, ethernet_address};
 pub(super) use ports::INTERFACE_TYPES;
 use switch::{Assignment, Dpid};
 
+use super::columns::DATABASE;
 use super::replica::{Replica, Row};
 use crate::datapath::{BridgeConfig, Problem};
 
-/// Columns of a bridge that ask for what we lack.
-const UNSUPPORTED: [&str; 6] =
-    ["rstp_enable", "mcast_snooping_enable", "netflow", "sflow", "ipfix", "auto_attach"];
-
-/// What holds for every bridge, unless the database says otherwise.
+/// The settings of every bridge, where the database has none.
+#[derive(Clone)]
 pub(crate) struct Defaults {
     /// Where the management sockets go.
     pub(crate) run_directory: PathBuf,
@@ -31,24 +32,20 @@ pub(crate) struct Defaults {
     pub(crate) buffers: u32,
 }
 
-/// What is wrong with one bridge's rows.
-type Complaints = Vec<String>;
-
-/// Complains of those of `columns` that are set.
-fn refuse(row: Row<'_>, owner: &str, columns: &[&str], complaints: &mut Complaints) {
-    let used = columns.iter().filter(|column| row.is_set(column));
-    complaints
-        .extend(used.map(|column| format!("{owner}{column} is not supported, and has no effect")));
+#[derive(Debug, Default, PartialEq)]
+pub(super) struct Translation {
+    pub(super) bridges: Vec<BridgeConfig>,
+    pub(super) problems: BTreeSet<Problem>,
 }
 
-fn ethernet_address(text: &str) -> Option<[u8; 6]> {
-    let bytes: Option<Vec<_>> =
-        text.split(':').map(|byte| u8::from_str_radix(byte, 16).ok()).collect();
-    bytes?.try_into().ok().filter(|address: &[u8; 6]| address[0] & 1 == 0 && *address != [0; 6])
+impl Translation {
+    fn add_warnings(&mut self, bridge: &str, warnings: Warnings) {
+        self.problems.extend(warnings.into_iter().map(|cause| Problem::new(bridge, cause)));
+    }
 }
 
-/// A bridge's Ethernet address and datapath id. Those that are not given follow from its row's
-/// UUID, and so last as long as it does.
+/// Returns a bridge's Ethernet address and datapath id. If they are not given, they are derived
+/// from the UUID of its row, so they stay the same while the row exists.
 fn identity(row: Row<'_>, options: &mut Options<'_, '_>) -> ([u8; 6], Dpid) {
     let address = options
         .get("hwaddr", "a unicast Ethernet address", ethernet_address)
@@ -82,36 +79,41 @@ impl Translator {
         Self { defaults, keys: controllers::Keys::default() }
     }
 
-    pub(super) fn bridges(&mut self, replica: &Replica) -> (Vec<BridgeConfig>, BTreeSet<Problem>) {
-        let (mut bridges, mut problems) = (Vec::new(), BTreeSet::new());
-        let Some(root) = replica.root() else { return (bridges, problems) };
-        self.keys.follow(root.rows("ssl", "SSL").next());
-        let mut general = Complaints::new();
+    pub(super) fn translate(&mut self, replica: &Replica) -> Translation {
+        let mut translation = Translation::default();
+        let Some(root) = replica.root() else { return translation };
+        translation.problems = unsupported::columns(replica);
+        let mut general = Warnings::new();
+        self.keys.update(root.rows("ssl", "SSL").next());
         drop(Options::new(root, "other_config", String::new(), &mut general));
-        problems.extend(
-            general.into_iter().map(|cause| Problem { bridge: super::DATABASE.to_owned(), cause }),
-        );
         for row in root.rows("bridges", "Bridge") {
-            let (name, mut complaints) = (row.text("name"), Complaints::new());
-            // The name becomes that of a socket.
+            let (name, mut warnings) = (row.text("name"), Warnings::new());
+            // The name becomes part of a socket's path.
             if name.contains(['/', '\\']) {
-                complaints.push("a bridge's name may not have a slash".to_owned());
+                warnings.push("a bridge's name may not have a slash".to_owned());
             } else {
-                bridges.push(self.bridge(row, &mut complaints));
+                translation.bridges.push(self.bridge(row, &mut warnings));
             }
-            problems.extend(
-                complaints.into_iter().map(|cause| Problem { bridge: name.to_owned(), cause }),
-            );
+            translation.add_warnings(name, warnings);
+            // Mininet gives all bridges the same type, so this is said once for all of them.
+            if row.is_set("datapath_type") {
+                general.push(format!(
+                    "datapath_type={} has no effect: all bridges use flowswitch's one datapath, \
+                     in userspace",
+                    row.text("datapath_type")
+                ));
+            }
         }
-        (bridges, problems)
+        translation.add_warnings(DATABASE, general);
+        translation
     }
 
-    fn bridge(&self, row: Row<'_>, complaints: &mut Complaints) -> BridgeConfig {
-        refuse(row, "", &UNSUPPORTED, complaints);
+    fn bridge(&self, row: Row<'_>, warnings: &mut Warnings) -> BridgeConfig {
         let mut bridge =
             BridgeConfig { name: row.text("name").to_owned(), ..BridgeConfig::default() };
-        let mut options = Options::new(row, "other_config", String::new(), complaints);
-        options.skip(|key| key == "disable-in-band" || key.starts_with("table-"));
+        let mut options = Options::new(row, "other_config", String::new(), warnings);
+        options.skip(|key| key.starts_with("table-"));
+        let wants_in_band = options.flag("disable-in-band") == Some(false);
         let (address, dpid) = identity(row, &mut options);
         bridge.bridging = bridging::of_bridge(row, &mut options, address);
         let settings = &mut bridge.settings;
@@ -119,6 +121,11 @@ impl Translator {
         settings.description = options.text("dp-desc").unwrap_or("None").to_owned();
         settings.buffers = options.number("buffers", 0..=u32::MAX).unwrap_or(self.defaults.buffers);
         drop(options);
+        if wants_in_band {
+            let cause =
+                "other_config:disable-in-band=false has no effect: there is no in-band control";
+            warnings.push(cause.to_owned());
+        }
         settings.fail_mode =
             if row.text("fail_mode") == "secure" { FailMode::Secure } else { FailMode::Standalone };
         let primaries =
@@ -126,10 +133,10 @@ impl Translator {
         settings.controllers = primaries.map(|row| row.text("target").to_owned()).collect();
 
         bridge.endpoints =
-            controllers::of_bridge(row, &self.defaults.run_directory, &self.keys, complaints);
-        ports::fill(&mut bridge, row, address, complaints);
-        bridging::add_mirrors(row, &mut bridge.bridging, complaints);
-        tables::fill(&mut bridge, row, &self.defaults.tables, complaints);
+            controllers::of_bridge(row, &self.defaults.run_directory, &self.keys, warnings);
+        ports::fill(&mut bridge, row, address, warnings);
+        bridging::add_mirrors(row, &mut bridge.bridging, warnings);
+        tables::fill(&mut bridge, row, &self.defaults.tables, warnings);
         bridge
     }
 }

@@ -1,18 +1,20 @@
-//! Reading a column of keys and values, so that no key goes unheeded without a word.
+//! Reading a column of keys and values, with a warning for each key that is not used.
 
 use std::fmt::Display;
 use std::ops::RangeInclusive;
 use std::str::FromStr;
 
-use super::Complaints;
 use crate::ovsdb::replica::Row;
 
-/// When it is dropped, it complains of the keys that nobody has asked for.
+/// What is wrong with the rows of one bridge.
+pub(super) type Warnings = Vec<String>;
+
+/// When it is dropped, it adds a warning for each key that was not read.
 pub(super) struct Options<'r, 'c> {
-    left: Vec<(&'r str, &'r str)>,
-    /// How complaints start.
+    unread: Vec<(&'r str, &'r str)>,
+    /// The row and column, with which warnings start.
     place: String,
-    complaints: &'c mut Complaints,
+    warnings: &'c mut Warnings,
 }
 
 impl<'r, 'c> Options<'r, 'c> {
@@ -20,22 +22,23 @@ impl<'r, 'c> Options<'r, 'c> {
         row: Row<'r>,
         column: &str,
         owner: String,
-        complaints: &'c mut Complaints,
+        warnings: &'c mut Warnings,
     ) -> Self {
-        Self { left: row.options(column).collect(), place: owner + column, complaints }
+        Self { unread: row.options(column).collect(), place: owner + column, warnings }
     }
 
     pub(super) fn text(&mut self, key: &str) -> Option<&'r str> {
-        let position = self.left.iter().position(|option| option.0 == key)?;
-        Some(self.left.remove(position).1)
+        let position = self.unread.iter().position(|(name, _)| *name == key)?;
+        let (_, value) = self.unread.remove(position);
+        Some(value)
     }
 
-    /// Passes over keys that are dealt with elsewhere, or that ask for what is so anyway.
+    /// Marks keys as read that are handled elsewhere.
     pub(super) fn skip(&mut self, is_harmless: impl Fn(&str) -> bool) {
-        self.left.retain(|option| !is_harmless(option.0));
+        self.unread.retain(|(key, _)| !is_harmless(key));
     }
 
-    /// If `parse` rejects the value, the complaint says that `wanted` is needed.
+    /// If `parse` rejects the value, the warning says that `wanted` is needed.
     pub(super) fn get<T>(
         &mut self,
         key: &str,
@@ -44,7 +47,7 @@ impl<'r, 'c> Options<'r, 'c> {
     ) -> Option<T> {
         let text = self.text(key)?;
         parse(text).or_else(|| {
-            self.complaints.push(format!("{}:{key} needs {wanted}, not {text:?}", self.place));
+            self.warnings.push(format!("{}:{key} needs {wanted}, not {text:?}", self.place));
             None
         })
     }
@@ -61,12 +64,30 @@ impl<'r, 'c> Options<'r, 'c> {
         self.get(key, &wanted, parse)
     }
 
+    /// Reads a number that Open vSwitch forces into `range`, and warns if it does so.
+    pub(super) fn clamped(&mut self, key: &str, range: RangeInclusive<u64>) -> Option<u64> {
+        let asked = self.number(key, 0..=u64::MAX)?;
+        let used = asked.clamp(*range.start(), *range.end());
+        if used != asked {
+            let place = &self.place;
+            self.warnings.push(format!("{place}:{key}={asked} is out of range, so {used} is used"));
+        }
+        Some(used)
+    }
+
     pub(super) fn flag(&mut self, key: &str) -> Option<bool> {
         self.get(key, "true or false", |text| text.to_ascii_lowercase().parse().ok())
     }
 }
 
-/// In decimal, or with `0x` in hexadecimal.
+/// Reads a unicast Ethernet address other than zero.
+pub(super) fn ethernet_address(text: &str) -> Option<[u8; 6]> {
+    let bytes: Option<Vec<_>> =
+        text.split(':').map(|byte| u8::from_str_radix(byte, 16).ok()).collect();
+    bytes?.try_into().ok().filter(|address: &[u8; 6]| address[0] & 1 == 0 && *address != [0; 6])
+}
+
+/// Reads a decimal number, or a hexadecimal one that starts with `0x`.
 pub(super) fn integer(text: &str) -> Option<u64> {
     text.strip_prefix("0x")
         .map_or_else(|| text.parse(), |digits| u64::from_str_radix(digits, 16))
@@ -75,9 +96,9 @@ pub(super) fn integer(text: &str) -> Option<u64> {
 
 impl Drop for Options<'_, '_> {
     fn drop(&mut self) {
-        let complaint = |(key, _): &(&str, _)| {
+        let warning = |(key, _): &(&str, _)| {
             format!("{}:{key} is not supported, and has no effect", self.place)
         };
-        self.complaints.extend(self.left.iter().map(complaint));
+        self.warnings.extend(self.unread.iter().map(warning));
     }
 }

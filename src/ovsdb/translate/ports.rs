@@ -1,10 +1,12 @@
 //! A bridge's `Port`, `Interface`, `QoS` and `Queue` rows.
 
+use std::collections::BTreeMap;
+
 use switch::PortNo;
 use switch::port::{Qos, QueueSettings, TunnelSettings};
 
-use super::options::{Options, integer};
-use super::{Complaints, bridging, ethernet_address, refuse};
+use super::bridging;
+use super::options::{Options, Warnings, ethernet_address, integer};
 use crate::datapath::{BridgeConfig, PortConfig, PortKind};
 use crate::ovsdb::replica::Row;
 
@@ -16,32 +18,49 @@ pub(super) fn fill(
     bridge: &mut BridgeConfig,
     row: Row<'_>,
     address: [u8; 6],
-    complaints: &mut Complaints,
+    warnings: &mut Warnings,
 ) {
     for port in row.rows("ports", "Port") {
         let owner = format!("port {}: ", port.text("name"));
-        refuse(port, &owner, &["cvlans", "lacp", "mac"], complaints);
         for row in port.rows("interfaces", "Interface") {
-            let mut config = interface(row, complaints);
+            let mut config = interface(row, warnings);
             if port.values("interfaces").len() > 1 {
                 config.kind = PortKind::Unsupported("bonds are not supported".to_owned());
             } else if config.name == bridge.name {
+                let ignored = [
+                    ("mac", config.address.is_some(), "set the bridge's other_config:hwaddr"),
+                    ("ofport_request", config.number.is_some(), "its number is always LOCAL"),
+                    ("type", config.kind != PortKind::Tap, "it is always internal"),
+                ];
+                for (column, _, advice) in ignored.iter().filter(|(_, is_set, _)| *is_set) {
+                    warnings.push(format!(
+                        "{owner}{column} has no effect on the local port ({advice})"
+                    ));
+                }
                 (config.kind, config.number, config.address) =
                     (PortKind::Tap, Some(PortNo::LOCAL), Some(address));
             }
-            config.qos = port
-                .rows("qos", "QoS")
-                .next()
-                .and_then(|row| qos(row, &config, &owner, complaints));
+            config.qos =
+                port.rows("qos", "QoS").next().and_then(|row| qos(row, &config, &owner, warnings));
             bridge
                 .bridging
                 .ports
-                .insert(config.name.clone(), bridging::of_port(port, row, complaints));
+                .insert(config.name.clone(), bridging::of_port(port, row, warnings));
             bridge.ports.push(config);
         }
     }
-    // So that eth2 is numbered before eth10.
+    // In this order eth2 gets its number before eth10.
     bridge.ports.sort_by(|a, b| (a.name.len(), &a.name).cmp(&(b.name.len(), &b.name)));
+    let mut requests = BTreeMap::new();
+    for port in &bridge.ports {
+        let Some(number) = port.number else { continue };
+        if let Some(other) = requests.insert(number, &port.name) {
+            warnings.push(format!(
+                "interfaces {other} and {} both have ofport_request={}, so one gets another number",
+                port.name, number.0
+            ));
+        }
+    }
 }
 
 fn tunnel(options: &mut Options<'_, '_>) -> Result<PortKind, String> {
@@ -66,11 +85,11 @@ fn tunnel(options: &mut Options<'_, '_>) -> Result<PortKind, String> {
     Ok(PortKind::Vxlan(settings))
 }
 
-fn interface(row: Row<'_>, complaints: &mut Complaints) -> PortConfig {
+fn interface(row: Row<'_>, warnings: &mut Warnings) -> PortConfig {
     let (name, mac) = (row.text("name"), row.text("mac"));
     let owner = format!("interface {name}: ");
-    refuse(row, &owner, &["bfd", "cfm_mpid", "lldp", "other_config"], complaints);
-    let mut options = Options::new(row, "options", owner, complaints);
+    drop(Options::new(row, "other_config", owner.clone(), warnings));
+    let mut options = Options::new(row, "options", owner, warnings);
     let kind = match row.text("type") {
         "" | "system" => Ok(PortKind::System),
         "internal" | "tap" => Ok(PortKind::Tap),
@@ -87,7 +106,7 @@ fn interface(row: Row<'_>, complaints: &mut Complaints) -> PortConfig {
     let kind = kind.unwrap_or_else(PortKind::Unsupported);
     let address = ethernet_address(mac).filter(|_| kind == PortKind::Tap);
     if address.is_none() && !mac.is_empty() {
-        complaints.push(format!(
+        warnings.push(format!(
             "interface {name}: mac needs an internal interface and a unicast address"
         ));
     }
@@ -99,29 +118,32 @@ fn interface(row: Row<'_>, complaints: &mut Complaints) -> PortConfig {
     }
 }
 
-fn qos(row: Row<'_>, port: &PortConfig, owner: &str, complaints: &mut Complaints) -> Option<Qos> {
+fn qos(row: Row<'_>, port: &PortConfig, owner: &str, warnings: &mut Warnings) -> Option<Qos> {
     let problem = match (row.text("type"), &port.kind) {
+        ("", _) if row.is_set("queues") || row.is_set("other_config") => {
+            Some("QoS needs a type, such as linux-htb".to_owned())
+        }
+        ("linux-noop", _) if row.is_set("queues") || row.is_set("other_config") => {
+            Some("QoS of type linux-noop takes no rates or queues".to_owned())
+        }
         ("" | "linux-noop", _) => return None,
         ("linux-htb" | "linux-hfsc", PortKind::System | PortKind::Tap) => None,
         ("linux-htb" | "linux-hfsc", _) => Some("QoS needs a real interface".to_owned()),
         (other, _) => Some(format!("QoS of type {other} is not supported")),
     };
     if let Some(problem) = problem {
-        complaints.push(format!("{owner}{problem}, and has no effect"));
+        warnings.push(format!("{owner}{problem}, and has no effect"));
         return None;
     }
     let rate = |options: &mut Options<'_, '_>, key| {
         options.number(key, 0..=u64::MAX).filter(|&rate| rate > 0)
     };
     let mut qos = Qos::default();
-    qos.max_rate = rate(
-        &mut Options::new(row, "other_config", format!("{owner}QoS "), complaints),
-        "max-rate",
-    );
+    qos.max_rate =
+        rate(&mut Options::new(row, "other_config", format!("{owner}QoS "), warnings), "max-rate");
     for (number, row) in row.numbered_rows("queues", "Queue") {
         let (owner, mut queue) = (format!("{owner}queue {number}: "), QueueSettings::default());
-        refuse(row, &owner, &["dscp"], complaints);
-        let options = &mut Options::new(row, "other_config", owner, complaints);
+        let options = &mut Options::new(row, "other_config", owner, warnings);
         (queue.min_rate, queue.max_rate) = (rate(options, "min-rate"), rate(options, "max-rate"));
         queue.burst = rate(options, "burst").unwrap_or(0);
         queue.priority = options.number("priority", 0..=u32::MAX).unwrap_or(0);

@@ -6,7 +6,7 @@ use flowtable::{Match, Overflow, Spec};
 use ofagent::text::{ParseError, subfield};
 use switch::{Assignment, TableId};
 
-use super::Complaints;
+use super::options::Warnings;
 use crate::datapath::BridgeConfig;
 use crate::ovsdb::replica::Row;
 
@@ -35,7 +35,7 @@ pub(super) fn fill(
     bridge: &mut BridgeConfig,
     row: Row<'_>,
     defaults: &[Assignment],
-    complaints: &mut Complaints,
+    warnings: &mut Warnings,
 ) {
     let defaults = defaults
         .iter()
@@ -43,11 +43,11 @@ pub(super) fn fill(
     bridge.tables = defaults.flat_map(Assignment::specs).collect();
     for (number, table) in row.numbered_rows("flow_tables", "Flow_Table") {
         let Some(id) = u8::try_from(number).ok().and_then(TableId::new) else {
-            complaints.push(format!("flow_tables: there is no table {number}"));
+            warnings.push(format!("flow_tables: there is no table {number}"));
             continue;
         };
         if let Err(error) = limit(Arc::make_mut(bridge.tables.entry(id).or_default()), table) {
-            complaints.push(format!("the eviction groups of table {id} have no effect: {error}"));
+            warnings.push(format!("the eviction groups of table {id} have no effect: {error}"));
         }
         if table.is_set("name") {
             bridge.table_names.insert(id, table.text("name").to_owned());
@@ -70,9 +70,7 @@ pub(super) fn fill(
                     bridge.tables.insert(id, spec);
                 }
             }
-            Some(Err(error)) => {
-                complaints.push(format!("other_config:{key} has no effect: {error}"))
-            }
+            Some(Err(error)) => warnings.push(format!("other_config:{key} has no effect: {error}")),
             None => {}
         }
     }

@@ -10,24 +10,24 @@ use anyhow::{Result, anyhow, bail, ensure};
 use tokio::process::{Child, Command};
 use tokio::time::{sleep, timeout};
 
-use crate::run_directory::{Private, Ward};
+use super::directory::{ChildGuard, PrivateDirectory};
 
-const PATIENCE: Duration = Duration::from_secs(20);
-const RETRY: Duration = Duration::from_secs(1);
+const START_TIMEOUT: Duration = Duration::from_secs(20);
+const RESTART_INTERVAL: Duration = Duration::from_secs(1);
 const FILE: &str = "conf.db";
 
-pub(crate) struct Server<'d> {
+pub(crate) struct DatabaseServer<'d> {
     process: Child,
-    directory: &'d Private,
-    ward: Option<Ward<'d>>,
+    directory: &'d PrivateDirectory,
+    guard: Option<ChildGuard<'d>>,
 }
 
-/// A program of Open vSwitch. A user's path often lacks the folders for administrators.
+/// Prepares to run a program of Open vSwitch. A user's PATH often lacks the `sbin` directories.
 fn program(name: &str) -> Command {
     let mut path = std::env::var_os("PATH").unwrap_or_default();
     path.push(":/usr/local/sbin:/usr/local/bin:/usr/sbin:/usr/bin:/bin");
     let mut command = Command::new(name);
-    // In a group of its own, it does not get the terminal's Ctrl-C.
+    // In a process group of its own, it does not get the terminal's Ctrl-C.
     command.env("PATH", path).process_group(0).stdout(Stdio::null());
     command
 }
@@ -45,10 +45,10 @@ fn last_line(output: &[u8]) -> String {
     String::from_utf8_lossy(output).lines().last().unwrap_or("it gave no reason").to_owned()
 }
 
-impl<'d> Server<'d> {
+impl<'d> DatabaseServer<'d> {
     /// Starts it on an empty database.
-    pub(crate) async fn start(directory: &'d Private) -> Result<Self> {
-        // Given no schema, it takes the installed one.
+    pub(crate) async fn start(directory: &'d PrivateDirectory) -> Result<Self> {
+        // Without a schema, `ovsdb-tool` takes the installed one.
         let created =
             program("ovsdb-tool").arg("create").arg(directory.path().join(FILE)).output().await;
         let created = created.map_err(|error| explain("ovsdb-tool", &error))?;
@@ -60,7 +60,7 @@ impl<'d> Server<'d> {
         Self::launch(directory).await
     }
 
-    async fn launch(directory: &'d Private) -> Result<Self> {
+    async fn launch(directory: &'d PrivateDirectory) -> Result<Self> {
         let log = directory.path().join("ovsdb-server.err");
         let process = program("ovsdb-server")
             .arg(directory.path().join(FILE))
@@ -73,7 +73,7 @@ impl<'d> Server<'d> {
                 "--certificate=db:Open_vSwitch,SSL,certificate",
             ])
             .args([
-                "--ca-cert=db:Open_vSwitch,SSL,ca_cert",
+                "--bootstrap-ca-cert=db:Open_vSwitch,SSL,ca_cert",
                 "--pidfile",
                 "-vsyslog:off",
                 "-vconsole:err",
@@ -84,7 +84,7 @@ impl<'d> Server<'d> {
             .kill_on_drop(true)
             .spawn()
             .map_err(|error| explain("ovsdb-server", &error))?;
-        let mut server = Self { ward: Some(directory.guard(&process)), process, directory };
+        let mut server = Self { guard: Some(directory.guard(&process)), process, directory };
         let ready = async {
             while tokio::net::UnixStream::connect(server.socket()).await.is_err() {
                 if server.process.try_wait()?.is_some() {
@@ -94,7 +94,7 @@ impl<'d> Server<'d> {
             }
             Ok(())
         };
-        timeout(PATIENCE, ready)
+        timeout(START_TIMEOUT, ready)
             .await
             .map_err(|_| anyhow!("ovsdb-server did not start in time"))??;
         Ok(server)
@@ -107,20 +107,20 @@ impl<'d> Server<'d> {
     pub(crate) async fn keep_running(&mut self) -> Infallible {
         loop {
             let _ = self.process.wait().await;
-            self.ward = None;
+            self.guard = None;
             tracing::warn!("ovsdb-server has stopped, and is being started again");
-            let mut has_complained = false;
+            let mut has_warned = false;
             while let Err(error) = Self::launch(self.directory).await.map(|server| *self = server) {
-                if !std::mem::replace(&mut has_complained, true) {
+                if !std::mem::replace(&mut has_warned, true) {
                     tracing::warn!("{error:#}");
                 }
-                sleep(RETRY).await;
+                sleep(RESTART_INTERVAL).await;
             }
-            sleep(RETRY).await;
+            sleep(RESTART_INTERVAL).await;
         }
     }
 
-    /// Nothing is lost by killing it, as its database goes with the directory.
+    /// Kills the server. Nothing is lost, because its database is removed with the directory.
     pub(crate) async fn stop(mut self) {
         let _ = self.process.kill().await;
     }

@@ -1,0 +1,91 @@
+//! What `run`, `daemon` and `switch` share: their options, and starting the datapath.
+
+use std::net::SocketAddr;
+use std::num::NonZeroUsize;
+use std::path::Path;
+use std::time::Duration;
+
+use anyhow::{Context, Result};
+use clap::ValueEnum;
+use switch::Assignment;
+use switch::port::{Driver, Workers};
+
+use crate::datapath::Datapath;
+use crate::metrics;
+use crate::ovsdb::Defaults;
+
+const DEFAULT_MAX_THREADS: usize = 8;
+
+#[derive(Clone, Copy, ValueEnum)]
+enum Io {
+    /// A receive ring and batched sends
+    Ring,
+    /// pnet's channel, one frame at a time
+    Pnet,
+}
+
+/// The options of every command that forwards frames.
+#[derive(clap::Args)]
+pub(super) struct ForwardingOptions {
+    /// Choose a backend for some tables: [[BRIDGE:]TABLES=]BACKEND[,OPTION]...
+    ///
+    /// BACKEND is tuple (the default), tcam, hash or patricia. For example:
+    ///   hash
+    ///   0=tcam,capacity=2000,overflow=refuse
+    ///   0=tcam,capacity=100,overflow=evict,policy=lru
+    ///   s1:1-4=patricia,field=ipv4_dst,strict
+    #[arg(long = "table", value_name = "SPEC", verbatim_doc_comment)]
+    pub(super) tables: Vec<Assignment>,
+
+    /// Keep up to N packets for controllers to refer to, in place of sending them whole
+    #[arg(long, value_name = "N", default_value_t = 0)]
+    pub(super) buffers: u32,
+
+    /// How frames move to and from interfaces
+    #[arg(long, value_enum, value_name = "DRIVER", default_value = "ring")]
+    io: Io,
+
+    /// The most forwarding threads. One does all until it is fully busy [default: one per core, up to 8]
+    #[arg(long, value_name = "N")]
+    threads: Option<NonZeroUsize>,
+
+    /// Never let the first forwarding thread sleep: it takes a core, and a lone frame is faster
+    #[arg(long)]
+    busy_poll: bool,
+
+    /// Serve figures to Prometheus: PORT on loopback, or IP:PORT
+    #[arg(long, value_name = "ADDR", value_parser = crate::http::address)]
+    metrics: Option<SocketAddr>,
+}
+
+impl ForwardingOptions {
+    pub(super) async fn start(&self) -> Result<Datapath> {
+        switch::port::check_privilege()?;
+        let driver = match self.io {
+            Io::Ring => Driver::Ring,
+            Io::Pnet => Driver::Pnet,
+        };
+        let cores = std::thread::available_parallelism().map_or(1, NonZeroUsize::get);
+        if let Some(threads) = self.threads.filter(|threads| threads.get() > cores) {
+            tracing::warn!("--threads {threads} is cut to {cores}, the number of usable cores");
+        }
+        let threads = self.threads.map_or(DEFAULT_MAX_THREADS, NonZeroUsize::get).min(cores);
+        let poll_time = if self.busy_poll { Duration::MAX } else { Workers::LINGER };
+        let workers =
+            Workers::start(threads, poll_time).context("cannot start the forwarding threads")?;
+        let named_bridges = self.tables.iter().filter_map(Assignment::bridge).map(String::from);
+        let datapath = Datapath::new(driver, workers, named_bridges.collect())?;
+        if let Some(address) = self.metrics {
+            metrics::start(address, datapath.directory()).await?;
+        }
+        Ok(datapath)
+    }
+
+    pub(super) fn defaults(&self, run_directory: &Path) -> Defaults {
+        Defaults {
+            run_directory: run_directory.to_owned(),
+            tables: self.tables.clone(),
+            buffers: self.buffers,
+        }
+    }
+}

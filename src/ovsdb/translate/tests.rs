@@ -1,0 +1,111 @@
+//! Every column that is listed as followed changes the switches, or gets a warning.
+
+use serde_json::{Value, json};
+
+use super::{Defaults, Translation, Translator};
+use crate::ovsdb::columns::FOLLOWED;
+use crate::ovsdb::replica::Replica;
+
+fn uuid(name: &str) -> Value {
+    json!(["uuid", name])
+}
+
+fn map(key: impl Into<Value>, value: impl Into<Value>) -> Value {
+    json!(["map", [[key.into(), value.into()]]])
+}
+
+/// A database that has a row named `1` in each followed table.
+fn database() -> Value {
+    json!({
+        "Open_vSwitch": {"1": {"bridges": uuid("1"), "ssl": uuid("1")}},
+        "Bridge": {"1": {
+            "name": "s1",
+            "ports": ["set", [uuid("1"), uuid("2")]],
+            "controller": ["set", [uuid("1"), uuid("2")]],
+            "mirrors": uuid("1"),
+            "flow_tables": map(0, uuid("1")),
+        }},
+        "Port": {
+            "1": {"name": "p1", "interfaces": uuid("1"), "qos": uuid("1"), "trunks": 5},
+            "2": {"name": "p2", "interfaces": uuid("2")},
+        },
+        "Interface": {
+            "1": {
+                "name": "p1",
+                "type": "internal",
+                "ingress_policing_rate": 10,
+                "ingress_policing_kpkts_rate": 10,
+            },
+            "2": {"name": "p2"},
+        },
+        "QoS": {"1": {"type": "linux-htb", "queues": map(0, uuid("1"))}},
+        "Queue": {"1": {}},
+        "Mirror": {"1": {"name": "m", "output_vlan": 9}},
+        "Controller": {
+            "1": {"target": "tcp:127.0.0.1", "controller_rate_limit": 100},
+            "2": {"target": "ssl:127.0.0.1"},
+        },
+        "Flow_Table": {"1": {}},
+        "SSL": {"1": {"private_key": "/no/key", "certificate": "/no/cert", "ca_cert": "/no/ca"}},
+    })
+}
+
+/// A value that differs from the one in [`database`]. `None` is for a column whose effect shows
+/// only in a running switch.
+fn other_value(table: &str, column: &str) -> Option<Value> {
+    Some(match (table, column) {
+        // Every `ovs-vsctl` command of the network tests waits for this one to take effect.
+        ("Open_vSwitch", "next_cfg") => return None,
+        // tests/network/test_tls.py covers these.
+        ("SSL", "certificate" | "ca_cert" | "bootstrap_ca_cert") => return None,
+        // A port's name appears in its warnings, and the switch uses its interface's name.
+        ("Port", "name") => return None,
+        (_, "bridges" | "ssl" | "ports" | "controller" | "mirrors" | "interfaces" | "qos") => {
+            json!(["set", []])
+        }
+        (_, "flow_tables" | "queues") => json!(["map", []]),
+        (_, "other_config" | "options") => map("colour", "red"),
+        (_, "select_src_port" | "select_dst_port" | "output_port") => uuid("2"),
+        (_, "stp_enable" | "protected" | "select_all") => true.into(),
+        (_, "enable_async_messages") => false.into(),
+        ("Interface", "type") => "system".into(),
+        ("QoS", "type") => "linux-sfq".into(),
+        ("Controller", "type") => "service".into(),
+        (_, "name" | "private_key" | "datapath_type") => "other".into(),
+        (_, "protocols") => "OpenFlow13".into(),
+        (_, "fail_mode") => "secure".into(),
+        (_, "vlan_mode") => "native-tagged".into(),
+        (_, "mac") => "02:00:00:00:00:09".into(),
+        (_, "target") => "tcp:127.0.0.2".into(),
+        (_, "connection_mode") => "in-band".into(),
+        (_, "overflow_policy") => "evict".into(),
+        (_, "groups") => "NXM_OF_IN_PORT[]".into(),
+        _ => 2000.into(),
+    })
+}
+
+fn translate(mut database: Value) -> Translation {
+    for rows in database.as_object_mut().unwrap().values_mut() {
+        for row in rows.as_object_mut().unwrap().values_mut() {
+            *row = json!({"new": row});
+        }
+    }
+    let mut replica = Replica::default();
+    replica.update(database);
+    let defaults = Defaults { run_directory: "run".into(), tables: Vec::new(), buffers: 0 };
+    Translator::new(defaults).translate(&replica)
+}
+
+#[test]
+fn every_followed_column_has_an_effect_or_a_warning() {
+    let before = translate(database());
+    assert_eq!(before, translate(database()));
+    for (table, columns) in FOLLOWED {
+        for column in columns.split(' ') {
+            let Some(value) = other_value(table, column) else { continue };
+            let mut changed = database();
+            changed[table]["1"][column] = value;
+            assert!(translate(changed) != before, "{table}.{column} changes nothing");
+        }
+    }
+}
