@@ -27,9 +27,18 @@ const TABLE: &[Metric<TableReport>] = &[
     }),
     ("table_memory_bytes", "Memory of the rules and the backend", |t| Some(t.memory as u64)),
     ("table_lookups_total", "Packets looked up", |t| Some(t.lookups)),
-    ("table_hits_total", "Packets that matched", |t| Some(t.hits)),
-    ("table_spill_drops_total", "Packets over the rate of spilled rules", |t| Some(t.spill_drops)),
-    ("table_refusals_total", "Rules refused", |t| Some(t.refusals)),
+    ("table_hits_total", "Packets that matched any rule, even the table-miss rule", |t| {
+        Some(t.hits)
+    }),
+    ("table_misses_total", "Packets that matched no rule or only the table-miss rule", |t| {
+        Some(t.misses)
+    }),
+    ("table_spill_drops_total", "Packets dropped for exceeding spill-rate", |t| {
+        Some(t.spill_drops)
+    }),
+    ("table_refusals_total", "Rules refused because the table was full or strict", |t| {
+        Some(t.refusals)
+    }),
     ("table_evictions_total", "Rules evicted", |t| Some(t.evictions)),
     ("table_moves_total", "Entries moved to keep them in order", |t| Some(t.moves)),
 ];
@@ -47,9 +56,11 @@ const PORT: &[Metric<PortReport>] = &[
 
 const CONTROLLER: &[Metric<ControllerReport>] = &[
     ("controller_connected", "Whether it is connected", |c| Some(c.connected.into())),
-    ("controller_packet_ins_dropped_total", "Packet-ins that it did not get", |c| {
-        Some(c.packet_ins_dropped)
-    }),
+    (
+        "controller_packet_ins_dropped_total",
+        "Packet-ins that its present connection did not get",
+        |c| Some(c.packet_ins_dropped),
+    ),
 ];
 
 const PORT_DROPS: &[Metric<u64>] =

@@ -1,6 +1,6 @@
 //! The flow key: every matchable field of one packet, packed into 64-bit words.
 
-use crate::Field;
+use crate::field::{Field, WORDS, Words};
 
 /// The header fields and pipeline state of one packet. Absent fields are zero.
 ///
@@ -9,12 +9,9 @@ use crate::Field;
 #[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
 pub struct Key([u64; Key::WORDS]);
 
-/// Bits laid out as in a key: a packet's, or a match's values or mask.
-pub(crate) type Words = [u64; Key::WORDS];
-
 impl Key {
     /// How many words a key has. It grows when fields are added.
-    pub const WORDS: usize = 24;
+    pub const WORDS: usize = WORDS;
 
     /// The packed words. Which bits hold which field may change between releases.
     #[inline]
@@ -36,22 +33,24 @@ impl Key {
     /// The value of `field`.
     #[inline(always)]
     pub fn get(&self, field: Field) -> u128 {
-        field.gather(|word| self.0[word])
+        field.unpack(|word| self.0[word])
     }
 
     /// Sets `field`, ignoring the bits of `value` that it has no room for.
     #[inline(always)]
     pub fn set(&mut self, field: Field, value: u128) {
-        field.scatter(value, |word, bits, place| self.0[word] = self.0[word] & !place | bits);
+        field.pack(value, |word, bits, mask| self.0[word] = self.0[word] & !mask | bits);
     }
 
     /// Zeroes the header fields, and keeps the [pipeline state](Field::is_pipeline_state).
     #[inline]
     pub fn clear_headers(&mut self) {
-        self.0.iter_mut().zip(Field::PIPELINE_STATE).for_each(|(word, kept)| *word &= kept);
+        for (word, kept) in self.0.iter_mut().zip(Field::PIPELINE_STATE) {
+            *word &= kept;
+        }
     }
 
-    /// [`set`](Self::set), for chaining.
+    /// Does the same as [`set`](Self::set), and returns the key so that calls can be chained.
     #[must_use]
     pub fn with(mut self, field: Field, value: u128) -> Self {
         self.set(field, value);

@@ -27,31 +27,44 @@
 //! | `tuple` | A tree of hash tables, for any rules. The default. | |
 //! | `hash` | Exact match in one probe. | `fields=in_port+eth_dst` |
 //! | `patricia` | A path-compressed trie on one address. | `field=ipv6_dst` |
-//! | `tcam` | A linear scan that counts the moves of hardware. | `width=160`, `insert-delay=1ms`, `move-delay=20us` |
+//! | `tcam` | A linear scan, which counts the entries that a hardware TCAM would move. | `width=160`, `insert-delay=1ms`, `move-delay=20us` |
 //!
 //! `hash` and `patricia` keep rules of other shapes in a side table, unless they are `strict`.
-//! All take the options of [`Limits`]. For a structure of your own, implement [`Backend`] and
-//! give it to [`Table::with_backend`], as `examples/by_port.rs` does. [`classbench`] and
-//! [`trace`] supply rules and traffic to try it on.
+//! All take the options of [`Limits`].
+//!
+//! # A backend or an eviction policy of your own
+//!
+//! Implement [`Backend`] and give it to [`Table::with_backend`], as `examples/by_port.rs` does.
+//! [`classbench`] and [`trace`] supply rules and traffic to try it on. To use it by name in specs,
+//! call [`register_backend`]. In the same way, [`register_policy`] gives a name to an
+//! [`EvictionPolicy`].
 
 mod backend;
 pub mod classbench;
+mod eviction_policy;
 mod field;
 mod flow_table;
 mod key;
+mod limits;
 mod matcher;
+mod options;
 mod oracle;
+mod registry;
 mod rule;
 mod spec;
 mod table;
 pub mod trace;
 
-pub use backend::{Backend, backend_names};
+pub use backend::{Backend, FieldSupport};
+pub use eviction_policy::{Candidates, EvictionPolicy, RemovalCause, RuleView};
 pub use field::{Field, Notation};
 pub use flow_table::{FlowTable, Inserted, Refusal, Selector};
 pub use key::Key;
+pub use limits::{Limits, Overflow, Policy};
 pub use matcher::{Match, MatchWord};
+pub use options::{SpecError, SpecOptions};
 pub use oracle::Oracle;
+pub use registry::{backend_names, policy_names, register_backend, register_policy};
 pub use rule::{Entry, Priority, Rule, RuleId, Usage};
-pub use spec::{Limits, Overflow, Policy, Spec, SpecError};
+pub use spec::Spec;
 pub use table::{Swap, Table, TableStats};

@@ -1,10 +1,11 @@
 //! Masked matches, stored sparsely: only the words of the key that a rule cares about.
 
 use std::fmt;
+use std::hash::{Hash, Hasher};
 
 use smallvec::SmallVec;
 
-use crate::key::Words;
+use crate::field::{Prerequisite, Words};
 use crate::{Field, Key};
 
 /// A set of keys: those that have given values in given bits.
@@ -15,21 +16,34 @@ pub struct Match {
     /// Bit `i` is set if word `i` of the key has a mask other than zero.
     present: u32,
     /// Value and mask of each such word, in order. A five-tuple with a port fits inline.
-    words: SmallVec<[[u64; 2]; 3]>,
+    words: SmallVec<[MaskedWord; 3]>,
 }
 
-/// What a [`Match`] demands of one word of a [`Key`].
+/// The value and the mask that a match has for one word. Both are zero if it ignores the word.
+#[derive(Clone, Copy, Default, PartialEq, Eq)]
+pub(crate) struct MaskedWord {
+    pub(crate) value: u64,
+    pub(crate) mask: u64,
+}
+
+impl Hash for MaskedWord {
+    fn hash<H: Hasher>(&self, state: &mut H) {
+        [self.value, self.mask].hash(state);
+    }
+}
+
+/// What a [`Match`] requires of one word of a [`Key`].
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct MatchWord {
     /// The position in [`Key::words`].
     pub index: usize,
-    /// The wanted bits; zero outside `mask`.
+    /// The required values of the bits. They are zero outside `mask`.
     pub value: u64,
-    /// The bits that count; never zero.
+    /// The bits that are compared. The mask is never zero.
     pub mask: u64,
 }
 
-/// A match with all its words in place: larger, but indexed like a key.
+/// A match that stores every word. It is larger than a [`Match`], but is indexed like a key.
 #[derive(Clone, Default)]
 pub(crate) struct Pattern {
     pub(crate) values: Words,
@@ -59,7 +73,7 @@ impl Match {
         self.with_masked(field, value, u128::MAX)
     }
 
-    /// [`set`](Self::set), for chaining.
+    /// Does the same as [`set`](Self::set), and returns the match so that calls can be chained.
     #[must_use]
     pub fn with_masked(mut self, field: Field, value: u128, mask: u128) -> Self {
         self.set(field, value, mask);
@@ -69,15 +83,15 @@ impl Match {
     /// Matches the bits of `field` that `mask` has, in place of any earlier match on it.
     pub fn set(&mut self, field: Field, value: u128, mask: u128) {
         let (mut values, mut count) = ([0; 2], 0);
-        field.scatter(value & mask, |_, bits, _| {
+        field.pack(value & mask, |_, bits, _| {
             values[count] = bits;
             count += 1;
         });
         let mut values = values.into_iter();
-        field.scatter(mask, |index, mask, place| {
-            let [old_value, old_mask] = self.word(index);
-            let value = values.next().unwrap_or(0);
-            self.put_word(index, [old_value & !place | value, old_mask & !place | mask]);
+        field.pack(mask, |index, mask, field_bits| {
+            let old = self.word(index);
+            let value = old.value & !field_bits | values.next().unwrap_or(0);
+            self.put_word(index, MaskedWord { value, mask: old.mask & !field_bits | mask });
         });
     }
 
@@ -87,8 +101,8 @@ impl Match {
         if self.present & field.words() == 0 {
             return None;
         }
-        let mask = field.gather(|index| self.word(index)[1]);
-        (mask != 0).then(|| (field.gather(|index| self.word(index)[0]), mask))
+        let mask = field.unpack(|index| self.word(index).mask);
+        (mask != 0).then(|| (field.unpack(|index| self.word(index).value), mask))
     }
 
     /// The value of `field`, if all of its bits are matched.
@@ -105,11 +119,11 @@ impl Match {
         })
     }
 
-    /// The words of the key that count, in order.
+    /// Returns the words of the key that are compared, in order.
     #[inline]
     pub fn words(&self) -> impl ExactSizeIterator<Item = MatchWord> + Clone + '_ {
         let mut rest = self.present;
-        self.words.iter().map(move |&[value, mask]| {
+        self.words.iter().map(move |&MaskedWord { value, mask }| {
             let index = rest.trailing_zeros() as usize;
             rest &= rest.wrapping_sub(1);
             MatchWord { index, value, mask }
@@ -126,15 +140,15 @@ impl Match {
     pub fn covers(&self, other: &Match) -> bool {
         self.present & !other.present == 0
             && self.words().all(|word| {
-                let [value, mask] = other.word(word.index);
+                let MaskedWord { value, mask } = other.word(word.index);
                 mask & word.mask == word.mask && value & word.mask == word.value
             })
     }
 
-    /// Whether some key is accepted by both matches.
+    /// Whether some key is accepted by both matches, which is what `OFPFF_CHECK_OVERLAP` tests.
     pub fn overlaps(&self, other: &Match) -> bool {
         self.words().all(|word| {
-            let [value, mask] = other.word(word.index);
+            let MaskedWord { value, mask } = other.word(word.index);
             (value ^ word.value) & mask & word.mask == 0
         })
     }
@@ -150,15 +164,19 @@ impl Match {
         pattern
     }
 
-    /// Bytes held outside the value itself.
+    /// The number of bytes that this match has allocated.
     pub(crate) fn heap_bytes(&self) -> usize {
-        if self.words.spilled() { self.words.capacity() * size_of::<[u64; 2]>() } else { 0 }
+        if self.words.spilled() { self.words.capacity() * size_of::<MaskedWord>() } else { 0 }
     }
 
-    /// Value and mask of one word; zeros if it is not matched.
+    /// Returns the value and the mask of one word.
     #[inline]
-    pub(crate) fn word(&self, index: usize) -> [u64; 2] {
-        if self.present & 1 << index == 0 { [0, 0] } else { self.words[self.position(index)] }
+    pub(crate) fn word(&self, index: usize) -> MaskedWord {
+        if self.present & 1 << index == 0 {
+            MaskedWord::default()
+        } else {
+            self.words[self.position(index)]
+        }
     }
 
     #[inline]
@@ -166,9 +184,9 @@ impl Match {
         (self.present & ((1 << index) - 1)).count_ones() as usize
     }
 
-    fn put_word(&mut self, index: usize, word: [u64; 2]) {
+    fn put_word(&mut self, index: usize, word: MaskedWord) {
         let position = self.position(index);
-        match (self.present & 1 << index != 0, word[1] != 0) {
+        match (self.present & 1 << index != 0, word.mask != 0) {
             (true, true) => self.words[position] = word,
             (false, true) => {
                 self.words.insert(position, word);
@@ -179,6 +197,29 @@ impl Match {
                 self.present &= !(1 << index);
             }
             (false, false) => {}
+        }
+    }
+}
+
+impl Field {
+    /// Whether every packet that `matcher` accepts has this field. If not, a rule with both is an
+    /// `OFPBMC_BAD_PREREQ` error (OpenFlow 1.3.5, 7.2.3.6).
+    pub fn is_implied_by(self, matcher: &Match) -> bool {
+        let one_of = |field: Field, values: &[u16]| {
+            matcher.exact(field).is_some_and(|value| values.contains(&(value as u16)))
+        };
+        match self.prerequisite() {
+            Prerequisite::None => true,
+            Prerequisite::OneOf(field, values) => {
+                one_of(field, values) && field.is_implied_by(matcher)
+            }
+            Prerequisite::Protocol { eth_types, ip_proto } => {
+                one_of(Field::EthType, eth_types) && one_of(Field::IpProto, ip_proto)
+            }
+            Prerequisite::VlanTag => {
+                matcher.get(Field::VlanVid).is_some_and(|(value, _)| value != 0)
+            }
+            Prerequisite::InPort => matcher.get(Field::InPort).is_some(),
         }
     }
 }
@@ -218,15 +259,35 @@ mod tests {
     }
 
     #[test]
-    fn equal_sets_are_equal_matches() {
-        assert_eq!(subnet(0x0a00_00ff, 24), subnet(0x0a00_0000, 24));
-        assert_eq!(subnet(0x0a00_0000, 0), Match::any().with(Field::EthType, 0x0800));
-        let undone = Match::any().with(Field::Ipv6Dst, 1).with_masked(Field::Ipv6Dst, 0, 0);
-        assert_eq!(undone, Match::any());
+    fn fields_of_one_packet_never_share_bits() {
+        let types = [0x0800, 0x86dd, 0x0806, 0x8847, 0x88e7];
+        let protocols = [(1, 0), (6, 0), (17, 0), (132, 0), (58, 135), (58, 136)];
+        for (eth_type, (protocol, icmp)) in types.iter().flat_map(|&t| protocols.map(|p| (t, p))) {
+            let packet = Match::any()
+                .with(Field::InPort, 1)
+                .with(Field::VlanVid, Field::VLAN_PRESENT)
+                .with(Field::EthType, eth_type)
+                .with(Field::IpProto, protocol)
+                .with(Field::Icmpv6Type, icmp);
+            let mut key = Key::default();
+            for &field in Field::ALL.iter().filter(|field| field.is_implied_by(&packet)) {
+                assert_eq!(key.get(field), 0, "{field} overlaps an earlier field");
+                key.set(field, u128::MAX);
+                assert_eq!(key.get(field), field.full_mask());
+            }
+        }
     }
 
     #[test]
-    fn covering_and_overlapping() {
+    fn matches_that_accept_the_same_keys_are_equal() {
+        assert_eq!(subnet(0x0a00_00ff, 24), subnet(0x0a00_0000, 24));
+        assert_eq!(subnet(0x0a00_0000, 0), Match::any().with(Field::EthType, 0x0800));
+        let cleared = Match::any().with(Field::Ipv6Dst, 1).with_masked(Field::Ipv6Dst, 0, 0);
+        assert_eq!(cleared, Match::any());
+    }
+
+    #[test]
+    fn a_wider_match_covers_and_overlaps_a_narrower_one() {
         let (wide, narrow) = (subnet(0x0a00_0000, 8), subnet(0x0a01_0000, 16));
         let port = Match::any().with(Field::InPort, 1);
         assert!(wide.covers(&narrow) && !narrow.covers(&wide) && Match::any().covers(&wide));

@@ -1,78 +1,12 @@
 //! Table specifications as text: `BACKEND[,OPTION]...`.
 
-use std::fmt;
 use std::str::FromStr;
-use std::time::Duration;
 
-use crate::backend::{BACKENDS, Build};
-use crate::{Backend, Field, Match, backend_names};
+use crate::options::GivenOption;
+use crate::registry::{find_backend, find_policy, policy_names};
+use crate::{Backend, Limits, Match, Overflow, Policy, SpecError, SpecOptions};
 
-/// What happens to a new rule when the table is full.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-#[non_exhaustive]
-pub enum Overflow {
-    /// It is refused.
-    #[default]
-    Refuse,
-    /// Other rules are removed, chosen by the [`Policy`].
-    Evict,
-    /// It waits in a software table behind the backend, and takes part in lookups from there.
-    Spill,
-}
-
-/// Which rule is evicted. The oldest goes first among equals; the table-miss rule never goes.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-#[non_exhaustive]
-pub enum Policy {
-    /// The least important, then the first to expire; never a permanent rule.
-    #[default]
-    Expiry,
-    /// The least recently used.
-    Lru,
-    /// The least often used.
-    Lfu,
-    /// The oldest.
-    Fifo,
-    /// Any, with equal chances, drawn from [`Limits::seed`].
-    Random,
-}
-
-const OVERFLOWS: &[(&str, Overflow)] =
-    &[("refuse", Overflow::Refuse), ("evict", Overflow::Evict), ("spill", Overflow::Spill)];
-const POLICIES: &[(&str, Policy)] = &[
-    ("expiry", Policy::Expiry),
-    ("lru", Policy::Lru),
-    ("lfu", Policy::Lfu),
-    ("fifo", Policy::Fifo),
-    ("random", Policy::Random),
-];
-
-/// The options that every backend has.
-#[derive(Clone, Debug, Default, PartialEq, Eq)]
-#[non_exhaustive]
-pub struct Limits {
-    /// The number of slots. A rule takes one, unless the backend says otherwise.
-    pub capacity: Option<usize>,
-    /// What happens past `capacity`.
-    pub overflow: Overflow,
-    /// Which rule [`Overflow::Evict`] removes.
-    pub policy: Policy,
-    /// The seed of [`Policy::Random`].
-    pub seed: u64,
-    /// Rules that agree in this match's masked bits form a group, and eviction takes from the
-    /// largest group.
-    pub eviction_groups: Match,
-    /// Packets a second that spilled rules may handle. The caller, who has the clock, enforces it.
-    pub spill_rate: Option<u32>,
-    /// Refuse rules that would need the backend's side table.
-    pub strict: bool,
-    /// Let a table that is already over `capacity` change to these limits, as Open vSwitch's
-    /// `flow_limit` does. The excess stays until it goes by itself, or by
-    /// [`Table::trim`](crate::Table::trim).
-    pub tolerate_excess: bool,
-}
-
-/// A backend's name with its options, known to be valid.
+/// A backend's name with its options, which are known to be valid.
 ///
 /// ```
 /// let spec: flowtable::Spec = "tcam,capacity=100,overflow=evict,policy=lru".parse()?;
@@ -83,18 +17,13 @@ pub struct Limits {
 pub struct Spec {
     backend: &'static str,
     /// The backend's own options.
-    options: Vec<(String, Option<String>)>,
+    options: Vec<GivenOption>,
     /// The options that every backend has.
     pub limits: Limits,
 }
 
-/// Why a [`Spec`] could not be read.
-#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
-#[error("{0}")]
-pub struct SpecError(pub(crate) String);
-
 impl Default for Spec {
-    /// An unlimited `tuple` table.
+    /// Returns the spec of an unlimited `tuple` table.
     fn default() -> Self {
         Self { backend: "tuple", options: Vec::new(), limits: Limits::default() }
     }
@@ -106,19 +35,31 @@ impl Spec {
         self.backend
     }
 
-    /// A new, empty backend. [`Table::new`](crate::Table::new) also applies the limits.
+    /// Makes an empty backend. [`Table::new`](crate::Table::new) also applies the limits.
     pub fn build(&self) -> Box<dyn Backend> {
-        registered(self.backend)
-            .and_then(|(_, build)| build(&mut Options::new(self.options.clone())))
+        self.build_with(&mut SpecOptions::new(self.options.clone()))
+    }
+
+    /// Returns a message for each option that is accepted but cannot have its effect with this
+    /// backend. A program should show these to the user who wrote the spec.
+    pub fn warnings(&self) -> Vec<String> {
+        let mut options = SpecOptions::new(self.options.clone());
+        let backend = self.build_with(&mut options);
+        if self.limits.strict && backend.fits_every_match() {
+            options.warnings.push(format!(
+                "option strict has no effect, because every rule fits a {} table (hash and \
+                 patricia tables can be strict)",
+                self.backend
+            ));
+        }
+        options.warnings
+    }
+
+    fn build_with(&self, options: &mut SpecOptions) -> Box<dyn Backend> {
+        find_backend(self.backend)
+            .and_then(|backend| (backend.constructor)(options))
             .expect("the same options were accepted when the spec was parsed")
     }
-}
-
-fn registered(name: &str) -> Result<(&'static str, Build), SpecError> {
-    BACKENDS.iter().copied().find(|&(known, _)| known == name).ok_or_else(|| {
-        let known = backend_names().collect::<Vec<_>>().join(", ");
-        SpecError(format!("unknown backend {name:?} (choose from {known})"))
-    })
 }
 
 impl FromStr for Spec {
@@ -126,162 +67,68 @@ impl FromStr for Spec {
 
     fn from_str(text: &str) -> Result<Self, SpecError> {
         let mut parts = text.split(',').map(str::trim);
-        let (backend, build) = registered(parts.next().unwrap_or_default())?;
-        let mut given: Vec<(String, Option<String>)> = Vec::new();
-        for part in parts.filter(|part| !part.is_empty()) {
-            let (name, value) = match part.split_once('=') {
-                Some((name, value)) => (name.trim(), Some(value.trim().to_owned())),
-                None => (part, None),
-            };
-            if given.iter().any(|(earlier, _)| earlier == name) {
-                return Err(SpecError(format!("option {name:?} is given twice")));
-            }
-            given.push((name.to_owned(), value));
-        }
-        let mut rest = Options::new(given);
-        let limits = Limits::take_from(&mut rest)?;
-        let options = rest.given.clone();
-        build(&mut rest)?;
-        if let Some((name, _)) = rest.given.first() {
-            let known = rest.known.join(", ");
+        let backend = find_backend(parts.next().unwrap_or_default())?;
+        let mut remaining = SpecOptions::parse(parts)?;
+        let limits = take_limits(&mut remaining)?;
+        let options = remaining.given.clone();
+        (backend.constructor)(&mut remaining)?;
+        if let Some(GivenOption { name, .. }) = remaining.given.first() {
+            let (backend, known) = (backend.name, remaining.known.join(", "));
             return Err(SpecError(format!("{backend} has no option {name:?} (it has {known})")));
         }
-        Ok(Self { backend, options, limits })
+        Ok(Self { backend: backend.name, options, limits })
     }
 }
 
-impl Limits {
-    fn take_from(options: &mut Options) -> Result<Self, SpecError> {
-        let capacity = options.number("capacity")?;
-        let overflow = options.choice("overflow", OVERFLOWS)?;
-        let policy = options.choice("policy", POLICIES)?;
-        let seed = options.number("seed")?;
-        let groups = options.fields("groups")?;
-        let spill_rate = options.number("spill-rate")?;
-        let evicts = overflow == Some(Overflow::Evict);
-        for (name, given, needs, met) in [
-            ("overflow", overflow.is_some(), "capacity=N", capacity.is_some()),
-            ("policy", policy.is_some(), "overflow=evict", evicts),
-            ("groups", groups.is_some(), "overflow=evict", evicts),
-            ("seed", seed.is_some(), "policy=random", policy == Some(Policy::Random)),
-            (
-                "spill-rate",
-                spill_rate.is_some(),
-                "overflow=spill",
-                overflow == Some(Overflow::Spill),
-            ),
-        ] {
-            if given && !met {
-                return Err(SpecError(format!("option {name} has no effect without {needs}")));
-            }
-        }
-        Ok(Self {
-            capacity,
-            overflow: overflow.unwrap_or_default(),
-            policy: policy.unwrap_or_default(),
-            seed: seed.unwrap_or_default(),
-            eviction_groups: groups.iter().flatten().fold(Match::any(), |m, &f| m.with(f, 0)),
-            spill_rate,
-            strict: options.flag("strict")?,
-            tolerate_excess: false,
-        })
-    }
+/// Takes an option whose value must be one of `names`.
+fn take_choice(
+    options: &mut SpecOptions,
+    option: &'static str,
+    names: &[&'static str],
+) -> Result<Option<&'static str>, SpecError> {
+    let expected = format!("one of {}", names.join(", "));
+    options.value(option, &expected, |text| names.iter().copied().find(|&name| name == text))
 }
 
-fn name_of<T: PartialEq>(choices: &[(&'static str, T)], value: T) -> &'static str {
-    choices.iter().find(|choice| choice.1 == value).map_or("", |choice| choice.0)
-}
+fn take_limits(options: &mut SpecOptions) -> Result<Limits, SpecError> {
+    let capacity = options.number("capacity")?;
+    let overflow = take_choice(options, "overflow", &Overflow::ALL.map(Overflow::name))?
+        .and_then(|name| Overflow::ALL.into_iter().find(|overflow| overflow.name() == name));
+    let policy_name = take_choice(options, "policy", &Vec::from_iter(policy_names()))?;
+    let registered_policy = policy_name.filter(|name| find_policy(name).is_some());
+    let policy = policy_name.map(|name| {
+        let built_in = Policy::BUILT_IN.into_iter().find(|policy| policy.name() == name);
+        built_in.unwrap_or(Policy::Registered)
+    });
+    let seed = options.number("seed")?;
+    let groups = options.fields("groups")?;
+    let spill_rate = options.number("spill-rate")?;
 
-impl fmt::Display for Overflow {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str(name_of(OVERFLOWS, *self))
-    }
-}
-
-impl fmt::Display for Policy {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str(name_of(POLICIES, *self))
-    }
-}
-
-/// The options of a spec that nobody has taken yet.
-pub(crate) struct Options {
-    given: Vec<(String, Option<String>)>,
-    /// Every name asked for, to list when one is left over.
-    known: Vec<&'static str>,
-}
-
-impl Options {
-    fn new(given: Vec<(String, Option<String>)>) -> Self {
-        Self { given, known: Vec::new() }
-    }
-
-    fn take(&mut self, name: &'static str) -> Option<Option<String>> {
-        self.known.push(name);
-        let position = self.given.iter().position(|(given, _)| given == name)?;
-        Some(self.given.remove(position).1)
-    }
-
-    /// Takes `name=VALUE`. If `parse` rejects the value, the error says that `wanted` is needed.
-    pub(crate) fn value<T>(
-        &mut self,
-        name: &'static str,
-        wanted: &str,
-        parse: impl FnOnce(&str) -> Option<T>,
-    ) -> Result<Option<T>, SpecError> {
-        let Some(text) = self.take(name) else { return Ok(None) };
-        let text = text.unwrap_or_default();
-        let wrong = || SpecError(format!("option {name} needs {wanted}, not {text:?}"));
-        parse(&text).map(Some).ok_or_else(wrong)
-    }
-
-    pub(crate) fn number<T: FromStr>(
-        &mut self,
-        name: &'static str,
-    ) -> Result<Option<T>, SpecError> {
-        self.value(name, "a whole number", |text| text.parse().ok())
-    }
-
-    pub(crate) fn fields(&mut self, name: &'static str) -> Result<Option<Vec<Field>>, SpecError> {
-        let wanted = "field names joined by '+', such as in_port+eth_dst";
-        self.value(name, wanted, |text| text.split('+').map(Field::from_name).collect())
-    }
-
-    pub(crate) fn duration(&mut self, name: &'static str) -> Result<Option<Duration>, SpecError> {
-        self.value(name, "a time of up to an hour in ns, us, ms or s, such as 1.5ms", |text| {
-            let (number, unit) =
-                text.split_at(text.find(char::is_alphabetic).unwrap_or(text.len()));
-            let number: f64 = number.trim().parse().ok()?;
-            let nanoseconds = match unit {
-                "ns" => number,
-                "us" | "\u{b5}s" => number * 1e3,
-                "ms" => number * 1e6,
-                "s" => number * 1e9,
-                "" if number == 0.0 => 0.0,
-                _ => return None,
-            };
-            (0.0..=3600e9)
-                .contains(&nanoseconds)
-                .then(|| Duration::from_nanos(nanoseconds.round() as u64))
-        })
-    }
-
-    fn choice<T: Copy>(
-        &mut self,
-        name: &'static str,
-        choices: &[(&str, T)],
-    ) -> Result<Option<T>, SpecError> {
-        let names = choices.iter().map(|choice| choice.0).collect::<Vec<_>>().join(", ");
-        let find = |text: &str| choices.iter().find(|choice| choice.0 == text).map(|c| c.1);
-        self.value(name, &format!("one of {names}"), find)
-    }
-
-    fn flag(&mut self, name: &'static str) -> Result<bool, SpecError> {
-        match self.take(name) {
-            Some(Some(_)) => Err(SpecError(format!("option {name} takes no value"))),
-            given => Ok(given.is_some()),
+    let evicts = overflow == Some(Overflow::Evict);
+    let spills = overflow == Some(Overflow::Spill);
+    let may_use_seed = matches!(policy, Some(Policy::Random | Policy::Registered));
+    for (name, is_given, requirement, is_met) in [
+        ("overflow", overflow.is_some(), "capacity=N", capacity.is_some()),
+        ("policy", policy.is_some(), "overflow=evict", evicts),
+        ("groups", groups.is_some(), "overflow=evict", evicts),
+        ("seed", seed.is_some(), "policy=random", may_use_seed),
+        ("spill-rate", spill_rate.is_some(), "overflow=spill", spills),
+    ] {
+        if is_given && !is_met {
+            return Err(SpecError(format!("option {name} has no effect without {requirement}")));
         }
     }
+    Ok(Limits {
+        capacity,
+        overflow: overflow.unwrap_or_default(),
+        policy: policy.unwrap_or_default(),
+        seed: seed.unwrap_or_default(),
+        eviction_groups: groups.iter().flatten().fold(Match::any(), |bits, &f| bits.with(f, 0)),
+        spill_rate,
+        strict: options.flag("strict")?,
+        tolerate_excess: false,
+        registered_policy: registered_policy.unwrap_or_default(),
+    })
 }
 
 #[cfg(test)]
@@ -289,8 +136,8 @@ mod tests {
     use super::*;
 
     #[test]
-    fn mistakes_are_named() {
-        for (text, complaint) in [
+    fn an_invalid_spec_gets_an_error_that_names_the_option() {
+        for (text, message) in [
             ("trie", "unknown backend \"trie\" (choose from tcam"),
             ("tcam,capacity=lots", "option capacity needs a whole number, not \"lots\""),
             ("tcam,capacity=1,capacity=2", "option \"capacity\" is given twice"),
@@ -306,7 +153,23 @@ mod tests {
             ("tcam,strict=no", "option strict takes no value"),
         ] {
             let error = text.parse::<Spec>().unwrap_err().to_string();
-            assert!(error.starts_with(complaint), "{text}: {error}");
+            assert!(error.starts_with(message), "{text}: {error}");
+        }
+    }
+
+    #[test]
+    fn options_that_cannot_take_effect_get_a_warning() {
+        let warnings = |text: &str| text.parse::<Spec>().unwrap().warnings().join("; ");
+        for (text, message) in [
+            ("tcam,strict", "option strict has no effect"),
+            ("tuple,strict", "option strict has no effect"),
+            ("hash,fields=ipv4_src+ipv6_dst", "no packet has both ipv4_src and ipv6_dst"),
+            ("hash,fields=in_port+tcp_src+udp_dst", "no packet has both tcp_src and udp_dst"),
+        ] {
+            assert!(warnings(text).contains(message), "{text}: {}", warnings(text));
+        }
+        for text in ["tcam", "hash,strict", "patricia,strict", "hash,fields=ipv6_src+tcp_dst"] {
+            assert_eq!(warnings(text), "");
         }
     }
 }

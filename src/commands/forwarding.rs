@@ -61,6 +61,9 @@ pub(super) struct ForwardingOptions {
 impl ForwardingOptions {
     pub(super) async fn start(&self) -> Result<Datapath> {
         switch::port::check_privilege()?;
+        for warning in Assignment::warnings(&self.tables) {
+            tracing::warn!("--table: {warning}");
+        }
         let driver = match self.io {
             Io::Ring => Driver::Ring,
             Io::Pnet => Driver::Pnet,

@@ -1,6 +1,6 @@
 //! A mask as the list of words that it selects, and the hash of a key under it.
 
-use crate::key::Words;
+use crate::field::Words;
 
 /// Fixed, so that every run builds the same tables. They are the first digits of pi.
 const SEEDS: [u64; 2] = [0x243f_6a88_85a3_08d3, 0x1319_8a2e_0370_7345];
@@ -43,6 +43,6 @@ pub(super) fn mix(first: u64, second: u64) -> u64 {
 
 /// hashbrown takes its bucket from the low bits of a hash and its tag from the high ones.
 #[inline(always)]
-pub(crate) fn widen(hash: u32) -> u64 {
+pub(crate) fn widen_hash(hash: u32) -> u64 {
     u64::from(hash) << 32 | u64::from(hash)
 }

@@ -1,187 +1,185 @@
-//! Choosing which rule to evict.
-//!
-//! Lookups never touch these queues. A rule is queued under the score that it had then, and
-//! use can only raise a score. So the head is scored again before it goes, and is sent back
-//! if it has risen: the result is exact, at an amortised O(log rules).
-
-use std::collections::{BTreeMap, BTreeSet};
+//! Chooses the rules that a full table evicts, by a built-in policy or a registered one.
 
 use slab::Slab;
-use smallvec::SmallVec;
 
-use crate::{Limits, Match, Policy, Rule, RuleId, Usage};
-
-/// Importance, the policy's figure, and age. The lowest goes first.
-type Score = (u16, u64, u64);
-/// A rule's values in the bits that form eviction groups.
-type GroupKey = SmallVec<[u64; 1]>;
-
-#[derive(Default)]
-struct Group {
-    queue: BTreeSet<(Score, RuleId)>,
-    /// The same rules in a form that a random one can be drawn from.
-    bag: Vec<RuleId>,
-}
-
-#[derive(Clone)]
-struct Queued {
-    score: Score,
-    group: GroupKey,
-    place_in_bag: usize,
-    slots: usize,
-}
+use super::eviction_groups::{EvictionGroups, Score};
+use crate::eviction_policy::CandidateSource;
+use crate::registry::find_policy;
+use crate::{
+    Candidates, EvictionPolicy, Limits, Match, Policy, RemovalCause, Rule, RuleId, RuleView, Usage,
+};
 
 pub(super) struct Evictor {
     policy: Policy,
-    group_bits: Match,
+    /// The table's instance of its policy, if that is [`Policy::Registered`].
+    registered: Option<Box<dyn EvictionPolicy>>,
     random: fastrand::Rng,
-    groups: BTreeMap<GroupKey, Group>,
-    by_size: BTreeSet<(usize, GroupKey)>,
-    /// By rule id; `None` for a rule that may not be evicted.
-    queued: Vec<Option<Queued>>,
-    slots: usize,
+    groups: EvictionGroups,
 }
 
+/// Returns `None` for a rule that `policy` never evicts.
 fn score<T: Usage>(policy: Policy, rule: &Rule<T>) -> Option<Score> {
-    let value = &rule.value;
-    let (importance, figure) = match policy {
+    let usage = &rule.value;
+    let (importance, value) = match policy {
         _ if rule.is_table_miss() => return None,
-        Policy::Expiry => (value.importance(), value.expiry()?),
-        Policy::Lru => (0, value.last_used()),
-        Policy::Lfu => (0, value.hits()),
-        Policy::Fifo | Policy::Random => (0, 0),
+        Policy::Expiry => (usage.importance(), usage.expiry()?),
+        Policy::Lru => (0, usage.last_used()),
+        Policy::Lfu => (0, usage.hits()),
+        Policy::Fifo | Policy::Random | Policy::Registered => (0, 0),
     };
-    Some((importance, figure, rule.entry.serial()))
+    Some(Score { importance, value, serial: rule.entry.serial(), id: rule.id() })
+}
+
+/// Returns the present score of a rule that was queued with `queued`.
+fn rescore<T: Usage>(policy: Policy, rules: &Slab<Rule<T>>, queued: Score) -> Score {
+    score(policy, &rules[queued.id.0 as usize]).map_or(queued, |present| present.max(queued))
+}
+
+struct LargestGroups<'a, T> {
+    groups: &'a EvictionGroups,
+    rules: &'a Slab<Rule<T>>,
+}
+
+impl<T: Usage> CandidateSource for LargestGroups<'_, T> {
+    fn get(&self, id: RuleId) -> Option<RuleView<'_>> {
+        self.groups.is_candidate(id).then(|| RuleView::of(&self.rules[id.0 as usize]))
+    }
+
+    fn ids(&self) -> Box<dyn Iterator<Item = RuleId> + '_> {
+        Box::new(self.groups.candidates())
+    }
 }
 
 impl Evictor {
     pub(super) fn new(limits: &Limits) -> Self {
+        let registered = (limits.policy == Policy::Registered).then(|| {
+            let policy = find_policy(limits.policy_name());
+            (policy.expect("only parsing a spec may set Policy::Registered").constructor)(limits)
+        });
         Self {
             policy: limits.policy,
-            group_bits: limits.eviction_groups.clone(),
+            registered,
             random: fastrand::Rng::with_seed(limits.seed),
-            groups: BTreeMap::new(),
-            by_size: BTreeSet::new(),
-            queued: Vec::new(),
-            slots: 0,
+            groups: EvictionGroups::new(limits.eviction_groups.clone()),
         }
     }
 
-    /// The slots that eviction could free.
-    pub(super) fn slots(&self) -> usize {
-        self.slots
+    /// The number of slots that eviction could free.
+    pub(super) fn evictable_slots(&self) -> usize {
+        self.groups.slots()
     }
 
     pub(super) fn memory(&self) -> usize {
-        let rules: usize = self.groups.values().map(|group| group.bag.len()).sum();
-        self.queued.capacity() * size_of::<Option<Queued>>()
-            + rules * (size_of::<(Score, RuleId)>() + size_of::<RuleId>())
+        self.groups.memory()
     }
 
+    /// Adds a rule. The caller must also call [`report_installed`](Self::report_installed).
     pub(super) fn insert<T: Usage>(&mut self, rule: &Rule<T>, slots: usize) {
-        let Some(score) = score(self.policy, rule) else { return };
-        let key: GroupKey = self
-            .group_bits
-            .words()
-            .map(|bits| rule.matcher.word(bits.index)[0] & bits.mask)
-            .collect();
-        let group = self.groups.entry(key.clone()).or_default();
-        let place_in_bag = group.bag.len();
-        group.bag.push(rule.id());
-        group.queue.insert((score, rule.id()));
-        self.by_size.remove(&(place_in_bag, key.clone()));
-        self.by_size.insert((place_in_bag + 1, key.clone()));
-        let index = rule.id().0 as usize;
-        if self.queued.len() <= index {
-            self.queued.resize(index + 1, None);
+        if let Some(score) = score(self.policy, rule) {
+            self.groups.insert(&rule.matcher, score, slots);
         }
-        self.queued[index] = Some(Queued { score, group: key, place_in_bag, slots });
-        self.slots += slots;
     }
 
-    /// Forgets a rule, and says how many slots it had if it was queued.
-    pub(super) fn remove(&mut self, id: RuleId) -> Option<usize> {
-        let queued = self.queued.get_mut(id.0 as usize)?.take()?;
-        let group = self.groups.get_mut(&queued.group)?;
-        self.by_size.remove(&(group.bag.len(), queued.group.clone()));
-        group.queue.remove(&(queued.score, id));
-        group.bag.swap_remove(queued.place_in_bag);
-        if let Some(moved) = group.bag.get(queued.place_in_bag)
-            && let Some(moved) = &mut self.queued[moved.0 as usize]
+    pub(super) fn report_installed<T: Usage>(&mut self, rule: &Rule<T>) {
+        if let Some(policy) = self.registered.as_mut().filter(|_| !rule.is_table_miss()) {
+            policy.installed(&RuleView::of(rule));
+        }
+    }
+
+    /// Scores a rule again after its value has changed.
+    pub(super) fn update<T: Usage>(&mut self, rule: &Rule<T>, slots: usize) {
+        self.groups.remove(rule.id());
+        self.insert(rule, slots);
+        if let Some(policy) = self.registered.as_mut().filter(|_| !rule.is_table_miss()) {
+            policy.modified(&RuleView::of(rule));
+        }
+    }
+
+    /// Removes a rule, unless [`evict`](Self::evict) has done so already.
+    pub(super) fn remove<T: Usage>(&mut self, rule: &Rule<T>) {
+        if self.groups.remove(rule.id()).is_some()
+            && let Some(policy) = &mut self.registered
         {
-            moved.place_in_bag = queued.place_in_bag;
+            policy.removed(&RuleView::of(rule), RemovalCause::Deleted);
         }
-        if group.bag.is_empty() {
-            self.groups.remove(&queued.group);
-        } else {
-            self.by_size.insert((group.bag.len(), queued.group));
-        }
-        self.slots -= queued.slots;
-        Some(queued.slots)
     }
 
-    /// The rules that [`pop`](Self::pop) would give until they had freed `slots`.
+    /// Returns the rules that [`evict`](Self::evict) would choose to free `slots`. A registered
+    /// policy may change when it is asked, so the oldest rules stand in for its choice.
     pub(super) fn preview<'a, T: Usage>(
         &self,
-        mut slots: usize,
+        slots: usize,
         rules: &'a Slab<Rule<T>>,
     ) -> Vec<&'a Rule<T>> {
         let mut random = self.random.clone();
-        // Each victim, with its group and, if it was drawn, its place in the bag.
-        let mut victims: Vec<(RuleId, &GroupKey, usize)> = Vec::new();
-        while slots > 0 {
-            let gone = |key: &GroupKey| victims.iter().filter(|victim| victim.1 == key).count();
-            let largest = self.by_size.iter().rev().take(victims.len() + 1);
-            let largest = largest.map(|(size, key)| (size - gone(key), key)).max();
-            let Some((size @ 1.., key)) = largest else { break };
-            let group = &self.groups[key];
-            let (id, place) = if self.policy == Policy::Random {
-                let place = random.u32(..size as u32) as usize;
-                // Each earlier victim's place was filled from the end of the bag.
-                let earlier = victims.iter().rev().filter(|victim| victim.1 == key).zip(size..);
-                let origin =
-                    earlier.fold(place, |at, (victim, end)| if at == victim.2 { end } else { at });
-                (group.bag[origin], place)
-            } else {
-                let mut lowest: Option<(Score, RuleId)> = None;
-                let left =
-                    |queued: &&(Score, RuleId)| victims.iter().all(|victim| victim.0 != queued.1);
-                for &(then, id) in group.queue.iter().filter(left) {
-                    if lowest.is_some_and(|lowest| lowest.0 < then) {
-                        break;
-                    }
-                    let now =
-                        (score(self.policy, &rules[id.0 as usize]).unwrap_or(then).max(then), id);
-                    lowest = Some(lowest.map_or(now, |lowest| lowest.min(now)));
-                }
-                let Some((_, id)) = lowest else { break };
-                (id, 0)
-            };
-            slots = slots.saturating_sub(
-                self.queued[id.0 as usize].as_ref().map_or(0, |queued| queued.slots),
-            );
-            victims.push((id, key, place));
-        }
-        victims.iter().map(|victim| &rules[victim.0.0 as usize]).collect()
+        let victims = self.groups.plan(slots, |chosen| match self.policy {
+            Policy::Random => self.groups.draw_without(chosen, &mut random),
+            policy => self.groups.lowest_without(chosen, |queued| rescore(policy, rules, queued)),
+        });
+        victims.iter().map(|victim| &rules[victim.id.0 as usize]).collect()
     }
 
-    /// Takes out the next rule to evict, with its slots.
-    pub(super) fn pop<T: Usage>(&mut self, rules: &Slab<Rule<T>>) -> Option<(RuleId, usize)> {
-        let group = self.groups.get_mut(&self.by_size.last()?.1)?;
-        let victim = if self.policy == Policy::Random {
-            group.bag[self.random.u32(..group.bag.len() as u32) as usize]
-        } else {
-            loop {
-                let &(then, id) = group.queue.first()?;
-                let now = score(self.policy, &rules[id.0 as usize]).unwrap_or(then);
-                if now <= then {
-                    break id;
+    /// Chooses rules that free at least `slots`, and forgets them. The caller must remove them from
+    /// the table. If too few rules may be evicted, nothing changes and the result is `None`.
+    pub(super) fn evict<T: Usage>(
+        &mut self,
+        slots: usize,
+        incoming: Option<&Match>,
+        rules: &Slab<Rule<T>>,
+    ) -> Option<Vec<RuleId>> {
+        if self.evictable_slots() < slots {
+            return None;
+        }
+        match self.policy {
+            Policy::Random => Some(self.evict_at_random(slots)),
+            Policy::Registered => self.evict_by_registered_policy(slots, incoming, rules),
+            _ => Some(self.evict_by_score(slots, rules)),
+        }
+    }
+
+    fn evict_at_random(&mut self, slots: usize) -> Vec<RuleId> {
+        let victims =
+            self.groups.plan(slots, |chosen| self.groups.draw_without(chosen, &mut self.random));
+        for victim in &victims {
+            self.groups.remove(victim.id);
+        }
+        victims.iter().map(|victim| victim.id).collect()
+    }
+
+    fn evict_by_score<T: Usage>(&mut self, slots: usize, rules: &Slab<Rule<T>>) -> Vec<RuleId> {
+        let (mut victims, mut freed) = (Vec::new(), 0);
+        while freed < slots
+            && let Some(id) = self.groups.lowest(|queued| rescore(self.policy, rules, queued))
+        {
+            freed += self.groups.remove(id).unwrap_or(0);
+            victims.push(id);
+        }
+        victims
+    }
+
+    fn evict_by_registered_policy<T: Usage>(
+        &mut self,
+        slots: usize,
+        incoming: Option<&Match>,
+        rules: &Slab<Rule<T>>,
+    ) -> Option<Vec<RuleId>> {
+        let policy = self.registered.as_mut()?;
+        let (mut victims, mut freed) = (Vec::new(), 0);
+        while freed < slots {
+            let source = &LargestGroups { groups: &self.groups, rules };
+            let choice = policy.victim(&Candidates { source, incoming });
+            let Some(id) = choice.filter(|&id| self.groups.is_candidate(id)) else {
+                for (rule, slots) in victims.into_iter().rev() {
+                    self.insert(rule, slots);
+                    self.report_installed(rule);
                 }
-                group.queue.pop_first();
-                group.queue.insert((now, id));
-                self.queued[id.0 as usize].as_mut()?.score = now;
-            }
-        };
-        Some((victim, self.remove(victim)?))
+                return None;
+            };
+            let (rule, slots) = (&rules[id.0 as usize], self.groups.remove(id).unwrap_or(0));
+            policy.removed(&RuleView::of(rule), RemovalCause::Evicted);
+            freed += slots;
+            victims.push((rule, slots));
+        }
+        Some(victims.iter().map(|(rule, _)| rule.id()).collect())
     }
 }

@@ -4,6 +4,7 @@
 //! a new backend can be built beside the one in use and take over in one step.
 
 mod eviction;
+mod eviction_groups;
 mod placement;
 
 use std::hash::BuildHasher;
@@ -14,10 +15,10 @@ use hashbrown::HashTable;
 use placement::Placement;
 use slab::Slab;
 
-use crate::backend::widen;
+use crate::backend::widen_hash;
 use crate::{
-    Backend, Entry, FlowTable, Inserted, Key, Limits, Match, Priority, Refusal, Rule, RuleId,
-    Selector, Spec, Usage,
+    Backend, Entry, FlowTable, Inserted, Key, Limits, Match, Policy, Priority, Refusal, Rule,
+    RuleId, Selector, Spec, Usage,
 };
 
 /// A [`FlowTable`] on any [`Backend`], within [`Limits`].
@@ -133,7 +134,7 @@ impl<T: Usage> Table<T> {
     }
 
     fn find_hashed(&self, matcher: &Match, priority: Priority, hash: u32) -> Option<&Rule<T>> {
-        let candidates = self.identities.iter_hash(widen(hash)).filter(|held| held.0 == hash);
+        let candidates = self.identities.iter_hash(widen_hash(hash)).filter(|held| held.0 == hash);
         candidates
             .filter_map(|held| self.get(held.1))
             .find(|rule| Selector::Strict(matcher, priority).selects(rule))
@@ -167,7 +168,7 @@ impl<T: Usage> Table<T> {
     pub fn update<R>(&mut self, id: RuleId, change: impl FnOnce(&mut T) -> R) -> Option<R> {
         let rule = self.rules.get_mut(id.0 as usize)?;
         let result = change(&mut rule.value);
-        self.placement.reconsider(rule);
+        self.placement.update(rule);
         self.revision += 1;
         Some(result)
     }
@@ -175,7 +176,7 @@ impl<T: Usage> Table<T> {
     /// Removes one rule.
     pub fn remove(&mut self, id: RuleId) -> Option<Rule<T>> {
         let rule = self.rules.try_remove(id.0 as usize)?;
-        let hash = widen(identity(&rule.matcher, rule.priority()));
+        let hash = widen_hash(identity(&rule.matcher, rule.priority()));
         if let Ok(held) = self.identities.find_entry(hash, |held| held.1 == id) {
             held.remove();
         }
@@ -201,11 +202,17 @@ impl<T: Usage> Table<T> {
         let mut placement = Placement::new(spec.build(), spec.limits.clone());
         let mut rules: Vec<_> = self.iter().collect();
         rules.sort_unstable_by_key(|rule| std::cmp::Reverse(rule.entry));
-        for rule in rules {
+        for rule in &rules {
             if placement.shortfall(&rule.matcher)? > 0 && !spec.limits.tolerate_excess {
                 return Err(Refusal::Full);
             }
             placement.insert(rule);
+        }
+        if spec.limits.policy == Policy::Registered {
+            rules.sort_unstable_by_key(|rule| rule.entry.serial());
+            for rule in rules {
+                placement.report_installed(rule);
+            }
         }
         Ok(Swap { placement, revision: self.revision })
     }
@@ -244,8 +251,10 @@ impl<T: Usage> Table<T> {
         let slot = self.rules.vacant_entry();
         let id = RuleId(slot.key() as u32);
         let entry = Entry::new(priority, serial, id);
-        self.placement.insert(slot.insert(Rule { matcher, entry, value }));
-        self.identities.insert_unique(widen(hash), (hash, id), |held| widen(held.0));
+        let rule = slot.insert(Rule { matcher, entry, value });
+        self.placement.insert(rule);
+        self.placement.report_installed(rule);
+        self.identities.insert_unique(widen_hash(hash), (hash, id), |held| widen_hash(held.0));
         self.revision += 1;
         id
     }

@@ -9,7 +9,7 @@ use super::eviction::Evictor;
 use crate::backend::Tuple;
 use crate::{Backend, Entry, Key, Limits, Match, Overflow, Refusal, Rule, RuleId, Usage};
 
-/// Everything about a table that a swap replaces.
+/// The parts of a table that a swap replaces.
 pub(super) struct Placement {
     backend: Box<dyn Backend>,
     limits: Limits,
@@ -60,10 +60,11 @@ impl Placement {
         if self.spilled.is_empty() { found } else { found.max(self.spill.lookup(key)) }
     }
 
-    /// How many slots the backend lacks for `matcher`.
-    fn lacks(&self, matcher: &Match) -> usize {
-        let lacks = |capacity| (self.slots + self.backend.slots(matcher)).saturating_sub(capacity);
-        self.limits.capacity.map_or(0, lacks)
+    /// How many more slots the backend would need to hold `matcher`.
+    fn missing_slots(&self, matcher: &Match) -> usize {
+        let missing_slots =
+            |capacity| (self.slots + self.backend.slots(matcher)).saturating_sub(capacity);
+        self.limits.capacity.map_or(0, missing_slots)
     }
 
     /// How many slots must be freed before `matcher` can be inserted.
@@ -71,10 +72,10 @@ impl Placement {
         if self.limits.strict && !self.backend.fits(matcher) {
             return Err(Refusal::Shape);
         }
-        Ok(if self.limits.overflow == Overflow::Spill { 0 } else { self.lacks(matcher) })
+        Ok(if self.limits.overflow == Overflow::Spill { 0 } else { self.missing_slots(matcher) })
     }
 
-    /// Only a rule that reaches the backend costs its time.
+    /// Returns the backend's insertion time, or zero for a rule that would be refused or spilled.
     pub(super) fn insert_time<T: Usage>(
         &self,
         matcher: &Match,
@@ -82,8 +83,10 @@ impl Placement {
         rules: &Slab<Rule<T>>,
     ) -> Duration {
         match (self.shortfall(matcher), &self.evictor) {
-            (Ok(0), _) if self.lacks(matcher) == 0 => self.backend.insert_time(matcher, entry),
-            (Ok(shortfall), Some(evictor)) if evictor.slots() >= shortfall => {
+            (Ok(0), _) if self.missing_slots(matcher) == 0 => {
+                self.backend.insert_time(matcher, entry)
+            }
+            (Ok(shortfall), Some(evictor)) if evictor.evictable_slots() >= shortfall => {
                 let victims = evictor.preview(shortfall, rules);
                 let victims: Vec<_> =
                     victims.iter().map(|rule| (&rule.matcher, rule.entry)).collect();
@@ -99,49 +102,52 @@ impl Placement {
         matcher: &Match,
         rules: &Slab<Rule<T>>,
     ) -> Result<Vec<RuleId>, Refusal> {
-        let mut shortfall = self.shortfall(matcher)?;
-        let mut victims = Vec::new();
-        if shortfall == 0 {
-            return Ok(victims);
+        match (self.shortfall(matcher)?, &mut self.evictor) {
+            (0, _) => Ok(Vec::new()),
+            (slots, Some(evictor)) => {
+                evictor.evict(slots, Some(matcher), rules).ok_or(Refusal::Full)
+            }
+            (_, None) => Err(Refusal::Full),
         }
-        let evictor = self.evictor.as_mut().filter(|evictor| evictor.slots() >= shortfall);
-        let evictor = evictor.ok_or(Refusal::Full)?;
-        while shortfall > 0
-            && let Some((victim, slots)) = evictor.pop(rules)
-        {
-            shortfall = shortfall.saturating_sub(slots);
-            victims.push(victim);
-        }
-        Ok(victims)
     }
 
-    /// The next rule that the caller must remove, if the backend is over its capacity.
+    /// Returns the next rule that the caller must remove, if the backend is over its capacity.
     pub(super) fn excess_rule<T: Usage>(&mut self, rules: &Slab<Rule<T>>) -> Option<RuleId> {
         self.limits.capacity.filter(|&capacity| self.slots > capacity)?;
-        Some(self.evictor.as_mut()?.pop(rules)?.0)
+        self.evictor.as_mut()?.evict(1, None, rules)?.pop()
     }
 
+    /// Adds a rule. The caller must also call [`report_installed`](Self::report_installed).
     pub(super) fn insert<T: Usage>(&mut self, rule: &Rule<T>) {
-        if self.limits.overflow == Overflow::Spill && self.lacks(&rule.matcher) > 0 {
+        if self.limits.overflow == Overflow::Spill && self.missing_slots(&rule.matcher) > 0 {
             self.spill.insert(&rule.matcher, rule.entry);
             self.spilled.insert(rule.entry);
             return;
         }
-        self.slots += self.backend.slots(&rule.matcher);
+        let slots = self.backend.slots(&rule.matcher);
+        self.slots += slots;
         self.backend.insert(&rule.matcher, rule.entry);
-        self.reconsider(rule);
+        if let Some(evictor) = &mut self.evictor {
+            evictor.insert(rule, slots);
+        }
     }
 
-    /// Takes note of a rule's changed value.
-    pub(super) fn reconsider<T: Usage>(&mut self, rule: &Rule<T>) {
+    /// Tells a registered eviction policy of a rule that has been inserted.
+    pub(super) fn report_installed<T: Usage>(&mut self, rule: &Rule<T>) {
         if let Some(evictor) = &mut self.evictor {
-            evictor.remove(rule.id());
-            evictor.insert(rule, self.backend.slots(&rule.matcher));
+            evictor.report_installed(rule);
+        }
+    }
+
+    /// Updates the order of eviction after a rule's value has changed.
+    pub(super) fn update<T: Usage>(&mut self, rule: &Rule<T>) {
+        if let Some(evictor) = &mut self.evictor {
+            evictor.update(rule, self.backend.slots(&rule.matcher));
         }
     }
 
     /// Removes `rule`, and gives its slots to the spilled rules of highest priority.
-    pub(super) fn remove<T: Usage>(&mut self, rule: &Rule<T>, rest: &Slab<Rule<T>>) {
+    pub(super) fn remove<T: Usage>(&mut self, rule: &Rule<T>, rules: &Slab<Rule<T>>) {
         if self.spilled.remove(&rule.entry) {
             self.spill.remove(&rule.matcher, rule.entry);
         } else {
@@ -149,10 +155,10 @@ impl Placement {
             self.backend.remove(&rule.matcher, rule.entry);
         }
         if let Some(evictor) = &mut self.evictor {
-            evictor.remove(rule.id());
+            evictor.remove(rule);
         }
-        while let Some(next) = self.spilled.last().map(|entry| &rest[entry.id().0 as usize])
-            && self.lacks(&next.matcher) == 0
+        while let Some(next) = self.spilled.last().map(|entry| &rules[entry.id().0 as usize])
+            && self.missing_slots(&next.matcher) == 0
         {
             self.spilled.pop_last();
             self.spill.remove(&next.matcher, next.entry);

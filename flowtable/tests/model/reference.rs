@@ -172,7 +172,9 @@ impl Reference {
                 group_field.and_then(|field| held.flow.0.get(&field)).map_or(0, |own| own.0);
             groups.entry(group).or_default().push(held);
         }
-        let mut group = groups.into_values().max_by_key(Vec::len).unwrap_or_default();
+        let largest = groups.values().map(Vec::len).max().unwrap_or(0);
+        let mut group: Vec<_> =
+            groups.into_values().filter(|group| group.len() == largest).flatten().collect();
         group.sort_by_key(|Held { value, age, .. }| match self.limits.policy {
             Policy::Expiry => (value.importance, value.expiry(), *age),
             Policy::Lru => (0, Some(value.last_used.get()), *age),

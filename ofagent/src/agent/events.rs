@@ -78,6 +78,9 @@ impl Agent {
     }
 
     pub(super) fn publish_changes(&mut self, cause: Cause, now: Time) {
+        while let Some(warning) = self.switch.next_warning() {
+            tracing::warn!(switch = %self.settings.dpid, "{warning}");
+        }
         let mut abbreviated = false;
         while let Some(change) = self.switch.next_change() {
             self.bound_output();

@@ -1,6 +1,6 @@
 //! Flow tables, with what OpenFlow's statistics cannot say.
 
-use flowtable::Overflow;
+use flowtable::{Overflow, TableStats};
 use serde::{Deserialize, Serialize};
 use switch::{Switch, TableId, TableInfo};
 
@@ -32,9 +32,12 @@ pub struct TableReport {
     pub spill_drops: u64,
     /// Packets looked up.
     pub lookups: u64,
-    /// Packets that matched.
+    /// Packets that matched any rule, even the table-miss rule.
     pub hits: u64,
-    /// Rules refused.
+    /// Packets that matched no rule, or only the table-miss rule.
+    #[serde(default)]
+    pub misses: u64,
+    /// Rules refused because the table was full, or because it is `strict`.
     pub refusals: u64,
     /// Rules evicted.
     pub evictions: u64,
@@ -55,12 +58,13 @@ impl TableReport {
             capacity: limits.capacity,
             slots: stats.slots,
             overflow: limits.overflow.to_string(),
-            policy: (limits.overflow == Overflow::Evict).then(|| limits.policy.to_string()),
+            policy: (limits.overflow == Overflow::Evict).then(|| limits.policy_name().to_owned()),
             side_rules: stats.side_rules,
             spilled_rules: stats.spilled_rules,
             spill_drops: info.spill_drops,
             lookups: info.lookups,
             hits: info.hits,
+            misses: info.misses,
             refusals: stats.refusals,
             evictions: stats.evictions,
             moves: stats.moves,
@@ -69,17 +73,20 @@ impl TableReport {
     }
 }
 
-/// Table 0, and those in use or set up in their own way. One spec for all tables does not make
-/// all 254 worth a line.
+/// Reports table 0, and the tables that have been used or configured. If most of the 254 tables
+/// share one spec, the unused ones among them are left out, except for the first.
 pub(crate) fn gather(switch: &Switch) -> Vec<TableReport> {
     let first = switch.spec(TableId::FIRST);
     let last = TableId::all().last().map_or(first, |id| switch.spec(id));
     let is_usual = TableId::all().filter(|&id| switch.spec(id) == last).count()
         > usize::from(TableId::COUNT / 2);
     let usual = if is_usual { last.clone() } else { Default::default() };
+    let first_with_usual = TableId::all().find(|&id| *switch.spec(id) == usual);
+    let example = first_with_usual.filter(|_| usual != Default::default());
     let notable = |info: &TableInfo| {
-        let used = info.stats.rules > 0 || info.lookups > 0 || info.stats.refusals > 0;
-        info.id == TableId::FIRST || used || info.name.is_some() || info.spec != usual
+        let used = info.lookups > 0 || info.stats != TableStats::default();
+        let configured = info.name.is_some() || info.spec != usual || Some(info.id) == example;
+        info.id == TableId::FIRST || used || configured
     };
     TableId::all()
         .map(|id| switch.table(id))

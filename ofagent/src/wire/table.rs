@@ -1,16 +1,15 @@
 //! Messages about tables: table-mod, statistics, descriptions and vacancy reports.
 
-use flowtable::Overflow;
+use flowtable::{FieldSupport, Overflow};
 use switch::{Action, Miss, TableId, TableInfo, Vacancy};
 
 use super::oxm::{ROWS, Row};
 pub(crate) use super::table_features::put_features;
+use super::table_features::{OFPTC_EVICTION, OFPTC_VACANCY_EVENTS, wildcards10};
 use super::{Fault, Out, Reader, action_in, flow, instruction, kind};
 use crate::Version::{V10, V12, V13, V14};
 
 const MISS_BITS: u32 = 0b11;
-pub(super) const EVICTION: u32 = 1 << 2;
-pub(super) const VACANCY_EVENTS: u32 = 1 << 3;
 const EVICTION_PROPERTY: u16 = 2;
 const VACANCY_PROPERTY: u16 = 3;
 /// What eviction may go by: other things, importance, lifetime.
@@ -31,7 +30,7 @@ pub(super) fn read_mod(mut reader: Reader<'_>) -> Result<TableMod, Fault> {
         TableMod { table: flow::table(reader.u8()?, Fault::TableModTable)?, ..TableMod::default() };
     let config = reader.skip(3)?.u32()?;
     let known = if reader.version >= V14 {
-        MISS_BITS | EVICTION | VACANCY_EVENTS
+        MISS_BITS | OFPTC_EVICTION | OFPTC_VACANCY_EVENTS
     } else {
         reader.end(MISS_BITS)?
     };
@@ -59,9 +58,9 @@ pub(super) fn read_mod(mut reader: Reader<'_>) -> Result<TableMod, Fault> {
         }
     }
     if reader.version >= V14 {
-        result.eviction = Some(config & EVICTION != 0);
+        result.eviction = Some(config & OFPTC_EVICTION != 0);
         result.vacancy = Some(
-            (config & VACANCY_EVENTS != 0)
+            (config & OFPTC_VACANCY_EVENTS != 0)
                 .then(|| thresholds.ok_or(Fault::TableModConfig))
                 .transpose()?,
         );
@@ -73,15 +72,18 @@ pub(crate) fn put_stats(out: &mut Out<'_>, table: &TableInfo) {
     let name = table.name.as_deref().unwrap_or_default();
     out.u8(table.id.get());
     match out.version {
-        V10 => out.zeros(3).text(name, 32).u32((1 << 22) - 1).size(table.max_rules),
+        V10 => out.zeros(3).text(name, 32).u32(wildcards10(table)).size(table.max_rules),
         V12 => {
-            let fields = |wanted: fn(&Row) -> bool| {
+            let fields = |wanted: &dyn Fn(&Row) -> bool| {
                 ROWS.iter()
                     .filter(|row| wanted(row))
                     .filter_map(|row| row.basic_number(V12))
                     .fold(0, |bits, n| bits | 1 << n)
             };
-            let (all, settable) = (fields(|_| true), fields(|row| Action::can_set(row.field)));
+            let matchable =
+                fields(&|row| table.field_support(row.field) != FieldSupport::Unsupported);
+            let wildcards = fields(&|row| table.field_support(row.field) == FieldSupport::Optional);
+            let settable = fields(&|row| Action::can_set(row.field));
             let actions = action_in::supported(V12);
             let instructions = instruction::supported(V12).fold(0, |bits, kind| bits | 1 << kind);
             let miss = [Miss::Continue, Miss::Drop]
@@ -90,8 +92,8 @@ pub(crate) fn put_stats(out: &mut Out<'_>, table: &TableInfo) {
                 .map_or(0, |n| n + 1);
             out.zeros(7)
                 .text(name, 32)
-                .u64(all)
-                .u64(all)
+                .u64(matchable)
+                .u64(wildcards)
                 .u32(actions)
                 .u32(actions)
                 .u64(settable)
@@ -105,7 +107,8 @@ pub(crate) fn put_stats(out: &mut Out<'_>, table: &TableInfo) {
 
 pub(crate) fn put_description(out: &mut Out<'_>, table: &TableInfo) {
     let evicts = table.spec.limits.overflow == Overflow::Evict;
-    let config = if evicts { EVICTION } else { 0 } | table.vacancy.map_or(0, |_| VACANCY_EVENTS);
+    let config =
+        if evicts { OFPTC_EVICTION } else { 0 } | table.vacancy.map_or(0, |_| OFPTC_VACANCY_EVENTS);
     out.sized(0, |out| {
         out.u16(0).u8(table.id.get()).zeros(1).u32(config);
         out.padded_item(EVICTION_PROPERTY, |out| _ = out.u32(EVICTION_CRITERIA));

@@ -31,10 +31,17 @@ fn rate<T>(earlier: Option<(&T, f64)>, later: &T, read: fn(&T) -> u64) -> String
     earlier.map_or("-".to_owned(), growth)
 }
 
+/// The cells under `FULL` and `RULES`. Capacity counts slots, so these are shown apart from the
+/// rules when the two differ, as they do with `width=` or with spilled rules.
 fn occupancy(table: &TableReport) -> [String; 2] {
     let Some(capacity) = table.capacity else { return [String::new(), table.rules.to_string()] };
     let filled = (table.slots * BAR).checked_div(capacity).unwrap_or(BAR).min(BAR);
-    ["█".repeat(filled) + &"·".repeat(BAR - filled), format!("{}/{capacity}", table.slots)]
+    let rules = if table.rules == table.slots {
+        format!("{}/{capacity}", table.rules)
+    } else {
+        format!("{} ({}/{capacity} slots)", table.rules, table.slots)
+    };
+    ["█".repeat(filled) + &"·".repeat(BAR - filled), rules]
 }
 
 pub(super) fn render(earlier: &Snapshot, later: &Snapshot) -> String {
@@ -72,6 +79,7 @@ pub(super) fn render(earlier: &Snapshot, later: &Snapshot) -> String {
                 bar,
                 used,
                 lookups,
+                rate(old, table, |table| table.misses),
                 refused,
                 evicted,
             ]);
@@ -105,7 +113,7 @@ pub(super) fn render(earlier: &Snapshot, later: &Snapshot) -> String {
         (
             tables.len(),
             report::columns(
-                ["SWITCH", "TABLE", "FULL", "RULES", "LOOKUPS/S", "REFUSED", "EVICTED"],
+                ["SWITCH", "TABLE", "FULL", "RULES", "LOOKUPS/S", "MISSES/S", "REFUSED", "EVICTED"],
                 3,
                 tables,
             ),

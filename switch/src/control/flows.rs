@@ -191,7 +191,7 @@ impl Edit<'_> {
     ) -> Result<(), Error> {
         check_goto(table, &instructions)?;
         let switch_is_full = self.ledger.books.rules >= Switch::MAX_RULES;
-        self.read(|pipeline| {
+        let checked = self.read(|pipeline| {
             pipeline.check_instructions(&instructions, &matcher)?;
             let replaced = || pipeline.table(table)?.find(&matcher, priority);
             let is_new = || replaced().is_none();
@@ -216,7 +216,11 @@ impl Edit<'_> {
             let most = max_rules(rules.limits());
             let unbounded_is_full = rules.len() >= most && rules.limits().capacity != Some(most);
             if unbounded_is_full && is_new() { Err(Error::TableFull) } else { Ok(()) }
-        })?;
+        });
+        if checked == Err(Error::TableFull) {
+            self.ledger.books.table_full.refused_by_switch(table);
+        }
+        checked?;
         let instructions = self.ledger.books.shared_instructions.share(instructions);
         let flow = Flow::new(settings, instructions, self.ledger.now);
         self.write(|pipeline, ledger| ledger.insert(pipeline, table, matcher, priority, flow))

@@ -3,7 +3,7 @@
 
 use std::sync::Arc;
 
-use flowtable::{FlowTable, Match, Priority, Rule, RuleId, Table};
+use flowtable::{FlowTable, Match, Priority, Refusal, Rule, RuleId, Table};
 
 use super::census::{COMES, GOES};
 use super::{Books, Change};
@@ -20,6 +20,8 @@ use crate::{
 pub(super) enum Undo {
     Added(TableId, Match, Priority),
     Removed(TableId, Rule<Flow>),
+    /// Follows the `Removed` of an evicted rule, so that the eviction is no longer counted.
+    Evicted(TableId),
     Modified(TableId, Match, Priority, Arc<Instructions>, u64, Counter),
     Group(GroupId, Option<Group>),
     Meter(MeterId, Option<Meter>),
@@ -46,11 +48,15 @@ impl Ledger<'_> {
         let rules =
             pipeline.stages[table.index()].table.get_or_insert_with(|| Box::new(Table::new(spec)));
         let (deadline, flags) = (flow.deadline(), flow.settings.flags);
-        let inserted = rules.insert(matcher, priority, flow)?;
-        inserted
-            .evicted
-            .into_iter()
-            .for_each(|rule| self.removed(table, rule, RemovalReason::Eviction));
+        let inserted = rules.insert(matcher, priority, flow);
+        if matches!(inserted, Err(Refusal::Full)) {
+            self.books.table_full.refused_by_table(table, rules);
+        }
+        let inserted = inserted?;
+        for rule in inserted.evicted {
+            self.removed(table, rule, RemovalReason::Eviction);
+            self.record(|| Undo::Evicted(table));
+        }
         self.books.timers.set(table, inserted.id, deadline.map(|deadline| deadline.0));
         let Some(rule) = rules.get(inserted.id) else { return Ok(()) };
         self.books.census.rule(&rule.value().instructions, COMES);
@@ -159,12 +165,16 @@ impl Ledger<'_> {
 
     /// Adds, replaces or removes a group.
     pub(super) fn set_group(&mut self, pipeline: &mut Pipeline, id: GroupId, group: Option<Group>) {
-        group.iter().for_each(|group| self.books.census.group(group, COMES));
+        if let Some(group) = &group {
+            self.books.census.group(group, COMES);
+        }
         let old = match group {
             Some(group) => pipeline.groups.insert(id, group),
             None => pipeline.groups.remove(&id),
         };
-        old.iter().for_each(|old| self.books.census.group(old, GOES));
+        if let Some(old) = &old {
+            self.books.census.group(old, GOES);
+        }
         self.record(|| Undo::Group(id, old));
     }
 
@@ -191,6 +201,7 @@ impl Ledger<'_> {
                 self.take_back(pipeline, table, &matcher, priority)
             }
             Undo::Removed(table, rule) => self.restore(pipeline, table, rule),
+            Undo::Evicted(table) => self.books.table_full.eviction_undone(table),
             Undo::Modified(table, matcher, priority, instructions, cookie, counter) => {
                 let Some(rules) = &mut pipeline.stages[table.index()].table else { return };
                 let Some(id) = rules.find(&matcher, priority).map(Rule::id) else { return };

@@ -11,6 +11,7 @@ mod groups;
 mod ledger;
 mod meters;
 mod ports;
+mod table_full;
 mod tables;
 mod timers;
 
@@ -72,6 +73,7 @@ struct Books {
     specs: Vec<Arc<Spec>>,
     names: BTreeMap<TableId, String>,
     vacancies: BTreeMap<TableId, tables::VacancyWatch>,
+    table_full: table_full::TableFullLog,
     timers: timers::Timers,
     shared_instructions: flows::Interner,
     rules: usize,
@@ -93,6 +95,7 @@ impl Default for Switch {
             specs: vec![Arc::default(); TableId::COUNT.into()],
             names: BTreeMap::new(),
             vacancies: BTreeMap::new(),
+            table_full: table_full::TableFullLog::default(),
             timers: timers::Timers::default(),
             shared_instructions: flows::Interner::default(),
             rules: 0,

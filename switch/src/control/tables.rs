@@ -8,6 +8,7 @@ use super::edit::Edit;
 use super::{Change, Switch};
 use crate::{Error, Miss, TableId, TableInfo, Time, Vacancy};
 
+/// The state of `OFPTC_VACANCY_EVENTS` for one table.
 pub(super) struct VacancyWatch {
     thresholds: Vacancy,
     /// Whether the next report is that there is room again.
@@ -20,7 +21,14 @@ impl Switch {
         let mut info = self.pipeline.read().stages[id.index()].info(id, self.spec(id).clone());
         info.name = self.books.names.get(&id).cloned();
         info.vacancy = self.books.vacancies.get(&id).map(|watch| watch.thresholds);
+        self.books.table_full.correct(id, &mut info.stats);
         info
+    }
+
+    /// Takes the oldest warning for the user that has not been collected yet. A warning explains
+    /// why a table has refused a rule, and each is given only once.
+    pub fn next_warning(&mut self) -> Option<String> {
+        self.books.table_full.next_warning()
     }
 
     /// The bytes that a table's rules and backend take. It reads every rule.
@@ -58,11 +66,14 @@ impl Switch {
             }
             stage.limit_spill(spec.limits.spill_rate);
             self.books.specs[id.index()] = spec.clone();
+            self.books.table_full.spec_changed(id);
         }
         // The old backends are freed only once forwarding is running again.
         drop(pipeline);
         let mut edit = Edit::piecewise(&self.pipeline, &mut self.books, now);
-        wanted.into_keys().for_each(|id| edit.trim(id));
+        for id in wanted.into_keys() {
+            edit.trim(id);
+        }
         drop(edit);
         self.check_vacancies();
         Ok(())
@@ -96,7 +107,9 @@ impl Switch {
     pub(super) fn check_vacancies(&mut self) {
         for (&id, watch) in &mut self.books.vacancies {
             let free = self.pipeline.read().stages[id.index()].free_percent();
-            if if watch.low { free > watch.thresholds.up } else { free < watch.thresholds.down } {
+            let Vacancy { down, up } = watch.thresholds;
+            let has_crossed = if watch.low { free > up } else { free < down };
+            if has_crossed {
                 watch.low = !watch.low;
                 let change = if watch.low { Change::TableFilling } else { Change::TableEmptying };
                 self.books.changes.push_back(change(id));

@@ -6,7 +6,7 @@ use hashbrown::HashTable;
 use hashbrown::hash_table::Entry as Place;
 
 use crate::backend::mask::{MaskWord, mix, sparse};
-use crate::key::Words;
+use crate::field::Words;
 use crate::matcher::Pattern;
 use crate::{Entry, Key};
 

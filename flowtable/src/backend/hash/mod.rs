@@ -20,12 +20,13 @@
 
 mod exact;
 
+use std::collections::BTreeMap;
+
 use exact::Exact;
 
-use super::side::Side;
-use crate::key::Words;
-use crate::spec::{Options, SpecError};
-use crate::{Backend, Entry, Field, Key, Match};
+use super::side_table::Side;
+use crate::field::Words;
+use crate::{Backend, Entry, Field, FieldSupport, Key, Match, SpecError, SpecOptions};
 
 /// How many rules of the old shape an update carries to the side table.
 const CARRIED: usize = 128;
@@ -35,6 +36,9 @@ struct Hash {
     main: Option<Exact>,
     /// The shape was given, and never changes.
     fixed: bool,
+    /// The fields of the given shape, or else of the first rule, with their masks. They are the
+    /// fields of every rule as long as the table is `strict`.
+    fields: BTreeMap<Field, u128>,
     side: Side,
     /// The table of the former shape, while it is being emptied.
     retiring: Option<Box<Exact>>,
@@ -45,20 +49,34 @@ struct Hash {
     rule_cursor: usize,
 }
 
-pub(super) fn build(options: &mut Options) -> Result<Box<dyn Backend>, SpecError> {
-    let main = options.fields("fields")?.map(|fields| Exact::new(&shape_of(&fields)));
-    Ok(Box::new(Hash { fixed: main.is_some(), main, ..Hash::default() }))
+pub(super) fn build(options: &mut SpecOptions) -> Result<Box<dyn Backend>, SpecError> {
+    let Some(given) = options.fields("fields")? else { return Ok(Box::<Hash>::default()) };
+    let fields = with_prerequisites(&given);
+    let mut pairs = fields.keys().flat_map(|&a| fields.keys().map(move |&b| (a, b)));
+    if let Some((a, b)) = pairs.find(|&(a, b)| !a.can_coexist_with(b)) {
+        options.warnings.push(format!(
+            "no packet has both {a} and {b}, so no rule can match all that option fields names \
+             (leave one of them out)"
+        ));
+    }
+    let mut mask = Key::default();
+    for (&field, bits) in &fields {
+        mask.set(field, mask.get(field) | bits);
+    }
+    let main = Some(Exact::new(mask.array()));
+    Ok(Box::new(Hash { main, fixed: true, fields, ..Hash::default() }))
 }
 
-fn shape_of(fields: &[Field]) -> Words {
-    let mut mask = Key::default();
-    for &field in fields {
+/// Returns the `given` fields and those that they require, each with the bits that are matched.
+fn with_prerequisites(given: &[Field]) -> BTreeMap<Field, u128> {
+    let mut fields = BTreeMap::new();
+    for &field in given {
         let first = Some((field, field.full_mask()));
-        for (field, bits) in std::iter::successors(first, |(field, _)| field.prerequisite()) {
-            mask.set(field, mask.get(field) | bits);
+        for (field, bits) in std::iter::successors(first, |(field, _)| field.required_field()) {
+            *fields.entry(field).or_default() |= bits;
         }
     }
-    *mask.array()
+    fields
 }
 
 impl Hash {
@@ -110,6 +128,9 @@ impl Backend for Hash {
     }
 
     fn insert(&mut self, matcher: &Match, entry: Entry) {
+        if self.main.is_none() {
+            self.fields = matcher.fields().map(|(field, _, mask)| (field, mask)).collect();
+        }
         let pattern = matcher.spread();
         match &mut self.main {
             Some(main) if *main.mask() == pattern.mask => main.insert(&pattern.values, entry),
@@ -146,6 +167,15 @@ impl Backend for Hash {
     fn fits(&self, matcher: &Match) -> bool {
         matcher.is_any()
             || self.main.as_ref().is_none_or(|main| *main.mask() == matcher.spread().mask)
+    }
+
+    fn field_support(&self, field: Field) -> FieldSupport {
+        match self.fields.get(&field) {
+            _ if self.main.is_none() => FieldSupport::Optional,
+            Some(&mask) if mask == field.full_mask() => FieldSupport::RequiredExact,
+            Some(_) => FieldSupport::RequiredMaskable,
+            None => FieldSupport::Unsupported,
+        }
     }
 
     fn side_rules(&self) -> usize {

@@ -20,12 +20,11 @@ mod trie;
 
 use trie::{Address, Prefix, Trie};
 
-use super::side::Side;
+use super::side_table::Side;
 use super::tuple::Forest;
-use crate::key::Words;
+use crate::field::Words;
 use crate::matcher::Pattern;
-use crate::spec::{Options, SpecError};
-use crate::{Backend, Entry, Field, Key, Match};
+use crate::{Backend, Entry, Field, FieldSupport, Key, Match, SpecError, SpecOptions};
 
 const FIELDS: [Field; 6] =
     [Field::Ipv4Src, Field::Ipv4Dst, Field::Ipv6Src, Field::Ipv6Dst, Field::EthSrc, Field::EthDst];
@@ -43,7 +42,7 @@ struct Patricia<A> {
     has_bit_instructions: bool,
 }
 
-pub(super) fn build(options: &mut Options) -> Result<Box<dyn Backend>, SpecError> {
+pub(super) fn build(options: &mut SpecOptions) -> Result<Box<dyn Backend>, SpecError> {
     let wanted = format!("one of {}", FIELDS.map(Field::name).join(", "));
     let parse = |name: &str| Field::from_name(name).filter(|field| FIELDS.contains(field));
     let field = options.value("field", &wanted, parse)?.unwrap_or(Field::Ipv4Dst);
@@ -104,9 +103,9 @@ impl<A: Address> Patricia<A> {
     /// If the rule fits: its prefix, and whether it is plain, matching nothing else.
     fn prefix(&self, pattern: &Pattern) -> Option<(Prefix<A>, bool)> {
         let mut plain =
-            Key::default().with(self.field, self.field.gather(|word| pattern.mask[word]));
+            Key::default().with(self.field, self.field.unpack(|word| pattern.mask[word]));
         if let Some(eth_type) = self.eth_type {
-            let get = |words: &Words| Field::EthType.gather(|word| words[word]);
+            let get = |words: &Words| Field::EthType.unpack(|word| words[word]);
             if (get(&pattern.values), get(&pattern.mask))
                 != (eth_type.into(), Field::EthType.full_mask())
             {
@@ -174,6 +173,18 @@ impl<A: Address> Backend for Patricia<A> {
 
     fn fits(&self, matcher: &Match) -> bool {
         matcher.is_any() || self.prefix(&matcher.spread()).is_some()
+    }
+
+    fn field_support(&self, field: Field) -> FieldSupport {
+        if field == self.field {
+            FieldSupport::RequiredMaskable
+        } else if field == Field::EthType && self.eth_type.is_some() {
+            FieldSupport::RequiredExact
+        } else if field.can_coexist_with(self.field) {
+            FieldSupport::Optional
+        } else {
+            FieldSupport::Unsupported
+        }
     }
 
     fn side_rules(&self) -> usize {

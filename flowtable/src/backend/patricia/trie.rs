@@ -8,7 +8,7 @@ use std::ops::{BitAnd, BitXor};
 
 use super::sparse::Sparse;
 use crate::backend::tuple::{Forest, Tree};
-use crate::key::Words;
+use crate::field::Words;
 use crate::{Entry, Key};
 
 /// The bits that a branch consumes.

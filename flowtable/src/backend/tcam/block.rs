@@ -1,6 +1,6 @@
 //! Up to 64 consecutive entries, stored by column so that one instruction compares several.
 
-use crate::key::Words;
+use crate::field::Words;
 use crate::matcher::Pattern;
 use crate::{Entry, Key};
 

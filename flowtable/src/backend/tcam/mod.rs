@@ -29,8 +29,7 @@ use block::{Block, ROWS};
 use compare::Instructions;
 use layout::Layout;
 
-use crate::spec::{Options, SpecError};
-use crate::{Backend, Entry, Key, Match};
+use crate::{Backend, Entry, Key, Match, SpecError, SpecOptions};
 
 #[derive(Default)]
 struct Tcam {
@@ -44,7 +43,7 @@ struct Tcam {
     move_delay: Duration,
 }
 
-pub(super) fn build(options: &mut Options) -> Result<Box<dyn Backend>, SpecError> {
+pub(super) fn build(options: &mut SpecOptions) -> Result<Box<dyn Backend>, SpecError> {
     Ok(Box::new(Tcam {
         width: options.value("width", "a number of bits above zero", |text| text.parse().ok())?,
         insert_delay: options.duration("insert-delay")?.unwrap_or_default(),
@@ -114,6 +113,10 @@ impl Backend for Tcam {
 
     fn lookup(&self, key: &Key) -> Option<Entry> {
         self.instructions.scan(&self.blocks, key)
+    }
+
+    fn fits_every_match(&self) -> bool {
+        true
     }
 
     fn memory(&self) -> usize {

@@ -14,8 +14,8 @@ use super::list::{self, List};
 use super::row::{Row, Rows};
 use super::split;
 use super::unhashed::Unhashed;
-use crate::backend::mask::{MaskWord, dense, mix, sparse, widen};
-use crate::key::Words;
+use crate::backend::mask::{MaskWord, dense, mix, sparse, widen_hash};
+use crate::field::Words;
 use crate::matcher::Pattern;
 use crate::{Entry, Key};
 
@@ -109,22 +109,23 @@ impl Subtable {
 
     #[inline(always)]
     fn bucket(&self, hash: u32) -> Option<Tree> {
-        self.buckets.find(widen(hash), |bucket| bucket.hash == hash).map(|bucket| bucket.tree)
+        self.buckets.find(widen_hash(hash), |bucket| bucket.hash == hash).map(|bucket| bucket.tree)
     }
 
     /// Changes, adds or removes the bucket with this hash.
     fn set_bucket(&mut self, hash: u32, tree: Option<Tree>) {
-        let rehash = |bucket: &Bucket| widen(bucket.hash);
+        let rehash = |bucket: &Bucket| widen_hash(bucket.hash);
         if let Some(tree) = tree {
             // In a crowded table, probes run on and mispredict. Small tables can afford room.
             if self.buckets.len() < ROOMY && self.buckets.len() * 2 > self.buckets.capacity() {
                 self.buckets.reserve(self.buckets.len(), rehash);
             }
-            match self.buckets.entry(widen(hash), |bucket| bucket.hash == hash, rehash) {
+            match self.buckets.entry(widen_hash(hash), |bucket| bucket.hash == hash, rehash) {
                 Place::Occupied(mut held) => held.get_mut().tree = tree,
                 Place::Vacant(place) => drop(place.insert(Bucket { hash, tree })),
             }
-        } else if let Ok(held) = self.buckets.find_entry(widen(hash), |held| held.hash == hash) {
+        } else if let Ok(held) = self.buckets.find_entry(widen_hash(hash), |held| held.hash == hash)
+        {
             held.remove();
             if self.buckets.len() < self.buckets.capacity() / 16 {
                 self.buckets.shrink_to(2 * self.buckets.len(), rehash);

@@ -8,7 +8,7 @@ use wide::u8x16;
 
 use super::row::{Row, Rows};
 use crate::backend::mask::mix;
-use crate::key::Words;
+use crate::field::Words;
 use crate::matcher::Pattern;
 use crate::{Entry, Key};
 

@@ -28,10 +28,9 @@ mod unhashed;
 
 pub(super) use forest::{Forest, Tree};
 
-use crate::key::Words;
+use crate::field::Words;
 use crate::matcher::Pattern;
-use crate::spec::{Options, SpecError};
-use crate::{Backend, Entry, Key, Match};
+use crate::{Backend, Entry, Key, Match, SpecError, SpecOptions};
 
 #[derive(Default)]
 pub(crate) struct Tuple(Option<Box<Filled>>);
@@ -42,7 +41,7 @@ struct Filled {
     rules: usize,
 }
 
-pub(super) fn build(_: &mut Options) -> Result<Box<dyn Backend>, SpecError> {
+pub(super) fn build(_: &mut SpecOptions) -> Result<Box<dyn Backend>, SpecError> {
     Ok(Box::<Tuple>::default())
 }
 
@@ -114,6 +113,10 @@ impl Backend for Tuple {
     #[inline]
     fn lookup(&self, key: &Key) -> Option<Entry> {
         self.improve(key, Entry::NONE).found()
+    }
+
+    fn fits_every_match(&self) -> bool {
+        true
     }
 
     fn memory(&self) -> usize {

@@ -7,7 +7,7 @@ use slab::Slab;
 
 use crate::Entry;
 use crate::backend::mask::{MaskWord, dense, mix, sparse};
-use crate::key::Words;
+use crate::field::Words;
 use crate::matcher::Pattern;
 
 /// The words that a row has room for: enough for a five-tuple and a port.

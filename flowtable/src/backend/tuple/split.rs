@@ -7,7 +7,7 @@
 use smallvec::SmallVec;
 
 use crate::backend::mask::{MaskWord, mix, sparse};
-use crate::key::Words;
+use crate::field::Words;
 use crate::matcher::Pattern;
 use crate::{Field, Key};
 
@@ -46,7 +46,7 @@ impl Grain {
     /// The part of `mask` that this grain keeps.
     fn keep(self, mask: &Words) -> Words {
         let mut kept = Key::default();
-        let bits = |field: Field| field.gather(|word| mask[word]);
+        let bits = |field: Field| field.unpack(|word| mask[word]);
         match self {
             Self::Exact => return *mask,
             Self::Ports => {

@@ -3,7 +3,7 @@
 use super::list::{LONGEST, List};
 use super::row::{Row, Rows};
 use crate::Entry;
-use crate::key::Words;
+use crate::field::Words;
 
 /// No list is empty or full, and each rule beats all those in later lists.
 #[derive(Default)]

@@ -2,7 +2,7 @@
 
 use std::collections::BTreeSet;
 
-use super::Tuple;
+use super::tuple::Tuple;
 use crate::matcher::Pattern;
 use crate::{Entry, Key};
 
