@@ -17,6 +17,13 @@ use crate::{Version, Versions};
 const CONGESTED: usize = 1 << 20;
 /// A congested peer that takes nothing for this long has stopped reading.
 const STALL: Duration = Duration::from_secs(10);
+/// The slowest rate, in bytes a second, at which a peer is expected to read what the sockets'
+/// buffers hold. That is about 2,000 flow-removed messages.
+const SLOWEST_READING: u32 = 128 << 10;
+/// The most time that a peer gets for reading those buffers.
+const MAX_READING_TIME: Duration = Duration::from_secs(30);
+/// How long the next part of a multipart request may take.
+const MULTIPART_TIMEOUT: Duration = Duration::from_secs(1);
 /// Input that waits its turn here. The rest waits in the socket.
 const MAX_INPUT: usize = 128 << 10;
 /// How long a peer that is not probed may take to say hello.
@@ -92,6 +99,15 @@ pub struct ConnectionStatus {
     pub closed: Option<String>,
 }
 
+/// A multipart request whose last part has not come yet.
+pub(crate) struct PartialRequest {
+    pub(crate) xid: u32,
+    /// The parts so far, joined.
+    pub(crate) part: Part,
+    /// The start of the latest part, to quote in an error.
+    pub(crate) quotation: Vec<u8>,
+}
+
 pub(crate) struct Connection {
     pub(crate) settings: ConnectionSettings,
     pub(crate) status: ConnectionStatus,
@@ -103,8 +119,7 @@ pub(crate) struct Connection {
     pub(crate) subscriptions: Subscriptions,
     pub(crate) bundles: Bundles,
     pub(crate) monitors: BTreeMap<u32, Monitor>,
-    /// The parts so far of a multipart request, with its xid.
-    pub(crate) partial: Option<(u32, Part)>,
+    pub(crate) partial: Option<PartialRequest>,
     /// When to go on with input that was left waiting.
     pub(crate) resume: Option<Time>,
     /// Whether the table's time for the next message has already been set aside.
@@ -121,6 +136,17 @@ pub(crate) struct Connection {
     probed: bool,
     /// When the peer last took output, or had little to take.
     drained: Time,
+    /// When the socket last took only a part of the output.
+    socket_full: Option<Time>,
+    /// When a peer that reads at [`SLOWEST_READING`] has read all that the socket has taken.
+    read_by: Time,
+    /// What `read_by` was when the latest probe went out.
+    probe_read_by: Time,
+    /// How many bytes of the output are packet-ins. They earn no time for reading, or a switch
+    /// under load would be slow to notice that its controller has died.
+    packet_in_bytes: usize,
+    /// When input last came or was dealt with.
+    last_input: Time,
 }
 
 impl Connection {
@@ -146,6 +172,11 @@ impl Connection {
             heard: now,
             probed: false,
             drained: now,
+            socket_full: None,
+            read_by: now,
+            probe_read_by: now,
+            packet_in_bytes: 0,
+            last_input: now,
             settings,
         };
         let versions = connection.settings.versions;
@@ -178,16 +209,34 @@ impl Connection {
         self.output.advance(length);
         self.snooped = self.snooped.saturating_sub(length);
         self.drained = now;
-        // Its answer to a probe could not have been read meanwhile, but it is clearly alive.
-        if was_congested {
+        // A probe would wait behind the backlog, but a peer that makes room in a full socket is
+        // clearly alive.
+        if was_congested || self.socket_full.is_some_and(|then| then < now && length > 0) {
             self.note_life(now);
         }
+        self.socket_full = (!self.output.is_empty()).then_some(now);
+        self.allow_reading_time(length, now);
         if was_large && !self.is_congested() {
             self.output = BytesMut::from(&self.output[..]);
         }
         if was_congested && !self.is_congested() && self.has_message() {
             self.resume.get_or_insert(now);
         }
+    }
+
+    /// The kernel takes megabytes at once, and a probe reaches the peer only after all of them.
+    fn allow_reading_time(&mut self, length: usize, now: Time) {
+        let packet_ins = length.min(self.packet_in_bytes);
+        self.packet_in_bytes -= packet_ins;
+        let time = Duration::from_secs((length - packet_ins) as u64) / SLOWEST_READING;
+        self.read_by = (self.read_by.max(now) + time).min(now + MAX_READING_TIME);
+    }
+
+    /// Writes a packet-in.
+    pub(crate) fn put_packet_in(&mut self, now: Time, put: impl FnOnce(&mut Out<'_>)) {
+        let before = self.output.len();
+        put(&mut self.out(now));
+        self.packet_in_bytes += self.output.len() - before;
     }
 
     pub(crate) fn is_congested(&self) -> bool {
@@ -202,6 +251,7 @@ impl Connection {
         if !self.has_message() {
             self.waiting_since = now;
         }
+        self.last_input = now;
         self.input.extend_from_slice(bytes);
     }
 
@@ -221,6 +271,10 @@ impl Connection {
 
     /// Deals with a message that concerns the connection alone, and says whether it was one.
     pub(crate) fn screen(&mut self, header: Header, message: &[u8], now: Time) -> bool {
+        if self.probed && header.kind == kind::ECHO_REPLY {
+            self.read_by = now;
+        }
+        self.last_input = now;
         self.note_life(now);
         if header.length < HEADER {
             Fault::BadLen.put(&mut self.out(now), header.xid, message);
@@ -240,6 +294,9 @@ impl Connection {
             (self.status.version, self.dialect) = (Some(version), Dialect::new(version));
             if self.settings.asynchronous {
                 self.subscriptions = Subscriptions::standard(version);
+            }
+            if version >= Version::V14 || !self.settings.primary {
+                self.subscriptions.want_role_status(version);
             }
             return;
         }
@@ -270,10 +327,11 @@ impl Connection {
         (self.heard, self.probed) = (now, false);
     }
 
-    /// Whether it should hear of an event.
+    /// Whether it should hear of an event. Even a tool that has asked for no events hears that its
+    /// own role has changed.
     pub(crate) fn wants(&self, topic: Topic, reason: u8) -> bool {
         self.is_open()
-            && (self.settings.primary || self.miss_send_len > 0)
+            && (self.settings.primary || self.miss_send_len > 0 || topic == Topic::RoleStatus)
             && self.subscriptions.wants(topic, reason, self.status.role == Role::Slave)
     }
 
@@ -285,11 +343,18 @@ impl Connection {
         admitted
     }
 
-    /// A peer is not blamed for silence while it is we who keep its messages waiting.
+    /// A peer is not blamed for silence while it is we who keep its messages waiting, nor while
+    /// it may still be reading what came before the probe.
     fn silence_deadline(&self) -> Option<Time> {
         let patience =
             self.settings.probe.or(self.status.version.is_none().then_some(HELLO_TIMEOUT))?;
-        self.resume.is_none().then_some(self.heard + patience)
+        let reading = if self.probed { self.probe_read_by } else { Time::ZERO };
+        self.resume.is_none().then_some(reading.max(self.heard + patience))
+    }
+
+    fn multipart_deadline(&self) -> Option<Time> {
+        let is_waiting = self.partial.is_some() && !self.has_message();
+        is_waiting.then_some(self.last_input + MULTIPART_TIMEOUT)
     }
 
     fn stall_deadline(&self) -> Option<Time> {
@@ -297,11 +362,21 @@ impl Connection {
     }
 
     pub(crate) fn next_deadline(&self) -> Option<Time> {
-        let deadlines = [self.resume, self.silence_deadline(), self.stall_deadline()];
+        let deadlines = [
+            self.resume,
+            self.silence_deadline(),
+            self.stall_deadline(),
+            self.multipart_deadline(),
+        ];
         deadlines.into_iter().flatten().min().filter(|_| self.status.closed.is_none())
     }
 
     pub(crate) fn check_liveness(&mut self, now: Time) {
+        if self.multipart_deadline().is_some_and(|deadline| deadline <= now)
+            && let Some(request) = self.partial.take()
+        {
+            Fault::MultipartTimeout.put(&mut self.out(now), request.xid, &request.quotation);
+        }
         if self.stall_deadline().is_some_and(|deadline| deadline <= now) {
             self.close("it stopped reading");
         } else if self.silence_deadline().is_some_and(|deadline| deadline <= now) {
@@ -311,6 +386,7 @@ impl Connection {
                 Some(_) => {
                     self.out(now).message(kind::ECHO_REQUEST, 0, |_| {});
                     (self.heard, self.probed) = (now, true);
+                    self.probe_read_by = self.read_by;
                 }
             }
         }

@@ -23,6 +23,8 @@ pub enum Action {
     Resubmit(Option<PortNo>, Option<TableId>),
     /// Overwrites a field.
     SetField(Field, u128),
+    /// Overwrites a field that the rule's match need not guarantee, as OpenFlow 1.0's actions do.
+    SetFieldIfPresent(Field, u128),
     /// Overwrites an older view of a field.
     SetOperand(Operand, u16),
     /// Overwrites up to 64 bits.
@@ -48,9 +50,9 @@ pub enum Action {
     Exit,
     /// Goes back to the default queue.
     PopQueue,
-    /// Sets the source port of TCP, UDP or SCTP, whichever is there.
+    /// Sets the source port of TCP, UDP or SCTP, or the type of ICMP, whichever is there.
     SetTransportSrc(u16),
-    /// Sets the destination port of TCP, UDP or SCTP, whichever is there.
+    /// Sets the destination port of TCP, UDP or SCTP, or the code of ICMP, whichever is there.
     SetTransportDst(u16),
     /// Sets the VLAN id, first pushing a tag if there is none.
     SetVlanVid(u16),
@@ -121,6 +123,26 @@ impl Instructions {
         self.actions().filter_map(Action::group)
     }
 
+    /// Lets the applied actions set any of `fields` even though `matcher` does not guarantee it.
+    /// Packets without that field then pass unchanged. This is how OpenFlow 1.0's actions work,
+    /// while a later version's set-field needs its prerequisites in the match.
+    pub fn waive_prerequisites(&mut self, fields: &[Field], matcher: &Match) {
+        let is_waived = |action: &Action| action.written().is_some_and(|to| fields.contains(&to));
+        let Some(actions) = self.apply.as_mut().filter(|list| list.iter().any(is_waived)) else {
+            return;
+        };
+        let mut known = matcher.clone();
+        for action in actions {
+            action.update_guarantees(&mut known);
+            if let Action::SetField(field, value) = *action
+                && fields.contains(&field)
+                && !field.is_implied_by(&known)
+            {
+                *action = Action::SetFieldIfPresent(field, value);
+            }
+        }
+    }
+
     /// Checks that each field that is used now is one that every matching packet has by then.
     pub(crate) fn check_against(&self, matcher: &Match) -> Result<(), Error> {
         let actions = self.apply.as_deref().unwrap_or_default();
@@ -129,15 +151,11 @@ impl Instructions {
         }
         let mut known = matcher.clone();
         for action in actions {
+            action.update_guarantees(&mut known);
             match *action {
-                Action::PushMpls(kind) | Action::PopMpls(kind) | Action::PushPbb(kind) => {
-                    known.set(Field::EthType, kind.into(), u128::MAX);
-                }
                 // What lay inside cannot be matched, so it cannot be demanded either.
                 Action::PopPbb => break,
-                Action::PushVlan(_) | Action::SetVlanVid(_) | Action::SetVlanPcp(_) => {
-                    known.set(Field::VlanVid, Field::VLAN_PRESENT, Field::VLAN_PRESENT);
-                }
+                Action::SetFieldIfPresent(..) => {}
                 _ if action.fields().any(|field| !field.is_implied_by(&known)) => {
                     return Err(Error::MatchInconsistent);
                 }
@@ -178,9 +196,28 @@ impl Action {
         if let Self::Output(port, _) | Self::Enqueue(port, _) = *self { Some(port) } else { None }
     }
 
+    /// Whether it sends the packet to `port`, as a filter's `out_port` asks.
+    pub(crate) fn outputs_to(&self, port: PortNo) -> bool {
+        self.port() == Some(port)
+            || (port == PortNo::CONTROLLER && matches!(self, Self::Controller { .. }))
+    }
+
+    /// Changes `known`, which says what every packet has, to say what each has after this action.
+    fn update_guarantees(&self, known: &mut Match) {
+        match *self {
+            Self::PushMpls(kind) | Self::PopMpls(kind) | Self::PushPbb(kind) => {
+                known.set(Field::EthType, kind.into(), u128::MAX);
+            }
+            Self::PushVlan(_) | Self::SetVlanVid(_) | Self::SetVlanPcp(_) => {
+                known.set(Field::VlanVid, Field::VLAN_PRESENT, Field::VLAN_PRESENT);
+            }
+            _ => {}
+        }
+    }
+
     fn written(&self) -> Option<Field> {
         match *self {
-            Self::SetField(field, _) => Some(field),
+            Self::SetField(field, _) | Self::SetFieldIfPresent(field, _) => Some(field),
             Self::SetOperand(operand, _) => Some(operand.field()),
             Self::Load(to, _) | Self::Move(_, to) => Some(to.operand().field()),
             _ => None,
@@ -209,7 +246,9 @@ impl Action {
             return Err(Error::ReadOnlyField);
         }
         let valid = match *self {
-            Self::SetField(field, value) => value <= field.full_mask(),
+            Self::SetField(field, value) | Self::SetFieldIfPresent(field, value) => {
+                value <= field.full_mask()
+            }
             Self::SetOperand(operand, value) => {
                 u128::from(value) <= Subfield::whole(operand).largest()
             }

@@ -55,6 +55,8 @@ pub enum Error {
     OutOfMeters,
     #[error("the meter has too many bands")]
     OutOfBands,
+    #[error("the packets in the bundle make too many copies to hold until it is committed")]
+    BundleOutput,
 }
 
 impl From<flowtable::Refusal> for Error {

@@ -84,9 +84,7 @@ impl FlowFilter {
 
     pub(crate) fn accepts_contents(&self, cookie: u64, instructions: &Instructions) -> bool {
         (cookie ^ self.cookie) & self.cookie_mask == 0
-            && self
-                .out_port
-                .is_none_or(|port| instructions.actions().any(|a| a.port() == Some(port)))
+            && self.out_port.is_none_or(|port| instructions.actions().any(|a| a.outputs_to(port)))
             && self.out_group.is_none_or(|group| instructions.groups().any(|g| g == group))
     }
 }
@@ -146,6 +144,8 @@ pub struct FlowInfo {
     pub settings: FlowSettings,
     /// What it does.
     pub instructions: Arc<Instructions>,
+    /// In the report of a change that modified or replaced it, what it did before.
+    pub earlier_instructions: Option<Arc<Instructions>>,
     /// The time since it was added.
     pub age: Duration,
     /// The time since it last matched, or else was added.
@@ -165,6 +165,7 @@ impl FlowInfo {
             priority: rule.priority(),
             settings: flow.settings,
             instructions: flow.instructions.clone(),
+            earlier_instructions: None,
             age: now.since(flow.added),
             idle: now.since(Time(flow.last_used())),
             unrenewed: now.since(Time(flow.renewed.load(Relaxed))),

@@ -28,6 +28,8 @@ pub enum GroupKind {
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Bucket {
+    /// The id that its controller gave it. Without one, it is known by its position.
+    pub id: Option<u32>,
     /// Its share in a select group.
     pub weight: u16,
     /// It is live while this port is up.
@@ -36,6 +38,21 @@ pub struct Bucket {
     pub watch_group: Option<GroupId>,
     /// Carried out as an action set.
     pub actions: Actions,
+}
+
+impl Bucket {
+    /// Whether some of its actions are never carried out. An action set keeps only the last
+    /// action of each kind, and does nothing unless it sends the packet somewhere.
+    pub fn has_unused_actions(&self) -> bool {
+        self.program().count() < self.actions.len()
+    }
+
+    /// Its actions in the order of an action set.
+    fn program(&self) -> impl Iterator<Item = &Action> {
+        let mut set = ActionSet::default();
+        set.write(&self.actions);
+        set.into_program()
+    }
 }
 
 /// A change to the groups.
@@ -110,9 +127,7 @@ impl Group {
         }
         let branch = |mut bucket: Bucket| {
             bucket.actions.shrink_to_fit();
-            let mut set = ActionSet::default();
-            set.write(&bucket.actions);
-            let program: Actions = set.into_program().cloned().collect();
+            let program: Actions = bucket.program().cloned().collect();
             let rewrites = program.iter().any(|a| a.port().is_none() && a.group().is_none());
             Branch { bucket, program, rewrites, counter: Counter::default() }
         };

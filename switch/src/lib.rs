@@ -29,7 +29,7 @@ pub use bridging::{
     BridgeSettings, Mirror, MirrorOutput, PortSettings, Station, StpPortSettings, StpRole,
     StpSettings, StpState, StpStatus, Vlans,
 };
-pub use control::{Change, Command, Switch};
+pub use control::{BundleStep, Change, Command, HeldOutput, Switch};
 pub use error::Error;
 pub use flow::{FlowFilter, FlowFlags, FlowInfo, FlowMod, FlowSettings, RemovalReason};
 pub use frame::Frame;

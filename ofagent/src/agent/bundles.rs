@@ -1,12 +1,13 @@
 //! Bundles: messages that are collected, and then take effect together or not at all.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
-use switch::{Command, FlowMod};
+use switch::{Action, BundleStep, Command, FlowMod, PortNo, Time};
 
 use super::Agent;
 use super::input::Context;
 use crate::wire::bundle::{self, Label, Step};
+use crate::wire::port::PortMod;
 use crate::wire::{Fault, Request};
 
 /// The most that one connection may have open.
@@ -141,44 +142,83 @@ impl Agent {
         items: &'i [Item],
         context: &mut Context<'_>,
     ) -> Result<(), (&'i Item, Fault)> {
-        let mut buffers = std::collections::BTreeSet::new();
-        for item in items {
-            let checked = match item.request {
-                Request::PortMod(ref change) => self.check_port_mod(change),
-                Request::FlowMod(_, Some(id))
-                | Request::PacketOut(crate::wire::packet::PacketOut { buffer: Some(id), .. }) => {
-                    let unused = if buffers.insert(id) { Ok(()) } else { Err(Fault::BufferEmpty) };
-                    self.buffers.get(id, context.now).and(unused)
-                }
-                Request::PacketOut(ref packet) if packet.frame.len() < 14 => Err(Fault::BadPacket),
-                _ => Ok(()),
-            };
-            checked.map_err(|fault| (item, fault))?;
+        let (mut steps, mut buffers) = (Vec::new(), BTreeSet::new());
+        // For each step, the position of the item that it comes from.
+        let mut sources = Vec::new();
+        for (position, item) in items.iter().enumerate() {
+            self.push_steps(&item.request, &mut steps, &mut buffers, context.now)
+                .map_err(|fault| (item, fault))?;
+            sources.resize(steps.len(), position);
         }
-        let command = |item: &Item| match &item.request {
-            Request::FlowMod(command, _) => Some(Command::Flow(command.clone())),
-            Request::GroupMod(command) => Some(Command::Group(command.clone())),
-            Request::MeterMod(command) => Some(Command::Meter(command.clone())),
-            Request::PacketOut(packet) => Some(Command::Check(packet.actions.clone())),
-            _ => None,
-        };
-        let (sources, commands): (Vec<_>, Vec<_>) =
-            items.iter().filter_map(|item| Some((item, command(item)?))).unzip();
-        self.switch
-            .apply_all(commands, context.now)
-            .map_err(|(position, error)| (sources[position], error.into()))?;
-        for item in items {
-            // A later message may have deleted a packet's group. The packet is then just lost.
-            let _ = match &item.request {
-                Request::PortMod(change) => self.port_mod(change, context),
-                Request::PacketOut(packet) => self.packet_out(packet, context),
-                Request::FlowMod(_, Some(buffer)) => self.replay(*buffer, context),
-                Request::GroupMod(_) | Request::MeterMod(_) => {
-                    self.forward_request(context.from, &item.message, context.now);
-                    Ok(())
+        let held = self
+            .switch
+            .apply_bundle(steps, context.now)
+            .map_err(|(step, error)| (&items[sources[step]], error.into()))?;
+        for id in buffers {
+            self.buffers.release(id);
+        }
+        let mut held = held.into_iter().peekable();
+        for (position, item) in items.iter().enumerate() {
+            match &item.request {
+                Request::PortMod(change) => {
+                    self.port_mod(change, context).map_err(|fault| (item, fault))?
                 }
-                _ => Ok(()),
-            };
+                Request::GroupMod(_) | Request::MeterMod(_) => {
+                    self.forward_request(context.from, &item.message, context.now)
+                }
+                _ => {}
+            }
+            if let Some(output) = held.next_if(|output| sources[output.position()] == position) {
+                self.switch.release(output, context.egress);
+            }
+        }
+        Ok(())
+    }
+
+    /// Adds what the switch must do for `request` to `steps`, and the buffer that it uses to
+    /// `buffers`.
+    fn push_steps(
+        &self,
+        request: &Request,
+        steps: &mut Vec<BundleStep>,
+        buffers: &mut BTreeSet<u32>,
+        now: Time,
+    ) -> Result<(), Fault> {
+        let mut buffered = |id| {
+            let packet = self.buffers.get(id, now)?;
+            if buffers.insert(id) { Ok(packet) } else { Err(Fault::BufferEmpty) }
+        };
+        match request {
+            Request::FlowMod(command, buffer) => {
+                steps.push(BundleStep::Command(Command::Flow(command.clone())));
+                if let Some(packet) = buffer.map(buffered).transpose()? {
+                    steps.push(BundleStep::Packet {
+                        in_port: packet.in_port,
+                        actions: [Action::Output(PortNo::TABLE, 0)].into_iter().collect(),
+                        frame: packet.frame.clone(),
+                    });
+                }
+            }
+            Request::GroupMod(command) => {
+                steps.push(BundleStep::Command(Command::Group(command.clone())))
+            }
+            Request::MeterMod(command) => {
+                steps.push(BundleStep::Command(Command::Meter(command.clone())))
+            }
+            Request::PacketOut(packet) => steps.push(BundleStep::Packet {
+                in_port: packet.in_port,
+                actions: packet.actions.clone(),
+                frame: match packet.buffer {
+                    Some(id) => buffered(id)?.frame.clone(),
+                    None => packet.frame.clone().into(),
+                },
+            }),
+            Request::PortMod(change) => {
+                let PortMod { number, config, mask, .. } = *change;
+                self.check_port_mod(change)?;
+                steps.push(BundleStep::PortConfig { number, config, mask });
+            }
+            _ => {}
         }
         Ok(())
     }

@@ -9,7 +9,7 @@ use switch::{Change, FlowFlags, FlowInfo, PacketIn, PuntReason, RemovalReason, T
 use super::{Agent, ConnectionId};
 use crate::Version::V10;
 use crate::wire::asynchronous::{self, Topic};
-use crate::wire::monitor::{self, Event, MonitorFlags};
+use crate::wire::monitor::{self, Event};
 use crate::wire::multipart::{Reply, Subject};
 use crate::wire::port::PortChange;
 use crate::wire::{Out, flow, kind, packet, port, table};
@@ -60,13 +60,9 @@ impl Agent {
                 None
             };
             let format = connection.dialect.packet_ins;
-            packet::put_in(
-                &mut connection.out(now),
-                packet,
-                reason,
-                id.map(|id| (id, length)),
-                format,
-            );
+            connection.put_packet_in(now, |out| {
+                packet::put_in(out, packet, reason, id.map(|id| (id, length)), format)
+            });
         }
         if !is_taken && !packet.is_notice() {
             if is_wanted {
@@ -92,7 +88,7 @@ impl Agent {
                     (Event::Removed, info, Some(reason))
                 }
                 other => {
-                    self.publish_status(&other, now);
+                    self.publish_status(&other, cause, now);
                     continue;
                 }
             };
@@ -100,7 +96,7 @@ impl Agent {
         }
     }
 
-    fn publish_status(&mut self, change: &Change, now: Time) {
+    fn publish_status(&mut self, change: &Change, cause: Cause, now: Time) {
         let port = |agent: &mut Self, info: &PortInfo, change: PortChange| {
             agent.broadcast(Topic::PortStatus, change as u8, None, now, |out| {
                 port::put_status(out, info, change)
@@ -113,12 +109,40 @@ impl Agent {
             });
         };
         match change {
-            Change::PortAdded(info) => port(self, info, PortChange::Added),
-            Change::PortRemoved(info) => port(self, info, PortChange::Removed),
-            Change::PortModified(info) => port(self, info, PortChange::Modified),
+            Change::PortAdded(info) => {
+                self.reported_ports.insert(info.number, info.clone());
+                port(self, info, PortChange::Added)
+            }
+            Change::PortRemoved(info) => {
+                self.reported_ports.remove(&info.number);
+                port(self, info, PortChange::Removed)
+            }
+            Change::PortModified(info) => self.publish_port_change(info, cause, now),
             Change::TableFilling(id) => table(self, id, 3),
             Change::TableEmptying(id) => table(self, id, 4),
             _ => {}
+        }
+    }
+
+    /// As in Open vSwitch, a controller hears nothing of a change that its version cannot show, or
+    /// of the settings that its own port-mod has changed. One that answers each port status with a
+    /// port-mod could otherwise go on for ever.
+    fn publish_port_change(&mut self, info: &PortInfo, cause: Cause, now: Time) {
+        let earlier = self.reported_ports.insert(info.number, info.clone());
+        for (&id, connection) in &mut self.connections {
+            let mut known = earlier.clone();
+            if let Some(known) = &mut known
+                && cause.is_some_and(|(sender, _)| sender == id)
+                && known.carrier == info.carrier
+            {
+                known.config = info.config;
+            }
+            let version = connection.dialect.version;
+            if connection.wants(Topic::PortStatus, PortChange::Modified as u8)
+                && known.is_none_or(|known| port::differ(&known, info, version))
+            {
+                port::put_status(&mut connection.out(now), info, PortChange::Modified);
+            }
         }
     }
 
@@ -179,15 +203,14 @@ impl Agent {
         {
             let own = cause.filter(|cause| cause.0 == id).map(|cause| cause.1);
             let wanting = connection.monitors.values().filter(|monitor| {
-                monitor.wants(event, info)
-                    && (own.is_some() || !monitor.flags.contains(MonitorFlags::ONLY_OWN))
+                monitor.wants(event, info) && (own.is_some() || !monitor.flags.excludes_others())
             });
             let Some(flags) = wanting.map(|monitor| monitor.flags).reduce(std::ops::BitOr::bitor)
             else {
                 continue;
             };
-            let spelled_out = flags.contains(MonitorFlags::NO_ABBREVIATION)
-                || reason == Some(RemovalReason::Eviction);
+            let spelled_out =
+                flags.reports_own_in_full() || reason == Some(RemovalReason::Eviction);
             let short = own.filter(|_| !spelled_out);
             if short.is_some() && std::mem::replace(abbreviated, true) {
                 continue;

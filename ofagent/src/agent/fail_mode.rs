@@ -3,7 +3,9 @@
 use std::time::Duration;
 
 use flowtable::{Match, Priority};
-use switch::{Action, Command, FlowFilter, FlowMod, Instructions, PortNo, TableId, Time};
+use switch::{
+    Action, Command, FlowFilter, FlowMod, GroupMod, Instructions, MeterMod, PortNo, TableId, Time,
+};
 
 use super::Agent;
 
@@ -18,7 +20,8 @@ pub enum FailMode {
     #[default]
     Secure,
     /// It is a learning bridge: at once, by a rule of priority 0, if it is meant to have no
-    /// controller; otherwise after 15 seconds without one, when it also drops its rules.
+    /// controller; otherwise after 15 seconds without one, when it also drops its rules, groups
+    /// and meters.
     Standalone,
 }
 
@@ -46,8 +49,22 @@ impl Agent {
         }
     }
 
+    /// Removes all rules, groups and meters, so that a controller finds none of its ids taken.
+    fn flush(&mut self, now: Time) {
+        let deletions = [
+            Command::Flow(FlowMod::Delete(FlowFilter::default())),
+            Command::Group(GroupMod::Delete(None)),
+            Command::Meter(MeterMod::Delete(None)),
+        ];
+        for command in deletions {
+            if let Err(error) = self.edit(now, |switch| switch.apply(command, now)) {
+                tracing::warn!(switch = %self.settings.dpid, "cannot empty the switch: {error}");
+            }
+        }
+    }
+
     pub(super) fn start_afresh(&mut self, now: Time) {
-        self.change_rules(FlowMod::Delete(FlowFilter::default()), now);
+        self.flush(now);
         self.switch.fail_open(false);
         self.solitude = Solitude::Since(now);
         if self.settings.fail_mode == FailMode::Standalone && self.settings.controllers.is_empty() {
@@ -89,7 +106,7 @@ impl Agent {
         }
         if open && !was_open {
             tracing::warn!(switch = %self.settings.dpid, "no controller for 15 s: dropping all rules and acting as a learning bridge");
-            self.change_rules(FlowMod::Delete(FlowFilter::default()), now);
+            self.flush(now);
         }
     }
 }

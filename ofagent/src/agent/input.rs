@@ -7,7 +7,7 @@ use switch::{Egress, FlowMod, Time};
 
 use super::{Agent, ConnectionId};
 use crate::console;
-use crate::wire::{self, HEADER, Header, Request};
+use crate::wire::{self, HEADER, Header, Request, Warning};
 
 /// What a connection may do in one turn, in units of one simple message.
 const TURN: u32 = 2048;
@@ -83,7 +83,8 @@ impl Agent {
             self.settle(context.now);
             return Some(1);
         }
-        let request = wire::decode(context.message, connection.dialect);
+        let (version, mut warnings) = (connection.dialect.version, Vec::new());
+        let request = wire::decode(context.message, connection.dialect, &mut warnings);
         if !std::mem::take(&mut connection.paid)
             && let Ok(request) = &request
             && self.must_wait(request, context)
@@ -92,12 +93,20 @@ impl Agent {
         }
         let cost = request.as_ref().map_or(1, cost);
         if let Err(fault) = request.and_then(|request| self.handle(request, context)) {
+            // A refused message does nothing, so only the warning that gives the cause holds.
+            warnings.retain(|warning| matches!(warning, Warning::SelectionMethod(_)));
+            if fault.code(version).is_none() {
+                warnings.push(Warning::Unencodable(fault));
+            }
             tracing::info!(switch = %self.settings.dpid, "refused a message of type {}: {fault:?}", header.kind);
             fault.put(
                 &mut self.connections.get_mut(&context.from)?.out(context.now),
                 context.xid,
                 context.message,
             );
+        }
+        for warning in warnings {
+            self.warn(warning);
         }
         self.publish_changes(Some((context.from, context.xid)), context.now);
         Some(cost)

@@ -14,16 +14,19 @@ mod requests;
 mod roles;
 mod snoop;
 mod tables;
+mod warnings;
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 pub(crate) use bundles::Bundles;
 pub use fail_mode::FailMode;
 use flowtable::Overflow;
-use switch::{Dpid, Egress, PacketIn, Scratch, Switch, TableId, Time};
+use switch::port::PortInfo;
+use switch::{Dpid, Egress, PacketIn, PortNo, Scratch, Switch, TableId, Time};
 
 use crate::connection::Connection;
 use crate::console::PacketInDrops;
+use crate::wire::Warning;
 use crate::{ConnectionSettings, ConnectionStatus};
 
 /// The most unsent output on all connections together.
@@ -69,6 +72,10 @@ pub struct Agent {
     /// What the switch was last told about misses.
     punting_misses: bool,
     packet_in_drops: PacketInDrops,
+    /// Each port as the controllers were last told of it.
+    reported_ports: BTreeMap<PortNo, PortInfo>,
+    /// The warnings that have been logged.
+    warned: BTreeSet<Warning>,
     scratch: Scratch,
 }
 
@@ -87,14 +94,17 @@ impl Agent {
             evicting: BTreeMap::new(),
             punting_misses: false,
             packet_in_drops: PacketInDrops::default(),
+            reported_ports: BTreeMap::new(),
+            warned: BTreeSet::new(),
             scratch: Scratch::default(),
         };
         agent.start_afresh(now);
         agent
     }
 
-    /// Changes the settings. As in Open vSwitch, the rules are flushed when the switch gets
-    /// its first controller or loses its last, or changes its fail mode while it has none.
+    /// Changes the settings. As in Open vSwitch, the rules, groups and meters are flushed when the
+    /// switch gets its first controller or loses its last, or changes its fail mode while it has
+    /// none.
     pub fn configure(&mut self, settings: Settings, now: Time) {
         let old = std::mem::replace(&mut self.settings, settings);
         let new = &self.settings;

@@ -5,12 +5,15 @@ use switch::{Count, PortNo, Switch, TableId};
 
 use super::Agent;
 use super::input::Context;
+use crate::connection::PartialRequest;
 use crate::wire::monitor::{self, Event, MonitorMod};
 use crate::wire::multipart::{self, Part, Query, Reply};
-use crate::wire::{Fault, flow, group, meter, port, queue, table};
+use crate::wire::{Fault, Warning, flow, group, meter, port, queue, table};
 
 /// The most that the parts of one request may hold.
 const MAX_REQUEST: usize = 1 << 20;
+/// How much of a request an error must quote.
+const QUOTED_BYTES: usize = 64;
 /// The most flow monitors on one connection.
 const MAX_MONITORS: usize = 1024;
 
@@ -30,7 +33,7 @@ impl Agent {
     ) -> Result<(), Fault> {
         let connection = self.asker(context)?;
         match connection.partial.take() {
-            Some((xid, mut earlier)) if xid == context.xid => {
+            Some(PartialRequest { xid, part: mut earlier, .. }) if xid == context.xid => {
                 if earlier.subject != part.subject {
                     return Err(Fault::BadMultipart);
                 }
@@ -47,7 +50,8 @@ impl Agent {
             if connection.partial.is_some() {
                 return Err(Fault::MultipartOverflow);
             }
-            connection.partial = Some((context.xid, part));
+            let quotation = context.message.iter().copied().take(QUOTED_BYTES).collect();
+            connection.partial = Some(PartialRequest { xid: context.xid, part, quotation });
             return Ok(());
         }
         let query = part.query(connection.dialect.version)?;
@@ -69,7 +73,18 @@ impl Agent {
                     Ok(())
                 }
             }
+            &(Query::Meters(only @ Some(_)) | Query::MeterConfigs(only @ Some(_)))
+                if self.switch.meters(only, context.now).is_empty() =>
+            {
+                Err(Fault::UnknownMeter)
+            }
             Query::Monitors(changes) => {
+                // ovs-ofctl always sets the flag, and means it as Open vSwitch takes it.
+                if self.asker(context)?.settings.primary
+                    && changes.iter().any(MonitorMod::has_only_own_alone)
+                {
+                    self.warn(Warning::MonitorOnlyOwn);
+                }
                 let mut monitors = self.asker(context)?.monitors.clone();
                 for change in changes {
                     match change {

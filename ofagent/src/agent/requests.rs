@@ -1,5 +1,6 @@
 //! What each request does.
 
+use bytes::BytesMut;
 use switch::{Action, Command, FlowMod, Frame, GroupMod, MeterMod, PortNo};
 
 use super::Agent;
@@ -9,8 +10,8 @@ use crate::wire::asynchronous::Topic;
 use crate::wire::packet::{INVALID_TTL, PacketOut};
 use crate::wire::port::PortMod;
 use crate::wire::session::{self, Config};
-use crate::wire::{Fault, HEADER, Reader, Request, kind, queue};
-use crate::{Role, console};
+use crate::wire::{Fault, HEADER, Out, Reader, Request, Warning, group, kind, queue};
+use crate::{Role, Version, console};
 
 impl Agent {
     /// The connection that a request came from.
@@ -70,6 +71,8 @@ impl Agent {
                     .inspect(|&wanted| connection.subscriptions.want_invalid_ttl(wanted));
                 if !is_slave {
                     self.switch.set_fragments(config.fragments);
+                } else if config.fragments != self.switch.fragments() {
+                    self.warn(Warning::FragmentModeOfSlave);
                 }
                 self.settle(now);
             }
@@ -82,6 +85,7 @@ impl Agent {
                 if !connection.settings.primary && connection.miss_send_len == 0 {
                     connection.miss_send_len = 128;
                 }
+                self.settle(now);
             }
             Request::QueueConfig(Some(number)) if self.switch.port(number).is_none() => {
                 return Err(Fault::QueuePort);
@@ -172,8 +176,15 @@ impl Agent {
     }
 
     fn group_mod(&mut self, command: GroupMod, context: &Context<'_>) -> Result<(), Fault> {
+        // Nicira's group-mod is passed on in the standard form, which OpenFlow 1.4 expects.
+        let mut standard = BytesMut::new();
+        let is_nicira = self.asker(context)?.dialect.version == Version::V10;
+        if is_nicira {
+            group::put_mod(&mut Out::new(&mut standard, Version::V14), context.xid, &command);
+        }
         self.switch.apply(Command::Group(command), context.now)?;
-        self.forward_request(context.from, context.message, context.now);
+        let message = if is_nicira { &standard } else { context.message };
+        self.forward_request(context.from, message, context.now);
         Ok(())
     }
 

@@ -4,7 +4,7 @@ use super::Agent;
 use super::input::Context;
 use crate::Role;
 use crate::wire::asynchronous::Topic;
-use crate::wire::{Fault, kind, session};
+use crate::wire::{Fault, session};
 
 /// The role status reason for "another controller asked to be master".
 const MASTER_REQUEST: u8 = 0;
@@ -26,13 +26,7 @@ impl Agent {
         role.map_or(Ok(()), |role| self.assign_role(role, context))?;
         let (generation, connection) = (self.generation, self.asker(context)?);
         let role = connection.status.role;
-        session::put_role(
-            &mut connection.out(context.now),
-            kind::ROLE_REPLY,
-            context.xid,
-            role,
-            generation,
-        );
+        session::put_role_reply(&mut connection.out(context.now), context.xid, role, generation);
         Ok(())
     }
 
@@ -51,13 +45,7 @@ impl Agent {
             if role == Role::Master && id != context.from && other.status.role == Role::Master {
                 other.status.role = Role::Slave;
                 if other.wants(Topic::RoleStatus, MASTER_REQUEST) {
-                    session::put_role(
-                        &mut other.out(context.now),
-                        kind::ROLE_STATUS,
-                        0,
-                        Role::Slave,
-                        self.generation,
-                    );
+                    session::put_demotion(&mut other.out(context.now), self.generation);
                 }
             }
         }

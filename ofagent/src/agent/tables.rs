@@ -6,8 +6,8 @@ use flowtable::{Overflow, Spec};
 use switch::{Error, TableId, Time};
 
 use super::Agent;
-use crate::wire::Fault;
 use crate::wire::table::TableMod;
+use crate::wire::{Fault, Warning};
 
 impl Agent {
     pub(super) fn table_mod(&mut self, change: &TableMod, now: Time) -> Result<(), Fault> {
@@ -34,6 +34,8 @@ impl Agent {
                 evicting.insert(id, std::mem::replace(&mut spec.limits.overflow, Overflow::Evict));
             } else if !evict && let Some(earlier) = evicting.remove(&id).filter(|_| evicts) {
                 spec.limits.overflow = earlier;
+            } else if !evict && evicts {
+                self.warn(Warning::EvictionStaysOn(id));
             }
             specs.push((id, Arc::new(spec)));
         }

@@ -9,7 +9,7 @@ use super::to_switch::put_masks;
 use super::{Message, PortChange, Statistics, bare};
 use crate::Role;
 use crate::Version::{V10, V13};
-use crate::wire::{Fault, Out, Reader, flow, kind, oxm, port, session};
+use crate::wire::{Code, Fault, Out, Reader, flow, kind, oxm, port, session};
 
 /// A packet that a switch sends to its controller.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -51,8 +51,10 @@ impl Failure {
     pub const UNKNOWN_EXTENSION: Self = Self::of(Fault::BadExperimenter);
 
     const fn of(fault: Fault) -> Self {
-        let (kind, code) = fault.codes().last().expect("every fault has a code").1;
-        Self(kind, code)
+        match fault.codes().last() {
+            Some(&(_, Code::Standard(kind, code))) => Self(kind, code),
+            _ => panic!("the constants are made only of standard errors"),
+        }
     }
 }
 
@@ -104,7 +106,7 @@ impl FromSwitch {
             Self::Error(Failure(kind, code), quotation) => {
                 out.message(kind::ERROR, xid, |out| _ = out.u16(*kind).u16(*code).slice(quotation))
             }
-            Self::Role(role) => session::put_role(out, kind::ROLE_REPLY, xid, *role, None),
+            Self::Role(role) => session::put_role_reply(out, xid, *role, None),
             Self::Async(masks) => put_masks(out, kind::GET_ASYNC_REPLY, xid, masks),
         }
     }
@@ -137,7 +139,7 @@ impl Message {
             kind::BARRIER_REPLY => FromSwitch::Barrier,
             kind::ERROR => {
                 let code = (body.u16()?, body.u16()?);
-                let is_full = code == Fault::TableFull.code(self.version);
+                let is_full = Some(Code::Standard(code.0, code.1)) == Fault::TableFull.code(self.version);
                 let failure = if is_full { Failure::TABLE_FULL } else { Failure(code.0, code.1) };
                 FromSwitch::Error(failure, self.bytes.slice_ref(body.rest()))
             }

@@ -94,7 +94,7 @@ impl Message {
     /// act on: a flow-mod, packet-out, barrier, query about rules, or asynchronous configuration.
     pub fn to_switch(&self) -> Option<ToSwitch> {
         Some(
-            match decode(&self.bytes, Dialect::new(self.version))
+            match decode(&self.bytes, Dialect::new(self.version), &mut Vec::new())
                 .ok()
                 .filter(|_| !self.is_extension())?
             {

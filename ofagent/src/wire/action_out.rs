@@ -16,6 +16,12 @@ pub(crate) fn put_list(out: &mut Out<'_>, actions: &[Action], matcher: &Match) {
     let mut tagged = matcher.get(Field::VlanVid).is_some_and(|(value, _)| value != 0);
     for action in actions {
         match *action {
+            Action::SetFieldIfPresent(field, value) if out.version == V10 => {
+                put_old(out, &Action::SetField(field, value))
+            }
+            Action::SetFieldIfPresent(field, value) => {
+                put_new(out, &Action::SetField(field, value), matcher)
+            }
             Action::Output(port, max_len) => {
                 out.item(new::OUTPUT, |out| _ = out.port(port).u16(max_len))
             }
@@ -130,8 +136,9 @@ fn put_new<'o, 'a>(out: &'o mut Out<'a>, action: &Action, matcher: &Match) -> &'
         Some(row) => out.item(new::SET_FIELD, |out| row.put(out, value, field.full_mask())),
         None => out,
     };
-    let port_field = |fields: [Field; 3]| {
-        fields.into_iter().find(|f| f.is_implied_by(matcher)).unwrap_or(fields[0])
+    let set_port = |out: &'o mut Out<'a>, fields: [Field; 5], port: u16| {
+        let field = fields.into_iter().find(|f| f.is_implied_by(matcher)).unwrap_or(fields[0]);
+        set(out, field, u128::from(port) & field.full_mask())
     };
     match *action {
         Action::Enqueue(port, queue) => {
@@ -148,10 +155,10 @@ fn put_new<'o, 'a>(out: &'o mut Out<'a>, action: &Action, matcher: &Match) -> &'
                 .number(value.into(), operand.bits().div_ceil(8) as usize)
         }),
         Action::SetTransportSrc(port) => {
-            set(out, port_field([TcpSrc, UdpSrc, SctpSrc]), port.into())
+            set_port(out, [TcpSrc, UdpSrc, SctpSrc, Icmpv4Type, Icmpv6Type], port)
         }
         Action::SetTransportDst(port) => {
-            set(out, port_field([TcpDst, UdpDst, SctpDst]), port.into())
+            set_port(out, [TcpDst, UdpDst, SctpDst, Icmpv4Code, Icmpv6Code], port)
         }
         Action::SetVlanVid(id) => set(out, VlanVid, u128::from(id) | Field::VLAN_PRESENT),
         Action::SetVlanPcp(level) => set(out, VlanPcp, level.into()),

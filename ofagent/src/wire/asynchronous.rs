@@ -1,8 +1,8 @@
 //! The asynchronous configuration: which unsolicited messages a controller gets.
 
 use super::packet::INVALID_TTL;
-use super::{Fault, Out, Reader, kind};
-use crate::Version::{self, V14};
+use super::{Fault, Out, Reader, Warning, kind};
+use crate::Version::{self, V10, V12, V13, V14};
 
 /// The kinds of unsolicited message, in OpenFlow's order.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -21,7 +21,12 @@ const OLD_TOPICS: usize = 3;
 
 /// For each topic, the reasons that a version has.
 fn reasons(version: Version) -> [u32; TOPICS] {
-    if version >= V14 { [0x3f, 0x7, 0x3f, 0x7, 0x18, 0x3] } else { [0x7, 0x7, 0xf, 0, 0, 0] }
+    match version {
+        V14 => [0x3f, 0x7, 0x3f, 0x7, 0x18, 0x3],
+        // The role status is ONF's extension here.
+        V13 => [0x7, 0x7, 0xf, 0x7, 0, 0],
+        V10 | V12 => [0x7, 0x7, 0xf, 0, 0, 0],
+    }
 }
 
 /// For each topic, the reasons wanted as master or equal, and as slave.
@@ -35,6 +40,8 @@ pub(crate) struct Update([[Option<u32>; 2]; TOPICS]);
 impl Subscriptions {
     pub(crate) fn standard(version: Version) -> Self {
         let [packets, ports, flows, roles, tables, _] = reasons(version);
+        // A controller of an earlier version may not expect the extension.
+        let roles = if version >= V14 { roles } else { 0 };
         Self([
             [packets & !(1 << INVALID_TTL), 0],
             [ports; 2],
@@ -47,6 +54,12 @@ impl Subscriptions {
 
     pub(crate) fn none() -> Self {
         Self(Default::default())
+    }
+
+    /// Subscribes to the role status, if the version has one.
+    pub(crate) fn want_role_status(&mut self, version: Version) {
+        let topic = Topic::RoleStatus as usize;
+        self.0[topic] = [reasons(version)[topic]; 2];
     }
 
     pub(crate) fn wants(&self, topic: Topic, reason: u8, slave: bool) -> bool {
@@ -91,18 +104,28 @@ pub(super) fn read_fixed(mut reader: Reader<'_>) -> Result<Update, Fault> {
     reader.end(update)
 }
 
-pub(super) fn read_properties(mut reader: Reader<'_>) -> Result<Update, Fault> {
+pub(super) fn read_properties(
+    mut reader: Reader<'_>,
+    warnings: &mut Vec<Warning>,
+) -> Result<Update, Fault> {
     let mut update = Update::default();
     while !reader.is_empty() {
         let (kind, mut body) = reader.padded_item(Fault::PropertyLen)?;
-        let masks = update.0.get_mut(usize::from(kind / 2)).ok_or(Fault::of_property(kind))?;
+        let topic = usize::from(kind / 2);
+        let masks = update.0.get_mut(topic).ok_or(match Fault::of_property(kind) {
+            Fault::PropertyType => Fault::AsyncUnsupported,
+            fault => fault,
+        })?;
         let mask = body.u32()?;
+        if mask != 0 && reasons(reader.version)[topic] == 0 {
+            warnings.push(Warning::AsyncProperty(kind));
+        }
         masks[usize::from(1 - kind % 2)] = body.end(Some(mask))?;
     }
     Ok(update)
 }
 
-/// Passes on another controller's group-mod or meter-mod, which look alike in all versions.
+/// Passes on another controller's group-mod or meter-mod, which look alike from OpenFlow 1.2 on.
 pub(crate) fn put_forward(out: &mut Out<'_>, request: &[u8]) {
     let version = out.version;
     out.message(kind::REQUEST_FORWARD, 0, |out| _ = out.u8(version as u8).slice(&request[1..]));

@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use super::{Dialect, Fault, HEADER, Header, ONF, Out, Reader, Request, decode, kind};
+use super::{Dialect, Fault, HEADER, Header, ONF, Out, Reader, Request, Warning, decode, kind};
 use crate::Version::V14;
 
 pub(super) const ONF_CONTROL: u32 = 2300;
@@ -51,6 +51,7 @@ pub(super) fn read_add(
     mut reader: Reader<'_>,
     dialect: Dialect,
     xid: u32,
+    warnings: &mut Vec<Warning>,
 ) -> Result<Request, Fault> {
     let label = label(reader.u32()?, reader.skip(2)?.u16()?)?;
     let header = Header::peek(reader.clone().rest()).filter(|header| header.length >= HEADER);
@@ -70,7 +71,7 @@ pub(super) fn read_add(
     }
     let start = HEADER + if dialect.version < V14 { 16 } else { 8 };
     let place: Range<usize> = start..start + header.length;
-    Ok(Request::BundleAdd(label, Box::new(decode(message, dialect)?), place))
+    Ok(Request::BundleAdd(label, Box::new(decode(message, dialect, warnings)?), place))
 }
 
 pub(crate) fn put_reply(out: &mut Out<'_>, xid: u32, step: Step, label: Label) {

@@ -1,11 +1,14 @@
 //! Messages about rules: flow-mod, flow statistics and flow-removed.
 
-use flowtable::Priority;
+use flowtable::{Field, Match, Priority};
 use switch::{
-    Count, FlowFilter, FlowFlags, FlowInfo, FlowMod, FlowSettings, PortNo, RemovalReason, TableId,
+    Action, Count, FlowFilter, FlowFlags, FlowInfo, FlowMod, FlowSettings, Instructions, PortNo,
+    RemovalReason, TableId,
 };
 
-use super::{Dialect, Fault, NICIRA, Out, Reader, Request, instruction, kind, match10, oxm};
+use super::{
+    Dialect, Fault, NICIRA, Out, Reader, Request, Warning, instruction, kind, match10, oxm,
+};
 use crate::Version::{self, V10, V12, V13, V14};
 
 const ADD: u8 = 0;
@@ -17,6 +20,10 @@ const DELETE_STRICT: u8 = 4;
 const ALL_TABLES: u8 = 0xff;
 const EMERGENCY: u16 = 1 << 2;
 const NICIRA_FLOW_REMOVED: u32 = 14;
+
+/// The fields with prerequisites that OpenFlow 1.0's own actions set, and Nicira's for MPLS.
+const SET_WITHOUT_PREREQUISITES: [Field; 5] =
+    [Field::Ipv4Src, Field::Ipv4Dst, Field::IpDscp, Field::MplsLabel, Field::MplsTc];
 
 /// One table, or `None` for all.
 pub(super) fn table(number: u8, fault: Fault) -> Result<Option<TableId>, Fault> {
@@ -86,13 +93,16 @@ impl Fields {
         Ok(FlowFlags::from_bits_truncate(self.flags) | implied)
     }
 
-    fn finish(mut self, rest: Reader<'_>) -> Result<Request, Fault> {
+    fn finish(mut self, rest: Reader<'_>, warnings: &mut Vec<Warning>) -> Result<Request, Fault> {
         let old = rest.version == V10;
         self.filter.strict =
             matches!(self.command, MODIFY_STRICT | DELETE_STRICT).then_some(self.priority);
         match self.command {
             // A delete ignores the buffer, the flags and the instructions.
             DELETE | DELETE_STRICT => {
+                if self.filter.out_port == Some(PortNo(0)) {
+                    warnings.push(Warning::DeleteWithOutPortZero);
+                }
                 return Ok(Request::FlowMod(FlowMod::Delete(self.filter), None));
             }
             ADD | MODIFY | MODIFY_STRICT if old || self.filter.table.is_some() => {}
@@ -101,7 +111,13 @@ impl Fields {
         }
         self.settings.flags = self.flags(rest.version)?;
         let Self { filter, mut settings, priority, .. } = self;
-        let instructions = instruction::read(rest)?;
+        let mut instructions = instruction::read(rest)?;
+        if old {
+            instructions.waive_prerequisites(&SET_WITHOUT_PREREQUISITES, &filter.matcher);
+        }
+        if sets_vlan_id_without_tag(&instructions, &filter.matcher) {
+            warnings.push(Warning::VlanIdWithoutTag);
+        }
         let command = if self.command == ADD {
             FlowMod::Add(
                 filter.table.unwrap_or_default(),
@@ -122,13 +138,28 @@ impl Fields {
     }
 }
 
-pub(super) fn read_mod(mut reader: Reader<'_>, dialect: Dialect) -> Result<Request, Fault> {
+/// Whether an applied set-field of the VLAN id may find no tag. Open vSwitch refuses such a rule,
+/// but the specification gives the field no prerequisite.
+fn sets_vlan_id_without_tag(instructions: &Instructions, matcher: &Match) -> bool {
+    let first = instructions.apply.iter().flatten().find(|action| {
+        use Action::*;
+        matches!(action, SetField(Field::VlanVid, _) | PushVlan(_) | SetVlanVid(_) | SetVlanPcp(_))
+    });
+    matches!(first, Some(Action::SetField(..))) && !Field::VlanPcp.is_implied_by(matcher)
+}
+
+pub(super) fn read_mod(
+    mut reader: Reader<'_>,
+    dialect: Dialect,
+    warnings: &mut Vec<Warning>,
+) -> Result<Request, Fault> {
     if dialect.version == V10 {
-        let ((matcher, exact), cookie) = (match10::read(&mut reader)?, reader.u64()?);
+        let (matcher, exact) = match10::read_with_warnings(&mut reader, warnings)?;
+        let cookie = reader.u64()?;
         let mut fields = Fields::read_old(&mut reader, dialect, cookie)?;
         fields.filter.matcher = matcher;
         fields.priority = if exact { Priority(u16::MAX) } else { fields.priority };
-        return fields.finish(reader);
+        return fields.finish(reader, warnings);
     }
     let mut filter = FlowFilter::default();
     (filter.cookie, filter.cookie_mask) = (reader.u64()?, reader.u64()?);
@@ -141,16 +172,24 @@ pub(super) fn read_mod(mut reader: Reader<'_>, dialect: Dialect) -> Result<Reque
         return Err(Fault::BadLen);
     }
     fields.filter.matcher = oxm::read_match(&mut reader)?;
-    fields.finish(reader)
+    fields.finish(reader, warnings)
 }
 
-pub(super) fn read_nicira_mod(mut reader: Reader<'_>, dialect: Dialect) -> Result<Request, Fault> {
+pub(super) fn read_nicira_mod(
+    mut reader: Reader<'_>,
+    dialect: Dialect,
+    warnings: &mut Vec<Warning>,
+) -> Result<Request, Fault> {
     let cookie = reader.u64()?;
     let mut fields = Fields::read_old(&mut reader, dialect, cookie)?;
     let (length, filter) = (reader.u16()?, &mut fields.filter);
     (filter.matcher, filter.cookie, filter.cookie_mask) =
         oxm::read_nicira_match(reader.skip(6)?, length.into())?;
-    fields.finish(reader)
+    // The cookie in a match chooses among existing rules, which an add does not do.
+    if fields.command == ADD && fields.filter.cookie_mask != 0 {
+        return Err(Fault::NxmInvalid);
+    }
+    fields.finish(reader, warnings)
 }
 
 /// In OpenFlow 1.0, every rule is in the first table and no cookie is looked at.

@@ -8,35 +8,54 @@ use flowtable::Field::{self, *};
 use flowtable::Match;
 use switch::PortNo;
 
-use super::{Fault, Out, Reader};
+use super::{Fault, Out, Reader, Warning};
 
 const LENGTH: usize = 40;
 const ALL_WILDCARDS: u32 = (1 << 22) - 1;
 const NO_VLAN: u128 = 0xffff;
 
-/// A place in the structure: offset, bytes, lowest wildcard bit, and the fields that it may be.
-struct Slot(usize, usize, u32, &'static [Field]);
+/// A place in the structure.
+struct Slot {
+    /// Its name in the specification.
+    name: &'static str,
+    offset: usize,
+    bytes: usize,
+    /// The lowest of its bits among the wildcards.
+    wildcard: u32,
+    /// The fields that it may stand for.
+    fields: &'static [Field],
+}
+
+const fn slot(
+    name: &'static str,
+    offset: usize,
+    bytes: usize,
+    wildcard: u32,
+    fields: &'static [Field],
+) -> Slot {
+    Slot { name, offset, bytes, wildcard, fields }
+}
 
 /// Prerequisites come first.
 const SLOTS: &[Slot] = &[
-    Slot(4, 2, 0, &[InPort]),
-    Slot(6, 6, 2, &[EthSrc]),
-    Slot(12, 6, 3, &[EthDst]),
-    Slot(18, 2, 1, &[VlanVid]),
-    Slot(20, 1, 20, &[VlanPcp]),
-    Slot(22, 2, 4, &[EthType]),
-    Slot(24, 1, 21, &[IpDscp]),
-    Slot(25, 1, 5, &[IpProto, ArpOp]),
-    Slot(28, 4, 8, &[Ipv4Src, ArpSpa]),
-    Slot(32, 4, 14, &[Ipv4Dst, ArpTpa]),
-    Slot(36, 2, 6, &[TcpSrc, UdpSrc, SctpSrc, Icmpv4Type, Icmpv6Type]),
-    Slot(38, 2, 7, &[TcpDst, UdpDst, SctpDst, Icmpv4Code, Icmpv6Code]),
+    slot("in_port", 4, 2, 0, &[InPort]),
+    slot("dl_src", 6, 6, 2, &[EthSrc]),
+    slot("dl_dst", 12, 6, 3, &[EthDst]),
+    slot("dl_vlan", 18, 2, 1, &[VlanVid]),
+    slot("dl_vlan_pcp", 20, 1, 20, &[VlanPcp]),
+    slot("dl_type", 22, 2, 4, &[EthType]),
+    slot("nw_tos", 24, 1, 21, &[IpDscp]),
+    slot("nw_proto", 25, 1, 5, &[IpProto, ArpOp]),
+    slot("nw_src", 28, 4, 8, &[Ipv4Src, ArpSpa]),
+    slot("nw_dst", 32, 4, 14, &[Ipv4Dst, ArpTpa]),
+    slot("tp_src", 36, 2, 6, &[TcpSrc, UdpSrc, SctpSrc, Icmpv4Type, Icmpv6Type]),
+    slot("tp_dst", 38, 2, 7, &[TcpDst, UdpDst, SctpDst, Icmpv4Code, Icmpv6Code]),
 ];
 
 impl Slot {
     /// Addresses have a count of ignored bits where the others have a flag.
     fn is_address(&self) -> bool {
-        self.1 == 4
+        self.bytes == 4
     }
 
     fn wildcard_bits(&self) -> u32 {
@@ -44,20 +63,44 @@ impl Slot {
     }
 
     fn field(&self, matcher: &Match) -> Option<Field> {
-        self.3.iter().copied().find(|&field| field == VlanPcp || field.is_implied_by(matcher))
+        self.fields.iter().copied().find(|&field| field == VlanPcp || field.is_implied_by(matcher))
     }
 }
 
 /// Also says whether nothing was wildcarded, which in OpenFlow 1.0 outranks every priority.
 pub(super) fn read(reader: &mut Reader<'_>) -> Result<(Match, bool), Fault> {
+    read_with_warnings(reader, &mut Vec::new())
+}
+
+/// The same, with a warning for each value that is not matched as it was written.
+pub(super) fn read_with_warnings(
+    reader: &mut Reader<'_>,
+    warnings: &mut Vec<Warning>,
+) -> Result<(Match, bool), Fault> {
     let whole = reader.part(LENGTH, Fault::BadLen)?;
     let (wildcards, mut matcher) = (whole.clone().u32()?, Match::any());
     for slot in SLOTS {
-        let ignored = wildcards >> slot.2 & slot.wildcard_bits();
-        let Some(field) = slot.field(&matcher).filter(|_| ignored == 0 || slot.is_address()) else {
+        let ignored = wildcards >> slot.wildcard & slot.wildcard_bits();
+        if ignored != 0 && !slot.is_address() {
+            continue;
+        }
+        let value = whole.clone().skip(slot.offset)?.number(slot.bytes)?;
+        let Some(field) = slot.field(&matcher) else {
+            // Controllers write zero without a wildcard where a packet has no such field.
+            if value >> ignored != 0 {
+                warnings.push(Warning::MatchPrerequisite(slot.name));
+            }
             continue;
         };
-        let value = whole.clone().skip(slot.0)?.number(slot.1)?;
+        let fits = match field {
+            VlanVid => value == NO_VLAN || value <= 0xfff,
+            VlanPcp if matcher.exact(VlanVid) == Some(0) => value == 0,
+            IpDscp => value & 3 == 0,
+            _ => value <= field.full_mask(),
+        };
+        if !fits {
+            warnings.push(Warning::MatchValue(slot.name));
+        }
         match field {
             InPort => matcher.set(field, PortNo::widen(value as u16).0.into(), u128::MAX),
             VlanVid if value == NO_VLAN => matcher = matcher.with(VlanVid, 0).with(VlanPcp, 0),
@@ -93,8 +136,9 @@ pub(super) fn put(out: &mut Out<'_>, matcher: &Match) {
             },
             _ => (0, 1),
         };
-        wildcards |= ignored << slot.2;
-        bytes[slot.0..slot.0 + slot.1].copy_from_slice(&value.to_be_bytes()[16 - slot.1..]);
+        wildcards |= ignored << slot.wildcard;
+        bytes[slot.offset..slot.offset + slot.bytes]
+            .copy_from_slice(&value.to_be_bytes()[16 - slot.bytes..]);
     }
     out.u32(wildcards).slice(&bytes[4..]);
 }

@@ -2,7 +2,7 @@
 
 use switch::{Band, BandAction, MeterFlags, MeterId, MeterInfo, MeterMod};
 
-use super::{Fault, Out, Reader};
+use super::{Fault, Out, Reader, Warning};
 
 const HIGHEST: u32 = 0xffff_0000;
 const DROP: u16 = 1;
@@ -13,7 +13,10 @@ pub(super) fn read_id(reader: &mut Reader<'_>) -> Result<Option<MeterId>, Fault>
     Ok(reader.some_u32()?.map(MeterId))
 }
 
-pub(super) fn read_mod(mut reader: Reader<'_>) -> Result<MeterMod, Fault> {
+pub(super) fn read_mod(
+    mut reader: Reader<'_>,
+    warnings: &mut Vec<Warning>,
+) -> Result<MeterMod, Fault> {
     let (command, flags, id) = (reader.u16()?, reader.u16()?, read_id(&mut reader)?);
     let make = match command {
         0 => MeterMod::Add,
@@ -34,6 +37,9 @@ pub(super) fn read_mod(mut reader: Reader<'_>) -> Result<MeterMod, Fault> {
             _ => return Err(Fault::BadBand),
         };
         bands.push(body.end(Band { rate, burst, action })?);
+    }
+    if !flags.contains(MeterFlags::BURST) && bands.iter().any(|band| band.burst != 0) {
+        warnings.push(Warning::MeterBurst(id));
     }
     Ok(make(id, flags, bands))
 }

@@ -26,12 +26,14 @@ mod request;
 pub(crate) mod session;
 pub(crate) mod table;
 mod table_features;
+mod warning;
 
 pub(crate) use action_in::{MAX_ACTIONS, loads};
 pub(crate) use cursor::{Out, Reader};
-pub(crate) use fault::Fault;
+pub(crate) use fault::{Code, Fault};
 pub(crate) use oxm::header_of;
 pub(crate) use request::{Request, decode};
+pub(crate) use warning::Warning;
 
 use crate::Version::{self, V10};
 

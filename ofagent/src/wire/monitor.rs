@@ -37,9 +37,34 @@ pub(crate) struct Monitor {
     pub(crate) filter: FlowFilter,
 }
 
+impl MonitorFlags {
+    /// Whether changes that other connections make are left out. `ovs-ofctl monitor` sets
+    /// OFPFMF_ONLY_OWN, which Open vSwitch takes for OFPFMF_NO_ABBREV, and it never sets both.
+    /// So the flag has the specification's meaning only together with that one.
+    pub(crate) fn excludes_others(self) -> bool {
+        self.contains(Self::ONLY_OWN | Self::NO_ABBREVIATION)
+    }
+
+    /// Whether the connection's own changes are reported in full.
+    pub(crate) fn reports_own_in_full(self) -> bool {
+        self.intersects(Self::ONLY_OWN | Self::NO_ABBREVIATION)
+    }
+}
+
 impl Monitor {
     pub(crate) fn wants(&self, event: Event, flow: &FlowInfo) -> bool {
-        self.flags.bits() >> event as u16 & 1 != 0 && self.filter.accepts(flow)
+        self.flags.bits() >> event as u16 & 1 != 0
+            && (self.filter.accepts(flow) || self.accepted_before(flow))
+    }
+
+    /// Whether the filter accepted the rule before it was changed. A monitor of one port or group
+    /// must hear that a rule no longer outputs there.
+    fn accepted_before(&self, flow: &FlowInfo) -> bool {
+        flow.earlier_instructions.as_ref().is_some_and(|instructions| {
+            let mut earlier = flow.clone();
+            earlier.instructions = instructions.clone();
+            self.filter.accepts(&earlier)
+        })
     }
 }
 
@@ -50,14 +75,25 @@ pub(crate) enum MonitorMod {
     Delete(u32),
 }
 
+impl MonitorMod {
+    /// Whether it sets OFPFMF_ONLY_OWN, and will hear of others' changes all the same.
+    pub(crate) fn has_only_own_alone(&self) -> bool {
+        let (Self::Add(_, monitor) | Self::Modify(_, monitor)) = self else { return false };
+        monitor.flags.contains(MonitorFlags::ONLY_OWN) && !monitor.flags.excludes_others()
+    }
+}
+
 fn read_extension(reader: &mut Reader<'_>) -> Result<MonitorMod, Fault> {
     let (id, mut filter) = (reader.u32()?, FlowFilter::default());
-    let flags = MonitorFlags::from_bits(reader.u16()?).ok_or(Fault::MonitorFlags)?;
+    let flags = MonitorFlags::from_bits(reader.u16()?)
+        .filter(|flags| !flags.contains(MonitorFlags::ONLY_OWN))
+        .ok_or(Fault::MonitorFlags)?;
     if reader.version == V10 {
         let length;
         (filter.out_port, length) = (reader.some_port()?, reader.u16()?);
         filter.table = flow::table(reader.u8()?, Fault::MonitorTable)?;
-        filter.matcher = oxm::read_nicira_match(reader.skip(5)?, length.into())?.0;
+        (filter.matcher, filter.cookie, filter.cookie_mask) =
+            oxm::read_nicira_match(reader.skip(5)?, length.into())?;
     } else {
         filter.out_port = reader.skip(2)?.some_port()?;
         filter.table = flow::table(reader.u8()?, Fault::MonitorTable)?;

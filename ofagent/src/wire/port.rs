@@ -1,9 +1,10 @@
 //! Messages about ports.
 
+use bytes::BytesMut;
 use switch::port::{PortConfig, PortInfo, PortStats};
 use switch::{PortNo, StpState};
 
-use super::{Fault, Out, Reader, kind};
+use super::{Fault, Out, Reader, Warning, kind};
 use crate::Version::{self, V10, V13, V14};
 
 const LINK_DOWN: u32 = 1;
@@ -35,17 +36,24 @@ pub(crate) struct PortMod {
     pub(crate) mask: PortConfig,
 }
 
-/// The link modes to advertise are passed over, as Open vSwitch does on virtual interfaces.
-pub(super) fn read_mod(mut reader: Reader<'_>) -> Result<PortMod, Fault> {
+pub(super) fn read_mod(
+    mut reader: Reader<'_>,
+    warnings: &mut Vec<Warning>,
+) -> Result<PortMod, Fault> {
     let (number, old) = (reader.port()?, reader.version == V10);
     let address = reader.skip(if old { 0 } else { 4 })?.array()?;
     let (config, mask) = (reader.skip(if old { 0 } else { 2 })?.u32()?, reader.u32()?);
+    let mut advertised = 0;
     if reader.version < V14 {
-        reader.skip(8)?.end(())?;
+        advertised = reader.u32()?;
+        reader.skip(4)?.end(())?;
     }
     while !reader.is_empty() {
         match reader.padded_item(Fault::PropertyLen)? {
-            (ETHERNET_PROPERTY, mut body) => body.skip(4)?.end(())?,
+            (ETHERNET_PROPERTY, mut body) => {
+                advertised |= body.u32()?;
+                body.end(())?
+            }
             (kind, _) => return Err(Fault::of_property(kind)),
         }
     }
@@ -54,6 +62,13 @@ pub(super) fn read_mod(mut reader: Reader<'_>) -> Result<PortMod, Fault> {
         return Err(Fault::PortModConfig);
     }
     let [config, mask] = [config, mask].map(|bits| PortConfig::from_bits_truncate(bits) & known);
+    if advertised != 0 {
+        warnings.push(Warning::AdvertisedFeatures(number));
+    }
+    // These versions have no packet-in without a rule, so the bit changes nothing for them.
+    if reader.version >= V13 && (config & mask).contains(PortConfig::NO_PACKET_IN) {
+        warnings.push(Warning::NoPacketIn(number));
+    }
     Ok(PortMod { number, address, config, mask })
 }
 
@@ -135,6 +150,16 @@ pub(crate) fn read_status(mut body: Reader<'_>) -> Result<(PortInfo, PortChange)
         _ => PortChange::Modified,
     };
     Ok((read_description(body.skip(7)?)?, change))
+}
+
+/// Whether a connection that speaks `version` could tell the two descriptions apart.
+pub(crate) fn differ(a: &PortInfo, b: &PortInfo, version: Version) -> bool {
+    let [a, b] = [a, b].map(|port| {
+        let mut bytes = BytesMut::new();
+        put_description(&mut Out::new(&mut bytes, version), port);
+        bytes
+    });
+    a != b
 }
 
 pub(crate) fn put_status(out: &mut Out<'_>, port: &PortInfo, change: PortChange) {

@@ -5,8 +5,8 @@ use std::ops::Range;
 use switch::{FlowMod, GroupMod, MeterMod, PortNo};
 
 use super::{
-    Dialect, FLOWSWITCH, Fault, HEADER, Header, NICIRA, ONF, Reader, asynchronous, bundle, flow,
-    group, kind, kind_from_wire, meter, multipart, packet, port, session, table,
+    Dialect, FLOWSWITCH, Fault, HEADER, Header, NICIRA, ONF, Reader, Warning, asynchronous, bundle,
+    flow, group, kind, kind_from_wire, meter, multipart, packet, port, session, table,
 };
 use crate::Version::{V10, V12, V13, V14};
 use crate::{Role, console};
@@ -63,8 +63,12 @@ impl Request {
     }
 }
 
-/// Decodes one whole message.
-pub(crate) fn decode(message: &[u8], dialect: Dialect) -> Result<Request, Fault> {
+/// Decodes one whole message, and adds to `warnings` for each part of it that will have no effect.
+pub(crate) fn decode(
+    message: &[u8],
+    dialect: Dialect,
+    warnings: &mut Vec<Warning>,
+) -> Result<Request, Fault> {
     let (header, version) = (Header::peek(message).ok_or(Fault::BadLen)?, dialect.version);
     match header.kind {
         kind::HELLO => return Ok(Request::Nothing),
@@ -77,15 +81,15 @@ pub(crate) fn decode(message: &[u8], dialect: Dialect) -> Result<Request, Fault>
     match kind_from_wire(version, header.kind).ok_or(Fault::BadType)? {
         kind::ECHO_REQUEST => Ok(Request::Echo),
         kind::ECHO_REPLY => Ok(Request::Nothing),
-        kind::EXPERIMENTER => read_experimenter(reader, dialect, header.xid),
+        kind::EXPERIMENTER => read_experimenter(reader, dialect, header.xid, warnings),
         kind::FEATURES_REQUEST => reader.end(Request::Features),
         kind::GET_CONFIG_REQUEST => reader.end(Request::GetConfig),
         kind::SET_CONFIG => session::read_config(reader).map(Request::SetConfig),
         kind::PACKET_OUT => packet::read_out(reader).map(Request::PacketOut),
-        kind::FLOW_MOD => flow::read_mod(reader, dialect),
-        kind::GROUP_MOD => group::read_mod(reader).map(Request::GroupMod),
-        kind::PORT_MOD => port::read_mod(reader).map(Request::PortMod),
-        kind::TABLE_MOD => table::read_mod(reader).map(Request::TableMod),
+        kind::FLOW_MOD => flow::read_mod(reader, dialect, warnings),
+        kind::GROUP_MOD => group::read_mod(reader, warnings).map(Request::GroupMod),
+        kind::PORT_MOD => port::read_mod(reader, warnings).map(Request::PortMod),
+        kind::TABLE_MOD => table::read_mod(reader, warnings).map(Request::TableMod),
         kind::MULTIPART_REQUEST => multipart::read_part(reader).map(Request::Multipart),
         kind::BARRIER_REQUEST => reader.end(Request::Barrier),
         kind::QUEUE_CONFIG_REQUEST if version < V14 => {
@@ -98,16 +102,25 @@ pub(crate) fn decode(message: &[u8], dialect: Dialect) -> Result<Request, Fault>
             asynchronous::read_fixed(reader).map(Request::SetAsync)
         }
         kind::SET_ASYNC if version >= V14 => {
-            asynchronous::read_properties(reader).map(Request::SetAsync)
+            asynchronous::read_properties(reader, warnings).map(Request::SetAsync)
         }
-        kind::METER_MOD if version >= V13 => meter::read_mod(reader).map(Request::MeterMod),
+        kind::METER_MOD if version >= V13 => {
+            meter::read_mod(reader, warnings).map(Request::MeterMod)
+        }
         kind::BUNDLE_CONTROL if version >= V14 => bundle::read_control(reader),
-        kind::BUNDLE_ADD if version >= V14 => bundle::read_add(reader, dialect, header.xid),
+        kind::BUNDLE_ADD if version >= V14 => {
+            bundle::read_add(reader, dialect, header.xid, warnings)
+        }
         _ => Err(Fault::BadType),
     }
 }
 
-fn read_experimenter(mut reader: Reader<'_>, dialect: Dialect, xid: u32) -> Result<Request, Fault> {
+fn read_experimenter(
+    mut reader: Reader<'_>,
+    dialect: Dialect,
+    xid: u32,
+    warnings: &mut Vec<Warning>,
+) -> Result<Request, Fault> {
     const ROLE_REQUEST: u32 = 10;
     const SET_FLOW_FORMAT: u32 = 12;
     const FLOW_MOD: u32 = 13;
@@ -133,7 +146,7 @@ fn read_experimenter(mut reader: Reader<'_>, dialect: Dialect, xid: u32) -> Resu
             format @ (0 | 2) => reader.end(Request::UseNiciraMatches(format == 2)),
             _ => Err(Fault::NotPermitted),
         },
-        (NICIRA, FLOW_MOD) if old => flow::read_nicira_mod(reader, dialect),
+        (NICIRA, FLOW_MOD) if old => flow::read_nicira_mod(reader, dialect, warnings),
         (NICIRA, FLOW_MOD_TABLE_ID) => {
             let enabled = reader.u8()? != 0;
             reader.skip(7)?.end(Request::UseTableIds(enabled))
@@ -155,10 +168,14 @@ fn read_experimenter(mut reader: Reader<'_>, dialect: Dialect, xid: u32) -> Resu
             let id = reader.u32()?;
             reader.end(Request::CancelMonitor(id))
         }
-        (NICIRA, SET_ASYNC_CONFIG2) => asynchronous::read_properties(reader).map(Request::SetAsync),
-        (NICIRA, GROUP_MOD) if old => group::read_mod(reader).map(Request::GroupMod),
+        (NICIRA, SET_ASYNC_CONFIG2) => {
+            asynchronous::read_properties(reader, warnings).map(Request::SetAsync)
+        }
+        (NICIRA, GROUP_MOD) if old => group::read_mod(reader, warnings).map(Request::GroupMod),
         (ONF, bundle::ONF_CONTROL) if dialect.version == V13 => bundle::read_control(reader),
-        (ONF, bundle::ONF_ADD) if dialect.version == V13 => bundle::read_add(reader, dialect, xid),
+        (ONF, bundle::ONF_ADD) if dialect.version == V13 => {
+            bundle::read_add(reader, dialect, xid, warnings)
+        }
         // Ages are always reported.
         (NICIRA, FLOW_AGE) => reader.end(Request::Nothing),
         (NICIRA, SET_ASYNC_CONFIG) => asynchronous::read_fixed(reader).map(Request::SetAsync),

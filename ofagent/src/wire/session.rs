@@ -3,8 +3,8 @@
 use switch::port::PortInfo;
 use switch::{Dpid, Fragments, TableId};
 
-use super::{Fault, HEADER, LONGEST, NICIRA, Out, Reader, Request, kind, port};
-use crate::Version::{V10, V13};
+use super::{Fault, HEADER, LONGEST, NICIRA, ONF, Out, Reader, Request, kind, port};
+use crate::Version::{V10, V12, V13, V14};
 use crate::{Role, Versions};
 
 const VERSION_BITMAP: u16 = 1;
@@ -40,8 +40,12 @@ pub(crate) fn put_features(
     const GROUP_STATS: u32 = 1 << 3;
     const ARP_MATCH_IP: u32 = 1 << 7;
     const ALL_OLD_ACTIONS: u32 = 0xfff;
-    let (capability, actions) =
-        if out.version == V10 { (ARP_MATCH_IP, ALL_OLD_ACTIONS) } else { (GROUP_STATS, 0) };
+    const BUNDLES: u32 = 1 << 9;
+    let (capability, actions) = match out.version {
+        V10 => (ARP_MATCH_IP, ALL_OLD_ACTIONS),
+        V12 | V13 => (GROUP_STATS, 0),
+        V14 => (GROUP_STATS | BUNDLES, 0),
+    };
     let start = out.len();
     out.message(kind::FEATURES_REPLY, xid, |out| {
         out.u64(dpid.0).u32(buffers).u8(TableId::COUNT).zeros(3);
@@ -109,11 +113,24 @@ pub(super) fn read_nicira_role(mut reader: Reader<'_>) -> Result<Request, Fault>
 }
 
 /// A generation id that was never set reads as all ones.
-pub(crate) fn put_role(out: &mut Out<'_>, kind: u8, xid: u32, role: Role, generation: Option<u64>) {
-    // In a role status, the zeros also give the reason: another controller became master.
-    out.message(kind, xid, |out| {
-        _ = out.u32(role_number(role) + 1).zeros(4).u64(generation.unwrap_or(u64::MAX))
-    });
+fn put_role(out: &mut Out<'_>, role: Role, generation: Option<u64>) {
+    out.u32(role_number(role) + 1).zeros(4).u64(generation.unwrap_or(u64::MAX));
+}
+
+pub(crate) fn put_role_reply(out: &mut Out<'_>, xid: u32, role: Role, generation: Option<u64>) {
+    out.message(kind::ROLE_REPLY, xid, |out| put_role(out, role, generation));
+}
+
+/// Tells a master that it is now a slave. The reason, OFPCRR_MASTER_REQUEST, is zero and lies
+/// where a reply has padding. In OpenFlow 1.3 the message is ONF's extension.
+pub(crate) fn put_demotion(out: &mut Out<'_>, generation: Option<u64>) {
+    const ONF_ROLE_STATUS: u32 = 1911;
+    let body = |out: &mut Out<'_>| put_role(out, Role::Slave, generation);
+    if out.version >= V14 {
+        out.message(kind::ROLE_STATUS, 0, body)
+    } else {
+        out.experimenter(ONF, ONF_ROLE_STATUS, 0, body)
+    }
 }
 
 pub(crate) fn put_nicira_role(out: &mut Out<'_>, xid: u32, role: Role) {

@@ -6,7 +6,7 @@ use switch::{Action, Miss, TableId, TableInfo, Vacancy};
 use super::oxm::{ROWS, Row};
 pub(crate) use super::table_features::put_features;
 use super::table_features::{OFPTC_EVICTION, OFPTC_VACANCY_EVENTS, wildcards10};
-use super::{Fault, Out, Reader, action_in, flow, instruction, kind};
+use super::{Fault, Out, Reader, Warning, action_in, flow, instruction, kind};
 use crate::Version::{V10, V12, V13, V14};
 
 const MISS_BITS: u32 = 0b11;
@@ -25,7 +25,10 @@ pub(crate) struct TableMod {
     pub(crate) vacancy: Option<Option<Vacancy>>,
 }
 
-pub(super) fn read_mod(mut reader: Reader<'_>) -> Result<TableMod, Fault> {
+pub(super) fn read_mod(
+    mut reader: Reader<'_>,
+    warnings: &mut Vec<Warning>,
+) -> Result<TableMod, Fault> {
     let mut result =
         TableMod { table: flow::table(reader.u8()?, Fault::TableModTable)?, ..TableMod::default() };
     let config = reader.skip(3)?.u32()?;
@@ -40,12 +43,18 @@ pub(super) fn read_mod(mut reader: Reader<'_>) -> Result<TableMod, Fault> {
     if reader.version == V12 {
         let choices = [Miss::Controller, Miss::Continue, Miss::Drop];
         result.miss = Some(*choices.get(config as usize).ok_or(Fault::TableModConfig)?);
+    } else if matches!(config & MISS_BITS, 1 | 2) {
+        // These were "continue" and "drop". Both bits together are OFPTC_DEPRECATED_MASK.
+        warnings.push(Warning::TableMissConfig);
     }
     let mut thresholds = None;
     while !reader.is_empty() {
         match reader.padded_item(Fault::PropertyLen)? {
             (EVICTION_PROPERTY, mut body) => match body.u32()? {
-                criteria if criteria & !EVICTION_CRITERIA == 0 => body.end(())?,
+                0 | EVICTION_CRITERIA => body.end(())?,
+                criteria if criteria & !EVICTION_CRITERIA == 0 => {
+                    warnings.push(body.end(Warning::EvictionFlags)?)
+                }
                 _ => return Err(Fault::PropertyValue),
             },
             (VACANCY_PROPERTY, mut body) => match body.array()? {

@@ -3,6 +3,7 @@
 use super::{Command, Switch};
 use crate::bridging::stp::SpanningTree;
 use crate::pipeline::Task;
+use crate::port::PortConfig;
 use crate::{
     BridgeSettings, Count, Egress, Errand, Frame, Marks, PortNo, Station, StpStatus, Time,
 };
@@ -53,7 +54,13 @@ impl Switch {
         }
     }
 
-    fn send(&self, number: PortNo, marks: Marks, frame: &Frame, egress: &mut dyn Egress) {
+    pub(super) fn send(
+        &self,
+        number: PortNo,
+        marks: Marks,
+        frame: &Frame,
+        egress: &mut dyn Egress,
+    ) {
         if let Some(port) = self.pipeline.read().port(number) {
             egress.transmit(port, marks, frame);
         }
@@ -65,7 +72,11 @@ impl Switch {
         let tree = &mut self.books.spanning_tree;
         match &pipeline.bridge.settings.spanning_tree {
             Some(settings) => {
-                let ports = pipeline.ports.iter();
+                // OFPPC_NO_STP takes a port out of the tree (OpenFlow 1.0, 5.2.1).
+                let ports = pipeline
+                    .ports
+                    .iter()
+                    .filter(|port| !port.info.config.contains(PortConfig::NO_STP));
                 let members = ports.filter_map(|port| {
                     Some((&port.info, port.bridging.settings.spanning_tree.as_ref()?))
                 });

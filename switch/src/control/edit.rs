@@ -72,11 +72,13 @@ impl<'a> Edit<'a> {
         }
     }
 
-    pub(super) fn roll_back(mut self) {
+    /// Undoes all that an atomic edit has done. It keeps the lock, and can start again.
+    pub(super) fn roll_back(&mut self) {
         let journal = self.ledger.journal.take().unwrap_or_default();
         self.write(|pipeline, ledger| {
             journal.into_iter().rev().for_each(|undo| ledger.undo(pipeline, undo))
         });
         self.ledger.books.changes.truncate(self.earlier_changes);
+        self.ledger.journal = Some(Vec::new());
     }
 }

@@ -4,6 +4,7 @@
 //! beside the forwarding threads, and take the write lock just to carry it out.
 
 mod bridge;
+mod bundle;
 mod census;
 mod edit;
 mod flows;
@@ -19,6 +20,7 @@ use std::collections::{BTreeMap, VecDeque};
 use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
 
+pub use bundle::{BundleStep, HeldOutput};
 use edit::Edit;
 use flowtable::Spec;
 use parking_lot::RwLock;
@@ -133,16 +135,7 @@ impl Switch {
         commands: impl IntoIterator<Item = Command>,
         now: Time,
     ) -> Result<(), (usize, Error)> {
-        let mut edit = Edit::atomic(&self.pipeline, &mut self.books, now);
-        for (position, command) in commands.into_iter().enumerate() {
-            if let Err(error) = edit.apply(command) {
-                edit.roll_back();
-                return Err((position, error));
-            }
-        }
-        drop(edit);
-        self.check_vacancies();
-        Ok(())
+        self.apply_bundle(commands.into_iter().map(BundleStep::Command).collect(), now).map(drop)
     }
 
     /// When [`tick`](Self::tick) next has something to do.

@@ -44,7 +44,7 @@ fn slot(action: &Action) -> Slot {
         Action::CopyTtlOut => Slot::CopyTtlOut,
         Action::DecMplsTtl => Slot::DecMplsTtl,
         Action::DecIpTtl => Slot::DecIpTtl,
-        Action::SetField(field, _) => Slot::Set(field),
+        Action::SetField(field, _) | Action::SetFieldIfPresent(field, _) => Slot::Set(field),
         Action::SetVlanVid(_) => Slot::Set(Field::VlanVid),
         Action::SetVlanPcp(_) => Slot::Set(Field::VlanPcp),
         Action::SetTransportSrc(_) => Slot::Set(Field::TcpSrc),

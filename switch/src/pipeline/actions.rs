@@ -41,7 +41,9 @@ impl<'a> Walk<'a> {
                 let port = port.unwrap_or(packet.in_port());
                 walk.tables(packet, table.unwrap_or(origin.table), Some(port)).map_continue(drop)
             })?,
-            Action::SetField(field, value) => packet.set(field, value),
+            Action::SetField(field, value) | Action::SetFieldIfPresent(field, value) => {
+                packet.set(field, value)
+            }
             Action::SetOperand(operand, value) => {
                 self.require(packet.write(Subfield::whole(operand), value.into()))?
             }
@@ -67,11 +69,16 @@ impl<'a> Walk<'a> {
                 self.exited = true;
                 return Break(());
             }
+            // OpenFlow 1.0 keeps ICMP's type and code in the places of the ports.
             Action::SetTransportSrc(port) => {
-                packet.set_port([Field::TcpSrc, Field::UdpSrc, Field::SctpSrc], port)
+                packet.set_port([Field::TcpSrc, Field::UdpSrc, Field::SctpSrc], port);
+                packet.set(Field::Icmpv4Type, port.into());
+                packet.set(Field::Icmpv6Type, port.into());
             }
             Action::SetTransportDst(port) => {
-                packet.set_port([Field::TcpDst, Field::UdpDst, Field::SctpDst], port)
+                packet.set_port([Field::TcpDst, Field::UdpDst, Field::SctpDst], port);
+                packet.set(Field::Icmpv4Code, port.into());
+                packet.set(Field::Icmpv6Code, port.into());
             }
             Action::SetVlanVid(id) => self.require(packet.set_vlan(Field::VlanVid, id.into()))?,
             Action::SetVlanPcp(level) => {

@@ -182,6 +182,26 @@ impl Pipeline {
             _ => action.check(from_controller),
         })
     }
+
+    /// See [`Batch::inject`].
+    pub(crate) fn inject(
+        &self,
+        in_port: PortNo,
+        actions: &[Action],
+        frame: &mut Frame,
+        scratch: &mut Scratch,
+        egress: &mut dyn Egress,
+        now: Time,
+    ) -> Result<(), Error> {
+        // Controllers drop a packet in this way, and many leave out the frame when they do.
+        if actions.is_empty() {
+            return Ok(());
+        }
+        self.check(actions, true)?;
+        let mut packet = Packet::new(frame, in_port).ok_or(Error::BadPacket)?;
+        Walk::new(self, scratch, egress, now).inject(&mut packet, actions);
+        Ok(())
+    }
 }
 
 /// Buffers for the copies that groups and segmentation need. Kept from one frame to the next,
@@ -274,9 +294,6 @@ impl Batch<'_> {
         scratch: &mut Scratch,
         egress: &mut dyn Egress,
     ) -> Result<(), Error> {
-        self.pipeline.check(actions, true)?;
-        let mut packet = Packet::new(frame, in_port).ok_or(Error::BadPacket)?;
-        Walk::new(&self.pipeline, scratch, egress, self.now).inject(&mut packet, actions);
-        Ok(())
+        self.pipeline.inject(in_port, actions, frame, scratch, egress, self.now)
     }
 }

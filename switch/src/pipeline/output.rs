@@ -4,7 +4,7 @@ use bytes::Bytes;
 
 use super::errand::{Errand, Task};
 use super::walk::{Origin, Walk};
-use super::{PacketIn, TraceStep};
+use super::{PacketIn, PuntReason, TraceStep};
 use crate::frame::Packet;
 use crate::port::{Loss, Port, PortConfig};
 use crate::{Frame, Marks, PortNo};
@@ -90,12 +90,12 @@ impl Walk<'_> {
         controller: u16,
     ) {
         let in_port = packet.in_port();
-        if self
-            .pipeline
-            .port(in_port)
-            .is_some_and(|port| port.info.config.contains(PortConfig::NO_PACKET_IN))
-        {
-            return;
+        // OFPPC_NO_PACKET_IN holds back only packets that match no rule. Those have no `max_len`,
+        // which tells them from a controller action that gives the same reason.
+        let is_miss = max_len.is_none() && origin.reason != PuntReason::InvalidTtl;
+        let is_muted = |port: &Port| port.info.config.contains(PortConfig::NO_PACKET_IN);
+        if is_miss && self.pipeline.port(in_port).is_some_and(is_muted) {
+            return self.remark("the ingress port is set to send no packet-in on a miss");
         }
         self.loss = None;
         self.record(|| TraceStep::Sent(PortNo::CONTROLLER, packet.key().clone().into()));

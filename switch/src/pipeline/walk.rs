@@ -127,7 +127,7 @@ impl<'a> Walk<'a> {
 
     pub(super) fn inject(&mut self, packet: &mut Packet<'_>, actions: &'a [Action]) {
         let origin = Origin { table: TableId::FIRST, cookie: None, reason: PuntReason::PacketOut };
-        if self.apply(packet, actions, origin).is_continue() {
+        if self.apply(packet, actions, origin).is_continue() || std::mem::take(&mut self.exited) {
             self.finish(packet, origin);
         }
     }
@@ -167,7 +167,8 @@ impl<'a> Walk<'a> {
                         table = next;
                         continue;
                     }
-                    (Miss::Controller, _) => {
+                    // After the last table, only the controllers are left to go on to.
+                    (Miss::Controller | Miss::Continue, _) => {
                         self.punt(packet, origin(PuntReason::TableConfig), None, 0)
                     }
                     (Miss::Unset, _) if self.pipeline.punt_misses => {

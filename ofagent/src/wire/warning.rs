@@ -1,0 +1,113 @@
+//! What a message asks for in vain, where its answer does not say so.
+//!
+//! Most of these are accepted because the specification or Open vSwitch accepts them, so the
+//! controller hears nothing. The switch's log tells the user instead.
+
+use std::fmt;
+
+use switch::{GroupId, MeterId, PortNo, TableId};
+
+use super::Fault;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) enum Warning {
+    /// An OpenFlow 1.0 match has this field without its prerequisite.
+    MatchPrerequisite(&'static str),
+    /// An OpenFlow 1.0 match has a value that does not fit this field.
+    MatchValue(&'static str),
+    DeleteWithOutPortZero,
+    VlanIdWithoutTag,
+    UnusedBucketActions(GroupId),
+    SelectionMethod(GroupId),
+    MeterBurst(MeterId),
+    AdvertisedFeatures(PortNo),
+    NoPacketIn(PortNo),
+    TableMissConfig,
+    EvictionFlags,
+    EvictionStaysOn(TableId),
+    /// A property of this type subscribes to messages that the version does not have.
+    AsyncProperty(u16),
+    FragmentModeOfSlave,
+    MonitorOnlyOwn,
+    /// A message was refused for this fault, which its version cannot express.
+    Unencodable(Fault),
+}
+
+impl fmt::Display for Warning {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::MatchPrerequisite(field) => write!(
+                f,
+                "a flow-mod's {field} is ignored, so it covers more packets than it says: the \
+                 match lacks that field's prerequisite (set dl_type, and nw_proto for ports)"
+            ),
+            Self::MatchValue(field) => write!(
+                f,
+                "a flow-mod's {field} has bits that the field cannot match, and they are ignored"
+            ),
+            Self::DeleteWithOutPortZero => f.write_str(
+                "a flow-mod with out_port 0 deletes nothing, as no rule outputs to that port \
+                 (set out_port to OFPP_ANY and out_group to OFPG_ANY)",
+            ),
+            Self::VlanIdWithoutTag => f.write_str(
+                "a rule sets vlan_vid but neither matches nor pushes a VLAN tag, so untagged \
+                 packets stay untagged (put push_vlan first)",
+            ),
+            Self::UnusedBucketActions(GroupId(id)) => write!(
+                f,
+                "some actions of group {id} are never carried out: a bucket keeps only the last \
+                 action of each kind, and needs an output (give each output its own bucket)"
+            ),
+            Self::SelectionMethod(GroupId(id)) => write!(
+                f,
+                "group {id} is refused: selection_method is not supported (without it, a select \
+                 group hashes the addresses and ports)"
+            ),
+            Self::MeterBurst(MeterId(id)) => {
+                write!(f, "the burst_size of meter {id} is ignored, as its flags lack OFPMF_BURST")
+            }
+            Self::AdvertisedFeatures(PortNo(number)) => write!(
+                f,
+                "the link modes that a port-mod advertises for port {number} are ignored (use \
+                 ethtool on the interface)"
+            ),
+            Self::NoPacketIn(PortNo(number)) => write!(
+                f,
+                "OFPPC_NO_PACKET_IN on port {number} does not hold back what rules send to the \
+                 controller, not even the table-miss rule (add a rule that drops those packets)"
+            ),
+            Self::TableMissConfig => f.write_str(
+                "a table-mod's setting for misses is ignored from OpenFlow 1.3 on (add a \
+                 table-miss rule)",
+            ),
+            Self::EvictionFlags => f.write_str(
+                "a table-mod's eviction flags are ignored (choose a policy in the table's spec)",
+            ),
+            Self::EvictionStaysOn(id) => write!(
+                f,
+                "table {id} goes on evicting after a table-mod without OFPTC_EVICTION, as its \
+                 own settings say overflow=evict"
+            ),
+            Self::AsyncProperty(kind) => write!(
+                f,
+                "asynchronous configuration property {kind} is ignored, as the connection's \
+                 version does not have those messages (use OpenFlow 1.4)"
+            ),
+            Self::FragmentModeOfSlave => f.write_str(
+                "the fragment mode in a set-config is ignored, as its controller is a slave",
+            ),
+            Self::MonitorOnlyOwn => f.write_str(
+                "a flow monitor with OFPFMF_ONLY_OWN also reports other connections' changes, as \
+                 in Open vSwitch (add OFPFMF_NO_ABBREV to leave them out)",
+            ),
+            Self::Unencodable(Fault::ConfigFlags) => f.write_str(
+                "a set-config is refused: it asks for fragment reassembly or has unknown flags",
+            ),
+            Self::Unencodable(fault) => write!(
+                f,
+                "a message is refused with an error that its OpenFlow version has no code for: \
+                 {fault:?}"
+            ),
+        }
+    }
+}

@@ -1,0 +1,144 @@
+"""A part of a message that has no effect is named in the log, and a proper message is not."""
+
+import struct
+
+import pytest
+from rig.peer import V10, V13, V14, kind, printed, raw
+from rig.process import refusal, sh, until
+from rig.switch import add_flows, ofctl
+from rig.wire import datagram
+
+
+class Log:
+    """The standard error of the switches, which are logged to before a barrier is answered."""
+
+    def __init__(self, path):
+        self.file = path.open("a+")
+        self.position = 0
+
+    def new_lines(self):
+        self.file.seek(self.position)
+        lines = self.file.read().splitlines()
+        self.position = self.file.tell()
+        return lines
+
+    def close(self):
+        self.file.close()
+
+
+@pytest.fixture
+def log(cleanup, folder):
+    return cleanup(Log(folder / "log"))
+
+
+@pytest.fixture
+def switch(start_switch, processes, log, monkeypatch):
+    start = processes.start
+    monkeypatch.setattr(processes, "start", lambda *words: start(*words, stderr=log.file))
+    return start_switch("--table", "5=tuple,capacity=9,overflow=evict")
+
+
+def address(port):
+    return sh(f"cat /sys/class/net/p{port}/address").strip()
+
+
+def cases(old, p, new):
+    """What the warning says, a message that causes it, and a similar one that causes none."""
+    tcp = {"dl_type": 0x800, "nw_proto": 6}
+    yield "tp_dst is ignored", old.flow(match={"tp_dst": 80}), old.flow(match=tcp | {"tp_dst": 80})
+    yield "nw_src is ignored", old.flow(match={"nw_src": "10.0.0.1"}), old.flow(match={"tp_src": 0})
+    yield "dl_vlan has bits", *(old.flow(match={"dl_vlan": n}) for n in (5000, 0xFFFF))
+    yield "nw_tos has bits", *(old.flow(match=tcp | {"nw_tos": n}) for n in (1, 4))
+    yield "port 1 are ignored", *(old.PortMod(1, address(1), 0, 0, modes) for modes in (2, 0))
+    modes = [[new.PortModPropEthernet(advertise=modes)] for modes in (2, 0)]
+    yield "port 2 are ignored", *(new.PortMod(2, address(2), 0, 0, each) for each in modes)
+    muted = 3, address(3), p.OFPPC_NO_PACKET_IN, p.OFPPC_NO_PACKET_IN, 0
+    yield "OFPPC_NO_PACKET_IN on port 3", p.PortMod(*muted), old.PortMod(*muted)
+    yield "deletes nothing", p.flow(command=3, out_port=0), p.flow(command=3)
+    tag = p.ActionSetField(vlan_vid=0x1005)
+    yield "put push_vlan first", p.flow(tag), p.flow(p.ActionPushVlan(), tag)
+    yield "group 1 are never", p.group(1, p.output(1), p.output(2)), p.group(2, tag, p.output(1))
+    yield "group 3 are never", p.group(3, tag), p.group(4)
+    bands = [p.MeterBandDrop(1000, 10)]
+    yield "burst_size of meter 1", p.MeterMod(0, 1, 1, bands), p.MeterMod(0, 1 | 4, 2, bands)
+    yield "setting for misses", p.TableMod(0, 1), p.TableMod(0, 0)
+    flags = [[new.TableModPropEviction(2, None, flags)] for flags in (2, 7)]
+    yield "eviction flags", *(new.TableMod(0, 4, each) for each in flags)
+    yield "table 5 goes on evicting", new.TableMod(5, 0, []), new.TableMod(0, 0, [])
+    masks = [struct.pack("!IIHHI", 0x2320, 27, number, 8, 3) for number in (11, 1)]
+    yield "property 11 is ignored", *(raw(V13, 4, each) for each in masks)
+    monitors = [new.FlowMonitorRequest(0, flags, monitor_flags=flags) for flags in (0x42, 0x62)]
+    yield "OFPFMF_ONLY_OWN", *monitors
+
+
+def test_what_has_no_effect_is_named_once(switch, log):
+    peers = {version: switch.connect(version) for version in (V10, V13, V14)}
+    log.new_lines()
+
+    def warnings(message):
+        peer = peers[message[0]] if isinstance(message, bytes) else message.datapath
+        assert "ErrorMsg" not in map(kind, peer.ask(message))
+        return log.new_lines()
+
+    for phrase, faulty, proper in cases(*peers.values()):
+        assert warnings(proper) == [], phrase
+        [warning] = warnings(faulty)
+        assert phrase in warning
+    assert warnings(peers[V10].flow(match={"tp_dst": 81})) == []
+
+    peer = peers[V13]
+    peer.one(peer.role("SLAVE"))
+    assert warnings(peer.SetConfig(0, 128)) == []
+    assert "its controller is a slave" in warnings(peer.SetConfig(1, 128))[0]
+
+
+def test_warnings_of_one_kind_are_limited(switch, log):
+    peer = switch.connect()
+    log.new_lines()
+    peer.tell(*(peer.group(n, peer.output(1), peer.output(2)) for n in range(100)))
+    lines = log.new_lines()
+    assert len(lines) == 8 and "further warnings of this kind are not logged" in lines[-1]
+
+
+def test_a_selection_method_is_refused_as_a_property(switch, log):
+    group = "group_id=1,type=select,selection_method=hash,fields(ip_src),bucket=output:1"
+    assert "OFPBPC_BAD_VALUE" in refusal(f"ovs-ofctl add-group {switch} '{group}'")
+    assert "selection_method is not supported" in log.new_lines()[-1]
+    assert "group_id" not in ofctl("dump-groups", switch)
+
+
+def test_a_refusal_that_its_version_cannot_express_is_explained(switch, log):
+    peer = switch.connect(V10)
+    assert "NXBRC_UNENCODABLE_ERROR" in printed(peer.one(peer.SetConfig(peer.OFPC_FRAG_REASM, 0)))
+    assert "fragment reassembly" in log.new_lines()[-1]
+
+
+def test_a_monitor_can_be_limited_to_its_own_changes(switch):
+    peer = switch.connect(V14)
+    flags = peer.OFPFMF_ADD | peer.OFPFMF_NO_ABBREV | peer.OFPFMF_ONLY_OWN
+    peer.one(peer.FlowMonitorRequest(0, 1, monitor_flags=flags, table_id=0xFF))
+    add_flows(switch, "cookie=1,arp,actions=drop")
+    peer.send(peer.flow(cookie=2))
+    assert "event=ADDED table=0 cookie=0x2" in sh("ovs-ofctl ofp-print -", peer.read().hex(" "))
+
+
+def test_a_bundled_packet_sees_the_ports_as_they_stood_at_its_place(switch, wires):
+    peer = switch.connect(V14)
+    first, second, third = (peer.packet_out(peer.output(2), data=datagram(port=n)) for n in range(3))
+    mask = peer.OFPPC_NO_FWD
+    off, on = (peer.PortMod(2, address(2), config, mask, []) for config in (mask, 0))
+    replies = peer.ask(*peer.bundle(first, off, second, on, third))
+    assert [kind(reply) for reply in replies] == ["BundleCtrlMsg"] * 2
+    assert [wires[2].receive() for _ in range(2)] == [datagram(port=0), datagram(port=2)]
+
+
+def test_no_stp_takes_a_port_out_of_the_spanning_tree(database, wires):
+    sh("ovs-vsctl add-br s1 -- set Bridge s1 stp_enable=true -- add-port s1 p1 -- add-port s1 p2")
+    add_flows("s1", "in_port=p1,actions=output:p2")
+    wires[1].send(datagram())
+    for port in ("p1", "p2"):
+        until(lambda port=port: "listening" in sh(f"ovs-vsctl get Port {port} status"))
+        ofctl("mod-port", "s1", f"{port} no-stp", version=10)
+    wires[1].send(datagram(port=7))
+    frames = iter(wires[2].receive, None)
+    assert next(data for data in frames if data[12:14] == b"\x08\x00") == datagram(port=7)
