@@ -69,7 +69,20 @@ fn how_a_file_was_saved_changes_nothing() {
 #[test]
 fn a_bad_file_is_explained() {
     for (contents, complaint) in [
-        (&b"arp,actions=drop\r\n\r\ntp_dst=80,actions=drop"[..], "line 3: tp_dst lacks its"),
+        (&b"arp,actions=drop\r\n\r\ntcp,tp_dst=http,actions=drop"[..], "line 3: tp_dst needs a"),
+        (b"actions=output:1,tcp,tp_dst=80", "line 1: tcp must come before actions="),
+        (b"actions=output:1,priority=5", "line 1: priority must come before actions="),
+        (b"actions=dorp", "line 1: action \"dorp\" is unknown"),
+        (b"actions=ct(commit),outptu:1", "line 1: action \"outptu\" is unknown"),
+        (b"actions=output:1,drop", "line 1: drop must be the only action"),
+        (b"actions=mod_dl_dst:1:2", "line 1: mod_dl_dst needs an address"),
+        (b"actions=output:", "line 1: there is no port"),
+        (b"in_port=0x10,actions=drop", "line 1: there is no port named 0x10"),
+        (b"ct_state=+trk,actions=drop", "flowswitch does not support it"),
+        (b"arp,actions=1\ndelete", "deletes all of its rules"),
+        (b"{\"1\": []}", "line 1: this is JSON"),
+        (b"sudo ovs-ofctl add-flow s1 actions=1", "line 1: this is a shell command"),
+        (b"in_port(2),eth(), packets:1, bytes:9, used:never, actions:3", "a datapath flow"),
         (CLASSBENCH.replace("/32", "/33").as_bytes(), "line 2: "),
         (b"# nothing", "has no rules"),
         (b"\x7fELF\x02\x01\x01\0", "line 1: this is not text"),
@@ -80,4 +93,52 @@ fn a_bad_file_is_explained() {
         assert!(said.contains(complaint), "{said}");
         assert_eq!((output.status.code(), output.stdout.len()), (Some(1), 0));
     }
+}
+
+/// What `compare` says about a file that it accepts.
+fn remarks(text: &str) -> String {
+    let output = compare(text.as_bytes(), &["--backend", "tuple"]);
+    let said = String::from_utf8_lossy(&output.stderr).into_owned();
+    assert!(output.status.success(), "{said}");
+    said
+}
+
+#[test]
+fn commands_change_the_rules_before_them() {
+    let text = "add tcp,actions=1\nudp,actions=1\ntable=1,udp,actions=2\narp,actions=1\n\
+        arp,actions=3\nmodify tcp,actions=2\nmodify icmp,actions=1\ndelete ip,out_port=2\n\
+        delete_strict priority=1,arp\n";
+    let said = remarks(text);
+    let summary = "9 lines make 3 rules, leaving out 1 that repeat others, after deleting 2";
+    assert!(said.contains(summary), "{said}");
+}
+
+#[test]
+fn each_switch_of_a_mininet_dump_keeps_its_own_tables() {
+    let rule = "\x1b[31mpriority=\x1b[m\x1b[K1,arp actions=FLOOD";
+    let said = remarks(&format!("*** s1 -----\r\n{rule}\r\n*** s2 -----\r\n{rule}\r\n"));
+    assert!(said.contains("2 lines make 2 rules in 2 tables of 2 switches"), "{said}");
+}
+
+#[test]
+fn what_a_line_does_not_mean_is_named() {
+    let said = remarks(
+        "tp_dst=80,actions=drop\ntp_dst=81,actions=drop\nip,actions=ct(commit),1\n\
+         table=2,actions=goto_table:1\narp,actions=flood2\nnw_proto=17, tp_src=53\n\
+         table_id=254, duration=1s, priority=2,recirc_id=0,actions=drop\n\
+         table=acl,actions=group:1,goto_table:routing",
+    );
+    for remark in [
+        "line 1 and 1 more: tp_dst lacks its prerequisite",
+        "line 3: action \"ct\" is unknown to flowswitch; only the rule's match is used",
+        "line 4: a switch would refuse this rule",
+        "line 5: flood2 is no action",
+        "line 6: the fields name no protocol, so ip is assumed",
+        "line 6: this rule has no actions=",
+        "line 7: this is one of Open vSwitch's internal rules",
+        "8 lines make 6 rules in 3 tables",
+    ] {
+        assert!(said.contains(remark), "{remark} is not in {said}");
+    }
+    assert!(!said.contains("line 8"), "{said}");
 }

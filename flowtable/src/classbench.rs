@@ -1,7 +1,8 @@
 //! Rules in the format of ClassBench, the usual benchmark for packet classifiers.
 //!
-//! A line has a source and a destination prefix, two port ranges, a protocol with its mask,
-//! and flags, which are ignored as in published comparisons. In a file, earlier lines win.
+//! A line has a source and a destination prefix (both IPv4 or both IPv6), two port ranges, a
+//! protocol with its mask, and flags, which are ignored as in published comparisons. In a file,
+//! earlier lines win.
 //!
 //! ```
 //! let line = "@10.0.0.0/8  192.0.2.1/32  1024 : 65535  80 : 80  0x06/0xFF  0x0000/0x0000";
@@ -10,7 +11,7 @@
 //! # Ok::<(), flowtable::classbench::ParseError>(())
 //! ```
 
-use std::net::Ipv4Addr;
+use std::net::IpAddr;
 
 use crate::{Field, Match};
 
@@ -19,8 +20,15 @@ use crate::{Field, Match};
 #[error("{0}")]
 pub struct ParseError(String);
 
-/// A value and its mask.
-type Masked = (u128, u128);
+struct Masked {
+    value: u128,
+    mask: u128,
+}
+
+struct Prefix {
+    is_ipv6: bool,
+    bits: Masked,
+}
 
 /// The matches that together accept just the packets of one rule. No two of them overlap.
 ///
@@ -29,24 +37,30 @@ pub fn parse_line(line: &str) -> Result<Vec<Match>, ParseError> {
     let Some(line) = line.trim_start().strip_prefix('@') else {
         return Err(ParseError("a ClassBench rule starts with '@'".into()));
     };
-    // Spaces around the colon of a range are optional.
-    let line = line.split(':').map(str::trim).collect::<Vec<_>>().join(":");
     let columns = &mut line.split_whitespace();
     let source = column(columns, "source prefix", "10.0.0.0/8", prefix)?;
     let destination = column(columns, "destination prefix", "10.0.0.0/8", prefix)?;
+    // Spaces around the colon of a range are optional.
+    let rest = Vec::from_iter(columns).join(" ").replace(" :", ":").replace(": ", ":");
+    let columns = &mut rest.split_whitespace();
     let source_ports = column(columns, "source port range", "1024 : 65535", ports)?;
     let destination_ports = column(columns, "destination port range", "1024 : 65535", ports)?;
     let protocol = column(columns, "protocol", "0x06/0xFF", protocol)?;
 
+    let (eth_type, source_field, destination_field) = match (source.is_ipv6, destination.is_ipv6) {
+        (false, false) => (0x0800, Field::Ipv4Src, Field::Ipv4Dst),
+        (true, true) => (0x86dd, Field::Ipv6Src, Field::Ipv6Dst),
+        _ => return Err(ParseError("one prefix is IPv4 and the other is IPv6".into())),
+    };
     let addresses = Match::any()
-        .with(Field::EthType, 0x0800)
-        .with_masked(Field::IpProto, protocol.0, protocol.1)
-        .with_masked(Field::Ipv4Src, source.0, source.1)
-        .with_masked(Field::Ipv4Dst, destination.0, destination.1);
+        .with(Field::EthType, eth_type)
+        .with_masked(Field::IpProto, protocol.value, protocol.mask)
+        .with_masked(source_field, source.bits.value, source.bits.mask)
+        .with_masked(destination_field, destination.bits.value, destination.bits.mask);
     let mut matches = Vec::with_capacity(source_ports.len() * destination_ports.len());
     for from in source_ports {
-        let rule = addresses.clone().with_masked(Field::TcpSrc, from.0, from.1);
-        let each = |to: &Masked| rule.clone().with_masked(Field::TcpDst, to.0, to.1);
+        let rule = addresses.clone().with_masked(Field::TcpSrc, from.value, from.mask);
+        let each = |to: &Masked| rule.clone().with_masked(Field::TcpDst, to.value, to.mask);
         matches.extend(destination_ports.iter().map(each));
     }
     Ok(matches)
@@ -62,16 +76,20 @@ fn column<'a, T>(
     parse(text).ok_or_else(|| ParseError(format!("{text:?} is not a {name}, such as {example}")))
 }
 
-fn prefix(text: &str) -> Option<Masked> {
+fn prefix(text: &str) -> Option<Prefix> {
     let (address, length) = text.split_once('/')?;
-    let open_bits = 32u32.checked_sub(length.parse().ok()?)?;
-    Some((address.parse::<Ipv4Addr>().ok()?.to_bits().into(), u128::MAX << open_bits))
+    let (value, width) = match address.parse().ok()? {
+        IpAddr::V4(address) => (address.to_bits().into(), 32_u32),
+        IpAddr::V6(address) => (address.to_bits(), 128),
+    };
+    let mask = u128::MAX.checked_shl(width.checked_sub(length.parse().ok()?)?).unwrap_or(0);
+    Some(Prefix { is_ipv6: width == 128, bits: Masked { value, mask } })
 }
 
 fn protocol(text: &str) -> Option<Masked> {
     let byte = |text: &str| u8::from_str_radix(text.to_lowercase().strip_prefix("0x")?, 16).ok();
     let (value, mask) = text.split_once('/')?;
-    Some((byte(value)?.into(), byte(mask)?.into()))
+    Some(Masked { value: byte(value)?.into(), mask: byte(mask)?.into() })
 }
 
 /// The fewest prefixes that cover a range: each is the largest aligned block that still fits.
@@ -82,7 +100,7 @@ fn ports(text: &str) -> Option<Vec<Masked>> {
     let mut blocks = Vec::new();
     while next <= last {
         let open_bits = next.trailing_zeros().min((last - next + 1).ilog2());
-        blocks.push((next, u128::MAX << open_bits));
+        blocks.push(Masked { value: next, mask: u128::MAX << open_bits });
         next += 1 << open_bits;
     }
     (!blocks.is_empty()).then_some(blocks)
@@ -100,12 +118,20 @@ mod tests {
     }
 
     #[test]
+    fn prefixes_may_be_ipv6() {
+        let line = "@fd00:1::/32\t::/0\t0 : 65535\t22 : 22\t0x06/0xFF\t0x0000/0x0000";
+        let text: Vec<_> = parse_line(line).unwrap().iter().map(Match::to_string).collect();
+        assert_eq!(text, ["eth_type=0x86dd,ip_proto=6,ipv6_src=fd00:1::/ffff:ffff::,tcp_dst=22"]);
+    }
+
+    #[test]
     fn each_port_of_a_range_is_matched_once() {
         for (first, last, masks) in [(0, 65535, 1), (1, 65534, 30), (1024, 65535, 6), (7, 9, 2)] {
             let blocks = ports(&format!("{first}:{last}")).unwrap();
             assert_eq!(blocks.len(), masks);
             for port in 0..=65535 {
-                let matched = blocks.iter().filter(|(value, mask)| port & mask == *value).count();
+                let matched =
+                    blocks.iter().filter(|block| port & block.mask == block.value).count();
                 assert_eq!(matched, usize::from((first..=last).contains(&port)), "port {port}");
             }
         }
@@ -116,6 +142,7 @@ mod tests {
         for (line, complaint) in [
             ("priority=5,ip", "a ClassBench rule starts with '@'"),
             ("@1.2.3.4/33", "\"1.2.3.4/33\" is not a source prefix"),
+            ("@1.2.3.4/32 ::/0 1:1 1:1 0x06/0xFF", "one prefix is IPv4 and the other is IPv6"),
             ("@1.2.3.4/32", "the destination prefix is missing"),
             ("@1.2.3.4/32 0.0.0.0/0 9 : 8", "\"9:8\" is not a source port range"),
             ("@1.2.3.4/32 0.0.0.0/0 1:1 0:65536", "\"0:65536\" is not a destination port range"),

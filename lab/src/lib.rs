@@ -48,6 +48,8 @@ pub mod experiments;
 #[doc(hidden)]
 pub mod lines;
 #[doc(hidden)]
+pub mod rule_file;
+#[doc(hidden)]
 pub mod settings;
 #[doc(hidden)]
 pub mod terminal;

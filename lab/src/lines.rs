@@ -10,11 +10,12 @@ use encoding_rs::WINDOWS_1252;
 use encoding_rs_io::DecodeReaderBytesBuilder;
 use flate2::read::MultiGzDecoder;
 
-/// Far beyond any rule, and it keeps a file without line ends from filling the memory.
+/// The limit on one line. It keeps a file without line ends from filling the memory.
 const LONGEST_LINE: usize = 1 << 20;
-/// Of a file that is read by lines, once it is unpacked.
+/// The limit on a file that is read line by line, after it is unpacked.
 const LARGEST_LIST: u64 = 1 << 30;
-/// Of a file that is read whole. The largest network of the Topology Zoo takes a fortieth of it.
+/// The limit on a file that is read whole. The largest network of the Topology Zoo takes a
+/// fortieth of it.
 const LARGEST_FILE: u64 = 16 << 20;
 
 /// The first two bytes, and a reader that still has them.
@@ -30,7 +31,7 @@ fn open(path: &Path) -> Result<impl BufRead> {
     if start == [0x1f, 0x8b] {
         (start, bytes) = peek(MultiGzDecoder::new(bytes))?;
     }
-    // Rules are ASCII, so a zero byte gives away UTF-16 that has no byte-order mark.
+    // Rules are ASCII, so a zero byte shows that the file is UTF-16 without a byte-order mark.
     let mark: &[u8] = match start[..] {
         [1..=255, 0] => &[0xff, 0xfe],
         [0, 1..=255] => &[0xfe, 0xff],
@@ -71,7 +72,7 @@ pub fn each(path: &Path, mut take: impl FnMut(u64, &str) -> Result<()>) -> Resul
             (_, b'\r' | b'\n') => {
                 let text = decode(&line);
                 let text = text.split('#').next().unwrap_or_default();
-                // Files joined end to end have marks inside, and DOS ends a file with a Ctrl-Z.
+                // Joined files have byte-order marks inside, and DOS ends a file with Ctrl-Z.
                 let text =
                     text.trim_matches(|c: char| c.is_whitespace() || "\u{feff}\u{1a}".contains(c));
                 if !text.is_empty() {
@@ -88,10 +89,4 @@ pub fn each(path: &Path, mut take: impl FnMut(u64, &str) -> Result<()>) -> Resul
         }
     }
     Ok(())
-}
-
-/// The rule in a line of flow text, unless it is a heading such as "NXST_FLOW reply (xid=0x4):".
-pub fn flow_text(line: &str) -> Option<&str> {
-    let is_heading = line.split_whitespace().nth(1) == Some("reply") && line.contains("ST_FLOW");
-    (!is_heading).then(|| line.strip_prefix("add ").unwrap_or(line))
 }

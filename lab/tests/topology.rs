@@ -91,3 +91,92 @@ fn shapes_have_their_sizes() {
         [None; 6]
     );
 }
+
+const PLAIN: &str = r#"graph [
+  node [ id 0 label "Cape Town" Latitude -33.9 Longitude 18.4 ]
+  node [ id 1 label "Durban" Latitude -29.9 Longitude 31 ]
+  edge [ source 0 target 1 ]
+]"#;
+
+#[test]
+fn other_tools_files_give_the_same_topology() {
+    let gephi = "graph\n[\nCreator Gephi\nnode\n[\nid Cape Town\nlat -33.9\nlng 18.4\n\
+        graphics\n[\nx 1.0\n]\n]\nnode\n[\nid 7\nlabel \"Durban\"\nlat -29.9\nlng 31\n]\n\
+        edge\n[\nsource Cape Town\ntarget 7\nweight 1.0\n]\n]\n";
+    let yed_gml = PLAIN.replace("label \"Durban\"", "LabelGraphics [ text \"Durban\" ]");
+    let yed = r#"<!DOCTYPE graphml SYSTEM "graphml.dtd"><graphml xmlns:y="y">
+        <key id="d0" for="node" yfiles.type="nodegraphics"/>
+        <key id="lat" for="all"><default>-33.9</default></key>
+        <key id="d1" for="node" attr.name="LNG"/><key id="d1" for="edge" attr.name="note"/>
+        <graph edgedefault="undirected">
+        <node id="a"><data key="d1">18.4</data><data key="d0"><y:ShapeNode><y:NodeLabel/>
+          <y:NodeLabel>Cape Town<y:LabelModel/></y:NodeLabel></y:ShapeNode></data></node>
+        <node id="Durban"><data key="lat">-29,9</data><data key="d1">31</data></node>
+        <edge source="a" target="Durban"/></graph></graphml>"#;
+    let gexf = r#"<gexf><graph defaultedgetype="undirected"><attributes class="node">
+        <attribute id="0" title="latitude"/>
+        <attribute id="1" title="longitude"><default>31</default></attribute></attributes><nodes>
+        <node id="a" label="Cape Town"><attvalues>
+          <attvalue for="0" value="-33.9"/><attvalue for="1" value="18.4"/></attvalues></node>
+        <node id="b" label="Durban"><attvalues><attvalue for="0" value="-29.9"/></attvalues></node>
+        </nodes><edges><edge source="a" target="b"/></edges></graph></gexf>"#;
+    let xgmml = r#"<graph>
+        <node id="1" label="Cape Town"><att name="lat" value="-33.9"/><att name="lon" value="18.4"/></node>
+        <node id="2" label="Durban"><att name="lat" value="-29.9"/><att name="lon" value="31"/></node>
+        <edge source="1" target="2"/></graph>"#;
+    for text in [gephi, &yed_gml, yed, gexf, xgmml] {
+        assert_eq!(Topology::read(text), Topology::read(PLAIN), "{text}");
+    }
+}
+
+#[test]
+fn a_node_without_coordinates_is_named() {
+    for missing in ["Latitude NAN", "Latitude NaN", "Latitude \"None\"", "Latitude \"\"", ""] {
+        let topology = Topology::read(&PLAIN.replace("Latitude -29.9", missing)).unwrap();
+        let note = "nodes without coordinates (Durban), put amid their neighbours: 1";
+        assert_eq!(topology.assumptions(), [note]);
+    }
+}
+
+#[test]
+fn what_a_link_states_takes_effect_or_is_named() {
+    let by_distance = Topology::read(PLAIN).unwrap().delays_from(0, Duration::ZERO)[1].as_micros();
+    for (graph, link, micros, note) in [
+        ("", "delay \"20ms\"", 20_000, "links that state their delay"),
+        ("", "Latency \"1.5 s\"", 1_500_000, "links that state their latency"),
+        ("", "delay_us 70", 70, "links that state their delay_us"),
+        ("", "delayms 2e1", 20_000, "links that state their delayms"),
+        ("delay_unit \"ms\"", "delay 3", 3000, "links that state their delay"),
+        ("", "delay 3", by_distance, "links whose delay is ignored, because"),
+        ("", "delay \"-3ms\"", by_distance, "links whose delay is ignored, because"),
+        ("", "delay \"1e99s\"", by_distance, "links whose delay is ignored, because"),
+        ("", "bw 10", by_distance, "links that state their bw"),
+        ("", "bandwidth \"1 Gbit\"", by_distance, "links that state their bandwidth"),
+        ("", "capacity 10", by_distance, "links whose capacity is ignored, because"),
+        ("", "loss 2", by_distance, "links whose loss is ignored"),
+        ("", "LinkSpeed \"10\" LinkSpeedUnits \"G\"", by_distance, "links whose linkspeed is"),
+        ("directed 1", "", by_distance, "one-way links, made two-way"),
+    ] {
+        let text = PLAIN.replace("target 1 ]", &format!("target 1 {link} ] {graph}"));
+        let topology = Topology::read(&text).unwrap();
+        assert_eq!(topology.delays_from(0, Duration::ZERO)[1].as_micros(), micros, "{link}");
+        assert!(matches!(topology.assumptions(), [only] if only.starts_with(note)), "{topology:?}");
+    }
+}
+
+#[test]
+fn a_file_that_cannot_be_read_says_why() {
+    let defaults =
+        format!("<graphml><key id='k'><default>{}</default></key></graphml>", "x".repeat(9000));
+    for (text, complaint) in [
+        ("{\"nodes\": []}", "this is a JSON file"),
+        ("graph G {\n a -- b\n}", "this is a Graphviz file"),
+        ("*Vertices 2", "this is a Pajek file"),
+        ("<network><node id='a'/><node id='b'/><link/></network>", "2 nodes and no edges"),
+        ("<!DOCTYPE g [<!ENTITY a 'b'>]><g/>", "entities are not supported"),
+        (&defaults, "defaults take over"),
+    ] {
+        let said = Topology::read(text).unwrap_err().to_string();
+        assert!(said.contains(complaint), "{said}");
+    }
+}

@@ -1,4 +1,5 @@
-//! No text upsets a switch, and whatever it takes survives being printed or sent, and read again.
+//! No text makes a switch panic. A rule that it accepts is the same after it has been printed or
+//! sent, and read again.
 
 use ofagent::console::{Answer, Request};
 use ofagent::controller::{Channel, ToSwitch};
@@ -60,7 +61,9 @@ fn mutated_rules_are_refused_or_read_back() {
 
 #[test]
 fn mutated_rules_cross_the_wire_unchanged() {
-    [Version::V10, Version::V12, Version::V13, Version::V14].into_iter().for_each(cross_the_wire);
+    for version in [Version::V10, Version::V12, Version::V13, Version::V14] {
+        cross_the_wire(version);
+    }
 }
 
 fn cross_the_wire(version: Version) {
@@ -80,8 +83,8 @@ fn cross_the_wire(version: Version) {
         };
         let rule = Flow::parse(&text, names).unwrap();
         let matcher = rule.matcher.clone();
-        // Some actions have no like in a version, and become others the first time. So do some
-        // matches in OpenFlow 1.0.
+        // Some actions do not exist in a version, and are encoded as other actions. The same
+        // holds for some matches in OpenFlow 1.0.
         let once = cross(&ToSwitch::Flow(rule.addition(names).unwrap(), None));
         let ToSwitch::Flow(FlowMod::Add(_, read, ..), _) = &once else {
             panic!("{text}: {once:?}")
@@ -90,10 +93,19 @@ fn cross_the_wire(version: Version) {
             *read == matcher || version == Version::V10 && read.covers(&matcher),
             "{version}: {text}"
         );
-        // There an instruction may take two steps: to a set-field, and from that to a load.
+        // In OpenFlow 1.0 an instruction may change twice: to a set-field, and then to a load.
         let settled = if version == Version::V10 { cross(&once) } else { once };
         assert_eq!(cross(&settled), settled, "{version}: {text}");
         sent += 1;
     }
     assert!(sent > 10_000, "{sent}");
+}
+
+#[test]
+fn wide_registers_are_runs_of_ordinary_ones() {
+    let rule = |text| Flow::parse(text, &mut |_| None).unwrap().addition(&mut |_| None).unwrap();
+    assert_eq!(
+        rule("actions=move:OXM_OF_PKT_REG0[0..31]->reg3,load:0xab->xxreg1[28..35]"),
+        rule("actions=move:reg1->reg3,load:0xb->reg7[28..31],load:0xa->reg6[0..3]")
+    );
 }

@@ -39,6 +39,9 @@ impl Arguments {
             text.parse::<flowtable::Spec>().with_context(|| format!("--backend {text}"))?;
         }
         let rules = RuleSet::read(&self.rules)?;
+        for warning in rules.warnings() {
+            report::note(format!("{}, {warning}", self.rules.display()));
+        }
         report::note(rules.summary());
         if cfg!(debug_assertions) {
             report::note("this is a debug build, so the times mean little (build with --release)");

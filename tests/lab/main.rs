@@ -1,5 +1,6 @@
 //! `flowswitch lab`, as a user runs it. Live runs are among the network tests.
 
+mod links;
 mod pbce;
 mod scenarios;
 mod studies;

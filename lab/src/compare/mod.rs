@@ -1,5 +1,7 @@
 //! Comparing backends on a file of rules.
 
+mod flow_mods;
+mod names;
 mod rule_set;
 mod trial;
 

@@ -1,14 +1,20 @@
-//! A file's rules, as a switch would hold them once it had been given them all.
+//! A file's rules, as a switch would hold them after it had been given the whole file.
 
-use std::collections::{BTreeMap, HashMap, HashSet};
+use std::collections::BTreeMap;
 use std::path::Path;
 
-use anyhow::{Context, Result, ensure};
+use anyhow::{Result, ensure};
 use flowtable::{Field, Match, Priority, backend_names, classbench};
-use ofagent::text::Flow;
-use switch::{PortNo, Switch, TableId};
+use ofagent::Version;
+use ofagent::text::FlowLine;
+use switch::{Action, Command, Error, FlowFilter, FlowMod, Instructions, Switch, TableId, Time};
 
-use crate::lines;
+use super::flow_mods::{Installed, RuleKey};
+use super::names::InventedNumbers;
+use crate::rule_file::{self, INTERNAL_RULE, RuleLine, Warnings, classbench_priority};
+
+/// The limit on the switches of one dump.
+const MOST_SWITCHES: usize = 5000;
 
 /// One table's rules in the order of the file.
 #[derive(Default)]
@@ -17,102 +23,187 @@ pub(super) struct Rules {
     pub(super) priorities: Vec<Priority>,
 }
 
+/// The rules to compare backends on.
 #[derive(Default)]
 pub struct RuleSet {
-    pub(super) tables: BTreeMap<TableId, Rules>,
+    /// Each table that has rules, of each switch.
+    pub(super) tables: Vec<Rules>,
+    switches: usize,
     lines: usize,
-    /// Rules with the table, match and priority of an earlier one.
-    repeats: usize,
+    replaced: usize,
+    deleted: usize,
+    warnings: Warnings,
 }
 
-/// What a file has shown of itself so far.
 #[derive(Default)]
-struct Reading {
+struct Reader {
     set: RuleSet,
-    is_classbench: Option<bool>,
-    seen: HashSet<(TableId, Match, Priority)>,
-    port_names: HashMap<String, PortNo>,
+    /// By the name in the heading, which is empty in a file that has no headings.
+    switches: BTreeMap<String, Installed>,
+    /// The number of rules in all switches.
+    rules: usize,
+    is_classbench: bool,
+    /// The first line that adds a rule without actions, and whether any other line has actions.
+    first_without_actions: Option<u64>,
+    has_actions: bool,
+    names: InventedNumbers,
+    /// An empty switch, which is asked whether it would accept a rule's actions.
+    checker: Switch,
 }
 
-impl Reading {
-    fn line(&mut self, line: &str) -> Result<()> {
-        let Some(line) = lines::flow_text(line) else { return Ok(()) };
-        self.set.lines += 1;
-        if *self.is_classbench.get_or_insert(line.starts_with('@')) {
-            let mut matches = classbench::parse_line(line)?.into_iter();
-            return matches.try_for_each(|matcher| self.add(TableId::FIRST, matcher, Priority(0)));
+impl Reader {
+    /// Why a switch would refuse the instructions of `flow_mod`, if it would.
+    fn refusal(&mut self, flow_mod: &FlowMod) -> Option<Error> {
+        let (FlowMod::Add(.., instructions) | FlowMod::Modify { instructions, .. }) = flow_mod
+        else {
+            return None;
+        };
+        let is_output =
+            |action: &Action| matches!(action, Action::Output(port, _) if port.is_ordinary());
+        let mut actions = instructions.apply.iter().chain(&instructions.write).flatten();
+        if instructions.goto.is_none() && actions.all(is_output) {
+            return None;
         }
-        ensure!(
-            !line.starts_with('@'),
-            "this is a ClassBench rule, but the file began as flow text"
-        );
-        let flow = Flow::parse(line, &mut |name| {
-            // Only the difference between ports matters here.
-            let next = PortNo(0x1_0000 + self.port_names.len() as u32);
-            Some(*self.port_names.entry(name.to_owned()).or_insert(next))
-                .filter(|_| !name.is_empty())
-        })?;
-        self.add(flow.table.unwrap_or_default(), flow.matcher, flow.priority)
+        let outcome = self.checker.apply(Command::Flow(flow_mod.clone()), Time::ZERO);
+        let clear = FlowMod::Delete(FlowFilter::default());
+        self.checker.apply(Command::Flow(clear), Time::ZERO).ok()?;
+        while self.checker.next_change().is_some() {}
+        match outcome.err()? {
+            // A file of rules cannot add groups or meters, and does not give the order of names.
+            Error::BadOutGroup | Error::UnknownMeter => None,
+            Error::BackwardGoto if self.names.has_table_names() => None,
+            error => Some(error),
+        }
     }
 
-    fn add(&mut self, table: TableId, matcher: Match, priority: Priority) -> Result<()> {
-        if !self.seen.insert((table, matcher.clone(), priority)) {
-            self.set.repeats += 1;
-            return Ok(());
+    fn flow_mod(&mut self, line: &RuleLine<'_>) -> Result<Option<FlowMod>> {
+        let read = FlowLine::parse(line.text, Version::V10, &mut self.names)?;
+        if read.is_match_only {
+            self.first_without_actions.get_or_insert(line.number);
+        } else {
+            self.has_actions = true;
         }
+        let mut warnings = read.warnings;
+        for name in self.names.doubtful.drain(..) {
+            warnings.push(format!("{name} is no action, so it is taken to be the name of a port"));
+        }
+        match (&read.flow_mod, read.unsupported) {
+            (None, _) => warnings.push(INTERNAL_RULE.to_owned()),
+            (_, Some(error)) => warnings.push(format!("{error}; only the rule's match is used")),
+            (Some(flow_mod), None) => {
+                let refusal = self.refusal(flow_mod);
+                warnings
+                    .extend(refusal.map(|why| format!("a switch would refuse this rule: {why}")));
+            }
+        }
+        for warning in warnings {
+            self.set.warnings.add(line.number, &warning);
+        }
+        Ok(read.flow_mod)
+    }
+
+    fn line(&mut self, line: &RuleLine<'_>) -> Result<()> {
+        self.set.lines += 1;
+        self.is_classbench = line.is_classbench;
+        let flow_mod = if line.is_classbench { None } else { self.flow_mod(line)? };
+        let installed =
+            self.switches.entry(line.switch.unwrap_or_default().to_owned()).or_default();
+        self.rules -= installed.len();
+        if let Some(flow_mod) = flow_mod {
+            installed.apply(flow_mod);
+        } else if line.is_classbench {
+            // The priorities are given at the end, when the number of rules is known.
+            for matcher in classbench::parse_line(line.text)? {
+                let key = RuleKey { table: TableId::FIRST, matcher, priority: Priority(0) };
+                installed.add(key, 0, Instructions::default());
+            }
+        }
+        self.rules += installed.len();
         ensure!(
-            self.seen.len() <= Switch::MAX_RULES,
+            self.rules <= Switch::MAX_RULES,
             "a switch holds at most {} rules",
             Switch::MAX_RULES
         );
-        let rules = self.set.tables.entry(table).or_default();
-        rules.matches.push(matcher);
-        rules.priorities.push(priority);
+        ensure!(
+            self.switches.len() <= MOST_SWITCHES,
+            "a dump has at most {MOST_SWITCHES} switches"
+        );
         Ok(())
+    }
+
+    fn finish(self) -> RuleSet {
+        let mut set = self.set;
+        if let Some(line) = self.first_without_actions.filter(|_| self.has_actions) {
+            set.warnings.add(line, "this rule has no actions=, which a switch would need");
+        }
+        for installed in self.switches.into_values() {
+            set.replaced += installed.replaced;
+            set.deleted += installed.deleted;
+            set.switches += usize::from(installed.len() > 0);
+            let (count, mut tables) = (installed.len(), BTreeMap::<TableId, Rules>::new());
+            for (position, key) in installed.into_keys().enumerate() {
+                let rules = tables.entry(key.table).or_default();
+                rules.matches.push(key.matcher);
+                rules.priorities.push(if self.is_classbench {
+                    classbench_priority(position, count)
+                } else {
+                    key.priority
+                });
+            }
+            set.tables.extend(tables.into_values());
+        }
+        set
     }
 }
 
 impl RuleSet {
-    /// One table's rules, which must differ and be at least one.
+    /// One table's rules. There must be at least one, and no two may be the same.
     pub(crate) fn of(rules: Vec<(Match, Priority)>) -> Self {
         let (matches, priorities) = rules.into_iter().unzip();
-        Self { tables: [(TableId::FIRST, Rules { matches, priorities })].into(), ..Self::default() }
+        Self { tables: vec![Rules { matches, priorities }], ..Self::default() }
     }
 
+    /// Reads a file, or standard input if `path` is `-`.
     pub fn read(path: &Path) -> Result<Self> {
-        let mut reading = Reading::default();
-        lines::each(path, |_, line| reading.line(line))
-            .with_context(|| format!("cannot read {}", path.display()))?;
-        let mut set = reading.set;
+        let mut reader = Reader::default();
+        rule_file::read(path, |line| reader.line(&line))?;
+        let set = reader.finish();
+        ensure!(set.len() > 0 || set.deleted == 0, "{} deletes all of its rules", path.display());
         ensure!(set.len() > 0, "{} has no rules", path.display());
-        // In ClassBench earlier lines win. Past 65,536 rules neighbours tie, and the older wins.
-        for rules in set.tables.values_mut().filter(|_| reading.is_classbench == Some(true)) {
-            let count = rules.matches.len() as u64;
-            rules.priorities =
-                (0..count).map(|rule| Priority(!((rule << 16) / count) as u16)).collect();
-        }
         Ok(set)
     }
 
     pub(super) fn len(&self) -> usize {
-        self.tables.values().map(|rules| rules.matches.len()).sum()
+        self.tables.iter().map(|rules| rules.matches.len()).sum()
     }
 
+    /// A message for each place where the file does not mean what it says.
+    pub fn warnings(&self) -> Vec<String> {
+        self.warnings.messages()
+    }
+
+    /// How the file's lines became these rules.
     pub fn summary(&self) -> String {
         let mut text = format!("{} lines make {} rules", self.lines, self.len());
         if self.tables.len() > 1 {
             text += &format!(" in {} tables", self.tables.len());
         }
-        if self.repeats > 0 {
-            text += &format!(", leaving out {} that repeat others", self.repeats);
+        if self.switches > 1 {
+            text += &format!(" of {} switches", self.switches);
+        }
+        if self.replaced > 0 {
+            text += &format!(", leaving out {} that repeat others", self.replaced);
+        }
+        if self.deleted > 0 {
+            text += &format!(", after deleting {}", self.deleted);
         }
         text
     }
 
-    /// Every backend; `patricia` on the address that most rules match.
+    /// A spec for every backend. That of `patricia` names the address that most rules match.
     pub fn usual_specs(&self) -> Vec<String> {
         use Field::*;
-        let rules = || self.tables.values().flat_map(|rules| &rules.matches);
+        let rules = || self.tables.iter().flat_map(|rules| &rules.matches);
         let uses = |field: Field| {
             rules().filter(|rule| rule.get(field).is_some() && field.is_implied_by(rule)).count()
         };

@@ -43,7 +43,8 @@ pub struct Trial<'r> {
     seed: u64,
 }
 
-/// The median time of one operation. `batch` does some, and says how many and how long it took.
+/// The median time of one operation. `batch` runs some operations, and returns their number and
+/// the time that they took.
 fn time(mut batch: impl FnMut() -> (usize, Duration)) -> f64 {
     let mut rounds = [(); ROUNDS].map(|()| {
         let (mut operations, mut spent) = (0, Duration::ZERO);
@@ -61,7 +62,7 @@ impl<'r> Trial<'r> {
     /// `budget` is how many comparisons the oracle's scans may take, which bounds the keys that
     /// are checked in a big set.
     pub fn new(set: &'r RuleSet, seed: u64, budget: usize) -> Self {
-        let tables: Vec<_> = set.tables.values().collect();
+        let tables: Vec<_> = set.tables.iter().collect();
         let mut trace = Vec::new();
         for (table, rules) in tables.iter().enumerate() {
             let share = (TRACE * rules.matches.len()).div_ceil(set.len());
@@ -71,12 +72,15 @@ impl<'r> Trial<'r> {
         // The oracle: a scan in order of priority, and then of age.
         let in_order = |rules: &&Rules| {
             let mut order: Vec<_> = rules.matches.iter().cloned().enumerate().collect();
-            order.sort_by_key(|rule| std::cmp::Reverse(rules.priorities[rule.0]));
+            order.sort_by_key(|&(position, _)| std::cmp::Reverse(rules.priorities[position]));
             order
         };
         let lists: Vec<_> = tables.iter().map(in_order).collect();
         let scan = |(table, key): &(usize, Key)| {
-            Some(lists[*table].iter().find(|rule| rule.1.matches(key))?.0)
+            lists[*table]
+                .iter()
+                .find(|(_, matcher)| matcher.matches(key))
+                .map(|&(position, _)| position)
         };
         let answers = trace.iter().take((budget / set.len()).max(1000)).map(scan).collect();
         Self { tables, trace, answers, seed }
@@ -105,7 +109,9 @@ impl<'r> Trial<'r> {
         let mut batches = self.trace.chunks(BATCH).cycle();
         let ns_per_lookup = time(|| {
             let (keys, start) = (batches.next().unwrap_or_default(), Instant::now());
-            keys.iter().for_each(|key| _ = black_box(lookup(key)));
+            for key in keys {
+                black_box(lookup(key));
+            }
             (keys.len(), start.elapsed())
         });
         let stats: Vec<_> = tables.iter().map(Table::stats).collect();
@@ -129,7 +135,7 @@ impl<'r> Trial<'r> {
         let mut random = fastrand::Rng::with_seed(self.seed);
         time(|| {
             let batch = [(); BATCH].map(|()| {
-                let table = self.trace[random.usize(..self.trace.len())].0;
+                let (table, _) = self.trace[random.usize(..self.trace.len())];
                 let rules = self.tables[table];
                 let position = random.usize(..rules.matches.len());
                 (table, rules.matches[position].clone(), rules.priorities[position], position)

@@ -11,7 +11,7 @@ use switch::Count as Sent;
 use super::equipment::{Equipment, WARM_UP, ping, rules, sent};
 use super::findings::{Claim, Plot, Series, Stroke, Table, row};
 use super::statistics::{least, mean, most};
-use super::topologies::{self, Named, TopologyFlag};
+use super::topologies::{self, LinkSource, Named, TopologyFlag};
 use super::{Experiment, Findings, MAX_STEPS, Runner, overrule};
 use crate::settings::{Count, Mistake, SettingsFile, Tags, require, require_values};
 
@@ -109,7 +109,8 @@ fn run(
         !runner.is_live || switches * users <= MAX_LIVE_HOSTS,
         "a live run takes at most {MAX_LIVE_HOSTS} users"
     );
-    let (mut layout, settings) = topologies::lay_out(&named.topology, equipment, false);
+    let (mut layout, settings) =
+        topologies::lay_out(&named.topology, equipment, LinkSource::Equipment);
     layout.add_controller(
         equipment.controller(
             Aggregator::new(tags.map(Tags::ids), IDLE_TIMEOUT),

@@ -12,7 +12,9 @@ use super::equipment::Equipment;
 use super::findings::{Table, row};
 use crate::lines;
 
-const ENDINGS: [&str; 3] = [".gml", ".graphml", ".xml"];
+const ENDINGS: [&str; 5] = [".gml", ".graphml", ".xml", ".gexf", ".xgmml"];
+/// The endings of graph files that are not read. A folder's other files are passed over silently.
+const OTHER_ENDINGS: [&str; 5] = ["dot", "edgelist", "gv", "json", "net"];
 /// The most nodes and links of all topologies together: ten times the Topology Zoo in both formats.
 const MAX_PARTS: usize = 500_000;
 
@@ -57,22 +59,31 @@ fn gather(
         Ok(topology) => take(Named { name: source.to_owned(), topology }),
         Err(_) if path.is_dir() => {
             let entries = path.read_dir().with_context(|| format!("cannot read {source}"))?;
-            let mut files: Vec<_> = entries
-                .flatten()
-                .map(|entry| entry.path())
-                .filter(|file| file.is_file() && stem(file).is_some())
-                .collect();
-            ensure!(!files.is_empty(), "{source} has no .gml or .graphml files");
+            let mut files: Vec<_> =
+                entries.flatten().map(|entry| entry.path()).filter(|file| file.is_file()).collect();
+            let has_topologies = files.iter().any(|file| stem(file).is_some());
+            ensure!(has_topologies, "{source} has no .gml or .graphml files");
             files.sort();
-            let mut note = |error| notes.push(format!("Left out: {error:#}"));
-            files.iter().filter_map(|file| read(file).map_err(&mut note).ok()).try_for_each(take)
+            for file in files {
+                let ending = file.extension().unwrap_or_default();
+                if stem(&file).is_some() {
+                    match read(&file) {
+                        Ok(named) => take(named)?,
+                        Err(error) => notes.push(format!("Left out: {error:#}")),
+                    }
+                } else if OTHER_ENDINGS.iter().any(|other| ending.eq_ignore_ascii_case(other)) {
+                    notes.push(format!("Left out: {} is not GML or GraphML.", file.display()));
+                }
+            }
+            Ok(())
         }
         Err(_) if path.exists() => take(read(path)?),
         Err(error) => Err(anyhow!("{source:?} is no file, folder or shape: {error}")),
     }
 }
 
-/// Reads them all, and notes what was assumed. That of a survey goes in a table instead.
+/// Reads all topologies, and records what was assumed of them. The assumptions go into a table,
+/// and also into the notes if only a few topologies have any.
 pub(super) fn load(sources: &[String], findings: &mut Findings) -> Result<Vec<Named>> {
     const MOST_NOTES: usize = 8;
     let (mut all, mut parts) = (Vec::new(), 0);
@@ -117,23 +128,41 @@ pub(super) fn load(sources: &[String], findings: &mut Findings) -> Result<Vec<Na
     Ok(all)
 }
 
-/// A switch for each node, all under controller 0, which is yet to be added. The settings tell a
-/// controller the links, each at the cost of its delay.
+/// Where the delays and rates of the links between switches come from.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum LinkSource {
+    /// All links are as the scenario's equipment says.
+    Equipment,
+    /// A link is as the topology's file states, or as long as the distance between its nodes.
+    /// The equipment gives the rest.
+    Topology,
+}
+
+/// Makes a switch for each node, all under controller 0, which the caller adds. The settings tell
+/// a controller the links, with their delays as costs.
 pub(super) fn lay_out(
     topology: &Topology,
     equipment: &Equipment,
-    is_geographic: bool,
+    source: LinkSource,
 ) -> (Layout, Settings) {
     let (mut layout, mut settings) = (Layout::default(), Settings::default());
-    topology.names().iter().for_each(|_| _ = equipment.add_switch(&mut layout, 0));
-    for &nodes in topology.links() {
+    for _ in topology.names() {
+        equipment.add_switch(&mut layout, 0);
+    }
+    for (index, &nodes) in topology.links().iter().enumerate() {
         let mut link = equipment.link();
-        link.delay = topology.delay(nodes).filter(|_| is_geographic).unwrap_or(link.delay);
+        if source == LinkSource::Topology {
+            link.delay = topology.link_delay(index).unwrap_or(link.delay);
+            link.rate = topology.link_rate(index).unwrap_or(link.rate);
+        }
         layout.add_link(nodes, link);
     }
-    let ends = |(&nodes, (plugs, link)): (&[usize; 2], ([(Node, _); 2], crate::testbed::Link))| -> ([End; 2], u64) {
-        ([0, 1].map(|side| (Node::dpid(nodes[side]), plugs[side].1)), link.delay.as_nanos() as u64)
-    };
-    settings.links = Some(topology.links().iter().zip(layout.links()).map(ends).collect());
+    let mut costs = Vec::new();
+    for (&[a, b], ([(_, port_a), (_, port_b)], link)) in topology.links().iter().zip(layout.links())
+    {
+        let ends: [End; 2] = [(Node::dpid(a), port_a), (Node::dpid(b), port_b)];
+        costs.push((ends, link.delay.as_nanos() as u64));
+    }
+    settings.links = Some(costs);
     (layout, settings)
 }

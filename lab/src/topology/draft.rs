@@ -1,78 +1,71 @@
 //! A file's nodes and edges as they stand, and how they become a topology.
 
+use std::cmp::Reverse;
 use std::collections::{BTreeMap, BTreeSet};
 
 use petgraph::unionfind::UnionFind;
 
-use super::{MAX_LINKS, MAX_NODES, Topology, TopologyError};
-
-/// A node or an edge: where it starts in the text, and its attributes by lower-case name.
-pub(super) struct Item {
-    pub(super) offset: usize,
-    pub(super) attributes: BTreeMap<String, String>,
-}
+use super::attributes::{Item, Position};
+use super::error::TopologyError;
+use super::link_properties::read_links;
+use super::network::{MAX_LINKS, MAX_NODES, Topology};
 
 #[derive(Default)]
 pub(super) struct Draft {
+    /// The attributes of the graph as a whole.
+    pub(super) graph: Item,
     pub(super) nodes: Vec<Item>,
     pub(super) edges: Vec<Item>,
+    /// How many edges join more than two nodes, as GraphML allows.
+    pub(super) hyperedges: usize,
 }
 
-impl Item {
-    fn get(&self, names: &[&str]) -> Option<&str> {
-        names.iter().find_map(|&name| {
-            Some(self.attributes.get(name)?.trim()).filter(|value| !value.is_empty())
-        })
-    }
-
-    fn position(&self, text: &str) -> Result<Option<[f64; 2]>, TopologyError> {
-        let degrees = |names: &[&str], most: f64| {
-            self.get(names)
-                .map(|value| {
-                    let number = value.parse::<f64>().ok().filter(|number| number.abs() <= most);
-                    number.ok_or_else(|| {
-                        TopologyError::at(
-                            text,
-                            self.offset,
-                            format_args!("{value:?} is not a {}", names[0]),
-                        )
-                    })
-                })
-                .transpose()
-        };
-        Ok(degrees(&["latitude", "lat"], 90.0)?
-            .zip(degrees(&["longitude", "lon", "long"], 360.0)?)
-            .map(Into::into))
-    }
+/// An edge of the file, and the numbers of its nodes.
+struct Edge<'d> {
+    ends: [usize; 2],
+    item: &'d Item,
 }
 
-/// Puts each node that has no position amid its neighbours that have one, working outwards.
-fn fill_in(mut positions: Vec<Option<[f64; 2]>>, links: &[[usize; 2]]) -> Vec<[f64; 2]> {
+/// Puts each node that has no position at the mean position of its neighbours that have one, and
+/// repeats that until no more can be placed.
+fn fill_in(mut positions: Vec<Option<Position>>, links: &[[usize; 2]]) -> Vec<Position> {
     loop {
-        // Sums of points in space, as a mean of longitudes goes wrong across the Pacific.
+        // This sums points in space, because a mean of longitudes is wrong across the Pacific.
         let mut sums = BTreeMap::<usize, [f64; 3]>::new();
         for [node, other] in links.iter().flat_map(|&[a, b]| [[a, b], [b, a]]) {
             if let (None, Some(position)) = (positions[node], positions[other]) {
-                let ([north, east], [x, y, z]) =
-                    (position.map(f64::to_radians), sums.entry(node).or_default());
-                (*x, *y, *z) = (
-                    *x + north.cos() * east.cos(),
-                    *y + north.cos() * east.sin(),
-                    *z + north.sin(),
-                );
+                let [north, east] = position.radians();
+                let [x, y, z] = sums.entry(node).or_default();
+                *x += north.cos() * east.cos();
+                *y += north.cos() * east.sin();
+                *z += north.sin();
             }
         }
         if sums.is_empty() {
             return positions.into_iter().flatten().collect();
         }
-        sums.into_iter().for_each(|(node, [x, y, z])| {
-            positions[node] = Some([z.atan2(x.hypot(y)), y.atan2(x)].map(f64::to_degrees))
-        });
+        for (node, [x, y, z]) in sums {
+            let [latitude, longitude] = [z.atan2(x.hypot(y)), y.atan2(x)].map(f64::to_degrees);
+            positions[node] = Some(Position { latitude, longitude });
+        }
     }
 }
 
-/// Numbers the names that repeat, and says how many did.
-fn tell_apart(names: &mut [String]) -> usize {
+/// The nodes of the largest connected part, in order. Of equal parts, the earliest is chosen.
+fn largest_part(nodes: usize, edges: &[Edge<'_>]) -> Option<Vec<usize>> {
+    let mut parts = UnionFind::new(nodes);
+    for &Edge { ends: [a, b], .. } in edges {
+        parts.union(a, b);
+    }
+    let mut members = BTreeMap::<usize, Vec<usize>>::new();
+    for (node, part) in parts.into_labeling().into_iter().enumerate() {
+        members.entry(part).or_default().push(node);
+    }
+    members.into_values().max_by_key(|nodes| (nodes.len(), Reverse(nodes[0])))
+}
+
+/// Appends a number to each name that repeats an earlier one, and returns how many did.
+fn number_repeats(names: &mut [String]) -> usize {
     let (mut taken, mut uses, mut repeats) =
         (BTreeSet::from_iter(names.iter().cloned()), BTreeMap::<String, usize>::new(), 0);
     for name in names {
@@ -89,7 +82,7 @@ fn tell_apart(names: &mut [String]) -> usize {
 }
 
 impl Draft {
-    fn links(&self, text: &str) -> Result<Vec<[usize; 2]>, TopologyError> {
+    fn edges(&self, text: &str) -> Result<Vec<Edge<'_>>, TopologyError> {
         let fail = |item: &Item, cause: String| TopologyError::at(text, item.offset, cause);
         let mut numbers = BTreeMap::new();
         for (number, node) in self.nodes.iter().enumerate() {
@@ -104,7 +97,10 @@ impl Draft {
                 edge.get(&[key]).ok_or_else(|| fail(edge, format!("this edge has no {key}")))?;
             numbers.get(id).copied().ok_or_else(|| fail(edge, format!("no node has the id {id:?}")))
         };
-        self.edges.iter().map(|edge| Ok([end(edge, "source")?, end(edge, "target")?])).collect()
+        self.edges
+            .iter()
+            .map(|item| Ok(Edge { ends: [end(item, "source")?, end(item, "target")?], item }))
+            .collect()
     }
 
     pub(super) fn finish(self, text: &str) -> Result<Topology, TopologyError> {
@@ -115,54 +111,76 @@ impl Draft {
                 format_args!("a topology has at most {MAX_NODES} nodes and {MAX_LINKS} links"),
             ));
         }
-        let (mut links, mut parts, mut seen) =
-            (self.links(text)?, UnionFind::new(self.nodes.len()), BTreeSet::new());
-        let loops = links.extract_if(.., |[a, b]| a == b).count();
-        let parallel =
-            links.extract_if(.., |&mut [a, b]| !seen.insert([a.min(b), a.max(b)])).count();
-        links.iter().for_each(|&[a, b]| _ = parts.union(a, b));
-        let (parts, mut members) = (parts.into_labeling(), BTreeMap::<usize, Vec<usize>>::new());
-        parts
-            .iter()
-            .enumerate()
-            .for_each(|(node, &part)| members.entry(part).or_default().push(node));
-        let kept =
-            members.into_values().max_by_key(|nodes| (nodes.len(), std::cmp::Reverse(nodes[0])));
-        let kept = kept.ok_or_else(|| {
+        let mut edges = self.edges(text)?;
+        if edges.is_empty() && self.nodes.len() > 1 {
+            let cause = format_args!("this graph has {} nodes and no edges", self.nodes.len());
+            return Err(TopologyError::at(text, self.nodes[0].offset, cause));
+        }
+        let loops = edges.extract_if(.., |Edge { ends: [a, b], .. }| a == b).count();
+        let one_way = self.count_one_way(&edges);
+        let mut seen = BTreeSet::new();
+        let is_parallel =
+            |&mut Edge { ends: [a, b], .. }: &mut Edge<'_>| !seen.insert([a.min(b), a.max(b)]);
+        let parallel = edges.extract_if(.., is_parallel).count();
+        let kept = largest_part(self.nodes.len(), &edges).ok_or_else(|| {
             TopologyError::at(text, 0, "this is no GML or GraphML graph with nodes")
         })?;
-        let links: Vec<_> = links
+        let (links, items): (Vec<_>, Vec<_>) = edges
             .iter()
-            .filter_map(|[a, b]| Some([kept.binary_search(a).ok()?, kept.binary_search(b).ok()?]))
-            .collect();
+            .filter_map(|Edge { ends: [a, b], item }| {
+                Some(([kept.binary_search(a).ok()?, kept.binary_search(b).ok()?], *item))
+            })
+            .unzip();
         let nodes = || kept.iter().map(|&node| &self.nodes[node]);
-        let mut names: Vec<_> = nodes()
-            .map(|node| node.get(&["label", "name", "id"]).unwrap_or_default().to_owned())
+        let mut names: Vec<_> = nodes().map(Item::name).collect();
+        let repeats = number_repeats(&mut names);
+        let stated = nodes().map(|node| node.position(text)).collect::<Result<Vec<_>, _>>()?;
+        let unplaced: Vec<_> = (0..names.len())
+            .filter(|&node| stated[node].is_none())
+            .map(|node| &*names[node])
             .collect();
-        let positions = nodes().map(|node| node.position(text)).collect::<Result<Vec<_>, _>>()?;
-        let (unplaced, positions) = (
-            positions.iter().filter(|position| position.is_none()).count(),
-            fill_in(positions, &links),
-        );
+        let positions = fill_in(stated, &links);
+        let mut link_notes = BTreeMap::new();
+        let properties = read_links(&items, &self.graph, &mut link_notes);
+        let with_delay = properties.iter().filter(|link| link.delay.is_some()).count();
+        let of_unplaced = if !positions.is_empty() {
+            format!(
+                "nodes without coordinates ({}), put amid their neighbours",
+                unplaced.join(", ")
+            )
+        } else if with_delay == 0 {
+            "nodes without coordinates, so all links are alike".to_owned()
+        } else {
+            "nodes without coordinates, so links that state no delay are alike".to_owned()
+        };
+        let needs_positions = with_delay == 0 || with_delay < links.len();
         let counts = [
-            (loops, "links from a node to itself, left out"),
-            (parallel, "parallel links, each merged into its twin"),
-            (self.nodes.len() - kept.len(), "nodes outside the largest connected part, left out"),
-            (tell_apart(&mut names), "repeated labels, numbered"),
-            (
-                unplaced,
-                if positions.is_empty() {
-                    "nodes without coordinates, so all links are alike"
-                } else {
-                    "nodes without coordinates, put amid their neighbours"
-                },
-            ),
+            ("links from a node to itself, left out", loops),
+            ("parallel links, each merged into its twin", parallel),
+            ("nodes outside the largest connected part, left out", self.nodes.len() - kept.len()),
+            ("repeated labels, numbered", repeats),
+            (&of_unplaced, if needs_positions { unplaced.len() } else { 0 }),
+            ("one-way links, made two-way", one_way),
+            ("hyperedges, left out", self.hyperedges),
         ];
-        let assumptions = counts
-            .iter()
-            .filter(|count| count.0 > 0)
-            .map(|(count, what)| format!("{what}: {count}"))
+        let assumptions = (counts.into_iter())
+            .chain(link_notes.iter().map(|(what, &count)| (&**what, count)))
+            .filter(|&(_, count)| count > 0)
+            .map(|(what, count)| format!("{what}: {count}"))
             .collect();
-        Ok(Topology { names, positions, links, assumptions })
+        Ok(Topology { names, positions, links, properties, assumptions })
+    }
+
+    /// Counts the directed edges that have no edge in the other direction.
+    fn count_one_way(&self, edges: &[Edge<'_>]) -> usize {
+        let is_directed = |item: &Item| {
+            let value = item.get(&["directed", "edgedefault", "defaultedgetype"])?;
+            Some(matches!(value, "1" | "true" | "directed"))
+        };
+        let all = BTreeSet::from_iter(edges.iter().map(|edge| edge.ends));
+        let directed = edges
+            .iter()
+            .filter(|edge| is_directed(edge.item).or(is_directed(&self.graph)) == Some(true));
+        directed.filter(|&&Edge { ends: [a, b], .. }| !all.contains(&[b, a])).count()
     }
 }

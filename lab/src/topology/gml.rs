@@ -1,7 +1,13 @@
 //! GML: keys with values, where a value is a word, a quoted text or a list in brackets.
 
-use super::TopologyError;
-use super::draft::{Draft, Item};
+use super::attributes::Item;
+use super::draft::Draft;
+use super::error::TopologyError;
+
+struct Token<'t> {
+    offset: usize,
+    text: &'t str,
+}
 
 /// Splits a text into words, brackets and quoted texts, leaving out comments.
 struct Tokens<'t> {
@@ -10,8 +16,7 @@ struct Tokens<'t> {
 }
 
 impl<'t> Tokens<'t> {
-    /// The next token, and where it starts.
-    fn next(&mut self) -> Result<Option<(usize, &'t str)>, TopologyError> {
+    fn next(&mut self) -> Result<Option<Token<'t>>, TopologyError> {
         self.rest = self.rest.trim_start();
         while self.rest.starts_with('#') {
             self.rest = self.rest.split_once('\n').unwrap_or_default().1.trim_start();
@@ -32,16 +37,32 @@ impl<'t> Tokens<'t> {
         };
         let token;
         (token, self.rest) = self.rest.split_at(length);
-        Ok(Some((offset, token)))
+        Ok(Some(Token { offset, text: token }))
+    }
+
+    /// Extends an unquoted value to the end of its line, if the line has no quote or bracket.
+    fn extend_to_line_end(&mut self, value: Token<'t>) -> &'t str {
+        // A longer value is no name, and searching further would make one long line slow to read.
+        const LONGEST: usize = 1000;
+        let end = self.rest.bytes().take(LONGEST).position(|byte| b"\n[]\"".contains(&byte));
+        match end.filter(|&end| self.rest[end..].starts_with('\n')) {
+            Some(end) if !value.text.starts_with(['"', '[']) => {
+                self.rest = &self.rest[end..];
+                self.text[value.offset..self.text.len() - self.rest.len()].trim_end()
+            }
+            _ => value.text,
+        }
     }
 }
 
 pub(super) fn read(text: &str) -> Result<Draft, TopologyError> {
     let (mut tokens, mut draft) = (Tokens { text, rest: text }, Draft::default());
     let fail = |offset, cause: &str| TopologyError::at(text, offset, cause);
-    // The keys of the lists that are open, and where each starts.
-    let mut open: Vec<(&str, usize)> = Vec::new();
-    while let Some((offset, key)) = tokens.next()? {
+    // The keys of the lists that are open.
+    let mut open: Vec<Token<'_>> = Vec::new();
+    // Gephi writes one key on each line, and leaves the quotes off ids even if they have spaces.
+    let mut is_from_gephi = false;
+    while let Some(Token { offset, text: key }) = tokens.next()? {
         if key == "]" {
             open.pop().ok_or_else(|| fail(offset, "this ] closes nothing"))?;
             continue;
@@ -55,28 +76,45 @@ pub(super) fn read(text: &str) -> Result<Draft, TopologyError> {
                 ),
             ));
         }
-        let (_, value) = tokens
+        let value = tokens
             .next()?
-            .filter(|value| value.1 != "]")
+            .filter(|value| value.text != "]")
             .ok_or_else(|| fail(offset, "this key has no value"))?;
-        open.extend((value == "[").then_some((key, offset)));
+        let value = if is_from_gephi { tokens.extend_to_line_end(value) } else { value.text };
         let is = |key: &str, name| key.eq_ignore_ascii_case(name);
-        let items = match open[..] {
-            [(graph, _), (kind, _)] if is(graph, "graph") && is(kind, "node") => &mut draft.nodes,
-            [(graph, _), (kind, _)] if is(graph, "graph") && is(kind, "edge") => &mut draft.edges,
-            [_, (_, start), _] if value == "[" && (is(key, "node") || is(key, "edge")) => {
-                return Err(fail(start, "this [ is not closed"));
+        is_from_gephi |= is(key, "creator") && value.trim_matches('"').starts_with("Gephi");
+        let opens_list = value == "[";
+        if opens_list {
+            open.push(Token { offset, text: key });
+        }
+        let (item, name) = match &open[..] {
+            [graph] if is(graph.text, "graph") && !opens_list => (Some(&mut draft.graph), key),
+            [_, outer, _] if opens_list && (is(key, "node") || is(key, "edge")) => {
+                return Err(fail(outer.offset, "this [ is not closed"));
+            }
+            [graph, kind, inner @ ..] if is(graph.text, "graph") => {
+                let items = match kind.text {
+                    kind if is(kind, "node") => &mut draft.nodes,
+                    kind if is(kind, "edge") => &mut draft.edges,
+                    _ => continue,
+                };
+                match inner {
+                    [] if opens_list => {
+                        items.push(Item { offset, ..Item::default() });
+                        continue;
+                    }
+                    [] => (items.last_mut(), key),
+                    [list] if is(list.text, "LabelGraphics") && is(key, "text") && !opens_list => {
+                        (items.last_mut(), Item::DRAWN_LABEL)
+                    }
+                    _ => continue,
+                }
             }
             _ => continue,
         };
-        if value == "[" {
-            items.push(Item { offset, attributes: Default::default() });
-        } else if let Some(item) = items.last_mut() {
-            item.attributes.insert(
-                key.to_lowercase(),
-                html_escape::decode_html_entities(value.trim_matches('"')).into_owned(),
-            );
+        if let Some(item) = item {
+            item.set(name, &html_escape::decode_html_entities(value.trim_matches('"')));
         }
     }
-    open.last().map_or(Ok(draft), |&(_, offset)| Err(fail(offset, "this [ is not closed")))
+    open.last().map_or(Ok(draft), |list| Err(fail(list.offset, "this [ is not closed")))
 }

@@ -2,8 +2,10 @@
 
 use std::str::FromStr;
 
+use super::attributes::Position;
+use super::error::TopologyError;
+use super::network::{MAX_LINKS, MAX_NODES, Topology};
 use super::os3e::CITIES;
-use super::{MAX_LINKS, MAX_NODES, Topology, TopologyError};
 
 const SHAPES: &str = "line,N  ring,N  star,N  mesh,N  tree,DEPTH,FANOUT  ring-of-trees,N,DEPTH,FANOUT  pop,ROUTERS  os3e";
 
@@ -50,9 +52,12 @@ fn os3e() -> Topology {
         .enumerate()
         .flat_map(|(city, (_, _, others))| others.iter().map(move |other| [city, other - 1]));
     Topology {
-        names: CITIES.map(|city| city.0.to_owned()).to_vec(),
-        positions: CITIES.map(|city| city.1).to_vec(),
+        names: CITIES.map(|(name, ..)| name.to_owned()).to_vec(),
+        positions: CITIES
+            .map(|(_, [latitude, longitude], _)| Position { latitude, longitude })
+            .to_vec(),
         links: links.collect(),
+        properties: Vec::new(),
         assumptions: Vec::new(),
     }
 }
@@ -93,6 +98,7 @@ impl FromStr for Topology {
             names: (1..=nodes).map(|number| format!("s{number}")).collect(),
             positions: Vec::new(),
             links,
+            properties: Vec::new(),
             assumptions: Vec::new(),
         })
     }

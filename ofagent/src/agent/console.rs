@@ -1,16 +1,35 @@
 //! Serving our own tools.
 
-use std::cell::LazyCell;
+use std::cell::OnceCell;
 use std::collections::BTreeMap;
 use std::error::Error;
 
-use switch::{Assignment, Command, FlowMod, Time};
+use switch::port::PortInfo;
+use switch::{Assignment, Command, FlowMod, PortNo, Switch, TableId, Time};
 
 use super::Agent;
 use crate::console::{
     self, Answer, ControllerReport, PortReport, Request, StatusReport, TraceReport,
 };
-use crate::text::{self, Flow, ParseError, PortNames};
+use crate::text::{self, DEFAULT_PRIORITY, Flow, FlowLine, Names, ParseError};
+
+/// The names of a switch's ports and tables.
+struct SwitchNames<'s> {
+    switch: &'s Switch,
+    /// Listed only if a rule gives a port by name.
+    ports: OnceCell<Vec<PortInfo>>,
+}
+
+impl Names for SwitchNames<'_> {
+    fn port(&mut self, name: &str) -> Option<PortNo> {
+        let ports = self.ports.get_or_init(|| self.switch.ports());
+        ports.iter().find(|port| port.name == name).map(|port| port.number)
+    }
+
+    fn table(&mut self, name: &str) -> Option<TableId> {
+        TableId::all().find(|&id| self.switch.table(id).name.as_deref() == Some(name))
+    }
+}
 
 impl Agent {
     /// Its ports, tables and controllers.
@@ -31,17 +50,16 @@ impl Agent {
         }
     }
 
-    fn with_port_names<R>(&self, read: impl FnOnce(PortNames<'_>) -> R) -> R {
-        let ports = LazyCell::new(|| self.switch.ports());
-        read(&mut |name| ports.iter().find(|port| port.name == name).map(|port| port.number))
+    fn names(&self) -> SwitchNames<'_> {
+        SwitchNames { switch: &self.switch, ports: OnceCell::new() }
     }
 
     fn parse<'t>(&self, text: &'t str) -> Result<Flow<'t>, ParseError> {
-        self.with_port_names(|ports| Flow::parse(text, ports))
+        Flow::parse_with(text, &mut self.names())
     }
 
     pub(super) fn addition(&self, text: &str) -> Result<FlowMod, ParseError> {
-        self.with_port_names(|ports| Flow::parse(text, ports)?.addition(ports))
+        self.parse(text)?.addition_with(&mut self.names())
     }
 
     /// Carries out a tool's request. The error is for its user.
@@ -75,7 +93,18 @@ impl Agent {
             }
             Request::AddFlow(text) => self.addition(text)?,
             Request::DeleteFlows(text, strict) => {
-                FlowMod::Delete(self.parse(text)?.filter(*strict)?)
+                let flow = self.parse(text)?;
+                if !strict && flow.priority != DEFAULT_PRIORITY {
+                    return Err("a priority chooses the rule to delete only with --strict".into());
+                }
+                FlowMod::Delete(flow.filter(*strict)?)
+            }
+            Request::FlowLine { text, version } => {
+                match FlowLine::parse(text, version.parse()?, &mut self.names())? {
+                    FlowLine { unsupported: Some(error), .. } => return Err(error.into()),
+                    FlowLine { flow_mod: Some(flow_mod), .. } => flow_mod,
+                    _ => return Ok(Answer::Done),
+                }
             }
         };
         self.edit(now, |switch| switch.apply(Command::Flow(command), now))?;

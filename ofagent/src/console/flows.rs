@@ -1,11 +1,11 @@
-//! A rule, for people and for programs.
+//! One rule of a flow dump, as a line of text and as JSON.
 
 use std::fmt;
 
 use serde::{Deserialize, Serialize};
 use switch::FlowInfo;
 
-use crate::text::{FLAGS, action_out, match_out};
+use crate::text::{FLAGS, action_out, show_match};
 
 /// A rule and its counters. It displays as a line of `ovs-ofctl dump-flows`.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -31,7 +31,7 @@ pub struct FlowReport {
 impl From<&FlowInfo> for FlowReport {
     fn from(info: &FlowInfo) -> Self {
         let settings = info.settings;
-        let flags = FLAGS.iter().filter(|flag| settings.flags.contains(flag.1));
+        let flags = FLAGS.iter().filter(|&&(_, flag)| settings.flags.contains(flag));
         Self {
             table: info.table.get(),
             priority: info.priority.0,
@@ -42,8 +42,8 @@ impl From<&FlowInfo> for FlowReport {
             idle_timeout: settings.idle_timeout,
             hard_timeout: settings.hard_timeout,
             importance: settings.importance,
-            flags: flags.map(|flag| flag.0.to_owned()).collect(),
-            matcher: match_out::terms(&info.matcher).join(","),
+            flags: flags.map(|&(name, _)| name.to_owned()).collect(),
+            matcher: show_match(&info.matcher),
             actions: action_out::instructions(&info.instructions),
         }
     }
@@ -71,7 +71,9 @@ impl fmt::Display for FlowReport {
         };
         option(f, "idle_timeout", self.idle_timeout)?;
         option(f, "hard_timeout", self.hard_timeout)?;
-        self.flags.iter().try_for_each(|flag| write!(f, "{flag} "))?;
+        for flag in &self.flags {
+            write!(f, "{flag} ")?;
+        }
         option(f, "importance", self.importance)?;
         let selector = self.selector();
         write!(

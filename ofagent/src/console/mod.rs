@@ -37,11 +37,21 @@ pub enum Request {
     DumpFlows(String),
     /// Asks for the way of a packet with these fields, and perhaps these bytes in hexadecimal.
     Trace(String, Option<String>),
+    /// Carries out a line of a file for `add-flows`. See [`FlowLine`](crate::text::FlowLine).
+    FlowLine {
+        /// The line, without a comment.
+        text: String,
+        /// The name of the OpenFlow version that decides what `modify` means, such as `OpenFlow10`.
+        version: String,
+    },
 }
 
 impl Request {
     pub(crate) fn changes_the_switch(&self) -> bool {
-        matches!(self, Self::SetTables(_) | Self::AddFlow(_) | Self::DeleteFlows(..))
+        matches!(
+            self,
+            Self::SetTables(_) | Self::AddFlow(_) | Self::DeleteFlows(..) | Self::FlowLine { .. }
+        )
     }
 }
 

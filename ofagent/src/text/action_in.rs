@@ -1,15 +1,45 @@
-//! Reading what follows `actions=`.
+//! Reading one action.
 
 use flowtable::Field::{self, *};
 use flowtable::Notation;
 use switch::{
-    Action, Actions, FlowFlags, GroupId, Instructions, Learn, Lesson, MeterId, Operand, PortNo,
-    PuntReason, Source, Subfield, TableId,
+    Action, Actions, FlowFlags, GroupId, Learn, Lesson, Operand, PortNo, PuntReason, Source,
+    Subfield, TableId,
 };
 
-use super::subfield::{operand, subfield};
-use super::value::{self, named_number};
-use super::{ParseError, PortNames, fail};
+use super::context::Context;
+use super::error::{ParseError, fail, unsupported};
+use super::field::is_match_keyword;
+use super::subfield::{operand, register_parts, short_name, subfield};
+use super::tokens::{Pair, Pairs};
+use super::value::{self, Masked, named_number};
+
+/// The actions of Open vSwitch that this switch does not have.
+const UNSUPPORTED: [&str; 20] = [
+    "bundle",
+    "bundle_load",
+    "check_pkt_larger",
+    "clone",
+    "conjunction",
+    "ct",
+    "ct_clear",
+    "debug_recirc",
+    "debug_slow",
+    "dec_nsh_ttl",
+    "decap",
+    "delete_field",
+    "encap",
+    "fin_timeout",
+    "meter",
+    "multipath",
+    "nat",
+    "pop",
+    "push",
+    "sample",
+];
+
+/// The parts of a rule, other than its match, that belong before `actions=`.
+const SETTINGS: [&str; 5] = ["cookie", "hard_timeout", "idle_timeout", "priority", "table"];
 
 /// Older names for setting a field.
 const SETTERS: [(&str, Field); 9] = [
@@ -43,62 +73,100 @@ pub(super) const REASONS: [(&str, PuntReason); 3] = [
     ("invalid_ttl", PuntReason::InvalidTtl),
 ];
 
-/// Each `NAME`, `NAME:ARGUMENT`, `NAME=ARGUMENT` or `NAME(ARGUMENT)` of a list.
-fn items(text: &str) -> impl Iterator<Item = (&str, &str)> {
-    let mut depth = 0_i32;
-    let separates = move |c: char| {
-        depth += i32::from(c == '(') - i32::from(c == ')');
-        depth == 0 && (c == ',' || c.is_whitespace())
-    };
-    text.split(separates).filter(|item| !item.is_empty()).map(|item| {
-        let (name, rest) = item.split_at(item.find([':', '=', '(']).unwrap_or(item.len()));
-        let enclosed = rest.strip_prefix('(').and_then(|rest| rest.strip_suffix(')'));
-        (name, enclosed.or(rest.strip_prefix([':', '='])).unwrap_or(rest))
-    })
-}
-
 fn arrow<'t>(name: &str, text: &'t str) -> Result<(&'t str, &'t str), ParseError> {
     text.split_once("->").ok_or_else(|| fail!("{name} needs SOURCE->DESTINATION, not {text:?}"))
 }
 
-/// A value for `to`: a number, or else as its field is written.
-fn value_for(to: Subfield, text: &str, ports: PortNames<'_>) -> Result<u128, ParseError> {
-    let (name, field) = (super::subfield::short_name(to.operand()), to.operand().field());
+/// Reads a value for `to`: a number, or else in the notation of its field.
+fn value_for(to: Subfield, text: &str, context: &mut Context<'_>) -> Result<u128, ParseError> {
+    let (name, field) = (short_name(to.operand()), to.operand().field());
     let value = match (value::number(text), to.operand()) {
         (Some(number), _) => number,
-        (_, Operand::NarrowInPort) => value::port(text, ports)?.narrow().into(),
-        _ => value::of_field(name, field, text, ports)?.0,
+        (_, Operand::NarrowInPort) => value::port(text, context)?.narrow().into(),
+        _ if text.contains('/') => return Err(fail!("{text} must have no mask here")),
+        _ => value::of_field(name, field, text, context)?.value,
     };
     let wide = || fail!("{text} does not fit in {} bits of {name}", to.bits());
     Some(value).filter(|&value| value <= to.largest()).ok_or_else(wide)
 }
 
-fn set_field(text: &str, ports: PortNames<'_>, actions: &mut Actions) -> Result<(), ParseError> {
+/// Writes a number, perhaps with a mask, into the registers that make up an `xreg` or `xxreg`.
+fn load_registers(
+    name: &str,
+    parts: &[Subfield],
+    text: &str,
+    actions: &mut Actions,
+) -> Result<(), ParseError> {
+    let bits = parts.iter().map(|part| part.bits()).sum();
+    let mut rest = value::masked(name, Notation::Hex, bits, text)?;
+    for part in parts {
+        let [value, mask] =
+            [rest.value, rest.mask].map(|bits| (bits & part.largest()) << part.offset());
+        actions.extend(crate::wire::loads(part.operand(), value, mask));
+        rest = rest.shifted_right(part.bits());
+    }
+    Ok(())
+}
+
+fn load(text: &str, context: &mut Context<'_>, actions: &mut Actions) -> Result<(), ParseError> {
+    let (text, name) = arrow("load", text)?;
+    if let Some(parts) = register_parts(name) {
+        return load_registers(name, &parts?, text, actions);
+    }
+    let to = subfield(name)?;
+    let pieces = to.pieces(value_for(to, text, context)?);
+    actions.extend(pieces.map(|(to, bits)| Action::Load(to, bits)));
+    Ok(())
+}
+
+/// `OFPAT_SET_FIELD`. With a mask, it becomes loads.
+fn set_field(
+    text: &str,
+    context: &mut Context<'_>,
+    actions: &mut Actions,
+) -> Result<(), ParseError> {
     let (text, name) = arrow("set_field", text)?;
+    if let Some(parts) = register_parts(name) {
+        return load_registers(name, &parts?, text, actions);
+    }
     let to = operand(name)?;
-    if !text.contains('/') {
-        let value = value_for(Subfield::whole(to), text, ports)?;
-        actions.push(match to {
-            Operand::Field(field) => Action::SetField(field, value),
-            _ => Action::SetOperand(to, value as u16),
-        });
+    if text.contains('/') {
+        let notation =
+            if let Operand::Field(field) = to { field.notation() } else { Notation::Hex };
+        let Masked { value, mask } = value::masked(name, notation, to.bits(), text)?;
+        actions.extend(crate::wire::loads(to, value, mask));
         return Ok(());
     }
-    let notation = if let Operand::Field(field) = to { field.notation() } else { Notation::Hex };
-    let (value, mask) = value::masked(name, notation, to.bits(), text)?;
-    actions.extend(crate::wire::loads(to, value, mask));
+    // A port's number is decimal even with a leading zero.
+    let is_port = to.field() == InPort && text.bytes().all(|byte| byte.is_ascii_digit());
+    let text = if is_port && text.contains(|digit| digit != '0') {
+        text.trim_start_matches('0')
+    } else {
+        text
+    };
+    let value = value_for(Subfield::whole(to), text, context)?;
+    actions.push(match to {
+        Operand::Field(field) => Action::SetField(field, value),
+        _ => Action::SetOperand(to, value as u16),
+    });
     Ok(())
 }
 
 fn controller(text: &str) -> Result<Action, ParseError> {
     let (mut id, mut reason, mut max_len) = (0, PuntReason::Action, u16::MAX);
-    for (name, value) in items(text) {
-        match (name, REASONS.iter().find(|known| known.0 == value)) {
-            ("reason", Some(known)) => reason = known.1,
+    for Pair { name, value } in Pairs::new(text) {
+        let value = value.unwrap_or_default();
+        match (name, REASONS.iter().find(|(known, _)| known.eq_ignore_ascii_case(value))) {
+            ("reason", Some(&(_, known))) => reason = known,
             ("id", _) => id = named_number(name, value)?,
             ("max_len", _) => max_len = named_number(name, value)?,
+            ("reason" | "userdata" | "pause" | "meter_id", _) => {
+                return Err(unsupported!("controller({name}={value}) is not supported"));
+            }
+            // The reference switch's `dpctl` prints this for the whole packet.
+            ("all", _) => max_len = u16::MAX,
             _ if value.is_empty() => max_len = named_number("controller", name)?,
-            _ => return Err(fail!("controller({name}={value}) is not supported")),
+            _ => return Err(fail!("controller has no option {name:?}")),
         }
     }
     Ok(match (id, reason) {
@@ -107,30 +175,46 @@ fn controller(text: &str) -> Result<Action, ParseError> {
     })
 }
 
-fn learn(text: &str, ports: PortNames<'_>) -> Result<Action, ParseError> {
+/// Where `learn` takes a value for `to` from: the packet, or the text itself.
+fn learn_source(to: Subfield, text: &str, context: &mut Context<'_>) -> Result<Source, ParseError> {
+    match subfield(text) {
+        Ok(from) => Ok(Source::Packet(from)),
+        Err(error) if error.is_unsupported => Err(error),
+        Err(_) => value_for(to, text, context).map(Source::Value),
+    }
+}
+
+/// `NXAST_LEARN`.
+fn learn(text: &str, context: &mut Context<'_>) -> Result<Action, ParseError> {
     let mut learn = Learn::default();
     (learn.table, learn.priority.0) = (TableId::new(1).unwrap_or_default(), 0x8000);
-    let mut source = |to: Subfield, text: &str| match subfield(text) {
-        Ok(from) => Ok(Source::Packet(from)),
-        Err(_) => value_for(to, text, ports).map(Source::Value),
-    };
-    for (name, text) in items(text) {
+    for Pair { name, value } in Pairs::new(text) {
+        let text = value.unwrap_or_default();
         match name {
-            "table" => learn.table = value::table(text)?,
+            "table" => learn.table = value::table(text, context)?,
             "priority" => learn.priority.0 = named_number(name, text)?,
             "cookie" => learn.settings.cookie = named_number(name, text)?,
             "idle_timeout" => learn.settings.idle_timeout = named_number(name, text)?,
             "hard_timeout" => learn.settings.hard_timeout = named_number(name, text)?,
             "send_flow_rem" => learn.settings.flags = FlowFlags::REPORT_REMOVAL,
+            "delete_learned" | "fin_idle_timeout" | "fin_hard_timeout" | "limit" | "result_dst" => {
+                return Err(unsupported!("learn({name}) is not supported"));
+            }
             "output" => learn.lessons.push(Lesson::Output(subfield(text)?)),
             "load" => {
                 let (from, to) = arrow(name, text)?;
                 let to = subfield(to)?;
-                learn.lessons.push(Lesson::Load(to, source(to, from)?));
+                learn.lessons.push(Lesson::Load(to, learn_source(to, from, context)?));
             }
             _ => {
-                let to = subfield(name).map_err(|error| fail!("in learn: {error}"))?;
-                let from = if text.is_empty() { Source::Packet(to) } else { source(to, text)? };
+                let to = subfield(name).map_err(|error| ParseError {
+                    message: format!("in learn: {error}"),
+                    ..error
+                })?;
+                let from = match text {
+                    "" => Source::Packet(to),
+                    _ => learn_source(to, text, context)?,
+                };
                 learn.lessons.push(Lesson::Match(to, from));
             }
         }
@@ -138,18 +222,29 @@ fn learn(text: &str, ports: PortNames<'_>) -> Result<Action, ParseError> {
     Ok(Action::Learn(learn.into()))
 }
 
-fn resubmit(text: &str, ports: PortNames<'_>) -> Result<Action, ParseError> {
-    let (port, table) = text.split_once(',').unwrap_or((text, ""));
-    let [port, table] = [port, table].map(|part| Some(part.trim()).filter(|part| !part.is_empty()));
-    let port = port.map(|port| value::port(port, ports)).transpose()?;
-    Ok(Action::Resubmit(
-        port.filter(|&port| port != PortNo::IN_PORT),
-        table.map(value::table).transpose()?,
-    ))
+/// `NXAST_RESUBMIT` and `NXAST_RESUBMIT_TABLE`.
+fn resubmit(text: &str, context: &mut Context<'_>) -> Result<Action, ParseError> {
+    let mut parts = text.splitn(3, ',').map(str::trim);
+    let [port, table, option] = [(); 3].map(|()| parts.next().filter(|part| !part.is_empty()));
+    match option {
+        Some("ct") => return Err(unsupported!("resubmit with ct is not supported")),
+        Some(other) => return Err(fail!("resubmit has no option {other:?}")),
+        None => {}
+    }
+    let port = port.map(|port| value::port(port, context)).transpose()?;
+    let table = table.map(|table| value::table_or_all(table, context)).transpose()?;
+    Ok(Action::Resubmit(port.filter(|&port| port != PortNo::IN_PORT), table.flatten()))
 }
 
-fn output(text: &str, ports: PortNames<'_>) -> Result<Action, ParseError> {
-    match (value::port(text, ports), subfield(text)) {
+/// `OFPAT_OUTPUT`, or `NXAST_OUTPUT_REG` where a field holds the port.
+fn output(text: &str, context: &mut Context<'_>) -> Result<Action, ParseError> {
+    if text.contains("port") && text.contains("max_len") {
+        return Err(unsupported!("output with max_len is not supported"));
+    }
+    if text.ends_with(']') {
+        return Ok(Action::OutputTo(subfield(text)?, u16::MAX));
+    }
+    match (value::port(text, context), subfield(text)) {
         (Ok(PortNo::CONTROLLER), _) => controller(""),
         (Ok(port), _) => Ok(Action::Output(port, 0)),
         (_, Ok(from)) => Ok(Action::OutputTo(from, u16::MAX)),
@@ -157,97 +252,102 @@ fn output(text: &str, ports: PortNames<'_>) -> Result<Action, ParseError> {
     }
 }
 
-fn push(
+/// A word that is no action's name is a port to output to.
+fn bare_port(name: &str, text: &str, context: &mut Context<'_>) -> Result<Action, ParseError> {
+    let misplaced = || fail!("{name} must come before actions=");
+    let is_misplaced = is_match_keyword(name) || SETTINGS.contains(&name);
+    let port = match value::numbered_port(name) {
+        Some(PortNo::TABLE) if !text.is_empty() => None,
+        Some(port) => Some(port),
+        None if is_misplaced || !text.is_empty() => None,
+        None if name.starts_with('"') => context.names.port(&value::unquoted(name)),
+        None => context.names.port_as_action(name),
+    };
+    let Some(port) = port else {
+        return Err(if is_misplaced {
+            misplaced()
+        } else {
+            fail!("action {name:?} is unknown (for a port of that name, write output:{name})")
+        });
+    };
+    if !text.is_empty() {
+        let mistake = if is_misplaced { misplaced() } else { fail!("{name} takes no argument") };
+        context.tolerate(mistake, &format!("it outputs to {}", value::show_port(port)))?;
+    }
+    Ok(Action::Output(port, 0))
+}
+
+/// Reads the action `name` with the argument `text`. It may become several actions.
+pub(super) fn push_action(
     name: &str,
     text: &str,
-    ports: PortNames<'_>,
+    context: &mut Context<'_>,
     actions: &mut Actions,
 ) -> Result<(), ParseError> {
     let lower = &*name.to_ascii_lowercase();
-    let plain =
-        PLAIN.iter().find(|known| known.0 == lower && text.is_empty()).map(|known| &known.1);
-    let action = match (lower, SETTERS.iter().find(|known| known.0 == lower), plain) {
-        (_, _, Some(action)) => action.clone(),
-        (_, Some(&(_, field)), _) => {
-            Action::SetField(field, value::of_field(name, field, text, ports)?.0)
+    if lower == "dec_ttl" && Pairs::new(text).any(|id| id.name != "0") {
+        return Err(unsupported!("dec_ttl with the ids of controllers is not supported"));
+    }
+    if let Some((_, action)) = PLAIN.iter().find(|(known, _)| *known == lower) {
+        if !text.is_empty() && lower != "dec_ttl" {
+            context.tolerate(fail!("{name} takes no argument"), &format!("{text:?} is ignored"))?;
         }
-        ("set_field", ..) => return set_field(text, ports, actions),
-        ("load", ..) => {
-            let (value, to) = arrow(name, text)?;
-            let to = subfield(to)?;
-            actions.extend(
-                to.pieces(value_for(to, value, ports)?).map(|(to, bits)| Action::Load(to, bits)),
-            );
-            return Ok(());
+        actions.push(action.clone());
+        return Ok(());
+    }
+    if let Some(&(_, field)) = SETTERS.iter().find(|(known, _)| *known == lower) {
+        let value = value::of_field(name, field, text, context)?.value;
+        if text.contains('/') {
+            context.tolerate(fail!("{name} takes no mask"), "the mask is ignored")?;
         }
-        ("move", ..) => {
+        actions.push(Action::SetField(field, value));
+        return Ok(());
+    }
+    let action = match lower {
+        "set_field" => return set_field(text, context, actions),
+        "load" => return load(text, context, actions),
+        "move" => {
             let (from, to) = arrow(name, text)?;
             Action::Move(subfield(from)?, subfield(to)?)
         }
-        ("output", ..) => output(text, ports)?,
-        ("controller", ..) => controller(text)?,
-        ("resubmit", ..) => resubmit(text, ports)?,
-        ("learn", ..) => learn(text, ports)?,
-        ("enqueue", ..) => {
-            let (port, queue) = text.split_once([':', ',', 'q']).unwrap_or((text, ""));
-            Action::Enqueue(value::port(port, ports)?, named_number("enqueue's queue", queue)?)
-        }
-        ("note", ..) => Action::Note(value::hex_bytes(text)?.into()),
-        ("group", ..) => Action::Group(GroupId(named_number(name, text)?)),
-        ("set_queue", ..) => Action::SetQueue(named_number(name, text)?),
-        ("mod_vlan_vid" | "set_vlan_vid", ..) => Action::SetVlanVid(named_number(name, text)?),
-        ("mod_vlan_pcp" | "set_vlan_pcp", ..) => Action::SetVlanPcp(named_number(name, text)?),
-        ("mod_nw_tos", ..) => {
-            Action::SetField(IpDscp, (named_number::<u8>(name, text)? >> 2).into())
-        }
-        ("mod_nw_ttl" | "set_nw_ttl", ..) => Action::SetIpTtl(named_number(name, text)?),
-        ("mod_tp_src", ..) => Action::SetTransportSrc(named_number(name, text)?),
-        ("mod_tp_dst", ..) => Action::SetTransportDst(named_number(name, text)?),
-        ("set_mpls_ttl", ..) => Action::SetMplsTtl(named_number(name, text)?),
-        ("push_vlan", ..) => Action::PushVlan(named_number(name, text)?),
-        ("push_mpls", ..) => Action::PushMpls(named_number(name, text)?),
-        ("pop_mpls", ..) => Action::PopMpls(named_number(name, text)?),
-        ("push_pbb", ..) => Action::PushPbb(named_number(name, text)?),
-        _ => {
-            let port = value::port(name, ports).ok().filter(|_| text.is_empty());
-            Action::Output(
-                port.ok_or_else(|| fail!("action {name:?} is unknown or not supported"))?,
-                0,
+        "output" | "output_reg" => output(text, context)?,
+        "controller" => controller(text)?,
+        "resubmit" => resubmit(text, context)?,
+        "learn" => learn(text, context)?,
+        "enqueue" => {
+            let parts = text.rsplit_once([':', ',']).or_else(|| text.rsplit_once('q'));
+            let (port, queue) = parts.unwrap_or((text, ""));
+            Action::Enqueue(
+                value::port(port, context)?,
+                named_number("enqueue's queue", queue.trim())?,
             )
         }
+        "note" => Action::Note(value::hex_bytes(text)?.into()),
+        "group" => Action::Group(GroupId(named_number(name, text)?)),
+        "set_queue" => Action::SetQueue(named_number(name, text)?),
+        "mod_vlan_vid" | "set_vlan_vid" => Action::SetVlanVid(named_number(name, text)?),
+        "mod_vlan_pcp" | "set_vlan_pcp" => Action::SetVlanPcp(named_number(name, text)?),
+        "mod_nw_tos" => match named_number::<u8>(name, text)? {
+            tos if tos & 3 == 0 => Action::SetField(IpDscp, (tos >> 2).into()),
+            _ => {
+                return Err(fail!(
+                    "{name} needs a multiple of 4 (mod_nw_ecn sets the two lowest bits)"
+                ));
+            }
+        },
+        "mod_nw_ttl" | "set_nw_ttl" => Action::SetIpTtl(named_number(name, text)?),
+        "mod_tp_src" => Action::SetTransportSrc(named_number(name, text)?),
+        "mod_tp_dst" => Action::SetTransportDst(named_number(name, text)?),
+        "set_mpls_ttl" => Action::SetMplsTtl(named_number(name, text)?),
+        "push_vlan" => Action::PushVlan(named_number(name, text)?),
+        "push_mpls" => Action::PushMpls(named_number(name, text)?),
+        "pop_mpls" => Action::PopMpls(named_number(name, text)?),
+        "push_pbb" => Action::PushPbb(named_number(name, text)?),
+        _ if UNSUPPORTED.contains(&lower) => {
+            return Err(unsupported!("action {name:?} is unknown to flowswitch"));
+        }
+        _ => bare_port(name, text, context)?,
     };
     actions.push(action);
     Ok(())
-}
-
-pub(super) fn instructions(text: &str, ports: PortNames<'_>) -> Result<Instructions, ParseError> {
-    let (mut result, mut actions) = (Instructions::default(), Actions::new());
-    for (name, argument) in items(text) {
-        let later = result.clear || result.write.is_some() || result.metadata.is_some();
-        match &*name.to_ascii_lowercase() {
-            _ if result.goto.is_some() => return Err(fail!("{name} may not follow goto_table")),
-            "drop" if items(text).count() == 1 => {}
-            "drop" => return Err(fail!("drop must be the only action")),
-            "meter" => result.meter = Some(MeterId(named_number(name, argument)?)),
-            "clear_actions" => result.clear = true,
-            "goto_table" => result.goto = Some(value::table(argument)?),
-            "write_metadata" => {
-                let (value, mask) = value::masked(name, Notation::Hex, 64, argument)?;
-                result.metadata = Some((value as u64, mask as u64));
-            }
-            "write_actions" => {
-                let written = result.write.get_or_insert_default();
-                items(argument).try_for_each(|(name, text)| push(name, text, ports, written))?;
-            }
-            _ if later => return Err(fail!("{name} must come before the instructions")),
-            _ => push(name, argument, ports, &mut actions)?,
-        }
-    }
-    result.apply = Some(actions).filter(|actions| !actions.is_empty());
-    if result.apply.iter().chain(&result.write).map(Actions::len).sum::<usize>()
-        > crate::wire::MAX_ACTIONS
-    {
-        return Err(fail!("a rule has at most {} actions", crate::wire::MAX_ACTIONS));
-    }
-    Ok(result)
 }

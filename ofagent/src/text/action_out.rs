@@ -21,12 +21,12 @@ fn value_of(operand: Operand, value: u128) -> String {
 fn learn(learn: &Learn) -> String {
     let settings = learn.settings;
     let options = [
-        (true, format!("table={}", learn.table)),
-        (settings.idle_timeout != 0, format!("idle_timeout={}", settings.idle_timeout)),
-        (settings.hard_timeout != 0, format!("hard_timeout={}", settings.hard_timeout)),
-        (learn.priority.0 != 0x8000, format!("priority={}", learn.priority.0)),
-        (settings.flags.contains(FlowFlags::REPORT_REMOVAL), "send_flow_rem".to_owned()),
-        (settings.cookie != 0, format!("cookie={:#x}", settings.cookie)),
+        Some(format!("table={}", learn.table)),
+        (settings.idle_timeout != 0).then(|| format!("idle_timeout={}", settings.idle_timeout)),
+        (settings.hard_timeout != 0).then(|| format!("hard_timeout={}", settings.hard_timeout)),
+        (learn.priority.0 != 0x8000).then(|| format!("priority={}", learn.priority.0)),
+        settings.flags.contains(FlowFlags::REPORT_REMOVAL).then(|| "send_flow_rem".to_owned()),
+        (settings.cookie != 0).then(|| format!("cookie={:#x}", settings.cookie)),
     ];
     let source = |source| match source {
         Source::Value(value) => hex(value),
@@ -42,14 +42,14 @@ fn learn(learn: &Learn) -> String {
         Lesson::Output(from) => format!("output:{}", show(from)),
         _ => format!("{lesson:?}"),
     });
-    let options = options.into_iter().filter(|option| option.0).map(|option| option.1);
+    let options = options.into_iter().flatten();
     format!("learn({})", options.chain(lessons).collect::<Vec<_>>().join(","))
 }
 
 fn controller(id: u16, reason: PuntReason, max_len: u16) -> String {
-    let reason = REASONS[1..].iter().find(|known| known.1 == reason);
+    let reason = REASONS[1..].iter().find(|&&(_, known)| known == reason);
     let options = [
-        reason.map(|known| format!("reason={}", known.0)),
+        reason.map(|(name, _)| format!("reason={name}")),
         (max_len != u16::MAX).then(|| format!("max_len={max_len}")),
         (id != 0).then(|| format!("id={id}")),
     ];
@@ -96,8 +96,8 @@ pub(crate) fn action(action: &Action) -> String {
         Action::PushPbb(kind) => format!("push_pbb:{kind:#06x}"),
         _ => PLAIN
             .iter()
-            .find(|known| known.1 == *action)
-            .map_or_else(|| format!("{action:?}"), |known| known.0.to_owned()),
+            .find(|(_, known)| known == action)
+            .map_or_else(|| format!("{action:?}"), |&(name, _)| name.to_owned()),
     }
 }
 

@@ -1,117 +1,351 @@
-//! Match fields by name, with Open vSwitch's shorthands and older spellings.
+//! Reading a match, with Open vSwitch's shorthands and older spellings.
+
+use std::collections::BTreeMap;
 
 use flowtable::Field::{self, *};
 use flowtable::{Match, Notation};
+use switch::{Operand, Subfield};
 
-use super::subfield::operand;
-use super::{ParseError, PortNames, fail, value};
+use super::context::Context;
+use super::error::{ParseError, fail};
+use super::subfield::{operand, register_parts, subfield};
+use super::value::{self, Masked};
 
-/// Names that stand for an Ethernet type, or for that and an IP protocol.
-pub(super) const PROTOCOLS: [(&str, u16, Option<u8>); 15] = [
-    ("icmp", 0x0800, Some(1)),
-    ("tcp", 0x0800, Some(6)),
-    ("udp", 0x0800, Some(17)),
-    ("sctp", 0x0800, Some(132)),
-    ("icmp6", 0x86dd, Some(58)),
-    ("tcp6", 0x86dd, Some(6)),
-    ("udp6", 0x86dd, Some(17)),
-    ("sctp6", 0x86dd, Some(132)),
-    ("ip", 0x0800, None),
-    ("ipv6", 0x86dd, None),
-    ("arp", 0x0806, None),
-    ("rarp", 0x8035, None),
-    ("mpls", 0x8847, None),
-    ("mplsm", 0x8848, None),
-    ("igmp", 0x0800, Some(2)),
+/// A name that stands for an Ethernet type, or for that and an IP protocol.
+pub(super) struct Shorthand {
+    pub(super) name: &'static str,
+    pub(super) eth_type: u16,
+    pub(super) ip_proto: Option<u8>,
+}
+
+const fn shorthand(name: &'static str, eth_type: u16, ip_proto: Option<u8>) -> Shorthand {
+    Shorthand { name, eth_type, ip_proto }
+}
+
+/// A match is printed with the first of these that fits it.
+pub(super) const SHORTHANDS: [Shorthand; 18] = [
+    shorthand("icmp", 0x0800, Some(1)),
+    shorthand("tcp", 0x0800, Some(6)),
+    shorthand("udp", 0x0800, Some(17)),
+    shorthand("sctp", 0x0800, Some(132)),
+    shorthand("icmp6", 0x86dd, Some(58)),
+    shorthand("tcp6", 0x86dd, Some(6)),
+    shorthand("udp6", 0x86dd, Some(17)),
+    shorthand("sctp6", 0x86dd, Some(132)),
+    shorthand("ip", 0x0800, None),
+    shorthand("ipv6", 0x86dd, None),
+    shorthand("arp", 0x0806, None),
+    shorthand("rarp", 0x8035, None),
+    shorthand("mpls", 0x8847, None),
+    shorthand("mplsm", 0x8848, None),
+    shorthand("igmp", 0x0800, Some(2)),
+    shorthand("ipv4", 0x0800, None),
+    shorthand("ip4", 0x0800, None),
+    shorthand("ip6", 0x86dd, None),
 ];
 
-/// OpenFlow 1.0 had one name for each of these sets. The rest of a match says which is meant.
-const NAMESAKES: [&[Field]; 7] = [
+/// Open vSwitch keeps the fields of each set in one place, as OpenFlow 1.0 does. So the name of
+/// any of them can stand for the one that the rest of the match allows.
+const SHARED_FIELDS: [&[Field]; 7] = [
     &[IpProto, ArpOp],
     &[Ipv4Src, ArpSpa],
     &[Ipv4Dst, ArpTpa],
-    &[TcpSrc, UdpSrc, SctpSrc],
-    &[TcpDst, UdpDst, SctpDst],
-    &[Icmpv4Type, Icmpv6Type],
-    &[Icmpv4Code, Icmpv6Code],
+    &[TcpSrc, UdpSrc, SctpSrc, Icmpv4Type, Icmpv6Type],
+    &[TcpDst, UdpDst, SctpDst, Icmpv4Code, Icmpv6Code],
+    &[Ipv6NdSll, ArpSha],
+    &[Ipv6NdTll, ArpTha],
 ];
 
-/// A match being read. Its terms may come in any order.
+/// `OFPVID_PRESENT`.
+const PRESENT: u128 = Field::VLAN_PRESENT;
+/// `OFP_VLAN_NONE` of OpenFlow 1.0.
+const NO_VLAN: u16 = 0xffff;
+const ALL_BITS: u128 = u128::MAX;
+
+fn shared_with(field: Field) -> &'static [Field] {
+    SHARED_FIELDS.iter().copied().find(|set| set.contains(&field)).unwrap_or_default()
+}
+
+/// Whether a match may have this word.
+pub(super) fn is_match_keyword(name: &str) -> bool {
+    SHORTHANDS.iter().any(|known| known.name == name)
+        || matches!(name, "dl_vlan" | "dl_vlan_pcp")
+        || operand(name).is_ok()
+}
+
+struct Term<'t> {
+    /// The name that the text used.
+    name: &'t str,
+    field: Field,
+    value: u128,
+    mask: u128,
+}
+
+/// A match being read. Its terms may come in any order, and a later one replaces an earlier one.
 #[derive(Default)]
 pub(super) struct Terms<'t> {
-    /// In the order given, with the name used.
-    terms: Vec<(&'t str, Field, value::Masked)>,
+    /// By the first field of each set of shared fields, so prerequisites come first.
+    terms: BTreeMap<Field, Term<'t>>,
+    /// The names of the terms that changed what an earlier term had said.
+    overriding: Vec<&'t str>,
+}
+
+/// Reads a number of `bits` bits, with its mask. Open vSwitch accepts any number that fits the
+/// bytes that it stores the field in.
+fn number(
+    name: &str,
+    bits: u32,
+    text: &str,
+    context: &mut Context<'_>,
+) -> Result<Masked, ParseError> {
+    value::masked(name, Notation::Decimal, bits, text).or_else(|mistake| {
+        let stored = bits.next_power_of_two().max(8);
+        let Ok(wide) = value::masked(name, Notation::Decimal, stored, text) else {
+            return Err(mistake);
+        };
+        context.tolerate(mistake, "the excess bits are ignored")?;
+        let full = ALL_BITS >> (128 - bits);
+        Ok(Masked { value: wide.value & full, mask: wide.mask & full })
+    })
+}
+
+fn field_value(
+    name: &str,
+    field: Field,
+    text: &str,
+    context: &mut Context<'_>,
+) -> Result<Masked, ParseError> {
+    match (value::of_field(name, field, text, context), field.notation()) {
+        (Err(mistake), Notation::Ipv4) => {
+            let (address, mask) = text.split_at(text.find('/').unwrap_or(text.len()));
+            let bytes =
+                address.split('.').map(|part| Some((part.parse::<u32>().ok()? % 256).to_string()));
+            let wrapped = bytes.collect::<Option<Vec<_>>>().unwrap_or_default().join(".") + mask;
+            let read =
+                value::of_field(name, field, &wrapped, context).map_err(|_| mistake.clone())?;
+            context.tolerate(mistake, &format!("it is read as {wrapped}"))?;
+            Ok(read)
+        }
+        (Err(_), Notation::Decimal | Notation::Hex)
+            if !matches!(field, InPort | IpFrag | TcpFlags) =>
+        {
+            number(name, field.bits(), text, context)
+        }
+        (read, _) => read,
+    }
 }
 
 impl<'t> Terms<'t> {
+    /// Replaces the bits `replaced` of a field.
+    fn set(&mut self, name: &'t str, field: Field, new: Masked, replaced: u128) {
+        let place = shared_with(field).first().copied().unwrap_or(field);
+        let old = self.terms.entry(place).or_insert(Term { name, field, value: 0, mask: 0 });
+        let (value, mask) =
+            (new.value & new.mask & field.full_mask(), new.mask & field.full_mask());
+        if old.mask & replaced & (!mask | old.value ^ value) != 0 {
+            self.overriding.push(name);
+        }
+        let (value, mask) = (old.value & !replaced | value, old.mask & !replaced | mask);
+        *old = Term { name, field, value, mask };
+    }
+
+    /// Replaces the bits `replaced` of a field or of an older view of one.
+    fn set_operand(&mut self, name: &'t str, operand: Operand, new: Masked, replaced: u128) {
+        match operand {
+            Operand::VlanTci => {
+                self.set(name, VlanVid, new, replaced);
+                self.set(name, VlanPcp, new.shifted_right(13), replaced >> 13);
+            }
+            Operand::IpTos => self.set(name, IpDscp, new.shifted_right(2), replaced >> 2),
+            _ => self.set(name, operand.field(), new, replaced),
+        }
+    }
+
+    fn set_subfield(&mut self, name: &'t str, part: Subfield, new: Masked) {
+        let [value, mask, replaced] =
+            [new.value, new.mask, ALL_BITS].map(|bits| (bits & part.largest()) << part.offset());
+        self.set_operand(name, part.operand(), Masked { value, mask }, replaced);
+    }
+
+    /// Whether the match so far selects frames without a VLAN tag.
+    pub(super) fn is_untagged(&self) -> bool {
+        self.terms.get(&VlanVid).is_some_and(|term| term.mask & !term.value & PRESENT != 0)
+    }
+
     pub(super) fn add(
         &mut self,
         name: &'t str,
         text: Option<&str>,
-        ports: PortNames<'_>,
+        context: &mut Context<'_>,
     ) -> Result<(), ParseError> {
-        const PRESENT: u128 = Field::VLAN_PRESENT;
-        let mut push = |field, value, mask| self.terms.push((name, field, (value, mask)));
-        let Some(text) = text else {
-            let Some(&(_, kind, protocol)) = PROTOCOLS.iter().find(|known| known.0 == name) else {
-                let known = operand(name).is_ok();
-                return Err(if known {
-                    fail!("{name} needs a value")
-                } else {
-                    fail!("unknown keyword {name:?}")
-                });
-            };
-            push(EthType, kind.into(), u128::MAX);
-            protocol.inspect(|&protocol| push(IpProto, protocol.into(), u128::MAX));
+        if let Some(known) = SHORTHANDS.iter().find(|known| known.name == name) {
+            if let Some(text) = text.filter(|text| !text.is_empty()) {
+                context
+                    .tolerate(fail!("{name} takes no value"), &format!("{text:?} is ignored"))?;
+            }
+            self.set(name, EthType, Masked::exact(known.eth_type.into()), ALL_BITS);
+            if let Some(protocol) = known.ip_proto {
+                self.set(name, IpProto, Masked::exact(protocol.into()), ALL_BITS);
+            }
             return Ok(());
+        }
+        let text = match text {
+            Some("") | None if is_match_keyword(name) => {
+                context.tolerate(fail!("{name} needs a value"), "any value matches")?;
+                "*"
+            }
+            Some(text) => text,
+            None => return Err(fail!("unknown keyword {name:?}")),
         };
-        let number = |bits| value::masked(name, Notation::Decimal, bits, text);
-        match name {
-            _ if text == "*" => {}
-            "dl_vlan" if value::number(text) == Some(0xffff) => push(VlanVid, 0, u128::MAX),
-            "dl_vlan" => {
-                number(12).map(|(id, mask)| push(VlanVid, id | PRESENT, mask | PRESENT))?
+        if let Some(parts) = register_parts(name) {
+            let parts = parts?;
+            let bits = parts.iter().map(|part| part.bits()).sum();
+            let mut rest = value::masked_or_any(name, bits, text)?;
+            for part in parts {
+                self.set_subfield(name, part, rest);
+                rest = rest.shifted_right(part.bits());
             }
-            "dl_vlan_pcp" => number(3).map(|(level, mask)| {
-                push(VlanVid, PRESENT, PRESENT);
-                push(VlanPcp, level, mask);
-            })?,
-            "vlan_tci" | "NXM_OF_VLAN_TCI" => number(16).map(|(control, mask)| {
-                push(VlanVid, control, mask);
-                push(VlanPcp, control >> 13, mask >> 13);
-            })?,
-            "nw_tos" | "ip_tos" | "NXM_OF_IP_TOS" => {
-                number(8).map(|(service, mask)| push(IpDscp, service >> 2, mask >> 2))?
-            }
-            _ => {
-                let field = operand(name)?.field();
-                let (value, mask) = value::of_field(name, field, text, ports)?;
-                // An id alone means a tag with that id.
-                let tagged = field == VlanVid && value != 0 && !text.contains('/');
-                push(field, if tagged { value | PRESENT } else { value }, mask);
-            }
+        } else if name.contains('[') {
+            let part = subfield(name)?;
+            self.set_subfield(name, part, value::masked_or_any(name, part.bits(), text)?);
+        } else if name == "dl_vlan" {
+            self.add_vlan_id(name, text, context)?;
+        } else if name == "dl_vlan_pcp" {
+            self.add_field(name, Operand::Field(VlanPcp), text, context)?;
+        } else {
+            self.add_field(name, operand(name)?, text, context)?;
         }
         Ok(())
     }
 
-    /// Where `ovs-ofctl` would drop a field that lacks its prerequisite, and so widen the rule,
-    /// this fails.
-    pub(super) fn finish(mut self) -> Result<Match, ParseError> {
-        self.terms.sort_by_key(|term| term.1);
+    fn add_vlan_id(
+        &mut self,
+        name: &'t str,
+        text: &str,
+        context: &mut Context<'_>,
+    ) -> Result<(), ParseError> {
+        if text == "*" {
+            self.set(name, VlanVid, Masked::ANY, ALL_BITS);
+        } else if value::number(text) == Some(NO_VLAN) {
+            self.set(name, VlanVid, Masked::exact(0), ALL_BITS);
+            self.set(name, VlanPcp, Masked::ANY, ALL_BITS);
+        } else {
+            let id = number(name, 12, text, context)?;
+            let tagged = Masked { value: id.value | PRESENT, mask: id.mask | PRESENT };
+            self.set(name, VlanVid, tagged, ALL_BITS);
+        }
+        Ok(())
+    }
+
+    fn add_field(
+        &mut self,
+        name: &'t str,
+        operand: Operand,
+        text: &str,
+        context: &mut Context<'_>,
+    ) -> Result<(), ParseError> {
+        let mut new = match operand {
+            _ if text == "*" => Masked::ANY,
+            Operand::VlanTci | Operand::IpTos => number(name, operand.bits(), text, context)?,
+            _ => field_value(name, operand.field(), text, context)?,
+        };
+        match operand {
+            Operand::Field(VlanPcp) if new.mask != 0 => {
+                self.set(name, VlanVid, Masked { value: PRESENT, mask: PRESENT }, PRESENT);
+            }
+            Operand::Field(VlanVid) if (1..PRESENT).contains(&new.value) && !text.contains('/') => {
+                if context.is_lenient {
+                    let mistake = fail!("{name} lacks the bit 0x1000 (use dl_vlan for a plain id)");
+                    context.tolerate(mistake, "no tagged frame matches")?;
+                } else {
+                    new.value |= PRESENT;
+                }
+            }
+            Operand::IpTos if new.value & new.mask & 3 != 0 => {
+                context.warnings.push(format!("{name} ignores its two lowest bits (use nw_ecn)"));
+            }
+            _ => {}
+        }
+        self.set_operand(name, operand, new, ALL_BITS);
+        Ok(())
+    }
+
+    /// Adds the Ethernet type and IP protocol that the fields need, where none is given.
+    pub(super) fn imply_protocols(&mut self, context: &mut Context<'_>) {
+        let used: Vec<_> =
+            self.terms.values().filter(|term| term.mask != 0).map(|term| term.field).collect();
+        let given =
+            |field| self.terms.get(&field).filter(|term| term.mask != 0).map(|term| term.value);
+        let (eth_type, ip_proto) = (given(EthType), given(IpProto));
+        let needing: Vec<_> = used.into_iter().filter(|field| !field.is_pipeline_state()).collect();
+        let is_enough = |eth_type: Option<u128>, ip_proto: Option<u128>| {
+            let mut matcher = Match::any().with(VlanVid, PRESENT);
+            for (field, value) in [(EthType, eth_type), (IpProto, ip_proto)] {
+                matcher.set(field, value.unwrap_or(0), value.map_or(0, |_| ALL_BITS));
+            }
+            let is_allowed = |field: &Field| field.is_implied_by(&matcher);
+            needing.iter().all(|field| {
+                is_allowed(field)
+                    || shared_with(*field).first() == Some(field)
+                        && shared_with(*field).iter().any(is_allowed)
+            })
+        };
+        if is_enough(eth_type, ip_proto) {
+            return;
+        }
+        let plain = SHORTHANDS.iter().filter(|known| known.ip_proto.is_none());
+        // ICMP comes last, so that a port alone implies TCP.
+        let mut candidates = plain.chain(&SHORTHANDS[1..]).chain(&SHORTHANDS[..1]);
+        let implied = candidates.find(|known| {
+            is_enough(
+                eth_type.or(Some(known.eth_type.into())),
+                ip_proto.or(known.ip_proto.map(u128::from)),
+            )
+        });
+        let Some(implied) = implied else { return };
+        let name = implied.name;
+        context.warnings.push(format!("the fields name no protocol, so {name} is assumed"));
+        if eth_type.is_none() {
+            self.set(name, EthType, Masked::exact(implied.eth_type.into()), ALL_BITS);
+        }
+        if let (None, Some(protocol)) = (ip_proto, implied.ip_proto) {
+            self.set(name, IpProto, Masked::exact(protocol.into()), ALL_BITS);
+        }
+    }
+
+    /// Checks the prerequisites (OpenFlow 1.3.5, 7.2.3.6), and builds the match.
+    pub(super) fn finish(self, context: &mut Context<'_>) -> Result<Match, ParseError> {
+        for name in self.overriding {
+            context.warnings.push(format!("{name} overrides an earlier part of the match"));
+        }
         let mut matcher = Match::any();
-        for (name, field, (value, mask)) in self.terms {
-            let namesakes =
-                NAMESAKES.iter().copied().find(|set| set[0] == field).unwrap_or_default();
-            let meant = (namesakes.iter().copied().chain([field])).find(|field| {
-                field.is_implied_by(&matcher)
-                    || *field == VlanPcp && name.to_lowercase().ends_with("tci")
-            });
+        for (place, term) in self.terms.into_iter().filter(|(_, term)| term.mask != 0) {
+            let name = term.name;
             let lacking =
                 || fail!("{name} lacks its prerequisite (such as ip, ipv6, arp, tcp or udp)");
-            let field = meant.ok_or_else(lacking)?;
-            let (earlier, earlier_mask) = matcher.get(field).unwrap_or_default();
-            let mask = if field == ArpOp && mask == 0xff { u128::MAX } else { mask };
-            matcher.set(field, earlier & !mask | value & mask, earlier_mask | mask);
+            let mut candidates = [term.field].into_iter().chain(shared_with(place).iter().copied());
+            let Some(field) =
+                candidates.find(|field| *field == VlanPcp || field.is_implied_by(&matcher))
+            else {
+                context.tolerate(lacking(), "the field is ignored")?;
+                continue;
+            };
+            // OpenFlow 1.0's names stand for their whole set, and ICMP's for both versions.
+            let is_usual = term.field == field
+                || term.field == place && !matches!(place, Ipv6NdSll | Ipv6NdTll)
+                || matches!(
+                    (term.field, field),
+                    (Icmpv4Type, Icmpv6Type) | (Icmpv4Code, Icmpv6Code)
+                );
+            if !is_usual {
+                context.tolerate(lacking(), &format!("it is read as {field}"))?;
+            }
+            let mask = if term.mask == term.field.full_mask() { ALL_BITS } else { term.mask };
+            if term.value > field.full_mask() {
+                let mistake = fail!("{name} does not fit in the {} bits of {field}", field.bits());
+                context.tolerate(mistake, "the excess bits are ignored")?;
+            }
+            matcher.set(field, term.value, mask);
         }
         Ok(matcher)
     }

@@ -1,12 +1,17 @@
 //! One line of flow text: what `add-flow` takes, or what `dump-flows` prints.
 
 use flowtable::{Match, Notation, Priority};
-use switch::{FlowFilter, FlowFlags, FlowMod, FlowSettings, GroupId, TableId};
+use switch::{FlowFilter, FlowFlags, FlowMod, FlowSettings, GroupId, PortNo, TableId};
 
+use super::context::{Context, Names, OnlyPorts, PortNames};
+use super::error::{ParseError, fail};
 use super::field::Terms;
-use super::value::named_number;
-use super::{ParseError, PortNames, action_in, fail, value};
+use super::instruction_in::instructions;
+use super::tokens::{Pair, Pairs};
+use super::value::{self, named_number};
 
+/// `enum ofp_flow_mod_flags`: `OFPFF_SEND_FLOW_REM`, `OFPFF_CHECK_OVERLAP`, `OFPFF_RESET_COUNTS`,
+/// `OFPFF_NO_PKT_COUNTS` and `OFPFF_NO_BYT_COUNTS`.
 pub(crate) const FLAGS: [(&str, FlowFlags); 5] = [
     ("send_flow_rem", FlowFlags::REPORT_REMOVAL),
     ("check_overlap", FlowFlags::CHECK_OVERLAP),
@@ -15,8 +20,20 @@ pub(crate) const FLAGS: [(&str, FlowFlags); 5] = [
     ("no_byte_counts", FlowFlags::NO_BYTE_COUNTS),
 ];
 
-/// What a dump says of a rule's past, which means nothing to a new one.
-const HISTORY: [&str; 5] = ["duration", "n_packets", "n_bytes", "idle_age", "hard_age"];
+/// The statistics that a dump prints with a rule. They have no meaning for a new rule.
+const STATISTICS: [&str; 8] = [
+    "duration",
+    "duration_nsec",
+    "n_packets",
+    "n_bytes",
+    "n_offload_packets",
+    "n_offload_bytes",
+    "idle_age",
+    "hard_age",
+];
+
+/// `OFP_DEFAULT_PRIORITY`.
+pub(crate) const DEFAULT_PRIORITY: Priority = Priority(0x8000);
 
 /// A rule as it was written.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -32,79 +49,138 @@ pub struct Flow<'t> {
     pub settings: FlowSettings,
     /// What follows `actions=`, unread.
     pub actions: Option<&'t str>,
-    /// What only chooses rules: a cookie's mask, `out_port` and `out_group`.
-    choice: FlowFilter,
+    /// The parts that only select existing rules: a cookie's mask, `out_port` and `out_group`.
+    pub(super) choice: FlowFilter,
 }
 
-/// Takes the next `NAME` or `NAME=VALUE` off `rest`. A value in quotes may hold separators.
-fn next_term<'t>(rest: &mut &'t str) -> Option<(&'t str, Option<&'t str>)> {
-    let separates = |c: char| c == ',' || c.is_whitespace();
-    let text = Some(rest.trim_start_matches(separates)).filter(|text| !text.is_empty())?;
-    let (name, tail) =
-        text.split_at(text.find(|c| separates(c) || c == '=' || c == ':').unwrap_or(text.len()));
-    let Some(tail) = tail.trim_start().strip_prefix(['=', ':']).map(str::trim_start) else {
-        *rest = tail;
-        return Some((name, None));
-    };
-    let mut quoted = false;
-    let end = tail.find(|c| {
-        quoted ^= c == '"';
-        !quoted && separates(c) && !matches!(name, "actions" | "action")
-    });
-    let value;
-    (value, *rest) = tail.split_at(end.unwrap_or(tail.len()));
-    Some((name, Some(value.trim_end())))
+/// A [`Flow`], and which of its optional parts the text gave.
+pub(super) struct Reading<'t> {
+    pub(super) flow: Flow<'t>,
+    pub(super) has_priority: bool,
+    pub(super) has_cookie: bool,
 }
 
-impl<'t> Flow<'t> {
-    /// Reads one rule. `ports` is asked about each port that is given by name.
-    pub fn parse(mut text: &'t str, ports: PortNames<'_>) -> Result<Self, ParseError> {
-        let (mut table, mut priority, mut actions) = (None, Priority(0x8000), None);
-        let (mut settings, mut terms, mut choice): (FlowSettings, Terms, FlowFilter) =
-            Default::default();
-        while let Some((name, value)) = next_term(&mut text) {
+impl<'t> Reading<'t> {
+    pub(super) fn of(text: &'t str, context: &mut Context<'_>) -> Result<Self, ParseError> {
+        let (mut reading, terms) = Self::with_terms(text, context)?;
+        reading.flow.matcher = terms.finish(context)?;
+        Ok(reading)
+    }
+
+    /// Reads a rule to add. If it has no actions, its fields imply their protocol.
+    pub(super) fn of_addition(
+        text: &'t str,
+        context: &mut Context<'_>,
+    ) -> Result<Self, ParseError> {
+        let (mut reading, mut terms) = Self::with_terms(text, context)?;
+        if reading.flow.actions.is_none() {
+            terms.imply_protocols(context);
+        }
+        reading.flow.matcher = terms.finish(context)?;
+        Ok(reading)
+    }
+
+    fn with_terms(
+        text: &'t str,
+        context: &mut Context<'_>,
+    ) -> Result<(Self, Terms<'t>), ParseError> {
+        let mut flow = Flow {
+            table: None,
+            priority: DEFAULT_PRIORITY,
+            matcher: Match::any(),
+            settings: FlowSettings::default(),
+            actions: None,
+            choice: FlowFilter::default(),
+        };
+        let (mut pairs, mut terms) = (Pairs::new(text), Terms::default());
+        let (mut has_priority, mut has_cookie) = (false, false);
+        // Whether the `dpctl` of the OpenFlow 1.0 reference switch printed the line.
+        let mut is_reference_dump = false;
+        loop {
+            flow.actions = pairs.take_actions();
+            let Some(Pair { name, value }) = pairs.next() else { break };
+            let (settings, choice) = (&mut flow.settings, &mut flow.choice);
             match (name, value) {
-                ("actions" | "action", Some(_)) => actions = value,
-                ("table", Some(value)) => table = Some(value::table(value)?),
-                ("out_port", Some(value)) => choice.out_port = Some(value::port(value, ports)?),
+                ("duration_sec", Some(_)) => is_reference_dump = true,
+                // That switch has one table. It prints which of its data structures holds the
+                // rule, and a VLAN priority even for frames that have no tag.
+                ("table_id", Some(_)) if is_reference_dump => {}
+                ("dl_vlan_pcp", Some(_)) if is_reference_dump && terms.is_untagged() => {}
+                ("table" | "table_id", Some(value)) => {
+                    flow.table = value::table_or_all(value, context)?
+                }
+                ("out_port", Some(value)) => {
+                    let port = value::port(value, context)?;
+                    choice.out_port = Some(port).filter(|&port| port != PortNo::ANY);
+                }
+                ("out_group", Some(value)) if value.eq_ignore_ascii_case("any") => {}
                 ("out_group", Some(value)) => {
                     choice.out_group = Some(GroupId(named_number(name, value)?))
                 }
                 ("cookie", Some(value)) if value.contains('/') => {
-                    let text = value.replace("/-1", "/0xffffffffffffffff");
-                    let (cookie, mask) = value::masked(name, Notation::Hex, 64, &text)?;
-                    (choice.cookie, choice.cookie_mask) = (cookie as u64, mask as u64);
+                    let cookie = value::masked(name, Notation::Hex, 64, value)?;
+                    (choice.cookie, choice.cookie_mask) = (cookie.value as u64, cookie.mask as u64);
                 }
-                ("priority", Some(value)) => priority = Priority(named_number(name, value)?),
-                ("cookie", Some(value)) => settings.cookie = named_number(name, value)?,
+                ("cookie", Some(value)) => {
+                    (settings.cookie, has_cookie) = (named_number(name, value)?, true)
+                }
+                ("priority", Some(value)) => {
+                    (flow.priority, has_priority) = (Priority(named_number(name, value)?), true)
+                }
                 ("idle_timeout", Some(value)) => settings.idle_timeout = named_number(name, value)?,
                 ("hard_timeout", Some(value)) => settings.hard_timeout = named_number(name, value)?,
                 ("importance", Some(value)) => settings.importance = named_number(name, value)?,
-                (_, Some(_)) if HISTORY.contains(&name) => {}
-                _ => match FLAGS.iter().find(|flag| flag.0 == name) {
-                    Some(flag) => settings.flags |= flag.1,
-                    None => terms.add(name, value, ports)?,
+                (_, Some(_)) if STATISTICS.contains(&name) => {}
+                // Every packet here is an Ethernet frame, and no table is hidden or read-only.
+                ("eth" | "no_readonly_table" | "allow_hidden_fields", None)
+                | ("packet_type", Some("(0,0)" | "(0,0x0)")) => {}
+                // Open vSwitch once printed ARP's operation by this name.
+                ("opcode", _) => terms.add("arp_op", value, context)?,
+                _ => match FLAGS.iter().find(|(known, _)| *known == name) {
+                    Some(&(_, flag)) => settings.flags |= flag,
+                    None => terms.add(name, value, context)?,
                 },
             }
         }
-        Ok(Self { table, priority, matcher: terms.finish()?, settings, actions, choice })
+        Ok((Self { flow, has_priority, has_cookie }, terms))
+    }
+}
+
+impl<'t> Flow<'t> {
+    /// Reads one rule. `ports` is asked about each port that is given by name.
+    ///
+    /// A field that lacks its prerequisite is an error. `ovs-ofctl` ignores such a field, which
+    /// makes the rule match more packets than it says.
+    pub fn parse(text: &'t str, ports: PortNames<'_>) -> Result<Self, ParseError> {
+        Self::parse_with(text, &mut OnlyPorts(ports))
     }
 
-    /// The command that adds it.
+    /// Reads one rule that may also give tables by name.
+    pub(crate) fn parse_with(text: &'t str, names: &mut dyn Names) -> Result<Self, ParseError> {
+        Ok(Reading::of(text, &mut Context::strict(names))?.flow)
+    }
+
+    /// The command that adds it (`OFPFC_ADD`).
     pub fn addition(self, ports: PortNames<'_>) -> Result<FlowMod, ParseError> {
+        self.addition_with(&mut OnlyPorts(ports))
+    }
+
+    /// The command that adds it, where its actions may also give tables by name.
+    pub(crate) fn addition_with(self, names: &mut dyn Names) -> Result<FlowMod, ParseError> {
+        self.addition_in(&mut Context::strict(names))
+    }
+
+    pub(super) fn addition_in(self, context: &mut Context<'_>) -> Result<FlowMod, ParseError> {
         if self.choice != FlowFilter::default() {
             return Err(fail!("out_port, out_group and a cookie's mask only choose rules"));
         }
-        let instructions = action_in::instructions(
-            self.actions.ok_or_else(|| fail!("a rule needs actions="))?,
-            ports,
-        )?;
+        let actions = self.actions.ok_or_else(|| fail!("a rule needs actions="))?;
         Ok(FlowMod::Add(
             self.table.unwrap_or_default(),
             self.matcher,
             self.priority,
             self.settings,
-            instructions,
+            instructions(actions, context)?,
         ))
     }
 
@@ -125,8 +201,6 @@ impl<'t> Flow<'t> {
 
 #[cfg(test)]
 mod tests {
-    use switch::PortNo;
-
     use super::*;
 
     fn parse(text: &str) -> Result<Flow<'_>, ParseError> {

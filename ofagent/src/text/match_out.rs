@@ -3,10 +3,10 @@
 use flowtable::Field::{self, *};
 use flowtable::{Key, Match, Notation};
 
-use super::field::PROTOCOLS;
-use super::value::{FRAGMENTS, TCP_FLAGS, hex, show_value};
+use super::field::SHORTHANDS;
+use super::value::{FRAGMENTS, Masked, TCP_FLAGS, hex, show_value};
 
-/// Behind the registers. Of a VLAN tag, the id stands for both fields.
+/// The fields in the order of printing, after the registers. `VlanVid` stands for the whole tag.
 const ORDER: &[(&str, &[Field])] = &[
     ("tun_id", &[TunnelId]),
     ("metadata", &[Metadata]),
@@ -65,11 +65,11 @@ fn vlan(matcher: &Match) -> Vec<String> {
 
 fn tcp_flags(value: u128, mask: u128) -> String {
     let named =
-        |bits: u128| TCP_FLAGS.iter().enumerate().filter(move |flag| bits >> flag.0 & 1 != 0);
+        |bits: u128| TCP_FLAGS.iter().enumerate().filter(move |(bit, _)| bits >> bit & 1 != 0);
     match value {
         0 if mask == TcpFlags.full_mask() => "0".to_owned(),
         _ if mask == TcpFlags.full_mask() => {
-            named(value).map(|flag| *flag.1).collect::<Vec<_>>().join("|")
+            named(value).map(|(_, name)| *name).collect::<Vec<_>>().join("|")
         }
         _ => named(mask)
             .flat_map(|(bit, name)| [if value >> bit & 1 != 0 { "+" } else { "-" }, name])
@@ -79,9 +79,10 @@ fn tcp_flags(value: u128, mask: u128) -> String {
 
 fn masked(field: Field, value: u128, mask: u128) -> String {
     let is_prefix = (!mask & field.full_mask()).wrapping_add(1).is_power_of_two();
-    let fragments = FRAGMENTS.iter().find(|kind| field == IpFrag && kind.1 == (value, mask));
+    let fragments =
+        FRAGMENTS.iter().find(|&&(_, bits)| field == IpFrag && bits == Masked { value, mask });
     match (field, field.notation(), fragments) {
-        (.., Some(kind)) => kind.0.to_owned(),
+        (.., Some(&(name, _))) => name.to_owned(),
         (TcpFlags, ..) => tcp_flags(value, mask),
         (IpDscp, ..) => (value << 2).to_string(),
         (EthType, ..) => format!("{value:#06x}"),
@@ -98,10 +99,11 @@ fn masked(field: Field, value: u128, mask: u128) -> String {
 /// The terms of a match, to be joined by commas.
 pub(crate) fn terms(matcher: &Match) -> Vec<String> {
     let is = |field, value: u128| matcher.exact(field) == Some(value);
-    let protocol = PROTOCOLS.iter().find(|known| {
-        is(EthType, known.1.into()) && known.2.is_none_or(|number| is(IpProto, number.into()))
+    let protocol = SHORTHANDS.iter().find(|known| {
+        is(EthType, known.eth_type.into())
+            && known.ip_proto.is_none_or(|number| is(IpProto, number.into()))
     });
-    let mut terms = Vec::from_iter(protocol.map(|known| known.0.to_owned()));
+    let mut terms = Vec::from_iter(protocol.map(|known| known.name.to_owned()));
     let registers = Field::ALL.iter().filter(|&&field| field >= Reg0 && field <= Reg15);
     let ordered =
         ORDER.iter().flat_map(|(name, fields)| fields.iter().map(move |field| (*name, *field)));
@@ -110,7 +112,7 @@ pub(crate) fn terms(matcher: &Match) -> Vec<String> {
         match (field, held) {
             (VlanVid, _) => terms.extend(vlan(matcher)),
             (EthType, _) if protocol.is_some() => {}
-            (IpProto, _) if protocol.is_some_and(|known| known.2.is_some()) => {}
+            (IpProto, _) if protocol.is_some_and(|known| known.ip_proto.is_some()) => {}
             (_, Some((value, mask))) => {
                 terms.push(format!("{name}={}", masked(field, value, mask)))
             }
@@ -118,6 +120,11 @@ pub(crate) fn terms(matcher: &Match) -> Vec<String> {
         }
     }
     terms
+}
+
+/// Writes a match as `ovs-ofctl` does. A field that lacks its prerequisite is left out.
+pub fn show_match(matcher: &Match) -> String {
+    terms(matcher).join(",")
 }
 
 /// A packet's fields, without the pipeline state that is zero.

@@ -1,4 +1,8 @@
-//! Rules as text, in the syntax of `ovs-ofctl`.
+//! Rules as text, in the syntax of `ovs-ofctl` (`man 7 ovs-fields` and `man 7 ovs-actions`).
+//!
+//! [`Flow`] reads one rule, and refuses a rule that would not do what it says. [`FlowLine`] reads
+//! a line of a file. It gives the line the meaning that `ovs-ofctl add-flows` gives it, and warns
+//! where that differs from what the line says.
 //!
 //! ```
 //! use ofagent::text::Flow;
@@ -10,28 +14,23 @@
 
 mod action_in;
 pub(crate) mod action_out;
+mod context;
+mod error;
 mod field;
 mod flow;
+mod instruction_in;
+mod line;
 pub(crate) mod match_out;
 mod subfield;
+mod tokens;
 mod value;
 
-pub(crate) use flow::FLAGS;
+pub use context::{Names, PortNames};
+pub use error::ParseError;
 pub use flow::Flow;
+pub(crate) use flow::{DEFAULT_PRIORITY, FLAGS};
+pub use line::FlowLine;
+pub use match_out::show_match;
 pub use subfield::subfield;
-use switch::PortNo;
 pub(crate) use value::hex_bytes;
 pub use value::show_port;
-
-/// Why some text could not be read.
-#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
-#[error("{0}")]
-pub struct ParseError(String);
-
-/// Gives the number of the port with a name, if there is one.
-pub type PortNames<'a> = &'a mut dyn FnMut(&str) -> Option<PortNo>;
-
-macro_rules! fail {
-    ($($message:tt)+) => { $crate::text::ParseError(format!($($message)+)) };
-}
-use fail;

@@ -1,15 +1,34 @@
 //! Numbers, addresses, masks, ports and flags.
 
-use std::net::{Ipv4Addr, Ipv6Addr};
+use std::net::Ipv6Addr;
 
 use flowtable::{Field, Notation};
 use switch::{PortNo, TableId};
 
-use super::{ParseError, PortNames, fail};
+use super::context::Context;
+use super::error::{ParseError, fail};
 
-/// A value and its mask.
-pub(super) type Masked = (u128, u128);
+/// A value, and the bits of it that count.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) struct Masked {
+    pub(super) value: u128,
+    pub(super) mask: u128,
+}
 
+impl Masked {
+    /// Matches every value.
+    pub(super) const ANY: Self = Self { value: 0, mask: 0 };
+
+    pub(super) fn exact(value: u128) -> Self {
+        Self { value, mask: u128::MAX }
+    }
+
+    pub(super) fn shifted_right(self, bits: u32) -> Self {
+        Self { value: self.value >> bits, mask: self.mask >> bits }
+    }
+}
+
+/// `enum ofp_port_no`. A port is printed by its first name.
 pub(super) const RESERVED_PORTS: [(&str, PortNo); 9] = [
     ("IN_PORT", PortNo::IN_PORT),
     ("TABLE", PortNo::TABLE),
@@ -26,17 +45,28 @@ pub(super) const RESERVED_PORTS: [(&str, PortNo); 9] = [
 pub(super) const TCP_FLAGS: [&str; 12] =
     ["fin", "syn", "rst", "psh", "ack", "urg", "ece", "cwr", "ns", "[200]", "[400]", "[800]"];
 
-pub(super) const FRAGMENTS: [(&str, Masked); 5] =
-    [("no", (0, 3)), ("yes", (1, 1)), ("first", (1, 3)), ("later", (3, 3)), ("not_later", (0, 2))];
+pub(super) const FRAGMENTS: [(&str, Masked); 5] = [
+    ("no", Masked { value: 0, mask: 3 }),
+    ("yes", Masked { value: 1, mask: 1 }),
+    ("first", Masked { value: 1, mask: 3 }),
+    ("later", Masked { value: 3, mask: 3 }),
+    ("not_later", Masked { value: 0, mask: 2 }),
+];
 
-/// Decimal, or as in C: `0x` for hexadecimal and a leading zero for octal.
+/// Reads a number as C's `strtoull` does: `0x` starts hexadecimal, a leading zero starts octal,
+/// and a negative number counts down from 2 to the power of 64.
 pub(super) fn number<T: TryFrom<u128>>(text: &str) -> Option<T> {
-    let (digits, radix) = match text.as_bytes() {
-        [b'0', b'x' | b'X', ..] => (&text[2..], 16),
-        [b'0', _, ..] => (&text[1..], 8),
-        _ => (text, 10),
+    let unsigned = text.strip_prefix(['+', '-']).unwrap_or(text);
+    let (digits, radix) = match unsigned.as_bytes() {
+        [b'0', b'x' | b'X', ..] => (&unsigned[2..], 16),
+        [b'0', _, ..] => (&unsigned[1..], 8),
+        _ => (unsigned, 10),
     };
-    u128::from_str_radix(digits, radix).ok()?.try_into().ok()
+    let mut number = u128::from_str_radix(digits, radix).ok()?;
+    if text.starts_with('-') {
+        number = u64::try_from(number).ok()?.wrapping_neg().into();
+    }
+    number.try_into().ok()
 }
 
 pub(super) fn named_number<T: TryFrom<u128>>(name: &str, text: &str) -> Result<T, ParseError> {
@@ -44,15 +74,22 @@ pub(super) fn named_number<T: TryFrom<u128>>(name: &str, text: &str) -> Result<T
     number(text).ok_or_else(|| fail!("{name} needs a number of at most {bits} bits, not {text:?}"))
 }
 
+/// Reads `count` bytes with a `separator` between them.
+fn bytes(text: &str, count: usize, separator: char, byte: fn(&str) -> Option<u8>) -> Option<u128> {
+    if text.split(separator).count() != count {
+        return None;
+    }
+    text.split(separator).try_fold(0, |all, text| Some(all << 8 | u128::from(byte(text)?)))
+}
+
 fn plain(notation: Notation, text: &str) -> Option<u128> {
     match notation {
-        Notation::Ipv4 => text.parse::<Ipv4Addr>().ok().map(|address| address.to_bits().into()),
+        // The bytes are decimal even if they have leading zeros.
+        Notation::Ipv4 => bytes(text, 4, '.', |byte| byte.parse().ok()),
         Notation::Ipv6 => text.parse().ok().map(Ipv6Addr::to_bits),
-        Notation::Mac if text.split(':').count() == 6 => {
-            let byte = |text| u8::from_str_radix(text, 16).ok().map(u128::from);
-            text.split(':').try_fold(0, |address, text| Some(address << 8 | byte(text)?))
-        }
-        Notation::Mac => None,
+        Notation::Mac => bytes(text, 6, ':', |byte| {
+            u8::from_str_radix(byte.strip_prefix("0x").unwrap_or(byte), 16).ok()
+        }),
         _ => number(text),
     }
 }
@@ -67,7 +104,7 @@ pub(super) fn masked(
     let full = u128::MAX >> (128 - bits);
     let read = || {
         let Some((value, mask)) = text.split_once('/') else {
-            return Some((plain(notation, text)?, full));
+            return Some(Masked { value: plain(notation, text)?, mask: full });
         };
         let length =
             mask.parse().ok().filter(|_| matches!(notation, Notation::Ipv4 | Notation::Ipv6));
@@ -75,9 +112,9 @@ pub(super) fn masked(
             Some(length) => u128::MAX.checked_shl(bits.checked_sub(length)?).unwrap_or(0),
             None => plain(notation, mask)?,
         };
-        Some((plain(notation, value)?, mask & full))
+        Some(Masked { value: plain(notation, value)?, mask: mask & full })
     };
-    read().filter(|&(value, _)| value <= full).ok_or_else(|| match notation {
+    read().filter(|read| read.value <= full).ok_or_else(|| match notation {
         Notation::Ipv4 => fail!("{name} needs an address such as 10.0.0.0/8, not {text:?}"),
         Notation::Ipv6 => fail!("{name} needs an address such as 2001:db8::/32, not {text:?}"),
         Notation::Mac => fail!("{name} needs an address such as 02:00:00:00:00:01, not {text:?}"),
@@ -85,29 +122,48 @@ pub(super) fn masked(
     })
 }
 
-pub(super) fn port(text: &str, names: PortNames<'_>) -> Result<PortNo, ParseError> {
-    let reserved = RESERVED_PORTS.iter().find(|port| port.0.eq_ignore_ascii_case(text));
-    match (text.parse(), reserved) {
-        (Ok(old @ 0xfff8..=0xffff), _) => Ok(PortNo(0xffff_0000 | old)),
-        (Ok(number), _) => Ok(PortNo(number)),
-        (_, Some(port)) => Ok(port.1),
-        _ => names(text.trim_matches('"')).ok_or_else(|| fail!("there is no port named {text}")),
+/// Reads a number with its mask, or `*`.
+pub(super) fn masked_or_any(name: &str, bits: u32, text: &str) -> Result<Masked, ParseError> {
+    if text == "*" { Ok(Masked::ANY) } else { masked(name, Notation::Hex, bits, text) }
+}
+
+/// A name as it stands, or the contents of one that is quoted as in JSON.
+pub(super) fn unquoted(text: &str) -> String {
+    let decoded = text.starts_with('"').then(|| serde_json::from_str(text).ok());
+    decoded.flatten().unwrap_or_else(|| text.trim_matches('"').to_owned())
+}
+
+/// A port that is given by its number, which is always decimal, or by a reserved name.
+pub(super) fn numbered_port(text: &str) -> Option<PortNo> {
+    match text.parse() {
+        // OpenFlow 1.0 has its reserved ports at the top of 16 bits.
+        Ok(old @ 0xff00..=0xffff) => Some(PortNo(0xffff_0000 | old)),
+        Ok(number) => Some(PortNo(number)),
+        Err(_) => {
+            let reserved = RESERVED_PORTS.iter().find(|(name, _)| name.eq_ignore_ascii_case(text));
+            reserved.map(|&(_, port)| port)
+        }
     }
 }
 
-/// `syn|ack` says what all flags are, and `+syn-ack` what some are.
+pub(super) fn port(text: &str, context: &mut Context<'_>) -> Result<PortNo, ParseError> {
+    let port = numbered_port(text).or_else(|| context.names.port(&unquoted(text)));
+    port.ok_or_else(|| fail!("there is no port named {text}"))
+}
+
+/// `syn|ack` gives the value of every flag. `+syn-ack` gives only those that it names.
 fn tcp_flags(text: &str) -> Option<Masked> {
     let bit = |name: &str| {
         TCP_FLAGS.iter().position(|&flag| flag == name).map(|n| 1 << n).or_else(|| number(name))
     };
     if !text.starts_with(['+', '-']) {
         let flags = text.split('|').try_fold(0, |flags, name| Some(flags | bit(name)?))?;
-        return Some((flags, Field::TcpFlags.full_mask()));
+        return Some(Masked { value: flags, mask: Field::TcpFlags.full_mask() });
     }
     let mut flags = text.matches(['+', '-']).zip(text.split(['+', '-']).skip(1));
-    flags.try_fold((0, 0), |(value, mask), (sign, name)| {
+    flags.try_fold(Masked::ANY, |Masked { value, mask }, (sign, name)| {
         let bit = bit(name)?;
-        Some((if sign == "+" { value | bit } else { value }, mask | bit))
+        Some(Masked { value: if sign == "+" { value | bit } else { value }, mask: mask | bit })
     })
 }
 
@@ -116,21 +172,46 @@ pub(super) fn of_field(
     name: &str,
     field: Field,
     text: &str,
-    names: PortNames<'_>,
+    context: &mut Context<'_>,
 ) -> Result<Masked, ParseError> {
     match field {
-        Field::InPort => Ok((port(text, names)?.0.into(), field.full_mask())),
-        Field::IpFrag => (FRAGMENTS.iter().find(|kind| kind.0 == text).map(|kind| kind.1))
-            .ok_or_else(|| fail!("{name} needs no, yes, first, later or not_later, not {text:?}")),
-        Field::TcpFlags if !text.starts_with(|c: char| c.is_ascii_digit()) => tcp_flags(text)
-            .ok_or_else(|| fail!("{name} needs flags such as +syn-ack, not {text:?}")),
+        Field::InPort => {
+            Ok(Masked { value: port(text, context)?.0.into(), mask: field.full_mask() })
+        }
+        Field::IpFrag => {
+            let kind = FRAGMENTS.iter().find(|(name, _)| name.eq_ignore_ascii_case(text));
+            kind.map(|&(_, bits)| bits).ok_or_else(|| {
+                fail!("{name} needs no, yes, first, later or not_later, not {text:?}")
+            })
+        }
+        Field::TcpFlags
+            if text.contains('|') || !text.starts_with(|c: char| c.is_ascii_digit()) =>
+        {
+            tcp_flags(text)
+                .filter(|flags| flags.value <= field.full_mask())
+                .ok_or_else(|| fail!("{name} needs flags such as +syn-ack, not {text:?}"))
+        }
         _ => masked(name, field.notation(), field.bits(), text),
     }
 }
 
-pub(super) fn table(text: &str) -> Result<TableId, ParseError> {
-    let wrong = || fail!("table needs a number from 0 to 253, not {text:?}");
-    text.parse().ok().and_then(TableId::new).ok_or_else(wrong)
+/// A table that is given by its number, which is always decimal, or by its name.
+pub(super) fn table(text: &str, context: &mut Context<'_>) -> Result<TableId, ParseError> {
+    let is_name = text.starts_with(|first: char| !first.is_ascii_digit() && first != '-');
+    let table = match text.parse() {
+        Ok(number) => TableId::new(number),
+        Err(_) if is_name => context.names.table(&unquoted(text)),
+        Err(_) => None,
+    };
+    table.ok_or_else(|| fail!("table needs a number from 0 to 253 or a table's name, not {text:?}"))
+}
+
+/// A table, or `None` for 255 (`OFPTT_ALL`).
+pub(super) fn table_or_all(
+    text: &str,
+    context: &mut Context<'_>,
+) -> Result<Option<TableId>, ParseError> {
+    if text.parse() == Ok(u8::MAX) { Ok(None) } else { table(text, context).map(Some) }
 }
 
 /// Pairs of hexadecimal digits, perhaps with dots or spaces between.
@@ -141,7 +222,7 @@ pub(crate) fn hex_bytes(text: &str) -> Result<Vec<u8>, ParseError> {
     Ok(digits.chunks(2).map(|pair| (pair[0] << 4 | pair[1]) as u8).collect())
 }
 
-/// As C's `%#x` has it.
+/// Writes a number as C's `%#x` does.
 pub(super) fn hex(value: u128) -> String {
     if value == 0 { "0".to_owned() } else { format!("{value:#x}") }
 }
@@ -150,8 +231,8 @@ pub(super) fn hex(value: u128) -> String {
 pub fn show_port(port: PortNo) -> String {
     RESERVED_PORTS
         .iter()
-        .find(|known| known.1 == port)
-        .map_or_else(|| port.0.to_string(), |known| known.0.to_owned())
+        .find(|&&(_, reserved)| reserved == port)
+        .map_or_else(|| port.0.to_string(), |&(name, _)| name.to_owned())
 }
 
 pub(super) fn show_value(field: Field, value: u128) -> String {

@@ -12,7 +12,7 @@ use switch::{Count, FlowFilter, FlowInfo};
 use super::model::{Behaviour, Messages};
 use crate::experiments::equipment::{Equipment, WARM_UP, ping};
 use crate::experiments::findings::{Cell, row};
-use crate::experiments::topologies;
+use crate::experiments::topologies::{self, LinkSource};
 use crate::settings::Span;
 
 pub(super) struct Counted {
@@ -50,7 +50,7 @@ pub(super) fn count(
         control_delay: Span::micros(20),
         ..Equipment::default()
     };
-    let (mut layout, settings) = topologies::lay_out(topology, &equipment, false);
+    let (mut layout, settings) = topologies::lay_out(topology, &equipment, LinkSource::Equipment);
     let controller = match behaviour {
         Behaviour::Fwd => equipment.controller(Fwd::new(0), settings, false),
         Behaviour::Ifwd => equipment.controller(Ifwd::new(0), settings, false),

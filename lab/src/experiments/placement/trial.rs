@@ -11,7 +11,7 @@ use ofagent::Version;
 use super::{Behaviour, OpenFlow, Scenario};
 use crate::experiments::equipment::{WARM_UP, ping};
 use crate::experiments::statistics::{mean, millis};
-use crate::experiments::topologies::{self, Named};
+use crate::experiments::topologies::{self, LinkSource, Named};
 
 const BUFFERS: u32 = 256;
 /// The start of a buffered packet that the controller gets: all headers of a ping or of ARP.
@@ -73,8 +73,10 @@ impl<'n> Setup<'n> {
 
     pub(super) fn run(&self, scenario: &Scenario, seed: u64) -> Result<Trial> {
         let (topology, pings) = (&self.network.topology, scenario.pings_of_each_host());
-        let ((mut layout, mut settings), nodes) =
-            (topologies::lay_out(topology, &scenario.equipment, true), topology.names().len());
+        let ((mut layout, mut settings), nodes) = (
+            topologies::lay_out(topology, &scenario.equipment, LinkSource::Topology),
+            topology.names().len(),
+        );
         (settings.root, settings.tree) = (Some(Node::dpid(self.root)), scenario.tree);
         settings.version = match scenario.openflow {
             OpenFlow::V10 => Version::V10,

@@ -1,13 +1,15 @@
 //! `flowswitch ctl`: the everyday commands of `ovs-ofctl`, for where that is not installed.
 
-use std::path::{Path, PathBuf};
+mod add_flows;
+
+use std::path::PathBuf;
 use std::process::ExitCode;
 
-use anyhow::{Context, Result, bail, ensure};
-use lab::lines;
+use anyhow::{Result, bail, ensure};
+use ofagent::Version;
 use ofagent::console::{Answer, PortReport, Request, StatusReport};
-use ofagent::text::{Flow, show_port};
-use switch::{PortNo, Switch};
+use ofagent::text::show_port;
+use switch::PortNo;
 
 use crate::remote::{self, Remote};
 use crate::report;
@@ -27,9 +29,9 @@ pub(crate) struct Arguments {
     #[arg(long, global = true)]
     json: bool,
 
-    /// Allowed for ovs-ofctl's sake. These commands are the same in every version
+    /// As in ovs-ofctl. The version matters only to modify commands in add-flows
     #[arg(short = 'O', long, global = true, value_name = "VERSIONS", value_delimiter = ',')]
-    protocols: Vec<ofagent::Version>,
+    protocols: Vec<Version>,
 }
 
 #[derive(clap::Args)]
@@ -48,7 +50,8 @@ enum Command {
         on: Bridge,
         flow: String,
     },
-    /// Add the rules of a file, or with - of standard input. If one is unreadable, none is added
+    /// Add, modify and delete rules as a file says (- for standard input). If a line cannot be read,
+    /// nothing changes
     AddFlows {
         #[command(flatten)]
         on: Bridge,
@@ -137,33 +140,6 @@ fn counters(port: &PortReport) -> String {
     )
 }
 
-async fn add_flows(remote: &mut Remote, file: &Path) -> Result<()> {
-    let (ports, mut flows) = (remote.status().await?.ports, Vec::new());
-    let names = &mut |name: &str| {
-        ports.iter().find(|port| port.name == name).map(|port| PortNo::widen(port.port))
-    };
-    let read = lines::each(file, |number, line| {
-        if let Some(text) = lines::flow_text(line) {
-            Flow::parse(text, names)?.addition(names)?;
-            ensure!(
-                flows.len() < Switch::MAX_RULES,
-                "a switch holds at most {} rules",
-                Switch::MAX_RULES
-            );
-            flows.push((number, text.to_owned()));
-        }
-        Ok(())
-    });
-    read.with_context(|| format!("cannot read {}", file.display()))?;
-    for (added, (number, text)) in flows.into_iter().enumerate() {
-        let refused = || {
-            format!("{}, line {number} (the {added} rules before it were added)", file.display())
-        };
-        remote.ask(Request::AddFlow(text)).await.with_context(refused)?;
-    }
-    Ok(())
-}
-
 impl Arguments {
     pub(crate) async fn execute(self) -> Result<ExitCode> {
         use Command::*;
@@ -200,7 +176,11 @@ impl Arguments {
                 (serde_json::to_value(&ports)?, ports.iter().map(counters).collect())
             }
             AddFlow { flow, .. } => remote.ask(Request::AddFlow(flow)).await.map(|_| done())?,
-            AddFlows { file, .. } => add_flows(&mut remote, &file).await.map(|()| done())?,
+            AddFlows { on, file } => {
+                let version = self.protocols.into_iter().max().unwrap_or(Version::V10);
+                add_flows::add_flows(&mut remote, &on.bridge, &file, version).await?;
+                done()
+            }
             DelFlows { filter, strict, .. } => {
                 remote.ask(Request::DeleteFlows(filter, strict)).await.map(|_| done())?
             }

@@ -1,0 +1,87 @@
+//! The nodes and links of a topology, and the distances between its nodes.
+
+use std::time::Duration;
+
+use super::attributes::Position;
+use super::link_properties::LinkProperties;
+use crate::graph::Graph;
+
+/// The most nodes and links of one topology. The Topology Zoo's largest has 754 and 899.
+pub(super) const MAX_NODES: usize = 5000;
+pub(super) const MAX_LINKS: usize = 50_000;
+const EARTH_RADIUS: f64 = 6_371_000.0;
+/// Metres a second: two thirds of light's speed in a vacuum.
+const FIBRE: f64 = 299_792_458.0 * 2.0 / 3.0;
+
+/// A connected graph with at least one node, no parallel links, and names that differ.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Topology {
+    pub(super) names: Vec<String>,
+    /// The positions of all nodes, or of none.
+    pub(super) positions: Vec<Position>,
+    pub(super) links: Vec<[usize; 2]>,
+    /// What the file states of each link. It is empty for a shape.
+    pub(super) properties: Vec<LinkProperties>,
+    pub(super) assumptions: Vec<String>,
+}
+
+impl Topology {
+    /// The nodes' names.
+    pub fn names(&self) -> &[String] {
+        &self.names
+    }
+
+    /// Each link's two nodes.
+    pub fn links(&self) -> &[[usize; 2]] {
+        &self.links
+    }
+
+    /// What was changed, assumed or left unused when its file was read.
+    pub fn assumptions(&self) -> &[String] {
+        &self.assumptions
+    }
+
+    /// The time that light in fibre takes along the great circle between two nodes, if they have
+    /// positions.
+    pub fn delay(&self, nodes: [usize; 2]) -> Option<Duration> {
+        let (from, to) = (self.positions.get(nodes[0])?, self.positions.get(nodes[1])?);
+        let [[north_a, east_a], [north_b, east_b]] = [from.radians(), to.radians()];
+        let haversine = |angle: f64| (angle / 2.0).sin().powi(2);
+        let arc = haversine(north_b - north_a)
+            + north_a.cos() * north_b.cos() * haversine(east_b - east_a);
+        Some(Duration::from_secs_f64(
+            2.0 * EARTH_RADIUS * arc.clamp(0.0, 1.0).sqrt().asin() / FIBRE,
+        ))
+    }
+
+    /// The delay of the link with this index: as its file states it, or else from its length.
+    pub(crate) fn link_delay(&self, link: usize) -> Option<Duration> {
+        let stated = self.properties.get(link).and_then(|properties| properties.delay);
+        stated.or_else(|| self.delay(self.links[link]))
+    }
+
+    /// The bits a second of the link with this index, if its file states them.
+    pub(crate) fn link_rate(&self, link: usize) -> Option<u64> {
+        self.properties.get(link)?.rate
+    }
+
+    /// `cost` is given the index of a link.
+    fn distances(&self, origin: usize, cost: impl Fn(usize) -> u64) -> impl Iterator<Item = u64> {
+        let edges = self.links.iter().enumerate().map(|(link, &[a, b])| (a, b, cost(link)));
+        let graph = Graph::new(self.names.len(), edges);
+        graph.distances(origin).into_iter().flatten()
+    }
+
+    /// The fewest links from `origin` to each node.
+    pub fn hops_from(&self, origin: usize) -> Vec<usize> {
+        self.distances(origin, |_| 1).map(|hops| hops as usize).collect()
+    }
+
+    /// The least delay from `origin` to each node. A link takes the delay that its file states,
+    /// or else that of its length. If the nodes have no positions either, it takes `usual`.
+    pub fn delays_from(&self, origin: usize, usual: Duration) -> Vec<Duration> {
+        self.distances(origin, |link| self.link_delay(link).unwrap_or(usual).as_nanos() as u64)
+            .map(Duration::from_nanos)
+            .collect()
+    }
+}

@@ -1,0 +1,26 @@
+//! The error of every parser of flow text.
+
+/// Why some text could not be read.
+#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
+#[error("{message}")]
+pub struct ParseError {
+    pub(super) message: String,
+    /// The text is right for Open vSwitch, and names a feature that this switch does not have.
+    pub(super) is_unsupported: bool,
+}
+
+/// Makes the error for a mistake in the text.
+macro_rules! fail {
+    ($($message:tt)+) => {
+        $crate::text::error::ParseError { message: format!($($message)+), is_unsupported: false }
+    };
+}
+
+/// Makes the error for a feature of Open vSwitch that this switch does not have.
+macro_rules! unsupported {
+    ($($message:tt)+) => {
+        $crate::text::error::ParseError { message: format!($($message)+), is_unsupported: true }
+    };
+}
+
+pub(super) use {fail, unsupported};

@@ -1,0 +1,81 @@
+//! Reading what follows `actions=`: the actions to apply, and the other instructions.
+
+use flowtable::Notation;
+use switch::{Actions, Instructions, MeterId};
+
+use super::action_in::push_action;
+use super::context::Context;
+use super::error::{ParseError, fail};
+use super::tokens::{Pair, Pairs};
+use super::value::{self, named_number};
+use crate::wire::MAX_ACTIONS;
+
+/// Whether a list is `drop`, which cannot stand beside any other action.
+fn is_drop(text: &str) -> Result<bool, ParseError> {
+    let is_drop = |pair: Pair<'_>| pair.name.eq_ignore_ascii_case("drop");
+    match Pairs::new(text).any(is_drop) {
+        true if !Pairs::new(text).all(is_drop) => Err(fail!("drop must be the only action")),
+        found => Ok(found),
+    }
+}
+
+/// Reads one action. A lenient context records an unsupported one, so that the rest are checked.
+fn action(
+    pair: Pair<'_>,
+    context: &mut Context<'_>,
+    actions: &mut Actions,
+) -> Result<(), ParseError> {
+    match push_action(pair.name, pair.value.unwrap_or_default(), context, actions) {
+        Err(error) if error.is_unsupported && context.is_lenient => {
+            context.unsupported.get_or_insert(error);
+            Ok(())
+        }
+        outcome => outcome,
+    }
+}
+
+pub(super) fn instructions(
+    text: &str,
+    context: &mut Context<'_>,
+) -> Result<Instructions, ParseError> {
+    let (mut result, mut actions) = (Instructions::default(), Actions::new());
+    if is_drop(text)? {
+        return Ok(result);
+    }
+    for pair in Pairs::new(text) {
+        let (name, argument) = (pair.name, pair.value.unwrap_or_default());
+        let is_past_actions = result.clear || result.write.is_some() || result.metadata.is_some();
+        match &*name.to_ascii_lowercase() {
+            _ if result.goto.is_some() => return Err(fail!("{name} may not follow goto_table")),
+            "meter" if result.meter.is_some() => return Err(fail!("a rule has only one meter")),
+            "meter" => result.meter = Some(MeterId(named_number(name, argument)?)),
+            "clear_actions" if result.write.is_some() => {
+                return Err(fail!("clear_actions must come before write_actions"));
+            }
+            "clear_actions" => result.clear = true,
+            "goto_table" => result.goto = Some(value::table(argument, context)?),
+            "write_metadata" if result.metadata.is_some() => {
+                return Err(fail!("a rule has only one write_metadata"));
+            }
+            "write_metadata" => {
+                let metadata = value::masked(name, Notation::Hex, 64, argument)?;
+                result.metadata = Some((metadata.value as u64, metadata.mask as u64));
+            }
+            "write_actions" => {
+                let written = result.write.get_or_insert_default();
+                if !is_drop(argument)? {
+                    for pair in Pairs::new(argument) {
+                        action(pair, context, written)?;
+                    }
+                }
+            }
+            _ if is_past_actions => return Err(fail!("{name} must come before the instructions")),
+            _ => action(pair, context, &mut actions)?,
+        }
+    }
+    result.apply = Some(actions).filter(|actions| !actions.is_empty());
+    if result.apply.iter().chain(&result.write).map(Actions::len).sum::<usize>() > MAX_ACTIONS {
+        return Err(fail!("a rule has at most {MAX_ACTIONS} actions"));
+    }
+    Ok(result)
+}
