@@ -43,6 +43,8 @@ pub(crate) struct PortConfig {
     /// Only for an interface that is created.
     pub(crate) address: Option<[u8; 6]>,
     pub(crate) mtu: Option<u32>,
+    /// It leads to this machine's own stack, and without `mtu` has its bridge's smallest.
+    pub(crate) is_internal: bool,
     /// Whether to switch the interface on when it is opened.
     pub(crate) switch_on: bool,
     pub(crate) qos: Option<Qos>,
@@ -56,6 +58,7 @@ impl PortConfig {
             number: None,
             address: None,
             mtu: None,
+            is_internal: false,
             switch_on: false,
             qos: None,
         }

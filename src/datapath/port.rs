@@ -49,18 +49,28 @@ pub(super) fn open_interface(config: &PortConfig, driver: Driver) -> Opened {
 
 /// Gives an interface the address and MTU that are asked for, and returns it as it then is.
 fn adjust(link: Link, config: &PortConfig) -> Link {
-    let address = config.address.filter(|&address| address != link.address);
-    let mtu = config.mtu.filter(|&mtu| mtu != link.mtu);
-    let results = [
-        ("address", address.map(|address| link.set_address(address))),
-        ("MTU", mtu.map(|mtu| link.set_mtu(mtu))),
-    ];
-    for (what, result) in results {
-        if let Some(Err(error)) = result {
-            tracing::warn!("cannot set the {what} of {}: {error}", config.name);
-        }
+    if let Some(address) = config.address.filter(|&address| address != link.address)
+        && let Err(error) = link.set_address(address)
+    {
+        tracing::warn!("cannot set the address of {}: {error}", config.name);
+    }
+    if let Some(mtu) = config.mtu.filter(|&mtu| mtu != link.mtu)
+        && let Err(error) = link.set_mtu(mtu)
+    {
+        tracing::warn!("cannot set the MTU of {} to {mtu}: {error}", config.name);
     }
     Link::by_index(link.index).unwrap_or(link)
+}
+
+/// Names an `mtu_request` on a port that has no interface to give it to.
+fn report_idle_mtu(config: &PortConfig) {
+    if config.mtu.is_some() && matches!(config.kind, PortKind::Patch(_) | PortKind::Vxlan(_)) {
+        tracing::warn!(
+            "mtu_request has no effect on {}, as patch ports and tunnels have no MTU; set it on \
+             the hosts' ports",
+            config.name
+        );
+    }
 }
 
 pub(super) struct Port {
@@ -72,12 +82,25 @@ pub(super) struct Port {
     pub(super) defect: Option<String>,
     /// `None` until it is a port of the switch.
     pub(super) joined: Option<(PortNo, Arc<Inlet>)>,
+    /// Its interface's `tc` ingress filters or VLAN interfaces may have changed.
+    pub(super) has_ingress_news: bool,
+    inherited_mtu: Option<u32>,
     attachment: Option<Attachment>,
 }
 
 impl Port {
     pub(super) fn new(config: PortConfig, body: Body) -> Self {
-        Self { config, body, lost: false, defect: None, joined: None, attachment: None }
+        report_idle_mtu(&config);
+        Self {
+            config,
+            body,
+            lost: false,
+            defect: None,
+            joined: None,
+            has_ingress_news: false,
+            inherited_mtu: None,
+            attachment: None,
+        }
     }
 
     pub(super) fn number(&self) -> Option<PortNo> {
@@ -147,10 +170,39 @@ impl Port {
         service: &Service,
         workers: &mut Workers,
     ) {
+        if std::mem::take(&mut self.has_ingress_news)
+            && let Some(attachment) = &mut self.attachment
+        {
+            workers.follow_ingress(attachment);
+        }
         if self.config != *config {
+            if self.config.mtu != config.mtu {
+                report_idle_mtu(config);
+            }
             self.config = config.clone();
             self.follow(self.link().map(|link| adjust(link.clone(), config)), service);
             self.shape(workers);
+        }
+    }
+
+    /// Whether it is an internal port without an `mtu_request`.
+    pub(super) fn inherits_mtu(&self) -> bool {
+        self.config.is_internal && self.config.mtu.is_none()
+    }
+
+    /// Gives it its bridge's MTU, if it inherits that. As in Open vSwitch, a smaller one that was
+    /// set by hand stays until the bridge's changes.
+    pub(super) fn inherit_mtu(&mut self, mtu: u32, service: &Service) {
+        const MOST_OF_A_TAP: u32 = 65_521;
+        let wanted = self.inherits_mtu().then_some(mtu.min(MOST_OF_A_TAP));
+        let is_new = std::mem::replace(&mut self.inherited_mtu, wanted) != wanted;
+        let (Some(mtu), Some(link)) = (wanted, self.link()) else { return };
+        // One that was moved to another namespace is out of reach, and keeps what it has.
+        if (link.mtu > mtu || is_new && link.mtu < mtu)
+            && let Ok(Some(link)) = link.refreshed()
+        {
+            let config = PortConfig { mtu: Some(mtu), address: None, ..self.config.clone() };
+            self.follow(Some(adjust(link, &config)), service);
         }
     }
 

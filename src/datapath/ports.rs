@@ -90,21 +90,36 @@ impl Ports {
                 port.join(number, service, workers);
             }
         }
+        let mtu = self.smallest_mtu();
+        for port in self.open.values_mut() {
+            port.inherit_mtu(mtu, service);
+        }
+    }
+
+    /// Among the interfaces that do not inherit it, as in Open vSwitch. Without any, Ethernet's.
+    fn smallest_mtu(&self) -> u32 {
+        let deciding = self.open.values().filter(|port| !port.inherits_mtu());
+        deciding.filter_map(Port::link).map(|link| link.mtu).min().unwrap_or(1500)
     }
 
     /// Follows news of the interfaces, and says whether it concerned these ports.
     pub(super) fn notice(&mut self, event: &LinkEvent, service: &Service) -> bool {
-        let (LinkEvent::Changed(link) | LinkEvent::Gone(link)) = event else {
-            for port in self.open.values_mut() {
-                if let Some(Ok(present)) = port.link().map(Link::refreshed) {
-                    port.follow(present, service);
+        let link = match event {
+            LinkEvent::Changed(link) | LinkEvent::Gone(link) => link,
+            LinkEvent::IngressFilters(index) => return self.notice_ingress(*index),
+            _ => {
+                for port in self.open.values_mut() {
+                    port.has_ingress_news = true;
+                    if let Some(Ok(present)) = port.link().map(Link::refreshed) {
+                        port.follow(present, service);
+                    }
                 }
+                return true;
             }
-            return true;
         };
-        let concerned = |port: &&mut Port| port.link().is_some_and(|own| own.index == link.index);
-        let Some(port) = self.open.values_mut().find(concerned) else {
-            return self.failed.contains_key(&link.name);
+        let is_on_a_port = link.vlan_parent().is_some_and(|index| self.notice_ingress(index));
+        let Some(port) = self.with_interface(link.index) else {
+            return is_on_a_port || self.failed.contains_key(&link.name);
         };
         // The event may be older than what is known, so the interface is asked again. That takes
         // a descriptor, and without one the event will have to do.
@@ -113,7 +128,17 @@ impl Ports {
             .unwrap_or_else(|_| matches!(event, LinkEvent::Changed(_)).then(|| link.clone()));
         let news = present.as_ref() != port.link();
         port.follow(present, service);
-        news
+        is_on_a_port || news
+    }
+
+    fn notice_ingress(&mut self, index: u32) -> bool {
+        let Some(port) = self.with_interface(index) else { return false };
+        port.has_ingress_news = true;
+        true
+    }
+
+    fn with_interface(&mut self, index: u32) -> Option<&mut Port> {
+        self.open.values_mut().find(|port| port.link().is_some_and(|link| link.index == index))
     }
 
     pub(super) fn has_failures(&self) -> bool {

@@ -170,14 +170,14 @@ def test_vxlan_with_keys_from_rules_talks_to_the_kernels(mininet):
     # h2 becomes another machine, at the far end of a plain link.
     sh("ovs-vsctl del-port s1-eth2; ip address add 192.168.9.1/24 dev s1-eth2")
     h2.cmd("ip address flush h2-eth0; ip address add 192.168.9.2/24 dev h2-eth0")
-    h2.cmd("ethtool -K h2-eth0 tx off")
     h2.cmd("ip link add vx up type vxlan id 77 remote 192.168.9.1 dstport 4789")
-    h2.cmd("ethtool -K vx tx off; ip address add 10.0.0.2/8 dev vx")
+    h2.cmd("ip address add 10.0.0.2/8 dev vx")
     options = "type=vxlan options:remote_ip=192.168.9.2 options:key=flow"
     sh(f"ovs-vsctl add-port s1 vx -- set Interface vx ofport_request=9 {options}")
     ofctl("del-flows", "s1")
     add_flows("s1", "in_port=1,actions=set_tunnel:77,output:9", "tun_id=77,actions=output:1")
     assert_tcp_arrives_intact(h1, h2)
+    assert_tcp_arrives_intact(h2, h1)
     attempt(f"ovs-vsctl add-port s1 twin -- set Interface twin {options}")
     assert "the same remote address and key" in sh("ovs-vsctl get Interface twin error")
     sh("ovs-vsctl del-port twin -- set Interface vx options:key=77")

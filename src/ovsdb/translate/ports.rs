@@ -39,6 +39,7 @@ pub(super) fn fill(
                 }
                 (config.kind, config.number, config.address) =
                     (PortKind::Tap, Some(PortNo::LOCAL), Some(address));
+                config.is_internal = true;
             }
             config.qos =
                 port.rows("qos", "QoS").next().and_then(|row| qos(row, &config, &owner, warnings));
@@ -113,6 +114,7 @@ fn interface(row: Row<'_>, warnings: &mut Warnings) -> PortConfig {
     PortConfig {
         number: row.small_number("ofport_request").map(PortNo),
         mtu: row.small_number("mtu_request"),
+        is_internal: row.text("type") == "internal",
         address,
         ..PortConfig::new(name, kind)
     }

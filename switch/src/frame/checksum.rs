@@ -23,6 +23,11 @@ pub(super) fn add(a: u16, b: u16) -> u16 {
     fold(u64::from(a) + u64::from(b))
 }
 
+/// What a pseudo-header's length adds to a sum. That of a GSO frame may need over 16 bits.
+pub(super) fn of_length(length: usize) -> u16 {
+    fold(length as u64)
+}
+
 /// What must be added to a sum in which `old` has become `new`.
 pub(super) fn difference(old: u16, new: u16) -> u16 {
     if old == new { 0 } else { add(!old, new) }

@@ -3,14 +3,17 @@
 mod bits;
 mod checksum;
 mod compose;
+mod ip_headers;
 mod offload;
 mod packet;
 mod parse;
 mod rewrite;
+mod split;
 mod tags;
 #[cfg(test)]
 mod tests;
 
+pub(crate) use ip_headers::GsoInfo;
 pub(crate) use offload::{Offload, Partial, SegmentKind, Segmentation};
 pub(crate) use packet::Packet;
 
@@ -28,10 +31,11 @@ pub(crate) mod ether_type {
     pub(crate) const NONE: u16 = 0x05ff;
 }
 
-mod protocol {
+pub(crate) mod protocol {
     pub(super) const ICMP: u8 = 1;
-    pub(super) const TCP: u8 = 6;
+    pub(crate) const TCP: u8 = 6;
     pub(super) const UDP: u8 = 17;
+    pub(super) const GRE: u8 = 47;
     pub(super) const ICMPV6: u8 = 58;
     pub(super) const SCTP: u8 = 132;
 }
@@ -63,6 +67,13 @@ impl Frame {
     /// Becomes a finished frame with these contents, in the buffer that it has.
     pub fn fill(&mut self, bytes: &[u8]) {
         self.reset(bytes.len()).copy_from_slice(bytes);
+    }
+
+    /// Becomes a finished frame of these two parts.
+    fn fill_with(&mut self, headers: &[u8], payload: &[u8]) {
+        let bytes = self.reset(headers.len() + payload.len());
+        bytes[..headers.len()].copy_from_slice(headers);
+        bytes[headers.len()..].copy_from_slice(payload);
     }
 
     /// The contents, from the Ethernet header on.

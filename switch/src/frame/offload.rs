@@ -4,6 +4,7 @@
 //! done here only for controllers, and for frames that the kernel could not handle. Offsets are
 //! checked once, in [`Packet::check_offload`], and follow the frame as tags come and go.
 
+use super::ip_headers::IpHeader;
 use super::parse::Network;
 use super::{Frame, Packet, be16, checksum, protocol, put_be16};
 use crate::Count;
@@ -80,6 +81,12 @@ impl Frame {
         }
     }
 
+    /// Whether it stands for several UDP datagrams.
+    #[inline]
+    pub(crate) fn is_segmented_udp(&self) -> bool {
+        self.offload.segmentation.is_some_and(|segmentation| segmentation.kind == SegmentKind::Udp)
+    }
+
     /// The length of each of those frames.
     pub(crate) fn segment_lengths(&self) -> impl Iterator<Item = usize> {
         let (headers, size) =
@@ -95,9 +102,7 @@ impl Frame {
         };
         let (headers, payload) = self.bytes().split_at(segmentation.payload_at);
         let payload = payload.chunks(segmentation.size).nth(index).unwrap_or_default();
-        let bytes = out.reset(headers.len() + payload.len());
-        bytes[..headers.len()].copy_from_slice(headers);
-        bytes[headers.len()..].copy_from_slice(payload);
+        out.fill_with(headers, payload);
         out.offload = self.offload;
         out.mend_headers(self.len(), index);
         out.offload.segmentation = None;
@@ -105,7 +110,7 @@ impl Frame {
     }
 
     /// Makes the headers true of a part, from segment `index` on, of a frame of `whole` bytes.
-    fn mend_headers(&mut self, whole: usize, index: usize) {
+    pub(super) fn mend_headers(&mut self, whole: usize, index: usize) {
         let Offload { partial: Some(partial), segmentation: Some(segmentation) } = self.offload
         else {
             return;
@@ -113,7 +118,8 @@ impl Frame {
         let (bytes, transport) = (self.bytes_mut(), partial.start);
         let (skipped, length) = (index * segmentation.size, bytes.len() - transport);
         mend_ip(bytes, segmentation.network_at, index);
-        let difference = checksum::difference((whole - transport) as u16, length as u16);
+        let difference =
+            checksum::difference(checksum::of_length(whole - transport), length as u16);
         checksum::adjust_unfinished(bytes, transport + partial.offset, difference);
         if segmentation.kind == SegmentKind::Udp {
             return put_be16(bytes, transport + 4, length as u16);
@@ -155,7 +161,7 @@ impl Frame {
 }
 
 /// Sets the length of the IP header at `at` to reach the end, and advances its id.
-fn mend_ip(bytes: &mut [u8], at: usize, index: usize) {
+pub(super) fn mend_ip(bytes: &mut [u8], at: usize, index: usize) {
     let length = bytes.len() - at;
     if bytes[at] >> 4 != 4 {
         return put_be16(bytes, at + 4, length.saturating_sub(40) as u16);
@@ -168,18 +174,32 @@ fn mend_ip(bytes: &mut [u8], at: usize, index: usize) {
     checksum::adjust(bytes, at + 10, difference);
 }
 
-/// The IP header that ends at `transport` inside a tunnel or under labels, found by its lengths.
+/// Makes the headers of a tunnel true of its `index`th segment, whose inner packet starts at
+/// `inner` and is finished.
+pub(super) fn mend_tunnel(bytes: &mut [u8], outer: &IpHeader, inner: usize, index: usize) {
+    const GRE_HAS_CHECKSUM: u8 = 0x80;
+    let at = outer.transport_at;
+    mend_ip(bytes, outer.at, index);
+    if at + 8 > inner {
+        return;
+    }
+    if outer.protocol == protocol::UDP {
+        put_be16(bytes, at + 4, (bytes.len() - at) as u16);
+        if be16(bytes, at + 6) != Some(0) {
+            put_be16(bytes, at + 6, pseudo_header(bytes, outer.at, at, protocol::UDP));
+            let sum = !checksum::sum(&bytes[at..]);
+            put_be16(bytes, at + 6, if sum == 0 { 0xffff } else { sum });
+        }
+    } else if outer.protocol == protocol::GRE && bytes[at] & GRE_HAS_CHECKSUM != 0 {
+        // RFC 2784, 2.5.
+        put_be16(bytes, at + 4, 0);
+        put_be16(bytes, at + 4, !checksum::sum(&bytes[at..]));
+    }
+}
+
+/// The IP header that ends at `transport` inside a tunnel or under labels.
 fn inner_ip(bytes: &[u8], transport: usize) -> Option<usize> {
-    let length_at = |at| be16(bytes, at).map(usize::from);
-    let ipv4 = (5..16).find_map(|words: usize| {
-        let at = transport.checked_sub(words * 4)?;
-        (bytes[at] == 0x40 | words as u8 && length_at(at + 2)? == bytes.len() - at).then_some(at)
-    });
-    let ipv6 = || {
-        let at = transport.checked_sub(40)?;
-        (bytes[at] >> 4 == 6 && length_at(at + 4)? == bytes.len() - transport).then_some(at)
-    };
-    ipv4.or_else(ipv6)
+    IpHeader::all(bytes).find(|header| header.transport_at == transport).map(|header| header.at)
 }
 
 impl Packet<'_> {
@@ -238,20 +258,14 @@ impl Packet<'_> {
         self.frame.segment_into(index, out);
         let (layout, bytes) = (&self.layout, out.bytes_mut());
         let inner = self.frame.offload.segmentation.map_or(0, |s| s.network_at);
-        let Some(outer) = layout.transport_at.filter(|&at| at <= inner) else { return };
-        mend_ip(bytes, layout.network_at, index);
-        if layout.protocol == protocol::UDP && outer + 8 <= inner {
-            put_be16(bytes, outer + 4, (bytes.len() - outer) as u16);
-            if be16(bytes, outer + 6) != Some(0) {
-                put_be16(
-                    bytes,
-                    outer + 6,
-                    pseudo_header(bytes, layout.network_at, outer, protocol::UDP),
-                );
-                out.offload.partial = Some(Partial { start: outer, offset: 6 });
-                out.finish_checksum();
-            }
-        }
+        let Some(transport_at) = layout.transport_at.filter(|&at| at <= inner) else { return };
+        let outer = IpHeader {
+            at: layout.network_at,
+            transport_at,
+            protocol: layout.protocol,
+            is_source_routed: layout.source_routed,
+        };
+        mend_tunnel(bytes, &outer, inner, index);
     }
 
     /// Cuts an offloaded frame down to its first `count` segments.
@@ -269,8 +283,11 @@ impl Packet<'_> {
 }
 
 /// The sum of the pseudo-header of a transport packet that runs to the end of `bytes`.
-fn pseudo_header(bytes: &[u8], network: usize, transport: usize, protocol: u8) -> u16 {
+pub(super) fn pseudo_header(bytes: &[u8], network: usize, transport: usize, protocol: u8) -> u16 {
     let addresses = if bytes[network] >> 4 == 4 { 12..20 } else { 8..40 };
     let addresses = checksum::sum(bytes[network..].get(addresses).unwrap_or_default());
-    checksum::add(checksum::add(addresses, protocol.into()), (bytes.len() - transport) as u16)
+    checksum::add(
+        checksum::add(addresses, protocol.into()),
+        checksum::of_length(bytes.len() - transport),
+    )
 }

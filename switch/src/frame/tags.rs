@@ -59,10 +59,12 @@ impl Packet<'_> {
     /// The label goes behind any VLAN tags.
     pub(crate) fn push_mpls(&mut self, kind: u16) -> bool {
         const BOTTOM: u32 = 1 << 8;
+        /// Open vSwitch's choice where there is no TTL to copy. With 0, the next hop would drop it.
+        const USUAL_TTL: u128 = 64;
         let at = self.layout.network_at;
         let entry = match self.layout.network {
             Network::Mpls => super::number(&self.frame.bytes()[at..at + 4]) as u32 & !BOTTOM,
-            _ => BOTTOM | self.get(Field::IpTtl).unwrap_or_default() as u32,
+            _ => BOTTOM | self.get(Field::IpTtl).filter(|&ttl| ttl > 0).unwrap_or(USUAL_TTL) as u32,
         };
         put_be16(self.frame.bytes_mut(), self.layout.ether_type_at, kind);
         self.push(at, &entry.to_be_bytes())

@@ -1,22 +1,23 @@
 //! A Linux interface, opened as a port's medium.
 
-use std::io::{self, ErrorKind, IoSlice, IoSliceMut};
-use std::os::fd::{AsFd, AsRawFd, BorrowedFd};
-use std::sync::Arc;
+use std::io::{self, ErrorKind, IoSlice};
+use std::os::fd::{AsFd, BorrowedFd};
+use std::sync::{Arc, OnceLock};
 
 use parking_lot::Mutex;
 
-use super::packet_socket::{PacketSocket, check};
+use super::arrival::Arrival;
+use super::gso_filters::Selection;
+use super::gso_socket::{self, GsoSocket};
+use super::ingress::{IngressDrop, VlanInterfaces};
+use super::packet_socket::{PacketSocket, write_vectored};
 use super::pnet_channel::PnetChannel;
 use super::queues::Queues;
 use super::ring::Ring;
-use super::send_ring::SendRing;
+use super::send_ring::{SendRing, ServiceTagRing};
 use super::tap::Tap;
 use super::{Link, Loss, Medium, PortCounters, QueueInfo, link, tap, virtio};
 use crate::Frame;
-
-/// The largest IP packet, and room for the headers in front of it.
-pub(super) const LONGEST_FRAME: usize = 65_535 + 128;
 
 /// How frames move between the switch and an interface other than a TAP.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -65,34 +66,6 @@ pub fn check_privilege() -> Result<(), OpenError> {
         .map_err(|error| OpenError::new("a packet socket", &error, "CAP_NET_RAW"))
 }
 
-/// What came of an attempt to read a frame.
-pub(super) enum Arrival {
-    Frame,
-    /// There was one, but it could not be had whole.
-    Lost,
-    Nothing,
-    /// The interface is gone.
-    Closed,
-}
-
-impl Arrival {
-    /// Gives `frame` its offload state and the tag that the kernel took off it.
-    #[inline]
-    pub(super) fn of(
-        frame: &mut Frame,
-        offload: &[u8; virtio::HEADER],
-        tag: Option<(u16, u16)>,
-    ) -> Self {
-        let Some(offload) = virtio::decode(offload) else { return Self::Lost };
-        frame.offload = offload;
-        if tag.is_none_or(|(kind, control)| frame.restore_tag(kind, control)) {
-            Self::Frame
-        } else {
-            Self::Lost
-        }
-    }
-}
-
 enum Io {
     /// Only the one thread that reads the device takes the lock.
     Ring(Mutex<Ring>, PacketSocket),
@@ -100,32 +73,81 @@ enum Io {
     Tap(Tap),
 }
 
+impl Io {
+    fn open(link: &Link, driver: Driver) -> io::Result<Self> {
+        let socket = PacketSocket::new()?;
+        if let Some(filters) = gso_socket::filters() {
+            filters.attach(&socket, Selection::Described)?;
+            if driver == Driver::Pnet {
+                socket.set(libc::SOL_SOCKET, libc::SO_TIMESTAMPNS, &1)?;
+            }
+        }
+        Ok(match driver {
+            Driver::Ring => {
+                let ring = Ring::new(&socket)?;
+                socket.bind(link.index)?;
+                Self::Ring(ring.into(), socket)
+            }
+            Driver::Pnet => Self::Pnet(PnetChannel::new(&socket, link)?, socket),
+        })
+    }
+
+    fn socket(&self) -> Option<&PacketSocket> {
+        match self {
+            Self::Ring(_, socket) | Self::Pnet(_, socket) => Some(socket),
+            Self::Tap(_) => None,
+        }
+    }
+}
+
 /// An open interface. Opening and closing each wait for the kernel for some milliseconds, so
 /// many are best done side by side.
 pub struct Device {
-    index: u32,
+    pub(super) index: u32,
+    /// It comes first, so that the machine has the interface back before the sockets are closed.
+    pub(super) ingress_drop: Option<IngressDrop>,
     io: Io,
+    gso_socket: Option<GsoSocket>,
+    service_tag_ring: Mutex<ServiceTagRing>,
     pub(super) queues: Queues,
+    pub(super) vlans: VlanInterfaces,
+    /// The TAP through which frames come while the interface has `tc` ingress filters.
+    pub(super) after_filters: OnceLock<Arc<Device>>,
 }
 
 impl Device {
-    /// Opens an existing interface.
+    fn new(link: &Link, io: Io, gso_socket: Option<GsoSocket>) -> Arc<Self> {
+        Arc::new(Self {
+            index: link.index,
+            ingress_drop: io.socket().and_then(|socket| IngressDrop::new(link, socket)),
+            io,
+            gso_socket,
+            service_tag_ring: Mutex::default(),
+            queues: Queues::default(),
+            vlans: VlanInterfaces::default(),
+            after_filters: OnceLock::new(),
+        })
+    }
+
+    /// Opens an existing interface. Until it is closed, the machine's own stack receives none of
+    /// its frames.
     pub fn open(name: &str, driver: Driver) -> Result<(Arc<Self>, Link), OpenError> {
         let open = || {
             let link = Link::by_name(name)?;
             if !link.is_ethernet {
                 return Err(io::Error::other("it is not an Ethernet interface"));
             }
-            let socket = PacketSocket::new()?;
-            let io = match driver {
-                Driver::Ring => {
-                    let ring = Ring::new(&socket)?;
-                    socket.bind(link.index)?;
-                    Io::Ring(ring.into(), socket)
-                }
-                Driver::Pnet => Io::Pnet(PnetChannel::new(&socket, &link)?, socket),
+            let Some(filters) = gso_socket::filters() else {
+                return Ok((Self::new(&link, Io::open(&link, driver)?, None), link));
             };
-            Ok((Arc::new(Self { index: link.index, io, queues: Queues::default() }), link))
+            let (io, second) = std::thread::scope(|scope| {
+                let second = std::thread::Builder::new()
+                    .spawn_scoped(scope, || GsoSocket::open(link.index, filters))?;
+                let io = Io::open(&link, driver)?;
+                let second = second.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic));
+                io::Result::Ok((io, second?))
+            })?;
+            Ok((Self::new(&link, io, Some(second)), link))
         };
         open().map_err(|error| OpenError::new(name, &error, "CAP_NET_RAW"))
     }
@@ -145,10 +167,7 @@ impl Device {
                 _ => error,
             })?;
             let link = Link::by_name(name)?;
-            Ok((
-                Arc::new(Self { index: link.index, io: Io::Tap(tap), queues: Queues::default() }),
-                link,
-            ))
+            Ok((Self::new(&link, Io::Tap(tap), None), link))
         };
         open().map_err(|error| OpenError::new(name, &error, "CAP_NET_ADMIN"))
     }
@@ -172,13 +191,45 @@ impl Device {
     pub(super) fn has_frame(&self) -> bool {
         matches!(&self.io, Io::Ring(ring, _) if ring.lock().has_frame())
     }
+
     #[inline]
     pub(super) fn receive(&self, frame: &mut Frame) -> Arrival {
+        let second = self.gso_socket.as_ref();
         match &self.io {
-            Io::Ring(ring, socket) => ring.lock().receive(socket, frame),
-            Io::Pnet(channel, socket) => channel.receive(socket, frame),
+            Io::Ring(ring, socket) => {
+                let mut ring = ring.lock();
+                let earlier =
+                    second.and_then(|gso| gso.receive_if_next(|| ring.next_time(), frame));
+                earlier.unwrap_or_else(|| ring.receive(socket, frame))
+            }
+            Io::Pnet(channel, socket) => second
+                .and_then(|gso| gso.receive_if_next(|| PnetChannel::next_time(socket), frame))
+                .unwrap_or_else(|| channel.receive(socket, frame)),
             Io::Tap(tap) => tap.receive(frame),
         }
+    }
+
+    /// Its packet sockets, of which a TAP has none.
+    pub(super) fn sockets(&self) -> impl Iterator<Item = &PacketSocket> {
+        self.io.socket().into_iter().chain(self.gso_socket.as_ref().map(|gso| &gso.socket))
+    }
+
+    /// Makes its sockets receive nothing.
+    pub(super) fn mute(&self) -> io::Result<()> {
+        self.sockets().try_for_each(|socket| socket.set_snap_length(0))
+    }
+
+    /// Undoes [`mute`](Self::mute).
+    pub(super) fn unmute(&self) -> io::Result<()> {
+        for (socket, selection) in
+            self.sockets().zip([Selection::Described, Selection::Undescribed])
+        {
+            match gso_socket::filters() {
+                Some(filters) => filters.attach(socket, selection)?,
+                None => socket.set_snap_length(u32::MAX)?,
+            }
+        }
+        Ok(())
     }
 
     /// Sends frames that have their virtio header in front, and says how many went before
@@ -188,7 +239,8 @@ impl Device {
         mut frames: impl Iterator<Item = &'a [u8]> + Clone,
         ring: Option<&mut SendRing>,
     ) -> usize {
-        match &self.io {
+        let first = frames.clone().next();
+        let sent = match &self.io {
             Io::Ring(_, socket) => match ring {
                 Some(ring) => ring.send_many(socket, self.index, frames),
                 None => socket.send_many(frames),
@@ -198,14 +250,28 @@ impl Device {
                 .next()
                 .is_some_and(|bytes| write_vectored(self, &[IoSlice::new(bytes)]))
                 .into(),
+        };
+        match first.filter(|_| sent == 0).and_then(|bytes| bytes.split_at_checked(virtio::HEADER)) {
+            Some((header, frame)) => self.send_refused(header, frame).into(),
+            None => sent,
         }
+    }
+
+    /// Sends a frame that the socket has refused, if it should not have.
+    #[cold]
+    fn send_refused(&self, header: &[u8], frame: &[u8]) -> bool {
+        self.io.socket().is_some_and(|socket| {
+            ServiceTagRing::is_needed(socket, self.index, frame)
+                && self.service_tag_ring.lock().send(socket, self.index, &[header, frame].concat())
+        })
     }
 
     /// Sends a frame from where it lies. pnet cannot, as it wants the header in the same buffer.
     pub(super) fn send_in_place(&self, frame: &Frame) -> Option<bool> {
         let header = virtio::encode(&frame.offload);
         let parts = [IoSlice::new(&header), IoSlice::new(frame.bytes())];
-        (!matches!(self.io, Io::Pnet(..))).then(|| write_vectored(self, &parts))
+        (!matches!(self.io, Io::Pnet(..)))
+            .then(|| write_vectored(self, &parts) || self.send_refused(&header, frame.bytes()))
     }
 
     /// Takes a frame for one of its queues, if there is one, and sends those that are due.
@@ -221,7 +287,7 @@ impl Device {
     }
 
     pub(super) fn clear_error(&self) {
-        if let Io::Ring(_, socket) | Io::Pnet(_, socket) = &self.io {
+        for socket in self.sockets() {
             socket.clear_error();
         }
     }
@@ -249,24 +315,10 @@ impl Medium for Device {
     }
 
     fn take_lost(&self) -> u64 {
-        match &self.io {
-            Io::Ring(_, socket) | Io::Pnet(_, socket) => socket.take_drops(),
+        let own = match &self.io {
             Io::Tap(tap) => tap.take_drops(self.index),
-        }
-    }
-}
-
-pub(super) fn read_vectored(from: &impl AsFd, buffers: &mut [IoSliceMut<'_>]) -> io::Result<usize> {
-    // SAFETY: `IoSliceMut` is laid out as an iovec, and each one describes writable memory.
-    let read = unsafe {
-        libc::readv(from.as_fd().as_raw_fd(), buffers.as_ptr().cast(), buffers.len() as i32)
-    };
-    check(read).map(isize::unsigned_abs)
-}
-
-fn write_vectored(to: &impl AsFd, buffers: &[IoSlice<'_>]) -> bool {
-    // SAFETY: `IoSlice` is laid out as an iovec, and each one describes readable memory.
-    unsafe {
-        libc::writev(to.as_fd().as_raw_fd(), buffers.as_ptr().cast(), buffers.len() as i32) >= 0
+            _ => self.sockets().map(PacketSocket::take_drops).sum(),
+        };
+        own + self.after_filters.get().map_or(0, |tap| tap.take_lost())
     }
 }

@@ -80,6 +80,18 @@ struct Held {
     spent: Duration,
 }
 
+fn watch(epoll: &Epoll, source: &Source, place: usize) -> nix::Result<()> {
+    let add =
+        |descriptor| epoll.add(descriptor, EpollEvent::new(EpollFlags::EPOLLIN, place as u64));
+    source.descriptors().into_iter().try_for_each(add).inspect_err(|_| unwatch(epoll, source))
+}
+
+fn unwatch(epoll: &Epoll, source: &Source) {
+    for descriptor in source.descriptors() {
+        let _ = epoll.delete(descriptor);
+    }
+}
+
 pub(super) struct Forwarding {
     index: usize,
     crew: Arc<Crew>,
@@ -183,7 +195,7 @@ impl Forwarding {
             held.source.clear_error();
         }
         if !held.source.serve(&mut self.bench, *time) {
-            let _ = self.epoll.delete(&held.source);
+            unwatch(&self.epoll, &held.source);
         }
         if held.spent.is_zero() {
             self.active.push(place);
@@ -198,7 +210,7 @@ impl Forwarding {
 
     fn release(&mut self, place: usize) -> Held {
         let held = self.sources.remove(place);
-        let _ = self.epoll.delete(&held.source);
+        unwatch(&self.epoll, &held.source);
         self.recent.retain(|&other| other != place);
         self.active.retain(|&other| other != place);
         held
@@ -243,10 +255,7 @@ impl Forwarding {
                         (self.window, self.on_core) = (now(), time_on_core());
                     }
                     let place = self.sources.vacant_entry();
-                    match self
-                        .epoll
-                        .add(&source, EpollEvent::new(EpollFlags::EPOLLIN, place.key() as u64))
-                    {
+                    match watch(&self.epoll, &source, place.key()) {
                         Ok(()) => _ = place.insert(Held { ticket, source, spent: Duration::ZERO }),
                         Err(error) => tracing::error!("a port will not be served: {error}"),
                     }

@@ -3,17 +3,39 @@
 use std::io;
 use std::os::fd::{AsRawFd, RawFd};
 
-use netlink_packet_core::{Emitable, NLM_F_ACK, NLM_F_REQUEST, NetlinkMessage, NlasIterator};
+use netlink_packet_core::{Emitable, NLM_F_ACK, NlasIterator};
 use netlink_packet_route::link::{
-    LinkAttribute, LinkFlags, LinkHeader, LinkLayerType, LinkMessage,
+    AfSpecInet6, AfSpecUnspec, In6AddrGenMode, LinkAttribute, LinkFlags, LinkHeader, LinkLayerType,
+    LinkMessage,
 };
 use netlink_packet_route::{AddressFamily, RouteNetlinkMessage};
 use netlink_sys::protocols::NETLINK_ROUTE;
 use netlink_sys::{Socket, SocketAddr};
 
+use super::netlink::{MESSAGE_HEADER, ask, attribute, message_type, u32_at};
+use super::packet_socket::interface_request;
 use super::{PortConfig, PortInfo};
+use crate::frame::ether_type;
 
-const MESSAGE_HEADER: usize = 16;
+/// The tag of a VLAN interface's frames.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) struct VlanTag {
+    pub(super) kind: u16,
+    pub(super) id: u16,
+}
+
+impl VlanTag {
+    /// Reads the IFLA_INFO_DATA of a VLAN interface.
+    fn parse(data: &[u8]) -> Option<Self> {
+        const IFLA_VLAN_ID: u16 = 1;
+        const IFLA_VLAN_PROTOCOL: u16 = 5;
+        let two_bytes = |kind| attribute(data, kind)?.try_into().ok();
+        Some(Self {
+            kind: two_bytes(IFLA_VLAN_PROTOCOL).map_or(ether_type::VLAN, u16::from_be_bytes),
+            id: u16::from_ne_bytes(two_bytes(IFLA_VLAN_ID)?),
+        })
+    }
+}
 
 /// An interface at one moment.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -32,6 +54,13 @@ pub struct Link {
     /// The largest packet that it carries.
     pub mtu: u32,
     pub(super) is_ethernet: bool,
+    pub(super) is_loopback: bool,
+    pub(super) is_ifb: bool,
+    /// The bridge or bond that it belongs to.
+    pub(super) master: Option<u32>,
+    /// The interface that it is built on, or its peer.
+    lower: Option<u32>,
+    vlan: Option<VlanTag>,
 }
 
 impl Link {
@@ -76,10 +105,23 @@ impl Link {
                 header.link_layer_type,
                 LinkLayerType::Ether | LinkLayerType::Loopback
             ),
+            is_loopback: header.link_layer_type == LinkLayerType::Loopback,
+            is_ifb: false,
+            master: None,
+            lower: None,
+            vlan: None,
         };
-        for attribute in NlasIterator::new(&body[header.buffer_len()..]).map_while(Result::ok) {
-            let value = attribute.value();
-            match attribute.kind() {
+        for found in NlasIterator::new(&body[header.buffer_len()..]).map_while(Result::ok) {
+            let value = found.value();
+            match found.kind() {
+                libc::IFLA_MASTER => link.master = u32_at(value, 0),
+                libc::IFLA_LINK => link.lower = u32_at(value, 0),
+                libc::IFLA_LINKINFO => {
+                    let kind = attribute(value, libc::IFLA_INFO_KIND).unwrap_or_default();
+                    let data = attribute(value, libc::IFLA_INFO_DATA).filter(|_| kind == b"vlan\0");
+                    link.vlan = data.and_then(|data| VlanTag::parse(&data));
+                    link.is_ifb = kind == b"ifb\0";
+                }
                 libc::IFLA_IFNAME => {
                     link.name = String::from_utf8_lossy(value).trim_end_matches('\0').to_owned()
                 }
@@ -91,6 +133,19 @@ impl Link {
             }
         }
         Some(link)
+    }
+
+    /// The index of the interface that it is built on, if it is a VLAN interface.
+    pub fn vlan_parent(&self) -> Option<u32> {
+        self.vlan.and(self.lower)
+    }
+
+    /// The tags of the VLAN interfaces in this namespace that are built on it.
+    pub(super) fn vlans(&self) -> Vec<VlanTag> {
+        // Its lines are "NAME | ID | PARENT". Netlink would have to list every interface.
+        let list = std::fs::read_to_string("/proc/thread-self/net/vlan/config").unwrap_or_default();
+        let own = list.lines().filter(|line| line.split(' ').next_back() == Some(&self.name));
+        own.filter_map(|line| Self::by_name(line.split(' ').next()?).ok()?.vlan).collect()
     }
 
     /// Gives the interface another Ethernet address.
@@ -147,12 +202,19 @@ pub(super) fn check_name(name: &str) -> io::Result<()> {
     Err(io::Error::other("an interface's name has 1 to 15 characters, and no space, '/' or '%'"))
 }
 
-pub(super) fn interface_request(name: &str) -> libc::ifreq {
-    // SAFETY: a plain C structure, for which zero is valid.
-    let mut request: libc::ifreq = unsafe { std::mem::zeroed() };
-    let room = &mut request.ifr_name[..libc::IFNAMSIZ - 1];
-    room.iter_mut().zip(name.bytes()).for_each(|(slot, byte)| *slot = byte as libc::c_char);
-    request
+/// Keeps the machine from sending anything of its own through an interface that is still off.
+pub(super) fn silence(index: u32) -> io::Result<()> {
+    let mut change = LinkMessage::default();
+    change.header.index = index;
+    change.header.change_mask = LinkFlags::Noarp | LinkFlags::Multicast;
+    change.header.flags = LinkFlags::Noarp;
+    ask(RouteNetlinkMessage::SetLink(change.clone()), NLM_F_ACK)?;
+    let no_address = AfSpecUnspec::Inet6(vec![AfSpecInet6::AddrGenMode(In6AddrGenMode::None)]);
+    change.attributes.push(LinkAttribute::AfSpecUnspec(vec![no_address]));
+    match ask(RouteNetlinkMessage::SetLink(change), NLM_F_ACK) {
+        Err(error) if error.raw_os_error() != Some(libc::EAFNOSUPPORT) => Err(error),
+        _ => Ok(()),
+    }
 }
 
 pub(super) fn set_up(index: u32, up: bool) -> io::Result<()> {
@@ -173,34 +235,8 @@ fn describe(index: u32) -> io::Result<Vec<u8>> {
 pub(super) fn frames_not_sent(index: u32) -> Option<u64> {
     let message = describe(index).ok()?;
     let attributes = message.get(MESSAGE_HEADER + LinkHeader::default().buffer_len()..)?;
-    let statistics = NlasIterator::new(attributes)
-        .map_while(Result::ok)
-        .find(|attribute| attribute.kind() == libc::IFLA_STATS64)?;
-    Some(u64::from_ne_bytes(*statistics.value().get(7 * 8..)?.first_chunk()?))
-}
-
-fn message_type(message: &[u8]) -> Option<u16> {
-    Some(u16::from_ne_bytes(*message.get(4..)?.first_chunk()?))
-}
-
-/// Sends one request, and returns the kernel's answer.
-fn ask(request: RouteNetlinkMessage, flags: u16) -> io::Result<Vec<u8>> {
-    let mut request = NetlinkMessage::from(request);
-    request.header.flags = NLM_F_REQUEST | flags;
-    request.finalize();
-    let mut bytes = vec![0; request.buffer_len()];
-    request.serialize(&mut bytes);
-    let socket = Socket::new(NETLINK_ROUTE)?;
-    socket.send_to(&bytes, &SocketAddr::new(0, 0), 0)?;
-    let (answer, _) = socket.recv_from_full()?;
-    let code = answer
-        .get(MESSAGE_HEADER..)
-        .and_then(<[u8]>::first_chunk)
-        .map(|code| i32::from_ne_bytes(*code));
-    match code.filter(|_| message_type(&answer) == Some(libc::NLMSG_ERROR as u16)) {
-        Some(code @ ..0) => Err(io::Error::from_raw_os_error(-code)),
-        _ => Ok(answer),
-    }
+    let statistics = attribute(attributes, libc::IFLA_STATS64)?;
+    Some(u64::from_ne_bytes(*statistics.get(7 * 8..)?.first_chunk()?))
 }
 
 /// News of the interfaces.
@@ -213,6 +249,26 @@ pub enum LinkEvent {
     Gone(Link),
     /// Some news was lost: look at every interface again.
     Overflow,
+    /// The `tc` ingress filters of the interface with this index may have changed.
+    IngressFilters(u32),
+}
+
+impl LinkEvent {
+    /// Reads news of a qdisc or a filter, which starts with a `struct tcmsg`.
+    fn of_traffic_control(message: &[u8]) -> Option<Self> {
+        /// Stands for all the interfaces that share a block of filters.
+        const TCM_IFINDEX_MAGIC_BLOCK: u32 = u32::MAX;
+        const TC_H_INGRESS_MAJOR: u32 = 0xffff;
+        const TC_H_ROOT: u32 = u32::MAX;
+        let parent = u32_at(message, MESSAGE_HEADER + 12)?;
+        match u32_at(message, MESSAGE_HEADER + 4)? {
+            TCM_IFINDEX_MAGIC_BLOCK => Some(Self::Overflow),
+            index if parent >> 16 == TC_H_INGRESS_MAJOR && parent != TC_H_ROOT => {
+                Some(Self::IngressFilters(index))
+            }
+            _ => None,
+        }
+    }
 }
 
 /// A subscription to [`LinkEvent`]s. Its descriptor is readable when there is one.
@@ -222,7 +278,7 @@ impl LinkWatch {
     /// Subscribes.
     pub fn new() -> io::Result<Self> {
         let mut socket = Socket::new(NETLINK_ROUTE)?;
-        socket.bind(&SocketAddr::new(0, libc::RTMGRP_LINK as u32))?;
+        socket.bind(&SocketAddr::new(0, (libc::RTMGRP_LINK | libc::RTMGRP_TC) as u32))?;
         socket.set_non_blocking(true)?;
         socket.set_rx_buf_sz(4 << 20)?;
         Ok(Self(socket))
@@ -237,10 +293,19 @@ impl LinkWatch {
                 }
                 result => result?.0,
             };
-            match (message_type(&message), Link::parse(&message)) {
-                (Some(libc::RTM_NEWLINK), Some(link)) => return Ok(LinkEvent::Changed(link)),
-                (Some(libc::RTM_DELLINK), Some(link)) => return Ok(LinkEvent::Gone(link)),
-                _ => {}
+            let event = match message_type(&message) {
+                Some(libc::RTM_NEWLINK) => Link::parse(&message).map(LinkEvent::Changed),
+                Some(libc::RTM_DELLINK) => Link::parse(&message).map(LinkEvent::Gone),
+                Some(
+                    libc::RTM_NEWQDISC
+                    | libc::RTM_DELQDISC
+                    | libc::RTM_NEWTFILTER
+                    | libc::RTM_DELTFILTER,
+                ) => LinkEvent::of_traffic_control(&message),
+                _ => None,
+            };
+            if let Some(event) = event {
+                return Ok(event);
             }
         }
     }

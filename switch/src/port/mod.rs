@@ -4,15 +4,22 @@
 //! socket or a TAP), a [`Patch`] and a [`Tunnel`]. [`Workers`] read from them, and a
 //! [`Transmitter`] writes to them.
 
-#![allow(unsafe_code, reason = "packet rings and batched sends have no safe interface")]
+#![allow(unsafe_code, reason = "packet rings, batched sends and eBPF have no safe interface")]
 
+mod arrival;
 mod balance;
+mod bpf;
 mod clock;
 mod counters;
 mod device;
 mod forwarding;
+mod gso_filters;
+mod gso_socket;
+mod ingress;
 mod link;
 mod model;
+mod netlink;
+mod nftables;
 mod packet_socket;
 mod patch;
 mod pnet_channel;
@@ -25,11 +32,15 @@ mod shaper;
 mod slots;
 mod source;
 mod tap;
+mod tc_filters;
 mod transmit;
 mod virtio;
 mod vxlan;
 mod workers;
 
+#[cfg(feature = "fuzzing")]
+#[doc(hidden)]
+pub use arrival::frame_from_kernel;
 pub use clock::{instant, now};
 pub use counters::{Loss, PortCounters, PortStats};
 pub use device::{Device, Driver, OpenError, check_privilege};
@@ -39,8 +50,5 @@ pub use patch::Patch;
 pub use punt::{Punt, PuntQueue};
 pub use shaper::{Qos, QueueInfo, QueueSettings};
 pub use transmit::Transmitter;
-#[cfg(feature = "fuzzing")]
-#[doc(hidden)]
-pub use virtio::frame_from_kernel;
 pub use vxlan::{Tunnel, TunnelSettings};
 pub use workers::{Attachment, Inlet, Workers};

@@ -3,9 +3,11 @@
 //! Frames keep their offload state in both directions. They go out through the interface's
 //! qdisc, where Mininet's `bw`, `delay` and `loss` live and where `tcpdump` sees them.
 
-use std::io::{self, IoSlice};
+use std::io::{self, IoSlice, IoSliceMut};
 use std::mem::zeroed;
+use std::net::Ipv4Addr;
 use std::os::fd::{AsFd, AsRawFd, BorrowedFd, FromRawFd, OwnedFd};
+use std::time::Duration;
 
 use libc::c_int;
 
@@ -16,10 +18,20 @@ const SEND_BUFFER: c_int = 64 << 20;
 /// The most frames that one call sends.
 pub(super) const SEND_BATCH: usize = 64;
 
+/// Tells network namespaces apart. It is zero before Linux 5.14.
+pub(super) type Namespace = [u32; 2];
+
 pub(super) struct PacketSocket {
     descriptor: OwnedFd,
-    /// Tells network namespaces apart. It is zero before Linux 5.14.
-    namespace: [u32; 2],
+    namespace: Namespace,
+}
+
+/// What is known of a frame that stays queued.
+pub(super) struct Peeked {
+    /// The VLAN tag that the kernel took off it.
+    pub(super) tag: Option<(u16, u16)>,
+    /// When it arrived, if the socket has SO_TIMESTAMPNS.
+    pub(super) time: Duration,
 }
 
 /// The result of a system call that returns a negative number on failure.
@@ -42,6 +54,42 @@ pub(super) fn option<const N: usize>(socket: &impl AsFd, level: c_int, name: c_i
         )
     };
     value
+}
+
+pub(super) fn set_option<T>(
+    socket: &impl AsFd,
+    level: c_int,
+    name: c_int,
+    value: &T,
+) -> io::Result<()> {
+    let (pointer, length) = (std::ptr::from_ref(value).cast(), size_of::<T>() as u32);
+    // SAFETY: the kernel reads `length` bytes, which is the size of `value`.
+    check(unsafe { libc::setsockopt(socket.as_fd().as_raw_fd(), level, name, pointer, length) })
+        .map(drop)
+}
+
+pub(super) fn read_vectored(from: &impl AsFd, buffers: &mut [IoSliceMut<'_>]) -> io::Result<usize> {
+    // SAFETY: `IoSliceMut` is laid out as an iovec, and each one describes writable memory.
+    let read = unsafe {
+        libc::readv(from.as_fd().as_raw_fd(), buffers.as_ptr().cast(), buffers.len() as i32)
+    };
+    check(read).map(isize::unsigned_abs)
+}
+
+pub(super) fn write_vectored(to: &impl AsFd, buffers: &[IoSlice<'_>]) -> bool {
+    // SAFETY: `IoSlice` is laid out as an iovec, and each one describes readable memory.
+    unsafe {
+        libc::writev(to.as_fd().as_raw_fd(), buffers.as_ptr().cast(), buffers.len() as i32) >= 0
+    }
+}
+
+pub(super) fn interface_request(name: &str) -> libc::ifreq {
+    // SAFETY: a plain C structure, for which zero is valid.
+    let mut request: libc::ifreq = unsafe { zeroed() };
+    for (slot, byte) in request.ifr_name[..libc::IFNAMSIZ - 1].iter_mut().zip(name.bytes()) {
+        *slot = byte as libc::c_char;
+    }
+    request
 }
 
 /// The VLAN tag that the kernel took off a frame, from the status that it reports.
@@ -83,12 +131,38 @@ impl PacketSocket {
     }
 
     pub(super) fn set<T>(&self, level: c_int, option: c_int, value: &T) -> io::Result<()> {
-        let (pointer, length) = (std::ptr::from_ref(value).cast(), size_of::<T>() as u32);
-        // SAFETY: the kernel reads `length` bytes, which is the size of `value`.
-        check(unsafe {
-            libc::setsockopt(self.descriptor.as_raw_fd(), level, option, pointer, length)
-        })
-        .map(drop)
+        set_option(self, level, option, value)
+    }
+
+    /// Replaces its filter with one that gives it the first `length` bytes of every frame.
+    pub(super) fn set_snap_length(&self, length: u32) -> io::Result<()> {
+        let code = (libc::BPF_RET | libc::BPF_K) as u16;
+        let mut instruction = libc::sock_filter { code, jt: 0, jf: 0, k: length };
+        let program = libc::sock_fprog { len: 1, filter: &mut instruction };
+        self.set(libc::SOL_SOCKET, libc::SO_ATTACH_FILTER, &program)
+    }
+
+    /// The MTU of the interface with this index. Unlike netlink, it waits for no lock.
+    pub(super) fn mtu_of(&self, index: u32) -> Option<usize> {
+        let (socket, mut request) = (self.descriptor.as_raw_fd(), interface_request(""));
+        request.ifr_ifru.ifru_ifindex = index as c_int;
+        // SAFETY: both requests take an ifreq, and the second sets the member that is read.
+        unsafe {
+            check(libc::ioctl(socket, libc::SIOCGIFNAME as _, &mut request)).ok()?;
+            check(libc::ioctl(socket, libc::SIOCGIFMTU as _, &mut request)).ok()?;
+            request.ifr_ifru.ifru_mtu.try_into().ok()
+        }
+    }
+
+    /// The first IPv4 address of the interface with this name.
+    pub(super) fn ipv4_address_of(&self, name: &str) -> Option<Ipv4Addr> {
+        let (socket, mut request) = (self.descriptor.as_raw_fd(), interface_request(name));
+        // SAFETY: the request takes an ifreq, and sets the member that is read.
+        let [_port, _, a, b, c, d, ..] = unsafe {
+            check(libc::ioctl(socket, libc::SIOCGIFADDR as _, &mut request)).ok()?;
+            request.ifr_ifru.ifru_addr.sa_data
+        };
+        Some([a, b, c, d].map(|byte| byte as u8).into())
     }
 
     /// Starts receiving all frames of an interface. It is promiscuous until the socket closes.
@@ -117,21 +191,42 @@ impl PacketSocket {
         option::<1>(self, libc::SOL_SOCKET, libc::SO_ERROR);
     }
 
-    /// The tag that was taken off the next frame, which stays queued. Fails if there is none.
-    pub(super) fn peek_tag(&self) -> io::Result<Option<(u16, u16)>> {
-        #[repr(C)]
-        struct Control(libc::cmsghdr, libc::tpacket_auxdata);
+    /// Looks at the next frame, which stays queued. Fails if there is none.
+    pub(super) fn peek(&self) -> io::Result<Peeked> {
         let mut header = [0u8; super::virtio::HEADER];
         let mut buffer =
             libc::iovec { iov_base: header.as_mut_ptr().cast(), iov_len: header.len() };
-        // SAFETY: both are plain C structures, for which zero is valid.
-        let (mut message, mut control): (libc::msghdr, Control) = unsafe { (zeroed(), zeroed()) };
+        let mut controls = [0u64; 12];
+        // SAFETY: a plain C structure, for which zero is valid.
+        let mut message: libc::msghdr = unsafe { zeroed() };
         (message.msg_iov, message.msg_iovlen) = (&mut buffer, 1);
         (message.msg_control, message.msg_controllen) =
-            ((&raw mut control).cast(), size_of::<Control>() as _);
-        // SAFETY: `message` points to `header` and `control`, with their sizes.
+            (controls.as_mut_ptr().cast(), size_of_val(&controls) as _);
+        // SAFETY: `message` points to `header` and `controls`, with their sizes.
         check(unsafe { libc::recvmsg(self.descriptor.as_raw_fd(), &mut message, libc::MSG_PEEK) })?;
-        Ok(stripped_tag(control.1.tp_status, control.1.tp_vlan_tpid, control.1.tp_vlan_tci))
+        let mut peeked = Peeked { tag: None, time: Duration::ZERO };
+        // SAFETY: the kernel has filled `controls`, which has room for both kinds whole, and each
+        // is read as the structure that its level and type stand for.
+        unsafe {
+            let mut next = libc::CMSG_FIRSTHDR(&message);
+            while let Some(control) = next.as_ref() {
+                let data = libc::CMSG_DATA(next);
+                match (control.cmsg_level, control.cmsg_type) {
+                    (libc::SOL_PACKET, libc::PACKET_AUXDATA) => {
+                        let more = data.cast::<libc::tpacket_auxdata>().read_unaligned();
+                        peeked.tag =
+                            stripped_tag(more.tp_status, more.tp_vlan_tpid, more.tp_vlan_tci);
+                    }
+                    (libc::SOL_SOCKET, libc::SCM_TIMESTAMPNS) => {
+                        let time = data.cast::<libc::timespec>().read_unaligned();
+                        peeked.time = Duration::new(time.tv_sec as u64, time.tv_nsec as u32);
+                    }
+                    _ => {}
+                }
+                next = libc::CMSG_NXTHDR(&message, next);
+            }
+        }
+        Ok(peeked)
     }
 
     /// Sends frames, each with its virtio header in front, and says how many went before one
@@ -176,6 +271,10 @@ impl PacketSocket {
                 length,
             )
         };
+    }
+
+    pub(super) fn namespace(&self) -> Namespace {
+        self.namespace
     }
 
     /// Whether an interface's index is known to mean the same to both.

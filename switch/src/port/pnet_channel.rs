@@ -10,7 +10,7 @@ use std::time::Duration;
 use parking_lot::Mutex;
 use pnet::datalink::{self, Channel, Config, DataLinkReceiver, DataLinkSender, NetworkInterface};
 
-use super::device::{Arrival, LONGEST_FRAME};
+use super::arrival::{Arrival, LONGEST_GSO_FRAME};
 use super::packet_socket::PacketSocket;
 use super::{Link, virtio};
 use crate::Frame;
@@ -33,7 +33,7 @@ impl PnetChannel {
         };
         let config = Config {
             // One byte more than a frame may have, to tell when one was cut.
-            read_buffer_size: virtio::HEADER + LONGEST_FRAME + 1,
+            read_buffer_size: virtio::HEADER + LONGEST_GSO_FRAME + 1,
             write_buffer_size: 0,
             read_timeout: Some(Duration::ZERO),
             write_timeout: Some(Duration::ZERO),
@@ -48,10 +48,18 @@ impl PnetChannel {
         }
     }
 
+    /// When the next frame arrived. One that cannot be handed over counts as the earliest.
+    pub(super) fn next_time(socket: &PacketSocket) -> Option<Duration> {
+        match socket.peek() {
+            Ok(peeked) => Some(peeked.time),
+            Err(error) => (error.raw_os_error() == Some(libc::EINVAL)).then_some(Duration::ZERO),
+        }
+    }
+
     pub(super) fn receive(&self, socket: &PacketSocket, frame: &mut Frame) -> Arrival {
         let mut receiver = self.receiver.lock();
-        let tag = match socket.peek_tag() {
-            Ok(tag) => tag,
+        let tag = match socket.peek() {
+            Ok(peeked) => peeked.tag,
             // The kernel cannot describe this frame's offloads, and fails to hand it over.
             Err(error) if error.raw_os_error() == Some(libc::EINVAL) => {
                 let _ = receiver.next();
@@ -60,7 +68,7 @@ impl PnetChannel {
             Err(_) => return Arrival::Nothing,
         };
         match receiver.next().map(<[u8]>::split_first_chunk) {
-            Ok(Some((offload, bytes))) if bytes.len() <= LONGEST_FRAME => {
+            Ok(Some((offload, bytes))) if bytes.len() <= LONGEST_GSO_FRAME => {
                 frame.reset(bytes.len()).copy_from_slice(bytes);
                 Arrival::of(frame, offload, tag)
             }

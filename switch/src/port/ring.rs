@@ -6,9 +6,10 @@
 
 use std::io::{self, IoSliceMut};
 use std::sync::atomic::{AtomicUsize, Ordering};
+use std::time::Duration;
 
-use super::device::{Arrival, LONGEST_FRAME, read_vectored};
-use super::packet_socket::{PacketSocket, stripped_tag};
+use super::arrival::{Arrival, LONGEST_GSO_FRAME};
+use super::packet_socket::{PacketSocket, read_vectored, stripped_tag};
 use super::slots::Slots;
 use super::virtio;
 use crate::Frame;
@@ -18,6 +19,8 @@ use crate::Frame;
 /// through the socket, which costs about a fifth of their rate.
 const LARGE: (usize, usize) = (2048, 256);
 const SMALL: (usize, usize) = (256, 512);
+/// For a socket whose frames are all long, so that the ring holds only markers.
+const MARKERS: (usize, usize) = (128, 512);
 const MOST_LARGE: usize = 64;
 static LARGE_RINGS: AtomicUsize = AtomicUsize::new(0);
 
@@ -39,6 +42,8 @@ impl Drop for Large {
 
 pub(super) struct Ring {
     slots: Slots,
+    /// The length of the virtio header in front of each frame.
+    header_length: usize,
     _large: Option<Large>,
 }
 
@@ -47,7 +52,14 @@ impl Ring {
         socket.set(libc::SOL_PACKET, libc::PACKET_COPY_THRESH, &1)?;
         let large = Large::claim();
         let shape = if large.is_some() { LARGE } else { SMALL };
-        Ok(Self { slots: Slots::new(socket, libc::PACKET_RX_RING, shape)?, _large: large })
+        let slots = Slots::new(socket, libc::PACKET_RX_RING, shape)?;
+        Ok(Self { slots, header_length: virtio::HEADER, _large: large })
+    }
+
+    pub(super) fn without_virtio_header(socket: &PacketSocket) -> io::Result<Self> {
+        socket.set(libc::SOL_PACKET, libc::PACKET_COPY_THRESH, &1)?;
+        let slots = Slots::new(socket, libc::PACKET_RX_RING, MARKERS)?;
+        Ok(Self { slots, header_length: 0, _large: None })
     }
 
     #[inline]
@@ -55,48 +67,68 @@ impl Ring {
         self.slots.get(0).1.load(Ordering::Acquire) & libc::TP_STATUS_USER != 0
     }
 
+    #[inline]
+    fn next_header(&self) -> Option<libc::tpacket2_hdr> {
+        // SAFETY: a slot starts with this header, and the kernel leaves a slot alone while it is ours.
+        self.has_frame().then(|| unsafe { self.slots.get(0).0.cast().read() })
+    }
+
+    /// When the next frame arrived.
+    #[inline]
+    pub(super) fn next_time(&self) -> Option<Duration> {
+        self.next_header().map(|header| Duration::new(header.tp_sec.into(), header.tp_nsec))
+    }
+
     /// Moves the next frame into `frame`.
     #[inline]
     pub(super) fn receive(&mut self, socket: &PacketSocket, frame: &mut Frame) -> Arrival {
-        if !self.has_frame() {
-            return Arrival::Nothing;
-        }
+        self.receive_with(socket, frame, Arrival::of)
+    }
+
+    /// The same, where `complete` is given the frame, its virtio header and its stripped tag.
+    #[inline]
+    pub(super) fn receive_with(
+        &mut self,
+        socket: &PacketSocket,
+        frame: &mut Frame,
+        complete: impl FnOnce(&mut Frame, &[u8; virtio::HEADER], Option<(u16, u16)>) -> Arrival,
+    ) -> Arrival {
+        let Some(header) = self.next_header() else { return Arrival::Nothing };
         let (slot, status) = self.slots.get(0);
-        // SAFETY: the slot starts with this header, and the kernel leaves the slot alone until
-        // the status is set back, which is after the last use of `bytes`.
-        let (header, bytes) = unsafe { (slot.cast::<libc::tpacket2_hdr>().read(), slot.as_ref()) };
-        let arrival = unpack(&header, bytes, socket, frame);
+        // SAFETY: the kernel leaves the slot alone until the status is set back, which is after
+        // the last use of its bytes.
+        let offload = self.unpack(&header, unsafe { slot.as_ref() }, socket, frame);
         status.store(libc::TP_STATUS_KERNEL, Ordering::Release);
         self.slots.advance(1);
-        arrival.unwrap_or(Arrival::Lost)
+        let tag = stripped_tag(header.tp_status, header.tp_vlan_tpid, header.tp_vlan_tci);
+        offload.map_or(Arrival::Lost, |offload| complete(frame, &offload, tag))
     }
-}
 
-#[inline]
-fn unpack(
-    header: &libc::tpacket2_hdr,
-    slot: &[u8],
-    socket: &PacketSocket,
-    frame: &mut Frame,
-) -> Option<Arrival> {
-    let (start, length) = (usize::from(header.tp_mac), header.tp_len as usize);
-    let mut offload = *slot.get(..start)?.last_chunk::<{ virtio::HEADER }>()?;
-    if header.tp_status & libc::TP_STATUS_COPY != 0 {
-        let room = frame.reset(length.min(LONGEST_FRAME));
-        let mut buffers = [IoSliceMut::new(&mut offload), IoSliceMut::new(room)];
-        // An interface that has been down makes one read fail, and the frame stays queued.
-        let read =
-            read_vectored(socket, &mut buffers).or_else(|_| read_vectored(socket, &mut buffers));
-        (read.ok()? == virtio::HEADER + length).then_some(())?;
-    } else {
-        // If it was cut without a copy, the socket's queue was full.
-        let whole =
-            slot.get(start..start + length).filter(|_| header.tp_snaplen == header.tp_len)?;
-        frame.reset(length).copy_from_slice(whole);
+    /// Fills `frame`, and returns its virtio header.
+    #[inline]
+    fn unpack(
+        &self,
+        header: &libc::tpacket2_hdr,
+        slot: &[u8],
+        socket: &PacketSocket,
+        frame: &mut Frame,
+    ) -> Option<[u8; virtio::HEADER]> {
+        let (start, length) = (usize::from(header.tp_mac), header.tp_len as usize);
+        let mut offload = *slot.get(..start)?.last_chunk::<{ virtio::HEADER }>()?;
+        if header.tp_status & libc::TP_STATUS_COPY != 0 {
+            let room = frame.reset(length.min(LONGEST_GSO_FRAME));
+            let mut buffers =
+                [IoSliceMut::new(&mut offload[..self.header_length]), IoSliceMut::new(room)];
+            // An interface that has been down makes one read fail, and the frame stays queued.
+            let read = read_vectored(socket, &mut buffers)
+                .or_else(|_| read_vectored(socket, &mut buffers));
+            (read.ok()? == self.header_length + length).then_some(())?;
+        } else {
+            // If it was cut without a copy, the socket's queue was full.
+            let whole =
+                slot.get(start..start + length).filter(|_| header.tp_snaplen == header.tp_len)?;
+            frame.reset(length).copy_from_slice(whole);
+        }
+        Some(offload)
     }
-    Some(Arrival::of(
-        frame,
-        &offload,
-        stripped_tag(header.tp_status, header.tp_vlan_tpid, header.tp_vlan_tci),
-    ))
 }

@@ -3,9 +3,9 @@
 use std::os::fd::{AsFd, BorrowedFd};
 use std::sync::{Arc, LazyLock};
 
-use super::device::Arrival;
+use super::arrival::Arrival;
 use super::send_ring::SendRing;
-use super::vxlan::TunnelSocket;
+use super::vxlan::{Datagram, TunnelSocket};
 use super::{Device, Inlet, Loss, Medium, PuntQueue, Transmitter};
 use crate::{Egress, Frame, Scratch, Time};
 
@@ -32,9 +32,33 @@ fn is_poison(frame: &Frame) -> bool {
     POISON.as_ref().is_some_and(|poison| frame.bytes().ends_with(poison.as_bytes()))
 }
 
+/// Calls `take` with a frame that has arrived, or with its parts, or counts it as lost.
+#[inline]
+fn deliver(
+    arrival: Arrival,
+    frame: &mut Frame,
+    piece: &mut Frame,
+    inlet: &Inlet,
+    mut take: impl FnMut(&mut Frame),
+) {
+    let split = match arrival {
+        Arrival::Frame if !frame.is_big_tcp() => return take(frame),
+        Arrival::Frame => frame.split_big_tcp(piece, take),
+        Arrival::SctpPackets(count) => frame.split_sctp(count, piece, take),
+        Arrival::Malformed => None,
+        Arrival::Lost => return inlet.counters.lost(Loss::RingFull, 1),
+        Arrival::Nothing | Arrival::Closed => return,
+    };
+    if split.is_none() {
+        inlet.counters.lost(Loss::Malformed, 1);
+    }
+}
+
 /// A thread's buffers.
 pub(super) struct Workbench {
     frame: Frame,
+    /// For the parts of a frame that must be split.
+    piece: Frame,
     scratch: Scratch,
     transmitter: Transmitter,
     full_turns: u32,
@@ -44,6 +68,7 @@ impl Workbench {
     pub(super) fn new() -> Self {
         Self {
             frame: Frame::default(),
+            piece: Frame::default(),
             scratch: Scratch::default(),
             transmitter: Transmitter::new(Arc::new(PuntQueue::new(|| {}))),
             full_turns: 0,
@@ -57,21 +82,23 @@ impl Workbench {
 
     /// Says whether the device is still there.
     fn serve_device(&mut self, device: &Device, inlet: &Inlet, now: Time) -> bool {
-        let Self { frame, scratch, transmitter, full_turns } = self;
+        let Self { frame, piece, scratch, transmitter, full_turns } = self;
         transmitter.punt_to(&inlet.punts);
         let mut batch = inlet.forwarder.batch(now);
         let (mut frames, mut bytes) = (0, 0);
         while frames < TURN_FRAMES && bytes < TURN_BYTES && transmitter.load < TURN_COPIES {
             frames += 1;
             match device.receive(frame) {
-                Arrival::Frame => {
-                    bytes += frame.len();
-                    debug_assert!(!is_poison(frame), "FLOWSWITCH_POISON was in a frame");
-                    batch.receive(inlet.number, frame, scratch, transmitter);
-                }
-                Arrival::Lost => inlet.counters.lost(Loss::RingFull, 1),
                 Arrival::Nothing => return true,
                 Arrival::Closed => return false,
+                Arrival::Frame | Arrival::SctpPackets(_) if device.vlans.receive(frame) => {}
+                arrival => {
+                    bytes += frame.len();
+                    deliver(arrival, frame, piece, inlet, |frame| {
+                        debug_assert!(!is_poison(frame), "FLOWSWITCH_POISON was in a frame");
+                        batch.receive(inlet.number, frame, scratch, transmitter);
+                    });
+                }
             }
             if transmitter.has_crossings() {
                 drop(batch);
@@ -87,18 +114,15 @@ impl Workbench {
     }
 
     fn serve_tunnels(&mut self, tunnels: &TunnelSocket, now: Time) {
-        let Self { frame, scratch, transmitter, .. } = self;
+        let Self { frame, piece, scratch, transmitter, .. } = self;
         for _ in 0..TURN_FRAMES {
-            let Ok(arrival) = tunnels.receive(frame) else { break };
-            let Some((inlet, key)) = arrival else { continue };
+            let Ok(datagram) = tunnels.receive(frame) else { break };
+            let Some(Datagram { inlet, key, arrival }) = datagram else { continue };
             transmitter.punt_to(&inlet.punts);
-            inlet.forwarder.batch(now).receive_tunnelled(
-                inlet.number,
-                key.into(),
-                frame,
-                scratch,
-                transmitter,
-            );
+            deliver(arrival, frame, piece, &inlet, |frame| {
+                let batch = inlet.forwarder.batch(now);
+                batch.receive_tunnelled(inlet.number, key.into(), frame, scratch, transmitter);
+            });
             transmitter.cross_patches();
             if transmitter.load >= TURN_COPIES {
                 break;
@@ -107,17 +131,19 @@ impl Workbench {
     }
 }
 
-impl AsFd for Source {
-    fn as_fd(&self) -> BorrowedFd<'_> {
+impl Source {
+    /// It has work when any of these is readable.
+    pub(super) fn descriptors(&self) -> Vec<BorrowedFd<'_>> {
         match self {
-            Self::Device(device, _) => device.as_fd(),
-            Self::Queues(device, _) => device.queues.alarm().map_or(device.as_fd(), AsFd::as_fd),
-            Self::Tunnels(tunnels) => tunnels.socket.as_fd(),
+            Self::Device(device, _) => {
+                let second = device.sockets().skip(1).map(AsFd::as_fd);
+                second.chain([device.as_fd()]).collect()
+            }
+            Self::Queues(device, _) => device.queues.alarm().map(AsFd::as_fd).into_iter().collect(),
+            Self::Tunnels(tunnels) => vec![tunnels.socket.as_fd()],
         }
     }
-}
 
-impl Source {
     /// Whether it can tell, with no system call, that it has work.
     #[inline]
     pub(super) fn is_ready(&self) -> bool {

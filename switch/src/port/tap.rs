@@ -7,9 +7,8 @@ use std::os::unix::fs::OpenOptionsExt;
 use std::sync::atomic::Ordering::Relaxed;
 use std::sync::atomic::{AtomicBool, AtomicU64};
 
-use super::device::{Arrival, LONGEST_FRAME, read_vectored};
-use super::link::interface_request;
-use super::packet_socket::check;
+use super::arrival::{Arrival, LONGEST_FRAME};
+use super::packet_socket::{check, interface_request, read_vectored};
 use super::{link, virtio};
 use crate::Frame;
 

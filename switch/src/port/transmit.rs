@@ -119,6 +119,16 @@ impl Transmitter {
         }
     }
 
+    /// Segments a frame that this kernel cannot be asked to.
+    fn transmit_segments(&mut self, port: &Port, marks: Marks, frame: &Frame) {
+        let mut segment = std::mem::take(&mut self.segment);
+        for index in 0..frame.count().packets as usize {
+            frame.segment_into(index, &mut segment);
+            self.transmit(port, marks, &segment);
+        }
+        self.segment = segment;
+    }
+
     fn send_staged(&mut self) {
         self.frames.sort_unstable_by_key(|frame| (frame.destination, frame.bytes.start));
         for mut rest in self.frames.chunk_by(|a, b| a.destination == b.destination) {
@@ -145,7 +155,9 @@ impl Egress for Transmitter {
         let (medium, counters): (&dyn Any, _) = (&**port.medium(), port.counters());
         self.load += 1;
         if let Some(device) = medium.downcast_ref::<Device>() {
-            if device.queues.are_active() {
+            if frame.is_segmented_udp() && !virtio::has_udp_segmentation() {
+                self.transmit_segments(port, marks, frame)
+            } else if device.queues.are_active() {
                 device.serve_queues(Some((marks.queue, frame)), counters)
             } else {
                 self.stage(port, frame)

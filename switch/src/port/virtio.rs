@@ -1,5 +1,7 @@
 //! The header in which packet sockets and TAPs describe a frame's offloads.
 
+use std::sync::LazyLock;
+
 use crate::frame::{Offload, Partial, SegmentKind, Segmentation};
 
 /// The size of `struct virtio_net_hdr`.
@@ -9,6 +11,17 @@ const NEEDS_CHECKSUM: u8 = 1;
 const ECN: u8 = 0x80;
 const KINDS: [(u8, SegmentKind); 3] =
     [(1, SegmentKind::TcpV4), (4, SegmentKind::TcpV6), (5, SegmentKind::Udp)];
+
+/// Whether this kernel knows VIRTIO_NET_HDR_GSO_UDP_L4, which came with Linux 6.2.
+pub(super) fn has_udp_segmentation() -> bool {
+    static ANSWER: LazyLock<bool> = LazyLock::new(|| {
+        let release = std::fs::read_to_string("/proc/sys/kernel/osrelease").unwrap_or_default();
+        let numbers =
+            release.split(|c: char| !c.is_ascii_digit()).map_while(|n| n.parse::<u32>().ok());
+        numbers.take(2).ge([6, 2])
+    });
+    *ANSWER
+}
 
 /// Fails on a kind of segmentation that we cannot do.
 #[inline]
@@ -53,16 +66,4 @@ pub(super) fn is_segmented(header: &[u8; HEADER]) -> bool {
 pub(super) fn ask_for_copy(bytes: &mut [u8]) {
     let length = (bytes.len() - HEADER) as u16;
     bytes[2..4].copy_from_slice(&length.to_ne_bytes());
-}
-
-/// A frame as a packet socket would hand it over.
-#[cfg(feature = "fuzzing")]
-pub fn frame_from_kernel(
-    header: &[u8; HEADER],
-    tag: Option<(u16, u16)>,
-    bytes: &[u8],
-) -> Option<crate::Frame> {
-    use super::device::Arrival;
-    let mut frame = crate::Frame::new(bytes);
-    matches!(Arrival::of(&mut frame, header, tag), Arrival::Frame).then_some(frame)
 }

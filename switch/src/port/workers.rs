@@ -13,8 +13,9 @@ use std::time::Duration;
 use super::balance::Loads;
 use super::forwarding::{Crew, Forwarding, Mailbox, Order, Ticket};
 use super::source::Source;
+use super::tc_filters::{self, IngressFilters};
 use super::vxlan::TunnelSocket;
-use super::{Device, Loss, PortCounters, PuntQueue, Qos, Tunnel, TunnelSettings};
+use super::{Device, Link, Loss, PortCounters, PuntQueue, Qos, Tunnel, TunnelSettings};
 use crate::{Forwarder, PortNo};
 
 /// A port's way into its switch.
@@ -43,6 +44,9 @@ pub struct Attachment {
     inlet: Arc<Inlet>,
     frames: Arc<Ticket>,
     queues: Option<Arc<Ticket>>,
+    filters: IngressFilters,
+    /// For the TAP that [`tc_filters`] makes.
+    after_filters: Option<Arc<Ticket>>,
 }
 
 /// A set of forwarding threads. They stop when it is dropped. If one panics, the process aborts.
@@ -97,7 +101,39 @@ impl Workers {
     /// Starts feeding what `device` receives to `inlet`.
     pub fn attach(&mut self, device: Arc<Device>, inlet: Arc<Inlet>) -> Attachment {
         let frames = self.assign(Source::Device(device.clone(), inlet.clone()));
-        Attachment { device, inlet, frames, queues: None }
+        let filters = IngressFilters::Absent;
+        let mut attachment =
+            Attachment { device, inlet, frames, queues: None, filters, after_filters: None };
+        self.follow_ingress(&mut attachment);
+        attachment
+    }
+
+    /// Catches up with the `tc` ingress filters and the VLAN interfaces of a device, which both
+    /// have its frames before the switch does. [`LinkEvent`](super::LinkEvent)s tell of changes.
+    pub fn follow_ingress(&mut self, attachment: &mut Attachment) {
+        let Attachment { device, inlet, filters, after_filters, .. } = attachment;
+        // The frames that we read from a TAP are those that its interface sends.
+        let is_tap = device.sockets().next().is_none();
+        let (false, Ok(link)) = (is_tap, Link::by_index(device.index)) else { return };
+        if let Ok(present) = IngressFilters::of(link.index)
+            && present != *filters
+        {
+            if let Err(cause) = tc_filters::follow(device, &present) {
+                tracing::warn!(
+                    "the tc ingress filters of {} do not affect what the switch forwards: {cause}; \
+                     use ingress_policing_rate, or a qdisc at the other end of the link",
+                    link.name.escape_debug()
+                );
+            }
+            *filters = present;
+        }
+        device.vlans.set(link.vlans());
+        if let Some(tap) = device.after_filters.get() {
+            tap.vlans.set(link.vlans());
+            if after_filters.is_none() {
+                *after_filters = Some(self.assign(Source::Device(tap.clone(), inlet.clone())));
+            }
+        }
     }
 
     /// Gives a device queues, changes them, or takes them away.
@@ -113,21 +149,32 @@ impl Workers {
 
     /// Stops serving a device.
     pub fn detach(&mut self, attachment: Attachment) {
-        attachment
-            .queues
-            .into_iter()
-            .chain([attachment.frames])
-            .for_each(|ticket| self.release(&ticket));
+        let Attachment { frames, queues, after_filters, .. } = attachment;
+        for ticket in [after_filters, queues, Some(frames)].into_iter().flatten() {
+            self.release(&ticket);
+        }
     }
 
     /// Opens a VXLAN tunnel, and listens for it.
     pub fn open_tunnel(&mut self, settings: TunnelSettings) -> io::Result<Arc<Tunnel>> {
         let address = settings.local_address();
         if !self.tunnels.contains_key(&address) {
-            let socket = Arc::new(
-                TunnelSocket::bind(address)
-                    .map_err(|error| io::Error::other(format!("UDP {address}: {error}")))?,
-            );
+            let is_sibling = |other: &SocketAddr| {
+                (other.port(), other.is_ipv4()) == (address.port(), address.is_ipv4())
+            };
+            let siblings: Vec<_> = (self.tunnels.iter())
+                .filter_map(|(other, (socket, _))| is_sibling(other).then_some(&**socket))
+                .collect();
+            let socket = TunnelSocket::bind(address, &siblings).map(Arc::new).map_err(|error| {
+                let advice = match error.kind() {
+                    io::ErrorKind::AddrInUse => {
+                        "; a VXLAN device or another program has it, so choose another dst_port"
+                    }
+                    io::ErrorKind::AddrNotAvailable => "; no interface has that local_ip",
+                    _ => "",
+                };
+                io::Error::other(format!("UDP {address}: {error}{advice}"))
+            })?;
             let ticket = self.assign(Source::Tunnels(socket.clone()));
             self.tunnels.insert(address, (socket, ticket));
         }

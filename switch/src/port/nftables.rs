@@ -1,0 +1,224 @@
+//! An nftables chain at an interface's ingress, which keeps its frames from the machine's stack.
+//!
+//! The chain runs after packet sockets and `tc` filters, and needs no qdisc, so a user's own are
+//! left alone. Its table has NFT_TABLE_F_OWNER (Linux 5.12): nobody else can flush it, and the
+//! kernel removes it when our socket closes, however the process ends. `nft list ruleset` shows
+//! it. The names and numbers are those of `linux/netfilter/nf_tables.h`.
+
+use std::collections::BTreeMap;
+use std::io;
+use std::sync::atomic::{AtomicU64, Ordering};
+use std::sync::{Arc, Weak};
+
+use netlink_packet_core::{NLM_F_APPEND, NLM_F_CREATE, NLM_F_EXCL, NLM_F_REQUEST};
+use netlink_sys::protocols::NETLINK_NETFILTER;
+use netlink_sys::{Socket, SocketAddr};
+use parking_lot::Mutex;
+
+use super::netlink::{MESSAGE_HEADER, check_answer};
+use super::packet_socket::Namespace;
+use crate::frame::ether_type;
+
+const NFTA_TABLE_NAME: u16 = 1;
+const NFTA_TABLE_FLAGS: u16 = 2;
+const NFT_TABLE_F_OWNER: i32 = 2;
+const NFTA_CHAIN_TABLE: u16 = 1;
+const NFTA_CHAIN_NAME: u16 = 3;
+const NFTA_CHAIN_HOOK: u16 = 4;
+const NFTA_CHAIN_POLICY: u16 = 5;
+const NFTA_CHAIN_TYPE: u16 = 7;
+const NFTA_HOOK_HOOKNUM: u16 = 1;
+const NFTA_HOOK_PRIORITY: u16 = 2;
+const NFTA_HOOK_DEV: u16 = 3;
+const NFTA_RULE_TABLE: u16 = 1;
+const NFTA_RULE_CHAIN: u16 = 2;
+const NFTA_RULE_EXPRESSIONS: u16 = 4;
+const NFTA_LIST_ELEM: u16 = 1;
+const NFTA_EXPR_NAME: u16 = 1;
+const NFTA_EXPR_DATA: u16 = 2;
+const NFTA_DATA_VALUE: u16 = 1;
+const NFTA_DATA_VERDICT: u16 = 2;
+const NFTA_VERDICT_CODE: u16 = 1;
+
+fn attribute(kind: u16, value: &[u8]) -> Vec<u8> {
+    let length = 4 + value.len();
+    let mut bytes = [&(length as u16).to_ne_bytes(), &kind.to_ne_bytes(), value].concat();
+    bytes.resize(length.next_multiple_of(4), 0);
+    bytes
+}
+
+fn number(kind: u16, value: i32) -> Vec<u8> {
+    attribute(kind, &value.to_be_bytes())
+}
+
+fn text(kind: u16, value: &str) -> Vec<u8> {
+    attribute(kind, &[value.as_bytes(), &[0]].concat())
+}
+
+fn nested(kind: u16, attributes: &[Vec<u8>]) -> Vec<u8> {
+    attribute(kind | libc::NLA_F_NESTED as u16, &attributes.concat())
+}
+
+/// The expressions that rules are made of. All work on register 1, and each one's attributes are
+/// numbered as in its `enum nft_NAME_attributes`.
+mod expression {
+    use libc::{NFT_PAYLOAD_LL_HEADER, NFT_REG_1, NFT_REG_VERDICT};
+
+    use super::*;
+
+    fn named(name: &str, attributes: &[Vec<u8>]) -> Vec<u8> {
+        nested(NFTA_LIST_ELEM, &[text(NFTA_EXPR_NAME, name), nested(NFTA_EXPR_DATA, attributes)])
+    }
+
+    fn data(kind: u16, value: &[u8]) -> Vec<u8> {
+        nested(kind, &[attribute(NFTA_DATA_VALUE, value)])
+    }
+
+    /// Loads two bytes of the frame, as it was before the kernel took its tag off.
+    pub(super) fn load(offset: i32) -> Vec<u8> {
+        let base = number(2, NFT_PAYLOAD_LL_HEADER);
+        named("payload", &[number(1, NFT_REG_1), base, number(3, offset), number(4, 2)])
+    }
+
+    pub(super) fn mask(bits: u16) -> Vec<u8> {
+        let (from, to, length) = (number(1, NFT_REG_1), number(2, NFT_REG_1), number(3, 2));
+        named("bitwise", &[from, to, length, data(4, &bits.to_be_bytes()), data(5, &[0; 2])])
+    }
+
+    pub(super) fn compare(operator: i32, value: u16) -> Vec<u8> {
+        named("cmp", &[number(1, NFT_REG_1), number(2, operator), data(3, &value.to_be_bytes())])
+    }
+
+    pub(super) fn accept() -> Vec<u8> {
+        let verdict = nested(NFTA_DATA_VERDICT, &[number(NFTA_VERDICT_CODE, libc::NF_ACCEPT)]);
+        named("immediate", &[number(1, NFT_REG_VERDICT), nested(2, &[verdict])])
+    }
+
+    /// Sends a copy of the frame through the interface with this index.
+    pub(super) fn duplicate(index: u32) -> Vec<Vec<u8>> {
+        let load = named("immediate", &[number(1, NFT_REG_1), data(2, &index.to_ne_bytes())]);
+        vec![load, named("dup", &[number(2, NFT_REG_1)])]
+    }
+}
+
+/// A netlink message with its `struct nfgenmsg`.
+fn message(kind: i32, flags: u16, family: i32, attributes: &[Vec<u8>]) -> Vec<u8> {
+    let body = attributes.concat();
+    let mut bytes = ((MESSAGE_HEADER + 4 + body.len()) as u32).to_ne_bytes().to_vec();
+    bytes.extend((kind as u16).to_ne_bytes());
+    bytes.extend((NLM_F_REQUEST | flags).to_ne_bytes());
+    bytes.extend([0; 8]);
+    bytes.extend([family as u8, 0, 0, libc::NFNL_SUBSYS_NFTABLES as u8]);
+    bytes.extend(body);
+    bytes
+}
+
+fn command(kind: i32, flags: u16, attributes: &[Vec<u8>]) -> Vec<u8> {
+    message(libc::NFNL_SUBSYS_NFTABLES << 8 | kind, flags, libc::NFPROTO_NETDEV, attributes)
+}
+
+/// Our table in one network namespace. It lasts as long as it has a chain.
+struct Table {
+    socket: Mutex<Socket>,
+    name: String,
+    chains_made: AtomicU64,
+}
+
+impl Table {
+    fn of(namespace: Namespace) -> io::Result<Arc<Self>> {
+        static TABLES: Mutex<BTreeMap<Namespace, Weak<Table>>> = Mutex::new(BTreeMap::new());
+        let mut tables = TABLES.lock();
+        if let Some(table) = tables.get(&namespace).and_then(Weak::upgrade) {
+            return Ok(table);
+        }
+        let mut socket = Socket::new(NETLINK_NETFILTER)?;
+        socket.set_non_blocking(true)?;
+        let name = format!("flowswitch-{}", socket.bind_auto()?.port_number());
+        let attributes =
+            [text(NFTA_TABLE_NAME, &name), number(NFTA_TABLE_FLAGS, NFT_TABLE_F_OWNER)];
+        let table = Arc::new(Self { socket: socket.into(), name, chains_made: 0.into() });
+        table.commit(&[command(libc::NFT_MSG_NEWTABLE, NLM_F_CREATE | NLM_F_EXCL, &attributes)])?;
+        tables.retain(|_, table| table.strong_count() > 0);
+        tables.insert(namespace, Arc::downgrade(&table));
+        Ok(table)
+    }
+
+    /// Carries out all of the commands or none.
+    fn commit(&self, commands: &[Vec<u8>]) -> io::Result<()> {
+        let bound = |kind| message(kind, 0, libc::AF_UNSPEC, &[]);
+        let batch =
+            [bound(libc::NFNL_MSG_BATCH_BEGIN), commands.concat(), bound(libc::NFNL_MSG_BATCH_END)];
+        let socket = self.socket.lock();
+        socket.send_to(&batch.concat(), &SocketAddr::new(0, 0), 0)?;
+        // The kernel has finished when the call returns, and has answered only what failed.
+        let mut result = Ok(());
+        while let Ok((answer, _)) = socket.recv_from_full() {
+            result = result.and(check_answer(&answer));
+        }
+        result
+    }
+}
+
+/// Drops an interface's frames until it is dropped itself.
+///
+/// It lets those with a VLAN id pass. The kernel gives them to a VLAN interface if there is one,
+/// as it does under Open vSwitch, and otherwise takes them to be for another host.
+pub(super) struct DropChain {
+    table: Arc<Table>,
+    name: String,
+}
+
+impl DropChain {
+    pub(super) fn new(interface: &str, namespace: Namespace) -> io::Result<Self> {
+        let table = Table::of(namespace)?;
+        let name = format!("port-{}", table.chains_made.fetch_add(1, Ordering::Relaxed));
+        let chain = Self { table, name };
+        let hook = [
+            number(NFTA_HOOK_HOOKNUM, libc::NF_NETDEV_INGRESS),
+            number(NFTA_HOOK_PRIORITY, i32::MAX),
+            text(NFTA_HOOK_DEV, interface),
+        ];
+        let attributes = [
+            text(NFTA_CHAIN_TABLE, &chain.table.name),
+            text(NFTA_CHAIN_NAME, &chain.name),
+            nested(NFTA_CHAIN_HOOK, &hook),
+            number(NFTA_CHAIN_POLICY, libc::NF_DROP),
+            text(NFTA_CHAIN_TYPE, "filter"),
+        ];
+        let create = command(libc::NFT_MSG_NEWCHAIN, NLM_F_CREATE, &attributes);
+        chain.table.commit(&[create, chain.rules(None)])?;
+        Ok(chain)
+    }
+
+    /// From now on, first sends a copy of each frame through the interface with this index.
+    pub(super) fn copy_to(&self, index: Option<u32>) -> io::Result<()> {
+        let flush = command(libc::NFT_MSG_DELRULE, 0, &[self.place_of_rules()]);
+        self.table.commit(&[flush, self.rules(index)])
+    }
+
+    fn place_of_rules(&self) -> Vec<u8> {
+        [text(NFTA_RULE_TABLE, &self.table.name), text(NFTA_RULE_CHAIN, &self.name)].concat()
+    }
+
+    fn rules(&self, copy_to: Option<u32>) -> Vec<u8> {
+        use expression::{accept, compare, duplicate, load, mask};
+        let pass_tagged = [ether_type::VLAN, ether_type::VLAN_SERVICE].map(|kind| {
+            let has_tag = [load(12), compare(libc::NFT_CMP_EQ, kind)];
+            let has_id = [load(14), mask(0xfff), compare(libc::NFT_CMP_NEQ, 0)];
+            [&has_tag[..], &has_id, &[accept()]].concat()
+        });
+        let append = |rule: Vec<Vec<u8>>| {
+            let attributes = [self.place_of_rules(), nested(NFTA_RULE_EXPRESSIONS, &rule)];
+            command(libc::NFT_MSG_NEWRULE, NLM_F_CREATE | NLM_F_APPEND, &attributes)
+        };
+        copy_to.map(duplicate).into_iter().chain(pass_tagged).flat_map(append).collect()
+    }
+}
+
+impl Drop for DropChain {
+    fn drop(&mut self) {
+        let chain = [text(NFTA_CHAIN_TABLE, &self.table.name), text(NFTA_CHAIN_NAME, &self.name)];
+        // It fails if the chain has gone with its interface.
+        let _ = self.table.commit(&[command(libc::NFT_MSG_DELCHAIN, 0, &chain)]);
+    }
+}

@@ -1,0 +1,150 @@
+"""Hosts in network namespaces, whose sockets belong to the test's own process.
+
+They start no shell and no Python, so they are quick enough for an emulated machine.
+"""
+
+import contextlib
+import ctypes
+import os
+import random
+import socket
+from concurrent.futures import ThreadPoolExecutor
+
+from .process import attempt, sh
+from .wire import ALL_PROTOCOLS, IGNORE_OUTGOING, SO_RCVBUFFORCE, SOL_PACKET
+
+CLONE_NEWNET, UDP_SEGMENT = 0x40000000, 103
+IS_EMULATED = "FLOWSWITCH_STOCK_KERNEL" in os.environ
+PATIENCE = 30
+libc = ctypes.CDLL(None, use_errno=True)
+
+
+def family_of(address):
+    return socket.AF_INET6 if ":" in address else socket.AF_INET
+
+
+class Host:
+    """Host N has 10.0.0.N and fd00::N on `eth0`, whose other end is the interface `pN`."""
+
+    def __init__(self, number):
+        self.name, self.port = f"h{number}", f"p{number}"
+        self.ipv4, self.ipv6 = f"10.0.0.{number}", f"fd00::{number}"
+        self.mac = f"02:00:00:00:00:{number:02x}"
+        peer = f"eth0 address {self.mac} netns {self.name}"
+        sh("ip -batch -", f"netns add {self.name}\nlink add {self.port} up type veth peer {peer}")
+        self.ip(
+            "link set eth0 addrgenmode none",
+            "link set eth0 up",
+            f"address add {self.ipv4}/24 dev eth0",
+            f"address add {self.ipv6}/64 dev eth0 nodad",
+        )
+
+    def ip(self, *commands):
+        return sh(f"ip -netns {self.name} -batch -", "\n".join(commands))
+
+    def run(self, command):
+        return sh(f"ip netns exec {self.name} {command}")
+
+    @contextlib.contextmanager
+    def entered(self):
+        with open("/proc/thread-self/ns/net") as home, open(f"/run/netns/{self.name}") as there:
+            assert libc.setns(there.fileno(), CLONE_NEWNET) == 0
+            try:
+                yield
+            finally:
+                assert libc.setns(home.fileno(), CLONE_NEWNET) == 0
+
+    def socket(self, *arguments):
+        with self.entered():
+            return Machine().socket(*arguments)
+
+    def close(self):
+        attempt("ip -force -batch -", f"link del {self.port}\nnetns del {self.name}")
+
+
+class Machine:
+    """The network stack of the namespace that the switch runs in."""
+
+    def socket(self, *arguments):
+        made = socket.socket(*arguments)
+        made.settimeout(PATIENCE)
+        return made
+
+
+def assert_stream_arrives(source, sink, address, dialled=None, protocol=0, size=None):
+    """Sends noise over TCP or SCTP to `address`, which the source knows as `dialled`."""
+    noise = random.Random(1).randbytes(size or (1 << 19 if IS_EMULATED else 8 << 20))
+    kind = family_of(address), socket.SOCK_STREAM, protocol
+    with sink.socket(*kind) as server, source.socket(*kind) as client:
+        server.bind((address, 0))
+        server.listen()
+        client.connect((dialled or address, server.getsockname()[1]))
+
+        def send():
+            for start in range(0, len(noise), piece := 60_000 if protocol else len(noise)):
+                client.sendall(noise[start : start + piece])
+
+        with server.accept()[0] as stream, ThreadPoolExecutor() as pool:
+            stream.settimeout(PATIENCE)
+            sending = pool.submit(send)
+            is_intact = stream.makefile("rb").read(len(noise)) == noise
+            sending.result()
+    assert is_intact
+
+
+@contextlib.contextmanager
+def datagram_pair(source, sink, address, dialled=None):
+    """A UDP socket of the source that is connected to one of the sink."""
+    kind = family_of(address), socket.SOCK_DGRAM
+    with source.socket(*kind) as client, sink.socket(*kind) as server:
+        server.setsockopt(socket.SOL_SOCKET, SO_RCVBUFFORCE, 8 << 20)
+        server.bind((address, 0))
+        client.connect((dialled or address, server.getsockname()[1]))
+        yield client, server
+
+
+def arrives(source, sink, address, seconds=0.5):
+    """Whether a datagram does within that time."""
+    with datagram_pair(source, sink, address) as (client, server):
+        client.send(b"hello")
+        server.settimeout(seconds)
+        try:
+            return server.recv(99) == b"hello"
+        except TimeoutError:
+            return False
+
+
+def assert_segmented_datagrams_arrive(source, sink, address, dialled=None):
+    """Writes with UDP_SEGMENT, as QUIC does, between plain datagrams. All must come, in order."""
+    noise, expected = random.Random(2), []
+    # On one core, the kernel itself keeps the frames in order.
+    cores = os.sched_getaffinity(0)
+    with datagram_pair(source, sink, address, dialled) as (client, server):
+        client.send(b"first")
+        assert server.recv(99) == b"first"
+        os.sched_setaffinity(0, {min(cores)})
+        try:
+            for size, length in [(1200, 12_000), (1200, 50), (500, 1100), (1000, 12_000)] * 5:
+                client.setsockopt(socket.IPPROTO_UDP, UDP_SEGMENT, size)
+                client.send(data := noise.randbytes(length))
+                expected += [data[start : start + size] for start in range(0, length, size)]
+        finally:
+            os.sched_setaffinity(0, cores)
+        arrived = [server.recv(1 << 16) for _ in expected]
+    assert [len(data) for data in arrived] == [len(data) for data in expected]
+    assert arrived == expected
+
+
+def raw_socket(host):
+    made = host.socket(socket.AF_PACKET, socket.SOCK_RAW, 0)
+    made.setsockopt(SOL_PACKET, IGNORE_OUTGOING, 1)
+    made.setsockopt(socket.SOL_SOCKET, SO_RCVBUFFORCE, 8 << 20)
+    made.bind(("eth0", ALL_PROTOCOLS))
+    return made
+
+
+def next_frame(receiver):
+    """The next that is not one of the hosts' own IPv6 multicasts."""
+    while (data := receiver.recv(9999)).startswith(b"\x33\x33"):
+        pass
+    return data
