@@ -23,7 +23,10 @@ class Bridge:
         self.folder, self.peers = os.environ["OVS_RUNDIR"], []
         steps = ["add-br s1", "set Bridge s1 datapath_type=netdev fail_mode=secure"]
         for number, wire in wires.items():
-            steps += [f"add-port s1 {wire.name}", f"set Interface {wire.name} ofport_request={number}"]
+            steps += [
+                f"add-port s1 {wire.name}",
+                f"set Interface {wire.name} ofport_request={number}",
+            ]
         sh(f"ovs-vsctl {' -- '.join(steps)}")
 
     def set_controller(self):
@@ -107,7 +110,9 @@ def test_no_packet_in_holds_back_only_misses(bridge, wires):
     peer = bridge.controller(V12)
     peer.tell(peer.TableMod(0, peer.OFPTC_TABLE_MISS_CONTROLLER))
     ofctl("mod-port", "s1", "1 no-packet-in")
-    add_flows("s1", "udp,tp_dst=1,actions=controller", "udp,tp_dst=2,actions=controller(reason=no_match)")
+    add_flows(
+        "s1", "udp,tp_dst=1,actions=controller", "udp,tp_dst=2,actions=controller(reason=no_match)"
+    )
     for port in (9, 1, 2):
         wires[1].send(datagram(port=port))
     assert [peer.event("PacketIn").data for _ in range(2)] == [datagram(port=1), datagram(port=2)]
@@ -180,7 +185,9 @@ def test_a_flow_monitor_follows_other_connections_across_a_modify(bridge):
     assert updates(peer) == ["event=ADDED table=0 cookie=0 arp actions=output:2"]
     for port in (3, 1, 2):
         ofctl("mod-flows", "s1", f"arp,actions=output:{port}")
-    assert updates(peer) == [f"event=MODIFIED table=0 cookie=0 arp actions=output:{n}" for n in (3, 2)]
+    assert updates(peer) == [
+        f"event=MODIFIED table=0 cookie=0 arp actions=output:{n}" for n in (3, 2)
+    ]
 
     peer.send(peer.flow(peer.output(2), match={"in_port": 1}))
     assert updates(peer) == ["event=ADDED table=0 cookie=0 in_port=1 actions=output:2"]
@@ -302,4 +309,6 @@ def test_a_group_mod_of_openflow10_is_forwarded(bridge):
     peer = bridge.controller(V14)
     peer.tell(peer.SetAsync([peer.AsyncConfigPropReasons(11, mask=3)]))
     ofctl("add-group", "s1", "group_id=3,type=all,bucket=output:1", version=10)
-    assert "ADD group_id=3,type=all,bucket=actions=output:1" in printed(peer.event("RequestForward"))
+    assert "ADD group_id=3,type=all,bucket=actions=output:1" in printed(
+        peer.event("RequestForward")
+    )

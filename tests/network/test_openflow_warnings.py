@@ -124,7 +124,9 @@ def test_a_monitor_can_be_limited_to_its_own_changes(switch):
 
 def test_a_bundled_packet_sees_the_ports_as_they_stood_at_its_place(switch, wires):
     peer = switch.connect(V14)
-    first, second, third = (peer.packet_out(peer.output(2), data=datagram(port=n)) for n in range(3))
+    first, second, third = (
+        peer.packet_out(peer.output(2), data=datagram(port=n)) for n in range(3)
+    )
     mask = peer.OFPPC_NO_FWD
     off, on = (peer.PortMod(2, address(2), config, mask, []) for config in (mask, 0))
     replies = peer.ask(*peer.bundle(first, off, second, on, third))

@@ -11,7 +11,9 @@ SWITCHES = "pgrep -l -x 'flowswitch|ovs-vswitchd' | cut -d ' ' -f 2"
 def machine(cleanup, folder):
     """Open vSwitch is running on it, as after installing its package."""
     machine = cleanup(Systemd(folder))
-    machine.sh("systemctl enable --now openvswitch-switch.service || service openvswitch-switch start")
+    machine.sh(
+        "systemctl enable --now openvswitch-switch.service || service openvswitch-switch start"
+    )
     assert machine.sh(SWITCHES) == "ovs-vswitchd\n"
     return machine
 

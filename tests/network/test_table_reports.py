@@ -141,7 +141,10 @@ def test_table_features_follow_strict(switch):
     tables(switch, "--set 0=hash,fields=in_port+eth_dst,strict")
     assert field_features(switch) == ({"in_port", "eth_dst"}, set(), set())
     table0 = {v: ofctl("dump-tables", switch, version=v).split("table 1")[0] for v in (10, 12)}
-    assert "exact match: in_port eth_dst" in table0[12] and "eth_src" not in table0[12].split("matching")[1]
+    assert (
+        "exact match: in_port eth_dst" in table0[12]
+        and "eth_src" not in table0[12].split("matching")[1]
+    )
     assert re.search(r"wildcard.*: eth_(src|\{src)", table0[10])
 
     tables(switch, "--set 0=patricia,field=ipv4_dst,strict")

@@ -116,7 +116,9 @@ def start_controller(processes, pki, name, *options):
 
 def set_ssl(pki, ca_cert, option=""):
     sh(f"ovs-vsctl {option} set-ssl {pki}/switch.key {pki}/switch.pem {ca_cert}")
-    sh("ovs-vsctl add-br s1 -- set-controller s1 ssl:127.0.0.1 -- set Controller s1 max_backoff=1000")
+    sh(
+        "ovs-vsctl add-br s1 -- set-controller s1 ssl:127.0.0.1 -- set Controller s1 max_backoff=1000"
+    )
 
 
 def wait_for_status(text):
@@ -156,7 +158,9 @@ def test_the_command_line_bootstraps_too(processes, folder, pki):
     start_controller(processes, pki, "self")
     targets = "--controller=ssl:127.0.0.1", "--listen=pssl:7002:127.0.0.1"
     bootstrap = f"--bootstrap-ca-cert={folder}/ca.pem"
-    processes.start("flowswitch", "switch", "--dpid=1", *targets, *identity(pki, "switch"), bootstrap)
+    processes.start(
+        "flowswitch", "switch", "--dpid=1", *targets, *identity(pki, "switch"), bootstrap
+    )
     show = "ovs-ofctl {} {} --ca-cert=none show ssl:127.0.0.1:7002"
     until(lambda: attempt(show.format(*identity(pki, "self"))).returncode == 0)
     refusal(show.format(*identity(pki, "v1")))

@@ -63,7 +63,9 @@ def test_every_column_of_the_schema_is_documented_or_gets_a_warning(log):
         for column, details in definition["columns"].items() if rows else ():
             if (table, column) in documented or column == "external_ids":
                 continue
-            kind = details["type"] if isinstance(details["type"], dict) else {"key": details["type"]}
+            kind = (
+                details["type"] if isinstance(details["type"], dict) else {"key": details["type"]}
+            )
             value, first = atom(kind["key"])
             if "value" in kind:
                 mapped, first = atom(kind["value"])
@@ -127,7 +129,9 @@ def test_a_table_for_a_bridge_that_never_appears_is_named(start_database, folder
     with open(folder / "log", "w") as file:
         start_database(*tables, stderr=file)
     sh("ovs-vsctl add-br s1")
-    until(lambda: "no bridge named s9 (the first bridge was s1)" in (folder / "log").read_text(), 20)
+    until(
+        lambda: "no bridge named s9 (the first bridge was s1)" in (folder / "log").read_text(), 20
+    )
     assert "named s1" not in (folder / "log").read_text()
 
 
@@ -146,7 +150,7 @@ def test_a_controller_that_is_not_reached_is_named_once(log):
 
 def test_a_short_run_names_the_controller_that_it_never_reached():
     script = "ovs-vsctl add-br s1 -- set-controller s1 tcp:127.0.0.1:7001; "
-    script += 'until ovs-vsctl get Controller s1 status | grep -q last_error; do sleep 0.05; done'
+    script += "until ovs-vsctl get Controller s1 status | grep -q last_error; do sleep 0.05; done"
     done = attempt("flowswitch run -- sh", script)
     assert re.search("(never reached|cannot reach) the controller tcp:127.0.0.1:7001", done.stderr)
 

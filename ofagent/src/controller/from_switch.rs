@@ -139,7 +139,8 @@ impl Message {
             kind::BARRIER_REPLY => FromSwitch::Barrier,
             kind::ERROR => {
                 let code = (body.u16()?, body.u16()?);
-                let is_full = Some(Code::Standard(code.0, code.1)) == Fault::TableFull.code(self.version);
+                let is_full =
+                    Some(Code::Standard(code.0, code.1)) == Fault::TableFull.code(self.version);
                 let failure = if is_full { Failure::TABLE_FULL } else { Failure(code.0, code.1) };
                 FromSwitch::Error(failure, self.bytes.slice_ref(body.rest()))
             }

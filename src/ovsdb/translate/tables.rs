@@ -47,12 +47,7 @@ fn differing_columns(limits: &Limits, row: Row<'_>) -> Vec<&'static str> {
 }
 
 /// Reports the options of `--table` that a `Flow_Table` row is about to replace.
-fn report_replaced_options(
-    id: TableId,
-    limits: &Limits,
-    row: Row<'_>,
-    warnings: &mut Warnings,
-) {
+fn report_replaced_options(id: TableId, limits: &Limits, row: Row<'_>, warnings: &mut Warnings) {
     for column in differing_columns(limits, row) {
         let option = match (column, limits.capacity) {
             ("flow_limit", Some(capacity)) => format!("capacity={capacity}"),
@@ -146,8 +141,7 @@ pub(super) fn fill(
             .specs()
             .any(|(id, spec)| from_command_line.get(&id).is_some_and(|old| *old != spec))
         {
-            warnings
-                .push(format!("other_config:{key} replaces the whole spec that --table gave"));
+            warnings.push(format!("other_config:{key} replaces the whole spec that --table gave"));
         }
         for (id, mut spec) in assignment.specs() {
             match flow_tables.get(&id) {
