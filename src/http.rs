@@ -1,4 +1,4 @@
-//! A small HTTP server, for metrics and for apps' interfaces.
+//! A small HTTP server, for metrics and for the REST APIs of controller apps.
 
 use std::convert::Infallible;
 use std::net::{Ipv4Addr, SocketAddr};
@@ -16,13 +16,13 @@ use tokio::task::JoinSet;
 use tokio::time::{sleep, timeout};
 
 const MAX_CLIENTS: usize = 64;
-const PATIENCE: Duration = Duration::from_secs(10);
-const LARGEST_BODY: usize = 64 << 10;
+const CLIENT_TIMEOUT: Duration = Duration::from_secs(10);
+const MAX_BODY_BYTES: usize = 64 << 10;
 
-/// Its body is missing if it was too large.
+/// A request. Its body is `None` if it was larger than [`MAX_BODY_BYTES`].
 pub(crate) type Request = hyper::Request<Option<Bytes>>;
 
-/// A port alone is on loopback.
+/// Reads `IP:PORT`, or `PORT`, which means that port on the loopback address.
 pub(crate) fn address(text: &str) -> Result<SocketAddr, &'static str> {
     let port = text.strip_prefix("localhost").unwrap_or(text).trim_start_matches(':').parse();
     let local = port.map(|port| SocketAddr::new(Ipv4Addr::LOCALHOST.into(), port)).ok();
@@ -63,7 +63,7 @@ pub(crate) async fn start(
             let service = service_fn(move |request: hyper::Request<Incoming>| {
                 let ((head, body), respond) = (request.into_parts(), respond.clone());
                 async move {
-                    let body = Limited::new(body, LARGEST_BODY)
+                    let body = Limited::new(body, MAX_BODY_BYTES)
                         .collect()
                         .await
                         .ok()
@@ -74,7 +74,7 @@ pub(crate) async fn start(
             let connection = http1::Builder::new()
                 .keep_alive(false)
                 .serve_connection(TokioIo::new(stream), service);
-            clients.spawn_local(timeout(PATIENCE, connection));
+            clients.spawn_local(timeout(CLIENT_TIMEOUT, connection));
         }
     });
     Ok(())

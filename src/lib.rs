@@ -1,4 +1,31 @@
-//! The `flowswitch` program: its command line, and the wiring of switches to the world.
+//! The `flowswitch` program as a library: its command line, its OVSDB client, and the code that
+//! starts and stops bridges.
+//!
+//! To build a `flowswitch` of your own, register what you add with the [`flowtable`] crate and then
+//! call [`main`]. `examples/own_flowswitch.rs` adds a backend and an eviction policy in that way.
+//!
+//! This program is the whole of `flowswitch`, and also takes `policy=newest` in a table spec:
+//!
+//! ```
+//! use flowtable::{Candidates, EvictionPolicy, RuleId};
+//!
+//! /// Evicts the rule that was installed last.
+//! struct Newest;
+//!
+//! impl EvictionPolicy for Newest {
+//!     fn victim(&mut self, candidates: &Candidates<'_>) -> Option<RuleId> {
+//!         candidates.iter().max_by_key(|rule| rule.serial).map(|rule| rule.id)
+//!     }
+//! }
+//!
+//! flowtable::register_policy("newest", |_limits| Box::new(Newest))?;
+//! let spec: flowtable::Spec = "tcam,capacity=100,overflow=evict,policy=newest".parse()?;
+//! assert_eq!(spec.limits.capacity, Some(100));
+//!
+//! // A program's own `main` ends with this call.
+//! let run_the_command_line: fn() -> std::process::ExitCode = flowswitch::main;
+//! # Ok::<(), flowtable::SpecError>(())
+//! ```
 
 #![allow(rustdoc::broken_intra_doc_links, reason = "the comments of arguments are their help")]
 
@@ -68,7 +95,8 @@ Example:
     },
 }
 
-/// A switch that has lost a thread would look alive and forward nothing, so it stops instead.
+/// Makes a panic in any thread end the process. Otherwise a switch whose forwarding thread had
+/// panicked would still answer its controller, and forward nothing.
 fn abort_on_panic() {
     let print = std::panic::take_hook();
     std::panic::set_hook(Box::new(move |panic| {

@@ -1,4 +1,4 @@
-//! Reaching a running switch from the command line.
+//! The connection from a command such as `ctl` or `top` to a running switch.
 
 use std::io::{self, ErrorKind};
 use std::time::Duration;
@@ -13,23 +13,25 @@ use crate::run_directory;
 /// The help of an argument that names a switch.
 pub(crate) const HELP: &str =
     "A bridge in $OVS_RUNDIR, or where a switch listens: unix:PATH or tcp:HOST:PORT";
-const GREETING: Duration = Duration::from_secs(10);
-/// Long enough for millions of rules, and for the longest delay of an emulated TCAM.
-const PATIENCE: Duration = Duration::from_secs(2 * 3600);
+const CONNECT_TIMEOUT: Duration = Duration::from_secs(10);
+/// This is long enough for millions of rules, and for the longest delay of an emulated TCAM.
+const REQUEST_TIMEOUT: Duration = Duration::from_secs(2 * 3600);
 
 pub(crate) struct Remote {
-    place: String,
+    description: String,
     client: Client,
 }
 
-async fn reach<T>(
-    place: &str,
-    patience: Duration,
+/// Runs `work`, and turns a timeout or an I/O error into a message that names the switch.
+async fn with_timeout<T>(
+    description: &str,
+    limit: Duration,
     work: impl Future<Output = io::Result<T>>,
 ) -> Result<T> {
-    let result = timeout(patience, work).await.map_err(|_| anyhow!("{place} does not answer"))?;
+    let result =
+        timeout(limit, work).await.map_err(|_| anyhow!("{description} does not answer"))?;
     result.map_err(|error| {
-        let cure = match error.kind() {
+        let cause = match error.kind() {
             ErrorKind::NotFound => {
                 "there is no such socket (check the name; for the switches of a `flowswitch run`, \
                  put `flowswitch exec --` in front)"
@@ -38,7 +40,7 @@ async fn reach<T>(
             ErrorKind::PermissionDenied => "permission denied (try sudo)".into(),
             _ => error.to_string(),
         };
-        anyhow!("cannot reach {place}: {cure}")
+        anyhow!("cannot reach {description}: {cause}")
     })
 }
 
@@ -50,23 +52,26 @@ impl Remote {
             _ if bridge.contains('/') => format!("unix:{bridge}").parse(),
             _ => format!("unix:{}/{bridge}.mgmt", run_directory::current().display()).parse(),
         }?;
-        let place = if bridge.contains([':', '/']) {
+        let description = if bridge.contains([':', '/']) {
             bridge.to_owned()
         } else {
             format!("{bridge} at {target}")
         };
-        Ok(Self { client: reach(&place, GREETING, Client::connect(&target)).await?, place })
+        Ok(Self {
+            client: with_timeout(&description, CONNECT_TIMEOUT, Client::connect(&target)).await?,
+            description,
+        })
     }
 
     pub(crate) async fn ask(&mut self, request: Request) -> Result<Answer> {
-        reach(&self.place, PATIENCE, self.client.ask(&request))
+        with_timeout(&self.description, REQUEST_TIMEOUT, self.client.ask(&request))
             .await?
-            .map_err(|refusal| anyhow!(refusal))
+            .map_err(|error| anyhow!(error))
     }
 
     pub(crate) async fn status(&mut self) -> Result<StatusReport> {
         let Answer::Status(status) = self.ask(Request::Status).await? else {
-            bail!("{} gave no status", self.place)
+            bail!("{} gave no status", self.description)
         };
         Ok(status)
     }

@@ -1,4 +1,4 @@
-//! Printing for people and for programs. A closed pipe is the reader's choice, and no error.
+//! Printing text, JSON and the log. A closed pipe, as after `| head`, is not an error.
 
 use std::fmt::Display;
 use std::io::{ErrorKind, Write};
@@ -42,7 +42,7 @@ pub(crate) fn json(document: &impl Serialize) -> Result<()> {
     verbatim(&serde_json::to_string_pretty(document)?)
 }
 
-/// For a file's contents, which have their own way of quoting.
+/// Prints text without escaping its control characters. It is for JSON and for whole files.
 pub(crate) fn verbatim(text: &str) -> Result<()> {
     match writeln!(std::io::stdout(), "{text}") {
         Err(error) if error.kind() == ErrorKind::BrokenPipe => Ok(()),
@@ -50,19 +50,19 @@ pub(crate) fn verbatim(text: &str) -> Result<()> {
     }
 }
 
-/// Lines up rows under their heading. The first `words` columns go left, and figures right.
+/// Lines up rows under their heading. The first `text_columns` are aligned left, and the rest right.
 pub(crate) fn columns<const N: usize>(
     heading: [&str; N],
-    words: usize,
+    text_columns: usize,
     rows: impl IntoIterator<Item = [String; N]>,
 ) -> String {
     align(
         &Vec::from_iter([heading.map(String::from)].into_iter().chain(rows).map(Vec::from)),
-        words,
+        text_columns,
     )
 }
 
-/// How a controller's connection is doing, in a few words.
+/// Describes the state of a controller's connection.
 pub(crate) fn connection(controller: &ControllerReport) -> String {
     match (&controller.version, &controller.role) {
         (Some(version), Some(role)) => format!("connected, {version}, {role}"),

@@ -45,15 +45,15 @@ pub(super) struct ForwardingOptions {
     #[arg(long, value_enum, value_name = "DRIVER", default_value = "ring")]
     io: Io,
 
-    /// The most forwarding threads. One does all until it is fully busy [default: one per core, up to 8]
+    /// The maximum number of forwarding threads. A further one is used only when the others are fully busy [default: one per core, up to 8]
     #[arg(long, value_name = "N")]
     threads: Option<NonZeroUsize>,
 
-    /// Never let the first forwarding thread sleep: it takes a core, and a lone frame is faster
+    /// Never let the first forwarding thread sleep: this uses a whole core, and lowers latency
     #[arg(long)]
     busy_poll: bool,
 
-    /// Serve figures to Prometheus: PORT on loopback, or IP:PORT
+    /// Serve metrics to Prometheus: PORT on loopback, or IP:PORT
     #[arg(long, value_name = "ADDR", value_parser = crate::http::address)]
     metrics: Option<SocketAddr>,
 }

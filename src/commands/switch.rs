@@ -100,7 +100,7 @@ pub(crate) struct Arguments {
 
 #[derive(Clone, Copy, ValueEnum)]
 enum FailMode {
-    /// Go on with the rules that there are
+    /// Keep forwarding with the rules that are installed
     Secure,
     /// Act as a learning bridge
     Standalone,

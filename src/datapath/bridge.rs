@@ -1,4 +1,4 @@
-//! One switch in service: its agent, tables, ports and connections.
+//! One running bridge: its agent, tables, ports and connections.
 
 use std::collections::BTreeSet;
 use std::rc::Rc;
@@ -11,20 +11,26 @@ use switch::port::{Device, LinkEvent, PortInfo, PortStats, Workers, now};
 use switch::{StpStatus, TableId};
 use tokio::sync::Notify;
 
+use super::config::{BridgeConfig, PortConfig, Problem};
 use super::port::{Opened, Port};
-use super::ports::Ports;
-use super::{BridgeConfig, PortConfig, PortStatus, Problem};
+use super::ports::{PortStatus, Ports};
 
 pub(crate) struct Bridge {
     config: BridgeConfig,
     endpoints: Vec<Endpoint>,
-    /// Those that could not be opened, and why.
-    failed_endpoints: Vec<(Target, String)>,
+    failed_endpoints: Vec<FailedEndpoint>,
     ports: Ports,
     service: Service,
     /// Whether ports or endpoints may differ from the configuration.
-    unsettled: bool,
+    needs_reconfiguration: bool,
     problems: Vec<String>,
+}
+
+/// A controller or a listening socket that could not be opened.
+#[derive(PartialEq)]
+struct FailedEndpoint {
+    target: Target,
+    error: String,
 }
 
 /// The parts of a bridge's status that change without an event. It is cheap to compare.
@@ -32,7 +38,7 @@ pub(crate) struct Bridge {
 pub(crate) struct Snapshot {
     ports: Vec<PortInfo>,
     counters: Vec<PortStats>,
-    tree: Option<StpStatus>,
+    spanning_tree: Option<StpStatus>,
     endpoints: Vec<EndpointStatus>,
 }
 
@@ -44,18 +50,18 @@ impl Bridge {
             failed_endpoints: Vec::new(),
             ports: Ports::default(),
             service: Service::new(Agent::new(config.settings.clone(), now())),
-            unsettled: true,
+            needs_reconfiguration: true,
             problems: Vec::new(),
         }
     }
 
-    /// Takes on a configuration. Ports and new connections follow in later steps.
+    /// Applies the settings and table specs of `config`. Ports and new connections are opened later.
     pub(super) fn configure(&mut self, config: BridgeConfig) {
         if config == self.config {
             return;
         }
         let (old, new) = (std::mem::replace(&mut self.config, config), &self.config);
-        // A controller learns of another datapath id only by connecting again.
+        // A controller learns a new datapath id only from a new OFPT_FEATURES_REPLY, so it must reconnect.
         let same_switch = old.settings.dpid == new.settings.dpid;
         self.endpoints.retain(|endpoint| {
             let settings = endpoint.settings();
@@ -66,7 +72,7 @@ impl Bridge {
             if old.bridging != new.bridging {
                 agent.edit(now(), |switch| switch.configure_bridge(new.bridging.clone(), now()));
             }
-            // Only what has changed, so that a backend swapped by hand stays.
+            // Only changed specs are set, so that a backend chosen with `tables --set` stays.
             let tables: BTreeSet<&TableId> = old.tables.keys().chain(new.tables.keys()).collect();
             for &id in tables.into_iter().filter(|id| old.tables.get(id) != new.tables.get(id)) {
                 let spec = new.tables.get(&id).cloned().unwrap_or_default();
@@ -78,15 +84,15 @@ impl Bridge {
                 });
             }
         });
-        self.unsettled = true;
+        self.needs_reconfiguration = true;
     }
 
-    pub(super) fn dismantle(mut self, workers: &mut Workers) -> Vec<Arc<Device>> {
+    pub(super) fn release_all_ports(mut self, workers: &mut Workers) -> Vec<Arc<Device>> {
         self.ports.release(&[], &self.service, workers)
     }
 
-    pub(super) fn release(&mut self, workers: &mut Workers) -> Vec<Arc<Device>> {
-        if self.unsettled {
+    pub(super) fn release_unwanted_ports(&mut self, workers: &mut Workers) -> Vec<Arc<Device>> {
+        if self.needs_reconfiguration {
             self.ports.release(&self.config.ports, &self.service, workers)
         } else {
             Vec::new()
@@ -94,45 +100,54 @@ impl Bridge {
     }
 
     pub(super) fn missing_ports(&self) -> Vec<PortConfig> {
-        let ports = self.config.ports.iter().take_while(|_| self.unsettled);
+        let ports = self.config.ports.iter().take_while(|_| self.needs_reconfiguration);
         ports.filter(|port| !self.ports.open.contains_key(&port.name)).cloned().collect()
     }
 
-    pub(super) fn opened(&mut self, config: PortConfig, opened: Opened) {
+    pub(super) fn add_opened_port(&mut self, config: PortConfig, opened: Opened) {
         self.problems.extend(self.ports.opened(config, opened));
     }
 
-    /// Connections come last, so that a controller's first sight of the switch has its ports.
-    pub(super) fn finish(&mut self, workers: &mut Workers, bell: &Rc<Notify>) -> Vec<Problem> {
-        if std::mem::take(&mut self.unsettled) {
+    /// Numbers the ports and then opens the connections, so that a controller that connects gets
+    /// the whole list of ports.
+    pub(super) fn finish_reconfiguration(
+        &mut self,
+        workers: &mut Workers,
+        connection_changed: &Rc<Notify>,
+    ) -> Vec<Problem> {
+        if std::mem::take(&mut self.needs_reconfiguration) {
             self.ports.arrange(&self.config.ports, &self.service, workers);
-            self.open_endpoints(bell);
+            self.open_endpoints(connection_changed);
         }
         self.problems.drain(..).map(|cause| Problem::new(&self.config.name, cause)).collect()
     }
 
-    fn open_endpoints(&mut self, bell: &Rc<Notify>) {
+    fn open_endpoints(&mut self, connection_changed: &Rc<Notify>) {
         let failed_before = std::mem::take(&mut self.failed_endpoints);
         for settings in &self.config.endpoints {
             if self.endpoints.iter().any(|endpoint| endpoint.settings() == settings) {
                 continue;
             }
-            let bell = bell.clone();
-            match Endpoint::open(&self.service, settings.clone(), move || bell.notify_one()) {
+            let connection_changed = connection_changed.clone();
+            match Endpoint::open(&self.service, settings.clone(), move || {
+                connection_changed.notify_one()
+            }) {
                 Ok(endpoint) => self.endpoints.push(endpoint),
                 Err(error) => {
-                    self.failed_endpoints.push((settings.target.clone(), error.to_string()))
+                    let (target, error) = (settings.target.clone(), error.to_string());
+                    self.failed_endpoints.push(FailedEndpoint { target, error });
                 }
             }
         }
-        let news = self.failed_endpoints.iter().filter(|failure| !failed_before.contains(failure));
-        self.problems.extend(news.map(|failure| failure.1.clone()));
+        let new_failures =
+            self.failed_endpoints.iter().filter(|failure| !failed_before.contains(failure));
+        self.problems.extend(new_failures.map(|failure| failure.error.clone()));
     }
 
-    pub(super) fn notice(&mut self, event: &LinkEvent) -> bool {
-        let ours = self.ports.notice(event, &self.service);
-        self.unsettled |= ours;
-        ours
+    pub(super) fn handle_link_event(&mut self, event: &LinkEvent) -> bool {
+        let concerns_a_port = self.ports.notice(event, &self.service);
+        self.needs_reconfiguration |= concerns_a_port;
+        concerns_a_port
     }
 
     /// Whether a port or an endpoint could not be opened.
@@ -140,8 +155,8 @@ impl Bridge {
         self.ports.has_failures() || !self.failed_endpoints.is_empty()
     }
 
-    pub(super) fn try_again(&mut self) {
-        self.unsettled |= self.has_failures();
+    pub(super) fn retry_failures(&mut self) {
+        self.needs_reconfiguration |= self.has_failures();
     }
 
     pub(super) fn ports_mut(&mut self) -> impl Iterator<Item = &mut Port> {
@@ -165,15 +180,15 @@ impl Bridge {
     }
 
     pub(crate) fn snapshot(&self) -> Snapshot {
-        let ageless = |mut stats: PortStats| {
+        let without_age = |mut stats: PortStats| {
             stats.age = Duration::ZERO;
             stats
         };
         let endpoints = self.endpoints.iter().map(Endpoint::status).collect();
         self.service.look(|agent| Snapshot {
             ports: agent.switch().ports(),
-            counters: agent.switch().port_stats(None, now()).into_iter().map(ageless).collect(),
-            tree: agent.switch().spanning_tree(),
+            counters: agent.switch().port_stats(None, now()).into_iter().map(without_age).collect(),
+            spanning_tree: agent.switch().spanning_tree(),
             endpoints,
         })
     }
@@ -183,8 +198,8 @@ impl Bridge {
         open.map(Endpoint::status).unwrap_or_else(|| {
             let mut status = EndpointStatus::default();
             let failure =
-                self.failed_endpoints.iter().find(|failure| failure.0.to_string() == target);
-            status.last_error = failure.map(|failure| failure.1.clone());
+                self.failed_endpoints.iter().find(|failure| failure.target.to_string() == target);
+            status.last_error = failure.map(|failure| failure.error.clone());
             status
         })
     }

@@ -1,4 +1,4 @@
-//! What the switches should be, whether the command line or a database says so.
+//! The wanted configuration of a bridge. It comes from the command line or from OVSDB.
 
 use std::collections::BTreeMap;
 use std::path::Path;
@@ -15,7 +15,7 @@ pub(crate) struct BridgeConfig {
     pub(crate) name: String,
     pub(crate) settings: ofagent::Settings,
     pub(crate) bridging: BridgeSettings,
-    /// Those that ask for no number get theirs in this order.
+    /// Ports without a requested number are numbered in this order.
     pub(crate) ports: Vec<PortConfig>,
     pub(crate) endpoints: Vec<EndpointSettings>,
     pub(crate) tables: BTreeMap<TableId, Arc<Spec>>,
@@ -28,10 +28,10 @@ pub(crate) enum PortKind {
     System,
     /// An interface that is created for the port.
     Tap,
-    /// Joined in memory to the port with this name.
+    /// A patch port, with the name of its peer.
     Patch(String),
     Vxlan(TunnelSettings),
-    /// One that we cannot make, and why.
+    /// A port that we cannot make, with the reason.
     Unsupported(String),
 }
 
@@ -40,12 +40,13 @@ pub(crate) struct PortConfig {
     pub(crate) name: String,
     pub(crate) kind: PortKind,
     pub(crate) number: Option<PortNo>,
-    /// Only for an interface that is created.
+    /// The Ethernet address of an interface that we create.
     pub(crate) address: Option<[u8; 6]>,
     pub(crate) mtu: Option<u32>,
-    /// It leads to this machine's own stack, and without `mtu` has its bridge's smallest.
+    /// Whether it is an internal port, which leads to this machine's network stack. Without `mtu`,
+    /// an internal port gets the smallest MTU of its bridge.
     pub(crate) is_internal: bool,
-    /// Whether to switch the interface on when it is opened.
+    /// Whether to set the interface up when it is opened.
     pub(crate) switch_on: bool,
     pub(crate) qos: Option<Qos>,
 }

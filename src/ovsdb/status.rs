@@ -19,16 +19,23 @@ use crate::datapath::{Bridge, Datapath, PortStatus};
 /// The status of one row. It is turned into JSON only when it changes.
 #[derive(PartialEq)]
 enum Status {
-    /// The number of the configuration in force.
+    /// The value for `cur_cfg`.
     Root(u64),
-    /// With spanning tree's own id, root and cost.
-    Bridge(Dpid, Option<(u64, u64, u32)>),
-    /// Its place in spanning tree.
+    Bridge(Dpid, Option<BridgeStp>),
+    /// The port's role and state in spanning tree.
     Port(Option<(StpRole, StpState)>),
     Mirror(Count),
     Interface(PortStatus),
     Counters([u64; COUNTERS.len()]),
     Controller(EndpointStatus),
+}
+
+/// The `stp_*` keys of a bridge's `status` column.
+#[derive(Clone, Copy, PartialEq)]
+struct BridgeStp {
+    bridge_id: u64,
+    designated_root: u64,
+    root_path_cost: u32,
 }
 
 const COUNTERS: [&str; 7] =
@@ -53,7 +60,7 @@ fn optional(value: Option<impl Into<Value>>) -> Value {
 
 fn interface(status: &PortStatus) -> Value {
     let (port, link, error) = match status {
-        PortStatus::Working(info, link, defect) => (Some(info), link.as_ref(), defect.as_deref()),
+        PortStatus::Working(info, link, error) => (Some(info), link.as_ref(), error.as_deref()),
         PortStatus::Failed(error) => (None, None, Some(&**error)),
     };
     let state = |up: bool| if up { "up" } else { "down" };
@@ -87,12 +94,12 @@ fn controller(status: &EndpointStatus) -> Value {
     json!({"is_connected": status.connected, "role": role, "status": ["map", details]})
 }
 
-fn tree_status((bridge, root, cost): (u64, u64, u32)) -> Vec<(&'static str, String)> {
+fn stp_keys(stp: BridgeStp) -> Vec<(&'static str, String)> {
     let id = |id: u64| format!("{:04x}.{:012x}", id >> 48, id << 16 >> 16);
     vec![
-        ("stp_bridge_id", id(bridge)),
-        ("stp_designated_root", id(root)),
-        ("stp_root_path_cost", cost.to_string()),
+        ("stp_bridge_id", id(stp.bridge_id)),
+        ("stp_designated_root", id(stp.designated_root)),
+        ("stp_root_path_cost", stp.root_path_cost.to_string()),
     ]
 }
 
@@ -107,16 +114,16 @@ impl Status {
                     "iface_types": ["set", INTERFACE_TYPES],
                 }),
             ),
-            Self::Bridge(dpid, tree) => (
+            Self::Bridge(dpid, stp) => (
                 "Bridge",
                 json!({
                     "datapath_id": dpid.to_string(),
-                    "status": ["map", tree.map_or(Vec::new(), tree_status)],
+                    "status": ["map", stp.map_or(Vec::new(), stp_keys)],
                     "datapath_version": concat!("flowswitch ", env!("CARGO_PKG_VERSION")),
                 }),
             ),
-            Self::Port(place) => {
-                let pairs = place.iter().flat_map(|(role, state)| {
+            Self::Port(stp) => {
+                let pairs = stp.iter().flat_map(|(role, state)| {
                     [("stp_role", format!("{role:?}")), ("stp_state", format!("{state:?}"))]
                 });
                 let pairs: Vec<_> = pairs.map(|(key, value)| (key, value.to_lowercase())).collect();
@@ -127,8 +134,8 @@ impl Status {
                 json!({"statistics": ["map", [["tx_bytes", bytes], ["tx_packets", packets]]]}),
             ),
             Self::Interface(status) => ("Interface", interface(status)),
-            Self::Counters(figures) => {
-                let pairs: Vec<_> = COUNTERS.iter().zip(figures).collect();
+            Self::Counters(counters) => {
+                let pairs: Vec<_> = COUNTERS.iter().zip(counters).collect();
                 ("Interface", json!({"statistics": ["map", pairs]}))
             }
             Self::Controller(status) => ("Controller", controller(status)),
@@ -142,7 +149,11 @@ fn bridge_statuses<'r>(row: Row<'r>, bridge: &Bridge, record: &mut impl FnMut(Ro
         row,
         Status::Bridge(
             bridge.config().settings.dpid,
-            tree.as_ref().map(|tree| (tree.bridge, tree.root, tree.cost)),
+            tree.as_ref().map(|tree| BridgeStp {
+                bridge_id: tree.bridge,
+                designated_root: tree.root,
+                root_path_cost: tree.cost,
+            }),
         ),
     );
     for port in row.rows("ports", "Port") {
@@ -150,9 +161,9 @@ fn bridge_statuses<'r>(row: Row<'r>, bridge: &Bridge, record: &mut impl FnMut(Ro
             let name = row.text("name");
             let Some(status) = bridge.port_status(name) else { continue };
             if let PortStatus::Working(info, ..) = &status {
-                let place =
-                    tree.iter().flat_map(|tree| &tree.ports).find(|place| place.0 == info.number);
-                record(port, Status::Port(place.map(|place| (place.1, place.2))));
+                let mut stp_ports = tree.iter().flat_map(|tree| &tree.ports);
+                let stp = stp_ports.find(|(number, ..)| *number == info.number);
+                record(port, Status::Port(stp.map(|&(_, role, state)| (role, state))));
             }
             record(row, Status::Interface(status));
             if let Some(stats) = bridge.port_stats(name) {
@@ -179,7 +190,7 @@ pub(super) enum Counters {
 /// Remembers what has been written to the database, so that only changes are written.
 pub(super) struct StatusWriter {
     schema: Value,
-    /// By UUID, and whether it is the row's counters.
+    /// The key is a row's UUID, and whether the value is that row's counters.
     written: HashMap<(String, bool), Status>,
 }
 
@@ -211,9 +222,9 @@ impl StatusWriter {
                             self.schema["tables"][table]["columns"].get(column).is_some()
                         });
                     }
-                    let place = json!([["_uuid", "==", ["uuid", row.uuid]]]);
+                    let condition = json!([["_uuid", "==", ["uuid", row.uuid]]]);
                     operations.push(
-                        json!({"op": "update", "table": table, "where": place, "row": columns}),
+                        json!({"op": "update", "table": table, "where": condition, "row": columns}),
                     );
                     status
                 }

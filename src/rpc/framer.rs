@@ -1,12 +1,12 @@
-//! Cutting a stream of JSON into messages.
+//! Splitting a stream of JSON into messages.
 
 use serde_json::Value;
 
-/// Finds where each message ends, which only the nesting of its braces tells. Every byte is
-/// looked at once, however many pieces a message comes in.
+/// Finds the end of each message by counting braces, because JSON-RPC has no length field. Each
+/// byte is scanned once, even if a message arrives in many pieces.
 #[derive(Default)]
 pub(crate) struct Framer {
-    /// What has been received and not yet taken.
+    /// The bytes that have been received and not yet returned as a message.
     pub(crate) bytes: Vec<u8>,
     scanned: usize,
     depth: usize,

@@ -11,35 +11,35 @@ use serde_json::{Value, json};
 use tokio::io::{AsyncReadExt, AsyncWriteExt};
 use tokio::net::UnixStream;
 
-/// Of a message from the database.
-const LONGEST_UPDATE: usize = 256 << 20;
+/// The longest message that we accept from the database.
+const MAX_UPDATE_BYTES: usize = 256 << 20;
 
 pub(crate) struct Rpc {
     stream: Stream,
     framer: Framer,
-    /// The most bytes of one message.
-    longest: usize,
+    max_message_bytes: usize,
 }
 
 impl Rpc {
     pub(crate) async fn connect(path: &Path) -> std::io::Result<Self> {
-        Ok(Self::new(Box::new(UnixStream::connect(path).await?), LONGEST_UPDATE))
+        Ok(Self::new(Box::new(UnixStream::connect(path).await?), MAX_UPDATE_BYTES))
     }
 
-    pub(crate) fn new(stream: Stream, longest: usize) -> Self {
-        Self { stream, framer: Framer::default(), longest }
+    pub(crate) fn new(stream: Stream, max_message_bytes: usize) -> Self {
+        Self { stream, framer: Framer::default(), max_message_bytes }
     }
 
     pub(crate) async fn send(&mut self, message: &Value) -> Result<()> {
         Ok(self.stream.write_all(&serde_json::to_vec(message)?).await?)
     }
 
-    /// Sends a request. Its reply will have the method's name for an id.
+    /// Sends a request. The id of the request is the name of its method.
     pub(crate) async fn request(&mut self, method: &str, params: Value) -> Result<()> {
         self.send(&json!({"id": method, "method": method, "params": params})).await
     }
 
-    /// Sends a request and waits for its result. Only for use before anything is monitored.
+    /// Sends a request and waits for its result. Other messages are discarded meanwhile, so call
+    /// this only before the `monitor` request has been answered.
     pub(crate) async fn call(&mut self, method: &str, params: Value) -> Result<Value> {
         self.request(method, params).await?;
         loop {
@@ -57,7 +57,11 @@ impl Rpc {
             if let Some(message) = self.buffered()? {
                 return Ok(message);
             }
-            ensure!(self.framer.bytes.len() < self.longest, "a message is too long");
+            ensure!(
+                self.framer.bytes.len() < self.max_message_bytes,
+                "a message is longer than {} bytes",
+                self.max_message_bytes
+            );
             self.framer.bytes.reserve(16 << 10);
             if self.stream.read_buf(&mut self.framer.bytes).await? == 0 {
                 bail!("the server closed the connection");
@@ -65,7 +69,7 @@ impl Rpc {
         }
     }
 
-    /// A message that has already been read.
+    /// Returns the next message if all of it has been read already.
     pub(crate) fn buffered(&mut self) -> Result<Option<Value>> {
         Ok(self.framer.next().transpose()?)
     }

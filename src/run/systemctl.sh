@@ -20,7 +20,9 @@ for word in "$@"; do
 done
 
 # reboot, shutdown and others are links to systemctl, which tells them apart by its first argument.
-[ -n "$names_ovs" ] && [ -n "$action" ] || exec -a "$0" "$tools/systemctl" "$@"
+if [ -z "$names_ovs" ] || [ -z "$action" ]; then
+    exec -a "$0" "$tools/systemctl" "$@"
+fi
 
 if [ "$action" = is-active ]; then
     "$tools/service.sh" status >/dev/null 2>&1

@@ -65,13 +65,13 @@ pub(super) fn of_port(port: Row<'_>, interface: Row<'_>, warnings: &mut Warnings
     }
     let mut options =
         Options::new(port, "other_config", format!("port {}: ", port.text("name")), warnings);
-    let mut own = StpPortSettings::default();
-    own.priority = options.number("stp-port-priority", 0..=255);
-    own.number = options.number("stp-port-num", 1..=255);
-    own.cost = options.number("stp-path-cost", 0..=65535);
-    let takes_part =
+    let mut stp = StpPortSettings::default();
+    stp.priority = options.number("stp-port-priority", 0..=255);
+    stp.number = options.number("stp-port-num", 1..=255);
+    stp.cost = options.number("stp-path-cost", 0..=65535);
+    let uses_stp =
         options.flag("stp-enable").unwrap_or(true) && interface.text("type") != "internal";
-    settings.spanning_tree = takes_part.then_some(own);
+    settings.spanning_tree = uses_stp.then_some(stp);
     settings
 }
 
@@ -136,8 +136,8 @@ pub(super) fn add_mirrors(bridge: Row<'_>, settings: &mut BridgeSettings, warnin
             _ if settings.mirrors.len() >= Mirror::MOST => Err("there are too many mirrors"),
             (Some(port), _) => {
                 settings.ports.get_mut(&port).ok_or("its output_port is not on this bridge").map(
-                    |own| {
-                        own.spanning_tree = None;
+                    |port_settings| {
+                        port_settings.spanning_tree = None;
                         MirrorOutput::Port(port.clone())
                     },
                 )

@@ -13,7 +13,7 @@ pub(super) type Warnings = Vec<String>;
 pub(super) struct Options<'r, 'c> {
     unread: Vec<(&'r str, &'r str)>,
     /// The row and column, with which warnings start.
-    place: String,
+    prefix: String,
     warnings: &'c mut Warnings,
 }
 
@@ -24,7 +24,7 @@ impl<'r, 'c> Options<'r, 'c> {
         owner: String,
         warnings: &'c mut Warnings,
     ) -> Self {
-        Self { unread: row.options(column).collect(), place: owner + column, warnings }
+        Self { unread: row.options(column).collect(), prefix: owner + column, warnings }
     }
 
     pub(super) fn text(&mut self, key: &str) -> Option<&'r str> {
@@ -34,8 +34,8 @@ impl<'r, 'c> Options<'r, 'c> {
     }
 
     /// Marks keys as read that are handled elsewhere.
-    pub(super) fn skip(&mut self, is_harmless: impl Fn(&str) -> bool) {
-        self.unread.retain(|(key, _)| !is_harmless(key));
+    pub(super) fn skip(&mut self, is_handled: impl Fn(&str) -> bool) {
+        self.unread.retain(|(key, _)| !is_handled(key));
     }
 
     /// If `parse` rejects the value, the warning says that `wanted` is needed.
@@ -47,7 +47,7 @@ impl<'r, 'c> Options<'r, 'c> {
     ) -> Option<T> {
         let text = self.text(key)?;
         parse(text).or_else(|| {
-            self.warnings.push(format!("{}:{key} needs {wanted}, not {text:?}", self.place));
+            self.warnings.push(format!("{}:{key} needs {wanted}, not {text:?}", self.prefix));
             None
         })
     }
@@ -69,8 +69,9 @@ impl<'r, 'c> Options<'r, 'c> {
         let asked = self.number(key, 0..=u64::MAX)?;
         let used = asked.clamp(*range.start(), *range.end());
         if used != asked {
-            let place = &self.place;
-            self.warnings.push(format!("{place}:{key}={asked} is out of range, so {used} is used"));
+            let prefix = &self.prefix;
+            self.warnings
+                .push(format!("{prefix}:{key}={asked} is out of range, so {used} is used"));
         }
         Some(used)
     }
@@ -97,7 +98,7 @@ pub(super) fn integer(text: &str) -> Option<u64> {
 impl Drop for Options<'_, '_> {
     fn drop(&mut self) {
         let warning = |(key, _): &(&str, _)| {
-            format!("{}:{key} is not supported, and has no effect", self.place)
+            format!("{}:{key} is not supported, and has no effect", self.prefix)
         };
         self.warnings.extend(self.unread.iter().map(warning));
     }
