@@ -233,16 +233,16 @@ impl Field {
 
     /// Whether this is a pipeline field, which accompanies a packet but is not in its headers.
     #[inline]
-    pub const fn is_pipeline_state(self) -> bool {
+    pub const fn is_pipeline_field(self) -> bool {
         self as u8 <= Self::TunnelId as u8 || self as u8 >= Self::Reg0 as u8
     }
 
     /// The bits of a key that hold pipeline fields.
-    pub(crate) const PIPELINE_STATE: Words = {
+    pub(crate) const PIPELINE_BITS: Words = {
         let (mut words, mut index) = ([0; WORDS], 0);
         while index < Self::ALL.len() {
             let field = Self::ALL[index];
-            if field.is_pipeline_state() {
+            if field.is_pipeline_field() {
                 words[field.info().word as usize] |=
                     (field.full_mask() as u64) << field.info().shift;
             }

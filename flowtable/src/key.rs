@@ -42,10 +42,10 @@ impl Key {
         field.pack(value, |word, bits, mask| self.0[word] = self.0[word] & !mask | bits);
     }
 
-    /// Zeroes the header fields, and keeps the [pipeline state](Field::is_pipeline_state).
+    /// Zeroes the header fields, and keeps the [pipeline state](Field::is_pipeline_field).
     #[inline]
     pub fn clear_headers(&mut self) {
-        for (word, kept) in self.0.iter_mut().zip(Field::PIPELINE_STATE) {
+        for (word, kept) in self.0.iter_mut().zip(Field::PIPELINE_BITS) {
             *word &= kept;
         }
     }

@@ -41,6 +41,7 @@
 
 mod backend;
 pub mod classbench;
+mod compat;
 mod eviction_policy;
 mod field;
 mod flow_table;

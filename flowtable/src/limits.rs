@@ -90,7 +90,7 @@ pub struct Limits {
     pub strict: bool,
     /// Whether a table that is already over `capacity` may change to these limits, as it may with
     /// Open vSwitch's `flow_limit`. The excess rules stay until they are deleted, or until
-    /// [`Table::trim`](crate::Table::trim) evicts them.
+    /// [`Table::evict_excess`](crate::Table::evict_excess) evicts them.
     pub tolerate_excess: bool,
     /// The name of the policy, if `policy` is [`Policy::Registered`].
     pub(crate) registered_policy: &'static str,

@@ -115,7 +115,7 @@ impl Match {
     pub fn fields(&self) -> impl Iterator<Item = (Field, u128, u128)> + '_ {
         Field::ALL.iter().filter_map(|&field| {
             let (value, mask) = self.get(field)?;
-            field.is_implied_by(self).then_some((field, value, mask))
+            field.prerequisites_met_by(self).then_some((field, value, mask))
         })
     }
 
@@ -204,14 +204,14 @@ impl Match {
 impl Field {
     /// Whether every packet that `matcher` accepts has this field. If not, a rule with both is an
     /// `OFPBMC_BAD_PREREQ` error (OpenFlow 1.3.5, 7.2.3.6).
-    pub fn is_implied_by(self, matcher: &Match) -> bool {
+    pub fn prerequisites_met_by(self, matcher: &Match) -> bool {
         let one_of = |field: Field, values: &[u16]| {
             matcher.exact(field).is_some_and(|value| values.contains(&(value as u16)))
         };
         match self.prerequisite() {
             Prerequisite::None => true,
             Prerequisite::OneOf(field, values) => {
-                one_of(field, values) && field.is_implied_by(matcher)
+                one_of(field, values) && field.prerequisites_met_by(matcher)
             }
             Prerequisite::Protocol { eth_types, ip_proto } => {
                 one_of(Field::EthType, eth_types) && one_of(Field::IpProto, ip_proto)
@@ -270,7 +270,7 @@ mod tests {
                 .with(Field::IpProto, protocol)
                 .with(Field::Icmpv6Type, icmp);
             let mut key = Key::default();
-            for &field in Field::ALL.iter().filter(|field| field.is_implied_by(&packet)) {
+            for &field in Field::ALL.iter().filter(|field| field.prerequisites_met_by(&packet)) {
                 assert_eq!(key.get(field), 0, "{field} overlaps an earlier field");
                 key.set(field, u128::MAX);
                 assert_eq!(key.get(field), field.full_mask());

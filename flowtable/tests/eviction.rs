@@ -116,7 +116,7 @@ fn a_table_that_changes_to_a_policy_reports_its_rules_oldest_first() {
     spec.limits.tolerate_excess = true;
     let mut swap = table.prepare_swap(&spec).unwrap();
     table.swap(&mut swap);
-    assert_eq!(table.trim().len(), 1);
+    assert_eq!(table.evict_excess().len(), 1);
     assert_eq!(events(), "installed 2, installed 7, installed 4, evicted 2");
     assert_eq!(table.limits().policy_name(), "swap");
 }

@@ -230,7 +230,7 @@ impl<T: Usage> Table<T> {
     }
 
     /// Evicts rules while the table is over its capacity and its limits allow.
-    pub fn trim(&mut self) -> Vec<Rule<T>> {
+    pub fn evict_excess(&mut self) -> Vec<Rule<T>> {
         let evicted: Vec<_> = std::iter::from_fn(|| {
             let victim = self.placement.excess_rule(&self.rules)?;
             self.remove(victim)
