@@ -4,7 +4,7 @@ use flowtable::{Field, Match};
 use smallvec::SmallVec;
 
 use crate::frame::ether_type::{MPLS, MPLS_MULTICAST, PBB, VLAN, VLAN_SERVICE};
-use crate::{Error, GroupId, Learn, MeterId, Operand, PortNo, PuntReason, Subfield, TableId};
+use crate::{Error, GroupId, Learn, MeterId, Operand, PacketInReason, PortNo, Subfield, TableId};
 
 /// Something done to a packet. One that needs a header that the packet lacks does nothing.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
@@ -38,7 +38,7 @@ pub enum Action {
         /// That id.
         id: u16,
         /// The reason to give.
-        reason: PuntReason,
+        reason: PacketInReason,
         /// How much of a buffered packet they get.
         max_len: u16,
     },
@@ -107,7 +107,7 @@ pub struct Instructions {
 
 impl Instructions {
     /// Instructions that apply `actions` and do nothing else.
-    pub fn applying(actions: impl IntoIterator<Item = Action>) -> Self {
+    pub fn apply_actions(actions: impl IntoIterator<Item = Action>) -> Self {
         Self { apply: Some(actions.into_iter().collect()), ..Self::default() }
     }
 
@@ -250,9 +250,9 @@ impl Action {
                 value <= field.full_mask()
             }
             Self::SetOperand(operand, value) => {
-                u128::from(value) <= Subfield::whole(operand).largest()
+                u128::from(value) <= Subfield::whole(operand).max_value()
             }
-            Self::Load(to, value) => to.bits() <= 64 && u128::from(value) <= to.largest(),
+            Self::Load(to, value) => to.bits() <= 64 && u128::from(value) <= to.max_value(),
             Self::Move(from, to) => from.bits() == to.bits(),
             Self::OutputTo(from, _) => from.bits() <= 64,
             Self::Learn(ref learn) => return learn.check(),

@@ -7,7 +7,7 @@ use std::time::Duration;
 
 use flowtable::{Match, Priority, Rule, Selector, Usage};
 
-use crate::token_bucket::Counter;
+use crate::counter::Counter;
 use crate::{Count, GroupId, Instructions, PortNo, TableId, Time};
 
 bitflags::bitflags! {
@@ -15,7 +15,7 @@ bitflags::bitflags! {
     #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
     pub struct FlowFlags: u16 {
         /// Report the rule's removal.
-        const REPORT_REMOVAL = 1;
+        const SEND_FLOW_REM = 1;
         /// Refuse the rule if it overlaps another of the same priority.
         const CHECK_OVERLAP = 1 << 1;
         /// Do not inherit the counters of a rule that this one replaces.
@@ -115,7 +115,7 @@ pub enum FlowMod {
 /// Why a rule went.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
-pub enum RemovalReason {
+pub enum FlowRemovedReason {
     /// No packet came for its idle timeout.
     IdleTimeout,
     /// Its hard timeout passed.
@@ -212,17 +212,20 @@ impl Flow {
     }
 
     /// When and why the rule goes, unless another packet matches it first.
-    pub(crate) fn deadline(&self) -> Option<(Time, RemovalReason)> {
+    pub(crate) fn deadline(&self) -> Option<(Time, FlowRemovedReason)> {
         let after = |start: Time, seconds: u16, reason| {
             (seconds > 0).then(|| (start + Duration::from_secs(seconds.into()), reason))
         };
         let hard = after(
             Time(self.renewed.load(Relaxed)),
             self.settings.hard_timeout,
-            RemovalReason::HardTimeout,
+            FlowRemovedReason::HardTimeout,
         );
-        let idle =
-            after(Time(self.last_used()), self.settings.idle_timeout, RemovalReason::IdleTimeout);
+        let idle = after(
+            Time(self.last_used()),
+            self.settings.idle_timeout,
+            FlowRemovedReason::IdleTimeout,
+        );
         hard.into_iter().chain(idle).min_by_key(|deadline| deadline.0)
     }
 }

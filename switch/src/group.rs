@@ -6,14 +6,14 @@ use std::time::Duration;
 use flowtable::{Field, Key};
 use foldhash::quality::FixedState;
 
+use crate::counter::Counter;
 use crate::pipeline::ActionSet;
-use crate::token_bucket::Counter;
 use crate::{Action, Actions, Count, Error, GroupId, PortNo, Time};
 
 /// Which of a group's buckets a packet takes.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
-pub enum GroupKind {
+pub enum GroupType {
     /// Every one.
     All,
     /// One of the live ones, by a hash of the flow, in proportion to the weights.
@@ -55,14 +55,38 @@ impl Bucket {
     }
 }
 
+/// One of the fields that a [`HashSelection`] hashes.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct HashField {
+    /// The field. It is left out of the hash of a packet that lacks its prerequisites.
+    pub field: Field,
+    /// The bits of the field that are hashed.
+    pub mask: u128,
+}
+
+/// How a select group hashes a packet: Open vSwitch's `selection_method=hash`, which its tools send
+/// as the group property `NTRT_SELECTION_METHOD`.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct HashSelection {
+    /// The seed of the hash: `selection_method_param`.
+    pub basis: u64,
+    /// The fields to hash: `fields(...)`. If there are none, the default fields are hashed.
+    pub fields: Vec<HashField>,
+}
+
 /// A change to the groups.
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum GroupMod {
     /// Adds a group.
-    Add(GroupId, GroupKind, Vec<Bucket>),
+    Add(GroupId, GroupType, Vec<Bucket>),
     /// Replaces a group's type and buckets.
-    Modify(GroupId, GroupKind, Vec<Bucket>),
+    Modify(GroupId, GroupType, Vec<Bucket>),
+    /// Adds a select group that hashes the given fields.
+    AddSelect(GroupId, HashSelection, Vec<Bucket>),
+    /// Replaces a group with a select group that hashes the given fields.
+    ModifySelect(GroupId, HashSelection, Vec<Bucket>),
     /// Removes a group, or all, and the rules that use it.
     Delete(Option<GroupId>),
 }
@@ -74,7 +98,9 @@ pub struct GroupInfo {
     /// Its number.
     pub id: GroupId,
     /// Its type.
-    pub kind: GroupKind,
+    pub kind: GroupType,
+    /// The fields that a select group hashes, if they are not the default ones.
+    pub selection: Option<HashSelection>,
     /// Its buckets, and the traffic that each took.
     pub buckets: Vec<(Bucket, Count)>,
     /// How many rules and groups forward to it.
@@ -100,7 +126,8 @@ pub(crate) struct Branch {
 }
 
 pub(crate) struct Group {
-    pub(crate) kind: GroupKind,
+    pub(crate) kind: GroupType,
+    pub(crate) selection: Option<HashSelection>,
     pub(crate) branches: Vec<Branch>,
     pub(crate) counter: Counter,
     pub(crate) added: Time,
@@ -113,16 +140,16 @@ const HASHED: [Field; 10] = {
 };
 
 impl Group {
-    pub(crate) fn new(kind: GroupKind, buckets: Vec<Bucket>, now: Time) -> Result<Self, Error> {
+    pub(crate) fn new(kind: GroupType, buckets: Vec<Bucket>, now: Time) -> Result<Self, Error> {
         let weighted = buckets.iter().any(|bucket| bucket.weight != 0);
-        if (kind == GroupKind::Indirect && buckets.len() != 1)
-            || (kind != GroupKind::Select && weighted)
+        if (kind == GroupType::Indirect && buckets.len() != 1)
+            || (kind != GroupType::Select && weighted)
         {
             return Err(Error::InvalidGroup);
         }
         let unwatched =
             |bucket: &Bucket| bucket.watch_port.is_none() && bucket.watch_group.is_none();
-        if kind == GroupKind::FastFailover && buckets.iter().any(unwatched) {
+        if kind == GroupType::FastFailover && buckets.iter().any(unwatched) {
             return Err(Error::BadWatch);
         }
         let branch = |mut bucket: Bucket| {
@@ -132,7 +159,7 @@ impl Group {
             Branch { bucket, program, rewrites, counter: Counter::default() }
         };
         let branches = buckets.into_iter().map(branch).collect();
-        Ok(Self { kind, branches, counter: Counter::default(), added: now })
+        Ok(Self { kind, selection: None, branches, counter: Counter::default(), added: now })
     }
 
     /// The memory of its buckets.
@@ -161,7 +188,14 @@ impl Group {
         // An ICMP exchange is one flow, though its type sits where a port would.
         let has_ports = matches!(key.get(Field::IpProto), 6 | 17 | 132);
         let ports = has_ports.then(|| (key.get(Field::TcpSrc), key.get(Field::TcpDst)));
-        let flow = hasher.hash_one((id, HASHED.map(|field| key.get(field)), ports));
+        let flow = match &self.selection {
+            Some(selection) if !selection.fields.is_empty() => {
+                selection.fields.iter().fold(selection.basis, |hash, f| {
+                    hasher.hash_one((hash, key.get(f.field) & f.mask))
+                })
+            }
+            _ => hasher.hash_one((id, HASHED.map(|field| key.get(field)), ports)),
+        };
         let live = self.branches.iter().enumerate().filter(|(_, branch)| is_live(&branch.bucket));
         let lots = live.map(|(position, branch)| {
             let uniform =
@@ -176,6 +210,7 @@ impl Group {
         GroupInfo {
             id,
             kind: self.kind,
+            selection: self.selection.clone(),
             buckets: self.branches.iter().map(|b| (b.bucket.clone(), b.counter.get())).collect(),
             references,
             age: now.since(self.added),

@@ -37,27 +37,28 @@ impl PortNo {
     pub const ANY: Self = Self(0xffff_ffff);
 
     /// From a number of 16 bits. The reserved ports are the highest in either width.
-    pub fn widen(number: u16) -> Self {
+    pub fn from_u16(number: u16) -> Self {
         Self(if number >= 0xff00 { 0xffff_0000 } else { 0 } | u32::from(number))
     }
 
     /// In 16 bits. A port that they cannot name reads as "none".
-    pub fn narrow(self) -> u16 {
-        if Self::widen(self.0 as u16) == self { self.0 as u16 } else { u16::MAX }
+    pub fn to_u16(self) -> u16 {
+        if Self::from_u16(self.0 as u16) == self { self.0 as u16 } else { u16::MAX }
     }
 
     /// The port that a register's value names, if a rule may send packets there.
     pub(crate) fn held_in(value: u128) -> Option<Self> {
-        let port = u16::try_from(value).map(Self::widen).or(u32::try_from(value).map(Self)).ok()?;
+        let port =
+            u16::try_from(value).map(Self::from_u16).or(u32::try_from(value).map(Self)).ok()?;
         Some(port).filter(|port| port.is_destination() && *port != Self::TABLE)
     }
 
     pub(crate) fn is_destination(self) -> bool {
-        self.is_ordinary() || (Self::IN_PORT..=Self::LOCAL).contains(&self)
+        self.is_assignable() || (Self::IN_PORT..=Self::LOCAL).contains(&self)
     }
 
     /// Whether a port could have this number, as opposed to it being zero or reserved.
-    pub fn is_ordinary(self) -> bool {
+    pub fn is_assignable(self) -> bool {
         (1..=0xffff_ff00).contains(&self.0) || self == Self::LOCAL
     }
 }

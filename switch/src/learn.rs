@@ -7,7 +7,7 @@ use crate::{Action, Actions, Error, FlowSettings, Instructions, PortNo, Subfield
 
 /// Where a learned rule gets a value.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub enum Source {
+pub enum LearnSource {
     /// It is always this.
     Value(u128),
     /// From these bits of the packet.
@@ -17,11 +17,11 @@ pub enum Source {
 /// One part of a learned rule.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 #[non_exhaustive]
-pub enum Lesson {
+pub enum LearnSpec {
     /// The rule matches these bits.
-    Match(Subfield, Source),
+    Match(Subfield, LearnSource),
     /// The rule overwrites these bits.
-    Load(Subfield, Source),
+    Load(Subfield, LearnSource),
     /// The rule outputs to the port that these bits of the packet name.
     Output(Subfield),
 }
@@ -37,16 +37,16 @@ pub struct Learn {
     /// Its cookie, timeouts and options.
     pub settings: FlowSettings,
     /// Its match and actions.
-    pub lessons: Vec<Lesson>,
+    pub lessons: Vec<LearnSpec>,
 }
 
 impl Learn {
     /// The bits of the packet that it reads.
     pub(crate) fn sources(&self) -> impl Iterator<Item = Subfield> {
         self.lessons.iter().filter_map(|lesson| match *lesson {
-            Lesson::Match(_, Source::Packet(from))
-            | Lesson::Load(_, Source::Packet(from))
-            | Lesson::Output(from) => Some(from),
+            LearnSpec::Match(_, LearnSource::Packet(from))
+            | LearnSpec::Load(_, LearnSource::Packet(from))
+            | LearnSpec::Output(from) => Some(from),
             _ => None,
         })
     }
@@ -55,19 +55,23 @@ impl Learn {
     pub(crate) fn check(&self) -> Result<(), Error> {
         let mut certain = Match::any();
         for lesson in &self.lessons {
-            let (Lesson::Match(to, source) | Lesson::Load(to, source)) = *lesson else { continue };
+            let (LearnSpec::Match(to, source) | LearnSpec::Load(to, source)) = *lesson else {
+                continue;
+            };
             let fits = match source {
-                Source::Value(value) => value <= to.largest(),
-                Source::Packet(from) => from.bits() == to.bits(),
+                LearnSource::Value(value) => value <= to.max_value(),
+                LearnSource::Packet(from) => from.bits() == to.bits(),
             };
             let field = to.operand().field();
             match (lesson, source) {
                 _ if !fits => return Err(Error::BadArgument),
                 _ if !field.is_implied_by(&certain) => return Err(Error::MatchInconsistent),
-                (Lesson::Load(..), _) if !Action::can_write(field) => {
+                (LearnSpec::Load(..), _) if !Action::can_write(field) => {
                     return Err(Error::ReadOnlyField);
                 }
-                (Lesson::Match(..), Source::Value(value)) => to.constrain(&mut certain, value),
+                (LearnSpec::Match(..), LearnSource::Value(value)) => {
+                    to.add_to_match(&mut certain, value)
+                }
                 _ => {}
             }
         }
@@ -77,16 +81,17 @@ impl Learn {
     pub(crate) fn rule(&self, packet: &mut Packet<'_>) -> (Match, Instructions) {
         let (mut matcher, mut actions) = (Match::any(), Actions::new());
         let mut value = |source| match source {
-            Source::Value(value) => value,
-            Source::Packet(from) => packet.read(from),
+            LearnSource::Value(value) => value,
+            LearnSource::Packet(from) => packet.read(from),
         };
         for lesson in &self.lessons {
             match *lesson {
-                Lesson::Match(to, source) => to.constrain(&mut matcher, value(source)),
-                Lesson::Load(to, source) => actions
-                    .extend(to.pieces(value(source)).map(|(to, bits)| Action::Load(to, bits))),
-                Lesson::Output(from) => {
-                    let port = PortNo::held_in(value(Source::Packet(from)));
+                LearnSpec::Match(to, source) => to.add_to_match(&mut matcher, value(source)),
+                LearnSpec::Load(to, source) => actions.extend(
+                    to.split_into_loads(value(source)).map(|(to, bits)| Action::Load(to, bits)),
+                ),
+                LearnSpec::Output(from) => {
+                    let port = PortNo::held_in(value(LearnSource::Packet(from)));
                     actions.extend(port.map(|port| Action::Output(port, u16::MAX)));
                 }
             }

@@ -8,7 +8,9 @@
 mod action;
 mod assignment;
 mod bridging;
+mod compat;
 mod control;
+mod counter;
 mod error;
 mod flow;
 mod frame;
@@ -22,26 +24,32 @@ mod stage;
 mod subfield;
 mod time;
 mod token_bucket;
+mod tx_metadata;
 
 pub use action::{Action, Actions, Instructions};
 pub use assignment::{Assignment, AssignmentError};
 pub use bridging::{
-    BridgeSettings, Mirror, MirrorOutput, PortSettings, Station, StpPortSettings, StpRole,
-    StpSettings, StpState, StpStatus, Vlans,
+    BridgeSettings, MacEntry, Mirror, MirrorOutput, PortSettings, StpPortSettings, StpRole,
+    StpSettings, StpState, StpStatus, VlanMode,
 };
+#[doc(hidden)]
+#[allow(deprecated, reason = "these are the old names")]
+pub use compat::*;
 pub use control::{BundleStep, Change, Command, HeldOutput, Switch};
+pub use counter::Count;
 pub use error::Error;
-pub use flow::{FlowFilter, FlowFlags, FlowInfo, FlowMod, FlowSettings, RemovalReason};
+pub use flow::{FlowFilter, FlowFlags, FlowInfo, FlowMod, FlowRemovedReason, FlowSettings};
 pub use frame::Frame;
-pub use group::{Bucket, GroupInfo, GroupKind, GroupMod};
+pub use group::{Bucket, GroupInfo, GroupMod, GroupType, HashField, HashSelection};
 pub use id::{Dpid, GroupId, MeterId, PortNo, TableId};
-pub use learn::{Learn, Lesson, Source};
+pub use learn::{Learn, LearnSource, LearnSpec};
 pub use meter::{Band, BandAction, MeterFlags, MeterInfo, MeterMod};
 pub use pipeline::{
-    Batch, Egress, Errand, Forwarder, Fragments, Marks, PacketIn, PuntReason, Scratch, Trace,
+    Batch, ControlTask, Egress, Forwarder, FragHandling, PacketIn, PacketInReason, Scratch, Trace,
     TraceStep,
 };
-pub use stage::{Miss, TableInfo, Vacancy};
+pub use stage::{TableInfo, TableMiss, Vacancy};
 pub use subfield::{Operand, Subfield};
 pub use time::Time;
-pub use token_bucket::{Count, TokenBucket};
+pub use token_bucket::TokenBucket;
+pub use tx_metadata::TxMetadata;

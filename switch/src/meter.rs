@@ -8,8 +8,8 @@ use std::time::Duration;
 use flowtable::Field;
 use parking_lot::Mutex;
 
+use crate::counter::Counter;
 use crate::frame::Packet;
-use crate::token_bucket::Counter;
 use crate::{Count, Error, MeterId, Time, TokenBucket};
 
 bitflags::bitflags! {
@@ -17,9 +17,9 @@ bitflags::bitflags! {
     #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
     pub struct MeterFlags: u16 {
         /// Rates are in kilobits a second, which is also the default.
-        const KILOBITS = 1;
+        const KBPS = 1;
         /// Rates are in packets a second.
-        const PACKETS = 1 << 1;
+        const PKTPS = 1 << 1;
         /// The bands' bursts apply. Otherwise a band may burst for a second.
         const BURST = 1 << 2;
         /// Traffic must be counted. It is all the same.
@@ -103,7 +103,7 @@ pub(crate) struct Meter {
 
 impl Meter {
     pub(crate) fn new(flags: MeterFlags, bands: Vec<Band>, now: Time) -> Result<Self, Error> {
-        if flags.contains(MeterFlags::KILOBITS | MeterFlags::PACKETS) {
+        if flags.contains(MeterFlags::KBPS | MeterFlags::PKTPS) {
             return Err(Error::BadMeterFlags);
         }
         if bands.len() > MeterInfo::MAX_BANDS {
@@ -112,7 +112,7 @@ impl Meter {
         if bands.iter().any(|band| band.rate == 0) {
             return Err(Error::BadRate);
         }
-        let unit = if flags.contains(MeterFlags::PACKETS) { 1 } else { 1000 };
+        let unit = if flags.contains(MeterFlags::PKTPS) { 1 } else { 1000 };
         let gate = |(position, band): (usize, Band)| {
             let own_burst = flags.contains(MeterFlags::BURST) && band.burst > 0;
             let burst = if own_burst { band.burst } else { band.rate };
@@ -126,7 +126,7 @@ impl Meter {
 
     /// Measures `packet`, and says whether any of it is left.
     pub(crate) fn admit(&self, packet: &mut Packet<'_>, now: Time) -> bool {
-        let per_packet = self.flags.contains(MeterFlags::PACKETS);
+        let per_packet = self.flags.contains(MeterFlags::PKTPS);
         self.counter.add(packet.frame.count());
         for gate in &self.gates {
             let offered = packet.frame.count();

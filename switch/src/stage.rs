@@ -15,7 +15,7 @@ use crate::{TableId, Time, TokenBucket};
 /// What happens to a packet that no rule of a table matches (`OFPTC_TABLE_MISS_MASK`).
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
-pub enum Miss {
+pub enum TableMiss {
     /// It goes to those controllers whose protocol expects that, and is otherwise dropped.
     #[default]
     Unset,
@@ -49,7 +49,7 @@ pub struct TableInfo {
     /// The most rules that it can hold.
     pub max_rules: usize,
     /// Its behaviour on a miss.
-    pub miss: Miss,
+    pub miss: TableMiss,
     /// Its vacancy thresholds, if any.
     pub vacancy: Option<Vacancy>,
     /// The percentage of its room that is free.
@@ -90,7 +90,7 @@ pub(crate) fn max_rules(limits: &Limits) -> usize {
 #[derive(Default)]
 pub(crate) struct Stage {
     pub(crate) table: Option<Box<Table<Flow>>>,
-    pub(crate) miss: Miss,
+    pub(crate) miss: TableMiss,
     spill_limit: Option<Box<Mutex<TokenBucket>>>,
     /// A lookup adds to exactly one of these three counters. They belong to the stage, so no
     /// change of rules or of the backend affects them.

@@ -75,13 +75,13 @@ impl Subfield {
     }
 
     /// The largest value that it holds.
-    pub fn largest(self) -> u128 {
+    pub fn max_value(self) -> u128 {
         u128::MAX >> (128 - self.bits)
     }
 
     /// Makes `matcher` demand `value` of these bits, besides what it demands of others.
-    pub fn constrain(self, matcher: &mut Match, value: u128) {
-        let (value, mask) = (value << self.offset, self.largest() << self.offset);
+    pub fn add_to_match(self, matcher: &mut Match, value: u128) {
+        let (value, mask) = (value << self.offset, self.max_value() << self.offset);
         let mut merge = |field, value: u128, mask: u128| {
             let (old, old_mask) = matcher.get(field).unwrap_or_default();
             matcher.set(field, old & !mask | value & mask, old_mask | mask);
@@ -89,7 +89,7 @@ impl Subfield {
         match self.operand {
             Operand::Field(field) => merge(field, value, mask),
             Operand::NarrowInPort if self.bits == 16 => {
-                merge(Field::InPort, PortNo::widen(value as u16).0.into(), u128::MAX)
+                merge(Field::InPort, PortNo::from_u16(value as u16).0.into(), u128::MAX)
             }
             Operand::NarrowInPort => merge(Field::InPort, value, mask),
             Operand::IpTos => merge(Field::IpDscp, value >> 2, mask >> 2),
@@ -100,12 +100,12 @@ impl Subfield {
         }
     }
 
-    /// It in pieces that one load can fill, each with its share of `value`.
-    pub fn pieces(self, value: u128) -> impl Iterator<Item = (Self, u64)> {
+    /// It in split_into_loads that one load can fill, each with its share of `value`.
+    pub fn split_into_loads(self, value: u128) -> impl Iterator<Item = (Self, u64)> {
         (0..self.bits).step_by(64).map(move |skip| {
             let piece =
                 Self { offset: self.offset + skip, bits: (self.bits - skip).min(64), ..self };
-            (piece, (value >> skip & piece.largest()) as u64)
+            (piece, (value >> skip & piece.max_value()) as u64)
         })
     }
 }

@@ -169,7 +169,7 @@ impl Agent {
                 _ => {}
             }
             if let Some(output) = held.next_if(|output| sources[output.position()] == position) {
-                self.switch.release(output, context.egress);
+                self.switch.send_held_output(output, context.egress);
             }
         }
         Ok(())

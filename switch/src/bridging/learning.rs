@@ -14,7 +14,7 @@ use crate::{PortNo, Time};
 /// A learned address.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
-pub struct Station {
+pub struct MacEntry {
     /// The address.
     pub address: u64,
     /// Its VLAN.
@@ -84,10 +84,10 @@ impl MacTable {
         }
     }
 
-    pub(crate) fn list(&self, now: Time) -> Vec<Station> {
+    pub(crate) fn list(&self, now: Time) -> Vec<MacEntry> {
         let all = self.sightings.iter().map(|entry| {
             let (vlan, address) = *entry.key();
-            Station { address, vlan, port: entry.port, age: entry.age(now) }
+            MacEntry { address, vlan, port: entry.port, age: entry.age(now) }
         });
         let mut fresh: Vec<_> = all.filter(|station| station.age < self.ageing).collect();
         fresh.sort_by_key(|station| (std::cmp::Reverse(station.age), station.address));

@@ -10,13 +10,13 @@ mod vlan;
 use std::collections::{BTreeMap, BTreeSet};
 use std::time::Duration;
 
-pub use learning::Station;
+pub use learning::MacEntry;
 pub use stp::{StpPortSettings, StpRole, StpSettings, StpState, StpStatus};
-pub use vlan::Vlans;
+pub use vlan::VlanMode;
 
+use crate::counter::Counter;
 use crate::meter::Meter;
 use crate::port::Port;
-use crate::token_bucket::Counter;
 use crate::{Band, BandAction, MeterFlags, PortNo, Time};
 
 /// A switch's settings as a bridge. The defaults are Open vSwitch's.
@@ -31,7 +31,7 @@ pub struct BridgeSettings {
     pub flood_vlans: BTreeSet<u16>,
     /// Whether `NORMAL` passes on what is meant for the neighbouring bridge alone.
     pub forward_bpdus: bool,
-    /// At most [`Mirror::MOST`].
+    /// At most [`Mirror::MAX_MIRRORS`].
     pub mirrors: Vec<Mirror>,
     /// Spanning tree, if it runs.
     pub spanning_tree: Option<StpSettings>,
@@ -58,7 +58,7 @@ impl Default for BridgeSettings {
 #[non_exhaustive]
 pub struct PortSettings {
     /// The VLANs that `NORMAL` and mirrors give it.
-    pub vlans: Vlans,
+    pub vlans: VlanMode,
     /// Nothing passes between two ports that have this.
     pub protected: bool,
     /// The kilobits a second that it receives, and their burst. The excess is dropped.
@@ -99,7 +99,7 @@ pub struct Mirror {
 
 impl Mirror {
     /// The most mirrors of a switch.
-    pub const MOST: usize = u32::BITS as usize;
+    pub const MAX_MIRRORS: usize = u32::BITS as usize;
 
     /// A mirror that takes nothing yet.
     pub fn new(name: &str, output: MirrorOutput) -> Self {
@@ -135,7 +135,7 @@ pub(crate) struct Bridge {
 }
 
 fn mirror_bits(mirrors: &[Mirror], wanted: impl Fn(&Mirror) -> bool) -> u32 {
-    let numbered = mirrors.iter().take(Mirror::MOST).enumerate();
+    let numbered = mirrors.iter().take(Mirror::MAX_MIRRORS).enumerate();
     numbered.fold(0, |bits, (index, mirror)| bits | u32::from(wanted(mirror)) << index)
 }
 
@@ -144,13 +144,10 @@ fn policers(settings: &PortSettings, now: Time) -> Vec<Meter> {
         let band = limit.map(|(rate, burst)| Band { rate, burst, action: BandAction::Drop })?;
         Meter::new(unit | MeterFlags::BURST, vec![band], now).ok()
     };
-    [
-        (MeterFlags::KILOBITS, settings.police_kilobits),
-        (MeterFlags::PACKETS, settings.police_packets),
-    ]
-    .into_iter()
-    .filter_map(policer)
-    .collect()
+    [(MeterFlags::KBPS, settings.police_kilobits), (MeterFlags::PKTPS, settings.police_packets)]
+        .into_iter()
+        .filter_map(policer)
+        .collect()
 }
 
 impl Bridge {
@@ -173,7 +170,7 @@ impl Bridge {
                 counter: earlier.map(|old| old.counter.clone()).unwrap_or_default(),
             }
         };
-        self.mirrors = settings.mirrors.iter().take(Mirror::MOST).map(activate).collect();
+        self.mirrors = settings.mirrors.iter().take(Mirror::MAX_MIRRORS).map(activate).collect();
         self.settings = settings;
         ports.iter_mut().for_each(|port| self.enrol(port, now));
     }

@@ -5,7 +5,7 @@ use std::collections::BTreeSet;
 /// A port's VLANs. Where a set of trunked VLANs is empty, it stands for all.
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]
-pub enum Vlans {
+pub enum VlanMode {
     /// One, untagged.
     Access(u16),
     /// These, tagged.
@@ -16,13 +16,13 @@ pub enum Vlans {
     NativeUntagged(u16, BTreeSet<u16>),
 }
 
-impl Default for Vlans {
+impl Default for VlanMode {
     fn default() -> Self {
         Self::Trunk(BTreeSet::new())
     }
 }
 
-impl Vlans {
+impl VlanMode {
     #[inline]
     pub(crate) fn carries(&self, vlan: u16) -> bool {
         let trunks = |set: &BTreeSet<u16>| set.is_empty() || set.contains(&vlan);

@@ -5,7 +5,8 @@ use crate::bridging::stp::SpanningTree;
 use crate::pipeline::Task;
 use crate::port::PortConfig;
 use crate::{
-    BridgeSettings, Count, Egress, Errand, Frame, Marks, PortNo, Station, StpStatus, Time,
+    BridgeSettings, ControlTask, Count, Egress, Frame, MacEntry, PortNo, StpStatus, Time,
+    TxMetadata,
 };
 
 impl Switch {
@@ -19,17 +20,17 @@ impl Switch {
     }
 
     /// The addresses that `NORMAL` has learned, the longest unseen first.
-    pub fn stations(&self, now: Time) -> Vec<Station> {
+    pub fn mac_entries(&self, now: Time) -> Vec<MacEntry> {
         self.pipeline.read().bridge.addresses.list(now)
     }
 
     /// Forgets them.
-    pub fn forget_stations(&mut self) {
+    pub fn flush_mac_table(&mut self) {
         self.pipeline.read().bridge.addresses.clear();
     }
 
     /// What the mirror with this name has copied.
-    pub fn mirrored(&self, name: &str) -> Option<Count> {
+    pub fn mirror_stats(&self, name: &str) -> Option<Count> {
         let pipeline = self.pipeline.read();
         pipeline.bridge.mirrors.iter().find(|m| m.settings.name == name).map(|m| m.counter.get())
     }
@@ -40,7 +41,7 @@ impl Switch {
     }
 
     /// Does what forwarding has left to the control side.
-    pub fn run_errand(&mut self, errand: Errand, now: Time, egress: &mut dyn Egress) {
+    pub fn run_task(&mut self, errand: ControlTask, now: Time, egress: &mut dyn Egress) {
         match errand.0 {
             // A table counts the rules that it refuses, and there is nobody else to tell.
             Task::Learn(command) => _ = self.apply(Command::Flow(*command), now),
@@ -57,7 +58,7 @@ impl Switch {
     pub(super) fn send(
         &self,
         number: PortNo,
-        marks: Marks,
+        marks: TxMetadata,
         frame: &Frame,
         egress: &mut dyn Egress,
     ) {
@@ -97,14 +98,14 @@ impl Switch {
             return;
         };
         for (port, frame) in tree.tick(now) {
-            self.send(port, Marks::default(), &Frame::new(&frame), egress);
+            self.send(port, TxMetadata::default(), &Frame::new(&frame), egress);
         }
         self.follow_tree();
     }
 
     fn follow_tree(&mut self) {
         if self.books.spanning_tree.as_mut().is_some_and(|tree| std::mem::take(&mut tree.stale)) {
-            self.forget_stations();
+            self.flush_mac_table();
         }
         let (pipeline, tree) = (self.pipeline.read(), self.books.spanning_tree.as_ref());
         let changes: Vec<_> = (pipeline.ports.iter())

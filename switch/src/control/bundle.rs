@@ -13,7 +13,9 @@ use super::edit::Edit;
 use super::{Command, Switch};
 use crate::frame::ETHERNET;
 use crate::port::{Port, PortConfig};
-use crate::{Actions, Egress, Errand, Error, Frame, Marks, PacketIn, PortNo, Scratch, Time};
+use crate::{
+    Actions, ControlTask, Egress, Error, Frame, PacketIn, PortNo, Scratch, Time, TxMetadata,
+};
 
 /// The most memory for the output that one bundle holds.
 const MAX_HELD_BYTES: usize = 256 << 20;
@@ -49,12 +51,12 @@ pub enum BundleStep {
 
 #[derive(Debug)]
 enum Output {
-    Frame { port: PortNo, marks: Marks, frame: Frame },
+    Frame { port: PortNo, marks: TxMetadata, frame: Frame },
     PacketIn(PacketIn),
-    Errand(Errand),
+    ControlTask(ControlTask),
 }
 
-/// What one packet of a committed bundle gave rise to. [`Switch::release`] sends it.
+/// What one packet of a committed bundle gave rise to. [`Switch::send_held_output`] sends it.
 #[derive(Debug)]
 pub struct HeldOutput {
     position: usize,
@@ -85,7 +87,7 @@ impl Holder {
 }
 
 impl Egress for Holder {
-    fn transmit(&mut self, port: &Port, marks: Marks, original: &Frame) {
+    fn transmit(&mut self, port: &Port, marks: TxMetadata, original: &Frame) {
         let mut frame = Frame::default();
         frame.copy_from(original);
         self.hold(frame.footprint(), Output::Frame { port: port.number(), marks, frame });
@@ -95,8 +97,8 @@ impl Egress for Holder {
         self.hold(packet.frame.len(), Output::PacketIn(packet));
     }
 
-    fn errand(&mut self, errand: Errand) {
-        self.hold(errand.footprint(), Output::Errand(errand));
+    fn errand(&mut self, errand: ControlTask) {
+        self.hold(errand.footprint(), Output::ControlTask(errand));
     }
 }
 
@@ -120,12 +122,12 @@ impl Switch {
     }
 
     /// Sends the output of one packet of a bundle.
-    pub fn release(&self, held: HeldOutput, egress: &mut dyn Egress) {
+    pub fn send_held_output(&self, held: HeldOutput, egress: &mut dyn Egress) {
         for output in held.outputs {
             match output {
                 Output::Frame { port, marks, frame } => self.send(port, marks, &frame, egress),
                 Output::PacketIn(packet) => egress.packet_in(packet),
-                Output::Errand(errand) => egress.errand(errand),
+                Output::ControlTask(errand) => egress.errand(errand),
             }
         }
     }
@@ -177,7 +179,14 @@ impl Edit<'_> {
                 BundleStep::Packet { in_port, actions, frame } => {
                     let frame = &mut Frame::new(&frame);
                     self.read(|pipeline| {
-                        pipeline.inject(in_port, &actions, frame, &mut scratch, &mut holder, now)
+                        pipeline.packet_out(
+                            in_port,
+                            &actions,
+                            frame,
+                            &mut scratch,
+                            &mut holder,
+                            now,
+                        )
                     })
                     .map_err(|error| (position, error))?;
                     if holder.bytes > MAX_HELD_BYTES {

@@ -13,8 +13,8 @@ use crate::flow::Flow;
 use crate::pipeline::Pipeline;
 use crate::stage::max_rules;
 use crate::{
-    Actions, Error, FlowFilter, FlowFlags, FlowInfo, FlowMod, FlowSettings, Instructions,
-    RemovalReason, TableId, Time,
+    Actions, Error, FlowFilter, FlowFlags, FlowInfo, FlowMod, FlowRemovedReason, FlowSettings,
+    Instructions, TableId, Time,
 };
 
 /// How many timers one call serves, so that messages are not kept waiting.
@@ -152,7 +152,7 @@ impl Edit<'_> {
                 Ok(())
             }
             FlowMod::Delete(filter) => {
-                self.delete(&filter, |_| true, RemovalReason::Delete);
+                self.delete(&filter, |_| true, FlowRemovedReason::Delete);
                 Ok(())
             }
         }
@@ -173,7 +173,7 @@ impl Edit<'_> {
         &mut self,
         filter: &FlowFilter,
         also: impl Fn(&Instructions) -> bool,
-        reason: RemovalReason,
+        reason: FlowRemovedReason,
     ) {
         let selected = self.select(filter, also);
         self.write_each(&selected, |pipeline, ledger, &(table, id)| {
@@ -230,7 +230,7 @@ impl Edit<'_> {
         self.write(|pipeline, ledger| {
             let rules = pipeline.stages[table.index()].table.iter_mut();
             for rule in rules.flat_map(|rules| rules.trim()) {
-                ledger.removed(table, rule, RemovalReason::Eviction);
+                ledger.removed(table, rule, FlowRemovedReason::Eviction);
             }
         });
     }

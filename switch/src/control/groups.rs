@@ -9,8 +9,8 @@ use super::edit::Edit;
 use crate::group::Group;
 use crate::pipeline::Pipeline;
 use crate::{
-    Bucket, Error, FlowFilter, GroupId, GroupInfo, GroupKind, GroupMod, Instructions,
-    RemovalReason, Time,
+    Bucket, Error, FlowFilter, FlowRemovedReason, GroupId, GroupInfo, GroupMod, GroupType,
+    Instructions, Time,
 };
 
 impl Pipeline {
@@ -45,8 +45,14 @@ fn range(only: Option<GroupId>) -> RangeInclusive<GroupId> {
 impl Edit<'_> {
     pub(super) fn group_mod(&mut self, command: GroupMod) -> Result<(), Error> {
         match command {
-            GroupMod::Add(id, kind, buckets) => self.put_group(id, kind, buckets, false),
-            GroupMod::Modify(id, kind, buckets) => self.put_group(id, kind, buckets, true),
+            GroupMod::Add(id, kind, buckets) => self.put_group(id, kind, None, buckets, false),
+            GroupMod::Modify(id, kind, buckets) => self.put_group(id, kind, None, buckets, true),
+            GroupMod::AddSelect(id, hash, buckets) => {
+                self.put_group(id, GroupType::Select, Some(hash), buckets, false)
+            }
+            GroupMod::ModifySelect(id, hash, buckets) => {
+                self.put_group(id, GroupType::Select, Some(hash), buckets, true)
+            }
             GroupMod::Delete(only) => self.delete_groups(only),
         }
     }
@@ -54,11 +60,13 @@ impl Edit<'_> {
     fn put_group(
         &mut self,
         id: GroupId,
-        kind: GroupKind,
+        kind: GroupType,
+        selection: Option<crate::HashSelection>,
         buckets: Vec<Bucket>,
         replace: bool,
     ) -> Result<(), Error> {
         let mut group = Group::new(kind, buckets, self.ledger.now)?;
+        group.selection = selection;
         self.read(|pipeline| {
             match (pipeline.groups.contains_key(&id), replace) {
                 (true, false) => return Err(Error::GroupExists),
@@ -101,7 +109,7 @@ impl Edit<'_> {
         if doomed.iter().any(|&id| census.count(RuleToGroup(id)) > 0) {
             let uses =
                 |rule: &Instructions| rule.groups().any(|id| only.is_none_or(|only| only == id));
-            self.delete(&FlowFilter::default(), uses, RemovalReason::GroupDelete);
+            self.delete(&FlowFilter::default(), uses, FlowRemovedReason::GroupDelete);
         }
         self.write_each(&doomed, |pipeline, ledger, &id| ledger.set_group(pipeline, id, None));
         Ok(())

@@ -7,13 +7,13 @@ use flowtable::{FlowTable, Match, Priority, Refusal, Rule, RuleId, Table};
 
 use super::census::{COMES, GOES};
 use super::{Books, Change};
+use crate::counter::Counter;
 use crate::flow::Flow;
 use crate::group::Group;
 use crate::meter::Meter;
 use crate::pipeline::Pipeline;
-use crate::token_bucket::Counter;
 use crate::{
-    Error, FlowFlags, FlowInfo, GroupId, Instructions, MeterId, RemovalReason, TableId, Time,
+    Error, FlowFlags, FlowInfo, FlowRemovedReason, GroupId, Instructions, MeterId, TableId, Time,
 };
 
 /// What it takes to reverse one step.
@@ -54,7 +54,7 @@ impl Ledger<'_> {
         }
         let inserted = inserted?;
         for rule in inserted.evicted {
-            self.removed(table, rule, RemovalReason::Eviction);
+            self.removed(table, rule, FlowRemovedReason::Eviction);
             self.record(|| Undo::Evicted(table));
         }
         self.books.timers.set(table, inserted.id, deadline.map(|deadline| deadline.0));
@@ -109,7 +109,7 @@ impl Ledger<'_> {
         pipeline: &mut Pipeline,
         table: TableId,
         id: RuleId,
-        reason: RemovalReason,
+        reason: FlowRemovedReason,
     ) {
         if let Some(rule) =
             pipeline.stages[table.index()].table.as_mut().and_then(|rules| rules.remove(id))
@@ -118,12 +118,12 @@ impl Ledger<'_> {
         }
     }
 
-    pub(super) fn removed(&mut self, table: TableId, rule: Rule<Flow>, reason: RemovalReason) {
+    pub(super) fn removed(&mut self, table: TableId, rule: Rule<Flow>, reason: FlowRemovedReason) {
         self.books.rules -= 1;
         self.books.census.rule(&rule.value().instructions, GOES);
         self.books.timers.set(table, rule.id(), None);
         if self.books.report_all_flows
-            || rule.value().settings.flags.contains(FlowFlags::REPORT_REMOVAL)
+            || rule.value().settings.flags.contains(FlowFlags::SEND_FLOW_REM)
         {
             self.books
                 .changes
@@ -142,7 +142,7 @@ impl Ledger<'_> {
         if let Some(id) =
             pipeline.table(table).and_then(|rules| rules.find(matcher, priority)).map(Rule::id)
         {
-            self.remove(pipeline, table, id, RemovalReason::Delete);
+            self.remove(pipeline, table, id, FlowRemovedReason::Delete);
         }
     }
 

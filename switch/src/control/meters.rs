@@ -7,8 +7,8 @@ use super::census::Reference::RuleToMeter;
 use super::edit::Edit;
 use crate::meter::Meter;
 use crate::{
-    Band, Error, FlowFilter, Instructions, MeterFlags, MeterId, MeterInfo, MeterMod, RemovalReason,
-    Time,
+    Band, Error, FlowFilter, FlowRemovedReason, Instructions, MeterFlags, MeterId, MeterInfo,
+    MeterMod, Time,
 };
 
 impl Switch {
@@ -70,7 +70,7 @@ impl Edit<'_> {
             self.read(|pipeline| pipeline.meters.range(range.clone()).map(|(&id, _)| id).collect());
         if doomed.iter().any(|&id| self.ledger.books.census.count(RuleToMeter(id)) > 0) {
             let uses = |rule: &Instructions| rule.meter.is_some_and(|id| range.contains(&id));
-            self.delete(&FlowFilter::default(), uses, RemovalReason::MeterDelete);
+            self.delete(&FlowFilter::default(), uses, FlowRemovedReason::MeterDelete);
         }
         self.write_each(&doomed, |pipeline, ledger, &id| ledger.set_meter(pipeline, id, None));
     }

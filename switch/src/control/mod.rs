@@ -29,8 +29,8 @@ use crate::bridging::stp::SpanningTree;
 use crate::pipeline::Pipeline;
 use crate::port::PortInfo;
 use crate::{
-    Actions, Egress, Error, FlowInfo, FlowMod, Forwarder, Fragments, GroupMod, MeterMod,
-    RemovalReason, TableId, Time,
+    Actions, Egress, Error, FlowInfo, FlowMod, FlowRemovedReason, Forwarder, FragHandling,
+    GroupMod, MeterMod, TableId, Time,
 };
 
 /// A change that a controller asks for.
@@ -57,7 +57,7 @@ pub enum Change {
     /// A rule got new instructions. Only after [`Switch::report_all_flows`].
     FlowModified(FlowInfo),
     /// A rule went. Only if it asked for a report, or after [`Switch::report_all_flows`].
-    FlowRemoved(FlowInfo, RemovalReason),
+    FlowRemoved(FlowInfo, FlowRemovedReason),
     /// A port was added.
     PortAdded(PortInfo),
     /// A port's state or settings changed.
@@ -166,23 +166,23 @@ impl Switch {
         self.books.report_all_flows = report;
     }
 
-    /// Whether packets that miss in a table with [`Miss::Unset`](crate::Miss::Unset) are punted.
-    pub fn punt_misses(&mut self, punt: bool) {
-        self.pipeline.write().punt_misses = punt;
+    /// Whether packets that miss in a table with [`TableMiss::Unset`](crate::TableMiss::Unset) are punted.
+    pub fn set_packet_in_on_miss(&mut self, punt: bool) {
+        self.pipeline.write().packet_in_on_miss = punt;
     }
 
     /// Whether the switch ignores its tables and acts as a learning bridge.
-    pub fn fail_open(&mut self, open: bool) {
+    pub fn set_fail_open(&mut self, open: bool) {
         self.pipeline.write().fail_open = open;
     }
 
     /// What happens to IP fragments.
-    pub fn fragments(&self) -> Fragments {
+    pub fn frag_handling(&self) -> FragHandling {
         self.pipeline.read().fragments
     }
 
     /// Chooses what happens to IP fragments.
-    pub fn set_fragments(&mut self, fragments: Fragments) {
+    pub fn set_frag_handling(&mut self, fragments: FragHandling) {
         self.pipeline.write().fragments = fragments;
     }
 

@@ -15,7 +15,8 @@ impl Switch {
         now: Time,
     ) -> Result<Arc<PortCounters>, Error> {
         let mut pipeline = self.pipeline.write();
-        let free = pipeline.port_position(info.number).err().filter(|_| info.number.is_ordinary());
+        let free =
+            pipeline.port_position(info.number).err().filter(|_| info.number.is_assignable());
         let counters = Arc::<PortCounters>::default();
         let position = free.ok_or(Error::PortNumberTaken)?;
         let mut port = Port {

@@ -6,7 +6,7 @@ use flowtable::Spec;
 
 use super::edit::Edit;
 use super::{Change, Switch};
-use crate::{Error, Miss, TableId, TableInfo, Time, Vacancy};
+use crate::{Error, TableId, TableInfo, TableMiss, Time, Vacancy};
 
 /// The state of `OFPTC_VACANCY_EVENTS` for one table.
 pub(super) struct VacancyWatch {
@@ -88,7 +88,7 @@ impl Switch {
     }
 
     /// Chooses what becomes of packets that miss in a table.
-    pub fn set_miss(&mut self, id: TableId, miss: Miss) {
+    pub fn set_table_miss(&mut self, id: TableId, miss: TableMiss) {
         self.pipeline.write().stages[id.index()].miss = miss;
     }
 

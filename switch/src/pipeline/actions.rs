@@ -4,9 +4,9 @@ use std::ops::ControlFlow::{Break, Continue};
 
 use flowtable::{Field, Rule};
 
-use super::errand::{Errand, Task};
+use super::errand::{ControlTask, Task};
 use super::walk::{NESTING_COST, Origin, Step, Walk};
-use super::{PuntReason, TraceStep};
+use super::{PacketInReason, TraceStep};
 use crate::frame::Packet;
 use crate::port::Loss;
 use crate::{Action, FlowMod, Learn, PortNo, Subfield};
@@ -114,7 +114,7 @@ impl<'a> Walk<'a> {
             }
             _ => {
                 let command = FlowMod::Add(table, matcher, priority, settings, instructions);
-                self.egress.errand(Errand(Task::Learn(command.into())));
+                self.egress.errand(ControlTask(Task::Learn(command.into())));
                 self.has_taught = true;
             }
         }
@@ -127,7 +127,7 @@ impl<'a> Walk<'a> {
         self.refuse(Loss::Ttl, "the TTL has run out");
         // Telling the controllers does not make it less lost.
         let loss = self.loss;
-        self.punt(packet, Origin { reason: PuntReason::InvalidTtl, ..origin }, None, 0);
+        self.punt(packet, Origin { reason: PacketInReason::InvalidTtl, ..origin }, None, 0);
         self.loss = loss;
         Break(())
     }

@@ -1,6 +1,6 @@
 //! What a port does to a packet before the tables see it.
 
-use super::errand::{Errand, Task};
+use super::errand::{ControlTask, Task};
 use super::walk::Walk;
 use crate::StpState;
 use crate::bridging::stp;
@@ -34,7 +34,7 @@ impl<'a> Walk<'a> {
         match port.info.spanning_tree {
             Some(_) if is_bpdu => {
                 let bpdu = packet.frame.bytes().iter().copied().take(stp::FRAME).collect();
-                self.egress.errand(Errand(Task::Bpdu(port.info.number, bpdu)));
+                self.egress.errand(ControlTask(Task::Bpdu(port.info.number, bpdu)));
                 self.loss = None;
             }
             None | Some(StpState::Forwarding) => return true,

@@ -3,7 +3,7 @@
 use flowtable::Field;
 
 use super::walk::Walk;
-use crate::bridging::{MirrorOutput, Vlans};
+use crate::bridging::{MirrorOutput, VlanMode};
 use crate::frame::Packet;
 use crate::port::{Loss, Port, PortConfig};
 
@@ -102,7 +102,7 @@ impl Walk<'_> {
         }
     }
 
-    fn copy_to_mirrors(&mut self, packet: &mut Packet<'_>, vlans: &Vlans, mirrors: u32) {
+    fn copy_to_mirrors(&mut self, packet: &mut Packet<'_>, vlans: &VlanMode, mirrors: u32) {
         let (Some(vlan), pipeline) = (vlans.admit(tag_id(packet)), self.pipeline) else { return };
         for (index, mirror) in pipeline.bridge.mirrors.iter().enumerate() {
             let selected =

@@ -2,28 +2,28 @@
 
 use std::ops::ControlFlow::Continue;
 
-use super::PuntReason;
+use super::PacketInReason;
 use super::walk::{MAX_DEPTH, Origin, Step, Walk};
 use crate::frame::Packet;
 use crate::group::{Branch, Group};
-use crate::{Bucket, GroupId, GroupKind};
+use crate::{Bucket, GroupId, GroupType};
 
 impl<'a> Walk<'a> {
     pub(super) fn group(&mut self, packet: &mut Packet<'_>, id: GroupId, origin: Origin) -> Step {
         let Some(group) = self.pipeline.groups.get(&id) else { return Continue(()) };
         group.counter.add(packet.arrived);
-        let origin = Origin { cookie: None, reason: PuntReason::Group, ..origin };
+        let origin = Origin { cookie: None, reason: PacketInReason::Group, ..origin };
         let chosen = match group.kind {
-            GroupKind::All | GroupKind::Indirect => {
+            GroupType::All | GroupType::Indirect => {
                 return group
                     .branches
                     .iter()
                     .try_for_each(|branch| self.branch(packet, branch, origin));
             }
-            GroupKind::Select => {
+            GroupType::Select => {
                 group.select(id, packet.key(), |bucket| self.is_live(group, bucket, 0))
             }
-            GroupKind::FastFailover => {
+            GroupType::FastFailover => {
                 group.branches.iter().find(|b| self.is_live(group, &b.bucket, 0))
             }
         };
@@ -47,8 +47,8 @@ impl<'a> Walk<'a> {
         // Apps that leave the watch fields of a select bucket at zero mean no watch by it.
         let watch_port = bucket.watch_port.filter(|port| port.0 != 0);
         let watch_group =
-            bucket.watch_group.filter(|id| id.0 != 0 || group.kind == GroupKind::FastFailover);
-        let watches = matches!(group.kind, GroupKind::Select | GroupKind::FastFailover);
+            bucket.watch_group.filter(|id| id.0 != 0 || group.kind == GroupType::FastFailover);
+        let watches = matches!(group.kind, GroupType::Select | GroupType::FastFailover);
         if !watches || (watch_port.is_none() && watch_group.is_none()) {
             return true;
         }

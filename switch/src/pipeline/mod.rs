@@ -20,7 +20,7 @@ use std::sync::atomic::AtomicU64;
 
 pub(crate) use action_set::ActionSet;
 use bytes::Bytes;
-pub use errand::Errand;
+pub use errand::ControlTask;
 pub(crate) use errand::Task;
 use flowtable::{Field, Match, Table};
 use parking_lot::{RwLock, RwLockReadGuard};
@@ -34,28 +34,18 @@ use crate::group::Group;
 use crate::meter::Meter;
 use crate::port::{Loss, Port};
 use crate::stage::Stage;
-use crate::{Action, Count, Error, Frame, GroupId, MeterId, PortNo, TableId, Time};
-
-/// What a frame takes to its port besides its bytes.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-#[non_exhaustive]
-pub struct Marks {
-    /// The queue that it goes through.
-    pub queue: u32,
-    /// The key for a tunnel that has none of its own.
-    pub tunnel_id: u64,
-}
+use crate::{Action, Count, Error, Frame, GroupId, MeterId, PortNo, TableId, Time, TxMetadata};
 
 /// Where the pipeline's results go.
 pub trait Egress {
     /// Sends `frame` through `port`, and counts it there once its fate is known.
-    fn transmit(&mut self, port: &Port, marks: Marks, frame: &Frame);
+    fn transmit(&mut self, port: &Port, marks: TxMetadata, frame: &Frame);
 
     /// Passes a packet to the controllers.
     fn packet_in(&mut self, packet: PacketIn);
 
     /// Passes work to the control side.
-    fn errand(&mut self, errand: Errand);
+    fn errand(&mut self, errand: ControlTask);
 
     /// Sends whatever was held back to make a batch. No [`Batch`] may be open.
     fn flush(&mut self) {}
@@ -64,10 +54,10 @@ pub trait Egress {
 /// Why a packet goes to the controllers.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 #[non_exhaustive]
-pub enum PuntReason {
-    /// No rule matched, in a table with [`Miss::Unset`](crate::Miss::Unset).
+pub enum PacketInReason {
+    /// No rule matched, in a table with [`TableMiss::Unset`](crate::TableMiss::Unset).
     NoRule,
-    /// No rule matched, in a table with [`Miss::Controller`](crate::Miss::Controller).
+    /// No rule matched, in a table with [`TableMiss::Controller`](crate::TableMiss::Controller).
     TableConfig,
     /// The table-miss rule sent it.
     TableMissRule,
@@ -92,7 +82,7 @@ pub struct PacketIn {
     /// Where it came in.
     pub in_port: PortNo,
     /// Why it is sent.
-    pub reason: PuntReason,
+    pub reason: PacketInReason,
     /// The last table that it was in.
     pub table: TableId,
     /// The cookie of the rule that sent it, if one rule did.
@@ -108,15 +98,15 @@ pub struct PacketIn {
 impl PacketIn {
     /// Whether it only tells of a packet whose TTL ran out, which has been counted as lost. A
     /// controller action may give the same reason, but that always has a `max_len`.
-    pub fn is_notice(&self) -> bool {
-        self.reason == PuntReason::InvalidTtl && self.max_len.is_none()
+    pub fn reports_expired_ttl(&self) -> bool {
+        self.reason == PacketInReason::InvalidTtl && self.max_len.is_none()
     }
 }
 
 /// What happens to IP fragments.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
-pub enum Fragments {
+pub enum FragHandling {
     /// Their ports read as zero, so that all parts of a packet go the same way.
     #[default]
     Normal,
@@ -133,9 +123,9 @@ pub(crate) struct Pipeline {
     pub(crate) groups: BTreeMap<GroupId, Group>,
     pub(crate) meters: BTreeMap<MeterId, Meter>,
     pub(crate) bridge: Bridge,
-    pub(crate) fragments: Fragments,
+    pub(crate) fragments: FragHandling,
     /// Whether anyone wants the packets that miss in a table with no setting.
-    pub(crate) punt_misses: bool,
+    pub(crate) packet_in_on_miss: bool,
     /// Whether the switch ignores its tables and acts as a learning bridge.
     pub(crate) fail_open: bool,
     /// Packets dropped for looping too long or growing too many tags.
@@ -150,8 +140,8 @@ impl Pipeline {
             groups: BTreeMap::new(),
             meters: BTreeMap::new(),
             bridge: Bridge::default(),
-            fragments: Fragments::default(),
-            punt_misses: false,
+            fragments: FragHandling::default(),
+            packet_in_on_miss: false,
             fail_open: false,
             overruns: AtomicU64::new(0),
         }
@@ -183,8 +173,8 @@ impl Pipeline {
         })
     }
 
-    /// See [`Batch::inject`].
-    pub(crate) fn inject(
+    /// See [`Batch::packet_out`].
+    pub(crate) fn packet_out(
         &self,
         in_port: PortNo,
         actions: &[Action],
@@ -199,7 +189,7 @@ impl Pipeline {
         }
         self.check(actions, true)?;
         let mut packet = Packet::new(frame, in_port).ok_or(Error::BadPacket)?;
-        Walk::new(self, scratch, egress, now).inject(&mut packet, actions);
+        Walk::new(self, scratch, egress, now).packet_out(&mut packet, actions);
         Ok(())
     }
 }
@@ -286,7 +276,7 @@ impl Batch<'_> {
     }
 
     /// Applies a controller's `actions` to a frame, as if it had arrived on `in_port`.
-    pub fn inject(
+    pub fn packet_out(
         &self,
         in_port: PortNo,
         actions: &[Action],
@@ -294,6 +284,6 @@ impl Batch<'_> {
         scratch: &mut Scratch,
         egress: &mut dyn Egress,
     ) -> Result<(), Error> {
-        self.pipeline.inject(in_port, actions, frame, scratch, egress, self.now)
+        self.pipeline.packet_out(in_port, actions, frame, scratch, egress, self.now)
     }
 }

@@ -2,12 +2,12 @@
 
 use bytes::Bytes;
 
-use super::errand::{Errand, Task};
+use super::errand::{ControlTask, Task};
 use super::walk::{Origin, Walk};
-use super::{PacketIn, PuntReason, TraceStep};
+use super::{PacketIn, PacketInReason, TraceStep};
 use crate::frame::Packet;
 use crate::port::{Loss, Port, PortConfig};
-use crate::{Frame, Marks, PortNo};
+use crate::{Frame, PortNo, TxMetadata};
 
 impl Walk<'_> {
     #[inline]
@@ -73,13 +73,13 @@ impl Walk<'_> {
     }
 
     #[inline]
-    fn transmit(&mut self, port: &Port, marks: Marks, frame: &Frame) {
+    fn transmit(&mut self, port: &Port, marks: TxMetadata, frame: &Frame) {
         if !self.has_taught {
             return self.egress.transmit(port, marks, frame);
         }
         let mut copy = Frame::default();
         copy.copy_from(frame);
-        self.egress.errand(Errand(Task::Release(port.info.number, marks, copy)));
+        self.egress.errand(ControlTask(Task::Release(port.info.number, marks, copy)));
     }
 
     pub(super) fn punt(
@@ -92,7 +92,7 @@ impl Walk<'_> {
         let in_port = packet.in_port();
         // OFPPC_NO_PACKET_IN holds back only packets that match no rule. Those have no `max_len`,
         // which tells them from a controller action that gives the same reason.
-        let is_miss = max_len.is_none() && origin.reason != PuntReason::InvalidTtl;
+        let is_miss = max_len.is_none() && origin.reason != PacketInReason::InvalidTtl;
         let is_muted = |port: &Port| port.info.config.contains(PortConfig::NO_PACKET_IN);
         if is_miss && self.pipeline.port(in_port).is_some_and(is_muted) {
             return self.remark("the ingress port is set to send no packet-in on a miss");

@@ -5,10 +5,10 @@ use std::sync::Arc;
 use flowtable::{Field, Key, Match};
 
 use super::walk::Walk;
-use super::{Batch, Egress, Errand, Marks, PacketIn, Scratch};
+use super::{Batch, ControlTask, Egress, PacketIn, Scratch};
 use crate::frame::{Packet, ether_type};
 use crate::port::Port;
-use crate::{Action, Count, Error, FlowInfo, Frame, Instructions, PortNo, TableId};
+use crate::{Action, Count, Error, FlowInfo, Frame, Instructions, PortNo, TableId, TxMetadata};
 
 /// Something that happens to a packet on its way.
 #[derive(Clone, Debug)]
@@ -43,9 +43,9 @@ pub struct Trace {
 struct Nowhere;
 
 impl Egress for Nowhere {
-    fn transmit(&mut self, _: &Port, _: Marks, _: &Frame) {}
+    fn transmit(&mut self, _: &Port, _: TxMetadata, _: &Frame) {}
     fn packet_in(&mut self, _: PacketIn) {}
-    fn errand(&mut self, _: Errand) {}
+    fn errand(&mut self, _: ControlTask) {}
 }
 
 impl Batch<'_> {

@@ -5,11 +5,11 @@ use std::sync::atomic::Ordering::Relaxed;
 
 use flowtable::{Field, Rule};
 
-use super::{ActionSet, Egress, Fragments, Pipeline, PuntReason, Scratch, TraceStep};
+use super::{ActionSet, Egress, FragHandling, PacketInReason, Pipeline, Scratch, TraceStep};
 use crate::flow::Flow;
 use crate::frame::Packet;
 use crate::port::{Loss, Port};
-use crate::{Action, FlowInfo, Miss, PortNo, TableId, Time};
+use crate::{Action, FlowInfo, PortNo, TableId, TableMiss, Time};
 
 /// How deeply resubmits and groups may nest.
 pub(super) const MAX_DEPTH: u32 = 64;
@@ -25,7 +25,7 @@ pub(super) type Step = ControlFlow<()>;
 pub(super) struct Origin {
     pub(super) table: TableId,
     pub(super) cookie: Option<u64>,
-    pub(super) reason: PuntReason,
+    pub(super) reason: PacketInReason,
 }
 
 pub(super) struct Walk<'a> {
@@ -108,7 +108,7 @@ impl<'a> Walk<'a> {
 
     /// Takes a packet through the whole pipeline.
     pub(super) fn start(&mut self, packet: &mut Packet<'_>) {
-        if packet.is_fragment() && self.pipeline.fragments == Fragments::Drop {
+        if packet.is_fragment() && self.pipeline.fragments == FragHandling::Drop {
             return self.refuse(Loss::Fragment, "the switch is set to drop fragments");
         }
         if self.pipeline.fail_open {
@@ -119,14 +119,15 @@ impl<'a> Walk<'a> {
             Continue(origin) => self.finish(packet, origin),
             Break(()) if std::mem::take(&mut self.exited) => self.finish(
                 packet,
-                Origin { table: TableId::FIRST, cookie: None, reason: PuntReason::Action },
+                Origin { table: TableId::FIRST, cookie: None, reason: PacketInReason::Action },
             ),
             Break(()) => {}
         }
     }
 
-    pub(super) fn inject(&mut self, packet: &mut Packet<'_>, actions: &'a [Action]) {
-        let origin = Origin { table: TableId::FIRST, cookie: None, reason: PuntReason::PacketOut };
+    pub(super) fn packet_out(&mut self, packet: &mut Packet<'_>, actions: &'a [Action]) {
+        let origin =
+            Origin { table: TableId::FIRST, cookie: None, reason: PacketInReason::PacketOut };
         if self.apply(packet, actions, origin).is_continue() || std::mem::take(&mut self.exited) {
             self.finish(packet, origin);
         }
@@ -137,8 +138,8 @@ impl<'a> Walk<'a> {
     pub(super) fn finish(&mut self, packet: &mut Packet<'_>, mut origin: Origin) {
         if !self.set.is_empty() {
             self.remark("carrying out the action set");
-            if origin.reason != PuntReason::TableMissRule {
-                origin = Origin { cookie: None, reason: PuntReason::ActionSet, ..origin };
+            if origin.reason != PacketInReason::TableMissRule {
+                origin = Origin { cookie: None, reason: PacketInReason::ActionSet, ..origin };
             }
             let program = std::mem::take(&mut self.set).into_program();
             let _ = self.apply(packet, program, origin);
@@ -163,21 +164,21 @@ impl<'a> Walk<'a> {
                 let origin = |reason| Origin { table, cookie: None, reason };
                 match (stage.miss, TableId::new(table.get() + 1)) {
                     _ if as_port.is_some() => {}
-                    (Miss::Continue, Some(next)) => {
+                    (TableMiss::Continue, Some(next)) => {
                         table = next;
                         continue;
                     }
                     // After the last table, only the controllers are left to go on to.
-                    (Miss::Controller | Miss::Continue, _) => {
-                        self.punt(packet, origin(PuntReason::TableConfig), None, 0)
+                    (TableMiss::Controller | TableMiss::Continue, _) => {
+                        self.punt(packet, origin(PacketInReason::TableConfig), None, 0)
                     }
-                    (Miss::Unset, _) if self.pipeline.punt_misses => {
-                        self.punt(packet, origin(PuntReason::NoRule), None, 0);
+                    (TableMiss::Unset, _) if self.pipeline.packet_in_on_miss => {
+                        self.punt(packet, origin(PacketInReason::NoRule), None, 0);
                     }
                     _ => {}
                 }
                 if nested {
-                    return Continue(origin(PuntReason::NoRule));
+                    return Continue(origin(PacketInReason::NoRule));
                 }
                 self.blame(Loss::TableMiss);
                 return Break(());
@@ -190,8 +191,11 @@ impl<'a> Walk<'a> {
             }
             let flow = rule.value();
             flow.count(count, self.now);
-            let reason =
-                if rule.is_table_miss() { PuntReason::TableMissRule } else { PuntReason::Action };
+            let reason = if rule.is_table_miss() {
+                PacketInReason::TableMissRule
+            } else {
+                PacketInReason::Action
+            };
             let origin = Origin { table, cookie: Some(flow.settings.cookie), reason };
             self.instructions(packet, flow, origin)?;
             match flow.instructions.goto {
@@ -210,7 +214,7 @@ impl<'a> Walk<'a> {
         packets: u64,
     ) -> Option<&'a Rule<Flow>> {
         let stage = &self.pipeline.stages[table.index()];
-        let hide_ports = packet.is_fragment() && self.pipeline.fragments == Fragments::Normal;
+        let hide_ports = packet.is_fragment() && self.pipeline.fragments == FragHandling::Normal;
         if !hide_ports && as_port.is_none() {
             return stage.lookup(packet.key(), packets);
         }

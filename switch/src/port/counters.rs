@@ -4,7 +4,7 @@ use std::sync::atomic::AtomicU64;
 use std::sync::atomic::Ordering::Relaxed;
 use std::time::Duration;
 
-use crate::token_bucket::Counter;
+use crate::counter::Counter;
 use crate::{Count, PortNo};
 
 /// Which of OpenFlow's port counters has a cause.
