@@ -6,7 +6,7 @@ use std::sync::Arc;
 use ofagent::transport::Service;
 use switch::PortNo;
 use switch::port::{
-    Attachment, Device, Driver, Inlet, Link, Medium, Patch, PortInfo, Tunnel, Workers, now,
+    Attachment, Device, Driver, IngressPort, Link, Netdev, Patch, PortInfo, Tunnel, Workers, now,
 };
 
 use super::{PortConfig, PortKind};
@@ -81,7 +81,7 @@ pub(super) struct Port {
     /// What is wrong, though it is a port.
     pub(super) defect: Option<String>,
     /// `None` until it is a port of the switch.
-    pub(super) joined: Option<(PortNo, Arc<Inlet>)>,
+    pub(super) joined: Option<(PortNo, Arc<IngressPort>)>,
     /// Its interface's `tc` ingress filters or VLAN interfaces may have changed.
     pub(super) has_ingress_news: bool,
     inherited_mtu: Option<u32>,
@@ -115,15 +115,20 @@ impl Port {
         let mut info = PortInfo::new(number, &self.config.name);
         let [first, b, c, d, e, f, ..] = RandomState::new().hash_one(number).to_be_bytes();
         info.address = [first & !1 | 2, b, c, d, e, f];
-        self.link().inspect(|link| link.describe(&mut info));
-        let medium: Arc<dyn Medium> = match &self.body {
+        self.link().inspect(|link| link.update_port_info(&mut info));
+        let medium: Arc<dyn Netdev> = match &self.body {
             Body::Interface(device, _) => device.clone(),
             Body::Patch(patch) => patch.clone(),
             Body::Tunnel(tunnel) => tunnel.clone(),
         };
         let inlet = service.with_agent(|agent| {
             let counters = agent.edit(now(), |switch| switch.add_port(info, medium, now())).ok()?;
-            Some(Inlet::new(number, counters, agent.switch().forwarder(), service.punts().clone()))
+            Some(IngressPort::new(
+                number,
+                counters,
+                agent.switch().forwarder(),
+                service.punts().clone(),
+            ))
         });
         let Some(inlet) = inlet else { return };
         self.joined = Some((number, inlet.clone()));
@@ -173,7 +178,7 @@ impl Port {
         if std::mem::take(&mut self.has_ingress_news)
             && let Some(attachment) = &mut self.attachment
         {
-            workers.follow_ingress(attachment);
+            workers.sync_ingress(attachment);
         }
         if self.config != *config {
             if self.config.mtu != config.mtu {
@@ -208,7 +213,7 @@ impl Port {
 
     fn shape(&mut self, workers: &mut Workers) {
         if let Some(attachment) = &mut self.attachment {
-            let result = workers.shape(attachment, self.config.qos.as_ref());
+            let result = workers.set_qos(attachment, self.config.qos.as_ref());
             self.defect = result
                 .err()
                 .map(|error| format!("cannot make the queues of {}: {error}", self.config.name));
@@ -229,7 +234,7 @@ impl Port {
         }
         if let Some(number) = number {
             let update = |switch: &mut switch::Switch| {
-                switch.update_port(number, now(), |info| link.describe(info))
+                switch.update_port(number, now(), |info| link.update_port_info(info))
             };
             service.with_agent(|agent| agent.edit(now(), update));
         }

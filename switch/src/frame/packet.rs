@@ -19,6 +19,19 @@ pub(crate) struct Packet<'f> {
     pub(crate) arrived: Count,
 }
 
+impl Frame {
+    /// The frame's header fields, or `None` if it is shorter than an Ethernet header.
+    #[doc(hidden)]
+    pub fn key(&self) -> Option<Key> {
+        if self.len() < ETHERNET {
+            return None;
+        }
+        let mut key = Key::default();
+        parse(self.bytes(), &mut key);
+        Some(key)
+    }
+}
+
 impl<'f> Packet<'f> {
     /// Parses `frame`, unless it is too short to be one.
     #[inline]

@@ -23,7 +23,7 @@ macro_rules! losses {
         /// had been chosen, the one that it came in on.
         #[derive(Clone, Copy, Debug, PartialEq, Eq)]
         #[non_exhaustive]
-        pub enum Loss {
+        pub enum DropReason {
             $($(#[$help])+ $cause,)+
         }
 
@@ -82,14 +82,14 @@ impl PortCounters {
     }
 
     /// Counts frames that went no further.
-    pub fn lost(&self, cause: Loss, packets: u64) {
+    pub fn dropped(&self, cause: DropReason, packets: u64) {
         self.lost[cause as usize].fetch_add(packets, Relaxed);
     }
 
     /// Counts traffic that the medium either took or refused.
     #[inline]
     pub(super) fn settle(&self, was_taken: bool, count: Count) {
-        if was_taken { self.sent(count) } else { self.lost(Loss::Refused, count.packets) }
+        if was_taken { self.sent(count) } else { self.dropped(DropReason::Refused, count.packets) }
     }
 
     #[inline]
@@ -142,8 +142,8 @@ pub struct PortStats {
 }
 
 impl PortStats {
-    /// The name of each [`Loss`], and its frames.
-    pub fn losses(&self) -> impl Iterator<Item = (&'static str, u64)> + use<> {
+    /// The name of each [`DropReason`], and its frames.
+    pub fn drops(&self) -> impl Iterator<Item = (&'static str, u64)> + use<> {
         LOSSES.iter().map(|loss| loss.0).zip(self.lost)
     }
 }

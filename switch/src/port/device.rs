@@ -16,7 +16,7 @@ use super::queues::Queues;
 use super::ring::Ring;
 use super::send_ring::{SendRing, ServiceTagRing};
 use super::tap::Tap;
-use super::{Link, Loss, Medium, PortCounters, QueueInfo, link, tap, virtio};
+use super::{DropReason, Link, Netdev, PortCounters, QueueInfo, link, tap, virtio};
 use crate::Frame;
 
 /// How frames move between the switch and an interface other than a TAP.
@@ -283,7 +283,7 @@ impl Device {
             });
             counters.settle(sent, frame.count());
         });
-        counters.lost(Loss::QueueFull, dropped);
+        counters.dropped(DropReason::QueueFull, dropped);
     }
 
     pub(super) fn clear_error(&self) {
@@ -302,7 +302,7 @@ impl AsFd for Device {
     }
 }
 
-impl Medium for Device {
+impl Netdev for Device {
     fn set_enabled(&self, enabled: bool) -> bool {
         if let Err(error) = link::set_up(self.index, enabled) {
             tracing::warn!("cannot switch interface {} on or off: {error}", self.index);

@@ -166,7 +166,7 @@ impl Link {
     }
 
     /// Brings a port's description up to date with its interface.
-    pub fn describe(&self, port: &mut PortInfo) {
+    pub fn update_port_info(&self, port: &mut PortInfo) {
         if self.carrier != port.carrier || port.speed == 0 {
             port.speed = self.speed().unwrap_or(0);
         }

@@ -1,6 +1,6 @@
 //! Ports: what the core knows of them, and the shell that joins them to Linux interfaces.
 //!
-//! The core sees a [`Port`] and its [`Medium`]. The shell's media are a [`Device`] (a packet
+//! The core sees a [`Port`] and its [`Netdev`]. The shell's media are a [`Device`] (a packet
 //! socket or a TAP), a [`Patch`] and a [`Tunnel`]. [`Workers`] read from them, and a
 //! [`Transmitter`] writes to them.
 
@@ -23,7 +23,6 @@ mod nftables;
 mod packet_socket;
 mod patch;
 mod pnet_channel;
-mod punt;
 mod queues;
 mod ring;
 mod scheduling;
@@ -34,6 +33,7 @@ mod source;
 mod tap;
 mod tc_filters;
 mod transmit;
+mod upcall;
 mod virtio;
 mod vxlan;
 mod workers;
@@ -42,13 +42,16 @@ mod workers;
 #[doc(hidden)]
 pub use arrival::frame_from_kernel;
 pub use clock::{instant, now};
-pub use counters::{Loss, PortCounters, PortStats};
+pub use counters::{DropReason, PortCounters, PortStats};
 pub use device::{Device, Driver, OpenError, check_privilege};
 pub use link::{Link, LinkEvent, LinkWatch};
-pub use model::{Medium, Port, PortConfig, PortInfo};
+pub use model::{Netdev, Port, PortConfig, PortInfo};
 pub use patch::Patch;
-pub use punt::{Punt, PuntQueue};
 pub use shaper::{Qos, QueueInfo, QueueSettings};
 pub use transmit::Transmitter;
+pub use upcall::{Upcall, UpcallQueue};
 pub use vxlan::{Tunnel, TunnelSettings};
-pub use workers::{Attachment, Inlet, Workers};
+pub use workers::{Attachment, IngressPort, Workers};
+
+#[doc(hidden)]
+pub use crate::compat::ports::*;

@@ -3,7 +3,7 @@
 use std::any::Any;
 use std::sync::Arc;
 
-use super::{Loss, PortCounters, PortStats, QueueInfo};
+use super::{DropReason, PortCounters, PortStats, QueueInfo};
 use crate::bridging::BridgePort;
 use crate::{PortNo, StpState, Time};
 
@@ -80,7 +80,7 @@ impl PortInfo {
 }
 
 /// What carries a port's frames. An [`Egress`](crate::Egress) downcasts it to its own type.
-pub trait Medium: Any + Send + Sync {
+pub trait Netdev: Any + Send + Sync {
     /// Switches the medium on or off, and says whether it then has a link.
     fn set_enabled(&self, enabled: bool) -> bool {
         enabled
@@ -98,13 +98,13 @@ pub trait Medium: Any + Send + Sync {
 }
 
 /// For ports that an egress tells apart by number alone.
-impl Medium for () {}
+impl Netdev for () {}
 
 /// A port of a switch.
 pub struct Port {
     pub(crate) info: PortInfo,
     pub(crate) counters: Arc<PortCounters>,
-    pub(crate) medium: Arc<dyn Medium>,
+    pub(crate) medium: Arc<dyn Netdev>,
     pub(crate) added: Time,
     pub(crate) bridging: BridgePort,
 }
@@ -116,7 +116,7 @@ impl Port {
     }
 
     /// What carries its frames.
-    pub fn medium(&self) -> &Arc<dyn Medium> {
+    pub fn medium(&self) -> &Arc<dyn Netdev> {
         &self.medium
     }
 
@@ -126,7 +126,7 @@ impl Port {
     }
 
     pub(crate) fn stats(&self, now: Time) -> PortStats {
-        self.counters.lost(Loss::RingFull, self.medium.take_lost());
+        self.counters.dropped(DropReason::RingFull, self.medium.take_lost());
         self.counters.read(self.info.number, now.since(self.added))
     }
 }

@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use parking_lot::RwLock;
 
-use super::{Inlet, Medium};
+use super::{IngressPort, Netdev};
 use crate::Frame;
 
 /// How many patch ports a frame may cross.
@@ -15,19 +15,19 @@ const BUDGET: usize = 4096;
 
 /// One end of a pair. What is sent to it arrives at its peer, on the same thread.
 #[derive(Default)]
-pub struct Patch(RwLock<Option<Arc<Inlet>>>);
+pub struct Patch(RwLock<Option<Arc<IngressPort>>>);
 
 impl Patch {
     /// Gives it a peer, or takes its peer away.
-    pub fn connect(&self, peer: Option<Arc<Inlet>>) {
+    pub fn connect(&self, peer: Option<Arc<IngressPort>>) {
         *self.0.write() = peer;
     }
 }
 
-impl Medium for Patch {}
+impl Netdev for Patch {}
 
 pub(super) struct Crossing {
-    pub(super) to: Arc<Inlet>,
+    pub(super) to: Arc<IngressPort>,
     pub(super) frame: Frame,
     hops: u32,
 }

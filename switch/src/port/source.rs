@@ -6,7 +6,7 @@ use std::sync::{Arc, LazyLock};
 use super::arrival::Arrival;
 use super::send_ring::SendRing;
 use super::vxlan::{Datagram, TunnelSocket};
-use super::{Device, Inlet, Loss, Medium, PuntQueue, Transmitter};
+use super::{Device, DropReason, IngressPort, Netdev, Transmitter, UpcallQueue};
 use crate::{Egress, Frame, Scratch, Time};
 
 /// A port's turn ends after this many frames or bytes, or once they have become this many copies,
@@ -19,9 +19,9 @@ const TURN_COPIES: usize = 1024;
 const TURNS_BETWEEN_TALLIES: u32 = 1021;
 
 pub(super) enum Source {
-    Device(Arc<Device>, Arc<Inlet>),
+    Device(Arc<Device>, Arc<IngressPort>),
     /// The alarm of a device's queues.
-    Queues(Arc<Device>, Arc<Inlet>),
+    Queues(Arc<Device>, Arc<IngressPort>),
     Tunnels(Arc<TunnelSocket>),
 }
 
@@ -38,7 +38,7 @@ fn deliver(
     arrival: Arrival,
     frame: &mut Frame,
     piece: &mut Frame,
-    inlet: &Inlet,
+    inlet: &IngressPort,
     mut take: impl FnMut(&mut Frame),
 ) {
     let split = match arrival {
@@ -46,11 +46,11 @@ fn deliver(
         Arrival::Frame => frame.split_big_tcp(piece, take),
         Arrival::SctpPackets(count) => frame.split_sctp(count, piece, take),
         Arrival::Malformed => None,
-        Arrival::Lost => return inlet.counters.lost(Loss::RingFull, 1),
+        Arrival::Lost => return inlet.counters.dropped(DropReason::RingFull, 1),
         Arrival::Nothing | Arrival::Closed => return,
     };
     if split.is_none() {
-        inlet.counters.lost(Loss::Malformed, 1);
+        inlet.counters.dropped(DropReason::Malformed, 1);
     }
 }
 
@@ -70,7 +70,7 @@ impl Workbench {
             frame: Frame::default(),
             piece: Frame::default(),
             scratch: Scratch::default(),
-            transmitter: Transmitter::new(Arc::new(PuntQueue::new(|| {}))),
+            transmitter: Transmitter::new(Arc::new(UpcallQueue::new(|| {}))),
             full_turns: 0,
         }
     }
@@ -81,7 +81,7 @@ impl Workbench {
     }
 
     /// Says whether the device is still there.
-    fn serve_device(&mut self, device: &Device, inlet: &Inlet, now: Time) -> bool {
+    fn serve_device(&mut self, device: &Device, inlet: &IngressPort, now: Time) -> bool {
         let Self { frame, piece, scratch, transmitter, full_turns } = self;
         transmitter.punt_to(&inlet.punts);
         let mut batch = inlet.forwarder.batch(now);
@@ -108,7 +108,7 @@ impl Workbench {
         }
         *full_turns = (*full_turns + 1) % TURNS_BETWEEN_TALLIES;
         if *full_turns == 0 {
-            inlet.counters.lost(Loss::RingFull, device.take_lost());
+            inlet.counters.dropped(DropReason::RingFull, device.take_lost());
         }
         true
     }

@@ -7,7 +7,9 @@ use std::sync::Arc;
 use super::packet_socket::SEND_BATCH;
 use super::patch::Crossings;
 use super::send_ring::SendRing;
-use super::{Device, Loss, Patch, Port, PortCounters, Punt, PuntQueue, Tunnel, now, virtio};
+use super::{
+    Device, DropReason, Patch, Port, PortCounters, Tunnel, Upcall, UpcallQueue, now, virtio,
+};
 use crate::{Count, Egress, Errand, Frame, Marks, PacketIn, Scratch};
 
 /// Above this, copying a frame costs more than the system call that batching would save.
@@ -28,7 +30,7 @@ struct Staged {
 
 /// Sends to the media of one switch at a time. Frames may wait until [`Egress::flush`].
 pub struct Transmitter {
-    punts: Arc<PuntQueue>,
+    punts: Arc<UpcallQueue>,
     destinations: Vec<Destination>,
     frames: Vec<Staged>,
     bytes: Vec<u8>,
@@ -43,7 +45,7 @@ pub struct Transmitter {
 
 impl Transmitter {
     /// A transmitter whose packet-ins go to `punts`.
-    pub fn new(punts: Arc<PuntQueue>) -> Self {
+    pub fn new(punts: Arc<UpcallQueue>) -> Self {
         let (destinations, frames, bytes, crossings, scratch, segment) = Default::default();
         Self {
             punts,
@@ -59,7 +61,7 @@ impl Transmitter {
     }
 
     /// Turns to another switch.
-    pub(super) fn punt_to(&mut self, punts: &Arc<PuntQueue>) {
+    pub(super) fn punt_to(&mut self, punts: &Arc<UpcallQueue>) {
         if !Arc::ptr_eq(&self.punts, punts) {
             self.punts = punts.clone();
         }
@@ -173,16 +175,16 @@ impl Egress for Transmitter {
         {
             counters.sent(frame.count());
         } else {
-            counters.lost(Loss::Patch, frame.count().packets);
+            counters.dropped(DropReason::Patch, frame.count().packets);
         }
     }
 
     fn packet_in(&mut self, packet: PacketIn) {
-        self.punts.push(Punt::PacketIn(packet));
+        self.punts.push(Upcall::PacketIn(packet));
     }
 
     fn errand(&mut self, errand: Errand) {
-        self.punts.push(Punt::Errand(errand));
+        self.punts.push(Upcall::Errand(errand));
     }
 
     fn flush(&mut self) {

@@ -22,7 +22,7 @@ use parking_lot::RwLock;
 use super::arrival::{Arrival, LONGEST_FRAME};
 use super::gso_filters::{GsoFilters, Selection};
 use super::packet_socket::{option, set_option};
-use super::{Inlet, Medium};
+use super::{IngressPort, Netdev};
 use crate::Frame;
 use crate::frame::{ETHERNET, GsoInfo};
 
@@ -83,11 +83,11 @@ struct TunnelId {
 }
 
 /// A tunnel that is no port yet has no inlet.
-type Inlets = BTreeMap<TunnelId, Option<Arc<Inlet>>>;
+type Inlets = BTreeMap<TunnelId, Option<Arc<IngressPort>>>;
 
 /// A datagram that belongs to a tunnel.
 pub(super) struct Datagram {
-    pub(super) inlet: Arc<Inlet>,
+    pub(super) inlet: Arc<IngressPort>,
     pub(super) key: u32,
     pub(super) arrival: Arrival,
 }
@@ -153,7 +153,7 @@ impl TunnelSocket {
     }
 
     /// As in Open vSwitch, a tunnel with this very key comes first, and then one with this address.
-    fn inlet(&self, remote: IpAddr, key: u32) -> Option<Arc<Inlet>> {
+    fn inlet(&self, remote: IpAddr, key: u32) -> Option<Arc<IngressPort>> {
         let ids = [Some(key), None]
             .map(|key| [self.local, None].map(|local| TunnelId { remote, key, local }));
         let inlets = self.inlets.read();
@@ -191,7 +191,7 @@ impl Tunnel {
     }
 
     /// Says where what it receives goes.
-    pub fn connect(&self, inlet: Option<Arc<Inlet>>) {
+    pub fn connect(&self, inlet: Option<Arc<IngressPort>>) {
         self.socket.inlets.write().insert(self.settings.id(), inlet);
     }
 
@@ -210,7 +210,7 @@ impl Tunnel {
     }
 }
 
-impl Medium for Tunnel {
+impl Netdev for Tunnel {
     /// The kernel does not say whose they were, so the first of a socket's tunnels to ask has all.
     fn take_lost(&self) -> u64 {
         let [.., total] = option::<9>(&self.socket.socket, libc::SOL_SOCKET, libc::SO_MEMINFO);

@@ -15,24 +15,24 @@ use super::forwarding::{Crew, Forwarding, Mailbox, Order, Ticket};
 use super::source::Source;
 use super::tc_filters::{self, IngressFilters};
 use super::vxlan::TunnelSocket;
-use super::{Device, Link, Loss, PortCounters, PuntQueue, Qos, Tunnel, TunnelSettings};
+use super::{Device, DropReason, Link, PortCounters, Qos, Tunnel, TunnelSettings, UpcallQueue};
 use crate::{Forwarder, PortNo};
 
 /// A port's way into its switch.
-pub struct Inlet {
+pub struct IngressPort {
     pub(super) number: PortNo,
     pub(super) counters: Arc<PortCounters>,
     pub(super) forwarder: Forwarder,
-    pub(super) punts: Arc<PuntQueue>,
+    pub(super) punts: Arc<UpcallQueue>,
 }
 
-impl Inlet {
+impl IngressPort {
     /// For the port with this number and these counters.
     pub fn new(
         number: PortNo,
         counters: Arc<PortCounters>,
         forwarder: Forwarder,
-        punts: Arc<PuntQueue>,
+        punts: Arc<UpcallQueue>,
     ) -> Arc<Self> {
         Arc::new(Self { number, counters, forwarder, punts })
     }
@@ -41,7 +41,7 @@ impl Inlet {
 /// A device that [`Workers`] are serving.
 pub struct Attachment {
     device: Arc<Device>,
-    inlet: Arc<Inlet>,
+    inlet: Arc<IngressPort>,
     frames: Arc<Ticket>,
     queues: Option<Arc<Ticket>>,
     filters: IngressFilters,
@@ -99,18 +99,18 @@ impl Workers {
     }
 
     /// Starts feeding what `device` receives to `inlet`.
-    pub fn attach(&mut self, device: Arc<Device>, inlet: Arc<Inlet>) -> Attachment {
+    pub fn attach(&mut self, device: Arc<Device>, inlet: Arc<IngressPort>) -> Attachment {
         let frames = self.assign(Source::Device(device.clone(), inlet.clone()));
         let filters = IngressFilters::Absent;
         let mut attachment =
             Attachment { device, inlet, frames, queues: None, filters, after_filters: None };
-        self.follow_ingress(&mut attachment);
+        self.sync_ingress(&mut attachment);
         attachment
     }
 
     /// Catches up with the `tc` ingress filters and the VLAN interfaces of a device, which both
     /// have its frames before the switch does. [`LinkEvent`](super::LinkEvent)s tell of changes.
-    pub fn follow_ingress(&mut self, attachment: &mut Attachment) {
+    pub fn sync_ingress(&mut self, attachment: &mut Attachment) {
         let Attachment { device, inlet, filters, after_filters, .. } = attachment;
         // The frames that we read from a TAP are those that its interface sends.
         let is_tap = device.sockets().next().is_none();
@@ -137,9 +137,9 @@ impl Workers {
     }
 
     /// Gives a device queues, changes them, or takes them away.
-    pub fn shape(&mut self, attachment: &mut Attachment, qos: Option<&Qos>) -> io::Result<()> {
+    pub fn set_qos(&mut self, attachment: &mut Attachment, qos: Option<&Qos>) -> io::Result<()> {
         let Attachment { device, inlet, queues, .. } = attachment;
-        inlet.counters.lost(Loss::QueueFull, device.queues.configure(qos)?);
+        inlet.counters.dropped(DropReason::QueueFull, device.queues.configure(qos)?);
         if qos.is_some() && queues.is_none() {
             *queues = Some(self.assign(Source::Queues(device.clone(), inlet.clone())));
         }

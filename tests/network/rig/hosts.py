@@ -7,7 +7,9 @@ import contextlib
 import ctypes
 import os
 import random
+import select
 import socket
+import time
 from concurrent.futures import ThreadPoolExecutor
 
 from .process import attempt, sh
@@ -148,3 +150,22 @@ def next_frame(receiver):
     while (data := receiver.recv(9999)).startswith(b"\x33\x33"):
         pass
     return data
+
+
+def tcp_megabits(source, sink, seconds):
+    """The goodput of a TCP connection in Mb/s, over `seconds` after its first second."""
+    with sink.socket() as server, source.socket() as client:
+        server.bind((sink.ipv4, 0))
+        server.listen()
+        client.connect(server.getsockname())
+        client.setblocking(False)
+        with server.accept()[0] as stream:
+            data, received, start = bytes(1 << 18), 0, time.monotonic() + 1
+            while (now := time.monotonic()) < start + seconds:
+                readable, writable, _ = select.select([stream], [client], [], 0.1)
+                if writable:
+                    client.send(data)
+                if readable:
+                    length = len(stream.recv(1 << 20))
+                    received += length if now >= start else 0
+    return 8 * received / seconds / 1e6

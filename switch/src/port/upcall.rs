@@ -13,14 +13,14 @@ const BYTES: usize = 4 << 20;
 
 /// Something for the control side.
 #[derive(Debug)]
-pub enum Punt {
+pub enum Upcall {
     /// For the controllers.
     PacketIn(PacketIn),
     /// For the switch itself.
     Errand(Errand),
 }
 
-impl Punt {
+impl Upcall {
     fn footprint(&self) -> usize {
         size_of::<Self>()
             + match self {
@@ -31,23 +31,23 @@ impl Punt {
 }
 
 /// When it is full, punts are dropped and counted, so a slow controller never holds up forwarding.
-pub struct PuntQueue {
-    punts: SegQueue<Punt>,
+pub struct UpcallQueue {
+    punts: SegQueue<Upcall>,
     bytes: AtomicUsize,
     dropped: AtomicU64,
     wake: Box<dyn Fn() + Send + Sync>,
 }
 
-impl PuntQueue {
+impl UpcallQueue {
     /// A queue that calls `wake` when it has something.
     pub fn new(wake: impl Fn() + Send + Sync + 'static) -> Self {
         Self { punts: SegQueue::new(), bytes: 0.into(), dropped: 0.into(), wake: Box::new(wake) }
     }
 
-    pub(super) fn push(&self, punt: Punt) {
-        let limit = if matches!(punt, Punt::Errand(_)) { 2 * BYTES } else { BYTES };
+    pub(super) fn push(&self, punt: Upcall) {
+        let limit = if matches!(punt, Upcall::Errand(_)) { 2 * BYTES } else { BYTES };
         if self.bytes.load(Relaxed) >= limit {
-            let is_counted = matches!(&punt, Punt::PacketIn(packet) if packet.is_notice());
+            let is_counted = matches!(&punt, Upcall::PacketIn(packet) if packet.is_notice());
             self.dropped.fetch_add((!is_counted).into(), Relaxed);
             return;
         }
@@ -57,7 +57,7 @@ impl PuntQueue {
     }
 
     /// Takes the oldest.
-    pub fn pop(&self) -> Option<Punt> {
+    pub fn pop(&self) -> Option<Upcall> {
         self.punts.pop().inspect(|punt| _ = self.bytes.fetch_sub(punt.footprint(), Relaxed))
     }
 
