@@ -7,6 +7,7 @@
 //! other side of the conversation.
 
 mod agent;
+mod compat;
 mod connection;
 pub mod console;
 pub mod controller;

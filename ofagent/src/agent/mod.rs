@@ -38,6 +38,8 @@ const MAX_OUTPUT: usize = 512 << 20;
 pub struct Settings {
     /// Its datapath id.
     pub dpid: Dpid,
+    /// The bridge's name, for the log of messages. If it is empty, the datapath id is shown.
+    pub name: String,
     /// What it calls itself in its description.
     pub description: String,
     /// What it does without a controller.

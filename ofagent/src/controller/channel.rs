@@ -5,7 +5,7 @@ use std::time::Duration;
 use bytes::{Buf, BytesMut};
 use switch::{Count, Time};
 
-use super::{FromSwitch, Kind, Message, ToSwitch, bare};
+use super::{FromSwitch, Message, MessageType, ToSwitch, bare};
 use crate::wire::{Fault, HEADER, Header, Out, kind, session};
 use crate::{Version, Versions};
 
@@ -17,11 +17,11 @@ const KEPT_BUFFER: usize = 256 << 10;
 
 /// The messages that went one way, by type.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
-pub struct Tally([Count; Kind::Other as usize + 1]);
+pub struct MessageCounts([Count; MessageType::Other as usize + 1]);
 
-impl Tally {
+impl MessageCounts {
     /// The messages of one type.
-    pub fn of(&self, kind: Kind) -> Count {
+    pub fn of(&self, kind: MessageType) -> Count {
         self.0[kind as usize]
     }
 
@@ -31,11 +31,11 @@ impl Tally {
     }
 
     /// Adds another tally to this one.
-    pub fn merge(&mut self, other: &Tally) {
+    pub fn merge(&mut self, other: &MessageCounts) {
         self.0.iter_mut().zip(other.0).for_each(|(own, other)| *own += other);
     }
 
-    fn note(&mut self, kind: Kind, length: usize) {
+    fn note(&mut self, kind: MessageType, length: usize) {
         self.0[kind as usize] += Count { packets: 1, bytes: length as u64 };
     }
 }
@@ -49,8 +49,8 @@ pub struct Channel {
     closed: Option<String>,
     heard: Time,
     probed: bool,
-    received: Tally,
-    sent: Tally,
+    received: MessageCounts,
+    sent: MessageCounts,
 }
 
 impl Channel {
@@ -92,7 +92,7 @@ impl Channel {
     }
 
     /// Gives it up for being too far behind, and frees its output.
-    pub fn abandon(&mut self) {
+    pub fn abort(&mut self) {
         self.close("it stopped reading");
         self.output = BytesMut::new();
     }
@@ -100,11 +100,11 @@ impl Channel {
     /// Takes bytes from the peer, in pieces of any size.
     pub fn receive(&mut self, bytes: &[u8], now: Time) {
         self.input.extend_from_slice(bytes);
-        self.note_life(now);
+        self.reset_inactivity_probe(now);
     }
 
     /// Keeps the peer from being blamed for a silence that is the owner's doing.
-    pub fn note_life(&mut self, now: Time) {
+    pub fn reset_inactivity_probe(&mut self, now: Time) {
         (self.heard, self.probed) = (now, false);
     }
 
@@ -157,35 +157,35 @@ impl Channel {
         let (mut at, version) = (self.output.len(), self.speaking());
         put(&mut Out::new(&mut self.output, version));
         while let Some(header) = Header::peek(&self.output[at..]) {
-            self.sent.note(Kind::of(version, header.kind), header.length);
+            self.sent.note(MessageType::of(version, header.kind), header.length);
             at += header.length;
         }
         if self.output.len() > Self::MAX_OUTPUT {
-            self.abandon();
+            self.abort();
         }
     }
 
     /// Sends a message to a switch.
-    pub fn ask(&mut self, xid: u32, message: &ToSwitch) {
+    pub fn send_to_switch(&mut self, xid: u32, message: &ToSwitch) {
         self.write(|out| message.put(out, xid));
     }
 
     /// Sends a message to a controller, as a switch would.
-    pub fn tell(&mut self, xid: u32, message: &FromSwitch) {
+    pub fn send_to_controller(&mut self, xid: u32, message: &FromSwitch) {
         self.write(|out| message.put(out, xid));
     }
 
     /// Passes on a message from another channel, under a new xid. If it is an error, the message
     /// that it quotes gets that xid too.
-    pub fn pass(&mut self, xid: u32, message: &Message) {
+    pub fn forward(&mut self, xid: u32, message: &Message) {
         const QUOTED_XID: usize = 16;
         let start = self.output.len();
         self.write(|out| {
             _ = out.slice(&message.bytes[..4]).u32(xid).slice(&message.bytes[HEADER..])
         });
         let quoted = self.output.get_mut(start + QUOTED_XID..start + QUOTED_XID + 4);
-        if let Some(quoted) =
-            quoted.filter(|old| message.kind() == Kind::Error && **old == message.bytes[4..HEADER])
+        if let Some(quoted) = quoted
+            .filter(|old| message.kind() == MessageType::Error && **old == message.bytes[4..HEADER])
         {
             quoted.copy_from_slice(&xid.to_be_bytes());
         }
@@ -211,9 +211,14 @@ impl Channel {
         self.output.len() > CONGESTED
     }
 
-    /// What has been received, and what has been sent.
-    pub fn tallies(&self) -> (&Tally, &Tally) {
-        (&self.received, &self.sent)
+    /// Returns the counts of the messages that have been received.
+    pub fn received_counts(&self) -> &MessageCounts {
+        &self.received
+    }
+
+    /// Returns the counts of the messages that have been written to the output.
+    pub fn sent_counts(&self) -> &MessageCounts {
+        &self.sent
     }
 
     /// When [`tick`](Self::tick) next has something to do.

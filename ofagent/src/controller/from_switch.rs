@@ -6,7 +6,7 @@ use switch::port::PortInfo;
 use switch::{Dpid, FlowInfo, PortNo, RemovalReason, TableId};
 
 use super::to_switch::put_masks;
-use super::{Message, PortChange, Statistics, bare};
+use super::{Message, PortChange, StatsReply, bare};
 use crate::Role;
 use crate::Version::{V10, V13};
 use crate::wire::{Code, Fault, Out, Reader, flow, kind, oxm, port, session};
@@ -40,15 +40,15 @@ impl PacketIn {
 
 /// An error's type and code, as OpenFlow 1.3 numbers them.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct Failure(pub u16, pub u16);
+pub struct ErrorCode(pub u16, pub u16);
 
-impl Failure {
+impl ErrorCode {
     /// A table has no room for a rule.
     pub const TABLE_FULL: Self = Self::of(Fault::TableFull);
     /// A rule that was not to overlap another does.
     pub const OVERLAP: Self = Self::of(Fault::Overlap);
     /// A vendor's extension is not supported.
-    pub const UNKNOWN_EXTENSION: Self = Self::of(Fault::BadExperimenter);
+    pub const BAD_EXPERIMENTER: Self = Self::of(Fault::BadExperimenter);
 
     const fn of(fault: Fault) -> Self {
         match fault.codes().last() {
@@ -71,11 +71,11 @@ pub enum FromSwitch {
     /// A port, and what became of it.
     PortStatus(PortInfo, PortChange),
     /// Part of the answer to a query, and whether more follows.
-    Statistics(Statistics, bool),
+    Statistics(StatsReply, bool),
     /// All before the barrier request is done.
     Barrier,
     /// A refusal, and the start of the message that was refused.
-    Error(Failure, Bytes),
+    Error(ErrorCode, Bytes),
     /// The controller's role from now on.
     Role(Role),
     /// The answer to [`ToSwitch::GetAsync`](super::ToSwitch::GetAsync).
@@ -103,7 +103,7 @@ impl FromSwitch {
             Self::PortStatus(info, change) => port::put_status(out, info, *change),
             Self::Statistics(statistics, _) => statistics.put(out, xid),
             Self::Barrier => bare(out, kind::BARRIER_REPLY, xid),
-            Self::Error(Failure(kind, code), quotation) => {
+            Self::Error(ErrorCode(kind, code), quotation) => {
                 out.message(kind::ERROR, xid, |out| _ = out.u16(*kind).u16(*code).slice(quotation))
             }
             Self::Role(role) => session::put_role_reply(out, xid, *role, None),
@@ -133,7 +133,7 @@ impl Message {
                 FromSwitch::PortStatus(port, change)
             }
             kind::MULTIPART_REPLY => {
-                let (statistics, more) = Statistics::read(body, &self.bytes)?;
+                let (statistics, more) = StatsReply::read(body, &self.bytes)?;
                 FromSwitch::Statistics(statistics, more)
             }
             kind::BARRIER_REPLY => FromSwitch::Barrier,
@@ -141,7 +141,8 @@ impl Message {
                 let code = (body.u16()?, body.u16()?);
                 let is_full =
                     Some(Code::Standard(code.0, code.1)) == Fault::TableFull.code(self.version);
-                let failure = if is_full { Failure::TABLE_FULL } else { Failure(code.0, code.1) };
+                let failure =
+                    if is_full { ErrorCode::TABLE_FULL } else { ErrorCode(code.0, code.1) };
                 FromSwitch::Error(failure, self.bytes.slice_ref(body.rest()))
             }
             kind::ROLE_REPLY => FromSwitch::Role(session::role(body.u32()?.wrapping_sub(1))?),

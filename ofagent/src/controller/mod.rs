@@ -10,12 +10,14 @@ mod statistics;
 mod to_switch;
 
 use bytes::{Bytes, BytesMut};
-pub use channel::{Channel, Tally};
-pub use from_switch::{Failure, FromSwitch, PacketIn};
-pub use statistics::{FlowEntry, Query, Statistics};
+pub use channel::{Channel, MessageCounts};
+pub use from_switch::{ErrorCode, FromSwitch, PacketIn};
+pub use statistics::{FlowStats, StatsReply, StatsRequest};
 pub use to_switch::{PacketOut, ToSwitch};
 
 use crate::Version;
+#[doc(hidden)]
+pub use crate::compat::controller::*;
 pub use crate::wire::port::PortChange;
 use crate::wire::{HEADER, Out, Reader, kind, kind_from_wire};
 
@@ -23,7 +25,7 @@ use crate::wire::{HEADER, Out, Reader, kind, kind_from_wire};
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 #[non_exhaustive]
 #[allow(missing_docs, reason = "the names are OpenFlow's")]
-pub enum Kind {
+pub enum MessageType {
     PacketIn,
     PacketOut,
     FlowMod,
@@ -56,8 +58,8 @@ impl Message {
     }
 
     /// Its type.
-    pub fn kind(&self) -> Kind {
-        Kind::of(self.version, self.bytes[1])
+    pub fn kind(&self) -> MessageType {
+        MessageType::of(self.version, self.bytes[1])
     }
 
     /// Its type's number, unless it is in another version than was agreed.
@@ -77,7 +79,7 @@ impl Message {
     }
 }
 
-impl Kind {
+impl MessageType {
     fn of(version: Version, number: u8) -> Self {
         match kind_from_wire(version, number) {
             Some(kind::PACKET_IN) => Self::PacketIn,

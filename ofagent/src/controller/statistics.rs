@@ -18,7 +18,7 @@ const PORTS: u16 = 13;
 /// A request for statistics. The answers are read in OpenFlow 1.3 only.
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]
-pub enum Query {
+pub enum StatsRequest {
     /// Some rules.
     Flows(FlowFilter),
     /// The totals of some rules.
@@ -33,7 +33,7 @@ pub enum Query {
     Ports,
 }
 
-impl Query {
+impl StatsRequest {
     pub(super) fn of(query: multipart::Query) -> Option<Self> {
         match query {
             multipart::Query::Flows(filter) => Some(Self::Flows(filter)),
@@ -64,7 +64,7 @@ impl Query {
 
 /// One rule in a switch's answer.
 #[derive(Clone, Debug, PartialEq, Eq)]
-pub struct FlowEntry {
+pub struct FlowStats {
     /// The rule. If it has a field or an action that we do not know, only its table, priority,
     /// settings and counters are filled in.
     pub info: FlowInfo,
@@ -74,18 +74,18 @@ pub struct FlowEntry {
     bytes: Bytes,
 }
 
-impl From<FlowInfo> for FlowEntry {
+impl From<FlowInfo> for FlowStats {
     fn from(info: FlowInfo) -> Self {
         Self { info, is_whole: true, bytes: Bytes::new() }
     }
 }
 
-/// The answer to a [`Query`].
+/// The answer to a [`StatsRequest`].
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]
-pub enum Statistics {
+pub enum StatsReply {
     /// Rules.
-    Flows(Vec<FlowEntry>),
+    Flows(Vec<FlowStats>),
     /// The traffic of some rules, and their number.
     Aggregate(Count, usize),
     /// For each table: its rules, lookups and hits.
@@ -112,7 +112,7 @@ fn entries<'a, T>(
     Ok(all)
 }
 
-impl Statistics {
+impl StatsReply {
     pub(super) fn read(mut body: Reader<'_>, whole: &Bytes) -> Result<(Self, bool), Fault> {
         let (subject, more) = (body.u16()?, body.u16()? & multipart::MORE != 0);
         body.skip(4)?;
@@ -120,7 +120,7 @@ impl Statistics {
             _ if body.version == V10 => return Err(Fault::BadMultipart),
             FLOWS => Self::Flows(entries(body, None, |mut entry| {
                 let (info, is_whole) = flow::read_stats(entry.clone())?;
-                Ok(Some(FlowEntry { info, is_whole, bytes: whole.slice_ref(entry.rest()) }))
+                Ok(Some(FlowStats { info, is_whole, bytes: whole.slice_ref(entry.rest()) }))
             })?),
             AGGREGATE => Self::Aggregate(body.count()?, body.u32()? as usize),
             TABLES => Self::Tables(entries(body, Some(24), |mut entry| {

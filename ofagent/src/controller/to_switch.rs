@@ -4,7 +4,7 @@ use bytes::Bytes;
 use switch::port::{PortConfig, PortInfo};
 use switch::{Actions, FlowFlags, FlowMod, Fragments, PortNo, TableId};
 
-use super::{Message, Query, bare};
+use super::{Message, StatsRequest, bare};
 use crate::Version::V10;
 use crate::wire::{Dialect, Out, Request, action_out, decode, flow, kind, session};
 
@@ -43,7 +43,7 @@ pub enum ToSwitch {
     /// Gives a port those of its `config` bits that the mask has.
     PortMod(PortInfo, PortConfig),
     /// Asks for statistics.
-    Query(Query),
+    Query(StatsRequest),
     /// Asks to be told when all before it is done.
     Barrier,
     /// Chooses the reasons for packet-ins, port statuses and flow-removeds: as master, as slave.
@@ -96,7 +96,7 @@ impl Message {
         Some(
             match decode(&self.bytes, Dialect::new(self.version), &mut Vec::new())
                 .ok()
-                .filter(|_| !self.is_extension())?
+                .filter(|_| !self.is_experimenter())?
             {
                 Request::FlowMod(command, buffer) => ToSwitch::Flow(command, buffer),
                 Request::PacketOut(crate::wire::packet::PacketOut {
@@ -109,7 +109,7 @@ impl Message {
                 }
                 Request::Barrier => ToSwitch::Barrier,
                 Request::Multipart(part) if !part.more => {
-                    ToSwitch::Query(Query::of(part.query(self.version).ok()?)?)
+                    ToSwitch::Query(StatsRequest::of(part.query(self.version).ok()?)?)
                 }
                 Request::GetAsync => ToSwitch::GetAsync,
                 Request::SetAsync(_) => {
@@ -125,7 +125,7 @@ impl Message {
     }
 
     /// Whether it is a vendor's extension, or a multipart message that is one.
-    pub fn is_extension(&self) -> bool {
+    pub fn is_experimenter(&self) -> bool {
         match self.number() {
             Some(kind::MULTIPART_REQUEST) => self.body().u16() == Ok(0xffff),
             number => number == Some(kind::EXPERIMENTER),
@@ -145,7 +145,7 @@ impl Message {
 
     /// The same flow-mod of OpenFlow 1.3 with other flags and another buffer.
     #[must_use]
-    pub fn with_options(&self, flags: FlowFlags, buffer: Option<u32>) -> Self {
+    pub fn with_flags_and_buffer(&self, flags: FlowFlags, buffer: Option<u32>) -> Self {
         self.edited(|bytes| {
             if self.is_flow_mod() {
                 bytes[BUFFER..BUFFER + 4]

@@ -56,7 +56,7 @@ impl Client {
     }
 
     /// Sends a request and waits for its answer. The inner error is the switch's refusal.
-    pub async fn ask(&mut self, request: &Request) -> io::Result<Result<Answer, String>> {
+    pub async fn request(&mut self, request: &Request) -> io::Result<Result<Answer, String>> {
         let mut json = serde_json::to_vec(request)?;
         if json.len() + 2 * HEADER > LONGEST {
             return Ok(Err("it is too long for an OpenFlow message".to_owned()));

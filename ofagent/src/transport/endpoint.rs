@@ -105,7 +105,7 @@ impl Watch {
                 on_hello();
             }
             if seen.version.is_none() && settings.connection.primary {
-                tracing::info!(switch = %shared.look(|agent| agent.settings().dpid), "{}: connected, {version}", settings.target);
+                tracing::info!(switch = %shared.inspect(|agent| agent.settings().dpid), "{}: connected, {version}", settings.target);
             }
             self.open.borrow_mut().insert(number, status.role);
             self.update(|total| {
@@ -121,7 +121,7 @@ impl Watch {
 
     /// Logs a cause once, however often it repeats. It is a warning if waiting will not cure it.
     fn note_error(&self, shared: &Shared, target: &Target, ending: &Ending) {
-        let switch = shared.look(|agent| agent.settings().dpid);
+        let switch = shared.inspect(|agent| agent.settings().dpid);
         if self.status.borrow().last_error.as_deref() != Some(ending.cause()) {
             match ending {
                 Ending::Dropped(cause) => tracing::warn!(%switch, "{target}: {cause}"),
@@ -197,7 +197,7 @@ async fn in_time(handshake: impl Future<Output = io::Result<Stream>>) -> io::Res
 
 /// Connects to a controller, and again whenever the connection ends.
 async fn dial(shared: Rc<Shared>, settings: Rc<EndpointSettings>, watch: Rc<Watch>) {
-    let switch = shared.look(|agent| agent.settings().dpid);
+    let switch = shared.inspect(|agent| agent.settings().dpid);
     let outage = RefCell::new(Outage::new(switch, &settings.target));
     let mut backoff = FIRST_BACKOFF;
     // Each round lasts until a connection that got past OFPT_HELLO has ended.

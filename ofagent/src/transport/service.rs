@@ -43,8 +43,8 @@ pub(super) struct Shared {
 }
 
 impl Shared {
-    pub(super) fn look<R>(&self, look: impl FnOnce(&Agent) -> R) -> R {
-        look(&self.agent.borrow().0)
+    pub(super) fn inspect<R>(&self, inspect: impl FnOnce(&Agent) -> R) -> R {
+        inspect(&self.agent.borrow().0)
     }
 
     /// Works on the agent, and then wakes whichever tasks that gave something to do.
@@ -151,12 +151,12 @@ impl Service {
     }
 
     /// Looks at the agent.
-    pub fn look<R>(&self, look: impl FnOnce(&Agent) -> R) -> R {
-        self.shared.look(look)
+    pub fn inspect<R>(&self, inspect: impl FnOnce(&Agent) -> R) -> R {
+        self.shared.inspect(inspect)
     }
 
     /// Where forwarding threads leave this switch's packet-ins.
-    pub fn punts(&self) -> &Arc<PuntQueue> {
+    pub fn packet_in_queue(&self) -> &Arc<PuntQueue> {
         &self.shared.punts
     }
 }

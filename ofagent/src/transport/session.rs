@@ -65,7 +65,7 @@ pub(super) async fn serve(
     let mut session = Session { shared, id, stream, ended: None, deaf: false };
     poll_fn(|context| {
         let result = session.poll(context);
-        shared.look(|agent| agent.status(id).map(&mut observe));
+        shared.inspect(|agent| agent.status(id).map(&mut observe));
         result
     })
     .await
@@ -76,7 +76,7 @@ impl Session<'_> {
     fn poll(&mut self, context: &mut Context<'_>) -> Poll<Ending> {
         let (shared, id) = (self.shared, self.id);
         shared.sleepers.borrow_mut().remove(&id);
-        let reading = self.ended.is_none() && shared.look(|agent| agent.wants_input(id));
+        let reading = self.ended.is_none() && shared.inspect(|agent| agent.wants_input(id));
         if reading && self.read(context).is_ready() {
             context.waker().wake_by_ref();
         }
@@ -89,7 +89,7 @@ impl Session<'_> {
             }
             result => result.is_ready(),
         };
-        shared.look(|agent| {
+        shared.inspect(|agent| {
             let closed =
                 agent.status(id).and_then(|status| status.closed.clone()).map(Ending::Dropped);
             if let Some(cause) =
@@ -124,7 +124,7 @@ impl Session<'_> {
     fn write(&mut self, context: &mut Context<'_>) -> Poll<io::Result<()>> {
         let (shared, id) = (self.shared, self.id);
         loop {
-            let length = std::task::ready!(shared.look(|agent| match agent.output(id) {
+            let length = std::task::ready!(shared.inspect(|agent| match agent.output(id) {
                 output if output.is_empty() || self.deaf => Poll::Ready(Ok(output.len())),
                 output => Pin::new(&mut self.stream).poll_write(context, output),
             }))?;
