@@ -2,6 +2,8 @@
 //!
 //! An enum is re-exported and not aliased, because `use Old::*` does not work through an alias.
 
+pub(crate) mod ports;
+
 use flowtable::Match;
 
 use crate::{

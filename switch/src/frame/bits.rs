@@ -10,26 +10,28 @@ impl Packet<'_> {
         let key = self.key();
         match operand {
             Operand::Field(field) => key.get(field),
-            Operand::NarrowInPort => PortNo(key.get(Field::InPort) as u32).narrow().into(),
+            Operand::NarrowInPort => PortNo(key.get(Field::InPort) as u32).to_u16().into(),
             Operand::VlanTci => key.get(Field::VlanPcp) << 13 | key.get(Field::VlanVid),
             Operand::IpTos => key.get(Field::IpDscp) << 2,
         }
     }
 
     pub(crate) fn read(&mut self, from: Subfield) -> u128 {
-        self.operand(from.operand()) >> from.offset() & from.largest()
+        self.operand(from.operand()) >> from.offset() & from.max_value()
     }
 
     /// Fails if that takes a new tag, and there is no room for one.
     pub(crate) fn write(&mut self, to: Subfield, value: u128) -> bool {
-        let (value, mask) = (value << to.offset(), to.largest() << to.offset());
+        let (value, mask) = (value << to.offset(), to.max_value() << to.offset());
         if let Operand::Field(field) = to.operand() {
             self.set_masked(field, value, mask);
             return true;
         }
         let whole = self.operand(to.operand()) & !mask | value & mask;
         match to.operand() {
-            Operand::NarrowInPort => self.set(Field::InPort, PortNo::widen(whole as u16).0.into()),
+            Operand::NarrowInPort => {
+                self.set(Field::InPort, PortNo::from_u16(whole as u16).0.into())
+            }
             Operand::IpTos => self.set(Field::IpDscp, whole >> 2),
             _ if whole & Field::VLAN_PRESENT == 0 => self.pop_vlan(),
             _ => {

@@ -10,7 +10,7 @@ const TRANSPORT: u8 = 32;
 
 impl Frame {
     /// A frame with the headers that `fields` calls for, still nearly blank.
-    pub(crate) fn outline(fields: &Match) -> Self {
+    pub(crate) fn template_for(fields: &Match) -> Self {
         let get = |field| fields.get(field).map_or(0, |(value, _)| value);
         let mut bytes = vec![0; ADDRESSES];
         if get(Field::VlanVid) != 0 {
@@ -29,9 +29,9 @@ impl Frame {
             _ => Vec::new(),
         };
         let mut transport = [0; TRANSPORT as usize];
-        if Field::TcpFlags.is_implied_by(fields) {
+        if Field::TcpFlags.prerequisites_met_by(fields) {
             put_be16(&mut transport, 12, 0x5000 | get(Field::TcpFlags) as u16);
-        } else if Field::Ipv6NdTarget.is_implied_by(fields) {
+        } else if Field::Ipv6NdTarget.prerequisites_met_by(fields) {
             transport[24..26].copy_from_slice(&[get(Field::Icmpv6Type) as u8 - 134, 1]);
         }
         header.extend(transport);
@@ -40,16 +40,29 @@ impl Frame {
 }
 
 impl<'f> Packet<'f> {
-    /// `frame` with the values of `fields`: all of them, or else only the pipeline's state.
-    pub(crate) fn compose(frame: &'f mut Frame, fields: &Match, all: bool) -> Option<Self> {
+    /// Gives `frame`, which comes from [`Frame::template_for`], all the values of `fields`.
+    pub(crate) fn compose(frame: &'f mut Frame, fields: &Match) -> Option<Self> {
         let mut packet = Self::new(frame, PortNo::ANY)?;
-        let wanted = || fields.fields().filter(|field| all || field.0.is_pipeline_state());
-        wanted().for_each(|(field, value, _)| packet.set(field, value));
+        for (field, value, _mask) in fields.fields() {
+            packet.set(field, value);
+        }
         packet.parse_again();
-        // That covers what no outline has, such as IPv6 extension headers or a type of zero.
-        wanted().for_each(|(field, value, _)| packet.key.set(field, value));
-        if all && fields.get(Field::EthType).is_none() {
-            packet.key.set(Field::EthType, 0);
+        // The key also gets what no template can hold, such as IPv6 extension headers or an
+        // EtherType of zero.
+        packet.key.set(Field::EthType, 0);
+        for (field, value, _mask) in fields.fields() {
+            packet.key.set(field, value);
+        }
+        Some(packet)
+    }
+
+    /// Parses a real `frame`, and takes only the pipeline fields, such as `in_port`, from `fields`.
+    pub(crate) fn with_pipeline_fields(frame: &'f mut Frame, fields: &Match) -> Option<Self> {
+        let mut packet = Self::new(frame, PortNo::ANY)?;
+        for (field, value, _mask) in fields.fields() {
+            if field.is_pipeline_field() {
+                packet.key.set(field, value);
+            }
         }
         Some(packet)
     }

@@ -249,8 +249,8 @@ impl Packet<'_> {
     /// Whether this is an offloaded frame inside a host's own IP tunnel. The kernel describes
     /// only its inner headers and would not take it back, so it is cut up on arrival.
     #[inline]
-    pub(crate) fn is_tunnelled_bundle(&self) -> bool {
-        !self.kernel_can_send() && matches!(self.layout.network, Network::Ipv4 | Network::Ipv6)
+    pub(crate) fn is_tunnelled_gso(&self) -> bool {
+        !self.kernel_can_segment() && matches!(self.layout.network, Network::Ipv4 | Network::Ipv6)
     }
 
     /// Like [`Frame::segment_into`], and mends the tunnel's own headers too.

@@ -4,7 +4,7 @@ use flowtable::{Field, Key, Match};
 
 use super::parse::{Layout, Network, parse};
 use super::{ETHERNET, Frame};
-use crate::{Count, Marks, PortNo};
+use crate::{Count, PortNo, TxMetadata};
 
 pub(crate) struct Packet<'f> {
     pub(crate) frame: &'f mut Frame,
@@ -74,7 +74,7 @@ impl<'f> Packet<'f> {
 
     /// Whether the kernel can segment the frame, which it cannot under MPLS or PBB.
     #[inline]
-    pub(crate) fn kernel_can_send(&self) -> bool {
+    pub(crate) fn kernel_can_segment(&self) -> bool {
         self.frame.offload.segmentation.is_none_or(|segmentation| {
             matches!(self.layout.network, Network::Ipv4 | Network::Ipv6)
                 && self.layout.network_at == segmentation.network_at
@@ -82,17 +82,17 @@ impl<'f> Packet<'f> {
     }
 
     /// What the packet carries besides its bytes: its port, and the other state that is not zero.
-    pub(crate) fn context(&self) -> Match {
+    pub(crate) fn pipeline_fields(&self) -> Match {
         let state = Field::ALL
             .iter()
-            .filter(|&&field| field.is_pipeline_state() && field != Field::InPhyPort);
+            .filter(|&&field| field.is_pipeline_field() && field != Field::InPhyPort);
         let set = state.filter(|&&field| field == Field::InPort || self.key.get(field) != 0);
         set.fold(Match::any(), |context, &field| context.with(field, self.key.get(field)))
     }
 
     #[inline]
-    pub(crate) fn marks(&self) -> Marks {
-        Marks { queue: self.queue, tunnel_id: self.key.get(Field::TunnelId) as u64 }
+    pub(crate) fn tx_metadata(&self) -> TxMetadata {
+        TxMetadata { queue: self.queue, tunnel_id: self.key.get(Field::TunnelId) as u64 }
     }
 
     pub(super) fn parse_again(&mut self) {

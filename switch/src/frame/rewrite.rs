@@ -28,6 +28,12 @@ struct Place {
     cover: Cover,
 }
 
+#[derive(PartialEq)]
+enum Direction {
+    Inwards,
+    Outwards,
+}
+
 impl Packet<'_> {
     /// Where `field` is, if the packet has it.
     fn locate(&self, field: Field) -> Option<Place> {
@@ -99,7 +105,7 @@ impl Packet<'_> {
 
     /// The value of a field that can be set, if the packet has it.
     pub(crate) fn get(&self, field: Field) -> Option<u128> {
-        if field.is_pipeline_state() {
+        if field.is_pipeline_field() {
             return Some(self.key.get(field));
         }
         let place = self.locate(field)?;
@@ -113,7 +119,7 @@ impl Packet<'_> {
 
     /// Overwrites the bits of `field` that `mask` has.
     pub(crate) fn set_masked(&mut self, field: Field, value: u128, mask: u128) {
-        if field.is_pipeline_state() {
+        if field.is_pipeline_field() {
             self.key.set(field, self.key.get(field) & !mask | value & mask);
             return;
         }
@@ -210,8 +216,19 @@ impl Packet<'_> {
         true
     }
 
-    /// Copies a TTL between the outer MPLS label and the label or IP header under it.
-    pub(crate) fn copy_ttl(&mut self, inwards: bool) {
+    /// OFPAT_COPY_TTL_IN: copies the outer MPLS label's TTL to the label or IP header under it.
+    pub(crate) fn copy_ttl_in(&mut self) {
+        self.copy_ttl(Direction::Inwards);
+    }
+
+    /// OFPAT_COPY_TTL_OUT: copies the TTL of the label or IP header under the outer MPLS label to
+    /// that label.
+    pub(crate) fn copy_ttl_out(&mut self) {
+        self.copy_ttl(Direction::Outwards);
+    }
+
+    fn copy_ttl(&mut self, direction: Direction) {
+        let inwards = direction == Direction::Inwards;
         let Some(bottom) = self.get(Field::MplsBos) else { return };
         let (outer, inner) = (self.layout.network_at + 3, self.layout.network_at + 4);
         let bytes = self.frame.bytes_mut();

@@ -21,7 +21,7 @@ use crate::{
 struct Wire(Vec<Vec<u8>>);
 
 impl Egress for Wire {
-    fn transmit(&mut self, _: &Port, _: crate::Marks, frame: &Frame) {
+    fn transmit(&mut self, _: &Port, _: crate::TxMetadata, frame: &Frame) {
         let mut segment = Frame::default();
         for index in 0..frame.count().packets as usize {
             frame.segment_into(index, &mut segment);
@@ -29,7 +29,7 @@ impl Egress for Wire {
         }
     }
 
-    fn errand(&mut self, _: crate::Errand) {}
+    fn errand(&mut self, _: crate::ControlTask) {}
 
     fn packet_in(&mut self, packet: PacketIn) {
         self.0.push(packet.frame.to_vec());
@@ -42,7 +42,7 @@ fn through(actions: &[Action], frames: impl IntoIterator<Item = Frame>) -> Optio
     switch.add_port(PortInfo::new(PortNo(1), "p"), Arc::new(()), Time::ZERO).unwrap();
     // After this a rule may set any field, whatever it matches.
     let all = [Action::PopPbb].into_iter().chain(actions.iter().cloned());
-    let instructions = Instructions::applying(all.chain([Action::Output(PortNo::IN_PORT, 0)]));
+    let instructions = Instructions::apply_actions(all.chain([Action::Output(PortNo::IN_PORT, 0)]));
     let rule =
         FlowMod::Add(TableId::FIRST, Match::any(), Priority(1), Default::default(), instructions);
     switch.apply(Command::Flow(rule), Time::ZERO).ok()?;

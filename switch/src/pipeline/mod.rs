@@ -261,7 +261,7 @@ impl Batch<'_> {
             }
             Walk::new(&self.pipeline, scratch, egress, self.now).arrive(packet, port);
         };
-        if !packet.is_tunnelled_bundle() {
+        if !packet.is_tunnelled_gso() {
             return take(&mut packet, scratch, count);
         }
         let mut segment = scratch.0.pop().unwrap_or_default();

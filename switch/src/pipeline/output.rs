@@ -63,8 +63,8 @@ impl Walk<'_> {
         }
         self.record(|| TraceStep::Sent(port.info.number, packet.key().clone().into()));
         self.loss = None;
-        let marks = packet.marks();
-        if packet.kernel_can_send() {
+        let marks = packet.tx_metadata();
+        if packet.kernel_can_segment() {
             self.transmit(port, marks, packet.frame);
         } else {
             self.each_segment(packet, |walk, frame| walk.transmit(port, marks, frame));
@@ -106,7 +106,7 @@ impl Walk<'_> {
                 reason: origin.reason,
                 table: origin.table,
                 cookie: origin.cookie,
-                context: packet.context(),
+                context: packet.pipeline_fields(),
                 controller,
                 max_len,
             });

@@ -51,8 +51,11 @@ impl Egress for Nowhere {
 impl Batch<'_> {
     /// Follows a packet with these fields. With a `frame`, they give only the pipeline's state.
     pub fn trace(&self, fields: &Match, frame: Option<&[u8]>) -> Result<Trace, Error> {
-        let mut bytes = frame.map_or_else(|| Frame::outline(fields), Frame::new);
-        let packet = Packet::compose(&mut bytes, fields, frame.is_none());
+        let mut bytes = frame.map_or_else(|| Frame::template_for(fields), Frame::new);
+        let packet = match frame {
+            Some(_) => Packet::with_pipeline_fields(&mut bytes, fields),
+            None => Packet::compose(&mut bytes, fields),
+        };
         let mut packet = packet.ok_or(Error::BadPacket)?;
         packet.arrived = Count::default();
         let (first, mut steps) = (packet.key().clone(), Vec::new());

@@ -10,7 +10,7 @@ use super::send_ring::SendRing;
 use super::{
     Device, DropReason, Patch, Port, PortCounters, Tunnel, Upcall, UpcallQueue, now, virtio,
 };
-use crate::{Count, Egress, Errand, Frame, Marks, PacketIn, Scratch};
+use crate::{ControlTask, Count, Egress, Frame, PacketIn, Scratch, TxMetadata};
 
 /// Above this, copying a frame costs more than the system call that batching would save.
 const LONGEST_BATCHED: usize = 2048;
@@ -122,11 +122,11 @@ impl Transmitter {
     }
 
     /// Segments a frame that this kernel cannot be asked to.
-    fn transmit_segments(&mut self, port: &Port, marks: Marks, frame: &Frame) {
+    fn transmit_segments(&mut self, port: &Port, metadata: TxMetadata, frame: &Frame) {
         let mut segment = std::mem::take(&mut self.segment);
         for index in 0..frame.count().packets as usize {
             frame.segment_into(index, &mut segment);
-            self.transmit(port, marks, &segment);
+            self.transmit(port, metadata, &segment);
         }
         self.segment = segment;
     }
@@ -153,21 +153,22 @@ impl Transmitter {
 
 impl Egress for Transmitter {
     #[inline]
-    fn transmit(&mut self, port: &Port, marks: Marks, frame: &Frame) {
+    fn transmit(&mut self, port: &Port, metadata: TxMetadata, frame: &Frame) {
         let (medium, counters): (&dyn Any, _) = (&**port.medium(), port.counters());
         self.load += 1;
         if let Some(device) = medium.downcast_ref::<Device>() {
             if frame.is_segmented_udp() && !virtio::has_udp_segmentation() {
-                self.transmit_segments(port, marks, frame)
+                self.transmit_segments(port, metadata, frame)
             } else if device.queues.are_active() {
-                device.serve_queues(Some((marks.queue, frame)), counters)
+                device.serve_queues(Some((metadata.queue, frame)), counters)
             } else {
                 self.stage(port, frame)
             }
         } else if let Some(tunnel) = medium.downcast_ref::<Tunnel>() {
             for index in 0..frame.count().packets as usize {
                 frame.segment_into(index, &mut self.segment);
-                counters.settle(tunnel.send(&self.segment, marks.tunnel_id), self.segment.count());
+                counters
+                    .settle(tunnel.send(&self.segment, metadata.tunnel_id), self.segment.count());
             }
         } else if medium
             .downcast_ref::<Patch>()
@@ -183,7 +184,7 @@ impl Egress for Transmitter {
         self.punts.push(Upcall::PacketIn(packet));
     }
 
-    fn errand(&mut self, errand: Errand) {
+    fn errand(&mut self, errand: ControlTask) {
         self.punts.push(Upcall::Errand(errand));
     }
 

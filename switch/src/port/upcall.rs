@@ -5,7 +5,7 @@ use std::sync::atomic::{AtomicU64, AtomicUsize};
 
 use crossbeam::queue::SegQueue;
 
-use crate::{Errand, PacketIn};
+use crate::{ControlTask, PacketIn};
 
 /// The most memory that waiting packet-ins take. Errands have as much again, so that a flood
 /// of packet-ins cannot silence spanning tree.
@@ -17,7 +17,7 @@ pub enum Upcall {
     /// For the controllers.
     PacketIn(PacketIn),
     /// For the switch itself.
-    Errand(Errand),
+    Errand(ControlTask),
 }
 
 impl Upcall {
@@ -47,7 +47,8 @@ impl UpcallQueue {
     pub(super) fn push(&self, punt: Upcall) {
         let limit = if matches!(punt, Upcall::Errand(_)) { 2 * BYTES } else { BYTES };
         if self.bytes.load(Relaxed) >= limit {
-            let is_counted = matches!(&punt, Upcall::PacketIn(packet) if packet.is_notice());
+            let is_counted =
+                matches!(&punt, Upcall::PacketIn(packet) if packet.reports_expired_ttl());
             self.dropped.fetch_add((!is_counted).into(), Relaxed);
             return;
         }
