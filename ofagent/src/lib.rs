@@ -11,6 +11,7 @@ mod compat;
 mod connection;
 pub mod console;
 pub mod controller;
+mod field_names;
 pub mod text;
 pub mod transport;
 mod version;

@@ -1,9 +1,10 @@
 //! No text makes a switch panic. A rule that it accepts is the same after it has been printed or
 //! sent, and read again.
 
+use flowtable::{Field, Match};
 use ofagent::console::{Answer, Request};
 use ofagent::controller::{Channel, ToSwitch};
-use ofagent::text::Flow;
+use ofagent::text::{Flow, show_match};
 use ofagent::{Agent, Settings, Version};
 use switch::{FlowMod, Time};
 
@@ -108,4 +109,50 @@ fn wide_registers_are_runs_of_ordinary_ones() {
         rule("actions=move:OXM_OF_PKT_REG0[0..31]->reg3,load:0xab->xxreg1[28..35]"),
         rule("actions=move:reg1->reg3,load:0xb->reg7[28..31],load:0xa->reg6[0..3]")
     );
+}
+
+/// A match that has the prerequisites of `field`.
+fn prerequisites_of(field: Field) -> Match {
+    let candidates = [
+        "",
+        "in_port=1",
+        "dl_vlan=5",
+        "ip",
+        "ipv6",
+        "arp",
+        "mpls",
+        "dl_type=0x88e7",
+        "tcp",
+        "udp",
+        "sctp",
+        "icmp",
+        "icmp6",
+        "icmp6,icmp_type=135",
+        "icmp6,icmp_type=136",
+    ];
+    let mut matches =
+        candidates.iter().map(|text| Flow::parse(text, &mut |_| None).unwrap().matcher);
+    let found = matches.find(|matcher| field.is_implied_by(matcher));
+    found.unwrap_or_else(|| panic!("add a match with the prerequisites of {field} to this test"))
+}
+
+/// A new field is tested here without being named.
+#[test]
+fn every_field_is_read_back_from_text_and_from_the_wire() {
+    for &field in Field::ALL {
+        let value = if field == Field::VlanVid { Field::VLAN_PRESENT | 1 } else { 1 };
+        let matcher = prerequisites_of(field).with(field, value);
+        let text = format!("{},actions=drop", show_match(&matcher));
+        let rule = Flow::parse(&text, &mut |_| None).unwrap();
+        assert_eq!(rule.matcher, matcher, "{text}");
+
+        let message = ToSwitch::Flow(rule.addition(&mut |_| None).unwrap(), None);
+        for version in [Version::V12, Version::V13, Version::V14] {
+            let [mut writer, mut reader] = [(); 2].map(|()| Channel::new(version, Time::ZERO));
+            writer.ask(1, &message);
+            reader.receive(writer.output(), Time::ZERO);
+            let received = reader.next_message().unwrap().to_switch();
+            assert_eq!(received.as_ref(), Some(&message), "{version}: {text}");
+        }
+    }
 }

@@ -75,7 +75,7 @@ impl TableReport {
 
 /// Reports table 0, and the tables that have been used or configured. If most of the 254 tables
 /// share one spec, the unused ones among them are left out, except for the first.
-pub(crate) fn gather(switch: &Switch) -> Vec<TableReport> {
+pub(crate) fn table_reports(switch: &Switch) -> Vec<TableReport> {
     let first = switch.spec(TableId::FIRST);
     let last = TableId::all().last().map_or(first, |id| switch.spec(id));
     let is_usual = TableId::all().filter(|&id| switch.spec(id) == last).count()

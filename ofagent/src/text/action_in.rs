@@ -9,7 +9,7 @@ use switch::{
 
 use super::context::Context;
 use super::error::{ParseError, fail, unsupported};
-use super::field::is_match_keyword;
+use super::match_in::is_match_keyword;
 use super::subfield::{operand, register_parts, short_name, subfield};
 use super::tokens::{Pair, Pairs};
 use super::value::{self, Masked, named_number};

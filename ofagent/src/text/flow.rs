@@ -5,8 +5,8 @@ use switch::{FlowFilter, FlowFlags, FlowMod, FlowSettings, GroupId, PortNo, Tabl
 
 use super::context::{Context, Names, OnlyPorts, PortNames};
 use super::error::{ParseError, fail};
-use super::field::Terms;
 use super::instruction_in::instructions;
+use super::match_in::Terms;
 use super::tokens::{Pair, Pairs};
 use super::value::{self, named_number};
 
@@ -134,8 +134,6 @@ impl<'t> Reading<'t> {
                 // Every packet here is an Ethernet frame, and no table is hidden or read-only.
                 ("eth" | "no_readonly_table" | "allow_hidden_fields", None)
                 | ("packet_type", Some("(0,0)" | "(0,0x0)")) => {}
-                // Open vSwitch once printed ARP's operation by this name.
-                ("opcode", _) => terms.add("arp_op", value, context)?,
                 _ => match FLAGS.iter().find(|(known, _)| *known == name) {
                     Some(&(_, flag)) => settings.flags |= flag,
                     None => terms.add(name, value, context)?,

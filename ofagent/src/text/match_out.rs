@@ -1,122 +1,88 @@
 //! Writing matches, with Open vSwitch's names and in its order.
 
-use flowtable::Field::{self, *};
+use flowtable::Field::{
+    self, EthType, InPhyPort, InPort, IpDscp, IpProto, Ipv6Exthdr, VlanPcp, VlanVid,
+};
 use flowtable::{Key, Match, Notation};
 
-use super::field::SHORTHANDS;
-use super::value::{FRAGMENTS, Masked, TCP_FLAGS, hex, show_value};
+use super::match_in::SHORTHANDS;
+use super::value::{hex, show_value};
+use crate::field_names::{FIELDS, FieldNames, Format};
 
-/// The fields in the order of printing, after the registers. `VlanVid` stands for the whole tag.
-const ORDER: &[(&str, &[Field])] = &[
-    ("tun_id", &[TunnelId]),
-    ("metadata", &[Metadata]),
-    ("in_port", &[InPort]),
-    ("in_phy_port", &[InPhyPort]),
-    ("vlan_tci", &[VlanVid]),
-    ("dl_src", &[EthSrc]),
-    ("dl_dst", &[EthDst]),
-    ("dl_type", &[EthType]),
-    ("ipv6_src", &[Ipv6Src]),
-    ("ipv6_dst", &[Ipv6Dst]),
-    ("ipv6_label", &[Ipv6Flabel]),
-    ("ipv6_exthdr", &[Ipv6Exthdr]),
-    ("arp_spa", &[ArpSpa]),
-    ("arp_tpa", &[ArpTpa]),
-    ("nw_src", &[Ipv4Src]),
-    ("nw_dst", &[Ipv4Dst]),
-    ("arp_op", &[ArpOp]),
-    ("nw_proto", &[IpProto]),
-    ("arp_sha", &[ArpSha]),
-    ("arp_tha", &[ArpTha]),
-    ("nw_tos", &[IpDscp]),
-    ("nw_ecn", &[IpEcn]),
-    ("nw_ttl", &[IpTtl]),
-    ("mpls_label", &[MplsLabel]),
-    ("mpls_tc", &[MplsTc]),
-    ("mpls_ttl", &[MplsTtl]),
-    ("mpls_bos", &[MplsBos]),
-    ("pbb_isid", &[PbbIsid]),
-    ("pbb_uca", &[PbbUca]),
-    ("nw_frag", &[IpFrag]),
-    ("icmp_type", &[Icmpv4Type, Icmpv6Type]),
-    ("icmp_code", &[Icmpv4Code, Icmpv6Code]),
-    ("nd_target", &[Ipv6NdTarget]),
-    ("nd_sll", &[Ipv6NdSll]),
-    ("nd_tll", &[Ipv6NdTll]),
-    ("tp_src", &[TcpSrc, UdpSrc, SctpSrc]),
-    ("tp_dst", &[TcpDst, UdpDst, SctpDst]),
-    ("tcp_flags", &[TcpFlags]),
-];
-
-fn vlan(matcher: &Match) -> Vec<String> {
-    let [(id, id_mask), (level, level_mask)] =
-        [VlanVid, VlanPcp].map(|f| matcher.get(f).unwrap_or_default());
-    let (control, mask) = (level << 13 | id, level_mask << 13 | id_mask);
-    let (of_id, of_level) = (format!("dl_vlan={}", id & 0xfff), format!("dl_vlan_pcp={level}"));
-    match (id & Field::VLAN_PRESENT != 0, mask) {
-        (_, 0) => vec![],
-        (true, 0x1fff) => vec![of_id],
-        (true, 0xf000) => vec![of_level],
-        (true, 0xffff) => vec![of_id, of_level],
-        (_, 0xffff) => vec![format!("vlan_tci={control:#06x}")],
-        _ => vec![format!("vlan_tci={control:#06x}/{mask:#06x}")],
+/// The terms for the VLAN tag: `dl_vlan` and `dl_vlan_pcp` where they suffice, or else `vlan_tci`.
+fn vlan_terms(matcher: &Match) -> Vec<String> {
+    let (vid, vid_mask) = matcher.get(VlanVid).unwrap_or_default();
+    let (pcp, pcp_mask) = matcher.get(VlanPcp).unwrap_or_default();
+    let (tci, mask) = (pcp << 13 | vid, pcp_mask << 13 | vid_mask);
+    let is_tagged = vid & Field::VLAN_PRESENT != 0;
+    let vid_term = || format!("dl_vlan={}", vid & 0xfff);
+    let pcp_term = || format!("dl_vlan_pcp={pcp}");
+    match mask {
+        0 => vec![],
+        0x1fff if is_tagged => vec![vid_term()],
+        0xf000 if is_tagged => vec![pcp_term()],
+        0xffff if is_tagged => vec![vid_term(), pcp_term()],
+        0xffff => vec![format!("vlan_tci={tci:#06x}")],
+        _ => vec![format!("vlan_tci={tci:#06x}/{mask:#06x}")],
     }
 }
 
-fn tcp_flags(value: u128, mask: u128) -> String {
-    let named =
-        |bits: u128| TCP_FLAGS.iter().enumerate().filter(move |(bit, _)| bits >> bit & 1 != 0);
-    match value {
-        0 if mask == TcpFlags.full_mask() => "0".to_owned(),
-        _ if mask == TcpFlags.full_mask() => {
-            named(value).map(|(_, name)| *name).collect::<Vec<_>>().join("|")
-        }
-        _ => named(mask)
-            .flat_map(|(bit, name)| [if value >> bit & 1 != 0 { "+" } else { "-" }, name])
-            .collect(),
+/// Writes flags as `syn|ack` if the match gives all of them, and else as `+syn-ack`.
+fn show_flags(field: Field, names: &[&str], value: u128, mask: u128) -> String {
+    let named = |bits: u128| names.iter().enumerate().filter(move |(bit, _)| bits >> bit & 1 != 0);
+    if mask != field.full_mask() {
+        let sign = |bit| if value >> bit & 1 != 0 { "+" } else { "-" };
+        named(mask).flat_map(|(bit, name)| [sign(bit), name]).collect()
+    } else if value == 0 {
+        "0".to_owned()
+    } else {
+        named(value).map(|(_, name)| *name).collect::<Vec<_>>().join("|")
     }
 }
 
-fn masked(field: Field, value: u128, mask: u128) -> String {
+fn show_masked(names: &FieldNames, value: u128, mask: u128) -> String {
+    let field = names.field;
+    if let Format::Keywords(keywords) = names.format
+        && let Some(keyword) = keywords.iter().find(|word| word.value == value && word.mask == mask)
+    {
+        return keyword.name.to_owned();
+    }
+    let is_exact = mask == field.full_mask();
     let is_prefix = (!mask & field.full_mask()).wrapping_add(1).is_power_of_two();
-    let fragments =
-        FRAGMENTS.iter().find(|&&(_, bits)| field == IpFrag && bits == Masked { value, mask });
-    match (field, field.notation(), fragments) {
-        (.., Some(&(name, _))) => name.to_owned(),
-        (TcpFlags, ..) => tcp_flags(value, mask),
-        (IpDscp, ..) => (value << 2).to_string(),
-        (EthType, ..) => format!("{value:#06x}"),
-        (Ipv6Flabel, ..) if mask == field.full_mask() => format!("{value:#07x}"),
-        _ if mask == field.full_mask() => show_value(field, value),
-        (_, Notation::Ipv4 | Notation::Ipv6, _) if is_prefix => {
+    match (names.format, field.notation()) {
+        (Format::Flags(flags), _) => show_flags(field, flags, value, mask),
+        (Format::PaddedHex, _) if is_exact => {
+            format!("0x{value:0digits$x}", digits = field.bits().div_ceil(4) as usize)
+        }
+        _ if is_exact => show_value(field, value),
+        (_, Notation::Ipv4 | Notation::Ipv6) if is_prefix => {
             format!("{}/{}", show_value(field, value), mask.count_ones())
         }
-        (_, Notation::Decimal, _) => format!("{}/{}", hex(value), hex(mask)),
+        (_, Notation::Decimal) => format!("{}/{}", hex(value), hex(mask)),
         _ => format!("{}/{}", show_value(field, value), show_value(field, mask)),
     }
 }
 
-/// The terms of a match, to be joined by commas.
+/// The terms of a match, such as `tcp` and `tp_dst=80`.
 pub(crate) fn terms(matcher: &Match) -> Vec<String> {
-    let is = |field, value: u128| matcher.exact(field) == Some(value);
-    let protocol = SHORTHANDS.iter().find(|known| {
-        is(EthType, known.eth_type.into())
-            && known.ip_proto.is_none_or(|number| is(IpProto, number.into()))
+    let has = |field, value: u128| matcher.exact(field) == Some(value);
+    let shorthand = SHORTHANDS.iter().find(|known| {
+        has(EthType, known.eth_type.into())
+            && known.ip_proto.is_none_or(|number| has(IpProto, number.into()))
     });
-    let mut terms = Vec::from_iter(protocol.map(|known| known.name.to_owned()));
-    let registers = Field::ALL.iter().filter(|&&field| field >= Reg0 && field <= Reg15);
-    let ordered =
-        ORDER.iter().flat_map(|(name, fields)| fields.iter().map(move |field| (*name, *field)));
-    for (name, field) in registers.map(|&field| (field.name(), field)).chain(ordered) {
-        let held = matcher.get(field).filter(|_| field.is_implied_by(matcher));
-        match (field, held) {
-            (VlanVid, _) => terms.extend(vlan(matcher)),
-            (EthType, _) if protocol.is_some() => {}
-            (IpProto, _) if protocol.is_some_and(|known| known.ip_proto.is_some()) => {}
+    let mut terms = Vec::from_iter(shorthand.map(|known| known.name.to_owned()));
+    for names in FIELDS {
+        let matched = matcher.get(names.field).filter(|_| names.field.is_implied_by(matcher));
+        match (names.field, matched) {
+            (VlanVid, _) => terms.extend(vlan_terms(matcher)),
+            (VlanPcp, _) | (_, None) => {}
+            (EthType, _) if shorthand.is_some() => {}
+            (IpProto, _) if shorthand.is_some_and(|known| known.ip_proto.is_some()) => {}
+            // Open vSwitch prints the whole type-of-service byte.
+            (IpDscp, Some((dscp, _))) => terms.push(format!("nw_tos={}", dscp << 2)),
             (_, Some((value, mask))) => {
-                terms.push(format!("{name}={}", masked(field, value, mask)))
+                terms.push(format!("{}={}", names.match_name, show_masked(names, value, mask)));
             }
-            _ => {}
         }
     }
     terms
@@ -127,7 +93,7 @@ pub fn show_match(matcher: &Match) -> String {
     terms(matcher).join(",")
 }
 
-/// A packet's fields, without the pipeline state that is zero.
+/// The terms for a packet's fields. Pipeline fields other than `in_port` are left out if zero.
 pub(crate) fn packet_terms(key: &Key) -> Vec<String> {
     let mut matcher = Match::any();
     for &field in Field::ALL.iter().filter(|&&field| field != InPhyPort) {

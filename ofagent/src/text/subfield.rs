@@ -2,10 +2,12 @@
 
 use std::ops::Range;
 
-use flowtable::Field::{self, *};
+use flowtable::Field;
 use switch::{Operand, Subfield};
 
 use super::error::{ParseError, fail, unsupported};
+use crate::Version::V10;
+use crate::field_names::FieldNames;
 
 const PREFIXES: [&str; 3] = ["nxm_of_", "nxm_nx_", "oxm_of_"];
 
@@ -32,21 +34,17 @@ fn without_prefix(lower: &str) -> &str {
     PREFIXES.iter().find_map(|prefix| lower.strip_prefix(prefix)).unwrap_or(lower)
 }
 
+/// Looks up a field by any of its names, in upper or lower case.
 pub(super) fn operand(name: &str) -> Result<Operand, ParseError> {
     let lower = name.to_ascii_lowercase();
-    Ok(match without_prefix(&lower) {
-        _ if lower == "oxm_of_in_port" || lower == "in_port_oxm" => Operand::Field(InPort),
-        "in_port" => Operand::NarrowInPort,
-        "vlan_tci" => Operand::VlanTci,
-        "ip_tos" | "nw_tos" => Operand::IpTos,
-        plain => match Field::from_name(plain) {
-            Some(field) => Operand::Field(field),
-            None if UNSUPPORTED.iter().any(|start| plain.starts_with(start)) => {
-                return Err(unsupported!("unknown field {name:?}: flowswitch does not support it"));
-            }
-            None => return Err(fail!("unknown field {name:?}")),
-        },
-    })
+    let plain = without_prefix(&lower);
+    match FieldNames::with_name(&lower).or_else(|| FieldNames::with_name(plain)) {
+        Some(names) => Ok(names.operand),
+        None if UNSUPPORTED.iter().any(|start| plain.starts_with(start)) => {
+            Err(unsupported!("unknown field {name:?}: flowswitch does not support it"))
+        }
+        None => Err(fail!("unknown field {name:?}")),
+    }
 }
 
 /// The bits that `NAME`, `NAME[]`, `NAME[BIT]` or `NAME[FIRST..LAST]` selects of `width` bits.
@@ -100,41 +98,19 @@ pub fn subfield(text: &str) -> Result<Subfield, ParseError> {
         .ok_or_else(|| fail!("{text:?} has no bits"))
 }
 
-/// The name that Open vSwitch has for it in `set_field`.
+/// The name that `set_field` and `learn` print for `operand`.
 pub(super) fn short_name(operand: Operand) -> &'static str {
-    match (operand, operand.field()) {
-        (Operand::VlanTci, _) => "vlan_tci",
-        (Operand::IpTos, _) => "nw_tos",
-        (Operand::Field(_), InPort) => "in_port_oxm",
-        (_, TunnelId) => "tun_id",
-        (_, Ipv4Src) => "ip_src",
-        (_, Ipv4Dst) => "ip_dst",
-        (_, IpProto) => "nw_proto",
-        (_, IpEcn) => "nw_ecn",
-        (_, IpTtl) => "nw_ttl",
-        (_, Ipv6Flabel) => "ipv6_label",
-        (_, Icmpv4Type) => "icmp_type",
-        (_, Icmpv4Code) => "icmp_code",
-        (_, Ipv6NdTarget) => "nd_target",
-        (_, Ipv6NdSll) => "nd_sll",
-        (_, Ipv6NdTll) => "nd_tll",
-        (_, field) => field.name(),
-    }
+    FieldNames::of_operand(operand).name
 }
 
-/// Writes it in the form `NXM_NX_REG0[0..15]`.
+/// Writes a subfield in the form `NXM_NX_REG0[0..15]`.
 pub(super) fn show(part: Subfield) -> String {
     let (operand, first, bits) = (part.operand(), part.offset(), part.bits());
-    let name = match crate::wire::header_of(operand) >> 16 {
-        class @ (0 | 1) => {
-            PREFIXES[class as usize].to_owned() + &short_name(operand).replace("nw_", "ip_")
-        }
-        _ => PREFIXES[2].to_owned() + operand.field().name(),
-    };
+    let name = FieldNames::of_operand(operand).id_in(V10).name;
     let range = match bits {
         _ if bits == operand.bits() => String::new(),
         1 => first.to_string(),
         _ => format!("{first}..{}", first + bits - 1),
     };
-    format!("{}[{range}]", name.to_ascii_uppercase())
+    format!("{name}[{range}]")
 }

@@ -7,6 +7,7 @@ use switch::{PortNo, TableId};
 
 use super::context::Context;
 use super::error::{ParseError, fail};
+use crate::field_names::{FieldNames, Format, Keyword};
 
 /// A value, and the bits of it that count.
 #[derive(Clone, Copy, PartialEq)]
@@ -39,18 +40,6 @@ pub(super) const RESERVED_PORTS: [(&str, PortNo); 9] = [
     ("LOCAL", PortNo::LOCAL),
     ("ANY", PortNo::ANY),
     ("NONE", PortNo::ANY),
-];
-
-/// From the lowest bit up.
-pub(super) const TCP_FLAGS: [&str; 12] =
-    ["fin", "syn", "rst", "psh", "ack", "urg", "ece", "cwr", "ns", "[200]", "[400]", "[800]"];
-
-pub(super) const FRAGMENTS: [(&str, Masked); 5] = [
-    ("no", Masked { value: 0, mask: 3 }),
-    ("yes", Masked { value: 1, mask: 1 }),
-    ("first", Masked { value: 1, mask: 3 }),
-    ("later", Masked { value: 3, mask: 3 }),
-    ("not_later", Masked { value: 0, mask: 2 }),
 ];
 
 /// Reads a number as C's `strtoull` does: `0x` starts hexadecimal, a leading zero starts octal,
@@ -151,14 +140,14 @@ pub(super) fn port(text: &str, context: &mut Context<'_>) -> Result<PortNo, Pars
     port.ok_or_else(|| fail!("there is no port named {text}"))
 }
 
-/// `syn|ack` gives the value of every flag. `+syn-ack` gives only those that it names.
-fn tcp_flags(text: &str) -> Option<Masked> {
+/// Reads flags. `syn|ack` gives the value of every flag, and `+syn-ack` only of those it names.
+fn flags(field: Field, names: &[&str], text: &str) -> Option<Masked> {
     let bit = |name: &str| {
-        TCP_FLAGS.iter().position(|&flag| flag == name).map(|n| 1 << n).or_else(|| number(name))
+        names.iter().position(|&flag| flag == name).map(|n| 1 << n).or_else(|| number(name))
     };
     if !text.starts_with(['+', '-']) {
         let flags = text.split('|').try_fold(0, |flags, name| Some(flags | bit(name)?))?;
-        return Some(Masked { value: flags, mask: Field::TcpFlags.full_mask() });
+        return Some(Masked { value: flags, mask: field.full_mask() });
     }
     let mut flags = text.matches(['+', '-']).zip(text.split(['+', '-']).skip(1));
     flags.try_fold(Masked::ANY, |Masked { value, mask }, (sign, name)| {
@@ -167,30 +156,39 @@ fn tcp_flags(text: &str) -> Option<Masked> {
     })
 }
 
-/// Reads a value of `field`, with its mask.
+fn keyword(name: &str, keywords: &[Keyword], text: &str) -> Result<Masked, ParseError> {
+    match keywords.iter().find(|keyword| keyword.name.eq_ignore_ascii_case(text)) {
+        Some(&Keyword { value, mask, .. }) => Ok(Masked { value, mask }),
+        None => {
+            let choices = Vec::from_iter(keywords.iter().map(|keyword| keyword.name)).join(", ");
+            Err(fail!("{name} needs one of {choices}, not {text:?}"))
+        }
+    }
+}
+
+/// Reads a value of `field`, with its mask. `name` is what the text called the field.
 pub(super) fn of_field(
     name: &str,
     field: Field,
     text: &str,
     context: &mut Context<'_>,
 ) -> Result<Masked, ParseError> {
-    match field {
-        Field::InPort => {
+    let is_number = text.starts_with(|first: char| first.is_ascii_digit()) && !text.contains('|');
+    match FieldNames::of_field(field).format {
+        Format::Port => {
             Ok(Masked { value: port(text, context)?.0.into(), mask: field.full_mask() })
         }
-        Field::IpFrag => {
-            let kind = FRAGMENTS.iter().find(|(name, _)| name.eq_ignore_ascii_case(text));
-            kind.map(|&(_, bits)| bits).ok_or_else(|| {
-                fail!("{name} needs no, yes, first, later or not_later, not {text:?}")
-            })
-        }
-        Field::TcpFlags
-            if text.contains('|') || !text.starts_with(|c: char| c.is_ascii_digit()) =>
-        {
-            tcp_flags(text)
-                .filter(|flags| flags.value <= field.full_mask())
-                .ok_or_else(|| fail!("{name} needs flags such as +syn-ack, not {text:?}"))
-        }
+        Format::Keywords(keywords) => keyword(name, keywords, text),
+        Format::Flags(names) if !is_number => flags(field, names, text)
+            .filter(|flags| flags.value <= field.full_mask())
+            .ok_or_else(|| {
+                let choices =
+                    Vec::from_iter(names.iter().copied().filter(|flag| !flag.starts_with('[')));
+                fail!(
+                    "{name} needs flags with + or - before each ({}), not {text:?}",
+                    choices.join(", ")
+                )
+            }),
         _ => masked(name, field.notation(), field.bits(), text),
     }
 }
@@ -236,9 +234,9 @@ pub fn show_port(port: PortNo) -> String {
 }
 
 pub(super) fn show_value(field: Field, value: u128) -> String {
-    match field.notation() {
-        _ if field == Field::InPort => show_port(PortNo(value as u32)),
-        Notation::Hex => hex(value),
-        notation => notation.show(value),
+    match (FieldNames::of_field(field).format, field.notation()) {
+        (Format::Port, _) => show_port(PortNo(value as u32)),
+        (_, Notation::Hex) => hex(value),
+        (_, notation) => notation.show(value),
     }
 }

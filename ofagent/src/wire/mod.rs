@@ -31,7 +31,6 @@ mod warning;
 pub(crate) use action_in::{MAX_ACTIONS, loads};
 pub(crate) use cursor::{Out, Reader};
 pub(crate) use fault::{Code, Fault};
-pub(crate) use oxm::header_of;
 pub(crate) use request::{Request, decode};
 pub(crate) use warning::Warning;
 

@@ -10,6 +10,7 @@ use super::context::Context;
 use super::error::{ParseError, fail};
 use super::subfield::{operand, register_parts, subfield};
 use super::value::{self, Masked};
+use crate::field_names::{FieldNames, Format};
 
 /// A name that stands for an Ethernet type, or for that and an IP protocol.
 pub(super) struct Shorthand {
@@ -68,9 +69,7 @@ fn shared_with(field: Field) -> &'static [Field] {
 
 /// Whether a match may have this word.
 pub(super) fn is_match_keyword(name: &str) -> bool {
-    SHORTHANDS.iter().any(|known| known.name == name)
-        || matches!(name, "dl_vlan" | "dl_vlan_pcp")
-        || operand(name).is_ok()
+    SHORTHANDS.iter().any(|known| known.name == name) || name == "dl_vlan" || operand(name).is_ok()
 }
 
 struct Term<'t> {
@@ -127,7 +126,7 @@ fn field_value(
             Ok(read)
         }
         (Err(_), Notation::Decimal | Notation::Hex)
-            if !matches!(field, InPort | IpFrag | TcpFlags) =>
+            if matches!(FieldNames::of_field(field).format, Format::Plain | Format::PaddedHex) =>
         {
             number(name, field.bits(), text, context)
         }
@@ -210,8 +209,6 @@ impl<'t> Terms<'t> {
             self.set_subfield(name, part, value::masked_or_any(name, part.bits(), text)?);
         } else if name == "dl_vlan" {
             self.add_vlan_id(name, text, context)?;
-        } else if name == "dl_vlan_pcp" {
-            self.add_field(name, Operand::Field(VlanPcp), text, context)?;
         } else {
             self.add_field(name, operand(name)?, text, context)?;
         }

@@ -1,0 +1,187 @@
+//! One entry of the table of field names, and the builder that the table is written with.
+
+use flowtable::Field;
+use switch::Operand;
+
+use crate::Version;
+
+/// `enum ofp_oxm_class`. Nicira's NXM ids are the first two classes.
+const OFPXMC_NXM_0: u16 = 0x0000;
+const OFPXMC_NXM_1: u16 = 0x0001;
+const OFPXMC_OPENFLOW_BASIC: u16 = 0x8000;
+const OFPXMC_EXPERIMENTER: u16 = 0xffff;
+
+/// `oxm_class` and `oxm_field` together, which are the upper 23 bits of an OXM or NXM header.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub(crate) struct OxmId(u32);
+
+impl OxmId {
+    /// `NXM_NX_COOKIE` selects rules by their cookies. It is not a match field.
+    pub(crate) const NXM_NX_COOKIE: Self = Self::new(OFPXMC_NXM_1, 30);
+
+    const fn new(class: u16, number: u8) -> Self {
+        assert!(number < 0x80, "oxm_field has 7 bits");
+        Self((class as u32) << 7 | number as u32)
+    }
+
+    pub(crate) const fn from_header(header: u32) -> Self {
+        Self(header >> 9)
+    }
+
+    /// The header with this id, no mask and the length zero.
+    pub(crate) const fn header_bits(self) -> u32 {
+        self.0 << 9
+    }
+
+    /// `oxm_field`. In the basic class, this is a value of `enum oxm_ofb_match_fields`.
+    pub(crate) const fn number(self) -> usize {
+        self.0 as usize & 0x7f
+    }
+
+    /// Whether the value is preceded by an experimenter's id.
+    pub(crate) const fn is_experimenter(self) -> bool {
+        self.0 >> 7 == OFPXMC_EXPERIMENTER as u32
+    }
+}
+
+/// An id with its name in the specification or in Open vSwitch, such as `NXM_OF_ETH_SRC`.
+#[derive(Clone, Copy)]
+pub(crate) struct NamedId {
+    pub(crate) name: &'static str,
+    pub(crate) id: OxmId,
+}
+
+/// A word that stands for a value and a mask.
+#[derive(Clone, Copy)]
+pub(crate) struct Keyword {
+    pub(crate) name: &'static str,
+    pub(crate) value: u128,
+    pub(crate) mask: u128,
+}
+
+/// How flow text writes a field's values.
+#[derive(Clone, Copy)]
+pub(crate) enum Format {
+    /// A number or an address, as [`Field::notation`] says.
+    Plain,
+    /// A number. An exact match prints all of its hexadecimal digits, as in `0x0800`.
+    PaddedHex,
+    /// A port's number or name.
+    Port,
+    /// Flags with these names, from the lowest bit up, as in `+syn-ack`.
+    Flags(&'static [&'static str]),
+    /// One of these words.
+    Keywords(&'static [Keyword]),
+}
+
+/// The names and ids of one field.
+#[derive(Clone, Copy)]
+pub(crate) struct FieldNames {
+    pub(crate) operand: Operand,
+    /// The field that `operand` is, or that it gives another layout to.
+    pub(crate) field: Field,
+    /// The name in `man 7 ovs-fields`. `set_field` and `learn` print this name.
+    pub(crate) name: &'static str,
+    /// The name that a match prints.
+    pub(crate) match_name: &'static str,
+    /// Other names that flow text accepts, besides [`Field::name`] and the names of the ids.
+    pub(crate) aliases: &'static [&'static str],
+    pub(crate) format: Format,
+    /// The length of a value on the wire.
+    pub(crate) bytes: usize,
+    pub(crate) maskable: bool,
+    /// The id in `OFPXMC_OPENFLOW_BASIC`.
+    pub(crate) oxm: Option<NamedId>,
+    /// The first version of OpenFlow that defines `oxm`.
+    pub(crate) since: Version,
+    pub(crate) nxm: Option<NamedId>,
+    /// The id in an extension by the Open Networking Foundation. It is read, and never written.
+    pub(crate) onf: Option<NamedId>,
+    /// Whether Open vSwitch has the field. Only its tools read NXM, so NXM omits other fields.
+    pub(crate) is_in_ovs: bool,
+}
+
+impl FieldNames {
+    pub(super) const fn new(field: Field, name: &'static str, bytes: usize) -> Self {
+        assert!(field.bits() as usize <= bytes * 8, "the field does not fit in its bytes");
+        Self::view(Operand::Field(field), field, name, bytes)
+    }
+
+    /// An entry for `operand`, which holds `field` in a layout of its own.
+    pub(super) const fn view(
+        operand: Operand,
+        field: Field,
+        name: &'static str,
+        bytes: usize,
+    ) -> Self {
+        Self {
+            operand,
+            field,
+            name,
+            match_name: name,
+            aliases: &[],
+            format: Format::Plain,
+            bytes,
+            maskable: false,
+            oxm: None,
+            since: Version::V12,
+            nxm: None,
+            onf: None,
+            is_in_ovs: true,
+        }
+    }
+
+    pub(super) const fn maskable(self) -> Self {
+        Self { maskable: true, ..self }
+    }
+
+    pub(super) const fn in_match(self, match_name: &'static str) -> Self {
+        Self { match_name, ..self }
+    }
+
+    pub(super) const fn aliases(self, aliases: &'static [&'static str]) -> Self {
+        Self { aliases, ..self }
+    }
+
+    pub(super) const fn format(self, format: Format) -> Self {
+        Self { format, ..self }
+    }
+
+    pub(super) const fn oxm(self, name: &'static str, number: u8, since: Version) -> Self {
+        let id = OxmId::new(OFPXMC_OPENFLOW_BASIC, number);
+        Self { oxm: Some(NamedId { name, id }), since, ..self }
+    }
+
+    /// The name gives the class: `NXM_OF_` is `OFPXMC_NXM_0`, and `NXM_NX_` is `OFPXMC_NXM_1`.
+    pub(super) const fn nxm(self, name: &'static str, number: u8) -> Self {
+        let class = match name.as_bytes() {
+            [b'N', b'X', b'M', b'_', b'O', b'F', b'_', ..] => OFPXMC_NXM_0,
+            [b'N', b'X', b'M', b'_', b'N', b'X', b'_', ..] => OFPXMC_NXM_1,
+            _ => panic!("an NXM name starts with NXM_OF_ or NXM_NX_"),
+        };
+        Self { nxm: Some(NamedId { name, id: OxmId::new(class, number) }), ..self }
+    }
+
+    pub(super) const fn onf(self, name: &'static str, number: u8) -> Self {
+        Self { onf: Some(NamedId { name, id: OxmId::new(OFPXMC_EXPERIMENTER, number) }), ..self }
+    }
+
+    pub(super) const fn not_in_ovs(self) -> Self {
+        Self { is_in_ovs: false, ..self }
+    }
+
+    /// The id to send in `version`: the OXM id if that version defines it, and else the NXM id.
+    pub(crate) fn id_in(&self, version: Version) -> NamedId {
+        let id = if self.since <= version { self.oxm.or(self.nxm) } else { self.nxm.or(self.oxm) };
+        id.expect("the compiler has checked that every entry has an id")
+    }
+
+    /// The field's `OFPXMT_OFB_*` number, if `version` defines one.
+    pub(crate) fn basic_number(&self, version: Version) -> Option<u32> {
+        self.oxm.filter(|_| self.since <= version).map(|oxm| oxm.id.number() as u32)
+    }
+
+    pub(super) fn ids(&self) -> impl Iterator<Item = NamedId> {
+        [self.oxm, self.nxm, self.onf].into_iter().flatten()
+    }
+}
