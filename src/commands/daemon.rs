@@ -49,10 +49,15 @@ impl Arguments {
             }
             tokio::select! {
                 () = stop.received() => {}
-                result = vswitchd.serve(&mut datapath) => result?,
+                result = vswitchd.serve(&mut datapath) => {
+                    result?;
+                    // This is how Open vSwitch's init script stops us in a restart.
+                    tracing::warn!(
+                        "stopping for `ovs-appctl exit`: if Open vSwitch's service starts now, \
+                         the real ovs-vswitchd will run the bridges"
+                    );
+                }
             }
-            // The init script stops us as it would stop ovs-vswitchd, and then starts the real one.
-            tracing::warn!("stopping: if Open vSwitch starts now, the bridges will be its own");
             Ok(ExitCode::SUCCESS)
         }
         .await;

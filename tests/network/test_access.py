@@ -1,4 +1,4 @@
-"""Who can reach the switch, what it needs of the system, and names that must stay text."""
+"""Who can reach the switch, what it needs of the system, and control characters in names."""
 
 import os
 import shlex
@@ -55,7 +55,7 @@ def test_only_a_bare_ptcp_listens_beyond_loopback(processes, command, addresses)
     assert sorted(line.split()[3] for line in sh("ss -Hltn").splitlines()) == addresses
 
 
-def test_two_capabilities_do_in_place_of_root(processes, folder, wires):
+def test_cap_net_raw_and_cap_net_admin_are_enough_without_root(processes, folder, wires):
     folder.chmod(0o755)
     program = shutil.copy(shutil.which("flowswitch"), folder)
     assert "needs CAP_NET_RAW" in refusal(f"{NOBODY} {program} run -- true")
@@ -82,7 +82,7 @@ def test_two_capabilities_do_in_place_of_root(processes, folder, wires):
         sh("umount -l /dev/net")
 
 
-def test_names_stay_text(start_database, folder):
+def test_control_characters_in_names_are_escaped(start_database, folder):
     name, port = "a\x1b[2J\nWARN\x9b$(id)", "b\x1b]0;\x07\r\nforged"
     with open(folder / "log", "wb") as log:
         start_database("-v", "--metrics=9100", stderr=log)

@@ -27,7 +27,7 @@ def test_a_second_terminal_reaches_the_switches(processes):
     assert "LOCAL(br7)" in sh(f"{advice}; ovs-ofctl show br7")
 
 
-def test_the_terminal_and_ctrl_c_belong_to_mininet(processes):
+def test_mininet_gets_the_terminal_and_ctrl_c(processes):
     ours, theirs = pty.openpty()
     terminal = dict.fromkeys(["stdin", "stdout", "stderr"], theirs)
     run = processes.start("setsid", "--ctty", "flowswitch", "run", "--", "mn", "-w", **terminal)
@@ -49,14 +49,17 @@ def test_the_terminal_and_ctrl_c_belong_to_mininet(processes):
     assert b"WARN" not in transcript
 
 
-POWERLESS = "setpriv --bounding-set -all --inh-caps -all"
+WITHOUT_CAPABILITIES = "setpriv --bounding-set -all --inh-caps -all"
 
 
 @pytest.mark.parametrize(
-    ("command", "complaint"),
+    ("command", "message"),
     [
-        (f"{POWERLESS} flowswitch run -- true", "needs CAP_NET_RAW; try sudo"),
-        (f"{POWERLESS} flowswitch switch --dpid 1 --port lo", "needs CAP_NET_RAW; try sudo"),
+        (f"{WITHOUT_CAPABILITIES} flowswitch run -- true", "needs CAP_NET_RAW; try sudo"),
+        (
+            f"{WITHOUT_CAPABILITIES} flowswitch switch --dpid 1 --port lo",
+            "needs CAP_NET_RAW; try sudo",
+        ),
         (
             "setpriv --bounding-set -net_admin flowswitch switch --dpid 1 --port tap:t",
             "cannot open t: permission denied (needs CAP_NET_ADMIN",
@@ -72,9 +75,9 @@ POWERLESS = "setpriv --bounding-set -all --inh-caps -all"
         ),
     ],
 )
-def test_what_is_missing_gets_one_line(command, complaint):
+def test_a_start_that_fails_prints_one_line_with_the_cause(command, message):
     [line] = refusal(command).splitlines()
-    assert complaint in line
+    assert message in line
 
 
 def test_a_bad_spec_is_explained():

@@ -51,7 +51,7 @@ def test_tcp_works_with_offloads_on(mininet, driver):
 
 
 # What s1 does to TCP on its way from h1, what s2 then matches, and how s2 undoes it.
-DETOURS = {
+REWRITES = {
     "mpls": ("push_mpls:0x8847,set_field:7->mpls_label", "mpls,mpls_label=7", "pop_mpls:0x0800"),
     "nat": (
         "set_field:192.168.7.7->ip_dst,set_field:80->tcp_dst,dec_ttl",
@@ -66,16 +66,16 @@ DETOURS = {
 }
 
 
-@pytest.mark.parametrize("finisher", ["receiver", "link"])
-@pytest.mark.parametrize("detour", DETOURS)
-def test_offloaded_tcp_survives_rewriting(mininet, detour, finisher):
+@pytest.mark.parametrize("checksum_by", ["receiver", "link"])
+@pytest.mark.parametrize("rewrite", REWRITES)
+def test_offloaded_tcp_survives_rewriting(mininet, rewrite, checksum_by):
     network = mininet(LinearTopo(2))
-    if finisher == "link":
+    if checksum_by == "link":
         # The kernel now finishes the checksum from our offsets, and h2 verifies it.
         sh("ethtool -K s1-eth2 tx off; ethtool -K s2-eth1 tx off")
         network["h2"].cmd("ethtool -K h2-eth0 rx off")
     sh("ip link set s1-eth2 mtu 1600; ip link set s2-eth2 mtu 1600")
-    there, match, back = DETOURS[detour]
+    there, match, back = REWRITES[rewrite]
     add_flows("s1", *ACROSS, f"priority=40000,in_port=1,tcp,actions={there},output:2")
     last = "" if "resubmit" in back else ",output:1"
     add_flows(
@@ -163,7 +163,7 @@ class Triangle(Topo):
         self.addLink(s2, s3)
 
 
-def test_fast_failover_moves_to_the_spare_and_back(mininet):
+def test_fast_failover_moves_to_the_backup_link_and_back(mininet):
     network = mininet(Triangle(), autoStaticArp=True)
     for edge in ("s1", "s2"):
         buckets = "bucket=watch_port:2,output:2,bucket=watch_port:3,output:3"
@@ -190,19 +190,19 @@ def test_no_flood_breaks_loops_and_a_storm_leaves_management_answering(mininet):
         reached |= {link.intf1.node, link.intf2.node}
         tree.add(link)
 
-    def set_spare_links(setting):
+    def set_links_outside_the_tree(setting):
         for link in set(between) - tree:
             for end in (link.intf1, link.intf2):
                 ofctl("mod-port", end.node, f"{end} {setting}", version=10)
 
-    set_spare_links("no-flood")
+    set_links_outside_the_tree("no-flood")
     for switch in network.switches:
         add_flows(switch, "actions=flood", version=10)
     first, last = network.hosts[0], network.hosts[-1]
     assert pings(first, last, count=5)
     assert packets("s1x1") < 1000
 
-    set_spare_links("flood")
+    set_links_outside_the_tree("flood")
     first.cmd("ping -c1 -W0.1 10.0.0.99")
     until(lambda: packets("s1x1") > 20_000, 30)
     for switch in network.switches:

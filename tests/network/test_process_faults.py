@@ -21,23 +21,23 @@ def living_processes():
     return {int(pid) for pid, state in fields if state[0] != "Z" and Path("/proc", pid).exists()}
 
 
-@pytest.mark.parametrize("ending", ["SIGINT", "SIGTERM", "SIGHUP", "SIGKILL", None])
-def test_run_leaves_nothing_behind(processes, wires, ending):
+@pytest.mark.parametrize("signal_name", ["SIGINT", "SIGTERM", "SIGHUP", "SIGKILL", None])
+def test_run_leaves_nothing_behind(processes, wires, signal_name):
     script = 'ovs-vsctl add-br br7 -- add-port br7 p1; echo "$OVS_RUNDIR"; exec cat'
     pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
-    before, number = living_processes(), ending and signal.Signals[ending]
+    before, number = living_processes(), signal_name and signal.Signals[signal_name]
     run = processes.start(
         "flowswitch", "run", "--", "sh", "-c", script, start_new_session=True, **pipes
     )
     left = [Path(run.stdout.readline().strip()), Path("/sys/class/net/br7")]
     assert all(path.exists() for path in left) and "promiscuity 1" in sh("ip -d link show p1")
-    run.send_signal(number) if ending else run.stdin.close()
-    assert run.wait(10) == {None: 0, "SIGKILL": -9}.get(ending, 128 + (number or 0))
+    run.send_signal(number) if signal_name else run.stdin.close()
+    assert run.wait(10) == {None: 0, "SIGKILL": -9}.get(signal_name, 128 + (number or 0))
 
     def is_clean():
         return not any(path.exists() for path in left) and living_processes() <= before
 
-    until(is_clean, 5 if ending == "SIGKILL" else 0)
+    until(is_clean, 5 if signal_name == "SIGKILL" else 0)
     assert "promiscuity 0" in sh("ip -d link show p1")
     sh(f"flowswitch run -- sh -c '{script}'")
 
@@ -69,20 +69,20 @@ def test_a_killed_database_is_started_again(database, bystander, wires):
 def test_descriptors_run_out_and_come_back(database, bystander, wires):
     sh("ovs-vsctl add-br s1 -- add-port s1 by1 -- add-port s1 by2")
     pid, path = database.process.pid, f"{database.folder}/s1.mgmt"
-    with bystander.crossing("s1"), contextlib.ExitStack() as hoard:
+    with bystander.crossing("s1"), contextlib.ExitStack() as sockets:
         peer = Peer.dial(path)
-        most = descriptors(pid) + 10
-        resource.prlimit(pid, resource.RLIMIT_NOFILE, (most, most))
+        limit = descriptors(pid) + 10
+        resource.prlimit(pid, resource.RLIMIT_NOFILE, (limit, limit))
         for _ in range(30):
-            hoard.enter_context(socket.socket(socket.AF_UNIX)).connect(path)
-        until(lambda: descriptors(pid) == most)
-        # News of an interface comes, and it cannot be looked up.
+            sockets.enter_context(socket.socket(socket.AF_UNIX)).connect(path)
+        until(lambda: descriptors(pid) == limit)
+        # The switch gets a netlink event, and has no descriptor with which to look the interface up.
         sh("ip link set by1 mtu 2000")
         attempt("ovs-vsctl --timeout=10 add-port s1 p1 -- add-br s2")
         assert "too many open files" in sh("ovs-vsctl get Interface p1 error").lower()
         bystander.wait_for_more()
         assert len(peer.rules()) == 2
-        hoard.close()
+        sockets.close()
         peer.stream.close()
         until(lambda: attempt("ovs-ofctl show s2").returncode == 0 and "p1" in port_names("s1"))
 

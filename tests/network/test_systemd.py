@@ -1,7 +1,7 @@
 """The systemd unit, and Open vSwitch's service commands, under a real systemd."""
 
 import pytest
-from rig.process import sh
+from rig.process import sh, until
 from rig.systemd import Systemd
 
 SWITCHES = "pgrep -l -x 'flowswitch|ovs-vswitchd' | cut -d ' ' -f 2"
@@ -33,6 +33,8 @@ def test_the_unit_takes_the_place_of_ovs_vswitchd(machine):
         assert machine.sh("pgrep -x flowswitch") != before
         assert machine.sh(f"{SWITCHES}; ovs-appctl version") == "flowswitch\n" + version
     machine.sh("ovs-vsctl $(seq -f '-- del-br s%g' 30)")
+    # systemd allows a unit only five starts in ten seconds.
+    machine.sh("systemctl reset-failed")
     machine.sh("service openvswitch-switch stop; service openvswitch-switch start")
     assert machine.sh(SWITCHES) == "flowswitch\n"
     machine.sh("systemctl disable --now flowswitch; service openvswitch-switch restart")
@@ -42,8 +44,9 @@ def test_the_unit_takes_the_place_of_ovs_vswitchd(machine):
 def test_a_unit_that_is_not_enabled_leaves_one_switch_after_a_restart(machine):
     machine.sh("systemctl stop openvswitch-switch; systemctl start flowswitch")
     assert machine.sh(SWITCHES) == "flowswitch\n"
-    machine.sh("service openvswitch-switch restart")
-    assert len(machine.sh(SWITCHES).split()) == 1
+    # Both switches are started, and the one that comes second refuses to run.
+    machine.attempt("service openvswitch-switch restart")
+    until(lambda: len(machine.sh(SWITCHES).split()) == 1)
     machine.sh("ovs-vsctl --timeout=20 set Open_vSwitch . external_ids:answers=yes")
 
 
@@ -59,6 +62,6 @@ def test_inside_a_run_systemctl_leaves_the_machines_ovs_alone(machine):
         systemctl is-active openvswitch-switch network.target
         systemctl is-system-running
     '""")
-    assert output.split() == "priority=0 actions=NORMAL inactive active active running".split()
+    assert " ".join(output.split()) == "priority=0 actions=NORMAL inactive active active running"
     assert machine.sh("pgrep ovs") == before
     assert machine.sh("head -c 4 /bin/systemctl | tail -c 3") == "ELF"

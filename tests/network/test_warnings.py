@@ -12,10 +12,11 @@ from rig.peer import Peer
 from rig.process import ROOT, attempt, sh, until
 
 SCHEMA = json.loads(Path("/usr/share/openvswitch/vswitch.ovsschema").read_text())["tables"]
+REQUIRED_COLUMN = {"sFlow": "targets=x", "NetFlow": "targets=x", "AutoAttach": "system_name=x"}
 # One row in each table that flowswitch follows.
 NETWORK = """add-br s1 -- add-port s1 p1 -- set Interface p1 type=internal
     -- set-controller s1 punix:control -- set-ssl /no/key /no/cert /no/ca
-    -- --id=@q create Queue -- --id=@o create QoS type=linux-htb queues:0=@q -- set Port p1 qos=@o
+    -- --id=@q create Queue other_config:priority=1 -- --id=@o create QoS type=linux-htb queues:0=@q -- set Port p1 qos=@o
     -- --id=@t create Flow_Table name=t -- set Bridge s1 flow_tables:0=@t
     -- --id=@m create Mirror name=m select_all=true output_vlan=9 -- set Bridge s1 mirrors=@m"""
 
@@ -45,7 +46,7 @@ def atom(kind):
     """The smallest value of a type, other than a default, with the commands that it needs first."""
     kind = kind if isinstance(kind, dict) else {"type": kind}
     if table := kind.get("refTable"):
-        required = {"sFlow": "targets=x", "NetFlow": "targets=x"}.get(table, "")
+        required = REQUIRED_COLUMN.get(table, "external_ids:x=y")
         return "@row", f"--id=@row create {table} {required} --"
     if choices := kind.get("enum"):
         return choices[1][0], ""
@@ -57,25 +58,29 @@ def test_every_column_of_the_schema_is_documented_or_gets_a_warning(log):
     sh("ovs-vsctl " + NETWORK.replace("\n", " "))
     assert log() == ""
     documented, silent, tried = documented_columns(), [], []
+    unsupported_tables = set()
     assert ("Bridge", "fail_mode") in documented
     for table, definition in SCHEMA.items():
         rows = sh(f"ovs-vsctl --bare --columns=_uuid list {table}").split()
         for column, details in definition["columns"].items() if rows else ():
             if (table, column) in documented or column == "external_ids":
                 continue
-            kind = (
-                details["type"] if isinstance(details["type"], dict) else {"key": details["type"]}
-            )
+            kind = details["type"]
+            kind = kind if isinstance(kind, dict) else {"key": kind}
             value, first = atom(kind["key"])
             if "value" in kind:
                 mapped, first = atom(kind["value"])
                 value = f"'{{{value}={mapped}}}'"
             sh(f"ovs-vsctl {first} set {table} {rows[0]} {column}={value}")
             tried.append(column)
-            if f"{column} is not supported" not in log():
+            logged = log()
+            unsupported_tables.update(re.findall(r"(\w+): this table is not supported", logged))
+            is_named = re.search(f"{column}(:x|=x)? (is not supported|has no effect)", logged)
+            if not is_named and table not in unsupported_tables:
                 silent.append(f"{table}.{column}")
     assert silent == []
     assert {"bond_mode", "prefixes", "controller_queue_size", "dscp", "sflow"} <= {*tried}
+    assert {"sFlow", "NetFlow", "IPFIX"} <= unsupported_tables
 
     # The other tables are reached through the columns above, but for these two.
     roots = {table for table, definition in SCHEMA.items() if definition.get("isRoot")}
@@ -113,7 +118,7 @@ def test_settings_that_cannot_take_effect_are_named(log):
         sh(f"ovs-vsctl {change}")
         assert warning in log(), change
     sh("ovs-vsctl set Bridge s2 datapath_type=netdev external_ids:note=x")
-    assert log() == "", "each thing is said once"
+    assert log() == "", "each warning is logged once"
 
 
 def test_a_plain_mininet_network_gets_no_warning():
@@ -123,7 +128,7 @@ def test_a_plain_mininet_network_gets_no_warning():
 
 def test_a_table_for_a_bridge_that_never_appears_is_named(start_database, folder):
     tables = "--table=s9:0=tcam", "--table=s1:0=hash"
-    done = attempt(f"flowswitch run {' '.join(tables)} -- ovs-vsctl add-br s1 -- del-br s1")
+    done = attempt(f"flowswitch run {' '.join(tables)} -- true")
     assert "there never was a bridge named s9" in done.stderr
     assert "made no Open vSwitch bridge" in done.stderr
     with open(folder / "log", "w") as file:

@@ -30,7 +30,7 @@ BOOT = """
         container=test exec /lib/systemd/systemd --unit=multi-user.target --log-target=null
     ' $folder
 """
-TARGETS = "sysinit basic multi-user network network-pre shutdown".split()
+TARGETS = ["sysinit", "basic", "multi-user", "network", "network-pre", "shutdown"]
 
 
 class Systemd:
