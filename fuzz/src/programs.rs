@@ -6,11 +6,11 @@
 use std::collections::VecDeque;
 use std::time::Duration;
 
-use controller::app::pard::Pard;
 use controller::app::{
     self, Aggregator, App, Controller, Forwarding, Fwd, Hub, Ifwd, Learning, PerFlow,
 };
-use controller::process::{ChannelId, Channels, Event, Process, Program};
+use controller::apps::pard::Pard;
+use controller::runtime::{ChannelId, Channels, Event, Process, Program};
 use lab::host::Flow;
 use lab::testbed::{Layout, Link, Simulation, Testbed};
 use ofagent::Version;

@@ -1,37 +1,48 @@
-//! The simulator, and the studies that `flowswitch lab` reproduces with it.
+//! A network simulator, and the five studies that `flowswitch lab` reproduces with it.
 //!
 //! | Module | What it is |
 //! |---|---|
-//! | [`host`] | Hosts, their flows and what they measure |
-//! | [`testbed`] | A network of hosts, switches and controllers, simulated or live |
-//! | [`topology`] | Graphs to build such networks from |
+//! | [`testbed`] | Networks of hosts, switches and controllers, in simulated time or live |
+//! | [`host`] | The hosts, the flows that they send, and the loss and delay that they measure |
+//! | [`topology`] | Graphs from which to build networks, such as rings, trees and GML files |
 //!
 //! The controller apps are in the `controller` crate, and the PBCE proxy is in the `pbce` crate.
-//! In this simulated network, one host pings another through a learning switch:
+//! In this example, one host pings another twice through a learning switch. The first ping waits
+//! for ARP and for the controller, so it takes longer than the second.
 //!
 //! ```
 //! use std::time::Duration;
 //!
-//! use controller::app::{Controller, Learning, Settings};
-//! use controller::process::Process;
+//! use controller::apps::Learning;
+//! use controller::runtime::Process;
+//! use controller::{Controller, Settings};
 //! use lab::host::{Flow, Protocol};
 //! use lab::testbed::{Layout, Link, Simulation, Testbed};
 //!
 //! let mut layout = Layout::default();
-//! let app = Controller::new(Learning::new(10), Settings::default());
+//! let idle_timeout = 10;
+//! let app = Controller::new(Learning::new(idle_timeout), Settings::default());
 //! let controller = layout.add_controller(Process::new(app), None);
 //! let switch = layout.add_switch(controller);
+//! layout.switches[switch].control_delay = Duration::from_millis(1);
+//! let sender = layout.add_host(switch, Link::default());
+//! let receiver = layout.add_host(switch, Link::default());
 //!
 //! let mut ping = Flow::default();
-//! ping.hosts = [layout.add_host(switch, Link::default()), layout.add_host(switch, Link::default())];
+//! ping.hosts = [sender, receiver];
 //! ping.protocol = Protocol::Ping;
 //! ping.start = Duration::from_secs(1);
-//! ping.frames = 1;
+//! ping.interval = Duration::from_millis(100);
+//! ping.frames = 2;
 //! layout.flows.push(ping);
 //!
-//! let mut network = Simulation::new(layout)?;
-//! network.run_until(Duration::from_secs(2));
-//! assert_eq!(network.hosts().outcomes()[0].received, 1);
+//! let mut simulation = Simulation::new(layout)?;
+//! simulation.run_until(Duration::from_secs(2));
+//!
+//! let outcome = simulation.hosts().outcomes()[0];
+//! assert_eq!(outcome.received, 2);
+//! assert!(outcome.first_delay > Some(Duration::from_millis(4)));
+//! assert!(outcome.worst_later_delay < Duration::from_micros(50));
 //! # Ok::<(), std::io::Error>(())
 //! ```
 
@@ -57,6 +68,3 @@ pub mod terminal;
 #[allow(deprecated)]
 pub use compat::{app, pbce, process};
 use controller::graph;
-
-/// Its order depends on nothing but its history, so that runs repeat.
-type Map<K, V> = std::collections::HashMap<K, V, foldhash::fast::FixedState>;

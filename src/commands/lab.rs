@@ -79,7 +79,7 @@ impl Shared {
                 study.name
             );
             crate::runtime::raise_open_file_limit();
-            lab::testbed::gain_privilege()?;
+            lab::testbed::enter_user_namespace()?;
         }
         if let Some(directory) = &self.out {
             // Better now than after a long run.

@@ -7,6 +7,7 @@ pub(crate) mod daemon;
 pub(crate) mod exec;
 mod forwarding;
 pub(crate) mod lab;
+mod link_file;
 pub(crate) mod pbce;
 pub(crate) mod run;
 pub(crate) mod switch;

@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use controller::Controller;
 use controller::apps::Aggregator;
 use lab::host::Protocol;
-use lab::testbed::{Node, Passage, Simulation, Testbed};
+use lab::testbed::{Captured, Node, Simulation, Testbed};
 use switch::TableId;
 
 use crate::{flow, layout, seconds};
@@ -46,19 +46,20 @@ fn run(seed: u64, tags: Option<std::ops::RangeInclusive<u16>>) -> Run {
     }
     let mut simulation = Simulation::new(layout).unwrap();
     simulation.run_until(seconds(2.9));
-    simulation.take_record();
+    simulation.take_capture();
     let (network, mut now): (&mut dyn Testbed, _) = (&mut simulation, (0, 0));
     for tenth in 30..220 {
         network.run_until(seconds(f64::from(tenth) / 10.0));
         let rules = (0..SWITCHES)
             .map(|switch| {
-                network.look(switch, |switch, _| switch.table(TableId::FIRST).stats.rules - 1)
+                network
+                    .read_switch(switch, |switch, _| switch.table(TableId::FIRST).stats.rules - 1)
             })
             .sum();
         now = (
             rules,
             network
-                .edit(0, |controller: &mut Controller<Aggregator>, channels| {
+                .with_program(0, |controller: &mut Controller<Aggregator>, channels| {
                     controller.with_app(channels, |app, _| app.aggregates())
                 })
                 .unwrap(),
@@ -74,8 +75,8 @@ fn run(seed: u64, tags: Option<std::ops::RangeInclusive<u16>>) -> Run {
             .all(|outcome| (outcome.received, outcome.altered) == (outcome.sent, 0)),
         "seed {seed}"
     );
-    for (_, passage) in simulation.take_record() {
-        if let Passage::Frame(from, to, frame) = passage
+    for (_, captured) in simulation.take_capture() {
+        if let Captured::Frame(from, to, frame) = captured
             && frame[12..14] != [0x88, 0xcc]
         {
             let tag =

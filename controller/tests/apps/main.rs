@@ -55,14 +55,14 @@ fn survives_failures(app: impl App, buffers: u32) {
         network.set_link(0, is_up);
     }
     network.run_until(seconds(6.0));
-    network.hang_up(2);
+    network.disconnect_switch(2);
     network.run_until(seconds(10.0));
     for (flow, outcome) in network.hosts().flows().iter().zip(network.hosts().outcomes()) {
         assert!(outcome.received >= 3 && outcome.altered == 0, "{flow:?}: {outcome:?}");
     }
-    network.take_record();
+    network.take_capture();
     network.run_until(seconds(11.0));
-    assert!(network.take_record().len() < 200, "a frame is going round in circles");
+    assert!(network.take_capture().len() < 200, "a frame is going round in circles");
 }
 
 #[test]

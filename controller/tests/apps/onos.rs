@@ -3,7 +3,7 @@
 use controller::App;
 use controller::apps::{Fwd, Ifwd};
 use lab::host::Protocol;
-use lab::testbed::{Passage, Simulation, Testbed};
+use lab::testbed::{Captured, Simulation, Testbed};
 
 use crate::{flow, layout, seconds};
 
@@ -14,11 +14,11 @@ fn transcripts(app: impl App) -> [String; 3] {
     layout.flows.push(flow(Protocol::Ping, [0, 1], 1.0, 3, 0.5));
     let (mut network, mut letters) = (Simulation::new(layout).unwrap(), <[String; 3]>::default());
     network.run_until(seconds(0.9));
-    network.take_record();
+    network.take_capture();
     network.run_until(seconds(3.0));
     assert_eq!(network.hosts().outcomes()[0].received, 3);
-    for (_, passage) in network.take_record() {
-        let (Passage::FromSwitch(switch, bytes) | Passage::ToSwitch(switch, bytes)) = passage
+    for (_, captured) in network.take_capture() {
+        let (Captured::FromSwitch(switch, bytes) | Captured::ToSwitch(switch, bytes)) = captured
         else {
             continue;
         };

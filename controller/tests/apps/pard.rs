@@ -30,7 +30,7 @@ fn running_flows_keep_their_ports_and_new_ones_take_the_new_port() {
         for (second, (name, change)) in (1..).zip(changes) {
             network.run_until(seconds(second.into()));
             network
-                .edit(0, |controller: &mut Controller<Pard>, channels| {
+                .with_program(0, |controller: &mut Controller<Pard>, channels| {
                     controller.with_app(channels, |pard, network| {
                         let Some((prefix, port)) = change else {
                             return assert!(pard.remove(network, name));

@@ -13,7 +13,7 @@ use super::findings::{Claim, Plot, Series, Stroke, Table, row};
 use super::statistics::{least, mean, most};
 use super::topologies::{self, LinkSource, Named, TopologyFlag};
 use super::{Experiment, Findings, MAX_STEPS, Runner, overrule};
-use crate::settings::{Count, Mistake, SettingsFile, Tags, require, require_values};
+use crate::settings::{Count, SettingError, SettingsFile, VlanRange, require, require_values};
 
 /// Between the starts of two flows, and between two pings of one.
 const STAGGER: Duration = Duration::from_millis(3);
@@ -35,7 +35,7 @@ pub(crate) struct Flags {
 
     /// The VLAN ids for aggregates [default: 2048-3071]
     #[arg(long, value_name = "N-N")]
-    tags: Option<Tags>,
+    tags: Option<VlanRange>,
 }
 
 #[derive(Serialize, Deserialize)]
@@ -46,7 +46,7 @@ pub(crate) struct Scenario {
     users: Vec<Count<1, 1000>>,
     /// Each user has one flow with each of these.
     dscp: Vec<Count<0, 63>>,
-    tags: Tags,
+    tags: VlanRange,
     equipment: Equipment,
 }
 
@@ -57,7 +57,7 @@ impl Default for Scenario {
             topologies: ["ring,15", "tree,4,2", "ring-of-trees,5,2,2"].map(String::from).to_vec(),
             users: [1, 2, 4, 8].map(Count).to_vec(),
             dscp: [0, 10, 26, 46].map(Count).to_vec(),
-            tags: Tags::USUAL,
+            tags: VlanRange::DEFAULT,
             equipment: Equipment::default(),
         }
     }
@@ -66,7 +66,7 @@ impl Default for Scenario {
 impl SettingsFile for Scenario {
     const EXPERIMENT: Option<&str> = Some("aggregation");
 
-    fn check(&self) -> Result<(), Mistake> {
+    fn check(&self) -> Result<(), SettingError> {
         let repeats =
             (0..self.dscp.len()).any(|index| self.dscp[..index].contains(&self.dscp[index]));
         require(
@@ -96,7 +96,7 @@ fn run(
     scenario: &Scenario,
     named: &Named,
     users: usize,
-    tags: Option<Tags>,
+    tags: Option<VlanRange>,
     runner: &Runner,
 ) -> Result<Trial> {
     let (equipment, switches) = (&scenario.equipment, named.topology.names().len());
@@ -113,7 +113,7 @@ fn run(
         topologies::lay_out(&named.topology, equipment, LinkSource::Equipment);
     layout.add_controller(
         equipment.controller(
-            Aggregator::new(tags.map(Tags::ids), IDLE_TIMEOUT),
+            Aggregator::new(tags.map(VlanRange::ids), IDLE_TIMEOUT),
             settings,
             runner.is_live,
         ),
@@ -145,9 +145,10 @@ fn run(
     let mut network = testbed::start(layout, runner.is_live)?;
     let mut census = |time| {
         network.run_until(time);
-        let aggregates = network.edit(0, |controller: &mut Controller<Aggregator>, channels| {
-            controller.with_app(channels, |app, _| app.aggregates())
-        });
+        let aggregates =
+            network.with_program(0, |controller: &mut Controller<Aggregator>, channels| {
+                controller.with_app(channels, |app, _| app.aggregates())
+            });
         (
             (0..switches).map(|switch| rules(&*network, switch).saturating_sub(1)).sum(),
             aggregates.unwrap_or(0),

@@ -5,11 +5,11 @@ use std::time::Duration;
 use crate::host::{Flow, Protocol};
 use crate::testbed::{Layout, Link, Testbed};
 use controller::app::{App, Controller, Settings};
-use controller::process::Process;
+use controller::runtime::Process;
 use serde::{Deserialize, Serialize};
 use switch::Count;
 
-use crate::settings::{self, Span, Speed};
+use crate::settings::{self, BitRate, TimeSpan};
 
 /// When traffic starts. By then the switches have connected, and their links are known.
 pub(super) const WARM_UP: Duration = Duration::from_secs(1);
@@ -19,13 +19,13 @@ pub(super) const MAX_FLOWS: usize = 2_000_000;
 #[derive(Clone, Copy, Serialize, Deserialize)]
 #[serde(default, deny_unknown_fields)]
 pub(super) struct Equipment {
-    pub(super) link_delay: Span,
-    pub(super) link_rate: Speed,
+    pub(super) link_delay: TimeSpan,
+    pub(super) link_rate: BitRate,
     pub(super) link_queue_bytes: settings::Count<0, 1_000_000_000>,
-    pub(super) switch_service: Span,
+    pub(super) switch_service: TimeSpan,
     /// One way, between a switch and its controller.
-    pub(super) control_delay: Span,
-    pub(super) controller_service: Span,
+    pub(super) control_delay: TimeSpan,
+    pub(super) controller_service: TimeSpan,
 }
 
 impl Default for Equipment {
@@ -33,12 +33,12 @@ impl Default for Equipment {
     fn default() -> Self {
         let link = Link::default();
         Self {
-            link_delay: Span(link.delay),
-            link_rate: Speed(link.rate),
+            link_delay: TimeSpan(link.delay),
+            link_rate: BitRate(link.rate),
             link_queue_bytes: settings::Count(link.queue as usize),
-            switch_service: Span(Duration::from_nanos(9800)),
-            control_delay: Span::micros(250),
-            controller_service: Span::micros(240),
+            switch_service: TimeSpan(Duration::from_nanos(9800)),
+            control_delay: TimeSpan::micros(250),
+            controller_service: TimeSpan::micros(240),
         }
     }
 }
@@ -68,14 +68,14 @@ impl Equipment {
 
 /// What each port of a switch has sent.
 pub(super) fn sent(network: &dyn Testbed, switch: usize) -> Vec<Count> {
-    network.look(switch, |switch, now| {
+    network.read_switch(switch, |switch, now| {
         switch.port_stats(None, now).iter().map(|port| port.sent).collect()
     })
 }
 
 /// The rules in a switch's first table.
 pub(super) fn rules(network: &dyn Testbed, switch: usize) -> usize {
-    network.look(switch, |switch, _| switch.table(switch::TableId::FIRST).stats.rules)
+    network.read_switch(switch, |switch, _| switch.table(switch::TableId::FIRST).stats.rules)
 }
 
 /// Echo requests of the usual size, one every `interval` from this long after the warm-up.

@@ -1,79 +1,128 @@
-//! The frames that hosts send.
+//! Builds the ARP, ICMP, TCP and UDP frames that hosts send.
 
 use std::time::Duration;
 
-use pnet::packet::arp::{ArpHardwareTypes, ArpOperation, MutableArpPacket};
+use controller::headers::{ARP, ETHERNET, ICMP, IPV4, TCP, UDP};
+use pnet::packet::arp::{ArpHardwareTypes, ArpOperation, ArpOperations, MutableArpPacket};
 use pnet::packet::ethernet::EtherTypes;
 use pnet::packet::ip::IpNextHeaderProtocol;
 use pnet::packet::ipv4::{self, Ipv4Flags, MutableIpv4Packet};
 use pnet::util;
 use switch::Time;
 
-use super::{Flow, Protocol, address, mac};
-use controller::headers::{ARP, ETHERNET, ICMP, IPV4, TCP, UDP};
+use super::addresses::{address, mac};
+use super::flow::{Flow, Protocol};
 
-const SHORTEST: usize = 60;
-const IP: usize = 20;
-/// A stamp is the end of its frame, so that it is found whatever tags have been left in front.
-const STAMP: usize = 20;
-const MAGIC: [u8; 3] = *b"lab";
+/// The length of the shortest Ethernet frame, without its frame check sequence.
+const MIN_ETHERNET_LENGTH: usize = 60;
+const IPV4_HEADER_LENGTH: usize = 20;
+const TRAILER_LENGTH: usize = 20;
+const TRAILER_MAGIC: [u8; 3] = *b"lab";
+/// A TCP data offset of five words, and the flags PSH and ACK.
+const TCP_OFFSET_AND_FLAGS: u16 = 0x5018;
+// The ICMP type and code, as one word.
+const ECHO_REQUEST: u16 = 8 << 8;
+const ECHO_REPLY: u16 = 0;
 
-#[derive(Clone, Copy)]
-pub(super) struct Stamp {
-    pub(super) flow: u32,
-    pub(super) number: u32,
-    pub(super) time: Time,
-    pub(super) is_reply: bool,
+/// The two hosts between which a frame travels.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub(super) struct HostPair {
+    pub(super) from: usize,
+    pub(super) to: usize,
 }
 
-impl Stamp {
+/// The last bytes of a flow's frame. Because they are at the end, the receiver finds them even if
+/// a switch has left a tag in the frame.
+#[derive(Clone, Copy)]
+pub(super) struct Trailer {
+    pub(super) flow: u32,
+    pub(super) sequence: u32,
+    pub(super) sent_at: Time,
+    pub(super) is_echo_reply: bool,
+}
+
+impl Trailer {
     pub(super) fn read(frame: &[u8]) -> Option<Self> {
-        let (flow, rest) =
-            frame.last_chunk::<STAMP>()?.strip_prefix(&MAGIC)?.split_first_chunk()?;
-        let (number, rest) = rest.split_first_chunk()?;
-        let (time, rest) = rest.split_first_chunk()?;
-        let time = Time::ZERO + Duration::from_nanos(u64::from_be_bytes(*time));
+        let fields = frame.last_chunk::<TRAILER_LENGTH>()?.strip_prefix(&TRAILER_MAGIC)?;
+        let (flow, rest) = fields.split_first_chunk()?;
+        let (sequence, rest) = rest.split_first_chunk()?;
+        let (nanoseconds, rest) = rest.split_first_chunk()?;
         Some(Self {
             flow: u32::from_be_bytes(*flow),
-            number: u32::from_be_bytes(*number),
-            time,
-            is_reply: rest != [0],
+            sequence: u32::from_be_bytes(*sequence),
+            sent_at: Time::ZERO + Duration::from_nanos(u64::from_be_bytes(*nanoseconds)),
+            is_echo_reply: rest != [0],
         })
     }
 
     fn write(self, bytes: &mut [u8]) {
-        bytes[..3].copy_from_slice(&MAGIC);
+        let nanoseconds = self.sent_at.since(Time::ZERO).as_nanos() as u64;
+        bytes[..3].copy_from_slice(&TRAILER_MAGIC);
         bytes[3..7].copy_from_slice(&self.flow.to_be_bytes());
-        bytes[7..11].copy_from_slice(&self.number.to_be_bytes());
-        bytes[11..19]
-            .copy_from_slice(&(self.time.since(Time::ZERO).as_nanos() as u64).to_be_bytes());
-        bytes[19] = self.is_reply.into();
+        bytes[7..11].copy_from_slice(&self.sequence.to_be_bytes());
+        bytes[11..19].copy_from_slice(&nanoseconds.to_be_bytes());
+        bytes[19] = self.is_echo_reply.into();
     }
 
-    /// The sender and the receiver of its frame.
-    pub(super) fn hosts(self, flow: &Flow) -> [usize; 2] {
-        if self.is_reply { [flow.hosts[1], flow.hosts[0]] } else { flow.hosts }
+    /// Returns the sender and the receiver of the frame that has this trailer.
+    pub(super) fn hosts(self, flow: &Flow) -> HostPair {
+        let [from, to] = flow.hosts;
+        if self.is_echo_reply { HostPair { from: to, to: from } } else { HostPair { from, to } }
     }
 }
 
-/// Starts a blank frame, and returns what follows its Ethernet header.
-fn ethernet(buffer: &mut Vec<u8>, length: usize, from: usize, to: [u8; 6], kind: u16) -> &mut [u8] {
+struct Transport {
+    ip_protocol: u8,
+    header_length: usize,
+    checksum_offset: usize,
+}
+
+impl Protocol {
+    fn transport(self) -> Transport {
+        match self {
+            Self::Tcp => Transport { ip_protocol: TCP, header_length: 20, checksum_offset: 16 },
+            Self::Udp => Transport { ip_protocol: UDP, header_length: 8, checksum_offset: 6 },
+            Self::Ping => Transport { ip_protocol: ICMP, header_length: 8, checksum_offset: 2 },
+        }
+    }
+
+    /// Returns the length of a frame that holds only the headers and the trailer.
+    pub(crate) fn min_frame_length(self) -> usize {
+        ETHERNET + IPV4_HEADER_LENGTH + self.transport().header_length + TRAILER_LENGTH
+    }
+}
+
+/// Fills `buffer` with an Ethernet header and a payload of zeros, and returns the payload.
+fn ethernet(
+    buffer: &mut Vec<u8>,
+    length: usize,
+    sender: usize,
+    destination: [u8; 6],
+    ether_type: u16,
+) -> &mut [u8] {
     buffer.clear();
-    buffer.extend(to.into_iter().chain(mac(from).0).chain(kind.to_be_bytes()));
+    buffer.extend(destination.into_iter().chain(mac(sender).0).chain(ether_type.to_be_bytes()));
     buffer.resize(length, 0);
     &mut buffer[ETHERNET..]
 }
 
-pub(super) fn arp(buffer: &mut Vec<u8>, [from, to]: [usize; 2], is_request: bool) -> &[u8] {
-    let (destination, target) =
-        if is_request { ([0xff; 6], [0; 6]) } else { (mac(to).0, mac(to).0) };
-    if let Some(mut arp) = MutableArpPacket::new(ethernet(buffer, SHORTEST, from, destination, ARP))
-    {
+/// Builds an ARP request or reply in `buffer`.
+pub(super) fn arp(
+    buffer: &mut Vec<u8>,
+    HostPair { from, to }: HostPair,
+    operation: ArpOperation,
+) -> &[u8] {
+    let (destination, target) = match operation {
+        ArpOperations::Request => ([0xff; 6], [0; 6]),
+        _ => (mac(to).0, mac(to).0),
+    };
+    let payload = ethernet(buffer, MIN_ETHERNET_LENGTH, from, destination, ARP);
+    if let Some(mut arp) = MutableArpPacket::new(payload) {
         arp.set_hardware_type(ArpHardwareTypes::Ethernet);
         arp.set_protocol_type(EtherTypes::Ipv4);
         arp.set_hw_addr_len(6);
         arp.set_proto_addr_len(4);
-        arp.set_operation(ArpOperation(if is_request { 1 } else { 2 }));
+        arp.set_operation(operation);
         arp.set_sender_hw_addr(mac(from).0.into());
         arp.set_sender_proto_addr(address(from));
         arp.set_target_hw_addr(target.into());
@@ -82,55 +131,47 @@ pub(super) fn arp(buffer: &mut Vec<u8>, [from, to]: [usize; 2], is_request: bool
     buffer
 }
 
-pub(super) fn data<'b>(buffer: &'b mut Vec<u8>, flow: &Flow, stamp: Stamp) -> &'b [u8] {
-    let (protocol, header, checksum_at) = match flow.protocol {
-        Protocol::Tcp => (TCP, 20, 16),
-        Protocol::Udp => (UDP, 8, 6),
-        Protocol::Ping => (ICMP, 8, 2),
-    };
-    let ([from, to], length) =
-        (stamp.hosts(flow), usize::from(flow.size).max(ETHERNET + IP + header + STAMP));
-    let (network, transport) = ethernet(buffer, length, from, mac(to).0, IPV4).split_at_mut(IP);
-    let size = transport.len();
-    if let Some(mut ip) = MutableIpv4Packet::new(network) {
+/// Builds in `buffer` the frame of `flow` that ends with `trailer`.
+pub(super) fn ipv4<'b>(buffer: &'b mut Vec<u8>, flow: &Flow, trailer: Trailer) -> &'b [u8] {
+    let Transport { ip_protocol, header_length, checksum_offset } = flow.protocol.transport();
+    let protocol = IpNextHeaderProtocol(ip_protocol);
+    let HostPair { from, to } = trailer.hosts(flow);
+    let length = usize::from(flow.size).max(flow.protocol.min_frame_length());
+    let (ip_header, segment) =
+        ethernet(buffer, length, from, mac(to).0, IPV4).split_at_mut(IPV4_HEADER_LENGTH);
+    let size = segment.len();
+    if let Some(mut ip) = MutableIpv4Packet::new(ip_header) {
         ip.set_version(4);
         ip.set_header_length(5);
         ip.set_dscp(flow.dscp);
-        ip.set_total_length((IP + size) as u16);
+        ip.set_total_length((IPV4_HEADER_LENGTH + size) as u16);
         ip.set_flags(Ipv4Flags::DontFragment);
         ip.set_ttl(64);
-        ip.set_next_level_protocol(IpNextHeaderProtocol(protocol));
+        ip.set_next_level_protocol(protocol);
         ip.set_source(address(from));
         ip.set_destination(address(to));
         ip.set_checksum(ipv4::checksum(&ip.to_immutable()));
     }
-    let ([source, destination], sequence) =
-        (flow.ports, stamp.number.wrapping_mul((size - header) as u32));
-    let words: &[u16] = match flow.protocol {
-        Protocol::Tcp => {
-            &[source, destination, (sequence >> 16) as u16, sequence as u16, 0, 0, 0x5018, u16::MAX]
-        }
+    let [source, destination] = flow.ports;
+    let tcp_sequence = trailer.sequence.wrapping_mul((size - header_length) as u32);
+    let (high, low) = ((tcp_sequence >> 16) as u16, tcp_sequence as u16);
+    let icmp_type = if trailer.is_echo_reply { ECHO_REPLY } else { ECHO_REQUEST };
+    let header: &[u16] = match flow.protocol {
+        Protocol::Tcp => &[source, destination, high, low, 0, 0, TCP_OFFSET_AND_FLAGS, u16::MAX],
         Protocol::Udp => &[source, destination, size as u16],
-        Protocol::Ping => {
-            &[if stamp.is_reply { 0 } else { 8 << 8 }, 0, source, stamp.number as u16]
+        Protocol::Ping => &[icmp_type, 0, source, trailer.sequence as u16],
+    };
+    for (bytes, word) in segment.chunks_exact_mut(2).zip(header) {
+        bytes.copy_from_slice(&word.to_be_bytes());
+    }
+    trailer.write(&mut segment[size - TRAILER_LENGTH..]);
+    let checksum_word = checksum_offset / 2;
+    let checksum = match ip_protocol {
+        ICMP => util::checksum(segment, checksum_word),
+        _ => {
+            util::ipv4_checksum(segment, checksum_word, &[], &address(from), &address(to), protocol)
         }
     };
-    transport
-        .chunks_exact_mut(2)
-        .zip(words)
-        .for_each(|(place, word)| place.copy_from_slice(&word.to_be_bytes()));
-    stamp.write(&mut transport[size - STAMP..]);
-    let checksum = match protocol {
-        ICMP => util::checksum(transport, checksum_at / 2),
-        _ => util::ipv4_checksum(
-            transport,
-            checksum_at / 2,
-            &[],
-            &address(from),
-            &address(to),
-            IpNextHeaderProtocol(protocol),
-        ),
-    };
-    transport[checksum_at..checksum_at + 2].copy_from_slice(&checksum.to_be_bytes());
+    segment[checksum_offset..checksum_offset + 2].copy_from_slice(&checksum.to_be_bytes());
     buffer
 }

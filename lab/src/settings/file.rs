@@ -15,15 +15,15 @@ pub(crate) const VERSION: u32 = 1;
 
 /// A key such as `link[0].between`, and what is wrong with its value.
 #[derive(Debug)]
-pub struct Mistake(String, String);
+pub struct SettingError(String, String);
 
-impl Mistake {
+impl SettingError {
     pub fn new(key: impl Display, cause: impl Display) -> Self {
         Self(key.to_string(), cause.to_string())
     }
 }
 
-impl Display for Mistake {
+impl Display for SettingError {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
         if self.0 == "." {
             f.write_str(&self.1)
@@ -33,14 +33,18 @@ impl Display for Mistake {
     }
 }
 
-impl std::error::Error for Mistake {}
+impl std::error::Error for SettingError {}
 
-pub fn require(holds: bool, key: impl Display, otherwise: impl Display) -> Result<(), Mistake> {
-    if holds { Ok(()) } else { Err(Mistake::new(key, otherwise)) }
+pub fn require(
+    holds: bool,
+    key: impl Display,
+    otherwise: impl Display,
+) -> Result<(), SettingError> {
+    if holds { Ok(()) } else { Err(SettingError::new(key, otherwise)) }
 }
 
 /// For a list of values, each of which gets trials of its own.
-pub(crate) fn require_values<T>(values: &[T], key: &str, most: usize) -> Result<(), Mistake> {
+pub(crate) fn require_values<T>(values: &[T], key: &str, most: usize) -> Result<(), SettingError> {
     require(
         (1..=most).contains(&values.len()),
         key,
@@ -58,7 +62,7 @@ pub trait SettingsFile: DeserializeOwned {
     }
 
     /// Finds the mistakes that no single value shows.
-    fn check(&self) -> Result<(), Mistake>;
+    fn check(&self) -> Result<(), SettingError>;
 }
 
 /// Where a key's value is, or else the nearest thing that contains it.
@@ -74,7 +78,7 @@ fn offset(root: &Spanned<DeValue<'_>>, key: &str) -> usize {
     value.span().start
 }
 
-fn check_heading(table: &mut DeTable<'_>, experiment: Option<&str>) -> Result<(), Mistake> {
+fn check_heading(table: &mut DeTable<'_>, experiment: Option<&str>) -> Result<(), SettingError> {
     let version = table
         .remove("version")
         .and_then(|value| value.get_ref().as_integer()?.as_str().parse::<u32>().ok());
@@ -114,12 +118,13 @@ fn parse<T: SettingsFile>(text: &str) -> Result<T> {
         anyhow!("line {number}: {start:?}: {}", error.message())
     })?;
     let root = Spanned::new(0..0, DeValue::Table(table.get_ref().clone()));
-    let blame = |mistake: Mistake| anyhow!("line {}: {mistake}", line(offset(&root, &mistake.0)));
+    let blame =
+        |mistake: SettingError| anyhow!("line {}: {mistake}", line(offset(&root, &mistake.0)));
     check_heading(table.get_mut(), T::EXPERIMENT).map_err(blame)?;
     complete(table.get_mut(), DeTable::parse(&defaults)?.into_inner());
     let settings: T =
         serde_path_to_error::deserialize(Deserializer::from(table)).map_err(|error| {
-            blame(Mistake(error.path().to_string(), error.inner().message().to_owned()))
+            blame(SettingError(error.path().to_string(), error.inner().message().to_owned()))
         })?;
     settings.check().map_err(blame)?;
     Ok(settings)

@@ -3,7 +3,7 @@
 mod file;
 mod units;
 
-pub use file::{Mistake, SettingsFile, read, require};
+pub use file::{SettingError, SettingsFile, read, require};
 pub(crate) use file::{VERSION, require_values};
-pub use units::{Between, Count, Tags, dpid};
-pub(crate) use units::{Rate, Span, Speed};
+pub use units::{Between, Count, VlanRange, dpid};
+pub(crate) use units::{BitRate, FlowRate, TimeSpan};

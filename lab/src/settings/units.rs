@@ -17,9 +17,9 @@ pub fn dpid(text: &str) -> Result<Dpid, &'static str> {
 
 /// A time such as `9.8us`, `250ms` or `2min 30s`.
 #[derive(Clone, Copy, Debug, Default, PartialEq, PartialOrd)]
-pub(crate) struct Span(pub(crate) Duration);
+pub(crate) struct TimeSpan(pub(crate) Duration);
 
-impl Span {
+impl TimeSpan {
     pub(crate) const fn micros(micros: u64) -> Self {
         Self(Duration::from_micros(micros))
     }
@@ -33,7 +33,7 @@ impl Span {
     }
 }
 
-impl FromStr for Span {
+impl FromStr for TimeSpan {
     type Err = String;
 
     fn from_str(text: &str) -> Result<Self, String> {
@@ -48,7 +48,7 @@ impl FromStr for Span {
     }
 }
 
-impl Display for Span {
+impl Display for TimeSpan {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         if self.0.is_zero() {
             return f.write_str("0s");
@@ -59,11 +59,11 @@ impl Display for Span {
 
 /// Bits a second, such as `100Mb/s`.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub(crate) struct Speed(pub(crate) u64);
+pub(crate) struct BitRate(pub(crate) u64);
 
 const PREFIXES: [(&str, f64); 5] = [("G", 1e9), ("M", 1e6), ("k", 1e3), ("K", 1e3), ("", 1.0)];
 
-impl FromStr for Speed {
+impl FromStr for BitRate {
     type Err = String;
 
     fn from_str(text: &str) -> Result<Self, String> {
@@ -80,7 +80,7 @@ impl FromStr for Speed {
     }
 }
 
-impl Display for Speed {
+impl Display for BitRate {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let (prefix, scale) =
             PREFIXES.into_iter().find(|prefix| self.0 as f64 >= prefix.1).unwrap_or(("", 1.0));
@@ -90,9 +90,9 @@ impl Display for Speed {
 
 /// New flows a second.
 #[derive(Clone, Copy, Debug, PartialEq, PartialOrd)]
-pub(crate) struct Rate(pub(crate) f64);
+pub(crate) struct FlowRate(pub(crate) f64);
 
-impl FromStr for Rate {
+impl FromStr for FlowRate {
     type Err = String;
 
     fn from_str(text: &str) -> Result<Self, String> {
@@ -102,7 +102,7 @@ impl FromStr for Rate {
     }
 }
 
-impl Display for Rate {
+impl Display for FlowRate {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         self.0.fmt(f)
     }
@@ -157,11 +157,11 @@ impl<const LEAST: usize, const MOST: usize> Display for Count<LEAST, MOST> {
 }
 
 /// A range of VLAN ids.
-pub type Tags = Between<Count<1, 4094>>;
+pub type VlanRange = Between<Count<1, 4094>>;
 
-impl Tags {
+impl VlanRange {
     /// Those just below PBCE's.
-    pub const USUAL: Self = Between(Count(2048), Count(3071));
+    pub const DEFAULT: Self = Between(Count(2048), Count(3071));
 
     pub fn ids(self) -> std::ops::RangeInclusive<u16> {
         self.0.0 as u16..=self.1.0 as u16
@@ -198,7 +198,7 @@ macro_rules! stored_as_text {
     )+};
 }
 
-stored_as_text!(Span, Speed, Between<Rate>, Between<Span>, Tags);
+stored_as_text!(TimeSpan, BitRate, Between<FlowRate>, Between<TimeSpan>, VlanRange);
 
 #[cfg(test)]
 mod tests {
@@ -211,16 +211,16 @@ mod tests {
     #[test]
     fn quantities_are_read_and_nonsense_is_not() {
         assert_eq!(
-            ["9.8us", "2min 30s", "0", "10ns"].map(reprint::<Span>),
+            ["9.8us", "2min 30s", "0", "10ns"].map(reprint::<TimeSpan>),
             ["9.8us", "150s", "0s", "10ns"]
         );
         assert_eq!(
-            ["1.5Gb/s", "100 Mbit", "64kbps", "900"].map(reprint::<Speed>),
+            ["1.5Gb/s", "100 Mbit", "64kbps", "900"].map(reprint::<BitRate>),
             ["1.5Gb/s", "100Mb/s", "64kb/s", "900b/s"]
         );
-        assert_eq!(["50\u{2013}350", "7"].map(reprint::<Between<Rate>>), ["50-350", "7"]);
-        assert_eq!(["5", "-1s", "1000years", ""].map(reprint::<Span>), ["refused"; 4]);
-        assert_eq!(["0", "10MB/s", "inf", "fast"].map(reprint::<Speed>), ["refused"; 4]);
-        assert_eq!(["9-3", "-1", "nan", "1e9"].map(reprint::<Between<Rate>>), ["refused"; 4]);
+        assert_eq!(["50\u{2013}350", "7"].map(reprint::<Between<FlowRate>>), ["50-350", "7"]);
+        assert_eq!(["5", "-1s", "1000years", ""].map(reprint::<TimeSpan>), ["refused"; 4]);
+        assert_eq!(["0", "10MB/s", "inf", "fast"].map(reprint::<BitRate>), ["refused"; 4]);
+        assert_eq!(["9-3", "-1", "nan", "1e9"].map(reprint::<Between<FlowRate>>), ["refused"; 4]);
     }
 }

@@ -7,16 +7,16 @@ use std::path::Path;
 use std::rc::Rc;
 
 use anyhow::{Context, Result};
-use controller::app::pard::{Aggregate, Ipv4Net, Pard};
 use controller::app::{Controller, Network};
-use controller::process::Server;
+use controller::apps::pard::{Aggregate, Ipv4Net, Pard};
+use controller::runtime::Server;
 use hyper::{Method, StatusCode, header};
 use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
 use switch::PortNo;
 
 use crate::http::{self, Request};
-use lab::settings::{self, Count, Mistake, SettingsFile, require};
+use lab::settings::{self, Count, SettingError, SettingsFile, require};
 
 const LONGEST_NAME: usize = 64;
 
@@ -44,7 +44,7 @@ impl Entry {
     }
 
     /// `within` is what stands before its keys in a complaint.
-    fn aggregate(&self, within: &str) -> Result<Aggregate, Mistake> {
+    fn aggregate(&self, within: &str) -> Result<Aggregate, SettingError> {
         let is_plain =
             self.name.chars().all(|letter| letter.is_ascii_alphanumeric() || "-_".contains(letter));
         require(
@@ -57,7 +57,7 @@ impl Entry {
             let parsed =
                 text.parse::<Ipv4Net>().or_else(|_| text.parse::<Ipv4Addr>().map(Into::into));
             parsed.map_err(|_| {
-                Mistake::new(
+                SettingError::new(
                     format_args!("{within}{key}"),
                     format_args!("{text:?} is not a prefix such as 10.0.0.0/24"),
                 )
@@ -73,7 +73,7 @@ impl Entry {
             .as_deref()
             .map(settings::dpid)
             .transpose()
-            .map_err(|cause| Mistake::new(format_args!("{within}switch"), cause))?;
+            .map_err(|cause| SettingError::new(format_args!("{within}switch"), cause))?;
         Ok(aggregate)
     }
 }
@@ -86,7 +86,7 @@ struct AggregateFile {
 }
 
 impl SettingsFile for AggregateFile {
-    fn check(&self) -> Result<(), Mistake> {
+    fn check(&self) -> Result<(), SettingError> {
         let mut names = BTreeSet::new();
         self.aggregate.iter().enumerate().try_for_each(|(index, entry)| {
             entry.aggregate(&format!("aggregate[{index}]."))?;

@@ -8,15 +8,15 @@ use std::process::ExitCode;
 use std::rc::Rc;
 
 use anyhow::Result;
-use controller::app::pard::{Mode, Pard};
 use controller::app::{
     Aggregator, App, Controller, Forwarding, Fwd, Hub, Ifwd, Learning, Settings,
 };
-use controller::process::{Process, Server};
+use controller::apps::pard::{Mode, Pard};
+use controller::runtime::{Process, Server};
 use ofagent::transport::Target;
 use switch::Dpid;
 
-use lab::settings::{self, Tags};
+use lab::settings::{self, VlanRange};
 
 /// Run a controller app for OpenFlow 1.3 switches, ours or any others
 #[derive(clap::Args)]
@@ -74,8 +74,8 @@ enum Choice {
     /// Give flows that share a stretch of path and a DSCP one VLAN tag and one rule
     Aggregate {
         /// The VLAN ids that it may use, and that hosts must not
-        #[arg(long, value_name = "N-N", default_value_t = Tags::USUAL)]
-        tags: Tags,
+        #[arg(long, value_name = "N-N", default_value_t = VlanRange::DEFAULT)]
+        tags: VlanRange,
     },
 }
 

@@ -13,7 +13,7 @@ use super::model::{Behaviour, Messages};
 use crate::experiments::equipment::{Equipment, WARM_UP, ping};
 use crate::experiments::findings::{Cell, row};
 use crate::experiments::topologies::{self, LinkSource};
-use crate::settings::Span;
+use crate::settings::TimeSpan;
 
 pub(super) struct Counted {
     pub(super) messages: Messages,
@@ -46,8 +46,8 @@ pub(super) fn count(
 ) -> Result<Counted> {
     // So quick that even on the longest path ARP does not ask twice.
     let equipment = Equipment {
-        controller_service: Span::default(),
-        control_delay: Span::micros(20),
+        controller_service: TimeSpan::default(),
+        control_delay: TimeSpan::micros(20),
         ..Equipment::default()
     };
     let (mut layout, settings) = topologies::lay_out(topology, &equipment, LinkSource::Equipment);

@@ -12,7 +12,7 @@ use serde::{Deserialize, Serialize};
 use super::findings::Claim;
 use super::topologies::{self, TopologyFlag};
 use super::{Experiment, Findings, MAX_STEPS, Runner, overrule};
-use crate::settings::{Count, Mistake, SettingsFile, require};
+use crate::settings::{Count, SettingError, SettingsFile, require};
 
 const MAX_ROUTERS: usize = 4000;
 /// Through one switch. Each leaves three rules.
@@ -62,7 +62,7 @@ impl Default for Scenario {
 impl SettingsFile for Scenario {
     const EXPERIMENT: Option<&str> = Some("control-traffic");
 
-    fn check(&self) -> Result<(), Mistake> {
+    fn check(&self) -> Result<(), SettingError> {
         require(
             self.pops.len() <= MAX_STEPS,
             "pops",

@@ -4,13 +4,15 @@ mod report;
 mod trial;
 
 use anyhow::Result;
-use controller::app::pard::Mode;
+use controller::apps::pard::Mode;
 use serde::{Deserialize, Serialize};
 use trial::{Case, Health};
 
 use super::equipment::Equipment;
 use super::{Experiment, Findings, MAX_STEPS, Runner, overrule};
-use crate::settings::{Count, Mistake, SettingsFile, Span, Speed, require, require_values};
+use crate::settings::{
+    BitRate, Count, SettingError, SettingsFile, TimeSpan, require, require_values,
+};
 
 const MODES: [Mode; 3] = [Mode::Reactive, Mode::SingleTable, Mode::MultipleTables];
 /// The most bits in one stream.
@@ -25,22 +27,22 @@ pub(crate) struct Flags {
 
     /// How long each UDP stream lasts [default: 10s]
     #[arg(long, value_name = "TIME")]
-    duration: Option<Span>,
+    duration: Option<TimeSpan>,
 
     /// The time that the controller takes over a packet-in [default: 240us]
     #[arg(long, value_name = "TIME")]
-    service: Option<Span>,
+    service: Option<TimeSpan>,
 }
 
 #[derive(Serialize, Deserialize)]
 #[serde(default, deny_unknown_fields)]
 pub(crate) struct Scenario {
     aggregates: Vec<Count<1, 10_000>>,
-    ping_intervals: Vec<Span>,
-    udp_rates: Vec<Speed>,
-    duration: Span,
+    ping_intervals: Vec<TimeSpan>,
+    udp_rates: Vec<BitRate>,
+    duration: TimeSpan,
     /// The time that the slow controller takes over a packet-in.
-    slow_service: Span,
+    slow_service: TimeSpan,
     /// For the trials of TCAM use.
     flows: Count<1, 100_000>,
     equipment: Equipment,
@@ -50,12 +52,12 @@ impl Default for Scenario {
     fn default() -> Self {
         Self {
             aggregates: [1, 100, 200].map(Count).to_vec(),
-            ping_intervals: vec![Span::millis(63), Span::seconds(1)],
-            udp_rates: [10, 25, 50].map(|megabits| Speed(megabits * 1_000_000)).to_vec(),
-            duration: Span::seconds(10),
-            slow_service: Span::millis(20),
+            ping_intervals: vec![TimeSpan::millis(63), TimeSpan::seconds(1)],
+            udp_rates: [10, 25, 50].map(|megabits| BitRate(megabits * 1_000_000)).to_vec(),
+            duration: TimeSpan::seconds(10),
+            slow_service: TimeSpan::millis(20),
             flows: Count(2000),
-            equipment: Equipment { link_rate: Speed(100_000_000), ..Equipment::default() },
+            equipment: Equipment { link_rate: BitRate(100_000_000), ..Equipment::default() },
         }
     }
 }
@@ -67,16 +69,20 @@ impl SettingsFile for Scenario {
         toml::to_string(&Self::default())
     }
 
-    fn check(&self) -> Result<(), Mistake> {
+    fn check(&self) -> Result<(), SettingError> {
         require_values(&self.aggregates, "aggregates", MAX_STEPS)?;
         require_values(&self.udp_rates, "udp_rates", 16)?;
         require_values(&self.ping_intervals, "ping_intervals", 16)?;
         require(
-            self.ping_intervals.iter().all(|&time| time <= Span::seconds(60)),
+            self.ping_intervals.iter().all(|&time| time <= TimeSpan::seconds(60)),
             "ping_intervals",
             "none may be over a minute",
         )?;
-        require(self.duration <= Span::seconds(86_400), "duration", "it must not be over a day")?;
+        require(
+            self.duration <= TimeSpan::seconds(86_400),
+            "duration",
+            "it must not be over a day",
+        )?;
         require(
             self.udp_rates
                 .iter()

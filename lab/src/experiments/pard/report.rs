@@ -1,7 +1,7 @@
 //! The trials' tables, plots and claims.
 
 use crate::host::Outcome;
-use controller::app::pard::Mode;
+use controller::apps::pard::Mode;
 
 use super::Scenario;
 use super::trial::{Case, Health, TableUse, Trial};

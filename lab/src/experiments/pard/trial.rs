@@ -7,8 +7,8 @@ use std::time::Duration;
 use crate::host::{self, Flow, Outcome, Protocol};
 use crate::testbed::{self, Layout, Node, Testbed};
 use anyhow::Result;
-use controller::app::pard::{Aggregate, Ipv4Net, Mode, Pard};
 use controller::app::{Controller, Rule};
+use controller::apps::pard::{Aggregate, Ipv4Net, Mode, Pard};
 use flowtable::{Field, Match, Priority};
 use switch::{Action, PortNo, TableId};
 
@@ -95,27 +95,28 @@ impl Case {
         let subnet =
             |number: usize| Ipv4Net::new(Ipv4Addr::from(0x0a00_0000 + (number << 8) as u32), 24);
         let sources = (0..self.aggregates).map(subnet).collect::<Result<Vec<_>, _>>()?;
-        let added = network.edit(controller, |controller: &mut Controller<Pard>, channels| {
-            controller.with_app(channels, |pard, network| {
-                for sender in 1..hosts {
-                    let matcher = Match::any().with(Field::EthDst, host::mac(sender).number());
-                    let mut rule =
-                        Rule::new(matcher, [Action::Output(PortNo(sender as u32 + 1), 0)], 0);
-                    rule.priority = Priority(u16::MAX);
-                    network.install_persistent(Node::dpid(switch), rule);
-                }
-                let aggregate = |source| {
-                    Aggregate::new(
-                        source,
-                        host::address(RECEIVER).into(),
-                        PortNo(RECEIVER as u32 + 1),
-                    )
-                };
-                sources.iter().try_for_each(|&source| {
-                    pard.set(network, &source.to_string(), aggregate(source)).map(drop)
+        let added =
+            network.with_program(controller, |controller: &mut Controller<Pard>, channels| {
+                controller.with_app(channels, |pard, network| {
+                    for sender in 1..hosts {
+                        let matcher = Match::any().with(Field::EthDst, host::mac(sender).number());
+                        let mut rule =
+                            Rule::new(matcher, [Action::Output(PortNo(sender as u32 + 1), 0)], 0);
+                        rule.priority = Priority(u16::MAX);
+                        network.install_persistent(Node::dpid(switch), rule);
+                    }
+                    let aggregate = |source| {
+                        Aggregate::new(
+                            source,
+                            host::address(RECEIVER).into(),
+                            PortNo(RECEIVER as u32 + 1),
+                        )
+                    };
+                    sources.iter().try_for_each(|&source| {
+                        pard.set(network, &source.to_string(), aggregate(source)).map(drop)
+                    })
                 })
-            })
-        });
+            });
         added.transpose()?;
         network.run_until(WARM_UP * 9 / 10);
         if self.health == Health::Dead {
@@ -162,7 +163,7 @@ impl Case {
             .map(|number| distinct_flow(number, [1, RECEIVER], gap * number as u32));
         let mut network = self.start(scenario, flows.collect(), is_live)?;
         network.run_until(WARM_UP + gap * scenario.flows.0 as u32 + PAUSE);
-        let slots: Vec<_> = network.look(0, |switch, _| {
+        let slots: Vec<_> = network.read_switch(0, |switch, _| {
             TableId::all().map(|table| switch.table(table).stats.slots).collect()
         });
         Ok(TableUse {

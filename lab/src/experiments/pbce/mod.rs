@@ -16,7 +16,7 @@ use trial::{Response, Trial};
 pub use tuning::{Tuning, TuningFlags};
 
 use super::{Experiment, Findings, Runner, overrule};
-use crate::settings::{Between, Rate, Span};
+use crate::settings::{Between, FlowRate, TimeSpan};
 
 /// Five responses to a full table, among them moving rules to a neighbour
 #[derive(clap::Args)]
@@ -27,11 +27,11 @@ pub(crate) struct Flags {
 
     /// New flows a second: one rate, or a range for bursts [default: 50-350]
     #[arg(long, value_name = "N[-N]")]
-    rate: Option<Between<Rate>>,
+    rate: Option<Between<FlowRate>>,
 
     /// How long flows arrive [default: 400s]
     #[arg(long, value_name = "TIME")]
-    duration: Option<Span>,
+    duration: Option<TimeSpan>,
 
     /// Also run both policies over thresholds from 50 to 1600 and five ranges of rates
     #[arg(long)]

@@ -13,7 +13,7 @@ use crate::experiments::Findings;
 use crate::experiments::equipment::distinct_flow;
 use crate::experiments::findings::Claim;
 use crate::experiments::statistics::{median, most, percent};
-use crate::settings::{Count, Span};
+use crate::settings::{Count, TimeSpan};
 
 /// Figure 7's thresholds, each with its mean table use.
 pub(super) const THRESHOLDS: [(usize, f64); 3] = [(600, 355.0), (400, 281.0), (200, 144.0)];
@@ -25,7 +25,7 @@ pub(super) fn example() -> Result<[Claim; 5]> {
         [(2000, &[426, 426, 252, 252, 252, 252]), (4000, &[580, 580])];
     let (mut scenario, mut flows, mut first) = (Scenario::default(), Vec::new(), 0);
     (scenario.duration, scenario.idle_timeout, scenario.switches) =
-        (Span::seconds(10), Count(0), Vec::new());
+        (TimeSpan::seconds(10), Count(0), Vec::new());
     for (capacity, ports) in SWITCHES {
         scenario.switches.push(Switch {
             name: capacity.to_string(),

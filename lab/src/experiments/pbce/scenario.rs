@@ -9,7 +9,8 @@ use super::tuning::{Rules, Tuning};
 use crate::experiments::MAX_STEPS;
 use crate::experiments::equipment::{Equipment, MAX_FLOWS};
 use crate::settings::{
-    Between, Count, Mistake, Rate, SettingsFile, Span, Speed, require, require_values,
+    Between, BitRate, Count, FlowRate, SettingError, SettingsFile, TimeSpan, require,
+    require_values,
 };
 
 const MAX_SWITCHES: usize = 1000;
@@ -20,7 +21,7 @@ const MAX_SAMPLES: f64 = 1e6;
 #[derive(Clone, Serialize, Deserialize)]
 #[serde(default, deny_unknown_fields)]
 pub(crate) struct Scenario {
-    pub(super) duration: Span,
+    pub(super) duration: TimeSpan,
     pub(super) idle_timeout: Count<0, 65_535>,
     /// The packets a second that spilled rules can forward.
     pub(super) spill_rate: Count<1, 1_000_000_000>,
@@ -49,8 +50,8 @@ pub(super) struct Switch {
 #[serde(deny_unknown_fields)]
 struct Link {
     between: Vec<String>,
-    delay: Option<Span>,
-    rate: Option<Speed>,
+    delay: Option<TimeSpan>,
+    rate: Option<BitRate>,
 }
 
 /// Flows between random hosts of two switches, which are the first unless they are named.
@@ -60,16 +61,16 @@ pub(super) struct Traffic {
     pub(super) from: Option<String>,
     pub(super) to: Option<String>,
     /// The lower end between bursts, and in each burst a random rate of the range.
-    pub(super) rate: Between<Rate>,
+    pub(super) rate: Between<FlowRate>,
     /// The mean lengths of a burst, and of the time between two.
-    pub(super) burst: Span,
-    pub(super) lull: Span,
-    pub(super) start: Span,
-    pub(super) end: Option<Span>,
+    pub(super) burst: TimeSpan,
+    pub(super) lull: TimeSpan,
+    pub(super) start: TimeSpan,
+    pub(super) end: Option<TimeSpan>,
     pub(super) protocol: Protocol,
     pub(super) frames: Count<1, 100_000_000>,
     /// Each flow draws the time between its frames from this range, on a logarithmic scale.
-    pub(super) interval: Between<Span>,
+    pub(super) interval: Between<TimeSpan>,
     pub(super) size: Count<60, 9000>,
     pub(super) dscp: Count<0, 63>,
 }
@@ -79,7 +80,7 @@ pub(super) struct Traffic {
 pub(super) struct Sweep {
     pub(super) thresholds: Vec<Rules>,
     /// For the first kind of traffic.
-    pub(super) rates: Vec<Between<Rate>>,
+    pub(super) rates: Vec<Between<FlowRate>>,
     pub(super) seeds: Count<1, 1000>,
 }
 
@@ -91,7 +92,7 @@ impl Default for Scenario {
             capacity: capacity.map(Count),
         };
         Self {
-            duration: Span::seconds(400),
+            duration: TimeSpan::seconds(400),
             idle_timeout: Count(5),
             spill_rate: Count(500),
             pbce: Tuning::default(),
@@ -110,14 +111,14 @@ impl Default for Traffic {
         Self {
             from: None,
             to: None,
-            rate: Between(Rate(50.0), Rate(350.0)),
-            burst: Span::seconds(3),
-            lull: Span::seconds(24),
-            start: Span::default(),
+            rate: Between(FlowRate(50.0), FlowRate(350.0)),
+            burst: TimeSpan::seconds(3),
+            lull: TimeSpan::seconds(24),
+            start: TimeSpan::default(),
             end: None,
             protocol: Protocol::Tcp,
             frames: Count(3),
-            interval: Between(Span::millis(10), Span::seconds(3)),
+            interval: Between(TimeSpan::millis(10), TimeSpan::seconds(3)),
             size: Count(1000),
             dscp: Count(0),
         }
@@ -127,7 +128,7 @@ impl Default for Traffic {
 impl Default for Sweep {
     fn default() -> Self {
         let rates = [(50, 150), (50, 250), (50, 350), (150, 350), (250, 350)]
-            .map(|(low, high)| Between(Rate(low.into()), Rate(high.into())));
+            .map(|(low, high)| Between(FlowRate(low.into()), FlowRate(high.into())));
         Self {
             thresholds: [50, 100, 200, 400, 600, 800, 1200, 1600].map(Count).to_vec(),
             rates: rates.to_vec(),
@@ -170,14 +171,17 @@ impl Scenario {
         }
     }
 
-    fn check_name(&self, name: Option<&String>, key: &str) -> Result<usize, Mistake> {
+    fn check_name(&self, name: Option<&String>, key: &str) -> Result<usize, SettingError> {
         self.find(name).ok_or_else(|| {
-            Mistake::new(key, format_args!("no switch is named {:?}", name.map_or("", |name| name)))
+            SettingError::new(
+                key,
+                format_args!("no switch is named {:?}", name.map_or("", |name| name)),
+            )
         })
     }
 
     /// Returns the most flows that it can make, on average.
-    fn check_traffic(&self, traffic: &Traffic, key: &str) -> Result<f64, Mistake> {
+    fn check_traffic(&self, traffic: &Traffic, key: &str) -> Result<f64, SettingError> {
         let [from, to] = [("from", &traffic.from), ("to", &traffic.to)].map(|(end, name)| {
             let (key, switch) =
                 (format!("{key}.{end}"), self.check_name(name.as_ref(), &format!("{key}.{end}"))?);
@@ -201,7 +205,7 @@ impl Scenario {
         )?;
         for (name, time) in [("burst", traffic.burst), ("lull", traffic.lull)] {
             require(
-                time >= Span::millis(10),
+                time >= TimeSpan::millis(10),
                 format_args!("{key}.{name}"),
                 "it must be at least 10ms",
             )?;
@@ -225,7 +229,7 @@ impl Scenario {
 impl SettingsFile for Scenario {
     const EXPERIMENT: Option<&str> = Some("pbce");
 
-    fn check(&self) -> Result<(), Mistake> {
+    fn check(&self) -> Result<(), SettingError> {
         self.pbce.check()?;
         require_values(&self.sweep.thresholds, "sweep.thresholds", MAX_STEPS)?;
         require_values(&self.sweep.rates, "sweep.rates", MAX_STEPS)?;

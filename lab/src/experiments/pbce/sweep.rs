@@ -9,7 +9,7 @@ use super::trial::{Response, Trial};
 use crate::experiments::findings::{Plot, Series, Stroke, Table, row};
 use crate::experiments::statistics::{most, percent};
 use crate::experiments::{Findings, Runner};
-use crate::settings::{Between, Rate, SettingsFile};
+use crate::settings::{Between, FlowRate, SettingsFile};
 
 const POLICIES: [Policy; 2] = [Policy::Paper, Policy::Trend];
 
@@ -17,7 +17,7 @@ const POLICIES: [Policy; 2] = [Policy::Paper, Policy::Trend];
 pub(super) struct Point {
     policy: Policy,
     threshold: usize,
-    rate: Between<Rate>,
+    rate: Between<FlowRate>,
     seed: u64,
     mean: f64,
     peak: f64,

@@ -8,7 +8,7 @@ use crate::host::{Flow, Outcome};
 use crate::testbed::{self, Layout, Node};
 use anyhow::Result;
 use controller::app::{App, Controller, Network, Packet, PerFlow};
-use controller::process::{Process, Traffic};
+use controller::runtime::{Process, Traffic};
 use pbce::Proxy;
 
 use super::scenario::Scenario;
@@ -123,7 +123,7 @@ impl Trial {
         for time in cycles.take_while(|&time| time <= end) {
             network.run_until(time - BEFORE_DECISION);
             let mut ports = network
-                .edit(controller, |proxy: &mut Proxy, _| proxy.delegations())
+                .with_program(controller, |proxy: &mut Proxy, _| proxy.delegations())
                 .unwrap_or_default();
             ports.retain(|evicted| evicted.port.0 == Node::dpid(0));
             samples.push(Sample {
@@ -142,7 +142,7 @@ impl Trial {
             });
         let link_bytes = to_switches.map(|count| count.bytes).sum();
         let visits = network
-            .edit(0, |app: &mut Controller<Counting>, channels| {
+            .with_program(0, |app: &mut Controller<Counting>, channels| {
                 app.with_app(channels, |app, _| std::mem::take(&mut app.visits))
             })
             .unwrap_or_default();

@@ -4,7 +4,7 @@ use pbce::{Carrier, Policy, Settings};
 use serde::{Deserialize, Serialize};
 
 use crate::experiments::overrule;
-use crate::settings::{Count, Mistake, Span, Speed, require};
+use crate::settings::{BitRate, Count, SettingError, TimeSpan, require};
 
 pub(super) type Rules = Count<1, 4_000_000>;
 
@@ -28,7 +28,7 @@ pub struct TuningFlags {
 
     /// The time between decisions [default: 1s]
     #[arg(long, value_name = "TIME")]
-    cycle: Option<Span>,
+    cycle: Option<TimeSpan>,
 
     /// The cycles that each decision adds to the grace counter [default: 1]
     #[arg(long, value_name = "N")]
@@ -40,7 +40,7 @@ pub struct TuningFlags {
 
     /// The rate from which a delegated flow is moved back [default: 500kb/s]
     #[arg(long, value_name = "RATE")]
-    elephant: Option<Speed>,
+    elephant: Option<BitRate>,
 }
 
 impl TuningFlags {
@@ -63,10 +63,10 @@ pub struct Tuning {
     revocation: Option<Count<0, 4_000_000>>,
     pub(super) policy: Policy,
     carrier: Carrier,
-    pub(super) cycle: Span,
+    pub(super) cycle: TimeSpan,
     grace: Count<0, 10_000>,
     poll: Count<1, 10_000>,
-    elephant: Speed,
+    elephant: BitRate,
 }
 
 impl Default for Tuning {
@@ -79,22 +79,22 @@ impl Default for Tuning {
             revocation: None,
             policy,
             carrier,
-            cycle: Span(cycle),
+            cycle: TimeSpan(cycle),
             grace: Count(grace as usize),
             poll: Count(poll as usize),
-            elephant: Speed(elephant),
+            elephant: BitRate(elephant),
         }
     }
 }
 
 impl Tuning {
-    pub fn check(&self) -> Result<(), Mistake> {
+    pub fn check(&self) -> Result<(), SettingError> {
         require(
             self.revocation.is_none_or(|rules| rules.0 <= self.threshold.0),
             "pbce.revocation",
             "it must not be above the threshold",
         )?;
-        require(self.cycle >= Span::millis(10), "pbce.cycle", "it must be at least 10ms")
+        require(self.cycle >= TimeSpan::millis(10), "pbce.cycle", "it must be at least 10ms")
     }
 
     /// With revocation at half of `threshold`.

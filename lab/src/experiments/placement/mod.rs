@@ -11,7 +11,7 @@ use trial::Setup;
 use super::equipment::{Equipment, MAX_FLOWS};
 use super::topologies::{self, TopologyFlag};
 use super::{Experiment, Findings, Runner, overrule};
-use crate::settings::{Count, Mistake, SettingsFile, Span, require};
+use crate::settings::{Count, SettingError, SettingsFile, TimeSpan, require};
 
 /// The work grows faster than the cube of this.
 const MAX_NODES: usize = 250;
@@ -28,7 +28,7 @@ pub(crate) struct Flags {
 
     /// How long the hosts ping [default: 500s]
     #[arg(long, value_name = "TIME")]
-    duration: Option<Span>,
+    duration: Option<TimeSpan>,
 
     /// How many seeds each case is run with [default: 8]
     #[arg(long, value_name = "N")]
@@ -78,8 +78,8 @@ enum Behaviour {
 pub(crate) struct Scenario {
     topologies: Vec<String>,
     tree: Tree,
-    duration: Span,
-    ping_interval: Span,
+    duration: TimeSpan,
+    ping_interval: TimeSpan,
     seeds: Count<1, 1000>,
     idle_timeout: Count<0, 65_535>,
     buffered: bool,
@@ -96,8 +96,8 @@ impl Default for Scenario {
         Self {
             topologies: vec!["os3e".to_owned()],
             tree: Tree::Hops,
-            duration: Span::seconds(500),
-            ping_interval: Span::seconds(2),
+            duration: TimeSpan::seconds(500),
+            ping_interval: TimeSpan::seconds(2),
             seeds: Count(8),
             idle_timeout: Count(0),
             buffered: true,
@@ -105,8 +105,8 @@ impl Default for Scenario {
             local_app: Behaviour::Learning,
             central_app: Behaviour::Forwarding,
             equipment: Equipment {
-                link_delay: Span::millis(1),
-                control_delay: Span::micros(5),
+                link_delay: TimeSpan::millis(1),
+                control_delay: TimeSpan::micros(5),
                 ..Equipment::default()
             },
         }
@@ -126,14 +126,22 @@ impl SettingsFile for Scenario {
         toml::to_string(&Self::default())
     }
 
-    fn check(&self) -> Result<(), Mistake> {
+    fn check(&self) -> Result<(), SettingError> {
         require(
             self.local_app != Behaviour::Forwarding,
             "local_app",
             "forwarding needs all switches under one controller",
         )?;
-        require(self.ping_interval >= Span::millis(1), "ping_interval", "it must be at least 1ms")?;
-        require(self.duration <= Span::seconds(86_400), "duration", "it must not be over a day")?;
+        require(
+            self.ping_interval >= TimeSpan::millis(1),
+            "ping_interval",
+            "it must be at least 1ms",
+        )?;
+        require(
+            self.duration <= TimeSpan::seconds(86_400),
+            "duration",
+            "it must not be over a day",
+        )?;
         require(self.pings_of_each_host() > 0, "duration", "it must be at least one ping_interval")
     }
 }

@@ -5,7 +5,7 @@ use std::time::Duration;
 use crate::testbed::{Node, Simulation, Testbed};
 use anyhow::Result;
 use controller::app::{Forwarding, Hub, Learning, Settings};
-use controller::process::Process;
+use controller::runtime::Process;
 use ofagent::Version;
 
 use super::{Behaviour, OpenFlow, Scenario};
