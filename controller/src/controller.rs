@@ -5,7 +5,9 @@ use std::collections::BTreeMap;
 
 use flowtable::{Match, Priority};
 use ofagent::Version;
-use ofagent::controller::{Failure, FromSwitch, PacketIn, PortChange, Query, Statistics, ToSwitch};
+use ofagent::controller::{
+    ErrorCode, FromSwitch, PacketIn, PortChange, StatsReply, StatsRequest, ToSwitch,
+};
 use switch::port::{PortConfig, PortInfo};
 use switch::{Action, Dpid, FlowFilter, FlowMod, PortNo, Time};
 
@@ -27,15 +29,17 @@ struct Connection {
     dpid: Dpid,
     /// The ports that have arrived so far in the parts of the OFPMP_PORT_DESC reply.
     ports: Vec<PortInfo>,
-    logged_errors: Vec<Failure>,
+    logged_errors: Vec<ErrorCode>,
 }
 
 impl Connection {
     /// Logs an OFPT_ERROR. The first of each kind is a warning, and repeats are debug messages.
-    fn log_error(&mut self, error: Failure) {
-        let Failure(kind, code) = error;
+    fn log_error(&mut self, error: ErrorCode) {
+        let ErrorCode(kind, code) = error;
         let cause = match error {
-            Failure::TABLE_FULL => "a rule, because its table is full (OFPFMFC_TABLE_FULL)".into(),
+            ErrorCode::TABLE_FULL => {
+                "a rule, because its table is full (OFPFMFC_TABLE_FULL)".into()
+            }
             _ => format!("a message, with OpenFlow error type {kind} and code {code}"),
         };
         if self.logged_errors.len() < MAX_ERROR_KINDS && !self.logged_errors.contains(&error) {
@@ -235,7 +239,7 @@ impl<A: App> Controller<A> {
         if self.settings.version == Version::V10 {
             self.switch_connected(id, dpid, ports, io);
         } else if let Some(channel) = io.get(id) {
-            channel.ask(0, &ToSwitch::Query(Query::Ports));
+            channel.send_to_switch(0, &ToSwitch::Query(StatsRequest::Ports));
         }
     }
 
@@ -249,7 +253,7 @@ impl<A: App> Controller<A> {
         let dpid = connection.dpid;
         match message {
             // `more` is the flag OFPMPF_REPLY_MORE.
-            FromSwitch::Statistics(Statistics::Ports(part), more) => {
+            FromSwitch::Statistics(StatsReply::Ports(part), more) => {
                 connection.ports.extend(part);
                 let switch = self.state.topology.switches.get(&dpid);
                 if connection.ports.len() > MAX_PORTS {
@@ -288,7 +292,7 @@ impl<A: App> Program for Controller<A> {
             // The handshake continues with OFPT_FEATURES_REQUEST.
             Event::Opened(id) => {
                 if let Some(channel) = io.get(id) {
-                    channel.ask(0, &ToSwitch::Features);
+                    channel.send_to_switch(0, &ToSwitch::Features);
                 }
             }
             Event::Message(id, message) => {

@@ -111,7 +111,7 @@ impl Network<'_> {
         if let Some(switch) = self.topology.switches.get(&switch)
             && let Some(channel) = self.channels.get(switch.channel)
         {
-            channel.ask(*self.last_xid, message);
+            channel.send_to_switch(*self.last_xid, message);
         }
         *self.last_xid
     }

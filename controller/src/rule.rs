@@ -48,7 +48,7 @@ impl Rule {
         let mut rule = Self {
             matcher,
             priority: Priority(1),
-            instructions: Instructions::applying(actions),
+            instructions: Instructions::apply_actions(actions),
             ..Self::default()
         };
         rule.settings.idle_timeout = idle_timeout;
@@ -59,7 +59,7 @@ impl Rule {
     #[must_use]
     pub fn with_send_flow_rem(mut self, cookie: u64) -> Self {
         self.settings.cookie = cookie;
-        self.settings.flags = FlowFlags::REPORT_REMOVAL;
+        self.settings.flags = FlowFlags::SEND_FLOW_REM;
         self
     }
 }

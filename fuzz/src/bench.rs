@@ -6,7 +6,7 @@ use std::time::Duration;
 use ofagent::console::{Answer, FlowReport, Request};
 use ofagent::{Agent, FailMode, Settings};
 use switch::port::{Port, PortInfo};
-use switch::{Egress, Errand, Frame, Marks, PacketIn, PortNo, Scratch, Time};
+use switch::{ControlTask, Egress, Frame, PacketIn, PortNo, Scratch, Time, TxMetadata};
 
 /// Enough to exercise the control side, which a flood would only slow down.
 const KEPT: usize = 32;
@@ -22,11 +22,11 @@ const FRAMES: [&[u8]; 4] = [
 #[derive(Default)]
 pub(crate) struct Outcome {
     packet_ins: Vec<PacketIn>,
-    errands: Vec<Errand>,
+    tasks: Vec<ControlTask>,
 }
 
 impl Egress for Outcome {
-    fn transmit(&mut self, _: &Port, _: Marks, frame: &Frame) {
+    fn transmit(&mut self, _: &Port, _: TxMetadata, frame: &Frame) {
         assert!(frame.bytes().len() >= 14 && frame.count().packets > 0);
     }
 
@@ -35,8 +35,8 @@ impl Egress for Outcome {
         self.packet_ins.extend((self.packet_ins.len() < KEPT).then_some(packet));
     }
 
-    fn errand(&mut self, errand: Errand) {
-        self.errands.extend((self.errands.len() < KEPT).then_some(errand));
+    fn errand(&mut self, task: ControlTask) {
+        self.tasks.extend((self.tasks.len() < KEPT).then_some(task));
     }
 }
 
@@ -60,10 +60,10 @@ impl Bench {
     pub(crate) fn receive(&mut self, frame: &mut Frame) {
         let (Self { agent, outcome, now }, scratch) = (self, &mut Scratch::default());
         agent.switch().forwarder().batch(*now).receive(PortNo(1), frame, scratch, outcome);
-        let Outcome { packet_ins, errands } = std::mem::take(outcome);
+        let Outcome { packet_ins, tasks } = std::mem::take(outcome);
         packet_ins.iter().for_each(|packet| agent.packet_in(packet, *now));
-        for errand in errands {
-            agent.edit(*now, |switch| switch.run_errand(errand, *now, outcome));
+        for task in tasks {
+            agent.edit(*now, |switch| switch.run_task(task, *now, outcome));
         }
     }
 

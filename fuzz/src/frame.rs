@@ -49,12 +49,12 @@ pub(crate) fn rewrite(input: &[u8]) -> Option<()> {
     let rewrites = (0..count % 9).map_while(|_| action(choices).ok());
     let outputs = [PortNo(2), PortNo::CONTROLLER].map(|port| Action::Output(port, 0));
     let mut instructions =
-        Instructions::applying([Action::PopPbb].into_iter().chain(rewrites).chain(outputs));
+        Instructions::apply_actions([Action::PopPbb].into_iter().chain(rewrites).chain(outputs));
     instructions.meter = Some(MeterId(1));
     let action = if burst & 0x100 == 0 { BandAction::Drop } else { BandAction::Remark(1) };
     let band = Band { rate: u32::from(burst as u8) + 1, burst: 0, action };
     let commands = [
-        Command::Meter(MeterMod::Add(MeterId(1), MeterFlags::PACKETS, vec![band])),
+        Command::Meter(MeterMod::Add(MeterId(1), MeterFlags::PKTPS, vec![band])),
         Command::Flow(FlowMod::Add(
             TableId::FIRST,
             Match::any(),

@@ -91,10 +91,10 @@ pub(crate) fn to_controller(input: &[u8]) {
     for bytes in [message(version, 0, &[])].into_iter().chain(messages(version, input)) {
         channel.receive(&bytes, Time::ZERO);
         while let Some(message) = channel.next_message() {
-            message.to_switch().inspect(|read| channel.ask(1, read));
-            message.from_switch().inspect(|read| channel.tell(1, read));
-            let _ = (message.is_extension(), message.table_written());
-            channel.pass(1, &message);
+            message.to_switch().inspect(|read| channel.send_to_switch(1, read));
+            message.from_switch().inspect(|read| channel.send_to_controller(1, read));
+            let _ = (message.is_experimenter(), message.table_written());
+            channel.forward(1, &message);
         }
     }
 }

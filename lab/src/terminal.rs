@@ -1,45 +1,50 @@
-//! Text for a terminal: without control characters, and in columns.
+//! Formats text for a terminal: it escapes control characters, and aligns columns.
 
 use std::fmt::Display;
 use std::io::Write;
 
-/// Spells out control characters other than `kept`, which a terminal would obey.
-fn defuse(text: &str, kept: &[char]) -> String {
-    let mut plain = String::with_capacity(text.len());
-    for letter in text.chars() {
-        if letter.is_control() && !kept.contains(&letter) {
-            plain.extend(letter.escape_debug())
+/// Escapes all control characters but those in `kept`, so that a terminal does not act on them.
+fn escape_controls(text: &str, kept: &[char]) -> String {
+    let mut escaped = String::with_capacity(text.len());
+    for character in text.chars() {
+        if character.is_control() && !kept.contains(&character) {
+            escaped.extend(character.escape_debug())
         } else {
-            plain.push(letter)
+            escaped.push(character)
         }
     }
-    plain
+    escaped
 }
 
-/// Text from a user or a peer, made to stay on its line.
+/// Escapes all control characters in text from a user or a peer, so that it stays on one line.
 pub fn plain(text: &str) -> String {
-    defuse(text, &[])
+    escape_controls(text, &[])
 }
 
-/// The same for text that has lines of its own.
+/// Escapes the control characters in a text, apart from its line ends and tabs.
 pub fn plain_lines(text: &str) -> String {
-    defuse(text, &['\n', '\t'])
+    escape_controls(text, &['\n', '\t'])
 }
 
-/// Says something on standard error.
+/// Prints a message as one line on standard error.
 pub fn note(message: impl Display) {
     let _ = writeln!(std::io::stderr(), "flowswitch: {}", plain(&message.to_string()));
 }
 
-/// Lines up rows of equal length. The first `words` columns go left, and figures right.
-pub fn align(rows: &[Vec<String>], words: usize) -> String {
+/// Aligns rows that all have the same number of cells. The first `text_columns` columns are aligned
+/// to the left, and the others to the right.
+pub fn align(rows: &[Vec<String>], text_columns: usize) -> String {
     let rows: Vec<Vec<_>> =
         rows.iter().map(|row| row.iter().map(|cell| plain(cell)).collect()).collect();
     let widest = |column: usize| rows.iter().map(|row| row[column].chars().count()).max();
     let widths: Vec<_> = (0..rows.first().map_or(0, Vec::len)).filter_map(widest).collect();
     let line = |row: &Vec<String>| {
         let cells = row.iter().zip(&widths).enumerate().map(|(column, (cell, &width))| {
-            if column < words { format!("{cell:<width$}") } else { format!("{cell:>width$}") }
+            if column < text_columns {
+                format!("{cell:<width$}")
+            } else {
+                format!("{cell:>width$}")
+            }
         });
         cells.collect::<Vec<_>>().join("  ").trim_end().to_owned()
     };

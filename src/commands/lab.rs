@@ -1,14 +1,15 @@
-//! `flowswitch lab`: the experiments, and the flags and outputs that they all have.
+//! `flowswitch lab`: the flags and the outputs that all experiments share.
 
 use std::path::PathBuf;
 use std::process::ExitCode;
 
-use anyhow::{Context, Result, ensure};
-use lab::experiments::{Runner, Shard, Study};
+use anyhow::Result;
+use lab::experiments::{DEFAULT_SEED, OutputDirectory, Runner, Shard, Study};
+use lab::testbed::RunMode;
 
 use crate::report;
 
-/// Reproduce a study, in simulated time or live, and set its figures beside ours
+/// Reproduce a study, in simulated time or live, and compare its figures with ours
 #[derive(clap::Args)]
 #[command(
     subcommand_value_name = "EXPERIMENT",
@@ -25,75 +26,101 @@ pub(crate) struct Arguments {
     study: Study,
 
     #[command(flatten, next_help_heading = "For every experiment")]
-    shared: Shared,
+    shared: SharedFlags,
 }
 
 #[derive(clap::Args)]
-struct Shared {
-    /// A TOML file with what differs from the study's setup. Flags overrule it
+struct SharedFlags {
+    /// A TOML file with the settings that differ from the study's. Flags override it
     #[arg(long, global = true, value_name = "FILE")]
     scenario: Option<PathBuf>,
 
-    /// Print the whole scenario, and do not run it
+    /// Print the scenario with all its keys, and do not run it
     #[arg(long, global = true)]
     print_scenario: bool,
 
-    /// The seed of all that is random
-    #[arg(long, global = true, value_name = "N", default_value_t = 1)]
+    /// The seed for random numbers
+    #[arg(long, global = true, value_name = "N", default_value_t = DEFAULT_SEED)]
     seed: u64,
 
-    /// Run in real time on real interfaces, in namespaces of its own
+    /// Run in real time on veth pairs, in new network namespaces
     #[arg(long, global = true)]
     live: bool,
 
-    /// Run only part I of N of a sweep
+    /// Divide the trials into N parts, and run only part I
     #[arg(long, global = true, value_name = "I/N")]
     shard: Option<Shard>,
 
-    /// Write CSV, JSON and report.html into this directory
+    /// Write CSV files, results.json and report.html into this directory
     #[arg(long, global = true, value_name = "DIR")]
     out: Option<PathBuf>,
 
-    /// Print JSON
+    /// Print the results as JSON
     #[arg(long, global = true)]
     json: bool,
 }
 
 impl Arguments {
     pub(crate) fn execute(self) -> Result<ExitCode> {
-        self.shared.run(&self.study)?;
+        if self.shared.print_scenario {
+            self.shared.print_scenario(&self.study)?;
+        } else {
+            self.shared.run(&self.study)?;
+        }
         Ok(ExitCode::SUCCESS)
     }
 }
 
-impl Shared {
+impl SharedFlags {
+    fn print_scenario(&self, study: &Study) -> Result<()> {
+        let runner = Runner { seed: DEFAULT_SEED, mode: RunMode::Simulated, shard: None };
+        let scenario = study.prepare(self.scenario.as_deref(), &runner)?.scenario;
+        let run_flags = [
+            ("--seed", self.seed != DEFAULT_SEED),
+            ("--live", self.live),
+            ("--shard", self.shard.is_some()),
+            ("--sweep", study.has_sweep_flag()),
+            ("--out", self.out.is_some()),
+            ("--json", self.json),
+        ];
+        let given = run_flags.into_iter().filter_map(|(flag, is_given)| is_given.then_some(flag));
+        let given = Vec::from_iter(given).join(", ");
+        if !given.is_empty() {
+            report::note(format_args!(
+                "{given}: ignored with --print-scenario, and not part of a scenario"
+            ));
+        }
+        report::verbatim(scenario.trim_end())
+    }
+
     fn run(&self, study: &Study) -> Result<()> {
-        let study = study.prepare(self.scenario.as_deref())?;
-        if self.print_scenario {
-            return report::verbatim(study.scenario.trim_end());
+        let mode = if self.live { RunMode::Live } else { RunMode::Simulated };
+        let runner = Runner { seed: self.seed, mode, shard: self.shard };
+        let study = study.prepare(self.scenario.as_deref(), &runner)?;
+        for warning in &study.warnings {
+            report::note(warning);
         }
         if self.live {
-            ensure!(
-                study.has_live_run,
-                "{} runs in simulated time alone: leave out --live",
-                study.name
-            );
             crate::runtime::raise_open_file_limit();
             lab::testbed::enter_user_namespace()?;
         }
-        if let Some(directory) = &self.out {
-            // Better now than after a long run.
-            let tried =
-                std::fs::create_dir_all(directory).and_then(|()| tempfile::tempfile_in(directory));
-            tried.with_context(|| format!("cannot write into {}", directory.display()))?;
+        let directory = self
+            .out
+            .as_deref()
+            .map(|path| OutputDirectory::create(path, self.shard))
+            .transpose()?;
+        if let Some(directory) = &directory {
+            if let Some(path) = &self.scenario {
+                directory.protect_scenario(path, &study.scenario)?;
+            }
+            directory.warn_of_earlier_results();
         }
-        let runner = Runner { seed: self.seed, is_live: self.live, shard: self.shard };
-        let findings = study.run(&runner)?;
+        let results = study.run()?;
         if self.json {
-            report::json(&findings)?
+            report::json(&results)?
         } else {
-            report::print(findings.summary())?
+            report::print(results.summary())?
         }
-        self.out.iter().try_for_each(|directory| findings.write(directory))
+        directory.map_or(Ok(()), |directory| directory.write(&results))
     }
 }

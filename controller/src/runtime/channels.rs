@@ -5,7 +5,7 @@
 use std::collections::{BTreeMap, VecDeque};
 
 use ofagent::Version;
-use ofagent::controller::{Channel, Tally};
+use ofagent::controller::{Channel, MessageCounts};
 use switch::Time;
 
 /// Identifies a channel of a program. Ids are not reused.
@@ -16,9 +16,9 @@ pub struct ChannelId(u64);
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub struct Traffic {
     /// The messages from the switches.
-    pub up: Tally,
+    pub up: MessageCounts,
     /// The messages to the switches.
-    pub down: Tally,
+    pub down: MessageCounts,
 }
 
 /// Which end made a connection.
@@ -42,9 +42,8 @@ struct Entry {
 impl Traffic {
     fn add(&mut self, entry: &Entry) {
         if entry.direction == Direction::Accepted {
-            let (received, sent) = entry.channel.tallies();
-            self.up.merge(received);
-            self.down.merge(sent);
+            self.up.merge(entry.channel.received_counts());
+            self.down.merge(entry.channel.sent_counts());
         }
     }
 }
@@ -150,7 +149,7 @@ impl Channels {
             && let Some((&slowest, _)) = self.open.iter().max_by_key(|(_, entry)| entry.unsent)
         {
             if let Some(channel) = self.get(slowest) {
-                channel.abandon();
+                channel.abort();
             }
             self.update_unsent(slowest);
         }

@@ -7,7 +7,7 @@ use std::any::Any;
 use std::collections::VecDeque;
 use std::time::Duration;
 
-use ofagent::controller::{Kind, Message};
+use ofagent::controller::{Message, MessageType};
 use switch::Time;
 
 use super::channels::{ChannelId, Channels, Direction, Traffic};
@@ -89,7 +89,7 @@ impl Process {
     pub fn wants_input(&mut self, id: ChannelId, now: Time) -> bool {
         let wanted = self.queue.len() < MAX_QUEUE_LENGTH && self.program.wants_input(id);
         if let Some(channel) = self.channels.get_unmarked(id).filter(|_| !wanted) {
-            channel.note_life(now);
+            channel.reset_inactivity_probe(now);
         }
         wanted
     }
@@ -115,8 +115,11 @@ impl Process {
     }
 
     fn enqueue(&mut self, channel: ChannelId, message: Message, now: Time) {
-        let service_time =
-            if message.kind() == Kind::PacketIn { self.service_time } else { Duration::ZERO };
+        let service_time = if message.kind() == MessageType::PacketIn {
+            self.service_time
+        } else {
+            Duration::ZERO
+        };
         match self.queue.back() {
             None if service_time.is_zero() => self.deliver(Event::Message(channel, message), now),
             Some(_) if self.queue.len() >= PACKET_IN_BACKLOG && !service_time.is_zero() => {}

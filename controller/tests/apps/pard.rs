@@ -4,7 +4,7 @@ use controller::Controller;
 use controller::apps::pard::{Aggregate, AggregateError, Mode, Pard};
 use lab::host::Protocol;
 use lab::testbed::{Simulation, Testbed};
-use ofagent::controller::Kind;
+use ofagent::controller::MessageType;
 use switch::PortNo;
 
 use crate::{flow, layout, seconds};
@@ -57,6 +57,6 @@ fn running_flows_keep_their_ports_and_new_ones_take_the_new_port() {
             "{mode}"
         );
         assert_eq!(outcomes[0].first_delay > Some(seconds(100e-6)), mode == Mode::Reactive);
-        assert_eq!(network.traffic(0).up.of(Kind::PacketIn).packets, 4, "{mode}");
+        assert_eq!(network.traffic(0).up.of(MessageType::PacketIn).packets, 4, "{mode}");
     }
 }

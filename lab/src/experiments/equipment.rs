@@ -1,41 +1,40 @@
-//! The parts of a scenario that say how fast links, switches and controllers are.
+//! The `[equipment]` section of a scenario, which sets the speed of links, switches and controllers.
 
 use std::time::Duration;
 
-use crate::host::{Flow, Protocol};
-use crate::testbed::{Layout, Link, Testbed};
-use controller::app::{App, Controller, Settings};
 use controller::runtime::Process;
+use controller::{App, Controller, Settings};
 use serde::{Deserialize, Serialize};
-use switch::Count;
 
-use crate::settings::{self, BitRate, TimeSpan};
+use super::warnings::Warnings;
+use crate::settings::{BitRate, Count, TimeSpan};
+use crate::testbed::{Layout, Link, RunMode};
 
-/// When traffic starts. By then the switches have connected, and their links are known.
-pub(super) const WARM_UP: Duration = Duration::from_secs(1);
-/// The most flows in one trial, which take about 300 MB.
-pub(super) const MAX_FLOWS: usize = 2_000_000;
+/// The timers of a live controller cannot add a shorter service time than this.
+const MIN_LIVE_SERVICE: TimeSpan = TimeSpan::millis(1);
 
 #[derive(Clone, Copy, Serialize, Deserialize)]
 #[serde(default, deny_unknown_fields)]
 pub(super) struct Equipment {
     pub(super) link_delay: TimeSpan,
     pub(super) link_rate: BitRate,
-    pub(super) link_queue_bytes: settings::Count<0, 1_000_000_000>,
+    pub(super) link_queue_bytes: Count<0, 1_000_000_000>,
+    /// A switch's service time for each frame.
     pub(super) switch_service: TimeSpan,
-    /// One way, between a switch and its controller.
+    /// The one-way delay between a switch and its controller.
     pub(super) control_delay: TimeSpan,
+    /// The controller's service time for each packet-in.
     pub(super) controller_service: TimeSpan,
 }
 
 impl Default for Equipment {
-    /// Gigabit links within a building. The service times are those that Klein and Jarschel use.
+    /// Returns short Gigabit Ethernet links, and the service times that Klein and Jarschel use.
     fn default() -> Self {
         let link = Link::default();
         Self {
             link_delay: TimeSpan(link.delay),
             link_rate: BitRate(link.rate),
-            link_queue_bytes: settings::Count(link.queue as usize),
+            link_queue_bytes: Count(link.queue as usize),
             switch_service: TimeSpan(Duration::from_nanos(9800)),
             control_delay: TimeSpan::micros(250),
             controller_service: TimeSpan::micros(240),
@@ -45,49 +44,47 @@ impl Default for Equipment {
 
 impl Equipment {
     pub(super) fn link(&self) -> Link {
-        let mut link = Link::default();
-        (link.delay, link.rate, link.queue) =
-            (self.link_delay.0, self.link_rate.0, self.link_queue_bytes.0 as u32);
-        link
+        let queue = self.link_queue_bytes.0 as u32;
+        Link { delay: self.link_delay.0, rate: self.link_rate.0, queue }
     }
 
-    /// A live controller takes the time that it really does: timers cannot add under a millisecond.
-    pub(super) fn controller(&self, app: impl App, settings: Settings, is_live: bool) -> Process {
-        let service =
-            Some(self.controller_service.0).filter(|service| !is_live || service.as_millis() > 0);
-        Process::new(Controller::new(app, settings)).with_service_time(service.unwrap_or_default())
+    pub(super) fn controller(&self, app: impl App, settings: Settings, mode: RunMode) -> Process {
+        let process = Process::new(Controller::new(app, settings));
+        if mode == RunMode::Live && self.controller_service < MIN_LIVE_SERVICE {
+            return process;
+        }
+        process.with_service_time(self.controller_service.0)
     }
 
     pub(super) fn add_switch(&self, layout: &mut Layout, controller: usize) -> usize {
         let switch = layout.add_switch(controller);
-        let setup = &mut layout.switches[switch];
-        (setup.service, setup.control_delay) = (self.switch_service.0, self.control_delay.0);
+        layout.switches[switch].service = self.switch_service.0;
+        layout.switches[switch].control_delay = self.control_delay.0;
         switch
+    }
+
+    /// Names the settings that live trials ignore. `service` is the name of `controller_service`,
+    /// in the form that [`Warnings::if_chosen`] takes.
+    pub(super) fn warn_live(&self, service: &str, warnings: &mut Warnings) {
+        warnings.if_chosen(
+            &[
+                "equipment.link_delay",
+                "equipment.link_rate",
+                "equipment.link_queue_bytes",
+                "equipment.switch_service",
+                "equipment.control_delay",
+                "link.delay",
+                "link.rate",
+            ],
+            "ignored in live trials, whose links and switches run at their real speed",
+        );
+        warn_live_service(self.controller_service, service, warnings);
     }
 }
 
-/// What each port of a switch has sent.
-pub(super) fn sent(network: &dyn Testbed, switch: usize) -> Vec<Count> {
-    network.read_switch(switch, |switch, now| {
-        switch.port_stats(None, now).iter().map(|port| port.sent).collect()
-    })
-}
-
-/// The rules in a switch's first table.
-pub(super) fn rules(network: &dyn Testbed, switch: usize) -> usize {
-    network.read_switch(switch, |switch, _| switch.table(switch::TableId::FIRST).stats.rules)
-}
-
-/// Echo requests of the usual size, one every `interval` from this long after the warm-up.
-pub(super) fn ping(hosts: [usize; 2], start: Duration, frames: u32, interval: Duration) -> Flow {
-    let mut flow = Flow::default();
-    (flow.hosts, flow.protocol, flow.size) = (hosts, Protocol::Ping, 98);
-    (flow.start, flow.frames, flow.interval) = (WARM_UP + start, frames, interval);
-    flow
-}
-
-/// A TCP flow whose ports no flow with another `number` has.
-pub(super) fn distinct_flow(number: usize, hosts: [usize; 2], start: Duration) -> Flow {
-    let ports = [1024 + number % 64_000, 5000 + number / 64_000].map(|port| port as u16);
-    Flow { ports, hosts, start: WARM_UP + start, frames: 1, ..Flow::default() }
+/// Names a controller's service time if it is too short for a live trial.
+pub(super) fn warn_live_service(time: TimeSpan, setting: &str, warnings: &mut Warnings) {
+    if time < MIN_LIVE_SERVICE {
+        warnings.if_chosen(&[setting], "ignored in live trials, because it is less than 1ms");
+    }
 }

@@ -1,5 +1,6 @@
-//! Running an experiment's trials side by side, with a progress bar.
+//! Runs an experiment's trials in parallel, and shows the progress.
 
+use std::fmt;
 use std::num::NonZeroUsize;
 use std::str::FromStr;
 use std::sync::atomic::{AtomicU64, Ordering};
@@ -9,55 +10,75 @@ use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
 use rayon::prelude::*;
 
 use crate::terminal;
+use crate::testbed::RunMode;
 
-/// Live trials mostly wait for the clock.
+pub const DEFAULT_SEED: u64 = 1;
+/// Live trials spend most of their time waiting, so several can share a core.
 const LIVE_TRIALS_PER_CORE: usize = 3;
-/// The seconds between lines of progress, where there is no terminal for a bar.
-const NOTE_EVERY: u64 = 5;
+/// The seconds between two lines of progress, if standard error is not a terminal.
+const PROGRESS_INTERVAL: u64 = 5;
 
-/// One of several parts of a sweep. The first is number 1.
+/// One of several parts into which an experiment's cases are divided.
 #[derive(Clone, Copy)]
 pub struct Shard {
-    pub(crate) number: usize,
-    pub(crate) count: usize,
+    /// The first shard has the number 1.
+    pub(super) number: usize,
+    pub(super) count: usize,
 }
 
 impl FromStr for Shard {
     type Err = &'static str;
 
     fn from_str(text: &str) -> Result<Self, Self::Err> {
-        let numbers = text
-            .split_once('/')
-            .and_then(|(number, count)| number.parse().ok().zip(count.parse().ok()));
-        let shard = numbers.filter(|&(number, count)| (1..=count).contains(&number));
-        shard
+        text.split_once('/')
+            .and_then(|(number, count)| number.parse().ok().zip(count.parse().ok()))
             .map(|(number, count)| Self { number, count })
+            .filter(|shard| (1..=shard.count).contains(&shard.number))
             .ok_or("it needs I/N, with I from 1 to N")
     }
 }
 
+impl fmt::Display for Shard {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{}/{}", self.number, self.count)
+    }
+}
+
+/// How an experiment is run.
 pub struct Runner {
     pub seed: u64,
-    pub is_live: bool,
+    pub mode: RunMode,
     pub shard: Option<Shard>,
 }
 
 impl Runner {
-    /// The cases of a sweep that are this shard's.
-    pub(super) fn share<T>(&self, cases: impl IntoIterator<Item = T>) -> Vec<T> {
+    /// Returns the cases that belong to this shard, or all cases if there are no shards.
+    pub(super) fn cases_in_shard<T>(&self, cases: impl IntoIterator<Item = T>) -> Vec<T> {
         let Shard { number, count } = self.shard.unwrap_or(Shard { number: 1, count: 1 });
         cases.into_iter().skip(number - 1).step_by(count).collect()
     }
 
-    /// The same, for trials that are simulated whatever was asked for.
-    pub(super) fn simulated(&self) -> Self {
-        Self { is_live: false, ..*self }
+    /// Does the same as [`Self::cases_in_shard`], and tells the user if this shard gets no case.
+    pub(super) fn select<T>(&self, cases: impl IntoIterator<Item = T>) -> Vec<T> {
+        let all = Vec::from_iter(cases);
+        if let Some(shard) = self.shard.filter(|shard| shard.number > all.len()) {
+            terminal::note(format_args!(
+                "--shard {shard}: this shard has nothing to run, because there are only {} cases",
+                all.len()
+            ));
+        }
+        self.cases_in_shard(all)
     }
 
-    /// Runs a trial for each case, and returns the results in the cases' order.
-    pub(super) fn each<C: Sync, R: Send>(
+    /// Returns a runner for trials that are simulated even with `--live`.
+    pub(super) fn simulated(&self) -> Self {
+        Self { mode: RunMode::Simulated, ..*self }
+    }
+
+    /// Runs a trial for each case, and returns the results in the order of the cases.
+    pub(super) fn run_trials<C: Sync, R: Send>(
         &self,
-        what: &str,
+        label: &str,
         cases: &[C],
         trial: impl Fn(&C) -> Result<R> + Sync,
     ) -> Result<Vec<R>> {
@@ -66,27 +87,29 @@ impl Runner {
         let progress = ProgressBar::new(cases.len() as u64)
             .with_style(style)
             .with_finish(ProgressFinish::AndClear)
-            .with_message(what.to_owned());
-        let notes = AtomicU64::new(0);
-        let counted = |case| {
+            .with_message(label.to_owned());
+        let last_interval = AtomicU64::new(0);
+        let run_and_count = |case| {
             let result = trial(case);
             progress.inc(1);
-            let due = progress.elapsed().as_secs() / NOTE_EVERY;
-            if progress.is_hidden() && notes.fetch_max(due, Ordering::Relaxed) < due {
-                terminal::note(format_args!("{what}: {} of {}", progress.position(), cases.len()));
+            let interval = progress.elapsed().as_secs() / PROGRESS_INTERVAL;
+            if progress.is_hidden()
+                && last_interval.fetch_max(interval, Ordering::Relaxed) < interval
+            {
+                terminal::note(format_args!("{label}: {} of {}", progress.position(), cases.len()));
             }
             result
         };
         progress.tick();
-        if !self.is_live {
-            return cases.par_iter().with_max_len(1).map(counted).collect();
+        if self.mode == RunMode::Simulated {
+            return cases.par_iter().with_max_len(1).map(run_and_count).collect();
         }
-        // A live trial takes its thread into a namespace for good, so each gets a new one.
+        // A live trial's thread cannot leave its network namespace, so each trial gets a new thread.
         let cores = std::thread::available_parallelism().map_or(1, NonZeroUsize::get);
         let batches = cases.chunks(cores * LIVE_TRIALS_PER_CORE).flat_map(|batch| {
             std::thread::scope(|scope| {
                 let threads: Vec<_> =
-                    batch.iter().map(|case| scope.spawn(|| counted(case))).collect();
+                    batch.iter().map(|case| scope.spawn(|| run_and_count(case))).collect();
                 Vec::from_iter(threads.into_iter().map(|thread| {
                     thread.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic))
                 }))

@@ -1,4 +1,4 @@
-//! Summaries of samples. That of no samples is not a number, and is reported as missing.
+//! Summary statistics. Each is NaN if there are no samples, and a report shows NaN as missing.
 
 use std::time::Duration;
 
@@ -16,45 +16,45 @@ pub(super) fn mean(samples: impl IntoIterator<Item = f64>) -> f64 {
     sum / count
 }
 
-pub(super) fn most(samples: impl IntoIterator<Item = f64>) -> f64 {
+pub(super) fn max(samples: impl IntoIterator<Item = f64>) -> f64 {
     samples.into_iter().fold(f64::NAN, f64::max)
 }
 
-pub(super) fn least(samples: impl IntoIterator<Item = f64>) -> f64 {
+pub(super) fn min(samples: impl IntoIterator<Item = f64>) -> f64 {
     samples.into_iter().fold(f64::NAN, f64::min)
 }
 
 pub(super) fn median(samples: impl IntoIterator<Item = f64>) -> f64 {
-    Spread::of(samples).median
+    BoxStatistics::of(samples).median
 }
 
-/// What a box plot shows.
+/// The values that one box of a box plot shows.
 #[derive(Debug, PartialEq)]
-pub(super) struct Spread {
+pub(super) struct BoxStatistics {
     pub(super) median: f64,
     pub(super) quartiles: [f64; 2],
-    /// The furthest samples within one and a half boxes of the box.
+    /// The lowest and the highest sample within 1.5 interquartile ranges of the quartiles.
     pub(super) whiskers: [f64; 2],
     pub(super) outliers: Vec<f64>,
 }
 
-impl Spread {
+impl BoxStatistics {
     pub(super) fn of(samples: impl IntoIterator<Item = f64>) -> Self {
         let mut sorted: Vec<_> = samples.into_iter().filter(|sample| !sample.is_nan()).collect();
         sorted.sort_by(f64::total_cmp);
-        let [low, median, high] = [0.25, 0.5, 0.75].map(|share| {
-            let place = share * sorted.len().saturating_sub(1) as f64;
-            let [below, above] = [place.floor(), place.ceil()]
+        let [low, median, high] = [0.25, 0.5, 0.75].map(|quantile| {
+            let position = quantile * sorted.len().saturating_sub(1) as f64;
+            let [below, above] = [position.floor(), position.ceil()]
                 .map(|index| sorted.get(index as usize).copied().unwrap_or(f64::NAN));
-            below + (above - below) * place.fract()
+            below + (above - below) * position.fract()
         });
-        let reach = 1.5 * (high - low);
-        let (near, outliers): (Vec<f64>, _) =
-            sorted.iter().partition(|sample| (low - reach..=high + reach).contains(sample));
+        let fence = 1.5 * (high - low);
+        let (inliers, outliers): (Vec<f64>, _) =
+            sorted.iter().partition(|sample| (low - fence..=high + fence).contains(sample));
         Self {
             median,
             quartiles: [low, high],
-            whiskers: [least(near.clone()), most(near)],
+            whiskers: [min(inliers.clone()), max(inliers)],
             outliers,
         }
     }
@@ -65,14 +65,14 @@ mod tests {
     use super::*;
 
     #[test]
-    fn a_spread_is_that_of_a_box_plot() {
-        let wanted = Spread {
+    fn quartiles_whiskers_and_outliers_follow_tukey() {
+        let wanted = BoxStatistics {
             median: 3.5,
             quartiles: [2.25, 4.75],
             whiskers: [1.0, 5.0],
             outliers: vec![40.0],
         };
-        assert_eq!(Spread::of([40.0, 5.0, 1.0, f64::NAN, 2.0, 4.0, 3.0]), wanted);
-        assert!([mean([]), median([]), most([])].iter().all(|summary| summary.is_nan()));
+        assert_eq!(BoxStatistics::of([40.0, 5.0, 1.0, f64::NAN, 2.0, 4.0, 3.0]), wanted);
+        assert!([mean([]), median([]), max([])].iter().all(|summary| summary.is_nan()));
     }
 }

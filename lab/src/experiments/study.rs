@@ -1,11 +1,16 @@
-//! The choice among the studies, and the steps that running any of them takes.
+//! The choice of a study on the command line, and the steps that are the same for every study.
 
 use std::path::Path;
 
-use anyhow::Result;
+use anyhow::{Result, ensure};
 
-use super::{Experiment, Findings, Runner, aggregation, control_traffic, pard, pbce, placement};
+use super::experiment::Experiment;
+use super::results::Results;
+use super::runner::Runner;
+use super::warnings::Warnings;
+use super::{aggregation, control_traffic, pard, pbce, placement};
 use crate::settings::{self, SettingsFile, VERSION};
+use crate::testbed::RunMode;
 
 // One of the studies, with its own flags. A doc comment here would replace the command's help.
 #[derive(clap::Args)]
@@ -25,49 +30,65 @@ enum Choice {
 
 /// A study whose scenario has been read and checked.
 pub struct PreparedStudy<'s> {
-    pub name: &'static str,
-    /// Whether it can run on real interfaces.
-    pub has_live_run: bool,
-    /// The text of a file that states the whole scenario.
+    /// The text of a scenario file that has every key.
     pub scenario: String,
-    run: Box<Run<'s>>,
+    /// The messages about settings that the run will ignore, or not apply as they are written.
+    pub warnings: Vec<String>,
+    run: Box<dyn FnOnce() -> Result<Results> + 's>,
 }
 
-type Run<'s> = dyn Fn(&Runner, &mut Findings) -> Result<()> + 's;
-
 impl Study {
-    /// Reads the scenario file, if there is one, and lets the flags overrule it.
-    pub fn prepare(&self, file: Option<&Path>) -> Result<PreparedStudy<'_>> {
+    /// Returns whether `pbce --sweep` was given. It is the only flag of a study that sets no key of
+    /// its scenario.
+    pub fn has_sweep_flag(&self) -> bool {
+        matches!(&self.choice, Choice::Pbce(flags) if flags.sweep)
+    }
+
+    /// Reads the scenario file, if there is one, and applies the flags to it.
+    pub fn prepare<'s>(
+        &'s self,
+        file: Option<&Path>,
+        runner: &'s Runner,
+    ) -> Result<PreparedStudy<'s>> {
         match &self.choice {
-            Choice::Pbce(flags) => PreparedStudy::new(flags, file),
-            Choice::Pard(flags) => PreparedStudy::new(flags, file),
-            Choice::Aggregation(flags) => PreparedStudy::new(flags, file),
-            Choice::ControlTraffic(flags) => PreparedStudy::new(flags, file),
-            Choice::Placement(flags) => PreparedStudy::new(flags, file),
+            Choice::Pbce(flags) => PreparedStudy::new(flags, file, runner),
+            Choice::Pard(flags) => PreparedStudy::new(flags, file, runner),
+            Choice::Aggregation(flags) => PreparedStudy::new(flags, file, runner),
+            Choice::ControlTraffic(flags) => PreparedStudy::new(flags, file, runner),
+            Choice::Placement(flags) => PreparedStudy::new(flags, file, runner),
         }
     }
 }
 
 impl<'s> PreparedStudy<'s> {
-    fn new<E: Experiment>(experiment: &'s E, file: Option<&Path>) -> Result<Self> {
+    fn new<E: Experiment>(
+        experiment: &'s E,
+        file: Option<&Path>,
+        runner: &'s Runner,
+    ) -> Result<Self> {
         let name = E::Scenario::EXPERIMENT.unwrap_or_default();
         let mut scenario: E::Scenario = file.map(settings::read).transpose()?.unwrap_or_default();
-        experiment.adjust(&mut scenario);
+        experiment.apply_flags(&mut scenario);
         scenario.check()?;
+        ensure!(
+            runner.mode == RunMode::Simulated || experiment.can_run_live(runner),
+            "{name}{} runs only in simulated time: leave out --live",
+            if runner.shard.is_some() { " with --shard" } else { "" }
+        );
+        let mut warnings = Warnings::new(&scenario, runner)?;
+        experiment.warn(&scenario, runner, &mut warnings);
         let text =
             format!("version = {VERSION}\nexperiment = {name:?}\n{}", toml::to_string(&scenario)?);
-        Ok(Self {
-            name,
-            has_live_run: E::HAS_LIVE_RUN,
-            scenario: text,
-            run: Box::new(move |runner, findings| experiment.run(&scenario, runner, findings)),
-        })
+        let mut results = Results::new(name, E::CITATION, runner, text.clone());
+        let run = move || {
+            experiment.run(&scenario, runner, &mut results)?;
+            results.remove_empty_parts();
+            Ok(results)
+        };
+        Ok(Self { scenario: text, warnings: warnings.finish(), run: Box::new(run) })
     }
 
-    pub fn run(&self, runner: &Runner) -> Result<Findings> {
-        let mut findings = Findings::new(self.name, runner, self.scenario.clone());
-        (self.run)(runner, &mut findings)?;
-        findings.drop_empty_parts();
-        Ok(findings)
+    pub fn run(self) -> Result<Results> {
+        (self.run)()
     }
 }

@@ -1,6 +1,6 @@
-//! Reading a TOML file that has a format version. A mistake is named by its line and key.
+//! Reads a TOML file that has a format version. Each error names its line and its key.
 
-use std::fmt::Display;
+use std::fmt::{self, Display};
 use std::path::Path;
 
 use anyhow::{Context, Result, anyhow};
@@ -12,73 +12,80 @@ use crate::lines;
 
 /// The format version of scenario, link and aggregate files.
 pub(crate) const VERSION: u32 = 1;
+/// The path that `serde_path_to_error` gives to the whole file.
+const ROOT_KEY: &str = ".";
+/// A syntax error quotes at most this many characters of its line.
+const QUOTED_LENGTH: usize = 60;
 
-/// A key such as `link[0].between`, and what is wrong with its value.
+/// An invalid value in a file or a flag.
 #[derive(Debug)]
-pub struct SettingError(String, String);
+pub struct SettingError {
+    /// The path to the value, such as `link[0].between`.
+    key: String,
+    cause: String,
+}
 
 impl SettingError {
     pub fn new(key: impl Display, cause: impl Display) -> Self {
-        Self(key.to_string(), cause.to_string())
+        Self { key: key.to_string(), cause: cause.to_string() }
     }
 }
 
 impl Display for SettingError {
-    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        if self.0 == "." {
-            f.write_str(&self.1)
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        if self.key == ROOT_KEY {
+            f.write_str(&self.cause)
         } else {
-            write!(f, "{}: {}", self.0.escape_debug(), self.1)
+            write!(f, "{}: {}", self.key.escape_debug(), self.cause)
         }
     }
 }
 
 impl std::error::Error for SettingError {}
 
+/// Returns an error for `key` unless `condition` holds.
 pub fn require(
-    holds: bool,
+    condition: bool,
     key: impl Display,
-    otherwise: impl Display,
+    cause: impl Display,
 ) -> Result<(), SettingError> {
-    if holds { Ok(()) } else { Err(SettingError::new(key, otherwise)) }
+    if condition { Ok(()) } else { Err(SettingError::new(key, cause)) }
 }
 
-/// For a list of values, each of which gets trials of its own.
-pub(crate) fn require_values<T>(values: &[T], key: &str, most: usize) -> Result<(), SettingError> {
-    require(
-        (1..=most).contains(&values.len()),
-        key,
-        format_args!("it needs from 1 to {most} values"),
-    )
+/// Returns an error for `key` unless its list has at least one value and at most `max`.
+pub(crate) fn require_values<T>(values: &[T], key: &str, max: usize) -> Result<(), SettingError> {
+    require((1..=max).contains(&values.len()), key, format_args!("it needs from 1 to {max} values"))
 }
 
+/// The contents of a scenario, link or aggregate file.
 pub trait SettingsFile: DeserializeOwned {
-    /// What the file's `experiment` must be, if it is a scenario and has that key.
+    /// For a scenario, this is the value that its optional key `experiment` must have.
     const EXPERIMENT: Option<&str> = None;
 
-    /// A file with the values for the keys that a section leaves out.
+    /// Returns a TOML document with the values for keys that a section leaves out. It is needed
+    /// only where they differ from the `Default` of the section's own type.
     fn defaults() -> Result<String, toml::ser::Error> {
         Ok(String::new())
     }
 
-    /// Finds the mistakes that no single value shows.
+    /// Checks the conditions that the types of the fields do not express.
     fn check(&self) -> Result<(), SettingError>;
 }
 
-/// Where a key's value is, or else the nearest thing that contains it.
+/// Returns the byte offset of a key's value. If the file lacks the key, this returns the offset of
+/// the innermost table or array on the key's path.
 fn offset(root: &Spanned<DeValue<'_>>, key: &str) -> usize {
     let mut value = root;
     for part in key.split(['.', '[', ']']).filter(|part| !part.is_empty()) {
-        let inner = part
-            .parse::<usize>()
-            .map_or_else(|_| value.get_ref().get(part), |index| value.get_ref().get(index));
-        let Some(inner) = inner else { break };
+        let by_index = || value.get_ref().get(part.parse::<usize>().ok()?);
+        let Some(inner) = value.get_ref().get(part).or_else(by_index) else { break };
         value = inner;
     }
     value.span().start
 }
 
-fn check_heading(table: &mut DeTable<'_>, experiment: Option<&str>) -> Result<(), SettingError> {
+/// Checks the keys `version` and `experiment`, and removes them from the table.
+fn take_header(table: &mut DeTable<'_>, experiment: Option<&str>) -> Result<(), SettingError> {
     let version = table
         .remove("version")
         .and_then(|value| value.get_ref().as_integer()?.as_str().parse::<u32>().ok());
@@ -90,20 +97,23 @@ fn check_heading(table: &mut DeTable<'_>, experiment: Option<&str>) -> Result<()
     require(
         version == Some(VERSION),
         "version",
-        format_args!("this flowswitch reads version {VERSION}: the file needs a newer one"),
+        format_args!("this flowswitch reads version {VERSION}: the file needs a newer flowswitch"),
     )?;
     let Some(wanted) = experiment else { return Ok(()) };
-    let is_right =
+    let matches =
         table.remove("experiment").is_none_or(|value| value.get_ref().as_str() == experiment);
-    require(is_right, "experiment", format_args!("this is not a scenario for {wanted}"))
+    require(matches, "experiment", format_args!("this is not a scenario for {wanted}"))
 }
 
-fn complete<'t>(table: &mut DeTable<'t>, defaults: DeTable<'t>) {
-    for (name, usual) in defaults {
-        if let (Some(DeValue::Table(section)), DeValue::Table(usual)) =
-            (table.get_mut(&name).map(Spanned::get_mut), usual.into_inner())
+/// Adds to each section of `table` the keys that it lacks and the same section of `defaults` has.
+fn fill_sections<'t>(table: &mut DeTable<'t>, defaults: DeTable<'t>) {
+    for (name, default) in defaults {
+        if let Some(DeValue::Table(section)) = table.get_mut(&name).map(Spanned::get_mut)
+            && let DeValue::Table(default) = default.into_inner()
         {
-            usual.into_iter().for_each(|(key, value)| _ = section.entry(key).or_insert(value));
+            for (key, value) in default {
+                section.entry(key).or_insert(value);
+            }
         }
     }
 }
@@ -113,23 +123,22 @@ fn parse<T: SettingsFile>(text: &str) -> Result<T> {
     let line = |offset: usize| text.bytes().take(offset).filter(|&byte| byte == b'\n').count() + 1;
     let mut table = DeTable::parse(text).map_err(|error| {
         let number = line(error.span().map_or(0, |span| span.start));
-        let start: String =
-            text.lines().nth(number - 1).unwrap_or_default().trim().chars().take(60).collect();
-        anyhow!("line {number}: {start:?}: {}", error.message())
+        let whole = text.lines().nth(number - 1).unwrap_or_default().trim();
+        let quoted: String = whole.chars().take(QUOTED_LENGTH).collect();
+        anyhow!("line {number}: {quoted:?}: {}", error.message())
     })?;
     let root = Spanned::new(0..0, DeValue::Table(table.get_ref().clone()));
-    let blame =
-        |mistake: SettingError| anyhow!("line {}: {mistake}", line(offset(&root, &mistake.0)));
-    check_heading(table.get_mut(), T::EXPERIMENT).map_err(blame)?;
-    complete(table.get_mut(), DeTable::parse(&defaults)?.into_inner());
-    let settings: T =
-        serde_path_to_error::deserialize(Deserializer::from(table)).map_err(|error| {
-            blame(SettingError(error.path().to_string(), error.inner().message().to_owned()))
-        })?;
-    settings.check().map_err(blame)?;
+    let with_line =
+        |error: SettingError| anyhow!("line {}: {error}", line(offset(&root, &error.key)));
+    take_header(table.get_mut(), T::EXPERIMENT).map_err(with_line)?;
+    fill_sections(table.get_mut(), DeTable::parse(&defaults)?.into_inner());
+    let settings: T = serde_path_to_error::deserialize(Deserializer::from(table))
+        .map_err(|error| with_line(SettingError::new(error.path(), error.inner().message())))?;
+    settings.check().map_err(with_line)?;
     Ok(settings)
 }
 
+/// Reads and checks a file.
 pub fn read<T: SettingsFile>(path: &Path) -> Result<T> {
     lines::whole(path)
         .and_then(|text| parse(&text))

@@ -1,25 +1,22 @@
-//! Quantities as users write them. Each reads the same from a flag and from a file.
+//! Times, rates, counts and ranges. Each has the same syntax in a flag and in a file.
 
 use std::fmt::{self, Display};
+use std::ops::RangeInclusive;
 use std::str::FromStr;
 use std::time::Duration;
 
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
-use switch::Dpid;
 
-/// A year: beyond any experiment, and far from any overflow.
-const LONGEST: Duration = Duration::from_secs(365 * 24 * 3600);
-
-pub fn dpid(text: &str) -> Result<Dpid, &'static str> {
-    let digits = text.strip_prefix("0x").unwrap_or(text).replace(':', "");
-    u64::from_str_radix(&digits, 16).map(Dpid).map_err(|_| "it needs 1 to 16 hexadecimal digits")
-}
+/// The longest time that is accepted. It is longer than any experiment, and far from any overflow.
+const MAX_TIME: Duration = Duration::from_secs(365 * 24 * 3600);
 
 /// A time such as `9.8us`, `250ms` or `2min 30s`.
 #[derive(Clone, Copy, Debug, Default, PartialEq, PartialOrd)]
 pub(crate) struct TimeSpan(pub(crate) Duration);
 
 impl TimeSpan {
+    pub(crate) const DAY: Self = Self::seconds(86_400);
+
     pub(crate) const fn micros(micros: u64) -> Self {
         Self(Duration::from_micros(micros))
     }
@@ -42,7 +39,7 @@ impl FromStr for TimeSpan {
         } else {
             humantime::parse_duration(text.trim())
         };
-        let time = parsed.ok().filter(|&time| time <= LONGEST);
+        let time = parsed.ok().filter(|&time| time <= MAX_TIME);
         time.map(Self)
             .ok_or_else(|| format!(r#"{text:?} is not a time such as "9.8us", "250ms" or "400s""#))
     }
@@ -57,11 +54,14 @@ impl Display for TimeSpan {
     }
 }
 
-/// Bits a second, such as `100Mb/s`.
+/// A rate in bits a second, such as `100Mb/s`.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) struct BitRate(pub(crate) u64);
 
 const PREFIXES: [(&str, f64); 5] = [("G", 1e9), ("M", 1e6), ("k", 1e3), ("K", 1e3), ("", 1.0)];
+/// These prefixes are accepted only before `bit`, as in `100mbit` for `tc`. To `tc`, `mbps` means
+/// megabytes a second, so that is refused.
+const TC_PREFIXES: [(&str, f64); 2] = [("g", 1e9), ("m", 1e6)];
 
 impl FromStr for BitRate {
     type Err = String;
@@ -71,7 +71,8 @@ impl FromStr for BitRate {
             .iter()
             .find_map(|unit| text.trim().strip_suffix(unit))
             .unwrap_or(text);
-        let rate = PREFIXES.iter().find_map(|&(prefix, scale)| {
+        let tc_prefixes = TC_PREFIXES.iter().filter(|_| text.contains("bit"));
+        let rate = PREFIXES.iter().chain(tc_prefixes).find_map(|&(prefix, scale)| {
             Some(number.strip_suffix(prefix)?.trim().parse::<f64>().ok()? * scale)
         });
         let rate = rate.filter(|rate| (1.0..=1e15).contains(rate));
@@ -83,12 +84,12 @@ impl FromStr for BitRate {
 impl Display for BitRate {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let (prefix, scale) =
-            PREFIXES.into_iter().find(|prefix| self.0 as f64 >= prefix.1).unwrap_or(("", 1.0));
+            PREFIXES.into_iter().find(|&(_, scale)| self.0 as f64 >= scale).unwrap_or(("", 1.0));
         write!(f, "{}{prefix}b/s", self.0 as f64 / scale)
     }
 }
 
-/// New flows a second.
+/// An arrival rate, in new flows a second.
 #[derive(Clone, Copy, Debug, PartialEq, PartialOrd)]
 pub(crate) struct FlowRate(pub(crate) f64);
 
@@ -108,9 +109,12 @@ impl Display for FlowRate {
     }
 }
 
-/// One quantity, or a range of them such as `50-350`.
+/// A range such as `50-350`. A single value is a range whose ends are equal.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub struct Between<T>(pub T, pub T);
+pub struct Between<T> {
+    pub(crate) low: T,
+    pub(crate) high: T,
+}
 
 impl<T: FromStr<Err = String> + PartialOrd> FromStr for Between<T> {
     type Err = String;
@@ -118,11 +122,11 @@ impl<T: FromStr<Err = String> + PartialOrd> FromStr for Between<T> {
     fn from_str(text: &str) -> Result<Self, String> {
         let (low, high) = text
             .split_once(['-', '\u{2013}'])
-            .filter(|ends| !ends.0.is_empty())
+            .filter(|(low, _)| !low.is_empty())
             .unwrap_or((text, text));
         let (low, high) = (low.parse()?, high.parse()?);
         if low <= high {
-            Ok(Self(low, high))
+            Ok(Self { low, high })
         } else {
             Err(format!("{text:?} must have the lower end first"))
         }
@@ -131,26 +135,25 @@ impl<T: FromStr<Err = String> + PartialOrd> FromStr for Between<T> {
 
 impl<T: Display + PartialEq> Display for Between<T> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        if self.0 == self.1 { self.0.fmt(f) } else { write!(f, "{}-{}", self.0, self.1) }
+        let Self { low, high } = self;
+        if low == high { low.fmt(f) } else { write!(f, "{low}-{high}") }
     }
 }
 
-/// A whole number within limits.
+/// A whole number from `MIN` to `MAX`.
 #[derive(Clone, Copy, Debug, PartialEq, PartialOrd, Serialize)]
-pub struct Count<const LEAST: usize, const MOST: usize>(pub usize);
+pub struct Count<const MIN: usize, const MAX: usize>(pub usize);
 
-impl<const LEAST: usize, const MOST: usize> FromStr for Count<LEAST, MOST> {
+impl<const MIN: usize, const MAX: usize> FromStr for Count<MIN, MAX> {
     type Err = String;
 
     fn from_str(text: &str) -> Result<Self, String> {
-        let count = text.trim().parse().ok().filter(|count| (LEAST..=MOST).contains(count));
-        count
-            .map(Self)
-            .ok_or_else(|| format!("{text:?} is not a whole number from {LEAST} to {MOST}"))
+        let count = text.trim().parse().ok().filter(|count| (MIN..=MAX).contains(count));
+        count.map(Self).ok_or_else(|| format!("{text:?} is not a whole number from {MIN} to {MAX}"))
     }
 }
 
-impl<const LEAST: usize, const MOST: usize> Display for Count<LEAST, MOST> {
+impl<const MIN: usize, const MAX: usize> Display for Count<MIN, MAX> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         self.0.fmt(f)
     }
@@ -160,14 +163,15 @@ impl<const LEAST: usize, const MOST: usize> Display for Count<LEAST, MOST> {
 pub type VlanRange = Between<Count<1, 4094>>;
 
 impl VlanRange {
-    /// Those just below PBCE's.
-    pub const DEFAULT: Self = Between(Count(2048), Count(3071));
+    /// These ids lie just below those that the PBCE proxy uses.
+    pub const DEFAULT: Self = Between { low: Count(2048), high: Count(3071) };
 
-    pub fn ids(self) -> std::ops::RangeInclusive<u16> {
-        self.0.0 as u16..=self.1.0 as u16
+    pub fn ids(self) -> RangeInclusive<u16> {
+        self.low.0 as u16..=self.high.0 as u16
     }
 }
 
+/// Parses a string, or the text of any other TOML value, so that a number needs no quotes.
 fn from_text<'de, T: FromStr<Err = String>, D: Deserializer<'de>>(input: D) -> Result<T, D::Error> {
     let value = toml::Value::deserialize(input)?;
     value
@@ -176,7 +180,7 @@ fn from_text<'de, T: FromStr<Err = String>, D: Deserializer<'de>>(input: D) -> R
         .map_err(serde::de::Error::custom)
 }
 
-impl<'de, const LEAST: usize, const MOST: usize> Deserialize<'de> for Count<LEAST, MOST> {
+impl<'de, const MIN: usize, const MAX: usize> Deserialize<'de> for Count<MIN, MAX> {
     fn deserialize<D: Deserializer<'de>>(input: D) -> Result<Self, D::Error> {
         from_text(input)
     }
@@ -209,18 +213,18 @@ mod tests {
     }
 
     #[test]
-    fn quantities_are_read_and_nonsense_is_not() {
+    fn valid_quantities_are_parsed_and_invalid_ones_are_refused() {
         assert_eq!(
             ["9.8us", "2min 30s", "0", "10ns"].map(reprint::<TimeSpan>),
             ["9.8us", "150s", "0s", "10ns"]
         );
         assert_eq!(
-            ["1.5Gb/s", "100 Mbit", "64kbps", "900"].map(reprint::<BitRate>),
-            ["1.5Gb/s", "100Mb/s", "64kb/s", "900b/s"]
+            ["1.5Gb/s", "100 Mbit", "64kbps", "900", "10mbit"].map(reprint::<BitRate>),
+            ["1.5Gb/s", "100Mb/s", "64kb/s", "900b/s", "10Mb/s"]
         );
         assert_eq!(["50\u{2013}350", "7"].map(reprint::<Between<FlowRate>>), ["50-350", "7"]);
         assert_eq!(["5", "-1s", "1000years", ""].map(reprint::<TimeSpan>), ["refused"; 4]);
-        assert_eq!(["0", "10MB/s", "inf", "fast"].map(reprint::<BitRate>), ["refused"; 4]);
+        assert_eq!(["0", "10MB/s", "inf", "10mbps"].map(reprint::<BitRate>), ["refused"; 4]);
         assert_eq!(["9-3", "-1", "nan", "1e9"].map(reprint::<Between<FlowRate>>), ["refused"; 4]);
     }
 }

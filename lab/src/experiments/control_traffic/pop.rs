@@ -1,78 +1,115 @@
-//! An ISP's users in points of presence: messages for each flow, and rules for each switch.
+//! The network of a point of presence, or POP (the paper's section 5). It gives the messages for
+//! each flow, and the rules in each switch.
 
-use crate::topology::Topology;
-use anyhow::Result;
+use anyhow::{Result, ensure};
 use flowtable::{Field, FlowTable, Match, Priority};
 
-use super::Scenario;
-use super::count::{Counted, count};
-use super::model::{BEHAVIOURS, Behaviour};
-use crate::compare::{RuleSet, Trial};
-use crate::experiments::findings::{Claim, Plot, Series, Stroke, Table, row};
-use crate::experiments::statistics::{least, most};
-use crate::experiments::{Findings, Runner};
+use super::model::{APPS, OnosApp};
+use super::scenario::Scenario;
+use super::trial::Trial;
+use crate::compare::{self, RuleSet};
+use crate::experiments::results::{Claim, Plot, Results, Series, Style, Table, row};
+use crate::experiments::runner::Runner;
+use crate::experiments::statistics::{max, min};
+use crate::settings::Count;
+use crate::topology::Topology;
 
-/// The nodes of the shape `pop` that have a user, the content server, and the way out.
+// These are nodes of the shape `pop`.
+const BORDER_ROUTER: usize = 0;
+const INTERMEDIATE_SWITCH: usize = 2;
 const ACCESS_ROUTER: usize = 4;
-const DESTINATIONS: [(&str, usize); 2] = [("local", 2), ("external", 0)];
+/// The port of an intermediate switch that is taken to lead to its first access router.
+const FIRST_ACCESS_PORT: u128 = 4;
+/// The first of the locally administered MAC addresses that stand for the users.
+const FIRST_USER_MAC: u128 = 0x06 << 40;
 
+#[derive(Clone, Copy, PartialEq)]
+enum Traffic {
+    /// The user's flow goes to a server at an intermediate switch.
+    Local,
+    /// It leaves the POP through a border router.
+    External,
+}
+
+#[derive(Clone, Copy)]
 struct Case {
+    traffic: Traffic,
+    app: OnosApp,
     pops: usize,
-    behaviour: Behaviour,
-    traffic: &'static str,
-    counted: Counted,
 }
 
-impl Scenario {
-    fn users_in_pop(&self, pops: usize) -> usize {
-        self.users.0.div_ceil(pops)
-    }
-
-    pub(super) fn routers(&self, pops: usize) -> usize {
-        self.users_in_pop(pops).div_ceil(self.users_per_router.0)
-    }
-
-    /// The flows through an access router, and through each of the two switches above them.
-    pub(super) fn flows(&self, pops: usize) -> [usize; 2] {
-        let users = self.users_in_pop(pops);
-        [users.min(self.users_per_router.0), users / 2]
-            .map(|users| users * self.active_percent.0 / 100)
-    }
+struct Pop {
+    case: Case,
+    trial: Trial,
+    access_routers: usize,
+    flows_per_access_router: usize,
+    flows_per_intermediate_switch: usize,
 }
 
-/// The rules of many users' flows: those that one flow left in a switch, with each user's
-/// address in place of its own, and spread over the access routers' ports.
-fn rules_of_all(scenario: &Scenario, case: &Case) -> Vec<(Match, Priority)> {
-    let (user, routers) = (crate::host::mac(0).number(), scenario.routers(case.pops) as u128);
-    let rules = (0..scenario.flows(case.pops)[1] as u128).flat_map(|number| {
-        case.counted.rules.iter().map(move |rule| {
-            let (mut matcher, address) = (rule.matcher.clone(), (0x06 << 40) + number);
-            if matcher.exact(Field::EthSrc) == Some(user) {
-                matcher =
-                    matcher.with(Field::EthSrc, address).with(Field::InPort, 4 + number % routers);
-            } else {
-                matcher = matcher.with(Field::EthDst, address);
-            }
-            (matcher, rule.priority)
+impl Pop {
+    fn run(case: Case, scenario: &Scenario) -> Result<Self> {
+        let access_routers = scenario.access_routers(case.pops);
+        let topology: Topology = format!("pop,{access_routers}").parse()?;
+        let destination =
+            if case.traffic == Traffic::Local { INTERMEDIATE_SWITCH } else { BORDER_ROUTER };
+        Ok(Self {
+            case,
+            trial: Trial::run(&topology, case.app, [ACCESS_ROUTER, destination])?,
+            access_routers,
+            flows_per_access_router: scenario.flows_per_access_router(case.pops),
+            flows_per_intermediate_switch: scenario.flows_per_intermediate_switch(case.pops),
         })
-    });
-    rules.collect()
+    }
+
+    fn rules_per_access_router(&self) -> usize {
+        self.flows_per_access_router * self.trial.rules.len()
+    }
+
+    fn rules_per_intermediate_switch(&self) -> usize {
+        self.flows_per_intermediate_switch * self.trial.rules.len()
+    }
+
+    /// Returns all rules of an intermediate switch. They are copies of the trial's rules, each
+    /// with one user's MAC address and the port of that user's access router.
+    fn intermediate_switch_rules(&self) -> Vec<(Match, Priority)> {
+        let (trial_user, mut rules) = (crate::host::mac(0).number(), Vec::new());
+        for user in 0..self.flows_per_intermediate_switch as u128 {
+            let mac = FIRST_USER_MAC + user;
+            let port = FIRST_ACCESS_PORT + user % self.access_routers as u128;
+            for rule in &self.trial.rules {
+                let matcher = if rule.matcher.exact(Field::EthSrc) == Some(trial_user) {
+                    rule.matcher.clone().with(Field::EthSrc, mac).with(Field::InPort, port)
+                } else {
+                    rule.matcher.clone().with(Field::EthDst, mac)
+                };
+                rules.push((matcher, rule.priority));
+            }
+        }
+        rules
+    }
 }
 
-/// Loads the busiest switch's rules into each backend.
-fn backends(scenario: &Scenario, case: &Case, seed: u64) -> Result<Table> {
-    let (all, limited, mut rows) =
-        (rules_of_all(scenario, case), format!("tcam,capacity={}", scenario.tcam), Vec::new());
-    let mut tcam = flowtable::Table::new(&limited.parse()?);
-    let taken = all
-        .iter()
-        .filter(|(matcher, priority)| tcam.insert(matcher.clone(), *priority, ()).is_ok());
-    let sets = [taken.cloned().collect(), all.clone()].map(RuleSet::of);
-    let [part, whole] = sets.each_ref().map(|set| Trial::new(set, seed, 0));
+fn local(pops: &[Pop], app: OnosApp) -> impl Iterator<Item = &Pop> {
+    pops.iter().filter(move |pop| pop.case.app == app && pop.case.traffic == Traffic::Local)
+}
+
+/// Loads the rules of an intermediate switch into each backend, and measures the backend.
+fn backends_table(scenario: &Scenario, pop: &Pop, seed: u64) -> Result<Table> {
+    let all = pop.intermediate_switch_rules();
+    let limited_spec = format!("tcam,capacity={}", scenario.tcam);
+    let (mut tcam, mut fitting) = (flowtable::Table::new(&limited_spec.parse()?), Vec::new());
+    for (matcher, priority) in &all {
+        if tcam.insert(matcher.clone(), *priority, ()).is_ok() {
+            fitting.push((matcher.clone(), *priority));
+        }
+    }
+    let sets = [fitting, all.clone()].map(RuleSet::of);
+    let [part, whole] = sets.each_ref().map(|set| compare::Trial::new(set, seed, 0));
     let unlimited = ["tcam", "hash", "patricia,field=eth_dst", "tuple"].map(|spec| (spec, &whole));
-    for (spec, trial) in [(&*limited, &part)].into_iter().chain(unlimited) {
+    let mut rows = Vec::new();
+    for (spec, trial) in [(&*limited_spec, &part)].into_iter().chain(unlimited) {
         let figures = trial.run(spec)?;
-        anyhow::ensure!(figures.mismatches == 0, "{spec} gave wrong answers: please report this");
+        ensure!(figures.mismatches == 0, "{spec} gave wrong answers: please report this");
         rows.push(row![
             spec,
             figures.rules,
@@ -81,127 +118,101 @@ fn backends(scenario: &Scenario, case: &Case, seed: u64) -> Result<Table> {
             figures.ns_per_lookup
         ]);
     }
-    Ok(Table::new(
-        "backends",
-        format!(
-            "The {} rules of an intermediate switch with {} POPs, under {}",
-            all.len(),
-            case.pops,
-            case.behaviour
-        ),
-        "backend rules_held fits megabytes ns_per_lookup",
-        rows,
-    ))
+    let Case { pops, app, .. } = pop.case;
+    let title =
+        format!("The {} rules of an intermediate switch with {pops} POPs, under {app}", all.len());
+    Ok(Table::new("backends", title, "backend rules_held fits megabytes ns_per_lookup", rows))
 }
 
-fn claims(scenario: &Scenario, cases: &[Case]) -> Vec<Claim> {
-    const TEXT: &str =
+fn messages_table(pops: &[Pop]) -> Table {
+    let rows = pops.iter().map(|Pop { case, trial, .. }| {
+        let traffic = if case.traffic == Traffic::Local { "local" } else { "external" };
+        [row![traffic, case.app.to_string(), case.pops], trial.cells()].concat()
+    });
+    let title = "One new flow in a POP: messages, and kB by the paper's sizes";
+    Table::new("pops", title, &format!("traffic app pops {}", Trial::COLUMNS), rows)
+}
+
+fn rules_table(pops: &[Pop], tcam: usize) -> Table {
+    let rows = APPS.into_iter().flat_map(|app| local(pops, app)).map(|pop| {
+        let (access, intermediate) =
+            (pop.rules_per_access_router(), pop.rules_per_intermediate_switch());
+        row![
+            pop.case.app.to_string(),
+            pop.case.pops,
+            pop.trial.rules.len(),
+            access,
+            intermediate,
+            pop.case.app.rules_per_switch() * pop.flows_per_intermediate_switch as f64,
+            access.max(intermediate) <= tcam
+        ]
+    });
+    let title = format!(
+        "Rules in each switch, against a TCAM for {tcam}; with external traffic, border routers have as many as intermediate switches"
+    );
+    let columns = "app pops per_flow access_router intermediate_switch by_table_8 fits_tcam";
+    Table::new("rules", title, columns, rows)
+}
+
+fn plots(pops: &[Pop], tcam: usize) -> Vec<Plot> {
+    let series = |name: &str, style, app, value: &dyn Fn(&Pop) -> f64| {
+        Series::new(name, style, local(pops, app).map(|pop| (pop.case.pops as f64, value(pop))))
+    };
+    let (mut plots, mut rules) = (Vec::new(), Vec::new());
+    for app in APPS {
+        let messages = [
+            series("upper bound", Style::Line, app, &|pop| pop.trial.bounds.upper.total()),
+            series("counted", Style::LineAndDots, app, &|pop| pop.trial.messages.total()),
+            series("lower bound", Style::Line, app, &|pop| pop.trial.bounds.lower.total()),
+        ];
+        let title = format!("A local flow under {app} (as figures 4 and 5)");
+        plots.push(Plot::lines(title, ["POPs", "messages"], messages));
+        rules.extend([
+            series(&format!("intermediate switch, {app}"), Style::LineAndDots, app, &|pop| {
+                pop.rules_per_intermediate_switch() as f64
+            }),
+            series(&format!("access router, {app}"), Style::LineAndDots, app, &|pop| {
+                pop.rules_per_access_router() as f64
+            }),
+        ]);
+    }
+    rules.push(series("TCAM", Style::Reference, OnosApp::Fwd, &|_| tcam as f64));
+    plots.push(Plot::lines("Rules in each switch (as figure 6)", ["POPs", "rules"], rules).wide());
+    plots
+}
+
+fn claims(pops: &[Pop]) -> [Claim; 5] {
+    const RATIOS: &str =
         "These are the paper's own formulas, which do not give the ratios that its text states.";
-    const BOUND: &str = "With the sizes of its table 6, the paper's own bounds are below the range in its text too. And a real flood does not return over the link that it came by.";
-    let kilobytes = || cases.iter().map(|case| case.counted.messages.kilobytes());
-    let local =
-        || cases.iter().filter(|case| case.behaviour == Behaviour::Fwd && case.traffic == "local");
-    let ratios =
-        || local().map(|case| case.counted.bounds[1].total() / case.counted.bounds[0].total());
-    vec![
-        Claim::near("POP: least kB for a flow", 5.0, least(kilobytes())).or_because(BOUND),
-        Claim::near("POP: most kB for a flow", 25.0, most(kilobytes())).or_because(BOUND),
-        Claim::near("POP: upper over lower bound, largest", 4.0, most(ratios())).or_because(TEXT),
-        Claim::near("POP: upper over lower bound, smallest", 1.2, least(ratios())).or_because(TEXT),
-        Claim::near(
-            "POP: most rules in a switch",
-            135_000.0,
-            most(
-                local()
-                    .map(|case| (case.counted.rules.len() * scenario.flows(case.pops)[1]) as f64),
-            ),
-        ),
+    const SIZES: &str = "With the sizes of its table 6, the paper's own bounds are below the range in its text too. And a real flood does not return over the link that it came by.";
+    let kilobytes = || pops.iter().map(|pop| pop.trial.messages.kilobytes());
+    let ratios = || local(pops, OnosApp::Fwd).map(|pop| pop.trial.bounds.ratio());
+    let rules = local(pops, OnosApp::Fwd).map(|pop| pop.rules_per_intermediate_switch() as f64);
+    [
+        Claim::near("POP: least kB for a flow", 5.0, min(kilobytes())).with_reason(SIZES),
+        Claim::near("POP: most kB for a flow", 25.0, max(kilobytes())).with_reason(SIZES),
+        Claim::near("POP: upper over lower bound, largest", 4.0, max(ratios())).with_reason(RATIOS),
+        Claim::near("POP: upper over lower bound, smallest", 1.2, min(ratios()))
+            .with_reason(RATIOS),
+        Claim::near("POP: most rules in a switch", 135_000.0, max(rules)),
     ]
 }
 
-pub(super) fn run(scenario: &Scenario, runner: &Runner, findings: &mut Findings) -> Result<()> {
-    let settings = DESTINATIONS
-        .into_iter()
-        .flat_map(|destination| BEHAVIOURS.map(|behaviour| (destination, behaviour)));
-    let settings: Vec<_> = settings
-        .flat_map(|setting| scenario.pops.iter().map(move |pops| (setting, pops.0)))
-        .collect();
-    let cases = runner.each("POPs", &settings, |&(((traffic, goal), behaviour), pops)| {
-        let topology: Topology = format!("pop,{}", scenario.routers(pops)).parse()?;
-        Ok(Case {
-            pops,
-            behaviour,
-            traffic,
-            counted: count(&topology, behaviour, [ACCESS_ROUTER, goal])?,
-        })
-    })?;
-    let rows = cases.iter().map(|case| {
-        [row![case.traffic, case.behaviour.to_string(), case.pops], case.counted.cells()].concat()
-    });
-    findings.tables.push(Table::new(
-        "pops",
-        "One new flow in a POP: messages, and kB by the paper's sizes",
-        &format!("traffic app pops {}", Counted::COLUMNS),
-        rows,
-    ));
-
-    let local = |behaviour| {
-        cases.iter().filter(move |case| case.behaviour == behaviour && case.traffic == "local")
-    };
-    let rules =
-        |case: &Case| scenario.flows(case.pops).map(|flows| flows * case.counted.rules.len());
-    let rows = BEHAVIOURS.into_iter().flat_map(local).map(|case| {
-        let [access, core] = rules(case);
-        row![
-            case.behaviour.to_string(),
-            case.pops,
-            case.counted.rules.len(),
-            access,
-            core,
-            case.behaviour.rules() * scenario.flows(case.pops)[1] as f64,
-            access.max(core) <= scenario.tcam.0
-        ]
-    });
-    findings.tables.push(Table::new("rules", format!("Rules in each switch, against a TCAM for {}; with external traffic, border routers have as many as intermediate switches", scenario.tcam),
-        "app pops per_flow access_router intermediate_switch by_table_8 fits_tcam", rows));
-
-    let over_pops = |name: &str, stroke, behaviour, read: &dyn Fn(&Case) -> f64| {
-        Series::new(name, stroke, local(behaviour).map(|case| (case.pops as f64, read(case))))
-    };
-    for behaviour in BEHAVIOURS {
-        findings.plots.push(Plot::lines(
-            format!("A local flow under {behaviour} (as figures 4 and 5)"),
-            ["POPs", "messages"],
-            [
-                over_pops("upper bound", Stroke::Line, behaviour, &|case| {
-                    case.counted.bounds[1].total()
-                }),
-                over_pops("counted", Stroke::Marked, behaviour, &|case| {
-                    case.counted.messages.total()
-                }),
-                over_pops("lower bound", Stroke::Line, behaviour, &|case| {
-                    case.counted.bounds[0].total()
-                }),
-            ],
-        ));
+pub(super) fn run(scenario: &Scenario, runner: &Runner, results: &mut Results) -> Result<()> {
+    let mut cases = Vec::new();
+    for traffic in [Traffic::Local, Traffic::External] {
+        for app in APPS {
+            cases.extend(scenario.pops.iter().map(|&Count(pops)| Case { traffic, app, pops }));
+        }
     }
-    let series = BEHAVIOURS.into_iter().flat_map(|behaviour| {
-        [(1, "intermediate switch"), (0, "access router")].map(|(level, name)| {
-            over_pops(&format!("{name}, {behaviour}"), Stroke::Marked, behaviour, &|case| {
-                rules(case)[level] as f64
-            })
-        })
-    });
-    let tcam = over_pops("TCAM", Stroke::Guide, Behaviour::Fwd, &|_| scenario.tcam.0 as f64);
-    findings.plots.push(
-        Plot::lines("Rules in each switch (as figure 6)", ["POPs", "rules"], series.chain([tcam]))
-            .wide(),
-    );
-    findings.claims.extend(claims(scenario, &cases));
-    if let Some(largest) =
-        local(Behaviour::Fwd).filter(|case| rules(case)[1] > 0).min_by_key(|case| case.pops)
-    {
-        findings.tables.push(backends(scenario, largest, runner.seed)?);
+    let pops = runner.run_trials("POPs", &cases, |&case| Pop::run(case, scenario))?;
+    results.tables.extend([messages_table(&pops), rules_table(&pops, scenario.tcam.0)]);
+    results.plots.extend(plots(&pops, scenario.tcam.0));
+    results.claims.extend(claims(&pops));
+    let with_rules =
+        local(&pops, OnosApp::Fwd).filter(|pop| pop.rules_per_intermediate_switch() > 0);
+    if let Some(largest) = with_rules.min_by_key(|pop| pop.case.pops) {
+        results.tables.push(backends_table(scenario, largest, runner.seed)?);
     }
     Ok(())
 }

@@ -1,141 +1,170 @@
-//! Any number of networks, each with a flow on its longest path and on an average one.
+//! The survey of real ISP networks (the paper's section 6). Each topology gets one flow on its
+//! longest shortest path, and one on a path of average length.
 
 use anyhow::Result;
 
-use super::count::{Counted, count};
-use super::model::{BEHAVIOURS, Behaviour};
-use crate::experiments::findings::{Claim, Plot, Series, Stroke, Table, row};
+use super::model::{APPS, OnosApp};
+use super::trial::Trial;
+use crate::experiments::results::{Claim, Plot, Results, Series, Style, Table, row};
+use crate::experiments::runner::Runner;
 use crate::experiments::statistics::{mean, percent};
-use crate::experiments::topologies::Named;
-use crate::experiments::{Findings, Runner};
+use crate::experiments::topologies::NamedTopology;
 
-const PATHS: [&str; 2] = ["longest", "average"];
-
-struct Surveyed<'n> {
-    network: &'n Named,
-    /// The switches on its shortest paths: the most, and the mean.
-    lengths: [f64; 2],
-    /// By behaviour, and by path.
-    counts: [[Counted; 2]; 2],
+/// A value for each of the two paths.
+struct Paths<T> {
+    longest: T,
+    average: T,
 }
 
-fn survey(network: &Named) -> Result<Surveyed<'_>> {
-    // For each length, how many pairs of nodes are so far apart, and the first of them.
-    let (topology, mut pairs) = (&network.topology, Vec::<(usize, [usize; 2])>::new());
-    for from in 0..topology.names().len() {
-        for (to, hops) in topology.hops_from(from).into_iter().enumerate() {
-            pairs.resize(pairs.len().max(hops + 1), (0, [0; 2]));
-            pairs[hops] =
-                (pairs[hops].0 + 1, if pairs[hops].0 == 0 { [from, to] } else { pairs[hops].1 });
+struct Survey<'n> {
+    network: &'n NamedTopology,
+    /// The number of switches on the paths. The average is not rounded.
+    lengths: Paths<f64>,
+    fwd: Paths<Trial>,
+    ifwd: Paths<Trial>,
+}
+
+/// The pairs of nodes that are a given number of hops apart.
+#[derive(Clone, Default)]
+struct NodePairs {
+    count: usize,
+    first: [usize; 2],
+}
+
+impl<'n> Survey<'n> {
+    fn run(network: &'n NamedTopology) -> Result<Self> {
+        let (topology, mut by_hops) = (&network.topology, Vec::<NodePairs>::new());
+        for from in 0..topology.names().len() {
+            for (to, hops) in topology.hops_from(from).into_iter().enumerate() {
+                by_hops.resize(by_hops.len().max(hops + 1), NodePairs::default());
+                if by_hops[hops].count == 0 {
+                    by_hops[hops].first = [from, to];
+                }
+                by_hops[hops].count += 1;
+            }
         }
+        let distances = by_hops
+            .iter()
+            .enumerate()
+            .skip(1)
+            .flat_map(|(hops, pairs)| std::iter::repeat_n(hops as f64, pairs.count));
+        let lengths =
+            Paths { longest: by_hops.len() as f64, average: 1.0 + mean(distances).max(0.0) };
+        let trials = |app| -> Result<_> {
+            let run =
+                |length: f64| Trial::run(topology, app, by_hops[length.round() as usize - 1].first);
+            Ok(Paths { longest: run(lengths.longest)?, average: run(lengths.average)? })
+        };
+        Ok(Self { network, fwd: trials(OnosApp::Fwd)?, ifwd: trials(OnosApp::Ifwd)?, lengths })
     }
-    let apart = pairs
-        .iter()
-        .enumerate()
-        .skip(1)
-        .flat_map(|(hops, pair)| std::iter::repeat_n(hops as f64, pair.0));
-    let lengths = [pairs.len() as f64, 1.0 + mean(apart).max(0.0)];
-    let [fwd, ifwd] = BEHAVIOURS.map(|behaviour| -> Result<_> {
-        let [longest, average] =
-            lengths.map(|length| count(topology, behaviour, pairs[length.round() as usize - 1].1));
-        Ok([longest?, average?])
-    });
-    Ok(Surveyed { network, lengths, counts: [fwd?, ifwd?] })
+
+    fn trials(&self, app: OnosApp) -> &Paths<Trial> {
+        if app == OnosApp::Fwd { &self.fwd } else { &self.ifwd }
+    }
 }
 
-fn claims(all: &[Surveyed<'_>]) -> Vec<Claim> {
-    const GRAPH: &str = "By the paper's formulas on the file's graph, with parallel links merged, and paths counted in switches.";
-    let counts = || all.iter().flat_map(|one| one.counts.iter().flatten());
-    let within = percent(
-        counts().filter(|counted| counted.messages.is_within(counted.bounds)).count(),
-        counts().count(),
-    );
-    let ratio = |name: &str, of: fn([[f64; 2]; 2]) -> f64| {
-        all.iter().find(|one| one.network.name == name).map_or(f64::NAN, |one| {
-            of(one.lengths.map(|length| {
-                Behaviour::Fwd.bounds(&one.network.topology, length).map(|bound| bound.total())
-            }))
-        })
+fn claims(surveys: &[Survey<'_>]) -> Vec<Claim> {
+    const ONE_SWITCH: &str = "A network of one switch has no links, and the upper bound of two packet-ins a link leaves out the sender's own.";
+    const FORMULAS: &str = "By the paper's formulas on the file's graph, with parallel links merged, and paths counted in switches.";
+    let trials = || {
+        let paths = surveys.iter().flat_map(|survey| [&survey.fwd, &survey.ifwd]);
+        paths.flat_map(|paths| [&paths.longest, &paths.average])
     };
+    let within =
+        percent(trials().filter(|trial| trial.is_within_bounds()).count(), trials().count());
+    let bounds = |name: &str| {
+        let Survey { network, lengths, .. } =
+            surveys.iter().find(|survey| survey.network.name == name)?;
+        let of = |length| OnosApp::Fwd.bounds(&network.topology, length);
+        Some(Paths { longest: of(lengths.longest), average: of(lengths.average) })
+    };
+    let upper_over_lower = |name| bounds(name).map_or(f64::NAN, |bounds| bounds.longest.ratio());
+    let longest_over_average = bounds("Deltacom")
+        .map_or(f64::NAN, |bounds| bounds.longest.lower.total() / bounds.average.lower.total());
     vec![
         Claim::new("percent of surveyed flows within the bounds", 100.0, within, within == 100.0)
-            .or_because("A network of one switch has no links, and the upper bound of two packet-ins a link leaves out the sender's own."),
-        Claim::near("Tata: upper over lower bound, longest path", 12.0, ratio("TataNld", |[longest, _]| longest[1] / longest[0])).or_because(GRAPH),
-        Claim::near("Sago: upper over lower bound, longest path", 1.0, ratio("Sago", |[longest, _]| longest[1] / longest[0])).or_because(GRAPH),
-        Claim::near("Deltacom: lower bound, longest over average", 3.2, ratio("Deltacom", |[longest, average]| longest[0] / average[0])).or_because(GRAPH),
+            .with_reason(ONE_SWITCH),
+        Claim::near(
+            "Tata: upper over lower bound, longest path",
+            12.0,
+            upper_over_lower("TataNld"),
+        )
+        .with_reason(FORMULAS),
+        Claim::near("Sago: upper over lower bound, longest path", 1.0, upper_over_lower("Sago"))
+            .with_reason(FORMULAS),
+        Claim::near("Deltacom: lower bound, longest over average", 3.2, longest_over_average)
+            .with_reason(FORMULAS),
     ]
 }
 
-pub(super) fn run(networks: &[&Named], runner: &Runner, findings: &mut Findings) -> Result<()> {
-    let mut all = runner.each("networks", networks, |network| survey(network))?;
-    all.sort_by(|a, b| a.lengths[0].total_cmp(&b.lengths[0]));
-    let rows = all.iter().flat_map(|one| {
-        [[0, 0], [0, 1], [1, 0], [1, 1]].map(|[app, path]| {
-            let (topology, counted) = (&one.network.topology, &one.counts[app][path]);
-            let heading = row![
-                &*one.network.name,
-                BEHAVIOURS[app].to_string(),
-                PATHS[path],
-                topology.names().len(),
-                topology.links().len(),
-                one.lengths[path]
-            ];
-            [heading, counted.cells(), counted.messages.0.map(Into::into).to_vec()].concat()
-        })
-    });
+fn detailed_table(surveys: &[Survey<'_>]) -> Table {
+    let mut rows = Vec::new();
+    for survey @ Survey { network: NamedTopology { name, topology }, lengths, .. } in surveys {
+        let (nodes, links) = (topology.names().len(), topology.links().len());
+        for app in APPS {
+            let Paths { longest, average } = survey.trials(app);
+            for (path, length, trial) in
+                [("longest", lengths.longest, longest), ("average", lengths.average, average)]
+            {
+                let case = row![&**name, app.to_string(), path, nodes, links, length];
+                rows.push(
+                    [case, trial.cells(), trial.messages.0.map(Into::into).to_vec()].concat(),
+                );
+            }
+        }
+    }
     let columns = format!(
-        "network app flow nodes links exact_path {} packet_ins packet_outs flow_mods barrier_requests barrier_replies",
-        Counted::COLUMNS
+        "network app flow nodes links exact_path {} packet_ins packet_outs flow_mods \
+         barrier_requests barrier_replies",
+        Trial::COLUMNS
     );
-    findings
-        .tables
-        .push(Table::new("survey", "Each network's flows in full", &columns, rows).detail());
-    let rows = all.iter().map(|one| {
-        let (topology, [[longest, average], [shortcut, _]]) = (&one.network.topology, &one.counts);
+    Table::new("survey", "Each network's flows in full", &columns, rows).detail()
+}
+
+fn summary_table(surveys: &[Survey<'_>]) -> Table {
+    let rows = surveys.iter().map(|Survey { network, lengths, fwd, ifwd }| {
         row![
-            &*one.network.name,
-            topology.names().len(),
-            topology.links().len(),
-            one.lengths[0],
-            one.lengths[1],
-            longest.bounds[0].total(),
-            longest.messages.total(),
-            longest.bounds[1].total(),
-            average.messages.total(),
-            shortcut.messages.total()
+            &*network.name,
+            network.topology.names().len(),
+            network.topology.links().len(),
+            lengths.longest,
+            lengths.average,
+            fwd.longest.bounds.lower.total(),
+            fwd.longest.messages.total(),
+            fwd.longest.bounds.upper.total(),
+            fwd.average.messages.total(),
+            ifwd.longest.messages.total()
         ]
     });
-    findings.tables.push(Table::new("networks", "Messages for one new flow", "network nodes links longest_path average_path fwd_lower fwd_longest fwd_upper fwd_average ifwd_longest", rows));
-    for (app, behaviour) in BEHAVIOURS.into_iter().enumerate() {
-        let series = |name, stroke, read: fn(&[Counted; 2]) -> f64| {
-            Series::new(
-                name,
-                stroke,
-                (1..).map(f64::from).zip(all.iter().map(|one| read(&one.counts[app]))),
-            )
-        };
-        findings.plots.push(
-            Plot::lines(
-                format!("One new flow in each network, under {behaviour} (as figures 7 and 8)"),
-                ["networks, by diameter", "messages"],
-                [
-                    series("upper bound, longest path", Stroke::Line, |counts| {
-                        counts[0].bounds[1].total()
-                    }),
-                    series("lower bound, longest path", Stroke::Line, |counts| {
-                        counts[0].bounds[0].total()
-                    }),
-                    series("counted, longest path", Stroke::Dots, |counts| {
-                        counts[0].messages.total()
-                    }),
-                    series("counted, average path", Stroke::Dots, |counts| {
-                        counts[1].messages.total()
-                    }),
-                ],
-            )
-            .wide(),
-        );
-    }
-    findings.claims.extend(claims(&all));
+    let columns = "network nodes links longest_path average_path fwd_lower fwd_longest fwd_upper \
+                   fwd_average ifwd_longest";
+    Table::new("networks", "Messages for one new flow", columns, rows)
+}
+
+fn plot(surveys: &[Survey<'_>], app: OnosApp) -> Plot {
+    let series = |name, style, value: fn(&Paths<Trial>) -> f64| {
+        let values = surveys.iter().map(|survey| value(survey.trials(app)));
+        Series::new(name, style, (1..).map(f64::from).zip(values))
+    };
+    let all = [
+        series("upper bound, longest path", Style::Line, |on| on.longest.bounds.upper.total()),
+        series("lower bound, longest path", Style::Line, |on| on.longest.bounds.lower.total()),
+        series("counted, longest path", Style::Dots, |on| on.longest.messages.total()),
+        series("counted, average path", Style::Dots, |on| on.average.messages.total()),
+    ];
+    let title = format!("One new flow in each network, under {app} (as figures 7 and 8)");
+    Plot::lines(title, ["networks, by diameter", "messages"], all).wide()
+}
+
+pub(super) fn run(
+    networks: &[&NamedTopology],
+    runner: &Runner,
+    results: &mut Results,
+) -> Result<()> {
+    let mut surveys = runner.run_trials("networks", networks, |network| Survey::run(network))?;
+    surveys.sort_by(|a, b| a.lengths.longest.total_cmp(&b.lengths.longest));
+    results.tables.extend([detailed_table(&surveys), summary_table(&surveys)]);
+    results.plots.extend(APPS.map(|app| plot(&surveys, app)));
+    results.claims.extend(claims(&surveys));
     Ok(())
 }

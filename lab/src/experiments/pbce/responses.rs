@@ -1,15 +1,14 @@
-//! What each response to a full table costs, against a table with no limit.
+//! Compares each response to a full table with a table that has no limit.
 
-use crate::host::Outcome;
-use ofagent::controller::Kind;
+use ofagent::controller::MessageType;
 
 use super::scenario::Scenario;
 use super::trial::{Response, Sample, Trial};
-use crate::experiments::Findings;
-use crate::experiments::findings::{Cell, Plot, Series, Stroke, Table, row};
+use crate::experiments::results::{Cell, MAX_SERIES, Plot, Results, Series, Style, Table, row};
 use crate::experiments::statistics::millis;
+use crate::host::Outcome;
 
-/// The mean delay of a flow's frames after the first, which always visits the controller.
+/// The mean delay of a flow's frames after the first, which always packet_ins the controller.
 pub(super) fn later_delay(outcome: &Outcome) -> f64 {
     outcome.first_delay.map_or(f64::NAN, |first| {
         millis(outcome.total_delay - first) / f64::from(outcome.received - 1)
@@ -22,20 +21,24 @@ fn mean_delay(trial: &Trial) -> f64 {
 }
 
 fn costs(trial: &Trial, unlimited: &Trial, seconds: f64) -> Vec<Cell> {
-    let delayed =
-        trial.visits.iter().zip(&unlimited.visits).filter(|(here, there)| here > there).count();
-    let flows = |is_hit: &dyn Fn(&Outcome) -> bool| {
-        trial.outcomes.iter().filter(|outcome| is_hit(outcome)).count()
+    let delayed = trial
+        .packet_ins
+        .iter()
+        .zip(&unlimited.packet_ins)
+        .filter(|(limited, unlimited)| limited > unlimited)
+        .count();
+    let flows = |is_affected: &dyn Fn(&Outcome) -> bool| {
+        trial.outcomes.iter().filter(|outcome| is_affected(outcome)).count()
     };
-    let (up, down) = (&trial.control.up, &trial.control.down);
+    let (up, down) = (&trial.control_traffic.up, &trial.control_traffic.down);
     row![
         trial.response.to_string(),
-        trial.mean(),
-        trial.peak() as usize,
+        trial.mean_rules(),
+        trial.peak_rules() as usize,
         flows(&|flow| flow.received < flow.sent),
         delayed,
         flows(&|flow| flow.altered > 0),
-        up.of(Kind::PacketIn).packets,
+        up.of(MessageType::PacketIn).packets,
         up.total().bytes,
         down.total().bytes,
         (trial.link_bytes as f64 - unlimited.link_bytes as f64) * 8e-6 / seconds,
@@ -43,40 +46,52 @@ fn costs(trial: &Trial, unlimited: &Trial, seconds: f64) -> Vec<Cell> {
     ]
 }
 
-pub(super) fn over_time(
+fn over_time(
     name: impl ToString,
-    stroke: Stroke,
+    style: Style,
     trial: &Trial,
     read: impl Fn(&Sample) -> usize,
 ) -> Series {
     Series::new(
         name,
-        stroke,
+        style,
         trial.samples.iter().map(|sample| (sample.second, read(sample) as f64)),
     )
 }
 
-/// Each switch's rules, and the threshold if there is one.
+/// Plots the number of rules in each switch, and the threshold if there is one.
 pub(super) fn table_use(title: String, scenario: &Scenario, trial: &Trial) -> Plot {
-    const SHOWN: usize = 6;
-    let switches = scenario.switches.iter().enumerate().take(SHOWN);
+    let switches = scenario.switches.iter().enumerate().take(MAX_SERIES);
     let mut series: Vec<_> = switches
         .map(|(index, switch)| {
-            over_time(&switch.name, Stroke::Line, trial, |sample| sample.rules[index])
+            over_time(&switch.name, Style::Line, trial, |sample| sample.rules[index])
         })
         .collect();
     if let Response::Pbce(tuning) = trial.response {
-        series.push(over_time("threshold", Stroke::Guide, trial, |_| tuning.threshold.0));
+        series.push(over_time("threshold", Style::Reference, trial, |_| tuning.threshold.0));
     }
-    Plot::lines(title, ["seconds", "rules"], series)
+    Plot::lines(title, ["seconds", "rules"], series).showing(
+        MAX_SERIES,
+        scenario.switches.len(),
+        "switches",
+    )
 }
 
-/// The first trial is the unlimited one, and the last is PBCE's.
-pub(super) fn report(scenario: &Scenario, trials: &[Trial], findings: &mut Findings) {
-    let ([unlimited, .., pbce], name) = (trials, &scenario.switches[0].name) else { return };
-    findings.tables.push(Table::new("responses", format!("{} flows in {}, with the rules at {name}", unlimited.outcomes.len(), scenario.duration),
-        "response mean_rules peak_rules flows_lost flows_delayed flows_altered packet_ins bytes_to_controller bytes_to_switches extra_link_mbit_s added_delay_ms",
-        trials.iter().map(|trial| costs(trial, unlimited, scenario.duration.0.as_secs_f64()))));
+/// The first of `trials` must be the unlimited one, and the last must be that of PBCE.
+pub(super) fn report(scenario: &Scenario, trials: &[Trial], results: &mut Results) {
+    let [unlimited, .., pbce] = trials else { return };
+    let name = &scenario.switches[0].name;
+    results.tables.push(Table::new(
+        "responses",
+        format!(
+            "{} flows in {}, with the rules at {name}",
+            unlimited.outcomes.len(),
+            scenario.duration
+        ),
+        "response mean_rules peak_rules flows_lost flows_delayed flows_altered packet_ins \
+         bytes_to_controller bytes_to_switches extra_link_mbit_s added_delay_ms",
+        trials.iter().map(|trial| costs(trial, unlimited, scenario.duration.0.as_secs_f64())),
+    ));
     let samples =
         trials.iter().flat_map(|trial| trial.samples.iter().map(move |sample| (trial, sample)));
     let rows = samples.flat_map(|(trial, sample)| {
@@ -90,7 +105,7 @@ pub(super) fn report(scenario: &Scenario, trials: &[Trial], findings: &mut Findi
             ]
         })
     });
-    findings.tables.push(
+    results.tables.push(
         Table::new(
             "table_use",
             "Table use in each cycle",
@@ -99,7 +114,7 @@ pub(super) fn report(scenario: &Scenario, trials: &[Trial], findings: &mut Findi
         )
         .detail(),
     );
-    findings.plots.extend([
+    results.plots.extend([
         table_use(
             format!("Table use under PBCE, with the {} policy (as figure 6)", scenario.pbce.policy),
             scenario,
@@ -109,34 +124,38 @@ pub(super) fn report(scenario: &Scenario, trials: &[Trial], findings: &mut Findi
         Plot::lines(
             format!("Evicted ports of {name} (as figure 6)"),
             ["seconds", "ports"],
-            [over_time("evicted", Stroke::Steps, pbce, |sample| sample.evicted_ports)],
+            [over_time("evicted", Style::Steps, pbce, |sample| sample.evicted_ports)],
         ),
         Plot::lines(
             format!("Rules at {name} under each response; spilled rules count"),
             ["seconds", "rules"],
             trials.iter().map(|trial| {
-                over_time(trial.response, Stroke::Line, trial, |sample| sample.rules[0])
+                over_time(trial.response, Style::Line, trial, |sample| sample.rules[0])
             }),
         ),
     ]);
 }
 
-pub(super) fn report_twins(live: &[Trial], simulated: &[Trial], findings: &mut Findings) {
-    let rows = live.iter().zip(simulated).map(|(live, twin)| {
+pub(super) fn compare_live_with_simulated(
+    live: &[Trial],
+    simulated: &[Trial],
+    results: &mut Results,
+) {
+    let rows = live.iter().zip(simulated).map(|(live, simulated)| {
         row![
             live.response.to_string(),
-            live.mean(),
-            twin.mean(),
-            100.0 * (live.mean() / twin.mean() - 1.0)
+            live.mean_rules(),
+            simulated.mean_rules(),
+            100.0 * (live.mean_rules() / simulated.mean_rules() - 1.0)
         ]
     });
-    findings.tables.push(Table::new(
+    results.tables.push(Table::new(
         "twins",
         "Mean table use, live and simulated",
         "response live_rules simulated_rules difference_percent",
         rows,
     ));
-    findings
+    results
         .notes
         .push("The responses were run live. The claims and the sweep are simulated.".to_owned());
 }

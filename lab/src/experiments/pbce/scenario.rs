@@ -1,21 +1,24 @@
-//! The network and the traffic of a capacity experiment.
+//! The settings of the PBCE experiment, which describe its network and its traffic.
 
 use std::collections::BTreeSet;
+use std::time::Duration;
 
-use crate::host::Protocol;
 use serde::{Deserialize, Serialize};
 
-use super::tuning::{Rules, Tuning};
-use crate::experiments::MAX_STEPS;
-use crate::experiments::equipment::{Equipment, MAX_FLOWS};
+use super::tuning::{RuleCount, Tuning};
+use crate::experiments::equipment::Equipment;
+use crate::experiments::experiment::MAX_SWEEP_VALUES;
+use crate::experiments::flows::MAX_FLOWS;
+use crate::host::Protocol;
 use crate::settings::{
     Between, BitRate, Count, FlowRate, SettingError, SettingsFile, TimeSpan, require,
     require_values,
 };
+use crate::testbed;
 
 const MAX_SWITCHES: usize = 1000;
 const MAX_FRAMES: f64 = 1e9;
-/// Of table use: one for each switch and cycle.
+/// The most samples of table use. There is one for each switch and each cycle.
 const MAX_SAMPLES: f64 = 1e6;
 
 #[derive(Clone, Serialize, Deserialize)]
@@ -23,15 +26,15 @@ const MAX_SAMPLES: f64 = 1e6;
 pub(crate) struct Scenario {
     pub(super) duration: TimeSpan,
     pub(super) idle_timeout: Count<0, 65_535>,
-    /// The packets a second that spilled rules can forward.
+    /// The number of packets a second that spilled rules can forward.
     pub(super) spill_rate: Count<1, 1_000_000_000>,
     pub(super) pbce: Tuning,
     pub(super) equipment: Equipment,
     pub(super) sweep: Sweep,
-    /// The first is the one that is studied.
+    /// The first switch is the delegation switch, whose table is measured.
     #[serde(rename = "switch")]
     pub(super) switches: Vec<Switch>,
-    /// Missing, it is one link from the first switch to each other.
+    /// By default, the first switch has one link to each of the others.
     #[serde(rename = "link")]
     links: Option<Vec<Link>>,
     pub(super) traffic: Vec<Traffic>,
@@ -42,8 +45,8 @@ pub(crate) struct Scenario {
 pub(super) struct Switch {
     pub(super) name: String,
     pub(super) hosts: Option<Count<0, 250>>,
-    /// Missing, its table has no limit.
-    pub(super) capacity: Option<Rules>,
+    /// By default, the table has no limit.
+    pub(super) capacity: Option<RuleCount>,
 }
 
 #[derive(Clone, Serialize, Deserialize)]
@@ -54,16 +57,18 @@ struct Link {
     rate: Option<BitRate>,
 }
 
-/// Flows between random hosts of two switches, which are the first unless they are named.
+/// Flows from random hosts of one switch to random hosts of another. By default, both are the first
+/// switch.
 #[derive(Clone, Serialize, Deserialize)]
 #[serde(default, deny_unknown_fields)]
 pub(super) struct Traffic {
     pub(super) from: Option<String>,
     pub(super) to: Option<String>,
-    /// The lower end between bursts, and in each burst a random rate of the range.
+    /// Between bursts, flows arrive at the lower rate. Each burst has a random rate from the range.
     pub(super) rate: Between<FlowRate>,
-    /// The mean lengths of a burst, and of the time between two.
+    /// The mean length of a burst.
     pub(super) burst: TimeSpan,
+    /// The mean time between two bursts.
     pub(super) lull: TimeSpan,
     pub(super) start: TimeSpan,
     pub(super) end: Option<TimeSpan>,
@@ -78,8 +83,8 @@ pub(super) struct Traffic {
 #[derive(Clone, Serialize, Deserialize)]
 #[serde(default, deny_unknown_fields)]
 pub(super) struct Sweep {
-    pub(super) thresholds: Vec<Rules>,
-    /// For the first kind of traffic.
+    pub(super) thresholds: Vec<RuleCount>,
+    /// These replace the rate of the first `[[traffic]]`.
     pub(super) rates: Vec<Between<FlowRate>>,
     pub(super) seeds: Count<1, 1000>,
 }
@@ -106,19 +111,20 @@ impl Default for Scenario {
 }
 
 impl Default for Traffic {
-    /// The paper gives no more than the rates. The rest makes its baseline's mean of 400 rules.
+    /// The paper gives only the rates. The other values are chosen so that the expected number of
+    /// rules is that of its baseline, about 400.
     fn default() -> Self {
         Self {
             from: None,
             to: None,
-            rate: Between(FlowRate(50.0), FlowRate(350.0)),
+            rate: Between { low: FlowRate(50.0), high: FlowRate(350.0) },
             burst: TimeSpan::seconds(3),
             lull: TimeSpan::seconds(24),
             start: TimeSpan::default(),
             end: None,
             protocol: Protocol::Tcp,
             frames: Count(3),
-            interval: Between(TimeSpan::millis(10), TimeSpan::seconds(3)),
+            interval: Between { low: TimeSpan::millis(10), high: TimeSpan::seconds(3) },
             size: Count(1000),
             dscp: Count(0),
         }
@@ -128,7 +134,7 @@ impl Default for Traffic {
 impl Default for Sweep {
     fn default() -> Self {
         let rates = [(50, 150), (50, 250), (50, 350), (150, 350), (250, 350)]
-            .map(|(low, high)| Between(FlowRate(low.into()), FlowRate(high.into())));
+            .map(|(low, high)| Between { low: FlowRate(low.into()), high: FlowRate(high.into()) });
         Self {
             thresholds: [50, 100, 200, 400, 600, 800, 1200, 1600].map(Count).to_vec(),
             rates: rates.to_vec(),
@@ -144,35 +150,41 @@ impl Switch {
 }
 
 impl Scenario {
-    /// The index of a switch. No name means the first.
-    pub(super) fn find(&self, name: Option<&String>) -> Option<usize> {
+    /// Returns the index of the switch with this name. Without a name, it is the first switch.
+    pub(super) fn switch_index(&self, name: Option<&String>) -> Option<usize> {
         self.switches.iter().position(|switch| name.is_none_or(|name| *name == switch.name))
     }
 
     pub(super) fn without_limits(&self) -> Self {
         let mut copy = self.clone();
-        copy.switches.iter_mut().for_each(|switch| switch.capacity = None);
+        for switch in &mut copy.switches {
+            switch.capacity = None;
+        }
         copy
     }
 
-    pub(super) fn links(&self) -> Vec<([usize; 2], crate::testbed::Link)> {
-        let usual = self.equipment.link();
-        let describe = |given: &Link| {
-            let mut link = usual;
-            (link.delay, link.rate) = (
-                given.delay.map_or(link.delay, |delay| delay.0),
-                given.rate.map_or(link.rate, |rate| rate.0),
-            );
-            Some(([self.find(given.between.first())?, self.find(given.between.last())?], link))
+    /// Returns the time after which no flow of `traffic` starts.
+    pub(super) fn end_of(&self, traffic: &Traffic) -> Duration {
+        traffic.end.map_or(self.duration.0, |end| end.0.min(self.duration.0))
+    }
+
+    /// Returns each link between switches, with the indices of its two switches.
+    pub(super) fn links(&self) -> Vec<([usize; 2], testbed::Link)> {
+        let default = self.equipment.link();
+        let resolve = |Link { between, delay, rate }: &Link| {
+            let ends = [self.switch_index(between.first())?, self.switch_index(between.last())?];
+            let delay = delay.map_or(default.delay, |delay| delay.0);
+            let rate = rate.map_or(default.rate, |rate| rate.0);
+            Some((ends, testbed::Link { delay, rate, ..default }))
         };
         match &self.links {
-            Some(links) => links.iter().filter_map(describe).collect(),
-            None => (1..self.switches.len()).map(|other| ([0, other], usual)).collect(),
+            Some(links) => links.iter().filter_map(resolve).collect(),
+            None => (1..self.switches.len()).map(|other| ([0, other], default)).collect(),
         }
     }
 
     fn check_name(&self, name: Option<&String>, key: &str) -> Result<usize, SettingError> {
-        self.find(name).ok_or_else(|| {
+        self.switch_index(name).ok_or_else(|| {
             SettingError::new(
                 key,
                 format_args!("no switch is named {:?}", name.map_or("", |name| name)),
@@ -180,23 +192,20 @@ impl Scenario {
         })
     }
 
-    /// Returns the most flows that it can make, on average.
+    /// Checks one `[[traffic]]`, and returns its expected number of flows at its highest rate.
     fn check_traffic(&self, traffic: &Traffic, key: &str) -> Result<f64, SettingError> {
-        let [from, to] = [("from", &traffic.from), ("to", &traffic.to)].map(|(end, name)| {
-            let (key, switch) =
-                (format!("{key}.{end}"), self.check_name(name.as_ref(), &format!("{key}.{end}"))?);
-            require(
-                self.switches[switch].hosts() > 0,
-                key,
-                format_args!("{:?} has no hosts", self.switches[switch].name),
-            )
-            .map(|()| switch)
-        });
-        let (from, to) = (from?, to?);
+        let switch_with_hosts = |name: &Option<String>, key: String| {
+            let index = self.check_name(name.as_ref(), &key)?;
+            let switch = &self.switches[index];
+            require(switch.hosts() > 0, key, format_args!("{:?} has no hosts", switch.name))?;
+            Ok(index)
+        };
+        let from = switch_with_hosts(&traffic.from, format!("{key}.from"))?;
+        let to = switch_with_hosts(&traffic.to, format!("{key}.to"))?;
         require(
             from != to || self.switches[from].hosts() > 1,
             format_args!("{key}.to"),
-            "traffic within a switch needs two hosts",
+            "traffic within one switch needs two hosts there",
         )?;
         require(
             traffic.end.is_none_or(|end| end > traffic.start),
@@ -211,16 +220,16 @@ impl Scenario {
             )?;
         }
         require(
-            !traffic.interval.0.0.is_zero(),
+            !traffic.interval.low.0.is_zero(),
             format_args!("{key}.interval"),
             "it must be more than 0",
         )?;
-        let end = traffic.end.map_or(self.duration.0, |end| end.0.min(self.duration.0));
-        let flows = traffic.rate.1.0 * end.saturating_sub(traffic.start.0).as_secs_f64();
+        let seconds = self.end_of(traffic).saturating_sub(traffic.start.0).as_secs_f64();
+        let flows = traffic.rate.high.0 * seconds;
         require(
             flows * traffic.frames.0 as f64 <= MAX_FRAMES,
             format_args!("{key}.frames"),
-            "that could be over a billion frames",
+            "the flows could send over a billion frames: lower frames, the rate or the duration",
         )?;
         Ok(flows)
     }
@@ -231,19 +240,19 @@ impl SettingsFile for Scenario {
 
     fn check(&self) -> Result<(), SettingError> {
         self.pbce.check()?;
-        require_values(&self.sweep.thresholds, "sweep.thresholds", MAX_STEPS)?;
-        require_values(&self.sweep.rates, "sweep.rates", MAX_STEPS)?;
+        require_values(&self.sweep.thresholds, "sweep.thresholds", MAX_SWEEP_VALUES)?;
+        require_values(&self.sweep.rates, "sweep.rates", MAX_SWEEP_VALUES)?;
         require(
             (1..=MAX_SWITCHES).contains(&self.switches.len()),
             "switch",
-            format_args!("there must be from 1 to {MAX_SWITCHES}"),
+            format_args!("there must be from 1 to {MAX_SWITCHES} switches"),
         )?;
         let cycles = self.duration.0.div_duration_f64(self.pbce.cycle.0);
         require(cycles >= 1.0, "duration", "it must be at least one cycle")?;
         require(
             cycles * self.switches.len() as f64 <= MAX_SAMPLES,
             "duration",
-            "cycles times switches must not be over a million",
+            "the number of cycles times the number of switches must not be over a million",
         )?;
         let mut names = BTreeSet::new();
         for (index, switch) in self.switches.iter().enumerate() {
@@ -258,18 +267,22 @@ impl SettingsFile for Scenario {
             require(
                 matches!(&link.between[..], [a, b] if a != b),
                 &key,
-                "it needs the names of two switches",
+                "it needs the names of two different switches",
             )?;
-            link.between.iter().try_for_each(|name| self.check_name(Some(name), &key).map(drop))?;
+            for name in &link.between {
+                self.check_name(Some(name), &key)?;
+            }
         }
-        require(!self.traffic.is_empty(), "traffic", "there must be some")?;
+        require(!self.traffic.is_empty(), "traffic", "there must be at least one [[traffic]]")?;
         let mut flows = 0.0;
         for (index, traffic) in self.traffic.iter().enumerate() {
             flows += self.check_traffic(traffic, &format!("traffic[{index}]"))?;
             require(
                 flows <= MAX_FLOWS as f64,
                 format_args!("traffic[{index}].rate"),
-                format_args!("over the whole duration that could be more than {MAX_FLOWS} flows"),
+                format_args!(
+                    "over the whole duration, this rate could make more than {MAX_FLOWS} flows"
+                ),
             )?;
         }
         Ok(())

@@ -1,73 +1,117 @@
-//! Bursty flows: Poisson arrivals, at a rate that changes at random moments.
+//! Generates bursty traffic. Flows arrive as a Poisson process, whose rate alternates between a
+//! base rate and the rate of a burst. Both periods have exponentially distributed lengths.
 
+use std::ops::Range;
 use std::time::Duration;
 
-use crate::host::Flow;
 use fastrand::Rng;
 
 use super::scenario::{Scenario, Traffic};
-use crate::experiments::equipment::distinct_flow;
-use crate::settings::Between;
+use crate::experiments::flows::numbered_flow;
+use crate::experiments::warnings::Warnings;
+use crate::host::{Flow, Protocol};
+use crate::settings::{Between, FlowRate, TimeSpan};
 
 fn exponential(random: &mut Rng, mean: f64) -> f64 {
     -mean * (1.0 - random.f64()).ln()
 }
 
-/// The seconds at which flows start.
+/// Returns the times in seconds at which flows start.
 fn arrivals(traffic: &Traffic, end: f64, random: &mut Rng) -> Vec<f64> {
-    let (Between(low, high), mut times) = (traffic.rate, Vec::new());
-    let (mut now, mut is_burst) = (traffic.start.0.as_secs_f64(), false);
+    let Between { low: FlowRate(low), high: FlowRate(high) } = traffic.rate;
+    let (mut now, mut is_burst, mut times) = (traffic.start.0.as_secs_f64(), false, Vec::new());
     while now < end {
-        let (rate, length) = if is_burst {
-            (low.0 + random.f64() * (high.0 - low.0), traffic.burst)
+        let (rate, mean_length) = if is_burst {
+            (low + random.f64() * (high - low), traffic.burst)
         } else {
-            (low.0, traffic.lull)
+            (low, traffic.lull)
         };
-        let change = end.min(now + exponential(random, length.0.as_secs_f64()));
-        let gaps = std::iter::repeat_with(|| {
+        let period_end = end.min(now + exponential(random, mean_length.0.as_secs_f64()));
+        now += exponential(random, rate.recip());
+        while now < period_end {
+            times.push(now);
             now += exponential(random, rate.recip());
-            now
-        });
-        times.extend(gaps.take_while(|&time| time < change));
-        (now, is_burst) = (change, !is_burst);
+        }
+        (now, is_burst) = (period_end, !is_burst);
     }
     times
 }
 
-/// The same for the same scenario and seed, whatever is done about full tables.
+/// Returns the indices of the hosts on a switch.
+fn hosts_on(scenario: &Scenario, name: Option<&String>) -> Range<usize> {
+    let switch = scenario.switch_index(name).unwrap_or_default();
+    let first: usize = scenario.switches[..switch].iter().map(|switch| switch.hosts()).sum();
+    first..first + scenario.switches[switch].hosts()
+}
+
+/// Returns the flows of a scenario. They depend only on its traffic, its hosts and the seed, so
+/// every response to a full table gets the same flows.
 pub(super) fn flows(scenario: &Scenario, seed: u64) -> Vec<Flow> {
     let (mut seeds, mut flows) = (Rng::with_seed(seed), Vec::new());
     for traffic in &scenario.traffic {
-        let [senders, receivers] = [&traffic.from, &traffic.to].map(|name| {
-            let switch = scenario.find(name.as_ref()).unwrap_or_default();
-            let first: usize =
-                scenario.switches[..switch].iter().map(|switch| switch.hosts()).sum();
-            first..first + scenario.switches[switch].hosts()
-        });
-        let (mut random, end) = (
-            seeds.fork(),
-            traffic.end.map_or(scenario.duration.0, |end| end.0.min(scenario.duration.0)),
-        );
-        for start in arrivals(traffic, end.as_secs_f64(), &mut seeds.fork())
-            .into_iter()
-            .map(Duration::from_secs_f64)
-        {
+        let senders = hosts_on(scenario, traffic.from.as_ref());
+        let receivers = hosts_on(scenario, traffic.to.as_ref());
+        let Between { low: TimeSpan(shortest), high: TimeSpan(longest) } = traffic.interval;
+        let mut random = seeds.fork();
+        for start in arrivals(traffic, scenario.end_of(traffic).as_secs_f64(), &mut seeds.fork()) {
+            let start = Duration::from_secs_f64(start);
             let sender = random.usize(senders.clone());
             let receiver = std::iter::repeat_with(|| random.usize(receivers.clone()))
                 .find(|&host| host != sender)
                 .unwrap_or(sender);
-            let (mut flow, Between(shortest, longest)) =
-                (distinct_flow(flows.len(), [sender, receiver], start), traffic.interval);
-            flow.interval =
-                shortest.0.mul_f64(longest.0.div_duration_f64(shortest.0).powf(random.f64()));
-            // No frame is sent after the end, so that all can be accounted for.
-            let fitting =
-                scenario.duration.0.saturating_sub(start).div_duration_f64(flow.interval) as u32;
-            flow.frames = (traffic.frames.0 as u32).min(fitting.saturating_add(1));
-            (flow.protocol, flow.size, flow.dscp) =
-                (traffic.protocol, traffic.size.0 as u16, traffic.dscp.0 as u8);
-            flows.push(flow);
+            let interval = shortest.mul_f64(longest.div_duration_f64(shortest).powf(random.f64()));
+            // No frame is sent after the end of the run, so a frame that does not arrive was lost.
+            let intervals_left =
+                scenario.duration.0.saturating_sub(start).div_duration_f64(interval) as u32;
+            flows.push(Flow {
+                interval,
+                frames: (traffic.frames.0 as u32).min(intervals_left.saturating_add(1)),
+                protocol: traffic.protocol,
+                size: traffic.size.0 as u16,
+                dscp: traffic.dscp.0 as u8,
+                ..numbered_flow(flows.len(), [sender, receiver], start)
+            });
         }
     }
     flows
+}
+
+/// Names the keys of each `[[traffic]]` that are ignored, or not applied as they are written.
+pub(super) fn warn(scenario: &Scenario, has_sweep: bool, warnings: &mut Warnings) {
+    let duration = scenario.duration;
+    for (index, traffic) in scenario.traffic.iter().enumerate() {
+        let key = |name: &str| format!("traffic[{index}].{name}");
+        if traffic.start >= duration {
+            warnings.add(format!(
+                "{}: no flow starts, because the run ends at {duration}",
+                key("start")
+            ));
+        } else if traffic.end.is_some_and(|end| end > duration) {
+            warnings.add(format!("{}: cut to {duration}, at which the run ends", key("end")));
+        }
+        let min_size = traffic.protocol.min_frame_length();
+        if traffic.size.0 < min_size {
+            warnings.add(format!(
+                "{}: raised to {min_size}, which the headers and the measurements need",
+                key("size")
+            ));
+        }
+        // The sweep gives the first traffic other rates.
+        if traffic.rate.low == traffic.rate.high && !(has_sweep && index == 0) {
+            warnings.if_chosen(
+                &[&key("burst"), &key("lull")],
+                "there are no bursts, because the rate is one number and not a range",
+            );
+        }
+        if traffic.frames.0 == 1 {
+            warnings.if_chosen(&[&key("interval")], "ignored, because a flow has only one frame");
+        }
+        if traffic.protocol == Protocol::Ping {
+            warnings.add(format!(
+                "{}: pings have no ports, so all those between two hosts share one rule in each \
+                 direction, and flows_delayed does not count them",
+                key("protocol")
+            ));
+        }
+    }
 }

@@ -1,26 +1,29 @@
-//! One run of a scenario, with one response to a full table.
+//! One trial, which runs a scenario with one response to a full table.
 
 use std::collections::HashMap;
 use std::fmt;
 use std::time::Duration;
 
-use crate::host::{Flow, Outcome};
-use crate::testbed::{self, Layout, Node};
 use anyhow::Result;
-use controller::app::{App, Controller, Network, Packet, PerFlow};
+use controller::apps::PerFlow;
 use controller::runtime::{Process, Traffic};
-use pbce::Proxy;
+use controller::{App, Controller, Network, Packet};
+use pbce::{Delegation, Proxy};
 
 use super::scenario::Scenario;
 use super::tuning::Tuning;
-use crate::experiments::equipment::{WARM_UP, rules, sent};
-use crate::experiments::statistics::{mean, most};
+use crate::experiments::counters::{rule_count, transmitted};
+use crate::experiments::flows::WARM_UP;
+use crate::experiments::statistics::{max, mean};
+use crate::host::{Flow, Outcome};
+use crate::testbed::{Layout, Node, RunMode};
 
 /// Tables are sampled this long before each decision, when they are at their fullest.
 const BEFORE_DECISION: Duration = Duration::from_micros(1);
-/// The time that the last frames get to arrive.
+/// The time that is left for the last frames to arrive.
 const COOL_DOWN: Duration = Duration::from_secs(1);
 
+/// What happens when a table is full.
 #[derive(Clone, Copy)]
 pub(super) enum Response {
     Unlimited,
@@ -42,13 +45,14 @@ impl fmt::Display for Response {
     }
 }
 
-/// The network at the end of a cycle.
+/// The state of the network at the end of a cycle.
 pub(super) struct Sample {
     pub(super) second: f64,
-    /// Of each switch, the proxy's own and spilled ones included.
+    /// The number of rules in each switch. It includes the proxy's own rules and spilled rules.
     pub(super) rules: Vec<usize>,
-    /// Of the first switch.
+    /// The number of eviction ports of the first switch.
     pub(super) evicted_ports: usize,
+    /// The number of rules that the first switch has delegated.
     pub(super) delegated_rules: usize,
 }
 
@@ -56,34 +60,37 @@ pub(super) struct Trial {
     pub(super) response: Response,
     pub(super) samples: Vec<Sample>,
     pub(super) outcomes: Vec<Outcome>,
-    /// How often a frame of each TCP or UDP flow went to the controller.
-    pub(super) visits: Vec<u32>,
-    /// As the switches see it.
-    pub(super) control: Traffic,
-    /// On the links between switches.
+    /// For each TCP or UDP flow, this holds the number of its packet-ins that reached the app.
+    pub(super) packet_ins: Vec<u32>,
+    /// The OpenFlow messages that the switches sent and received.
+    pub(super) control_traffic: Traffic,
+    /// The number of bytes that crossed the links between switches.
     pub(super) link_bytes: u64,
 }
 
-/// The study's app, counting the packets that each flow sends it.
-struct Counting {
+/// The study's app, with a count of the packet-ins for each pair of TCP or UDP ports.
+struct CountingApp {
     app: PerFlow,
-    visits: HashMap<[u16; 2], u32>,
+    packet_ins: HashMap<[u16; 2], u32>,
 }
 
-impl App for Counting {
+impl App for CountingApp {
     fn packet(&mut self, network: &mut Network<'_>, packet: &Packet) {
         if let Some(ip) = packet.headers.ip {
-            *self.visits.entry(ip.ports.unwrap_or_default()).or_default() += 1;
+            *self.packet_ins.entry(ip.ports.unwrap_or_default()).or_default() += 1;
         }
         self.app.packet(network, packet);
     }
 }
 
-fn lay_out(scenario: &Scenario, response: Response, is_live: bool) -> Result<(Layout, usize)> {
+/// Returns the layout, and the index of the controller or proxy that the switches connect to.
+fn build_layout(scenario: &Scenario, response: Response, mode: RunMode) -> Result<(Layout, usize)> {
     let (mut layout, equipment) = (Layout::default(), &scenario.equipment);
-    let app =
-        Counting { app: PerFlow::new(scenario.idle_timeout.0 as u16), visits: HashMap::new() };
-    let app = equipment.controller(app, Default::default(), is_live);
+    let app = CountingApp {
+        app: PerFlow::new(scenario.idle_timeout.0 as u16),
+        packet_ins: HashMap::new(),
+    };
+    let app = equipment.controller(app, Default::default(), mode);
     let mut controller = layout.add_controller(app, None);
     if let Response::Pbce(tuning) = response {
         controller =
@@ -101,9 +108,13 @@ fn lay_out(scenario: &Scenario, response: Response, is_live: bool) -> Result<(La
             layout.switches[index].tables =
                 vec![format!("0=tuple,capacity={},overflow={overflow}", capacity.0).parse()?];
         }
-        (0..switch.hosts()).for_each(|_| _ = layout.add_host(index, equipment.link()));
+        for _ in 0..switch.hosts() {
+            layout.add_host(index, equipment.link());
+        }
     }
-    scenario.links().into_iter().for_each(|(ends, link)| _ = layout.add_link(ends, link));
+    for (ends, link) in scenario.links() {
+        layout.add_link(ends, link);
+    }
     Ok((layout, controller))
 }
 
@@ -112,12 +123,12 @@ impl Trial {
         scenario: &Scenario,
         flows: Vec<Flow>,
         response: Response,
-        is_live: bool,
+        mode: RunMode,
     ) -> Result<Self> {
-        let (mut layout, controller) = lay_out(scenario, response, is_live)?;
+        let (mut layout, controller) = build_layout(scenario, response, mode)?;
         layout.flows = flows;
-        let (mut network, end, mut samples) =
-            (testbed::start(layout, is_live)?, WARM_UP + scenario.duration.0, Vec::new());
+        let mut network = mode.start(layout)?;
+        let (end, mut samples) = (WARM_UP + scenario.duration.0, Vec::new());
         let cycles =
             (1..).map(|cycle| scenario.pbce.cycle.0 * cycle).skip_while(|&time| time <= WARM_UP);
         for time in cycles.take_while(|&time| time <= end) {
@@ -125,57 +136,57 @@ impl Trial {
             let mut ports = network
                 .with_program(controller, |proxy: &mut Proxy, _| proxy.delegations())
                 .unwrap_or_default();
-            ports.retain(|evicted| evicted.port.0 == Node::dpid(0));
+            ports.retain(|&Delegation { port: (switch, _), .. }| switch == Node::dpid(0));
             samples.push(Sample {
                 second: (time - WARM_UP).as_secs_f64(),
                 rules: (0..scenario.switches.len())
-                    .map(|switch| rules(&*network, switch))
+                    .map(|switch| rule_count(&*network, switch))
                     .collect(),
                 evicted_ports: ports.len(),
                 delegated_rules: ports.iter().map(|evicted| evicted.rules).sum(),
             });
         }
         network.run_until(end + COOL_DOWN);
-        let to_switches =
-            scenario.switches.iter().enumerate().flat_map(|(index, switch)| {
-                sent(&*network, index).into_iter().skip(switch.hosts())
-            });
+        let to_switches = scenario.switches.iter().enumerate().flat_map(|(index, switch)| {
+            transmitted(&*network, index).into_iter().skip(switch.hosts())
+        });
         let link_bytes = to_switches.map(|count| count.bytes).sum();
-        let visits = network
-            .with_program(0, |app: &mut Controller<Counting>, channels| {
-                app.with_app(channels, |app, _| std::mem::take(&mut app.visits))
+        let packet_ins = network
+            .with_program(0, |app: &mut Controller<CountingApp>, channels| {
+                app.with_app(channels, |app, _| std::mem::take(&mut app.packet_ins))
             })
             .unwrap_or_default();
-        let visits = network
+        let packet_ins = network
             .hosts()
             .flows()
             .iter()
-            .map(|flow| visits.get(&flow.ports).copied().unwrap_or(0))
+            .map(|flow| packet_ins.get(&flow.ports).copied().unwrap_or(0))
             .collect();
         Ok(Self {
             response,
             samples,
-            visits,
+            packet_ins,
             outcomes: network.hosts().outcomes().to_vec(),
-            control: network.traffic(controller),
+            control_traffic: network.traffic(controller),
             link_bytes,
         })
     }
 
-    /// The rules in the first switch, on average.
-    pub(super) fn mean(&self) -> f64 {
+    /// Returns the mean number of rules in the first switch.
+    pub(super) fn mean_rules(&self) -> f64 {
         mean(self.samples.iter().map(|sample| sample.rules[0] as f64))
     }
 
-    pub(super) fn peak(&self) -> f64 {
-        most(self.samples.iter().map(|sample| sample.rules[0] as f64))
+    pub(super) fn peak_rules(&self) -> f64 {
+        max(self.samples.iter().map(|sample| sample.rules[0] as f64))
     }
 
+    /// Returns the highest number of rules in all switches together.
     pub(super) fn summed_peak(&self) -> f64 {
-        most(self.samples.iter().map(|sample| sample.rules.iter().sum::<usize>() as f64))
+        max(self.samples.iter().map(|sample| sample.rules.iter().sum::<usize>() as f64))
     }
 
-    /// For each time that the first switch went over `threshold`, the cycles that it stayed there.
+    /// Returns the length in cycles of each period in which the first switch was over `threshold`.
     pub(super) fn peak_lengths(&self, threshold: usize) -> Vec<usize> {
         self.samples
             .split(|sample| sample.rules[0] <= threshold)

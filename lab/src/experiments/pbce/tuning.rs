@@ -1,65 +1,67 @@
-//! The proxy's settings, as flags and as a scenario's `[pbce]` section.
+//! The settings of the PBCE proxy, as flags and as the `[pbce]` section of a scenario.
 
 use pbce::{Carrier, Policy, Settings};
 use serde::{Deserialize, Serialize};
 
-use crate::experiments::overrule;
+use crate::experiments::experiment::apply_flag;
 use crate::settings::{BitRate, Count, SettingError, TimeSpan, require};
 
-pub(super) type Rules = Count<1, 4_000_000>;
+pub(super) type RuleCount = Count<1, 4_000_000>;
 
 #[derive(clap::Args)]
 pub struct TuningFlags {
-    /// The rules in table 0 above which a switch delegates
+    /// A switch delegates ports when table 0 has more rules than this
     #[arg(long, value_name = "N")]
-    threshold: Option<Rules>,
+    threshold: Option<RuleCount>,
 
-    /// The rules below which it takes ports back [default: half the threshold]
+    /// It revokes delegations when it has fewer rules than this [default: half the threshold]
     #[arg(long, value_name = "N")]
     revocation: Option<Count<0, 4_000_000>>,
 
-    /// How to decide: trend (the default), or paper
+    /// The delegation policy: trend or paper [default: trend]
     #[arg(long)]
     policy: Option<Policy>,
 
-    /// Where the port's number travels: vlan (the default), or the paper's dscp
+    /// The field that carries the ingress port to the extension switch: vlan, or dscp as in the
+    /// paper [default: vlan]
     #[arg(long)]
     carrier: Option<Carrier>,
 
-    /// The time between decisions [default: 1s]
+    /// The length of a monitoring cycle, which is the time between two decisions [default: 1s]
     #[arg(long, value_name = "TIME")]
     cycle: Option<TimeSpan>,
 
-    /// The cycles that each decision adds to the grace counter [default: 1]
+    /// The number of cycles that each delegation or revocation adds to the grace counter [default: 1]
     #[arg(long, value_name = "N")]
     grace: Option<Count<0, 10_000>>,
 
-    /// The cycles between readings of the rules' counters [default: 3]
+    /// The number of cycles between two requests for flow statistics [default: 3]
     #[arg(long, value_name = "N")]
     poll: Option<Count<1, 10_000>>,
 
-    /// The rate from which a delegated flow is moved back [default: 500kb/s]
+    /// A delegated flow of at least this rate is moved back to its own switch [default: 500kb/s]
     #[arg(long, value_name = "RATE")]
     elephant: Option<BitRate>,
 }
 
 impl TuningFlags {
+    /// Replaces the values of `tuning` with those of the flags that were given.
     pub fn adjust(&self, tuning: &mut Tuning) {
-        overrule(&mut tuning.threshold, &self.threshold);
-        overrule(&mut tuning.revocation, &self.revocation.map(Some));
-        overrule(&mut tuning.policy, &self.policy);
-        overrule(&mut tuning.carrier, &self.carrier);
-        overrule(&mut tuning.cycle, &self.cycle);
-        overrule(&mut tuning.grace, &self.grace);
-        overrule(&mut tuning.poll, &self.poll);
-        overrule(&mut tuning.elephant, &self.elephant);
+        apply_flag(&mut tuning.threshold, &self.threshold);
+        apply_flag(&mut tuning.revocation, &self.revocation.map(Some));
+        apply_flag(&mut tuning.policy, &self.policy);
+        apply_flag(&mut tuning.carrier, &self.carrier);
+        apply_flag(&mut tuning.cycle, &self.cycle);
+        apply_flag(&mut tuning.grace, &self.grace);
+        apply_flag(&mut tuning.poll, &self.poll);
+        apply_flag(&mut tuning.elephant, &self.elephant);
     }
 }
 
 #[derive(Clone, Copy, Serialize, Deserialize)]
 #[serde(default, deny_unknown_fields)]
 pub struct Tuning {
-    pub(super) threshold: Rules,
+    pub(super) threshold: RuleCount,
     revocation: Option<Count<0, 4_000_000>>,
     pub(super) policy: Policy,
     carrier: Carrier,
@@ -97,18 +99,20 @@ impl Tuning {
         require(self.cycle >= TimeSpan::millis(10), "pbce.cycle", "it must be at least 10ms")
     }
 
-    /// With revocation at half of `threshold`.
+    /// Returns a copy with another policy and threshold. It revokes at half of that threshold.
     pub(super) fn with(self, policy: Policy, threshold: usize) -> Self {
         Self { policy, threshold: Count(threshold), revocation: None, ..self }
     }
 
     pub fn settings(&self) -> Settings {
         let mut settings = Settings::new(self.threshold.0);
-        overrule(&mut settings.revocation, &self.revocation.map(|rules| rules.0));
-        (settings.policy, settings.carrier, settings.cycle) =
-            (self.policy, self.carrier, self.cycle.0);
-        (settings.grace, settings.poll, settings.elephant) =
-            (self.grace.0 as u32, self.poll.0 as u32, self.elephant.0);
+        apply_flag(&mut settings.revocation, &self.revocation.map(|rules| rules.0));
+        settings.policy = self.policy;
+        settings.carrier = self.carrier;
+        settings.cycle = self.cycle.0;
+        settings.grace = self.grace.0 as u32;
+        settings.poll = self.poll.0 as u32;
+        settings.elephant = self.elephant.0;
         settings
     }
 }

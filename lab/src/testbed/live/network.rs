@@ -6,7 +6,7 @@ use std::time::Duration;
 use controller::runtime::{Process, Server};
 use ofagent::transport::{Endpoint, EndpointSettings, Service, Target};
 use ofagent::{ConnectionSettings, Versions};
-use switch::port::{Device, Driver, Inlet, Workers, instant, now};
+use switch::port::{Device, Driver, IngressPort, Workers, instant, now};
 use switch::{Switch, Time};
 use tokio::runtime::Runtime;
 use tokio::task::LocalSet;
@@ -60,8 +60,11 @@ fn attach(
         Node::Host(host) => hosts.add(host, info, device.clone())?,
         Node::Switch(index) => switches[index].with_agent(|agent| {
             let added = agent.edit(now(), |switch| switch.add_port(info, device.clone(), now()));
-            let (forwarder, queue) = (agent.switch().forwarder(), switches[index].punts().clone());
-            added.map(|port| Inlet::new(end.port, port, forwarder, queue)).map_err(io::Error::other)
+            let (forwarder, queue) =
+                (agent.switch().forwarder(), switches[index].packet_in_queue().clone());
+            added
+                .map(|port| IngressPort::new(end.port, port, forwarder, queue))
+                .map_err(io::Error::other)
         })?,
     };
     workers.attach(device, input);
@@ -172,7 +175,7 @@ impl Testbed for Live {
     }
 
     fn with_switch(&self, switch: usize, read: &mut dyn FnMut(&Switch, Time)) {
-        self.switches[switch].service.look(|agent| read(agent.switch(), now()));
+        self.switches[switch].service.inspect(|agent| read(agent.switch(), now()));
     }
 
     fn with_controller(&mut self, controller: usize, work: &mut dyn FnMut(&mut Process, Time)) {

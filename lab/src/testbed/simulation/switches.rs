@@ -5,8 +5,8 @@ use std::io;
 use std::time::Duration;
 
 use ofagent::{Agent, ConnectionId};
-use switch::port::{Loss, Port};
-use switch::{Egress, Errand, Forwarder, Frame, Marks, PacketIn, PortNo, Scratch, Time};
+use switch::port::{DropReason, Port};
+use switch::{ControlTask, Egress, Forwarder, Frame, PacketIn, PortNo, Scratch, Time, TxMetadata};
 
 use super::connections::Connections;
 use super::links::Links;
@@ -20,7 +20,7 @@ pub(super) const RECONNECT_DELAY: Duration = Duration::from_millis(500);
 #[derive(Default)]
 struct Upcalls {
     packet_ins: Vec<PacketIn>,
-    errands: Vec<Errand>,
+    tasks: Vec<ControlTask>,
 }
 
 /// Everything that carries a switch's frames and messages.
@@ -38,12 +38,12 @@ struct Output<'a> {
 }
 
 impl Egress for Output<'_> {
-    fn transmit(&mut self, port: &Port, _: Marks, frame: &Frame) {
+    fn transmit(&mut self, port: &Port, _: TxMetadata, frame: &Frame) {
         let Transport { links, scheduler, .. } = self.transport;
         if links.send_from_switch(self.switch, port.number(), frame.bytes(), scheduler) {
             port.counters().sent(frame.count());
         } else {
-            port.counters().lost(Loss::QueueFull, 1);
+            port.counters().dropped(DropReason::QueueFull, 1);
         }
     }
 
@@ -51,8 +51,8 @@ impl Egress for Output<'_> {
         self.upcalls.packet_ins.push(packet);
     }
 
-    fn errand(&mut self, errand: Errand) {
-        self.upcalls.errands.push(errand);
+    fn errand(&mut self, task: ControlTask) {
+        self.upcalls.tasks.push(task);
     }
 }
 
@@ -91,7 +91,7 @@ impl SimulatedSwitch {
         let now = transport.scheduler.now;
         let output = &mut Output { switch: self.index, transport, upcalls: &mut self.upcalls };
         self.forwarder.batch(now).receive(port, frame, scratch, output);
-        if !self.upcalls.packet_ins.is_empty() || !self.upcalls.errands.is_empty() {
+        if !self.upcalls.packet_ins.is_empty() || !self.upcalls.tasks.is_empty() {
             self.flush(transport);
         }
     }
@@ -130,9 +130,9 @@ impl SimulatedSwitch {
     /// Passes the pipeline's upcalls to the agent, sends the agent's output, and sets the timer.
     pub(super) fn flush(&mut self, transport: &mut Transport) {
         let now = transport.scheduler.now;
-        for errand in std::mem::take(&mut self.upcalls.errands) {
+        for task in std::mem::take(&mut self.upcalls.tasks) {
             let output = &mut Output { switch: self.index, transport, upcalls: &mut self.upcalls };
-            self.agent.edit(now, |switch| switch.run_errand(errand, now, output));
+            self.agent.edit(now, |switch| switch.run_task(task, now, output));
         }
         for packet in self.upcalls.packet_ins.drain(..) {
             self.agent.packet_in(&packet, now);
