@@ -103,17 +103,17 @@ impl<A: App> Controller<A> {
         channel: ChannelId,
         dpid: Dpid,
         ports: Vec<PortInfo>,
-        io: &mut Channels,
+        channels: &mut Channels,
     ) {
         tracing::info!(switch = %dpid, "connected");
         let switch = Switch { channel, ports: BTreeMap::new() };
         let mut hosts = Hosts::Unchanged;
         if let Some(old) = self.state.topology.switches.insert(dpid, switch) {
             self.connections.remove(&old.channel);
-            io.close(old.channel, "another connection has the same datapath id");
+            channels.close(old.channel, "another connection has the same datapath id");
             hosts = Hosts::Moved;
         }
-        let network = &mut self.state.network(io);
+        let network = &mut self.state.network(channels);
         network.send_message(dpid, &ToSwitch::Flow(FlowMod::Delete(FlowFilter::default()), None));
         network.send_message(dpid, &ToSwitch::MissLength(self.settings.miss_length));
         // From OpenFlow 1.3, a packet that matches no rule is dropped unless the table has a
@@ -125,55 +125,63 @@ impl<A: App> Controller<A> {
             network.install_persistent(dpid, table_miss);
         }
         for port in ports {
-            self.update_port(dpid, port, io);
+            self.update_port(dpid, port, channels);
         }
-        self.discovery.switch_connected(io.now());
-        self.app.joined(&mut self.state.network(io), dpid);
-        self.update_topology(hosts, io);
+        self.discovery.switch_connected(channels.now());
+        self.app.joined(&mut self.state.network(channels), dpid);
+        self.update_topology(hosts, channels);
     }
 
-    fn switch_disconnected(&mut self, dpid: Dpid, cause: &str, io: &mut Channels) {
+    fn switch_disconnected(&mut self, dpid: Dpid, cause: &str, channels: &mut Channels) {
         let Some(switch) = self.state.topology.switches.remove(&dpid) else { return };
         tracing::warn!(switch = %dpid, "disconnected: {cause}");
         for port in switch.ports.into_keys() {
-            self.discovery.remove_attachments(&mut self.state.network(io), (dpid, port));
+            self.discovery.remove_attachments(&mut self.state.network(channels), (dpid, port));
         }
-        self.update_topology(Hosts::Moved, io);
+        self.update_topology(Hosts::Moved, channels);
     }
 
-    fn update_port(&mut self, dpid: Dpid, port: PortInfo, io: &mut Channels) {
-        if let Some(hosts) = self.discovery.update_port(&mut self.state.network(io), dpid, port) {
-            self.update_topology(hosts, io);
+    fn update_port(&mut self, dpid: Dpid, port: PortInfo, channels: &mut Channels) {
+        if let Some(hosts) =
+            self.discovery.update_port(&mut self.state.network(channels), dpid, port)
+        {
+            self.update_topology(hosts, channels);
         }
     }
 
     /// Handles an OFPT_PORT_STATUS.
-    fn port_status(&mut self, dpid: Dpid, port: PortInfo, change: PortChange, io: &mut Channels) {
+    fn port_status(
+        &mut self,
+        dpid: Dpid,
+        port: PortInfo,
+        change: PortChange,
+        channels: &mut Channels,
+    ) {
         if change != PortChange::Removed {
-            self.update_port(dpid, port, io);
+            self.update_port(dpid, port, channels);
         } else if let Some(hosts) =
-            self.discovery.remove_port(&mut self.state.network(io), (dpid, port.number))
+            self.discovery.remove_port(&mut self.state.network(channels), (dpid, port.number))
         {
-            self.update_topology(hosts, io);
+            self.update_topology(hosts, channels);
         }
-        self.update_topology(Hosts::Unchanged, io);
+        self.update_topology(Hosts::Unchanged, channels);
     }
 
     /// Recomputes the routes, and deletes the app's rules if a link has changed or a host has
     /// moved.
-    fn update_topology(&mut self, hosts: Hosts, io: &mut Channels) {
+    fn update_topology(&mut self, hosts: Hosts, channels: &mut Channels) {
         let links_changed = self.state.topology.update_routes(&self.settings);
         if (links_changed || hosts == Hosts::Moved) && std::mem::take(&mut self.may_have_rules) {
-            let network = &mut self.state.network(io);
+            let network = &mut self.state.network(channels);
             network.remove_transient_rules();
             self.app.reset(network);
         }
-        self.block_ports_outside_tree(io);
+        self.block_ports_outside_tree(channels);
     }
 
     /// Sends OFPT_PORT_MOD, so that only the ports outside the spanning tree have OFPPC_NO_FLOOD
     /// (in OpenFlow 1.0) or OFPPC_NO_FWD (in later versions).
-    fn block_ports_outside_tree(&mut self, io: &mut Channels) {
+    fn block_ports_outside_tree(&mut self, channels: &mut Channels) {
         let flag = match self.settings.version {
             Version::V10 => PortConfig::NO_FLOOD,
             // OFPPC_NO_FWD would stop LLDP probes too, so it is used only with configured links.
@@ -188,40 +196,40 @@ impl<A: App> Controller<A> {
             Vec::from_iter(outdated.map(|(dpid, port)| (dpid, port.info.clone())))
         {
             port.config.toggle(flag);
-            self.state.network(io).send_message(dpid, &ToSwitch::PortMod(port.clone(), flag));
-            self.update_port(dpid, port, io);
+            self.state.network(channels).send_message(dpid, &ToSwitch::PortMod(port.clone(), flag));
+            self.update_port(dpid, port, channels);
         }
     }
 
     /// Handles an OFPT_PACKET_IN. LLDP goes to link discovery, and all else goes to the app.
-    fn packet_in(&mut self, dpid: Dpid, packet_in: PacketIn, io: &mut Channels) {
+    fn packet_in(&mut self, dpid: Dpid, packet_in: PacketIn, channels: &mut Channels) {
         let at = (dpid, packet_in.in_port());
         let Some(headers) = Headers::read(&packet_in.frame) else { return };
         let PacketIn { frame, buffer, table, cookie, .. } = packet_in;
         let packet = Packet { at, headers, frame, buffer, table, cookie };
         if headers.ether_type != LLDP {
-            self.pass_to_app(packet, io);
+            self.pass_to_app(packet, channels);
         } else if let Some(hosts) =
-            self.discovery.receive_probe(&mut self.state.network(io), &packet)
+            self.discovery.receive_probe(&mut self.state.network(channels), &packet)
         {
-            self.update_topology(hosts, io);
+            self.update_topology(hosts, channels);
         }
     }
 
-    fn pass_to_app(&mut self, packet: Packet, io: &mut Channels) {
+    fn pass_to_app(&mut self, packet: Packet, channels: &mut Channels) {
         let Some(packet) = self.discovery.admit(&self.state.topology, packet) else { return };
         if self.state.topology.learn_host(&packet) {
-            self.update_topology(Hosts::Moved, io);
+            self.update_topology(Hosts::Moved, channels);
         }
         self.may_have_rules = true;
-        self.app.packet(&mut self.state.network(io), &packet);
+        self.app.packet(&mut self.state.network(channels), &packet);
     }
 
-    fn tick(&mut self, io: &mut Channels) {
-        self.discovery.tick(&mut self.state.network(io));
-        self.update_topology(Hosts::Unchanged, io);
+    fn tick(&mut self, channels: &mut Channels) {
+        self.discovery.tick(&mut self.state.network(channels));
+        self.update_topology(Hosts::Unchanged, channels);
         for packet in self.discovery.take_deferred() {
-            self.pass_to_app(packet, io);
+            self.pass_to_app(packet, channels);
         }
     }
 
@@ -232,21 +240,27 @@ impl<A: App> Controller<A> {
         id: ChannelId,
         dpid: Dpid,
         ports: Vec<PortInfo>,
-        io: &mut Channels,
+        channels: &mut Channels,
     ) {
         self.connections
             .insert(id, Connection { dpid, ports: Vec::new(), logged_errors: Vec::new() });
         if self.settings.version == Version::V10 {
-            self.switch_connected(id, dpid, ports, io);
-        } else if let Some(channel) = io.get(id) {
+            self.switch_connected(id, dpid, ports, channels);
+        } else if let Some(channel) = channels.get(id) {
             channel.send_to_switch(0, &ToSwitch::Query(StatsRequest::Ports));
         }
     }
 
-    fn handle_message(&mut self, id: ChannelId, xid: u32, message: FromSwitch, io: &mut Channels) {
+    fn handle_message(
+        &mut self,
+        id: ChannelId,
+        xid: u32,
+        message: FromSwitch,
+        channels: &mut Channels,
+    ) {
         let Some(connection) = self.connections.get_mut(&id) else {
             if let FromSwitch::Features(dpid, ports) = message {
-                self.features_reply(id, dpid, ports, io);
+                self.features_reply(id, dpid, ports, channels);
             }
             return;
         };
@@ -257,25 +271,25 @@ impl<A: App> Controller<A> {
                 connection.ports.extend(part);
                 let switch = self.state.topology.switches.get(&dpid);
                 if connection.ports.len() > MAX_PORTS {
-                    io.close(id, TOO_MANY_PORTS);
+                    channels.close(id, TOO_MANY_PORTS);
                 } else if !more && switch.is_none_or(|switch| switch.channel != id) {
                     let ports = std::mem::take(&mut connection.ports);
-                    self.switch_connected(id, dpid, ports, io);
+                    self.switch_connected(id, dpid, ports, channels);
                 }
             }
-            FromSwitch::PacketIn(packet) => self.packet_in(dpid, packet, io),
+            FromSwitch::PacketIn(packet) => self.packet_in(dpid, packet, channels),
             FromSwitch::PortStatus(port, change) => {
-                self.port_status(dpid, port, change, io);
+                self.port_status(dpid, port, change, channels);
                 let switch = self.state.topology.switches.get(&dpid);
                 if switch.is_some_and(|switch| switch.ports.len() > MAX_PORTS) {
-                    io.close(id, TOO_MANY_PORTS);
+                    channels.close(id, TOO_MANY_PORTS);
                 }
             }
             FromSwitch::FlowRemoved(mut rule, _) => {
                 rule.settings.cookie &= !TRANSIENT_COOKIE;
-                self.app.removed(&mut self.state.network(io), dpid, &rule);
+                self.app.removed(&mut self.state.network(channels), dpid, &rule);
             }
-            FromSwitch::Barrier => self.app.done(&mut self.state.network(io), xid),
+            FromSwitch::Barrier => self.app.done(&mut self.state.network(channels), xid),
             FromSwitch::Error(error, _) => connection.log_error(error),
             _ => {}
         }
@@ -287,28 +301,28 @@ impl<A: App> Program for Controller<A> {
         self.settings.version
     }
 
-    fn handle(&mut self, event: Event, io: &mut Channels) {
+    fn handle(&mut self, event: Event, channels: &mut Channels) {
         match event {
             // The handshake continues with OFPT_FEATURES_REQUEST.
             Event::Opened(id) => {
-                if let Some(channel) = io.get(id) {
+                if let Some(channel) = channels.get(id) {
                     channel.send_to_switch(0, &ToSwitch::Features);
                 }
             }
             Event::Message(id, message) => {
                 if let Some(decoded) = message.from_switch() {
-                    self.handle_message(id, message.xid(), decoded, io);
+                    self.handle_message(id, message.xid(), decoded, channels);
                 }
             }
             Event::Closed(id, cause) => match self.connections.remove(&id) {
                 Some(Connection { dpid, .. }) if self.is_current_channel(dpid, id) => {
-                    self.switch_disconnected(dpid, &cause, io)
+                    self.switch_disconnected(dpid, &cause, channels)
                 }
                 _ => {
                     tracing::info!("a connection closed before its handshake was complete: {cause}")
                 }
             },
-            Event::Tick => self.tick(io),
+            Event::Tick => self.tick(channels),
             Event::Drained(_) => {}
         }
     }

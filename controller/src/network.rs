@@ -58,6 +58,7 @@ impl Network<'_> {
     }
 
     /// Returns whether a connected switch has this port.
+    #[doc(hidden)]
     pub fn has_port(&self, point: ConnectPoint) -> bool {
         self.topology.port(point).is_some()
     }

@@ -6,11 +6,10 @@
 use std::collections::VecDeque;
 use std::time::Duration;
 
-use controller::app::{
-    self, Aggregator, App, Controller, Forwarding, Fwd, Hub, Ifwd, Learning, PerFlow,
-};
 use controller::apps::pard::Pard;
+use controller::apps::{Aggregator, Forwarding, Fwd, Hub, Ifwd, Learning, PerFlow};
 use controller::runtime::{ChannelId, Channels, Event, Process, Program};
+use controller::{App, Controller};
 use lab::host::Flow;
 use lab::testbed::{Layout, Link, Simulation, Testbed};
 use ofagent::Version;
@@ -112,7 +111,7 @@ impl<P: Program> Program for Tampered<P> {
 }
 
 fn tampered_app(app: impl App, choice: u8, input: &[u8]) -> Process {
-    let mut settings = app::Settings::default();
+    let mut settings = controller::Settings::default();
     settings.version = if choice & 0x80 == 0 { Version::V13 } else { Version::V10 };
     Tampered::process(Controller::new(app, settings), input)
 }

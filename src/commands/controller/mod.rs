@@ -1,22 +1,29 @@
-//! `flowswitch controller`: the studies' apps, for real switches.
+//! `flowswitch controller`: runs one of the studies' apps for real switches.
 
-mod aggregates;
+mod aggregate_file;
+mod api;
+mod running_app;
+mod unmatched;
 
 use std::net::SocketAddr;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::process::ExitCode;
 use std::rc::Rc;
 
-use anyhow::Result;
-use controller::app::{
-    Aggregator, App, Controller, Forwarding, Fwd, Hub, Ifwd, Learning, Settings,
-};
+use anyhow::{Context, Result};
 use controller::apps::pard::{Mode, Pard};
+use controller::apps::{Aggregator, Forwarding, Fwd, Hub, Ifwd, Learning};
 use controller::runtime::{Process, Server};
-use ofagent::transport::Target;
-use switch::Dpid;
-
+use controller::{App, Controller, Settings};
 use lab::settings::{self, VlanRange};
+use ofagent::transport::Target;
+use running_app::with_app;
+use switch::Dpid;
+use unmatched::{CHECK_INTERVAL, UnmatchedSettings};
+
+use crate::runtime::StopSignals;
+
+const DEFAULT_IDLE_TIMEOUT: u16 = 10;
 
 /// Run a controller app for OpenFlow 1.3 switches, ours or any others
 #[derive(clap::Args)]
@@ -36,9 +43,9 @@ pub(crate) struct Arguments {
     #[arg(long, global = true, value_name = "TARGET", default_value = "ptcp:6653:127.0.0.1")]
     listen: Target,
 
-    /// The seconds after which an idle rule goes, or 0 for never
-    #[arg(long, global = true, value_name = "N", default_value_t = 10)]
-    idle_timeout: u16,
+    /// The rules' idle timeout in seconds, or 0 for none [default: 10]
+    #[arg(long, global = true, value_name = "N")]
+    idle_timeout: Option<u16>,
 
     /// The root of the spanning tree [default: the lowest datapath id]
     #[arg(long, global = true, value_name = "HEX", value_parser = settings::dpid)]
@@ -47,17 +54,17 @@ pub(crate) struct Arguments {
 
 #[derive(clap::Subcommand)]
 enum Choice {
-    /// Flood everything along a spanning tree, through the controller
+    /// Send every packet to the controller, which floods it along a spanning tree
     Hub,
     /// Make each switch a learning switch, on a spanning tree
     Learning,
-    /// Install each new pair of hosts' shortest path at once
+    /// Install the whole shortest path when a new pair of hosts communicates
     Forwarding,
-    /// As ONOS's reactive forwarding: hop by hop, and then the rules
+    /// ONOS's reactive forwarding: forward the first packet hop by hop, then install its path
     Fwd,
-    /// As ONOS's intent forwarding: through the controller, and then the rules
+    /// ONOS's intent forwarding: deliver the first packets directly, then install both directions
     Ifwd,
-    /// Forward by aggregates until each flow has a detailed rule
+    /// PARD: forward by proactive aggregates until each flow has its detailed rule
     Pard {
         /// st (one table), mt (a table for each aggregate), or reactive
         #[arg(long, default_value_t)]
@@ -71,46 +78,76 @@ enum Choice {
         #[arg(long, value_name = "ADDR", value_parser = crate::http::address)]
         api: Option<SocketAddr>,
     },
-    /// Give flows that share a stretch of path and a DSCP one VLAN tag and one rule
+    /// Give flows that share a path segment and a DSCP one VLAN tag and one rule
     Aggregate {
-        /// The VLAN ids that it may use, and that hosts must not
+        /// The VLAN ids for aggregates. Hosts must not use them
         #[arg(long, value_name = "N-N", default_value_t = VlanRange::DEFAULT)]
         tags: VlanRange,
     },
 }
 
 impl Arguments {
-    fn serve(&self, app: impl App) -> Result<Rc<Server>> {
+    fn start(&self, app: impl App) -> Result<Rc<Server>> {
         let mut settings = Settings::default();
-        (settings.root, settings.token) = (self.root, fastrand::u32(..));
-        Ok(Rc::new(Server::start(
-            Process::new(Controller::new(app, settings)),
-            &self.listen,
-            None,
-        )?))
+        settings.root = self.root;
+        settings.token = fastrand::u32(..);
+        let process = Process::new(Controller::new(app, settings));
+        Ok(Rc::new(Server::start(process, &self.listen, None)?))
+    }
+
+    /// Runs a server whose app is an `A`, until a signal stops the process.
+    async fn wait<A: App>(&self, server: &Server, mut signals: StopSignals) {
+        let mut unmatched = UnmatchedSettings::new(self.root);
+        tracing::info!("listening on {}", self.listen);
+        while tokio::time::timeout(CHECK_INTERVAL, signals.received()).await.is_err() {
+            unmatched.check::<A>(server);
+        }
+    }
+
+    async fn run<A: App>(&self, app: A) -> Result<()> {
+        let signals = StopSignals::listen()?;
+        self.wait::<A>(&*self.start(app)?, signals).await;
+        Ok(())
     }
 
     pub(crate) async fn execute(self) -> Result<ExitCode> {
         crate::runtime::raise_open_file_limit();
-        let (mut ending, idle) = (crate::runtime::StopSignals::listen()?, self.idle_timeout);
-        let _server = match &self.app {
-            Choice::Hub => self.serve(Hub::default())?,
-            Choice::Learning => self.serve(Learning::new(idle))?,
-            Choice::Forwarding => self.serve(Forwarding::new(idle))?,
-            Choice::Fwd => self.serve(Fwd::new(idle))?,
-            Choice::Ifwd => self.serve(Ifwd::new(idle))?,
-            Choice::Aggregate { tags } => self.serve(Aggregator::new(Some(tags.ids()), idle))?,
-            Choice::Pard { mode, aggregates, api } => {
-                let server = self.serve(Pard::new(*mode, idle))?;
-                aggregates.iter().try_for_each(|path| aggregates::load(&server, path))?;
-                if let Some(address) = api {
-                    aggregates::serve(server.clone(), *address).await?;
+        let idle_timeout = self.idle_timeout.unwrap_or(DEFAULT_IDLE_TIMEOUT);
+        match &self.app {
+            Choice::Hub => {
+                if self.idle_timeout.is_some() {
+                    tracing::warn!("--idle-timeout: ignored, because hub installs no rules");
                 }
-                server
+                self.run(Hub::default()).await?
             }
-        };
-        tracing::info!("listening on {}", self.listen);
-        ending.received().await;
+            Choice::Learning => self.run(Learning::new(idle_timeout)).await?,
+            Choice::Forwarding => self.run(Forwarding::new(idle_timeout)).await?,
+            Choice::Fwd => self.run(Fwd::new(idle_timeout)).await?,
+            Choice::Ifwd => self.run(Ifwd::new(idle_timeout)).await?,
+            Choice::Aggregate { tags } => {
+                self.run(Aggregator::new(Some(tags.ids()), idle_timeout)).await?
+            }
+            Choice::Pard { mode, aggregates, api } => {
+                let signals = StopSignals::listen()?;
+                let server = self.start(Pard::new(*mode, idle_timeout))?;
+                if let Some(path) = aggregates {
+                    add_aggregates(&server, path)?;
+                }
+                if let Some(address) = api {
+                    api::serve(server.clone(), *address).await?;
+                }
+                self.wait::<Pard>(&server, signals).await
+            }
+        }
         Ok(ExitCode::SUCCESS)
     }
+}
+
+fn add_aggregates(server: &Server, path: &Path) -> Result<()> {
+    for (name, aggregate) in aggregate_file::read(path)? {
+        with_app(server, |pard: &mut Pard, network| pard.set(network, &name, aggregate))
+            .transpose()
+            .with_context(|| format!("cannot add {name:?} of {}", path.display()))?;
+    }
+    Ok(())
 }

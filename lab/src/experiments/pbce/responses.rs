@@ -8,7 +8,8 @@ use crate::experiments::results::{Cell, MAX_SERIES, Plot, Results, Series, Style
 use crate::experiments::statistics::millis;
 use crate::host::Outcome;
 
-/// The mean delay of a flow's frames after the first, which always packet_ins the controller.
+/// Returns the mean delay of a flow's frames in milliseconds. It leaves out the first frame, which
+/// always goes to the controller.
 pub(super) fn later_delay(outcome: &Outcome) -> f64 {
     outcome.first_delay.map_or(f64::NAN, |first| {
         millis(outcome.total_delay - first) / f64::from(outcome.received - 1)

@@ -97,6 +97,7 @@ enum Data {
     },
 }
 
+#[derive(Clone)]
 pub(super) struct LegendEntry {
     pub(super) name: String,
     /// A CSS colour.

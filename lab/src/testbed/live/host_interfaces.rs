@@ -40,7 +40,7 @@ impl HostInterfaces {
         host: usize,
         mut info: PortInfo,
         device: Arc<Device>,
-    ) -> io::Result<IngressPort> {
+    ) -> io::Result<Arc<IngressPort>> {
         info.number = port_of(host);
         let port = self.switch.add_port(info, device, now()).map_err(io::Error::other)?;
         Ok(IngressPort::new(port_of(host), port, self.switch.forwarder(), self.received.clone()))
