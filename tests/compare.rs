@@ -44,7 +44,7 @@ fn every_backend_is_checked_and_timed() {
 }
 
 #[test]
-fn how_a_file_was_saved_changes_nothing() {
+fn encoding_compression_and_line_ends_change_nothing() {
     for (text, rules) in [(FLOWS, 3), (CLASSBENCH, 7)] {
         let marked = format!("\u{feff}{text}");
         let utf16 = |text: &str, order: fn(u16) -> [u8; 2]| {
@@ -58,6 +58,7 @@ fn how_a_file_was_saved_changes_nothing() {
             utf16(text, u16::to_le_bytes),
             gzip.finish().unwrap(),
             text.replace('\n', "\r\n").into_bytes(),
+            format!("```text\n{text}```").into_bytes(),
             [b"# caf\xe9\n\n", text.replace('\n', " # why\n\n").trim_end().as_bytes()].concat(),
         ] {
             let results = json(&compare(&contents, &["--json", "--backend", "tuple"]));
@@ -68,7 +69,7 @@ fn how_a_file_was_saved_changes_nothing() {
 
 #[test]
 fn a_bad_file_is_explained() {
-    for (contents, complaint) in [
+    for (contents, expected) in [
         (&b"arp,actions=drop\r\n\r\ntcp,tp_dst=http,actions=drop"[..], "line 3: tp_dst needs a"),
         (b"actions=output:1,tcp,tp_dst=80", "line 1: tcp must come before actions="),
         (b"actions=output:1,priority=5", "line 1: priority must come before actions="),
@@ -84,23 +85,25 @@ fn a_bad_file_is_explained() {
         (b"sudo ovs-ofctl add-flow s1 actions=1", "line 1: this is a shell command"),
         (b"in_port(2),eth(), packets:1, bytes:9, used:never, actions:3", "a datapath flow"),
         (CLASSBENCH.replace("/32", "/33").as_bytes(), "line 2: "),
+        (b"\"@10.0.0.0/8\" \"0x06/0xFF\"", "line 1: a ClassBench rule starts with @"),
+        (b"arp,actions=1\ndelete cookie=0", "line 2: a cookie selects rules only with a mask"),
         (b"# nothing", "has no rules"),
         (b"\x7fELF\x02\x01\x01\0", "line 1: this is not text"),
         (b"\x1f\x8b\x08", "cannot read"),
     ] {
         let output = compare(contents, &["--json"]);
-        let said = String::from_utf8_lossy(&output.stderr);
-        assert!(said.contains(complaint), "{said}");
+        let stderr = String::from_utf8_lossy(&output.stderr);
+        assert!(stderr.contains(expected), "{stderr}");
         assert_eq!((output.status.code(), output.stdout.len()), (Some(1), 0));
     }
 }
 
 /// What `compare` says about a file that it accepts.
-fn remarks(text: &str) -> String {
+fn warnings(text: &str) -> String {
     let output = compare(text.as_bytes(), &["--backend", "tuple"]);
-    let said = String::from_utf8_lossy(&output.stderr).into_owned();
-    assert!(output.status.success(), "{said}");
-    said
+    let stderr = String::from_utf8_lossy(&output.stderr).into_owned();
+    assert!(output.status.success(), "{stderr}");
+    stderr
 }
 
 #[test]
@@ -108,37 +111,46 @@ fn commands_change_the_rules_before_them() {
     let text = "add tcp,actions=1\nudp,actions=1\ntable=1,udp,actions=2\narp,actions=1\n\
         arp,actions=3\nmodify tcp,actions=2\nmodify icmp,actions=1\ndelete ip,out_port=2\n\
         delete_strict priority=1,arp\n";
-    let said = remarks(text);
+    let stderr = warnings(text);
     let summary = "9 lines make 3 rules, leaving out 1 that repeat others, after deleting 2";
-    assert!(said.contains(summary), "{said}");
+    assert!(stderr.contains(summary), "{stderr}");
+}
+
+#[test]
+fn modify_adds_a_missing_rule_only_in_openflow_1_0() {
+    let text = b"arp,actions=1\nmodify tcp,actions=2";
+    for (version, rules) in [("OpenFlow10", 2), ("OpenFlow13", 1)] {
+        let results = json(&compare(text, &["--json", "--backend", "tuple", "-O", version]));
+        assert_eq!(results[0]["rules"], rules, "{version}");
+    }
 }
 
 #[test]
 fn each_switch_of_a_mininet_dump_keeps_its_own_tables() {
     let rule = "\x1b[31mpriority=\x1b[m\x1b[K1,arp actions=FLOOD";
-    let said = remarks(&format!("*** s1 -----\r\n{rule}\r\n*** s2 -----\r\n{rule}\r\n"));
-    assert!(said.contains("2 lines make 2 rules in 2 tables of 2 switches"), "{said}");
+    let stderr = warnings(&format!("*** s1 -----\r\n{rule}\r\n*** s2 -----\r\n{rule}\r\n"));
+    assert!(stderr.contains("2 lines make 2 rules in 2 tables of 2 switches"), "{stderr}");
 }
 
 #[test]
-fn what_a_line_does_not_mean_is_named() {
-    let said = remarks(
-        "tp_dst=80,actions=drop\ntp_dst=81,actions=drop\nip,actions=ct(commit),1\n\
+fn a_line_that_does_not_mean_what_it_says_gets_a_warning() {
+    let stderr = warnings(
+        "tp_dst=80,actions=drop\ntp_dst=81,actions=drop\nip,actions=ct(commit),check_pkt_larger(9)->reg0[0],1\n\
          table=2,actions=goto_table:1\narp,actions=flood2\nnw_proto=17, tp_src=53\n\
          table_id=254, duration=1s, priority=2,recirc_id=0,actions=drop\n\
          table=acl,actions=group:1,goto_table:routing",
     );
-    for remark in [
+    for warning in [
         "line 1 and 1 more: tp_dst lacks its prerequisite",
         "line 3: action \"ct\" is unknown to flowswitch; only the rule's match is used",
         "line 4: a switch would refuse this rule",
-        "line 5: flood2 is no action",
+        "line 5: flood2 is not an action",
         "line 6: the fields name no protocol, so ip is assumed",
         "line 6: this rule has no actions=",
         "line 7: this is one of Open vSwitch's internal rules",
         "8 lines make 6 rules in 3 tables",
     ] {
-        assert!(said.contains(remark), "{remark} is not in {said}");
+        assert!(stderr.contains(warning), "{warning} is not in {stderr}");
     }
-    assert!(!said.contains("line 8"), "{said}");
+    assert!(!stderr.contains("line 8"), "{stderr}");
 }

@@ -58,7 +58,7 @@ pub(crate) fn spec(input: &[u8]) {
 pub(crate) fn rule_file(input: &[u8]) {
     if let Ok(rules) = RuleSet::read(saved(input).path()) {
         assert!(!rules.summary().is_empty());
-        rules.usual_specs().iter().for_each(|spec| _ = spec.parse::<flowtable::Spec>().unwrap());
+        rules.default_specs().iter().for_each(|spec| _ = spec.parse::<flowtable::Spec>().unwrap());
     }
 }
 

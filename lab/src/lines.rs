@@ -1,4 +1,4 @@
-//! The lines of a text file, however it was saved: gzipped, in UTF-16, with any line ending.
+//! Reads text files, which may be gzipped, be in UTF-16, and have any kind of line end.
 
 use std::borrow::Cow;
 use std::fs::File;
@@ -11,14 +11,14 @@ use encoding_rs_io::DecodeReaderBytesBuilder;
 use flate2::read::MultiGzDecoder;
 
 /// The limit on one line. It keeps a file without line ends from filling the memory.
-const LONGEST_LINE: usize = 1 << 20;
+const MAX_LINE_BYTES: usize = 1 << 20;
 /// The limit on a file that is read line by line, after it is unpacked.
-const LARGEST_LIST: u64 = 1 << 30;
+const MAX_STREAMED_BYTES: u64 = 1 << 30;
 /// The limit on a file that is read whole. The largest network of the Topology Zoo takes a
 /// fortieth of it.
-const LARGEST_FILE: u64 = 16 << 20;
+const MAX_TEXT_BYTES: u64 = 16 << 20;
 
-/// The first two bytes, and a reader that still has them.
+/// Returns the first two bytes, and a reader that starts again before them.
 fn peek(mut reader: impl Read + 'static) -> Result<(Vec<u8>, Box<dyn Read>)> {
     let mut start = Vec::new();
     reader.by_ref().take(2).read_to_end(&mut start)?;
@@ -46,20 +46,20 @@ fn decode(line: &[u8]) -> Cow<'_, str> {
         .map_or_else(|_| WINDOWS_1252.decode_without_bom_handling(line).0, Into::into)
 }
 
-/// The whole text, with Unix line ends.
-pub fn whole(path: &Path) -> Result<String> {
+/// Reads a whole file, and converts its line ends to `\n`.
+pub fn read_text(path: &Path) -> Result<String> {
     let mut bytes = Vec::new();
-    open(path)?.take(LARGEST_FILE + 1).read_to_end(&mut bytes)?;
-    ensure!(bytes.len() as u64 <= LARGEST_FILE, "it is larger than {} MB", LARGEST_FILE >> 20);
+    open(path)?.take(MAX_TEXT_BYTES + 1).read_to_end(&mut bytes)?;
+    ensure!(bytes.len() as u64 <= MAX_TEXT_BYTES, "it is larger than {} MB", MAX_TEXT_BYTES >> 20);
     ensure!(!bytes.contains(&0), "this is not text in UTF-8 or UTF-16");
     let text: String = bytes.split_inclusive(|&byte| byte == b'\n').map(decode).collect();
     Ok(text.replace("\r\n", "\n").replace('\r', "\n").replace(['\u{feff}', '\u{1a}'], ""))
 }
 
-/// Calls `take` with the number and text of each line that is more than a `#` comment.
-pub fn each(path: &Path, mut take: impl FnMut(u64, &str) -> Result<()>) -> Result<()> {
+/// Calls `handle` with the number and text of each line that has more than a `#` comment.
+pub fn for_each_line(path: &Path, mut handle: impl FnMut(u64, &str) -> Result<()>) -> Result<()> {
     let check_size = |size: u64| {
-        ensure!(size <= LARGEST_LIST, "it is larger than {} GB", LARGEST_LIST >> 30);
+        ensure!(size <= MAX_STREAMED_BYTES, "it is larger than {} GB", MAX_STREAMED_BYTES >> 30);
         Ok(())
     };
     check_size(path.metadata().map_or(0, |file| file.len()))?;
@@ -76,17 +76,19 @@ pub fn each(path: &Path, mut take: impl FnMut(u64, &str) -> Result<()>) -> Resul
                 let text =
                     text.trim_matches(|c: char| c.is_whitespace() || "\u{feff}\u{1a}".contains(c));
                 if !text.is_empty() {
-                    take(number, text).with_context(|| format!("line {number}"))?;
+                    handle(number, text).with_context(|| format!("line {number}"))?;
                 }
                 line.clear();
                 number += 1;
             }
             _ => {
                 ensure!(byte != 0, "line {number}: this is not text in UTF-8 or UTF-16");
-                ensure!(line.len() < LONGEST_LINE, "line {number}: it is too long to be a rule");
+                ensure!(line.len() < MAX_LINE_BYTES, "line {number}: it is longer than 1 MB");
                 line.push(byte);
             }
         }
     }
     Ok(())
 }
+
+pub use read_text as whole;

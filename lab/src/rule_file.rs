@@ -11,9 +11,9 @@ use flowtable::Priority;
 
 use crate::lines;
 
-/// The limit on different warnings about one file, and on the letters of each.
-const MOST_WARNINGS: usize = 20;
-const LONGEST_WARNING: usize = 300;
+/// The limit on different warnings about one file, and on the length of each.
+const MAX_WARNINGS: usize = 20;
+const MAX_WARNING_LENGTH: usize = 300;
 
 /// A line that should hold a rule.
 pub struct RuleLine<'l> {
@@ -45,8 +45,8 @@ impl Warnings {
     /// Adds a warning about the line with this number.
     pub fn add(&mut self, line: u64, text: &str) {
         let text =
-            &text[..text.char_indices().nth(LONGEST_WARNING).map_or(text.len(), |(at, _)| at)];
-        let is_full = self.kept.len() >= MOST_WARNINGS;
+            &text[..text.char_indices().nth(MAX_WARNING_LENGTH).map_or(text.len(), |(at, _)| at)];
+        let is_full = self.kept.len() >= MAX_WARNINGS;
         match self.kept.iter_mut().find(|warning| warning.text == text) {
             Some(warning) => {
                 warning.later_lines += u64::from(warning.last_line != line);
@@ -73,7 +73,8 @@ impl Warnings {
 }
 
 /// The warning for a line of a dump that [`ofagent::text::FlowLine`] gives no flow-mod for.
-pub const INTERNAL_RULE: &str = "this is one of Open vSwitch's internal rules, so it is left out";
+pub const INTERNAL_RULE_WARNING: &str =
+    "this is one of Open vSwitch's internal rules, so it is left out";
 
 /// The priority of rule number `rule` of the `count` in a ClassBench file, where earlier rules
 /// win. Beyond 65,536 rules some neighbours get the same priority, and then the older one wins.
@@ -85,8 +86,8 @@ pub fn classbench_priority(rule: usize, count: usize) -> Priority {
 fn without_colors(line: &str) -> Cow<'_, str> {
     let Some((first, rest)) = line.split_once("\x1b[") else { return line.into() };
     let texts = rest.split("\x1b[").map(|piece| {
-        let piece =
-            piece.trim_start_matches(|letter: char| letter.is_ascii_digit() || letter == ';');
+        let piece = piece
+            .trim_start_matches(|character: char| character.is_ascii_digit() || character == ';');
         piece.strip_prefix(['m', 'K']).unwrap_or(piece)
     });
     String::from_iter([first].into_iter().chain(texts)).into()
@@ -98,15 +99,15 @@ fn switch_heading(line: &str) -> Option<&str> {
     dashes.bytes().all(|byte| byte == b'-').then_some(name)
 }
 
-/// Whether a line is the heading of a dump, such as `NXST_FLOW reply (xid=0x4):`, or a prompt that
-/// was copied with a dump.
+/// Whether a line is the heading of a dump, such as `NXST_FLOW reply (xid=0x4):`, or a prompt or a
+/// Markdown fence that was copied with the rules.
 fn is_heading(line: &str) -> bool {
     let mut words = line.split_whitespace();
     match (words.next().unwrap_or_default(), words.next()) {
         ("NXST_FLOW" | "OFPST_FLOW", Some("reply")) | ("stats_reply", Some(_)) => true,
         ("mininet>", None) => true,
+        (fence, None) => fence.starts_with("```"),
         (prompt, Some(_)) => prompt.ends_with(['>', '$']) && line.contains("dump-flows"),
-        _ => false,
     }
 }
 
@@ -118,16 +119,19 @@ fn check_format(line: &str) -> Result<()> {
     if line.contains("used:") && line.contains("packets:") {
         bail!("this is a datapath flow, not an OpenFlow rule: use ovs-ofctl dump-flows");
     }
+    if line.contains('@') && line.contains("/0x") && !line.contains('=') {
+        bail!("a ClassBench rule starts with @ and its source prefix, and has no quotes");
+    }
     if line.split_whitespace().take(3).any(|word| word == "ovs-ofctl") {
-        bail!("this is a shell command: a file of rules has only what follows the bridge's name");
+        bail!("this is a shell command: keep only the rule, which follows the name of the bridge");
     }
     Ok(())
 }
 
-/// Calls `take` with each line that should hold a rule. An error names the file and the line.
-pub fn read(path: &Path, mut take: impl FnMut(RuleLine<'_>) -> Result<()>) -> Result<()> {
+/// Calls `handle` with each line that should hold a rule. An error names the file and the line.
+pub fn read(path: &Path, mut handle: impl FnMut(RuleLine<'_>) -> Result<()>) -> Result<()> {
     let (mut switch, mut began_as_classbench) = (None::<String>, None);
-    let read = lines::each(path, |number, line| {
+    let read = lines::for_each_line(path, |number, line| {
         let line = without_colors(line);
         let text = line.trim();
         if let Some(name) = switch_heading(text) {
@@ -145,7 +149,7 @@ pub fn read(path: &Path, mut take: impl FnMut(RuleLine<'_>) -> Result<()>) -> Re
             );
             check_format(text)?;
         }
-        take(RuleLine { number, switch: switch.as_deref(), is_classbench, text })
+        handle(RuleLine { number, switch: switch.as_deref(), is_classbench, text })
     });
     read.with_context(|| format!("cannot read {}", path.display()))
 }

@@ -1,4 +1,4 @@
-//! Shapes, and files as people have them.
+//! The built-in shapes, and topology files as different tools write them.
 
 use std::time::Duration;
 
@@ -29,7 +29,7 @@ const GRAPHML: &str = r#"
 </graph></graphml>"#;
 
 #[test]
-fn an_untidy_file_is_mended_and_says_how() {
+fn loops_parallel_links_and_missing_positions_are_handled_and_noted() {
     let topology = Topology::read(GML).unwrap();
     assert_eq!(Topology::read(GRAPHML).unwrap(), topology);
     assert_eq!(
@@ -45,24 +45,24 @@ fn an_untidy_file_is_mended_and_says_how() {
 }
 
 #[test]
-fn a_broken_file_is_named_with_its_line() {
-    for (text, complaint) in [
+fn an_error_gives_its_line() {
+    for (text, expected) in [
         (GML.replace("target 9 ] edge", "target 3 ] edge"), "line 9: no node has the id \"3\""),
         (GML.replace("id 9", "id 8"), "line 6: an earlier node has the id"),
         (GML.replace("Latitude 0.0", "Latitude 91"), "line 6: \"91\" is not a latitude"),
         (GML.replace("\"Twin\" ]", "\"Twin\""), "line 5: this [ is not closed"),
-        (GML.replace("\"Island\"", "\"Island"), "line 7: this quotation does not end"),
+        (GML.replace("\"Island\"", "\"Island"), "line 7: this string has no closing quote"),
         (GML.replace("label \"Island\"", "label"), "line 7: this key has no value"),
-        (format!("{GML}\n]"), "line 11: this ] closes nothing"),
+        (format!("{GML}\n]"), "line 11: this ] has no matching ["),
         (GRAPHML.replace("<node id=\"10\"/>", "<node/>"), "line 9: this node has no id"),
         (GRAPHML.replace("</graph>", ""), "line 12: expected"),
         (GRAPHML.replace("</graphml>", ""), "line 12: "),
         ("<a>".repeat(1_000_000), "line 1: elements are nested"),
         ("a [ ".repeat(1_000_000), "line 1: this [ is not closed"),
-        (String::new(), "line 1: this is no GML"),
+        (String::new(), "line 1: this is not a GML"),
     ] {
-        let said = Topology::read(&text).unwrap_err().to_string();
-        assert!(said.starts_with(complaint), "{said} is not {complaint}");
+        let message = Topology::read(&text).unwrap_err().to_string();
+        assert!(message.starts_with(expected), "{message} is not {expected}");
     }
 }
 
@@ -133,7 +133,7 @@ fn other_tools_files_give_the_same_topology() {
 fn a_node_without_coordinates_is_named() {
     for missing in ["Latitude NAN", "Latitude NaN", "Latitude \"None\"", "Latitude \"\"", ""] {
         let topology = Topology::read(&PLAIN.replace("Latitude -29.9", missing)).unwrap();
-        let note = "nodes without coordinates (Durban), put amid their neighbours: 1";
+        let note = "nodes without coordinates (Durban), placed at the mean position of their neighbours: 1";
         assert_eq!(topology.assumptions(), [note]);
     }
 }
@@ -168,7 +168,7 @@ fn what_a_link_states_takes_effect_or_is_named() {
 fn a_file_that_cannot_be_read_says_why() {
     let defaults =
         format!("<graphml><key id='k'><default>{}</default></key></graphml>", "x".repeat(9000));
-    for (text, complaint) in [
+    for (text, expected) in [
         ("{\"nodes\": []}", "this is a JSON file"),
         ("graph G {\n a -- b\n}", "this is a Graphviz file"),
         ("*Vertices 2", "this is a Pajek file"),
@@ -176,7 +176,7 @@ fn a_file_that_cannot_be_read_says_why() {
         ("<!DOCTYPE g [<!ENTITY a 'b'>]><g/>", "entities are not supported"),
         (&defaults, "defaults take over"),
     ] {
-        let said = Topology::read(text).unwrap_err().to_string();
-        assert!(said.contains(complaint), "{said}");
+        let message = Topology::read(text).unwrap_err().to_string();
+        assert!(message.contains(expected), "{message}");
     }
 }

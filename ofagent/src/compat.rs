@@ -7,9 +7,24 @@ use switch::port::PuntQueue;
 use switch::{FlowFlags, Time};
 
 use crate::Agent;
-use crate::console::{Answer, Request};
+use crate::console::{Answer, FlowReport, Request};
 use crate::controller::{Channel, ErrorCode, FromSwitch, Message, MessageCounts, ToSwitch};
+use crate::text::{Flow, ParseError, PortNames};
 use crate::transport::{Client, Service};
+
+/// The former names of the types in [`crate::console`].
+pub(crate) mod console {
+    pub use crate::console::TableLookup as TableVisit;
+}
+
+/// The former names of the functions in [`crate::text`].
+pub(crate) mod text {
+    #[doc(hidden)]
+    #[deprecated(note = "use `parse_subfield`")]
+    pub fn subfield(text: &str) -> Result<switch::Subfield, crate::text::ParseError> {
+        crate::text::parse_subfield(text)
+    }
+}
 
 /// The former names of the types in [`crate::controller`].
 pub(crate) mod controller {
@@ -90,5 +105,29 @@ impl Service {
     #[deprecated(note = "use `packet_in_queue`")]
     pub fn punts(&self) -> &Arc<PuntQueue> {
         self.packet_in_queue()
+    }
+}
+
+#[doc(hidden)]
+impl Flow<'_> {
+    #[deprecated(note = "use `into_add`")]
+    pub fn addition(self, ports: PortNames<'_>) -> Result<switch::FlowMod, ParseError> {
+        self.into_add(ports)
+    }
+
+    /// Unless `strict` is set, this ignores a priority, which `into_filter` refuses.
+    #[deprecated(note = "use `into_filter` or `into_strict_filter`")]
+    pub fn filter(self, strict: bool) -> Result<switch::FlowFilter, ParseError> {
+        let mut filter = self.into_strict_filter()?;
+        filter.strict = filter.strict.filter(|_| strict);
+        Ok(filter)
+    }
+}
+
+#[doc(hidden)]
+impl FlowReport {
+    #[deprecated(note = "use `priority_and_match`")]
+    pub fn selector(&self) -> String {
+        self.priority_and_match()
     }
 }

@@ -8,7 +8,8 @@ use ofagent::text::{Flow, show_match};
 use ofagent::{Agent, Settings, Version};
 use switch::{FlowMod, Time};
 
-const RULES: [&str; 7] = [
+const RULES: [&str; 8] = [
+    "in_port=1,actions=mod_nw_tos:32,mod_nw_src:10.9.9.9,output:2",
     "priority=7,tcp,in_port=1,nw_dst=10.1.0.0/16,tp_dst=0x100/0xff00,tcp_flags=+syn-ack,\
      actions=mod_nw_tos:32,mod_tp_dst:81,set_field:1.2.3.4->ip_src,dec_ttl,enqueue:1:2,flood",
     "arp,dl_vlan=5,arp_op=1,actions=move:arp_sha->arp_tha,load:2->NXM_OF_VLAN_TCI[0..11],in_port",
@@ -22,17 +23,17 @@ const RULES: [&str; 7] = [
 ];
 
 fn mutate(text: &str, random: &mut fastrand::Rng) -> String {
-    let mut letters: Vec<char> = text.chars().collect();
+    let mut characters: Vec<char> = text.chars().collect();
     for _ in 0..random.usize(..3) {
-        let at = random.usize(..letters.len());
-        let end = letters.len().min(at + random.usize(..4));
+        let at = random.usize(..characters.len());
+        let end = characters.len().min(at + random.usize(..4));
         let pieces = ["", "0", "9", "127", "99999999999", "(", ")", ",", "/", "[", "..", "->", "é"];
-        letters.splice(at..end, random.choice(pieces).unwrap().chars());
+        characters.splice(at..end, random.choice(pieces).unwrap().chars());
     }
-    letters.into_iter().collect()
+    characters.into_iter().collect()
 }
 
-fn listing(agent: &mut Agent) -> Vec<String> {
+fn dump_flows(agent: &mut Agent) -> Vec<String> {
     let answer = agent.serve(&Request::DumpFlows(String::new()), Time::ZERO);
     let Ok(Answer::Flows(flows)) = answer else { panic!("{answer:?}") };
     flows.iter().map(ToString::to_string).collect()
@@ -40,7 +41,7 @@ fn listing(agent: &mut Agent) -> Vec<String> {
 
 #[test]
 fn mutated_rules_are_refused_or_read_back() {
-    let (random, mut taken) = (&mut fastrand::Rng::with_seed(1), 0);
+    let (random, mut accepted) = (&mut fastrand::Rng::with_seed(1), 0);
     let [mut first, mut second] = [(); 2].map(|()| Agent::new(Settings::default(), Time::ZERO));
     for round in 0..30_000 {
         let text = mutate(RULES[round % RULES.len()], random);
@@ -49,25 +50,25 @@ fn mutated_rules_are_refused_or_read_back() {
             continue;
         }
         let _ = first.serve(&Request::Trace(packet, None), Time::ZERO);
-        let printed = listing(&mut first);
+        let printed = dump_flows(&mut first);
         let again = second.serve(&Request::AddFlow(printed[0].clone()), Time::ZERO);
-        assert_eq!((again, listing(&mut second)), (Ok(Answer::Done), printed), "{text}");
+        assert_eq!((again, dump_flows(&mut second)), (Ok(Answer::Done), printed), "{text}");
         for agent in [&mut first, &mut second] {
             agent.serve(&Request::DeleteFlows(String::new(), false), Time::ZERO).unwrap();
         }
-        taken += 1;
+        accepted += 1;
     }
-    assert!(taken > 10_000, "{taken}");
+    assert!(accepted > 10_000, "{accepted}");
 }
 
 #[test]
-fn mutated_rules_cross_the_wire_unchanged() {
+fn mutated_rules_are_the_same_after_encoding_and_decoding() {
     for version in [Version::V10, Version::V12, Version::V13, Version::V14] {
-        cross_the_wire(version);
+        check_round_trips(version);
     }
 }
 
-fn cross_the_wire(version: Version) {
+fn check_round_trips(version: Version) {
     let (random, mut sent) = (&mut fastrand::Rng::with_seed(2), 0);
     let [mut writer, mut reader] = [(); 2].map(|()| Channel::new(version, Time::ZERO));
     let mut checker = Agent::new(Settings::default(), Time::ZERO);
@@ -76,8 +77,8 @@ fn cross_the_wire(version: Version) {
         if checker.serve(&Request::AddFlow(text.clone()), Time::ZERO).is_err() {
             continue;
         }
-        let mut cross = |message: &ToSwitch| {
-            writer.ask(1, message);
+        let mut round_trip = |message: &ToSwitch| {
+            writer.send_to_switch(1, message);
             reader.receive(writer.output(), Time::ZERO);
             writer.sent(writer.output().len());
             reader.next_message().unwrap().to_switch().expect(&text)
@@ -86,7 +87,7 @@ fn cross_the_wire(version: Version) {
         let matcher = rule.matcher.clone();
         // Some actions do not exist in a version, and are encoded as other actions. The same
         // holds for some matches in OpenFlow 1.0.
-        let once = cross(&ToSwitch::Flow(rule.addition(names).unwrap(), None));
+        let once = round_trip(&ToSwitch::Flow(rule.into_add(names).unwrap(), None));
         let ToSwitch::Flow(FlowMod::Add(_, read, ..), _) = &once else {
             panic!("{text}: {once:?}")
         };
@@ -95,20 +96,36 @@ fn cross_the_wire(version: Version) {
             "{version}: {text}"
         );
         // In OpenFlow 1.0 an instruction may change twice: to a set-field, and then to a load.
-        let settled = if version == Version::V10 { cross(&once) } else { once };
-        assert_eq!(cross(&settled), settled, "{version}: {text}");
+        let settled = if version == Version::V10 { round_trip(&once) } else { once };
+        assert_eq!(round_trip(&settled), settled, "{version}: {text}");
         sent += 1;
     }
     assert!(sent > 10_000, "{sent}");
 }
 
 #[test]
-fn wide_registers_are_runs_of_ordinary_ones() {
-    let rule = |text| Flow::parse(text, &mut |_| None).unwrap().addition(&mut |_| None).unwrap();
+fn actions_on_wide_registers_are_split_into_32_bit_registers() {
+    let rule = |text| Flow::parse(text, &mut |_| None).unwrap().into_add(&mut |_| None).unwrap();
     assert_eq!(
         rule("actions=move:OXM_OF_PKT_REG0[0..31]->reg3,load:0xab->xxreg1[28..35]"),
         rule("actions=move:reg1->reg3,load:0xb->reg7[28..31],load:0xa->reg6[0..3]")
     );
+    assert_eq!(
+        rule("actions=move:eth_src->xreg0[0..47],move:xreg1[16..63]->xreg2[0..47]"),
+        rule(
+            "actions=move:eth_src[0..31]->reg1,move:eth_src[32..47]->reg0[0..15],\
+             move:reg3[16..31]->reg5[0..15],move:reg2[0..15]->reg5[16..31],\
+             move:reg2[16..31]->reg4[0..15]"
+        )
+    );
+}
+
+#[test]
+fn a_load_into_vlan_vid_keeps_the_tag() {
+    let rule = |text| Flow::parse(text, &mut |_| None).unwrap().into_add(&mut |_| None).unwrap();
+    let expected = rule("dl_vlan=1,actions=load:99->vlan_vid[0..11]");
+    assert_eq!(rule("dl_vlan=1,actions=load:99->OXM_OF_VLAN_VID[]"), expected);
+    assert_eq!(rule("dl_vlan=1,actions=set_field:99/0x1fff->vlan_vid"), expected);
 }
 
 /// A match that has the prerequisites of `field`.
@@ -132,7 +149,7 @@ fn prerequisites_of(field: Field) -> Match {
     ];
     let mut matches =
         candidates.iter().map(|text| Flow::parse(text, &mut |_| None).unwrap().matcher);
-    let found = matches.find(|matcher| field.is_implied_by(matcher));
+    let found = matches.find(|matcher| field.prerequisites_met_by(matcher));
     found.unwrap_or_else(|| panic!("add a match with the prerequisites of {field} to this test"))
 }
 
@@ -146,10 +163,10 @@ fn every_field_is_read_back_from_text_and_from_the_wire() {
         let rule = Flow::parse(&text, &mut |_| None).unwrap();
         assert_eq!(rule.matcher, matcher, "{text}");
 
-        let message = ToSwitch::Flow(rule.addition(&mut |_| None).unwrap(), None);
+        let message = ToSwitch::Flow(rule.into_add(&mut |_| None).unwrap(), None);
         for version in [Version::V12, Version::V13, Version::V14] {
             let [mut writer, mut reader] = [(); 2].map(|()| Channel::new(version, Time::ZERO));
-            writer.ask(1, &message);
+            writer.send_to_switch(1, &message);
             reader.receive(writer.output(), Time::ZERO);
             let received = reader.next_message().unwrap().to_switch();
             assert_eq!(received.as_ref(), Some(&message), "{version}: {text}");

@@ -1,13 +1,17 @@
-//! `flowswitch compare`: every backend on the user's own rules.
+//! `flowswitch compare`: checks and times every backend on the user's own rules.
 
 use std::path::PathBuf;
 use std::process::ExitCode;
 
 use anyhow::{Context, Result, ensure};
 use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
+use lab::compare::{Benchmark, Measurement, RuleSet};
+use ofagent::Version;
 
 use crate::report;
-use lab::compare::{Figures, RuleSet, Trial};
+
+/// The limit on the comparisons of the linear scan that finds the right answers.
+const SCAN_BUDGET: usize = 1 << 29;
 
 /// Time every backend on a file of rules, and check its answers
 #[derive(clap::Args)]
@@ -20,13 +24,17 @@ pub(crate) struct Arguments {
     /// ovs-ofctl flow text or ClassBench rules, gzipped or not; - for standard input
     rules: PathBuf,
 
-    /// Time this in place of all four: BACKEND[,OPTION]...
+    /// Time only this backend; may be repeated. SPEC is BACKEND[,OPTION]...
     #[arg(long = "backend", value_name = "SPEC")]
     backends: Vec<String>,
 
-    /// The seed of the trace
+    /// The seed of the random packets
     #[arg(long, value_name = "N", default_value_t = 1)]
     seed: u64,
+
+    /// As in ovs-ofctl. The highest version decides what a modify command in the file means
+    #[arg(short = 'O', long, value_name = "VERSIONS", value_delimiter = ',')]
+    protocols: Vec<Version>,
 
     /// Print JSON
     #[arg(long)]
@@ -38,15 +46,16 @@ impl Arguments {
         for text in &self.backends {
             text.parse::<flowtable::Spec>().with_context(|| format!("--backend {text}"))?;
         }
-        let rules = RuleSet::read(&self.rules)?;
+        let version = self.protocols.into_iter().max().unwrap_or(Version::V10);
+        let rules = RuleSet::read_in_version(&self.rules, version)?;
         for warning in rules.warnings() {
             report::note(format!("{}, {warning}", self.rules.display()));
         }
         report::note(rules.summary());
         if cfg!(debug_assertions) {
-            report::note("this is a debug build, so the times mean little (build with --release)");
+            report::note("this is a debug build, so the times are too high (build with --release)");
         }
-        let specs = if self.backends.is_empty() { rules.usual_specs() } else { self.backends };
+        let specs = if self.backends.is_empty() { rules.default_specs() } else { self.backends };
         let style = ProgressStyle::with_template("[{pos}/{len}] {msg} ({elapsed})")?;
         let progress = ProgressBar::new(specs.len() as u64 + 1)
             .with_style(style)
@@ -54,17 +63,17 @@ impl Arguments {
         let begin = |step: &str| {
             progress.inc(1);
             progress.set_message(step.to_owned());
-            // A log file gets lines in place of a bar, once the run turns out to be long.
+            // Without a terminal there is no progress bar, so a long run prints its steps.
             if progress.is_hidden() && progress.elapsed().as_secs() >= 2 {
                 report::note(step);
             }
         };
         begin("finding the right answers");
-        let trial = Trial::new(&rules, self.seed, 1 << 29);
+        let benchmark = Benchmark::new(&rules, self.seed, SCAN_BUDGET);
         let mut results = Vec::new();
         for spec in &specs {
             begin(&format!("timing {spec}"));
-            results.push(trial.run(spec).with_context(|| format!("--backend {spec}"))?);
+            results.push(benchmark.run(spec).with_context(|| format!("--backend {spec}"))?);
         }
         drop(progress);
         if self.json {
@@ -72,16 +81,16 @@ impl Arguments {
         } else {
             report::print(tabulate(&results))?
         }
-        let right = results.iter().all(|figures| figures.mismatches == 0);
+        let all_right = results.iter().all(|measurement| measurement.mismatches == 0);
         ensure!(
-            right,
+            all_right,
             "a backend gave wrong answers: please report this, with the rules and the seed"
         );
         Ok(ExitCode::SUCCESS)
     }
 }
 
-fn tabulate(results: &[Figures]) -> String {
+fn tabulate(results: &[Measurement]) -> String {
     let heading = [
         "backend",
         "rules",
@@ -92,16 +101,16 @@ fn tabulate(results: &[Figures]) -> String {
         "checked",
         "mismatches",
     ];
-    let row = |figures: &Figures| {
+    let row = |measurement: &Measurement| {
         [
-            figures.spec.clone(),
-            figures.rules.to_string(),
-            figures.side_rules.to_string(),
-            format!("{:.1}", figures.ns_per_lookup),
-            format!("{:.0}", figures.ns_per_update),
-            format!("{:.0}", figures.bytes_per_rule),
-            figures.checked.to_string(),
-            figures.mismatches.to_string(),
+            measurement.spec.clone(),
+            measurement.rules.to_string(),
+            measurement.side_rules.to_string(),
+            format!("{:.1}", measurement.ns_per_lookup),
+            format!("{:.0}", measurement.ns_per_update),
+            format!("{:.0}", measurement.bytes_per_rule),
+            measurement.checked.to_string(),
+            measurement.mismatches.to_string(),
         ]
     };
     report::columns(heading, 1, results.iter().map(row))

@@ -8,7 +8,7 @@ use ofagent::console::{Answer, Request};
 use crate::remote::{self, Remote};
 use crate::report;
 
-/// Show a packet's way through the tables. Nothing is sent, learned or counted
+/// Show the rules that a packet would match, and where it would go. Nothing is sent, learned or counted
 #[derive(clap::Args)]
 #[command(after_help = "\
 Examples:
@@ -18,7 +18,7 @@ pub(crate) struct Arguments {
     #[arg(help = remote::HELP)]
     bridge: String,
 
-    /// The packet's fields, as a match. The others are zero
+    /// The packet's fields, as a match. Fields that are not given are zero
     flow: String,
 
     /// The frame itself, in hexadecimal. FLOW then gives only its port and metadata
@@ -35,7 +35,7 @@ impl Arguments {
             .await?
             .ask(Request::Trace(self.flow, self.packet))
             .await?;
-        let Answer::Trace(trace) = answer else { bail!("the switch gave no trace") };
+        let Answer::Trace(trace) = answer else { bail!("the switch did not answer with a trace") };
         if self.json {
             report::json(&trace)?
         } else {

@@ -51,6 +51,9 @@ in_port="p1",cookie=-2,idle_timeout=0x1000,hard_timeout=01000
 table=010,duration=1.5s,n_packets=1,idle_age=3
 table=255,in_port=p2,allow_hidden_fields
 table=routing
+tcp,tp_dst= in_port=1
+ipv6,ipv6_label=5/7
+NXM_OF_ETH_TYPE=0x800,OXM_OF_IP_PROTO=6,ONFOXM_ET_TCP_FLAGS=2
 """.strip().splitlines()
 
 ACTIONS = """
@@ -66,6 +69,8 @@ ip,actions=dec_ttl(),mod_nw_dst:1.2.3.4,mod_nw_tos:0x20
 actions=goto_table:routing
 actions=write_metadata:1/-1
 actions=goto_table:010
+in_port=1actions=output:2
+dl_vlan=5,actions=move:OXM_OF_VLAN_VID[]->NXM_NX_REG0[0..11]
 """.strip().splitlines()
 
 
@@ -105,8 +110,29 @@ def test_unusual_spellings_mean_what_they_mean_to_open_vswitch(bridges, version)
     assert len(assert_same_rules(bridges, text, version)) == len(lines)
 
 
-def draw_line(chance):
-    pick = chance.choice
+def test_openflow_1_0_rewrites_need_no_prerequisite(bridges):
+    text = "in_port=1,actions=mod_nw_tos:32,mod_nw_src:10.9.9.9,mod_tp_dst:3,output:2"
+    assert len(assert_same_rules(bridges, text, 10)) == 1
+    ours, _ = bridges
+    assert "mod_nw_tos:32,mod_nw_src:10.9.9.9" in sh(f"flowswitch ctl dump-flows {ours}")
+
+
+def test_an_exact_match_keeps_its_priority_with_a_warning(switch):
+    text = (
+        "priority=7,udp,in_port=1,vlan_tci=0,dl_src=2:0:0:0:0:1,dl_dst=2:0:0:0:0:2,"
+        "nw_src=10.0.0.1,nw_dst=10.0.0.2,nw_tos=0,tp_src=1,tp_dst=2,actions=2"
+    )
+    assert "may give it 65535" in attempt(f"flowswitch ctl add-flows {switch} -", text).stderr
+    assert [rule.split(",")[0] for rule in flows(switch)] == ["priority=7"]
+
+
+def test_an_empty_file_is_named(switch):
+    done = attempt(f"flowswitch ctl add-flows {switch} -", "# nothing\n")
+    assert done.returncode == 0 and "has no rules" in done.stderr
+
+
+def random_line(rng):
+    pick = rng.choice
     command = pick(["", "", "", "", "add", "a", "modify", "mod", "modify_strict", "modify_s"] * 2
                    + ["delete", "del", "delete_strict", "delete_s"])  # fmt: skip
     terms = [pick(["", "table=0", "table=1"]), pick(["", "in_port=1", "in_port=p2"])]
@@ -126,13 +152,14 @@ def draw_line(chance):
 
 def test_random_commands_leave_the_rules_that_open_vswitch_has(bridges):
     for seed in range(FILES):
-        chance = random.Random(seed)
-        text = "\n".join(draw_line(chance) for _ in range(80)) + "\nudp,actions=1"
-        assert_same_rules(bridges, text, 13)
-        expected = assert_same_rules(bridges, text, 10)
-        if seed % 4 == 0:
-            [result] = json.loads(sh("flowswitch compare - --json --backend tuple", text))
-            assert result["rules"] == len(expected), text
+        rng = random.Random(seed)
+        text = "\n".join(random_line(rng) for _ in range(80)) + "\nudp,actions=1"
+        for version in (10, 13):
+            expected = assert_same_rules(bridges, text, version)
+            if seed % 4 == 0:
+                command = f"flowswitch compare - --json --backend tuple -O OpenFlow{version}"
+                [result] = json.loads(sh(command, text))
+                assert result["rules"] == len(expected), text
 
 
 @pytest.mark.parametrize(
@@ -194,19 +221,28 @@ def test_an_ignored_field_is_named_in_a_file_and_refused_in_a_single_rule(switch
     assert re.search("line 2: tp_dst lacks its prerequisite .* is ignored", done.stderr)
     assert flows(switch) == ["actions=drop"]
     assert "lacks its" in refusal(f"flowswitch ctl add-flow {switch} tp_dst=80,actions=1")
+
+
+def test_a_part_of_a_rule_that_a_command_would_ignore_is_refused(switch):
+    sh(f"flowswitch ctl add-flow {switch} actions=drop")
     assert "--strict" in refusal(f"flowswitch ctl del-flows {switch} priority=5")
+    assert "--strict" in refusal(f"flowswitch ctl dump-flows {switch} priority=5")
+    assert "with a mask" in refusal(f"flowswitch ctl del-flows {switch} cookie=0")
+    assert "timeouts" in refusal(f"flowswitch ctl del-flows {switch} idle_timeout=5")
+    assert "only match fields" in refusal(f"flowswitch trace {switch} table=1,in_port=1")
     assert flows(switch) == ["actions=drop"]
 
 
 @pytest.mark.parametrize(
-    ("text", "complaint"),
+    ("text", "expected"),
     [
         ("arp,actions=1\nactions=1,ip,nw_dst=10.0.0.1", "line 2: ip must come before actions="),
         ("in_port=1, dl_type=0x806\narp,actions=1", "line 1: a rule needs actions="),
         ("in_port=1", "line 1: a rule needs actions="),
-        ("arp,actions=1\ndelete priority=5", "line 2: delete ignores the priority"),
+        ("arp,actions=1\ndelete priority=5", "line 2: a priority selects a rule only with"),
+        ("arp,actions=1\ndelete cookie=0", "line 2: a cookie selects rules only with a mask"),
     ],
 )
-def test_a_bad_file_changes_nothing(switch, text, complaint):
-    assert complaint in refusal(f"flowswitch ctl add-flows {switch} -", text)
+def test_a_bad_file_changes_nothing(switch, text, expected):
+    assert expected in refusal(f"flowswitch ctl add-flows {switch} -", text)
     assert flows(switch) == []

@@ -64,7 +64,7 @@ def test_ctl_chooses_rules_and_ports(switch, wires):
         ("actions=load:256->reg0[0..7]", "256 does not fit in 8 bits", 0),
         (
             "arp,actions=1\nactions=group:1",
-            "line 2 (the 1 rules before it were added): an action",
+            "line 2 (the rules before it took effect): an action",
             1,
         ),
     ],

@@ -1,4 +1,4 @@
-//! The rules that one switch holds after a series of flow-mods, in the order of their adding.
+//! The rules that one switch holds after a series of flow-mods, in the order in which they were added.
 
 use std::collections::{BTreeMap, HashMap};
 use std::sync::Arc;
@@ -22,8 +22,8 @@ struct Rule {
 }
 
 #[derive(Default)]
-pub(super) struct Installed {
-    /// By their serial numbers.
+pub(super) struct InstalledRules {
+    /// The rules by their serial numbers, which grow as rules are added.
     rules: BTreeMap<u64, Rule>,
     serials: HashMap<RuleKey, u64>,
     next_serial: u64,
@@ -34,7 +34,7 @@ pub(super) struct Installed {
     pub(super) deleted: usize,
 }
 
-impl Installed {
+impl InstalledRules {
     pub(super) fn len(&self) -> usize {
         self.rules.len()
     }

@@ -1,9 +1,9 @@
-//! Comparing backends on a file of rules.
+//! `flowswitch compare`: reads a file of rules, and checks and times each backend on them.
 
+mod benchmark;
 mod flow_mods;
 mod names;
 mod rule_set;
-mod trial;
 
+pub use benchmark::{Benchmark as Trial, Benchmark, Measurement};
 pub use rule_set::RuleSet;
-pub use trial::{Figures, Trial};

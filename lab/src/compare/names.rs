@@ -8,23 +8,23 @@ use std::collections::HashMap;
 use ofagent::text::Names;
 use switch::{PortNo, TableId};
 
-const MOST_PORT_NAMES: usize = 30_000;
+const MAX_PORT_NAMES: usize = 30_000;
 
 #[derive(Default)]
-pub(super) struct InventedNumbers {
+pub(super) struct PlaceholderNumbers {
     ports: HashMap<String, PortNo>,
     tables: HashMap<String, TableId>,
     /// New names that stood alone as actions, and so could also be misspelled actions.
-    pub(super) doubtful: Vec<String>,
+    pub(super) used_as_actions: Vec<String>,
 }
 
-impl InventedNumbers {
+impl PlaceholderNumbers {
     pub(super) fn has_table_names(&self) -> bool {
         !self.tables.is_empty()
     }
 }
 
-impl Names for InventedNumbers {
+impl Names for PlaceholderNumbers {
     fn port(&mut self, name: &str) -> Option<PortNo> {
         if let Some(&port) = self.ports.get(name) {
             return Some(port);
@@ -33,7 +33,7 @@ impl Names for InventedNumbers {
         let has_letter = name.contains(char::is_alphabetic);
         // Linux allows no slash, colon or space in the name of an interface.
         let is_name = has_letter && !is_mistyped_number && !name.contains(['/', ':', ' ', '=']);
-        if !is_name || self.ports.len() >= MOST_PORT_NAMES {
+        if !is_name || self.ports.len() >= MAX_PORT_NAMES {
             return None;
         }
         let port = PortNo(PortNo::MAX.0 - self.ports.len() as u32);
@@ -43,9 +43,9 @@ impl Names for InventedNumbers {
 
     fn port_as_action(&mut self, name: &str) -> Option<PortNo> {
         if !self.ports.contains_key(name) {
-            // Nearly every port has a digit in its name, and nearly no action does.
+            // Almost every port has a digit in its name. A word without one is a misspelled action.
             name.find(|letter: char| letter.is_ascii_digit())?;
-            self.doubtful.push(name.to_owned());
+            self.used_as_actions.push(name.to_owned());
         }
         self.port(name)
     }

@@ -9,16 +9,16 @@ use ofagent::Version;
 use ofagent::text::FlowLine;
 use switch::{Action, Command, Error, FlowFilter, FlowMod, Instructions, Switch, TableId, Time};
 
-use super::flow_mods::{Installed, RuleKey};
-use super::names::InventedNumbers;
-use crate::rule_file::{self, INTERNAL_RULE, RuleLine, Warnings, classbench_priority};
+use super::flow_mods::{InstalledRules, RuleKey};
+use super::names::PlaceholderNumbers;
+use crate::rule_file::{self, INTERNAL_RULE_WARNING, RuleLine, Warnings, classbench_priority};
 
 /// The limit on the switches of one dump.
-const MOST_SWITCHES: usize = 5000;
+const MAX_SWITCHES: usize = 5000;
 
 /// One table's rules in the order of the file.
 #[derive(Default)]
-pub(super) struct Rules {
+pub(super) struct TableRules {
     pub(super) matches: Vec<Match>,
     pub(super) priorities: Vec<Priority>,
 }
@@ -27,7 +27,7 @@ pub(super) struct Rules {
 #[derive(Default)]
 pub struct RuleSet {
     /// Each table that has rules, of each switch.
-    pub(super) tables: Vec<Rules>,
+    pub(super) tables: Vec<TableRules>,
     switches: usize,
     lines: usize,
     replaced: usize,
@@ -35,18 +35,19 @@ pub struct RuleSet {
     warnings: Warnings,
 }
 
+/// Applies the lines of a file one after another.
 #[derive(Default)]
 struct Reader {
     set: RuleSet,
-    /// By the name in the heading, which is empty in a file that has no headings.
-    switches: BTreeMap<String, Installed>,
+    /// The rules of each switch by the name in its heading, which is empty in a file that has no headings.
+    switches: BTreeMap<String, InstalledRules>,
     /// The number of rules in all switches.
     rules: usize,
     is_classbench: bool,
     /// The first line that adds a rule without actions, and whether any other line has actions.
     first_without_actions: Option<u64>,
     has_actions: bool,
-    names: InventedNumbers,
+    names: PlaceholderNumbers,
     /// An empty switch, which is asked whether it would accept a rule's actions.
     checker: Switch,
 }
@@ -59,7 +60,7 @@ impl Reader {
             return None;
         };
         let is_output =
-            |action: &Action| matches!(action, Action::Output(port, _) if port.is_ordinary());
+            |action: &Action| matches!(action, Action::Output(port, _) if port.is_assignable());
         let mut actions = instructions.apply.iter().chain(&instructions.write).flatten();
         if instructions.goto.is_none() && actions.all(is_output) {
             return None;
@@ -69,26 +70,26 @@ impl Reader {
         self.checker.apply(Command::Flow(clear), Time::ZERO).ok()?;
         while self.checker.next_change().is_some() {}
         match outcome.err()? {
-            // A file of rules cannot add groups or meters, and does not give the order of names.
+            // A file of rules cannot add groups or meters, and named tables have no known order.
             Error::BadOutGroup | Error::UnknownMeter => None,
             Error::BackwardGoto if self.names.has_table_names() => None,
             error => Some(error),
         }
     }
 
-    fn flow_mod(&mut self, line: &RuleLine<'_>) -> Result<Option<FlowMod>> {
-        let read = FlowLine::parse(line.text, Version::V10, &mut self.names)?;
+    fn parse_flow(&mut self, line: &RuleLine<'_>, version: Version) -> Result<Option<FlowMod>> {
+        let read = FlowLine::parse(line.text, version, &mut self.names)?;
         if read.is_match_only {
             self.first_without_actions.get_or_insert(line.number);
         } else {
             self.has_actions = true;
         }
         let mut warnings = read.warnings;
-        for name in self.names.doubtful.drain(..) {
-            warnings.push(format!("{name} is no action, so it is taken to be the name of a port"));
+        for name in self.names.used_as_actions.drain(..) {
+            warnings.push(format!("{name} is not an action, so it is read as the name of a port"));
         }
         match (&read.flow_mod, read.unsupported) {
-            (None, _) => warnings.push(INTERNAL_RULE.to_owned()),
+            (None, _) => warnings.push(INTERNAL_RULE_WARNING.to_owned()),
             (_, Some(error)) => warnings.push(format!("{error}; only the rule's match is used")),
             (Some(flow_mod), None) => {
                 let refusal = self.refusal(flow_mod);
@@ -102,10 +103,10 @@ impl Reader {
         Ok(read.flow_mod)
     }
 
-    fn line(&mut self, line: &RuleLine<'_>) -> Result<()> {
+    fn add_line(&mut self, line: &RuleLine<'_>, version: Version) -> Result<()> {
         self.set.lines += 1;
         self.is_classbench = line.is_classbench;
-        let flow_mod = if line.is_classbench { None } else { self.flow_mod(line)? };
+        let flow_mod = if line.is_classbench { None } else { self.parse_flow(line, version)? };
         let installed =
             self.switches.entry(line.switch.unwrap_or_default().to_owned()).or_default();
         self.rules -= installed.len();
@@ -124,10 +125,7 @@ impl Reader {
             "a switch holds at most {} rules",
             Switch::MAX_RULES
         );
-        ensure!(
-            self.switches.len() <= MOST_SWITCHES,
-            "a dump has at most {MOST_SWITCHES} switches"
-        );
+        ensure!(self.switches.len() <= MAX_SWITCHES, "a dump has at most {MAX_SWITCHES} switches");
         Ok(())
     }
 
@@ -140,7 +138,7 @@ impl Reader {
             set.replaced += installed.replaced;
             set.deleted += installed.deleted;
             set.switches += usize::from(installed.len() > 0);
-            let (count, mut tables) = (installed.len(), BTreeMap::<TableId, Rules>::new());
+            let (count, mut tables) = (installed.len(), BTreeMap::<TableId, TableRules>::new());
             for (position, key) in installed.into_keys().enumerate() {
                 let rules = tables.entry(key.table).or_default();
                 rules.matches.push(key.matcher);
@@ -160,13 +158,18 @@ impl RuleSet {
     /// One table's rules. There must be at least one, and no two may be the same.
     pub(crate) fn of(rules: Vec<(Match, Priority)>) -> Self {
         let (matches, priorities) = rules.into_iter().unzip();
-        Self { tables: vec![Rules { matches, priorities }], ..Self::default() }
+        Self { tables: vec![TableRules { matches, priorities }], ..Self::default() }
     }
 
-    /// Reads a file, or standard input if `path` is `-`.
+    /// Reads a file as `ovs-ofctl add-flows` does by default, or standard input if `path` is `-`.
     pub fn read(path: &Path) -> Result<Self> {
+        Self::read_in_version(path, Version::V10)
+    }
+
+    /// Reads a file as `ovs-ofctl -O VERSION add-flows` does.
+    pub fn read_in_version(path: &Path, version: Version) -> Result<Self> {
         let mut reader = Reader::default();
-        rule_file::read(path, |line| reader.line(&line))?;
+        rule_file::read(path, |line| reader.add_line(&line, version))?;
         let set = reader.finish();
         ensure!(set.len() > 0 || set.deleted == 0, "{} deletes all of its rules", path.display());
         ensure!(set.len() > 0, "{} has no rules", path.display());
@@ -182,7 +185,7 @@ impl RuleSet {
         self.warnings.messages()
     }
 
-    /// How the file's lines became these rules.
+    /// A sentence that says how many rules the file's lines became.
     pub fn summary(&self) -> String {
         let mut text = format!("{} lines make {} rules", self.lines, self.len());
         if self.tables.len() > 1 {
@@ -200,12 +203,14 @@ impl RuleSet {
         text
     }
 
-    /// A spec for every backend. That of `patricia` names the address that most rules match.
-    pub fn usual_specs(&self) -> Vec<String> {
+    /// A spec for every backend. The one for `patricia` names the address that most rules match.
+    pub fn default_specs(&self) -> Vec<String> {
         use Field::*;
         let rules = || self.tables.iter().flat_map(|rules| &rules.matches);
         let uses = |field: Field| {
-            rules().filter(|rule| rule.get(field).is_some() && field.is_implied_by(rule)).count()
+            rules()
+                .filter(|rule| rule.get(field).is_some() && field.prerequisites_met_by(rule))
+                .count()
         };
         let fields = [EthSrc, EthDst, Ipv6Src, Ipv6Dst, Ipv4Src, Ipv4Dst];
         let field = fields.into_iter().max_by_key(|&field| uses(field)).unwrap_or(Ipv4Dst);

@@ -1,15 +1,16 @@
-//! GML: keys with values, where a value is a word, a quoted text or a list in brackets.
+//! Parses GML. A file is a list of keys with values, where a value is a word, a quoted string or
+//! another list in brackets.
 
-use super::attributes::Item;
-use super::draft::Draft;
+use super::element::Element;
 use super::error::TopologyError;
+use super::raw_graph::RawGraph;
 
 struct Token<'t> {
     offset: usize,
     text: &'t str,
 }
 
-/// Splits a text into words, brackets and quoted texts, leaving out comments.
+/// Splits a text into words, brackets and quoted strings, leaving out comments.
 struct Tokens<'t> {
     text: &'t str,
     rest: &'t str,
@@ -27,12 +28,12 @@ impl<'t> Tokens<'t> {
             Some('[' | ']') => 1,
             Some('"') => {
                 2 + self.rest[1..].find('"').ok_or_else(|| {
-                    TopologyError::at(self.text, offset, "this quotation does not end")
+                    TopologyError::at(self.text, offset, "this string has no closing quote")
                 })?
             }
             Some(_) => self
                 .rest
-                .find(|letter: char| letter.is_whitespace() || "[]\"".contains(letter))
+                .find(|character: char| character.is_whitespace() || "[]\"".contains(character))
                 .unwrap_or(self.rest.len()),
         };
         let token;
@@ -42,9 +43,9 @@ impl<'t> Tokens<'t> {
 
     /// Extends an unquoted value to the end of its line, if the line has no quote or bracket.
     fn extend_to_line_end(&mut self, value: Token<'t>) -> &'t str {
-        // A longer value is no name, and searching further would make one long line slow to read.
-        const LONGEST: usize = 1000;
-        let end = self.rest.bytes().take(LONGEST).position(|byte| b"\n[]\"".contains(&byte));
+        // No name is longer than this, and searching further would make a long line slow to read.
+        const MAX_LENGTH: usize = 1000;
+        let end = self.rest.bytes().take(MAX_LENGTH).position(|byte| b"\n[]\"".contains(&byte));
         match end.filter(|&end| self.rest[end..].starts_with('\n')) {
             Some(end) if !value.text.starts_with(['"', '[']) => {
                 self.rest = &self.rest[end..];
@@ -55,8 +56,8 @@ impl<'t> Tokens<'t> {
     }
 }
 
-pub(super) fn read(text: &str) -> Result<Draft, TopologyError> {
-    let (mut tokens, mut draft) = (Tokens { text, rest: text }, Draft::default());
+pub(super) fn read(text: &str) -> Result<RawGraph, TopologyError> {
+    let (mut tokens, mut raw_graph) = (Tokens { text, rest: text }, RawGraph::default());
     let fail = |offset, cause: &str| TopologyError::at(text, offset, cause);
     // The keys of the lists that are open.
     let mut open: Vec<Token<'_>> = Vec::new();
@@ -64,14 +65,14 @@ pub(super) fn read(text: &str) -> Result<Draft, TopologyError> {
     let mut is_from_gephi = false;
     while let Some(Token { offset, text: key }) = tokens.next()? {
         if key == "]" {
-            open.pop().ok_or_else(|| fail(offset, "this ] closes nothing"))?;
+            open.pop().ok_or_else(|| fail(offset, "this ] has no matching ["))?;
             continue;
         }
-        if !key.starts_with(|letter: char| letter.is_alphabetic() || letter == '_') {
+        if !key.starts_with(|character: char| character.is_alphabetic() || character == '_') {
             return Err(fail(
                 offset,
                 &format!(
-                    "a key must stand where {:?} does",
+                    "expected a key but found {:?} (a value with spaces needs quotes)",
                     String::from_iter(key.chars().take(30))
                 ),
             ));
@@ -87,34 +88,34 @@ pub(super) fn read(text: &str) -> Result<Draft, TopologyError> {
         if opens_list {
             open.push(Token { offset, text: key });
         }
-        let (item, name) = match &open[..] {
-            [graph] if is(graph.text, "graph") && !opens_list => (Some(&mut draft.graph), key),
+        let (element, name) = match &open[..] {
+            [graph] if is(graph.text, "graph") && !opens_list => (Some(&mut raw_graph.graph), key),
             [_, outer, _] if opens_list && (is(key, "node") || is(key, "edge")) => {
                 return Err(fail(outer.offset, "this [ is not closed"));
             }
             [graph, kind, inner @ ..] if is(graph.text, "graph") => {
-                let items = match kind.text {
-                    kind if is(kind, "node") => &mut draft.nodes,
-                    kind if is(kind, "edge") => &mut draft.edges,
+                let elements = match kind.text {
+                    kind if is(kind, "node") => &mut raw_graph.nodes,
+                    kind if is(kind, "edge") => &mut raw_graph.edges,
                     _ => continue,
                 };
                 match inner {
                     [] if opens_list => {
-                        items.push(Item { offset, ..Item::default() });
+                        elements.push(Element { offset, ..Element::default() });
                         continue;
                     }
-                    [] => (items.last_mut(), key),
+                    [] => (elements.last_mut(), key),
                     [list] if is(list.text, "LabelGraphics") && is(key, "text") && !opens_list => {
-                        (items.last_mut(), Item::DRAWN_LABEL)
+                        (elements.last_mut(), Element::DRAWN_LABEL)
                     }
                     _ => continue,
                 }
             }
             _ => continue,
         };
-        if let Some(item) = item {
-            item.set(name, &html_escape::decode_html_entities(value.trim_matches('"')));
+        if let Some(element) = element {
+            element.set(name, &html_escape::decode_html_entities(value.trim_matches('"')));
         }
     }
-    open.last().map_or(Ok(draft), |list| Err(fail(list.offset, "this [ is not closed")))
+    open.last().map_or(Ok(raw_graph), |list| Err(fail(list.offset, "this [ is not closed")))
 }

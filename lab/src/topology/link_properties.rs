@@ -9,7 +9,7 @@ use std::collections::BTreeMap;
 use std::ops::RangeInclusive;
 use std::time::Duration;
 
-use super::attributes::{Item, is_missing};
+use super::element::{Element, is_missing};
 
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub(super) struct LinkProperties {
@@ -18,6 +18,7 @@ pub(super) struct LinkProperties {
     pub(super) rate: Option<u64>,
 }
 
+/// How files state a delay or a rate.
 struct Quantity {
     /// The names of its attributes, without punctuation.
     names: &'static [&'static str],
@@ -63,7 +64,7 @@ const SIGNIFICANT: [&str; 16] = [
     "weight",
 ];
 /// The limit on different notes about the links of one file.
-const MOST_NOTES: usize = 20;
+const MAX_NOTES: usize = 20;
 
 fn time_unit(unit: &str) -> Option<f64> {
     Some(match &*unit.to_lowercase() {
@@ -86,10 +87,11 @@ fn rate_unit(unit: &str) -> Option<f64> {
 }
 
 impl Quantity {
-    /// If the attribute `name` states this quantity, the unit that a bare number has in it.
-    fn default_unit(&self, name: &str, graph: &Item) -> Option<Option<f64>> {
-        let plain = name.replace(|letter: char| !letter.is_alphanumeric(), "");
-        self.names.iter().find_map(|known| match plain.strip_prefix(known)? {
+    /// Returns `None` if the attribute `name` does not state this quantity. Otherwise it returns the
+    /// unit of a bare number in that attribute, if there is one.
+    fn default_unit(&self, name: &str, graph: &Element) -> Option<Option<f64>> {
+        let bare_name = name.replace(|character: char| !character.is_alphanumeric(), "");
+        self.names.iter().find_map(|known| match bare_name.strip_prefix(known)? {
             "" => {
                 let of_graph = graph.get(&[&format!("{name}_unit"), &format!("{name}unit")]);
                 Some(of_graph.map_or((name == "bw").then_some(1e6), self.unit))
@@ -99,7 +101,8 @@ impl Quantity {
     }
 
     fn parse(&self, text: &str, default_unit: Option<f64>) -> Option<f64> {
-        let number = text.trim_end_matches(|letter: char| letter.is_alphabetic() || letter == '/');
+        let number =
+            text.trim_end_matches(|character: char| character.is_alphabetic() || character == '/');
         let unit = match &text[number.len()..] {
             "" => default_unit,
             unit => (self.unit)(unit),
@@ -108,11 +111,11 @@ impl Quantity {
     }
 }
 
-/// Reads one attribute of an edge into `link`. Returns a note for the user, if it deserves one.
+/// Reads one attribute of an edge into `link`. Returns a note if the user should hear of it.
 fn read_attribute(
     name: &str,
     text: &str,
-    graph: &Item,
+    graph: &Element,
     link: &mut LinkProperties,
 ) -> Option<String> {
     let used = || format!("links that state their {name}, which only placement uses");
@@ -128,23 +131,23 @@ fn read_attribute(
         return Some(if link.rate.is_some() { used() } else { unusable(&RATE) });
     }
     // Gephi gives every edge the weight 1, and the Zoo writes each speed in three attributes.
-    let says_nothing = name == "weight" && text.parse() == Ok(1.0)
+    let is_redundant = name == "weight" && text.parse() == Ok(1.0)
         || matches!(name, "linkspeedraw" | "linkspeedunits");
-    let is_significant = SIGNIFICANT.iter().any(|word| name.contains(word)) && !says_nothing;
+    let is_significant = SIGNIFICANT.iter().any(|word| name.contains(word)) && !is_redundant;
     is_significant.then(|| format!("links whose {name} is ignored"))
 }
 
 /// Reads the properties of each edge. `notes` gets the number of links that each note applies to.
 pub(super) fn read_links(
-    edges: &[&Item],
-    graph: &Item,
+    edges: &[&Element],
+    graph: &Element,
     notes: &mut BTreeMap<String, usize>,
 ) -> Vec<LinkProperties> {
     let mut links = vec![LinkProperties::default(); edges.len()];
     for (edge, link) in edges.iter().zip(&mut links) {
         for (name, text) in edge.attributes.iter().filter(|(_, text)| !is_missing(text)) {
             if let Some(mut note) = read_attribute(name, text, graph, link) {
-                if notes.len() >= MOST_NOTES && !notes.contains_key(&note) {
+                if notes.len() >= MAX_NOTES && !notes.contains_key(&note) {
                     note = "further attributes of links".to_owned();
                 }
                 *notes.entry(note).or_default() += 1;

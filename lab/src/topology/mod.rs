@@ -6,16 +6,16 @@
 //! # Ok::<(), lab::topology::TopologyError>(())
 //! ```
 
-mod attributes;
-mod draft;
+mod element;
 mod error;
 mod gml;
+mod graph;
 mod link_properties;
-mod network;
 mod os3e;
+mod raw_graph;
 mod read;
 mod shapes;
 mod xml;
 
 pub use error::TopologyError;
-pub use network::Topology;
+pub use graph::Topology;

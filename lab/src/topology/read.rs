@@ -1,7 +1,7 @@
-//! Tells the formats of topology files apart.
+//! Detects the format of a topology file, and calls its parser.
 
 use super::error::TopologyError;
-use super::network::Topology;
+use super::graph::Topology;
 use super::{gml, xml};
 
 /// The name of a common format that is not read, if the text looks like it.
@@ -26,7 +26,7 @@ impl Topology {
             return Err(TopologyError::at(text, 0, cause));
         }
         let is_xml = text.trim_start().starts_with('<');
-        let draft = if is_xml { xml::read(text) } else { gml::read(text) }?;
-        draft.finish(text)
+        let raw_graph = if is_xml { xml::read(text) } else { gml::read(text) }?;
+        raw_graph.into_topology(text)
     }
 }

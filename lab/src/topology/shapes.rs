@@ -2,9 +2,8 @@
 
 use std::str::FromStr;
 
-use super::attributes::Position;
 use super::error::TopologyError;
-use super::network::{MAX_LINKS, MAX_NODES, Topology};
+use super::graph::{MAX_LINKS, MAX_NODES, Topology};
 use super::os3e::CITIES;
 
 const SHAPES: &str = "line,N  ring,N  star,N  mesh,N  tree,DEPTH,FANOUT  ring-of-trees,N,DEPTH,FANOUT  pop,ROUTERS  os3e";
@@ -38,7 +37,8 @@ fn ring_of_trees(roots: usize, depth: usize, fanout: usize) -> Links {
     links
 }
 
-/// Two border routers and two intermediate switches in a mesh, and access routers on the latter.
+/// Two border routers and two intermediate switches in a mesh, and access routers that each link to
+/// both switches.
 fn point_of_presence(routers: usize) -> Links {
     mesh(4)
         .into_iter()
@@ -50,12 +50,10 @@ fn os3e() -> Topology {
     let links = CITIES
         .iter()
         .enumerate()
-        .flat_map(|(city, (_, _, others))| others.iter().map(move |other| [city, other - 1]));
+        .flat_map(|(node, city)| city.links_to.iter().map(move |other| [node, other - 1]));
     Topology {
-        names: CITIES.map(|(name, ..)| name.to_owned()).to_vec(),
-        positions: CITIES
-            .map(|(_, [latitude, longitude], _)| Position { latitude, longitude })
-            .to_vec(),
+        names: CITIES.map(|city| city.name.to_owned()).to_vec(),
+        positions: CITIES.map(|city| city.position).to_vec(),
         links: links.collect(),
         properties: Vec::new(),
         assumptions: Vec::new(),

@@ -6,21 +6,25 @@ use std::collections::BTreeMap;
 
 use roxmltree::{Document, Node, ParsingOptions};
 
-use super::attributes::Item;
-use super::draft::Draft;
+use super::element::Element;
 use super::error::TopologyError;
-use super::network::{MAX_LINKS, MAX_NODES};
+use super::graph::{MAX_LINKS, MAX_NODES};
+use super::raw_graph::RawGraph;
 
 /// The limit on nesting, because the XML parser uses stack space for each level.
-const DEEPEST: usize = 100;
+const MAX_DEPTH: usize = 100;
 /// The limit on the bytes of all default values, because every node or edge gets a copy of them.
-const MOST_DEFAULT_BYTES: usize = 2000;
+const MAX_DEFAULT_BYTES: usize = 2000;
 
 /// Refuses a document that would take too much stack or memory to parse.
 fn check_limits(text: &str) -> Result<(), TopologyError> {
     let mut depth = 0usize;
     if let Some(offset) = text.find("<!ENTITY").filter(|_| text.contains("<!DOCTYPE")) {
-        return Err(TopologyError::at(text, offset, "declarations of entities are not supported"));
+        return Err(TopologyError::at(
+            text,
+            offset,
+            "declarations of entities are not supported: remove <!ENTITY and write the text in its place",
+        ));
     }
     for token in xmlparser::Tokenizer::from(text).map_while(Result::ok) {
         if let xmlparser::Token::ElementEnd { end, span } = token {
@@ -29,11 +33,11 @@ fn check_limits(text: &str) -> Result<(), TopologyError> {
                 xmlparser::ElementEnd::Close(..) => depth.saturating_sub(1),
                 xmlparser::ElementEnd::Empty => depth,
             };
-            if depth > DEEPEST {
+            if depth > MAX_DEPTH {
                 return Err(TopologyError::at(
                     text,
                     span.start(),
-                    format_args!("elements are nested more than {DEEPEST} deep"),
+                    format_args!("elements are nested more than {MAX_DEPTH} deep"),
                 ));
             }
         }
@@ -41,7 +45,7 @@ fn check_limits(text: &str) -> Result<(), TopologyError> {
     Ok(())
 }
 
-fn is(node: Node<'_, '_>, name: &str) -> bool {
+fn has_tag(node: Node<'_, '_>, name: &str) -> bool {
     node.tag_name().name() == name
 }
 
@@ -50,7 +54,7 @@ fn is(node: Node<'_, '_>, name: &str) -> bool {
 struct Declarations<'d> {
     /// Each attribute's name, by its id.
     names: BTreeMap<&'d str, &'d str>,
-    defaults: Item,
+    defaults: Element,
 }
 
 impl<'d> Declarations<'d> {
@@ -74,7 +78,7 @@ impl<'d> Declarations<'d> {
                 continue;
             }
             declarations.names.insert(id, name);
-            let default = element.children().find(|child| is(*child, "default"));
+            let default = element.children().find(|child| has_tag(*child, "default"));
             if let Some(value) = default.and_then(|default| default.text()) {
                 declarations.defaults.set(name, value);
             }
@@ -82,8 +86,8 @@ impl<'d> Declarations<'d> {
         declarations
     }
 
-    fn item(&self, element: Node<'_, '_>, start: usize) -> Item {
-        let mut item = Item { offset: start + element.range().start, ..self.defaults.clone() };
+    fn item(&self, element: Node<'_, '_>, start: usize) -> Element {
+        let mut item = Element { offset: start + element.range().start, ..self.defaults.clone() };
         let mut set = |id: Option<&str>, value: Option<&str>| {
             if let (Some(id), Some(value)) = (id, value) {
                 item.set(self.names.get(id).unwrap_or(&id), value);
@@ -93,10 +97,10 @@ impl<'d> Declarations<'d> {
             match child.tag_name().name() {
                 "data" => {
                     // yEd keeps a node's name only in the drawing of its label.
-                    let mut labels = child.descendants().filter(|node| is(*node, "NodeLabel"));
+                    let mut labels = child.descendants().filter(|node| has_tag(*node, "NodeLabel"));
                     let label = labels
                         .find_map(|label| label.text().filter(|text| !text.trim().is_empty()));
-                    set(Some(Item::DRAWN_LABEL), label);
+                    set(Some(Element::DRAWN_LABEL), label);
                     set(child.attribute("key"), Some(child.text().unwrap_or_default()));
                 }
                 "attvalues" => {
@@ -118,8 +122,8 @@ impl<'d> Declarations<'d> {
     }
 }
 
-pub(super) fn read(text: &str) -> Result<Draft, TopologyError> {
-    // XML allows nothing before its declaration, but editors do.
+pub(super) fn read(text: &str) -> Result<RawGraph, TopologyError> {
+    // XML allows nothing before its declaration, but edited files often start with blank lines.
     let (start, xml) = (text.len() - text.trim_start().len(), text.trim_start());
     let blank_lines = text[..start].matches('\n').count();
     let shift = |error: TopologyError| TopologyError {
@@ -130,26 +134,27 @@ pub(super) fn read(text: &str) -> Result<Draft, TopologyError> {
     // A DOCTYPE is allowed, and the file that it names is never opened.
     let options = ParsingOptions { allow_dtd: true, ..ParsingOptions::default() };
     let document = Document::parse_with_options(xml, options).map_err(|error| {
-        let is_cut_short = matches!(
+        let is_truncated = matches!(
             error,
             roxmltree::Error::UnclosedRootNode | roxmltree::Error::UnexpectedEndOfStream
         );
         shift(TopologyError {
-            line: Some(if is_cut_short { xml.lines().count() } else { error.pos().row as usize }),
+            line: Some(if is_truncated { xml.lines().count() } else { error.pos().row as usize }),
             cause: error.to_string(),
         })
     })?;
-    let named = |name: &'static str| document.descendants().filter(move |node| is(*node, name));
-    // One item beyond a limit is enough for the error about that limit.
-    let items = |kind: &'static str, most: usize| {
+    let named =
+        |name: &'static str| document.descendants().filter(move |node| has_tag(*node, name));
+    // One element beyond a limit is enough to cause the error about that limit.
+    let items = |kind: &'static str, limit: usize| {
         let declarations = Declarations::of(&document, kind);
-        if declarations.defaults.bytes() > MOST_DEFAULT_BYTES {
-            let cause = format_args!("the {kind} defaults take over {MOST_DEFAULT_BYTES} bytes");
+        if declarations.defaults.bytes() > MAX_DEFAULT_BYTES {
+            let cause = format_args!("the {kind} defaults take over {MAX_DEFAULT_BYTES} bytes");
             return Err(TopologyError::at(text, start, cause));
         }
-        Ok(Vec::from_iter(named(kind).take(most + 1).map(|each| declarations.item(each, start))))
+        Ok(Vec::from_iter(named(kind).take(limit + 1).map(|each| declarations.item(each, start))))
     };
-    Ok(Draft {
+    Ok(RawGraph {
         graph: items("graph", 0)?.pop().unwrap_or_default(),
         nodes: items("node", MAX_NODES)?,
         edges: items("edge", MAX_LINKS)?,

@@ -11,7 +11,7 @@ use super::Agent;
 use crate::console::{
     self, Answer, ControllerReport, PortReport, Request, StatusReport, TraceReport,
 };
-use crate::text::{self, DEFAULT_PRIORITY, Flow, FlowLine, Names, ParseError};
+use crate::text::{self, Flow, FlowLine, Names, ParseError};
 
 /// The names of a switch's ports and tables.
 struct SwitchNames<'s> {
@@ -80,13 +80,13 @@ impl Agent {
             }
             Request::DumpFlows(text) => {
                 let mut flows = Vec::new();
-                self.switch.flows(&self.parse(text)?.filter(false)?, now, |info| {
+                self.switch.flows(&self.parse(text)?.into_filter()?, now, |info| {
                     flows.push((&info).into())
                 });
                 return Ok(Answer::Flows(flows));
             }
             Request::Trace(text, frame) => {
-                let fields = self.parse(text)?.filter(false)?.matcher;
+                let fields = self.parse(text)?.into_packet_fields()?;
                 let frame = frame.as_deref().map(text::hex_bytes).transpose()?;
                 let trace = self.switch.forwarder().batch(now).trace(&fields, frame.as_deref())?;
                 return Ok(Answer::Trace(TraceReport::new(&trace, &self.switch)));
@@ -94,10 +94,11 @@ impl Agent {
             Request::AddFlow(text) => self.addition(text)?,
             Request::DeleteFlows(text, strict) => {
                 let flow = self.parse(text)?;
-                if !strict && flow.priority != DEFAULT_PRIORITY {
-                    return Err("a priority chooses the rule to delete only with --strict".into());
-                }
-                FlowMod::Delete(flow.filter(*strict)?)
+                FlowMod::Delete(if *strict {
+                    flow.into_strict_filter()?
+                } else {
+                    flow.into_filter()?
+                })
             }
             Request::FlowLine { text, version } => {
                 match FlowLine::parse(text, version.parse()?, &mut self.names())? {

@@ -5,7 +5,7 @@ use std::fmt;
 use serde::{Deserialize, Serialize};
 use switch::FlowInfo;
 
-use crate::text::{FLAGS, action_out, show_match};
+use crate::text::{DEFAULT_PRIORITY, FLAGS, show_instructions, show_match};
 
 /// A rule and its counters. It displays as a line of `ovs-ofctl dump-flows`.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -15,7 +15,7 @@ pub struct FlowReport {
     pub table: u8,
     pub priority: u16,
     pub cookie: u64,
-    /// In seconds.
+    /// The seconds since the rule was added.
     pub duration: f64,
     pub n_packets: u64,
     pub n_bytes: u64,
@@ -44,16 +44,16 @@ impl From<&FlowInfo> for FlowReport {
             importance: settings.importance,
             flags: flags.map(|&(name, _)| name.to_owned()).collect(),
             matcher: show_match(&info.matcher),
-            actions: action_out::instructions(&info.instructions),
+            actions: show_instructions(&info.instructions),
         }
     }
 }
 
 impl FlowReport {
-    /// Its priority, unless that is the default, and its match.
-    pub fn selector(&self) -> String {
+    /// The priority and the match, as `ovs-ofctl` prints them. The default priority is left out.
+    pub fn priority_and_match(&self) -> String {
         match (self.priority, &*self.matcher) {
-            (0x8000, matcher) => matcher.to_owned(),
+            (priority, matcher) if priority == DEFAULT_PRIORITY.0 => matcher.to_owned(),
             (priority, "") => format!("priority={priority}"),
             (priority, matcher) => format!("priority={priority},{matcher}"),
         }
@@ -75,12 +75,9 @@ impl fmt::Display for FlowReport {
             write!(f, "{flag} ")?;
         }
         option(f, "importance", self.importance)?;
-        let selector = self.selector();
-        write!(
-            f,
-            "{selector}{}actions={}",
-            if selector.is_empty() { "" } else { " " },
-            self.actions
-        )
+        match &*self.priority_and_match() {
+            "" => write!(f, "actions={}", self.actions),
+            text => write!(f, "{text} actions={}", self.actions),
+        }
     }
 }

@@ -19,4 +19,6 @@ pub use request::Request;
 pub use status::{ControllerReport, PacketInDrops, PortReport, StatusReport};
 pub use tables::TableReport;
 pub(crate) use tables::table_reports as tables;
-pub use trace::{OutputReport, TableVisit, TraceReport};
+pub use trace::{OutputReport, TableLookup, TraceReport};
+
+pub use crate::compat::console::*;

@@ -1,45 +1,45 @@
-//! A switch at a glance.
+//! The state of a switch's ports, tables and controller connections.
 
 use std::collections::BTreeMap;
 
 use serde::{Deserialize, Serialize};
 use switch::port::{PortConfig, PortInfo, PortStats};
 
-use super::TableReport;
+use super::tables::TableReport;
 use crate::ConnectionStatus;
 
 /// A switch's ports, tables and controllers.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct StatusReport {
-    /// Its datapath id, in 16 hexadecimal digits.
+    /// The datapath id, in 16 hexadecimal digits.
     pub dpid: String,
-    /// Those that it is meant to have.
+    /// The configured controllers, whether or not they are connected.
     pub controllers: Vec<ControllerReport>,
-    /// In order.
+    /// The ports, in the order of their numbers.
     pub ports: Vec<PortReport>,
-    /// Those in use or set up.
+    /// The tables that have been used or configured.
     pub tables: Vec<TableReport>,
-    /// Packets dropped for looping too long or growing too many tags.
+    /// The packets that were dropped because they looped too long or got too many tags.
     pub overruns: u64,
-    /// Packets for the controllers that reached none of them.
+    /// The packet-ins that reached no controller.
     pub packet_in_drops: PacketInDrops,
 }
 
-/// Lost packet-ins, by cause.
+/// The number of dropped packet-ins, by cause.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct PacketInDrops {
-    /// They came faster than the switch's control side works.
+    /// The queue from the forwarding threads to the OpenFlow agent was full.
     pub backlog: u64,
-    /// Those who wanted them read too slowly, or were over their rate limits.
+    /// The controllers that wanted them read too slowly, or were over their rate limits.
     pub controller_busy: u64,
-    /// Nobody who wanted them was connected.
+    /// No controller that wanted them was connected.
     pub no_controller: u64,
 }
 
 impl PacketInDrops {
-    /// The name of each cause, and its packets.
+    /// The name of each cause, with its count.
     pub fn by_cause(&self) -> impl Iterator<Item = (&'static str, u64)> + use<> {
         [
             ("backlog", self.backlog),
@@ -50,19 +50,19 @@ impl PacketInDrops {
     }
 }
 
-/// One controller.
+/// The connection to one controller.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct ControllerReport {
-    /// Where it is.
+    /// The controller's address, such as `tcp:127.0.0.1:6653`.
     pub target: String,
     /// Whether it is connected.
     pub connected: bool,
-    /// The agreed version, if so.
+    /// The negotiated OpenFlow version, if it is connected.
     pub version: Option<String>,
-    /// `equal`, `master` or `slave`, if so.
+    /// `equal`, `master` or `slave`, if it is connected.
     pub role: Option<String>,
-    /// Packet-ins that its present connection did not get.
+    /// The packet-ins that were dropped on the current connection.
     pub packet_ins_dropped: u64,
 }
 
@@ -89,13 +89,13 @@ pub struct PortReport {
     pub name: String,
     /// Its Ethernet address.
     pub address: String,
-    /// Its settings, such as `NO_FLOOD`.
+    /// The `OFPPC_*` flags that are set, without that prefix, such as `NO_FLOOD`.
     pub config: Vec<String>,
-    /// Whether it is switched on and has a link.
+    /// Whether it is administratively up and has a link.
     pub link_up: bool,
-    /// What spanning tree lets it do, if it takes part.
+    /// Its spanning tree state, such as `forward`, if it takes part in the protocol.
     pub stp_state: Option<String>,
-    /// Zero if unknown.
+    /// Its current speed, or zero if that is unknown.
     pub speed_mbps: u32,
     pub rx_packets: u64,
     pub rx_bytes: u64,
@@ -104,11 +104,12 @@ pub struct PortReport {
     pub tx_packets: u64,
     pub tx_bytes: u64,
     pub tx_dropped: u64,
-    /// Frames that went no further, by [cause](switch::port::Loss).
+    /// The number of dropped frames, by [reason](switch::port::DropReason).
     pub drops: BTreeMap<String, u64>,
 }
 
-const SETTINGS: [(&str, PortConfig); 7] = [
+/// `enum ofp_port_config`.
+const PORT_CONFIG_NAMES: [(&str, PortConfig); 7] = [
     ("PORT_DOWN", PortConfig::DOWN),
     ("NO_STP", PortConfig::NO_STP),
     ("NO_RECV", PortConfig::NO_RECEIVE),
@@ -120,11 +121,11 @@ const SETTINGS: [(&str, PortConfig); 7] = [
 
 impl PortReport {
     pub(crate) fn new((info, stats): (PortInfo, PortStats)) -> Self {
-        let config = SETTINGS.iter().filter(|setting| info.config.contains(setting.1));
+        let config = PORT_CONFIG_NAMES.iter().filter(|&&(_, flag)| info.config.contains(flag));
         Self {
-            port: info.number.narrow(),
+            port: info.number.to_u16(),
             address: info.address_text(),
-            config: config.map(|setting| setting.0.to_owned()).collect(),
+            config: config.map(|&(name, _)| name.to_owned()).collect(),
             link_up: info.is_live(),
             stp_state: info.spanning_tree.map(|state| format!("{state:?}").to_lowercase()),
             speed_mbps: info.speed,
@@ -136,7 +137,7 @@ impl PortReport {
             tx_packets: stats.sent.packets,
             tx_bytes: stats.sent.bytes,
             tx_dropped: stats.send_drops,
-            drops: stats.losses().map(|(cause, frames)| (cause.to_owned(), frames)).collect(),
+            drops: stats.drops().map(|(cause, frames)| (cause.to_owned(), frames)).collect(),
         }
     }
 }

@@ -1,10 +1,10 @@
-//! Flow tables, with what OpenFlow's statistics cannot say.
+//! The configuration and counters of flow tables, including those that `OFPMP_TABLE` lacks.
 
 use flowtable::{Overflow, TableStats};
 use serde::{Deserialize, Serialize};
 use switch::{Switch, TableId, TableInfo};
 
-/// One flow table's set-up and counters.
+/// One flow table's configuration and counters.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct TableReport {
@@ -20,15 +20,15 @@ pub struct TableReport {
     pub capacity: Option<usize>,
     /// How many slots are taken.
     pub slots: usize,
-    /// What it does when full.
+    /// What it does with a new rule when it is full, such as `refuse` or `evict`.
     pub overflow: String,
     /// How it chooses a rule to evict, if it evicts.
     pub policy: Option<String>,
-    /// Rules in the backend's side table.
+    /// Rules that do not fit the backend, and so are in its general side table.
     pub side_rules: usize,
-    /// Rules in the software table behind it.
+    /// Rules that did not fit its capacity, and so are in a software table (`overflow=spill`).
     pub spilled_rules: usize,
-    /// Packets dropped because spilled rules were over their rate.
+    /// Packets dropped because they exceeded that software table's rate limit.
     pub spill_drops: u64,
     /// Packets looked up.
     pub lookups: u64,
@@ -41,7 +41,7 @@ pub struct TableReport {
     pub refusals: u64,
     /// Rules evicted.
     pub evictions: u64,
-    /// Entries moved to keep them in order.
+    /// Entries that a TCAM moved to keep them in order of priority.
     pub moves: u64,
     /// Bytes allocated for the rules and the backend.
     pub memory: usize,
@@ -78,19 +78,19 @@ impl TableReport {
 pub(crate) fn table_reports(switch: &Switch) -> Vec<TableReport> {
     let first = switch.spec(TableId::FIRST);
     let last = TableId::all().last().map_or(first, |id| switch.spec(id));
-    let is_usual = TableId::all().filter(|&id| switch.spec(id) == last).count()
+    let is_shared = TableId::all().filter(|&id| switch.spec(id) == last).count()
         > usize::from(TableId::COUNT / 2);
-    let usual = if is_usual { last.clone() } else { Default::default() };
-    let first_with_usual = TableId::all().find(|&id| *switch.spec(id) == usual);
-    let example = first_with_usual.filter(|_| usual != Default::default());
-    let notable = |info: &TableInfo| {
+    let shared = if is_shared { last.clone() } else { Default::default() };
+    let first_with_shared = TableId::all().find(|&id| *switch.spec(id) == shared);
+    let example = first_with_shared.filter(|_| shared != Default::default());
+    let is_reported = |info: &TableInfo| {
         let used = info.lookups > 0 || info.stats != TableStats::default();
-        let configured = info.name.is_some() || info.spec != usual || Some(info.id) == example;
+        let configured = info.name.is_some() || info.spec != shared || Some(info.id) == example;
         info.id == TableId::FIRST || used || configured
     };
     TableId::all()
         .map(|id| switch.table(id))
-        .filter(notable)
+        .filter(is_reported)
         .map(|info| TableReport::new(info, switch))
         .collect()
 }

@@ -1,95 +1,101 @@
-//! A packet's way through a switch, laid out as `ovs-appctl ofproto/trace` does.
+//! The trace of a packet through a switch, in the format of `ovs-appctl ofproto/trace`.
 
 use flowtable::Key;
 use serde::{Deserialize, Serialize};
 use switch::{PortNo, Switch, Trace, TraceStep};
 
-use super::FlowReport;
-use crate::text::{action_out, match_out};
+use super::flows::FlowReport;
+use crate::text::{later_instructions, packet_terms, show_action};
 
-/// A packet's way.
+/// What a switch would do with a packet.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct TraceReport {
-    /// Its fields at the start.
+    /// The packet's fields on arrival.
     pub flow: String,
-    /// Each lookup.
-    pub tables: Vec<TableVisit>,
-    /// Each copy that left. With none, it is dropped.
+    /// The table lookups, in order.
+    pub tables: Vec<TableLookup>,
+    /// The copies of the packet that are output. If there are none, the packet is dropped.
     pub outputs: Vec<OutputReport>,
-    /// Its fields at the end.
+    /// The packet's fields after the last action.
     pub final_flow: String,
-    /// Every step, for people.
+    /// A line of text for each lookup, action and instruction.
     pub steps: Vec<String>,
 }
 
-/// One lookup.
+/// One lookup in a flow table.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
-pub struct TableVisit {
+pub struct TableLookup {
     /// The table.
     pub table: u8,
     /// The rule that matched, if any.
     pub rule: Option<FlowReport>,
 }
 
-/// One copy that left.
+/// One copy of the packet that is output.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct OutputReport {
     /// The port's number; 65533 for the controllers.
     pub port: u16,
-    /// Its name.
+    /// The port's name.
     pub name: String,
-    /// The fields that differed from those at the start.
+    /// The fields whose values differ from those on arrival.
     pub changes: Vec<String>,
+}
+
+/// Formats the rule that a lookup found, as in ` 0. tcp, priority 32768`.
+fn hit_line(rule: &FlowReport) -> String {
+    let FlowReport { table, priority, cookie, matcher, .. } = rule;
+    let matcher = if matcher.is_empty() { String::new() } else { format!("{matcher}, ") };
+    let cookie = if *cookie == 0 { String::new() } else { format!(", cookie {cookie:#x}") };
+    format!("{table:2}. {matcher}priority {priority}{cookie}")
 }
 
 impl TraceReport {
     pub(crate) fn new(trace: &Trace, switch: &Switch) -> Self {
-        let first = match_out::packet_terms(&trace.first);
+        let initial_terms = packet_terms(&trace.first);
         let mut report = Self {
-            flow: first.join(","),
+            flow: initial_terms.join(","),
             tables: Vec::new(),
             outputs: Vec::new(),
-            final_flow: match_out::packet_terms(&trace.last).join(","),
+            final_flow: packet_terms(&trace.last).join(","),
             steps: Vec::new(),
         };
         let output = |port: PortNo, key: &Key| OutputReport {
-            port: port.narrow(),
+            port: port.to_u16(),
             name: switch.port(port).map_or("controller".to_owned(), |info| info.name),
-            changes: match_out::packet_terms(key)
+            changes: packet_terms(key)
                 .into_iter()
-                .filter(|term| !first.contains(term))
+                .filter(|term| !initial_terms.contains(term))
                 .collect(),
         };
         for (depth, step) in &trace.steps {
-            let mut say = |line: String| report.steps.push("    ".repeat(*depth as usize) + &line);
+            let mut add_line =
+                |line: String| report.steps.push("    ".repeat(*depth as usize) + &line);
             match step {
                 TraceStep::Hit(info) => {
                     let rule = FlowReport::from(info);
-                    let FlowReport { table, priority, cookie, ref matcher, .. } = rule;
-                    let matcher =
-                        if matcher.is_empty() { String::new() } else { format!("{matcher}, ") };
-                    let cookie =
-                        if cookie == 0 { String::new() } else { format!(", cookie {cookie:#x}") };
-                    say(format!("{table:2}. {matcher}priority {priority}{cookie}"));
+                    add_line(hit_line(&rule));
                     if let Some(meter) = info.instructions.meter {
-                        say(format!("    meter:{}", meter.0));
+                        add_line(format!("    meter:{}", meter.0));
                     } else if rule.actions == "drop" {
-                        say("    drop".to_owned());
+                        add_line("    drop".to_owned());
                     }
-                    report.tables.push(TableVisit { table, rule: Some(rule) });
+                    report.tables.push(TableLookup { table: rule.table, rule: Some(rule) });
                 }
                 TraceStep::Miss(table) => {
-                    say(format!("{:2}. No match.", table.get()));
-                    report.tables.push(TableVisit { table: table.get(), rule: None });
+                    add_line(format!("{:2}. No match.", table.get()));
+                    report.tables.push(TableLookup { table: table.get(), rule: None });
                 }
-                TraceStep::Action(action) => say(format!("    {}", action_out::action(action))),
-                TraceStep::Instructions(rest) => {
-                    action_out::later_instructions(rest).for_each(|text| say(format!("    {text}")))
+                TraceStep::Action(action) => add_line(format!("    {}", show_action(action))),
+                TraceStep::Instructions(instructions) => {
+                    for instruction in later_instructions(instructions) {
+                        add_line(format!("    {instruction}"));
+                    }
                 }
-                TraceStep::Remark(text) => say(format!("     -> {text}")),
+                TraceStep::Remark(text) => add_line(format!("     -> {text}")),
                 TraceStep::Sent(port, key) => report.outputs.push(output(*port, key)),
                 _ => {}
             }
@@ -97,7 +103,7 @@ impl TraceReport {
         report
     }
 
-    /// All of it, for people.
+    /// The whole trace as text, for the bridge with this name.
     pub fn text(&self, bridge: &str) -> String {
         let heading = format!("bridge({bridge:?})");
         let last = if self.final_flow == self.flow { "unchanged" } else { &self.final_flow };

@@ -64,7 +64,7 @@ pub(crate) struct Keyword {
 pub(crate) enum Format {
     /// A number or an address, as [`Field::notation`] says.
     Plain,
-    /// A number. An exact match prints all of its hexadecimal digits, as in `0x0800`.
+    /// A number. A match prints all of its hexadecimal digits, as in `0x0800`.
     PaddedHex,
     /// A port's number or name.
     Port,
@@ -89,6 +89,8 @@ pub(crate) struct FieldNames {
     pub(crate) format: Format,
     /// The length of a value on the wire.
     pub(crate) bytes: usize,
+    /// The bits that `NAME[]` selects in `load`, `move` and `learn`.
+    pub(crate) subfield_bits: u32,
     pub(crate) maskable: bool,
     /// The id in `OFPXMC_OPENFLOW_BASIC`.
     pub(crate) oxm: Option<NamedId>,
@@ -104,7 +106,7 @@ pub(crate) struct FieldNames {
 impl FieldNames {
     pub(super) const fn new(field: Field, name: &'static str, bytes: usize) -> Self {
         assert!(field.bits() as usize <= bytes * 8, "the field does not fit in its bytes");
-        Self::view(Operand::Field(field), field, name, bytes)
+        Self::view(Operand::Field(field), field, name, bytes).subfield_bits(field.bits())
     }
 
     /// An entry for `operand`, which holds `field` in a layout of its own.
@@ -122,6 +124,7 @@ impl FieldNames {
             aliases: &[],
             format: Format::Plain,
             bytes,
+            subfield_bits: bytes as u32 * 8,
             maskable: false,
             oxm: None,
             since: Version::V12,
@@ -129,6 +132,10 @@ impl FieldNames {
             onf: None,
             is_in_ovs: true,
         }
+    }
+
+    pub(super) const fn subfield_bits(self, subfield_bits: u32) -> Self {
+        Self { subfield_bits, ..self }
     }
 
     pub(super) const fn maskable(self) -> Self {

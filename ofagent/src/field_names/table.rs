@@ -53,7 +53,8 @@ pub(crate) const FIELDS: &[FieldNames] = &[
         .oxm("OXM_OF_IN_PORT", 0, V12), // OFPXMT_OFB_IN_PORT
     field(InPhyPort, "in_phy_port", 4).not_in_ovs()
         .oxm("OXM_OF_IN_PHY_PORT", 1, V12), // OFPXMT_OFB_IN_PHY_PORT
-    field(VlanVid, "vlan_vid", 2).maskable()
+    // Actions cannot change the bit OFPVID_PRESENT.
+    field(VlanVid, "vlan_vid", 2).maskable().subfield_bits(12)
         .oxm("OXM_OF_VLAN_VID", 6, V12), // OFPXMT_OFB_VLAN_VID
     field(VlanPcp, "vlan_pcp", 1).aliases(&["dl_vlan_pcp"])
         .oxm("OXM_OF_VLAN_PCP", 7, V12), // OFPXMT_OFB_VLAN_PCP

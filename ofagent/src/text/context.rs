@@ -1,10 +1,11 @@
-//! What the parsers share while they read one rule: names to look up, and warnings to give.
+//! The state that the parsers share while they read one rule.
 
+use flowtable::Field;
 use switch::{PortNo, TableId};
 
 use super::error::ParseError;
 
-/// Gives the number of the port with a name, if there is one.
+/// A function that returns the number of the port with a given name, if there is such a port.
 pub type PortNames<'a> = &'a mut dyn FnMut(&str) -> Option<PortNo>;
 
 /// Looks up the ports and tables that a rule gives by name.
@@ -21,7 +22,7 @@ pub trait Names {
     fn table(&mut self, name: &str) -> Option<TableId>;
 }
 
-/// The names of a switch whose tables have none.
+/// The names of a switch that has named ports and no named tables.
 pub(super) struct OnlyPorts<'a>(pub(super) PortNames<'a>);
 
 impl Names for OnlyPorts<'_> {
@@ -34,6 +35,7 @@ impl Names for OnlyPorts<'_> {
     }
 }
 
+/// Resolves names, and collects the warnings about one rule.
 pub(super) struct Context<'n> {
     pub(super) names: &'n mut dyn Names,
     /// Whether to accept the mistakes that `ovs-ofctl` accepts.
@@ -41,11 +43,20 @@ pub(super) struct Context<'n> {
     pub(super) warnings: Vec<String>,
     /// The first action that was left out because this switch does not have it.
     pub(super) unsupported: Option<ParseError>,
+    /// The fields that older actions such as `mod_nw_src` set. Those actions need no prerequisite
+    /// in the match, and leave a packet unchanged if it lacks the field.
+    pub(super) optional_fields: Vec<Field>,
 }
 
 impl<'n> Context<'n> {
     pub(super) fn strict(names: &'n mut dyn Names) -> Self {
-        Self { names, is_lenient: false, warnings: Vec::new(), unsupported: None }
+        Self {
+            names,
+            is_lenient: false,
+            warnings: Vec::new(),
+            unsupported: None,
+            optional_fields: Vec::new(),
+        }
     }
 
     pub(super) fn lenient(names: &'n mut dyn Names) -> Self {

@@ -1,11 +1,11 @@
 //! The error of every parser of flow text.
 
-/// Why some text could not be read.
+/// The reason why some flow text could not be parsed.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
 #[error("{message}")]
 pub struct ParseError {
     pub(super) message: String,
-    /// The text is right for Open vSwitch, and names a feature that this switch does not have.
+    /// Whether the text is valid for Open vSwitch, and names a feature that this switch does not have.
     pub(super) is_unsupported: bool,
 }
 

@@ -1,19 +1,19 @@
-//! One line of flow text: what `add-flow` takes, or what `dump-flows` prints.
+//! One rule in flow text: what `add-flow` takes, or what `dump-flows` prints.
 
 use flowtable::{Match, Notation, Priority};
 use switch::{FlowFilter, FlowFlags, FlowMod, FlowSettings, GroupId, PortNo, TableId};
 
 use super::context::{Context, Names, OnlyPorts, PortNames};
 use super::error::{ParseError, fail};
-use super::instruction_in::instructions;
-use super::match_in::Terms;
-use super::tokens::{Pair, Pairs};
-use super::value::{self, named_number};
+use super::parse_instructions::parse_instructions;
+use super::parse_match::MatchParser;
+use super::tokens::{Pair, Pairs, split_off_actions};
+use super::value::{self, DEFAULT_PRIORITY, named_number};
 
 /// `enum ofp_flow_mod_flags`: `OFPFF_SEND_FLOW_REM`, `OFPFF_CHECK_OVERLAP`, `OFPFF_RESET_COUNTS`,
 /// `OFPFF_NO_PKT_COUNTS` and `OFPFF_NO_BYT_COUNTS`.
 pub(crate) const FLAGS: [(&str, FlowFlags); 5] = [
-    ("send_flow_rem", FlowFlags::REPORT_REMOVAL),
+    ("send_flow_rem", FlowFlags::SEND_FLOW_REM),
     ("check_overlap", FlowFlags::CHECK_OVERLAP),
     ("reset_counts", FlowFlags::RESET_COUNTS),
     ("no_packet_counts", FlowFlags::NO_PACKET_COUNTS),
@@ -32,100 +32,109 @@ const STATISTICS: [&str; 8] = [
     "hard_age",
 ];
 
-/// `OFP_DEFAULT_PRIORITY`.
-pub(crate) const DEFAULT_PRIORITY: Priority = Priority(0x8000);
-
-/// A rule as it was written.
+/// A rule in flow text, with everything but its actions parsed.
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Flow<'t> {
-    /// Its table, if it names one.
+    /// The table, if the text names one.
     pub table: Option<TableId>,
-    /// Its priority; 32768 if it has none.
+    /// The priority. The default is 32768 (`OFP_DEFAULT_PRIORITY`).
     pub priority: Priority,
-    /// Its match.
+    /// The match.
     pub matcher: Match,
-    /// Its cookie, timeouts and options.
+    /// The cookie, timeouts, importance and flags.
     pub settings: FlowSettings,
-    /// What follows `actions=`, unread.
+    /// The text after `actions=`, which has not been parsed yet.
     pub actions: Option<&'t str>,
-    /// The parts that only select existing rules: a cookie's mask, `out_port` and `out_group`.
-    pub(super) choice: FlowFilter,
-}
-
-/// A [`Flow`], and which of its optional parts the text gave.
-pub(super) struct Reading<'t> {
-    pub(super) flow: Flow<'t>,
+    /// The parts that only select existing rules: a masked cookie, `out_port` and `out_group`.
+    pub(super) selection: FlowFilter,
     pub(super) has_priority: bool,
+    /// Whether the text has a cookie without a mask.
     pub(super) has_cookie: bool,
 }
 
-impl<'t> Reading<'t> {
-    pub(super) fn of(text: &'t str, context: &mut Context<'_>) -> Result<Self, ParseError> {
-        let (mut reading, terms) = Self::with_terms(text, context)?;
-        reading.flow.matcher = terms.finish(context)?;
-        Ok(reading)
+impl<'t> Flow<'t> {
+    /// Parses one rule. `ports` is asked about each port that is given by name.
+    ///
+    /// A field that lacks its prerequisite is an error. `ovs-ofctl` ignores such a field, which
+    /// makes the rule match more packets than it says.
+    pub fn parse(text: &'t str, ports: PortNames<'_>) -> Result<Self, ParseError> {
+        Self::parse_with(text, &mut OnlyPorts(ports))
     }
 
-    /// Reads a rule to add. If it has no actions, its fields imply their protocol.
-    pub(super) fn of_addition(
+    /// Parses one rule that may also give tables by name.
+    pub(crate) fn parse_with(text: &'t str, names: &mut dyn Names) -> Result<Self, ParseError> {
+        Self::parse_in(text, &mut Context::strict(names))
+    }
+
+    pub(super) fn parse_in(text: &'t str, context: &mut Context<'_>) -> Result<Self, ParseError> {
+        let (flow, fields) = Self::parse_pairs(text, context)?;
+        Ok(Self { matcher: fields.finish(context)?, ..flow })
+    }
+
+    /// Parses a rule to add. If it has no actions, its fields imply their protocol, as they do in
+    /// ClassBench-ng's files.
+    pub(super) fn parse_implying_protocols(
         text: &'t str,
         context: &mut Context<'_>,
     ) -> Result<Self, ParseError> {
-        let (mut reading, mut terms) = Self::with_terms(text, context)?;
-        if reading.flow.actions.is_none() {
-            terms.imply_protocols(context);
+        let (flow, mut fields) = Self::parse_pairs(text, context)?;
+        if flow.actions.is_none() {
+            fields.imply_protocols(context);
         }
-        reading.flow.matcher = terms.finish(context)?;
-        Ok(reading)
+        Ok(Self { matcher: fields.finish(context)?, ..flow })
     }
 
-    fn with_terms(
+    /// Returns the rule without its match, and the fields of the match.
+    fn parse_pairs(
         text: &'t str,
         context: &mut Context<'_>,
-    ) -> Result<(Self, Terms<'t>), ParseError> {
+    ) -> Result<(Self, MatchParser<'t>), ParseError> {
+        let (text, actions) = split_off_actions(text);
         let mut flow = Flow {
             table: None,
             priority: DEFAULT_PRIORITY,
             matcher: Match::any(),
             settings: FlowSettings::default(),
-            actions: None,
-            choice: FlowFilter::default(),
+            actions,
+            selection: FlowFilter::default(),
+            has_priority: false,
+            has_cookie: false,
         };
-        let (mut pairs, mut terms) = (Pairs::new(text), Terms::default());
-        let (mut has_priority, mut has_cookie) = (false, false);
+        let mut fields = MatchParser::default();
         // Whether the `dpctl` of the OpenFlow 1.0 reference switch printed the line.
         let mut is_reference_dump = false;
-        loop {
-            flow.actions = pairs.take_actions();
-            let Some(Pair { name, value }) = pairs.next() else { break };
-            let (settings, choice) = (&mut flow.settings, &mut flow.choice);
+        for Pair { name, value } in Pairs::new(text) {
+            let (settings, selection) = (&mut flow.settings, &mut flow.selection);
             match (name, value) {
                 ("duration_sec", Some(_)) => is_reference_dump = true,
                 // That switch has one table. It prints which of its data structures holds the
                 // rule, and a VLAN priority even for frames that have no tag.
                 ("table_id", Some(_)) if is_reference_dump => {}
-                ("dl_vlan_pcp", Some(_)) if is_reference_dump && terms.is_untagged() => {}
+                ("dl_vlan_pcp", Some(_)) if is_reference_dump && fields.is_untagged() => {}
                 ("table" | "table_id", Some(value)) => {
                     flow.table = value::table_or_all(value, context)?
                 }
                 ("out_port", Some(value)) => {
                     let port = value::port(value, context)?;
-                    choice.out_port = Some(port).filter(|&port| port != PortNo::ANY);
+                    selection.out_port = Some(port).filter(|&port| port != PortNo::ANY);
                 }
                 ("out_group", Some(value)) if value.eq_ignore_ascii_case("any") => {}
                 ("out_group", Some(value)) => {
-                    choice.out_group = Some(GroupId(named_number(name, value)?))
+                    selection.out_group = Some(GroupId(named_number(name, value)?))
                 }
                 ("cookie", Some(value)) if value.contains('/') => {
                     let cookie = value::masked(name, Notation::Hex, 64, value)?;
-                    (choice.cookie, choice.cookie_mask) = (cookie.value as u64, cookie.mask as u64);
+                    selection.cookie = cookie.value as u64;
+                    selection.cookie_mask = cookie.mask as u64;
                 }
                 ("cookie", Some(value)) => {
-                    (settings.cookie, has_cookie) = (named_number(name, value)?, true)
+                    settings.cookie = named_number(name, value)?;
+                    flow.has_cookie = true;
                 }
                 ("priority", Some(value)) => {
-                    (flow.priority, has_priority) = (Priority(named_number(name, value)?), true)
+                    flow.priority = Priority(named_number(name, value)?);
+                    flow.has_priority = true;
                 }
                 ("idle_timeout", Some(value)) => settings.idle_timeout = named_number(name, value)?,
                 ("hard_timeout", Some(value)) => settings.hard_timeout = named_number(name, value)?,
@@ -136,64 +145,82 @@ impl<'t> Reading<'t> {
                 | ("packet_type", Some("(0,0)" | "(0,0x0)")) => {}
                 _ => match FLAGS.iter().find(|(known, _)| *known == name) {
                     Some(&(_, flag)) => settings.flags |= flag,
-                    None => terms.add(name, value, context)?,
+                    None => fields.add(name, value, context)?,
                 },
             }
         }
-        Ok((Self { flow, has_priority, has_cookie }, terms))
-    }
-}
-
-impl<'t> Flow<'t> {
-    /// Reads one rule. `ports` is asked about each port that is given by name.
-    ///
-    /// A field that lacks its prerequisite is an error. `ovs-ofctl` ignores such a field, which
-    /// makes the rule match more packets than it says.
-    pub fn parse(text: &'t str, ports: PortNames<'_>) -> Result<Self, ParseError> {
-        Self::parse_with(text, &mut OnlyPorts(ports))
+        Ok((flow, fields))
     }
 
-    /// Reads one rule that may also give tables by name.
-    pub(crate) fn parse_with(text: &'t str, names: &mut dyn Names) -> Result<Self, ParseError> {
-        Ok(Reading::of(text, &mut Context::strict(names))?.flow)
-    }
-
-    /// The command that adds it (`OFPFC_ADD`).
-    pub fn addition(self, ports: PortNames<'_>) -> Result<FlowMod, ParseError> {
+    /// Parses the actions, and returns the flow-mod that adds the rule (`OFPFC_ADD`).
+    pub fn into_add(self, ports: PortNames<'_>) -> Result<FlowMod, ParseError> {
         self.addition_with(&mut OnlyPorts(ports))
     }
 
-    /// The command that adds it, where its actions may also give tables by name.
+    /// Does the same as [`Self::into_add`], for actions that may also give tables by name.
     pub(crate) fn addition_with(self, names: &mut dyn Names) -> Result<FlowMod, ParseError> {
-        self.addition_in(&mut Context::strict(names))
+        self.into_add_in(&mut Context::strict(names))
     }
 
-    pub(super) fn addition_in(self, context: &mut Context<'_>) -> Result<FlowMod, ParseError> {
-        if self.choice != FlowFilter::default() {
-            return Err(fail!("out_port, out_group and a cookie's mask only choose rules"));
+    pub(super) fn into_add_in(self, context: &mut Context<'_>) -> Result<FlowMod, ParseError> {
+        if self.selection != FlowFilter::default() {
+            return Err(fail!(
+                "out_port, out_group and a masked cookie select existing rules, so a new rule \
+                 cannot have them"
+            ));
         }
         let actions = self.actions.ok_or_else(|| fail!("a rule needs actions="))?;
-        Ok(FlowMod::Add(
-            self.table.unwrap_or_default(),
-            self.matcher,
-            self.priority,
-            self.settings,
-            instructions(actions, context)?,
-        ))
+        let instructions = parse_instructions(actions, &self.matcher, context)?;
+        let table = self.table.unwrap_or_default();
+        Ok(FlowMod::Add(table, self.matcher, self.priority, self.settings, instructions))
     }
 
-    /// The rules that it chooses: those within its match, or if `strict` just the one.
-    pub fn filter(self, strict: bool) -> Result<FlowFilter, ParseError> {
-        if self.actions.is_some() {
-            return Err(fail!("rules cannot be chosen by their actions (try out_port)"));
+    /// The filter that selects every rule within the match, as `OFPFC_DELETE` does.
+    pub fn into_filter(self) -> Result<FlowFilter, ParseError> {
+        if self.has_priority {
+            return Err(fail!(
+                "a priority selects a rule only with delete_strict or del-flows --strict"
+            ));
         }
-        if self.settings.cookie != 0 {
-            return Err(fail!("a cookie chooses rules only with a mask, as in cookie=5/-1"));
-        }
-        let mut filter = self.choice;
-        (filter.table, filter.matcher, filter.strict) =
-            (self.table, self.matcher, strict.then_some(self.priority));
+        let mut filter = self.into_strict_filter()?;
+        filter.strict = None;
         Ok(filter)
+    }
+
+    /// The filter that selects the rule with exactly this match and priority, as
+    /// `OFPFC_DELETE_STRICT` does.
+    pub fn into_strict_filter(self) -> Result<FlowFilter, ParseError> {
+        if self.actions.is_some() {
+            return Err(fail!("rules cannot be selected by their actions (try out_port)"));
+        }
+        if self.has_cookie {
+            return Err(fail!("a cookie selects rules only with a mask, as in cookie=5/-1"));
+        }
+        if self.settings != FlowSettings::default() {
+            return Err(fail!("rules cannot be selected by their timeouts, importance or flags"));
+        }
+        let mut filter = self.selection;
+        filter.table = self.table;
+        filter.matcher = self.matcher;
+        filter.strict = Some(self.priority);
+        Ok(filter)
+    }
+
+    /// The fields of a packet to trace.
+    pub(crate) fn into_packet_fields(self) -> Result<Match, ParseError> {
+        let has_rule_parts = self.table.is_some()
+            || self.has_priority
+            || self.has_cookie
+            || self.actions.is_some()
+            || self.settings != FlowSettings::default()
+            || self.selection != FlowFilter::default();
+        if has_rule_parts {
+            return Err(fail!(
+                "a packet has only match fields: leave out table, priority, actions and the \
+                 other parts of a rule"
+            ));
+        }
+        Ok(self.matcher)
     }
 }
 
@@ -206,13 +233,13 @@ mod tests {
     }
 
     #[test]
-    fn a_dumped_rule_is_read_whole() {
+    fn every_part_of_a_dumped_rule_is_parsed() {
         let text = " cookie=0x2a, duration=3.1s, table=4, n_packets=1, n_bytes=60, idle_timeout=60, \
             send_flow_rem priority=7,udp,in_port=\"s1-eth2\",tp_dst=53 actions=ct(commit),output:1 ";
         let flow = parse(text).unwrap();
         assert_eq!((flow.table, flow.priority), (TableId::new(4), Priority(7)));
         assert_eq!((flow.settings.cookie, flow.settings.idle_timeout), (42, 60));
-        assert_eq!(flow.settings.flags, FlowFlags::REPORT_REMOVAL);
+        assert_eq!(flow.settings.flags, FlowFlags::SEND_FLOW_REM);
         assert_eq!(flow.matcher.to_string(), "in_port=2,eth_type=0x800,ip_proto=17,udp_dst=53");
         assert_eq!(flow.actions, Some("ct(commit),output:1"));
     }
@@ -235,7 +262,7 @@ mod tests {
     }
 
     #[test]
-    fn mistakes_are_named() {
+    fn errors_name_the_mistake() {
         for (text, complaint) in [
             ("tp_dst=80", "tp_dst lacks its prerequisite"),
             ("ip,nw_dst=10.0.0.0/33", "nw_dst needs an address such as"),
@@ -249,5 +276,15 @@ mod tests {
             let error = parse(text).unwrap_err().to_string();
             assert!(error.starts_with(complaint), "{text}: {error}");
         }
+    }
+
+    #[test]
+    fn a_filter_refuses_the_parts_that_it_would_ignore() {
+        for text in ["priority=32768", "cookie=0", "idle_timeout=5", "send_flow_rem", "actions=1"] {
+            assert!(parse(text).unwrap().into_filter().is_err(), "{text}");
+            assert!(parse(text).unwrap().into_packet_fields().is_err(), "{text}");
+        }
+        assert!(parse("table=1,cookie=0/-1,out_port=2,arp").unwrap().into_filter().is_ok());
+        assert!(parse("table=1,arp").unwrap().into_packet_fields().is_err());
     }
 }

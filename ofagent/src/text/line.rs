@@ -1,11 +1,12 @@
 //! One line of a file for `ovs-ofctl add-flows`: a command, a match and actions.
 
-use switch::{FlowFlags, FlowMod, FlowSettings, Instructions};
+use flowtable::{Field, Match};
+use switch::{FlowFlags, FlowMod};
 
 use super::context::{Context, Names};
 use super::error::{ParseError, fail};
-use super::flow::{Flow, Reading};
-use super::instruction_in::instructions;
+use super::flow::Flow;
+use super::parse_instructions::parse_instructions;
 use super::tokens::{Pairs, is_separator};
 use crate::Version;
 
@@ -19,7 +20,7 @@ enum Command {
     ModifyStrict,
 }
 
-/// `ovs-ofctl` accepts any start of these words, and takes the first that fits.
+/// `ovs-ofctl` accepts any prefix of these words, and takes the first that matches.
 const COMMANDS: [(&str, Command); 5] = [
     ("add", Command::Add),
     ("delete", Command::Delete),
@@ -32,16 +33,16 @@ const COMMANDS: [(&str, Command); 5] = [
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct FlowLine {
-    /// What it asks for. It is `None` for a rule that Open vSwitch keeps for its own use, which
+    /// The command on the line. It is `None` for a rule that Open vSwitch keeps for its own use, which
     /// `ovs-appctl bridge/dump-flows` prints among the others.
     pub flow_mod: Option<FlowMod>,
     /// Whether it adds a rule and has no `actions=`, as in ClassBench-ng's files. Such a rule
     /// drops, and its fields imply their protocol.
     pub is_match_only: bool,
-    /// Where its meaning differs from what it says.
+    /// A message for each way in which the meaning of the line differs from what it says.
     pub warnings: Vec<String>,
     /// An action of Open vSwitch that this switch does not have. It is missing from `flow_mod`,
-    /// which is then good only for its match.
+    /// so only the match of that can be used.
     pub unsupported: Option<ParseError>,
 }
 
@@ -56,23 +57,40 @@ fn is_internal(text: &str) -> bool {
         })
 }
 
+/// Whether a match leaves no field of OpenFlow 1.0's `ofp_match` wildcarded.
+fn is_exact_in_v10(matcher: &Match) -> bool {
+    use Field::*;
+    let is_exact = |field| matcher.exact(field).is_some();
+    // The ports of TCP, UDP and SCTP share their bits, and ICMP uses the lower half of those.
+    let ports =
+        if matcher.exact(IpProto) == Some(1) { [Icmpv4Type, Icmpv4Code] } else { [TcpSrc, TcpDst] };
+    let fields = [InPort, EthSrc, EthDst, VlanVid, IpDscp, IpProto, Ipv4Src, Ipv4Dst];
+    fields.into_iter().chain(ports).all(is_exact)
+        && matcher.exact(EthType) == Some(0x0800)
+        && (matcher.exact(VlanVid) == Some(0) || is_exact(VlanPcp))
+}
+
 /// `OFPFC_MODIFY` and `OFPFC_MODIFY_STRICT`, as `ovs-ofctl` sends them in `version`.
-fn modification(
-    reading: Reading<'_>,
+fn modify(
+    flow: Flow<'_>,
     command: Command,
     version: Version,
-    instructions: Instructions,
+    context: &mut Context<'_>,
 ) -> Result<FlowMod, ParseError> {
-    let Reading { flow, has_cookie, .. } = reading;
-    let (priority, settings, mut filter) = (flow.priority, flow.settings, flow.choice);
+    let actions = flow.actions.ok_or_else(|| fail!("modify needs actions="))?;
+    let instructions = parse_instructions(actions, &flow.matcher, context)?;
+    let Flow { priority, settings, has_cookie, selection: mut filter, .. } = flow;
     if filter.out_port.is_some() || filter.out_group.is_some() {
-        return Err(fail!("out_port and out_group choose rules only for delete"));
+        return Err(fail!("out_port and out_group select rules only for delete and delete_strict"));
     }
     filter.matcher = flow.matcher;
     filter.strict = (command == Command::ModifyStrict).then_some(priority);
     let reset_counts = settings.flags.contains(FlowFlags::RESET_COUNTS);
     if version > Version::V10 {
-        // It changes one table, never the cookie, and never adds (OpenFlow 1.3.5, 6.4).
+        // It changes one table, keeps the cookie, and never adds a rule (OpenFlow 1.3.5, 6.4).
+        if has_cookie {
+            context.warnings.push(format!("modify does not set the cookie in {version}"));
+        }
         filter.table = Some(flow.table.unwrap_or_default());
         return Ok(FlowMod::Modify {
             filter,
@@ -82,7 +100,7 @@ fn modification(
             or_add: None,
         });
     }
-    // Unless it chooses by cookie, it sets the cookie and adds a missing rule (OpenFlow 1.0, 4.6).
+    // Unless it selects by cookie, it sets the cookie and adds a missing rule (OpenFlow 1.0, 4.6).
     filter.table = flow.table;
     let is_by_cookie = filter.cookie_mask != 0;
     let cookie = (has_cookie || !is_by_cookie).then_some(settings.cookie);
@@ -90,22 +108,9 @@ fn modification(
     Ok(FlowMod::Modify { filter, instructions, cookie, reset_counts, or_add })
 }
 
-fn deletion(reading: Reading<'_>, command: Command) -> Result<FlowMod, ParseError> {
-    let is_strict = command == Command::DeleteStrict;
-    if reading.has_priority && !is_strict {
-        return Err(fail!("delete ignores the priority (use delete_strict)"));
-    }
-    let mut others = reading.flow.settings;
-    others.cookie = 0;
-    if others != FlowSettings::default() {
-        return Err(fail!("timeouts, importance and flags cannot choose the rules to delete"));
-    }
-    Ok(FlowMod::Delete(reading.flow.filter(is_strict)?))
-}
-
 impl FlowLine {
-    /// Reads a line that has no comment. `version` is the one that `ovs-ofctl` would speak, which
-    /// matters only to `modify` and `modify_strict`.
+    /// Reads a line that has no comment. `version` is the one that `ovs-ofctl` would use, which
+    /// decides the meaning of `modify` and `modify_strict`.
     pub fn parse(text: &str, version: Version, names: &mut dyn Names) -> Result<Self, ParseError> {
         let text = text.trim_start();
         let word = text.split(is_separator).next().unwrap_or_default();
@@ -118,21 +123,30 @@ impl FlowLine {
         let flow_mod = match command {
             _ if is_internal(text) => None,
             Command::Add => {
-                let reading = Reading::of_addition(text, &mut context)?;
-                is_match_only = reading.flow.actions.is_none();
-                let flow = Flow { actions: reading.flow.actions.or(Some("")), ..reading.flow };
-                Some(flow.addition_in(&mut context)?)
+                let flow = Flow::parse_implying_protocols(text, &mut context)?;
+                is_match_only = flow.actions.is_none();
+                // An exact match outranks every other rule in OpenFlow 1.0 (section 3.4).
+                if version == Version::V10
+                    && flow.priority.0 != u16::MAX
+                    && is_exact_in_v10(&flow.matcher)
+                {
+                    let warning = "this rule keeps its priority, but ovs-ofctl may give it 65535, \
+                        because it is an exact match of OpenFlow 1.0";
+                    context.warnings.push(warning.to_owned());
+                }
+                Some(
+                    Flow { actions: flow.actions.or(Some("")), ..flow }
+                        .into_add_in(&mut context)?,
+                )
             }
             Command::Modify | Command::ModifyStrict => {
-                let reading = Reading::of(text, &mut context)?;
-                let actions = reading.flow.actions.ok_or_else(|| fail!("modify needs actions="))?;
-                if reading.has_cookie && version > Version::V10 {
-                    context.warnings.push(format!("modify does not set the cookie in {version}"));
-                }
-                Some(modification(reading, command, version, instructions(actions, &mut context)?)?)
+                Some(modify(Flow::parse_in(text, &mut context)?, command, version, &mut context)?)
             }
-            Command::Delete | Command::DeleteStrict => {
-                Some(deletion(Reading::of(text, &mut context)?, command)?)
+            Command::Delete => {
+                Some(FlowMod::Delete(Flow::parse_in(text, &mut context)?.into_filter()?))
+            }
+            Command::DeleteStrict => {
+                Some(FlowMod::Delete(Flow::parse_in(text, &mut context)?.into_strict_filter()?))
             }
         };
         let Context { warnings, unsupported, .. } = context;

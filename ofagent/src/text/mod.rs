@@ -12,25 +12,32 @@
 //! # Ok::<(), ofagent::text::ParseError>(())
 //! ```
 
-mod action_in;
-pub(crate) mod action_out;
 mod context;
 mod error;
 mod flow;
-mod instruction_in;
 mod line;
-mod match_in;
-pub(crate) mod match_out;
+mod parse_action;
+mod parse_instructions;
+mod parse_learn;
+mod parse_match;
+mod print_actions;
+mod print_match;
+mod protocols;
 mod subfield;
 mod tokens;
 mod value;
 
 pub use context::{Names, PortNames};
 pub use error::ParseError;
+pub(crate) use flow::FLAGS;
 pub use flow::Flow;
-pub(crate) use flow::{DEFAULT_PRIORITY, FLAGS};
 pub use line::FlowLine;
-pub use match_out::show_match;
-pub use subfield::subfield;
-pub(crate) use value::hex_bytes;
+pub(crate) use print_actions::{later_instructions, show_action, show_instructions};
+pub(crate) use print_match::packet_terms;
+pub use print_match::show_match;
+pub use subfield::parse_subfield;
 pub use value::show_port;
+pub(crate) use value::{DEFAULT_PRIORITY, hex_bytes};
+
+#[allow(deprecated)]
+pub use crate::compat::text::*;

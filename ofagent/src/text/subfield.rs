@@ -1,17 +1,21 @@
-//! Bits of fields by name: `eth_src`, `NXM_OF_IN_PORT[]`, `reg0[3]` or `ipv4_dst[8..31]`.
+//! Subfields, which are ranges of a field's bits: `eth_src`, `NXM_OF_IN_PORT[]`, `reg0[3]` or `ipv4_dst[8..31]`.
 
 use std::ops::Range;
 
 use flowtable::Field;
 use switch::{Operand, Subfield};
 
+use super::context::Context;
 use super::error::{ParseError, fail, unsupported};
+use super::value;
 use crate::Version::V10;
 use crate::field_names::FieldNames;
 
-const PREFIXES: [&str; 3] = ["nxm_of_", "nxm_nx_", "oxm_of_"];
+/// Any of these may precede the name of a field.
+const PREFIXES: [&str; 4] = ["nxm_of_", "nxm_nx_", "oxm_of_", "onfoxm_et_"];
 
-/// The starts of the names of Open vSwitch's fields that this switch does not have.
+/// A name that is not in the table of fields and starts with one of these is a field of Open
+/// vSwitch that flowswitch does not support.
 const UNSUPPORTED: [&str; 12] = [
     "actset_output",
     "conj_id",
@@ -47,7 +51,7 @@ pub(super) fn operand(name: &str) -> Result<Operand, ParseError> {
     }
 }
 
-/// The bits that `NAME`, `NAME[]`, `NAME[BIT]` or `NAME[FIRST..LAST]` selects of `width` bits.
+/// Parses `NAME`, `NAME[]`, `NAME[BIT]` or `NAME[FIRST..LAST]` for a field of `width` bits.
 fn bit_range(text: &str, width: u32) -> Result<Range<u32>, ParseError> {
     let (name, range) = text.split_once('[').unwrap_or((text, "]"));
     let bits = range.strip_suffix(']').and_then(|range| {
@@ -84,18 +88,50 @@ pub(super) fn register_parts(text: &str) -> Option<Result<Vec<Subfield>, ParseEr
     }))
 }
 
-/// Reads a field's name, and perhaps a range of its bits.
-pub fn subfield(text: &str) -> Result<Subfield, ParseError> {
+/// The number of bits in `NAME[]`.
+pub(super) fn whole_bits(operand: Operand) -> u32 {
+    FieldNames::of_operand(operand).subfield_bits
+}
+
+/// Parses the name of a field with an optional range of its bits, such as `reg0[0..15]`.
+pub fn parse_subfield(text: &str) -> Result<Subfield, ParseError> {
     if let Some(parts) = register_parts(text) {
         return match parts?[..] {
             [part] => Ok(part),
-            _ => Err(unsupported!("{text} spans several registers, which is not supported here")),
+            _ => Err(unsupported!(
+                "{text} spans several 32-bit registers, which only load, set_field and move support"
+            )),
         };
     }
     let operand = operand(text.split('[').next().unwrap_or(text))?;
-    let bits = bit_range(text, operand.bits())?;
+    let is_whole = !text.contains('[') || text.ends_with("[]");
+    let bits = bit_range(text, if is_whole { whole_bits(operand) } else { operand.bits() })?;
     Subfield::new(operand, bits.start, bits.end - bits.start)
         .ok_or_else(|| fail!("{text:?} has no bits"))
+}
+
+/// Parses a subfield that may span several registers, and returns its parts, lowest first.
+pub(super) fn parse_subfield_parts(text: &str) -> Result<Vec<Subfield>, ParseError> {
+    register_parts(text).unwrap_or_else(|| Ok(vec![parse_subfield(text)?]))
+}
+
+/// Parses a value to write to `to`: a number, or else a value in the notation of its field.
+pub(super) fn parse_value_for(
+    to: Subfield,
+    text: &str,
+    context: &mut Context<'_>,
+) -> Result<u128, ParseError> {
+    let (name, field) = (short_name(to.operand()), to.operand().field());
+    let value = match (value::number(text), to.operand()) {
+        (Some(number), _) => number,
+        (_, Operand::NarrowInPort) => value::port(text, context)?.to_u16().into(),
+        _ if text.contains('/') => return Err(fail!("{text} must have no mask here")),
+        _ => value::of_field(name, field, text, context)?.value,
+    };
+    if value > to.max_value() {
+        return Err(fail!("{text} does not fit in {} bits of {name}", to.bits()));
+    }
+    Ok(value)
 }
 
 /// The name that `set_field` and `learn` print for `operand`.
@@ -104,11 +140,11 @@ pub(super) fn short_name(operand: Operand) -> &'static str {
 }
 
 /// Writes a subfield in the form `NXM_NX_REG0[0..15]`.
-pub(super) fn show(part: Subfield) -> String {
+pub(super) fn show_subfield(part: Subfield) -> String {
     let (operand, first, bits) = (part.operand(), part.offset(), part.bits());
     let name = FieldNames::of_operand(operand).id_in(V10).name;
     let range = match bits {
-        _ if bits == operand.bits() => String::new(),
+        _ if first == 0 && bits == whole_bits(operand) => String::new(),
         1 => first.to_string(),
         _ => format!("{first}..{}", first + bits - 1),
     };

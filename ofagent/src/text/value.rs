@@ -1,15 +1,18 @@
-//! Numbers, addresses, masks, ports and flags.
+//! Parses and prints single values: numbers, addresses, masks, ports, tables and flags.
 
 use std::net::Ipv6Addr;
 
-use flowtable::{Field, Notation};
+use flowtable::{Field, Notation, Priority};
 use switch::{PortNo, TableId};
 
 use super::context::Context;
 use super::error::{ParseError, fail};
 use crate::field_names::{FieldNames, Format, Keyword};
 
-/// A value, and the bits of it that count.
+/// `OFP_DEFAULT_PRIORITY`.
+pub(crate) const DEFAULT_PRIORITY: Priority = Priority(0x8000);
+
+/// A value, and a mask of the bits that must match.
 #[derive(Clone, Copy, PartialEq)]
 pub(super) struct Masked {
     pub(super) value: u128,
@@ -29,8 +32,8 @@ impl Masked {
     }
 }
 
-/// `enum ofp_port_no`. A port is printed by its first name.
-pub(super) const RESERVED_PORTS: [(&str, PortNo); 9] = [
+/// `enum ofp_port_no`, from `OFPP_IN_PORT` to `OFPP_ANY`. OpenFlow 1.0 calls the last `OFPP_NONE`.
+const RESERVED_PORTS: [(&str, PortNo); 9] = [
     ("IN_PORT", PortNo::IN_PORT),
     ("TABLE", PortNo::TABLE),
     ("NORMAL", PortNo::NORMAL),
@@ -58,6 +61,7 @@ pub(super) fn number<T: TryFrom<u128>>(text: &str) -> Option<T> {
     number.try_into().ok()
 }
 
+/// Reads the number that is the value of `name`.
 pub(super) fn named_number<T: TryFrom<u128>>(name: &str, text: &str) -> Result<T, ParseError> {
     let bits = size_of::<T>() * 8;
     number(text).ok_or_else(|| fail!("{name} needs a number of at most {bits} bits, not {text:?}"))
@@ -71,7 +75,8 @@ fn bytes(text: &str, count: usize, separator: char, byte: fn(&str) -> Option<u8>
     text.split(separator).try_fold(0, |all, text| Some(all << 8 | u128::from(byte(text)?)))
 }
 
-fn plain(notation: Notation, text: &str) -> Option<u128> {
+/// Reads a value that has no mask.
+fn unmasked(notation: Notation, text: &str) -> Option<u128> {
     match notation {
         // The bytes are decimal even if they have leading zeros.
         Notation::Ipv4 => bytes(text, 4, '.', |byte| byte.parse().ok()),
@@ -93,15 +98,15 @@ pub(super) fn masked(
     let full = u128::MAX >> (128 - bits);
     let read = || {
         let Some((value, mask)) = text.split_once('/') else {
-            return Some(Masked { value: plain(notation, text)?, mask: full });
+            return Some(Masked { value: unmasked(notation, text)?, mask: full });
         };
         let length =
             mask.parse().ok().filter(|_| matches!(notation, Notation::Ipv4 | Notation::Ipv6));
         let mask = match length {
             Some(length) => u128::MAX.checked_shl(bits.checked_sub(length)?).unwrap_or(0),
-            None => plain(notation, mask)?,
+            None => unmasked(notation, mask)?,
         };
-        Some(Masked { value: plain(notation, value)?, mask: mask & full })
+        Some(Masked { value: unmasked(notation, value)?, mask: mask & full })
     };
     read().filter(|read| read.value <= full).ok_or_else(|| match notation {
         Notation::Ipv4 => fail!("{name} needs an address such as 10.0.0.0/8, not {text:?}"),
@@ -116,13 +121,13 @@ pub(super) fn masked_or_any(name: &str, bits: u32, text: &str) -> Result<Masked,
     if text == "*" { Ok(Masked::ANY) } else { masked(name, Notation::Hex, bits, text) }
 }
 
-/// A name as it stands, or the contents of one that is quoted as in JSON.
+/// Removes the quotes from a name. Open vSwitch quotes and escapes names as JSON does.
 pub(super) fn unquoted(text: &str) -> String {
     let decoded = text.starts_with('"').then(|| serde_json::from_str(text).ok());
     decoded.flatten().unwrap_or_else(|| text.trim_matches('"').to_owned())
 }
 
-/// A port that is given by its number, which is always decimal, or by a reserved name.
+/// Reads the number of a port, which is always decimal, or the name of a reserved port.
 pub(super) fn numbered_port(text: &str) -> Option<PortNo> {
     match text.parse() {
         // OpenFlow 1.0 has its reserved ports at the top of 16 bits.
@@ -135,6 +140,7 @@ pub(super) fn numbered_port(text: &str) -> Option<PortNo> {
     }
 }
 
+/// Reads the number or the name of a port.
 pub(super) fn port(text: &str, context: &mut Context<'_>) -> Result<PortNo, ParseError> {
     let port = numbered_port(text).or_else(|| context.names.port(&unquoted(text)));
     port.ok_or_else(|| fail!("there is no port named {text}"))
@@ -193,7 +199,7 @@ pub(super) fn of_field(
     }
 }
 
-/// A table that is given by its number, which is always decimal, or by its name.
+/// Reads the number of a table, which is always decimal, or its name.
 pub(super) fn table(text: &str, context: &mut Context<'_>) -> Result<TableId, ParseError> {
     let is_name = text.starts_with(|first: char| !first.is_ascii_digit() && first != '-');
     let table = match text.parse() {
@@ -204,7 +210,7 @@ pub(super) fn table(text: &str, context: &mut Context<'_>) -> Result<TableId, Pa
     table.ok_or_else(|| fail!("table needs a number from 0 to 253 or a table's name, not {text:?}"))
 }
 
-/// A table, or `None` for 255 (`OFPTT_ALL`).
+/// Reads a table. It returns `None` for 255 (`OFPTT_ALL`).
 pub(super) fn table_or_all(
     text: &str,
     context: &mut Context<'_>,
@@ -212,7 +218,7 @@ pub(super) fn table_or_all(
     if text.parse() == Ok(u8::MAX) { Ok(None) } else { table(text, context).map(Some) }
 }
 
-/// Pairs of hexadecimal digits, perhaps with dots or spaces between.
+/// Reads pairs of hexadecimal digits, which may have dots or spaces between them.
 pub(crate) fn hex_bytes(text: &str) -> Result<Vec<u8>, ParseError> {
     let digits = text.chars().filter(|&c| c != '.' && !c.is_whitespace()).map(|c| c.to_digit(16));
     let digits = digits.collect::<Option<Vec<_>>>().filter(|digits| digits.len() % 2 == 0);
@@ -225,7 +231,7 @@ pub(super) fn hex(value: u128) -> String {
     if value == 0 { "0".to_owned() } else { format!("{value:#x}") }
 }
 
-/// A port's number, or a reserved one's name.
+/// Writes the number of a port, or the name of a reserved port such as `CONTROLLER`.
 pub fn show_port(port: PortNo) -> String {
     RESERVED_PORTS
         .iter()
@@ -233,6 +239,7 @@ pub fn show_port(port: PortNo) -> String {
         .map_or_else(|| port.0.to_string(), |&(name, _)| name.to_owned())
 }
 
+/// Writes a value of `field` without a mask.
 pub(super) fn show_value(field: Field, value: u128) -> String {
     match (FieldNames::of_field(field).format, field.notation()) {
         (Format::Port, _) => show_port(PortNo(value as u32)),

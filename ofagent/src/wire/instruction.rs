@@ -109,6 +109,7 @@ fn put_old(out: &mut Out<'_>, instructions: &Instructions, matcher: &Match) {
         action_out::put_list(out, actions, matcher);
     }
     match (instructions.metadata, Row::of(Field::Metadata)) {
+        (Some((_, 0)), _) if instructions.goto.is_some() => {}
         // `ovs-ofctl` gives up on the whole dump if anything follows a write-metadata.
         (Some((value, mask)), Some(row)) if instructions.goto.is_some() => {
             action_out::put_nicira(out, nicira::LOAD2, |out| {

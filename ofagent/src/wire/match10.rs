@@ -1,8 +1,8 @@
-//! OpenFlow 1.0's fixed match.
+//! OpenFlow 1.0's `ofp_match`, which has twelve fields at fixed offsets.
 //!
 //! Its address, protocol and port fields mean different things for different Ethernet types and
-//! protocols. A field that the rest of the match does not guarantee is ignored, as the
-//! specification says; one that the structure cannot hold is left out.
+//! protocols. Decoding ignores a field whose prerequisites the rest of the match does not meet, as
+//! the specification says. Encoding leaves out a field that the structure cannot hold.
 
 use flowtable::Field::{self, *};
 use flowtable::Match;
@@ -11,99 +11,123 @@ use switch::PortNo;
 use super::{Fault, Out, Reader, Warning};
 
 const LENGTH: usize = 40;
-const ALL_WILDCARDS: u32 = (1 << 22) - 1;
-const NO_VLAN: u128 = 0xffff;
+/// The `dl_vlan` that matches frames without a tag.
+const OFP_VLAN_NONE: u128 = 0xffff;
 
-/// A place in the structure.
-struct Slot {
+// `enum ofp_flow_wildcards`.
+const OFPFW_IN_PORT: u32 = 1 << 0;
+const OFPFW_DL_VLAN: u32 = 1 << 1;
+const OFPFW_DL_SRC: u32 = 1 << 2;
+const OFPFW_DL_DST: u32 = 1 << 3;
+const OFPFW_DL_TYPE: u32 = 1 << 4;
+const OFPFW_NW_PROTO: u32 = 1 << 5;
+const OFPFW_TP_SRC: u32 = 1 << 6;
+const OFPFW_TP_DST: u32 = 1 << 7;
+const OFPFW_NW_SRC_MASK: u32 = 0x3f << 8;
+const OFPFW_NW_DST_MASK: u32 = 0x3f << 14;
+const OFPFW_DL_VLAN_PCP: u32 = 1 << 20;
+const OFPFW_NW_TOS: u32 = 1 << 21;
+const OFPFW_ALL: u32 = (1 << 22) - 1;
+
+/// A member of `ofp_match`.
+struct Member {
     /// Its name in the specification.
     name: &'static str,
     offset: usize,
     bytes: usize,
-    /// The lowest of its bits among the wildcards.
+    /// Its bits in `wildcards`.
     wildcard: u32,
     /// The fields that it may stand for.
     fields: &'static [Field],
 }
 
-const fn slot(
+const fn member(
     name: &'static str,
     offset: usize,
     bytes: usize,
     wildcard: u32,
     fields: &'static [Field],
-) -> Slot {
-    Slot { name, offset, bytes, wildcard, fields }
+) -> Member {
+    Member { name, offset, bytes, wildcard, fields }
 }
 
-/// Prerequisites come first.
-const SLOTS: &[Slot] = &[
-    slot("in_port", 4, 2, 0, &[InPort]),
-    slot("dl_src", 6, 6, 2, &[EthSrc]),
-    slot("dl_dst", 12, 6, 3, &[EthDst]),
-    slot("dl_vlan", 18, 2, 1, &[VlanVid]),
-    slot("dl_vlan_pcp", 20, 1, 20, &[VlanPcp]),
-    slot("dl_type", 22, 2, 4, &[EthType]),
-    slot("nw_tos", 24, 1, 21, &[IpDscp]),
-    slot("nw_proto", 25, 1, 5, &[IpProto, ArpOp]),
-    slot("nw_src", 28, 4, 8, &[Ipv4Src, ArpSpa]),
-    slot("nw_dst", 32, 4, 14, &[Ipv4Dst, ArpTpa]),
-    slot("tp_src", 36, 2, 6, &[TcpSrc, UdpSrc, SctpSrc, Icmpv4Type, Icmpv6Type]),
-    slot("tp_dst", 38, 2, 7, &[TcpDst, UdpDst, SctpDst, Icmpv4Code, Icmpv6Code]),
+/// Each member comes after its prerequisites.
+const MEMBERS: &[Member] = &[
+    member("in_port", 4, 2, OFPFW_IN_PORT, &[InPort]),
+    member("dl_src", 6, 6, OFPFW_DL_SRC, &[EthSrc]),
+    member("dl_dst", 12, 6, OFPFW_DL_DST, &[EthDst]),
+    member("dl_vlan", 18, 2, OFPFW_DL_VLAN, &[VlanVid]),
+    member("dl_vlan_pcp", 20, 1, OFPFW_DL_VLAN_PCP, &[VlanPcp]),
+    member("dl_type", 22, 2, OFPFW_DL_TYPE, &[EthType]),
+    member("nw_tos", 24, 1, OFPFW_NW_TOS, &[IpDscp]),
+    member("nw_proto", 25, 1, OFPFW_NW_PROTO, &[IpProto, ArpOp]),
+    member("nw_src", 28, 4, OFPFW_NW_SRC_MASK, &[Ipv4Src, ArpSpa]),
+    member("nw_dst", 32, 4, OFPFW_NW_DST_MASK, &[Ipv4Dst, ArpTpa]),
+    member("tp_src", 36, 2, OFPFW_TP_SRC, &[TcpSrc, UdpSrc, SctpSrc, Icmpv4Type, Icmpv6Type]),
+    member("tp_dst", 38, 2, OFPFW_TP_DST, &[TcpDst, UdpDst, SctpDst, Icmpv4Code, Icmpv6Code]),
 ];
 
-impl Slot {
-    /// Addresses have a count of ignored bits where the others have a flag.
+/// The `wildcards` with the bits of each member for which `is_allowed` accepts all of its fields.
+#[allow(dead_code)]
+pub(super) fn wildcards_where(is_allowed: impl Fn(Field) -> bool) -> u32 {
+    let members = MEMBERS.iter().filter(|member| member.fields.iter().copied().all(&is_allowed));
+    members.fold(0, |wildcards, member| wildcards | member.wildcard)
+}
+
+impl Member {
+    /// The wildcard of an IPv4 address is a count of ignored bits. The other wildcards are flags.
     fn is_address(&self) -> bool {
         self.bytes == 4
     }
 
-    fn wildcard_bits(&self) -> u32 {
-        if self.is_address() { 0x3f } else { 1 }
-    }
-
+    /// The field that this member stands for in `matcher`, if any.
     fn field(&self, matcher: &Match) -> Option<Field> {
-        self.fields.iter().copied().find(|&field| field == VlanPcp || field.is_implied_by(matcher))
+        self.fields
+            .iter()
+            .copied()
+            .find(|&field| field == VlanPcp || field.prerequisites_met_by(matcher))
     }
 }
 
-/// Also says whether nothing was wildcarded, which in OpenFlow 1.0 outranks every priority.
+/// Reads a match. The flag says that it has no wildcards, and so outranks every priority.
 pub(super) fn read(reader: &mut Reader<'_>) -> Result<(Match, bool), Fault> {
     read_with_warnings(reader, &mut Vec::new())
 }
 
-/// The same, with a warning for each value that is not matched as it was written.
+/// Reads a match, and adds a warning for each value that is not matched as it was written.
 pub(super) fn read_with_warnings(
     reader: &mut Reader<'_>,
     warnings: &mut Vec<Warning>,
 ) -> Result<(Match, bool), Fault> {
     let whole = reader.part(LENGTH, Fault::BadLen)?;
     let (wildcards, mut matcher) = (whole.clone().u32()?, Match::any());
-    for slot in SLOTS {
-        let ignored = wildcards >> slot.wildcard & slot.wildcard_bits();
-        if ignored != 0 && !slot.is_address() {
+    for member in MEMBERS {
+        let ignored = (wildcards & member.wildcard) >> member.wildcard.trailing_zeros();
+        if ignored != 0 && !member.is_address() {
             continue;
         }
-        let value = whole.clone().skip(slot.offset)?.number(slot.bytes)?;
-        let Some(field) = slot.field(&matcher) else {
+        let value = whole.clone().skip(member.offset)?.number(member.bytes)?;
+        let Some(field) = member.field(&matcher) else {
             // Controllers write zero without a wildcard where a packet has no such field.
             if value >> ignored != 0 {
-                warnings.push(Warning::MatchPrerequisite(slot.name));
+                warnings.push(Warning::MatchPrerequisite(member.name));
             }
             continue;
         };
         let fits = match field {
-            VlanVid => value == NO_VLAN || value <= 0xfff,
+            VlanVid => value == OFP_VLAN_NONE || value <= 0xfff,
             VlanPcp if matcher.exact(VlanVid) == Some(0) => value == 0,
             IpDscp => value & 3 == 0,
             _ => value <= field.full_mask(),
         };
         if !fits {
-            warnings.push(Warning::MatchValue(slot.name));
+            warnings.push(Warning::MatchValue(member.name));
         }
         match field {
-            InPort => matcher.set(field, PortNo::widen(value as u16).0.into(), u128::MAX),
-            VlanVid if value == NO_VLAN => matcher = matcher.with(VlanVid, 0).with(VlanPcp, 0),
+            InPort => matcher.set(field, PortNo::from_u16(value as u16).0.into(), u128::MAX),
+            VlanVid if value == OFP_VLAN_NONE => {
+                matcher = matcher.with(VlanVid, 0).with(VlanPcp, 0)
+            }
             VlanVid => matcher.set(field, value & 0xfff | Field::VLAN_PRESENT, u128::MAX),
             VlanPcp if matcher.exact(VlanVid) == Some(0) => {}
             VlanPcp => {
@@ -115,30 +139,31 @@ pub(super) fn read_with_warnings(
             _ => matcher.set(field, value, u128::MAX << ignored),
         }
     }
-    Ok((matcher, wildcards & ALL_WILDCARDS == 0))
+    Ok((matcher, wildcards & OFPFW_ALL == 0))
 }
 
+/// Writes a match. A field whose mask `ofp_match` cannot express is wildcarded.
 pub(super) fn put(out: &mut Out<'_>, matcher: &Match) {
     let (mut bytes, mut wildcards) = ([0; LENGTH], 0);
-    for slot in SLOTS {
-        let held = slot.field(matcher).and_then(|field| Some((field, matcher.get(field)?)));
-        let (value, ignored) = match held {
-            Some((_, (value, mask))) if slot.is_address() => {
+    for member in MEMBERS {
+        let matched = member.field(matcher).and_then(|field| Some((field, matcher.get(field)?)));
+        let (value, ignored) = match matched {
+            Some((_, (value, mask))) if member.is_address() => {
                 let ignored = 32 - (mask as u32).leading_ones();
                 (value >> ignored << ignored, ignored)
             }
-            None if slot.is_address() => (0, 32),
+            None if member.is_address() => (0, 32),
             Some((field, (value, mask))) if mask == field.full_mask() => match field {
-                InPort => (PortNo::narrow(PortNo(value as u32)).into(), 0),
-                VlanVid => (if value == 0 { NO_VLAN } else { value & 0xfff }, 0),
+                InPort => (PortNo::to_u16(PortNo(value as u32)).into(), 0),
+                VlanVid => (if value == 0 { OFP_VLAN_NONE } else { value & 0xfff }, 0),
                 IpDscp => (value << 2, 0),
                 _ => (value, 0),
             },
             _ => (0, 1),
         };
-        wildcards |= ignored << slot.wildcard;
-        bytes[slot.offset..slot.offset + slot.bytes]
-            .copy_from_slice(&value.to_be_bytes()[16 - slot.bytes..]);
+        wildcards |= ignored << member.wildcard.trailing_zeros();
+        bytes[member.offset..member.offset + member.bytes]
+            .copy_from_slice(&value.to_be_bytes()[16 - member.bytes..]);
     }
     out.u32(wildcards).slice(&bytes[4..]);
 }

@@ -148,7 +148,7 @@ impl MatchBuilder {
                 self.set(VlanVid, value & VlanVid.full_mask(), mask)?;
                 return self.set(VlanPcp, value >> PCP_SHIFT, mask >> PCP_SHIFT);
             }
-            Operand::NarrowInPort => PortNo::widen(value as u16).0.into(),
+            Operand::NarrowInPort => PortNo::from_u16(value as u16).0.into(),
             Operand::IpTos if value.trailing_zeros() < DSCP_SHIFT => return Err(Fault::MatchValue),
             Operand::IpTos => value >> DSCP_SHIFT,
             _ => value,
@@ -163,7 +163,7 @@ impl MatchBuilder {
     /// Checks the prerequisites (`OFPBMC_BAD_PREREQ`; OpenFlow 1.3.5, 7.2.3.6).
     fn finish(self) -> Result<Match, Fault> {
         let mut fields = self.needing_prerequisites.iter();
-        let is_consistent = fields.all(|field| field.is_implied_by(&self.matcher));
+        let is_consistent = fields.all(|field| field.prerequisites_met_by(&self.matcher));
         if is_consistent { Ok(self.matcher) } else { Err(Fault::MatchPrerequisite) }
     }
 }
@@ -207,11 +207,12 @@ pub(super) fn put_entries(out: &mut Out<'_>, matcher: &Match) {
     let (pcp, pcp_mask) = matcher.get(VlanPcp).unwrap_or_default();
     // Only NXM_OF_VLAN_TCI can match a priority with a mask, or without requiring a tag.
     let is_untagged = vid == 0 && vid_mask == VlanVid.full_mask();
-    let is_plain_pcp = pcp_mask == VlanPcp.full_mask() && VlanPcp.is_implied_by(matcher);
+    let is_plain_pcp = pcp_mask == VlanPcp.full_mask() && VlanPcp.prerequisites_met_by(matcher);
     let needs_tci = is_nxm || !(pcp_mask == 0 || is_untagged || is_plain_pcp);
     let view = FieldNames::of_operand;
     for names in WIRE_ORDER {
-        let matched = matcher.get(names.field).filter(|_| names.field.is_implied_by(matcher));
+        let matched =
+            matcher.get(names.field).filter(|_| names.field.prerequisites_met_by(matcher));
         match (names.field, matched) {
             (VlanVid, _) if needs_tci && vid_mask | pcp_mask != 0 => {
                 let (tci, mask) = (pcp << PCP_SHIFT | vid, pcp_mask << PCP_SHIFT | vid_mask);
@@ -219,7 +220,7 @@ pub(super) fn put_entries(out: &mut Out<'_>, matcher: &Match) {
             }
             (VlanPcp, _) if needs_tci => {}
             (InPort, Some((port, _))) if is_nxm => {
-                let port = PortNo::narrow(PortNo(port as u32));
+                let port = PortNo::to_u16(PortNo(port as u32));
                 put_entry(out, view(Operand::NarrowInPort), port.into(), u16::MAX.into());
             }
             (IpDscp, Some((dscp, _))) if is_nxm => {

@@ -5,7 +5,7 @@ use std::path::Path;
 
 use anyhow::{Context, Result, bail, ensure};
 use flowtable::{Field, Match, classbench};
-use lab::rule_file::{self, INTERNAL_RULE, RuleLine, Warnings, classbench_priority};
+use lab::rule_file::{self, INTERNAL_RULE_WARNING, RuleLine, Warnings, classbench_priority};
 use ofagent::Version;
 use ofagent::console::{Request, StatusReport};
 use ofagent::text::{FlowLine, Names, show_match};
@@ -17,13 +17,13 @@ use crate::report;
 /// TCP, UDP and SCTP.
 const PROTOCOLS_WITH_PORTS: [u128; 3] = [6, 17, 132];
 /// The limit on the names of other switches that an error lists.
-const MOST_LISTED: usize = 10;
+const MAX_LISTED: usize = 10;
 
-struct NamesOfSwitch(StatusReport);
+struct SwitchNames(StatusReport);
 
-impl Names for NamesOfSwitch {
+impl Names for SwitchNames {
     fn port(&mut self, name: &str) -> Option<PortNo> {
-        self.0.ports.iter().find(|port| port.name == name).map(|port| PortNo::widen(port.port))
+        self.0.ports.iter().find(|port| port.name == name).map(|port| PortNo::from_u16(port.port))
     }
 
     fn table(&mut self, name: &str) -> Option<TableId> {
@@ -31,11 +31,13 @@ impl Names for NamesOfSwitch {
     }
 }
 
+/// A command to send, and the line of the file that it came from.
 struct Line {
     number: u64,
     text: String,
 }
 
+/// Appends a line, unless there are more than a switch could hold.
 fn push(lines: &mut Vec<Line>, number: u64, text: String) -> Result<()> {
     ensure!(lines.len() < Switch::MAX_RULES, "a switch holds at most {} rules", Switch::MAX_RULES);
     lines.push(Line { number, text });
@@ -43,8 +45,8 @@ fn push(lines: &mut Vec<Line>, number: u64, text: String) -> Result<()> {
 }
 
 /// The lines that have been checked and are ready to send.
-struct Checked {
-    names: NamesOfSwitch,
+struct CheckedFile {
+    names: SwitchNames,
     version: Version,
     lines: Vec<Line>,
     warnings: Warnings,
@@ -58,7 +60,7 @@ struct Checked {
 }
 
 /// ClassBench matches ports whatever the protocol. OpenFlow needs a rule for each protocol.
-fn for_each_protocol(matcher: Match) -> Vec<Match> {
+fn split_by_protocol(matcher: Match) -> Vec<Match> {
     if matcher.get(Field::TcpSrc).or(matcher.get(Field::TcpDst)).is_none() {
         return vec![matcher];
     }
@@ -67,11 +69,11 @@ fn for_each_protocol(matcher: Match) -> Vec<Match> {
     protocols.map(|protocol| matcher.clone().with(Field::IpProto, protocol)).collect()
 }
 
-impl Checked {
+impl CheckedFile {
     fn add_classbench(&mut self, number: u64, text: &str) -> Result<()> {
         self.is_classbench = true;
         self.warnings.add(number, "ClassBench rules have no actions, so they drop");
-        let matches = classbench::parse_line(text)?.into_iter().flat_map(for_each_protocol);
+        let matches = classbench::parse_line(text)?.into_iter().flat_map(split_by_protocol);
         let before = self.lines.len();
         for matcher in matches {
             push(&mut self.lines, number, show_match(&matcher))?;
@@ -99,7 +101,7 @@ impl Checked {
             self.warnings.add(number, &warning);
         }
         if read.flow_mod.is_none() {
-            self.warnings.add(number, INTERNAL_RULE);
+            self.warnings.add(number, INTERNAL_RULE_WARNING);
             return Ok(());
         }
         push(&mut self.lines, number, text.to_owned())
@@ -107,22 +109,24 @@ impl Checked {
 
     /// Reads the rules of the file that are meant for `bridge`.
     fn read(&mut self, file: &Path, bridge: &str) -> Result<()> {
-        // Mininet's `dpctl dump-flows` prints every switch. If it printed one, any bridge takes it.
-        let (mut others, mut of_first_other, mut is_named) = (BTreeSet::new(), Vec::new(), false);
+        // Mininet's `dpctl dump-flows` prints every switch under a heading. If the file has only
+        // one heading, its rules are added whatever the name of the bridge.
+        let (mut others, mut first_other_lines, mut has_own_heading) =
+            (BTreeSet::new(), Vec::new(), false);
         rule_file::read(file, |RuleLine { number, switch, is_classbench, text }| match switch {
             _ if is_classbench => self.add_classbench(number, text),
             Some(other) if other != bridge => {
-                if others.len() < MOST_LISTED && !others.contains(other) {
+                if others.len() < MAX_LISTED && !others.contains(other) {
                     others.insert(other.to_owned());
                 }
                 if others.len() == 1 {
-                    push(&mut of_first_other, number, text.to_owned())
+                    push(&mut first_other_lines, number, text.to_owned())
                 } else {
                     Ok(())
                 }
             }
             _ => {
-                is_named |= switch.is_some();
+                has_own_heading |= switch.is_some();
                 self.add_flow(number, text)
             }
         })?;
@@ -130,16 +134,17 @@ impl Checked {
         let others = Vec::from_iter(others);
         match others.len() {
             0 => {}
-            _ if is_named => {
+            _ if has_own_heading => {
                 report::note(format!("only the rules under the heading {bridge} are added"))
             }
             1 => {
-                for Line { number, text } in of_first_other {
+                for Line { number, text } in first_other_lines {
                     self.add_flow(number, &text).with_context(|| in_line(number))?;
                 }
             }
             _ => bail!(
-                "{} has rules for several switches ({}), and none for {bridge}: keep one switch's",
+                "{} has rules for several switches ({}), and none for {bridge}: remove all but one \
+                 switch from the file",
                 file.display(),
                 others.join(", ")
             ),
@@ -153,8 +158,8 @@ impl Checked {
         }
     }
 
-    /// Completes ClassBench's matches as rules, of which earlier ones win.
-    fn give_priorities(&mut self) {
+    /// Turns ClassBench's matches into rules that drop. Earlier lines get higher priorities.
+    fn assign_priorities(&mut self) {
         let mut seen = BTreeSet::new();
         self.lines.retain(|line| seen.insert(line.text.clone()));
         let count = self.lines.len();
@@ -171,8 +176,8 @@ pub(super) async fn add_flows(
     file: &Path,
     version: Version,
 ) -> Result<()> {
-    let mut checked = Checked {
-        names: NamesOfSwitch(remote.status().await?),
+    let mut checked = CheckedFile {
+        names: SwitchNames(remote.status().await?),
         version,
         lines: Vec::new(),
         warnings: Warnings::default(),
@@ -183,15 +188,17 @@ pub(super) async fn add_flows(
     };
     checked.read(file, bridge)?;
     if checked.is_classbench {
-        checked.give_priorities();
+        checked.assign_priorities();
     }
     for warning in checked.warnings.messages() {
         report::note(format!("{}, {warning}", file.display()));
     }
-    for (added, Line { number, text }) in checked.lines.into_iter().enumerate() {
-        let refused = || {
-            format!("{}, line {number} (the {added} rules before it were added)", file.display())
-        };
+    if checked.lines.is_empty() {
+        report::note(format!("{} has no rules, so nothing changes", file.display()));
+    }
+    for (sent, Line { number, text }) in checked.lines.into_iter().enumerate() {
+        let earlier = if sent > 0 { " (the rules before it took effect)" } else { "" };
+        let refused = || format!("{}, line {number}{earlier}", file.display());
         let request = Request::FlowLine { text, version: version.to_string() };
         remote.ask(request).await.with_context(refused)?;
     }

@@ -1,4 +1,4 @@
-//! `flowswitch ctl`: the everyday commands of `ovs-ofctl`, for where that is not installed.
+//! `flowswitch ctl`: the everyday commands of `ovs-ofctl`, for machines that lack it.
 
 mod add_flows;
 
@@ -9,6 +9,7 @@ use anyhow::{Result, bail, ensure};
 use ofagent::Version;
 use ofagent::console::{Answer, PortReport, Request, StatusReport};
 use ofagent::text::show_port;
+use serde::Serialize;
 use switch::PortNo;
 
 use crate::remote::{self, Remote};
@@ -29,7 +30,7 @@ pub(crate) struct Arguments {
     #[arg(long, global = true)]
     json: bool,
 
-    /// As in ovs-ofctl. The version matters only to modify commands in add-flows
+    /// As in ovs-ofctl. The highest version decides what a modify command in add-flows means
     #[arg(short = 'O', long, global = true, value_name = "VERSIONS", value_delimiter = ',')]
     protocols: Vec<Version>,
 }
@@ -63,7 +64,7 @@ enum Command {
         on: Bridge,
         #[arg(value_name = "MATCH", default_value = "", hide_default_value = true)]
         filter: String,
-        /// Delete only the rule with just that match and priority
+        /// Delete only the rule with exactly that match and priority
         #[arg(long)]
         strict: bool,
     },
@@ -82,10 +83,11 @@ enum Command {
     },
 }
 
-fn number(port: &PortReport) -> String {
-    show_port(PortNo::widen(port.port))
+fn port_number(port: &PortReport) -> String {
+    show_port(PortNo::from_u16(port.port))
 }
 
+/// The lines of `show`, in the format of `ovs-ofctl show`.
 fn show(status: &StatusReport) -> Vec<String> {
     let mut lines = vec![format!("dpid:{}", status.dpid)];
     lines.extend(
@@ -96,20 +98,21 @@ fn show(status: &StatusReport) -> Vec<String> {
     );
     for port in &status.ports {
         let config = if port.config.is_empty() { "0".to_owned() } else { port.config.join(" ") };
-        let tree = port
+        let stp_state = port
             .stp_state
             .as_ref()
             .map_or(String::new(), |state| format!(" STP_{}", state.to_uppercase()));
-        lines.push(format!(" {}({}): addr:{}", number(port), port.name, port.address));
+        lines.push(format!(" {}({}): addr:{}", port_number(port), port.name, port.address));
         lines.push(format!("     config:     {config}"));
         lines.push(format!(
-            "     state:      {}{tree}",
+            "     state:      {}{stp_state}",
             if port.link_up { "LIVE" } else { "LINK_DOWN" }
         ));
     }
     lines.iter().map(|line| report::plain(line)).collect()
 }
 
+/// The lines of `dump-ports` for one port.
 fn counters(port: &PortReport) -> String {
     let PortReport {
         rx_packets,
@@ -124,7 +127,7 @@ fn counters(port: &PortReport) -> String {
     let causes: Vec<_> = port
         .drops
         .iter()
-        .filter(|drops| *drops.1 > 0)
+        .filter(|&(_, &frames)| frames > 0)
         .map(|(cause, frames)| format!("{cause}={frames}"))
         .collect();
     let causes = if causes.is_empty() {
@@ -136,7 +139,7 @@ fn counters(port: &PortReport) -> String {
         format!("rx pkts={rx_packets}, bytes={rx_bytes}, drop={rx_dropped}, errs={rx_errors}");
     format!(
         "  port {:>2}: {received}\n           tx pkts={tx_packets}, bytes={tx_bytes}, drop={tx_dropped}{causes}",
-        number(port)
+        port_number(port)
     )
 }
 
@@ -150,50 +153,69 @@ impl Arguments {
         | DumpFlows { on, .. }
         | DumpPorts { on, .. }) = &self.command;
         let mut remote = Remote::connect(&on.bridge).await?;
-        let (document, lines) = match self.command {
+        let format = if self.json { Format::Json } else { Format::Text };
+        match self.command {
             Show(_) => {
                 let status = remote.status().await?;
-                (serde_json::to_value(&status)?, show(&status))
+                format.print(&status, || show(&status))?;
             }
             DumpFlows { filter, .. } => {
                 let Answer::Flows(flows) = remote.ask(Request::DumpFlows(filter)).await? else {
-                    bail!("the switch gave no rules")
+                    bail!("the switch did not answer with a list of rules")
                 };
-                if self.json {
-                    (serde_json::to_value(flows)?, Vec::new())
-                } else {
-                    (().into(), flows.iter().map(ToString::to_string).collect())
-                }
+                format.print(&flows, || flows.iter().map(ToString::to_string).collect())?;
             }
             DumpPorts { port: wanted, .. } => {
                 let mut ports = remote.status().await?.ports;
                 if let Some(wanted) = wanted {
                     ports.retain(|port| {
-                        port.name == wanted || number(port).eq_ignore_ascii_case(&wanted)
+                        port.name == wanted || port_number(port).eq_ignore_ascii_case(&wanted)
                     });
                     ensure!(!ports.is_empty(), "there is no port {wanted}");
                 }
-                (serde_json::to_value(&ports)?, ports.iter().map(counters).collect())
+                format.print(&ports, || ports.iter().map(counters).collect())?;
             }
-            AddFlow { flow, .. } => remote.ask(Request::AddFlow(flow)).await.map(|_| done())?,
+            AddFlow { flow, .. } => {
+                remote.ask(Request::AddFlow(flow)).await?;
+                format.print_done()?;
+            }
             AddFlows { on, file } => {
                 let version = self.protocols.into_iter().max().unwrap_or(Version::V10);
                 add_flows::add_flows(&mut remote, &on.bridge, &file, version).await?;
-                done()
+                format.print_done()?;
             }
             DelFlows { filter, strict, .. } => {
-                remote.ask(Request::DeleteFlows(filter, strict)).await.map(|_| done())?
+                remote.ask(Request::DeleteFlows(filter, strict)).await?;
+                format.print_done()?;
             }
-        };
-        if self.json {
-            report::json(&document)?;
-        } else if !lines.is_empty() {
-            report::print(lines.join("\n"))?;
         }
         Ok(ExitCode::SUCCESS)
     }
 }
 
-fn done() -> (serde_json::Value, Vec<String>) {
-    (serde_json::json!({}), Vec::new())
+#[derive(Clone, Copy)]
+enum Format {
+    Json,
+    Text,
+}
+
+impl Format {
+    /// Prints either `document` or `lines`.
+    fn print(self, document: &impl Serialize, lines: impl FnOnce() -> Vec<String>) -> Result<()> {
+        match self {
+            Self::Json => report::json(&serde_json::to_value(document)?)?,
+            Self::Text => {
+                let lines = lines();
+                if !lines.is_empty() {
+                    report::print(lines.join("\n"))?;
+                }
+            }
+        }
+        Ok(())
+    }
+
+    /// Prints the result of a command that only changes the switch.
+    fn print_done(self) -> Result<()> {
+        self.print(&serde_json::json!({}), Vec::new)
+    }
 }

@@ -1,11 +1,11 @@
-//! Writing matches, with Open vSwitch's names and in its order.
+//! Prints matches, with Open vSwitch's names and in its order.
 
 use flowtable::Field::{
     self, EthType, InPhyPort, InPort, IpDscp, IpProto, Ipv6Exthdr, VlanPcp, VlanVid,
 };
 use flowtable::{Key, Match, Notation};
 
-use super::match_in::SHORTHANDS;
+use super::protocols::PROTOCOLS;
 use super::value::{hex, show_value};
 use crate::field_names::{FIELDS, FieldNames, Format};
 
@@ -49,11 +49,11 @@ fn show_masked(names: &FieldNames, value: u128, mask: u128) -> String {
     }
     let is_exact = mask == field.full_mask();
     let is_prefix = (!mask & field.full_mask()).wrapping_add(1).is_power_of_two();
+    let padded = |bits| format!("0x{bits:0digits$x}", digits = field.bits().div_ceil(4) as usize);
     match (names.format, field.notation()) {
         (Format::Flags(flags), _) => show_flags(field, flags, value, mask),
-        (Format::PaddedHex, _) if is_exact => {
-            format!("0x{value:0digits$x}", digits = field.bits().div_ceil(4) as usize)
-        }
+        (Format::PaddedHex, _) if is_exact => padded(value),
+        (Format::PaddedHex, _) => format!("{}/{}", padded(value), padded(mask)),
         _ if is_exact => show_value(field, value),
         (_, Notation::Ipv4 | Notation::Ipv6) if is_prefix => {
             format!("{}/{}", show_value(field, value), mask.count_ones())
@@ -64,20 +64,21 @@ fn show_masked(names: &FieldNames, value: u128, mask: u128) -> String {
 }
 
 /// The terms of a match, such as `tcp` and `tp_dst=80`.
-pub(crate) fn terms(matcher: &Match) -> Vec<String> {
+fn terms(matcher: &Match) -> Vec<String> {
     let has = |field, value: u128| matcher.exact(field) == Some(value);
-    let shorthand = SHORTHANDS.iter().find(|known| {
+    let protocol = PROTOCOLS.iter().find(|known| {
         has(EthType, known.eth_type.into())
             && known.ip_proto.is_none_or(|number| has(IpProto, number.into()))
     });
-    let mut terms = Vec::from_iter(shorthand.map(|known| known.name.to_owned()));
+    let mut terms = Vec::from_iter(protocol.map(|known| known.name.to_owned()));
     for names in FIELDS {
-        let matched = matcher.get(names.field).filter(|_| names.field.is_implied_by(matcher));
+        let matched =
+            matcher.get(names.field).filter(|_| names.field.prerequisites_met_by(matcher));
         match (names.field, matched) {
             (VlanVid, _) => terms.extend(vlan_terms(matcher)),
             (VlanPcp, _) | (_, None) => {}
-            (EthType, _) if shorthand.is_some() => {}
-            (IpProto, _) if shorthand.is_some_and(|known| known.ip_proto.is_some()) => {}
+            (EthType, _) if protocol.is_some() => {}
+            (IpProto, _) if protocol.is_some_and(|known| known.ip_proto.is_some()) => {}
             // Open vSwitch prints the whole type-of-service byte.
             (IpDscp, Some((dscp, _))) => terms.push(format!("nw_tos={}", dscp << 2)),
             (_, Some((value, mask))) => {
@@ -97,8 +98,8 @@ pub fn show_match(matcher: &Match) -> String {
 pub(crate) fn packet_terms(key: &Key) -> Vec<String> {
     let mut matcher = Match::any();
     for &field in Field::ALL.iter().filter(|&&field| field != InPhyPort) {
-        let is_optional = (field.is_pipeline_state() && field != InPort) || field == Ipv6Exthdr;
-        if (field == VlanPcp || field.is_implied_by(&matcher))
+        let is_optional = (field.is_pipeline_field() && field != InPort) || field == Ipv6Exthdr;
+        if (field == VlanPcp || field.prerequisites_met_by(&matcher))
             && !(is_optional && key.get(field) == 0)
         {
             matcher.set(field, key.get(field), u128::MAX);

@@ -1,16 +1,17 @@
-//! Reading what follows `actions=`: the actions to apply, and the other instructions.
+//! Parses the text after `actions=`: the actions of `OFPIT_APPLY_ACTIONS`, and the other
+//! instructions.
 
-use flowtable::Notation;
+use flowtable::{Match, Notation};
 use switch::{Actions, Instructions, MeterId};
 
-use super::action_in::push_action;
 use super::context::Context;
 use super::error::{ParseError, fail};
+use super::parse_action::push_action;
 use super::tokens::{Pair, Pairs};
 use super::value::{self, named_number};
 use crate::wire::MAX_ACTIONS;
 
-/// Whether a list is `drop`, which cannot stand beside any other action.
+/// Whether a list of actions is `drop`. It is an error to combine that with another action.
 fn is_drop(text: &str) -> Result<bool, ParseError> {
     let is_drop = |pair: Pair<'_>| pair.name.eq_ignore_ascii_case("drop");
     match Pairs::new(text).any(is_drop) {
@@ -19,8 +20,8 @@ fn is_drop(text: &str) -> Result<bool, ParseError> {
     }
 }
 
-/// Reads one action. A lenient context records an unsupported one, so that the rest are checked.
-fn action(
+/// Parses one action. A lenient context records an unsupported action and goes on to the next.
+fn parse_action(
     pair: Pair<'_>,
     context: &mut Context<'_>,
     actions: &mut Actions,
@@ -34,8 +35,11 @@ fn action(
     }
 }
 
-pub(super) fn instructions(
+/// Parses the instructions of a rule whose match is `matcher`. They must be written in the order in
+/// which a switch executes them (OpenFlow 1.3.5, 5.9).
+pub(super) fn parse_instructions(
     text: &str,
+    matcher: &Match,
     context: &mut Context<'_>,
 ) -> Result<Instructions, ParseError> {
     let (mut result, mut actions) = (Instructions::default(), Actions::new());
@@ -65,17 +69,22 @@ pub(super) fn instructions(
                 let written = result.write.get_or_insert_default();
                 if !is_drop(argument)? {
                     for pair in Pairs::new(argument) {
-                        action(pair, context, written)?;
+                        parse_action(pair, context, written)?;
                     }
                 }
             }
-            _ if is_past_actions => return Err(fail!("{name} must come before the instructions")),
-            _ => action(pair, context, &mut actions)?,
+            _ if is_past_actions => {
+                return Err(fail!(
+                    "{name} must come before clear_actions, write_actions and write_metadata"
+                ));
+            }
+            _ => parse_action(pair, context, &mut actions)?,
         }
     }
     result.apply = Some(actions).filter(|actions| !actions.is_empty());
     if result.apply.iter().chain(&result.write).map(Actions::len).sum::<usize>() > MAX_ACTIONS {
         return Err(fail!("a rule has at most {MAX_ACTIONS} actions"));
     }
+    result.waive_prerequisites(&context.optional_fields, matcher);
     Ok(result)
 }

@@ -2,18 +2,19 @@
 
 use std::time::Duration;
 
-use super::attributes::Position;
+use super::element::Position;
 use super::link_properties::LinkProperties;
 use crate::graph::Graph;
 
-/// The most nodes and links of one topology. The Topology Zoo's largest has 754 and 899.
+/// The limits on the nodes and links of one topology. The Topology Zoo's largest has 754 and 899.
 pub(super) const MAX_NODES: usize = 5000;
 pub(super) const MAX_LINKS: usize = 50_000;
+/// In metres.
 const EARTH_RADIUS: f64 = 6_371_000.0;
-/// Metres a second: two thirds of light's speed in a vacuum.
-const FIBRE: f64 = 299_792_458.0 * 2.0 / 3.0;
+/// In metres per second. It is two thirds of the speed of light in a vacuum.
+const SPEED_IN_FIBRE: f64 = 299_792_458.0 * 2.0 / 3.0;
 
-/// A connected graph with at least one node, no parallel links, and names that differ.
+/// A connected graph with at least one node, no parallel links, and unique node names.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Topology {
     pub(super) names: Vec<String>,
@@ -36,7 +37,7 @@ impl Topology {
         &self.links
     }
 
-    /// What was changed, assumed or left unused when its file was read.
+    /// A note for each thing that was changed, assumed or ignored when its file was read.
     pub fn assumptions(&self) -> &[String] {
         &self.assumptions
     }
@@ -45,12 +46,12 @@ impl Topology {
     /// positions.
     pub fn delay(&self, nodes: [usize; 2]) -> Option<Duration> {
         let (from, to) = (self.positions.get(nodes[0])?, self.positions.get(nodes[1])?);
-        let [[north_a, east_a], [north_b, east_b]] = [from.radians(), to.radians()];
+        let [[latitude_a, longitude_a], [latitude_b, longitude_b]] = [from.radians(), to.radians()];
         let haversine = |angle: f64| (angle / 2.0).sin().powi(2);
-        let arc = haversine(north_b - north_a)
-            + north_a.cos() * north_b.cos() * haversine(east_b - east_a);
+        let arc = haversine(latitude_b - latitude_a)
+            + latitude_a.cos() * latitude_b.cos() * haversine(longitude_b - longitude_a);
         Some(Duration::from_secs_f64(
-            2.0 * EARTH_RADIUS * arc.clamp(0.0, 1.0).sqrt().asin() / FIBRE,
+            2.0 * EARTH_RADIUS * arc.clamp(0.0, 1.0).sqrt().asin() / SPEED_IN_FIBRE,
         ))
     }
 
@@ -60,28 +61,30 @@ impl Topology {
         stated.or_else(|| self.delay(self.links[link]))
     }
 
-    /// The bits a second of the link with this index, if its file states them.
+    /// The rate of the link with this index in bits per second, if its file states it.
     pub(crate) fn link_rate(&self, link: usize) -> Option<u64> {
         self.properties.get(link)?.rate
     }
 
-    /// `cost` is given the index of a link.
+    /// The cost of the cheapest path from `origin` to each node. `cost` is given the index of a link.
     fn distances(&self, origin: usize, cost: impl Fn(usize) -> u64) -> impl Iterator<Item = u64> {
         let edges = self.links.iter().enumerate().map(|(link, &[a, b])| (a, b, cost(link)));
         let graph = Graph::new(self.names.len(), edges);
         graph.distances(origin).into_iter().flatten()
     }
 
-    /// The fewest links from `origin` to each node.
+    /// The number of links on the shortest path from `origin` to each node.
     pub fn hops_from(&self, origin: usize) -> Vec<usize> {
         self.distances(origin, |_| 1).map(|hops| hops as usize).collect()
     }
 
     /// The least delay from `origin` to each node. A link takes the delay that its file states,
-    /// or else that of its length. If the nodes have no positions either, it takes `usual`.
-    pub fn delays_from(&self, origin: usize, usual: Duration) -> Vec<Duration> {
-        self.distances(origin, |link| self.link_delay(link).unwrap_or(usual).as_nanos() as u64)
-            .map(Duration::from_nanos)
-            .collect()
+    /// or else that of its length. If the nodes have no positions either, it takes `default_delay`.
+    pub fn delays_from(&self, origin: usize, default_delay: Duration) -> Vec<Duration> {
+        self.distances(origin, |link| {
+            self.link_delay(link).unwrap_or(default_delay).as_nanos() as u64
+        })
+        .map(Duration::from_nanos)
+        .collect()
     }
 }

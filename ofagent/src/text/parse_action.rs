@@ -1,21 +1,21 @@
-//! Reading one action.
+//! Parses one action (`man 7 ovs-actions`).
 
 use flowtable::Field::{self, *};
 use flowtable::Notation;
-use switch::{
-    Action, Actions, FlowFlags, GroupId, Learn, Lesson, Operand, PortNo, PuntReason, Source,
-    Subfield, TableId,
-};
+use switch::{Action, Actions, GroupId, Operand, PacketInReason, PortNo, Subfield};
 
 use super::context::Context;
 use super::error::{ParseError, fail, unsupported};
-use super::match_in::is_match_keyword;
-use super::subfield::{operand, register_parts, short_name, subfield};
-use super::tokens::{Pair, Pairs};
+use super::parse_learn::parse_learn;
+use super::parse_match::is_match_keyword;
+use super::subfield::{
+    operand, parse_subfield, parse_subfield_parts, parse_value_for, register_parts, whole_bits,
+};
+use super::tokens::{Pair, Pairs, split_at_arrow};
 use super::value::{self, Masked, named_number};
 
 /// The actions of Open vSwitch that this switch does not have.
-const UNSUPPORTED: [&str; 20] = [
+const UNSUPPORTED: [&str; 21] = [
     "bundle",
     "bundle_load",
     "check_pkt_larger",
@@ -33,16 +33,17 @@ const UNSUPPORTED: [&str; 20] = [
     "meter",
     "multipath",
     "nat",
+    "output_trunc",
     "pop",
     "push",
     "sample",
 ];
 
 /// The parts of a rule, other than its match, that belong before `actions=`.
-const SETTINGS: [&str; 5] = ["cookie", "hard_timeout", "idle_timeout", "priority", "table"];
+const RULE_KEYWORDS: [&str; 5] = ["cookie", "hard_timeout", "idle_timeout", "priority", "table"];
 
-/// Older names for setting a field.
-const SETTERS: [(&str, Field); 9] = [
+/// The older actions that each set one field, such as `OFPAT_SET_DL_SRC` of OpenFlow 1.0.
+pub(super) const SET_FIELD_ALIASES: [(&str, Field); 9] = [
     ("mod_dl_src", EthSrc),
     ("mod_dl_dst", EthDst),
     ("mod_nw_src", Ipv4Src),
@@ -55,7 +56,7 @@ const SETTERS: [(&str, Field); 9] = [
 ];
 
 /// Actions that take no argument. The first name of each is the one that is printed.
-pub(super) const PLAIN: [(&str, Action); 9] = [
+pub(super) const WITHOUT_ARGUMENT: [(&str, Action); 9] = [
     ("pop_vlan", Action::PopVlan),
     ("strip_vlan", Action::PopVlan),
     ("pop_pbb", Action::PopPbb),
@@ -67,30 +68,14 @@ pub(super) const PLAIN: [(&str, Action); 9] = [
     ("exit", Action::Exit),
 ];
 
-pub(super) const REASONS: [(&str, PuntReason); 3] = [
-    ("action", PuntReason::Action),
-    ("no_match", PuntReason::TableConfig),
-    ("invalid_ttl", PuntReason::InvalidTtl),
+/// `OFPR_ACTION`, `OFPR_NO_MATCH` and `OFPR_INVALID_TTL`.
+pub(super) const PACKET_IN_REASONS: [(&str, PacketInReason); 3] = [
+    ("action", PacketInReason::Action),
+    ("no_match", PacketInReason::TableConfig),
+    ("invalid_ttl", PacketInReason::InvalidTtl),
 ];
 
-fn arrow<'t>(name: &str, text: &'t str) -> Result<(&'t str, &'t str), ParseError> {
-    text.split_once("->").ok_or_else(|| fail!("{name} needs SOURCE->DESTINATION, not {text:?}"))
-}
-
-/// Reads a value for `to`: a number, or else in the notation of its field.
-fn value_for(to: Subfield, text: &str, context: &mut Context<'_>) -> Result<u128, ParseError> {
-    let (name, field) = (short_name(to.operand()), to.operand().field());
-    let value = match (value::number(text), to.operand()) {
-        (Some(number), _) => number,
-        (_, Operand::NarrowInPort) => value::port(text, context)?.narrow().into(),
-        _ if text.contains('/') => return Err(fail!("{text} must have no mask here")),
-        _ => value::of_field(name, field, text, context)?.value,
-    };
-    let wide = || fail!("{text} does not fit in {} bits of {name}", to.bits());
-    Some(value).filter(|&value| value <= to.largest()).ok_or_else(wide)
-}
-
-/// Writes a number, perhaps with a mask, into the registers that make up an `xreg` or `xxreg`.
+/// Adds the loads that write a number, which may have a mask, to the parts of an `xreg` or `xxreg`.
 fn load_registers(
     name: &str,
     parts: &[Subfield],
@@ -101,31 +86,68 @@ fn load_registers(
     let mut rest = value::masked(name, Notation::Hex, bits, text)?;
     for part in parts {
         let [value, mask] =
-            [rest.value, rest.mask].map(|bits| (bits & part.largest()) << part.offset());
+            [rest.value, rest.mask].map(|bits| (bits & part.max_value()) << part.offset());
         actions.extend(crate::wire::loads(part.operand(), value, mask));
         rest = rest.shifted_right(part.bits());
     }
     Ok(())
 }
 
+/// `NXAST_REG_LOAD`.
 fn load(text: &str, context: &mut Context<'_>, actions: &mut Actions) -> Result<(), ParseError> {
-    let (text, name) = arrow("load", text)?;
+    let (text, name) = split_at_arrow("load", text)?;
     if let Some(parts) = register_parts(name) {
         return load_registers(name, &parts?, text, actions);
     }
-    let to = subfield(name)?;
-    let pieces = to.pieces(value_for(to, text, context)?);
+    let to = parse_subfield(name)?;
+    let pieces = to.split_into_loads(parse_value_for(to, text, context)?);
     actions.extend(pieces.map(|(to, bits)| Action::Load(to, bits)));
     Ok(())
 }
 
-/// `OFPAT_SET_FIELD`. With a mask, it becomes loads.
+/// `NXAST_REG_MOVE`. A move to or from an `xreg` or `xxreg` becomes one move for each register.
+fn move_bits(text: &str, actions: &mut Actions) -> Result<(), ParseError> {
+    let (source, destination) = split_at_arrow("move", text)?;
+    let (from, to) = (parse_subfield_parts(source)?, parse_subfield_parts(destination)?);
+    let [from_bits, to_bits] =
+        [&from, &to].map(|parts| parts.iter().map(|part| part.bits()).sum::<u32>());
+    if from_bits != to_bits {
+        return Err(fail!(
+            "move needs equal widths: {source} has {from_bits} bits and {destination} has {to_bits}"
+        ));
+    }
+    let (mut moved, mut written) = (0, Vec::new());
+    while let Some((from, to)) = bits_from(&from, moved).zip(bits_from(&to, moved)) {
+        if written.contains(&from.operand()) {
+            return Err(unsupported!("a move between overlapping wide registers is not supported"));
+        }
+        let bits = from.bits().min(to.bits());
+        let shorten = |part: Subfield| Subfield::new(part.operand(), part.offset(), bits);
+        actions.extend(shorten(from).zip(shorten(to)).map(|(from, to)| Action::Move(from, to)));
+        written.push(to.operand());
+        moved += bits;
+    }
+    Ok(())
+}
+
+/// Skips the lowest `skip` bits of `parts`, and returns the rest of the part that comes next.
+fn bits_from(parts: &[Subfield], mut skip: u32) -> Option<Subfield> {
+    for part in parts {
+        if skip < part.bits() {
+            return Subfield::new(part.operand(), part.offset() + skip, part.bits() - skip);
+        }
+        skip -= part.bits();
+    }
+    None
+}
+
+/// `OFPAT_SET_FIELD`. With a mask, it becomes one load for each run of bits in the mask.
 fn set_field(
     text: &str,
     context: &mut Context<'_>,
     actions: &mut Actions,
 ) -> Result<(), ParseError> {
-    let (text, name) = arrow("set_field", text)?;
+    let (text, name) = split_at_arrow("set_field", text)?;
     if let Some(parts) = register_parts(name) {
         return load_registers(name, &parts?, text, actions);
     }
@@ -134,7 +156,8 @@ fn set_field(
         let notation =
             if let Operand::Field(field) = to { field.notation() } else { Notation::Hex };
         let Masked { value, mask } = value::masked(name, notation, to.bits(), text)?;
-        actions.extend(crate::wire::loads(to, value, mask));
+        let writable = u128::MAX >> (128 - whole_bits(to));
+        actions.extend(crate::wire::loads(to, value & writable, mask & writable));
         return Ok(());
     }
     // A port's number is decimal even with a leading zero.
@@ -144,7 +167,7 @@ fn set_field(
     } else {
         text
     };
-    let value = value_for(Subfield::whole(to), text, context)?;
+    let value = parse_value_for(Subfield::whole(to), text, context)?;
     actions.push(match to {
         Operand::Field(field) => Action::SetField(field, value),
         _ => Action::SetOperand(to, value as u16),
@@ -152,16 +175,20 @@ fn set_field(
     Ok(())
 }
 
+/// `OFPAT_OUTPUT` to `OFPP_CONTROLLER`, or `NXAST_CONTROLLER` if it has an id or a reason.
 fn controller(text: &str) -> Result<Action, ParseError> {
-    let (mut id, mut reason, mut max_len) = (0, PuntReason::Action, u16::MAX);
+    let (mut id, mut reason, mut max_len) = (0, PacketInReason::Action, u16::MAX);
     for Pair { name, value } in Pairs::new(text) {
         let value = value.unwrap_or_default();
-        match (name, REASONS.iter().find(|(known, _)| known.eq_ignore_ascii_case(value))) {
+        match (name, PACKET_IN_REASONS.iter().find(|(known, _)| known.eq_ignore_ascii_case(value)))
+        {
             ("reason", Some(&(_, known))) => reason = known,
             ("id", _) => id = named_number(name, value)?,
             ("max_len", _) => max_len = named_number(name, value)?,
             ("reason" | "userdata" | "pause" | "meter_id", _) => {
-                return Err(unsupported!("controller({name}={value}) is not supported"));
+                let option =
+                    if value.is_empty() { name.to_owned() } else { format!("{name}={value}") };
+                return Err(unsupported!("controller({option}) is not supported"));
             }
             // The reference switch's `dpctl` prints this for the whole packet.
             ("all", _) => max_len = u16::MAX,
@@ -170,56 +197,9 @@ fn controller(text: &str) -> Result<Action, ParseError> {
         }
     }
     Ok(match (id, reason) {
-        (0, PuntReason::Action) => Action::Output(PortNo::CONTROLLER, max_len),
+        (0, PacketInReason::Action) => Action::Output(PortNo::CONTROLLER, max_len),
         _ => Action::Controller { id, reason, max_len },
     })
-}
-
-/// Where `learn` takes a value for `to` from: the packet, or the text itself.
-fn learn_source(to: Subfield, text: &str, context: &mut Context<'_>) -> Result<Source, ParseError> {
-    match subfield(text) {
-        Ok(from) => Ok(Source::Packet(from)),
-        Err(error) if error.is_unsupported => Err(error),
-        Err(_) => value_for(to, text, context).map(Source::Value),
-    }
-}
-
-/// `NXAST_LEARN`.
-fn learn(text: &str, context: &mut Context<'_>) -> Result<Action, ParseError> {
-    let mut learn = Learn::default();
-    (learn.table, learn.priority.0) = (TableId::new(1).unwrap_or_default(), 0x8000);
-    for Pair { name, value } in Pairs::new(text) {
-        let text = value.unwrap_or_default();
-        match name {
-            "table" => learn.table = value::table(text, context)?,
-            "priority" => learn.priority.0 = named_number(name, text)?,
-            "cookie" => learn.settings.cookie = named_number(name, text)?,
-            "idle_timeout" => learn.settings.idle_timeout = named_number(name, text)?,
-            "hard_timeout" => learn.settings.hard_timeout = named_number(name, text)?,
-            "send_flow_rem" => learn.settings.flags = FlowFlags::REPORT_REMOVAL,
-            "delete_learned" | "fin_idle_timeout" | "fin_hard_timeout" | "limit" | "result_dst" => {
-                return Err(unsupported!("learn({name}) is not supported"));
-            }
-            "output" => learn.lessons.push(Lesson::Output(subfield(text)?)),
-            "load" => {
-                let (from, to) = arrow(name, text)?;
-                let to = subfield(to)?;
-                learn.lessons.push(Lesson::Load(to, learn_source(to, from, context)?));
-            }
-            _ => {
-                let to = subfield(name).map_err(|error| ParseError {
-                    message: format!("in learn: {error}"),
-                    ..error
-                })?;
-                let from = match text {
-                    "" => Source::Packet(to),
-                    _ => learn_source(to, text, context)?,
-                };
-                learn.lessons.push(Lesson::Match(to, from));
-            }
-        }
-    }
-    Ok(Action::Learn(learn.into()))
 }
 
 /// `NXAST_RESUBMIT` and `NXAST_RESUBMIT_TABLE`.
@@ -242,9 +222,9 @@ fn output(text: &str, context: &mut Context<'_>) -> Result<Action, ParseError> {
         return Err(unsupported!("output with max_len is not supported"));
     }
     if text.ends_with(']') {
-        return Ok(Action::OutputTo(subfield(text)?, u16::MAX));
+        return Ok(Action::OutputTo(parse_subfield(text)?, u16::MAX));
     }
-    match (value::port(text, context), subfield(text)) {
+    match (value::port(text, context), parse_subfield(text)) {
         (Ok(PortNo::CONTROLLER), _) => controller(""),
         (Ok(port), _) => Ok(Action::Output(port, 0)),
         (_, Ok(from)) => Ok(Action::OutputTo(from, u16::MAX)),
@@ -252,10 +232,14 @@ fn output(text: &str, context: &mut Context<'_>) -> Result<Action, ParseError> {
     }
 }
 
-/// A word that is no action's name is a port to output to.
-fn bare_port(name: &str, text: &str, context: &mut Context<'_>) -> Result<Action, ParseError> {
+/// A word that is not the name of an action is a port to output to, as in `actions=1,s1-eth2`.
+fn output_to_named_port(
+    name: &str,
+    text: &str,
+    context: &mut Context<'_>,
+) -> Result<Action, ParseError> {
     let misplaced = || fail!("{name} must come before actions=");
-    let is_misplaced = is_match_keyword(name) || SETTINGS.contains(&name);
+    let is_misplaced = is_match_keyword(name) || RULE_KEYWORDS.contains(&name);
     let port = match value::numbered_port(name) {
         Some(PortNo::TABLE) if !text.is_empty() => None,
         Some(port) => Some(port),
@@ -277,7 +261,8 @@ fn bare_port(name: &str, text: &str, context: &mut Context<'_>) -> Result<Action
     Ok(Action::Output(port, 0))
 }
 
-/// Reads the action `name` with the argument `text`. It may become several actions.
+/// Parses the action `name` with the argument `text`, and appends it to `actions`. It may become
+/// several actions.
 pub(super) fn push_action(
     name: &str,
     text: &str,
@@ -288,32 +273,30 @@ pub(super) fn push_action(
     if lower == "dec_ttl" && Pairs::new(text).any(|id| id.name != "0") {
         return Err(unsupported!("dec_ttl with the ids of controllers is not supported"));
     }
-    if let Some((_, action)) = PLAIN.iter().find(|(known, _)| *known == lower) {
+    if let Some((_, action)) = WITHOUT_ARGUMENT.iter().find(|(known, _)| *known == lower) {
         if !text.is_empty() && lower != "dec_ttl" {
             context.tolerate(fail!("{name} takes no argument"), &format!("{text:?} is ignored"))?;
         }
         actions.push(action.clone());
         return Ok(());
     }
-    if let Some(&(_, field)) = SETTERS.iter().find(|(known, _)| *known == lower) {
+    if let Some(&(_, field)) = SET_FIELD_ALIASES.iter().find(|(known, _)| *known == lower) {
         let value = value::of_field(name, field, text, context)?.value;
         if text.contains('/') {
             context.tolerate(fail!("{name} takes no mask"), "the mask is ignored")?;
         }
+        context.optional_fields.push(field);
         actions.push(Action::SetField(field, value));
         return Ok(());
     }
     let action = match lower {
         "set_field" => return set_field(text, context, actions),
         "load" => return load(text, context, actions),
-        "move" => {
-            let (from, to) = arrow(name, text)?;
-            Action::Move(subfield(from)?, subfield(to)?)
-        }
+        "move" => return move_bits(text, actions),
         "output" | "output_reg" => output(text, context)?,
         "controller" => controller(text)?,
         "resubmit" => resubmit(text, context)?,
-        "learn" => learn(text, context)?,
+        "learn" => parse_learn(text, context)?,
         "enqueue" => {
             let parts = text.rsplit_once([':', ',']).or_else(|| text.rsplit_once('q'));
             let (port, queue) = parts.unwrap_or((text, ""));
@@ -327,14 +310,16 @@ pub(super) fn push_action(
         "set_queue" => Action::SetQueue(named_number(name, text)?),
         "mod_vlan_vid" | "set_vlan_vid" => Action::SetVlanVid(named_number(name, text)?),
         "mod_vlan_pcp" | "set_vlan_pcp" => Action::SetVlanPcp(named_number(name, text)?),
-        "mod_nw_tos" => match named_number::<u8>(name, text)? {
-            tos if tos & 3 == 0 => Action::SetField(IpDscp, (tos >> 2).into()),
-            _ => {
+        "mod_nw_tos" => {
+            let tos: u8 = named_number(name, text)?;
+            if tos & 3 != 0 {
                 return Err(fail!(
                     "{name} needs a multiple of 4 (mod_nw_ecn sets the two lowest bits)"
                 ));
             }
-        },
+            context.optional_fields.push(IpDscp);
+            Action::SetField(IpDscp, (tos >> 2).into())
+        }
         "mod_nw_ttl" | "set_nw_ttl" => Action::SetIpTtl(named_number(name, text)?),
         "mod_tp_src" => Action::SetTransportSrc(named_number(name, text)?),
         "mod_tp_dst" => Action::SetTransportDst(named_number(name, text)?),
@@ -346,7 +331,7 @@ pub(super) fn push_action(
         _ if UNSUPPORTED.contains(&lower) => {
             return Err(unsupported!("action {name:?} is unknown to flowswitch"));
         }
-        _ => bare_port(name, text, context)?,
+        _ => output_to_named_port(name, text, context)?,
     };
     actions.push(action);
     Ok(())

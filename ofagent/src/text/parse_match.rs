@@ -1,4 +1,4 @@
-//! Reading a match, with Open vSwitch's shorthands and older spellings.
+//! Parses a match, with Open vSwitch's shorthands and older spellings.
 
 use std::collections::BTreeMap;
 
@@ -8,42 +8,10 @@ use switch::{Operand, Subfield};
 
 use super::context::Context;
 use super::error::{ParseError, fail};
-use super::subfield::{operand, register_parts, subfield};
+use super::protocols::{PROTOCOLS, Protocol};
+use super::subfield::{operand, parse_subfield, register_parts};
 use super::value::{self, Masked};
 use crate::field_names::{FieldNames, Format};
-
-/// A name that stands for an Ethernet type, or for that and an IP protocol.
-pub(super) struct Shorthand {
-    pub(super) name: &'static str,
-    pub(super) eth_type: u16,
-    pub(super) ip_proto: Option<u8>,
-}
-
-const fn shorthand(name: &'static str, eth_type: u16, ip_proto: Option<u8>) -> Shorthand {
-    Shorthand { name, eth_type, ip_proto }
-}
-
-/// A match is printed with the first of these that fits it.
-pub(super) const SHORTHANDS: [Shorthand; 18] = [
-    shorthand("icmp", 0x0800, Some(1)),
-    shorthand("tcp", 0x0800, Some(6)),
-    shorthand("udp", 0x0800, Some(17)),
-    shorthand("sctp", 0x0800, Some(132)),
-    shorthand("icmp6", 0x86dd, Some(58)),
-    shorthand("tcp6", 0x86dd, Some(6)),
-    shorthand("udp6", 0x86dd, Some(17)),
-    shorthand("sctp6", 0x86dd, Some(132)),
-    shorthand("ip", 0x0800, None),
-    shorthand("ipv6", 0x86dd, None),
-    shorthand("arp", 0x0806, None),
-    shorthand("rarp", 0x8035, None),
-    shorthand("mpls", 0x8847, None),
-    shorthand("mplsm", 0x8848, None),
-    shorthand("igmp", 0x0800, Some(2)),
-    shorthand("ipv4", 0x0800, None),
-    shorthand("ip4", 0x0800, None),
-    shorthand("ip6", 0x86dd, None),
-];
 
 /// Open vSwitch keeps the fields of each set in one place, as OpenFlow 1.0 does. So the name of
 /// any of them can stand for the one that the rest of the match allows.
@@ -57,21 +25,21 @@ const SHARED_FIELDS: [&[Field]; 7] = [
     &[Ipv6NdTll, ArpTha],
 ];
 
-/// `OFPVID_PRESENT`.
-const PRESENT: u128 = Field::VLAN_PRESENT;
-/// `OFP_VLAN_NONE` of OpenFlow 1.0.
-const NO_VLAN: u16 = 0xffff;
+const OFPVID_PRESENT: u128 = Field::VLAN_PRESENT;
+/// OpenFlow 1.0's `dl_vlan` for frames that have no tag.
+const OFP_VLAN_NONE: u16 = 0xffff;
 const ALL_BITS: u128 = u128::MAX;
 
 fn shared_with(field: Field) -> &'static [Field] {
     SHARED_FIELDS.iter().copied().find(|set| set.contains(&field)).unwrap_or_default()
 }
 
-/// Whether a match may have this word.
+/// Whether `name` is a protocol or a field.
 pub(super) fn is_match_keyword(name: &str) -> bool {
-    SHORTHANDS.iter().any(|known| known.name == name) || name == "dl_vlan" || operand(name).is_ok()
+    Protocol::named(name).is_some() || name == "dl_vlan" || operand(name).is_ok()
 }
 
+/// One field of a match, before its prerequisites are checked.
 struct Term<'t> {
     /// The name that the text used.
     name: &'t str,
@@ -80,9 +48,9 @@ struct Term<'t> {
     mask: u128,
 }
 
-/// A match being read. Its terms may come in any order, and a later one replaces an earlier one.
+/// Collects the terms of a match. They may come in any order, and a later one replaces an earlier one.
 #[derive(Default)]
-pub(super) struct Terms<'t> {
+pub(super) struct MatchParser<'t> {
     /// By the first field of each set of shared fields, so prerequisites come first.
     terms: BTreeMap<Field, Term<'t>>,
     /// The names of the terms that changed what an earlier term had said.
@@ -108,6 +76,7 @@ fn number(
     })
 }
 
+/// Reads a value of `field`. A lenient context cuts a value that is too large, as `ovs-ofctl` does.
 fn field_value(
     name: &str,
     field: Field,
@@ -134,11 +103,11 @@ fn field_value(
     }
 }
 
-impl<'t> Terms<'t> {
+impl<'t> MatchParser<'t> {
     /// Replaces the bits `replaced` of a field.
     fn set(&mut self, name: &'t str, field: Field, new: Masked, replaced: u128) {
-        let place = shared_with(field).first().copied().unwrap_or(field);
-        let old = self.terms.entry(place).or_insert(Term { name, field, value: 0, mask: 0 });
+        let first_shared = shared_with(field).first().copied().unwrap_or(field);
+        let old = self.terms.entry(first_shared).or_insert(Term { name, field, value: 0, mask: 0 });
         let (value, mask) =
             (new.value & new.mask & field.full_mask(), new.mask & field.full_mask());
         if old.mask & replaced & (!mask | old.value ^ value) != 0 {
@@ -148,7 +117,7 @@ impl<'t> Terms<'t> {
         *old = Term { name, field, value, mask };
     }
 
-    /// Replaces the bits `replaced` of a field or of an older view of one.
+    /// Replaces the bits `replaced` of a field, or of `vlan_tci` or `nw_tos`.
     fn set_operand(&mut self, name: &'t str, operand: Operand, new: Masked, replaced: u128) {
         match operand {
             Operand::VlanTci => {
@@ -162,29 +131,30 @@ impl<'t> Terms<'t> {
 
     fn set_subfield(&mut self, name: &'t str, part: Subfield, new: Masked) {
         let [value, mask, replaced] =
-            [new.value, new.mask, ALL_BITS].map(|bits| (bits & part.largest()) << part.offset());
+            [new.value, new.mask, ALL_BITS].map(|bits| (bits & part.max_value()) << part.offset());
         self.set_operand(name, part.operand(), Masked { value, mask }, replaced);
     }
 
     /// Whether the match so far selects frames without a VLAN tag.
     pub(super) fn is_untagged(&self) -> bool {
-        self.terms.get(&VlanVid).is_some_and(|term| term.mask & !term.value & PRESENT != 0)
+        self.terms.get(&VlanVid).is_some_and(|term| term.mask & !term.value & OFPVID_PRESENT != 0)
     }
 
+    /// Adds the term `name`, or `name=text`.
     pub(super) fn add(
         &mut self,
         name: &'t str,
         text: Option<&str>,
         context: &mut Context<'_>,
     ) -> Result<(), ParseError> {
-        if let Some(known) = SHORTHANDS.iter().find(|known| known.name == name) {
+        if let Some(protocol) = Protocol::named(name) {
             if let Some(text) = text.filter(|text| !text.is_empty()) {
                 context
                     .tolerate(fail!("{name} takes no value"), &format!("{text:?} is ignored"))?;
             }
-            self.set(name, EthType, Masked::exact(known.eth_type.into()), ALL_BITS);
-            if let Some(protocol) = known.ip_proto {
-                self.set(name, IpProto, Masked::exact(protocol.into()), ALL_BITS);
+            self.set(name, EthType, Masked::exact(protocol.eth_type.into()), ALL_BITS);
+            if let Some(number) = protocol.ip_proto {
+                self.set(name, IpProto, Masked::exact(number.into()), ALL_BITS);
             }
             return Ok(());
         }
@@ -205,7 +175,7 @@ impl<'t> Terms<'t> {
                 rest = rest.shifted_right(part.bits());
             }
         } else if name.contains('[') {
-            let part = subfield(name)?;
+            let part = parse_subfield(name)?;
             self.set_subfield(name, part, value::masked_or_any(name, part.bits(), text)?);
         } else if name == "dl_vlan" {
             self.add_vlan_id(name, text, context)?;
@@ -223,12 +193,13 @@ impl<'t> Terms<'t> {
     ) -> Result<(), ParseError> {
         if text == "*" {
             self.set(name, VlanVid, Masked::ANY, ALL_BITS);
-        } else if value::number(text) == Some(NO_VLAN) {
+        } else if value::number(text) == Some(OFP_VLAN_NONE) {
             self.set(name, VlanVid, Masked::exact(0), ALL_BITS);
             self.set(name, VlanPcp, Masked::ANY, ALL_BITS);
         } else {
             let id = number(name, 12, text, context)?;
-            let tagged = Masked { value: id.value | PRESENT, mask: id.mask | PRESENT };
+            let tagged =
+                Masked { value: id.value | OFPVID_PRESENT, mask: id.mask | OFPVID_PRESENT };
             self.set(name, VlanVid, tagged, ALL_BITS);
         }
         Ok(())
@@ -248,14 +219,21 @@ impl<'t> Terms<'t> {
         };
         match operand {
             Operand::Field(VlanPcp) if new.mask != 0 => {
-                self.set(name, VlanVid, Masked { value: PRESENT, mask: PRESENT }, PRESENT);
+                self.set(
+                    name,
+                    VlanVid,
+                    Masked { value: OFPVID_PRESENT, mask: OFPVID_PRESENT },
+                    OFPVID_PRESENT,
+                );
             }
-            Operand::Field(VlanVid) if (1..PRESENT).contains(&new.value) && !text.contains('/') => {
+            Operand::Field(VlanVid)
+                if (1..OFPVID_PRESENT).contains(&new.value) && !text.contains('/') =>
+            {
                 if context.is_lenient {
                     let mistake = fail!("{name} lacks the bit 0x1000 (use dl_vlan for a plain id)");
                     context.tolerate(mistake, "no tagged frame matches")?;
                 } else {
-                    new.value |= PRESENT;
+                    new.value |= OFPVID_PRESENT;
                 }
             }
             Operand::IpTos if new.value & new.mask & 3 != 0 => {
@@ -274,14 +252,15 @@ impl<'t> Terms<'t> {
         let given =
             |field| self.terms.get(&field).filter(|term| term.mask != 0).map(|term| term.value);
         let (eth_type, ip_proto) = (given(EthType), given(IpProto));
-        let needing: Vec<_> = used.into_iter().filter(|field| !field.is_pipeline_state()).collect();
+        let header_fields: Vec<_> =
+            used.into_iter().filter(|field| !field.is_pipeline_field()).collect();
         let is_enough = |eth_type: Option<u128>, ip_proto: Option<u128>| {
-            let mut matcher = Match::any().with(VlanVid, PRESENT);
+            let mut matcher = Match::any().with(VlanVid, OFPVID_PRESENT);
             for (field, value) in [(EthType, eth_type), (IpProto, ip_proto)] {
                 matcher.set(field, value.unwrap_or(0), value.map_or(0, |_| ALL_BITS));
             }
-            let is_allowed = |field: &Field| field.is_implied_by(&matcher);
-            needing.iter().all(|field| {
+            let is_allowed = |field: &Field| field.prerequisites_met_by(&matcher);
+            header_fields.iter().all(|field| {
                 is_allowed(field)
                     || shared_with(*field).first() == Some(field)
                         && shared_with(*field).iter().any(is_allowed)
@@ -290,13 +269,13 @@ impl<'t> Terms<'t> {
         if is_enough(eth_type, ip_proto) {
             return;
         }
-        let plain = SHORTHANDS.iter().filter(|known| known.ip_proto.is_none());
-        // ICMP comes last, so that a port alone implies TCP.
-        let mut candidates = plain.chain(&SHORTHANDS[1..]).chain(&SHORTHANDS[..1]);
-        let implied = candidates.find(|known| {
+        // An Ethernet type alone is preferred. After that TCP is first, so `tp_dst` implies TCP.
+        let eth_types = PROTOCOLS.iter().filter(|protocol| protocol.ip_proto.is_none());
+        let mut candidates = eth_types.chain(&PROTOCOLS);
+        let implied = candidates.find(|protocol| {
             is_enough(
-                eth_type.or(Some(known.eth_type.into())),
-                ip_proto.or(known.ip_proto.map(u128::from)),
+                eth_type.or(Some(protocol.eth_type.into())),
+                ip_proto.or(protocol.ip_proto.map(u128::from)),
             )
         });
         let Some(implied) = implied else { return };
@@ -316,26 +295,28 @@ impl<'t> Terms<'t> {
             context.warnings.push(format!("{name} overrides an earlier part of the match"));
         }
         let mut matcher = Match::any();
-        for (place, term) in self.terms.into_iter().filter(|(_, term)| term.mask != 0) {
+        for (first_shared, term) in self.terms.into_iter().filter(|(_, term)| term.mask != 0) {
             let name = term.name;
-            let lacking =
+            let missing_prerequisite =
                 || fail!("{name} lacks its prerequisite (such as ip, ipv6, arp, tcp or udp)");
-            let mut candidates = [term.field].into_iter().chain(shared_with(place).iter().copied());
+            let mut candidates =
+                [term.field].into_iter().chain(shared_with(first_shared).iter().copied());
             let Some(field) =
-                candidates.find(|field| *field == VlanPcp || field.is_implied_by(&matcher))
+                candidates.find(|field| *field == VlanPcp || field.prerequisites_met_by(&matcher))
             else {
-                context.tolerate(lacking(), "the field is ignored")?;
+                context.tolerate(missing_prerequisite(), "the field is ignored")?;
                 continue;
             };
-            // OpenFlow 1.0's names stand for their whole set, and ICMP's for both versions.
+            // An OpenFlow 1.0 name such as `tp_dst` may stand for any field of its set, and
+            // `icmp_type` and `icmp_code` may stand for ICMPv6's fields.
             let is_usual = term.field == field
-                || term.field == place && !matches!(place, Ipv6NdSll | Ipv6NdTll)
+                || term.field == first_shared && !matches!(first_shared, Ipv6NdSll | Ipv6NdTll)
                 || matches!(
                     (term.field, field),
                     (Icmpv4Type, Icmpv6Type) | (Icmpv4Code, Icmpv6Code)
                 );
             if !is_usual {
-                context.tolerate(lacking(), &format!("it is read as {field}"))?;
+                context.tolerate(missing_prerequisite(), &format!("it is read as {field}"))?;
             }
             let mask = if term.mask == term.field.full_mask() { ALL_BITS } else { term.mask };
             if term.value > field.full_mask() {

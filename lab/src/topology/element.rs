@@ -6,8 +6,8 @@ use super::error::TopologyError;
 
 /// How networkx, igraph, R, pandas and spreadsheets write a value that is missing.
 const MISSING: [&str; 7] = ["", "nan", "-nan", "na", "n/a", "none", "null"];
-/// The limit on the letters of an attribute's name. The rest are ignored.
-const LONGEST_NAME: usize = 40;
+/// Characters of an attribute's name beyond this number are ignored.
+const MAX_NAME_LENGTH: usize = 40;
 
 /// A place on the Earth, in degrees.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -23,10 +23,10 @@ impl Position {
     }
 }
 
-/// A node, an edge or a graph.
+/// A node, an edge or a graph, with its attributes.
 #[derive(Clone, Default)]
-pub(super) struct Item {
-    /// Where it starts in the text.
+pub(super) struct Element {
+    /// The byte of the file at which it starts, for error messages.
     pub(super) offset: usize,
     /// The values, by their names in lower case.
     pub(super) attributes: BTreeMap<String, String>,
@@ -36,12 +36,12 @@ pub(super) fn is_missing(value: &str) -> bool {
     MISSING.iter().any(|missing| missing.eq_ignore_ascii_case(value))
 }
 
-impl Item {
-    /// The name under which the text that yEd draws on a node is kept.
+impl Element {
+    /// The attribute that holds the text that yEd draws on a node.
     pub(super) const DRAWN_LABEL: &str = "drawn label";
 
     pub(super) fn set(&mut self, name: &str, value: &str) {
-        let name = name.chars().take(LONGEST_NAME).flat_map(char::to_lowercase).collect();
+        let name = name.chars().take(MAX_NAME_LENGTH).flat_map(char::to_lowercase).collect();
         self.attributes.insert(name, value.trim().to_owned());
     }
 
@@ -63,16 +63,19 @@ impl Item {
 
     /// A node's position, if it has both coordinates.
     pub(super) fn position(&self, text: &str) -> Result<Option<Position>, TopologyError> {
-        let degrees = |names: &[&str], most: f64| {
+        let degrees = |names: &[&str], limit: f64| {
             let Some(value) = self.get(names).filter(|value| !is_missing(value)) else {
                 return Ok(None);
             };
             // No coordinate reaches a thousand, so a comma can only be a decimal comma.
             let number = value.replace(',', ".").parse::<f64>().ok();
-            match number.filter(|number| number.abs() <= most) {
+            match number.filter(|number| number.abs() <= limit) {
                 Some(number) => Ok(Some(number)),
                 None => {
-                    let cause = format_args!("{value:?} is not a {}", names[0]);
+                    let cause = format_args!(
+                        "{value:?} is not a {} in degrees, from -{limit} to {limit}",
+                        names[0]
+                    );
                     Err(TopologyError::at(text, self.offset, cause))
                 }
             }

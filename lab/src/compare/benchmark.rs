@@ -1,7 +1,7 @@
-//! Checking and timing one backend after another on the same rules and the same trace.
+//! Checks and times one backend after another, on the same rules and the same packets.
 //!
-//! The figures are those of whole tables, as the switch uses them: a lookup ends at its rule,
-//! and memory includes the rules. Each table of the file has a backend to itself.
+//! The measurements cover whole tables, as the switch uses them: a lookup includes fetching the
+//! rule, and the memory includes the rules. Each table of the file gets its own backend.
 
 use std::hint::black_box;
 use std::time::{Duration, Instant};
@@ -10,18 +10,19 @@ use anyhow::{Result, ensure};
 use flowtable::{FlowTable, Key, Selector, Spec, Table, trace};
 use serde::Serialize;
 
-use super::rule_set::{RuleSet, Rules};
+use super::rule_set::{RuleSet, TableRules};
 
-/// Too many keys for a branch predictor to learn.
-const TRACE: usize = 1 << 16;
+/// The number of packets to look up. It is too large for a branch predictor to learn.
+const TRACE_LENGTH: usize = 1 << 16;
 /// Each figure is the median of this many rounds, of about this length.
 const ROUNDS: usize = 7;
 const ROUND: Duration = Duration::from_millis(40);
-/// Operations between two readings of the clock.
+/// The number of operations between two readings of the clock.
 const BATCH: usize = 128;
 
+/// The results for one backend.
 #[derive(Serialize)]
-pub struct Figures {
+pub struct Measurement {
     backend: &'static str,
     pub spec: String,
     pub rules: usize,
@@ -29,28 +30,41 @@ pub struct Figures {
     pub ns_per_lookup: f64,
     pub ns_per_update: f64,
     pub bytes_per_rule: f64,
-    /// Lookups compared with the oracle's.
+    /// The number of lookups that were compared with a linear scan.
     pub checked: usize,
     pub mismatches: usize,
 }
 
-pub struct Trial<'r> {
-    tables: Vec<&'r Rules>,
-    /// Keys, with the position of their table.
-    trace: Vec<(usize, Key)>,
-    /// For the start of the trace, the position of the rule that must win.
+/// A packet to look up.
+struct Lookup {
+    /// The position of its table.
+    table: usize,
+    key: Key,
+}
+
+/// A number of operations, and the time that they took.
+struct Timed {
+    operations: usize,
+    elapsed: Duration,
+}
+
+/// Rules, packets to look up in them, and the right answers.
+pub struct Benchmark<'r> {
+    tables: Vec<&'r TableRules>,
+    trace: Vec<Lookup>,
+    /// For each of the first packets, the position of the rule that must win.
     answers: Vec<Option<usize>>,
     seed: u64,
 }
 
-/// The median time of one operation. `batch` runs some operations, and returns their number and
-/// the time that they took.
-fn time(mut batch: impl FnMut() -> (usize, Duration)) -> f64 {
+/// Calls `batch` repeatedly, and returns the median nanoseconds of one of its operations.
+fn time(mut batch: impl FnMut() -> Timed) -> f64 {
     let mut rounds = [(); ROUNDS].map(|()| {
         let (mut operations, mut spent) = (0, Duration::ZERO);
         while spent < ROUND {
-            let (count, time) = batch();
-            (operations, spent) = (operations + count, spent + time);
+            let timed = batch();
+            operations += timed.operations;
+            spent += timed.elapsed;
         }
         spent.as_nanos() as f64 / operations as f64
     });
@@ -58,25 +72,27 @@ fn time(mut batch: impl FnMut() -> (usize, Duration)) -> f64 {
     (rounds[ROUNDS / 2] * 10.0).round() / 10.0
 }
 
-impl<'r> Trial<'r> {
-    /// `budget` is how many comparisons the oracle's scans may take, which bounds the keys that
-    /// are checked in a big set.
+impl<'r> Benchmark<'r> {
+    /// Draws the packets, and finds the right answers by a linear scan. `budget` limits the
+    /// comparisons of that scan, and so the number of packets that are checked in a large set.
     pub fn new(set: &'r RuleSet, seed: u64, budget: usize) -> Self {
         let tables: Vec<_> = set.tables.iter().collect();
         let mut trace = Vec::new();
         for (table, rules) in tables.iter().enumerate() {
-            let share = (TRACE * rules.matches.len()).div_ceil(set.len());
-            trace.extend(trace::keys(&rules.matches, seed).take(share).map(|key| (table, key)));
+            let share = (TRACE_LENGTH * rules.matches.len()).div_ceil(set.len());
+            trace.extend(
+                trace::keys(&rules.matches, seed).take(share).map(|key| Lookup { table, key }),
+            );
         }
         fastrand::Rng::with_seed(seed).shuffle(&mut trace);
-        // The oracle: a scan in order of priority, and then of age.
-        let in_order = |rules: &&Rules| {
+        // The scan goes in order of priority, and then of age.
+        let in_order = |rules: &&TableRules| {
             let mut order: Vec<_> = rules.matches.iter().cloned().enumerate().collect();
             order.sort_by_key(|&(position, _)| std::cmp::Reverse(rules.priorities[position]));
             order
         };
         let lists: Vec<_> = tables.iter().map(in_order).collect();
-        let scan = |(table, key): &(usize, Key)| {
+        let scan = |Lookup { table, key }: &Lookup| {
             lists[*table]
                 .iter()
                 .find(|(_, matcher)| matcher.matches(key))
@@ -86,7 +102,8 @@ impl<'r> Trial<'r> {
         Self { tables, trace, answers, seed }
     }
 
-    pub fn run(&self, text: &str) -> Result<Figures> {
+    /// Measures the backend that the spec `text` describes.
+    pub fn run(&self, text: &str) -> Result<Measurement> {
         let spec: Spec = text.parse()?;
         let mut tables = Vec::new();
         for rules in &self.tables {
@@ -94,12 +111,12 @@ impl<'r> Trial<'r> {
             for (position, matcher) in rules.matches.iter().enumerate() {
                 let inserted =
                     table.insert(matcher.clone(), rules.priorities[position], position)?;
-                ensure!(inserted.evicted.is_empty(), "the rules do not fit its capacity");
+                ensure!(inserted.evicted.is_empty(), "the rules do not fit in its capacity");
             }
             tables.push(table);
         }
         let lookup =
-            |(table, key): &(usize, Key)| tables[*table].lookup(key).map(|rule| *rule.value());
+            |Lookup { table, key }: &Lookup| tables[*table].lookup(key).map(|rule| *rule.value());
         let mismatches = self
             .trace
             .iter()
@@ -112,12 +129,12 @@ impl<'r> Trial<'r> {
             for key in keys {
                 black_box(lookup(key));
             }
-            (keys.len(), start.elapsed())
+            Timed { operations: keys.len(), elapsed: start.elapsed() }
         });
         let stats: Vec<_> = tables.iter().map(Table::stats).collect();
         let rules = stats.iter().map(|stats| stats.rules).sum();
         let memory: usize = tables.iter().map(Table::memory).sum();
-        Ok(Figures {
+        Ok(Measurement {
             backend: spec.backend(),
             spec: text.to_owned(),
             rules,
@@ -130,12 +147,12 @@ impl<'r> Trial<'r> {
         })
     }
 
-    /// Deletes random rules and puts each back at once. Either counts as an update.
+    /// Deletes random rules and inserts each again at once. Each of the two counts as an update.
     fn time_updates(&self, tables: &mut [Table<usize>]) -> f64 {
         let mut random = fastrand::Rng::with_seed(self.seed);
         time(|| {
             let batch = [(); BATCH].map(|()| {
-                let (table, _) = self.trace[random.usize(..self.trace.len())];
+                let table = self.trace[random.usize(..self.trace.len())].table;
                 let rules = self.tables[table];
                 let position = random.usize(..rules.matches.len());
                 (table, rules.matches[position].clone(), rules.priorities[position], position)
@@ -145,7 +162,7 @@ impl<'r> Trial<'r> {
                 tables[table].delete(Selector::Strict(&matcher, priority));
                 black_box(tables[table].insert(matcher, priority, position).is_ok());
             }
-            (2 * BATCH, start.elapsed())
+            Timed { operations: 2 * BATCH, elapsed: start.elapsed() }
         })
     }
 }

@@ -1,0 +1,139 @@
+//! Prints actions and instructions, as `ovs-ofctl -O OpenFlow13` does.
+
+use flowtable::Field;
+use switch::{
+    Action, FlowFlags, Instructions, Learn, LearnSource, LearnSpec, Operand, PacketInReason, PortNo,
+};
+
+use super::parse_action::{PACKET_IN_REASONS, SET_FIELD_ALIASES, WITHOUT_ARGUMENT};
+use super::subfield::{short_name, show_subfield, whole_bits};
+use super::value::{DEFAULT_PRIORITY, hex, show_port, show_value};
+
+fn show_operand_value(operand: Operand, value: u128) -> String {
+    match operand {
+        Operand::NarrowInPort => show_port(PortNo::from_u16(value as u16)),
+        Operand::Field(Field::VlanVid) | Operand::IpTos => value.to_string(),
+        Operand::Field(field) => show_value(field, value),
+        _ => hex(value),
+    }
+}
+
+fn show_learn(learn: &Learn) -> String {
+    let settings = learn.settings;
+    let options = [
+        Some(format!("table={}", learn.table)),
+        (settings.idle_timeout != 0).then(|| format!("idle_timeout={}", settings.idle_timeout)),
+        (settings.hard_timeout != 0).then(|| format!("hard_timeout={}", settings.hard_timeout)),
+        (learn.priority != DEFAULT_PRIORITY).then(|| format!("priority={}", learn.priority.0)),
+        settings.flags.contains(FlowFlags::SEND_FLOW_REM).then(|| "send_flow_rem".to_owned()),
+        (settings.cookie != 0).then(|| format!("cookie={:#x}", settings.cookie)),
+    ];
+    let source = |source| match source {
+        LearnSource::Value(value) => hex(value),
+        LearnSource::Packet(from) => show_subfield(from),
+    };
+    let specs = learn.lessons.iter().map(|spec| match *spec {
+        LearnSpec::Match(to, LearnSource::Value(value))
+            if to.offset() == 0 && to.bits() == whole_bits(to.operand()) =>
+        {
+            format!("{}={}", short_name(to.operand()), show_operand_value(to.operand(), value))
+        }
+        LearnSpec::Match(to, from) if from == LearnSource::Packet(to) => show_subfield(to),
+        LearnSpec::Match(to, from) => format!("{}={}", show_subfield(to), source(from)),
+        LearnSpec::Load(to, from) => format!("load:{}->{}", source(from), show_subfield(to)),
+        LearnSpec::Output(from) => format!("output:{}", show_subfield(from)),
+        _ => format!("{spec:?}"),
+    });
+    let options = options.into_iter().flatten();
+    format!("learn({})", options.chain(specs).collect::<Vec<_>>().join(","))
+}
+
+fn show_controller(id: u16, reason: PacketInReason, max_len: u16) -> String {
+    let is_shown = reason != PacketInReason::Action;
+    let reason = PACKET_IN_REASONS.iter().find(|&&(_, known)| is_shown && known == reason);
+    let options = [
+        reason.map(|(name, _)| format!("reason={name}")),
+        (max_len != u16::MAX).then(|| format!("max_len={max_len}")),
+        (id != 0).then(|| format!("id={id}")),
+    ];
+    format!("controller({})", options.into_iter().flatten().collect::<Vec<_>>().join(","))
+}
+
+pub(crate) fn show_action(action: &Action) -> String {
+    let set =
+        |to, value| format!("set_field:{}->{}", show_operand_value(to, value), short_name(to));
+    match *action {
+        Action::Output(PortNo::CONTROLLER, max_len) => format!("CONTROLLER:{max_len}"),
+        Action::Output(port, _) if port >= PortNo::IN_PORT => show_port(port),
+        Action::Output(port, _) => format!("output:{}", port.0),
+        Action::OutputTo(from, _) => format!("output:{}", show_subfield(from)),
+        Action::Controller { id, reason, max_len } => show_controller(id, reason, max_len),
+        Action::Enqueue(port, queue) => format!("enqueue:{}:{queue}", show_port(port)),
+        Action::SetQueue(queue) => format!("set_queue:{queue}"),
+        Action::Group(group) => format!("group:{}", group.0),
+        Action::Resubmit(port, None) => {
+            format!("resubmit:{}", show_port(port.unwrap_or(PortNo::IN_PORT)))
+        }
+        Action::Resubmit(port, Some(table)) => {
+            format!("resubmit({},{table})", port.map(show_port).unwrap_or_default())
+        }
+        Action::SetField(field, value) => set(Operand::Field(field), value),
+        Action::SetFieldIfPresent(Field::IpDscp, dscp) => format!("mod_nw_tos:{}", dscp << 2),
+        Action::SetFieldIfPresent(field, value) => {
+            match SET_FIELD_ALIASES.iter().find(|&&(_, known)| known == field) {
+                Some((name, _)) => format!("{name}:{}", show_value(field, value)),
+                None => set(Operand::Field(field), value),
+            }
+        }
+        Action::SetOperand(operand, value) => set(operand, value.into()),
+        Action::Load(to, value) => format!("load:{}->{}", hex(value.into()), show_subfield(to)),
+        Action::Move(from, to) => format!("move:{}->{}", show_subfield(from), show_subfield(to)),
+        Action::Learn(ref template) => show_learn(template),
+        Action::Note(ref bytes) => {
+            format!(
+                "note:{}",
+                bytes.iter().map(|byte| format!("{byte:02x}")).collect::<Vec<_>>().join(".")
+            )
+        }
+        Action::SetTransportSrc(port) => format!("mod_tp_src:{port}"),
+        Action::SetTransportDst(port) => format!("mod_tp_dst:{port}"),
+        Action::SetVlanVid(id) => format!("mod_vlan_vid:{id}"),
+        Action::SetVlanPcp(priority) => format!("mod_vlan_pcp:{priority}"),
+        Action::SetIpTtl(ttl) => format!("mod_nw_ttl:{ttl}"),
+        Action::SetMplsTtl(ttl) => format!("set_mpls_ttl({ttl})"),
+        Action::PushVlan(eth_type) => format!("push_vlan:{eth_type:#06x}"),
+        Action::PushMpls(eth_type) => format!("push_mpls:{eth_type:#06x}"),
+        Action::PopMpls(eth_type) => format!("pop_mpls:{eth_type:#06x}"),
+        Action::PushPbb(eth_type) => format!("push_pbb:{eth_type:#06x}"),
+        _ => WITHOUT_ARGUMENT
+            .iter()
+            .find(|(_, known)| known == action)
+            .map_or_else(|| format!("{action:?}"), |&(name, _)| name.to_owned()),
+    }
+}
+
+/// Prints each of the instructions that a switch executes after `OFPIT_APPLY_ACTIONS`.
+pub(crate) fn later_instructions(instructions: &Instructions) -> impl Iterator<Item = String> {
+    let written =
+        |actions: &[Action]| actions.iter().map(show_action).collect::<Vec<_>>().join(",");
+    let metadata = |(value, mask): (u64, u64)| match mask {
+        u64::MAX => format!("write_metadata:{}", hex(value.into())),
+        _ => format!("write_metadata:{}/{}", hex(value.into()), hex(mask.into())),
+    };
+    let parts = [
+        instructions.clear.then(|| "clear_actions".to_owned()),
+        instructions.write.as_deref().map(|actions| format!("write_actions({})", written(actions))),
+        instructions.metadata.map(metadata),
+        instructions.goto.map(|table| format!("goto_table:{table}")),
+    ];
+    parts.into_iter().flatten()
+}
+
+/// Prints the text that follows `actions=`.
+pub(crate) fn show_instructions(instructions: &Instructions) -> String {
+    let meter = instructions.meter.map(|meter| format!("meter:{}", meter.0));
+    let applied = instructions.apply.iter().flatten().map(show_action);
+    let parts: Vec<_> =
+        meter.into_iter().chain(applied).chain(later_instructions(instructions)).collect();
+    if parts.is_empty() { "drop".to_owned() } else { parts.join(",") }
+}
