@@ -64,7 +64,7 @@ impl Remote {
     }
 
     pub(crate) async fn ask(&mut self, request: Request) -> Result<Answer> {
-        with_timeout(&self.description, REQUEST_TIMEOUT, self.client.ask(&request))
+        with_timeout(&self.description, REQUEST_TIMEOUT, self.client.request(&request))
             .await?
             .map_err(|error| anyhow!(error))
     }

@@ -109,10 +109,11 @@ fn bridge(name: &str, switches: &Directory) -> Result<Service, String> {
 }
 
 fn fdb_show(arguments: &[&str], switches: &Directory) -> Outcome {
-    let stations = bridge(arguments[0], switches)?.look(|agent| agent.switch().stations(now()));
-    let lines = stations.iter().map(|station| {
-        let (port, address) = (show_port(station.port), Notation::Mac.show(station.address.into()));
-        format!("{port:>5}  {:4}  {address}  {:3}\n", station.vlan, station.age.as_secs())
+    let entries =
+        bridge(arguments[0], switches)?.inspect(|agent| agent.switch().mac_entries(now()));
+    let lines = entries.iter().map(|entry| {
+        let (port, address) = (show_port(entry.port), Notation::Mac.show(entry.address.into()));
+        format!("{port:>5}  {:4}  {address}  {:3}\n", entry.vlan, entry.age.as_secs())
     });
     Ok(" port  VLAN  MAC                Age\n".to_owned() + &lines.collect::<String>())
 }
@@ -123,7 +124,7 @@ fn fdb_flush(arguments: &[&str], switches: &Directory) -> Outcome {
         _ => switches.all().into_iter().map(|(_, service)| service).collect(),
     };
     for service in chosen {
-        service.with_agent(|agent| agent.edit(now(), switch::Switch::forget_stations));
+        service.with_agent(|agent| agent.edit(now(), switch::Switch::flush_mac_table));
     }
     Ok("table successfully flushed\n".to_owned())
 }
@@ -132,7 +133,7 @@ fn dump_flows(arguments: &[&str], switches: &Directory) -> Outcome {
     let line = |flow: &FlowReport| {
         let FlowReport { table, duration, n_packets, n_bytes, actions, .. } = flow;
         let table = if *table == 0 { String::new() } else { format!("table_id={table}, ") };
-        let selector = Some(flow.selector())
+        let selector = Some(flow.priority_and_match())
             .filter(|text| !text.is_empty())
             .map_or(String::new(), |text| text + ",");
         format!(

@@ -199,6 +199,7 @@ impl Arguments {
         }
         let settings = &mut bridge.settings;
         (settings.dpid, settings.buffers) = (self.dpid, self.forwarding.buffers);
+        settings.name.clone_from(&bridge.name);
         settings.description = "None".to_owned();
         settings.controllers = self.controllers.iter().map(Target::to_string).collect();
         settings.fail_mode = match (self.fail_mode, !self.controllers.is_empty()) {
@@ -258,7 +259,7 @@ async fn change_ports(
         }
         let switch = datapath.bridge(&bridge.name).map(Bridge::service);
         if let (Some(switch), Some(number)) = (switch, new.number)
-            && let Some(holder) = switch.look(|agent| agent.switch().port(number))
+            && let Some(holder) = switch.inspect(|agent| agent.switch().port(number))
         {
             return Err(format!("port number {} belongs to {}", number.0, holder.name));
         }

@@ -185,7 +185,7 @@ impl Bridge {
             stats
         };
         let endpoints = self.endpoints.iter().map(Endpoint::status).collect();
-        self.service.look(|agent| Snapshot {
+        self.service.inspect(|agent| Snapshot {
             ports: agent.switch().ports(),
             counters: agent.switch().port_stats(None, now()).into_iter().map(without_age).collect(),
             spanning_tree: agent.switch().spanning_tree(),

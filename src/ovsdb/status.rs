@@ -144,7 +144,7 @@ impl Status {
 }
 
 fn bridge_statuses<'r>(row: Row<'r>, bridge: &Bridge, record: &mut impl FnMut(Row<'r>, Status)) {
-    let tree = bridge.service().look(|agent| agent.switch().spanning_tree());
+    let tree = bridge.service().inspect(|agent| agent.switch().spanning_tree());
     record(
         row,
         Status::Bridge(
@@ -172,7 +172,7 @@ fn bridge_statuses<'r>(row: Row<'r>, bridge: &Bridge, record: &mut impl FnMut(Ro
         }
     }
     for row in row.rows("mirrors", "Mirror") {
-        let count = bridge.service().look(|agent| agent.switch().mirrored(row.uuid));
+        let count = bridge.service().inspect(|agent| agent.switch().mirror_stats(row.uuid));
         record(row, Status::Mirror(count.unwrap_or_default()));
     }
     for row in row.rows("controller", "Controller") {

@@ -4,7 +4,7 @@ use std::collections::BTreeSet;
 use std::time::Duration;
 
 use switch::{
-    BridgeSettings, Mirror, MirrorOutput, PortSettings, StpPortSettings, StpSettings, Vlans,
+    BridgeSettings, Mirror, MirrorOutput, PortSettings, StpPortSettings, StpSettings, VlanMode,
 };
 
 use super::options::{Options, Warnings, ethernet_address};
@@ -14,17 +14,17 @@ fn vlan_set(row: Row<'_>, column: &str) -> BTreeSet<u16> {
     row.values(column).iter().filter_map(|vlan| vlan.as_u64()?.try_into().ok()).collect()
 }
 
-fn vlans(port: Row<'_>, warnings: &mut Warnings) -> Vlans {
+fn vlans(port: Row<'_>, warnings: &mut Warnings) -> VlanMode {
     let (tag, trunks) = (port.number("tag").map(|tag| tag as u16), vlan_set(port, "trunks"));
     let name = port.text("name");
     match (port.text("vlan_mode"), tag) {
         ("trunk", Some(_)) => {
             warnings.push(format!("port {name}: tag has no effect on a trunk port"));
-            Vlans::Trunk(trunks)
+            VlanMode::Trunk(trunks)
         }
-        ("trunk" | "", None) => Vlans::Trunk(trunks),
-        ("native-tagged", _) => Vlans::NativeTagged(tag.unwrap_or(0), trunks),
-        ("native-untagged", _) => Vlans::NativeUntagged(tag.unwrap_or(0), trunks),
+        ("trunk" | "", None) => VlanMode::Trunk(trunks),
+        ("native-tagged", _) => VlanMode::NativeTagged(tag.unwrap_or(0), trunks),
+        ("native-untagged", _) => VlanMode::NativeUntagged(tag.unwrap_or(0), trunks),
         (mode, _) => {
             if !matches!(mode, "" | "access") {
                 warnings.push(format!(
@@ -33,7 +33,7 @@ fn vlans(port: Row<'_>, warnings: &mut Warnings) -> Vlans {
             } else if !trunks.is_empty() {
                 warnings.push(format!("port {name}: trunks has no effect on an access port"));
             }
-            Vlans::Access(tag.unwrap_or(0))
+            VlanMode::Access(tag.unwrap_or(0))
         }
     }
 }
@@ -133,7 +133,7 @@ pub(super) fn add_mirrors(bridge: Row<'_>, settings: &mut BridgeSettings, warnin
             ));
         }
         let output = match (interfaces(row, "output_port").pop_first(), row.number("output_vlan")) {
-            _ if settings.mirrors.len() >= Mirror::MOST => Err("there are too many mirrors"),
+            _ if settings.mirrors.len() >= Mirror::MAX_MIRRORS => Err("there are too many mirrors"),
             (Some(port), _) => {
                 settings.ports.get_mut(&port).ok_or("its output_port is not on this bridge").map(
                     |port_settings| {

@@ -117,6 +117,7 @@ impl Translator {
         let (address, dpid) = identity(row, &mut options);
         bridge.bridging = bridging::of_bridge(row, &mut options, address);
         let settings = &mut bridge.settings;
+        settings.name.clone_from(&bridge.name);
         settings.dpid = dpid;
         settings.description = options.text("dp-desc").unwrap_or("None").to_owned();
         settings.buffers = options.number("buffers", 0..=u32::MAX).unwrap_or(self.defaults.buffers);

@@ -6,7 +6,7 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use flowtable::{Limits, Match, Overflow};
-use ofagent::text::{ParseError, subfield};
+use ofagent::text::{ParseError, parse_subfield};
 use switch::{Assignment, TableId};
 
 use super::options::Warnings;
@@ -26,7 +26,7 @@ fn apply_flow_table(limits: &mut Limits, row: Row<'_>) -> Result<(), ParseError>
     if row.is_set("groups") {
         let mut bits = Match::any();
         for text in row.texts("groups") {
-            subfield(text)?.constrain(&mut bits, 0);
+            parse_subfield(text)?.add_to_match(&mut bits, 0);
         }
         limits.eviction_groups = bits;
     }
