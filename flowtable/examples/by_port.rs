@@ -9,9 +9,11 @@ use flowtable::{
     Backend, Entry, Field, FlowTable, Key, Match, Oracle, Priority, Spec, Table, trace,
 };
 
-/// The rules of each port, and under `None` those for any port. The greatest entry wins.
+/// Keeps a list of rules for each port. The rules that match any port are under `None`.
 #[derive(Default)]
-struct ByPort(BTreeMap<Option<u128>, BTreeMap<Entry, Match>>);
+struct ByPort {
+    lists: BTreeMap<Option<u128>, BTreeMap<Entry, Match>>,
+}
 
 impl Backend for ByPort {
     fn name(&self) -> &'static str {
@@ -19,24 +21,25 @@ impl Backend for ByPort {
     }
 
     fn insert(&mut self, matcher: &Match, entry: Entry) {
-        self.0.entry(matcher.exact(Field::InPort)).or_default().insert(entry, matcher.clone());
+        self.lists.entry(matcher.exact(Field::InPort)).or_default().insert(entry, matcher.clone());
     }
 
     fn remove(&mut self, matcher: &Match, entry: Entry) {
-        self.0.entry(matcher.exact(Field::InPort)).or_default().remove(&entry);
+        self.lists.entry(matcher.exact(Field::InPort)).or_default().remove(&entry);
     }
 
     fn lookup(&self, key: &Key) -> Option<Entry> {
-        let best_of = |port| self.0.get(&port)?.iter().rev().find(|(_, rule)| rule.matches(key));
+        let best_of =
+            |port| self.lists.get(&port)?.iter().rev().find(|(_, rule)| rule.matches(key));
         [Some(key.get(Field::InPort)), None]
             .into_iter()
             .filter_map(best_of)
-            .map(|rule| *rule.0)
+            .map(|(&entry, _)| entry)
             .max()
     }
 
     fn memory(&self) -> usize {
-        self.0.values().map(BTreeMap::len).sum::<usize>() * size_of::<(Entry, Match)>()
+        self.lists.values().map(BTreeMap::len).sum::<usize>() * size_of::<(Entry, Match)>()
     }
 }
 
@@ -58,8 +61,8 @@ fn main() -> Result<(), Box<dyn std::error::Error>> {
 
     let lookups = 10_000;
     for key in trace::keys(&rules, 1).take(lookups) {
-        let (found, wanted) = (table.lookup(&key), oracle.lookup(&key));
-        assert_eq!(found.map(|rule| rule.value()), wanted.map(|rule| rule.value()));
+        let (found, expected) = (table.lookup(&key), oracle.lookup(&key));
+        assert_eq!(found.map(|rule| rule.value()), expected.map(|rule| rule.value()));
     }
     let name = table.backend().name();
     println!("{name} holds {} rules, and agreed with the oracle on {lookups} lookups", table.len());

@@ -2,11 +2,11 @@
 //!
 //! A line has a source and a destination prefix (both IPv4 or both IPv6), two port ranges, a
 //! protocol with its mask, and flags, which are ignored as in published comparisons. In a file,
-//! earlier lines win.
+//! earlier lines have the higher priority.
 //!
 //! ```
 //! let line = "@10.0.0.0/8  192.0.2.1/32  1024 : 65535  80 : 80  0x06/0xFF  0x0000/0x0000";
-//! // No one mask selects the ports from 1024 up: it takes six.
+//! // A port range is expanded into masks, and the ports from 1024 up need six.
 //! assert_eq!(flowtable::classbench::parse_line(line)?.len(), 6);
 //! # Ok::<(), flowtable::classbench::ParseError>(())
 //! ```
@@ -30,9 +30,9 @@ struct Prefix {
     bits: Masked,
 }
 
-/// The matches that together accept just the packets of one rule. No two of them overlap.
+/// Returns matches that together accept exactly the packets of one rule. No two of them overlap.
 ///
-/// Ports are matched whatever the protocol, in the bits that TCP, UDP and SCTP share.
+/// Ports are matched whatever the protocol is, in the bits that TCP, UDP and SCTP ports share.
 pub fn parse_line(line: &str) -> Result<Vec<Match>, ParseError> {
     let Some(line) = line.trim_start().strip_prefix('@') else {
         return Err(ParseError("a ClassBench rule starts with '@'".into()));
@@ -92,16 +92,17 @@ fn protocol(text: &str) -> Option<Masked> {
     Some(Masked { value: byte(value)?.into(), mask: byte(mask)?.into() })
 }
 
-/// The fewest prefixes that cover a range: each is the largest aligned block that still fits.
+/// Expands a port range into the fewest prefixes that cover it. Each is the largest aligned block
+/// that fits in the rest of the range.
 fn ports(text: &str) -> Option<Vec<Masked>> {
     let port = |text: &str| text.parse::<u16>().ok().map(u128::from);
     let (first, last) = text.split_once(':')?;
     let (mut next, last) = (port(first)?, port(last)?);
     let mut blocks = Vec::new();
     while next <= last {
-        let open_bits = next.trailing_zeros().min((last - next + 1).ilog2());
-        blocks.push(Masked { value: next, mask: u128::MAX << open_bits });
-        next += 1 << open_bits;
+        let wildcard_bits = next.trailing_zeros().min((last - next + 1).ilog2());
+        blocks.push(Masked { value: next, mask: u128::MAX << wildcard_bits });
+        next += 1 << wildcard_bits;
     }
     (!blocks.is_empty()).then_some(blocks)
 }
@@ -138,8 +139,8 @@ mod tests {
     }
 
     #[test]
-    fn mistakes_are_named() {
-        for (line, complaint) in [
+    fn an_invalid_line_gets_an_error_that_names_the_column() {
+        for (line, message) in [
             ("priority=5,ip", "a ClassBench rule starts with '@'"),
             ("@1.2.3.4/33", "\"1.2.3.4/33\" is not a source prefix"),
             ("@1.2.3.4/32 ::/0 1:1 1:1 0x06/0xFF", "one prefix is IPv4 and the other is IPv6"),
@@ -149,7 +150,7 @@ mod tests {
             ("@1.2.3.4/32 0.0.0.0/0 1:1 1:1 tcp", "\"tcp\" is not a protocol"),
         ] {
             let error = parse_line(line).unwrap_err().to_string();
-            assert!(error.starts_with(complaint), "{line}: {error}");
+            assert!(error.starts_with(message), "{line}: {error}");
         }
     }
 }

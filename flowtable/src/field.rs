@@ -1,62 +1,67 @@
-//! The one table of match fields: names, widths, places in the key and prerequisites.
+//! The table that says what each match field is: its width, its prerequisite and its place in the
+//! flow key.
+//!
+//! To add a field, add one entry to `fields!` below, and one to `ofagent`'s table of the names that
+//! fields have on the wire and in flow text. The key grows to hold the entry. The compiler rejects
+//! an entry that is incomplete or does not fit in its words, and the tests in `prerequisite.rs`
+//! reject one that shares bits with another field of the same packet.
 
 use std::fmt;
-use std::net::{Ipv4Addr, Ipv6Addr};
+
+use crate::Notation;
 
 /// The number of 64-bit words that the fields are packed into.
-pub(crate) const WORDS: usize = 24;
+pub(crate) const WORDS: usize = {
+    let (mut words, mut index) = (0, 0);
+    while index < FIELDS.len() {
+        let FieldInfo { word, shift, bits, .. } = FIELDS[index];
+        let fits_one_word = bits > 0 && bits <= 64 && shift <= 64 - bits;
+        assert!(
+            fits_one_word || (bits == 128 && shift == 0),
+            "a field must lie within one word, or fill two whole words"
+        );
+        let end = word as usize + bits.div_ceil(64) as usize;
+        if end > words {
+            words = end;
+        }
+        index += 1;
+    }
+    assert!(words <= 32, "`Match` lists the words that it uses in a bitmap of 32 bits");
+    words
+};
 
 /// Bits that are laid out as in a key: a packet's fields, or a match's values or mask.
 pub(crate) type Words = [u64; WORDS];
-
-/// How a field's values are usually written.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-#[non_exhaustive]
-pub enum Notation {
-    /// A decimal number.
-    Decimal,
-    /// A hexadecimal number.
-    Hex,
-    /// An Ethernet address.
-    Mac,
-    /// A dotted IPv4 address.
-    Ipv4,
-    /// An IPv6 address.
-    Ipv6,
-}
-
-impl Notation {
-    /// Formats a value in this notation.
-    pub fn show(self, value: u128) -> String {
-        match self {
-            Self::Decimal => value.to_string(),
-            Self::Hex => format!("{value:#x}"),
-            Self::Ipv4 => Ipv4Addr::from_bits(value as u32).to_string(),
-            Self::Ipv6 => Ipv6Addr::from_bits(value).to_string(),
-            Self::Mac => value.to_be_bytes().map(|byte| format!("{byte:02x}"))[10..].join(":"),
-        }
-    }
-}
 
 /// What a rule must also match before it may match a field (OpenFlow 1.3.5, 7.2.3.6).
 #[derive(Clone, Copy)]
 pub(crate) enum Prerequisite {
     None,
-    /// Another field with one of these values, and that field's own prerequisites.
+    /// The rule must match another field with one of these values, and that field's prerequisites.
     OneOf(Field, &'static [u16]),
-    /// An IP protocol over one of these Ethernet types.
+    /// The rule must match one of these Ethernet types and one of these IP protocols.
     Protocol {
         eth_types: &'static [u16],
         ip_proto: &'static [u16],
     },
-    /// `OFPVID_PRESENT` in the VLAN id.
+    /// The rule must match `OFPVID_PRESENT` in the VLAN id.
     VlanTag,
-    /// Any match on the input port.
+    /// The rule must match the input port.
     InPort,
+}
+
+/// Where a field's value comes from.
+#[derive(Clone, Copy)]
+enum Kind {
+    /// The value is in the packet's headers.
+    Header,
+    /// The switch attaches the value to the packet as it passes through the pipeline.
+    Pipeline,
 }
 
 struct FieldInfo {
     names: &'static [&'static str],
+    kind: Kind,
     word: u8,
     shift: u8,
     bits: u8,
@@ -65,6 +70,8 @@ struct FieldInfo {
 }
 
 const NONE: Prerequisite = Prerequisite::None;
+const IN_PORT: Prerequisite = Prerequisite::InPort;
+const VLAN_TAG: Prerequisite = Prerequisite::VlanTag;
 const IP: Prerequisite = Prerequisite::OneOf(Field::EthType, &[0x0800, 0x86dd]);
 const IPV4: Prerequisite = Prerequisite::OneOf(Field::EthType, &[0x0800]);
 const IPV6: Prerequisite = Prerequisite::OneOf(Field::EthType, &[0x86dd]);
@@ -81,8 +88,12 @@ const ND_SOLICIT: Prerequisite = Prerequisite::OneOf(Field::Icmpv6Type, &[135]);
 const ND_ADVERT: Prerequisite = Prerequisite::OneOf(Field::Icmpv6Type, &[136]);
 
 macro_rules! fields {
-    ($($(#[$doc:meta])+ $variant:ident $names:tt $word:literal $shift:literal $bits:literal $notation:ident $prerequisite:expr;)+) => {
-        /// A header field, or a piece of pipeline state, that a rule can match.
+    ($(
+        $(#[$doc:meta])+ $variant:ident $names:tt $kind:ident,
+        $bits:literal bits at word $word:literal bit $shift:literal,
+        $notation:ident, $prerequisite:ident;
+    )+) => {
+        /// A match field: a header field or a pipeline field that a rule can match.
         #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
         #[non_exhaustive]
         pub enum Field {
@@ -90,141 +101,142 @@ macro_rules! fields {
         }
 
         impl Field {
-            /// Every field, each after its prerequisites.
+            /// Every field. Each comes after the fields that it has as prerequisites.
             pub const ALL: &[Field] = &[$(Field::$variant),+];
         }
 
         const FIELDS: &[FieldInfo] = &[$(FieldInfo {
-            names: &$names, word: $word, shift: $shift, bits: $bits,
+            names: &$names, kind: Kind::$kind, word: $word, shift: $shift, bits: $bits,
             notation: Notation::$notation, prerequisite: $prerequisite,
         }),+];
     };
 }
 
-// variant, names (OpenFlow's first, then Open vSwitch's), word, shift, bits, notation, prerequisite
+// An entry has the variant, the names for table specs (OpenFlow's first, then Open vSwitch's), the
+// kind, the width, the place of the lowest bit in the key, the notation and the prerequisite.
 fields! {
     /// `OFPXMT_OFB_IN_PORT`: the port that the packet arrived on.
-    InPort ["in_port"] 2 32 32 Decimal NONE;
+    InPort ["in_port"] Pipeline, 32 bits at word 2 bit 32, Decimal, NONE;
     /// `OFPXMT_OFB_IN_PHY_PORT`: the physical port under [`InPort`](Self::InPort).
-    InPhyPort ["in_phy_port"] 7 32 32 Decimal Prerequisite::InPort;
+    InPhyPort ["in_phy_port"] Pipeline, 32 bits at word 7 bit 32, Decimal, IN_PORT;
     /// `OFPXMT_OFB_METADATA`: a value passed from table to table.
-    Metadata ["metadata"] 5 0 64 Hex NONE;
+    Metadata ["metadata"] Pipeline, 64 bits at word 5 bit 0, Hex, NONE;
     /// `OFPXMT_OFB_TUNNEL_ID`: the key of the tunnel that the packet came from or goes to.
-    TunnelId ["tunnel_id", "tun_id"] 6 0 64 Hex NONE;
+    TunnelId ["tunnel_id", "tun_id"] Pipeline, 64 bits at word 6 bit 0, Hex, NONE;
     /// `OFPXMT_OFB_ETH_DST`: Ethernet destination.
-    EthDst ["eth_dst", "dl_dst"] 3 16 48 Mac NONE;
+    EthDst ["eth_dst", "dl_dst"] Header, 48 bits at word 3 bit 16, Mac, NONE;
     /// `OFPXMT_OFB_ETH_SRC`: Ethernet source.
-    EthSrc ["eth_src", "dl_src"] 4 16 48 Mac NONE;
+    EthSrc ["eth_src", "dl_src"] Header, 48 bits at word 4 bit 16, Mac, NONE;
     /// `OFPXMT_OFB_ETH_TYPE`: the Ethernet type after all VLAN tags, or 0x05ff if there is none.
-    EthType ["eth_type", "dl_type"] 0 48 16 Hex NONE;
+    EthType ["eth_type", "dl_type"] Header, 16 bits at word 0 bit 48, Hex, NONE;
     /// `OFPXMT_OFB_VLAN_VID`: the outer VLAN id, plus `OFPVID_PRESENT` if there is a tag.
-    VlanVid ["vlan_vid"] 2 0 13 Hex NONE;
+    VlanVid ["vlan_vid"] Header, 13 bits at word 2 bit 0, Hex, NONE;
     /// `OFPXMT_OFB_VLAN_PCP`: the outer VLAN priority.
-    VlanPcp ["vlan_pcp"] 2 13 3 Decimal Prerequisite::VlanTag;
+    VlanPcp ["vlan_pcp"] Header, 3 bits at word 2 bit 13, Decimal, VLAN_TAG;
     /// `OFPXMT_OFB_MPLS_LABEL`: the outer MPLS label.
-    MplsLabel ["mpls_label"] 7 12 20 Decimal MPLS;
+    MplsLabel ["mpls_label"] Header, 20 bits at word 7 bit 12, Decimal, MPLS;
     /// `OFPXMT_OFB_MPLS_TC`: the outer MPLS traffic class.
-    MplsTc ["mpls_tc"] 7 9 3 Decimal MPLS;
+    MplsTc ["mpls_tc"] Header, 3 bits at word 7 bit 9, Decimal, MPLS;
     /// `OFPXMT_OFB_MPLS_BOS`: the outer MPLS bottom-of-stack bit.
-    MplsBos ["mpls_bos"] 7 8 1 Decimal MPLS;
+    MplsBos ["mpls_bos"] Header, 1 bits at word 7 bit 8, Decimal, MPLS;
     /// `NXM_NX_MPLS_TTL`: the outer MPLS time to live.
-    MplsTtl ["mpls_ttl"] 7 0 8 Decimal MPLS;
+    MplsTtl ["mpls_ttl"] Header, 8 bits at word 7 bit 0, Decimal, MPLS;
     /// `OFPXMT_OFB_PBB_ISID`: the service id of a PBB tag.
-    PbbIsid ["pbb_isid"] 7 0 24 Decimal PBB;
+    PbbIsid ["pbb_isid"] Header, 24 bits at word 7 bit 0, Decimal, PBB;
     /// `OFPXMT_OFB_PBB_UCA`: the "use customer addresses" bit of a PBB tag.
-    PbbUca ["pbb_uca"] 7 27 1 Decimal PBB;
+    PbbUca ["pbb_uca"] Header, 1 bits at word 7 bit 27, Decimal, PBB;
     /// `OFPXMT_OFB_IP_DSCP`: the upper six bits of the IP traffic class.
-    IpDscp ["ip_dscp"] 0 34 6 Decimal IP;
+    IpDscp ["ip_dscp"] Header, 6 bits at word 0 bit 34, Decimal, IP;
     /// `OFPXMT_OFB_IP_ECN`: the lower two bits of the IP traffic class.
-    IpEcn ["ip_ecn", "nw_ecn"] 0 32 2 Decimal IP;
+    IpEcn ["ip_ecn", "nw_ecn"] Header, 2 bits at word 0 bit 32, Decimal, IP;
     /// `OFPXMT_OFB_IP_PROTO`: the IP protocol, after any IPv6 extension headers.
-    IpProto ["ip_proto", "nw_proto"] 0 40 8 Decimal IP;
+    IpProto ["ip_proto", "nw_proto"] Header, 8 bits at word 0 bit 40, Decimal, IP;
     /// `NXM_NX_IP_TTL`: IPv4 time to live, or IPv6 hop limit.
-    IpTtl ["ip_ttl", "nw_ttl"] 3 8 8 Decimal IP;
+    IpTtl ["ip_ttl", "nw_ttl"] Header, 8 bits at word 3 bit 8, Decimal, IP;
     /// `NXM_NX_IP_FRAG`: bit 0 is set in any fragment, and bit 1 in all but the first.
-    IpFrag ["ip_frag", "nw_frag"] 3 0 2 Decimal IP;
+    IpFrag ["ip_frag", "nw_frag"] Header, 2 bits at word 3 bit 0, Decimal, IP;
     /// `OFPXMT_OFB_IPV4_SRC`: IPv4 source.
-    Ipv4Src ["ipv4_src", "ip_src", "nw_src"] 1 32 32 Ipv4 IPV4;
+    Ipv4Src ["ipv4_src", "ip_src", "nw_src"] Header, 32 bits at word 1 bit 32, Ipv4, IPV4;
     /// `OFPXMT_OFB_IPV4_DST`: IPv4 destination.
-    Ipv4Dst ["ipv4_dst", "ip_dst", "nw_dst"] 1 0 32 Ipv4 IPV4;
+    Ipv4Dst ["ipv4_dst", "ip_dst", "nw_dst"] Header, 32 bits at word 1 bit 0, Ipv4, IPV4;
     /// `OFPXMT_OFB_IPV6_SRC`: IPv6 source.
-    Ipv6Src ["ipv6_src"] 8 0 128 Ipv6 IPV6;
+    Ipv6Src ["ipv6_src"] Header, 128 bits at word 8 bit 0, Ipv6, IPV6;
     /// `OFPXMT_OFB_IPV6_DST`: IPv6 destination.
-    Ipv6Dst ["ipv6_dst"] 10 0 128 Ipv6 IPV6;
+    Ipv6Dst ["ipv6_dst"] Header, 128 bits at word 10 bit 0, Ipv6, IPV6;
     /// `OFPXMT_OFB_IPV6_FLABEL`: IPv6 flow label.
-    Ipv6Flabel ["ipv6_flabel", "ipv6_label"] 7 0 20 Hex IPV6;
+    Ipv6Flabel ["ipv6_flabel", "ipv6_label"] Header, 20 bits at word 7 bit 0, Hex, IPV6;
     /// `OFPXMT_OFB_IPV6_EXTHDR`: which IPv6 extension headers are present, as `OFPIEH_*` bits.
-    Ipv6Exthdr ["ipv6_exthdr"] 4 0 9 Hex IPV6;
+    Ipv6Exthdr ["ipv6_exthdr"] Header, 9 bits at word 4 bit 0, Hex, IPV6;
     /// `OFPXMT_OFB_ARP_OP`: ARP operation.
-    ArpOp ["arp_op"] 0 16 16 Decimal ARP;
+    ArpOp ["arp_op"] Header, 16 bits at word 0 bit 16, Decimal, ARP;
     /// `OFPXMT_OFB_ARP_SPA`: ARP sender's IPv4 address.
-    ArpSpa ["arp_spa"] 1 32 32 Ipv4 ARP;
+    ArpSpa ["arp_spa"] Header, 32 bits at word 1 bit 32, Ipv4, ARP;
     /// `OFPXMT_OFB_ARP_TPA`: ARP target's IPv4 address.
-    ArpTpa ["arp_tpa"] 1 0 32 Ipv4 ARP;
+    ArpTpa ["arp_tpa"] Header, 32 bits at word 1 bit 0, Ipv4, ARP;
     /// `OFPXMT_OFB_ARP_SHA`: ARP sender's Ethernet address.
-    ArpSha ["arp_sha"] 12 0 48 Mac ARP;
+    ArpSha ["arp_sha"] Header, 48 bits at word 12 bit 0, Mac, ARP;
     /// `OFPXMT_OFB_ARP_THA`: ARP target's Ethernet address.
-    ArpTha ["arp_tha"] 13 0 48 Mac ARP;
+    ArpTha ["arp_tha"] Header, 48 bits at word 13 bit 0, Mac, ARP;
     /// `OFPXMT_OFB_TCP_SRC`: TCP source port.
-    TcpSrc ["tcp_src", "tp_src"] 0 16 16 Decimal TCP;
+    TcpSrc ["tcp_src", "tp_src"] Header, 16 bits at word 0 bit 16, Decimal, TCP;
     /// `OFPXMT_OFB_TCP_DST`: TCP destination port.
-    TcpDst ["tcp_dst", "tp_dst"] 0 0 16 Decimal TCP;
+    TcpDst ["tcp_dst", "tp_dst"] Header, 16 bits at word 0 bit 0, Decimal, TCP;
     /// `NXM_NX_TCP_FLAGS`: TCP flags.
-    TcpFlags ["tcp_flags"] 2 16 12 Hex TCP;
+    TcpFlags ["tcp_flags"] Header, 12 bits at word 2 bit 16, Hex, TCP;
     /// `OFPXMT_OFB_UDP_SRC`: UDP source port.
-    UdpSrc ["udp_src"] 0 16 16 Decimal UDP;
+    UdpSrc ["udp_src"] Header, 16 bits at word 0 bit 16, Decimal, UDP;
     /// `OFPXMT_OFB_UDP_DST`: UDP destination port.
-    UdpDst ["udp_dst"] 0 0 16 Decimal UDP;
+    UdpDst ["udp_dst"] Header, 16 bits at word 0 bit 0, Decimal, UDP;
     /// `OFPXMT_OFB_SCTP_SRC`: SCTP source port.
-    SctpSrc ["sctp_src"] 0 16 16 Decimal SCTP;
+    SctpSrc ["sctp_src"] Header, 16 bits at word 0 bit 16, Decimal, SCTP;
     /// `OFPXMT_OFB_SCTP_DST`: SCTP destination port.
-    SctpDst ["sctp_dst"] 0 0 16 Decimal SCTP;
+    SctpDst ["sctp_dst"] Header, 16 bits at word 0 bit 0, Decimal, SCTP;
     /// `OFPXMT_OFB_ICMPV4_TYPE`: ICMP type.
-    Icmpv4Type ["icmpv4_type", "icmp_type"] 0 16 8 Decimal ICMPV4;
+    Icmpv4Type ["icmpv4_type", "icmp_type"] Header, 8 bits at word 0 bit 16, Decimal, ICMPV4;
     /// `OFPXMT_OFB_ICMPV4_CODE`: ICMP code.
-    Icmpv4Code ["icmpv4_code", "icmp_code"] 0 0 8 Decimal ICMPV4;
+    Icmpv4Code ["icmpv4_code", "icmp_code"] Header, 8 bits at word 0 bit 0, Decimal, ICMPV4;
     /// `OFPXMT_OFB_ICMPV6_TYPE`: ICMPv6 type.
-    Icmpv6Type ["icmpv6_type"] 0 16 8 Decimal ICMPV6;
+    Icmpv6Type ["icmpv6_type"] Header, 8 bits at word 0 bit 16, Decimal, ICMPV6;
     /// `OFPXMT_OFB_ICMPV6_CODE`: ICMPv6 code.
-    Icmpv6Code ["icmpv6_code"] 0 0 8 Decimal ICMPV6;
+    Icmpv6Code ["icmpv6_code"] Header, 8 bits at word 0 bit 0, Decimal, ICMPV6;
     /// `OFPXMT_OFB_IPV6_ND_TARGET`: neighbour discovery's target address.
-    Ipv6NdTarget ["ipv6_nd_target", "nd_target"] 14 0 128 Ipv6 ND;
+    Ipv6NdTarget ["ipv6_nd_target", "nd_target"] Header, 128 bits at word 14 bit 0, Ipv6, ND;
     /// `OFPXMT_OFB_IPV6_ND_SLL`: the source link-layer option of a neighbour solicitation.
-    Ipv6NdSll ["ipv6_nd_sll", "nd_sll"] 12 0 48 Mac ND_SOLICIT;
+    Ipv6NdSll ["ipv6_nd_sll", "nd_sll"] Header, 48 bits at word 12 bit 0, Mac, ND_SOLICIT;
     /// `OFPXMT_OFB_IPV6_ND_TLL`: the target link-layer option of a neighbour advertisement.
-    Ipv6NdTll ["ipv6_nd_tll", "nd_tll"] 13 0 48 Mac ND_ADVERT;
-    /// `NXM_NX_REG0`: scratch register 0, which is zero when a packet arrives.
-    Reg0 ["reg0"] 16 32 32 Hex NONE;
-    /// `NXM_NX_REG1`: scratch register 1, which is zero when a packet arrives.
-    Reg1 ["reg1"] 16 0 32 Hex NONE;
-    /// `NXM_NX_REG2`: scratch register 2, which is zero when a packet arrives.
-    Reg2 ["reg2"] 17 32 32 Hex NONE;
-    /// `NXM_NX_REG3`: scratch register 3, which is zero when a packet arrives.
-    Reg3 ["reg3"] 17 0 32 Hex NONE;
-    /// `NXM_NX_REG4`: scratch register 4, which is zero when a packet arrives.
-    Reg4 ["reg4"] 18 32 32 Hex NONE;
-    /// `NXM_NX_REG5`: scratch register 5, which is zero when a packet arrives.
-    Reg5 ["reg5"] 18 0 32 Hex NONE;
-    /// `NXM_NX_REG6`: scratch register 6, which is zero when a packet arrives.
-    Reg6 ["reg6"] 19 32 32 Hex NONE;
-    /// `NXM_NX_REG7`: scratch register 7, which is zero when a packet arrives.
-    Reg7 ["reg7"] 19 0 32 Hex NONE;
-    /// `NXM_NX_REG8`: scratch register 8, which is zero when a packet arrives.
-    Reg8 ["reg8"] 20 32 32 Hex NONE;
-    /// `NXM_NX_REG9`: scratch register 9, which is zero when a packet arrives.
-    Reg9 ["reg9"] 20 0 32 Hex NONE;
-    /// `NXM_NX_REG10`: scratch register 10, which is zero when a packet arrives.
-    Reg10 ["reg10"] 21 32 32 Hex NONE;
-    /// `NXM_NX_REG11`: scratch register 11, which is zero when a packet arrives.
-    Reg11 ["reg11"] 21 0 32 Hex NONE;
-    /// `NXM_NX_REG12`: scratch register 12, which is zero when a packet arrives.
-    Reg12 ["reg12"] 22 32 32 Hex NONE;
-    /// `NXM_NX_REG13`: scratch register 13, which is zero when a packet arrives.
-    Reg13 ["reg13"] 22 0 32 Hex NONE;
-    /// `NXM_NX_REG14`: scratch register 14, which is zero when a packet arrives.
-    Reg14 ["reg14"] 23 32 32 Hex NONE;
-    /// `NXM_NX_REG15`: scratch register 15, which is zero when a packet arrives.
-    Reg15 ["reg15"] 23 0 32 Hex NONE;
+    Ipv6NdTll ["ipv6_nd_tll", "nd_tll"] Header, 48 bits at word 13 bit 0, Mac, ND_ADVERT;
+    /// `NXM_NX_REG0`: register 0, which is zero when a packet arrives.
+    Reg0 ["reg0"] Pipeline, 32 bits at word 16 bit 32, Hex, NONE;
+    /// `NXM_NX_REG1`: register 1, which is zero when a packet arrives.
+    Reg1 ["reg1"] Pipeline, 32 bits at word 16 bit 0, Hex, NONE;
+    /// `NXM_NX_REG2`: register 2, which is zero when a packet arrives.
+    Reg2 ["reg2"] Pipeline, 32 bits at word 17 bit 32, Hex, NONE;
+    /// `NXM_NX_REG3`: register 3, which is zero when a packet arrives.
+    Reg3 ["reg3"] Pipeline, 32 bits at word 17 bit 0, Hex, NONE;
+    /// `NXM_NX_REG4`: register 4, which is zero when a packet arrives.
+    Reg4 ["reg4"] Pipeline, 32 bits at word 18 bit 32, Hex, NONE;
+    /// `NXM_NX_REG5`: register 5, which is zero when a packet arrives.
+    Reg5 ["reg5"] Pipeline, 32 bits at word 18 bit 0, Hex, NONE;
+    /// `NXM_NX_REG6`: register 6, which is zero when a packet arrives.
+    Reg6 ["reg6"] Pipeline, 32 bits at word 19 bit 32, Hex, NONE;
+    /// `NXM_NX_REG7`: register 7, which is zero when a packet arrives.
+    Reg7 ["reg7"] Pipeline, 32 bits at word 19 bit 0, Hex, NONE;
+    /// `NXM_NX_REG8`: register 8, which is zero when a packet arrives.
+    Reg8 ["reg8"] Pipeline, 32 bits at word 20 bit 32, Hex, NONE;
+    /// `NXM_NX_REG9`: register 9, which is zero when a packet arrives.
+    Reg9 ["reg9"] Pipeline, 32 bits at word 20 bit 0, Hex, NONE;
+    /// `NXM_NX_REG10`: register 10, which is zero when a packet arrives.
+    Reg10 ["reg10"] Pipeline, 32 bits at word 21 bit 32, Hex, NONE;
+    /// `NXM_NX_REG11`: register 11, which is zero when a packet arrives.
+    Reg11 ["reg11"] Pipeline, 32 bits at word 21 bit 0, Hex, NONE;
+    /// `NXM_NX_REG12`: register 12, which is zero when a packet arrives.
+    Reg12 ["reg12"] Pipeline, 32 bits at word 22 bit 32, Hex, NONE;
+    /// `NXM_NX_REG13`: register 13, which is zero when a packet arrives.
+    Reg13 ["reg13"] Pipeline, 32 bits at word 22 bit 0, Hex, NONE;
+    /// `NXM_NX_REG14`: register 14, which is zero when a packet arrives.
+    Reg14 ["reg14"] Pipeline, 32 bits at word 23 bit 32, Hex, NONE;
+    /// `NXM_NX_REG15`: register 15, which is zero when a packet arrives.
+    Reg15 ["reg15"] Pipeline, 32 bits at word 23 bit 0, Hex, NONE;
 }
 
 impl Field {
@@ -234,7 +246,7 @@ impl Field {
     /// Whether this is a pipeline field, which accompanies a packet but is not in its headers.
     #[inline]
     pub const fn is_pipeline_field(self) -> bool {
-        self as u8 <= Self::TunnelId as u8 || self as u8 >= Self::Reg0 as u8
+        matches!(self.info().kind, Kind::Pipeline)
     }
 
     /// The bits of a key that hold pipeline fields.
@@ -243,8 +255,11 @@ impl Field {
         while index < Self::ALL.len() {
             let field = Self::ALL[index];
             if field.is_pipeline_field() {
-                words[field.info().word as usize] |=
-                    (field.full_mask() as u64) << field.info().shift;
+                let word = field.info().word as usize;
+                words[word] |= (field.full_mask() as u64) << field.info().shift;
+                if field.bits() > 64 {
+                    words[word + 1] = u64::MAX;
+                }
             }
             index += 1;
         }
@@ -256,17 +271,17 @@ impl Field {
         &FIELDS[self as usize]
     }
 
-    /// The field with this name, in OpenFlow's or Open vSwitch's spelling.
+    /// Returns the field with this name, in OpenFlow's or Open vSwitch's spelling.
     pub fn from_name(name: &str) -> Option<Field> {
         Self::ALL.iter().copied().find(|field| field.info().names.contains(&name))
     }
 
-    /// OpenFlow's name, in lower case.
+    /// The field's name in OpenFlow, in lower case.
     pub const fn name(self) -> &'static str {
         self.info().names[0]
     }
 
-    /// The width in bits.
+    /// The field's width in bits.
     #[inline(always)]
     pub const fn bits(self) -> u32 {
         self.info().bits as u32
@@ -278,7 +293,7 @@ impl Field {
         u128::MAX >> (128 - self.bits())
     }
 
-    /// How values are usually written.
+    /// How the field's values are usually written.
     pub const fn notation(self) -> Notation {
         self.info().notation
     }
@@ -287,34 +302,10 @@ impl Field {
         self.info().prerequisite
     }
 
-    /// Whether some packet has both this field and `other`.
-    pub(crate) fn can_coexist_with(self, other: Field) -> bool {
-        [Field::EthType, Field::IpProto, Field::Icmpv6Type].into_iter().all(|selector| {
-            let both = self.required_values(selector).zip(other.required_values(selector));
-            both.is_none_or(|(own, others)| own.iter().any(|value| others.contains(value)))
-        })
-    }
-
-    /// The values that `selector` may have in a packet with this field, if they are restricted.
-    fn required_values(self, selector: Field) -> Option<&'static [u16]> {
-        match (self.prerequisite(), selector) {
-            (Prerequisite::OneOf(field, values), _) if field == selector => Some(values),
-            (Prerequisite::OneOf(field, _), _) => field.required_values(selector),
-            (Prerequisite::Protocol { eth_types, .. }, Field::EthType) => Some(eth_types),
-            (Prerequisite::Protocol { ip_proto, .. }, Field::IpProto) => Some(ip_proto),
-            _ => None,
-        }
-    }
-
-    /// The field that this one requires directly, and the bits of it that a rule must match.
-    pub(crate) fn required_field(self) -> Option<(Field, u128)> {
-        match self.info().prerequisite {
-            Prerequisite::None => None,
-            Prerequisite::OneOf(field, _) => Some((field, field.full_mask())),
-            Prerequisite::Protocol { .. } => Some((Field::IpProto, Field::IpProto.full_mask())),
-            Prerequisite::VlanTag => Some((Field::VlanVid, Field::VLAN_PRESENT)),
-            Prerequisite::InPort => Some((Field::InPort, Field::InPort.full_mask())),
-        }
+    /// Whether both fields occupy the same bits of the key, as `tcp_dst` and `udp_dst` do.
+    pub(crate) fn has_same_bits_as(self, other: Field) -> bool {
+        let (own, other) = (self.info(), other.info());
+        own.word == other.word && own.shift == other.shift && own.bits == other.bits
     }
 
     /// A bitmap of the words of a key that hold this field.

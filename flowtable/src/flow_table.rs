@@ -2,9 +2,11 @@
 
 use crate::{Key, Match, Priority, Rule, RuleId};
 
-/// A set of rules, searched by priority. `T` is whatever the caller attaches to a rule.
+/// A set of rules that is searched by priority. `T` is the value that the caller attaches to a
+/// rule, such as its instructions and counters.
 pub trait FlowTable<T> {
-    /// Adds a rule. One with the same match and priority is replaced, and that needs no room.
+    /// Adds a rule (`OFPFC_ADD`). A rule with the same match and priority is replaced, which
+    /// succeeds even in a full table.
     fn insert(
         &mut self,
         matcher: Match,
@@ -12,16 +14,18 @@ pub trait FlowTable<T> {
         value: T,
     ) -> Result<Inserted<T>, Refusal>;
 
-    /// Calls `change` on the value of each selected rule, and says how many there were.
+    /// Calls `change` on the value of each selected rule, and returns the number of those rules
+    /// (`OFPFC_MODIFY` and `OFPFC_MODIFY_STRICT`).
     fn modify(&mut self, selector: Selector<'_>, change: impl FnMut(&mut T)) -> usize;
 
-    /// Removes and returns the selected rules.
+    /// Removes and returns the selected rules (`OFPFC_DELETE` and `OFPFC_DELETE_STRICT`).
     fn delete(&mut self, selector: Selector<'_>) -> Vec<Rule<T>>;
 
-    /// The matching rule of highest priority; among equals, the one added first.
+    /// Returns the matching rule of highest priority. Of several with that priority, it returns the
+    /// one that was added first.
     fn lookup(&self, key: &Key) -> Option<&Rule<T>>;
 
-    /// Every rule, in an order that depends only on the operations so far.
+    /// Returns every rule, in an order that depends only on the operations so far.
     fn iter<'a>(&'a self) -> impl Iterator<Item = &'a Rule<T>>
     where
         T: 'a;
@@ -39,9 +43,11 @@ pub trait FlowTable<T> {
 #[derive(Clone, Copy, Debug)]
 #[non_exhaustive]
 pub enum Selector<'a> {
-    /// The one rule with just this match and priority.
+    /// Selects the one rule with exactly this match and priority, as `OFPFC_MODIFY_STRICT` and
+    /// `OFPFC_DELETE_STRICT` do.
     Strict(&'a Match, Priority),
-    /// Every rule whose match is this one or narrower, at any priority.
+    /// Selects every rule whose match is this one or a more specific one, at any priority. This is
+    /// the non-strict matching of `OFPFC_MODIFY` and `OFPFC_DELETE`.
     Within(&'a Match),
 }
 
@@ -57,26 +63,27 @@ impl Selector<'_> {
     }
 }
 
-/// What an insertion did.
+/// The result of a successful insertion.
 #[derive(Debug)]
 #[non_exhaustive]
 pub struct Inserted<T> {
-    /// The new rule.
+    /// The id of the new rule.
     pub id: RuleId,
-    /// The rule with the same match and priority, whose id and age the new one took over.
+    /// The rule that had the same match and priority. The new rule inherits its id and its age.
     pub replaced: Option<Rule<T>>,
     /// The rules that were removed to make room.
     pub evicted: Vec<Rule<T>>,
 }
 
-/// Why a table would not take a rule. The table is unchanged.
+/// Why a table refused a rule. The table is unchanged.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
 #[non_exhaustive]
 pub enum Refusal {
-    /// There is no room, and none may be made.
+    /// The table is full, and may not evict enough rules (`OFPFMFC_TABLE_FULL`).
     #[error("the table is full")]
     Full,
-    /// The table is `strict`, and the rule does not have its backend's shape.
+    /// The table is `strict`, and its backend could hold the rule only in the side table
+    /// (`OFPBMC_BAD_WILDCARDS`).
     #[error("the rule does not fit the shape of this strict table")]
     Shape,
 }

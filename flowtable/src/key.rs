@@ -2,15 +2,16 @@
 
 use crate::field::{Field, WORDS, Words};
 
-/// The header fields and pipeline state of one packet. Absent fields are zero.
+/// The header fields and pipeline fields of one packet. A field that the packet lacks is zero.
 ///
-/// Fields that no packet has together share their bits (a TCP and a UDP port, say), so all
-/// but the registers fill two cache lines, and an IPv4 five-tuple only two words.
+/// Fields that no packet has together, such as a TCP port and a UDP port, share their bits. As a
+/// result, the fields other than the registers fill two cache lines, and an IPv4 five-tuple fills
+/// two words.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
 pub struct Key([u64; Key::WORDS]);
 
 impl Key {
-    /// How many words a key has. It grows when fields are added.
+    /// The number of words in a key. It grows when fields are added.
     pub const WORDS: usize = WORDS;
 
     /// The packed words. Which bits hold which field may change between releases.
@@ -19,7 +20,7 @@ impl Key {
         &self.0
     }
 
-    /// The packed words, to fill a key from [`Match::words`](crate::Match::words).
+    /// The packed words, for filling a key from [`Match::words`](crate::Match::words).
     #[inline]
     pub(crate) fn words_mut(&mut self) -> &mut [u64] {
         &mut self.0
@@ -36,13 +37,13 @@ impl Key {
         field.unpack(|word| self.0[word])
     }
 
-    /// Sets `field`, ignoring the bits of `value` that it has no room for.
+    /// Sets `field`. Bits of `value` beyond the field's width are ignored.
     #[inline(always)]
     pub fn set(&mut self, field: Field, value: u128) {
         field.pack(value, |word, bits, mask| self.0[word] = self.0[word] & !mask | bits);
     }
 
-    /// Zeroes the header fields, and keeps the [pipeline state](Field::is_pipeline_field).
+    /// Sets the header fields to zero, and keeps the [pipeline fields](Field::is_pipeline_field).
     #[inline]
     pub fn clear_headers(&mut self) {
         for (word, kept) in self.0.iter_mut().zip(Field::PIPELINE_BITS) {

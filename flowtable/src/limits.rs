@@ -13,7 +13,7 @@ pub enum Overflow {
     Refuse,
     /// Other rules, chosen by the [`Policy`], are removed. This is OpenFlow's `OFPTC_EVICTION`.
     Evict,
-    /// The rule is kept in a software table behind the backend, where lookups still find it.
+    /// The rule is kept in a slower software table, which lookups search as well as the backend.
     Spill,
 }
 
@@ -40,15 +40,15 @@ pub enum Policy {
     Expiry,
     /// The least recently used rule. This and the later policies are `OFPTMPEF_OTHER`.
     Lru,
-    /// The least frequently used rule.
+    /// The least frequently used rule, which is the one that has matched the fewest packets.
     Lfu,
     /// The oldest rule.
     Fifo,
     /// Any rule, with equal probability, drawn from [`Limits::seed`].
     Random,
-    /// The rule that an [`EvictionPolicy`](crate::EvictionPolicy) of the program's own chooses.
-    /// Only parsing a [`Spec`](crate::Spec) may set this, and [`Limits::policy_name`] says which
-    /// policy it is.
+    /// The rule that a [registered](crate::register_policy) policy chooses, which
+    /// [`Limits::policy_name`] names. Only parsing a [`Spec`](crate::Spec) may set this: a table
+    /// panics if it is given this value without the name.
     Registered,
 }
 
@@ -80,8 +80,9 @@ pub struct Limits {
     pub policy: Policy,
     /// The seed of [`Policy::Random`], or of a registered policy that uses random numbers.
     pub seed: u64,
-    /// Rules that agree in this match's masked bits form a group, and the policy chooses among the
-    /// rules of the largest groups. This is the column `groups` of Open vSwitch's `Flow_Table`.
+    /// Rules that have the same values in this match's masked bits form an eviction group, and the
+    /// policy chooses among the rules of the largest groups. This is the column `groups` of Open
+    /// vSwitch's `Flow_Table`.
     pub eviction_groups: Match,
     /// How many packets a second the spilled rules may handle. A table has no clock, so its caller
     /// enforces this.

@@ -1,4 +1,4 @@
-//! Masked matches, stored sparsely: only the words of the key that a rule cares about.
+//! A rule's match: values and masks, stored only for the words of the key that the rule compares.
 
 use std::fmt;
 use std::hash::{Hash, Hasher};
@@ -8,14 +8,15 @@ use smallvec::SmallVec;
 use crate::field::{Prerequisite, Words};
 use crate::{Field, Key};
 
-/// A set of keys: those that have given values in given bits.
+/// The match of a rule. It accepts the keys that have given values in given bits.
 ///
-/// The form is canonical, so matches that accept the same keys are equal.
+/// The representation is canonical, so two matches that accept the same keys are equal.
 #[derive(Clone, Default, PartialEq, Eq, Hash)]
 pub struct Match {
     /// Bit `i` is set if word `i` of the key has a mask other than zero.
     present: u32,
-    /// Value and mask of each such word, in order. A five-tuple with a port fits inline.
+    /// The value and the mask of each such word, in order. A five-tuple with an input port needs no
+    /// allocation.
     words: SmallVec<[MaskedWord; 3]>,
 }
 
@@ -45,19 +46,19 @@ pub struct MatchWord {
 
 /// A match that stores every word. It is larger than a [`Match`], but is indexed like a key.
 #[derive(Clone, Default)]
-pub(crate) struct Pattern {
+pub(crate) struct DenseMatch {
     pub(crate) values: Words,
     pub(crate) mask: Words,
 }
 
-impl Pattern {
+impl DenseMatch {
     pub(crate) fn is_any(&self) -> bool {
         self.mask.iter().all(|&word| word == 0)
     }
 }
 
 impl Match {
-    /// The match that accepts every key.
+    /// Returns the match that accepts every key, because all its fields are wildcards.
     pub fn any() -> Self {
         Self::default()
     }
@@ -80,7 +81,8 @@ impl Match {
         self
     }
 
-    /// Matches the bits of `field` that `mask` has, in place of any earlier match on it.
+    /// Matches the bits of `field` that are set in `mask`. This replaces any earlier match on the
+    /// field.
     pub fn set(&mut self, field: Field, value: u128, mask: u128) {
         let (mut values, mut count) = ([0; 2], 0);
         field.pack(value & mask, |_, bits, _| {
@@ -111,7 +113,8 @@ impl Match {
         self.get(field).and_then(|(value, mask)| (mask == field.full_mask()).then_some(value))
     }
 
-    /// Each matched field whose prerequisites are matched too, with its value and mask.
+    /// Returns each matched field with its value and mask, except for those whose prerequisites are
+    /// not met.
     pub fn fields(&self) -> impl Iterator<Item = (Field, u128, u128)> + '_ {
         Field::ALL.iter().filter_map(|&field| {
             let (value, mask) = self.get(field)?;
@@ -153,15 +156,15 @@ impl Match {
         })
     }
 
-    /// The values and the mask, laid out as in a key.
+    /// Returns the values and the mask, laid out as in a key.
     #[inline]
-    pub(crate) fn spread(&self) -> Pattern {
-        let mut pattern = Pattern::default();
+    pub(crate) fn to_dense(&self) -> DenseMatch {
+        let mut dense = DenseMatch::default();
         for word in self.words() {
-            pattern.values[word.index] = word.value;
-            pattern.mask[word.index] = word.mask;
+            dense.values[word.index] = word.value;
+            dense.mask[word.index] = word.mask;
         }
-        pattern
+        dense
     }
 
     /// The number of bytes that this match has allocated.
@@ -287,7 +290,7 @@ mod tests {
     }
 
     #[test]
-    fn a_wider_match_covers_and_overlaps_a_narrower_one() {
+    fn a_general_match_covers_and_overlaps_a_more_specific_one() {
         let (wide, narrow) = (subnet(0x0a00_0000, 8), subnet(0x0a01_0000, 16));
         let port = Match::any().with(Field::InPort, 1);
         assert!(wide.covers(&narrow) && !narrow.covers(&wide) && Match::any().covers(&wide));

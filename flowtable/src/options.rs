@@ -51,6 +51,10 @@ impl SpecOptions {
         Ok(Self::new(given))
     }
 
+    fn given_value(&self, name: &str) -> Option<&str> {
+        self.given.iter().find(|option| option.name == name)?.value.as_deref()
+    }
+
     fn take(&mut self, name: &'static str) -> Option<GivenOption> {
         self.known.push(name);
         let position = self.given.iter().position(|option| option.name == name)?;
@@ -67,13 +71,22 @@ impl SpecOptions {
     ) -> Result<Option<T>, SpecError> {
         let Some(option) = self.take(name) else { return Ok(None) };
         let text = option.value.unwrap_or_default();
-        let invalid = || SpecError(format!("option {name} needs {expected}, not {text:?}"));
+        let invalid = || match text.as_str() {
+            "" => SpecError(format!("option {name} needs {expected} after \"{name}=\"")),
+            _ => SpecError(format!("option {name} needs {expected}, not {text:?}")),
+        };
         parse(&text).map(Some).ok_or_else(invalid)
     }
 
     /// Takes an option whose value is a whole number.
     pub fn number<T: FromStr>(&mut self, name: &'static str) -> Result<Option<T>, SpecError> {
-        self.value(name, "a whole number", |text| text.parse().ok())
+        let is_digits = |text: &str| !text.is_empty() && text.bytes().all(|b| b.is_ascii_digit());
+        // Digits that do not parse are a number that is too large for `T`.
+        let expected = match self.given_value(name) {
+            Some(text) if is_digits(text) && text.parse::<T>().is_err() => "a smaller number",
+            _ => "a whole number",
+        };
+        self.value(name, expected, |text| text.parse().ok())
     }
 
     /// Takes an option that has no value, and returns whether it was given.
@@ -86,11 +99,21 @@ impl SpecOptions {
         }
     }
 
+    /// Takes an option whose value is a list of fields, such as `in_port+eth_dst`.
     pub(crate) fn fields(&mut self, name: &'static str) -> Result<Option<Vec<Field>>, SpecError> {
+        let mut names = self.given_value(name).unwrap_or_default().split('+');
+        if let Some(unknown) = names.find(|&f| !f.is_empty() && Field::from_name(f).is_none()) {
+            let known = Vec::from_iter(Field::ALL.iter().map(|field| field.name())).join(", ");
+            return Err(SpecError(format!(
+                "option {name} needs field names joined by '+', and {unknown:?} is not a field \
+                 (choose from {known})"
+            )));
+        }
         let expected = "field names joined by '+', such as in_port+eth_dst";
         self.value(name, expected, |text| text.split('+').map(Field::from_name).collect())
     }
 
+    /// Takes an option whose value is a time with a unit, such as `1.5ms`.
     pub(crate) fn duration(&mut self, name: &'static str) -> Result<Option<Duration>, SpecError> {
         self.value(name, "a time of up to an hour in ns, us, ms or s, such as 1.5ms", |text| {
             let (number, unit) =

@@ -2,16 +2,17 @@
 
 use crate::{Entry, FlowTable, Inserted, Key, Match, Priority, Refusal, Rule, RuleId, Selector};
 
-/// A list in priority order, scanned from the top. Slow, unlimited, and right by inspection.
+/// A list of rules in priority order, which a lookup scans from the top. It is slow and has no
+/// capacity, but is simple enough to check by reading.
 #[derive(Debug)]
 pub struct Oracle<T> {
     rules: Vec<Rule<T>>,
-    added: u64,
+    next_serial: u64,
 }
 
 impl<T> Default for Oracle<T> {
     fn default() -> Self {
-        Self { rules: Vec::new(), added: 0 }
+        Self { rules: Vec::new(), next_serial: 0 }
     }
 }
 
@@ -29,15 +30,19 @@ impl<T> FlowTable<T> for Oracle<T> {
             let replaced = Some(std::mem::replace(old, Rule { matcher, entry, value }));
             return Ok(Inserted { id: entry.id(), replaced, evicted: Vec::new() });
         }
-        let entry = Entry::new(priority, self.added, RuleId(self.added as u32));
-        self.added += 1;
+        let entry = Entry::new(priority, self.next_serial, RuleId(self.next_serial as u32));
+        self.next_serial += 1;
         self.rules.insert(end, Rule { matcher, entry, value });
         Ok(Inserted { id: entry.id(), replaced: None, evicted: Vec::new() })
     }
 
     fn modify(&mut self, selector: Selector<'_>, mut change: impl FnMut(&mut T)) -> usize {
-        let selected = self.rules.iter_mut().filter(|rule| selector.selects(rule));
-        selected.map(|rule| change(&mut rule.value)).count()
+        let mut count = 0;
+        for rule in self.rules.iter_mut().filter(|rule| selector.selects(rule)) {
+            change(&mut rule.value);
+            count += 1;
+        }
+        count
     }
 
     fn delete(&mut self, selector: Selector<'_>) -> Vec<Rule<T>> {

@@ -107,7 +107,8 @@ pub fn backend_names() -> impl Iterator<Item = &'static str> {
     BACKEND_REGISTRY.entries().into_iter().map(|entry| entry.name)
 }
 
-/// The values that a spec's `policy=` may have: the built-in policies, and then the registered ones.
+/// The values that a spec's `policy=` may have: the built-in policies, and then the registered
+/// ones.
 pub fn policy_names() -> impl Iterator<Item = &'static str> {
     let registered = POLICY_REGISTRY.entries().into_iter().map(|entry| entry.name);
     Policy::BUILT_IN.map(Policy::name).into_iter().chain(registered)

@@ -1,18 +1,20 @@
-//! Rules, and the small tokens that stand for them inside a backend.
+//! Rules, and the entries that represent them inside a backend.
 
 use std::cmp::Ordering;
 
 use crate::Match;
 
-/// A rule's precedence: the highest matching priority wins.
+/// A rule's priority. Of the rules that match a packet, the one of highest priority is used.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct Priority(pub u16);
 
-/// Names a rule within its table. The number is small, and is reused once the rule is gone.
+/// Identifies a rule within its table. The number is small, and is reused after the rule is
+/// removed.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct RuleId(pub u32);
 
-/// What a [`Backend`](crate::Backend) stores for a rule. Of two entries, the greater wins.
+/// What a [`Backend`](crate::Backend) stores for a rule: its priority, its age and its id. Of two
+/// entries that match a key, a lookup must return the greater.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 #[repr(C, packed(4))]
 pub struct Entry {
@@ -23,21 +25,23 @@ pub struct Entry {
 const SERIAL_MASK: u64 = (1 << 48) - 1;
 
 impl Entry {
-    /// Loses to every rule, so that a search needs no `Option` until it ends.
+    /// Means that no rule has matched yet. It is less than every rule's entry, so a search needs no
+    /// `Option` until it ends.
     pub(crate) const NONE: Self = Self { rank: 0, id: RuleId(u32::MAX) };
 
-    /// The entry of a table's `serial`th rule. At equal priority the lower serial wins.
+    /// Returns the entry of the `serial`th rule that was added to a table. At equal priority, the
+    /// entry with the lower serial is the greater.
     pub fn new(priority: Priority, serial: u64, id: RuleId) -> Self {
         Self { rank: u64::from(priority.0) << 48 | !serial & SERIAL_MASK, id }
     }
 
-    /// Priority and age in one number: unique within a table, and greater for the winner.
+    /// The priority and the age in one number. It is unique within a table, and orders the entries.
     #[inline]
     pub fn rank(self) -> u64 {
         self.rank
     }
 
-    /// The rule that this entry stands for.
+    /// The id of the rule that this entry represents.
     #[inline]
     pub fn id(self) -> RuleId {
         self.id
@@ -49,7 +53,7 @@ impl Entry {
         Priority((self.rank >> 48) as u16)
     }
 
-    /// Undoes the use of [`NONE`](Self::NONE).
+    /// Converts [`NONE`](Self::NONE) to `None`, and any other entry to `Some`.
     #[inline]
     pub(crate) fn found(self) -> Option<Self> {
         (self.rank != 0).then_some(self)
@@ -74,7 +78,7 @@ impl PartialOrd for Entry {
     }
 }
 
-/// A match, a priority and the caller's value.
+/// A rule, which OpenFlow calls a flow entry: a match, a priority and the caller's value.
 #[derive(Clone, Debug)]
 pub struct Rule<T> {
     pub(crate) matcher: Match,
@@ -83,7 +87,7 @@ pub struct Rule<T> {
 }
 
 impl<T> Rule<T> {
-    /// The keys that the rule applies to.
+    /// The rule's match.
     pub fn matcher(&self) -> &Match {
         &self.matcher
     }
@@ -93,7 +97,7 @@ impl<T> Rule<T> {
         self.entry.priority()
     }
 
-    /// The rule's name in its table.
+    /// The rule's id in its table.
     pub fn id(&self) -> RuleId {
         self.entry.id()
     }
@@ -104,38 +108,41 @@ impl<T> Rule<T> {
         &self.value
     }
 
-    /// Takes the caller's value out.
+    /// Consumes the rule, and returns the caller's value.
     pub fn into_value(self) -> T {
         self.value
     }
 
-    /// Whether this is OpenFlow's table-miss rule: it matches everything, at priority 0.
+    /// Whether this is the table-miss flow entry, which matches everything at priority 0 (OpenFlow
+    /// 1.3.5, 5.4).
     pub fn is_table_miss(&self) -> bool {
         self.priority() == Priority(0) && self.matcher.is_any()
     }
 }
 
-/// What eviction needs to know about a rule's value. Times are in any one unit.
+/// What an eviction policy needs to know about a rule's value. Times may be in any unit, as long as
+/// all rules use the same.
 ///
-/// The figures may rise at any time, through atomics or cells. Anything that lowers one must
-/// go through the table ([`FlowTable::modify`](crate::FlowTable::modify)).
+/// The values may rise at any time, through atomics or cells. A change that lowers one must be made
+/// through [`FlowTable::modify`](crate::FlowTable::modify), so that the table notices it.
 pub trait Usage {
-    /// Less important rules go first under [`Policy::Expiry`](crate::Policy::Expiry).
+    /// The `importance` of an OpenFlow 1.4 flow-mod. [`Policy::Expiry`](crate::Policy::Expiry)
+    /// evicts the rules of lowest importance first.
     fn importance(&self) -> u16 {
         0
     }
 
-    /// When the rule will time out if left unused; `None` for a permanent rule.
+    /// When the rule will time out if it matches no more packets, or `None` for a permanent rule.
     fn expiry(&self) -> Option<u64> {
         None
     }
 
-    /// When the rule last matched, or else when it was added.
+    /// When the rule last matched a packet or, if it never has, when it was added.
     fn last_used(&self) -> u64 {
         0
     }
 
-    /// How often the rule has matched.
+    /// The number of packets that the rule has matched.
     fn hits(&self) -> u64 {
         0
     }

@@ -4,9 +4,9 @@ use std::str::FromStr;
 
 use crate::options::GivenOption;
 use crate::registry::{find_backend, find_policy, policy_names};
-use crate::{Backend, Limits, Match, Overflow, Policy, SpecError, SpecOptions};
+use crate::{Backend, Field, Limits, Match, Overflow, Policy, SpecError, SpecOptions};
 
-/// A backend's name with its options, which are known to be valid.
+/// A table's specification: a backend's name and its options, which have been checked.
 ///
 /// ```
 /// let spec: flowtable::Spec = "tcam,capacity=100,overflow=evict,policy=lru".parse()?;
@@ -52,6 +52,11 @@ impl Spec {
                 self.backend
             ));
         }
+        if self.limits.capacity == Some(0) && self.limits.overflow == Overflow::Evict {
+            let message = "option overflow=evict has no effect, because a table with capacity=0 \
+                           refuses every rule (for an unlimited table, leave out the capacity)";
+            options.warnings.push(message.to_owned());
+        }
         options.warnings
     }
 
@@ -73,8 +78,11 @@ impl FromStr for Spec {
         let options = remaining.given.clone();
         (backend.constructor)(&mut remaining)?;
         if let Some(GivenOption { name, .. }) = remaining.given.first() {
-            let (backend, known) = (backend.name, remaining.known.join(", "));
-            return Err(SpecError(format!("{backend} has no option {name:?} (it has {known})")));
+            let advice = match Field::from_name(name) {
+                Some(_) => "to list several fields, join them with '+', not ','".to_owned(),
+                None => format!("it has {}", remaining.known.join(", ")),
+            };
+            return Err(SpecError(format!("{} has no option {name:?} ({advice})", backend.name)));
         }
         Ok(Self { backend: backend.name, options, limits })
     }
@@ -148,7 +156,13 @@ mod tests {
             ("tcam,width=0", "option width needs a number of bits above zero, not \"0\""),
             ("tcam,move-delay=5", "option move-delay needs a time of up to an hour in ns, us"),
             ("tcam,insert-delay=-1ms", "option insert-delay needs a time"),
-            ("hash,fields=eth_dst+colour", "option fields needs field names joined by '+'"),
+            (
+                "hash,fields=eth_dst+colour",
+                "option fields needs field names joined by '+', and \"colour\"",
+            ),
+            ("hash,fields=in_port,eth_dst", "hash has no option \"eth_dst\" (to list several"),
+            ("tcam,capacity", "option capacity needs a whole number after \"capacity=\""),
+            ("tcam,spill-rate=5000000000", "option spill-rate needs a smaller number"),
             ("patricia,field=tcp_dst", "option field needs one of ipv4_src, ipv4_dst, ipv6_src"),
             ("tcam,strict=no", "option strict takes no value"),
         ] {
@@ -161,6 +175,7 @@ mod tests {
     fn options_that_cannot_take_effect_get_a_warning() {
         let warnings = |text: &str| text.parse::<Spec>().unwrap().warnings().join("; ");
         for (text, message) in [
+            ("tcam,capacity=0,overflow=evict", "option overflow=evict has no effect"),
             ("tcam,strict", "option strict has no effect"),
             ("tuple,strict", "option strict has no effect"),
             ("hash,fields=ipv4_src+ipv6_dst", "no packet has both ipv4_src and ipv6_dst"),

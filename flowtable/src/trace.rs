@@ -1,4 +1,4 @@
-//! Repeatable traffic for a set of rules, to test and time lookups with.
+//! Generates a repeatable packet trace for a set of rules, for testing and timing lookups.
 //!
 //! ```
 //! use flowtable::{Field, Match, trace};
@@ -13,10 +13,11 @@
 
 use crate::{Key, Match};
 
-/// Keys without end, or none if there are no matches. The same seed gives the same keys.
+/// Returns an endless sequence of keys, or an empty one if there are no matches. The same seed
+/// gives the same keys.
 ///
-/// Each key is accepted by one of `matches`, drawn with equal chances, and is random in every
-/// bit which that match leaves open. So the trace has no locality for a cache to exploit.
+/// Each key is accepted by one of `matches`, which is drawn with equal probability. Every bit that
+/// this match does not compare is random, so the trace has no locality for a cache to exploit.
 pub fn keys(matches: &[Match], seed: u64) -> impl Iterator<Item = Key> + '_ {
     let mut random = fastrand::Rng::with_seed(seed);
     std::iter::from_fn(move || {

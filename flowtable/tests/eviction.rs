@@ -24,7 +24,7 @@ fn add(table: &mut Table<u16>, matcher: Match, priority: u16) -> Result<Vec<u16>
 }
 
 #[test]
-fn of_groups_of_equal_size_the_one_with_the_oldest_rule_loses_it() {
+fn among_groups_of_equal_size_the_oldest_rule_is_evicted() {
     for ports in [[1, 2, 3], [3, 2, 1], [2, 3, 1]] {
         let mut table = new_table("tuple,capacity=3,overflow=evict,policy=fifo,groups=in_port");
         for number in ports {
@@ -82,7 +82,8 @@ impl EvictionPolicy for Logger {
     }
 }
 
-/// Registers a [`Logger`], and returns a function that takes what it has logged since the last call.
+/// Registers a [`Logger`], and returns a function that takes what it has logged since the last
+/// call.
 fn register_logger(name: &'static str) -> impl Fn() -> String {
     let log = Log::default();
     let shared = log.clone();

@@ -50,12 +50,13 @@ pub trait Backend: Send + Sync {
         0
     }
 
-    /// How many slots of the table's capacity `matcher` takes. This must depend on nothing else.
+    /// How many slots of the table's capacity `matcher` takes. The same match must always take the
+    /// same number.
     fn slots(&self, _matcher: &Match) -> usize {
         1
     }
 
-    /// How many entries have been moved so far to keep them in priority order.
+    /// The number of entries that have been moved so far to keep them in priority order.
     fn moves(&self) -> u64 {
         0
     }
@@ -77,7 +78,10 @@ pub trait Backend: Send + Sync {
 }
 
 /// How the rules of a table may use a field: OpenFlow's `OFPTFPT_MATCH` and `OFPTFPT_WILDCARDS`.
-/// A default rule, such as the table-miss rule, may omit even the fields that are required.
+///
+/// A field is required only of the rules that meet its prerequisites, so a table of five-tuples may
+/// require both `tcp_dst` and `udp_dst`. A rule that matches everything, such as the table-miss
+/// rule, may omit even the fields that are required.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum FieldSupport {

@@ -1,37 +1,38 @@
-//! What a specialised backend holds outside its own structure.
+//! The side table: where `hash` and `patricia` keep the rules that their own structures cannot
+//! hold.
 
 use std::collections::BTreeSet;
 
 use super::tuple::Tuple;
-use crate::matcher::Pattern;
+use crate::matcher::DenseMatch;
 use crate::{Entry, Key};
 
 #[derive(Default)]
-pub(super) struct Side {
-    /// The rules that match everything. Hardware keeps such a default beside any kind of table,
-    /// so they fit every shape, and are not counted as being in the side table.
+pub(super) struct SideTable {
+    /// The rules that match everything. Every kind of hardware table has room for such a default
+    /// rule, so these fit every shape and are not counted as rules of the side table.
     defaults: BTreeSet<Entry>,
     best_default: Option<Entry>,
-    /// The side table proper.
+    /// All the other rules.
     pub(super) table: Tuple,
 }
 
-impl Side {
-    pub(super) fn insert(&mut self, pattern: &Pattern, entry: Entry) {
-        if pattern.is_any() {
+impl SideTable {
+    pub(super) fn insert(&mut self, matcher: &DenseMatch, entry: Entry) {
+        if matcher.is_any() {
             self.defaults.insert(entry);
             self.best_default = self.best_default.max(Some(entry));
         } else {
-            self.table.add(pattern, entry);
+            self.table.insert_dense(matcher, entry);
         }
     }
 
-    pub(super) fn remove(&mut self, pattern: &Pattern, entry: Entry) {
-        if pattern.is_any() {
+    pub(super) fn remove(&mut self, matcher: &DenseMatch, entry: Entry) {
+        if matcher.is_any() {
             self.defaults.remove(&entry);
             self.best_default = self.defaults.last().copied();
         } else {
-            self.table.take(pattern, entry);
+            self.table.remove_dense(matcher, entry);
         }
     }
 
@@ -40,17 +41,19 @@ impl Side {
         &self.best_default
     }
 
-    /// The winner, given the best entry that the backend's own structure has for `key`.
+    /// Returns the result of a lookup, given the `best` entry that the backend's own structure has
+    /// for `key`.
     #[inline(always)]
-    pub(super) fn finish(&self, key: &Key, best: Entry) -> Option<Entry> {
+    pub(super) fn finish_lookup(&self, key: &Key, best: Entry) -> Option<Entry> {
         let best = self.best_default.map_or(best, |default| default.max(best));
         if self.table.is_empty() { best.found() } else { self.search(key, best) }
     }
 
-    /// Out of line, so that a lookup without side rules saves no registers for it.
+    /// This is not inlined, so that a lookup in a table without side rules saves no registers for
+    /// it.
     #[inline(never)]
     fn search(&self, key: &Key, best: Entry) -> Option<Entry> {
-        self.table.improve(key, best).found()
+        self.table.lookup_above(key, best).found()
     }
 
     pub(super) fn memory(&self) -> usize {

@@ -42,7 +42,8 @@ struct Group {
     position: usize,
 }
 
-/// A group's place in the order of eviction. The lowest loses a rule first.
+/// A group's place in the order of eviction. The next rule is evicted from the group of lowest
+/// rank.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 struct Rank {
     size: Reverse<usize>,
@@ -50,6 +51,7 @@ struct Rank {
     group: GroupId,
 }
 
+/// Where a rule is stored in the groups.
 #[derive(Clone, Copy)]
 struct Member {
     score: Score,
@@ -108,11 +110,11 @@ impl EvictionGroups {
         let group = *self.by_key.entry(key).or_insert_with_key(|key| {
             self.groups.insert(Group { key: key.clone(), ..Group::default() })
         });
-        self.unlist(group);
+        self.unindex_group(group);
         let position = self.groups[group].rules.len();
         self.groups[group].rules.push(score.id);
         self.groups[group].queue.insert(score);
-        self.list(group);
+        self.index_group(group);
         let index = score.id.0 as usize;
         if self.members.len() <= index {
             self.members.resize(index + 1, None);
@@ -124,7 +126,7 @@ impl EvictionGroups {
     /// Removes a rule. If the rule was in a group, returns the number of its slots.
     pub(super) fn remove(&mut self, id: RuleId) -> Option<usize> {
         let member = self.members.get_mut(id.0 as usize)?.take()?;
-        self.unlist(member.group);
+        self.unindex_group(member.group);
         let group = &mut self.groups[member.group];
         group.queue.remove(&member.score);
         group.rules.swap_remove(member.position);
@@ -136,7 +138,7 @@ impl EvictionGroups {
         if group.rules.is_empty() {
             self.by_key.remove(&self.groups.remove(member.group).key);
         } else {
-            self.list(member.group);
+            self.index_group(member.group);
         }
         self.slots -= member.slots;
         Some(member.slots)
@@ -148,7 +150,7 @@ impl EvictionGroups {
     }
 
     /// Adds a group to `ranks` and `by_size`, after it has changed.
-    fn list(&mut self, id: GroupId) {
+    fn index_group(&mut self, id: GroupId) {
         let Some(rank) = self.rank(id) else { return };
         self.ranks.insert(rank);
         let same_size = self.by_size.entry(self.groups[id].rules.len()).or_default();
@@ -157,7 +159,7 @@ impl EvictionGroups {
     }
 
     /// Removes a group from `ranks` and `by_size`, before it changes.
-    fn unlist(&mut self, id: GroupId) {
+    fn unindex_group(&mut self, id: GroupId) {
         let Some(rank) = self.rank(id) else { return };
         self.ranks.remove(&rank);
         let (size, position) = (self.groups[id].rules.len(), self.groups[id].position);
@@ -233,8 +235,8 @@ impl EvictionGroups {
                 break;
             }
             let size = Reverse(self.size_without(stored.group, chosen));
-            let is_left = |score: &&Score| chosen.iter().all(|victim| victim.id != score.id);
-            for &queued in self.groups[stored.group].queue.iter().filter(is_left) {
+            let is_remaining = |score: &&Score| chosen.iter().all(|victim| victim.id != score.id);
+            for &queued in self.groups[stored.group].queue.iter().filter(is_remaining) {
                 let bound = Rank { size, first: queued, group: stored.group };
                 if best.is_some_and(|best| best < bound) {
                     break;
@@ -253,12 +255,13 @@ impl EvictionGroups {
         chosen: &[Victim],
         random: &mut fastrand::Rng,
     ) -> Option<Victim> {
-        let is_intact = |&group: &GroupId| chosen.iter().all(|victim| victim.group != group);
+        let is_untouched = |&group: &GroupId| chosen.iter().all(|victim| victim.group != group);
         let size_left = |group| self.size_without(group, chosen);
-        let largest_intact =
-            self.by_size.iter().rev().find(|(_, groups)| groups.iter().any(is_intact));
+        let largest_untouched =
+            self.by_size.iter().rev().find(|(_, groups)| groups.iter().any(is_untouched));
         let sizes = chosen.iter().map(|victim| size_left(victim.group));
-        let size = sizes.chain(largest_intact.map(|(&size, _)| size)).max().filter(|&n| n > 0)?;
+        let size =
+            sizes.chain(largest_untouched.map(|(&size, _)| size)).max().filter(|&n| n > 0)?;
 
         let listed = self.by_size.get(&size).map_or(&[][..], |groups| groups);
         let shrunk = chosen.iter().map(|victim| victim.group);
@@ -267,7 +270,7 @@ impl EvictionGroups {
         let group = loop {
             let index = if count == 1 { 0 } else { random.u32(..count as u32) as usize };
             match listed.get(index) {
-                Some(group) if is_intact(group) => break *group,
+                Some(group) if is_untouched(group) => break *group,
                 Some(_) => {}
                 None => break *shrunk.iter().nth(index - listed.len())?,
             }

@@ -1,7 +1,7 @@
-//! The flow table proper: rule storage in front of an exchangeable backend.
+//! The flow table: it stores the rules, and keeps a backend up to date with them.
 //!
-//! Rules live in a slab and never move. A backend holds only [`Entry`] tokens for them, so
-//! a new backend can be built beside the one in use and take over in one step.
+//! Rules are stored in a slab and never move. A backend holds only an [`Entry`] for each, so a new
+//! backend can be built while the present one is in use, and then replace it in one step.
 
 mod eviction;
 mod eviction_groups;
@@ -21,64 +21,72 @@ use crate::{
     RuleId, Selector, Spec, Usage,
 };
 
-/// A [`FlowTable`] on any [`Backend`], within [`Limits`].
+/// A [`FlowTable`] that looks keys up in any [`Backend`], and enforces [`Limits`].
 pub struct Table<T> {
     rules: Slab<Rule<T>>,
-    /// Finds a rule by match and priority. The hash is kept so that growing reads no rules.
-    identities: HashTable<(u32, RuleId)>,
+    /// Finds a rule by its match and priority.
+    index: HashTable<IndexEntry>,
     placement: Placement,
-    added: u64,
-    /// Counts changes, to tell a [`Swap`] that is out of date.
+    /// The serial number of the next rule, which gives rules their age.
+    next_serial: u64,
+    /// Counts changes, so that a [`Swap`] that is out of date is detected.
     revision: u64,
     refusals: u64,
     evictions: u64,
-    /// The moves of backends that have been swapped out.
+    /// The TCAM moves that were counted by the table's earlier backends.
     earlier_moves: u64,
 }
 
-/// A backend filled with a table's rules, ready for [`Table::swap`].
+/// The hash of a rule's match and priority is stored, so that the index grows without reading
+/// rules.
+struct IndexEntry {
+    hash: u32,
+    id: RuleId,
+}
+
+/// A backend that has been filled with a table's rules, and is ready for [`Table::swap`].
 pub struct Swap {
     placement: Placement,
     revision: u64,
 }
 
-/// A table's size and history.
+/// A table's occupancy and counters.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct TableStats {
-    /// All rules, wherever they are held.
+    /// The number of rules, including those in the side table and the spilled ones.
     pub rules: usize,
-    /// How much of the capacity is taken.
+    /// The number of slots in use, which is what the capacity limits.
     pub slots: usize,
-    /// Rules in the backend's side table.
+    /// The number of rules in the backend's side table.
     pub side_rules: usize,
-    /// Rules in the software table of [`Overflow::Spill`](crate::Overflow::Spill).
+    /// The number of rules in the software table of [`Overflow::Spill`](crate::Overflow::Spill).
     pub spilled_rules: usize,
-    /// Insertions refused.
+    /// The number of rules that have been refused.
     pub refusals: u64,
-    /// Rules evicted.
+    /// The number of rules that have been evicted.
     pub evictions: u64,
-    /// Entries moved to keep them in order.
+    /// The number of entries that a TCAM has moved to keep them in priority order.
     pub moves: u64,
 }
 
-fn identity(matcher: &Match, priority: Priority) -> u32 {
+fn hash_match_and_priority(matcher: &Match, priority: Priority) -> u32 {
     FixedState::default().hash_one((matcher, priority)) as u32
 }
 
 impl<T: Usage> Table<T> {
-    /// An empty table as `spec` describes.
+    /// Makes an empty table as `spec` describes.
     pub fn new(spec: &Spec) -> Self {
         Self::with_backend(spec.build(), spec.limits.clone())
     }
 
-    /// An empty table on a backend of the caller's, which must be empty too.
+    /// Makes an empty table that uses `backend`, which must be empty too.
     pub fn with_backend(backend: Box<dyn Backend>, limits: Limits) -> Self {
         Self {
             rules: Slab::new(),
-            identities: HashTable::new(),
+            index: HashTable::new(),
             placement: Placement::new(backend, limits),
-            added: 0,
+            next_serial: 0,
             revision: 0,
             refusals: 0,
             evictions: 0,
@@ -96,12 +104,12 @@ impl<T: Usage> Table<T> {
         self.placement.limits()
     }
 
-    /// How much of the capacity is taken.
+    /// The number of slots in use, which is what the capacity limits.
     pub fn slots(&self) -> usize {
         self.placement.slots()
     }
 
-    /// The table's size and history.
+    /// The table's occupancy and counters.
     pub fn stats(&self) -> TableStats {
         TableStats {
             rules: self.len(),
@@ -114,12 +122,12 @@ impl<T: Usage> Table<T> {
         }
     }
 
-    /// Bytes allocated for the rules and the backend, without what values point to. Takes time in
-    /// proportion to the number of rules.
+    /// The number of bytes allocated for the rules and the backend, without any that the rules'
+    /// values own. This reads every rule.
     pub fn memory(&self) -> usize {
         self.rules.capacity() * size_of::<Rule<T>>()
             + self.iter().map(|rule| rule.matcher.heap_bytes()).sum::<usize>()
-            + self.identities.allocation_size()
+            + self.index.allocation_size()
             + self.placement.memory()
     }
 
@@ -128,19 +136,21 @@ impl<T: Usage> Table<T> {
         self.rules.get(id.0 as usize)
     }
 
-    /// The rule with just this match and priority.
+    /// The rule with exactly this match and priority.
     pub fn find(&self, matcher: &Match, priority: Priority) -> Option<&Rule<T>> {
-        self.find_hashed(matcher, priority, identity(matcher, priority))
+        self.find_hashed(matcher, priority, hash_match_and_priority(matcher, priority))
     }
 
     fn find_hashed(&self, matcher: &Match, priority: Priority, hash: u32) -> Option<&Rule<T>> {
-        let candidates = self.identities.iter_hash(widen_hash(hash)).filter(|held| held.0 == hash);
+        let candidates =
+            self.index.iter_hash(widen_hash(hash)).filter(|indexed| indexed.hash == hash);
         candidates
-            .filter_map(|held| self.get(held.1))
+            .filter_map(|indexed| self.get(indexed.id))
             .find(|rule| Selector::Strict(matcher, priority).selects(rule))
     }
 
-    /// The selected rules: one probe for a strict selector, and otherwise a scan.
+    /// Returns the selected rules. A strict selector takes one hash lookup, and any other reads
+    /// every rule.
     pub fn select<'a>(&'a self, selector: Selector<'a>) -> impl Iterator<Item = &'a Rule<T>> {
         let (one, all) = match selector {
             Selector::Strict(matcher, priority) => (self.find(matcher, priority), None),
@@ -157,7 +167,7 @@ impl<T: Usage> Table<T> {
 
     /// How long emulated hardware would take to [`insert`](FlowTable::insert) this rule now.
     pub fn insert_time(&self, matcher: &Match, priority: Priority) -> Duration {
-        let entry = Entry::new(priority, self.added, RuleId(self.rules.vacant_key() as u32));
+        let entry = Entry::new(priority, self.next_serial, RuleId(self.rules.vacant_key() as u32));
         match self.placement.insert_time(matcher, entry, &self.rules) {
             time if time.is_zero() || self.find(matcher, priority).is_none() => time,
             _ => Duration::ZERO,
@@ -176,9 +186,9 @@ impl<T: Usage> Table<T> {
     /// Removes one rule.
     pub fn remove(&mut self, id: RuleId) -> Option<Rule<T>> {
         let rule = self.rules.try_remove(id.0 as usize)?;
-        let hash = widen_hash(identity(&rule.matcher, rule.priority()));
-        if let Ok(held) = self.identities.find_entry(hash, |held| held.1 == id) {
-            held.remove();
+        let hash = widen_hash(hash_match_and_priority(&rule.matcher, rule.priority()));
+        if let Ok(indexed) = self.index.find_entry(hash, |indexed| indexed.id == id) {
+            indexed.remove();
         }
         self.placement.remove(&rule, &self.rules);
         self.revision += 1;
@@ -187,23 +197,24 @@ impl<T: Usage> Table<T> {
 
     /// Puts back a rule that was removed, replaced or evicted, with the age that it had.
     ///
-    /// This is for undoing changes, latest first, and so it does not check the limits.
+    /// This is for undoing changes in reverse order, as when a bundle fails, so it does not check
+    /// the limits.
     pub fn restore(&mut self, rule: Rule<T>) -> RuleId {
-        if let Some(successor) = self.find(&rule.matcher, rule.priority()).map(Rule::id) {
-            self.remove(successor);
+        if let Some(replacement) = self.find(&rule.matcher, rule.priority()).map(Rule::id) {
+            self.remove(replacement);
         }
-        let hash = identity(&rule.matcher, rule.priority());
+        let hash = hash_match_and_priority(&rule.matcher, rule.priority());
         self.store(rule.matcher, rule.entry.priority(), rule.entry.serial(), hash, rule.value)
     }
 
-    /// Builds the backend that `spec` describes from this table's rules. Lookups can go on
-    /// meanwhile. Fails if the rules do not all fit: a swap evicts nothing.
+    /// Builds the backend that `spec` describes, and fills it with this table's rules. Lookups can
+    /// continue meanwhile. It fails if the rules do not all fit, because a swap evicts nothing.
     pub fn prepare_swap(&self, spec: &Spec) -> Result<Swap, Refusal> {
         let mut placement = Placement::new(spec.build(), spec.limits.clone());
         let mut rules: Vec<_> = self.iter().collect();
         rules.sort_unstable_by_key(|rule| std::cmp::Reverse(rule.entry));
         for rule in &rules {
-            if placement.shortfall(&rule.matcher)? > 0 && !spec.limits.tolerate_excess {
+            if placement.slots_to_free(&rule.matcher)? > 0 && !spec.limits.tolerate_excess {
                 return Err(Refusal::Full);
             }
             placement.insert(rule);
@@ -217,11 +228,12 @@ impl<T: Usage> Table<T> {
         Ok(Swap { placement, revision: self.revision })
     }
 
-    /// Changes over to a prepared backend, in constant time. Rules keep their ids and values.
-    /// `swap` is left holding the old backend, to be dropped where that delays nobody.
+    /// Replaces the backend with a prepared one, in constant time. Rules keep their ids and values.
+    /// Afterwards `swap` holds the old backend, so that the caller can release its locks before the
+    /// memory is freed.
     ///
     /// # Panics
-    /// If the table has changed since [`prepare_swap`](Self::prepare_swap).
+    /// Panics if the table has changed since [`prepare_swap`](Self::prepare_swap).
     pub fn swap(&mut self, swap: &mut Swap) {
         assert_eq!(swap.revision, self.revision, "the table changed after the swap was prepared");
         self.earlier_moves += self.backend().moves();
@@ -229,13 +241,13 @@ impl<T: Usage> Table<T> {
         self.revision += 1;
     }
 
-    /// Evicts rules while the table is over its capacity and its limits allow.
+    /// Evicts and returns rules until the table is within its capacity, or its policy finds no more
+    /// to evict. A table can be over its capacity through [`Limits::tolerate_excess`].
     pub fn evict_excess(&mut self) -> Vec<Rule<T>> {
-        let evicted: Vec<_> = std::iter::from_fn(|| {
-            let victim = self.placement.excess_rule(&self.rules)?;
-            self.remove(victim)
-        })
-        .collect();
+        let mut evicted = Vec::new();
+        while let Some(victim) = self.placement.excess_rule(&self.rules) {
+            evicted.extend(self.remove(victim));
+        }
         self.evictions += evicted.len() as u64;
         evicted
     }
@@ -254,7 +266,8 @@ impl<T: Usage> Table<T> {
         let rule = slot.insert(Rule { matcher, entry, value });
         self.placement.insert(rule);
         self.placement.report_installed(rule);
-        self.identities.insert_unique(widen_hash(hash), (hash, id), |held| widen_hash(held.0));
+        let rehash = |indexed: &IndexEntry| widen_hash(indexed.hash);
+        self.index.insert_unique(widen_hash(hash), IndexEntry { hash, id }, rehash);
         self.revision += 1;
         id
     }
@@ -271,9 +284,9 @@ impl<T: Usage> FlowTable<T> for Table<T> {
         priority: Priority,
         value: T,
     ) -> Result<Inserted<T>, Refusal> {
-        let hash = identity(&matcher, priority);
+        let hash = hash_match_and_priority(&matcher, priority);
         if let Some(entry) = self.find_hashed(&matcher, priority, hash).map(|old| old.entry) {
-            let old = self.update(entry.id(), |held| std::mem::replace(held, value));
+            let old = self.update(entry.id(), |stored| std::mem::replace(stored, value));
             let replaced = old.map(|value| Rule { matcher, entry, value });
             return Ok(Inserted { id: entry.id(), replaced, evicted: Vec::new() });
         }
@@ -281,13 +294,17 @@ impl<T: Usage> FlowTable<T> for Table<T> {
             self.placement.make_room(&matcher, &self.rules).inspect_err(|_| self.refusals += 1)?;
         let evicted: Vec<_> = victims.into_iter().filter_map(|id| self.remove(id)).collect();
         self.evictions += evicted.len() as u64;
-        let id = self.store(matcher, priority, self.added, hash, value);
-        self.added += 1;
+        let id = self.store(matcher, priority, self.next_serial, hash, value);
+        self.next_serial += 1;
         Ok(Inserted { id, replaced: None, evicted })
     }
 
     fn modify(&mut self, selector: Selector<'_>, mut change: impl FnMut(&mut T)) -> usize {
-        self.selected_ids(selector).iter().filter_map(|&id| self.update(id, &mut change)).count()
+        let ids = self.selected_ids(selector);
+        for &id in &ids {
+            self.update(id, &mut change);
+        }
+        ids.len()
     }
 
     fn delete(&mut self, selector: Selector<'_>) -> Vec<Rule<T>> {

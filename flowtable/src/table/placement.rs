@@ -1,4 +1,5 @@
-//! Capacity: whether a rule goes into the backend, spills behind it, evicts or is refused.
+//! Enforces a table's capacity. A new rule goes into the backend, is spilled to a software table,
+//! causes evictions or is refused.
 
 use std::collections::BTreeSet;
 use std::time::Duration;
@@ -9,12 +10,14 @@ use super::eviction::Evictor;
 use crate::backend::Tuple;
 use crate::{Backend, Entry, Key, Limits, Match, Overflow, Refusal, Rule, RuleId, Usage};
 
-/// The parts of a table that a swap replaces.
+/// The backend and the limits of a table, which are the parts that a swap replaces.
 pub(super) struct Placement {
     backend: Box<dyn Backend>,
     limits: Limits,
     slots: usize,
+    /// The software table of [`Overflow::Spill`].
     spill: Tuple,
+    /// The entries of `spill` in priority order, which is the order in which they get free slots.
     spilled: BTreeSet<Entry>,
     evictor: Option<Evictor>,
 }
@@ -68,7 +71,7 @@ impl Placement {
     }
 
     /// How many slots must be freed before `matcher` can be inserted.
-    pub(super) fn shortfall(&self, matcher: &Match) -> Result<usize, Refusal> {
+    pub(super) fn slots_to_free(&self, matcher: &Match) -> Result<usize, Refusal> {
         if self.limits.strict && !self.backend.fits(matcher) {
             return Err(Refusal::Shape);
         }
@@ -82,12 +85,12 @@ impl Placement {
         entry: Entry,
         rules: &Slab<Rule<T>>,
     ) -> Duration {
-        match (self.shortfall(matcher), &self.evictor) {
+        match (self.slots_to_free(matcher), &self.evictor) {
             (Ok(0), _) if self.missing_slots(matcher) == 0 => {
                 self.backend.insert_time(matcher, entry)
             }
-            (Ok(shortfall), Some(evictor)) if evictor.evictable_slots() >= shortfall => {
-                let victims = evictor.preview(shortfall, rules);
+            (Ok(slots_to_free), Some(evictor)) if evictor.evictable_slots() >= slots_to_free => {
+                let victims = evictor.preview(slots_to_free, rules);
                 let victims: Vec<_> =
                     victims.iter().map(|rule| (&rule.matcher, rule.entry)).collect();
                 self.backend.insert_time_after(&victims, matcher, entry)
@@ -96,13 +99,13 @@ impl Placement {
         }
     }
 
-    /// The rules that the caller must remove before it inserts `matcher`.
+    /// Returns the rules that the caller must remove before it inserts `matcher`.
     pub(super) fn make_room<T: Usage>(
         &mut self,
         matcher: &Match,
         rules: &Slab<Rule<T>>,
     ) -> Result<Vec<RuleId>, Refusal> {
-        match (self.shortfall(matcher)?, &mut self.evictor) {
+        match (self.slots_to_free(matcher)?, &mut self.evictor) {
             (0, _) => Ok(Vec::new()),
             (slots, Some(evictor)) => {
                 evictor.evict(slots, Some(matcher), rules).ok_or(Refusal::Full)

@@ -1,4 +1,4 @@
-//! Matches and packets as plain lists of fields, which know nothing of the packed key.
+//! Matches and packets as plain maps of fields, which do not depend on the packed key.
 
 use std::collections::BTreeMap;
 
@@ -6,37 +6,47 @@ use flowtable::{Field, Key, Match};
 
 /// The fields that a packet has, with their values.
 #[derive(Debug)]
-pub(crate) struct Packet(pub(crate) BTreeMap<Field, u128>);
+pub(crate) struct Packet {
+    pub(crate) fields: BTreeMap<Field, u128>,
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub(crate) struct Masked {
+    pub(crate) value: u128,
+    pub(crate) mask: u128,
+}
 
 /// The value and the mask of each matched field. No mask is zero.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
-pub(crate) struct Flow(pub(crate) BTreeMap<Field, (u128, u128)>);
+pub(crate) struct Flow {
+    pub(crate) fields: BTreeMap<Field, Masked>,
+}
 
 impl Packet {
     pub(crate) fn key(&self) -> Key {
-        self.0.iter().fold(Key::default(), |key, (&field, &value)| key.with(field, value))
+        self.fields.iter().fold(Key::default(), |key, (&field, &value)| key.with(field, value))
     }
 }
 
 impl Flow {
     pub(crate) fn matcher(&self) -> Match {
-        self.0
-            .iter()
-            .fold(Match::any(), |m, (&field, &(value, mask))| m.with_masked(field, value, mask))
+        let mut matcher = Match::any();
+        for (&field, &Masked { value, mask }) in &self.fields {
+            matcher.set(field, value, mask);
+        }
+        matcher
     }
 
     pub(crate) fn accepts(&self, packet: &Packet) -> bool {
-        self.0.iter().all(|(field, &(value, mask))| {
-            packet.0.get(field).is_some_and(|actual| actual & mask == value)
+        self.fields.iter().all(|(field, &Masked { value, mask })| {
+            packet.fields.get(field).is_some_and(|actual| actual & mask == value)
         })
     }
 
-    pub(crate) fn includes(&self, other: &Flow) -> bool {
-        self.0.iter().all(|(field, &(value, mask))| {
-            other
-                .0
-                .get(field)
-                .is_some_and(|other| other.1 & mask == mask && other.0 & mask == value)
+    pub(crate) fn covers(&self, other: &Flow) -> bool {
+        self.fields.iter().all(|(field, &Masked { value, mask })| {
+            let other = other.fields.get(field);
+            other.is_some_and(|other| other.mask & mask == mask && other.value & mask == value)
         })
     }
 }

@@ -1,20 +1,22 @@
-//! Drives every backend through seeded random operations, beside a reference that shares no
-//! logic with the crate, and beside the crate's own `Oracle`.
+//! Runs random operations on every backend, and compares each result with those of a reference
+//! model that shares no logic with the crate, and of the crate's own `Oracle`.
 //!
 //! A failure prints its spec and seed. `FLOWTABLE_SEEDS=100` tries 100 times as many seeds.
 
-mod draw;
 mod flow;
+mod generator;
 mod reference;
 
 use std::cell::Cell;
 use std::rc::Rc;
 use std::time::Duration;
 
-use draw::Draw;
-use flow::Flow;
-use flowtable::{FlowTable, Oracle, Priority, Rule, Selector, Table, TableStats, backend_names};
-use reference::{Held, Reference, Value};
+use flow::{Flow, Masked};
+use flowtable::{
+    FlowTable, Match, Oracle, Priority, Rule, Selector, Table, TableStats, backend_names,
+};
+use generator::Generator;
+use reference::{ModelRule, Reference, Value};
 
 const VARIANTS: &[&str] = &[
     "tcam,insert-delay=1ms,move-delay=20us",
@@ -33,13 +35,50 @@ fn backends() -> Vec<&'static str> {
     backend_names().chain(VARIANTS.iter().copied()).collect()
 }
 
+/// Whether a modification or a deletion is `OFPFC_*_STRICT`.
+#[derive(Clone, Copy, PartialEq)]
+enum Matching {
+    Strict,
+    NonStrict,
+}
+
+/// What is done with a change after it has been checked.
+#[derive(Clone, Copy, PartialEq)]
+enum Then {
+    Keep,
+    Undo,
+}
+
+struct NewRule {
+    flow: Flow,
+    priority: u16,
+}
+
+/// The arguments of a selector, and the tags of the rules that it should select.
+struct Selection {
+    matcher: Match,
+    strict_priority: Option<Priority>,
+    tags: Vec<u64>,
+}
+
+impl Selection {
+    fn selector(&self) -> Selector<'_> {
+        match self.strict_priority {
+            Some(priority) => Selector::Strict(&self.matcher, priority),
+            None => Selector::Within(&self.matcher),
+        }
+    }
+}
+
 struct Run {
     table: Table<Value>,
     reference: Reference,
-    /// Holds tags. It cannot restore a rule with its age, so it is refilled after an undo.
+    /// The oracle's values are the rules' tags. It cannot restore a rule with its age, so it is
+    /// refilled after an undo.
     oracle: Oracle<u64>,
-    draw: Draw,
-    /// Rises with every use: it is the time, and the source of tags and ages.
+    generator: Generator,
+    /// A counter that rises whenever it is read. It serves as the time, and gives rules their tags
+    /// and ages.
     clock: u64,
     /// The tags of the evicted rules, in order.
     evicted: Vec<u64>,
@@ -66,7 +105,7 @@ impl Run {
             table: Table::new(&spec.parse().unwrap()),
             reference: Reference::new(spec),
             oracle: Oracle::default(),
-            draw: Draw::new(seed),
+            generator: Generator::new(seed),
             clock: 0,
             evicted: Vec::new(),
             name: format!("{spec} with seed {seed}"),
@@ -78,22 +117,24 @@ impl Run {
         self.clock
     }
 
-    fn new_rule(&mut self) -> (Flow, u16) {
-        (self.draw.flow(), self.draw.priority())
+    fn new_rule(&mut self) -> NewRule {
+        NewRule { flow: self.generator.flow(), priority: self.generator.priority() }
     }
 
-    fn held_rule(&mut self) -> (Flow, u16) {
+    fn existing_rule(&mut self) -> NewRule {
         let rules = &self.reference.rules;
-        let held = rules.get(self.draw.random.usize(..=rules.len()));
-        held.map(|held| (held.flow.clone(), held.priority)).unwrap_or_else(|| self.new_rule())
+        let stored = rules.get(self.generator.random.usize(..=rules.len()));
+        stored
+            .map(|stored| NewRule { flow: stored.flow.clone(), priority: stored.priority })
+            .unwrap_or_else(|| self.new_rule())
     }
 
-    fn add(&mut self, (flow, priority): (Flow, u16), undo: bool) {
+    fn add(&mut self, NewRule { flow, priority }: NewRule, then: Then) {
         let (tag, matcher) = (self.tick(), flow.matcher());
         let value = Value {
             tag,
-            importance: self.draw.random.u16(..3),
-            idle_timeout: self.draw.pick(&[None, Some(5), Some(50), Some(500)]),
+            importance: self.generator.random.u16(..3),
+            idle_timeout: self.generator.pick(&[None, Some(5), Some(50), Some(500)]),
             last_used: Rc::new(Cell::new(tag)),
             hits: Rc::default(),
         };
@@ -102,15 +143,18 @@ impl Run {
             (self.table.insert_time(&matcher, Priority(priority)), self.table.backend().moves());
         let outcome = self.table.insert(matcher.clone(), Priority(priority), value.clone());
 
-        // What undoing must bring back.
-        let mut gone = Vec::new();
-        let mut charged = Duration::ZERO;
-        if let Some(held) = self.reference.find(&flow, priority) {
+        // These are the rules that undoing the insertion must restore.
+        let mut removed = Vec::new();
+        let mut expected_time = Duration::ZERO;
+        if let Some(stored) = self.reference.find(&flow, priority) {
             let inserted = outcome.as_ref().expect("replacing needs no room");
-            assert_eq!(inserted.replaced.as_ref().map(|old| old.value().tag), Some(held.value.tag));
+            assert_eq!(
+                inserted.replaced.as_ref().map(|old| old.value().tag),
+                Some(stored.value.tag)
+            );
             assert!(inserted.evicted.is_empty());
-            gone.push(held.clone());
-            held.value = value;
+            removed.push(stored.clone());
+            stored.value = value;
         } else {
             assert_eq!(outcome.as_ref().err().copied(), self.reference.refusal(&flow), "{flow:?}");
             let Ok(inserted) = &outcome else { return assert_eq!(predicted, Duration::ZERO) };
@@ -121,85 +165,90 @@ impl Run {
                     self.reference.next_victims().contains(&victim.value().tag),
                     "wrong victim"
                 );
-                gone.push(self.reference.remove(victim.value().tag));
+                removed.push(self.reference.remove(victim.value().tag));
                 self.evicted.push(victim.value().tag);
                 self.oracle.delete(Selector::Strict(victim.matcher(), victim.priority()));
             }
             assert!(!self.reference.must_evict_for(&flow), "evicted too little");
-            if timed && self.reference.lacks(&flow) == 0 {
+            if timed && self.reference.missing_slots(&flow) == 0 {
                 let moves = self.table.backend().moves() - moves;
-                charged = Duration::from_micros(1000 + 20 * moves);
+                expected_time = Duration::from_micros(1000 + 20 * moves);
             }
-            self.reference.add(Held { flow, priority, age: tag, value, spilled: false });
+            self.reference.add(ModelRule { flow, priority, age: tag, value, spilled: false });
         }
-        assert_eq!(predicted, charged);
+        assert_eq!(predicted, expected_time);
         self.oracle.insert(matcher, Priority(priority), tag).unwrap();
 
-        if undo {
+        if then == Then::Undo {
             let inserted = outcome.unwrap();
-            // Restoring a replaced rule removes its successor.
+            // Restoring a replaced rule removes the rule that replaced it.
             if inserted.replaced.is_none() {
                 assert_eq!(self.table.remove(inserted.id).map(|rule| rule.value().tag), Some(tag));
             }
             self.reference.remove(tag);
-            self.restore(inserted.replaced.into_iter().chain(inserted.evicted).collect(), gone);
+            self.restore(inserted.replaced.into_iter().chain(inserted.evicted).collect(), removed);
         }
     }
 
-    fn restore(&mut self, rules: Vec<Rule<Value>>, held: Vec<Held>) {
-        for (rule, held) in rules.into_iter().zip(held).rev() {
+    fn restore(&mut self, rules: Vec<Rule<Value>>, stored: Vec<ModelRule>) {
+        for (rule, stored) in rules.into_iter().zip(stored).rev() {
             self.table.restore(rule);
-            self.reference.add(held);
+            self.reference.add(stored);
         }
         let mut by_age: Vec<_> = self.reference.rules.iter().collect();
-        by_age.sort_by_key(|held| held.age);
+        by_age.sort_by_key(|stored| stored.age);
         self.oracle = Oracle::default();
-        for held in by_age {
+        for stored in by_age {
             self.oracle
-                .insert(held.flow.matcher(), Priority(held.priority), held.value.tag)
+                .insert(stored.flow.matcher(), Priority(stored.priority), stored.value.tag)
                 .unwrap();
         }
     }
 
-    /// A selector's match and, if it is strict, priority; and the tags that it should select.
-    fn selection(&mut self, strict: bool) -> (Flow, Option<u16>, Vec<u64>) {
-        let (mut flow, priority) = self.held_rule();
+    fn selection(&mut self, matching: Matching) -> Selection {
+        let strict = matching == Matching::Strict;
+        let NewRule { mut flow, priority } = self.existing_rule();
         if !strict {
-            let open = self.draw.random.u32(..12);
-            for (_, (value, mask)) in flow.0.iter_mut().filter(|(field, _)| field.bits() >= 32) {
-                (*value, *mask) = (*value >> open << open, *mask >> open << open);
+            let wildcard_bits = self.generator.random.u32(..12);
+            for (_, Masked { value, mask }) in
+                flow.fields.iter_mut().filter(|(field, _)| field.bits() >= 32)
+            {
+                (*value, *mask) = (
+                    *value >> wildcard_bits << wildcard_bits,
+                    *mask >> wildcard_bits << wildcard_bits,
+                );
             }
-            flow.0.retain(|_, (_, mask)| *mask != 0);
+            flow.fields.retain(|_, masked| masked.mask != 0);
         }
-        let selected = self.reference.rules.iter().filter(|held| match strict {
-            true => held.flow == flow && held.priority == priority,
-            false => flow.includes(&held.flow),
+        let selected = self.reference.rules.iter().filter(|stored| match strict {
+            true => stored.flow == flow && stored.priority == priority,
+            false => flow.covers(&stored.flow),
         });
-        let tags = sorted(selected.map(|held| held.value.tag));
-        (flow, strict.then_some(priority), tags)
+        let tags = sorted(selected.map(|stored| stored.value.tag));
+        Selection {
+            matcher: flow.matcher(),
+            strict_priority: strict.then_some(Priority(priority)),
+            tags,
+        }
     }
 
-    fn delete(&mut self, strict: bool, undo: bool) {
-        let (flow, priority, tags) = self.selection(strict);
-        let matcher = flow.matcher();
-        let selector = priority
-            .map_or(Selector::Within(&matcher), |p| Selector::Strict(&matcher, Priority(p)));
+    fn delete(&mut self, matching: Matching, then: Then) {
+        let selection = self.selection(matching);
+        let (selector, tags) = (selection.selector(), selection.tags.clone());
         let deleted = self.table.delete(selector);
         assert_eq!(sorted(deleted.iter().map(|rule| rule.value().tag)), tags);
         assert_eq!(sorted(self.oracle.delete(selector).into_iter().map(Rule::into_value)), tags);
-        let gone = deleted.iter().map(|rule| self.reference.remove(rule.value().tag)).collect();
-        if undo {
-            self.restore(deleted, gone);
+        let removed = deleted.iter().map(|rule| self.reference.remove(rule.value().tag)).collect();
+        if then == Then::Undo {
+            self.restore(deleted, removed);
         }
     }
 
-    fn modify(&mut self, strict: bool) {
-        let (flow, priority, tags) = self.selection(strict);
-        let matcher = flow.matcher();
-        let selector = priority
-            .map_or(Selector::Within(&matcher), |p| Selector::Strict(&matcher, Priority(p)));
+    fn modify(&mut self, matching: Matching) {
+        let selection = self.selection(matching);
+        let (selector, tags) = (selection.selector(), selection.tags.clone());
         let (importance, idle_timeout) =
-            (self.draw.random.u16(..3), self.draw.pick(&[None, Some(1), Some(90)]));
+            (self.generator.random.u16(..3), self.generator.pick(&[None, Some(1), Some(90)]));
         let change =
             |value: &mut Value| (value.importance, value.idle_timeout) = (importance, idle_timeout);
         let mut seen = Vec::new();
@@ -210,116 +259,123 @@ impl Run {
         });
         assert_eq!((count, &sorted(seen)), (tags.len(), &tags));
         assert_eq!(self.oracle.modify(selector, |_| ()), count);
-        let values = self.reference.rules.iter_mut().map(|held| &mut held.value);
-        values.filter(|value| tags.binary_search(&value.tag).is_ok()).for_each(change);
+        let values = self.reference.rules.iter_mut().map(|stored| &mut stored.value);
+        for value in values.filter(|value| tags.binary_search(&value.tag).is_ok()) {
+            change(value);
+        }
     }
 
     fn lookup(&mut self) {
-        let (flow, _) =
-            if self.draw.random.u8(..4) == 0 { self.new_rule() } else { self.held_rule() };
-        let (packet, now) = (self.draw.packet(&flow), self.tick());
-        let (key, wanted) = (packet.key(), self.reference.lookup(&packet));
+        let NewRule { flow, .. } =
+            if self.generator.random.u8(..4) == 0 { self.new_rule() } else { self.existing_rule() };
+        let (packet, now) = (self.generator.packet(&flow), self.tick());
+        let (key, expected) = (packet.key(), self.reference.lookup(&packet));
         let found =
             self.table.lookup(&key).map(|rule| (rule.value().tag, self.table.is_spilled(rule)));
-        assert_eq!(found, wanted.map(|held| (held.value.tag, held.spilled)), "{packet:x?}");
-        assert_eq!(self.oracle.lookup(&key).map(|rule| *rule.value()), found.map(|found| found.0));
-        if let Some(Held { value, .. }) = wanted {
+        assert_eq!(found, expected.map(|stored| (stored.value.tag, stored.spilled)), "{packet:x?}");
+        assert_eq!(self.oracle.lookup(&key).map(|rule| *rule.value()), found.map(|(tag, _)| tag));
+        if let Some(ModelRule { value, .. }) = expected {
             value.last_used.set(now);
             value.hits.set(value.hits.get() + 1);
         }
     }
 
     fn swap(&mut self, spec: &str) {
-        let (prepared, wanted) =
+        let (prepared, expected) =
             (self.table.prepare_swap(&spec.parse().unwrap()), self.reference.swapped(spec));
-        assert_eq!(prepared.as_ref().err(), wanted.as_ref().err(), "swapping to {spec}");
-        if let (Ok(mut prepared), Ok(wanted)) = (prepared, wanted) {
+        assert_eq!(prepared.as_ref().err(), expected.as_ref().err(), "swapping to {spec}");
+        if let (Ok(mut prepared), Ok(expected)) = (prepared, expected) {
             self.table.swap(&mut prepared);
-            self.reference = wanted;
+            self.reference = expected;
         }
     }
 
-    fn audit(&self) -> TableStats {
+    fn check_stats(&self) -> TableStats {
         let (stats, rules) = (self.table.stats(), &self.reference.rules);
-        let tags = sorted(rules.iter().map(|held| held.value.tag));
+        let tags = sorted(rules.iter().map(|stored| stored.value.tag));
         assert_eq!(sorted(self.table.iter().map(|rule| rule.value().tag)), tags);
         assert_eq!((stats.rules, stats.slots), (rules.len(), self.reference.slots()));
-        assert_eq!(stats.spilled_rules, rules.iter().filter(|held| held.spilled).count());
+        assert_eq!(stats.spilled_rules, rules.iter().filter(|stored| stored.spilled).count());
         assert_eq!(stats.evictions, self.evicted.len() as u64);
         if self.reference.option("fields").is_some() || self.reference.spec.starts_with("patricia")
         {
-            let misfits =
-                rules.iter().filter(|held| !held.spilled && !self.reference.fits(&held.flow));
-            assert_eq!(stats.side_rules, misfits.count());
+            let other_shapes =
+                rules.iter().filter(|stored| !stored.spilled && !self.reference.fits(&stored.flow));
+            assert_eq!(stats.side_rules, other_shapes.count());
         }
         stats
     }
 
-    /// Grows the table, churns it, and at last empties it, changing the kind of rule as it goes.
-    fn drive(&mut self, steps: usize, swaps: &[String]) -> TableStats {
+    /// Fills the table, changes its rules at random and finally empties it. The kind of rule
+    /// changes from time to time.
+    fn run(&mut self, steps: usize, swaps: &[String]) -> TableStats {
         for step in 0..steps {
-            if self.draw.random.usize(..steps / 5) == 0 {
-                self.draw.change_theme();
+            if self.generator.random.usize(..steps / 5) == 0 {
+                self.generator.change_distribution();
             }
             let growing = step < steps * 2 / 3;
-            let undo = self.draw.random.u8(..60) == 0;
-            match self.draw.random.u8(..200) {
+            let then = if self.generator.random.u8(..60) == 0 { Then::Undo } else { Then::Keep };
+            match self.generator.random.u8(..200) {
                 0..110 if growing => {
                     let rule = self.new_rule();
-                    self.add(rule, undo);
+                    self.add(rule, then);
                 }
-                0..130 => self.delete(true, undo),
+                0..130 => self.delete(Matching::Strict, then),
                 130..170 => {
                     let rule = self.new_rule();
-                    self.add(rule, undo);
+                    self.add(rule, then);
                 }
                 170..178 => {
-                    let rule = self.held_rule();
-                    self.add(rule, undo);
+                    let rule = self.existing_rule();
+                    self.add(rule, then);
                 }
                 178..188 => {
-                    let rule = (self.held_rule().0, self.draw.priority());
-                    self.add(rule, undo);
+                    let rule = NewRule {
+                        flow: self.existing_rule().flow,
+                        priority: self.generator.priority(),
+                    };
+                    self.add(rule, then);
                 }
-                188 => self.add((Flow::default(), 0), undo),
-                189..193 => self.modify(true),
-                193..196 => self.modify(false),
-                196 => self.delete(false, growing),
+                188 => self.add(NewRule { flow: Flow::default(), priority: 0 }, then),
+                189..193 => self.modify(Matching::Strict),
+                193..196 => self.modify(Matching::NonStrict),
+                196 if growing => self.delete(Matching::NonStrict, Then::Undo),
+                196 => self.delete(Matching::NonStrict, Then::Keep),
                 197.. if !swaps.is_empty() => {
-                    let spec = self.draw.random.usize(..swaps.len());
+                    let spec = self.generator.random.usize(..swaps.len());
                     self.swap(&swaps[spec]);
                 }
-                _ => drop(self.audit()),
+                _ => drop(self.check_stats()),
             }
             self.lookup();
         }
-        let stats = self.audit();
+        let stats = self.check_stats();
         while !self.table.is_empty() {
-            self.delete(true, false);
+            self.delete(Matching::Strict, Then::Keep);
             self.lookup();
         }
-        assert_eq!(self.audit().side_rules, 0);
+        assert_eq!(self.check_stats().side_rules, 0);
         stats
     }
 }
 
-/// Runs each backend with `limits`, and returns what the tables had counted.
+/// Runs each backend with `limits`, and returns each table's statistics.
 fn check(limits: &str, seeds: u64, steps: usize, swaps: &[String]) -> Vec<TableStats> {
     let factor = std::env::var("FLOWTABLE_SEEDS").map_or(1, |text| text.parse().expect("a number"));
     let mut seed = limits.bytes().map(u64::from).sum::<u64>() << 32;
     let mut all = Vec::new();
     for backend in backends() {
-        // A backend without options is the one that most tables have.
+        // Most tables use a backend without options, so those get four times as many seeds.
         for _ in 0..factor * seeds * if backend.contains(',') { 1 } else { 4 } {
             seed += 1;
-            all.push(Run::new(&format!("{backend}{limits}"), seed).drive(steps, swaps));
+            all.push(Run::new(&format!("{backend}{limits}"), seed).run(steps, swaps));
         }
     }
     all
 }
 
 #[test]
-fn unlimited_tables() {
+fn unlimited_tables_agree_with_the_model() {
     let stats = check("", 3, 2000, &[]);
     assert!(stats.iter().any(|stats| stats.rules > 500 && stats.side_rules > 0));
 }
@@ -360,7 +416,7 @@ fn random_evictions_follow_their_seed() {
     let victims = |seed: u32| {
         let mut run =
             Run::new(&format!("tcam,capacity=9,overflow=evict,policy=random,seed={seed}"), 1);
-        run.drive(400, &[]);
+        run.run(400, &[]);
         run.evicted.clone()
     };
     assert_eq!(victims(1), victims(1));

@@ -1,4 +1,4 @@
-//! What a table should do, written for the reader: one list, searched whole every time.
+//! The reference model of a table. It keeps one list of rules, and searches all of it every time.
 
 use std::cell::Cell;
 use std::cmp::Reverse;
@@ -7,9 +7,9 @@ use std::rc::Rc;
 
 use flowtable::{Field, Limits, Overflow, Policy, Refusal, Spec, Usage};
 
-use crate::flow::{Flow, Packet};
+use crate::flow::{Flow, Masked, Packet};
 
-/// A rule's value. Its clones share the counters, so a hit shows in the table and here at once.
+/// A rule's value. Its clones share their counters, so the table and the model see the same hits.
 #[derive(Clone, Debug)]
 pub(crate) struct Value {
     pub(crate) tag: u64,
@@ -38,7 +38,7 @@ impl Usage for Value {
 }
 
 #[derive(Clone, Debug)]
-pub(crate) struct Held {
+pub(crate) struct ModelRule {
     pub(crate) flow: Flow,
     pub(crate) priority: u16,
     pub(crate) age: u64,
@@ -46,15 +46,15 @@ pub(crate) struct Held {
     pub(crate) spilled: bool,
 }
 
-impl Held {
-    fn precedence(&self) -> (u16, Reverse<u64>) {
+impl ModelRule {
+    fn precedence(&self) -> impl Ord + use<> {
         (self.priority, Reverse(self.age))
     }
 }
 
 #[derive(Clone)]
 pub(crate) struct Reference {
-    pub(crate) rules: Vec<Held>,
+    pub(crate) rules: Vec<ModelRule>,
     pub(crate) spec: String,
     limits: Limits,
 }
@@ -68,31 +68,36 @@ impl Reference {
         self.spec.split(',').find_map(|option| option.strip_prefix(name)?.strip_prefix('='))
     }
 
-    pub(crate) fn lookup(&self, packet: &Packet) -> Option<&Held> {
+    pub(crate) fn lookup(&self, packet: &Packet) -> Option<&ModelRule> {
         self.rules
             .iter()
-            .filter(|held| held.flow.accepts(packet))
-            .max_by_key(|held| held.precedence())
+            .filter(|stored| stored.flow.accepts(packet))
+            .max_by_key(|stored| stored.precedence())
     }
 
-    pub(crate) fn find(&mut self, flow: &Flow, priority: u16) -> Option<&mut Held> {
-        self.rules.iter_mut().find(|held| held.priority == priority && held.flow == *flow)
+    pub(crate) fn find(&mut self, flow: &Flow, priority: u16) -> Option<&mut ModelRule> {
+        self.rules.iter_mut().find(|stored| stored.priority == priority && stored.flow == *flow)
     }
 
     fn slots_of(&self, flow: &Flow) -> usize {
         let Some(width) = self.option("width") else { return 1 };
-        let bits: u32 = flow.0.keys().map(|field| field.bits()).sum();
+        let bits: u32 = flow.fields.keys().map(|field| field.bits()).sum();
         bits.div_ceil(width.parse().unwrap()).max(1) as usize
     }
 
     pub(crate) fn slots(&self) -> usize {
-        self.rules.iter().filter(|held| !held.spilled).map(|held| self.slots_of(&held.flow)).sum()
+        self.rules
+            .iter()
+            .filter(|stored| !stored.spilled)
+            .map(|stored| self.slots_of(&stored.flow))
+            .sum()
     }
 
     /// How many slots are missing for `flow`.
-    pub(crate) fn lacks(&self, flow: &Flow) -> usize {
-        let lacks = |capacity| (self.slots() + self.slots_of(flow)).saturating_sub(capacity);
-        self.limits.capacity.map_or(0, lacks)
+    pub(crate) fn missing_slots(&self, flow: &Flow) -> usize {
+        let missing_slots =
+            |capacity| (self.slots() + self.slots_of(flow)).saturating_sub(capacity);
+        self.limits.capacity.map_or(0, missing_slots)
     }
 
     /// Whether `flow` has the backend's shape.
@@ -106,10 +111,13 @@ impl Reference {
                 Field::ArpTpa => Field::Ipv4Dst,
                 other => other,
             };
-            flow.0.iter().map(|(&field, &(_, mask))| (canonical(field), mask)).collect()
+            flow.fields
+                .iter()
+                .map(|(&field, &Masked { mask, .. })| (canonical(field), mask))
+                .collect()
         };
         let field = |name: &str| Field::from_name(name).unwrap();
-        if flow.0.is_empty() {
+        if flow.fields.is_empty() {
             true
         } else if let Some(fields) = self.option("fields") {
             let mut fields: Vec<_> = fields.split('+').map(field).collect();
@@ -120,39 +128,44 @@ impl Reference {
             }
             shape(flow) == fields.iter().map(|&field| (field, field.full_mask())).collect()
         } else if self.spec.starts_with("hash") {
-            let mut held =
-                self.rules.iter().filter(|held| !held.spilled && !held.flow.0.is_empty());
-            held.next().is_none_or(|held| shape(&held.flow) == shape(flow))
+            let mut stored = self
+                .rules
+                .iter()
+                .filter(|stored| !stored.spilled && !stored.flow.fields.is_empty());
+            stored.next().is_none_or(|stored| shape(&stored.flow) == shape(flow))
         } else if self.spec.starts_with("patricia") {
             let name = self.option("field").unwrap_or("ipv4_dst");
-            let eth_type =
-                [("ipv4", 0x0800), ("ipv6", 0x86dd)].into_iter().find(|ip| name.starts_with(ip.0));
-            match flow.0.get(&field(name)) {
-                Some(&(_, mask)) => mask.count_ones() + mask.trailing_zeros() == field(name).bits(),
-                None => {
-                    eth_type.is_some_and(|ip| flow.0 == [(Field::EthType, (ip.1, 0xffff))].into())
+            let eth_type = [("ipv4", 0x0800), ("ipv6", 0x86dd)]
+                .into_iter()
+                .find_map(|(prefix, value)| name.starts_with(prefix).then_some(value));
+            match flow.fields.get(&field(name)) {
+                Some(&Masked { mask, .. }) => {
+                    mask.count_ones() + mask.trailing_zeros() == field(name).bits()
                 }
+                None => eth_type.is_some_and(|value| {
+                    flow.fields == [(Field::EthType, Masked { value, mask: 0xffff })].into()
+                }),
             }
         } else {
             true
         }
     }
 
-    fn evictable(&self) -> impl Iterator<Item = &Held> {
-        self.rules.iter().filter(|held| {
-            let is_table_miss = held.priority == 0 && held.flow.0.is_empty();
+    fn evictable(&self) -> impl Iterator<Item = &ModelRule> {
+        self.rules.iter().filter(|stored| {
+            let is_table_miss = stored.priority == 0 && stored.flow.fields.is_empty();
             let is_permanent =
-                self.limits.policy == Policy::Expiry && held.value.idle_timeout.is_none();
+                self.limits.policy == Policy::Expiry && stored.value.idle_timeout.is_none();
             self.limits.overflow == Overflow::Evict && !is_table_miss && !is_permanent
         })
     }
 
-    /// Why a new rule cannot be added, if it cannot.
+    /// Returns why a new rule cannot be added, or `None` if it can.
     pub(crate) fn refusal(&self, flow: &Flow) -> Option<Refusal> {
-        let freeable: usize = self.evictable().map(|held| self.slots_of(&held.flow)).sum();
+        let freeable: usize = self.evictable().map(|stored| self.slots_of(&stored.flow)).sum();
         if self.limits.strict && !self.fits(flow) {
             Some(Refusal::Shape)
-        } else if self.limits.overflow != Overflow::Spill && self.lacks(flow) > freeable {
+        } else if self.limits.overflow != Overflow::Spill && self.missing_slots(flow) > freeable {
             Some(Refusal::Full)
         } else {
             None
@@ -160,58 +173,65 @@ impl Reference {
     }
 
     pub(crate) fn must_evict_for(&self, flow: &Flow) -> bool {
-        self.limits.overflow == Overflow::Evict && self.lacks(flow) > 0
+        self.limits.overflow == Overflow::Evict && self.missing_slots(flow) > 0
     }
 
     /// The tags of the rules that may be evicted next: just one, unless the policy is random.
     pub(crate) fn next_victims(&self) -> Vec<u64> {
         let group_field = self.option("groups").and_then(Field::from_name);
-        let mut groups = BTreeMap::<u128, Vec<&Held>>::new();
-        for held in self.evictable() {
-            let group =
-                group_field.and_then(|field| held.flow.0.get(&field)).map_or(0, |own| own.0);
-            groups.entry(group).or_default().push(held);
+        let mut groups = BTreeMap::<u128, Vec<&ModelRule>>::new();
+        for stored in self.evictable() {
+            let group = group_field
+                .and_then(|field| stored.flow.fields.get(&field))
+                .map_or(0, |own| own.value);
+            groups.entry(group).or_default().push(stored);
         }
         let largest = groups.values().map(Vec::len).max().unwrap_or(0);
         let mut group: Vec<_> =
             groups.into_values().filter(|group| group.len() == largest).flatten().collect();
-        group.sort_by_key(|Held { value, age, .. }| match self.limits.policy {
+        group.sort_by_key(|ModelRule { value, age, .. }| match self.limits.policy {
             Policy::Expiry => (value.importance, value.expiry(), *age),
             Policy::Lru => (0, Some(value.last_used.get()), *age),
             Policy::Lfu => (0, Some(value.hits.get()), *age),
             _ => (0, None, *age),
         });
         let eligible = if self.limits.policy == Policy::Random { group.len() } else { 1 };
-        group.iter().take(eligible).map(|held| held.value.tag).collect()
+        group.iter().take(eligible).map(|stored| stored.value.tag).collect()
     }
 
-    pub(crate) fn add(&mut self, held: Held) {
-        let spilled = self.limits.overflow == Overflow::Spill && self.lacks(&held.flow) > 0;
-        self.rules.push(Held { spilled, ..held });
+    pub(crate) fn add(&mut self, stored: ModelRule) {
+        let spilled =
+            self.limits.overflow == Overflow::Spill && self.missing_slots(&stored.flow) > 0;
+        self.rules.push(ModelRule { spilled, ..stored });
     }
 
-    /// Removes a rule. Spilled rules then move in, best first, until one does not fit.
-    pub(crate) fn remove(&mut self, tag: u64) -> Held {
-        let gone =
-            self.rules.remove(self.rules.iter().position(|held| held.value.tag == tag).unwrap());
+    /// Removes a rule. Spilled rules then take the free slots, in priority order, until one does
+    /// not fit.
+    pub(crate) fn remove(&mut self, tag: u64) -> ModelRule {
+        let removed = self
+            .rules
+            .remove(self.rules.iter().position(|stored| stored.value.tag == tag).unwrap());
         loop {
             let spilled = (0..self.rules.len()).filter(|&at| self.rules[at].spilled);
             match spilled.max_by_key(|&at| self.rules[at].precedence()) {
-                Some(at) if self.lacks(&self.rules[at].flow) == 0 => self.rules[at].spilled = false,
-                _ => return gone,
+                Some(at) if self.missing_slots(&self.rules[at].flow) == 0 => {
+                    self.rules[at].spilled = false
+                }
+                _ => return removed,
             }
         }
     }
 
-    /// The same rules under another spec, which takes them best first and evicts none.
+    /// Returns a model with the same rules under another spec. The rules are added in priority
+    /// order, and none is evicted.
     pub(crate) fn swapped(&self, spec: &str) -> Result<Self, Refusal> {
         let (mut rules, mut next) = (self.rules.clone(), Self::new(spec));
-        rules.sort_by_key(|held| Reverse(held.precedence()));
-        for held in rules {
-            match next.refusal(&held.flow) {
+        rules.sort_by_key(|stored| Reverse(stored.precedence()));
+        for stored in rules {
+            match next.refusal(&stored.flow) {
                 Some(refusal) => return Err(refusal),
-                None if next.must_evict_for(&held.flow) => return Err(Refusal::Full),
-                None => next.add(held),
+                None if next.must_evict_for(&stored.flow) => return Err(Refusal::Full),
+                None => next.add(stored),
             }
         }
         Ok(next)

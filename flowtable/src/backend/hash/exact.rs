@@ -1,32 +1,33 @@
-//! A hash table of rules that all have one mask, compiled for the number of words in it.
+//! A hash table of rules that all have the same mask. The code is compiled for several numbers of
+//! words in that mask, so that hashing and comparing need no loop.
 
 use std::collections::BTreeSet;
 
 use hashbrown::HashTable;
-use hashbrown::hash_table::Entry as Place;
+use hashbrown::hash_table::Entry as HashEntry;
 
 use crate::backend::mask::{MaskWord, mix, sparse};
 use crate::field::Words;
-use crate::matcher::Pattern;
+use crate::matcher::DenseMatch;
 use crate::{Entry, Key};
 
-/// The most rules in one hash table: what 2^17 buckets hold. Past it they are spread over
-/// [`SHARDS`] tables, each of which doubles in a fraction of the time.
-const ONE_TABLE: usize = (1 << 17) / 8 * 7;
+/// The most rules in a single hash table, which is what 2^17 buckets hold. More rules are spread
+/// over [`SHARDS`] tables, so that growing one of them causes only a short pause.
+const MAX_UNSHARDED: usize = (1 << 17) / 8 * 7;
 const SHARDS: usize = 5;
 
-pub(super) struct Exact {
+pub(super) struct ExactTable {
     table: AnySize,
     mask: Words,
 }
 
 enum AnySize {
-    One(Table<1>),
-    Two(Table<2>),
-    Three(Table<3>),
-    Five(Box<Table<5>>),
-    Eight(Box<Table<8>>),
-    All(Box<Table<{ Key::WORDS }>>),
+    One(SizedTable<1>),
+    Two(SizedTable<2>),
+    Three(SizedTable<3>),
+    Five(Box<SizedTable<5>>),
+    Eight(Box<SizedTable<8>>),
+    All(Box<SizedTable<{ Key::WORDS }>>),
 }
 
 /// Evaluates `$body` with `$table` bound to the table, whatever its size.
@@ -43,15 +44,15 @@ macro_rules! any_size {
     };
 }
 
-impl Exact {
+impl ExactTable {
     pub(super) fn new(mask: &Words) -> Self {
         let table = match sparse(mask).count() {
-            ..=1 => AnySize::One(Table::new(mask)),
-            2 => AnySize::Two(Table::new(mask)),
-            3 => AnySize::Three(Table::new(mask)),
-            4..=5 => AnySize::Five(Table::new(mask).into()),
-            6..=8 => AnySize::Eight(Table::new(mask).into()),
-            _ => AnySize::All(Table::new(mask).into()),
+            ..=1 => AnySize::One(SizedTable::new(mask)),
+            2 => AnySize::Two(SizedTable::new(mask)),
+            3 => AnySize::Three(SizedTable::new(mask)),
+            4..=5 => AnySize::Five(SizedTable::new(mask).into()),
+            6..=8 => AnySize::Eight(SizedTable::new(mask).into()),
+            _ => AnySize::All(SizedTable::new(mask).into()),
         };
         Self { table, mask: *mask }
     }
@@ -64,26 +65,26 @@ impl Exact {
         any_size!(&self.table, table => table.tables().map(HashTable::len).sum::<usize>() + table.shadowed.len())
     }
 
-    /// The greater of `floor` and the entries that match `key`.
+    /// Returns the greatest of `best` and the entries that match `key`.
     #[inline(always)]
-    pub(super) fn get(&self, key: &Key, floor: &Option<Entry>) -> Option<Entry> {
-        any_size!(&self.table, table => table.get(key.array(), floor))
+    pub(super) fn get(&self, key: &Key, best: &Option<Entry>) -> Option<Entry> {
+        any_size!(&self.table, table => table.get(key.array(), best))
     }
 
     pub(super) fn insert(&mut self, values: &Words, entry: Entry) {
         any_size!(&mut self.table, table => table.insert(values, entry));
     }
 
-    /// Says whether the entry was there.
+    /// Removes an entry, and returns whether it was there.
     pub(super) fn remove(&mut self, values: &Words, entry: Entry) -> bool {
         any_size!(&mut self.table, table => table.remove(values, entry))
     }
 
-    /// Takes out up to `most` rules.
-    pub(super) fn drain(&mut self, most: usize, mut take: impl FnMut(&Pattern, Entry)) {
+    /// Removes up to `limit` rules, and passes each to `receive`.
+    pub(super) fn drain(&mut self, limit: usize, mut receive: impl FnMut(&DenseMatch, Entry)) {
         let mask = self.mask;
-        let take = |values, entry| take(&Pattern { values, mask }, entry);
-        any_size!(&mut self.table, table => table.drain(most, take));
+        let receive = |values, entry| receive(&DenseMatch { values, mask }, entry);
+        any_size!(&mut self.table, table => table.drain(limit, receive));
     }
 
     pub(super) fn memory(&self) -> usize {
@@ -91,7 +92,7 @@ impl Exact {
     }
 }
 
-/// Packed, because padding would add a sixth to a table of MAC addresses.
+/// A bucket is packed, because padding would add a sixth to a table of MAC addresses.
 #[derive(Clone, Copy)]
 #[repr(C, packed(4))]
 struct Bucket<const N: usize> {
@@ -101,7 +102,7 @@ struct Bucket<const N: usize> {
 
 impl<const N: usize> Bucket<N> {
     #[inline(always)]
-    fn has(&self, values: [u64; N]) -> bool {
+    fn has_values(&self, values: [u64; N]) -> bool {
         let own = self.values;
         (0..N).fold(0, |bits, word| bits | own[word] ^ values[word]) == 0
     }
@@ -117,26 +118,33 @@ fn hash<const N: usize>(values: [u64; N]) -> u64 {
     values.iter().skip(2).fold(first, |hash, &word| mix(hash, word))
 }
 
-/// Uses bits from the middle of the hash, which hashbrown does not.
+/// Chooses a shard by bits from the middle of the hash, which hashbrown does not use.
 #[inline(always)]
 fn shard(hash: u64) -> usize {
     (usize::from((hash >> 32) as u16) * SHARDS) >> 16
 }
 
-struct Table<const N: usize> {
-    words: [MaskWord; N],
-    /// The best rule of each match. Empty once there are `shards`.
-    winners: HashTable<Bucket<N>>,
-    shards: Option<Box<[HashTable<Bucket<N>>; SHARDS]>>,
-    /// Rules with the same match as a winner, and a lower priority.
-    shadowed: BTreeSet<([u64; N], Entry)>,
+/// The order is by match and then by entry, so the rules with one match are adjacent.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+struct Shadowed<const N: usize> {
+    values: [u64; N],
+    entry: Entry,
 }
 
-impl<const N: usize> Table<N> {
+struct SizedTable<const N: usize> {
+    words: [MaskWord; N],
+    /// The greatest entry for each match. This is empty once there are `shards`.
+    unsharded: HashTable<Bucket<N>>,
+    shards: Option<Box<[HashTable<Bucket<N>>; SHARDS]>>,
+    /// The rules that no lookup finds, because another has the same match and a higher priority.
+    shadowed: BTreeSet<Shadowed<N>>,
+}
+
+impl<const N: usize> SizedTable<N> {
     fn new(mask: &Words) -> Self {
         let mut words = sparse(mask);
         let words = std::array::from_fn(|_| words.next().unwrap_or_default());
-        Self { words, winners: HashTable::new(), shards: None, shadowed: BTreeSet::new() }
+        Self { words, unsharded: HashTable::new(), shards: None, shadowed: BTreeSet::new() }
     }
 
     #[inline(always)]
@@ -144,40 +152,40 @@ impl<const N: usize> Table<N> {
         std::array::from_fn(|word| self.words[word].of(words))
     }
 
-    /// Out of line, so that each size saves only the registers that it needs.
+    /// This is not inlined, so that the code for each size saves only the registers that it needs.
     #[inline(never)]
-    fn get(&self, key: &Words, floor: &Option<Entry>) -> Option<Entry> {
+    fn get(&self, key: &Words, best: &Option<Entry>) -> Option<Entry> {
         let values = self.select(key);
         let hash = hash(values);
-        let table = self.shards.as_ref().map_or(&self.winners, |shards| &shards[shard(hash)]);
-        match table.find(hash, |bucket| bucket.has(values)) {
-            Some(bucket) if floor.is_none_or(|floor| bucket.entry > floor) => Some(bucket.entry),
-            _ => *floor,
+        let table = self.shards.as_ref().map_or(&self.unsharded, |shards| &shards[shard(hash)]);
+        match table.find(hash, |bucket| bucket.has_values(values)) {
+            Some(bucket) if best.is_none_or(|best| bucket.entry > best) => Some(bucket.entry),
+            _ => *best,
         }
     }
 
     fn tables(&self) -> impl Iterator<Item = &HashTable<Bucket<N>>> {
-        self.shards.iter().flat_map(|shards| shards.iter()).chain([&self.winners])
+        self.shards.iter().flat_map(|shards| shards.iter()).chain([&self.unsharded])
     }
 
     fn insert(&mut self, values: &Words, entry: Entry) {
-        if self.winners.len() == ONE_TABLE {
-            let shards = std::array::from_fn(|_| HashTable::with_capacity(ONE_TABLE / SHARDS));
+        if self.unsharded.len() == MAX_UNSHARDED {
+            let shards = std::array::from_fn(|_| HashTable::with_capacity(MAX_UNSHARDED / SHARDS));
             let shards = self.shards.insert(Box::new(shards));
-            for bucket in std::mem::take(&mut self.winners) {
+            for bucket in std::mem::take(&mut self.unsharded) {
                 shards[shard(bucket.hash())].insert_unique(bucket.hash(), bucket, Bucket::hash);
             }
         }
         let values = self.select(values);
         let hash = hash(values);
         let table =
-            self.shards.as_mut().map_or(&mut self.winners, |shards| &mut shards[shard(hash)]);
-        match table.entry(hash, |bucket| bucket.has(values), Bucket::hash) {
-            Place::Vacant(place) => drop(place.insert(Bucket { values, entry })),
-            Place::Occupied(mut held) => {
-                let rival = held.get().entry;
-                held.get_mut().entry = entry.max(rival);
-                self.shadowed.insert((values, entry.min(rival)));
+            self.shards.as_mut().map_or(&mut self.unsharded, |shards| &mut shards[shard(hash)]);
+        match table.entry(hash, |bucket| bucket.has_values(values), Bucket::hash) {
+            HashEntry::Vacant(vacant) => drop(vacant.insert(Bucket { values, entry })),
+            HashEntry::Occupied(mut occupied) => {
+                let other = occupied.get().entry;
+                occupied.get_mut().entry = entry.max(other);
+                self.shadowed.insert(Shadowed { values, entry: entry.min(other) });
             }
         }
     }
@@ -186,19 +194,19 @@ impl<const N: usize> Table<N> {
         let values = self.select(values);
         let hash = hash(values);
         let table =
-            self.shards.as_mut().map_or(&mut self.winners, |shards| &mut shards[shard(hash)]);
-        let Ok(mut held) = table.find_entry(hash, |bucket| bucket.has(values)) else {
+            self.shards.as_mut().map_or(&mut self.unsharded, |shards| &mut shards[shard(hash)]);
+        let Ok(mut occupied) = table.find_entry(hash, |bucket| bucket.has_values(values)) else {
             return false;
         };
-        if held.get().entry != entry {
-            return self.shadowed.remove(&(values, entry));
+        if occupied.get().entry != entry {
+            return self.shadowed.remove(&Shadowed { values, entry });
         }
-        if let Some(&next) = self.shadowed.range((values, Entry::NONE)..(values, entry)).next_back()
-        {
+        let same_match = Shadowed { values, entry: Entry::NONE }..Shadowed { values, entry };
+        if let Some(&next) = self.shadowed.range(same_match).next_back() {
             self.shadowed.remove(&next);
-            held.get_mut().entry = next.1;
+            occupied.get_mut().entry = next.entry;
         } else {
-            held.remove();
+            occupied.remove();
             if table.len() < table.capacity() / 16 {
                 table.shrink_to(2 * table.len(), Bucket::hash);
             }
@@ -206,26 +214,31 @@ impl<const N: usize> Table<N> {
         true
     }
 
-    /// Shadowed rules go first, so that each of those that stay still has its winner.
-    fn drain(&mut self, most: usize, mut take: impl FnMut(Words, Entry)) {
-        let shadowed = std::iter::from_fn(|| self.shadowed.pop_first());
-        let tables =
-            self.shards.iter_mut().flat_map(|shards| shards.iter_mut()).chain([&mut self.winners]);
-        let winners = tables
+    /// Shadowed rules are removed first, so that the rule which shadows a remaining one remains
+    /// too.
+    fn drain(&mut self, limit: usize, mut receive: impl FnMut(Words, Entry)) {
+        let shadowed =
+            std::iter::from_fn(|| self.shadowed.pop_first()).map(|rule| (rule.values, rule.entry));
+        let tables = self
+            .shards
+            .iter_mut()
+            .flat_map(|shards| shards.iter_mut())
+            .chain([&mut self.unsharded]);
+        let visible = tables
             .flat_map(|table| table.extract_if(|_| true))
             .map(|bucket| (bucket.values, bucket.entry));
-        for (selected, entry) in shadowed.chain(winners).take(most) {
+        for (selected, entry) in shadowed.chain(visible).take(limit) {
             let mut values = Words::default();
             for (word, value) in self.words.iter().zip(selected) {
                 values[usize::from(word.index)] |= value;
             }
-            take(values, entry);
+            receive(values, entry);
         }
     }
 
     fn memory(&self) -> usize {
         // B-tree nodes that are filled in order stay about half empty.
         self.tables().map(HashTable::allocation_size).sum::<usize>()
-            + 2 * self.shadowed.len() * size_of::<([u64; N], Entry)>()
+            + 2 * self.shadowed.len() * size_of::<Shadowed<N>>()
     }
 }

@@ -1,128 +1,140 @@
-//! Exact match: one hash table, one probe.
+//! The `hash` backend: exact matching with one hash table.
 //!
-//! The table has a *shape*, the mask that its rules have. Other rules go to the side table.
+//! The table has a *shape*, which is the mask that all its rules have. Rules with any other mask go
+//! to the side table.
 //!
-//! - With `fields=a+b`, the shape is those fields in full, and their prerequisites.
-//! - Without, it is the mask that most rules have. The first rule sets it, and a mask in the
-//!   side table takes over once it has an eighth more rules, a margin that prevents thrashing.
-//!   Each later update then carries a few rules across, so that none pauses for long; until
-//!   all are across, lookups search the old table too.
+//! - With `fields=a+b`, the shape is those fields without wildcards, and their prerequisites.
+//! - Without `fields`, the shape is the mask that most rules have. The first rule sets it. A mask
+//!   in the side table replaces it when it has an eighth more rules, and that margin keeps two
+//!   masks from replacing each other again and again. Each later update then migrates a few rules,
+//!   so that no update takes long. Until all have been migrated, lookups search the previous table
+//!   too.
 //!
-//! A `strict` table has no side table from which a mask could take over. So without `fields`,
-//! its first rule sets the shape until the table is empty again. A rule that matches everything
-//! fits any shape, and sets none.
+//! A `strict` table has no rules in the side table. So without `fields`, its first rule sets the
+//! shape until the table is empty again. A rule that matches everything fits any shape, and does
+//! not set it.
 //!
 //! # Costs
 //!
-//! A lookup is one probe, plus a `tuple` lookup if there are side rules. Updates are O(1),
-//! amortised over the doublings of the table. A bucket takes 13 bytes, and 8 for each word of
-//! the key that the shape uses.
+//! A lookup is one hash probe, plus a `tuple` lookup if the side table has rules. An update takes
+//! O(1), amortised over the doublings of the table. A bucket takes 13 bytes, plus 8 for each word
+//! of the key that the shape uses.
 
 mod exact;
 
 use std::collections::BTreeMap;
 
-use exact::Exact;
+use exact::ExactTable;
 
-use super::side_table::Side;
+use super::side_table::SideTable;
 use crate::field::Words;
+use crate::prerequisite::with_prerequisites;
 use crate::{Backend, Entry, Field, FieldSupport, Key, Match, SpecError, SpecOptions};
 
-/// How many rules of the old shape an update carries to the side table.
-const CARRIED: usize = 128;
+/// How many rules of the previous shape one update migrates to the side table.
+const MIGRATED_PER_UPDATE: usize = 128;
 
 #[derive(Default)]
-struct Hash {
-    main: Option<Exact>,
-    /// The shape was given, and never changes.
-    fixed: bool,
+struct HashBackend {
+    main: Option<ExactTable>,
+    /// Whether the spec gave the shape, which then never changes.
+    has_fixed_shape: bool,
     /// The fields of the given shape, or else of the first rule, with their masks. They are the
     /// fields of every rule as long as the table is `strict`.
     fields: BTreeMap<Field, u128>,
-    side: Side,
-    /// The table of the former shape, while it is being emptied.
-    retiring: Option<Box<Exact>>,
+    side: SideTable,
+    /// The table of the previous shape, while its rules are being migrated.
+    previous: Option<Box<ExactTable>>,
     /// Whether the side table still has rules of the present shape.
-    gathering: bool,
-    /// Where the search of the side table has got to, for masks and for rules.
+    side_has_present_shape: bool,
+    /// Where the search of the side table for a more common mask continues.
     mask_cursor: usize,
+    /// Where the search of the side table for rules of the present shape continues.
     rule_cursor: usize,
 }
 
 pub(super) fn build(options: &mut SpecOptions) -> Result<Box<dyn Backend>, SpecError> {
-    let Some(given) = options.fields("fields")? else { return Ok(Box::<Hash>::default()) };
+    let Some(given) = options.fields("fields")? else { return Ok(Box::<HashBackend>::default()) };
     let fields = with_prerequisites(&given);
     let mut pairs = fields.keys().flat_map(|&a| fields.keys().map(move |&b| (a, b)));
     if let Some((a, b)) = pairs.find(|&(a, b)| !a.can_coexist_with(b)) {
         options.warnings.push(format!(
-            "no packet has both {a} and {b}, so no rule can match all that option fields names \
-             (leave one of them out)"
+            "no packet has both {a} and {b}, so no rule can match all the fields of option \
+             fields (leave one of them out)"
         ));
     }
     let mut mask = Key::default();
     for (&field, bits) in &fields {
         mask.set(field, mask.get(field) | bits);
     }
-    let main = Some(Exact::new(mask.array()));
-    Ok(Box::new(Hash { main, fixed: true, fields, ..Hash::default() }))
+    let main = Some(ExactTable::new(mask.array()));
+    Ok(Box::new(HashBackend { main, has_fixed_shape: true, fields, ..HashBackend::default() }))
 }
 
-/// Returns the `given` fields and those that they require, each with the bits that are matched.
-fn with_prerequisites(given: &[Field]) -> BTreeMap<Field, u128> {
-    let mut fields = BTreeMap::new();
-    for &field in given {
-        let first = Some((field, field.full_mask()));
-        for (field, bits) in std::iter::successors(first, |(field, _)| field.required_field()) {
-            *fields.entry(field).or_default() |= bits;
-        }
-    }
-    fields
-}
-
-impl Hash {
-    /// Does a bounded share of the work of following the rules. `added` is a new rule's mask.
-    fn adapt(&mut self, added: Option<&Words>) {
-        if self.fixed {
+impl HashBackend {
+    /// Changes the shape if another mask has become more common, and migrates a bounded number of
+    /// rules. `added` is the mask of the rule that has just been inserted, if there is one.
+    fn adapt_shape(&mut self, added: Option<&Words>) {
+        if self.has_fixed_shape {
             return;
         }
-        if self.retiring.is_none() && !self.gathering {
+        if self.previous.is_none() && !self.side_has_present_shape {
             self.main.take_if(|main| main.len() == 0);
-            let held = self.main.as_ref().map_or(0, Exact::len);
-            let (side, margin) = (&self.side.table, held + held / 8);
-            if side.len() <= margin {
+            let main_rules = self.main.as_ref().map_or(0, ExactTable::len);
+            let (side, threshold) = (&self.side.table, main_rules + main_rules / 8);
+            if side.len() <= threshold {
                 return;
             }
-            let added = added.copied().filter(|mask| side.count(mask) > margin);
-            let rival = added.or_else(|| side.common_mask(margin, &mut self.mask_cursor));
-            let Some(mask) = rival else { return };
-            self.retiring = self.main.replace(Exact::new(&mask)).map(Box::new);
+            let added = added.copied().filter(|mask| side.count(mask) > threshold);
+            let more_common = added.or_else(|| side.common_mask(threshold, &mut self.mask_cursor));
+            let Some(mask) = more_common else { return };
+            self.previous = self.main.replace(ExactTable::new(&mask)).map(Box::new);
         }
-        self.carry();
+        self.migrate_rules();
     }
 
-    fn carry(&mut self) {
+    /// Moves a few rules of the present shape out of the side table, and a few of the previous
+    /// shape into it.
+    fn migrate_rules(&mut self) {
         let Some(main) = &mut self.main else { return };
         let side = &mut self.side.table;
-        for (pattern, entry) in side.some_with(main.mask(), &mut self.rule_cursor) {
-            side.take(&pattern, entry);
-            main.insert(&pattern.values, entry);
+        for (matcher, entry) in side.scan_for_mask(main.mask(), &mut self.rule_cursor) {
+            side.remove_dense(&matcher, entry);
+            main.insert(&matcher.values, entry);
         }
-        self.gathering = side.count(main.mask()) > 0;
-        if let Some(old) = &mut self.retiring {
-            old.drain(CARRIED, |pattern, entry| side.add(pattern, entry));
+        self.side_has_present_shape = side.count(main.mask()) > 0;
+        if let Some(old) = &mut self.previous {
+            old.drain(MIGRATED_PER_UPDATE, |matcher, entry| side.insert_dense(matcher, entry));
         }
-        self.retiring.take_if(|old| old.len() == 0);
+        self.previous.take_if(|old| old.len() == 0);
+    }
+
+    /// Returns the mask that a rule of the table's shape has for `field`, if it can have the field.
+    ///
+    /// The shape is a mask of the key, in which some fields share their bits. So a table that is
+    /// made for `tcp_dst` also holds rules on `udp_dst`, and one for `ipv4_dst` those on `arp_tpa`.
+    fn mask_of(&self, field: Field) -> Option<u128> {
+        let mask_of_bits = |field: Field| {
+            self.fields.iter().find(|(f, _)| f.has_same_bits_as(field)).map(|(_, &mask)| mask)
+        };
+        let has_counterpart = |own: &Field| {
+            Field::ALL.iter().any(|f| f.has_same_bits_as(*own) && f.can_coexist_with(field))
+        };
+        mask_of_bits(field).filter(|_| {
+            with_prerequisites(&[field]).into_keys().all(|f| mask_of_bits(f).is_some())
+                && self.fields.keys().all(has_counterpart)
+        })
     }
 
     #[inline(never)]
-    fn lookup_everywhere(&self, key: &Key) -> Option<Entry> {
-        let tables = self.main.iter().chain(self.retiring.as_deref());
+    fn lookup_in_all_tables(&self, key: &Key) -> Option<Entry> {
+        let tables = self.main.iter().chain(self.previous.as_deref());
         let best = tables.fold(None, |best, table| table.get(key, &best));
-        self.side.finish(key, best.unwrap_or(Entry::NONE))
+        self.side.finish_lookup(key, best.unwrap_or(Entry::NONE))
     }
 }
 
-impl Backend for Hash {
+impl Backend for HashBackend {
     fn name(&self) -> &'static str {
         "hash"
     }
@@ -131,54 +143,54 @@ impl Backend for Hash {
         if self.main.is_none() {
             self.fields = matcher.fields().map(|(field, _, mask)| (field, mask)).collect();
         }
-        let pattern = matcher.spread();
+        let matcher = matcher.to_dense();
         match &mut self.main {
-            Some(main) if *main.mask() == pattern.mask => main.insert(&pattern.values, entry),
-            _ => self.side.insert(&pattern, entry),
+            Some(main) if *main.mask() == matcher.mask => main.insert(&matcher.values, entry),
+            _ => self.side.insert(&matcher, entry),
         }
-        self.adapt(Some(&pattern.mask));
+        self.adapt_shape(Some(&matcher.mask));
     }
 
     fn remove(&mut self, matcher: &Match, entry: Entry) {
-        let pattern = matcher.spread();
-        let mut tables = self.main.iter_mut().chain(self.retiring.as_deref_mut());
+        let matcher = matcher.to_dense();
+        let mut tables = self.main.iter_mut().chain(self.previous.as_deref_mut());
         if !tables
-            .any(|table| *table.mask() == pattern.mask && table.remove(&pattern.values, entry))
+            .any(|table| *table.mask() == matcher.mask && table.remove(&matcher.values, entry))
         {
-            self.side.remove(&pattern, entry);
+            self.side.remove(&matcher, entry);
         }
-        self.adapt(None);
+        self.adapt_shape(None);
     }
 
     fn lookup(&self, key: &Key) -> Option<Entry> {
         match &self.main {
-            Some(main) if self.retiring.is_none() && self.side.table.is_empty() => {
+            Some(main) if self.previous.is_none() && self.side.table.is_empty() => {
                 main.get(key, self.side.default_entry())
             }
-            _ => self.lookup_everywhere(key),
+            _ => self.lookup_in_all_tables(key),
         }
     }
 
     fn memory(&self) -> usize {
-        let tables = self.main.iter().chain(self.retiring.as_deref());
-        tables.map(Exact::memory).sum::<usize>() + self.side.memory()
+        let tables = self.main.iter().chain(self.previous.as_deref());
+        tables.map(ExactTable::memory).sum::<usize>() + self.side.memory()
     }
 
     fn fits(&self, matcher: &Match) -> bool {
         matcher.is_any()
-            || self.main.as_ref().is_none_or(|main| *main.mask() == matcher.spread().mask)
+            || self.main.as_ref().is_none_or(|main| *main.mask() == matcher.to_dense().mask)
     }
 
     fn field_support(&self, field: Field) -> FieldSupport {
-        match self.fields.get(&field) {
+        match self.mask_of(field) {
             _ if self.main.is_none() => FieldSupport::Optional,
-            Some(&mask) if mask == field.full_mask() => FieldSupport::RequiredExact,
+            Some(mask) if mask == field.full_mask() => FieldSupport::RequiredExact,
             Some(_) => FieldSupport::RequiredMaskable,
             None => FieldSupport::Unsupported,
         }
     }
 
     fn side_rules(&self) -> usize {
-        self.side.table.len() + self.retiring.as_deref().map_or(0, Exact::len)
+        self.side.table.len() + self.previous.as_deref().map_or(0, ExactTable::len)
     }
 }

@@ -1,29 +1,31 @@
-//! A path-compressed trie on one address field, given by `field=` (`ipv4_dst` by default).
+//! The `patricia` backend: a path-compressed trie on one address field, which `field=` names. The
+//! default is `ipv4_dst`.
 //!
-//! OpenFlow's priorities need not follow prefix length, so a lookup takes the best rule of all
-//! the prefixes on its path, not that of the longest. A prefix holds one plain rule itself.
-//! Its other rules, which may match any other fields too, form a tree of the `tuple` backend,
-//! so that a prefix with very many rules is searched by hashing.
+//! OpenFlow's priorities need not follow prefix length, so this is not longest-prefix matching: a
+//! lookup returns the greatest entry of all the prefixes on its path. Each prefix stores one rule
+//! that matches only that prefix. Its other rules, which may also match other fields, form a tree
+//! of the `tuple` backend, so that a prefix with very many rules is searched by hashing.
 //!
-//! A rule fits if it matches a prefix of the field, with the field's Ethernet type. Of the rules
-//! that leave the field open, only default routes fit: those that match nothing else, or only
-//! the Ethernet type. The rest go to the side table.
+//! A rule has the backend's shape if it matches a prefix of the field, and the Ethernet type that
+//! the field requires. Of the rules that do not match the field, only default routes have the
+//! shape, which are the rules that match no field at all, or only that Ethernet type. All other
+//! rules go to the side table.
 //!
 //! # Costs
 //!
-//! A lookup visits at most one node for every byte of the field, and only nodes where
-//! prefixes diverge or end; then it compares a few whole prefixes. Side rules add a `tuple`
-//! lookup. An update walks the same path, and rebuilds at most one node.
+//! A lookup visits at most one node for each byte of the field, and only the nodes where prefixes
+//! diverge or end. It then compares a few whole prefixes. If the side table has rules, it adds a
+//! `tuple` lookup. An update follows the same path, and rebuilds at most one node.
 
-mod sparse;
+mod sparse_array;
 mod trie;
 
 use trie::{Address, Prefix, Trie};
 
-use super::side_table::Side;
+use super::side_table::SideTable;
 use super::tuple::Forest;
 use crate::field::Words;
-use crate::matcher::Pattern;
+use crate::matcher::DenseMatch;
 use crate::{Backend, Entry, Field, FieldSupport, Key, Match, SpecError, SpecOptions};
 
 const FIELDS: [Field; 6] =
@@ -31,21 +33,30 @@ const FIELDS: [Field; 6] =
 
 struct Patricia<A> {
     field: Field,
-    /// Packets of other types do not have the field.
+    /// The Ethernet type of the packets that have the field, or `None` if all packets have it.
     eth_type: Option<u16>,
-    /// The word of the key that the field starts in, and how many bits come before it there.
-    start: (usize, u32),
+    /// The word of the key that the field starts in.
+    first_word: usize,
+    /// The number of more significant bits in that word.
+    bits_before: u32,
     trie: Trie<A>,
     forest: Forest,
-    side: Side,
+    side: SideTable,
     #[cfg(target_arch = "x86_64")]
     has_bit_instructions: bool,
 }
 
+/// The prefix under which a rule is stored.
+struct RulePrefix<A> {
+    prefix: Prefix<A>,
+    /// Whether the rule matches nothing but the prefix and its Ethernet type.
+    is_prefix_only: bool,
+}
+
 pub(super) fn build(options: &mut SpecOptions) -> Result<Box<dyn Backend>, SpecError> {
-    let wanted = format!("one of {}", FIELDS.map(Field::name).join(", "));
+    let expected = format!("one of {}", FIELDS.map(Field::name).join(", "));
     let parse = |name: &str| Field::from_name(name).filter(|field| FIELDS.contains(field));
-    let field = options.value("field", &wanted, parse)?.unwrap_or(Field::Ipv4Dst);
+    let field = options.value("field", &expected, parse)?.unwrap_or(Field::Ipv4Dst);
     Ok(match field.bits() {
         32 => Patricia::<u32>::boxed(field, Some(0x0800)),
         128 => Patricia::<u128>::boxed(field, Some(0x86dd)),
@@ -57,12 +68,13 @@ impl<A: Address> Patricia<A> {
     fn boxed(field: Field, eth_type: Option<u16>) -> Box<dyn Backend> {
         let (trie, forest, side) = Default::default();
         let bits = Match::any().with(field, 0);
-        let start =
+        let (first_word, bits_before) =
             bits.words().next().map_or((0, 0), |word| (word.index, word.mask.leading_zeros()));
         Box::new(Self {
             field,
             eth_type,
-            start,
+            first_word,
+            bits_before,
             trie,
             forest,
             side,
@@ -72,10 +84,11 @@ impl<A: Address> Patricia<A> {
         })
     }
 
-    /// The field's bits at the top of an address, and below them whatever follows in the key.
+    /// Returns the field in the most significant bits. The remaining bits are those that follow it
+    /// in the key, which no prefix compares.
     #[inline(always)]
     fn address(&self, words: &Words) -> A {
-        A::read(words, self.start.0, self.start.1)
+        A::read(words, self.first_word, self.bits_before)
     }
 
     #[inline(always)]
@@ -84,39 +97,41 @@ impl<A: Address> Patricia<A> {
         if self.eth_type.is_none_or(|eth_type| key.get(Field::EthType) as u16 == eth_type) {
             best = self.trie.search(self.address(key.array()), &self.forest, key);
         }
-        self.side.finish(key, best)
+        self.side.finish_lookup(key, best)
     }
 
-    /// Out of line, so that choosing between the two costs a jump and no more.
+    /// The search for any processor. It is not inlined, so that choosing between the two versions
+    /// costs only a jump.
     #[inline(never)]
-    fn search_anywhere(&self, key: &Key) -> Option<Entry> {
+    fn search_portably(&self, key: &Key) -> Option<Entry> {
         self.search(key)
     }
 
-    /// The same code. Each branch of the trie counts bits, which takes plain x86-64 a dozen steps.
+    /// The same search, compiled with `popcnt`. Each branch of the trie counts bits, which takes a
+    /// dozen instructions without it.
     #[cfg(target_arch = "x86_64")]
     #[target_feature(enable = "popcnt,bmi2")]
     fn search_with_bit_instructions(&self, key: &Key) -> Option<Entry> {
         self.search(key)
     }
 
-    /// If the rule fits: its prefix, and whether it is plain, matching nothing else.
-    fn prefix(&self, pattern: &Pattern) -> Option<(Prefix<A>, bool)> {
-        let mut plain =
-            Key::default().with(self.field, self.field.unpack(|word| pattern.mask[word]));
+    /// Returns `None` if the rule does not have the backend's shape.
+    fn prefix(&self, matcher: &DenseMatch) -> Option<RulePrefix<A>> {
+        let mut prefix_only =
+            Key::default().with(self.field, self.field.unpack(|word| matcher.mask[word]));
         if let Some(eth_type) = self.eth_type {
             let get = |words: &Words| Field::EthType.unpack(|word| words[word]);
-            if (get(&pattern.values), get(&pattern.mask))
+            if (get(&matcher.values), get(&matcher.mask))
                 != (eth_type.into(), Field::EthType.full_mask())
             {
                 return None;
             }
-            plain.set(Field::EthType, u128::MAX);
+            prefix_only.set(Field::EthType, u128::MAX);
         }
-        let plain = *plain.array() == pattern.mask;
-        let mask = self.address(&pattern.mask) & A::top(self.field.bits());
-        let prefix = Prefix::from_mask(self.address(&pattern.values) & mask, mask)?;
-        (plain || mask != A::default()).then_some((prefix, plain))
+        let is_prefix_only = *prefix_only.array() == matcher.mask;
+        let mask = self.address(&matcher.mask) & A::prefix_mask(self.field.bits());
+        let prefix = Prefix::from_mask(self.address(&matcher.values) & mask, mask)?;
+        (is_prefix_only || mask != A::default()).then_some(RulePrefix { prefix, is_prefix_only })
     }
 }
 
@@ -126,30 +141,30 @@ impl<A: Address> Backend for Patricia<A> {
     }
 
     fn insert(&mut self, matcher: &Match, entry: Entry) {
-        let pattern = matcher.spread();
-        let Some((prefix, plain)) = self.prefix(&pattern) else {
-            return self.side.insert(&pattern, entry);
+        let matcher = matcher.to_dense();
+        let Some(RulePrefix { prefix, is_prefix_only }) = self.prefix(&matcher) else {
+            return self.side.insert(&matcher, entry);
         };
         self.trie.edit(prefix, |rules| {
-            if plain && rules.plain == Entry::NONE {
-                rules.plain = entry;
+            if is_prefix_only && rules.prefix_only == Entry::NONE {
+                rules.prefix_only = entry;
             } else {
-                rules.others = Some(self.forest.insert(rules.others, &pattern, entry));
+                rules.others = Some(self.forest.insert(rules.others, &matcher, entry));
             }
         });
     }
 
     fn remove(&mut self, matcher: &Match, entry: Entry) {
-        let pattern = matcher.spread();
-        let Some((prefix, _)) = self.prefix(&pattern) else {
-            return self.side.remove(&pattern, entry);
+        let matcher = matcher.to_dense();
+        let Some(RulePrefix { prefix, .. }) = self.prefix(&matcher) else {
+            return self.side.remove(&matcher, entry);
         };
         self.trie.edit(prefix, |rules| {
-            if rules.plain == entry {
-                rules.plain = Entry::NONE;
+            if rules.prefix_only == entry {
+                rules.prefix_only = Entry::NONE;
             } else {
                 rules.others =
-                    rules.others.and_then(|tree| self.forest.remove(tree, &pattern, entry));
+                    rules.others.and_then(|tree| self.forest.remove(tree, &matcher, entry));
             }
         });
         if self.trie.is_empty() {
@@ -164,7 +179,7 @@ impl<A: Address> Backend for Patricia<A> {
             #[allow(unsafe_code)]
             return unsafe { self.search_with_bit_instructions(key) };
         }
-        self.search_anywhere(key)
+        self.search_portably(key)
     }
 
     fn memory(&self) -> usize {
@@ -172,7 +187,7 @@ impl<A: Address> Backend for Patricia<A> {
     }
 
     fn fits(&self, matcher: &Match) -> bool {
-        matcher.is_any() || self.prefix(&matcher.spread()).is_some()
+        matcher.is_any() || self.prefix(&matcher.to_dense()).is_some()
     }
 
     fn field_support(&self, field: Field) -> FieldSupport {

@@ -1,35 +1,37 @@
-//! The trie: a byte at each branch, skipping the bytes that no prefixes differ in.
+//! The path-compressed multibit trie. Each branch consumes one byte of the address, and bytes that
+//! are the same in all the prefixes below a branch are skipped.
 //!
-//! A branch is a tree bitmap: one bit for each way on, and one for each prefix that could end
-//! within its byte. A subtree of only a few prefixes is a leaf that lists them.
+//! A branch is a tree bitmap node. It has one bit for each possible child, and one for each
+//! *internal* prefix, which is a prefix that ends within the branch's byte. A subtree with only a
+//! few prefixes is stored as a leaf that lists them.
 
 use std::hint::select_unpredictable;
 use std::ops::{BitAnd, BitXor};
 
-use super::sparse::Sparse;
+use super::sparse_array::SparseArray;
 use crate::backend::tuple::{Forest, Tree};
 use crate::field::Words;
 use crate::{Entry, Key};
 
-/// The bits that a branch consumes.
+/// The number of bits that a branch consumes.
 const STRIDE: u32 = 8;
-const WAYS: usize = 1 << STRIDE;
-/// The most prefixes in a leaf. A branch becomes a leaf again at half of this.
-const LEAF: usize = 24;
+const FANOUT: usize = 1 << STRIDE;
+/// The most prefixes in a leaf. A branch becomes a leaf again when it has half as many.
+const MAX_LEAF_PREFIXES: usize = 24;
 
-/// An unsigned integer with a field's bits at its top.
+/// An unsigned integer whose most significant bits hold an address.
 pub(super) trait Address:
     Copy + Default + Eq + BitAnd<Output = Self> + BitXor<Output = Self> + Send + Sync + 'static
 {
-    /// The bits of a key that follow the first `skip` of `words[word]`.
+    /// Reads the bits of a key that follow the first `skip` bits of `words[word]`.
     fn read(words: &Words, word: usize, skip: u32) -> Self;
-    /// The mask of the first `length` bits.
-    fn top(length: u32) -> Self;
-    /// How many bits at the start are the same in both.
-    fn shared(self, other: Self) -> u32;
-    fn ones(self) -> u32;
-    /// The [`STRIDE`] bits after the first `depth`.
-    fn way(self, depth: u32) -> usize;
+    /// Returns the mask of a prefix of `length` bits.
+    fn prefix_mask(length: u32) -> Self;
+    /// Returns the length of the longest common prefix.
+    fn common_prefix_length(self, other: Self) -> u32;
+    fn set_bits(self) -> u32;
+    /// Returns the [`STRIDE`] bits that follow the first `depth`.
+    fn byte(self, depth: u32) -> usize;
 }
 
 macro_rules! addresses {
@@ -43,21 +45,21 @@ macro_rules! addresses {
             }
 
             #[inline(always)]
-            fn top(length: u32) -> Self {
+            fn prefix_mask(length: u32) -> Self {
                 !Self::MAX.unbounded_shr(length)
             }
 
-            fn shared(self, other: Self) -> u32 {
+            fn common_prefix_length(self, other: Self) -> u32 {
                 (self ^ other).leading_zeros()
             }
 
-            fn ones(self) -> u32 {
+            fn set_bits(self) -> u32 {
                 self.count_ones()
             }
 
             #[inline(always)]
-            fn way(self, depth: u32) -> usize {
-                (self >> (Self::BITS - STRIDE - depth)) as usize % WAYS
+            fn byte(self, depth: u32) -> usize {
+                (self >> (Self::BITS - STRIDE - depth)) as usize % FANOUT
             }
         }
     )+};
@@ -71,9 +73,9 @@ pub(super) struct Prefix<A> {
 }
 
 impl<A: Address> Prefix<A> {
-    /// `None` if the mask has gaps.
+    /// Returns `None` if `mask` is not the mask of a prefix.
     pub(super) fn from_mask(bits: A, mask: A) -> Option<Self> {
-        (mask == A::top(mask.ones())).then_some(Self { bits, mask })
+        (mask == A::prefix_mask(mask.set_bits())).then_some(Self { bits, mask })
     }
 
     #[inline(always)]
@@ -81,26 +83,30 @@ impl<A: Address> Prefix<A> {
         address & self.mask == self.bits
     }
 
-    /// The depth of the deepest branch that could hold this prefix and also lead to `other`.
-    fn fork(self, other: A) -> u32 {
-        self.mask.ones().saturating_sub(1).min(self.bits.shared(other)) / STRIDE * STRIDE
+    /// Returns the depth of the deepest branch that is on the paths of both this prefix and
+    /// `other`.
+    fn branch_depth(self, other: A) -> u32 {
+        self.mask.set_bits().saturating_sub(1).min(self.bits.common_prefix_length(other)) / STRIDE
+            * STRIDE
     }
 }
 
 /// The rules of one prefix.
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub(super) struct Rules {
+pub(super) struct PrefixRules {
     /// A rule that matches the prefix and nothing else, or [`Entry::NONE`].
-    pub(super) plain: Entry,
+    pub(super) prefix_only: Entry,
+    /// The prefix's other rules, as a tree of the `tuple` backend.
     pub(super) others: Option<Tree>,
 }
 
-const NO_RULES: Rules = Rules { plain: Entry::NONE, others: None };
+const NO_RULES: PrefixRules = PrefixRules { prefix_only: Entry::NONE, others: None };
 
+/// A prefix with its rules.
 #[derive(Clone, Copy)]
 struct Route<A> {
     prefix: Prefix<A>,
-    rules: Rules,
+    rules: PrefixRules,
 }
 
 pub(super) enum Trie<A> {
@@ -108,154 +114,171 @@ pub(super) enum Trie<A> {
     Branch(Box<Branch<A>>),
 }
 
-/// Sorted by [`Rules::order`].
-pub(super) struct Leaf<A>(Box<[Route<A>]>);
-
-#[repr(C)] // What every lookup reads comes first.
-pub(super) struct Branch<A> {
-    /// What all prefixes from here down start with: `depth` bits.
-    stem: Prefix<A>,
-    depth: u32,
-    /// The prefixes from here down.
-    routes: u32,
-    /// A bit for each length, past `depth`, that one of `own` has.
-    lengths: u32,
-    ways: Sparse<Trie<A>, { WAYS / 64 }>,
-    /// The prefixes that end within this branch's bits, each at its [`own_place`].
-    own: Sparse<Route<A>, { 2 * WAYS / 64 }>,
+/// A list of a few prefixes, sorted by [`PrefixRules::order`].
+pub(super) struct Leaf<A> {
+    routes: Box<[Route<A>]>,
 }
 
-/// Numbers the prefixes of a way's bits: by length, and then by value.
+/// The fields that every lookup reads come first, so that they share a cache line.
+#[repr(C)]
+pub(super) struct Branch<A> {
+    /// The first `depth` bits, which all the prefixes in this subtree share.
+    common_prefix: Prefix<A>,
+    depth: u32,
+    /// The number of prefixes in this subtree.
+    routes: u32,
+    /// Bit `n` is set if an internal prefix has the length `depth + n`.
+    lengths: u32,
+    children: SparseArray<Trie<A>, { FANOUT / 64 }>,
+    /// The prefixes that end within this branch's byte, each at its [`internal_position`].
+    internal: SparseArray<Route<A>, { 2 * FANOUT / 64 }>,
+}
+
+/// Numbers the internal prefixes of a branch, by length and then by value.
 #[inline(always)]
-fn own_place(way: usize, length: u32) -> usize {
-    (WAYS + way) >> (STRIDE - length)
+fn internal_position(byte: usize, length: u32) -> usize {
+    (FANOUT + byte) >> (STRIDE - length)
 }
 
 impl<A> Default for Trie<A> {
     fn default() -> Self {
-        Self::Leaf(Leaf(Box::default()))
+        Self::Leaf(Leaf { routes: Box::default() })
     }
 }
 
 impl<A: Address> Leaf<A> {
     fn new(mut routes: Vec<Route<A>>) -> Self {
         routes.sort_by_key(|route| route.rules.order());
-        Self(routes.into())
+        Self { routes: routes.into() }
     }
 
-    /// A leaf is seldom in the cache. No branch here depends on which of its prefixes match,
-    /// so the processor can go on to the next packet while it waits.
+    /// A leaf is seldom in the CPU's cache. This loop has no conditional jump that depends on which
+    /// prefixes match, so the processor can start on the next packet while the leaf is loaded.
     #[inline(always)]
     fn search<'a>(&'a self, address: A, search: &mut Search<'a>) {
-        if self.0.last().is_some_and(|last| last.rules.others.is_some()) {
-            let routes = self.0.iter().filter(|route| route.prefix.contains(address));
-            return routes.for_each(|route| search.visit(&route.rules));
+        if self.routes.last().is_some_and(|last| last.rules.others.is_some()) {
+            for route in self.routes.iter().filter(|route| route.prefix.contains(address)) {
+                search.visit(&route.rules);
+            }
+            return;
         }
         let mut found = &Entry::NONE;
-        for route in &self.0 {
-            found = select_unpredictable(route.prefix.contains(address), &route.rules.plain, found);
+        for route in &self.routes {
+            found = select_unpredictable(
+                route.prefix.contains(address),
+                &route.rules.prefix_only,
+                found,
+            );
         }
-        search.offer(found);
+        search.keep_greater(found);
     }
 
-    /// Returns the change in the number of prefixes.
-    fn edit(&mut self, prefix: Prefix<A>, edit: impl FnOnce(&mut Rules)) -> i32 {
-        let mut routes = std::mem::take(&mut self.0).into_vec();
+    /// Changes the rules of a prefix, and returns the change in the number of prefixes.
+    fn edit(&mut self, prefix: Prefix<A>, edit: impl FnOnce(&mut PrefixRules)) -> i32 {
+        let mut routes = std::mem::take(&mut self.routes).into_vec();
         let before = routes.len();
-        let place = routes.iter().position(|route| route.prefix == prefix);
-        let mut rules = place.map_or(NO_RULES, |place| routes.remove(place).rules);
+        let position = routes.iter().position(|route| route.prefix == prefix);
+        let mut rules = position.map_or(NO_RULES, |position| routes.remove(position).rules);
         edit(&mut rules);
         if rules != NO_RULES {
             routes.reserve_exact(1);
-            let place = routes.partition_point(|route| route.rules.order() < rules.order());
-            routes.insert(place, Route { prefix, rules });
+            let position = routes.partition_point(|route| route.rules.order() < rules.order());
+            routes.insert(position, Route { prefix, rules });
         }
-        self.0 = routes.into();
-        self.0.len() as i32 - before as i32
+        self.routes = routes.into();
+        self.routes.len() as i32 - before as i32
     }
 }
 
-impl Rules {
-    /// In a leaf, the last prefix tells whether any has other rules. If none has, the last
-    /// prefix that matches wins.
-    fn order(&self) -> (bool, Entry) {
-        (self.others.is_some(), self.plain)
+impl PrefixRules {
+    /// The sort key within a leaf. With this order, the last prefix shows whether any prefix has
+    /// `others`. If none has, the last prefix that matches has the greatest entry.
+    fn order(&self) -> impl Ord + use<> {
+        (self.others.is_some(), self.prefix_only)
     }
 }
 
-/// A lookup under way.
+/// The state of a lookup.
 struct Search<'a> {
     forest: &'a Forest,
     key: &'a Key,
-    /// The best plain rule so far. A reference, because that fits a register.
-    plain: &'a Entry,
+    /// The greatest prefix-only entry so far. It is a reference, because that fits in one register.
+    prefix_only: &'a Entry,
+    /// The greatest of the other entries so far.
     other: Entry,
 }
 
 impl<'a> Search<'a> {
     #[inline(always)]
-    fn offer(&mut self, plain: &'a Entry) {
-        self.plain = select_unpredictable(plain > self.plain, plain, self.plain);
+    fn keep_greater(&mut self, prefix_only: &'a Entry) {
+        self.prefix_only =
+            select_unpredictable(prefix_only > self.prefix_only, prefix_only, self.prefix_only);
     }
 
     #[inline(always)]
-    fn visit(&mut self, rules: &'a Rules) {
-        self.offer(&rules.plain);
+    fn visit(&mut self, rules: &'a PrefixRules) {
+        self.keep_greater(&rules.prefix_only);
         if let Some(tree) = rules.others {
             self.other = search_others(self.forest, tree, self.key, self.other);
         }
     }
 }
 
-/// Out of line, to keep the walk's loop small.
+/// This is not inlined, to keep the loop that descends the trie small.
 #[inline(never)]
 fn search_others(forest: &Forest, tree: Tree, key: &Key, best: Entry) -> Entry {
-    forest.improve(tree, key, best)
+    forest.lookup_above(tree, key, best)
 }
 
 impl<A: Address> Branch<A> {
     fn new(address: A, depth: u32) -> Box<Self> {
-        let stem = Prefix { bits: address & A::top(depth), mask: A::top(depth) };
+        let common_prefix =
+            Prefix { bits: address & A::prefix_mask(depth), mask: A::prefix_mask(depth) };
         Box::new(Self {
-            stem,
+            common_prefix,
             depth,
             routes: 0,
             lengths: 0,
-            ways: Sparse::new(),
-            own: Sparse::new(),
+            children: SparseArray::new(),
+            internal: SparseArray::new(),
         })
     }
 
     #[inline(always)]
-    fn search_own<'a>(&'a self, way: usize, search: &mut Search<'a>) {
+    fn search_internal<'a>(&'a self, byte: usize, search: &mut Search<'a>) {
         let mut lengths = self.lengths;
         while lengths != 0 {
-            if let Some(route) = self.own.get(own_place(way, lengths.trailing_zeros())) {
+            if let Some(route) =
+                self.internal.get(internal_position(byte, lengths.trailing_zeros()))
+            {
                 search.visit(&route.rules);
             }
             lengths &= lengths - 1;
         }
     }
 
-    /// The prefix must start with the stem, and be longer unless both are empty.
-    fn edit(&mut self, prefix: Prefix<A>, edit: impl FnOnce(&mut Rules)) -> i32 {
-        let (way, length) = (prefix.bits.way(self.depth), prefix.mask.ones() - self.depth);
+    /// `prefix` must start with the branch's `common_prefix`, and be longer than it unless both are
+    /// empty.
+    fn edit(&mut self, prefix: Prefix<A>, edit: impl FnOnce(&mut PrefixRules)) -> i32 {
+        let (byte, length) = (prefix.bits.byte(self.depth), prefix.mask.set_bits() - self.depth);
         let change = if length <= STRIDE {
-            let place = own_place(way, length);
-            let before = self.own.has(place);
-            let route = self.own.fill(place, Route { prefix, rules: NO_RULES });
+            let position = internal_position(byte, length);
+            let before = self.internal.contains(position);
+            let route = self.internal.get_or_insert(position, Route { prefix, rules: NO_RULES });
             edit(&mut route.rules);
             if route.rules == NO_RULES {
-                self.own.clear(place);
+                self.internal.remove(position);
             }
-            let alike = self.own.count(own_place(0, length)..=own_place(WAYS - 1, length));
-            self.lengths = self.lengths & !(1 << length) | u32::from(alike > 0) << length;
-            i32::from(self.own.has(place)) - i32::from(before)
+            let same_length = self
+                .internal
+                .count(internal_position(0, length)..=internal_position(FANOUT - 1, length));
+            self.lengths = self.lengths & !(1 << length) | u32::from(same_length > 0) << length;
+            i32::from(self.internal.contains(position)) - i32::from(before)
         } else {
-            let next = self.ways.fill(way, Trie::default());
-            let change = next.edit(prefix, edit);
-            if next.is_empty() {
-                self.ways.clear(way);
+            let child = self.children.get_or_insert(byte, Trie::default());
+            let change = child.edit(prefix, edit);
+            if child.is_empty() {
+                self.children.remove(byte);
             }
             change
         };
@@ -271,41 +294,42 @@ impl<A: Address> Trie<A> {
 
     fn routes(&self) -> usize {
         match self {
-            Self::Leaf(leaf) => leaf.0.len(),
+            Self::Leaf(leaf) => leaf.routes.len(),
             Self::Branch(branch) => branch.routes as usize,
         }
     }
 
-    /// The best rule that matches `key`, whose field is `address`, or [`Entry::NONE`].
+    /// Returns the greatest entry that matches `key`, or [`Entry::NONE`]. `address` is the key's
+    /// value of the trie's field.
     #[inline(always)]
     pub(super) fn search(&self, address: A, forest: &Forest, key: &Key) -> Entry {
-        let mut search = Search { forest, key, plain: &Entry::NONE, other: Entry::NONE };
+        let mut search = Search { forest, key, prefix_only: &Entry::NONE, other: Entry::NONE };
         let mut trie = self;
         loop {
             let branch = match trie {
                 Self::Leaf(leaf) => break leaf.search(address, &mut search),
-                Self::Branch(branch) if branch.stem.contains(address) => branch,
+                Self::Branch(branch) if branch.common_prefix.contains(address) => branch,
                 Self::Branch(_) => break,
             };
-            let way = address.way(branch.depth);
-            branch.search_own(way, &mut search);
-            let Some(next) = branch.ways.get(way) else { break };
-            trie = next;
+            let byte = address.byte(branch.depth);
+            branch.search_internal(byte, &mut search);
+            let Some(child) = branch.children.get(byte) else { break };
+            trie = child;
         }
-        if search.other > *search.plain { search.other } else { *search.plain }
+        if search.other > *search.prefix_only { search.other } else { *search.prefix_only }
     }
 
     /// Changes the rules of a prefix, which is in the trie for as long as it has any.
     /// Returns the change in the number of prefixes.
-    pub(super) fn edit(&mut self, prefix: Prefix<A>, edit: impl FnOnce(&mut Rules)) -> i32 {
+    pub(super) fn edit(&mut self, prefix: Prefix<A>, edit: impl FnOnce(&mut PrefixRules)) -> i32 {
         if let Self::Branch(branch) = self {
-            let (stem, routes) = (branch.stem.bits, branch.routes);
-            let depth = prefix.fork(stem);
+            let (common_prefix, routes) = (branch.common_prefix.bits, branch.routes);
+            let depth = prefix.branch_depth(common_prefix);
             if depth < branch.depth {
-                // The prefix leaves the path, or ends, among the bits that were skipped.
-                let mut above = Branch::new(stem, depth);
+                // The prefix diverges or ends within the skipped bits, so a branch is needed there.
+                let mut above = Branch::new(common_prefix, depth);
                 above.routes = routes;
-                above.ways.fill(stem.way(depth), std::mem::take(self));
+                above.children.get_or_insert(common_prefix.byte(depth), std::mem::take(self));
                 *self = Self::Branch(above);
             }
         }
@@ -314,51 +338,57 @@ impl<A: Address> Trie<A> {
             Self::Branch(branch) => branch.edit(prefix, edit),
         };
         match self {
-            Self::Leaf(leaf) if leaf.0.len() > LEAF => *self = Self::Branch(burst(&leaf.0)),
-            Self::Branch(_) if change < 0 => self.contract(),
+            Self::Leaf(leaf) if leaf.routes.len() > MAX_LEAF_PREFIXES => {
+                *self = Self::Branch(split_leaf(&leaf.routes))
+            }
+            Self::Branch(_) if change < 0 => self.compress(),
             _ => {}
         }
         change
     }
 
-    /// Undoes a branch that has few prefixes left, or only leads on to another.
-    fn contract(&mut self) {
+    /// Turns a branch with few prefixes into a leaf, or replaces one that has only a child with
+    /// that child.
+    fn compress(&mut self) {
         let Self::Branch(branch) = self else { return };
         let routes = branch.routes as usize;
-        if routes <= LEAF / 2 {
+        if routes <= MAX_LEAF_PREFIXES / 2 {
             let mut all = Vec::with_capacity(routes);
             self.collect(&mut all);
             *self = Self::Leaf(Leaf::new(all));
-        } else if let ([], [only]) = (branch.own.items(), branch.ways.items_mut()) {
+        } else if let ([], [only]) = (branch.internal.items(), branch.children.items_mut()) {
             *self = std::mem::take(only);
         }
     }
 
     fn collect(&self, all: &mut Vec<Route<A>>) {
         match self {
-            Self::Leaf(leaf) => all.extend(&leaf.0),
+            Self::Leaf(leaf) => all.extend(&leaf.routes),
             Self::Branch(branch) => {
-                all.extend(branch.own.items());
-                branch.ways.items().iter().for_each(|next| next.collect(all));
+                all.extend(branch.internal.items());
+                for child in branch.children.items() {
+                    child.collect(all);
+                }
             }
         }
     }
 
     pub(super) fn memory(&self) -> usize {
         match self {
-            Self::Leaf(leaf) => size_of_val(&*leaf.0),
+            Self::Leaf(leaf) => size_of_val(&*leaf.routes),
             Self::Branch(branch) => {
-                let below: usize = branch.ways.items().iter().map(Self::memory).sum();
-                size_of::<Branch<A>>() + branch.own.memory() + branch.ways.memory() + below
+                let below: usize = branch.children.items().iter().map(Self::memory).sum();
+                size_of::<Branch<A>>() + branch.internal.memory() + branch.children.memory() + below
             }
         }
     }
 }
 
-/// A branch for the routes of an overfull leaf, where the first of them diverges or ends.
-fn burst<A: Address>(routes: &[Route<A>]) -> Box<Branch<A>> {
+/// Makes a branch of the routes of an overfull leaf, at the first byte in which one of them
+/// diverges or ends.
+fn split_leaf<A: Address>(routes: &[Route<A>]) -> Box<Branch<A>> {
     let address = routes[0].prefix.bits;
-    let depth = routes.iter().map(|route| route.prefix.fork(address)).min().unwrap_or(0);
+    let depth = routes.iter().map(|route| route.prefix.branch_depth(address)).min().unwrap_or(0);
     let mut branch = Branch::new(address, depth);
     for route in routes {
         branch.edit(route.prefix, |rules| *rules = route.rules);

@@ -1,32 +1,35 @@
-//! Up to 64 consecutive entries, stored by column so that one instruction compares several.
+//! A block of up to 64 consecutive TCAM entries. It is stored by column, so that one vector
+//! instruction compares several entries.
 
 use crate::field::Words;
-use crate::matcher::Pattern;
+use crate::matcher::DenseMatch;
 use crate::{Entry, Key};
 
-/// The entries in a block: one for each bit of a `u64`.
+/// The most entries in a block: one for each bit of a `u64`.
 pub(super) const ROWS: usize = 64;
 
-/// What each entry demands of 32 bits of the key.
+/// The value and the mask that each entry has for one half-word (32 bits) of the key.
 #[repr(align(32))]
 pub(super) struct Column {
     pub(super) values: [u32; ROWS],
     pub(super) masks: [u32; ROWS],
+    /// Which half-word this is, as numbered by [`half_word`].
     half: usize,
 }
 
-/// Half-words are numbered in the order that they are compared, which puts addresses before
-/// ports, and last the Ethernet type and the protocol, which seldom tell rules apart.
+/// Returns one half-word. Half-words are numbered in the order in which they are compared:
+/// addresses come before ports, and the Ethernet type and the IP protocol come last, because they
+/// seldom differ between rules.
 #[inline(always)]
-fn half_of(words: &Words, half: usize) -> u32 {
+fn half_word(words: &Words, half: usize) -> u32 {
     (words[Key::WORDS - 1 - half / 2] >> (half % 2 * 32)) as u32
 }
 
 #[derive(Default)]
 pub(super) struct Block {
-    /// Best first.
+    /// The entries, greatest first.
     entries: Vec<Entry>,
-    /// Only for the half-words that some entry matches, in their order.
+    /// A column for each half-word that some entry compares, in the order of the half-words.
     columns: Vec<Column>,
 }
 
@@ -35,70 +38,72 @@ impl Block {
         self.entries.len()
     }
 
-    pub(super) fn best(&self) -> Entry {
+    pub(super) fn greatest(&self) -> Entry {
         self.entries[0]
     }
 
-    pub(super) fn worst(&self) -> Entry {
+    pub(super) fn least(&self) -> Entry {
         self.entries[self.len() - 1]
     }
 
-    /// The first entry that matches. `compare` gives a bit for each row that accepts a half-word.
+    /// Returns the first entry that matches `key`. `compare` returns a bitmap of the rows of a
+    /// column that accept a half-word.
     #[inline(always)]
     pub(super) fn scan(&self, key: &Key, compare: impl Fn(&Column, u32) -> u64) -> Option<Entry> {
-        let mut alive = u64::MAX >> (ROWS - self.len());
+        let mut matching = u64::MAX >> (ROWS - self.len());
         for column in &self.columns {
-            alive &= compare(column, half_of(key.array(), column.half));
-            if alive == 0 {
+            matching &= compare(column, half_word(key.array(), column.half));
+            if matching == 0 {
                 return None;
             }
         }
-        Some(self.entries[alive.trailing_zeros() as usize])
+        Some(self.entries[matching.trailing_zeros() as usize])
     }
 
+    /// Returns the column for a half-word, and adds it if there is none.
     fn column(&mut self, half: usize) -> &mut Column {
-        let place = self.columns.partition_point(|column| column.half < half);
-        if self.columns.get(place).is_none_or(|column| column.half != half) {
+        let position = self.columns.partition_point(|column| column.half < half);
+        if self.columns.get(position).is_none_or(|column| column.half != half) {
             self.columns.reserve_exact(1);
-            self.columns.insert(place, Column { values: [0; ROWS], masks: [0; ROWS], half });
+            self.columns.insert(position, Column { values: [0; ROWS], masks: [0; ROWS], half });
         }
-        &mut self.columns[place]
+        &mut self.columns[position]
     }
 
-    pub(super) fn insert(&mut self, pattern: &Pattern, entry: Entry) {
-        for half in (0..2 * Key::WORDS).filter(|&half| half_of(&pattern.mask, half) != 0) {
+    pub(super) fn insert(&mut self, matcher: &DenseMatch, entry: Entry) {
+        for half in (0..2 * Key::WORDS).filter(|&half| half_word(&matcher.mask, half) != 0) {
             self.column(half);
         }
-        let (row, end) = (self.entries.partition_point(|&held| held > entry), self.len());
+        let (row, end) = (self.entries.partition_point(|&other| other > entry), self.len());
         self.entries.insert(row, entry);
         for Column { values, masks, half } in &mut self.columns {
-            for (cells, words) in [(values, &pattern.values), (masks, &pattern.mask)] {
+            for (cells, words) in [(values, &matcher.values), (masks, &matcher.mask)] {
                 cells.copy_within(row..end, row + 1);
-                cells[row] = half_of(words, *half);
+                cells[row] = half_word(words, *half);
             }
         }
     }
 
     pub(super) fn remove(&mut self, entry: Entry) {
-        let (row, end) = (self.entries.partition_point(|&held| held > entry), self.len());
+        let (row, end) = (self.entries.partition_point(|&other| other > entry), self.len());
         self.entries.remove(row);
         for column in &mut self.columns {
             column.values.copy_within(row + 1..end, row);
             column.masks.copy_within(row + 1..end, row);
         }
-        self.trim();
+        self.clear_unused();
     }
 
-    /// Takes away the lower half of the entries.
+    /// Moves the lesser half of the entries to a new block, and returns that.
     pub(super) fn split(&mut self) -> Block {
         let (mut lower, half) = (Block::default(), self.len() / 2);
         lower.extend(self, half);
         self.entries.truncate(half);
-        self.trim();
+        self.clear_unused();
         lower
     }
 
-    /// Adds the entries of `lower`, which must all lose to this block's.
+    /// Adds the entries of `lower`, which must all be less than this block's.
     pub(super) fn append(&mut self, lower: &Block) {
         self.extend(lower, 0);
     }
@@ -113,11 +118,11 @@ impl Block {
         }
         self.entries.reserve_exact(ROWS - self.len());
         self.entries.extend(&source.entries[from]);
-        self.trim();
+        self.clear_unused();
     }
 
     /// Clears the rows that have no entry, and drops the columns that no entry needs.
-    fn trim(&mut self) {
+    fn clear_unused(&mut self) {
         let rows = self.len();
         self.columns.retain_mut(|column| {
             column.values[rows..].fill(0);

@@ -1,14 +1,17 @@
-//! Where hardware would have put the entries, in just enough detail to count its moves.
+//! Models where a hardware TCAM would store the entries, in enough detail to count its moves.
 //!
-//! The slots of one priority form a band, in any order, and bands follow each other from the
-//! highest priority down. A deletion moves nothing, and leaves a hole at its band. For each slot
-//! that it needs, an insertion takes the hole that is fewest moves away or, if there is no
-//! hole, the first slot that was never used, below the lowest band. Bringing that slot to the
-//! new entry's band takes one move for each other band on the way, counting the hole's own: the
-//! band shifts by a slot when one entry jumps from its one end to its other.
+//! The slots of one priority are adjacent, and form a *band*. The order within a band does not
+//! matter, and the bands are in order of priority, highest first. A deletion moves nothing, and
+//! leaves a free slot (a *hole*) at its band.
 //!
-//! So filling a table in falling order of priority, or at one priority, moves nothing, and
-//! filling it in rising order moves one entry for each priority already there.
+//! For each slot that it needs, an insertion takes the hole that is the fewest moves away. If there
+//! is no hole, it takes the first slot that was never used, which is below the lowest band. Each
+//! other band between that slot and the new entry's band, including the hole's own, must shift by
+//! one slot. That costs one move a band, because it is enough to move one entry from one end of the
+//! band to the other.
+//!
+//! So filling a table in descending order of priority, or at one priority, moves nothing. In
+//! ascending order, each insertion moves one entry for each priority that is already there.
 
 use std::collections::BTreeMap;
 
@@ -18,69 +21,94 @@ use crate::Priority;
 
 #[derive(Clone, Default)]
 pub(super) struct Layout {
-    /// The slots in each band, by rising priority.
-    bands: Vec<(Priority, u32)>,
+    /// The bands, in ascending order of priority.
+    bands: Vec<Band>,
+    /// The number of holes that deletions have left at each priority.
     holes: BTreeMap<Priority, usize>,
 }
 
-/// The holes that an insertion would fill, one for each slot, and the moves that it would make.
-type Plan = (SmallVec<[Priority; 4]>, u64);
+#[derive(Clone)]
+struct Band {
+    priority: Priority,
+    slots: u32,
+}
+
+/// A hole, and the number of moves that bring it to the band of a new entry.
+struct Hole {
+    priority: Priority,
+    moves: usize,
+}
+
+/// What an insertion would do.
+#[derive(Default)]
+struct Plan {
+    /// The priority of each hole that it would fill.
+    filled: SmallVec<[Priority; 4]>,
+    moves: u64,
+}
 
 impl Layout {
     fn bands_below(&self, priority: Priority) -> usize {
-        self.bands.partition_point(|band| band.0 < priority)
+        self.bands.partition_point(|band| band.priority < priority)
     }
 
     fn bands_up_to(&self, priority: Priority) -> usize {
-        self.bands.partition_point(|band| band.0 <= priority)
+        self.bands.partition_point(|band| band.priority <= priority)
     }
 
     fn plan(&self, priority: Priority, slots: usize) -> Plan {
-        let each = |(&hole, &count)| std::iter::repeat_n(hole, count);
-        let up = self.holes.range(priority..).flat_map(each);
-        let mut up =
-            up.map(|hole| (self.bands_up_to(hole) - self.bands_up_to(priority), hole)).peekable();
-        let down = self.holes.range(..priority).rev().flat_map(each);
-        let mut down =
-            down.map(|hole| (self.bands_below(priority) - self.bands_below(hole), hole)).peekable();
+        let each_hole = |(&hole, &count)| std::iter::repeat_n(hole, count);
+        let above = self.holes.range(priority..).flat_map(each_hole).map(|hole| Hole {
+            priority: hole,
+            moves: self.bands_up_to(hole) - self.bands_up_to(priority),
+        });
+        let below = self.holes.range(..priority).rev().flat_map(each_hole).map(|hole| Hole {
+            priority: hole,
+            moves: self.bands_below(priority) - self.bands_below(hole),
+        });
+        let (mut above, mut below) = (above.peekable(), below.peekable());
 
-        let (mut filled, mut moves) = Plan::default();
+        let mut plan = Plan::default();
         for _ in 0..slots {
             let nearer_above =
-                up.next_if(|above| down.peek().is_none_or(|below| above.0 <= below.0));
-            let hole = nearer_above.or_else(|| down.next());
-            moves += hole.map_or_else(|| self.bands_below(priority), |hole| hole.0) as u64;
-            filled.extend(hole.map(|hole| hole.1));
+                above.next_if(|hole| below.peek().is_none_or(|other| hole.moves <= other.moves));
+            match nearer_above.or_else(|| below.next()) {
+                Some(hole) => {
+                    plan.moves += hole.moves as u64;
+                    plan.filled.push(hole.priority);
+                }
+                None => plan.moves += self.bands_below(priority) as u64,
+            }
         }
-        (filled, moves)
+        plan
     }
 
-    /// What [`insert`](Self::insert) would return.
+    /// Returns what [`insert`](Self::insert) would return, and changes nothing.
     pub(super) fn moves_for(&self, priority: Priority, slots: usize) -> u64 {
-        self.plan(priority, slots).1
+        self.plan(priority, slots).moves
     }
 
-    /// Places an entry, and returns the moves that it took.
+    /// Places an entry, and returns the number of moves that this took.
     pub(super) fn insert(&mut self, priority: Priority, slots: usize) -> u64 {
-        let (filled, moves) = self.plan(priority, slots);
+        let Plan { filled, moves } = self.plan(priority, slots);
         for hole in filled {
             if let Some(count @ 2..) = self.holes.remove(&hole) {
                 self.holes.insert(hole, count - 1);
             }
         }
-        let place = self.bands_below(priority);
-        match self.bands.get_mut(place) {
-            Some(band) if band.0 == priority => band.1 += slots as u32,
-            _ => self.bands.insert(place, (priority, slots as u32)),
+        let position = self.bands_below(priority);
+        match self.bands.get_mut(position) {
+            Some(band) if band.priority == priority => band.slots += slots as u32,
+            _ => self.bands.insert(position, Band { priority, slots: slots as u32 }),
         }
         moves
     }
 
     pub(super) fn remove(&mut self, priority: Priority, slots: usize) {
-        let place = self.bands_below(priority);
-        self.bands[place].1 -= slots as u32;
-        if self.bands[place].1 == 0 {
-            self.bands.remove(place);
+        let position = self.bands_below(priority);
+        self.bands[position].slots -= slots as u32;
+        if self.bands[position].slots == 0 {
+            self.bands.remove(position);
         }
         *self.holes.entry(priority).or_default() += slots;
         if self.bands.is_empty() {
@@ -89,7 +117,7 @@ impl Layout {
     }
 
     pub(super) fn memory(&self) -> usize {
-        self.bands.capacity() * size_of::<(Priority, u32)>()
+        self.bands.capacity() * size_of::<Band>()
             + self.holes.len() * size_of::<(Priority, usize)>()
     }
 }

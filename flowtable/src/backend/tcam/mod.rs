@@ -1,41 +1,44 @@
-//! A TCAM emulator: entries in priority order, any mask, and the first match wins.
+//! The `tcam` backend: an emulated ternary content-addressable memory. Entries may have any mask
+//! and are kept in priority order, and a lookup returns the first that matches.
 //!
-//! Two things are kept apart. [`block`] stores and scans the rules as quickly as software can,
-//! and [`layout`] models where hardware would have put them, to count the moves that it makes.
+//! It has two independent parts. [`block`] stores the rules in the form that software scans most
+//! quickly. [`layout`] models where hardware would store them, to count the entries that it moves.
 //!
 //! | Option | Meaning |
 //! |---|---|
-//! | `width=BITS` | A slot holds this many bits. A rule needs the whole of each field that it matches, and takes as many slots as those fill. Without it, every rule takes one. |
-//! | `insert-delay=TIME` | What any insertion takes. |
-//! | `move-delay=TIME` | What each move adds to that. |
+//! | `width=BITS` | The width of a slot. A rule needs all the bits of each field that it matches, and takes as many slots as those fill. Without this option, every rule takes one slot. |
+//! | `insert-delay=TIME` | The time that every insertion takes. |
+//! | `move-delay=TIME` | The time that each move adds to an insertion. |
 //!
-//! The delays are only reported, through [`Backend::insert_time`]: nothing here sleeps.
+//! The backend never sleeps. It only reports the delays, through [`Backend::insert_time`].
 //!
 //! # Costs
 //!
-//! A lookup is O(rules above the match), at 64 rules a step, and most steps read just one
-//! 32-bit column. An update is a binary search and a shift within one block. A rule takes
-//! 12 bytes, and 8 for each 32 bits of the key that its block's rules match.
+//! A lookup takes O(rules above the match). It compares 64 rules in a step, and most steps read
+//! only one 32-bit column. An update is a binary search and a shift within one block. A rule takes
+//! 12 bytes, plus 8 for each 32 bits of the key that the rules of its block compare.
 
+#[cfg(target_arch = "x86_64")]
+mod avx2;
 mod block;
-mod compare;
 mod layout;
+mod scan;
 
 use std::borrow::Cow;
 use std::num::NonZeroUsize;
 use std::time::Duration;
 
 use block::{Block, ROWS};
-use compare::Instructions;
 use layout::Layout;
+use scan::CpuFeatures;
 
 use crate::{Backend, Entry, Key, Match, SpecError, SpecOptions};
 
 #[derive(Default)]
 struct Tcam {
-    /// Best first. None is empty.
+    /// The blocks, with the greatest entries first. No block is empty.
     blocks: Vec<Block>,
-    instructions: Instructions,
+    cpu: CpuFeatures,
     layout: Layout,
     moves: u64,
     width: Option<NonZeroUsize>,
@@ -48,35 +51,37 @@ pub(super) fn build(options: &mut SpecOptions) -> Result<Box<dyn Backend>, SpecE
         width: options.value("width", "a number of bits above zero", |text| text.parse().ok())?,
         insert_delay: options.duration("insert-delay")?.unwrap_or_default(),
         move_delay: options.duration("move-delay")?.unwrap_or_default(),
-        instructions: Instructions::detect(),
+        cpu: CpuFeatures::detect(),
         ..Tcam::default()
     }))
 }
 
 impl Tcam {
-    /// The first block whose rules do not all beat `entry`.
+    /// Returns the index of the first block whose entries are not all greater than `entry`.
     fn block_of(&self, entry: Entry) -> usize {
-        self.blocks.partition_point(|block| block.worst() > entry)
+        self.blocks.partition_point(|block| block.least() > entry)
     }
 
-    /// A block with room, in which `entry` belongs.
+    /// Returns the index of the block in which to insert `entry`, after making room in it.
     fn room_for(&mut self, entry: Entry) -> usize {
-        let at = self.block_of(entry);
-        let has_room = |at: usize| self.blocks.get(at).is_some_and(|block| block.len() < ROWS);
-        if has_room(at) {
-            return at;
+        let index = self.block_of(entry);
+        let has_room =
+            |index: usize| self.blocks.get(index).is_some_and(|block| block.len() < ROWS);
+        if has_room(index) {
+            return index;
         }
-        let is_between_blocks = self.blocks.get(at).is_none_or(|block| entry > block.best());
-        if is_between_blocks && at > 0 && has_room(at - 1) {
-            return at - 1;
+        let is_between_blocks = self.blocks.get(index).is_none_or(|block| entry > block.greatest());
+        if is_between_blocks && index > 0 && has_room(index - 1) {
+            return index - 1;
         }
-        // Rules that come in order fill new blocks to the brim.
+        // Starting a new block here, instead of splitting one, leaves the blocks full when rules
+        // are added in order of priority.
         if is_between_blocks {
-            self.blocks.insert(at, Block::default());
-            return at;
+            self.blocks.insert(index, Block::default());
+            return index;
         }
-        let lower = self.blocks[at].split();
-        self.blocks.insert(at + 1, lower);
+        let lower = self.blocks[index].split();
+        self.blocks.insert(index + 1, lower);
         self.block_of(entry)
     }
 }
@@ -88,19 +93,19 @@ impl Backend for Tcam {
 
     fn insert(&mut self, matcher: &Match, entry: Entry) {
         self.moves += self.layout.insert(entry.priority(), self.slots(matcher));
-        let at = self.room_for(entry);
-        self.blocks[at].insert(&matcher.spread(), entry);
+        let index = self.room_for(entry);
+        self.blocks[index].insert(&matcher.to_dense(), entry);
     }
 
     fn remove(&mut self, matcher: &Match, entry: Entry) {
         self.layout.remove(entry.priority(), self.slots(matcher));
-        let at = self.block_of(entry);
-        self.blocks[at].remove(entry);
-        if self.blocks[at].len() == 0 {
-            self.blocks.remove(at);
+        let index = self.block_of(entry);
+        self.blocks[index].remove(entry);
+        if self.blocks[index].len() == 0 {
+            self.blocks.remove(index);
             return;
         }
-        for upper in [at, at.wrapping_sub(1)] {
+        for upper in [index, index.wrapping_sub(1)] {
             if let Some([first, second, ..]) = self.blocks.get_mut(upper..)
                 && first.len() + second.len() <= ROWS * 3 / 4
             {
@@ -112,7 +117,7 @@ impl Backend for Tcam {
     }
 
     fn lookup(&self, key: &Key) -> Option<Entry> {
-        self.instructions.scan(&self.blocks, key)
+        self.cpu.scan(&self.blocks, key)
     }
 
     fn fits_every_match(&self) -> bool {
@@ -127,11 +132,11 @@ impl Backend for Tcam {
 
     fn slots(&self, matcher: &Match) -> usize {
         let Some(width) = self.width else { return 1 };
-        let mut whole = matcher.clone();
+        let mut unmasked = matcher.clone();
         for (field, ..) in matcher.fields() {
-            whole.set(field, 0, u128::MAX);
+            unmasked.set(field, 0, u128::MAX);
         }
-        let bits: u32 = whole.words().map(|word| word.mask.count_ones()).sum();
+        let bits: u32 = unmasked.words().map(|word| word.mask.count_ones()).sum();
         (bits as usize).div_ceil(width.get()).max(1)
     }
 
@@ -167,7 +172,7 @@ mod tests {
     use crate::{Field, FlowTable, Limits, Oracle, Priority, Table, trace};
 
     #[test]
-    fn the_portable_scan_and_this_processors_agree_with_the_oracle() {
+    fn the_portable_scan_and_the_avx2_scan_agree_with_the_oracle() {
         let mut random = fastrand::Rng::with_seed(1);
         let mut rule = |_| {
             let fields = [Field::EthSrc, Field::Ipv4Dst, Field::Ipv6Dst, Field::TcpDst];
@@ -175,8 +180,8 @@ mod tests {
             fields.fold(Match::any(), |m, f| m.with_masked(f, random.u128(..), random.u128(..)))
         };
         let rules: Vec<_> = (0..1000).map(&mut rule).collect();
-        for instructions in [Instructions::default(), Instructions::detect()] {
-            let tcam = Box::new(Tcam { instructions, ..Tcam::default() });
+        for cpu in [CpuFeatures::default(), CpuFeatures::detect()] {
+            let tcam = Box::new(Tcam { cpu, ..Tcam::default() });
             let mut table = Table::with_backend(tcam, Limits::default());
             let mut oracle = Oracle::default();
             for (number, rule) in rules[..800].iter().enumerate() {
@@ -185,8 +190,8 @@ mod tests {
                 oracle.insert(rule.clone(), priority, number).unwrap();
             }
             for key in trace::keys(&rules, 2).take(5000) {
-                let (found, wanted) = (table.lookup(&key), oracle.lookup(&key));
-                assert_eq!(found.map(|rule| rule.value()), wanted.map(|rule| rule.value()));
+                let (found, expected) = (table.lookup(&key), oracle.lookup(&key));
+                assert_eq!(found.map(|rule| rule.value()), expected.map(|rule| rule.value()));
             }
         }
     }

@@ -1,304 +1,238 @@
-//! Trees of hash tables, which share one store so that a tree of one rule costs only that rule.
+//! Trees of subtables. All the trees of a forest share one store, so that a tree with one rule
+//! takes no more memory than that rule.
 //!
-//! Every rule is in just one place. A rule under a table matches all the bits that the table
-//! hashes, so a key that it accepts hashes to its bucket. Buckets are told apart by hash alone,
-//! and rules are checked whole, so a collision costs time and never correctness.
+//! Each rule is stored in exactly one place. A rule in a subtable matches all the bits that the
+//! subtable hashes, so every key that the rule accepts hashes to the rule's bucket. Buckets are
+//! compared only by their hashes, but rules are compared in full, so a hash collision makes a
+//! lookup slower and never wrong.
 
-use std::num::NonZeroU32;
-
-use hashbrown::HashTable;
-use hashbrown::hash_table::Entry as Place;
 use slab::Slab;
 
-use super::list::{self, List};
-use super::row::{Row, Rows};
+use super::list::{self, RuleList};
+use super::rule_store::{CompactRule, RuleStore};
 use super::split;
+use super::subtable::Subtable;
+use super::tree::{Tree, TreeKind};
 use super::unhashed::Unhashed;
-use crate::backend::mask::{MaskWord, dense, mix, sparse, widen_hash};
+use crate::backend::mask::dense;
 use crate::field::Words;
-use crate::matcher::Pattern;
+use crate::matcher::DenseMatch;
 use crate::{Entry, Key};
 
-/// The most tables in one node, which bounds the work of an update.
-const MOST_TABLES: usize = 256;
-/// A new table takes over the finer tables of its node, up to this many rules in all.
-const MOST_ABSORBED: u32 = 1024;
-/// A table of fewer buckets than this is kept at most half full.
-const ROOMY: usize = 8192;
-/// How many places one call of [`Forest::some_with`] looks in, and the most rules it returns.
-const SWEEP: usize = 128;
-
-/// A set of one or more rules in a [`Forest`]: an index of `singles` or, if odd, of `nodes`.
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub(in crate::backend) struct Tree(NonZeroU32);
-
-enum Kind {
-    Single(usize),
-    Node(usize),
-}
-
-impl Tree {
-    fn new(kind: Kind) -> Self {
-        let code = match kind {
-            Kind::Single(index) => 2 * index + 2,
-            Kind::Node(index) => 2 * index + 1,
-        };
-        Self(u32::try_from(code).ok().and_then(NonZeroU32::new).expect("under 2^31 rules"))
-    }
-
-    #[inline(always)]
-    fn kind(self) -> Kind {
-        let index = (self.0.get() as usize - 1) / 2;
-        if self.0.get() & 1 == 0 { Kind::Single(index) } else { Kind::Node(index) }
-    }
-}
+/// The most subtables in one node, which bounds the work of an update.
+const MAX_SUBTABLES: usize = 256;
+/// The most rules that are moved when existing subtables are merged into a new one.
+const MAX_MERGED_RULES: u32 = 1024;
+/// How many slab positions one call of [`Forest::scan_for_mask`] reads, and the most rules that it
+/// returns.
+const SCAN_LIMIT: usize = 128;
 
 #[derive(Default)]
 struct Node {
-    /// In falling order of `ceiling`.
-    tables: Box<[Subtable]>,
-    /// Rules that fit none of the tables.
-    list: List,
-    /// The rules of full lists that could not be split.
+    /// The subtables, in descending order of `max_rank`.
+    subtables: Box<[Subtable]>,
+    /// The rules that fit none of the subtables.
+    list: RuleList,
+    /// The rules of full lists for which no subtable could be made.
     unhashed: Option<Box<Unhashed>>,
 }
 
-struct Subtable {
-    /// No rule in the table has a higher rank. Removals leave it as it is.
-    ceiling: u64,
-    /// The mask. Most have one or two words, which are hashed without a loop.
-    head: [MaskWord; 2],
-    tail: Box<[MaskWord]>,
-    bits: u32,
-    rules: u32,
-    buckets: HashTable<Bucket>,
-}
-
-struct Bucket {
-    hash: u32,
-    tree: Tree,
-}
-
-impl Subtable {
-    fn new(mask: &Words) -> Self {
-        let mut words = sparse(mask);
-        Self {
-            ceiling: 0,
-            head: std::array::from_fn(|_| words.next().unwrap_or_default()),
-            tail: words.collect(),
-            bits: mask.iter().map(|word| word.count_ones()).sum(),
-            rules: 0,
-            buckets: HashTable::new(),
-        }
-    }
-
-    fn words(&self) -> impl Iterator<Item = MaskWord> {
-        self.head.iter().chain(&self.tail).copied()
-    }
-
-    fn takes(&self, mask: &Words) -> bool {
-        self.words().all(|word| word.of(mask) == word.bits)
-    }
-
-    #[inline(always)]
-    fn hash(&self, words: &Words) -> u32 {
-        let head = mix(self.head[0].of(words), self.head[1].of(words));
-        let hash = self.tail.iter().fold(head, |hash, word| mix(hash, word.of(words)));
-        (hash >> 32) as u32 ^ hash as u32
-    }
-
-    #[inline(always)]
-    fn bucket(&self, hash: u32) -> Option<Tree> {
-        self.buckets.find(widen_hash(hash), |bucket| bucket.hash == hash).map(|bucket| bucket.tree)
-    }
-
-    /// Changes, adds or removes the bucket with this hash.
-    fn set_bucket(&mut self, hash: u32, tree: Option<Tree>) {
-        let rehash = |bucket: &Bucket| widen_hash(bucket.hash);
-        if let Some(tree) = tree {
-            // In a crowded table, probes run on and mispredict. Small tables can afford room.
-            if self.buckets.len() < ROOMY && self.buckets.len() * 2 > self.buckets.capacity() {
-                self.buckets.reserve(self.buckets.len(), rehash);
-            }
-            match self.buckets.entry(widen_hash(hash), |bucket| bucket.hash == hash, rehash) {
-                Place::Occupied(mut held) => held.get_mut().tree = tree,
-                Place::Vacant(place) => drop(place.insert(Bucket { hash, tree })),
-            }
-        } else if let Ok(held) = self.buckets.find_entry(widen_hash(hash), |held| held.hash == hash)
-        {
-            held.remove();
-            if self.buckets.len() < self.buckets.capacity() / 16 {
-                self.buckets.shrink_to(2 * self.buckets.len(), rehash);
-            }
-        }
-    }
+/// A rule that has been removed from a tree, and what is left of the tree.
+struct Extracted {
+    rule: CompactRule,
+    rest: Option<Tree>,
 }
 
 impl Node {
-    fn edit_tables(&mut self, edit: impl FnOnce(&mut Vec<Subtable>)) {
-        let mut tables = std::mem::take(&mut self.tables).into_vec();
-        edit(&mut tables);
-        self.tables = tables.into();
+    fn edit_subtables(&mut self, edit: impl FnOnce(&mut Vec<Subtable>)) {
+        let mut subtables = std::mem::take(&mut self.subtables).into_vec();
+        edit(&mut subtables);
+        self.subtables = subtables.into();
     }
 
-    /// Takes a rule that is not under one of the tables.
-    fn take_own(&mut self, entry: Entry) -> Option<Row> {
-        if let Some(row) = self.list.remove(entry) {
-            return Some(row);
+    /// Removes a rule that is in the node's lists, and not in one of its subtables.
+    fn remove_listed(&mut self, entry: Entry) -> Option<CompactRule> {
+        if let Some(rule) = self.list.remove(entry) {
+            return Some(rule);
         }
-        let row = self.unhashed.as_mut()?.remove(entry);
-        self.unhashed.take_if(|rows| rows.is_empty());
-        row
+        let rule = self.unhashed.as_mut()?.remove(entry);
+        self.unhashed.take_if(|unhashed| unhashed.is_empty());
+        rule
     }
 
-    fn own_rows(&self) -> impl Iterator<Item = &Row> {
-        self.list.rows().iter().chain(self.unhashed.iter().flat_map(|rows| rows.rows()))
+    fn listed_rules(&self) -> impl Iterator<Item = &CompactRule> {
+        self.list.rules().iter().chain(self.unhashed.iter().flat_map(|unhashed| unhashed.rules()))
     }
 }
 
 #[derive(Default)]
 pub(in crate::backend) struct Forest {
-    rows: Rows,
-    singles: Slab<Row>,
+    store: RuleStore,
+    /// The rules that are alone in their trees.
+    singles: Slab<CompactRule>,
     nodes: Slab<Node>,
 }
 
 impl Forest {
-    pub(super) fn rows(&self) -> &Rows {
-        &self.rows
+    pub(super) fn store(&self) -> &RuleStore {
+        &self.store
     }
 
-    /// The greater of `best` and the entries of `tree` that match `key`.
+    /// Returns the greatest of `best` and the entries of `tree` that match `key`.
     #[inline(always)]
-    pub(in crate::backend) fn improve(&self, tree: Tree, key: &Key, best: Entry) -> Entry {
+    pub(in crate::backend) fn lookup_above(&self, tree: Tree, key: &Key, best: Entry) -> Entry {
         match tree.kind() {
-            Kind::Single(index) => self.rows.first([&self.singles[index]], key.array(), best),
-            Kind::Node(index) => {
+            TreeKind::Single(index) => {
+                self.store.first_match([&self.singles[index]], key.array(), best)
+            }
+            TreeKind::Node(index) => {
                 let node = &self.nodes[index];
-                let is_leaf = node.tables.is_empty() && node.unhashed.is_none();
+                let is_leaf = node.subtables.is_empty() && node.unhashed.is_none();
                 let best = if is_leaf { best } else { self.descend(node, key, best) };
-                node.list.improve(&self.rows, key.array(), best)
+                node.list.lookup_above(&self.store, key.array(), best)
             }
         }
     }
 
     fn descend(&self, node: &Node, key: &Key, mut best: Entry) -> Entry {
-        for table in &node.tables {
-            if table.ceiling <= best.rank() {
+        for subtable in &node.subtables {
+            if subtable.max_rank <= best.rank() {
                 break;
             }
-            if let Some(tree) = table.bucket(table.hash(key.array())) {
-                best = self.improve(tree, key, best);
+            if let Some(tree) = subtable.bucket(subtable.hash(key.array())) {
+                best = self.lookup_above(tree, key, best);
             }
         }
         match &node.unhashed {
-            Some(rows) => rows.improve(&self.rows, key.array(), best),
+            Some(unhashed) => unhashed.lookup_above(&self.store, key.array(), best),
             None => best,
         }
     }
 
-    /// Adds a rule to a tree, or starts one. The tree that is returned replaces the one given.
+    /// Adds a rule to a tree, or makes a new tree. The caller must replace `tree` with the result.
     pub(in crate::backend) fn insert(
         &mut self,
         tree: Option<Tree>,
-        pattern: &Pattern,
+        matcher: &DenseMatch,
         entry: Entry,
     ) -> Tree {
-        let row = self.rows.make(pattern, entry);
-        self.place(tree, row, pattern, &Words::default())
+        let rule = self.store.make(matcher, entry);
+        self.insert_stored(tree, rule, matcher, &Words::default())
     }
 
-    /// `hashed` has the bits that the tables above `tree` hash.
-    fn place(&mut self, tree: Option<Tree>, row: Row, pattern: &Pattern, hashed: &Words) -> Tree {
+    /// Does the work of [`insert`](Self::insert). `hashed` is the bits that the subtables above
+    /// `tree` hash.
+    fn insert_stored(
+        &mut self,
+        tree: Option<Tree>,
+        rule: CompactRule,
+        matcher: &DenseMatch,
+        hashed: &Words,
+    ) -> Tree {
         let index = match tree.map(Tree::kind) {
-            None => return Tree::new(Kind::Single(self.singles.insert(row))),
-            Some(Kind::Node(index)) => index,
-            Some(Kind::Single(index)) => {
+            None => return Tree::new(TreeKind::Single(self.singles.insert(rule))),
+            Some(TreeKind::Node(index)) => index,
+            Some(TreeKind::Single(index)) => {
                 let (first, mut node) = (self.singles.remove(index), Node::default());
-                node.list.insert(&self.rows, first, &self.rows.pattern(&first));
+                node.list.insert(&self.store, first, &self.store.match_of(&first));
                 self.nodes.insert(node)
             }
         };
         let node = &mut self.nodes[index];
-        let takers = node.tables.iter().enumerate().filter(|(_, table)| table.takes(&pattern.mask));
-        if let Some((table, _)) = takers.max_by_key(|(_, table)| table.bits) {
-            self.place_under(index, table, row, pattern, hashed);
+        let fitting =
+            node.subtables.iter().enumerate().filter(|(_, subtable)| subtable.fits(&matcher.mask));
+        if let Some((subtable, _)) = fitting.max_by_key(|(_, subtable)| subtable.bits) {
+            self.insert_in_subtable(index, subtable, rule, matcher, hashed);
         } else {
-            node.list.insert(&self.rows, row, pattern);
-            if node.list.rows().len() == list::LONGEST {
+            node.list.insert(&self.store, rule, matcher);
+            if node.list.rules().len() == list::MAX_RULES {
                 self.split(index, hashed);
             }
         }
-        Tree::new(Kind::Node(index))
+        Tree::new(TreeKind::Node(index))
     }
 
-    /// Puts a rule under one of a node's tables, and returns that table's new position.
-    fn place_under(
+    /// Adds a rule to one of a node's subtables, and returns that subtable's new position.
+    fn insert_in_subtable(
         &mut self,
         node: usize,
         mut position: usize,
-        row: Row,
-        pattern: &Pattern,
+        rule: CompactRule,
+        matcher: &DenseMatch,
         hashed: &Words,
     ) -> usize {
-        let table = &self.nodes[node].tables[position];
-        let hash = table.hash(&pattern.values);
+        let subtable = &self.nodes[node].subtables[position];
+        let hash = subtable.hash(&matcher.values);
         let mut hashed = *hashed;
-        table.words().for_each(|word| hashed[usize::from(word.index)] |= word.bits);
-        let tree = self.place(table.bucket(hash), row, pattern, &hashed);
+        for word in subtable.words() {
+            hashed[usize::from(word.index)] |= word.bits;
+        }
+        let tree = self.insert_stored(subtable.bucket(hash), rule, matcher, &hashed);
 
-        let tables = &mut self.nodes[node].tables;
-        tables[position].set_bucket(hash, Some(tree));
-        tables[position].rules += 1;
-        tables[position].ceiling = tables[position].ceiling.max(row.entry.rank());
-        while position > 0 && tables[position - 1].ceiling < tables[position].ceiling {
-            tables.swap(position - 1, position);
+        let subtables = &mut self.nodes[node].subtables;
+        subtables[position].set_bucket(hash, Some(tree));
+        subtables[position].rules += 1;
+        subtables[position].max_rank = subtables[position].max_rank.max(rule.entry.rank());
+        while position > 0 && subtables[position - 1].max_rank < subtables[position].max_rank {
+            subtables.swap(position - 1, position);
             position -= 1;
         }
         position
     }
 
-    /// Moves what it can of a node's full list to a new table.
+    /// Moves rules from a node's full list to a new subtable or, if no mask suits, to `unhashed`.
     fn split(&mut self, index: usize, hashed: &Words) {
         let node = &mut self.nodes[index];
-        let patterns: Vec<_> = node.list.rows().iter().map(|row| self.rows.pattern(row)).collect();
-        let has_room = node.tables.len() < MOST_TABLES;
-        if has_room && let Some(mask) = split::choose(&patterns, hashed, node.tables.is_empty()) {
-            let table = Subtable::new(&mask);
+        let matches: Vec<_> =
+            node.list.rules().iter().map(|rule| self.store.match_of(rule)).collect();
+        let has_room = node.subtables.len() < MAX_SUBTABLES;
+        if has_room && let Some(mask) = split::choose_mask(&matches, hashed, node.subtables.len()) {
+            let subtable = Subtable::new(&mask);
             let mut moving =
-                node.list.extract(&self.rows, |place| table.takes(&patterns[place].mask));
-            // Otherwise, rules that arrive from specific to general would leave a trail of tables.
-            let (mut room, mut absorbed) = (MOST_ABSORBED, Vec::new());
-            node.edit_tables(|tables| {
-                absorbed.extend(tables.extract_if(.., |old| {
-                    let goes = old.rules <= room && table.takes(&dense(old.words()));
-                    room -= if goes { old.rules } else { 0 };
-                    goes
+                node.list.extract(&self.store, |position| subtable.fits(&matches[position].mask));
+            // Subtables with more specific masks are merged into the new one. Otherwise, adding
+            // rules from the most specific to the most general would create one for each mask.
+            let (mut room, mut merged) = (MAX_MERGED_RULES, Vec::new());
+            node.edit_subtables(|subtables| {
+                merged.extend(subtables.extract_if(.., |old| {
+                    let is_merged = old.rules <= room && subtable.fits(&dense(old.words()));
+                    room -= if is_merged { old.rules } else { 0 };
+                    is_merged
                 }));
-                tables.push(table);
+                subtables.push(subtable);
             });
-            let mut position = node.tables.len() - 1;
-            absorbed.into_iter().for_each(|old| self.dismantle(old, &mut moving));
-            for row in moving {
-                position = self.place_under(index, position, row, &self.rows.pattern(&row), hashed);
+            let mut position = node.subtables.len() - 1;
+            for old in merged {
+                self.drain_subtable(old, &mut moving);
+            }
+            for rule in moving {
+                position = self.insert_in_subtable(
+                    index,
+                    position,
+                    rule,
+                    &self.store.match_of(&rule),
+                    hashed,
+                );
             }
         } else {
             let unhashed = node.unhashed.get_or_insert_default();
-            for row in node.list.extract(&self.rows, |_| true) {
-                unhashed.insert(&self.rows, row);
+            for rule in node.list.extract(&self.store, |_| true) {
+                unhashed.insert(&self.store, rule);
             }
         }
     }
 
-    /// Frees everything under a table, and collects its rules.
-    fn dismantle(&mut self, table: Subtable, rows: &mut Vec<Row>) {
-        for bucket in table.buckets {
-            match bucket.tree.kind() {
-                Kind::Single(index) => rows.push(self.singles.remove(index)),
-                Kind::Node(index) => {
+    /// Frees a subtable and the trees in it, and appends their rules to `rules`.
+    fn drain_subtable(&mut self, subtable: Subtable, rules: &mut Vec<CompactRule>) {
+        for tree in subtable.into_trees() {
+            match tree.kind() {
+                TreeKind::Single(index) => rules.push(self.singles.remove(index)),
+                TreeKind::Node(index) => {
                     let node = self.nodes.remove(index);
-                    rows.extend(node.own_rows());
-                    node.tables.into_iter().for_each(|table| self.dismantle(table, rows));
+                    rules.extend(node.listed_rules());
+                    for subtable in node.subtables {
+                        self.drain_subtable(subtable, rules);
+                    }
                 }
             }
         }
@@ -308,88 +242,95 @@ impl Forest {
     pub(in crate::backend) fn remove(
         &mut self,
         tree: Tree,
-        pattern: &Pattern,
+        matcher: &DenseMatch,
         entry: Entry,
     ) -> Option<Tree> {
-        let Some((row, rest)) = self.extract(tree, pattern, entry) else { return Some(tree) };
-        self.rows.release(row);
+        let Some(Extracted { rule, rest }) = self.extract(tree, matcher, entry) else {
+            return Some(tree);
+        };
+        self.store.release(rule);
         rest
     }
 
-    /// If the rule is in `tree`: its row, and what is left of the tree.
-    fn extract(
-        &mut self,
-        tree: Tree,
-        pattern: &Pattern,
-        entry: Entry,
-    ) -> Option<(Row, Option<Tree>)> {
+    /// Removes a rule from `tree`, or returns `None` if it is not there.
+    fn extract(&mut self, tree: Tree, matcher: &DenseMatch, entry: Entry) -> Option<Extracted> {
         let index = match tree.kind() {
-            Kind::Single(index) => {
+            TreeKind::Single(index) => {
                 let found = self.singles[index].entry == entry;
-                return found.then(|| (self.singles.remove(index), None));
+                return found.then(|| Extracted { rule: self.singles.remove(index), rest: None });
             }
-            Kind::Node(index) => index,
+            TreeKind::Node(index) => index,
         };
-        let row = self.extract_under(index, pattern, entry);
-        let row = row.or_else(|| self.nodes[index].take_own(entry))?;
+        let rule = self.extract_from_subtables(index, matcher, entry);
+        let rule = rule.or_else(|| self.nodes[index].remove_listed(entry))?;
         let node = &self.nodes[index];
-        if node.list.rows().len() > 1 || !node.tables.is_empty() || node.unhashed.is_some() {
-            return Some((row, Some(tree)));
+        if node.list.rules().len() > 1 || !node.subtables.is_empty() || node.unhashed.is_some() {
+            return Some(Extracted { rule, rest: Some(tree) });
         }
-        let last = self.nodes.remove(index).list.rows().first().copied();
-        Some((row, last.map(|last| Tree::new(Kind::Single(self.singles.insert(last))))))
+        let last = self.nodes.remove(index).list.rules().first().copied();
+        let rest = last.map(|last| Tree::new(TreeKind::Single(self.singles.insert(last))));
+        Some(Extracted { rule, rest })
     }
 
-    /// Tables may have come since the rule did, so any that would take it may hold it.
-    fn extract_under(&mut self, node: usize, pattern: &Pattern, entry: Entry) -> Option<Row> {
-        for position in 0..self.nodes[node].tables.len() {
-            let table = &self.nodes[node].tables[position];
-            if table.ceiling < entry.rank() || !table.takes(&pattern.mask) {
+    /// Removes a rule from a node's subtables. Subtables may have been added after the rule was, so
+    /// it may be in any that fits its mask.
+    fn extract_from_subtables(
+        &mut self,
+        node: usize,
+        matcher: &DenseMatch,
+        entry: Entry,
+    ) -> Option<CompactRule> {
+        for position in 0..self.nodes[node].subtables.len() {
+            let subtable = &self.nodes[node].subtables[position];
+            if subtable.max_rank < entry.rank() || !subtable.fits(&matcher.mask) {
                 continue;
             }
-            let hash = table.hash(&pattern.values);
-            let found = table.bucket(hash).and_then(|tree| self.extract(tree, pattern, entry));
-            let Some((row, rest)) = found else { continue };
+            let hash = subtable.hash(&matcher.values);
+            let found = subtable.bucket(hash).and_then(|tree| self.extract(tree, matcher, entry));
+            let Some(Extracted { rule, rest }) = found else { continue };
             let node = &mut self.nodes[node];
-            node.tables[position].set_bucket(hash, rest);
-            node.tables[position].rules -= 1;
-            if node.tables[position].rules == 0 {
-                node.edit_tables(|tables| drop(tables.remove(position)));
+            node.subtables[position].set_bucket(hash, rest);
+            node.subtables[position].rules -= 1;
+            if node.subtables[position].rules == 0 {
+                node.edit_subtables(|subtables| drop(subtables.remove(position)));
             }
-            return Some(row);
+            return Some(rule);
         }
         None
     }
 
-    /// The rules with just this mask in the next few places of the store, whatever their tree.
-    pub(super) fn some_with(&self, mask: &Words, cursor: &mut usize) -> Vec<(Pattern, Entry)> {
-        let Some(shape) = self.rows.find(mask) else { return Vec::new() };
-        let places = self.singles.capacity().max(self.nodes.capacity());
+    /// Returns the rules of any tree that have exactly this mask and are in the next few slab
+    /// positions after `cursor`.
+    pub(super) fn scan_for_mask(
+        &self,
+        mask: &Words,
+        cursor: &mut usize,
+    ) -> Vec<(DenseMatch, Entry)> {
+        let Some(mask_id) = self.store.find(mask) else { return Vec::new() };
+        let positions = self.singles.capacity().max(self.nodes.capacity());
         let mut found = Vec::new();
-        for _ in 0..places.min(SWEEP) {
-            let own = self.nodes.get(*cursor).into_iter().flat_map(Node::own_rows);
-            let rows = own.chain(self.singles.get(*cursor)).filter(|row| row.shape == shape);
-            let room = SWEEP - found.len();
-            found.extend(rows.take(room).map(|row| (self.rows.pattern(row), row.entry)));
-            if found.len() == SWEEP {
+        for _ in 0..positions.min(SCAN_LIMIT) {
+            let listed = self.nodes.get(*cursor).into_iter().flat_map(Node::listed_rules);
+            let rules =
+                listed.chain(self.singles.get(*cursor)).filter(|rule| rule.mask_id == mask_id);
+            let room = SCAN_LIMIT - found.len();
+            found.extend(rules.take(room).map(|rule| (self.store.match_of(rule), rule.entry)));
+            if found.len() == SCAN_LIMIT {
                 break;
             }
-            *cursor = (*cursor + 1) % places;
+            *cursor = (*cursor + 1) % positions;
         }
         found
     }
 
     pub(in crate::backend) fn memory(&self) -> usize {
-        let table = |table: &Subtable| {
-            size_of::<Subtable>() + size_of_val(&*table.tail) + table.buckets.allocation_size()
-        };
         let node = |(_, node): (usize, &Node)| {
-            node.tables.iter().map(table).sum::<usize>()
+            node.subtables.iter().map(Subtable::memory).sum::<usize>()
                 + node.list.memory()
-                + node.unhashed.as_ref().map_or(0, |rows| rows.memory())
+                + node.unhashed.as_ref().map_or(0, |unhashed| unhashed.memory())
         };
-        self.rows.memory()
-            + self.singles.capacity() * size_of::<Row>()
+        self.store.memory()
+            + self.singles.capacity() * size_of::<CompactRule>()
             + self.nodes.capacity() * size_of::<Node>()
             + self.nodes.iter().map(node).sum::<usize>()
     }

@@ -1,41 +1,50 @@
-//! The general classifier: a tree of hash tables, each keyed on bits that its rules share.
+//! The `tuple` backend: a classifier for any rules. It is a tree of hash tables, each of which is
+//! keyed on bits that all its rules match.
 //!
-//! Tuple space search keeps a hash table for each mask and probes them all. TupleMerge (Daly
-//! et al.) lets a table hash fewer bits than its rules match, so that one table serves many
-//! masks, but it must re-sort a whole table when a bucket overflows. Here a bucket that
-//! overflows becomes a classifier of its own, which hashes further bits. So an update touches
-//! one path, and rearranges a bounded number of rules.
+//! Tuple space search, which Open vSwitch uses, keeps a hash table (a *subtable*) for each mask and
+//! probes them all. TupleMerge (Daly et al.) lets a subtable hash fewer bits than its rules match,
+//! so that one subtable serves many masks, but it must redistribute a whole subtable when a bucket
+//! overflows. Here, a bucket that overflows becomes a classifier of its own, which hashes further
+//! bits. So an update follows one path, and moves a bounded number of rules.
 //!
-//! - [`forest`] is the tree. A node has hash tables, and a short list of rules that fit none.
-//! - [`list`] searches up to 64 rules at once, with vector compares.
-//! - [`split`] chooses the mask of a new table when a list is full.
-//! - [`unhashed`] takes the list if there is no such mask.
-//! - [`row`] stores a rule in 40 bytes, by sharing masks between rules.
+//! - [`forest`] has the trees. A node has subtables, and a short list of the rules that fit none.
+//! - [`subtable`] is one hash table, each of whose buckets refers to a [`tree`].
+//! - [`list`] searches up to 64 rules at once, with vector comparisons.
+//! - [`split`] chooses the mask of a new subtable when a list is full.
+//! - [`unhashed`] takes the rules of a full list if there is no suitable mask.
+//! - [`rule_store`] stores a rule in 40 bytes, by sharing masks between rules.
 //!
 //! # Costs
 //!
-//! A lookup probes a few tables on each level, best rule first, and skips those that cannot
-//! beat what it has found. Fewer than 64 rules are one list, and an empty table is a null
-//! pointer. An update walks one path; the longest is one that doubles a hash table, which copies
-//! 8 bytes a bucket and reads no rule. Rules with too little in common to be hashed together
-//! (random masks, say) are searched in linear time, a list at a step, and updated by bisection.
+//! A lookup probes a few subtables on each level, in order of their highest priority, and skips
+//! those that have no rule greater than the one already found. Fewer than 64 rules form one list,
+//! and an empty table is a null pointer. An update follows one path. The slowest update is one that
+//! doubles a hash table, which copies 8 bytes for each bucket and reads no rule. Rules that have
+//! too few bits in common to be hashed together, such as rules with random masks, are searched in
+//! linear time, one list in each step, and are updated by binary search.
 
 mod forest;
 mod list;
-mod row;
+mod rule_store;
 mod split;
+mod subtable;
+mod tree;
 mod unhashed;
 
-pub(super) use forest::{Forest, Tree};
+pub(super) use forest::Forest;
+pub(super) use tree::Tree;
 
 use crate::field::Words;
-use crate::matcher::Pattern;
+use crate::matcher::DenseMatch;
 use crate::{Backend, Entry, Key, Match, SpecError, SpecOptions};
 
 #[derive(Default)]
-pub(crate) struct Tuple(Option<Box<Filled>>);
+pub(crate) struct Tuple {
+    /// This is `None` while there are no rules.
+    contents: Option<Box<Contents>>,
+}
 
-struct Filled {
+struct Contents {
     forest: Forest,
     root: Tree,
     rules: usize,
@@ -47,53 +56,63 @@ pub(super) fn build(_: &mut SpecOptions) -> Result<Box<dyn Backend>, SpecError> 
 
 impl Tuple {
     pub(super) fn len(&self) -> usize {
-        self.0.as_ref().map_or(0, |filled| filled.rules)
+        self.contents.as_ref().map_or(0, |contents| contents.rules)
     }
 
     #[inline]
     pub(super) fn is_empty(&self) -> bool {
-        self.0.is_none()
+        self.contents.is_none()
     }
 
-    pub(super) fn add(&mut self, pattern: &Pattern, entry: Entry) {
-        if let Some(filled) = &mut self.0 {
-            filled.root = filled.forest.insert(Some(filled.root), pattern, entry);
-            filled.rules += 1;
+    pub(super) fn insert_dense(&mut self, matcher: &DenseMatch, entry: Entry) {
+        if let Some(contents) = &mut self.contents {
+            contents.root = contents.forest.insert(Some(contents.root), matcher, entry);
+            contents.rules += 1;
         } else {
             let mut forest = Forest::default();
-            let root = forest.insert(None, pattern, entry);
-            self.0 = Some(Box::new(Filled { forest, root, rules: 1 }));
+            let root = forest.insert(None, matcher, entry);
+            self.contents = Some(Box::new(Contents { forest, root, rules: 1 }));
         }
     }
 
-    pub(super) fn take(&mut self, pattern: &Pattern, entry: Entry) {
-        let Some(filled) = &mut self.0 else { return };
-        filled.rules -= 1;
-        match filled.forest.remove(filled.root, pattern, entry) {
-            Some(root) => filled.root = root,
-            None => self.0 = None,
+    pub(super) fn remove_dense(&mut self, matcher: &DenseMatch, entry: Entry) {
+        let Some(contents) = &mut self.contents else { return };
+        contents.rules -= 1;
+        match contents.forest.remove(contents.root, matcher, entry) {
+            Some(root) => contents.root = root,
+            None => self.contents = None,
         }
     }
 
-    /// The greater of `best` and the entries that match `key`.
+    /// Returns the greatest of `best` and the entries that match `key`.
     #[inline]
-    pub(super) fn improve(&self, key: &Key, best: Entry) -> Entry {
-        self.0.as_ref().map_or(best, |filled| filled.forest.improve(filled.root, key, best))
+    pub(super) fn lookup_above(&self, key: &Key, best: Entry) -> Entry {
+        self.contents
+            .as_ref()
+            .map_or(best, |contents| contents.forest.lookup_above(contents.root, key, best))
     }
 
-    /// How many rules have just this mask.
+    /// Returns the number of rules that have exactly this mask.
     pub(super) fn count(&self, mask: &Words) -> usize {
-        self.0.as_ref().map_or(0, |filled| filled.forest.rows().count(mask))
+        self.contents.as_ref().map_or(0, |contents| contents.forest.store().count(mask))
     }
 
-    /// A mask that more than `rules` rules have, out of a few. Calls in a row try them all.
+    /// Examines the next few masks after `cursor`, and returns one that more than `rules` rules
+    /// have. Repeated calls examine all the masks.
     pub(super) fn common_mask(&self, rules: usize, cursor: &mut usize) -> Option<Words> {
-        self.0.as_ref()?.forest.rows().common_mask(rules, cursor)
+        self.contents.as_ref()?.forest.store().common_mask(rules, cursor)
     }
 
-    /// A few of the rules with just this mask, or none. Calls in a row find them all.
-    pub(super) fn some_with(&self, mask: &Words, cursor: &mut usize) -> Vec<(Pattern, Entry)> {
-        self.0.as_ref().map_or_else(Vec::new, |filled| filled.forest.some_with(mask, cursor))
+    /// Returns some of the rules that have exactly this mask, or possibly none. Repeated calls with
+    /// the same `cursor` find them all.
+    pub(super) fn scan_for_mask(
+        &self,
+        mask: &Words,
+        cursor: &mut usize,
+    ) -> Vec<(DenseMatch, Entry)> {
+        self.contents
+            .as_ref()
+            .map_or_else(Vec::new, |contents| contents.forest.scan_for_mask(mask, cursor))
     }
 }
 
@@ -103,16 +122,16 @@ impl Backend for Tuple {
     }
 
     fn insert(&mut self, matcher: &Match, entry: Entry) {
-        self.add(&matcher.spread(), entry);
+        self.insert_dense(&matcher.to_dense(), entry);
     }
 
     fn remove(&mut self, matcher: &Match, entry: Entry) {
-        self.take(&matcher.spread(), entry);
+        self.remove_dense(&matcher.to_dense(), entry);
     }
 
     #[inline]
     fn lookup(&self, key: &Key) -> Option<Entry> {
-        self.improve(key, Entry::NONE).found()
+        self.lookup_above(key, Entry::NONE).found()
     }
 
     fn fits_every_match(&self) -> bool {
@@ -120,6 +139,8 @@ impl Backend for Tuple {
     }
 
     fn memory(&self) -> usize {
-        self.0.as_ref().map_or(0, |filled| size_of::<Filled>() + filled.forest.memory())
+        self.contents
+            .as_ref()
+            .map_or(0, |contents| size_of::<Contents>() + contents.forest.memory())
     }
 }

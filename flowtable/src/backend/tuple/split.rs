@@ -1,22 +1,24 @@
-//! Choosing the bits that a new table hashes, from the few rules of a full list.
+//! Chooses the mask of a new subtable, from the few rules of a full list.
 //!
-//! The choice is for good, and the rules that follow are unknown. A coarse mask will take many
-//! of them, and so keeps tables few; a fine one separates more, and so keeps the tree shallow.
-//! The rules' own masks are therefore tried from coarse to fine, until one separates the list.
+//! The choice is permanent, and the rules that will be added later are unknown. A coarse mask (one
+//! with few bits) will fit many of them, which keeps the number of subtables low. A fine mask
+//! spreads the rules over more buckets, which keeps the tree shallow. So masks that are derived
+//! from the rules' own are tried from coarse to fine, until one spreads the list well.
 
 use smallvec::SmallVec;
 
 use crate::backend::mask::{MaskWord, mix, sparse};
 use crate::field::Words;
-use crate::matcher::Pattern;
+use crate::matcher::DenseMatch;
 use crate::{Field, Key};
 
-/// A table must spare a lookup this many comparisons to be worth its probe.
-const LEAST_GAIN: usize = 16;
-/// The most masks that are tried at each grain.
-const MOST_CANDIDATES: usize = 12;
+/// A subtable must save a lookup this many rule comparisons to be worth the cost of a hash probe.
+const MIN_GAIN: usize = 16;
+/// The most masks that are tried at each granularity.
+const MAX_CANDIDATES: usize = 12;
 
-/// Fields that are matched by prefix, with the length that the coarse grain keeps.
+/// The fields that rules match by prefix, each with the prefix length that
+/// [`Granularity::Networks`] keeps.
 const ADDRESSES: [(Field, u32); 6] = [
     (Field::Ipv4Src, 20),
     (Field::Ipv4Dst, 20),
@@ -25,25 +27,26 @@ const ADDRESSES: [(Field, u32); 6] = [
     (Field::EthSrc, 48),
     (Field::EthDst, 48),
 ];
-/// Fields that rules with much else in common often leave open, or match by range.
+/// The fields that otherwise similar rules often wildcard, or match by range.
 const PORTS: [Field; 2] = [Field::TcpSrc, Field::TcpDst];
 
+/// How much of a rule's mask is kept, from coarse to fine.
 #[derive(Clone, Copy, PartialEq, Eq)]
-enum Grain {
-    /// The start of each address that has a long prefix.
+enum Granularity {
+    /// A fixed number of leading bits of each address whose prefix is at least that long.
     Networks,
-    /// Addresses, in whole steps of an eighth of the field.
+    /// Each address prefix, rounded down to a multiple of an eighth of the field's width.
     Subnets,
-    /// Ports that are matched exactly.
+    /// The transport ports that are matched exactly.
     Ports,
-    /// Everything.
+    /// The whole mask.
     Exact,
 }
 
-impl Grain {
+impl Granularity {
     const ALL: [Self; 4] = [Self::Networks, Self::Subnets, Self::Ports, Self::Exact];
 
-    /// The part of `mask` that this grain keeps.
+    /// Returns the part of `mask` that this granularity keeps.
     fn keep(self, mask: &Words) -> Words {
         let mut kept = Key::default();
         let bits = |field: Field| field.unpack(|word| mask[word]);
@@ -72,79 +75,85 @@ impl Grain {
     }
 }
 
-/// What a table with some mask would do for the list.
-struct Trial {
-    /// The rules that it would take.
-    taken: usize,
-    /// Those, less the size of the bucket that one of them can expect to be in.
+/// How well a subtable with some mask would serve the list.
+struct MaskScore {
+    /// The number of rules that would fit the subtable.
+    fitting: usize,
+    /// That number, minus the expected size of the bucket that one of those rules is in.
     gain: usize,
 }
 
-fn try_mask(rules: &[Pattern], mask: &Words) -> Trial {
+fn score_mask(rules: &[DenseMatch], mask: &Words) -> MaskScore {
     let words: SmallVec<[MaskWord; 4]> = sparse(mask).collect();
     let mut buckets = [0u8; 256];
-    let (mut taken, mut squares) = (0, 0);
+    let (mut fitting, mut squares) = (0, 0);
     for rule in rules {
         if words.iter().all(|word| word.of(&rule.mask) == word.bits) {
             let hash = words.iter().fold(0, |hash, word| mix(hash, word.of(&rule.values)));
             let size = &mut buckets[usize::from(mix(hash, 0) as u8)];
             squares += 2 * usize::from(*size) + 1;
             *size += 1;
-            taken += 1;
+            fitting += 1;
         }
     }
-    Trial { taken, gain: taken - squares.checked_div(taken).unwrap_or(0) }
+    MaskScore { fitting, gain: fitting - squares.checked_div(fitting).unwrap_or(0) }
 }
 
-/// The mask for a new table, if one is worth making, without the bits that are `hashed` above.
-/// `is_first` says that the node has no other table.
+/// Returns the mask for a new subtable, if one is worth making. The mask excludes the bits that are
+/// `hashed` by the subtables above. `existing` is the number of subtables that the node has.
 ///
-/// A table that separates nothing still keeps other keys away from its rules. That is the last
-/// resort, except at the root, where every key pays for every table and so few are best.
-pub(super) fn choose(rules: &[Pattern], hashed: &Words, is_first: bool) -> Option<Words> {
+/// A subtable that puts all its rules in one bucket is still useful, because keys with other values
+/// skip those rules. Such a mask is normally the last choice. At the root it is preferred, because
+/// every lookup probes the root's subtables, so there should be few of them.
+pub(super) fn choose_mask(rules: &[DenseMatch], hashed: &Words, existing: usize) -> Option<Words> {
     let unhashed =
         |mask: &Words| -> Words { std::array::from_fn(|word| mask[word] & !hashed[word]) };
     let half = rules.len() / 2;
 
-    // Where nearly all rules have one mask, more of the same are likely to follow.
+    // If nearly all the rules have one mask, later rules will probably have it too.
     let usual = &rules[half].mask;
-    if is_first
+    if existing == 0
         && rules.iter().filter(|rule| rule.mask == *usual).count() * 4 > rules.len() * 3
-        && try_mask(rules, &unhashed(usual)).gain >= half
+        && score_mask(rules, &unhashed(usual)).gain >= half
     {
         return Some(unhashed(usual));
     }
 
     let mut shared = [u64::MAX; Key::WORDS];
     for rule in rules {
-        shared.iter_mut().zip(rule.mask).for_each(|(shared, bits)| *shared &= bits);
+        for (shared, bits) in shared.iter_mut().zip(rule.mask) {
+            *shared &= bits;
+        }
     }
-    let sample = rules.iter().step_by(rules.len().div_ceil(MOST_CANDIDATES));
+    let sample = rules.iter().step_by(rules.len().div_ceil(MAX_CANDIDATES));
     let candidates = std::iter::once(&shared).chain(sample.map(|rule| &rule.mask));
 
-    let (mut best, mut best_gain) = (None, LEAST_GAIN - 1);
-    let (mut widest, mut most_taken) = (None, LEAST_GAIN - 1);
+    let (mut best, mut best_gain) = (None, MIN_GAIN - 1);
+    let (mut most_general, mut most_fitting) = (None, MIN_GAIN - 1);
     let mut tried = vec![Words::default()];
-    for grain in Grain::ALL {
-        for mask in candidates.clone().map(|mask| unhashed(&grain.keep(mask))) {
+    for granularity in Granularity::ALL {
+        for mask in candidates.clone().map(|mask| unhashed(&granularity.keep(mask))) {
             if tried.contains(&mask) {
                 continue;
             }
             tried.push(mask);
-            let trial = try_mask(rules, &mask);
-            if trial.gain > best_gain {
-                (best, best_gain) = (Some(mask), trial.gain);
+            let score = score_mask(rules, &mask);
+            if score.gain > best_gain {
+                (best, best_gain) = (Some(mask), score.gain);
             }
-            if trial.taken > most_taken {
-                (widest, most_taken) = (Some(mask), trial.taken);
+            if score.fitting > most_fitting {
+                (most_general, most_fitting) = (Some(mask), score.fitting);
             }
         }
         if best_gain >= half {
             return best;
         }
-        if grain == Grain::Networks && widest.is_some() && *hashed == Words::default() {
-            return widest;
+        if granularity == Granularity::Networks
+            && most_general.is_some()
+            && *hashed == Words::default()
+        {
+            return most_general;
         }
     }
-    best.or(widest)
+    best.or(most_general)
 }

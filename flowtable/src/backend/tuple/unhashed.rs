@@ -1,62 +1,66 @@
-//! Rules with too little in common to be hashed: any number of them, as a row of lists.
+//! Rules whose masks have too few bits in common to be hashed. There may be any number of them, and
+//! they are stored as a sequence of short lists.
 
-use super::list::{LONGEST, List};
-use super::row::{Row, Rows};
+use super::list::{MAX_RULES, RuleList};
+use super::rule_store::{CompactRule, RuleStore};
 use crate::Entry;
 use crate::field::Words;
 
-/// No list is empty or full, and each rule beats all those in later lists.
+/// No list is empty or full, and each entry is greater than all those in later lists.
 #[derive(Default)]
-pub(super) struct Unhashed(Vec<List>);
+pub(super) struct Unhashed {
+    lists: Vec<RuleList>,
+}
 
 impl Unhashed {
     pub(super) fn is_empty(&self) -> bool {
-        self.0.is_empty()
+        self.lists.is_empty()
     }
 
-    pub(super) fn rows(&self) -> impl Iterator<Item = &Row> {
-        self.0.iter().flat_map(List::rows)
+    pub(super) fn rules(&self) -> impl Iterator<Item = &CompactRule> {
+        self.lists.iter().flat_map(RuleList::rules)
     }
 
-    /// The greater of `best` and the entries that match `key`.
+    /// Returns the greatest of `best` and the entries that match `key`.
     #[inline(never)]
-    pub(super) fn improve(&self, store: &Rows, key: &Words, mut best: Entry) -> Entry {
-        for list in &self.0 {
-            if list.rows()[0].entry <= best {
+    pub(super) fn lookup_above(&self, store: &RuleStore, key: &Words, mut best: Entry) -> Entry {
+        for list in &self.lists {
+            if list.rules()[0].entry <= best {
                 break;
             }
-            best = list.improve(store, key, best);
+            best = list.lookup_above(store, key, best);
         }
         best
     }
 
     fn list_of(&self, entry: Entry) -> usize {
-        self.0.partition_point(|list| list.rows()[0].entry >= entry).saturating_sub(1)
+        self.lists.partition_point(|list| list.rules()[0].entry >= entry).saturating_sub(1)
     }
 
-    pub(super) fn insert(&mut self, store: &Rows, row: Row) {
-        if self.0.is_empty() {
-            self.0.push(List::default());
-            return self.0[0].insert(store, row, &store.pattern(&row));
+    pub(super) fn insert(&mut self, store: &RuleStore, rule: CompactRule) {
+        if self.lists.is_empty() {
+            self.lists.push(RuleList::default());
+            return self.lists[0].insert(store, rule, &store.match_of(&rule));
         }
-        let at = self.list_of(row.entry);
-        self.0[at].insert(store, row, &store.pattern(&row));
-        if self.0[at].rows().len() == LONGEST {
-            let lower = self.0[at].extract(store, |place| place >= LONGEST / 2);
-            self.0.insert(at + 1, List::new(store, lower));
+        let index = self.list_of(rule.entry);
+        self.lists[index].insert(store, rule, &store.match_of(&rule));
+        if self.lists[index].rules().len() == MAX_RULES {
+            let lower = self.lists[index].extract(store, |position| position >= MAX_RULES / 2);
+            self.lists.insert(index + 1, RuleList::new(store, lower));
         }
     }
 
-    pub(super) fn remove(&mut self, entry: Entry) -> Option<Row> {
-        let at = self.list_of(entry);
-        let row = self.0.get_mut(at)?.remove(entry);
-        if self.0[at].rows().is_empty() {
-            self.0.remove(at);
+    pub(super) fn remove(&mut self, entry: Entry) -> Option<CompactRule> {
+        let index = self.list_of(entry);
+        let rule = self.lists.get_mut(index)?.remove(entry);
+        if self.lists[index].rules().is_empty() {
+            self.lists.remove(index);
         }
-        row
+        rule
     }
 
     pub(super) fn memory(&self) -> usize {
-        self.0.capacity() * size_of::<List>() + self.0.iter().map(List::memory).sum::<usize>()
+        self.lists.capacity() * size_of::<RuleList>()
+            + self.lists.iter().map(RuleList::memory).sum::<usize>()
     }
 }

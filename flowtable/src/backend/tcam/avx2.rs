@@ -1,0 +1,42 @@
+//! The scan of a TCAM's blocks with AVX2 instructions, which compare eight rows at once.
+
+use std::arch::x86_64::*;
+
+use super::block::{Block, Column, ROWS};
+use crate::{Entry, Key};
+
+/// Returns the first entry that matches `key`.
+#[target_feature(enable = "avx2")]
+pub(super) fn scan(blocks: &[Block], key: &Key) -> Option<Entry> {
+    for block in blocks {
+        if let Some(entry) = block.scan(key, |column, bits| compare(column, bits)) {
+            return Some(entry);
+        }
+    }
+    None
+}
+
+/// Returns a bitmap of the rows of `column` that accept `bits`.
+#[inline]
+#[target_feature(enable = "avx2")]
+fn compare(column: &Column, bits: u32) -> u64 {
+    let bits = _mm256_set1_epi32(bits as i32);
+    // The compiler turns this into one vector load, so no unsafe pointer access is needed.
+    let load = |cells: &[u32; ROWS], row: usize| {
+        let cell = |lane: usize| cells[row + lane] as i32;
+        _mm256_setr_epi32(cell(0), cell(1), cell(2), cell(3), cell(4), cell(5), cell(6), cell(7))
+    };
+    let compare_8_rows = |row| {
+        let selected = _mm256_and_si256(bits, load(&column.masks, row));
+        _mm256_cmpeq_epi32(selected, load(&column.values, row))
+    };
+    let compare_32_rows = |row| {
+        let low = _mm256_packs_epi32(compare_8_rows(row), compare_8_rows(row + 8));
+        let high = _mm256_packs_epi32(compare_8_rows(row + 16), compare_8_rows(row + 24));
+        // Packing works within each half of a register, which leaves the rows interleaved.
+        let order = _mm256_setr_epi32(0, 4, 1, 5, 2, 6, 3, 7);
+        let bytes = _mm256_permutevar8x32_epi32(_mm256_packs_epi16(low, high), order);
+        u64::from(_mm256_movemask_epi8(bytes) as u32)
+    };
+    compare_32_rows(0) | compare_32_rows(32) << 32
+}
