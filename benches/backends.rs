@@ -1,6 +1,7 @@
-//! Lookups, insertions and deletions on every backend, as `WORKLOAD/OPERATION/BACKEND/RULES`.
+//! Times lookups, insertions and deletions on every backend. Each benchmark is named
+//! `WORKLOAD/OPERATION/BACKEND/RULES`.
 //!
-//! `CLASSBENCH=PATH` adds a ClassBench file, or each file of a directory, gzipped or not.
+//! `CLASSBENCH=PATH` adds a ClassBench file, or each file of a directory. Files may be gzipped.
 
 mod workload;
 
@@ -18,83 +19,109 @@ use prefix_trie::{Prefix, PrefixMap};
 use workload::{Rules, WORKLOADS};
 
 const SIZES: [usize; 4] = [100, 1_000, 10_000, 100_000];
-/// Too many keys for a branch predictor to learn.
-const TRACE: usize = 1 << 16;
+/// The number of keys in a trace, which is too many for a branch predictor to learn.
+const TRACE_LENGTH: usize = 1 << 16;
 
-fn hits(rules: &Rules) -> Vec<Key> {
-    trace::keys(&rules.matches, 1).take(TRACE).collect()
+#[derive(Clone, Copy, PartialEq)]
+enum Operation {
+    Hit,
+    Miss,
+    Insert,
+    Delete,
 }
 
-/// Packets like the hits, but between random addresses, that no rule accepts. A rule set that
-/// accepts nearly everything has none.
+impl Operation {
+    const ALL: [Self; 4] = [Self::Hit, Self::Miss, Self::Insert, Self::Delete];
+    const EXCEPT_MISS: [Self; 3] = [Self::Hit, Self::Insert, Self::Delete];
+
+    fn name(self) -> &'static str {
+        match self {
+            Self::Hit => "hit",
+            Self::Miss => "miss",
+            Self::Insert => "insert",
+            Self::Delete => "delete",
+        }
+    }
+}
+
+fn hits(rules: &Rules) -> Vec<Key> {
+    trace::keys(&rules.matches, 1).take(TRACE_LENGTH).collect()
+}
+
+/// Returns keys that no rule accepts, made by giving random addresses to keys that do match. A rule
+/// set that accepts nearly everything yields fewer than [`TRACE_LENGTH`].
 fn misses(rules: &Rules) -> Vec<Key> {
     let (table, mut random) = (rules.load(&Default::default()), fastrand::Rng::with_seed(2));
     let addresses = [Field::EthDst, Field::Ipv4Src, Field::Ipv4Dst, Field::Ipv6Dst];
-    let stray =
+    let with_random_addresses =
         |key| addresses.iter().fold(key, |key: Key, &field| key.with(field, random.u128(..)));
-    let keys = trace::keys(&rules.matches, 3).take(8 * TRACE).map(stray);
-    keys.filter(|key| table.lookup(key).is_none()).take(TRACE).collect()
+    let keys = trace::keys(&rules.matches, 3).take(8 * TRACE_LENGTH).map(with_random_addresses);
+    keys.filter(|key| table.lookup(key).is_none()).take(TRACE_LENGTH).collect()
 }
 
-/// Times one lookup after another. `next` carries the place in the trace from sample to sample.
+/// Times consecutive lookups. `next` keeps the position in the trace from one sample to the next.
 fn lookups<T>(bencher: &mut Bencher, keys: &[Key], next: &mut usize, lookup: impl Fn(&Key) -> T) {
-    let mut at = *next;
+    let mut position = *next;
     bencher.iter(|| {
-        at = if at + 1 < keys.len() { at + 1 } else { 0 };
-        black_box(&lookup(&keys[at]));
+        position = if position + 1 < keys.len() { position + 1 } else { 0 };
+        black_box(&lookup(&keys[position]));
     });
-    *next = at;
+    *next = position;
 }
 
-/// Deletes a random tenth of the rules and puts it back, over and over, timing one of the two.
+/// Repeatedly deletes a random tenth of the rules and inserts it again, and returns the time of
+/// `count` of the `timed` operations.
 fn updates(
     count: u64,
     backend: &mut dyn Backend,
     rules: &Rules,
     seed: u64,
-    insert: bool,
+    timed: Operation,
 ) -> Duration {
     let mut random = fastrand::Rng::with_seed(seed);
     let mut order: Vec<_> = rules.iter().collect();
     let (mut left, mut spent) = (count as usize, Duration::ZERO);
     while left > 0 {
         let size = left.min(order.len().div_ceil(10));
-        for place in 0..size {
-            let other = random.usize(place..order.len());
-            order.swap(place, other);
+        for position in 0..size {
+            let other = random.usize(position..order.len());
+            order.swap(position, other);
         }
-        // Copied, so that fetching the matches from memory is not what gets timed.
-        let mut batch: Vec<_> = order[..size].iter().map(|rule| (rule.0.clone(), rule.1)).collect();
+        // The batch is a copy, so that the time does not include cache misses on the matches.
+        let mut batch: Vec<_> =
+            order[..size].iter().map(|&(matcher, entry)| (matcher.clone(), entry)).collect();
         let start = Instant::now();
-        batch.iter().for_each(|(matcher, entry)| backend.remove(matcher, *entry));
+        for (matcher, entry) in &batch {
+            backend.remove(matcher, *entry);
+        }
         let deleting = start.elapsed();
         random.shuffle(&mut batch);
         let start = Instant::now();
-        batch.iter().for_each(|(matcher, entry)| backend.insert(matcher, *entry));
-        spent += if insert { start.elapsed() } else { deleting };
+        for (matcher, entry) in &batch {
+            backend.insert(matcher, *entry);
+        }
+        spent += if timed == Operation::Insert { start.elapsed() } else { deleting };
         left -= size;
     }
     spent
 }
 
-/// Benchmarks every backend on one rule set. Nothing is built for what a filter leaves out.
+/// Benchmarks every backend on one rule set. Rules and tables are built only for the benchmarks
+/// that criterion's filter selects.
 fn measure(
     criterion: &mut Criterion,
     name: &str,
     field: Field,
     size: usize,
     rules: impl FnOnce() -> Rules,
-    has_misses: bool,
+    operations: &[Operation],
 ) {
     let rules = LazyCell::new(rules);
     let (hits, misses) = (LazyCell::new(|| hits(&rules)), LazyCell::new(|| self::misses(&rules)));
-    for operation in ["hit", "miss", "insert", "delete"] {
-        if operation == "miss" && !has_misses {
-            continue;
-        }
-        let keys = || if operation == "hit" { &**hits } else { &**misses };
-        let is_lookup = matches!(operation, "hit" | "miss");
-        let mut group = criterion.benchmark_group(format!("{name}/{operation}"));
+    for &operation in operations {
+        let keys = || if operation == Operation::Hit { &**hits } else { &**misses };
+        let is_lookup = matches!(operation, Operation::Hit | Operation::Miss);
+        let mut group = criterion.benchmark_group(format!("{name}/{}", operation.name()));
         group.sampling_mode(SamplingMode::Flat);
         for name in backend_names() {
             let (mut backend, mut step) = (None, 0);
@@ -105,15 +132,14 @@ fn measure(
                     lookups(bencher, keys(), &mut step, |key| backend.lookup(key));
                 } else {
                     step += 1;
-                    let insert = operation == "insert";
                     bencher.iter_custom(|count| {
-                        updates(count, &mut **backend, &rules, step as u64, insert)
+                        updates(count, &mut **backend, &rules, step as u64, operation)
                     });
                 }
             });
         }
 
-        // What a program that needs just this one kind of rule would use instead.
+        // A baseline is the crate that a program would use if it had only this kind of rule.
         macro_rules! baseline {
             ($name:literal, $build:expr) => {{
                 let (lookup, mut step) = (LazyCell::new(|| $build), 0);
@@ -168,7 +194,7 @@ where
         let (value, mask) = matcher.get(field).unwrap_or_default();
         map.insert((address(value), mask.count_ones() as u8), entry);
     }
-    move |key| map.get_lpm(&(address(key.get(field)), field.bits() as u8)).map(|found| *found.1)
+    move |key| map.get_lpm(&(address(key.get(field)), field.bits() as u8)).map(|(_, &entry)| entry)
 }
 
 fn generated(criterion: &mut Criterion) {
@@ -180,7 +206,7 @@ fn generated(criterion: &mut Criterion) {
                 workload.field,
                 size,
                 || (workload.rules)(size),
-                true,
+                &Operation::ALL,
             );
         }
     }
@@ -194,7 +220,7 @@ fn read_classbench(path: &Path) -> Result<Rules, Box<dyn std::error::Error>> {
         text = String::from_utf8(bytes)?;
     }
     let mut matches = Vec::new();
-    for (number, line) in (1..).zip(text.lines()).filter(|line| !line.1.trim().is_empty()) {
+    for (number, line) in (1..).zip(text.lines()).filter(|(_, line)| !line.trim().is_empty()) {
         matches.extend(
             classbench::parse_line(line).map_err(|error| format!("line {number}: {error}"))?,
         );
@@ -214,14 +240,15 @@ fn from_files(criterion: &mut Criterion) {
         });
         let name = file.file_name().unwrap_or_default().to_string_lossy();
         let name = format!("classbench-{}", name.trim_end_matches(".gz").trim_end_matches(".txt"));
-        let has_misses = misses(&rules).len() == TRACE;
-        measure(criterion, &name, Field::Ipv4Dst, rules.matches.len(), || rules, has_misses);
+        let has_misses = misses(&rules).len() == TRACE_LENGTH;
+        let operations: &[_] = if has_misses { &Operation::ALL } else { &Operation::EXCEPT_MISS };
+        measure(criterion, &name, Field::Ipv4Dst, rules.matches.len(), || rules, operations);
     }
 }
 
 criterion_group! {
     name = benches;
-    // Short, because there are hundreds. `-- --measurement-time 3` gives steadier figures.
+    // Each is short, because there are hundreds. `-- --measurement-time 3` is steadier.
     config = Criterion::default()
         .warm_up_time(Duration::from_millis(80))
         .measurement_time(Duration::from_millis(250))

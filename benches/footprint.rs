@@ -1,4 +1,5 @@
-//! What criterion's averages leave out: memory, and the longest single update. Prints Markdown.
+//! Measures what criterion's averages omit: memory, and the longest single update. It prints
+//! Markdown tables.
 
 mod workload;
 
@@ -10,11 +11,16 @@ use workload::{Rules, WORKLOADS};
 const RULES: usize = 100_000;
 const ROUNDS: usize = 3;
 
-/// Loads the rules, and then deletes them in random order: the mean and the longest update.
+struct UpdateTimes {
+    mean: Duration,
+    longest: Duration,
+}
+
+/// Times each update while inserting the rules and then deleting them in random order.
 ///
-/// Every round does just the same, so each update counts with its quickest round. That leaves
-/// out interruptions by other programs, and keeps the pauses that the backend causes.
-fn updates(rules: &Rules, spec: &Spec) -> (Duration, Duration) {
+/// Every round makes the same updates, and the shortest time of each update is used. That excludes
+/// interruptions by other programs, and keeps the pauses that the backend causes.
+fn updates(rules: &Rules, spec: &Spec) -> UpdateTimes {
     let mut steps: Vec<_> = rules.iter().chain(rules.iter()).collect();
     let count = rules.matches.len();
     fastrand::Rng::with_seed(1).shuffle(&mut steps[count..]);
@@ -32,20 +38,22 @@ fn updates(rules: &Rules, spec: &Spec) -> (Duration, Duration) {
         }
     }
     let mean = times.iter().sum::<Duration>() / times.len() as u32;
-    (mean, times.into_iter().max().unwrap_or_default())
+    UpdateTimes { mean, longest: times.into_iter().max().unwrap_or_default() }
 }
 
-/// Rule sets that make simpler classifiers take quadratic time.
-fn awkward() -> Vec<(&'static str, Rules)> {
+/// Returns rule sets on which simpler classifiers take quadratic time.
+fn worst_cases() -> Vec<(&'static str, Rules)> {
     let tcp = Match::any().with(Field::EthType, 0x0800).with(Field::IpProto, 6);
     let host = tcp.clone().with(Field::Ipv4Dst, 0x0a00_0001);
     let mut random = fastrand::Rng::with_seed(1);
     let numbers = || 0..RULES as u128;
     let ports = |n: u128| host.clone().with(Field::TcpSrc, n / 300).with(Field::TcpDst, n % 300);
     let masked = |n: u128| {
-        let [source, destination] = [(); 2].map(|_| (random.u128(..), random.u128(..)));
-        let rule = tcp.clone().with_masked(Field::Ipv4Src, source.0, source.1);
-        (rule.with_masked(Field::Ipv4Dst, destination.0, destination.1), n as u16)
+        let mut rule = tcp.clone();
+        for field in [Field::Ipv4Src, Field::Ipv4Dst] {
+            rule.set(field, random.u128(..), random.u128(..));
+        }
+        (rule, n as u16)
     };
     let changing = |n| if n < 45_000 { Match::any().with(Field::EthDst, n) } else { ports(n) };
     vec![
@@ -82,10 +90,10 @@ fn main() {
 
     heading("The mean update in ns and the longest in ms, filling a table and emptying it:");
     let usual = WORKLOADS.map(|workload| (workload.name, workload.field, (workload.rules)(RULES)));
-    let awkward = awkward().into_iter().map(|(name, rules)| (name, Field::Ipv4Dst, rules));
-    for (name, field, rules) in usual.into_iter().chain(awkward) {
+    let worst_cases = worst_cases().into_iter().map(|(name, rules)| (name, Field::Ipv4Dst, rules));
+    for (name, field, rules) in usual.into_iter().chain(worst_cases) {
         row(name, field, |spec| {
-            let (mean, longest) = updates(&rules, spec);
+            let UpdateTimes { mean, longest } = updates(&rules, spec);
             format!("{} / {:.2}", mean.as_nanos(), longest.as_secs_f64() * 1e3)
         });
     }

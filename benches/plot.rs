@@ -8,6 +8,7 @@ use flowtable::backend_names;
 use plotters::prelude::*;
 use serde_json::Value;
 
+/// Each workload's name, with the title of its panel.
 const PANELS: [(&str, &str); 5] = [
     ("mac", "MAC addresses"),
     ("five-tuple", "Five-tuples"),
@@ -15,7 +16,7 @@ const PANELS: [(&str, &str); 5] = [
     ("ipv6-prefix", "IPv6 prefixes"),
     ("acl", "ACL"),
 ];
-/// From Okabe and Ito's palette, which colour-blind readers can tell apart.
+/// These are from Okabe and Ito's palette, whose colours colour-blind readers can tell apart.
 const COLOURS: [RGBColor; 6] = [
     RGBColor(213, 94, 0),
     RGBColor(0, 158, 115),
@@ -26,12 +27,19 @@ const COLOURS: [RGBColor; 6] = [
 ];
 const BASELINE: RGBColor = RGBColor(120, 120, 120);
 
-/// Median nanoseconds by workload, operation and backend, and then by the number of rules.
-type Results = BTreeMap<[String; 3], BTreeMap<u32, f64>>;
+#[derive(Clone, PartialEq, Eq, PartialOrd, Ord)]
+struct Series {
+    workload: String,
+    operation: String,
+    backend: String,
+}
 
-fn read(directory: &Path, results: &mut Results) -> Option<()> {
+/// The median nanoseconds of each series, by the number of rules.
+type Results = BTreeMap<Series, BTreeMap<u32, f64>>;
+
+fn read_results(directory: &Path, results: &mut Results) -> Option<()> {
     for entry in directory.read_dir().ok()?.flatten() {
-        read(&entry.path(), results);
+        read_results(&entry.path(), results);
     }
     let json = |name| {
         serde_json::from_slice::<Value>(&std::fs::read(directory.join("new").join(name)).ok()?).ok()
@@ -40,21 +48,23 @@ fn read(directory: &Path, results: &mut Results) -> Option<()> {
     let id: Vec<_> = about["full_id"].as_str()?.split('/').collect();
     let [workload, operation, backend, size] = id[..] else { return None };
     let (size, time) = (size.parse().ok()?, estimates["median"]["point_estimate"].as_f64()?);
-    results.entry([workload, operation, backend].map(String::from)).or_default().insert(size, time);
+    let [workload, operation, backend] = [workload, operation, backend].map(String::from);
+    results.entry(Series { workload, operation, backend }).or_default().insert(size, time);
     Some(())
 }
 
-fn short(number: &f64) -> String {
+fn axis_label(number: &f64) -> String {
     if *number < 1000.0 { format!("{number:.0}") } else { format!("{:.0}k", number / 1000.0) }
 }
 
 fn draw(results: &Results, path: &Path) -> Result<(), Box<dyn Error>> {
     let colour = |name: &str| {
-        let place = backend_names().position(|backend| backend == name);
-        place.map_or(BASELINE, |place| COLOURS[place % COLOURS.len()])
+        let index = backend_names().position(|backend| backend == name);
+        index.map_or(BASELINE, |index| COLOURS[index % COLOURS.len()])
     };
-    let hits = || results.iter().filter(|(id, _)| id[1] == "hit");
-    let drawn = hits().filter(|(id, _)| PANELS.iter().any(|panel| panel.0 == id[0]));
+    let hits = || results.iter().filter(|(id, _)| id.operation == "hit");
+    let drawn =
+        hits().filter(|(id, _)| PANELS.iter().any(|&(workload, _)| workload == id.workload));
     let slowest = drawn.flat_map(|(_, times)| times.values().copied()).fold(100.0, f64::max);
 
     let page = SVGBackend::new(path, (960, 640)).into_drawing_area();
@@ -73,12 +83,12 @@ fn draw(results: &Results, path: &Path) -> Result<(), Box<dyn Error>> {
             .label_style(("sans-serif", 15))
             .x_desc("rules")
             .y_desc("ns per lookup")
-            .x_label_formatter(&short)
-            .y_label_formatter(&short)
+            .x_label_formatter(&axis_label)
+            .y_label_formatter(&axis_label)
             .draw()?;
-        for (id, times) in hits().filter(|(id, _)| id[0] == workload) {
+        for (id, times) in hits().filter(|(id, _)| id.workload == workload) {
             let points = times.iter().map(|(&size, &time)| (f64::from(size), time));
-            let style = colour(&id[2]).filled().stroke_width(2);
+            let style = colour(&id.backend).filled().stroke_width(2);
             chart.draw_series(LineSeries::new(points, style).point_size(3))?;
         }
     }
@@ -94,13 +104,13 @@ fn draw(results: &Results, path: &Path) -> Result<(), Box<dyn Error>> {
 /// Prints each workload's figures at its largest size.
 fn tabulate(results: &Results) {
     println!("| Workload | Backend | Hit | Miss | Insert | Delete |\n|---|---|--:|--:|--:|--:|");
-    for [workload, _, backend] in results.keys().filter(|id| id[1] == "hit") {
+    for series in results.keys().filter(|id| id.operation == "hit") {
         let cells = ["hit", "miss", "insert", "delete"].map(|operation| {
-            let times = results.get(&[workload.clone(), operation.into(), backend.clone()]);
+            let times = results.get(&Series { operation: operation.into(), ..series.clone() });
             let time = times.and_then(|times| times.values().next_back());
             time.map_or(String::new(), |time| format!("{time:.*}", usize::from(*time < 100.0)))
         });
-        println!("| {workload} | {backend} | {} |", cells.join(" | "));
+        println!("| {} | {} | {} |", series.workload, series.backend, cells.join(" | "));
     }
 }
 
@@ -109,7 +119,10 @@ fn main() -> Result<(), Box<dyn Error>> {
     let setting = |name| std::env::var_os(name).map(PathBuf::from);
     let target = setting("CARGO_TARGET_DIR").unwrap_or_else(|| root.join("target"));
     let mut results = Results::new();
-    read(&setting("CRITERION_HOME").unwrap_or_else(|| target.join("criterion")), &mut results);
+    read_results(
+        &setting("CRITERION_HOME").unwrap_or_else(|| target.join("criterion")),
+        &mut results,
+    );
     if results.is_empty() {
         return Err(
             "there are no results to draw (run `cargo bench --bench backends` first)".into()

@@ -1,6 +1,6 @@
-//! A `flowswitch` of your own, with one more backend and one more eviction policy.
+//! Builds your own `flowswitch`, with one more backend and one more eviction policy.
 //!
-//! It is the whole program, with every subcommand. The new names work wherever a spec does:
+//! The result is the whole program, with every subcommand, and the new names work in every spec:
 //!
 //! ```sh
 //! cargo build --release --example own_flowswitch
@@ -32,7 +32,7 @@ impl Partition {
         Ok(Box::new(Self { field: field.unwrap_or(Field::InPort), lists: BTreeMap::new() }))
     }
 
-    /// Returns the winner in one list, which is the greatest entry that matches.
+    /// Returns the greatest entry of one list that matches `key`.
     fn scan(&self, value: Option<u128>, key: &Key) -> Option<Entry> {
         let mut best_first = self.lists.get(&value)?.iter().rev();
         best_first.find(|(_, matcher)| matcher.matches(key)).map(|(&entry, _)| entry)
@@ -109,7 +109,8 @@ impl EvictionPolicy for SecondChance {
     }
 
     fn victim(&mut self, candidates: &Candidates<'_>) -> Option<RuleId> {
-        // A switch does not forward while it evicts, so no rule gets more than one chance.
+        // A switch does not forward while it evicts, so the counters do not change, and each rule
+        // moves to the back at most once.
         loop {
             let first = self.queue.values().find_map(|&id| candidates.get(id))?;
             if first.usage.hits() == self.rules[&first.id].hits {

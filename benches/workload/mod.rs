@@ -5,7 +5,7 @@ use std::collections::HashSet;
 use fastrand::Rng;
 use flowtable::{Backend, Entry, Field, Match, Priority, RuleId, Spec};
 
-/// Rules in the order that they are added.
+/// A rule set, in the order in which its rules are added.
 pub(crate) struct Rules {
     pub(crate) matches: Vec<Match>,
     pub(crate) entries: Vec<Entry>,
@@ -20,7 +20,8 @@ impl Rules {
         Self { matches, entries }
     }
 
-    /// Rules of which the earlier win. Past 65,536 rules, neighbours tie and the older wins.
+    /// Gives earlier rules the higher priority. Beyond 65,536 rules, adjacent rules share a
+    /// priority, and then the earlier one is found because it is older.
     pub(crate) fn in_order(mut matches: Vec<Match>) -> Self {
         let mut seen = HashSet::new();
         matches.retain(|matcher| seen.insert(matcher.clone()));
@@ -34,14 +35,16 @@ impl Rules {
 
     pub(crate) fn load(&self, spec: &Spec) -> Box<dyn Backend> {
         let mut backend = spec.build();
-        self.iter().for_each(|(matcher, entry)| backend.insert(matcher, entry));
+        for (matcher, entry) in self.iter() {
+            backend.insert(matcher, entry);
+        }
         backend
     }
 }
 
 pub(crate) struct Workload {
     pub(crate) name: &'static str,
-    /// The field that `patricia` is given.
+    /// The `field=` option for the `patricia` backend.
     pub(crate) field: Field,
     pub(crate) rules: fn(usize) -> Rules,
 }
@@ -62,12 +65,12 @@ pub(crate) fn spec(backend: &str, field: Field) -> Spec {
 fn distinct(count: usize, mut rule: impl FnMut(&mut Rng) -> (Match, u16)) -> Vec<(Match, u16)> {
     let (mut random, mut seen) = (Rng::with_seed(count as u64), HashSet::new());
     let rules = std::iter::repeat_with(|| rule(&mut random));
-    rules.filter(|rule| seen.insert(rule.0.clone())).take(count).collect()
+    rules.filter(|(matcher, _)| seen.insert(matcher.clone())).take(count).collect()
 }
 
-/// A value drawn from `(value, weight)` pairs.
+/// Draws a value from `(value, weight)` pairs.
 fn weighted(random: &mut Rng, choices: &[(u32, u32)]) -> u32 {
-    let mut roll = random.u32(..choices.iter().map(|choice| choice.1).sum::<u32>());
+    let mut roll = random.u32(..choices.iter().map(|&(_, weight)| weight).sum::<u32>());
     for &(value, weight) in choices {
         if roll < weight {
             return value;
@@ -77,7 +80,7 @@ fn weighted(random: &mut Rng, choices: &[(u32, u32)]) -> u32 {
     unreachable!("the roll is below the sum of the weights")
 }
 
-/// The `number`th of an endless, fixed list of random networks.
+/// Returns the `number`th of a fixed sequence of random network addresses.
 fn network(number: usize) -> u128 {
     Rng::with_seed(number as u64).u128(..)
 }
@@ -90,7 +93,7 @@ fn ipv4() -> Match {
     Match::any().with(Field::EthType, 0x0800)
 }
 
-/// A learning switch: destinations from 64 vendors, at one priority.
+/// The rules of a learning switch: destination addresses from 64 vendors, at one priority.
 fn mac(count: usize) -> Rules {
     Rules::new(distinct(count, |random| {
         let address = network(random.usize(..64)) << 24 | random.u128(..1 << 24);
@@ -98,7 +101,7 @@ fn mac(count: usize) -> Rules {
     }))
 }
 
-/// A reactive controller: TCP and UDP flows out of 10.0.0.0/8, at one priority.
+/// The rules of a reactive controller: TCP and UDP flows from 10.0.0.0/8, at one priority.
 fn five_tuple(count: usize) -> Rules {
     Rules::new(distinct(count, |random| {
         let flow = ipv4()
@@ -111,7 +114,8 @@ fn five_tuple(count: usize) -> Rules {
     }))
 }
 
-/// A router: mostly /24s, about eight to a /16. The longest prefix has the highest priority.
+/// The rules of a router: mostly /24s, about eight in each /16. A longer prefix has a higher
+/// priority.
 fn ipv4_prefix(count: usize) -> Rules {
     let lengths =
         [(24, 60), (23, 10), (22, 12), (21, 5), (20, 5), (19, 3), (18, 2), (17, 1), (16, 2)];
@@ -122,7 +126,7 @@ fn ipv4_prefix(count: usize) -> Rules {
     }))
 }
 
-/// The same for IPv6: mostly /48s, about eight to a /32 of 2000::/4.
+/// The rules of an IPv6 router: mostly /48s, about eight in each /32 of 2000::/4.
 fn ipv6_prefix(count: usize) -> Rules {
     let lengths = [(48, 50), (44, 10), (40, 10), (36, 5), (32, 12), (29, 3), (56, 4), (64, 6)];
     Rules::new(distinct(count, |random| {
@@ -134,8 +138,8 @@ fn ipv6_prefix(count: usize) -> Rules {
     }))
 }
 
-/// A firewall: pairs of hosts, subnets or wildcards, with a port, a block of ports or none.
-/// The rules come in no order of generality, and the earlier win.
+/// The rules of a firewall: pairs of hosts, subnets or wildcards, with a port, a range of ports or
+/// neither. General and specific rules are mixed, and earlier rules have the higher priority.
 fn acl(count: usize) -> Rules {
     let rules = distinct(count, |random| {
         let sources = [(32, 8), (28, 2), (24, 4), (20, 1), (16, 2), (0, 3)];
@@ -152,5 +156,5 @@ fn acl(count: usize) -> Rules {
         }
         (rule, 0)
     });
-    Rules::in_order(rules.into_iter().map(|rule| rule.0).collect())
+    Rules::in_order(rules.into_iter().map(|(matcher, _)| matcher).collect())
 }
