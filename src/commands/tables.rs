@@ -1,5 +1,6 @@
-//! `flowswitch tables`: a running switch's tables, and swapping their backends.
+//! `flowswitch tables`: shows the flow tables of a running switch, and swaps their backends.
 
+use std::collections::BTreeMap;
 use std::process::ExitCode;
 
 use anyhow::{Context, Result, bail};
@@ -9,7 +10,7 @@ use switch::Assignment;
 use crate::remote::{self, Remote};
 use crate::report;
 
-/// Show a switch's tables, or swap their backends under traffic
+/// Show a switch's flow tables, or swap their backends while it forwards
 #[derive(clap::Args)]
 #[command(after_help = "\
 Examples:
@@ -20,7 +21,8 @@ pub(crate) struct Arguments {
     #[arg(help = remote::HELP)]
     bridge: String,
 
-    /// Swap backends first: [TABLES=]BACKEND[,OPTION]... If any rule does not fit, nothing changes
+    /// Replace the spec of some tables: [TABLES=]BACKEND[,OPTION]... If the rules do not fit the
+    /// new spec, nothing changes
     #[arg(long, value_name = "SPEC")]
     set: Vec<String>,
 
@@ -37,18 +39,29 @@ fn bridge_of(spec: &str) -> Option<&str> {
 
 /// Warns of the tables that have lost their capacity, which a user who names only a new backend
 /// may not expect.
-fn report_removed_limits(before: &[TableReport], after: &[TableReport]) {
-    for old in before {
-        let new = after.iter().find(|new| new.table == old.table);
-        if let Some(capacity) = old.capacity
-            && new.is_none_or(|new| new.capacity.is_none())
-        {
-            report::note(format_args!(
-                "table {} had capacity={capacity} and is now unlimited, because --set replaces the \
-                 whole spec (repeat the options that the table should keep)",
-                old.table
-            ));
+fn report_removed_limits(before: &[TableReport], after: &[TableReport], applied: &[Assignment]) {
+    // A report omits the unused tables that share a spec, so for those the specs decide.
+    let specs = Vec::from_iter(applied.iter().flat_map(Assignment::specs));
+    let is_unlimited = |number: u8| match after.iter().find(|new| new.table == number) {
+        Some(new) => new.capacity.is_none(),
+        None => {
+            let last = specs.iter().rfind(|(id, _)| id.get() == number);
+            last.is_some_and(|(_, spec)| spec.limits.capacity.is_none())
         }
+    };
+    let mut by_capacity = BTreeMap::<usize, Vec<String>>::new();
+    for old in before.iter().filter(|old| is_unlimited(old.table)) {
+        if let Some(capacity) = old.capacity {
+            by_capacity.entry(capacity).or_default().push(old.table.to_string());
+        }
+    }
+    for (capacity, numbers) in by_capacity {
+        let (noun, verb) = if numbers.len() == 1 { ("table", "is") } else { ("tables", "are") };
+        report::note(format_args!(
+            "{noun} {} had capacity={capacity} and {verb} now unlimited, because --set replaces \
+             the whole spec (repeat the options that a table should keep)",
+            numbers.join(", ")
+        ));
     }
 }
 
@@ -57,7 +70,7 @@ impl Arguments {
         let bridge = &self.bridge;
         for text in &self.set {
             if let Some(other) = bridge_of(text).filter(|name| name != bridge) {
-                bail!("--set {text} is for bridge {other}, not {bridge}");
+                bail!("--set {text} is for bridge {other}, not {bridge} (leave out \"{other}:\")");
             }
         }
         let tables = if self.set.is_empty() {
@@ -79,19 +92,32 @@ impl Arguments {
     /// policies that this program lacks.
     async fn swap(&self) -> Result<Vec<TableReport>> {
         let parse = |text: &String| text.parse().with_context(|| format!("--set {text}"));
-        let parsed: Result<Vec<Assignment>> = self.set.iter().map(parse).collect();
+        let (mut assignments, mut errors) = (Vec::<Assignment>::new(), Vec::new());
+        for result in self.set.iter().map(parse) {
+            match result {
+                Ok(assignment) => assignments.push(assignment),
+                Err(error) => errors.push(error),
+            }
+        }
         let mut remote = match Remote::connect(&self.bridge).await {
             Ok(remote) => remote,
-            Err(error) => return Err(parsed.err().unwrap_or(error)),
+            Err(error) => return Err(errors.into_iter().next().unwrap_or(error)),
         };
         let before = remote.status().await?.tables;
         let answer = remote.ask(Request::SetTables(self.set.clone())).await;
         answer.with_context(|| format!("--set {}", self.set.join(" --set ")))?;
-        for warning in Assignment::warnings(&parsed.unwrap_or_default()) {
+        for error in errors {
+            report::note(format_args!(
+                "{error}: the switch has applied this spec, but this program lacks its backend or \
+                 policy, and cannot warn of options that have no effect (run `tables` with the \
+                 switch's own program)"
+            ));
+        }
+        for warning in Assignment::warnings(&assignments) {
             report::note(format_args!("--set: {warning}"));
         }
         let after = remote.status().await?.tables;
-        report_removed_limits(&before, &after);
+        report_removed_limits(&before, &after, &assignments);
         Ok(after)
     }
 }
@@ -130,6 +156,9 @@ const COLUMNS: &[Column] = &[
     column("memory", |table| indicatif::HumanBytes(table.memory as u64).to_string()),
 ];
 
+/// The number of columns, from the first, that hold text and are aligned to the left.
+const TEXT_COLUMNS: usize = 3;
+
 /// This column is shown only once `spill-rate` has dropped a packet.
 const SPILL_DROPS: Column = column("spill-drops", |table| table.spill_drops.to_string());
 
@@ -138,5 +167,5 @@ fn tabulate(tables: &[TableReport]) -> String {
     let columns = || COLUMNS.iter().chain(has_spill_drops.then_some(&SPILL_DROPS));
     let mut rows = vec![Vec::from_iter(columns().map(|column| column.heading.to_owned()))];
     rows.extend(tables.iter().map(|table| columns().map(|column| (column.cell)(table)).collect()));
-    report::align(&rows, 3)
+    report::align(&rows, TEXT_COLUMNS)
 }

@@ -1,4 +1,4 @@
-"""Tables with limits, and swapping their backends."""
+"""Tests tables that have a capacity, and swapping a table's backend while it forwards."""
 
 import re
 import time
@@ -12,7 +12,7 @@ from rig.traffic import pings
 from rig.wire import datagram
 
 BACKENDS = ["tcam", "hash", "patricia", "tuple"]
-LIMIT = "ovs-vsctl -- --id=@t create Flow_Table {} -- set Bridge s1 flow_tables=0=@t"
+FLOW_TABLE = "ovs-vsctl -- --id=@t create Flow_Table {} -- set Bridge s1 flow_tables=0=@t"
 
 
 @pytest.mark.parametrize("source", ["option", "other_config", "Flow_Table"])
@@ -21,12 +21,12 @@ def test_a_third_rule_does_not_fit_a_table_of_two(mininet, source):
     if source == "other_config":
         sh("""ovs-vsctl set Bridge s1 other_config:table-0='"hash,capacity=2"'""")
     elif source == "Flow_Table":
-        sh(LIMIT.format("flow_limit=2 overflow_policy=refuse name=small"))
+        sh(FLOW_TABLE.format("flow_limit=2 overflow_policy=refuse name=small"))
         assert 'table 0 ("small")' in ofctl("dump-tables", "s1", version=10)
     add_flows("s1", "in_port=1,actions=drop", "in_port=2,actions=drop")
     for version in (10, 12, 13, 14):
-        complaint = refusal(f"ovs-ofctl -O OpenFlow{version} add-flow s1 in_port=3,actions=drop")
-        assert "OFPFMFC_TABLE_FULL" in complaint
+        error = refusal(f"ovs-ofctl -O OpenFlow{version} add-flow s1 in_port=3,actions=drop")
+        assert "OFPFMFC_TABLE_FULL" in error
         add_flows("s1", "in_port=2,actions=output:1", version=version)
     for command, version in [("dump-tables", 10), ("dump-tables", 12), ("dump-table-features", 13)]:
         assert re.search(r"max_entries=(\d+)", ofctl(command, "s1", version=version))[1] == "2"
@@ -34,11 +34,11 @@ def test_a_third_rule_does_not_fit_a_table_of_two(mininet, source):
     assert (table["rules"], table["capacity"], table["refusals"]) == (2, 2, 4)
 
 
-def test_sizes_written_by_a_controller_are_refused(mininet):
+def test_a_table_features_request_that_sets_a_size_is_refused(mininet):
     network = mininet(SingleSwitchTopo(2))
     peer = Peer.dial(f"{network.database.folder}/s1.mgmt")
-    wish = peer.TableFeaturesStats(0, b"small", 0, 0, 0, 5, [])
-    assert "OFPTFFC_EPERM" in printed(peer.one(peer.TableFeaturesStatsRequest(0, [wish])))
+    features = peer.TableFeaturesStats(0, b"small", 0, 0, 0, 5, [])
+    assert "OFPTFFC_EPERM" in printed(peer.one(peer.TableFeaturesStatsRequest(0, [features])))
     assert tables("s1")[0]["capacity"] is None
 
 
@@ -47,13 +47,15 @@ def test_an_eviction_is_reported_in_every_version(start_switch, version):
     switch = start_switch("--table", "0=tcam,capacity=3,overflow=evict")
     peer = switch.connect(version)
     for priority, timeout in enumerate([0, 90, 30, 60], 1):
-        peer.tell(peer.flow(priority=priority, idle_timeout=timeout, flags=1))
+        peer.tell(
+            peer.flow(priority=priority, idle_timeout=timeout, flags=peer.OFPFF_SEND_FLOW_REM)
+        )
     [report] = peer.heard()
     assert f"priority=3 reason={'eviction' if version == V14 else 'delete'}" in printed(report)
     assert tables(switch)[0]["evictions"] == 1
 
 
-def test_eviction_by_table_mod_goes_by_importance(start_switch):
+def test_eviction_enabled_by_a_table_mod_removes_the_least_important_rule(start_switch):
     peer = start_switch("--table", "0=tuple,capacity=2").connect(V14)
     peer.tell(peer.TableMod(0, peer.OFPTC_EVICTION, []))
     for priority, (importance, timeout) in enumerate([(9, 10), (1, 99), (5, 50)]):
@@ -61,15 +63,15 @@ def test_eviction_by_table_mod_goes_by_importance(start_switch):
     assert sorted(rule.importance for rule in peer.rules()) == [5, 9]
 
 
-def test_flow_table_groups_evict_from_the_largest(database):
+def test_the_largest_eviction_group_of_a_flow_table_row_loses_a_rule(database):
     sh("ovs-vsctl add-br s1 -- set-fail-mode s1 secure")
-    sh(LIMIT.format("""flow_limit=3 overflow_policy=evict groups='"NXM_OF_IN_PORT[]"'"""))
+    sh(FLOW_TABLE.format("""flow_limit=3 overflow_policy=evict groups='"NXM_OF_IN_PORT[]"'"""))
     rules = [(1, 10), (2, 50), (2, 60), (3, 70)]
     add_flows("s1", *(f"in_port={p},priority={t},hard_timeout={t},actions=" for p, t in rules))
     assert re.findall(r"priority=(\d+)", " ".join(flows("s1"))) == ["10", "60", "70"]
 
 
-def test_lru_goes_by_traffic(start_switch, wires):
+def test_lru_keeps_the_rule_that_matched_a_packet_last(start_switch, wires):
     switch = start_switch("--table", "0=hash,capacity=2,overflow=evict,policy=lru")
     add_flows(switch, "in_port=1,actions=output:2", "in_port=2,actions=output:1")
     wires[1].send(datagram())
@@ -78,7 +80,7 @@ def test_lru_goes_by_traffic(start_switch, wires):
     assert flows(switch) == ["in_port=1 actions=output:2", "in_port=3 actions=output:1"]
 
 
-def test_priority_holds_across_the_spill_which_has_a_rate(start_switch, wires):
+def test_a_spilled_rule_keeps_its_priority_and_is_limited_by_spill_rate(start_switch, wires):
     switch = start_switch("--table", "0=tcam,capacity=1,overflow=spill,spill-rate=10")
     add_flows(switch, "priority=1,actions=output:2", "priority=2,udp,tp_dst=9,actions=output:3")
     spilled, fast = datagram(port=9), datagram(port=10)
@@ -90,7 +92,7 @@ def test_priority_holds_across_the_spill_which_has_a_rate(start_switch, wires):
     assert (table["spilled_rules"], table["spill_drops"] > 40) == (1, True)
 
 
-def test_charged_time_delays_the_barrier_and_nothing_else(start_switch, wires):
+def test_insert_delay_delays_only_the_barrier_of_its_own_connection(start_switch, wires):
     switch = start_switch("--table", "1=tcam,insert-delay=1s")
     peer, other, start = switch.connect(), switch.connect(V10), time.monotonic()
     peer.send(peer.flow(table_id=1))

@@ -1,9 +1,9 @@
-"""A program built like `examples/own_flowswitch.rs` knows its own backend and policy everywhere."""
+"""A program built like `examples/own_flowswitch.rs` accepts its backend and policy in any spec."""
 
 import json
 
 import pytest
-from rig.process import TARGET, refusal, sh, until
+from rig.process import TARGET, attempt, refusal, sh, until
 from rig.switch import add_flows, flows, tables
 from rig.wire import datagram
 
@@ -33,7 +33,9 @@ def test_the_added_backend_forwards_and_the_added_policy_evicts(
         sh(f"""ovs-vsctl set Bridge s1 other_config:table-0='"{SPEC}"'""")
     elif source == "--set":
         # The ordinary program does not know these names, and leaves the decision to the switch.
-        tables("s1", f"--set 0={SPEC}")
+        done = attempt(f"flowswitch tables s1 --set 0={SPEC} --set 1=tcam,strict")
+        assert "this program lacks its backend" in done.stderr
+        assert "strict has no effect" in done.stderr
 
     wires[1].send(datagram())
     assert wires[2].receive() == datagram()

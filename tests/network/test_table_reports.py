@@ -46,6 +46,16 @@ def test_a_table_full_of_permanent_rules_says_once_why_it_does_not_evict(start_l
     assert flows("s1") == ["in_port=2 actions=drop", "in_port=3 actions=drop"]
 
 
+def test_permanent_rules_from_a_learn_action_get_the_same_explanation(start_logged):
+    log = start_logged("1=tuple,capacity=1,overflow=evict")
+    add_flows("s1", "actions=learn(table=1,eth_dst=eth_src)")
+    for host in (1, 2):
+        frame = f"ffffffffffff02000000000{host}88b50000"
+        ofctl("packet-out", "s1", f"'in_port=controller packet={frame} actions=table'")
+    until(lambda: "never evicts a permanent rule" in log())
+    assert tables("s1")[1]["refusals"] == 1
+
+
 def test_a_table_with_room_only_for_its_table_miss_rule_says_so(start_logged):
     log = start_logged("0=tcam,capacity=1,overflow=evict,policy=lru")
     add_flows("s1", "priority=0,actions=controller")
@@ -116,7 +126,7 @@ def test_tables_lists_one_of_the_unused_tables_that_share_a_spec(start_switch):
 
 
 def field_features(switch):
-    """The fields that table 0 can match, can mask and can omit."""
+    """Returns the fields that table 0 can match, can mask and can omit."""
     peer = switch.connect()
     replies = peer.ask(peer.TableFeaturesStatsRequest(0, []))
     properties = {each.type: each for each in replies[0].body[0].properties}
@@ -134,18 +144,18 @@ def test_table_features_follow_strict(switch):
         assert field_features(switch) == unrestricted
 
     add_flows(switch, "in_port=1,ip,nw_dst=10.0.0.0/8,actions=drop")
-    assert field_features(switch) == ({"in_port", "eth_type", "ipv4_dst"}, {"ipv4_dst"}, set())
+    # ARP's target address has the same place in the key as the IPv4 destination.
+    addresses = {"ipv4_dst", "arp_tpa"}
+    assert field_features(switch) == ({"in_port", "eth_type", *addresses}, addresses, set())
+    add_flows(switch, "in_port=1,arp,arp_tpa=10.0.0.0/8,actions=drop")
     ofctl("del-flows", switch)
     assert field_features(switch) == unrestricted
 
     tables(switch, "--set 0=hash,fields=in_port+eth_dst,strict")
     assert field_features(switch) == ({"in_port", "eth_dst"}, set(), set())
     table0 = {v: ofctl("dump-tables", switch, version=v).split("table 1")[0] for v in (10, 12)}
-    assert (
-        "exact match: in_port eth_dst" in table0[12]
-        and "eth_src" not in table0[12].split("matching")[1]
-    )
-    assert re.search(r"wildcard.*: eth_(src|\{src)", table0[10])
+    assert table0[12].split("matching:")[1].strip() == "must exact match: in_port_oxm eth_dst"
+    assert "wildcard: eth_{src,type} vlan" in table0[10]
 
     tables(switch, "--set 0=patricia,field=ipv4_dst,strict")
     match, masks, wildcards = field_features(switch)
@@ -171,7 +181,7 @@ def surviving_ports(timeouts):
         ({1: 900, 2: 90, 3: 900, 4: 900}, {1, 3, 4}),
     ],
 )
-def test_groups_of_equal_size_lose_the_rule_that_expires_first(start_logged, timeouts, survivors):
+def test_equal_groups_lose_the_rule_that_expires_first(start_logged, timeouts, survivors):
     """This is the algorithm in ovs-vswitchd.conf.db(5), under Flow_Table."""
     start_logged()
     assert surviving_ports(timeouts) == survivors
@@ -183,7 +193,7 @@ def test_specs_on_the_command_line_that_do_not_take_effect_are_named(start_logge
     assert "the tuple spec for table 1: option strict has no effect" in log()
 
 
-def test_set_names_what_it_drops_or_ignores(start_switch):
+def test_set_names_a_removed_capacity_and_ignored_options(start_switch):
     switch = start_switch("--table", "0=tcam,capacity=5")
     done = attempt(f"flowswitch tables {switch} --json --set 0=hash --set 0=tcam,strict")
     assert json.loads(done.stdout)[0]["backend"] == "tcam"
@@ -193,6 +203,16 @@ def test_set_names_what_it_drops_or_ignores(start_switch):
     for bridge in (switch, "absent"):
         message = refusal(f"flowswitch tables {bridge} --set 0=hash,capacity=5,policy=lru")
         assert "--set 0=hash" in message and "no effect without overflow=evict" in message
+
+
+def test_set_reports_a_removed_capacity_only_for_tables_that_lost_it(start_switch):
+    switch = start_switch("--table", "1-3=tcam,capacity=5")
+    command = f"flowswitch tables {switch} --set"
+    # Afterwards all tables share one spec, so tables 1 to 3 are not listed but are still limited.
+    assert attempt(f"{command} hash,capacity=5").stderr == ""
+    sh(f"{command} 1-3=tcam,capacity=7")
+    first, second = attempt(f"{command} tuple").stderr.splitlines()
+    assert "table 0 had capacity=5" in first and "tables 1, 2, 3 had capacity=7" in second
 
 
 def other_config(**specs):

@@ -1,4 +1,4 @@
-"""`flowswitch ctl`, `trace` and `top`, the metrics, and `ovs-ofctl snoop`."""
+"""Tests `flowswitch ctl`, `trace` and `top`, the metrics, and `ovs-ofctl snoop`."""
 
 import json
 import os
@@ -26,20 +26,22 @@ RULES = [shlex.split(line)[-1] for line in TRANSCRIPT if " add-flow s1 " in line
 
 def test_ctl_reads_and_prints_rules_as_ovs_ofctl_does(switch):
     add_flows(switch, *RULES)
-    theirs = flows(switch)
+    expected = flows(switch)
     printed = sh(f"flowswitch ctl dump-flows {switch}")
-    undated = [re.sub(r"duration=\S+", "", text) for text in (printed, ofctl("dump-flows", switch))]
-    assert undated[0].splitlines() == undated[1].splitlines()[1:]
+    without_durations = [
+        re.sub(r"duration=\S+", "", text) for text in (printed, ofctl("dump-flows", switch))
+    ]
+    assert without_durations[0].splitlines() == without_durations[1].splitlines()[1:]
     for text in ("\n".join(RULES), printed, ofctl("dump-flows", switch)):
         sh(f"flowswitch ctl del-flows {switch}")
         assert flows(switch) == []
         sh(f"flowswitch ctl add-flows {switch} -", text)
         assert [re.sub("pop_queue,?|,pop_queue", "", rule) for rule in flows(switch)] == [
-            re.sub("pop_queue,?|,pop_queue", "", rule) for rule in theirs
+            re.sub("pop_queue,?|,pop_queue", "", rule) for rule in expected
         ]
 
 
-def test_ctl_chooses_rules_and_ports(switch, wires):
+def test_ctl_selects_rules_by_cookie_or_match_and_ports_by_name(switch, wires):
     add_flows(switch, "cookie=5,in_port=1,actions=output:2", "priority=1,in_port=1,arp,actions=3")
     wires[1].send(datagram())
     wires[2].receive()
@@ -56,7 +58,7 @@ def test_ctl_chooses_rules_and_ports(switch, wires):
 
 
 @pytest.mark.parametrize(
-    ("rules", "complaint", "added"),
+    ("rules", "message", "added"),
     [
         ("arp,actions=1\n\nip,actions=ct(commit)", 'line 3: action "ct" is unknown', 0),
         ("arp,actions=output:eth9", "line 1: there is no port named eth9", 0),
@@ -69,12 +71,12 @@ def test_ctl_chooses_rules_and_ports(switch, wires):
         ),
     ],
 )
-def test_ctl_explains_a_bad_rule(switch, rules, complaint, added):
-    assert complaint in refusal(f"flowswitch ctl add-flows {switch} -", rules)
+def test_ctl_explains_a_bad_rule(switch, rules, message, added):
+    assert message in refusal(f"flowswitch ctl add-flows {switch} -", rules)
     assert len(flows(switch)) == added
 
 
-def test_a_trace_shows_each_table_and_leaves_no_mark(switch, wires):
+def test_a_trace_shows_each_table_and_changes_no_rule_or_counter(switch, wires):
     ofctl("add-meter", switch, "meter=1,pktps,band=type=drop,rate=1")
     add_flows(
         switch,
@@ -103,16 +105,16 @@ def test_top_shows_occupancy_rates_and_controllers(start_switch, processes):
     view = sh(f"flowswitch top {switch} --interval 0.1")
     assert re.search(r"0 tcam +██████······ +2/4 ", view) and "connected, OpenFlow13, equal" in view
 
-    ours, theirs = pty.openpty()
-    termios.tcsetwinsize(theirs, (24, 120))
-    cooked, screen = termios.tcgetattr(theirs), b""
-    terminal = dict.fromkeys(["stdin", "stdout", "stderr"], theirs)
+    test_end, terminal_end = pty.openpty()
+    termios.tcsetwinsize(terminal_end, (24, 120))
+    settings, screen = termios.tcgetattr(terminal_end), b""
+    terminal = dict.fromkeys(["stdin", "stdout", "stderr"], terminal_end)
     top = processes.start("setsid", "--ctty", "flowswitch", "top", switch, **terminal)
     add_flows(switch, "ipv6,actions=drop")
     while b"3/4" not in screen:
-        screen += os.read(ours, 4096)
-    os.write(ours, b"q")
-    assert (top.wait(5), termios.tcgetattr(theirs)) == (0, cooked)
+        screen += os.read(test_end, 4096)
+    os.write(test_end, b"q")
+    assert (top.wait(5), termios.tcgetattr(terminal_end)) == (0, settings)
 
 
 def test_metrics_are_served_on_loopback(start_switch, wires):
@@ -129,7 +131,7 @@ def test_metrics_are_served_on_loopback(start_switch, wires):
     assert found["flowswitch_controller_connected", None] == 0
 
 
-def test_snoop_shows_both_sides_of_the_controllers_conversation(database, processes, wires):
+def test_snoop_shows_the_messages_to_and_from_the_controller(database, processes, wires):
     sh("ovs-vsctl add-br s1 -- add-port s1 p1 -- set-controller s1 tcp:127.0.0.1:6653")
     snoop = processes.start("ovs-ofctl", "snoop", "s1", stderr=subprocess.PIPE, text=True)
     until(lambda: "s1.snoop" in sh("ss -Hx"))

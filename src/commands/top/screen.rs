@@ -1,6 +1,7 @@
 //! A full-screen pager for text that changes.
 
 use std::io::{Result, Write, stdout};
+use std::ops::ControlFlow;
 use std::time::{Duration, Instant};
 
 use crossterm::event::{self, Event, KeyCode, KeyModifiers};
@@ -11,45 +12,47 @@ use crossterm::terminal::{
 };
 use crossterm::{cursor, execute, queue};
 
-/// The terminal is as it was once this is dropped.
+/// The terminal in raw mode, on its alternate screen. Dropping this restores the terminal.
 pub(super) struct Screen {
-    top: usize,
+    /// The number of lines that have been scrolled off the top.
+    first_line: usize,
 }
 
 impl Screen {
     pub(super) fn open() -> Result<Self> {
         terminal::enable_raw_mode()?;
-        let screen = Self { top: 0 };
+        let screen = Self { first_line: 0 };
         execute!(stdout(), EnterAlternateScreen, DisableLineWrap, cursor::Hide)?;
         Ok(screen)
     }
 
-    /// Shows `text` for some time, and says whether the user wants more.
-    pub(super) fn show(&mut self, text: &str, time: Duration) -> Result<bool> {
+    /// Shows `text` and handles keys for the given time. Returns `Break` if the user quits.
+    pub(super) fn show(&mut self, text: &str, time: Duration) -> Result<ControlFlow<()>> {
         let end = Instant::now() + time;
         loop {
-            let (height, mut out) = (terminal::size()?.1, stdout().lock());
+            let (_width, height) = terminal::size()?;
+            let mut out = stdout().lock();
             let page = usize::from(height);
-            self.top = self.top.min(text.lines().count().saturating_sub(page));
-            let lines = text.lines().skip(self.top).chain(std::iter::repeat(""));
+            self.first_line = self.first_line.min(text.lines().count().saturating_sub(page));
+            let lines = text.lines().skip(self.first_line).chain(std::iter::repeat(""));
             for (row, line) in (0..height).zip(lines) {
                 queue!(out, cursor::MoveTo(0, row), Clear(ClearType::CurrentLine), Print(line))?;
             }
             out.flush()?;
             if !event::poll(end.saturating_duration_since(Instant::now()))? {
-                return Ok(true);
+                return Ok(ControlFlow::Continue(()));
             }
             let Event::Key(key) = event::read()? else { continue };
-            self.top = match key.code {
-                KeyCode::Char('q') | KeyCode::Esc => return Ok(false),
+            self.first_line = match key.code {
+                KeyCode::Char('q') | KeyCode::Esc => return Ok(ControlFlow::Break(())),
                 KeyCode::Char('c') if key.modifiers.contains(KeyModifiers::CONTROL) => {
-                    return Ok(false);
+                    return Ok(ControlFlow::Break(()));
                 }
-                KeyCode::Down | KeyCode::Char('j') => self.top + 1,
-                KeyCode::Up | KeyCode::Char('k') => self.top.saturating_sub(1),
-                KeyCode::PageDown | KeyCode::Char(' ') => self.top + page,
-                KeyCode::PageUp => self.top.saturating_sub(page),
-                _ => self.top,
+                KeyCode::Down | KeyCode::Char('j') => self.first_line + 1,
+                KeyCode::Up | KeyCode::Char('k') => self.first_line.saturating_sub(1),
+                KeyCode::PageDown | KeyCode::Char(' ') => self.first_line + page,
+                KeyCode::PageUp => self.first_line.saturating_sub(page),
+                _ => self.first_line,
             };
         }
     }

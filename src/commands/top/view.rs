@@ -1,4 +1,4 @@
-//! Two readings of some switches, as text that fits 80 columns.
+//! Formats two readings of some switches as text that fits 80 columns.
 
 use std::time::Instant;
 
@@ -6,17 +6,33 @@ use ofagent::console::{PortReport, StatusReport, TableReport};
 
 use crate::{report, run_directory};
 
-/// Each switch by name, with when it answered.
-pub(super) type Snapshot = Vec<(String, anyhow::Result<(StatusReport, Instant)>)>;
-
-const BAR: usize = 12;
-
-pub(super) fn nothing() -> String {
-    format!("there is no switch in {} (check OVS_RUNDIR)", run_directory::current().display())
+/// The result of asking one switch for its status.
+pub(super) struct Reading {
+    pub(super) name: String,
+    pub(super) sample: anyhow::Result<Sample>,
 }
 
-/// In three figures, such as `12.3M`.
-fn short(value: f64) -> String {
+/// A switch's status, and the time at which it arrived.
+pub(super) struct Sample {
+    pub(super) status: StatusReport,
+    pub(super) time: Instant,
+}
+
+/// The width in characters of the bar that shows how full a table is.
+const BAR_WIDTH: usize = 12;
+/// The number of columns, from the first, that hold text and are aligned to the left.
+const TEXT_COLUMNS: usize = 3;
+
+pub(super) fn no_switch_message() -> String {
+    format!(
+        "there is no switch in {} (check OVS_RUNDIR; for the switches of a `flowswitch run`, use \
+         `flowswitch exec -- flowswitch top`)",
+        run_directory::current().display()
+    )
+}
+
+/// Formats a number with three significant digits, such as `12.3M`.
+fn abbreviate(value: f64) -> String {
     let steps = (0..4).take_while(|&step| value >= 999.5 * 1000f64.powi(step)).count();
     let value = value / 1000f64.powi(steps as i32);
     let decimals =
@@ -24,121 +40,141 @@ fn short(value: f64) -> String {
     format!("{value:.decimals$}{}", ["", "k", "M", "G", "T"][steps])
 }
 
-/// How fast a counter grew, if there is an earlier reading that lies some seconds back.
-fn rate<T>(earlier: Option<(&T, f64)>, later: &T, read: fn(&T) -> u64) -> String {
-    let growth =
-        |(earlier, seconds)| short(read(later).saturating_sub(read(earlier)) as f64 / seconds);
-    earlier.map_or("-".to_owned(), growth)
+/// The previous report on a switch, a table or a port.
+struct Previous<'a, T> {
+    report: &'a T,
+    seconds_ago: f64,
 }
 
-/// The cells under `FULL` and `RULES`. Capacity counts slots, so these are shown apart from the
-/// rules when the two differ, as they do with `width=` or with spilled rules.
+impl<'a> Previous<'a, StatusReport> {
+    /// Returns the previous report on the table or port that `find` selects.
+    fn part<T>(&self, find: impl Fn(&'a StatusReport) -> Option<&'a T>) -> Option<Previous<'a, T>> {
+        Some(Previous { report: find(self.report)?, seconds_ago: self.seconds_ago })
+    }
+}
+
+/// Formats how much a counter grew in a second, or `-` if there is no previous report.
+fn rate<T>(previous: Option<&Previous<'_, T>>, present: &T, counter: fn(&T) -> u64) -> String {
+    let Some(Previous { report, seconds_ago }) = previous else { return "-".to_owned() };
+    abbreviate(counter(present).saturating_sub(counter(report)) as f64 / seconds_ago)
+}
+
+/// Returns the cells under `FULL` and `RULES`. Capacity counts slots, so these are shown apart from
+/// the rules when the two differ, as they do with `width=` or with spilled rules.
 fn occupancy(table: &TableReport) -> [String; 2] {
     let Some(capacity) = table.capacity else { return [String::new(), table.rules.to_string()] };
-    let filled = (table.slots * BAR).checked_div(capacity).unwrap_or(BAR).min(BAR);
+    let filled =
+        (table.slots * BAR_WIDTH).checked_div(capacity).unwrap_or(BAR_WIDTH).min(BAR_WIDTH);
     let rules = if table.rules == table.slots {
         format!("{}/{capacity}", table.rules)
     } else {
         format!("{} ({}/{capacity} slots)", table.rules, table.slots)
     };
-    ["█".repeat(filled) + &"·".repeat(BAR - filled), rules]
+    ["█".repeat(filled) + &"·".repeat(BAR_WIDTH - filled), rules]
 }
 
-pub(super) fn render(earlier: &Snapshot, later: &Snapshot) -> String {
-    let (mut problems, mut controllers, mut tables, mut ports) = (vec![], vec![], vec![], vec![]);
-    for (name, reading) in later {
-        let Ok((status, time)) =
-            reading.as_ref().map_err(|error| problems.push(report::plain(&format!("{error:#}"))))
-        else {
-            continue;
+const TABLE_HEADINGS: [&str; 8] =
+    ["SWITCH", "TABLE", "FULL", "RULES", "LOOKUPS/S", "MISSES/S", "REFUSED", "EVICTED"];
+
+fn table_row(
+    switch: &str,
+    table: &TableReport,
+    previous: Option<&Previous<'_, TableReport>>,
+) -> [String; 8] {
+    let [bar, rules] = occupancy(table);
+    [
+        switch.to_owned(),
+        format!("{} {}", table.table, table.backend),
+        bar,
+        rules,
+        rate(previous, table, |table| table.lookups),
+        rate(previous, table, |table| table.misses),
+        abbreviate(table.refusals as f64),
+        abbreviate(table.evictions as f64),
+    ]
+}
+
+const PORT_HEADINGS: [&str; 8] =
+    ["SWITCH", "PORT", "LINK", "RX BIT/S", "RX PKT/S", "TX BIT/S", "TX PKT/S", "DROPS"];
+
+fn port_row(
+    switch: &str,
+    port: &PortReport,
+    previous: Option<&Previous<'_, PortReport>>,
+) -> [String; 8] {
+    let link = if port.link_up { port.stp_state.as_deref().unwrap_or("up") } else { "down" };
+    [
+        switch.to_owned(),
+        port.name.clone(),
+        link.to_owned(),
+        rate(previous, port, |port| port.rx_bytes * 8),
+        rate(previous, port, |port| port.rx_packets),
+        rate(previous, port, |port| port.tx_bytes * 8),
+        rate(previous, port, |port| port.tx_packets),
+        abbreviate((port.rx_dropped + port.rx_errors + port.tx_dropped) as f64),
+    ]
+}
+
+const CONTROLLER_HEADINGS: [&str; 4] = ["SWITCH", "CONTROLLER", "STATE", "DROPS"];
+
+fn section<const N: usize>(headings: [&str; N], rows: Vec<[String; N]>) -> Option<String> {
+    (!rows.is_empty()).then(|| report::columns(headings, TEXT_COLUMNS, rows))
+}
+
+/// Formats the `later` readings, with the rates since the `earlier` ones.
+pub(super) fn render(earlier: &[Reading], later: &[Reading]) -> String {
+    if later.is_empty() {
+        return no_switch_message();
+    }
+    let (mut errors, mut controllers, mut tables, mut ports) = (vec![], vec![], vec![], vec![]);
+    for Reading { name, sample } in later {
+        let Sample { status, time } = match sample {
+            Ok(sample) => sample,
+            Err(error) => {
+                errors.push(report::plain(&format!("{error:#}")));
+                continue;
+            }
         };
-        let before = earlier
-            .iter()
-            .find(|switch| switch.0 == *name)
-            .and_then(|switch| switch.1.as_ref().ok());
-        let before = before.map(|(status, then)| (status, (*time - *then).as_secs_f64()));
-        for each in &status.controllers {
+        let old = earlier.iter().find(|old| old.name == *name);
+        let previous = old.and_then(|old| old.sample.as_ref().ok()).map(|old| Previous {
+            report: &old.status,
+            seconds_ago: (*time - old.time).as_secs_f64(),
+        });
+        for controller in &status.controllers {
             controllers.push([
                 name.clone(),
-                each.target.clone(),
-                report::connection(each),
-                short(each.packet_ins_dropped as f64),
+                controller.target.clone(),
+                report::connection(controller),
+                abbreviate(controller.packet_ins_dropped as f64),
             ]);
         }
         for table in &status.tables {
-            let old = before.and_then(|(old, seconds)| {
-                Some((old.tables.iter().find(|t| t.table == table.table)?, seconds))
+            let previous = previous.as_ref().and_then(|previous| {
+                previous.part(|old| old.tables.iter().find(|old| old.table == table.table))
             });
-            let ([bar, used], lookups) =
-                (occupancy(table), rate(old, table, |table| table.lookups));
-            let [refused, evicted] =
-                [table.refusals, table.evictions].map(|count| short(count as f64));
-            tables.push([
-                name.clone(),
-                format!("{} {}", table.table, table.backend),
-                bar,
-                used,
-                lookups,
-                rate(old, table, |table| table.misses),
-                refused,
-                evicted,
-            ]);
+            tables.push(table_row(name, table, previous.as_ref()));
         }
         for port in &status.ports {
-            let old = before.and_then(|(old, seconds)| {
-                Some((old.ports.iter().find(|p| p.name == port.name)?, seconds))
+            let previous = previous.as_ref().and_then(|previous| {
+                previous.part(|old| old.ports.iter().find(|old| old.name == port.name))
             });
-            let counters: [fn(&PortReport) -> u64; 4] =
-                [|p| p.rx_bytes * 8, |p| p.rx_packets, |p| p.tx_bytes * 8, |p| p.tx_packets];
-            let [bits_in, frames_in, bits_out, frames_out] =
-                counters.map(|read| rate(old, port, read));
-            let link =
-                if port.link_up { port.stp_state.as_deref().unwrap_or("up") } else { "down" };
-            let drops = short((port.rx_dropped + port.rx_errors + port.tx_dropped) as f64);
-            ports.push([
-                name.clone(),
-                port.name.clone(),
-                link.to_owned(),
-                bits_in,
-                frames_in,
-                bits_out,
-                frames_out,
-                drops,
-            ]);
+            ports.push(port_row(name, port, previous.as_ref()));
         }
     }
-    problems.extend(later.is_empty().then(nothing));
-    let parts = [
-        (problems.len(), problems.join("\n")),
-        (
-            tables.len(),
-            report::columns(
-                ["SWITCH", "TABLE", "FULL", "RULES", "LOOKUPS/S", "MISSES/S", "REFUSED", "EVICTED"],
-                3,
-                tables,
-            ),
-        ),
-        (
-            controllers.len(),
-            report::columns(["SWITCH", "CONTROLLER", "STATE", "DROPS"], 3, controllers),
-        ),
-        (
-            ports.len(),
-            report::columns(
-                ["SWITCH", "PORT", "LINK", "RX BIT/S", "RX PKT/S", "TX BIT/S", "TX PKT/S", "DROPS"],
-                3,
-                ports,
-            ),
-        ),
+    let sections = [
+        (!errors.is_empty()).then(|| errors.join("\n")),
+        section(TABLE_HEADINGS, tables),
+        section(CONTROLLER_HEADINGS, controllers),
+        section(PORT_HEADINGS, ports),
     ];
-    parts.into_iter().filter(|part| part.0 > 0).map(|part| part.1).collect::<Vec<_>>().join("\n\n")
+    Vec::from_iter(sections.into_iter().flatten()).join("\n\n")
 }
 
 #[cfg(test)]
 mod tests {
     #[test]
-    fn figures_round_into_the_next_unit() {
-        let figures = [0.0, 999.4, 999.6, 9_996.0, 99_960.0, 1.234e10].map(super::short);
+    fn a_number_that_rounds_up_to_1000_gets_the_next_prefix() {
+        let figures = [0.0, 999.4, 999.6, 9_996.0, 99_960.0, 1.234e10].map(super::abbreviate);
         assert_eq!(figures, ["0", "999", "1.00k", "10.0k", "100k", "12.3G"]);
     }
 }
