@@ -143,7 +143,7 @@ impl<'r> Page<'r> {
 
 fn render(switches: &Directory) -> String {
     let report = |(name, service): (_, ofagent::transport::Service)| {
-        (name, service.look(|agent| agent.report(switch::port::now())))
+        (name, service.inspect(|agent| agent.report(switch::port::now())))
     };
     let reports = Vec::from_iter(switches.all().into_iter().map(report));
     let mut page = Page { reports: &reports, text: String::new() };
