@@ -53,7 +53,7 @@ table=255,in_port=p2,allow_hidden_fields
 table=routing
 tcp,tp_dst= in_port=1
 ipv6,ipv6_label=5/7
-NXM_OF_ETH_TYPE=0x800,OXM_OF_IP_PROTO=6,ONFOXM_ET_TCP_FLAGS=2
+arp,arp_op=300
 """.strip().splitlines()
 
 ACTIONS = """

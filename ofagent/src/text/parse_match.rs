@@ -236,6 +236,11 @@ impl<'t> MatchParser<'t> {
                     new.value |= OFPVID_PRESENT;
                 }
             }
+            Operand::Field(ArpOp) if context.is_lenient && new.value > 0xff => {
+                let mistake = fail!("{name} does not fit in the 8 bits that Open vSwitch has for it");
+                context.tolerate(mistake, "the excess bits are ignored")?;
+                new.value &= 0xff;
+            }
             Operand::IpTos if new.value & new.mask & 3 != 0 => {
                 context.warnings.push(format!("{name} ignores its two lowest bits (use nw_ecn)"));
             }
