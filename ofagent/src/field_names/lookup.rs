@@ -26,8 +26,7 @@ static BY_FIELD: [&FieldNames; Field::ALL.len()] = {
     index = 0;
     while index < entries.len() {
         if entries[index].field as usize != index {
-            // This field needs an entry in ofagent/src/field_names/table.rs.
-            panic!("{}", Field::ALL[index].name());
+            panic!("{}", Field::ALL[index].name()); // This field needs an entry in table.rs.
         }
         index += 1;
     }
