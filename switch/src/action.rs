@@ -1,184 +1,115 @@
-//! Actions and instructions, and the checks that they pass before they are installed.
+//! Actions, and the checks of their arguments.
+//!
+//! `pipeline/execute.rs` executes them, and `pipeline/header_actions.rs` those that change the packet.
 
 use flowtable::{Field, Match};
 use smallvec::SmallVec;
 
 use crate::frame::ether_type::{MPLS, MPLS_MULTICAST, PBB, VLAN, VLAN_SERVICE};
-use crate::{Error, GroupId, Learn, MeterId, Operand, PacketInReason, PortNo, Subfield, TableId};
+use crate::subfield::is_writable;
+use crate::{Error, GroupId, Learn, Operand, PacketInReason, PortNo, Subfield, TableId};
 
-/// Something done to a packet. One that needs a header that the packet lacks does nothing.
+/// An OpenFlow action (`OFPAT_*`), or one of Open vSwitch's extensions (`NXAST_*`).
+///
+/// An action that needs a header that the packet lacks does nothing.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 #[non_exhaustive]
 pub enum Action {
-    /// Sends a copy. The length is how much of a buffered packet a controller gets.
+    /// `OFPAT_OUTPUT`: sends a copy to a port. The number is `max_len`, which is how many bytes of
+    /// a buffered packet a controller gets.
     Output(PortNo, u16),
-    /// Sends a copy through one of a port's queues.
+    /// `OFPAT_ENQUEUE`: sends a copy through one of a port's queues.
     Enqueue(PortNo, u32),
-    /// Chooses the queue for later outputs.
+    /// `OFPAT_SET_QUEUE`: chooses the queue for later outputs.
     SetQueue(u32),
-    /// Hands a copy to a group.
+    /// `OFPAT_GROUP`: sends a copy to a group.
     Group(GroupId),
-    /// Looks the packet up in a table (by default this one), optionally as if it had come in
-    /// on another port, does what the rule there says, and returns.
+    /// `NXAST_RESUBMIT_TABLE`: looks the packet up in a table, executes the rule that it finds,
+    /// and returns. The port replaces `in_port` for that lookup. The default is the current table.
     Resubmit(Option<PortNo>, Option<TableId>),
-    /// Overwrites a field.
+    /// `OFPAT_SET_FIELD`: overwrites a field.
     SetField(Field, u128),
-    /// Overwrites a field that the rule's match need not guarantee, as OpenFlow 1.0's actions do.
+    /// Overwrites a field that the rule's match need not guarantee, as OpenFlow 1.0's actions do
+    /// (`OFPAT_SET_NW_SRC`, for example).
     SetFieldIfPresent(Field, u128),
-    /// Overwrites an older view of a field.
+    /// `OFPAT_SET_FIELD` for an NXM field that OpenFlow lays out differently, such as `vlan_tci`.
     SetOperand(Operand, u16),
-    /// Overwrites up to 64 bits.
+    /// `NXAST_REG_LOAD`: overwrites a subfield of up to 64 bits.
     Load(Subfield, u64),
-    /// Copies the first bits over the second.
+    /// `NXAST_REG_MOVE`: copies the first subfield into the second.
     Move(Subfield, Subfield),
-    /// Like [`Output`](Self::Output), to the port that these bits name.
+    /// `NXAST_OUTPUT_REG`: like [`Output`](Self::Output), with the port's number in a subfield.
     OutputTo(Subfield, u16),
-    /// Sends a copy to the controllers that have an id, which is zero unless they chose another.
+    /// `NXAST_CONTROLLER`: sends a packet-in with a chosen reason to chosen controllers.
     Controller {
-        /// That id.
+        /// The controller id. A connection's id is 0 until it sends `NXT_SET_CONTROLLER_ID`.
         id: u16,
-        /// The reason to give.
+        /// The reason that the packet-in gives.
         reason: PacketInReason,
-        /// How much of a buffered packet they get.
+        /// How many bytes of a buffered packet the controllers get.
         max_len: u16,
     },
-    /// Adds a rule made from the packet.
+    /// `NXAST_LEARN`: adds a rule that is made from the packet's fields.
     Learn(Box<Learn>),
-    /// Does nothing.
+    /// `NXAST_NOTE`: does nothing. The bytes are for the controller's own use.
     Note(Box<[u8]>),
-    /// Skips all that is left but the action set.
+    /// `NXAST_EXIT`: skips all remaining actions and tables. The action set is still executed.
     Exit,
-    /// Goes back to the default queue.
+    /// `NXAST_POP_QUEUE`: chooses the default queue again.
     PopQueue,
-    /// Sets the source port of TCP, UDP or SCTP, or the type of ICMP, whichever is there.
+    /// `OFPAT_SET_TP_SRC`: sets the source port of TCP, UDP or SCTP, or the type of ICMP.
     SetTransportSrc(u16),
-    /// Sets the destination port of TCP, UDP or SCTP, or the code of ICMP, whichever is there.
+    /// `OFPAT_SET_TP_DST`: sets the destination port of TCP, UDP or SCTP, or the code of ICMP.
     SetTransportDst(u16),
-    /// Sets the VLAN id, first pushing a tag if there is none.
+    /// `OFPAT_SET_VLAN_VID`: sets the VLAN id, and first pushes a tag if there is none.
     SetVlanVid(u16),
-    /// Sets the VLAN priority, first pushing a tag if there is none.
+    /// `OFPAT_SET_VLAN_PCP`: sets the VLAN priority, and first pushes a tag if there is none.
     SetVlanPcp(u8),
-    /// Pushes a VLAN tag with this Ethernet type.
+    /// `OFPAT_PUSH_VLAN`: pushes a VLAN tag with this Ethernet type.
     PushVlan(u16),
-    /// Pops the outer VLAN tag.
+    /// `OFPAT_POP_VLAN`, or OpenFlow 1.0's `OFPAT_STRIP_VLAN`: pops the outer VLAN tag.
     PopVlan,
-    /// Pushes an MPLS label with this Ethernet type.
+    /// `OFPAT_PUSH_MPLS`: pushes an MPLS label with this Ethernet type.
     PushMpls(u16),
-    /// Pops the outer MPLS label, leaving this Ethernet type.
+    /// `OFPAT_POP_MPLS`: pops the outer MPLS label, and sets this Ethernet type.
     PopMpls(u16),
-    /// Wraps the frame in a PBB header with this Ethernet type.
+    /// `OFPAT_PUSH_PBB`: pushes a PBB header with this Ethernet type.
     PushPbb(u16),
-    /// Removes the outer PBB header.
+    /// `OFPAT_POP_PBB`: pops the outer PBB header.
     PopPbb,
-    /// Copies the TTL from the next header to the outermost.
+    /// `OFPAT_COPY_TTL_OUT`: copies the TTL from the next header to the outermost one.
     CopyTtlOut,
-    /// Copies the TTL from the outermost header to the next.
+    /// `OFPAT_COPY_TTL_IN`: copies the TTL from the outermost header to the next one.
     CopyTtlIn,
-    /// Sets the MPLS TTL.
+    /// `OFPAT_SET_MPLS_TTL`: sets the MPLS TTL.
     SetMplsTtl(u8),
-    /// Lowers the MPLS TTL, and drops the packet if it runs out.
+    /// `OFPAT_DEC_MPLS_TTL`: decrements the MPLS TTL, or drops a packet whose TTL is 0 or 1.
     DecMplsTtl,
-    /// Sets the IP TTL.
+    /// `OFPAT_SET_NW_TTL`: sets the IPv4 TTL or the IPv6 hop limit.
     SetIpTtl(u8),
-    /// Lowers the IP TTL, and drops the packet if it runs out.
+    /// `OFPAT_DEC_NW_TTL`: decrements the IP TTL, or drops a packet whose TTL is 0 or 1.
     DecIpTtl,
 }
 
-/// A list of actions.
+/// An action list. Its actions are executed in order.
 pub type Actions = SmallVec<[Action; 2]>;
 
-/// What a rule does, in the order of the fields.
-#[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
-#[non_exhaustive]
-pub struct Instructions {
-    /// A meter to pass.
-    pub meter: Option<MeterId>,
-    /// Actions to carry out now.
-    pub apply: Option<Actions>,
-    /// Whether to empty the action set.
-    pub clear: bool,
-    /// Actions to merge into the action set.
-    pub write: Option<Actions>,
-    /// A value and mask to write into the metadata.
-    pub metadata: Option<(u64, u64)>,
-    /// The table to go on in. Without one, the action set is carried out.
-    pub goto: Option<TableId>,
-}
-
-impl Instructions {
-    /// Instructions that apply `actions` and do nothing else.
-    pub fn apply_actions(actions: impl IntoIterator<Item = Action>) -> Self {
-        Self { apply: Some(actions.into_iter().collect()), ..Self::default() }
-    }
-
-    pub(crate) fn actions(&self) -> impl Iterator<Item = &Action> {
-        self.apply.iter().chain(&self.write).flatten()
-    }
-
-    pub(crate) fn footprint(&self) -> usize {
-        self.actions().map(Action::footprint).sum()
-    }
-
-    pub(crate) fn groups(&self) -> impl Iterator<Item = GroupId> {
-        self.actions().filter_map(Action::group)
-    }
-
-    /// Lets the applied actions set any of `fields` even though `matcher` does not guarantee it.
-    /// Packets without that field then pass unchanged. This is how OpenFlow 1.0's actions work,
-    /// while a later version's set-field needs its prerequisites in the match.
-    pub fn waive_prerequisites(&mut self, fields: &[Field], matcher: &Match) {
-        let is_waived = |action: &Action| action.written().is_some_and(|to| fields.contains(&to));
-        let Some(actions) = self.apply.as_mut().filter(|list| list.iter().any(is_waived)) else {
-            return;
-        };
-        let mut known = matcher.clone();
-        for action in actions {
-            action.update_guarantees(&mut known);
-            if let Action::SetField(field, value) = *action
-                && fields.contains(&field)
-                && !field.is_implied_by(&known)
-            {
-                *action = Action::SetFieldIfPresent(field, value);
-            }
-        }
-    }
-
-    /// Checks that each field that is used now is one that every matching packet has by then.
-    pub(crate) fn check_against(&self, matcher: &Match) -> Result<(), Error> {
-        let actions = self.apply.as_deref().unwrap_or_default();
-        if actions.iter().all(|action| action.fields().next().is_none()) {
-            return Ok(());
-        }
-        let mut known = matcher.clone();
-        for action in actions {
-            action.update_guarantees(&mut known);
-            match *action {
-                // What lay inside cannot be matched, so it cannot be demanded either.
-                Action::PopPbb => break,
-                Action::SetFieldIfPresent(..) => {}
-                _ if action.fields().any(|field| !field.is_implied_by(&known)) => {
-                    return Err(Error::MatchInconsistent);
-                }
-                _ => {}
-            }
-        }
-        Ok(())
-    }
+/// The kind of message that holds an action. It decides whether `OFPP_TABLE` is allowed.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum ActionUse {
+    PacketOut,
+    RuleOrBucket,
 }
 
 impl Action {
-    /// Whether [`SetField`](Self::SetField) can write `field`, as OpenFlow has it.
+    /// Whether OpenFlow lets [`SetField`](Self::SetField) write `field`.
+    ///
+    /// The switch also accepts `in_port`, as Open vSwitch does.
     pub fn can_set(field: Field) -> bool {
-        use Field::*;
-        !matches!(field, InPort | InPhyPort | IpFrag | Ipv6Exthdr | TcpFlags)
+        is_writable(field) && field != Field::InPort
     }
 
-    /// As in Open vSwitch, that goes for the ingress port too.
-    pub(crate) fn can_write(field: Field) -> bool {
-        field == Field::InPort || Self::can_set(field)
-    }
-
-    /// The memory that it takes.
+    /// The bytes of memory that the action takes.
     pub(crate) fn footprint(&self) -> usize {
         size_of::<Self>()
             + match self {
@@ -196,26 +127,28 @@ impl Action {
         if let Self::Output(port, _) | Self::Enqueue(port, _) = *self { Some(port) } else { None }
     }
 
-    /// Whether it sends the packet to `port`, as a filter's `out_port` asks.
+    /// Whether the action sends the packet to `port`, which is what an `out_port` filter tests.
     pub(crate) fn outputs_to(&self, port: PortNo) -> bool {
         self.port() == Some(port)
             || (port == PortNo::CONTROLLER && matches!(self, Self::Controller { .. }))
     }
 
-    /// Changes `known`, which says what every packet has, to say what each has after this action.
-    fn update_guarantees(&self, known: &mut Match) {
+    /// `guaranteed` is a match that every packet satisfies before this action. This changes it to
+    /// one that every packet satisfies afterwards.
+    pub(crate) fn update_guarantees(&self, guaranteed: &mut Match) {
         match *self {
-            Self::PushMpls(kind) | Self::PopMpls(kind) | Self::PushPbb(kind) => {
-                known.set(Field::EthType, kind.into(), u128::MAX);
+            Self::PushMpls(eth_type) | Self::PopMpls(eth_type) | Self::PushPbb(eth_type) => {
+                guaranteed.set(Field::EthType, eth_type.into(), u128::MAX);
             }
             Self::PushVlan(_) | Self::SetVlanVid(_) | Self::SetVlanPcp(_) => {
-                known.set(Field::VlanVid, Field::VLAN_PRESENT, Field::VLAN_PRESENT);
+                guaranteed.set(Field::VlanVid, Field::VLAN_PRESENT, Field::VLAN_PRESENT);
             }
             _ => {}
         }
     }
 
-    fn written(&self) -> Option<Field> {
+    /// The field that a set-field, load or move writes.
+    pub(crate) fn written_field(&self) -> Option<Field> {
         match *self {
             Self::SetField(field, _) | Self::SetFieldIfPresent(field, _) => Some(field),
             Self::SetOperand(operand, _) => Some(operand.field()),
@@ -224,28 +157,30 @@ impl Action {
         }
     }
 
-    /// Those that it reads or writes.
-    fn fields(&self) -> impl Iterator<Item = Field> {
+    /// The fields that the action's arguments name, for reading or for writing.
+    pub(crate) fn fields(&self) -> impl Iterator<Item = Field> {
         let (read, learn) = match self {
             Self::Move(from, _) | Self::OutputTo(from, _) => (Some(*from), None),
             Self::Learn(learn) => (None, Some(learn)),
             _ => (None, None),
         };
         let read = read.into_iter().chain(learn.into_iter().flat_map(|learn| learn.sources()));
-        read.map(|from| from.operand().field()).chain(self.written())
+        read.map(|from| from.operand().field()).chain(self.written_field())
     }
 
-    /// Checks the arguments. Only a packet from a controller may be sent to [`PortNo::TABLE`].
-    pub(crate) fn check(&self, from_controller: bool) -> Result<(), Error> {
+    /// Checks the action's arguments.
+    pub(crate) fn check(&self, usage: ActionUse) -> Result<(), Error> {
+        // OFPP_TABLE is valid only in an output action of a packet-out.
+        let allows_table = usage == ActionUse::PacketOut && matches!(self, Self::Output(..));
         let is_allowed =
-            |port: PortNo| port.is_destination() && (port != PortNo::TABLE || from_controller);
+            |port: PortNo| port.is_valid_output() && (port != PortNo::TABLE || allows_table);
         if !self.port().is_none_or(is_allowed) {
             return Err(Error::BadOutPort);
         }
-        if !self.written().is_none_or(Self::can_write) {
+        if !self.written_field().is_none_or(is_writable) {
             return Err(Error::ReadOnlyField);
         }
-        let valid = match *self {
+        let is_valid = match *self {
             Self::SetField(field, value) | Self::SetFieldIfPresent(field, value) => {
                 value <= field.full_mask()
             }
@@ -258,11 +193,11 @@ impl Action {
             Self::Learn(ref learn) => return learn.check(),
             Self::SetVlanVid(id) => id < 4096,
             Self::SetVlanPcp(priority) => priority < 8,
-            Self::PushVlan(kind) => matches!(kind, VLAN | VLAN_SERVICE),
-            Self::PushMpls(kind) => matches!(kind, MPLS | MPLS_MULTICAST),
-            Self::PushPbb(kind) => kind == PBB,
+            Self::PushVlan(eth_type) => matches!(eth_type, VLAN | VLAN_SERVICE),
+            Self::PushMpls(eth_type) => matches!(eth_type, MPLS | MPLS_MULTICAST),
+            Self::PushPbb(eth_type) => eth_type == PBB,
             _ => true,
         };
-        if valid { Ok(()) } else { Err(Error::BadArgument) }
+        if is_valid { Ok(()) } else { Err(Error::BadArgument) }
     }
 }

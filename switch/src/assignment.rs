@@ -1,4 +1,4 @@
-//! Which tables get which backend, as text: `[[BRIDGE:]TABLES=]BACKEND[,OPTION]...`.
+//! Parses the argument of `--table`: `[[BRIDGE:]TABLES=]BACKEND[,OPTION]...`.
 
 use std::ops::RangeInclusive;
 use std::str::FromStr;
@@ -8,7 +8,7 @@ use flowtable::Spec;
 
 use crate::{Switch, TableId};
 
-/// A [`Spec`] for some tables of some bridges.
+/// Assigns a [`Spec`] to a range of tables, on one bridge or on all.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Assignment {
     bridge: Option<String>,
@@ -22,12 +22,12 @@ pub struct Assignment {
 pub struct AssignmentError(String);
 
 impl Assignment {
-    /// The one bridge that it is for, or `None` for all.
+    /// The name of the bridge that the assignment is for, or `None` for all bridges.
     pub fn bridge(&self) -> Option<&str> {
         self.bridge.as_deref()
     }
 
-    /// Each table that it names, with the spec.
+    /// Each table in the range, with the spec.
     pub fn specs(&self) -> impl Iterator<Item = (TableId, Arc<Spec>)> {
         TableId::all().filter(|id| self.tables.contains(id)).map(|id| (id, self.spec.clone()))
     }
@@ -58,18 +58,19 @@ impl Assignment {
     fn override_warning(&self, later: &[Self]) -> Option<String> {
         const ADVICE: &str =
             "two specs for one table are not merged (put all of a table's options in one spec)";
-        let rivals =
+        let conflicting =
             || later.iter().filter(|other| other.spec != self.spec && other.overlaps(self));
-        let is_overridden =
-            |id| rivals().any(|other| other.has_bridges_of(self) && other.tables.contains(&id));
+        let is_overridden = |id| {
+            conflicting().any(|other| other.covers_bridges_of(self) && other.tables.contains(&id))
+        };
         if self.specs().all(|(id, _)| is_overridden(id)) {
-            let labels: Vec<_> = rivals().map(Self::label).collect();
+            let labels: Vec<_> = conflicting().map(Self::label).collect();
             let (label, labels) = (self.label(), labels.join(" and "));
             return Some(format!(
                 "{label} has no effect, because it is replaced by {labels}: {ADVICE}"
             ));
         }
-        let other = rivals().find(|other| !self.contains(other))?;
+        let other = conflicting().find(|other| !self.contains(other))?;
         Some(format!(
             "{} is replaced by {} in the tables that both name: {ADVICE}",
             self.label(),
@@ -77,18 +78,18 @@ impl Assignment {
         ))
     }
 
-    fn has_bridges_of(&self, other: &Self) -> bool {
+    fn covers_bridges_of(&self, other: &Self) -> bool {
         self.bridge.is_none() || self.bridge == other.bridge
     }
 
     fn contains(&self, other: &Self) -> bool {
-        self.has_bridges_of(other)
+        self.covers_bridges_of(other)
             && self.tables.contains(other.tables.start())
             && self.tables.contains(other.tables.end())
     }
 
     fn overlaps(&self, other: &Self) -> bool {
-        (self.has_bridges_of(other) || other.has_bridges_of(self))
+        (self.covers_bridges_of(other) || other.covers_bridges_of(self))
             && self.tables.start() <= other.tables.end()
             && other.tables.start() <= self.tables.end()
     }
@@ -118,13 +119,13 @@ impl FromStr for Assignment {
         let table = |number: &str| TableId::new(number.trim().parse().ok()?);
         let (first, last) = tables.split_once('-').unwrap_or((tables, tables));
         let range = table(first).zip(table(last)).filter(|(first, last)| first <= last);
-        let wrong = || {
+        let bad_tables = || {
             AssignmentError(format!(
                 "{tables:?} is not a table from 0 to 253, or a range such as 1-4 (a spec has the \
                  form [[BRIDGE:]TABLES=]BACKEND[,OPTION]..., as in s1:0=tcam,capacity=100)"
             ))
         };
-        let (first, last) = range.ok_or_else(wrong)?;
+        let (first, last) = range.ok_or_else(bad_tables)?;
         let spec = spec.parse::<Spec>().map_err(|error| AssignmentError(error.to_string()))?;
         Ok(Self {
             bridge: bridge.map(|name| name.trim().to_owned()),
@@ -157,7 +158,7 @@ mod tests {
     }
 
     #[test]
-    fn an_assignment_that_does_not_take_effect_is_named() {
+    fn an_assignment_that_does_not_take_effect_gets_a_warning() {
         for (texts, message) in [
             (&["0=tcam,capacity=5", "hash"][..], "the tcam spec for table 0 has no effect"),
             (&["s1:0=tcam", "0=hash"], "the tcam spec for table 0 of s1 has no effect"),
@@ -185,7 +186,7 @@ mod tests {
     }
 
     #[test]
-    fn impossible_tables_are_refused() {
+    fn invalid_table_ranges_are_refused() {
         for text in ["254=tcam", "4-1=tcam", "s1=tcam", "=tcam", "1-=tcam"] {
             assert!(
                 text.parse::<Assignment>().unwrap_err().to_string().contains("is not a table"),

@@ -3,12 +3,12 @@
 use std::sync::atomic::AtomicU64;
 use std::sync::atomic::Ordering::Relaxed;
 
-/// An amount of traffic, as a wire would carry it.
+/// A number of packets and bytes. An offloaded frame counts as the segments that it becomes.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct Count {
-    /// Frames.
+    /// The number of frames.
     pub packets: u64,
-    /// Bytes of those frames, from the Ethernet header on.
+    /// The bytes of those frames, from the Ethernet header on.
     pub bytes: u64,
 }
 
@@ -23,7 +23,9 @@ impl std::ops::AddAssign for Count {
 impl std::iter::Sum for Count {
     fn sum<I: Iterator<Item = Self>>(counts: I) -> Self {
         let mut total = Self::default();
-        counts.for_each(|count| total += count);
+        for count in counts {
+            total += count;
+        }
         total
     }
 }

@@ -1,61 +1,88 @@
 //! Why the switch refuses a command.
 
-/// A refusal. The command that caused it has changed nothing.
+/// The reason why a command was refused. A refused command has changed nothing.
+///
+/// Each variant names the OpenFlow 1.3 error code that a controller gets for it.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
 #[non_exhaustive]
-#[allow(missing_docs, reason = "each variant's message says what it means")]
 pub enum Error {
-    #[error("the table is full")]
+    /// `OFPFMFC_TABLE_FULL`.
+    #[error("the table is full (delete some rules, or give the table a larger capacity)")]
     TableFull,
-    #[error("a rule does not fit the shape of this strict table")]
+    /// `OFPBMC_BAD_WILDCARDS`.
+    #[error("the table is strict, and its backend cannot hold a rule with that match")]
     Shape,
-    #[error("the rule overlaps another of the same priority")]
+    /// `OFPFMFC_OVERLAP`.
+    #[error("the rule has check_overlap, and overlaps another rule of the same priority")]
     Overlap,
-    #[error("goto-table must name a later table")]
+    /// `OFPBIC_BAD_TABLE_ID`.
+    #[error("goto-table must name a table with a higher number (resubmit can go to any table)")]
     BackwardGoto,
-    #[error("packets cannot be sent to that port from here")]
+    /// `OFPBAC_BAD_OUT_PORT`.
+    #[error("an action names an invalid port (only a packet-out can output to TABLE)")]
     BadOutPort,
-    #[error("an action names a group that does not exist")]
+    /// `OFPBAC_BAD_OUT_GROUP`.
+    #[error("an action names a group that does not exist (add the group first)")]
     BadOutGroup,
+    /// `OFPBAC_BAD_ARGUMENT`.
     #[error("an action's argument is out of range")]
     BadArgument,
-    #[error("that field cannot be set")]
+    /// `OFPBAC_BAD_SET_TYPE`.
+    #[error("an action writes to a read-only field")]
     ReadOnlyField,
-    #[error("an action sets a field that the match does not guarantee")]
+    /// `OFPBAC_MATCH_INCONSISTENT`.
+    #[error("an action uses a field whose prerequisites the match lacks (add them to the match)")]
     MatchInconsistent,
+    /// `OFPBRC_BAD_PACKET`.
     #[error("the frame is shorter than an Ethernet header")]
     BadPacket,
-    #[error("there is no such port")]
+    /// `OFPPMFC_BAD_PORT`.
+    #[error("the switch has no port with that number")]
     UnknownPort,
-    #[error("that port number is taken or reserved")]
+    /// OpenFlow has no code for this, because a controller cannot add ports.
+    #[error("that port number is in use or reserved (choose another number)")]
     PortNumberTaken,
-    #[error("the group exists already")]
+    /// `OFPGMFC_GROUP_EXISTS`.
+    #[error("a group with that id exists already (modify it, or delete it first)")]
     GroupExists,
-    #[error("there is no such group")]
+    /// `OFPGMFC_UNKNOWN_GROUP`.
+    #[error("the switch has no group with that id")]
     UnknownGroup,
-    #[error("the buckets do not suit the group's type")]
+    /// `OFPGMFC_INVALID_GROUP`.
+    #[error("an indirect group must have one bucket, and only a select group can have weights")]
     InvalidGroup,
-    #[error("a fast-failover bucket must watch a port or a group")]
+    /// `OFPGMFC_BAD_WATCH`.
+    #[error("each bucket of a fast-failover group must have a watch_port or a watch_group")]
     BadWatch,
-    #[error("the group would forward to itself")]
+    /// `OFPGMFC_LOOP`.
+    #[error("the group would forward to itself, directly or through other groups")]
     GroupLoop,
-    #[error("another group forwards to this one")]
+    /// `OFPGMFC_CHAINED_GROUP`.
+    #[error("another group forwards to this group (modify or delete that group first)")]
     ChainedGroup,
-    #[error("there is no room for another group")]
+    /// `OFPGMFC_OUT_OF_GROUPS`.
+    #[error("the switch has no room for the group (delete some groups)")]
     OutOfGroups,
-    #[error("the meter exists already")]
+    /// `OFPMMFC_METER_EXISTS`.
+    #[error("a meter with that id exists already (modify it, or delete it first)")]
     MeterExists,
-    #[error("there is no such meter")]
+    /// `OFPMMFC_UNKNOWN_METER`.
+    #[error("the switch has no meter with that id (add the meter first)")]
     UnknownMeter,
-    #[error("a meter counts either kilobits or packets")]
+    /// `OFPMMFC_BAD_FLAGS`.
+    #[error("a meter cannot have both the kbps and the pktps flag")]
     BadMeterFlags,
-    #[error("a band's rate must not be zero")]
+    /// `OFPMMFC_BAD_RATE`.
+    #[error("the rate of a meter band must not be zero")]
     BadRate,
-    #[error("there is no room for another meter")]
+    /// `OFPMMFC_OUT_OF_METERS`.
+    #[error("the switch has no room for another meter (delete some meters)")]
     OutOfMeters,
+    /// `OFPMMFC_OUT_OF_BANDS`.
     #[error("the meter has too many bands")]
     OutOfBands,
-    #[error("the packets in the bundle make too many copies to hold until it is committed")]
+    /// OpenFlow 1.4's `OFPBFC_MSG_TOO_MANY`.
+    #[error("the bundle's packets produce more output than the switch can hold (split the bundle)")]
     BundleOutput,
 }
 

@@ -1,64 +1,66 @@
-//! Groups: sets of action buckets, of which all or one get a copy of the packet.
+//! Groups: lists of buckets, of which all or one get a copy of the packet.
+//!
+//! `pipeline/bucket_choice.rs` chooses the bucket, and `control/group_mod.rs` changes the groups.
 
-use std::hash::BuildHasher;
 use std::time::Duration;
 
-use flowtable::{Field, Key};
-use foldhash::quality::FixedState;
+use flowtable::Field;
 
+use crate::action_set::ActionSet;
 use crate::counter::Counter;
-use crate::pipeline::ActionSet;
 use crate::{Action, Actions, Count, Error, GroupId, PortNo, Time};
 
-/// Which of a group's buckets a packet takes.
+/// Decides which of a group's buckets get a packet (`enum ofp_group_type`).
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum GroupType {
-    /// Every one.
+    /// `OFPGT_ALL`: every bucket.
     All,
-    /// One of the live ones, by a hash of the flow, in proportion to the weights.
+    /// `OFPGT_SELECT`: one live bucket, chosen by a hash of the flow in proportion to the weights.
     Select,
-    /// The only one.
+    /// `OFPGT_INDIRECT`: the group's only bucket.
     Indirect,
-    /// The first live one.
+    /// `OFPGT_FF`: the first live bucket.
     FastFailover,
 }
 
-/// One of a group's alternatives.
+/// One bucket of a group (`struct ofp_bucket`).
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Bucket {
-    /// The id that its controller gave it. Without one, it is known by its position.
+    /// The `bucket_id` that the controller gave. A bucket without one is known by its position.
     pub id: Option<u32>,
-    /// Its share in a select group.
+    /// The bucket's share of a select group's flows. A bucket of weight zero gets none, unless all
+    /// of the group's weights are zero.
     pub weight: u16,
-    /// It is live while this port is up.
+    /// The bucket is live while this port is up.
     pub watch_port: Option<PortNo>,
-    /// It is live while this group has a live bucket.
+    /// The bucket is live while this group has a live bucket.
     pub watch_group: Option<GroupId>,
-    /// Carried out as an action set.
+    /// The bucket's actions. They are executed as an action set, and not in this order.
     pub actions: Actions,
 }
 
 impl Bucket {
-    /// Whether some of its actions are never carried out. An action set keeps only the last
-    /// action of each kind, and does nothing unless it sends the packet somewhere.
+    /// Whether some of the actions are never executed. An action set keeps only the last action of
+    /// most types, and does nothing unless it sends the packet somewhere.
+    #[doc(hidden)]
     pub fn has_unused_actions(&self) -> bool {
-        self.program().count() < self.actions.len()
+        self.action_list().count() < self.actions.len()
     }
 
-    /// Its actions in the order of an action set.
-    fn program(&self) -> impl Iterator<Item = &Action> {
+    /// The actions that are executed, in the order of an action set.
+    fn action_list(&self) -> impl Iterator<Item = &Action> {
         let mut set = ActionSet::default();
         set.write(&self.actions);
-        set.into_program()
+        set.into_action_list()
     }
 }
 
 /// One of the fields that a [`HashSelection`] hashes.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct HashField {
-    /// The field. It is left out of the hash of a packet that lacks its prerequisites.
+    /// The field. It is left out of the hash of a packet that does not have it.
     pub field: Field,
     /// The bits of the field that are hashed.
     pub mask: u128,
@@ -75,39 +77,39 @@ pub struct HashSelection {
     pub fields: Vec<HashField>,
 }
 
-/// A change to the groups.
+/// A change to the groups (`OFPT_GROUP_MOD`).
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum GroupMod {
-    /// Adds a group.
+    /// `OFPGC_ADD`: adds a group.
     Add(GroupId, GroupType, Vec<Bucket>),
-    /// Replaces a group's type and buckets.
+    /// `OFPGC_MODIFY`: replaces a group's type and buckets.
     Modify(GroupId, GroupType, Vec<Bucket>),
-    /// Adds a select group that hashes the given fields.
-    AddSelect(GroupId, HashSelection, Vec<Bucket>),
-    /// Replaces a group with a select group that hashes the given fields.
-    ModifySelect(GroupId, HashSelection, Vec<Bucket>),
-    /// Removes a group, or all, and the rules that use it.
+    /// `OFPGC_DELETE`: removes a group, and the rules that use it. `None` is `OFPG_ALL`.
     Delete(Option<GroupId>),
+    /// `OFPGC_ADD` of a select group that hashes the given fields.
+    AddSelect(GroupId, HashSelection, Vec<Bucket>),
+    /// `OFPGC_MODIFY` into a select group that hashes the given fields.
+    ModifySelect(GroupId, HashSelection, Vec<Bucket>),
 }
 
-/// A group as it was at one moment.
+/// A copy of a group and its counters, for `OFPMP_GROUP` and `OFPMP_GROUP_DESC`.
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct GroupInfo {
-    /// Its number.
+    /// The group's id.
     pub id: GroupId,
-    /// Its type.
+    /// The group's type.
     pub kind: GroupType,
-    /// The fields that a select group hashes, if they are not the default ones.
+    /// How a select group hashes packets, if the controller chose that.
     pub selection: Option<HashSelection>,
-    /// Its buckets, and the traffic that each took.
+    /// The buckets, each with the packets and bytes that it got.
     pub buckets: Vec<(Bucket, Count)>,
-    /// How many rules and groups forward to it.
+    /// How many rules and groups forward to this group: OpenFlow's `ref_count`.
     pub references: u32,
-    /// The time since it was added.
+    /// The time since the group was added: OpenFlow's `duration`.
     pub age: Duration,
-    /// The traffic that it took.
+    /// The packets and bytes that were sent to the group.
     pub count: Count,
 }
 
@@ -116,102 +118,85 @@ impl GroupInfo {
     pub const MAX_GROUPS: usize = 100_000;
 }
 
-pub(crate) struct Branch {
+/// A bucket as the pipeline stores it.
+pub(crate) struct BucketEntry {
     pub(crate) bucket: Bucket,
     /// The bucket's actions in the order of an action set.
-    pub(crate) program: Actions,
-    /// Whether the program may change the packet, which then has to be copied first.
-    pub(crate) rewrites: bool,
+    pub(crate) action_list: Actions,
+    /// Whether the actions may change the packet, which then has to be copied first.
+    pub(crate) modifies_packet: bool,
     pub(crate) counter: Counter,
 }
 
+impl BucketEntry {
+    fn new(mut bucket: Bucket) -> Self {
+        bucket.actions.shrink_to_fit();
+        let action_list: Actions = bucket.action_list().cloned().collect();
+        let modifies_packet =
+            action_list.iter().any(|action| action.port().is_none() && action.group().is_none());
+        Self { bucket, action_list, modifies_packet, counter: Counter::default() }
+    }
+}
+
+/// A group as the pipeline stores it.
 pub(crate) struct Group {
     pub(crate) kind: GroupType,
     pub(crate) selection: Option<HashSelection>,
-    pub(crate) branches: Vec<Branch>,
+    pub(crate) buckets: Vec<BucketEntry>,
+    /// Whether any bucket has a weight other than zero.
+    pub(crate) has_weights: bool,
     pub(crate) counter: Counter,
     pub(crate) added: Time,
 }
 
-/// The addresses and ports of a flow. The ARP and other transport fields share these bits.
-const HASHED: [Field; 10] = {
-    use Field::*;
-    [EthDst, EthSrc, EthType, VlanVid, IpProto, Ipv4Src, Ipv4Dst, Ipv6Src, Ipv6Dst, MplsLabel]
-};
-
 impl Group {
-    pub(crate) fn new(kind: GroupType, buckets: Vec<Bucket>, now: Time) -> Result<Self, Error> {
-        let weighted = buckets.iter().any(|bucket| bucket.weight != 0);
+    pub(crate) fn new(
+        kind: GroupType,
+        selection: Option<HashSelection>,
+        buckets: Vec<Bucket>,
+        now: Time,
+    ) -> Result<Self, Error> {
+        let has_weights = buckets.iter().any(|bucket| bucket.weight != 0);
         if (kind == GroupType::Indirect && buckets.len() != 1)
-            || (kind != GroupType::Select && weighted)
+            || (kind != GroupType::Select && has_weights)
         {
             return Err(Error::InvalidGroup);
         }
-        let unwatched =
+        let watches_nothing =
             |bucket: &Bucket| bucket.watch_port.is_none() && bucket.watch_group.is_none();
-        if kind == GroupType::FastFailover && buckets.iter().any(unwatched) {
+        if kind == GroupType::FastFailover && buckets.iter().any(watches_nothing) {
             return Err(Error::BadWatch);
         }
-        let branch = |mut bucket: Bucket| {
-            bucket.actions.shrink_to_fit();
-            let program: Actions = bucket.program().cloned().collect();
-            let rewrites = program.iter().any(|a| a.port().is_none() && a.group().is_none());
-            Branch { bucket, program, rewrites, counter: Counter::default() }
-        };
-        let branches = buckets.into_iter().map(branch).collect();
-        Ok(Self { kind, selection: None, branches, counter: Counter::default(), added: now })
+        let buckets = buckets.into_iter().map(BucketEntry::new).collect();
+        Ok(Self { kind, selection, buckets, has_weights, counter: Counter::default(), added: now })
     }
 
-    /// The memory of its buckets.
+    /// The bytes of memory that the buckets and the hashed fields take.
     pub(crate) fn footprint(&self) -> usize {
-        let actions = self
-            .branches
-            .iter()
-            .flat_map(|branch| branch.bucket.actions.iter().chain(&branch.program));
-        size_of_val(&self.branches[..]) + actions.map(Action::footprint).sum::<usize>()
+        let actions =
+            self.actions().chain(self.buckets.iter().flat_map(|entry| &entry.action_list));
+        size_of_val(&self.buckets[..])
+            + actions.map(Action::footprint).sum::<usize>()
+            + self.selection.as_ref().map_or(0, |selection| size_of_val(&selection.fields[..]))
+    }
+
+    /// The actions of all buckets, as the controller gave them.
+    pub(crate) fn actions(&self) -> impl Iterator<Item = &Action> {
+        self.buckets.iter().flat_map(|entry| &entry.bucket.actions)
     }
 
     /// The groups that this one forwards to.
-    pub(crate) fn chained(&self) -> impl Iterator<Item = GroupId> {
-        self.branches.iter().flat_map(|branch| &branch.bucket.actions).filter_map(Action::group)
-    }
-
-    /// Weighted rendezvous hashing: each live bucket draws a lot from the flow's hash, and the
-    /// best wins. So when a bucket dies, only its own flows move.
-    pub(crate) fn select(
-        &self,
-        id: GroupId,
-        key: &Key,
-        mut is_live: impl FnMut(&Bucket) -> bool,
-    ) -> Option<&Branch> {
-        let hasher = FixedState::default();
-        // An ICMP exchange is one flow, though its type sits where a port would.
-        let has_ports = matches!(key.get(Field::IpProto), 6 | 17 | 132);
-        let ports = has_ports.then(|| (key.get(Field::TcpSrc), key.get(Field::TcpDst)));
-        let flow = match &self.selection {
-            Some(selection) if !selection.fields.is_empty() => {
-                selection.fields.iter().fold(selection.basis, |hash, f| {
-                    hasher.hash_one((hash, key.get(f.field) & f.mask))
-                })
-            }
-            _ => hasher.hash_one((id, HASHED.map(|field| key.get(field)), ports)),
-        };
-        let live = self.branches.iter().enumerate().filter(|(_, branch)| is_live(&branch.bucket));
-        let lots = live.map(|(position, branch)| {
-            let uniform =
-                ((hasher.hash_one((flow, position)) >> 12) as f64 + 0.5) / (1u64 << 52) as f64;
-            // Buckets without weight share the traffic only if no other is left.
-            (f64::from(branch.bucket.weight).max(1e-30) / -uniform.ln(), branch)
-        });
-        lots.max_by(|a, b| a.0.total_cmp(&b.0)).map(|lot| lot.1)
+    pub(crate) fn chained_groups(&self) -> impl Iterator<Item = GroupId> {
+        self.actions().filter_map(Action::group)
     }
 
     pub(crate) fn info(&self, id: GroupId, references: u32, now: Time) -> GroupInfo {
+        let with_count = |entry: &BucketEntry| (entry.bucket.clone(), entry.counter.get());
         GroupInfo {
             id,
             kind: self.kind,
             selection: self.selection.clone(),
-            buckets: self.branches.iter().map(|b| (b.bucket.clone(), b.counter.get())).collect(),
+            buckets: self.buckets.iter().map(with_count).collect(),
             references,
             age: now.since(self.added),
             count: self.counter.get(),

@@ -1,6 +1,7 @@
-//! The numbers that name things.
+//! The identifiers of switches, ports, tables, groups and meters.
 
 use std::fmt;
+use std::ops::RangeInclusive;
 
 /// A switch's datapath id.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -12,58 +13,59 @@ impl fmt::Display for Dpid {
     }
 }
 
-/// A port's number, or one of the reserved destinations.
+/// A port's number, or one of the reserved ports (`enum ofp_port_no`).
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct PortNo(pub u32);
 
 impl PortNo {
-    /// The highest number that a port can have and still be named in 16 bits.
+    /// The highest port number that OpenFlow 1.0, which has 16 bits for it, can use.
     pub const MAX: Self = Self(0xfeff);
-    /// The port that the packet came in on.
+    /// `OFPP_IN_PORT`: the packet's ingress port.
     pub const IN_PORT: Self = Self(0xffff_fff8);
-    /// The start of the pipeline. Only for packets that a controller sends.
+    /// `OFPP_TABLE`: the first flow table. It is valid only in a packet-out.
     pub const TABLE: Self = Self(0xffff_fff9);
-    /// Where a learning bridge would send it.
+    /// `OFPP_NORMAL`: the ports that a MAC learning bridge would choose.
     pub const NORMAL: Self = Self(0xffff_fffa);
-    /// All ports but the ingress port and those with flooding off.
+    /// `OFPP_FLOOD`: all ports but the ingress port, those with `OFPPC_NO_FLOOD`, and those that
+    /// spanning tree blocks.
     pub const FLOOD: Self = Self(0xffff_fffb);
-    /// All ports but the ingress port.
+    /// `OFPP_ALL`: all ports but the ingress port.
     pub const ALL: Self = Self(0xffff_fffc);
-    /// The controllers.
+    /// `OFPP_CONTROLLER`: the controllers.
     pub const CONTROLLER: Self = Self(0xffff_fffd);
-    /// The switch's own interface.
+    /// `OFPP_LOCAL`: the switch's own network interface.
     pub const LOCAL: Self = Self(0xffff_fffe);
-    /// No port in particular.
+    /// `OFPP_ANY`, or OpenFlow 1.0's `OFPP_NONE`: no particular port.
     pub const ANY: Self = Self(0xffff_ffff);
 
-    /// From a number of 16 bits. The reserved ports are the highest in either width.
+    /// Converts a 16-bit port number. The reserved ports are the highest numbers in both widths.
     pub fn from_u16(number: u16) -> Self {
         Self(if number >= 0xff00 { 0xffff_0000 } else { 0 } | u32::from(number))
     }
 
-    /// In 16 bits. A port that they cannot name reads as "none".
+    /// Converts to a 16-bit port number. A number that does not fit becomes `OFPP_NONE`.
     pub fn to_u16(self) -> u16 {
         if Self::from_u16(self.0 as u16) == self { self.0 as u16 } else { u16::MAX }
     }
 
-    /// The port that a register's value names, if a rule may send packets there.
-    pub(crate) fn held_in(value: u128) -> Option<Self> {
+    /// The port whose number a subfield holds, if a rule may output to that port.
+    pub(crate) fn from_subfield_value(value: u128) -> Option<Self> {
         let port =
             u16::try_from(value).map(Self::from_u16).or(u32::try_from(value).map(Self)).ok()?;
-        Some(port).filter(|port| port.is_destination() && *port != Self::TABLE)
+        Some(port).filter(|port| port.is_valid_output() && *port != Self::TABLE)
     }
 
-    pub(crate) fn is_destination(self) -> bool {
+    pub(crate) fn is_valid_output(self) -> bool {
         self.is_assignable() || (Self::IN_PORT..=Self::LOCAL).contains(&self)
     }
 
-    /// Whether a port could have this number, as opposed to it being zero or reserved.
+    /// Whether a real port can have this number: 1 to `OFPP_MAX`, or `OFPP_LOCAL`.
     pub fn is_assignable(self) -> bool {
         (1..=0xffff_ff00).contains(&self.0) || self == Self::LOCAL
     }
 }
 
-/// A flow table's place in the pipeline.
+/// A flow table's id, which is its position in the pipeline.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct TableId(u8);
 
@@ -99,10 +101,24 @@ impl fmt::Display for TableId {
     }
 }
 
-/// A group's number.
+/// A group's id.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct GroupId(pub u32);
 
-/// A meter's number.
+impl GroupId {
+    /// The range that holds only this id, or every id for `None`, which is `OFPG_ALL`.
+    pub(crate) fn one_or_all(id: Option<Self>) -> RangeInclusive<Self> {
+        id.map_or(Self(0)..=Self(u32::MAX), |id| id..=id)
+    }
+}
+
+/// A meter's id.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct MeterId(pub u32);
+
+impl MeterId {
+    /// The range that holds only this id, or every id for `None`, which is `OFPM_ALL`.
+    pub(crate) fn one_or_all(id: Option<Self>) -> RangeInclusive<Self> {
+        id.map_or(Self(0)..=Self(u32::MAX), |id| id..=id)
+    }
+}

@@ -1,49 +1,54 @@
-//! The learn action: a template for a rule, which each packet fills in.
+//! The arguments of Open vSwitch's `learn` action (`NXAST_LEARN`).
+//!
+//! They are a template for a rule, which each packet fills in. `pipeline/learn.rs` executes it.
 
 use flowtable::{Match, Priority};
 
-use crate::frame::Packet;
-use crate::{Action, Actions, Error, FlowSettings, Instructions, PortNo, Subfield, TableId};
+use crate::subfield::is_writable;
+use crate::{Error, FlowSettings, Subfield, TableId};
 
-/// Where a learned rule gets a value.
+/// Where a learned rule gets a value from.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum LearnSource {
-    /// It is always this.
+    /// `NX_LEARN_SRC_IMMEDIATE`: a constant.
     Value(u128),
-    /// From these bits of the packet.
+    /// `NX_LEARN_SRC_FIELD`: these bits of the packet that executes the `learn` action.
     Packet(Subfield),
 }
 
-/// One part of a learned rule.
+/// One match field or action of a learned rule. Open vSwitch calls it a `flow_mod_spec`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 #[non_exhaustive]
 pub enum LearnSpec {
-    /// The rule matches these bits.
+    /// `NX_LEARN_DST_MATCH`: the rule matches the value in this subfield.
     Match(Subfield, LearnSource),
-    /// The rule overwrites these bits.
+    /// `NX_LEARN_DST_LOAD`: the rule loads the value into this subfield.
     Load(Subfield, LearnSource),
-    /// The rule outputs to the port that these bits of the packet name.
+    /// `NX_LEARN_DST_OUTPUT`: the rule outputs to the port whose number this subfield holds.
     Output(Subfield),
 }
 
-/// A rule to add. If it is there already, its hard timeout starts again.
+/// The rule that a `learn` action adds.
+///
+/// If the table has a rule with the same match and priority, that rule is modified instead. It
+/// gets the new actions and cookie, keeps its timeouts, and starts its hard timeout again.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
 #[non_exhaustive]
 pub struct Learn {
-    /// Its table.
+    /// The table that gets the rule.
     pub table: TableId,
-    /// Its priority.
+    /// The rule's priority.
     pub priority: Priority,
-    /// Its cookie, timeouts and options.
+    /// The rule's cookie, timeouts and flags.
     pub settings: FlowSettings,
-    /// Its match and actions.
+    /// The specs, which make up the rule's match and actions.
     pub lessons: Vec<LearnSpec>,
 }
 
 impl Learn {
-    /// The bits of the packet that it reads.
+    /// The subfields that the action reads from the packet.
     pub(crate) fn sources(&self) -> impl Iterator<Item = Subfield> {
-        self.lessons.iter().filter_map(|lesson| match *lesson {
+        self.lessons.iter().filter_map(|spec| match *spec {
             LearnSpec::Match(_, LearnSource::Packet(from))
             | LearnSpec::Load(_, LearnSource::Packet(from))
             | LearnSpec::Output(from) => Some(from),
@@ -51,11 +56,12 @@ impl Learn {
         })
     }
 
-    /// Checks that whatever the packet, the rule is a valid one.
+    /// Checks that the learned rule is valid for every packet.
     pub(crate) fn check(&self) -> Result<(), Error> {
-        let mut certain = Match::any();
-        for lesson in &self.lessons {
-            let (LearnSpec::Match(to, source) | LearnSpec::Load(to, source)) = *lesson else {
+        // Only constants can satisfy prerequisites, because the packet's values are not known yet.
+        let mut constant_match = Match::any();
+        for spec in &self.lessons {
+            let (LearnSpec::Match(to, source) | LearnSpec::Load(to, source)) = *spec else {
                 continue;
             };
             let fits = match source {
@@ -63,40 +69,20 @@ impl Learn {
                 LearnSource::Packet(from) => from.bits() == to.bits(),
             };
             let field = to.operand().field();
-            match (lesson, source) {
+            match (spec, source) {
                 _ if !fits => return Err(Error::BadArgument),
-                _ if !field.is_implied_by(&certain) => return Err(Error::MatchInconsistent),
-                (LearnSpec::Load(..), _) if !Action::can_write(field) => {
+                _ if !field.prerequisites_met_by(&constant_match) => {
+                    return Err(Error::MatchInconsistent);
+                }
+                (LearnSpec::Load(..), _) if !is_writable(field) => {
                     return Err(Error::ReadOnlyField);
                 }
                 (LearnSpec::Match(..), LearnSource::Value(value)) => {
-                    to.add_to_match(&mut certain, value)
+                    to.add_to_match(&mut constant_match, value)
                 }
                 _ => {}
             }
         }
         Ok(())
-    }
-
-    pub(crate) fn rule(&self, packet: &mut Packet<'_>) -> (Match, Instructions) {
-        let (mut matcher, mut actions) = (Match::any(), Actions::new());
-        let mut value = |source| match source {
-            LearnSource::Value(value) => value,
-            LearnSource::Packet(from) => packet.read(from),
-        };
-        for lesson in &self.lessons {
-            match *lesson {
-                LearnSpec::Match(to, source) => to.add_to_match(&mut matcher, value(source)),
-                LearnSpec::Load(to, source) => actions.extend(
-                    to.split_into_loads(value(source)).map(|(to, bits)| Action::Load(to, bits)),
-                ),
-                LearnSpec::Output(from) => {
-                    let port = PortNo::held_in(value(LearnSource::Packet(from)));
-                    actions.extend(port.map(|port| Action::Output(port, u16::MAX)));
-                }
-            }
-        }
-        let apply = Some(actions).filter(|actions| !actions.is_empty());
-        (matcher, Instructions { apply, ..Instructions::default() })
     }
 }

@@ -1,32 +1,101 @@
-//! The flowswitch datapath. It knows no OpenFlow version.
+//! The flowswitch datapath: the OpenFlow pipeline, with its tables, groups, meters and ports. It
+//! does not depend on an OpenFlow version. The `ofagent` crate translates each version's messages.
 //!
 //! The core has no I/O and no clock. A [`Switch`] is its control side: it takes commands and
 //! the time, and reports [`Change`]s and its next deadline. A [`Forwarder`] is its data side,
 //! which any number of threads may share: it takes a [`Frame`] and hands the results to an
-//! [`Egress`]. The [`port`] module is the shell that joins forwarders to Linux interfaces.
+//! [`Egress`]. The [`port`] module connects forwarders to Linux interfaces.
+//!
+//! This example adds the rule `in_port=1,actions=output:2`, and forwards one frame:
+//!
+//! ```
+//! use std::sync::Arc;
+//!
+//! use flowtable::{Field, Match, Priority};
+//! use switch::port::{Port, PortInfo};
+//! use switch::{
+//!     Action, Command, ControlTask, Egress, FlowFilter, FlowMod, FlowSettings, Frame,
+//!     Instructions, PacketIn, PortNo, Scratch, Switch, TableId, Time, TxMetadata,
+//! };
+//!
+//! /// Records the port of each frame that the switch sends.
+//! struct OutputPorts(Vec<PortNo>);
+//!
+//! impl Egress for OutputPorts {
+//!     fn transmit(&mut self, port: &Port, _: TxMetadata, _: &Frame) {
+//!         self.0.push(port.number());
+//!     }
+//!     fn packet_in(&mut self, _: PacketIn) {}
+//!     fn errand(&mut self, _: ControlTask) {}
+//! }
+//!
+//! let (mut switch, now) = (Switch::default(), Time::ZERO);
+//! switch.add_port(PortInfo::new(PortNo(1), "eth1"), Arc::new(()), now)?;
+//! switch.add_port(PortInfo::new(PortNo(2), "eth2"), Arc::new(()), now)?;
+//!
+//! let flow_mod = FlowMod::Add(
+//!     TableId::FIRST,
+//!     Match::any().with(Field::InPort, 1),
+//!     Priority(100),
+//!     FlowSettings::default(),
+//!     Instructions::apply_actions([Action::Output(PortNo(2), u16::MAX)]),
+//! );
+//! switch.apply(Command::Flow(flow_mod), now)?;
+//!
+//! let (mut frame, mut sent) = (Frame::new(&[0; 60]), OutputPorts(Vec::new()));
+//! switch.forwarder().batch(now).receive(PortNo(1), &mut frame, &mut Scratch::default(), &mut sent);
+//! assert_eq!(sent.0, [PortNo(2)]);
+//!
+//! let mut bytes = 0;
+//! switch.flows(&FlowFilter::default(), now, |rule| bytes += rule.count.bytes);
+//! assert_eq!(bytes, 60);
+//! # Ok::<(), switch::Error>(())
+//! ```
+//!
+//! # Where things are in the source
+//!
+//! | Topic | Defined in | Executed in |
+//! |---|---|---|
+//! | Flow-mods and timeouts | `flow_mod.rs`, `flow.rs` | `control/flow_mod.rs` |
+//! | Table lookup and table miss | `table.rs` | `pipeline/execute.rs` |
+//! | Instructions and actions | `instructions.rs`, `action.rs` | `pipeline/execute.rs` |
+//! | The action set | `action_set.rs` | `pipeline/execute.rs` |
+//! | Reserved ports | `id.rs` | `pipeline/output_action.rs` |
+//! | Packet-in | `packet_in.rs` | `pipeline/to_controller.rs` |
+//! | Groups | `group.rs` | `control/group_mod.rs`, `pipeline/bucket_choice.rs` |
+//! | Meters | `meter.rs` | `control/meter_mod.rs`, `meter.rs` |
+//! | Bundles | `control/bundle.rs` | `control/bundle.rs` |
+//! | MAC learning, VLANs, mirrors | `bridging/` | `pipeline/normal.rs`, `pipeline/transmit.rs` |
 
 mod action;
+mod action_set;
 mod assignment;
 mod bridging;
 mod compat;
 mod control;
+mod control_task;
 mod counter;
+mod egress;
 mod error;
 mod flow;
+mod flow_mod;
+mod flow_settings;
 mod frame;
 mod group;
 mod id;
+mod instructions;
 mod learn;
 mod meter;
+mod packet_in;
 mod pipeline;
 pub mod port;
-mod stage;
 mod subfield;
+mod table;
 mod time;
 mod token_bucket;
 mod tx_metadata;
 
-pub use action::{Action, Actions, Instructions};
+pub use action::{Action, Actions};
 pub use assignment::{Assignment, AssignmentError};
 pub use bridging::{
     BridgeSettings, MacEntry, Mirror, MirrorOutput, PortSettings, StpPortSettings, StpRole,
@@ -36,20 +105,23 @@ pub use bridging::{
 #[allow(deprecated, reason = "these are the old names")]
 pub use compat::*;
 pub use control::{BundleStep, Change, Command, HeldOutput, Switch};
+pub use control_task::ControlTask;
 pub use counter::Count;
+pub use egress::Egress;
 pub use error::Error;
-pub use flow::{FlowFilter, FlowFlags, FlowInfo, FlowMod, FlowRemovedReason, FlowSettings};
+pub use flow::{FlowInfo, FlowRemovedReason};
+pub use flow_mod::{FlowFilter, FlowMod};
+pub use flow_settings::{FlowFlags, FlowSettings};
 pub use frame::Frame;
 pub use group::{Bucket, GroupInfo, GroupMod, GroupType, HashField, HashSelection};
 pub use id::{Dpid, GroupId, MeterId, PortNo, TableId};
+pub use instructions::Instructions;
 pub use learn::{Learn, LearnSource, LearnSpec};
 pub use meter::{Band, BandAction, MeterFlags, MeterInfo, MeterMod};
-pub use pipeline::{
-    Batch, ControlTask, Egress, Forwarder, FragHandling, PacketIn, PacketInReason, Scratch, Trace,
-    TraceStep,
-};
-pub use stage::{TableInfo, TableMiss, Vacancy};
+pub use packet_in::{PacketIn, PacketInReason};
+pub use pipeline::{Batch, Forwarder, FragHandling, Scratch, Trace, TraceStep};
 pub use subfield::{Operand, Subfield};
+pub use table::{TableInfo, TableMiss, Vacancy};
 pub use time::Time;
 pub use token_bucket::TokenBucket;
 pub use tx_metadata::TxMetadata;

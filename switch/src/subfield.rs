@@ -1,25 +1,31 @@
-//! Runs of bits in a packet's fields, as Nicira's actions name them.
+//! Subfields, such as `reg0[0..15]`, which the actions `load`, `move` and `learn` read and write.
 
 use flowtable::{Field, Match};
 
 use crate::PortNo;
 
-/// A field, or an older view of one that has a layout of its own.
+/// Whether an action may write to `field`. As in Open vSwitch, that includes `in_port`.
+pub(crate) fn is_writable(field: Field) -> bool {
+    !matches!(field, Field::InPhyPort | Field::IpFrag | Field::Ipv6Exthdr | Field::TcpFlags)
+}
+
+/// A field that an action can name: an OpenFlow field, or an NXM field with another layout.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 #[non_exhaustive]
 pub enum Operand {
-    /// A field as it is.
+    /// A field in OpenFlow's layout.
     Field(Field),
-    /// The ingress port, in 16 bits.
+    /// `NXM_OF_IN_PORT`: the ingress port, in 16 bits.
     NarrowInPort,
-    /// The outer tag's priority, a bit that says that there is a tag, and its id.
+    /// `NXM_OF_VLAN_TCI`: the outer tag's priority, a bit that is set if there is a tag, and the
+    /// VLAN id.
     VlanTci,
-    /// The DSCP, in the upper bits of a byte.
+    /// `NXM_OF_IP_TOS`: the DSCP, in the upper six bits of a byte.
     IpTos,
 }
 
 impl Operand {
-    /// Its width.
+    /// The operand's width in bits.
     pub fn bits(self) -> u32 {
         match self {
             Self::Field(field) => field.bits(),
@@ -28,7 +34,7 @@ impl Operand {
         }
     }
 
-    /// The field whose prerequisites it has.
+    /// The OpenFlow field that has the same prerequisites.
     pub fn field(self) -> Field {
         match self {
             Self::Field(field) => field,
@@ -39,7 +45,7 @@ impl Operand {
     }
 }
 
-/// Some bits of an [`Operand`]: at least one, and all within it.
+/// A range of bits within an [`Operand`]. It is never empty.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct Subfield {
     operand: Operand,
@@ -48,38 +54,38 @@ pub struct Subfield {
 }
 
 impl Subfield {
-    /// `bits` bits from bit `offset` up, if `operand` has them.
+    /// Returns the `bits` bits from bit `offset` upwards, or `None` if `operand` lacks them.
     pub fn new(operand: Operand, offset: u32, bits: u32) -> Option<Self> {
         let fits = bits > 0 && offset.checked_add(bits)? <= operand.bits();
         fits.then_some(Self { operand, offset: offset as u8, bits: bits as u8 })
     }
 
-    /// All of `operand`.
+    /// Returns the subfield that covers all of `operand`.
     pub fn whole(operand: Operand) -> Self {
         Self { operand, offset: 0, bits: operand.bits() as u8 }
     }
 
-    /// What it is a part of.
+    /// The operand that the subfield is part of.
     pub fn operand(self) -> Operand {
         self.operand
     }
 
-    /// Its lowest bit.
+    /// The position of the lowest bit. Bit 0 is the operand's least significant bit.
     pub fn offset(self) -> u32 {
         self.offset.into()
     }
 
-    /// How many bits it has.
+    /// The subfield's width in bits.
     pub fn bits(self) -> u32 {
         self.bits.into()
     }
 
-    /// The largest value that it holds.
+    /// The largest value that the subfield can hold.
     pub fn max_value(self) -> u128 {
         u128::MAX >> (128 - self.bits)
     }
 
-    /// Makes `matcher` demand `value` of these bits, besides what it demands of others.
+    /// Makes `matcher` require `value` in this subfield. Its other bits stay as they are.
     pub fn add_to_match(self, matcher: &mut Match, value: u128) {
         let (value, mask) = (value << self.offset, self.max_value() << self.offset);
         let mut merge = |field, value: u128, mask: u128| {
@@ -100,7 +106,8 @@ impl Subfield {
         }
     }
 
-    /// It in split_into_loads that one load can fill, each with its share of `value`.
+    /// Splits the subfield into parts of at most 64 bits, which is the most that one `load` action
+    /// writes. Each part comes with its bits of `value`.
     pub fn split_into_loads(self, value: u128) -> impl Iterator<Item = (Self, u64)> {
         (0..self.bits).step_by(64).map(move |skip| {
             let piece =

@@ -1,17 +1,18 @@
-//! Time as the core sees it: a value that the caller supplies.
+//! The time, which the caller passes in because the core has no clock.
 
 use std::ops::Add;
 use std::time::Duration;
 
-/// A moment, counted from any fixed start. It is real time live, and virtual in a simulation.
+/// A point in time, in nanoseconds from any fixed start. A live switch takes it from the system's
+/// clock, and a simulator from its virtual clock.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct Time(pub(crate) u64);
 
 impl Time {
-    /// The start.
+    /// The start of the count.
     pub const ZERO: Self = Self(0);
 
-    /// The time since `earlier`; zero if that is in fact later.
+    /// The time since `earlier`, or zero if `earlier` is in fact later.
     pub fn since(self, earlier: Time) -> Duration {
         Duration::from_nanos(self.0.saturating_sub(earlier.0))
     }

@@ -2,35 +2,38 @@
 
 use crate::Time;
 
-/// Tokens are kept in billionths, so a nanosecond's refill is whole and no rate drifts.
+/// Tokens are stored in billionths, so that the refill for each nanosecond is a whole number and
+/// rounding does not change the rate.
 const SCALE: i128 = 1_000_000_000;
 
 /// A rate limit with a burst allowance. It starts full.
 #[derive(Clone, Debug)]
 pub struct TokenBucket {
     rate: i128,
-    depth: i128,
-    level: i128,
-    filled: Time,
+    capacity: i128,
+    tokens: i128,
+    last_refill: Time,
 }
 
 impl TokenBucket {
-    /// A bucket that gains `rate` tokens a second and holds `burst`.
+    /// Returns a bucket that gains `rate` tokens a second, and holds at most `burst` tokens.
     pub fn new(rate: u64, burst: u64) -> Self {
-        let depth = i128::from(burst) * SCALE;
-        Self { rate: rate.min(1 << 60).into(), depth, level: depth, filled: Time::ZERO }
+        let capacity = i128::from(burst) * SCALE;
+        Self { rate: rate.min(1 << 60).into(), capacity, tokens: capacity, last_refill: Time::ZERO }
     }
 
-    /// Takes `cost` tokens if they are there. A cost above the burst is granted from a full
-    /// bucket and paid off afterwards, so that it passes at the right long-run rate.
+    /// Takes `cost` tokens and returns true, if the bucket has them.
+    ///
+    /// A cost above the burst size is granted when the bucket is full, and leaves it with a negative
+    /// number of tokens. So packets larger than the burst size still pass at the right average rate.
     pub fn take(&mut self, cost: u64, now: Time) -> bool {
-        let elapsed = i128::from(now.0.saturating_sub(self.filled.0));
-        self.level = self.depth.min(self.level + elapsed * self.rate);
-        self.filled = self.filled.max(now);
+        let elapsed = i128::from(now.0.saturating_sub(self.last_refill.0));
+        self.tokens = self.capacity.min(self.tokens + elapsed * self.rate);
+        self.last_refill = self.last_refill.max(now);
         let cost = i128::from(cost) * SCALE;
-        let granted = self.rate > 0 && self.level >= cost.min(self.depth);
+        let granted = self.rate > 0 && self.tokens >= cost.min(self.capacity);
         if granted {
-            self.level -= cost;
+            self.tokens -= cost;
         }
         granted
     }

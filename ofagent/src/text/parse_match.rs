@@ -237,7 +237,8 @@ impl<'t> MatchParser<'t> {
                 }
             }
             Operand::Field(ArpOp) if context.is_lenient && new.value > 0xff => {
-                let mistake = fail!("{name} does not fit in the 8 bits that Open vSwitch has for it");
+                let mistake =
+                    fail!("{name} does not fit in the 8 bits that Open vSwitch has for it");
                 context.tolerate(mistake, "the excess bits are ignored")?;
                 new.value &= 0xff;
             }

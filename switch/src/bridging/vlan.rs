@@ -1,18 +1,18 @@
-//! Which VLANs a port carries, and how it tags them. VLAN 0 is that of untagged frames.
+//! Which VLANs a port carries, and how it tags them. Untagged frames on a trunk are in VLAN 0.
 
 use std::collections::BTreeSet;
 
-/// A port's VLANs. Where a set of trunked VLANs is empty, it stands for all.
+/// A port's `vlan_mode`, with its `tag` and its `trunks`. An empty set of trunks means all VLANs.
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum VlanMode {
-    /// One, untagged.
+    /// `access`: the port carries one VLAN, untagged.
     Access(u16),
-    /// These, tagged.
+    /// `trunk`: the port carries these VLANs, tagged.
     Trunk(BTreeSet<u16>),
-    /// A trunk that carries this VLAN in place of VLAN 0.
+    /// `native-tagged`: a trunk that puts untagged frames into this native VLAN.
     NativeTagged(u16, BTreeSet<u16>),
-    /// The same, and it sends that VLAN untagged.
+    /// `native-untagged`: like `native-tagged`, but it sends the native VLAN's frames untagged.
     NativeUntagged(u16, BTreeSet<u16>),
 }
 
@@ -25,32 +25,33 @@ impl Default for VlanMode {
 impl VlanMode {
     #[inline]
     pub(crate) fn carries(&self, vlan: u16) -> bool {
-        let trunks = |set: &BTreeSet<u16>| set.is_empty() || set.contains(&vlan);
+        let is_in = |trunks: &BTreeSet<u16>| trunks.is_empty() || trunks.contains(&vlan);
         match self {
-            Self::Access(own) => vlan == *own,
-            Self::Trunk(set) => trunks(set),
-            Self::NativeTagged(own, set) | Self::NativeUntagged(own, set) => {
-                vlan == *own || (vlan != 0 && trunks(set))
+            Self::Access(tag) => vlan == *tag,
+            Self::Trunk(trunks) => is_in(trunks),
+            Self::NativeTagged(tag, trunks) | Self::NativeUntagged(tag, trunks) => {
+                vlan == *tag || (vlan != 0 && is_in(trunks))
             }
         }
     }
 
-    /// The VLAN of a frame that arrives with this id, unless it is refused.
+    /// The VLAN of a frame that arrives with the VLAN id `id`, which is 0 if it has no tag.
+    /// Returns `None` if the port does not accept the frame.
     #[inline]
-    pub(crate) fn admit(&self, id: u16) -> Option<u16> {
+    pub(crate) fn input_vlan(&self, id: u16) -> Option<u16> {
         match *self {
-            Self::Access(own) => (id == 0).then_some(own),
-            Self::NativeTagged(own, _) | Self::NativeUntagged(own, _) if id == 0 => Some(own),
+            Self::Access(tag) => (id == 0).then_some(tag),
+            Self::NativeTagged(tag, _) | Self::NativeUntagged(tag, _) if id == 0 => Some(tag),
             _ => self.carries(id).then_some(id),
         }
     }
 
-    /// The id with which a frame of `vlan` leaves.
+    /// The VLAN id with which a frame of `vlan` is sent, or 0 if it is sent untagged.
     #[inline]
-    pub(crate) fn tag_of(&self, vlan: u16) -> u16 {
+    pub(crate) fn output_vlan_id(&self, vlan: u16) -> u16 {
         match *self {
             Self::Access(_) => 0,
-            Self::NativeUntagged(own, _) if own == vlan => 0,
+            Self::NativeUntagged(tag, _) if tag == vlan => 0,
             _ => vlan,
         }
     }

@@ -1,79 +1,66 @@
-//! Adding, changing and removing ports.
+//! The methods of [`Switch`] that add, change, remove and list ports.
 
 use std::sync::Arc;
 
-use super::{Change, Switch};
-use crate::port::{Medium, Port, PortConfig, PortCounters, PortInfo, PortStats, QueueInfo};
+use super::change::Change;
+use super::switch::Switch;
+use super::{port_status, spanning_tree};
+use crate::bridging::BridgePort;
+use crate::pipeline::Pipeline;
+use crate::port::{Netdev, Port, PortConfig, PortCounters, PortInfo, PortStats, QueueInfo};
 use crate::{Error, PortNo, StpState, Time};
 
 impl Switch {
-    /// Adds a port whose frames travel over `medium`, and returns its counters.
+    /// Adds a port whose frames are sent through `netdev`, and returns its counters.
     pub fn add_port(
         &mut self,
         info: PortInfo,
-        medium: Arc<dyn Medium>,
+        netdev: Arc<dyn Netdev>,
         now: Time,
     ) -> Result<Arc<PortCounters>, Error> {
         let mut pipeline = self.pipeline.write();
-        let free =
-            pipeline.port_position(info.number).err().filter(|_| info.number.is_assignable());
+        let index = match pipeline.port_index(info.number) {
+            Err(index) if info.number.is_assignable() => index,
+            _ => return Err(Error::PortNumberTaken),
+        };
         let counters = Arc::<PortCounters>::default();
-        let position = free.ok_or(Error::PortNumberTaken)?;
         let mut port = Port {
             info: info.clone(),
             counters: counters.clone(),
-            medium,
+            medium: netdev,
             added: now,
-            bridging: Default::default(),
+            bridging: BridgePort::default(),
         };
-        pipeline.bridge.enrol(&mut port, now);
-        // It must not forward for even a moment before spanning tree has a say.
-        let in_tree = pipeline.bridge.settings.spanning_tree.is_some()
+        pipeline.bridge.configure_port(&mut port, now);
+        // A port that takes part in spanning tree must not forward before it is given a state.
+        let runs_stp = pipeline.bridge.settings.spanning_tree.is_some()
             && port.bridging.settings.spanning_tree.is_some();
-        port.info.spanning_tree = in_tree.then_some(StpState::Disabled);
-        pipeline.ports.insert(position, port);
+        port.info.spanning_tree = runs_stp.then_some(StpState::Disabled);
+        pipeline.ports.insert(index, port);
         drop(pipeline);
-        self.books.changes.push_back(Change::PortAdded(info));
-        self.replant(now);
+        self.state.changes.push_back(Change::PortAdded(info));
+        spanning_tree::reconfigure(&self.pipeline, &mut self.state, now);
         Ok(counters)
     }
 
-    /// Removes a port, if there is one with this number.
+    /// Removes the port with this number, if there is one.
     pub fn remove_port(&mut self, number: PortNo, now: Time) {
         let mut pipeline = self.pipeline.write();
-        let Ok(position) = pipeline.port_position(number) else { return };
-        let port = pipeline.ports.remove(position);
-        pipeline.bridge.dismiss(number);
+        let Ok(index) = pipeline.port_index(number) else { return };
+        let port = pipeline.ports.remove(index);
+        pipeline.bridge.remove_port(number);
         drop(pipeline);
-        self.books.changes.push_back(Change::PortRemoved(port.info));
-        self.replant(now);
+        self.state.changes.push_back(Change::PortRemoved(port.info));
+        spanning_tree::reconfigure(&self.pipeline, &mut self.state, now);
     }
 
-    /// Takes note of what has become of a port's medium: its address, carrier and so on.
+    /// Lets `change` update a port's description, for example when its carrier has changed.
     pub fn update_port(&mut self, number: PortNo, now: Time, change: impl FnOnce(&mut PortInfo)) {
-        self.change_port(number, change);
-        self.replant(now);
+        port_status::update(&self.pipeline, &mut self.state, number, change);
+        spanning_tree::reconfigure(&self.pipeline, &mut self.state, now);
     }
 
-    pub(super) fn change_port(&mut self, number: PortNo, change: impl FnOnce(&mut PortInfo)) {
-        let Some(old) = self.port(number) else { return };
-        let mut info = old.clone();
-        change(&mut info);
-        info.number = number;
-        if info == old {
-            return;
-        }
-        let mut pipeline = self.pipeline.write();
-        if let Ok(position) = pipeline.port_position(number) {
-            pipeline.ports[position].info = info.clone();
-        }
-        if !info.is_live() {
-            pipeline.bridge.addresses.forget(number);
-        }
-        self.books.changes.push_back(Change::PortModified(info));
-    }
-
-    /// Changes the settings of a port that `mask` has, as a controller does.
+    /// `OFPT_PORT_MOD`: gives the bits of `mask` in a port's configuration the values of `config`.
     pub fn configure_port(
         &mut self,
         number: PortNo,
@@ -81,44 +68,43 @@ impl Switch {
         mask: PortConfig,
         now: Time,
     ) -> Result<(), Error> {
-        let medium = self.pipeline.read().port(number).ok_or(Error::UnknownPort)?.medium.clone();
-        let switched = mask
+        let netdev = self.pipeline.read().port(number).ok_or(Error::UnknownPort)?.medium.clone();
+        // OFPPC_PORT_DOWN takes the interface itself down.
+        let new_carrier = mask
             .contains(PortConfig::DOWN)
-            .then(|| medium.set_enabled(!config.contains(PortConfig::DOWN)));
+            .then(|| netdev.set_enabled(!config.contains(PortConfig::DOWN)));
         self.update_port(number, now, |info| {
             info.config = (info.config - mask) | (config & mask);
-            info.carrier = switched.unwrap_or(info.carrier);
+            info.carrier = new_carrier.unwrap_or(info.carrier);
         });
         Ok(())
     }
 
-    /// One port's description.
+    /// The description of one port.
     pub fn port(&self, number: PortNo) -> Option<PortInfo> {
         self.pipeline.read().port(number).map(|port| port.info.clone())
     }
 
-    /// Every port's description, in order.
+    /// `OFPMP_PORT_DESC`: the description of every port, in the order of their numbers.
     pub fn ports(&self) -> Vec<PortInfo> {
         self.pipeline.read().ports.iter().map(|port| port.info.clone()).collect()
     }
 
-    /// The queues of one port or of every port, each with its port's description.
+    /// `OFPMP_QUEUE`: the queues of one port or of all ports, each with its port's description.
     pub fn queues(&self, only: Option<PortNo>) -> Vec<(PortInfo, QueueInfo)> {
-        let pipeline = self.pipeline.read();
-        let wanted =
-            pipeline.ports.iter().filter(|port| only.is_none_or(|only| only == port.info.number));
-        wanted
-            .flat_map(|port| {
-                port.medium.queues().into_iter().map(|queue| (port.info.clone(), queue))
-            })
-            .collect()
+        let mut queues = Vec::new();
+        for port in one_or_all_ports(&self.pipeline.read(), only) {
+            queues.extend(port.medium.queues().into_iter().map(|queue| (port.info.clone(), queue)));
+        }
+        queues
     }
 
-    /// One port's counters, or every port's.
+    /// `OFPMP_PORT_STATS`: the counters of one port or of all ports.
     pub fn port_stats(&self, only: Option<PortNo>, now: Time) -> Vec<PortStats> {
-        let pipeline = self.pipeline.read();
-        let wanted =
-            pipeline.ports.iter().filter(|port| only.is_none_or(|only| only == port.info.number));
-        wanted.map(|port| port.stats(now)).collect()
+        one_or_all_ports(&self.pipeline.read(), only).map(|port| port.stats(now)).collect()
     }
+}
+
+fn one_or_all_ports(pipeline: &Pipeline, only: Option<PortNo>) -> impl Iterator<Item = &Port> {
+    pipeline.ports.iter().filter(move |port| only.is_none_or(|only| only == port.info.number))
 }

@@ -8,17 +8,18 @@ use std::collections::{BTreeMap, BTreeSet, VecDeque};
 
 use flowtable::{FlowTable, Overflow, Policy, Table, TableStats};
 
-use crate::TableId;
 use crate::flow::Flow;
+use crate::{Error, TableId};
 
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 enum Reason {
     PermanentRules,
     NoVictim,
     MemoryLimit,
+    LearnedRule,
 }
 
-/// What a table's own statistics cannot know.
+/// Events that a table's own statistics do not include.
 #[derive(Default)]
 struct StatsCorrection {
     /// Rules that the switch refused before it offered them to the table.
@@ -42,7 +43,7 @@ impl TableFullLog {
             return;
         };
         let is_permanent = |rule: &flowtable::Rule<Flow>| {
-            !rule.is_table_miss() && rule.value().deadline().is_none()
+            !rule.is_table_miss() && rule.value().next_expiry().is_none()
         };
         if limits.policy == Policy::Expiry && table.iter().any(is_permanent) {
             self.warn_once(id, Reason::PermanentRules, || {
@@ -79,6 +80,13 @@ impl TableFullLog {
         });
     }
 
+    /// Records that the rule of a `learn` action was refused. No controller gets an error for it.
+    pub(super) fn learned_rule_refused(&mut self, id: TableId, error: Error) {
+        self.warn_once(id, Reason::LearnedRule, || {
+            format!("a learn action cannot add its rule to table {id}: {error}")
+        });
+    }
+
     /// Records that an evicted rule has been put back.
     pub(super) fn eviction_undone(&mut self, id: TableId) {
         self.corrections.entry(id).or_default().undone_evictions += 1;
@@ -89,6 +97,7 @@ impl TableFullLog {
         self.explained.retain(|&(table, _)| table != id);
     }
 
+    /// Adds to `stats` the refusals that the table did not see, and subtracts undone evictions.
     pub(super) fn correct(&self, id: TableId, stats: &mut TableStats) {
         if let Some(correction) = self.corrections.get(&id) {
             stats.refusals += correction.refusals;

@@ -1,119 +1,114 @@
-//! Setting tables up: backends, names, behaviour on a miss, and vacancy reports.
+//! The methods of [`Switch`] that configure and describe flow tables.
 
+use std::collections::BTreeMap;
 use std::sync::Arc;
+use std::time::Duration;
 
-use flowtable::Spec;
+use flowtable::{Spec, Table};
 
-use super::edit::Edit;
-use super::{Change, Switch};
-use crate::{Error, TableId, TableInfo, TableMiss, Time, Vacancy};
-
-/// The state of `OFPTC_VACANCY_EVENTS` for one table.
-pub(super) struct VacancyWatch {
-    thresholds: Vacancy,
-    /// Whether the next report is that there is room again.
-    low: bool,
-}
+use super::flow_mod;
+use super::switch::Switch;
+use crate::flow::Flow;
+use crate::{Error, FlowMod, TableId, TableInfo, TableMiss, Time, Vacancy};
 
 impl Switch {
-    /// A table's set-up and counters.
+    /// `OFPMP_TABLE` and `OFPMP_TABLE_DESC`: a table's configuration and counters.
     pub fn table(&self, id: TableId) -> TableInfo {
-        let mut info = self.pipeline.read().stages[id.index()].info(id, self.spec(id).clone());
-        info.name = self.books.names.get(&id).cloned();
-        info.vacancy = self.books.vacancies.get(&id).map(|watch| watch.thresholds);
-        self.books.table_full.correct(id, &mut info.stats);
+        let mut info = self.pipeline.read().tables[id.index()].info(id, self.spec(id).clone());
+        info.name = self.state.table_names.get(&id).cloned();
+        info.vacancy = self.state.vacancy_events.thresholds(id);
+        self.state.table_full.correct(id, &mut info.stats);
         info
     }
 
     /// Takes the oldest warning for the user that has not been collected yet. A warning explains
     /// why a table has refused a rule, and each is given only once.
     pub fn next_warning(&mut self) -> Option<String> {
-        self.books.table_full.next_warning()
+        self.state.table_full.next_warning()
     }
 
-    /// The bytes that a table's rules and backend take. It reads every rule.
+    /// The bytes of memory that a table's rules and backend take. It reads every rule.
     pub fn table_memory(&self, id: TableId) -> usize {
-        self.pipeline.read().stages[id.index()].table.as_ref().map_or(0, |table| table.memory())
+        self.pipeline.read().rules(id).map_or(0, |rules| rules.memory())
     }
 
     /// A table's backend and limits.
     pub fn spec(&self, id: TableId) -> &Arc<Spec> {
-        &self.books.specs[id.index()]
+        &self.state.specs[id.index()]
     }
 
-    /// Gives tables new backends and limits, under traffic. Rules keep their counters and
-    /// timers. If some table's rules do not fit, the error names it and nothing changes.
+    /// The table that `command` adds a rule to, and the time that its emulated hardware needs
+    /// for that, if any. The caller lets that time pass before it applies the command.
+    pub fn insert_time(&self, command: &FlowMod) -> Option<(TableId, Duration)> {
+        let (table, matcher, priority) = match command {
+            FlowMod::Add(table, matcher, priority, ..) => (*table, matcher, *priority),
+            FlowMod::Modify { filter, or_add: Some((priority, _)), .. }
+                if self.pipeline.read().select_rules(filter).next().is_none() =>
+            {
+                (filter.table.unwrap_or_default(), &filter.matcher, *priority)
+            }
+            _ => return None,
+        };
+        let time = match self.pipeline.read().rules(table) {
+            Some(rules) => rules.insert_time(matcher, priority),
+            None => Table::<Flow>::new(self.spec(table)).insert_time(matcher, priority),
+        };
+        (!time.is_zero()).then_some((table, time))
+    }
+
+    /// Gives tables new backends and limits while frames are being forwarded. Rules keep their
+    /// counters and timers. If some table's rules do not fit, the error names that table and
+    /// nothing changes.
     pub fn set_specs(
         &mut self,
         specs: &[(TableId, Arc<Spec>)],
         now: Time,
     ) -> Result<(), (TableId, Error)> {
-        // Should a table be named twice, the later spec counts.
-        let mut wanted: std::collections::BTreeMap<_, _> = specs.iter().cloned().collect();
-        wanted.retain(|&id, spec| spec != self.spec(id));
+        // If a table is named twice, the later spec is used.
+        let mut changed: BTreeMap<_, _> = specs.iter().cloned().collect();
+        changed.retain(|&id, spec| spec != self.spec(id));
+        // Building the new backends is slow, so it is done under the read lock.
         let mut swaps = Vec::new();
-        for (&id, spec) in &wanted {
-            let pipeline = self.pipeline.read();
-            let swap =
-                pipeline.stages[id.index()].table.as_ref().map(|table| table.prepare_swap(spec));
+        for (&id, spec) in &changed {
+            let swap = self.pipeline.read().rules(id).map(|rules| rules.prepare_swap(spec));
             swaps.push(swap.transpose().map_err(|refusal| (id, refusal.into()))?);
         }
         let mut pipeline = self.pipeline.write();
-        for ((&id, spec), swap) in wanted.iter().zip(&mut swaps) {
-            let stage = &mut pipeline.stages[id.index()];
-            if let (Some(table), Some(swap)) = (&mut stage.table, swap) {
-                table.swap(swap);
+        for ((&id, spec), swap) in changed.iter().zip(&mut swaps) {
+            let table = &mut pipeline.tables[id.index()];
+            if let (Some(rules), Some(swap)) = (&mut table.rules, swap) {
+                rules.swap(swap);
             }
-            stage.limit_spill(spec.limits.spill_rate);
-            self.books.specs[id.index()] = spec.clone();
-            self.books.table_full.spec_changed(id);
+            table.set_spill_rate(spec.limits.spill_rate);
+            self.state.specs[id.index()] = spec.clone();
+            self.state.table_full.spec_changed(id);
         }
-        // The old backends are freed only once forwarding is running again.
+        // `swaps` now holds the old backends, which are freed only after the lock is released.
         drop(pipeline);
-        let mut edit = Edit::piecewise(&self.pipeline, &mut self.books, now);
-        for id in wanted.into_keys() {
-            edit.trim(id);
-        }
-        drop(edit);
-        self.check_vacancies();
+        self.with_transaction(now, |transaction| {
+            for id in changed.into_keys() {
+                flow_mod::evict_excess(transaction, id);
+            }
+        });
         Ok(())
     }
 
-    /// Names a table, or takes its name away.
+    /// Sets or removes a table's name.
     pub fn set_table_name(&mut self, id: TableId, name: Option<String>) {
         match name {
-            Some(name) => self.books.names.insert(id, name),
-            None => self.books.names.remove(&id),
+            Some(name) => self.state.table_names.insert(id, name),
+            None => self.state.table_names.remove(&id),
         };
     }
 
-    /// Chooses what becomes of packets that miss in a table.
+    /// `OFPT_TABLE_MOD`: sets what happens to packets that match no rule of a table.
     pub fn set_table_miss(&mut self, id: TableId, miss: TableMiss) {
-        self.pipeline.write().stages[id.index()].miss = miss;
+        self.pipeline.write().tables[id.index()].miss = miss;
     }
 
-    /// Turns a table's vacancy reports on or off.
+    /// `OFPT_TABLE_MOD`: turns a table's vacancy events on or off.
     pub fn set_vacancy(&mut self, id: TableId, vacancy: Option<Vacancy>) {
-        let free = self.pipeline.read().stages[id.index()].free_percent();
-        match vacancy {
-            Some(thresholds) => self
-                .books
-                .vacancies
-                .insert(id, VacancyWatch { thresholds, low: free < thresholds.up }),
-            None => self.books.vacancies.remove(&id),
-        };
-    }
-
-    pub(super) fn check_vacancies(&mut self) {
-        for (&id, watch) in &mut self.books.vacancies {
-            let free = self.pipeline.read().stages[id.index()].free_percent();
-            let Vacancy { down, up } = watch.thresholds;
-            let has_crossed = if watch.low { free > up } else { free < down };
-            if has_crossed {
-                watch.low = !watch.low;
-                let change = if watch.low { Change::TableFilling } else { Change::TableEmptying };
-                self.books.changes.push_back(change(id));
-            }
-        }
+        let free_percent = self.pipeline.read().tables[id.index()].free_percent();
+        self.state.vacancy_events.configure(id, vacancy, free_percent);
     }
 }

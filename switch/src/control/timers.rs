@@ -1,7 +1,7 @@
-//! When each rule with a timeout must next be looked at.
+//! The timers for the idle and hard timeouts of rules.
 //!
-//! Packets do not move a timer. When one comes due, the rule either goes or, having been used
-//! meanwhile, gets a new one.
+//! A matching packet does not move its rule's timer, because that would need the write lock. When
+//! a timer fires, the rule is removed if it has expired, and otherwise gets a later timer.
 
 use std::collections::{BTreeSet, HashMap};
 
@@ -10,31 +10,45 @@ use foldhash::fast::FixedState;
 
 use crate::{TableId, Time};
 
+/// Identifies a rule among all tables of a switch.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub(super) struct RuleRef {
+    pub(super) table: TableId,
+    pub(super) id: RuleId,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+struct Timer {
+    time: Time,
+    rule: RuleRef,
+}
+
 #[derive(Default)]
 pub(super) struct Timers {
-    queue: BTreeSet<(Time, TableId, RuleId)>,
-    due: HashMap<(TableId, RuleId), Time, FixedState>,
+    by_time: BTreeSet<Timer>,
+    by_rule: HashMap<RuleRef, Time, FixedState>,
 }
 
 impl Timers {
-    /// Sets a rule's timer, or cancels it.
-    pub(super) fn set(&mut self, table: TableId, rule: RuleId, time: Option<Time>) {
+    /// Sets a rule's timer, or cancels it if `time` is `None`.
+    pub(super) fn set(&mut self, rule: RuleRef, time: Option<Time>) {
         let earlier = match time {
-            Some(time) => self.due.insert((table, rule), time),
-            None if self.due.is_empty() => None,
-            None => self.due.remove(&(table, rule)),
+            Some(time) => self.by_rule.insert(rule, time),
+            None if self.by_rule.is_empty() => None,
+            None => self.by_rule.remove(&rule),
         };
-        if let Some(earlier) = earlier {
-            self.queue.remove(&(earlier, table, rule));
+        if let Some(time) = earlier {
+            self.by_time.remove(&Timer { time, rule });
         }
-        self.queue.extend(time.map(|time| (time, table, rule)));
+        self.by_time.extend(time.map(|time| Timer { time, rule }));
     }
 
-    pub(super) fn next(&self) -> Option<Time> {
-        self.queue.first().map(|timer| timer.0)
+    pub(super) fn next_deadline(&self) -> Option<Time> {
+        self.by_time.first().map(|timer| timer.time)
     }
 
-    pub(super) fn due(&self, now: Time) -> impl Iterator<Item = (TableId, RuleId)> {
-        self.queue.iter().take_while(move |timer| timer.0 <= now).map(|timer| (timer.1, timer.2))
+    /// The rules whose timers have fired, the earliest first.
+    pub(super) fn due(&self, now: Time) -> impl Iterator<Item = RuleRef> {
+        self.by_time.iter().take_while(move |timer| timer.time <= now).map(|timer| timer.rule)
     }
 }

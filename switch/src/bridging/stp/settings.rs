@@ -1,83 +1,84 @@
-//! Spanning tree from outside: what it is told, and what it reports.
+//! The settings of spanning tree, and the status that it reports.
 
 use std::time::Duration;
 
 use crate::PortNo;
 
-/// A bridge's part in spanning tree.
+/// A bridge's settings for spanning tree. Each field names its key in OVSDB's `other_config`.
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct StpSettings {
-    /// The bridge with the lowest becomes the root.
+    /// `stp-priority`: the bridge with the lowest value becomes the root bridge.
     pub priority: u16,
-    /// Decides between bridges of one priority.
+    /// `stp-system-id`: among bridges of equal priority, the lowest address wins.
     pub address: [u8; 6],
-    /// As the root, how often it announces itself.
+    /// `stp-hello-time`: the interval between BPDUs while this bridge is the root.
     pub hello: Duration,
-    /// As the root, how long its announcements last.
+    /// `stp-max-age`: how long those BPDUs stay valid.
     pub max_age: Duration,
-    /// As the root, how long ports listen, and then learn, before they forward.
+    /// `stp-forward-delay`: how long a port is listening, and then learning, before it forwards.
+    /// All bridges use the root's value.
     pub forward_delay: Duration,
 }
 
 impl StpSettings {
-    /// With the standard's defaults.
+    /// Returns the defaults of IEEE 802.1D.
     pub fn new(address: [u8; 6]) -> Self {
         let [hello, max_age, forward_delay] = [2, 20, 15].map(Duration::from_secs);
         Self { priority: 0x8000, address, hello, max_age, forward_delay }
     }
 }
 
-/// A port's part in spanning tree.
+/// A port's settings for spanning tree. Each field names its key in OVSDB's `other_config`.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct StpPortSettings {
-    /// By default 128.
+    /// `stp-port-priority`. The default is 128.
     pub priority: Option<u8>,
-    /// By default its own.
+    /// `stp-port-num`. The default is the port's OpenFlow number.
     pub number: Option<u8>,
-    /// By default the standard's for its speed.
+    /// `stp-path-cost`. The default depends on the port's speed.
     pub cost: Option<u16>,
 }
 
-/// What spanning tree lets a port do.
+/// A port's state in spanning tree (`OFPPS_STP_MASK` in OpenFlow 1.0).
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum StpState {
-    /// Nothing, as it has no link.
+    /// The port has no link.
     Disabled,
-    /// Nothing, as it would close a loop.
+    /// `OFPPS_STP_BLOCK`: the port does not forward, because that would make a loop.
     Blocking,
-    /// Nothing yet.
+    /// `OFPPS_STP_LISTEN`: the port will forward, but does not learn addresses yet.
     Listening,
-    /// Learn addresses.
+    /// `OFPPS_STP_LEARN`: the port learns addresses, but does not forward yet.
     Learning,
-    /// Everything.
+    /// `OFPPS_STP_FORWARD`: the port learns addresses and forwards.
     Forwarding,
 }
 
-/// A port's place in the tree.
+/// A port's role in spanning tree.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum StpRole {
-    /// It leads to the root.
+    /// The port is on this bridge's best path to the root bridge.
     Root,
-    /// It leads away from it.
+    /// The port connects its link to the root bridge.
     Designated,
-    /// It is a spare.
+    /// The port is on a worse path to the root bridge, and is blocking.
     Alternate,
 }
 
-/// The tree as one bridge sees it.
+/// One bridge's view of the spanning tree.
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct StpStatus {
-    /// Its own priority and address.
+    /// This bridge's id: its priority, followed by its address.
     pub bridge: u64,
-    /// The root's.
+    /// The root bridge's id.
     pub root: u64,
-    /// The cost of the path to the root.
+    /// The cost of the path to the root bridge.
     pub cost: u32,
-    /// The ports that take part.
+    /// The ports that take part in spanning tree.
     pub ports: Vec<(PortNo, StpRole, StpState)>,
 }

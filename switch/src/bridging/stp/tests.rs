@@ -1,43 +1,76 @@
-//! Random meshes of bridges on a virtual clock.
+//! Runs spanning tree on random meshes of bridges, with a virtual clock.
 
-use super::*;
+use std::time::Duration;
+
+use super::{SpanningTree, StpPortSettings, StpSettings, StpState};
+use crate::port::PortInfo;
+use crate::{PortNo, Time};
+
+/// Link `n` joins port `2n + 1` of its first bridge to port `2n + 2` of its second.
+struct Link {
+    bridges: [usize; 2],
+    is_up: bool,
+}
+
+#[derive(Debug, PartialEq)]
+struct Connectivity {
+    components: usize,
+    loops: usize,
+}
 
 struct Mesh {
     bridges: Vec<SpanningTree>,
-    /// The bridges at each end, and whether it is up. Link `n` has ports `2n + 1` and `2n + 2`.
-    links: Vec<([usize; 2], bool)>,
+    links: Vec<Link>,
     now: Time,
 }
 
+fn port_number(link: usize, end: usize) -> PortNo {
+    PortNo((2 * link + end + 1) as u32)
+}
+
 impl Mesh {
-    fn plug(&mut self) {
+    /// Tells each bridge about its ports and their carriers.
+    fn configure_bridges(&mut self) {
+        let defaults = StpPortSettings::default();
         for (index, bridge) in self.bridges.iter_mut().enumerate() {
-            let ends = self.links.iter().flat_map(|&(ends, up)| ends.map(|end| (end, up)));
-            let own = (1..).zip(ends).filter(|(_, end)| end.0 == index);
-            let port =
-                |(number, (_, carrier))| PortInfo { carrier, ..PortInfo::new(PortNo(number), "") };
-            let (ports, usual) = (own.map(port).collect::<Vec<_>>(), StpPortSettings::default());
-            bridge.configure(&bridge.settings.clone(), ports.iter().map(|p| (p, &usual)), self.now);
+            let mut ports = Vec::new();
+            for (number, link) in self.links.iter().enumerate() {
+                for end in (0..2).filter(|&end| link.bridges[end] == index) {
+                    let info = PortInfo::new(port_number(number, end), "");
+                    ports.push(PortInfo { carrier: link.is_up, ..info });
+                }
+            }
+            let ports = ports.iter().map(|info| (info, &defaults));
+            bridge.configure(&bridge.settings.clone(), ports, self.now);
         }
     }
 
-    /// How many parts the links that `counts` accepts leave, and how many loops they close.
-    fn shape(&self, counts: impl Fn(usize) -> bool) -> (usize, usize) {
-        let (mut part, mut joined, mut loops) = (Vec::from_iter(0..self.bridges.len()), 0, 0);
-        for (_, ([a, b], _)) in
-            self.links.iter().enumerate().filter(|(n, link)| link.1 && counts(*n))
-        {
-            let (from, to) = (part[*a], part[*b]);
-            *if from == to { &mut loops } else { &mut joined } += 1;
-            part.iter_mut().filter(|part| **part == from).for_each(|part| *part = to);
+    /// The connectivity of the graph of the links that are up and pass `is_included`.
+    fn connectivity(&self, is_included: impl Fn(usize) -> bool) -> Connectivity {
+        let mut component_of = Vec::from_iter(0..self.bridges.len());
+        let mut result = Connectivity { components: self.bridges.len(), loops: 0 };
+        for (number, link) in self.links.iter().enumerate() {
+            if !link.is_up || !is_included(number) {
+                continue;
+            }
+            let [from, to] = link.bridges.map(|bridge| component_of[bridge]);
+            if from == to {
+                result.loops += 1;
+                continue;
+            }
+            result.components -= 1;
+            for component in component_of.iter_mut().filter(|component| **component == from) {
+                *component = to;
+            }
         }
-        (self.bridges.len() - joined, loops)
+        result
     }
 
-    fn forwarding(&self) -> (usize, usize) {
-        self.shape(|link| {
+    /// The connectivity of the links that forward at both ends.
+    fn forwarding_connectivity(&self) -> Connectivity {
+        self.connectivity(|link| {
             let state = |end: usize| {
-                self.bridges[self.links[link].0[end]].state(PortNo((2 * link + end + 1) as u32))
+                self.bridges[self.links[link].bridges[end]].state(port_number(link, end))
             };
             [0, 1].map(state) == [Some(StpState::Forwarding); 2]
         })
@@ -46,39 +79,43 @@ impl Mesh {
     fn run(&mut self, seconds: u64) {
         let end = self.now + Duration::from_secs(seconds);
         let next = |mesh: &Self| {
-            let deadlines = mesh.bridges.iter().enumerate();
-            deadlines.filter_map(|(index, bridge)| Some((bridge.next_deadline()?, index))).min()
+            let bridges = mesh.bridges.iter().enumerate();
+            bridges.filter_map(|(index, bridge)| Some((bridge.next_deadline()?, index))).min()
         };
-        while let Some((deadline, index)) = next(self).filter(|next| next.0 <= end) {
+        while let Some((deadline, index)) = next(self).filter(|&(deadline, _)| deadline <= end) {
             self.now = self.now.max(deadline);
-            for (port, frame) in self.bridges[index].tick(self.now) {
-                let far = (port.0 as usize - 1) ^ 1;
-                let peer = self.links[far / 2].0[far % 2];
-                self.bridges[peer].receive(PortNo(far as u32 + 1), &frame, self.now);
+            for bpdu in self.bridges[index].tick(self.now) {
+                let position = bpdu.port.0 as usize - 1;
+                let (link, far_end) = (position / 2, 1 - position % 2);
+                let peer = &mut self.bridges[self.links[link].bridges[far_end]];
+                peer.receive(port_number(link, far_end), &bpdu.frame, self.now);
             }
-            assert_eq!(self.forwarding().1, 0, "a loop");
+            assert_eq!(self.forwarding_connectivity().loops, 0, "the forwarding links form a loop");
         }
         self.now = end;
     }
 }
 
 #[test]
-fn a_mesh_becomes_a_tree_and_mends_without_ever_looping() {
+fn a_mesh_converges_to_a_tree_after_each_link_change_and_never_has_a_loop() {
     for seed in 0..100 {
         let mut random = fastrand::Rng::with_seed(seed);
         let size = random.usize(2..8);
         let bridge = |n| SpanningTree::new(StpSettings::new([2, 0, 0, 0, 0, n as u8]), Time::ZERO);
-        let links = (0..2 * size).map(|_| ([(); 2].map(|()| random.usize(..size)), true)).collect();
+        let link = |_| Link { bridges: [(); 2].map(|()| random.usize(..size)), is_up: true };
+        let links = (0..2 * size).map(link).collect();
         let mut mesh = Mesh { bridges: (0..size).map(bridge).collect(), links, now: Time::ZERO };
-        mesh.plug();
+        mesh.configure_bridges();
         mesh.run(29);
-        assert_eq!(mesh.forwarding(), (size, 0), "seed {seed}: forwarding too soon");
+        let components = mesh.forwarding_connectivity().components;
+        assert_eq!(components, size, "seed {seed}: a link forwards before twice the forward delay");
         for _ in 0..4 {
             mesh.run(90);
-            assert_eq!(mesh.forwarding(), (mesh.shape(|_| true).0, 0), "seed {seed}");
-            assert!(mesh.bridges.iter().all(|bridge| bridge.notify_at.is_none()), "seed {seed}");
-            mesh.links[random.usize(..2 * size)].1 ^= true;
-            mesh.plug();
+            let tree = Connectivity { loops: 0, ..mesh.connectivity(|_| true) };
+            assert_eq!(mesh.forwarding_connectivity(), tree, "seed {seed}");
+            assert!(mesh.bridges.iter().all(|bridge| bridge.next_tcn.is_none()), "seed {seed}");
+            mesh.links[random.usize(..2 * size)].is_up ^= true;
+            mesh.configure_bridges();
         }
     }
 }

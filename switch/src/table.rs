@@ -1,4 +1,4 @@
-//! One stage of the pipeline: a flow table with its counters and its behaviour on a miss.
+//! A flow table's part in the pipeline: its rules, its counters, and its table-miss behaviour.
 
 use std::sync::Arc;
 use std::sync::atomic::AtomicU64;
@@ -13,46 +13,50 @@ use crate::flow::Flow;
 use crate::{TableId, Time, TokenBucket};
 
 /// What happens to a packet that no rule of a table matches (`OFPTC_TABLE_MISS_MASK`).
+///
+/// A table-miss rule, which has priority 0 and an empty match, matches every packet. So this has no
+/// effect in a table that has one.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum TableMiss {
-    /// It goes to those controllers whose protocol expects that, and is otherwise dropped.
+    /// The default of each OpenFlow version applies: controllers that use a version before 1.3 get
+    /// a packet-in, and otherwise the packet is dropped.
     #[default]
     Unset,
-    /// It goes to the controllers (`OFPTC_TABLE_MISS_CONTROLLER`).
+    /// The packet is sent to the controllers (`OFPTC_TABLE_MISS_CONTROLLER`).
     Controller,
-    /// It goes on to the next table (`OFPTC_TABLE_MISS_CONTINUE`).
+    /// The packet is looked up in the next table (`OFPTC_TABLE_MISS_CONTINUE`).
     Continue,
-    /// It is dropped (`OFPTC_TABLE_MISS_DROP`).
+    /// The packet is dropped (`OFPTC_TABLE_MISS_DROP`).
     Drop,
 }
 
-/// When to report that a table is filling up, and that it has room again (`OFPTMPT_VACANCY`).
+/// The thresholds for a table's vacancy events (`OFPTMPT_VACANCY`).
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Vacancy {
-    /// Report when less than this percentage is free.
+    /// `vacancy_down`: an event is sent when less than this percentage of the table is free.
     pub down: u8,
-    /// After that, report when more than this percentage is free.
+    /// `vacancy_up`: after that, an event is sent when more than this percentage is free.
     pub up: u8,
 }
 
-/// A table's set-up and counters.
+/// A copy of a table's configuration and counters.
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct TableInfo {
-    /// Which table.
+    /// The table's id.
     pub id: TableId,
-    /// The name that it was given, if any.
+    /// The table's name, if it was given one.
     pub name: Option<String>,
-    /// Its backend and limits.
+    /// The table's backend and limits.
     pub spec: Arc<Spec>,
-    /// The most rules that it can hold.
+    /// The most rules that the table can hold: OpenFlow's `max_entries`.
     pub max_rules: usize,
-    /// Its behaviour on a miss.
+    /// What happens to a packet that matches no rule.
     pub miss: TableMiss,
-    /// Its vacancy thresholds, if any.
+    /// The vacancy thresholds, if vacancy events are on.
     pub vacancy: Option<Vacancy>,
-    /// The percentage of its room that is free.
+    /// The percentage of the table's capacity that is free: OpenFlow's `vacancy`.
     pub free_percent: u8,
     /// Packets looked up: OpenFlow's `lookup_count`.
     pub lookups: u64,
@@ -60,9 +64,9 @@ pub struct TableInfo {
     pub hits: u64,
     /// Packets that matched no rule, or only the table-miss rule.
     pub misses: u64,
-    /// Packets dropped because spilled rules were over their rate.
+    /// Packets that matched a spilled rule, and were dropped for exceeding `spill_rate`.
     pub spill_drops: u64,
-    /// Sizes and history.
+    /// The numbers of rules and slots, and the counts of evictions and refusals.
     pub stats: TableStats,
     /// The fields that a `strict` table restricts. Any other table has none.
     restricted_fields: Vec<(Field, FieldSupport)>,
@@ -76,23 +80,25 @@ impl TableInfo {
     }
 }
 
-/// The most rules in a table that has no capacity of its own, or in the spill behind one.
-const SOFTWARE_RULES: usize = 1_000_000;
+/// The most rules in a table that has no capacity of its own, and in the software table
+/// that `overflow=spill` adds to one that has.
+const MAX_SOFTWARE_RULES: usize = 1_000_000;
 
 pub(crate) fn max_rules(limits: &Limits) -> usize {
     match (limits.capacity, limits.overflow) {
-        (Some(capacity), Overflow::Spill) => capacity.saturating_add(SOFTWARE_RULES),
-        (capacity, _) => capacity.unwrap_or(SOFTWARE_RULES),
+        (Some(capacity), Overflow::Spill) => capacity.saturating_add(MAX_SOFTWARE_RULES),
+        (capacity, _) => capacity.unwrap_or(MAX_SOFTWARE_RULES),
     }
 }
 
-/// Most of a switch's 254 tables never get a rule, so the table itself is made on first use.
+/// One of the pipeline's flow tables.
 #[derive(Default)]
-pub(crate) struct Stage {
-    pub(crate) table: Option<Box<Table<Flow>>>,
+pub(crate) struct PipelineTable {
+    /// Most of a switch's 254 tables never get a rule, so this is created on first use.
+    pub(crate) rules: Option<Box<Table<Flow>>>,
     pub(crate) miss: TableMiss,
     spill_limit: Option<Box<Mutex<TokenBucket>>>,
-    /// A lookup adds to exactly one of these three counters. They belong to the stage, so no
+    /// A lookup adds to exactly one of these three counters. They are kept here, so that no
     /// change of rules or of the backend affects them.
     matched_other_rule: AtomicU64,
     matched_table_miss_rule: AtomicU64,
@@ -100,11 +106,11 @@ pub(crate) struct Stage {
     spill_drops: AtomicU64,
 }
 
-impl Stage {
+impl PipelineTable {
     /// Finds the rule for `key`, and counts `packets` lookups.
     #[inline]
     pub(crate) fn lookup(&self, key: &Key, packets: u64) -> Option<&Rule<Flow>> {
-        let rule = self.table.as_ref().and_then(|table| table.lookup(key));
+        let rule = self.rules.as_ref().and_then(|table| table.lookup(key));
         let counter = match rule {
             Some(rule) if rule.is_table_miss() => &self.matched_table_miss_rule,
             Some(_) => &self.matched_other_rule,
@@ -114,10 +120,10 @@ impl Stage {
         rule
     }
 
-    /// Whether `rule` may handle `packets` more. Only spilled rules have a limit.
+    /// Whether `packets` more may use `rule` now. Only spilled rules have a rate limit.
     #[inline]
-    pub(crate) fn admits(&self, rule: &Rule<Flow>, packets: u64, now: Time) -> bool {
-        let (Some(limit), Some(table)) = (&self.spill_limit, &self.table) else { return true };
+    pub(crate) fn is_within_spill_rate(&self, rule: &Rule<Flow>, packets: u64, now: Time) -> bool {
+        let (Some(limit), Some(table)) = (&self.spill_limit, &self.rules) else { return true };
         let admitted = !table.is_spilled(rule) || limit.lock().take(packets, now);
         if !admitted {
             self.spill_drops.fetch_add(packets, Relaxed);
@@ -125,17 +131,18 @@ impl Stage {
         admitted
     }
 
-    /// Limits the packets a second of spilled rules, with a burst of a tenth of a second.
-    pub(crate) fn limit_spill(&mut self, rate: Option<u32>) {
+    /// Limits the packets a second that may use spilled rules. The burst is a tenth of that.
+    pub(crate) fn set_spill_rate(&mut self, rate: Option<u32>) {
         let bucket = |rate: u32| TokenBucket::new(rate.into(), u64::from(rate / 10).max(1));
         self.spill_limit = rate.map(|rate| Box::new(Mutex::new(bucket(rate))));
     }
 
     pub(crate) fn free_percent(&self) -> u8 {
-        let Some(table) = &self.table else { return 100 };
-        let room = max_rules(table.limits());
+        let Some(table) = &self.rules else { return 100 };
+        let capacity = max_rules(table.limits());
         let used = table.slots().max(table.len());
-        (room.saturating_sub(used) as u128 * 100).checked_div(room as u128).unwrap_or(0) as u8
+        (capacity.saturating_sub(used) as u128 * 100).checked_div(capacity as u128).unwrap_or(0)
+            as u8
     }
 
     fn restricted_fields(&self, spec: &Spec) -> Vec<(Field, FieldSupport)> {
@@ -143,7 +150,7 @@ impl Stage {
             let fields = Field::ALL.iter().map(|&field| (field, backend.field_support(field)));
             fields.filter(|&(_, support)| support != FieldSupport::Optional).collect()
         };
-        match &self.table {
+        match &self.rules {
             _ if !spec.limits.strict => Vec::new(),
             Some(table) => of_backend(table.backend()),
             None => of_backend(&*spec.build()),
@@ -167,7 +174,7 @@ impl Stage {
             hits: other_rule + table_miss_rule,
             misses: table_miss_rule + no_rule,
             spill_drops: self.spill_drops.load(Relaxed),
-            stats: self.table.as_ref().map(|table| table.stats()).unwrap_or_default(),
+            stats: self.rules.as_ref().map(|table| table.stats()).unwrap_or_default(),
         }
     }
 }

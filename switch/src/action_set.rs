@@ -1,0 +1,116 @@
+//! The action set, which `OFPIT_WRITE_ACTIONS` fills and the end of the pipeline executes. The
+//! actions of a group's bucket are an action set too.
+//!
+//! The set holds one action of each type, and executes them in OpenFlow's fixed order, whatever
+//! the order in which they were written. Actions that set fields are the exception: all of them are
+//! kept, and they run in the order of writing, because a `move` or a `load` of part of a field
+//! depends on the actions before it. See "Action Sets" in ovs-actions(7).
+
+use smallvec::SmallVec;
+
+use crate::Action;
+
+#[derive(Default)]
+pub(crate) struct ActionSet<'a> {
+    /// Sorted by slot.
+    entries: SmallVec<[Entry<'a>; 16]>,
+}
+
+struct Entry<'a> {
+    slot: Slot,
+    action: &'a Action,
+}
+
+/// The types of action, in the order in which an action set executes them.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+enum Slot {
+    CopyTtlIn,
+    PopVlan,
+    PopMpls,
+    PopPbb,
+    PushMpls,
+    PushPbb,
+    PushVlan,
+    CopyTtlOut,
+    DecMplsTtl,
+    DecIpTtl,
+    SetField,
+    Learn,
+    Note,
+    Queue,
+    Group,
+    Output,
+    Resubmit,
+}
+
+impl Slot {
+    fn of(action: &Action) -> Option<Self> {
+        Some(match *action {
+            Action::CopyTtlIn => Self::CopyTtlIn,
+            Action::PopVlan => Self::PopVlan,
+            Action::PopMpls(_) => Self::PopMpls,
+            Action::PopPbb => Self::PopPbb,
+            Action::PushMpls(_) => Self::PushMpls,
+            Action::PushPbb(_) => Self::PushPbb,
+            Action::PushVlan(_) => Self::PushVlan,
+            Action::CopyTtlOut => Self::CopyTtlOut,
+            Action::DecMplsTtl => Self::DecMplsTtl,
+            Action::DecIpTtl => Self::DecIpTtl,
+            Action::SetField(..)
+            | Action::SetFieldIfPresent(..)
+            | Action::SetOperand(..)
+            | Action::SetVlanVid(_)
+            | Action::SetVlanPcp(_)
+            | Action::SetTransportSrc(_)
+            | Action::SetTransportDst(_)
+            | Action::SetMplsTtl(_)
+            | Action::SetIpTtl(_)
+            | Action::Load(..)
+            | Action::Move(..) => Self::SetField,
+            Action::Learn(_) => Self::Learn,
+            Action::Note(_) => Self::Note,
+            Action::SetQueue(_) | Action::PopQueue => Self::Queue,
+            Action::Group(_) => Self::Group,
+            Action::Output(..)
+            | Action::Enqueue(..)
+            | Action::OutputTo(..)
+            | Action::Controller { .. } => Self::Output,
+            Action::Resubmit(..) => Self::Resubmit,
+            // An action set ends with its output anyway, and an exit before that would lose the
+            // packet. Open vSwitch leaves it out too.
+            Action::Exit => return None,
+        })
+    }
+}
+
+impl<'a> ActionSet<'a> {
+    /// `OFPIT_WRITE_ACTIONS`: merges `actions` into the set.
+    pub(crate) fn write(&mut self, actions: &'a [Action]) {
+        for action in actions {
+            let Some(slot) = Slot::of(action) else { continue };
+            let end = self.entries.partition_point(|entry| entry.slot <= slot);
+            match self.entries[..end].last_mut() {
+                Some(last) if last.slot == slot && slot != Slot::SetField => last.action = action,
+                _ => self.entries.insert(end, Entry { slot, action }),
+            }
+        }
+    }
+
+    /// `OFPIT_CLEAR_ACTIONS`: empties the set.
+    pub(crate) fn clear(&mut self) {
+        self.entries.clear();
+    }
+
+    pub(crate) fn is_empty(&self) -> bool {
+        self.entries.is_empty()
+    }
+
+    /// Returns the actions to execute, in order.
+    ///
+    /// The list ends with a group action, or else an output, or else a resubmit. If the set has
+    /// none of these, the packet is dropped and the list is empty.
+    pub(crate) fn into_action_list(self) -> impl Iterator<Item = &'a Action> {
+        let last = self.entries.iter().position(|entry| entry.slot >= Slot::Group);
+        self.entries.into_iter().take(last.map_or(0, |last| last + 1)).map(|entry| entry.action)
+    }
+}

@@ -1,0 +1,235 @@
+//! Executes flow-mods (`OFPT_FLOW_MOD`), adds learned rules, and removes rules that time out.
+
+use flowtable::{FlowTable, Match, Priority, Rule};
+
+use super::timers::RuleRef;
+use super::transaction::Transaction;
+use super::usage::ResourceUsage;
+use crate::action::ActionUse;
+use crate::control_task::LearnedFlow;
+use crate::counter::Counter;
+use crate::flow::Flow;
+use crate::pipeline::Pipeline;
+use crate::table::max_rules;
+use crate::{
+    Error, FlowFilter, FlowFlags, FlowMod, FlowRemovedReason, FlowSettings, Instructions, TableId,
+};
+
+/// How many timers one call of [`expire`] handles, so that OpenFlow messages do not wait for long.
+const TIMERS_PER_CALL: usize = 2048;
+
+pub(super) fn execute(transaction: &mut Transaction<'_>, command: FlowMod) -> Result<(), Error> {
+    match command {
+        FlowMod::Add(table, matcher, priority, settings, instructions) => {
+            add(transaction, table, matcher, priority, settings, instructions)
+        }
+        // OFPFC_MODIFY and OFPFC_MODIFY_STRICT
+        FlowMod::Modify { filter, instructions, cookie, reset_counts, or_add } => {
+            let selected = select(transaction, &filter, |_| true);
+            if let Some((priority, settings)) = or_add.filter(|_| selected.is_empty()) {
+                let table = filter.table.unwrap_or_default();
+                return add(transaction, table, filter.matcher, priority, settings, instructions);
+            }
+            check_modify(transaction, &filter, &selected, &instructions)?;
+            let instructions = transaction.state_mut().instruction_cache.share(instructions);
+            transaction.write_each(&selected, |pipeline, updater, rule| {
+                updater.modify_rule(pipeline, rule, |flow| {
+                    flow.instructions = instructions.clone();
+                    flow.settings.cookie = cookie.unwrap_or(flow.settings.cookie);
+                    // OFPFF_RESET_COUNTS
+                    if reset_counts {
+                        flow.counter = Counter::default();
+                    }
+                });
+            });
+            Ok(())
+        }
+        // OFPFC_DELETE and OFPFC_DELETE_STRICT
+        FlowMod::Delete(filter) => {
+            delete(transaction, &filter, |_| true, FlowRemovedReason::Delete);
+            Ok(())
+        }
+    }
+}
+
+/// `OFPFC_ADD`.
+fn add(
+    transaction: &mut Transaction<'_>,
+    table: TableId,
+    matcher: Match,
+    priority: Priority,
+    settings: FlowSettings,
+    instructions: Instructions,
+) -> Result<(), Error> {
+    check_goto(table, &instructions)?;
+    let checked = transaction.read(|pipeline| {
+        check_instructions(pipeline, &instructions, &matcher)?;
+        // OFPFF_CHECK_OVERLAP
+        if settings.flags.contains(FlowFlags::CHECK_OVERLAP) {
+            check_overlap(pipeline, table, &matcher, priority)?;
+        }
+        check_memory(pipeline, &transaction.state().usage, table, &matcher, priority, &instructions)
+    });
+    if checked == Err(Error::TableFull) {
+        transaction.state_mut().table_full.refused_by_switch(table);
+    }
+    checked?;
+    let instructions = transaction.state_mut().instruction_cache.share(instructions);
+    let flow = Flow::new(settings, instructions, transaction.now());
+    transaction
+        .write(|pipeline, updater| updater.insert_rule(pipeline, table, matcher, priority, flow))
+}
+
+/// Adds the rule of a `learn` action. As in Open vSwitch, this is an `OFPFC_MODIFY_STRICT` that
+/// adds the rule if it is missing, and that starts the hard timeout again.
+pub(super) fn learn(transaction: &mut Transaction<'_>, learned: LearnedFlow) {
+    let LearnedFlow { table, matcher, priority, settings, instructions } = learned;
+    transaction.read(|pipeline| {
+        if let Some(rule) = pipeline.find_rule(table, &matcher, priority) {
+            rule.value().restart_hard_timeout(transaction.now());
+        }
+    });
+    let command = FlowMod::Modify {
+        filter: FlowFilter {
+            table: Some(table),
+            matcher,
+            strict: Some(priority),
+            ..FlowFilter::default()
+        },
+        instructions,
+        cookie: Some(settings.cookie),
+        reset_counts: false,
+        or_add: Some((priority, settings)),
+    };
+    if let Err(error) = execute(transaction, command) {
+        transaction.state_mut().table_full.learned_rule_refused(table, error);
+    }
+}
+
+/// Deletes the rules that `filter` selects and whose instructions pass `condition`.
+pub(super) fn delete(
+    transaction: &mut Transaction<'_>,
+    filter: &FlowFilter,
+    condition: impl Fn(&Instructions) -> bool,
+    reason: FlowRemovedReason,
+) {
+    let selected = select(transaction, filter, condition);
+    transaction.write_each(&selected, |pipeline, updater, rule| {
+        updater.remove_rule(pipeline, rule, reason)
+    });
+}
+
+/// Removes the rules whose time is up, with `OFPRR_IDLE_TIMEOUT` or `OFPRR_HARD_TIMEOUT`.
+pub(super) fn expire(transaction: &mut Transaction<'_>) {
+    let now = transaction.now();
+    let due: Vec<_> = transaction.state().timers.due(now).take(TIMERS_PER_CALL).collect();
+    transaction.write_each(&due, |pipeline, updater, rule| {
+        let found = pipeline.rules(rule.table).and_then(|rules| rules.get(rule.id));
+        match found.and_then(|found| found.value().next_expiry()) {
+            Some(expiry) if expiry.time <= now => {
+                updater.remove_rule(pipeline, rule, expiry.reason)
+            }
+            // The rule has been used since its timer was set.
+            later => updater.state.timers.set(rule, later.map(|expiry| expiry.time)),
+        }
+    });
+}
+
+/// Evicts rules (`OFPRR_EVICTION`) until a table whose capacity was reduced is within it.
+pub(super) fn evict_excess(transaction: &mut Transaction<'_>, table: TableId) {
+    transaction.write(|pipeline, updater| {
+        for rule in pipeline.rules_mut(table).into_iter().flat_map(|rules| rules.evict_excess()) {
+            updater.finish_removal(table, rule, FlowRemovedReason::Eviction);
+        }
+    });
+}
+
+fn select(
+    transaction: &Transaction<'_>,
+    filter: &FlowFilter,
+    condition: impl Fn(&Instructions) -> bool,
+) -> Vec<RuleRef> {
+    transaction.read(|pipeline| {
+        (pipeline.select_rules(filter))
+            .filter(|(_, rule)| condition(&rule.value().instructions))
+            .map(|(table, rule)| RuleRef { table, id: rule.id() })
+            .collect()
+    })
+}
+
+fn check_modify(
+    transaction: &Transaction<'_>,
+    filter: &FlowFilter,
+    selected: &[RuleRef],
+    instructions: &Instructions,
+) -> Result<(), Error> {
+    transaction.read(|pipeline| {
+        check_instructions(pipeline, instructions, &filter.matcher)?;
+        let last_table = selected.last().map(|rule| rule.table).or(filter.table);
+        check_goto(last_table.unwrap_or_default(), instructions)?;
+        let added = instructions.footprint().saturating_mul(selected.len());
+        let freed = || {
+            let rules = pipeline.select_rules(filter);
+            rules.map(|(_, rule)| rule.value().instructions.footprint()).sum()
+        };
+        let has_room = transaction.state().usage.has_room_for_bytes(added, freed);
+        if has_room { Ok(()) } else { Err(Error::TableFull) }
+    })
+}
+
+/// `OFPIT_GOTO_TABLE` may only go forward, so that it cannot loop.
+fn check_goto(from: TableId, instructions: &Instructions) -> Result<(), Error> {
+    if instructions.goto.is_some_and(|to| to <= from) { Err(Error::BackwardGoto) } else { Ok(()) }
+}
+
+fn check_instructions(
+    pipeline: &Pipeline,
+    instructions: &Instructions,
+    matcher: &Match,
+) -> Result<(), Error> {
+    pipeline.check_actions(instructions.actions(), ActionUse::RuleOrBucket)?;
+    if instructions.meter.is_some_and(|meter| !pipeline.meters.contains_key(&meter)) {
+        return Err(Error::UnknownMeter);
+    }
+    instructions.check_prerequisites(matcher)
+}
+
+/// Fails if one packet could match both the new rule and another rule of the same priority. As in
+/// Open vSwitch, a rule that only replaces one with the same match is not checked.
+fn check_overlap(
+    pipeline: &Pipeline,
+    table: TableId,
+    matcher: &Match,
+    priority: Priority,
+) -> Result<(), Error> {
+    let Some(rules) = pipeline.rules(table) else { return Ok(()) };
+    let overlaps =
+        |rule: &Rule<Flow>| rule.priority() == priority && rule.matcher().overlaps(matcher);
+    if rules.find(matcher, priority).is_none() && rules.iter().any(overlaps) {
+        return Err(Error::Overlap);
+    }
+    Ok(())
+}
+
+/// Checks the limits that bound the switch's memory. A table enforces its own `capacity`.
+fn check_memory(
+    pipeline: &Pipeline,
+    usage: &ResourceUsage,
+    table: TableId,
+    matcher: &Match,
+    priority: Priority,
+    instructions: &Instructions,
+) -> Result<(), Error> {
+    let replaced = || pipeline.find_rule(table, matcher, priority);
+    let freed = || replaced().map_or(0, |rule| rule.value().instructions.footprint());
+    let is_table_at_limit = pipeline.rules(table).is_some_and(|rules| {
+        let limit = max_rules(rules.limits());
+        rules.len() >= limit && rules.limits().capacity != Some(limit)
+    });
+    if ((is_table_at_limit || !usage.has_room_for_rule()) && replaced().is_none())
+        || !usage.has_room_for_bytes(instructions.footprint(), freed)
+    {
+        return Err(Error::TableFull);
+    }
+    Ok(())
+}

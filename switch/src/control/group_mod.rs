@@ -1,0 +1,111 @@
+//! Executes group-mods (`OFPT_GROUP_MOD`).
+//!
+//! The checks here guarantee that every group that an action names exists, and that no chain of
+//! groups forms a loop.
+
+use std::collections::BTreeSet;
+
+use super::flow_mod;
+use super::transaction::Transaction;
+use super::usage::Reference::{GroupToGroup, RuleToGroup};
+use crate::action::ActionUse;
+use crate::group::Group;
+use crate::pipeline::Pipeline;
+use crate::{
+    Error, FlowFilter, FlowRemovedReason, GroupId, GroupInfo, GroupMod, GroupType, Instructions,
+};
+
+pub(super) fn execute(transaction: &mut Transaction<'_>, command: GroupMod) -> Result<(), Error> {
+    let now = transaction.now();
+    let select = |selection, buckets| Group::new(GroupType::Select, Some(selection), buckets, now);
+    match command {
+        GroupMod::Add(id, kind, buckets) => {
+            add(transaction, id, Group::new(kind, None, buckets, now)?)
+        }
+        GroupMod::AddSelect(id, selection, buckets) => {
+            add(transaction, id, select(selection, buckets)?)
+        }
+        GroupMod::Modify(id, kind, buckets) => {
+            modify(transaction, id, Group::new(kind, None, buckets, now)?)
+        }
+        GroupMod::ModifySelect(id, selection, buckets) => {
+            modify(transaction, id, select(selection, buckets)?)
+        }
+        GroupMod::Delete(id) => delete(transaction, id),
+    }
+}
+
+/// `OFPGC_ADD`.
+fn add(transaction: &mut Transaction<'_>, id: GroupId, group: Group) -> Result<(), Error> {
+    transaction.read(|pipeline| match &pipeline.groups {
+        groups if groups.contains_key(&id) => Err(Error::GroupExists),
+        groups if groups.len() >= GroupInfo::MAX_GROUPS => Err(Error::OutOfGroups),
+        _ => Ok(()),
+    })?;
+    check_buckets(transaction, id, &group)?;
+    transaction.write(|pipeline, updater| updater.set_group(pipeline, id, Some(group)));
+    Ok(())
+}
+
+/// `OFPGC_MODIFY`. The group keeps its duration and its counter, but its buckets start at zero.
+fn modify(transaction: &mut Transaction<'_>, id: GroupId, mut group: Group) -> Result<(), Error> {
+    if !transaction.read(|pipeline| pipeline.groups.contains_key(&id)) {
+        return Err(Error::UnknownGroup);
+    }
+    check_buckets(transaction, id, &group)?;
+    transaction.write(|pipeline, updater| {
+        if let Some(earlier) = pipeline.groups.get(&id) {
+            (group.added, group.counter) = (earlier.added, earlier.counter.clone());
+        }
+        updater.set_group(pipeline, id, Some(group));
+    });
+    Ok(())
+}
+
+/// `OFPGC_DELETE`, of one group or of `OFPG_ALL`.
+fn delete(transaction: &mut Transaction<'_>, only: Option<GroupId>) -> Result<(), Error> {
+    let usage = &transaction.state().usage;
+    // OFPGMFC_CHAINED_GROUP
+    if only.is_some_and(|id| usage.reference_count(GroupToGroup(id)) > 0) {
+        return Err(Error::ChainedGroup);
+    }
+    let range = GroupId::one_or_all(only);
+    let ids: Vec<_> = transaction
+        .read(|pipeline| pipeline.groups.range(range.clone()).map(|(&id, _)| id).collect());
+    // The rules that use a deleted group are removed with OFPRR_GROUP_DELETE.
+    if ids.iter().any(|&id| usage.reference_count(RuleToGroup(id)) > 0) {
+        let uses_group = |rule: &Instructions| rule.groups().any(|id| range.contains(&id));
+        let reason = FlowRemovedReason::GroupDelete;
+        flow_mod::delete(transaction, &FlowFilter::default(), uses_group, reason);
+    }
+    transaction.write_each(&ids, |pipeline, updater, id| updater.set_group(pipeline, id, None));
+    Ok(())
+}
+
+fn check_buckets(transaction: &Transaction<'_>, id: GroupId, group: &Group) -> Result<(), Error> {
+    let usage = &transaction.state().usage;
+    transaction.read(|pipeline| {
+        // OFPGMFC_LOOP. A loop through other groups needs some group that forwards to this one.
+        if group.chained_groups().any(|to| to == id)
+            || (usage.reference_count(GroupToGroup(id)) > 0 && reaches(pipeline, group, id))
+        {
+            return Err(Error::GroupLoop);
+        }
+        let freed = || pipeline.groups.get(&id).map_or(0, Group::footprint);
+        if !usage.has_room_for_bytes(group.footprint(), freed) {
+            return Err(Error::OutOfGroups);
+        }
+        pipeline.check_actions(group.actions(), ActionUse::RuleOrBucket)
+    })
+}
+
+/// Whether a chain of groups leads from `from` to `target`.
+fn reaches(pipeline: &Pipeline, from: &Group, target: GroupId) -> bool {
+    let (mut visited, mut to_visit) = (BTreeSet::new(), Vec::from_iter(from.chained_groups()));
+    while let Some(id) = to_visit.pop() {
+        if visited.insert(id) {
+            to_visit.extend(pipeline.groups.get(&id).into_iter().flat_map(Group::chained_groups));
+        }
+    }
+    visited.contains(&target)
+}

@@ -1,0 +1,48 @@
+//! The state of a switch that forwarding does not need, and that is therefore outside the lock.
+
+use std::collections::{BTreeMap, VecDeque};
+use std::sync::Arc;
+
+use flowtable::Spec;
+
+use super::change::Change;
+use super::instruction_cache::InstructionCache;
+use super::table_full::TableFullLog;
+use super::timers::Timers;
+use super::usage::ResourceUsage;
+use super::vacancy::VacancyEvents;
+use crate::TableId;
+use crate::bridging::stp::SpanningTree;
+
+pub(super) struct ControlState {
+    /// The backend and limits of each table.
+    pub(super) specs: Vec<Arc<Spec>>,
+    pub(super) table_names: BTreeMap<TableId, String>,
+    pub(super) vacancy_events: VacancyEvents,
+    pub(super) table_full: TableFullLog,
+    pub(super) timers: Timers,
+    pub(super) instruction_cache: InstructionCache,
+    pub(super) usage: ResourceUsage,
+    /// The changes that the owner of the switch has not collected yet.
+    pub(super) changes: VecDeque<Change>,
+    /// Whether every change to a rule is reported, as flow monitors need.
+    pub(super) report_all_flows: bool,
+    pub(super) spanning_tree: Option<SpanningTree>,
+}
+
+impl ControlState {
+    pub(super) fn new() -> Self {
+        Self {
+            specs: vec![Arc::default(); TableId::COUNT.into()],
+            table_names: BTreeMap::new(),
+            vacancy_events: VacancyEvents::default(),
+            table_full: TableFullLog::default(),
+            timers: Timers::default(),
+            instruction_cache: InstructionCache::default(),
+            usage: ResourceUsage::default(),
+            changes: VecDeque::new(),
+            report_all_flows: false,
+            spanning_tree: None,
+        }
+    }
+}

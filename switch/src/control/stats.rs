@@ -1,0 +1,47 @@
+//! The methods of [`Switch`] that list rules, groups and meters with their counters.
+
+use std::cmp::Reverse;
+use std::sync::atomic::Ordering::Relaxed;
+
+use super::switch::Switch;
+use super::usage::Reference::{GroupToGroup, RuleToGroup, RuleToMeter};
+use crate::{FlowFilter, FlowInfo, GroupId, GroupInfo, MeterId, MeterInfo, Time};
+
+impl Switch {
+    /// `OFPMP_FLOW`: calls `visit` with each rule that `filter` selects, by table and then by
+    /// descending priority. Forwarding continues meanwhile.
+    pub fn flows(&self, filter: &FlowFilter, now: Time, mut visit: impl FnMut(FlowInfo)) {
+        let pipeline = self.pipeline.read();
+        // The priority is copied out, so that sorting does not have to read the rules.
+        let mut rules: Vec<_> = (pipeline.select_rules(filter))
+            .map(|(table, rule)| (table, rule.priority(), rule))
+            .collect();
+        rules.sort_by_key(|&(table, priority, _)| (table, Reverse(priority)));
+        for (table, _, rule) in rules {
+            visit(FlowInfo::new(table, rule, now));
+        }
+    }
+
+    /// `OFPMP_GROUP` and `OFPMP_GROUP_DESC`: one group, or all groups in the order of their ids.
+    pub fn groups(&self, only: Option<GroupId>, now: Time) -> Vec<GroupInfo> {
+        let (pipeline, usage) = (self.pipeline.read(), &self.state.usage);
+        let references =
+            |id| usage.reference_count(RuleToGroup(id)) + usage.reference_count(GroupToGroup(id));
+        let groups = pipeline.groups.range(GroupId::one_or_all(only));
+        groups.map(|(&id, group)| group.info(id, references(id), now)).collect()
+    }
+
+    /// `OFPMP_METER` and `OFPMP_METER_CONFIG`: one meter, or all meters in the order of their ids.
+    pub fn meters(&self, only: Option<MeterId>, now: Time) -> Vec<MeterInfo> {
+        let (pipeline, usage) = (self.pipeline.read(), &self.state.usage);
+        let meters = pipeline.meters.range(MeterId::one_or_all(only));
+        meters
+            .map(|(&id, meter)| meter.info(id, usage.reference_count(RuleToMeter(id)), now))
+            .collect()
+    }
+
+    /// How many packets were dropped for exceeding a limit on recursion, actions or pushed tags.
+    pub fn overruns(&self) -> u64 {
+        self.pipeline.read().overruns.load(Relaxed)
+    }
+}

@@ -1,0 +1,43 @@
+//! Work that a forwarding thread passes to the control side, because it changes the switch.
+
+use flowtable::{Match, Priority};
+
+use crate::{FlowSettings, Frame, Instructions, PortNo, TableId, TxMetadata};
+
+/// Work that a packet caused and that only the control side can do, such as adding a learned rule.
+///
+/// Pass each task to [`Switch::run_task`](crate::Switch::run_task), in the order of arrival.
+#[derive(Debug)]
+pub struct ControlTask(pub(crate) Task);
+
+#[derive(Debug)]
+pub(crate) enum Task {
+    /// Add or modify the rule that a `learn` action made.
+    Learn(Box<LearnedFlow>),
+    /// Send a frame that has executed a `learn` action. It waits until the learned rule is in its
+    /// table, because otherwise the reply to the frame could arrive first and miss that rule.
+    Transmit { port: PortNo, metadata: TxMetadata, frame: Frame },
+    /// Process a spanning tree message.
+    Bpdu { port: PortNo, frame: Box<[u8]> },
+}
+
+/// The rule that a `learn` action made from one packet.
+#[derive(Debug)]
+pub(crate) struct LearnedFlow {
+    pub(crate) table: TableId,
+    pub(crate) matcher: Match,
+    pub(crate) priority: Priority,
+    pub(crate) settings: FlowSettings,
+    pub(crate) instructions: Instructions,
+}
+
+impl ControlTask {
+    /// The bytes of memory that the task holds.
+    pub(crate) fn footprint(&self) -> usize {
+        match &self.0 {
+            Task::Learn(flow) => size_of::<LearnedFlow>() + flow.instructions.footprint(),
+            Task::Transmit { frame, .. } => frame.footprint(),
+            Task::Bpdu { frame, .. } => frame.len(),
+        }
+    }
+}

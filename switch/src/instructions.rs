@@ -1,0 +1,94 @@
+//! The instructions of a rule (`enum ofp_instruction_type`).
+//!
+//! `pipeline/execute.rs` executes them.
+
+use flowtable::{Field, Match};
+
+use crate::{Action, Actions, Error, GroupId, MeterId, TableId};
+
+/// What a rule does to a packet. The instructions are executed in the order of these fields.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub struct Instructions {
+    /// `OFPIT_METER`: the meter that the packet must pass.
+    pub meter: Option<MeterId>,
+    /// `OFPIT_APPLY_ACTIONS`: the actions to execute immediately, in their order.
+    pub apply: Option<Actions>,
+    /// `OFPIT_CLEAR_ACTIONS`: whether to empty the action set.
+    pub clear: bool,
+    /// `OFPIT_WRITE_ACTIONS`: the actions to merge into the action set.
+    pub write: Option<Actions>,
+    /// `OFPIT_WRITE_METADATA`: a value, and the mask of the metadata bits that get it.
+    pub metadata: Option<(u64, u64)>,
+    /// `OFPIT_GOTO_TABLE`: the next table. If there is none, the action set is executed.
+    pub goto: Option<TableId>,
+}
+
+impl Instructions {
+    /// Returns instructions that consist of one `OFPIT_APPLY_ACTIONS`.
+    pub fn apply_actions(actions: impl IntoIterator<Item = Action>) -> Self {
+        Self { apply: Some(actions.into_iter().collect()), ..Self::default() }
+    }
+
+    /// The applied actions, and then the written ones.
+    pub(crate) fn actions(&self) -> impl Iterator<Item = &Action> {
+        self.apply.iter().chain(&self.write).flatten()
+    }
+
+    /// The bytes of memory that the actions take.
+    pub(crate) fn footprint(&self) -> usize {
+        self.actions().map(Action::footprint).sum()
+    }
+
+    pub(crate) fn groups(&self) -> impl Iterator<Item = GroupId> {
+        self.actions().filter_map(Action::group)
+    }
+
+    /// Lets the applied actions set any of `fields` even though `matcher` does not guarantee it.
+    /// Packets without that field then pass unchanged. This is how OpenFlow 1.0's actions work,
+    /// while a later version's set-field needs its prerequisites in the match.
+    #[doc(hidden)]
+    pub fn waive_prerequisites(&mut self, fields: &[Field], matcher: &Match) {
+        let is_waived =
+            |action: &Action| action.written_field().is_some_and(|field| fields.contains(&field));
+        let Some(actions) = self.apply.as_mut().filter(|list| list.iter().any(is_waived)) else {
+            return;
+        };
+        let mut guaranteed = matcher.clone();
+        for action in actions {
+            action.update_guarantees(&mut guaranteed);
+            if let Action::SetField(field, value) = *action
+                && fields.contains(&field)
+                && !field.prerequisites_met_by(&guaranteed)
+            {
+                *action = Action::SetFieldIfPresent(field, value);
+            }
+        }
+    }
+
+    /// Checks that every packet that `matcher` accepts has the fields that the applied actions
+    /// read and write (`OFPBAC_MATCH_INCONSISTENT`).
+    ///
+    /// Written actions are not checked, because later tables may change the packet before the
+    /// action set is executed. See "Inconsistencies" in ovs-actions(7).
+    pub(crate) fn check_prerequisites(&self, matcher: &Match) -> Result<(), Error> {
+        let actions = self.apply.as_deref().unwrap_or_default();
+        if actions.iter().all(|action| action.fields().next().is_none()) {
+            return Ok(());
+        }
+        let mut guaranteed = matcher.clone();
+        for action in actions {
+            action.update_guarantees(&mut guaranteed);
+            match *action {
+                // A rule cannot match the headers inside PBB, so it cannot be required to.
+                Action::PopPbb => break,
+                Action::SetFieldIfPresent(..) => {}
+                _ if action.fields().any(|field| !field.prerequisites_met_by(&guaranteed)) => {
+                    return Err(Error::MatchInconsistent);
+                }
+                _ => {}
+            }
+        }
+        Ok(())
+    }
+}

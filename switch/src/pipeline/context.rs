@@ -1,0 +1,236 @@
+//! The state of one packet's processing, and the limits on the work that one packet may cause.
+
+use std::ops::ControlFlow::{self, Break, Continue};
+use std::sync::atomic::Ordering::Relaxed;
+
+use super::state::Pipeline;
+use super::trace::TraceStep;
+use crate::action_set::ActionSet;
+use crate::frame::Packet;
+use crate::port::{DropReason, Port};
+use crate::{Egress, Frame, PacketInReason, TableId, Time};
+
+/// How deeply groups, and resubmits to the same or an earlier table, may nest. Open vSwitch has the
+/// same limit ("Recursion too deep" in ovs-actions(7)).
+pub(super) const MAX_RECURSION: u32 = 64;
+/// How deeply all groups and resubmits may nest. It bounds the use of the thread's stack, and
+/// leaves room for a resubmit from each table to the next.
+const MAX_DEPTH: u32 = MAX_RECURSION + TableId::COUNT as u32;
+/// The work that one packet may cause. Executing or writing an action costs one unit.
+const BUDGET: u32 = 1 << 17;
+/// The cost of a resubmit, a group or a `learn` action.
+pub(super) const LOOKUP_COST: u32 = 32;
+
+/// Buffers for the copies of a frame that groups and segmentation need. A caller that keeps one
+/// `Scratch` for all its frames forwards them without allocating memory.
+#[derive(Debug, Default)]
+pub struct Scratch {
+    frames: Vec<Frame>,
+}
+
+impl Scratch {
+    pub(super) fn take(&mut self) -> Frame {
+        self.frames.pop().unwrap_or_default()
+    }
+
+    pub(super) fn put_back(&mut self, frame: Frame) {
+        self.frames.push(frame);
+    }
+}
+
+/// Why the execution of actions stops early.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Stop {
+    /// This copy of the packet is dropped.
+    Drop,
+    /// An `exit` action was executed. The action set is still to be executed.
+    Exit,
+    /// A TTL could not be decremented. The packet is dropped, unless a resubmit led here.
+    InvalidTtl,
+}
+
+/// Whether the execution of actions continues.
+pub(super) type Outcome<T = ()> = ControlFlow<Stop, T>;
+
+/// Whether a nested step could be part of an endless loop.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Nesting {
+    /// A resubmit to a later table, which cannot.
+    Forward,
+    /// A group, or a resubmit to the same or an earlier table.
+    Recursive,
+}
+
+/// Where the actions that are being executed come from, as a packet-in reports it.
+#[derive(Clone, Copy)]
+pub(super) struct ActionOrigin {
+    pub(super) table: TableId,
+    pub(super) cookie: Option<u64>,
+    pub(super) reason: PacketInReason,
+}
+
+impl ActionOrigin {
+    pub(super) fn without_rule(table: TableId, reason: PacketInReason) -> Self {
+        Self { table, cookie: None, reason }
+    }
+}
+
+/// Everything that the processing of one packet needs, other than the packet. It corresponds to
+/// Open vSwitch's `struct xlate_ctx`.
+pub(super) struct Context<'a> {
+    pub(super) pipeline: &'a Pipeline,
+    pub(super) scratch: &'a mut Scratch,
+    pub(super) egress: &'a mut dyn Egress,
+    pub(super) now: Time,
+    /// Collects the steps if the packet is only being traced.
+    pub(super) trace: Option<&'a mut Vec<(u32, TraceStep)>>,
+    /// A bit for each mirror that has already had a copy of the packet.
+    pub(super) used_mirrors: u32,
+    /// Whether a `learn` action has passed a rule to the control side. Output then waits for it.
+    pub(super) has_pending_learn: bool,
+    /// The port that counts the packet if it is dropped. A packet-out has none.
+    pub(super) ingress: Option<&'a Port>,
+    /// The reason to count if processing ends now. It is `None` once a copy has been sent to a
+    /// port or to the controllers.
+    pub(super) drop_reason: Option<DropReason>,
+    /// The action set of the copy of the packet that is being processed.
+    pub(super) action_set: ActionSet<'a>,
+    depth: u32,
+    recursion: u32,
+    budget: u32,
+}
+
+impl<'a> Context<'a> {
+    #[inline]
+    pub(super) fn new(
+        pipeline: &'a Pipeline,
+        scratch: &'a mut Scratch,
+        egress: &'a mut dyn Egress,
+        now: Time,
+    ) -> Self {
+        Self {
+            pipeline,
+            scratch,
+            egress,
+            now,
+            trace: None,
+            used_mirrors: 0,
+            has_pending_learn: false,
+            ingress: None,
+            drop_reason: Some(DropReason::NoOutput),
+            action_set: ActionSet::default(),
+            depth: 0,
+            recursion: 0,
+            budget: BUDGET,
+        }
+    }
+
+    #[inline]
+    pub(super) fn is_tracing(&self) -> bool {
+        self.trace.is_some()
+    }
+
+    /// Adds a step to the trace. `step` is called only if the packet is being traced.
+    #[inline]
+    pub(super) fn trace_step(&mut self, step: impl FnOnce() -> TraceStep) {
+        if let Some(trace) = &mut self.trace {
+            trace.push((self.depth, step()));
+        }
+    }
+
+    #[inline]
+    pub(super) fn trace_remark(&mut self, text: &'static str) {
+        self.trace_step(|| TraceStep::Remark(text));
+    }
+
+    /// Records the reason to count if no copy of the packet is sent in the end.
+    #[inline]
+    pub(super) fn set_drop_reason(&mut self, reason: DropReason) {
+        self.drop_reason = self.drop_reason.and(Some(reason));
+    }
+
+    /// Sets the drop reason, and explains it in the trace.
+    pub(super) fn explain_drop(&mut self, reason: DropReason, text: &'static str) {
+        self.set_drop_reason(reason);
+        self.trace_remark(text);
+    }
+
+    /// Adds dropped packets to the ingress port's counters.
+    pub(super) fn count_dropped(&self, reason: DropReason, packets: u64) {
+        if let Some(port) = self.ingress.filter(|_| packets > 0) {
+            port.counters.dropped(reason, packets);
+        }
+    }
+
+    /// Runs `work` on a copy of the packet, which has an empty action set of its own. Whatever
+    /// happens to the copy, the original continues, unless the copy exceeded a limit.
+    pub(super) fn with_packet_copy(
+        &mut self,
+        packet: &Packet<'_>,
+        work: impl FnOnce(&mut Self, &mut Packet<'_>),
+    ) -> Outcome {
+        let mut buffer = self.scratch.take();
+        let action_set = std::mem::take(&mut self.action_set);
+        work(self, &mut packet.copy_into(&mut buffer));
+        self.action_set = action_set;
+        self.scratch.put_back(buffer);
+        if self.budget == 0 { Break(Stop::Drop) } else { Continue(()) }
+    }
+
+    /// Calls `send` with each frame that a wire would carry for `packet`. Segmentation and
+    /// checksums that the sender left to offloads are done here.
+    pub(super) fn for_each_segment(
+        &mut self,
+        packet: &Packet<'_>,
+        mut send: impl FnMut(&mut Self, &Frame),
+    ) {
+        let mut segment = self.scratch.take();
+        for index in 0..packet.frame.count().packets as usize {
+            packet.frame.segment_into(index, &mut segment);
+            send(self, &segment);
+        }
+        self.scratch.put_back(segment);
+    }
+
+    /// Runs `work`, which is a group or a resubmit, one level deeper.
+    pub(super) fn nested(
+        &mut self,
+        nesting: Nesting,
+        work: impl FnOnce(&mut Self) -> Outcome,
+    ) -> Outcome {
+        self.enforce_limit(self.depth < MAX_DEPTH && self.recursion < MAX_RECURSION)?;
+        self.spend(LOOKUP_COST)?;
+        let recursion = u32::from(nesting == Nesting::Recursive);
+        self.depth += 1;
+        self.recursion += recursion;
+        let outcome = work(self);
+        self.depth -= 1;
+        self.recursion -= recursion;
+        outcome
+    }
+
+    /// Takes `cost` from the packet's budget.
+    #[inline]
+    pub(super) fn spend(&mut self, cost: u32) -> Outcome {
+        self.enforce_limit(self.budget > cost)?;
+        self.budget -= cost;
+        Continue(())
+    }
+
+    /// Ends the processing of the packet and all its copies unless `is_within_limit`. The packet is
+    /// counted as one overrun.
+    #[inline]
+    pub(super) fn enforce_limit(&mut self, is_within_limit: bool) -> Outcome {
+        if is_within_limit {
+            return Continue(());
+        }
+        self.explain_drop(
+            DropReason::Overrun,
+            "dropped for exceeding the limit on resubmits, groups, actions or pushed tags",
+        );
+        if std::mem::take(&mut self.budget) > 0 && !self.is_tracing() {
+            self.pipeline.overruns.fetch_add(1, Relaxed);
+        }
+        Break(Stop::Drop)
+    }
+}

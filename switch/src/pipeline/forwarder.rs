@@ -1,0 +1,163 @@
+//! The entry points of the pipeline: a received frame, a packet-out, and a trace.
+
+use std::sync::Arc;
+
+use flowtable::{Field, Match};
+use parking_lot::{RwLock, RwLockReadGuard};
+
+use super::context::{ActionOrigin, Context, Scratch};
+use super::state::Pipeline;
+use super::trace::Trace;
+use super::{execute, ingress};
+use crate::action::ActionUse;
+use crate::frame::Packet;
+use crate::port::{DropReason, Port};
+use crate::{
+    Action, ControlTask, Count, Egress, Error, Frame, PacketIn, PacketInReason, PortNo, TableId,
+    Time, TxMetadata,
+};
+
+/// A handle through which any thread can forward frames through a switch.
+#[derive(Clone)]
+pub struct Forwarder(pub(crate) Arc<RwLock<Pipeline>>);
+
+impl Forwarder {
+    /// Starts a batch of frames that arrived at about `now`. Changes to the switch wait until the
+    /// batch is dropped.
+    pub fn batch(&self, now: Time) -> Batch<'_> {
+        Batch { pipeline: self.0.read(), now }
+    }
+}
+
+/// A read lock on the pipeline. All frames that are processed through it see the same tables.
+pub struct Batch<'a> {
+    pipeline: RwLockReadGuard<'a, Pipeline>,
+    now: Time,
+}
+
+impl Batch<'_> {
+    /// Processes a frame that arrived on `in_port`.
+    pub fn receive(
+        &self,
+        in_port: PortNo,
+        frame: &mut Frame,
+        scratch: &mut Scratch,
+        egress: &mut dyn Egress,
+    ) {
+        self.receive_tunnelled(in_port, 0, frame, scratch, egress);
+    }
+
+    /// Processes a frame that arrived on `in_port` with the tunnel key `tunnel_id`.
+    #[inline]
+    pub(crate) fn receive_tunnelled(
+        &self,
+        in_port: PortNo,
+        tunnel_id: u64,
+        frame: &mut Frame,
+        scratch: &mut Scratch,
+        egress: &mut dyn Egress,
+    ) {
+        let Some(port) = self.pipeline.port(in_port) else { return };
+        let Some(mut packet) = Packet::new(frame, in_port) else {
+            return port.counters.dropped(DropReason::Malformed, 1);
+        };
+        if packet.check_offload().is_none() {
+            return port.counters.dropped(DropReason::Malformed, 1);
+        }
+        let count = packet.frame.count();
+        port.counters.received(count);
+        let mut process = |packet: &mut Packet<'_>, scratch: &mut Scratch, count: Count| {
+            packet.arrived = count;
+            if !ingress::police(packet, port, self.now) {
+                return;
+            }
+            if tunnel_id != 0 {
+                packet.set(Field::TunnelId, tunnel_id.into());
+            }
+            let context = &mut Context::new(&self.pipeline, scratch, egress, self.now);
+            ingress::receive(context, packet, port);
+        };
+        if !packet.is_tunnelled_gso() {
+            return process(&mut packet, scratch, count);
+        }
+        // The kernel cannot be asked to segment inside a host's own tunnel, so it is done here.
+        let mut segment = scratch.take();
+        for index in 0..count.packets as usize {
+            packet.tunnel_segment_into(index, &mut segment);
+            let count = segment.count();
+            if let Some(mut packet) = Packet::new(&mut segment, in_port) {
+                process(&mut packet, scratch, count);
+            }
+        }
+        scratch.put_back(segment);
+    }
+
+    /// `OFPT_PACKET_OUT`: executes a controller's `actions` on a frame, with the given `in_port`.
+    pub fn packet_out(
+        &self,
+        in_port: PortNo,
+        actions: &[Action],
+        frame: &mut Frame,
+        scratch: &mut Scratch,
+        egress: &mut dyn Egress,
+    ) -> Result<(), Error> {
+        packet_out(&self.pipeline, in_port, actions, frame, scratch, egress, self.now)
+    }
+
+    /// Reports what the switch would do with a packet. Nothing is sent, learned or counted.
+    ///
+    /// `fields` describes the packet. If `frame` is given, the headers come from it, and `fields`
+    /// gives only the pipeline fields, such as `in_port`.
+    pub fn trace(&self, fields: &Match, frame: Option<&[u8]>) -> Result<Trace, Error> {
+        let mut bytes = frame.map_or_else(|| Frame::template_for(fields), Frame::new);
+        let packet = match frame {
+            Some(_) => Packet::with_pipeline_fields(&mut bytes, fields),
+            None => Packet::compose(&mut bytes, fields),
+        };
+        let mut packet = packet.ok_or(Error::BadPacket)?;
+        // Every counter adds this amount, so none of them changes.
+        packet.arrived = Count::default();
+        let (first, mut steps) = (packet.key().clone(), Vec::new());
+        let (scratch, egress) = (&mut Scratch::default(), &mut DiscardingEgress);
+        let mut context = Context::new(&self.pipeline, scratch, egress, self.now);
+        context.trace = Some(&mut steps);
+        match self.pipeline.port(packet.in_port()) {
+            Some(port) => ingress::receive(&mut context, &mut packet, port),
+            None => execute::run_pipeline(&mut context, &mut packet),
+        }
+        drop(context);
+        let mut trace = Trace { first, steps, last: packet.key().clone() };
+        trace.restore_unspecified_eth_type();
+        Ok(trace)
+    }
+}
+
+/// [`Batch::packet_out`] for a caller that already holds the lock, as a bundle does.
+pub(crate) fn packet_out(
+    pipeline: &Pipeline,
+    in_port: PortNo,
+    actions: &[Action],
+    frame: &mut Frame,
+    scratch: &mut Scratch,
+    egress: &mut dyn Egress,
+    now: Time,
+) -> Result<(), Error> {
+    // Controllers drop a packet in this way, and many leave out the frame when they do.
+    if actions.is_empty() {
+        return Ok(());
+    }
+    pipeline.check_actions(actions, ActionUse::PacketOut)?;
+    let mut packet = Packet::new(frame, in_port).ok_or(Error::BadPacket)?;
+    let origin = ActionOrigin::without_rule(TableId::FIRST, PacketInReason::PacketOut);
+    let context = &mut Context::new(pipeline, scratch, egress, now);
+    execute::run_actions(context, &mut packet, actions, origin);
+    Ok(())
+}
+
+struct DiscardingEgress;
+
+impl Egress for DiscardingEgress {
+    fn transmit(&mut self, _: &Port, _: TxMetadata, _: &Frame) {}
+    fn packet_in(&mut self, _: PacketIn) {}
+    fn errand(&mut self, _: ControlTask) {}
+}

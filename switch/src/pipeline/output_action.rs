@@ -1,0 +1,74 @@
+//! The output action (`OFPAT_OUTPUT`), and the meaning of each reserved port.
+
+use super::context::{ActionOrigin, Context};
+use super::{normal, to_controller, transmit};
+use crate::PortNo;
+use crate::frame::Packet;
+use crate::port::{Port, PortConfig};
+
+/// Sends the packet to the port `to`. The caller handles `OFPP_TABLE`, because that recurses.
+#[inline]
+pub(super) fn output(
+    context: &mut Context<'_>,
+    packet: &mut Packet<'_>,
+    to: PortNo,
+    max_len: u16,
+    origin: ActionOrigin,
+) {
+    match to {
+        // OFPP_IN_PORT
+        PortNo::IN_PORT => output_to_number(context, packet, packet.in_port()),
+        // OFPP_NORMAL
+        PortNo::NORMAL => normal::forward(context, packet),
+        // OFPP_FLOOD leaves out ports with OFPPC_NO_FLOOD, and those that spanning tree blocks.
+        PortNo::FLOOD => {
+            for port in other_ports(context, packet) {
+                if !port.info.config.contains(PortConfig::NO_FLOOD) {
+                    transmit::send(context, packet, port);
+                }
+            }
+        }
+        // OFPP_ALL includes both kinds.
+        PortNo::ALL => {
+            for port in other_ports(context, packet) {
+                transmit::send_ignoring_stp(context, packet, port);
+            }
+        }
+        // OFPP_CONTROLLER
+        PortNo::CONTROLLER => to_controller::send(context, packet, origin, Some(max_len), 0),
+        // OpenFlow sends a packet back through its ingress port only for OFPP_IN_PORT.
+        _ if to == packet.in_port() => context.trace_remark("skipping output to input port"),
+        _ => output_to_number(context, packet, to),
+    }
+}
+
+/// `OFPAT_ENQUEUE`: an output through `queue`, which does not affect later outputs.
+pub(super) fn enqueue(
+    context: &mut Context<'_>,
+    packet: &mut Packet<'_>,
+    to: PortNo,
+    queue: u32,
+    origin: ActionOrigin,
+) {
+    let earlier_queue = std::mem::replace(&mut packet.queue, queue);
+    output(context, packet, to, u16::MAX, origin);
+    packet.queue = earlier_queue;
+}
+
+#[inline]
+fn output_to_number(context: &mut Context<'_>, packet: &mut Packet<'_>, to: PortNo) {
+    match context.pipeline.port(to) {
+        Some(port) => transmit::send(context, packet, port),
+        None => context.trace_remark("the output port does not exist"),
+    }
+}
+
+/// Every port but the ingress port and those with `OFPPC_NO_FWD` or `OFPPC_PORT_DOWN`.
+fn other_ports<'a>(
+    context: &Context<'a>,
+    packet: &Packet<'_>,
+) -> impl Iterator<Item = &'a Port> + use<'a> {
+    let in_port = packet.in_port();
+    let ports = context.pipeline.ports.iter();
+    ports.filter(move |port| port.info.number != in_port && transmit::is_enabled(port))
+}

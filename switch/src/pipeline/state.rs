@@ -1,0 +1,126 @@
+//! The state that the forwarding threads read and the control side writes.
+
+use std::collections::BTreeMap;
+use std::sync::atomic::AtomicU64;
+
+use flowtable::{Match, Priority, Rule, Table};
+
+use crate::action::ActionUse;
+use crate::bridging::Bridge;
+use crate::flow::Flow;
+use crate::group::Group;
+use crate::meter::Meter;
+use crate::port::Port;
+use crate::table::PipelineTable;
+use crate::{Action, Error, FlowFilter, GroupId, MeterId, PortNo, TableId};
+
+/// How the switch handles IP fragments (`OFPC_FRAG_MASK`).
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum FragHandling {
+    /// `OFPC_FRAG_NORMAL`: the transport ports of every fragment are matched as zero, so that all
+    /// fragments of a packet match the same rules.
+    #[default]
+    Normal,
+    /// `OFPC_FRAG_DROP`: fragments are dropped.
+    Drop,
+    /// Open vSwitch's `nx-match`: a first fragment is matched on its real transport ports.
+    MatchFirst,
+}
+
+pub(crate) struct Pipeline {
+    /// One for each [`TableId`].
+    pub(crate) tables: Box<[PipelineTable]>,
+    /// Sorted by port number.
+    pub(crate) ports: Vec<Port>,
+    pub(crate) groups: BTreeMap<GroupId, Group>,
+    pub(crate) meters: BTreeMap<MeterId, Meter>,
+    pub(crate) bridge: Bridge,
+    pub(crate) frag_handling: FragHandling,
+    /// Whether some controller expects a packet-in for a miss in a table with `TableMiss::Unset`.
+    pub(crate) packet_in_on_miss: bool,
+    /// Whether the switch ignores its tables and sends every packet to `OFPP_NORMAL`.
+    pub(crate) fail_open: bool,
+    /// How many packets were dropped for exceeding a limit on recursion, actions or pushed tags.
+    pub(crate) overruns: AtomicU64,
+}
+
+impl Pipeline {
+    pub(crate) fn new() -> Self {
+        Self {
+            tables: TableId::all().map(|_| PipelineTable::default()).collect(),
+            ports: Vec::new(),
+            groups: BTreeMap::new(),
+            meters: BTreeMap::new(),
+            bridge: Bridge::default(),
+            frag_handling: FragHandling::default(),
+            packet_in_on_miss: false,
+            fail_open: false,
+            overruns: AtomicU64::new(0),
+        }
+    }
+
+    /// The rules of a table, or `None` if it has never had any.
+    pub(crate) fn rules(&self, id: TableId) -> Option<&Table<Flow>> {
+        self.tables[id.index()].rules.as_deref()
+    }
+
+    pub(crate) fn rules_mut(&mut self, id: TableId) -> Option<&mut Table<Flow>> {
+        self.tables[id.index()].rules.as_deref_mut()
+    }
+
+    /// The rule with exactly this match and priority.
+    pub(crate) fn find_rule(
+        &self,
+        table: TableId,
+        matcher: &Match,
+        priority: Priority,
+    ) -> Option<&Rule<Flow>> {
+        self.rules(table)?.find(matcher, priority)
+    }
+
+    /// The rules that `filter` selects, each with its table, in the order of the tables.
+    pub(crate) fn select_rules<'a>(
+        &'a self,
+        filter: &'a FlowFilter,
+    ) -> impl Iterator<Item = (TableId, &'a Rule<Flow>)> {
+        let numbers = filter.table.map_or(0..TableId::COUNT, |only| only.get()..only.get() + 1);
+        numbers
+            .filter_map(|number| TableId::new(number).and_then(|id| Some((id, self.rules(id)?))))
+            .flat_map(|(id, rules)| rules.select(filter.selector()).map(move |rule| (id, rule)))
+            .filter(|(_, rule)| {
+                let flow = rule.value();
+                filter.accepts_cookie_and_outputs(flow.settings.cookie, &flow.instructions)
+            })
+    }
+
+    /// The port's index in `ports`, or as the error, the index at which it would be inserted.
+    #[inline]
+    pub(crate) fn port_index(&self, number: PortNo) -> Result<usize, usize> {
+        self.ports.binary_search_by_key(&number, |port| port.info.number)
+    }
+
+    #[inline]
+    pub(crate) fn port(&self, number: PortNo) -> Option<&Port> {
+        self.port_index(number).ok().map(|index| &self.ports[index])
+    }
+
+    pub(crate) fn port_mut(&mut self, number: PortNo) -> Option<&mut Port> {
+        self.port_index(number).ok().map(|index| &mut self.ports[index])
+    }
+
+    /// Checks the arguments of `actions`, and that the groups that they name exist.
+    pub(crate) fn check_actions<'a>(
+        &self,
+        actions: impl IntoIterator<Item = &'a Action>,
+        usage: ActionUse,
+    ) -> Result<(), Error> {
+        for action in actions {
+            if action.group().is_some_and(|group| !self.groups.contains_key(&group)) {
+                return Err(Error::BadOutGroup);
+            }
+            action.check(usage)?;
+        }
+        Ok(())
+    }
+}
