@@ -1,6 +1,6 @@
-"""Makes the fuzzers' first inputs, mostly by recording Open vSwitch's tools at work.
+"""Makes the fuzzers' seed inputs, mostly by recording what Open vSwitch's tools send.
 
-It runs under `flowswitch run`, in namespaces of its own, and fills the folder that it is given.
+It runs under `flowswitch run`, in new namespaces, and writes into the folder that it is given.
 """
 
 import gzip
@@ -17,6 +17,7 @@ from pathlib import Path
 
 CORPUS, RUN = Path(sys.argv[1]), Path(os.environ["OVS_RUNDIR"])
 TRANSCRIPT = Path(__file__).parents[1] / "tests/network/transcript.txt"
+SAMPLES = Path(__file__).resolve().parent / "samples"
 MORE_COMMANDS = [
     "ovs-ofctl monitor s1 65535 watch: --timeout=1",
     "ovs-ofctl --bundle add-flow s1 send_flow_rem,hard_timeout=1,actions=controller",
@@ -61,7 +62,7 @@ def save(target: str, data: bytes) -> None:
 
 
 def record_openflow(command: str, version: int, listener: socket.socket) -> None:
-    """Runs an ovs-ofctl command through a relay, and saves what each side said."""
+    """Runs an ovs-ofctl command through a relay, and saves what each side sent."""
     command = re.sub(r"-O \w+| \|.*", "", command) + f" -O OpenFlow{version}"
     tool = subprocess.Popen(
         command,
@@ -70,21 +71,21 @@ def record_openflow(command: str, version: int, listener: socket.socket) -> None
         stdout=subprocess.DEVNULL,
         stderr=subprocess.DEVNULL,
     )
-    others: dict[socket.socket, socket.socket] = {}
-    said: dict[socket.socket, bytes] = {}
+    peers: dict[socket.socket, socket.socket] = {}
+    sent: dict[socket.socket, bytes] = {}
     while tool.poll() is None:
-        for ready in select.select([listener, *others], [], [], 0.005)[0]:
+        for ready in select.select([listener, *peers], [], [], 0.005)[0]:
             if ready is listener:
-                near, far = listener.accept()[0], socket.socket(socket.AF_UNIX)
-                far.connect(str(RUN / "s1.mgmt"))
-                others |= {near: far, far: near}
-                said |= {near: b"", far: b""}
+                client, server = listener.accept()[0], socket.socket(socket.AF_UNIX)
+                server.connect(str(RUN / "s1.mgmt"))
+                peers |= {client: server, server: client}
+                sent |= {client: b"", server: b""}
             elif data := ready.recv(1 << 16):
-                said[ready] += data
-                others[ready].sendall(data)
+                sent[ready] += data
+                peers[ready].sendall(data)
             else:
-                del others[ready]
-    for index, stream in enumerate(said.values()):
+                del peers[ready]
+    for index, stream in enumerate(sent.values()):
         after_hello = stream[int.from_bytes(stream[2:4], "big") :]
         if index % 2 == 0:
             save(f"openflow{version}", after_hello)
@@ -111,26 +112,32 @@ def record_database() -> None:
 
 
 def save_frames() -> None:
-    """Each kind of transport over each kind of network, with and without offloads."""
-    for protocol, cut, offset in [(6, 1, 16), (17, 5, 6), (132, 0, 8), (1, 0, 2), (58, 0, 2)]:
+    """Saves each transport protocol over each network protocol, with and without offloads."""
+    for protocol, gso_type, offset in [(6, 1, 16), (17, 5, 6), (132, 0, 8), (1, 0, 2), (58, 0, 2)]:
         transport = bytes([135, 0, 0, 9, 0, 90, 0, 0, 0, 0, 0, 0, 0x50]).ljust(90, b"\1")
-        four = struct.pack("!HBxH4xBB10x", 0x800, 0x45, 110, 64, protocol)
-        six = struct.pack("!HB3xHBB32x", 0x86DD, 0x60, 90, protocol, 64)
+        ipv4 = struct.pack("!HBxH4xBB10x", 0x800, 0x45, 110, 64, protocol)
+        ipv6 = struct.pack("!HB3xHBB32x", 0x86DD, 0x60, 90, protocol, 64)
         options = struct.pack("!HB3xHBB32xB7x", 0x86DD, 0x60, 98, 0, 64, protocol)
         vxlan = struct.pack("!HBxH4xBB10x4xH2x20x", 0x800, 0x45, 160, 64, 17, 140)
         label = b"\x88\x47\0\0\1\x40"
-        for network in four, six, options, vxlan + four, label + four[2:], b"\x81\0\0\5" + four:
-            offloads = struct.pack("=BBHHHH", 1, cut, 0, 30, 12 + len(network), offset)
+        for network in ipv4, ipv6, options, vxlan + ipv4, label + ipv4[2:], b"\x81\0\0\5" + ipv4:
+            offloads = struct.pack("=BBHHHH", 1, gso_type, 0, 30, 12 + len(network), offset)
             for header in offloads, bytes(10):
                 choices = b"\3\0\0\0\x20\0" + hashlib.sha384(header + network).digest()
                 save("frame", header + choices + bytes(12) + network + transport)
 
 
-def save_tamperings() -> None:
-    """For each program, each kind of edit in turn."""
+def save_edits() -> None:
+    """Saves an input for each program, with each kind of edit in turn."""
     edits = b"".join(bytes([20, kind, 3, 14, 1, 1]) for kind in range(6))
     for choice in range(0, 256, 3):
         save("programs", bytes([choice]) + edits)
+
+
+def save_samples() -> None:
+    """Saves the inputs that the tests replay. They are the only seeds for the TOML formats."""
+    for path in SAMPLES.glob("*/*"):
+        save(path.parent.name, path.read_bytes())
 
 
 def main() -> None:
@@ -155,7 +162,8 @@ def main() -> None:
             for data in text.encode(), text.encode("utf-16"), gzip.compress(text.encode()):
                 save(target, data)
     save_frames()
-    save_tamperings()
+    save_edits()
+    save_samples()
 
 
 main()

@@ -1,4 +1,4 @@
-//! Frames with offload headers, through a meter and rewriting actions.
+//! Sends a frame with a `virtio_net_hdr` through a meter and through actions that rewrite it.
 
 use arbitrary::{Result, Unstructured};
 use flowtable::{Field, Match, Priority};
@@ -8,9 +8,9 @@ use switch::{
     PortNo, TableId,
 };
 
-use crate::bench::Bench;
+use crate::test_switch::TestSwitch;
 
-/// The input is an offload header, this many bytes of choices, and then the frame.
+/// The input is a `virtio_net_hdr`, this many bytes that choose the actions, and then the frame.
 const CHOICES: usize = 54;
 
 fn action(input: &mut Unstructured<'_>) -> Result<Action> {
@@ -45,7 +45,8 @@ pub(crate) fn rewrite(input: &[u8]) -> Option<()> {
     let choices = &mut Unstructured::new(choices);
     let (count, has_tag, tag, burst): (u8, bool, u16, u16) = choices.arbitrary().ok()?;
     let mut frame = frame_from_kernel(header, has_tag.then_some((0x8100, tag)), bytes)?;
-    // After the first action a rule may set any field, whatever it matches. Packet-ins are cut up.
+    // After OFPAT_POP_PBB, a rule may set any field without matching its prerequisites. The output
+    // to the controller makes the switch segment the frame in software.
     let rewrites = (0..count % 9).map_while(|_| action(choices).ok());
     let outputs = [PortNo(2), PortNo::CONTROLLER].map(|port| Action::Output(port, 0));
     let mut instructions =
@@ -63,8 +64,8 @@ pub(crate) fn rewrite(input: &[u8]) -> Option<()> {
             instructions,
         )),
     ];
-    let mut bench = Bench::new();
-    bench.agent.edit(bench.now, |switch| switch.apply_all(commands, bench.now)).ok()?;
-    bench.receive(&mut frame);
+    let mut tested = TestSwitch::new();
+    tested.agent.edit(tested.now, |switch| switch.apply_all(commands, tested.now)).ok()?;
+    tested.receive(&mut frame);
     Some(())
 }

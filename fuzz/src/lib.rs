@@ -1,14 +1,22 @@
-//! Fuzz targets. Each takes bytes, and panics if they upset what parses them or what uses the result.
+//! Fuzz targets. Each takes bytes, parses them and uses the result. It panics if the code under test
+//! does, or if one of its own checks fails.
 //!
-//! `fuzz/run` searches. An input that it finds goes into `samples/TARGET/`, which the tests replay.
+//! `fuzz/run` searches for such inputs with cargo-fuzz. An input that it finds is kept in
+//! `samples/TARGET/`, and `cargo test` replays everything there. This runs one input:
+//!
+//! ```
+//! let target = fuzz::target("link_file").unwrap();
+//! target(b"version = 1\nlinks = [['1:2', '2:2']]");
+//! ```
 
-mod bench;
 mod frame;
 mod openflow;
 mod programs;
+mod settings;
+mod test_switch;
 mod text;
 
-// The program has no library, so its parsers are built here a second time.
+// The parsers in `src/` are private to the `flowswitch` crate, so they are compiled again here.
 #[allow(dead_code, reason = "the program uses the rest")]
 #[path = "../../src/datapath/config.rs"]
 mod datapath;
@@ -17,10 +25,10 @@ mod ovsdb;
 
 use ofagent::Version;
 
-/// Tries one input.
+/// A function that runs one input.
 pub type Target = fn(&[u8]);
 
-/// The target with this name.
+/// Returns the target that has this name.
 pub fn target(name: &str) -> Option<Target> {
     Some(match name {
         "frame" => |input| _ = frame::rewrite(input),
@@ -35,22 +43,32 @@ pub fn target(name: &str) -> Option<Target> {
         "ovsdb" => ovsdb::updates,
         "rule_file" => text::rule_file,
         "topology" => text::topology,
+        "scenario" => |input| _ = settings::scenario(input),
+        "link_file" => |input| _ = settings::link_file(input),
+        "aggregate_file" => |input| _ = settings::aggregate_file(input),
         _ => return None,
     })
 }
 
+/// Returns the sorted paths in a folder under `samples/`.
+#[cfg(test)]
+fn samples(folder: &str) -> Vec<std::path::PathBuf> {
+    let folder = std::path::Path::new(env!("CARGO_MANIFEST_DIR")).join("samples").join(folder);
+    let mut paths = Vec::from_iter(folder.read_dir().unwrap().map(|entry| entry.unwrap().path()));
+    paths.sort();
+    paths
+}
+
 #[test]
-fn no_sample_does_harm() {
-    let list =
-        |folder: &std::path::Path| folder.read_dir().unwrap().map(|entry| entry.unwrap().path());
-    let mut tried = 0;
-    for folder in list(concat!(env!("CARGO_MANIFEST_DIR"), "/samples").as_ref()) {
-        let target = target(folder.file_name().unwrap().to_str().unwrap()).unwrap();
-        for file in list(&folder) {
+fn no_sample_causes_a_panic() {
+    let mut replayed = 0;
+    for folder in samples("") {
+        let name = folder.file_name().unwrap().to_str().unwrap();
+        for file in samples(name) {
             println!("{}", file.display());
-            target(&std::fs::read(file).unwrap());
-            tried += 1;
+            target(name).unwrap()(&std::fs::read(file).unwrap());
+            replayed += 1;
         }
     }
-    assert!(tried > 0);
+    assert!(replayed > 0);
 }

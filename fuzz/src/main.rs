@@ -1,4 +1,4 @@
-//! Runs the target that `FUZZ_TARGET` names. One program for all saves a build for each.
+//! Runs the target that `FUZZ_TARGET` names. All targets share one binary, to save build time.
 #![no_main]
 
 use std::sync::LazyLock;

@@ -6,16 +6,19 @@ use ofagent::controller::Channel;
 use ofagent::{ConnectionId, ConnectionSettings, Version, Versions};
 use switch::Time;
 
-use crate::bench::Bench;
+use crate::test_switch::TestSwitch;
 
-const ERROR: u8 = 1;
+pub(crate) const OFPT_HELLO: u8 = 0;
+const OFPT_ERROR: u8 = 1;
+const OFPT10_STATS_REQUEST: u8 = 16;
+const OFPT_MULTIPART_REQUEST: u8 = 18;
 
 pub(crate) fn message(version: Version, kind: u8, body: &[u8]) -> Vec<u8> {
     [&[version as u8, kind][..], &(8 + body.len() as u16).to_be_bytes(), &[0; 4], body].concat()
 }
 
-/// Cuts the input into messages. The version is set, and the length made to fit, as a mutation
-/// would otherwise rarely get past them.
+/// Cuts the input into messages, and corrects the version and the length of each. Otherwise few
+/// mutated inputs would pass the checks of the header.
 fn messages(version: Version, mut input: &[u8]) -> impl Iterator<Item = Vec<u8>> {
     std::iter::from_fn(move || {
         let &[_, kind, high, low, ..] = input.first_chunk::<8>()?;
@@ -25,74 +28,82 @@ fn messages(version: Version, mut input: &[u8]) -> impl Iterator<Item = Vec<u8>>
     })
 }
 
-fn connect(bench: &mut Bench, version: Version) -> ConnectionId {
-    let id = bench
+fn connect(tested: &mut TestSwitch, version: Version) -> ConnectionId {
+    let id = tested
         .agent
-        .connect(ConnectionSettings::controller(Versions::from_iter([version])), bench.now);
-    exchange(bench, id, &message(version, 0, &[]));
+        .connect(ConnectionSettings::controller(Versions::from_iter([version])), tested.now);
+    exchange(tested, id, &message(version, OFPT_HELLO, &[]));
     id
 }
 
-/// Returns the types of the answers, which must be whole messages.
-fn exchange(bench: &mut Bench, id: ConnectionId, message: &[u8]) -> Vec<u8> {
-    bench.agent.receive(id, message, bench.now, &mut bench.outcome);
-    let (mut output, mut kinds) = (bench.agent.output(id), Vec::new());
+/// Sends bytes to the switch, and returns the types of its replies, which must be whole messages.
+fn exchange(tested: &mut TestSwitch, id: ConnectionId, message: &[u8]) -> Vec<u8> {
+    tested.agent.receive(id, message, tested.now, &mut tested.output);
+    let (mut output, mut kinds) = (tested.agent.output(id), Vec::new());
     let total = output.len();
     while !output.is_empty() {
         let length = usize::from(u16::from_be_bytes([output[2], output[3]]));
-        assert!(length >= 8, "an answer is shorter than a header");
+        assert!(length >= 8, "a reply is shorter than a header");
         kinds.push(output[1]);
         output = &output[length..];
     }
-    bench.agent.sent(id, total, bench.now);
+    tested.agent.sent(id, total, tested.now);
     kinds
 }
 
-/// Whatever the switch has taken, it must be able to list in every version.
-pub(crate) fn list_in_every_version(bench: &mut Bench) {
+/// Checks that the switch can list its rules (OFPMP_FLOW) and its groups (OFPMP_GROUP_DESC) in
+/// every OpenFlow version.
+pub(crate) fn list_in_every_version(tested: &mut TestSwitch) {
     for version in [Version::V10, Version::V12, Version::V13, Version::V14] {
-        let id = connect(bench, version);
+        let id = connect(tested, version);
         let requests = if version == Version::V10 {
             vec![message(
                 version,
-                16,
+                OFPT10_STATS_REQUEST,
                 &[&[0, 1, 0, 0, 0, 0x3f, 0xff, 0xff][..], &[0; 36], &[0xff; 4]].concat(),
             )]
         } else {
             let flows =
                 [&[0, 1][..], &[0; 6], &[0xff; 12], &[0; 20], &[0, 1, 0, 4, 0, 0, 0, 0]].concat();
-            vec![message(version, 18, &flows), message(version, 18, &[0, 7, 0, 0, 0, 0, 0, 0])]
+            vec![
+                message(version, OFPT_MULTIPART_REQUEST, &flows),
+                message(version, OFPT_MULTIPART_REQUEST, &[0, 7, 0, 0, 0, 0, 0, 0]),
+            ]
         };
-        let kinds = exchange(bench, id, &requests.concat());
-        assert!(!kinds.is_empty() && !kinds.contains(&ERROR), "{version}: {kinds:?}");
-        bench.agent.disconnect(id, bench.now);
+        let kinds = exchange(tested, id, &requests.concat());
+        assert!(!kinds.is_empty() && !kinds.contains(&OFPT_ERROR), "{version}: {kinds:?}");
+        tested.agent.disconnect(id, tested.now);
     }
 }
 
 pub(crate) fn to_switch(version: Version, input: &[u8]) {
-    let mut bench = Bench::new();
-    let id = connect(&mut bench, version);
-    // So that there are buffers to refer to.
-    bench.carry_traffic();
+    let mut tested = TestSwitch::new();
+    let id = connect(&mut tested, version);
+    // This fills the packet buffers, so that a message can refer to one.
+    tested.receive_test_frames();
     for message in messages(version, input) {
-        exchange(&mut bench, id, &message);
+        exchange(&mut tested, id, &message);
     }
-    bench.carry_traffic();
-    bench.wait(Duration::from_secs(1));
-    exchange(&mut bench, id, &[]);
-    list_in_every_version(&mut bench);
-    bench.finish();
+    tested.receive_test_frames();
+    tested.advance(Duration::from_secs(1));
+    exchange(&mut tested, id, &[]);
+    list_in_every_version(&mut tested);
+    tested.finish();
 }
 
-/// A proxy reads messages of both directions, and writes them again.
+/// Decodes messages of both directions and encodes them again, as a proxy does.
 pub(crate) fn to_controller(input: &[u8]) {
     let version = if input.first() == Some(&1) { Version::V10 } else { Version::V13 };
     let mut channel = Channel::new(version, Time::ZERO);
-    for bytes in [message(version, 0, &[])].into_iter().chain(messages(version, input)) {
+    for bytes in [message(version, OFPT_HELLO, &[])].into_iter().chain(messages(version, input)) {
         channel.receive(&bytes, Time::ZERO);
         while let Some(message) = channel.next_message() {
-            message.to_switch().inspect(|read| channel.send_to_switch(1, read));
-            message.from_switch().inspect(|read| channel.send_to_controller(1, read));
+            if let Some(decoded) = message.to_switch() {
+                channel.send_to_switch(1, &decoded);
+            }
+            if let Some(decoded) = message.from_switch() {
+                channel.send_to_controller(1, &decoded);
+            }
             let _ = (message.is_experimenter(), message.table_written());
             channel.forward(1, &message);
         }

@@ -1,4 +1,4 @@
-//! Updates from a database, turned into the settings of switches.
+//! Translates OVSDB updates into the settings of a switch, and applies them.
 
 #[path = "../../src/ovsdb/columns.rs"]
 mod columns;
@@ -11,26 +11,26 @@ mod translate;
 
 use translate::{Defaults, Translator};
 
-use crate::bench::Bench;
+use crate::test_switch::TestSwitch;
 
 pub(crate) fn updates(input: &[u8]) {
     let (mut framer, mut replica) = (framer::Framer::default(), replica::Replica::default());
     let mut translator =
         Translator::new(Defaults { run_directory: "run".into(), tables: Vec::new(), buffers: 0 });
-    let mut bench = Bench::new();
+    let mut tested = TestSwitch::new();
     framer.bytes.extend_from_slice(input);
     while let Some(Ok(mut update)) = framer.next() {
-        // It would have files read, by any name that came up.
+        // The SSL table is left out, because the translator would read any file that it names.
         update.as_object_mut().map(|tables| tables.remove("SSL"));
         replica.update(update);
         for bridge in translator.translate(&replica).bridges {
-            let (agent, now) = (&mut bench.agent, bench.now);
+            let (agent, now) = (&mut tested.agent, tested.now);
             agent.configure(bridge.settings, now);
             agent.edit(now, |switch| switch.configure_bridge(bridge.bridging, now));
             let _ = agent.set_specs(&Vec::from_iter(bridge.tables), now);
-            bench.wait(std::time::Duration::from_secs(16));
-            bench.carry_traffic();
+            tested.advance(std::time::Duration::from_secs(16));
+            tested.receive_test_frames();
         }
     }
-    bench.finish();
+    tested.finish();
 }

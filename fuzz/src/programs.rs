@@ -1,7 +1,7 @@
-//! The apps and the proxy at work in a network, with the messages that reach them tampered with.
+//! Runs an app or the PBCE proxy in a simulated network, and alters the messages that it receives.
 //!
-//! The first byte chooses the program. Each edit after it has the number of messages to let
-//! pass first, its kind, a length, and that many bytes.
+//! The first byte of the input chooses the program. A list of edits follows. Each edit has the
+//! number of messages to leave unchanged before it, its kind, a length, and that many bytes.
 
 use std::collections::VecDeque;
 use std::time::Duration;
@@ -17,9 +17,9 @@ use ofagent::controller::{Channel, Message};
 use pbce::{Carrier, Policy, Proxy};
 use switch::Time;
 
-use crate::openflow::message;
+use crate::openflow::{OFPT_HELLO, message};
 
-/// Slow links keep a frame that loops from taking long to simulate.
+/// The links are slow, so that a frame in a forwarding loop causes few events.
 const DELAY: Duration = Duration::from_millis(5);
 
 struct Edit {
@@ -40,7 +40,7 @@ fn edits(mut input: &[u8]) -> VecDeque<Edit> {
 struct Tampered<P> {
     program: P,
     edits: VecDeque<Edit>,
-    /// Messages that were held back, to come late.
+    /// The messages that have been held back, and will arrive out of order.
     held: Vec<(ChannelId, Message)>,
 }
 
@@ -52,11 +52,12 @@ impl<P: Program> Tampered<P> {
     fn read(&self, bytes: &[u8]) -> Option<Message> {
         let version = self.program.version();
         let mut channel = Channel::new(version, Time::ZERO);
-        channel.receive(&[&message(version, 0, &[]), bytes].concat(), Time::ZERO);
+        channel.receive(&[&message(version, OFPT_HELLO, &[]), bytes].concat(), Time::ZERO);
         channel.next_message()
     }
 
-    /// What comes in place of `real`.
+    /// Returns the messages that arrive in place of `real`. An edit duplicates it, holds it back,
+    /// releases a held message, inserts a message, or flips some of its bits.
     fn apply(&mut self, edit: Edit, id: ChannelId, real: Message) -> Vec<(ChannelId, Message)> {
         let (&first, rest) = edit.data.split_first().unwrap_or((&0, &[]));
         let mut bytes = real.bytes().to_vec();
@@ -67,14 +68,16 @@ impl<P: Program> Tampered<P> {
                 return Vec::new();
             }
             2 => return self.held.pop().into_iter().chain([(id, real)]).collect(),
-            // Another message, with this one's xid.
+            // The inserted message has the xid of the real one.
             3 => {
                 bytes = message(self.program.version(), first, rest);
                 bytes[4..8].copy_from_slice(&real.xid().to_be_bytes());
             }
             _ => {
                 let start = 4 + usize::from(first) % (bytes.len() - 4);
-                bytes[start..].iter_mut().zip(rest).for_each(|(byte, change)| *byte ^= change);
+                for (byte, change) in bytes[start..].iter_mut().zip(rest) {
+                    *byte ^= change;
+                }
             }
         }
         let real = (edit.kind % 6 == 3).then_some(real);
@@ -138,7 +141,7 @@ fn add_programs(layout: &mut Layout, choice: u8, input: &[u8]) -> usize {
     layout.add_controller(process, None)
 }
 
-/// Three switches in a line, whose small tables fill. Returns how many frames arrive.
+/// Runs a line of three switches whose small tables fill up. Returns how many frames arrive.
 pub(crate) fn run(input: &[u8]) -> u32 {
     let Some((&choice, input)) = input.split_first() else { return 0 };
     let (mut layout, mut link) = (Layout::default(), Link::default());
@@ -151,7 +154,9 @@ pub(crate) fn run(input: &[u8]) -> u32 {
         setup.tables = vec![format!("0=tuple,capacity={capacity}").parse().unwrap()];
     }
     let hosts = [1, 1, 1, 0, 2].map(|switch| layout.add_host(switch, link));
-    [[0, 1], [1, 2]].into_iter().for_each(|ends| _ = layout.add_link(ends, link));
+    for ends in [[0, 1], [1, 2]] {
+        layout.add_link(ends, link);
+    }
     layout.flows.extend((0..24).map(|number| {
         let mut flow = Flow::default();
         let sender = [0, 1, 0, 2, 0, 3][usize::from(number % 6)];
@@ -166,10 +171,10 @@ pub(crate) fn run(input: &[u8]) -> u32 {
 }
 
 #[test]
-fn seeded_tampering_disturbs_traffic_and_upsets_no_program() {
+fn altered_messages_disturb_traffic_but_cause_no_panic() {
     let (mut random, mut disturbed) = (fastrand::Rng::with_seed(1), 0);
     for choice in 0..16 {
-        assert_eq!(run(&[choice]), 48, "program {choice}, left alone");
+        assert_eq!(run(&[choice]), 48, "program {choice}, without edits");
     }
     for _ in 0..2000 {
         let mut input = vec![random.u8(..)];

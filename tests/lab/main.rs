@@ -1,16 +1,17 @@
-//! `flowswitch lab`, as a user runs it. Live runs are among the network tests.
+//! Tests of `flowswitch lab`, which run the program as a user does. The network tests cover `--live`.
 
 mod links;
 mod pbce;
 mod scenarios;
 mod studies;
+mod warnings;
 
 use std::path::Path;
 use std::process::{Command, Output};
 
 use serde_json::Value;
 
-/// Runs in `folder`. The words of `arguments` have spaces between them.
+/// Runs `flowswitch lab` in `folder`. The arguments are separated by spaces.
 fn lab(folder: &Path, arguments: &str) -> Output {
     Command::new(env!("CARGO_BIN_EXE_flowswitch"))
         .current_dir(folder)
@@ -20,29 +21,29 @@ fn lab(folder: &Path, arguments: &str) -> Output {
         .unwrap()
 }
 
-fn printed(output: Output) -> String {
+fn stdout(output: Output) -> String {
     assert!(output.status.success(), "{}", String::from_utf8_lossy(&output.stderr));
     String::from_utf8(output.stdout).unwrap()
 }
 
-fn refusal(output: Output) -> String {
+fn error_message(output: Output) -> String {
     assert!(matches!(output.status.code(), Some(1 | 2)), "{output:?}");
     String::from_utf8(output.stderr).unwrap()
 }
 
-/// A new folder with these files.
+/// Creates a temporary folder with these files.
 fn folder<C: AsRef<[u8]>>(files: &[(&str, C)]) -> tempfile::TempDir {
     let folder = tempfile::tempdir().unwrap();
-    files
-        .iter()
-        .for_each(|(name, contents)| std::fs::write(folder.path().join(name), contents).unwrap());
+    for (name, contents) in files {
+        std::fs::write(folder.path().join(name), contents).unwrap();
+    }
     folder
 }
 
-/// The results of a scenario, which is given without its version.
+/// Runs a scenario, which is given without its `version` line, and returns the JSON results.
 fn results(arguments: &str, scenario: &str) -> Value {
     let folder = folder(&[("s.toml", format!("version = 1\n{scenario}"))]);
-    serde_json::from_str(&printed(lab(
+    serde_json::from_str(&stdout(lab(
         folder.path(),
         &format!("{arguments} --scenario s.toml --json"),
     )))
@@ -66,5 +67,5 @@ fn claim<'r>(results: &'r Value, words: &str) -> &'r Value {
         .unwrap()
         .iter()
         .find(|claim| claim["claim"].as_str().unwrap().contains(words))
-        .unwrap_or_else(|| panic!("no claim of {words}"))
+        .unwrap_or_else(|| panic!("no claim contains {words:?}"))
 }

@@ -1,4 +1,4 @@
-//! The capacity experiment.
+//! The PBCE experiment.
 
 use crate::{claim, column, results, rows};
 
@@ -8,7 +8,7 @@ fn each_response_has_its_own_cost_on_the_same_flows() {
     let [peak, lost, delayed, altered, load] =
         ["peak_rules", "flows_lost", "flows_delayed", "flows_altered", "extra_link_mbit_s"]
             .map(|name| column(&found, "responses", name));
-    let who = |figures: Vec<f64>| {
+    let affected = |figures: Vec<f64>| {
         Vec::from_iter(
             rows(&found, "responses")
                 .iter()
@@ -17,22 +17,23 @@ fn each_response_has_its_own_cost_on_the_same_flows() {
                 .map(|(row, _)| row["response"].as_str().unwrap()),
         )
     };
-    // A rule lives for its flow's second or so, and five more.
+    // A flow lasts about a second, and its rule stays for the idle timeout of five more.
     assert!(
         (1100.0..1400.0).contains(&peak[0]) && peak[1..3] == [300.0; 2] && peak[4] <= 300.0,
         "{peak:?}"
     );
-    assert_eq!([lost, altered, load].map(who), [vec!["spill"], vec![], vec!["pbce"]]);
-    assert_eq!(who(delayed)[..2], ["refuse", "evict"]);
+    assert_eq!([lost, altered, load].map(affected), [vec!["spill"], vec![], vec!["pbce"]]);
+    assert_eq!(affected(delayed)[..2], ["refuse", "evict"]);
     assert_eq!(claim(&found, "rules moved")["measured"], 852.0);
-    // Twice each: 5 us of delay, 1,004 bytes at 1 Gb/s, and 9.8 us in a switch.
+    // The detour adds each of these twice: 5 us of delay, 1,004 bytes at 1 Gb/s, and 9.8 us in a switch.
     assert_eq!(claim(&found, "delegation adds")["measured"], 0.04566);
 }
 
 #[test]
 fn without_idle_timers_pbce_adds_only_its_own_rules_to_the_sum() {
     let found = results("pbce --duration 30s --rate 50", "idle_timeout = 0");
-    // Up to 15 eviction rules and as many guards and duplicates, 16 backflow rules, 2 for probes.
+    // The proxy adds 16 backflow rules and 2 rules for LLDP. For each of up to 15 ports, it adds an
+    // eviction rule, a guard rule and a duplicate.
     assert!(
         (18.0..=63.0)
             .contains(&claim(&found, "adds to the summed peak")["measured"].as_f64().unwrap())

@@ -1,10 +1,11 @@
-//! Scenario files, and the files that a run leaves.
+//! Scenario files, and the files that `--out` writes.
 
 use std::fs;
+use std::path::Path;
 
-use crate::{folder, lab, printed, refusal};
+use crate::{error_message, folder, lab, stdout};
 
-const NAMED: &str = r#"version = 1
+const ODD_NAMES: &str = r#"version = 1
 duration = "3s"  # café
 [[switch]]
 name = "=1+<script>é"
@@ -15,8 +16,8 @@ name = "b,\"\u001b[2J"
 "#;
 
 #[test]
-fn a_mistake_is_named_by_line_and_key() {
-    for (text, complaint) in [
+fn an_error_names_its_line_and_key() {
+    for (text, expected) in [
         ("duration = '3s'", "line 1: version: the file must start with version = 1"),
         ("\nversion = 2", "line 2: version: this flowswitch reads version 1"),
         ("version = 1\nexperiment = 'pard'", "line 2: experiment: this is not a scenario for pbce"),
@@ -35,25 +36,38 @@ fn a_mistake_is_named_by_line_and_key() {
         ("version = 1\n[sweep]\nrates = []", "line 3: sweep.rates: it needs from 1 to 100"),
         ("version = 1\nswitch = []", "line 2: switch: there must be from 1"),
     ] {
-        let said = refusal(lab(folder(&[("s.toml", text)]).path(), "pbce --scenario s.toml"));
-        assert!(said.contains(&format!("cannot read s.toml: {complaint}")), "{said}");
+        let message =
+            error_message(lab(folder(&[("s.toml", text)]).path(), "pbce --scenario s.toml"));
+        assert!(message.contains(&format!("cannot read s.toml: {expected}")), "{message}");
+    }
+}
+
+#[test]
+fn every_key_of_a_version_1_scenario_is_read() {
+    let samples = Path::new(env!("CARGO_MANIFEST_DIR")).join("fuzz/samples/scenario");
+    for study in ["pbce", "pard", "aggregation", "control-traffic", "placement"] {
+        let output = lab(&samples, &format!("{study} --scenario valid-{study} --print-scenario"));
+        assert_eq!(
+            stdout(output),
+            fs::read_to_string(samples.join(format!("valid-{study}"))).unwrap()
+        );
     }
 }
 
 #[test]
 fn a_file_reads_the_same_however_it_was_saved() {
     let read = |bytes: Vec<u8>| {
-        printed(lab(folder(&[("s.toml", bytes)]).path(), "pbce --scenario s.toml --print-scenario"))
+        stdout(lab(folder(&[("s.toml", bytes)]).path(), "pbce --scenario s.toml --print-scenario"))
     };
-    let clean = read(NAMED.into());
+    let clean = read(ODD_NAMES.into());
     assert!(clean.contains("<script>é"));
-    let utf16 = format!("\u{feff}{NAMED}").encode_utf16().flat_map(u16::to_le_bytes).collect();
-    let latin = NAMED.chars().map(|letter| letter as u8).collect();
+    let utf16 = format!("\u{feff}{ODD_NAMES}").encode_utf16().flat_map(u16::to_le_bytes).collect();
+    let latin = ODD_NAMES.chars().map(|letter| letter as u8).collect();
     for bytes in [
         utf16,
         latin,
-        format!("\u{feff}{NAMED}").into(),
-        NAMED.replace('\n', "\r\n\t\r").into(),
+        format!("\u{feff}{ODD_NAMES}").into(),
+        ODD_NAMES.replace('\n', "\r\n\t\r").into(),
         clean.clone().into(),
     ] {
         assert_eq!(read(bytes), clean);
@@ -61,10 +75,10 @@ fn a_file_reads_the_same_however_it_was_saved() {
 }
 
 #[test]
-fn a_seed_repeats_byte_for_byte_and_names_stay_text() {
-    let folder = folder(&[("s.toml", NAMED)]);
+fn a_seed_gives_identical_files_in_which_names_are_escaped() {
+    let folder = folder(&[("s.toml", ODD_NAMES)]);
     let run = |arguments: &str, out: &str| {
-        let summary = printed(lab(folder.path(), &format!("pbce {arguments} --out {out}")));
+        let summary = stdout(lab(folder.path(), &format!("pbce {arguments} --out {out}")));
         let files = ["report.html", "table_use.csv", "claims.csv", "results.json"];
         (summary, files.map(|name| fs::read_to_string(folder.path().join(out).join(name)).unwrap()))
     };

@@ -1,13 +1,13 @@
-//! The other four experiments, shortened.
+//! Short runs of the PARD, aggregation, control traffic and placement experiments.
 
 use std::path::Path;
 use std::process::Command;
 
 use serde_json::json;
 
-use crate::{claim, column, folder, lab, printed, refusal, results, rows};
+use crate::{claim, column, error_message, folder, lab, results, rows, stdout};
 
-/// Leaves the POPs, and their 135,000 rules, out of a survey.
+/// This scenario skips the POPs, whose 135,000 rules take long to load.
 const NO_POPS: &str = "pops = []";
 
 #[test]
@@ -33,22 +33,22 @@ fn pard_forwards_first_packets_whatever_the_controller_does() {
             Some(0.0)
         ]
     );
-    // At 50 Mb/s, 51 of 4,252 datagrams set out in the first 12 ms.
+    // At 50 Mb/s, 51 of 4,252 datagrams are sent in the first 12 ms.
     assert!((1.1..1.25).contains(&column(&found, "setup", "udp_loss_percent")[0]));
     assert_eq!(column(&found, "setup", "udp_loss_percent")[6..], [100.0, 0.0, 0.0]);
     assert_eq!(column(&found, "table_use", "tcam_slots"), [53.0, 353.0, 303.0]);
     assert_eq!(column(&found, "table_use", "tables"), [1.0, 1.0, 254.0]);
     assert!(
         found["scenario"].as_str().unwrap().contains("link_rate = \"100Mb/s\""),
-        "the study's own"
+        "the section keeps the study's default"
     );
 }
 
 #[test]
 fn aggregation_saves_the_rules_between_a_paths_ends() {
     let found = results("aggregation --topology line,3 --topology ring,9 --users 5", "dscp = [0]");
-    // Five pings and their answers over one, two and three switches. In the middle of three, ten
-    // rules become two.
+    // Five pings and their replies cross one, two and three switches. On the path of three, the ten
+    // rules of the middle switch become two.
     assert_eq!(
         ["rules_without", "rules_with", "aggregates"].map(|name| column(
             &found,
@@ -63,7 +63,7 @@ fn aggregation_saves_the_rules_between_a_paths_ends() {
 }
 
 #[test]
-fn control_traffic_is_counted_beside_the_bounds() {
+fn control_traffic_is_counted_and_compared_with_the_bounds() {
     let found = results(
         "control-traffic --pops 4 --tcam 100 --topology mesh,4",
         "users = 4000\nusers_per_router = 500",
@@ -92,15 +92,17 @@ fn a_broken_file_does_not_stop_a_survey() {
     let found = results(&survey, NO_POPS);
     assert_eq!(column(&found, "networks", "nodes"), [2.0]);
     assert!(found["notes"][0].as_str().unwrap().ends_with("a.gml: line 2: this node has no id"));
-    assert!(refusal(lab(folder.path(), "placement --topology a.gml")).contains("a.gml: line 2"));
-    assert!(refusal(lab(folder.path(), "placement --topology rnig,3")).contains("ring,N"));
+    assert!(
+        error_message(lab(folder.path(), "placement --topology a.gml")).contains("a.gml: line 2")
+    );
+    assert!(error_message(lab(folder.path(), "placement --topology rnig,3")).contains("ring,N"));
 }
 
 #[test]
-fn the_topology_zoo_loads_in_both_formats_and_keeps_to_the_bounds() {
+fn the_topology_zoo_loads_in_both_formats_and_is_within_the_bounds() {
     let zoo = Path::new(env!("CARGO_MANIFEST_DIR")).join("../shared/data/topology-zoo");
     if !zoo.exists() {
-        // Past the test harness, which would swallow a print.
+        // This writes to the stream directly, because the test harness captures `eprintln!`.
         return std::io::Write::write_all(
             &mut std::io::stderr(),
             b"skipped: there is no Topology Zoo\n",
@@ -110,7 +112,7 @@ fn the_topology_zoo_loads_in_both_formats_and_keeps_to_the_bounds() {
     let [gml, graphml] = ["gml", "graphml"].map(|format| {
         let folder = tempfile::tempdir().unwrap();
         let archive = zoo.join(format!("{format}.tar.gz"));
-        printed(
+        stdout(
             Command::new("tar")
                 .current_dir(&folder)
                 .args(["--transform=s,.*/,,", "-xf"])
@@ -126,7 +128,7 @@ fn the_topology_zoo_loads_in_both_formats_and_keeps_to_the_bounds() {
 }
 
 #[test]
-fn placement_finds_the_middle_and_repeats_exactly() {
+fn the_middle_of_a_line_is_the_best_place_and_runs_repeat_exactly() {
     let run = |options: &str| {
         results(&format!("placement --topology line,5 --duration 20s --seeds 2{options}"), "")
     };
@@ -134,9 +136,10 @@ fn placement_finds_the_middle_and_repeats_exactly() {
     assert_eq!(found, run(""));
     assert_eq!(column(&found, "places", "control_delay_ms"), [2.0, 1.4, 1.2, 1.4, 2.0]);
     assert!(rows(&found, "ranking")[2]["names"].as_str().unwrap().starts_with("s3, "));
-    let [usual, forgetful, hub] = [&found, &run(" --idle-timeout 1"), &run(" --central-app hub")]
-        .map(|found| column(found, "places", "mean_ms")[0]);
-    assert!(usual < forgetful && forgetful < hub, "{usual} {forgetful} {hub}");
+    let [usual, with_timeout, hub] =
+        [&found, &run(" --idle-timeout 1"), &run(" --central-app hub")]
+            .map(|found| column(found, "places", "mean_ms")[0]);
+    assert!(usual < with_timeout && with_timeout < hub, "{usual} {with_timeout} {hub}");
 }
 
 #[test]
@@ -159,7 +162,7 @@ fn the_tree_is_the_same_by_no_flood_and_by_no_fwd_buffered_or_not() {
 fn a_topology_reads_the_same_however_it_was_saved() {
     let text = "graph [\n node [ id 0 label \"Zürich\" ]\n node [ id 1 label \"São Paulo\" ]\n edge [ source 0 target 1 ]\n]\n";
     let run = |bytes: Vec<u8>| {
-        printed(lab(
+        stdout(lab(
             folder(&[("net.gml", bytes)]).path(),
             "placement --topology net.gml --duration 5s --json",
         ))

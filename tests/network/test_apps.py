@@ -29,7 +29,7 @@ class Ring(Topo):
 
 
 @pytest.fixture
-def controlled(request, processes, folder, cleanup):
+def start_network(request, processes, folder, cleanup):
     def start(topology, *arguments, kind="flowswitch"):
         processes.start("flowswitch", "controller", *arguments, "--listen", "ptcp:6653:127.0.0.1")
         until(lambda: is_listening(6653))
@@ -48,8 +48,8 @@ def controlled(request, processes, folder, cleanup):
 
 @pytest.mark.parametrize("kind", ["flowswitch", "ovs"])
 @pytest.mark.parametrize("app", APPS)
-def test_pingall_passes_on_a_ring_and_with_a_link_down(controlled, app, kind):
-    network = controlled(Ring(5), app, kind=kind)
+def test_pingall_passes_on_a_ring_and_with_a_link_down(start_network, app, kind):
+    network = start_network(Ring(5), app, kind=kind)
     assert network.pingAll(timeout=3) == 0
     rules = " ".join(
         rule for n in range(1, 6) for rule in flows(f"s{n}") if "priority=0" not in rule
@@ -65,18 +65,18 @@ def test_pingall_passes_on_a_ring_and_with_a_link_down(controlled, app, kind):
 def call(method, path, body=None, **headers):
     connection = http.client.HTTPConnection("127.0.0.1", API, timeout=5)
     connection.request(method, path, body if isinstance(body, str) else json.dumps(body), headers)
-    answer = connection.getresponse()
-    return answer.status, json.load(answer)
+    response = connection.getresponse()
+    return response.status, json.load(response)
 
 
 @pytest.mark.parametrize("kind", ["flowswitch", "ovs"])
 @pytest.mark.parametrize("mode", ["st", "mt"])
-def test_aggregates_from_a_file_and_the_api_reach_the_switch(controlled, folder, mode, kind):
+def test_aggregates_from_a_file_and_the_api_reach_the_switch(start_network, folder, mode, kind):
     (folder / "a.toml").write_text(
         'version = 1\n[[aggregate]]\nname = "far"\ndestination = "10.0.0.2"\nswitch = "1"\nport = 2'
     )
     options = "--mode", mode, "--aggregates", folder / "a.toml", "--api", API
-    h1, h2 = controlled(Ring(2, is_closed=False), "pard", *options, kind=kind).hosts
+    h1, h2 = start_network(Ring(2, is_closed=False), "pard", *options, kind=kind).hosts
     aggregates = lambda: [r for r in flows("s1") if "output:2,CONTROLLER" in r]  # noqa: E731
     assert until(aggregates) and pings(h1, h2)
     table = "table=1, " if mode == "mt" else ""
@@ -118,18 +118,56 @@ def test_the_api_answers_bad_requests_with_the_cause(processes):
         (("DELETE", "/aggregates"), 405, "GET and POST"),
         (("GET", "/"), 404, "/aggregates"),
     ]:
-        answer = call(*request)
-        assert answer[0] == status and cause in answer[1]["error"], (request[:2], answer)
+        response = call(*request)
+        assert response[0] == status and cause in response[1]["error"], (request[:2], response)
     assert call("DELETE", "/aggregates/a", Origin="null")[0] == 403
     assert call("GET", "/aggregates", Host="example.org")[0] == 403
     assert call("GET", "/aggregates") == (200, [stored])
     assert sh(f"ss -Hltn sport = :{API}").split()[3] == f"127.0.0.1:{API}"
 
 
-def test_a_wrong_aggregate_file_is_named_with_its_line(folder):
+def test_an_error_in_an_aggregate_file_names_its_line_and_key(folder):
     (folder / "a").write_text('version = 1\n[[aggregate]]\nname = "a"\nport = 1\nsource = "x"')
-    complaint = refusal(f"flowswitch controller pard --aggregates {folder}/a")
-    assert "line 5: aggregate[0].source" in complaint
+    message = refusal(f"flowswitch controller pard --aggregates {folder}/a")
+    assert "line 5: aggregate[0].source" in message
+
+
+def start_logged(processes, folder, *arguments):
+    """Starts a controller, and returns a function that reads its log."""
+    with (folder / "log").open("w") as log:
+        processes.start("flowswitch", "controller", *arguments, stderr=log)
+    until(lambda: is_listening(6653))
+    return (folder / "log").read_text
+
+
+def test_hub_says_that_it_ignores_the_idle_timeout(processes, folder):
+    assert "--idle-timeout: ignored" in start_logged(processes, folder, "hub", "--idle-timeout", 5)()
+
+
+def test_settings_that_match_no_switch_or_port_are_named(processes, folder, mininet):
+    (folder / "a.toml").write_text(
+        "version = 1\naggregate = [\n"
+        '{name = "good", destination = "10.0.0.2/32", switch = "1", port = 2},\n'
+        '{name = "no-port", destination = "10.0.1.0/24", port = 7},\n'
+        '{name = "no-switch", destination = "10.0.2.9/24", switch = "a", port = 1}]'
+    )
+    log = start_logged(processes, folder, "pard", "--root", 9, "--aggregates", folder / "a.toml")
+    assert "aggregate no-switch: 10.0.2.9/24 is read as 10.0.2.0/24" in log()
+    mininet(Ring(2, is_closed=False), controller=Remote)
+    until(lambda: "no-switch: switch 000000000000000a is not connected" in log(), 20)
+    assert "no-port: switch 0000000000000001 has no port 7" in log()
+    assert "--root: switch 0000000000000009 has not connected" in log()
+    assert "good" not in log()
+
+
+def test_a_live_run_names_the_equipment_that_it_ignores(folder):
+    (folder / "s").write_text(
+        'version = 1\n[equipment]\nlink_delay = "5ms"\ncontroller_service = "100us"'
+    )
+    command = f"flowswitch lab aggregation --live --topology line,1 --users 1 --scenario {folder}/s"
+    output = sh(f"{command} 2>&1")
+    assert "equipment.link_delay: ignored in live trials" in output
+    assert "equipment.controller_service: ignored in live trials" in output
 
 
 def test_aggregation_saves_as_many_rules_live():

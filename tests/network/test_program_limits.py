@@ -1,4 +1,4 @@
-"""Switches that go past the limits of an app or the proxy, whose memory is capped."""
+"""Switches that exceed the limits of a controller app or the PBCE proxy, whose memory is capped."""
 
 import contextlib
 import re
@@ -24,8 +24,8 @@ class Server:
         until(lambda: "listening" in self.log.read_text())
         cap_memory(self.process)
 
-    def greet(self, dpid=1):
-        """Returns a switch's connection, and the xid of the request for its ports."""
+    def connect(self, dpid=1):
+        """Connects as a switch. Returns the connection and the xid of the OFPMP_PORT_DESC request."""
         switch = Peer.dial(self.path, greet=False)
         switch.send(raw(V13, 0), raw(V13, FEATURES, struct.pack("!Q16x", dpid)))
         while (message := switch.read())[1] != MULTIPART_REQUEST:
@@ -33,8 +33,8 @@ class Server:
         return switch, int.from_bytes(message[4:8], "big")
 
     def finish(self):
-        """Checks that it still takes switches, and returns its log."""
-        self.greet()[0].stream.close()
+        """Checks that the program still accepts a switch, stops it, and returns its log."""
+        self.connect()[0].stream.close()
         assert stop(self.process) == 0
         return self.log.read_text()
 
@@ -45,9 +45,9 @@ def port_list(entries, xid, more=False):
 
 @pytest.mark.parametrize("program", PROGRAMS)
 @pytest.mark.parametrize("excess", ["port list", "new ports"])
-def test_a_switch_that_reports_without_end_is_dropped(processes, folder, program, excess):
+def test_a_switch_that_reports_too_many_ports_is_disconnected(processes, folder, program, excess):
     server = Server(processes, folder, program)
-    switch, xid = server.greet()
+    switch, xid = server.connect()
     link_down = struct.pack("!I24x", 1)
     with switch.stream, pytest.raises(ConnectionError):
         switch.send(port_list(b"", xid, excess == "port list"))
@@ -58,9 +58,9 @@ def test_a_switch_that_reports_without_end_is_dropped(processes, folder, program
 
 
 @pytest.mark.parametrize("program", PROGRAMS)
-def test_switches_that_never_read_share_one_allowance(processes, folder, program):
+def test_switches_that_never_read_share_one_limit_on_unsent_output(processes, folder, program):
     server, megabyte = Server(processes, folder, program), raw(V13, ECHO, bytes(62_500)) * 16
-    switches, dropped = [server.greet(dpid)[0].stream for dpid in range(1, 13)], 0
+    switches, dropped = [server.connect(dpid)[0].stream for dpid in range(1, 13)], 0
     for stream in switches:
         with contextlib.suppress(ConnectionError):
             for _ in range(100):
@@ -70,31 +70,31 @@ def test_switches_that_never_read_share_one_allowance(processes, folder, program
             stream.sendall(raw(V13, ECHO))
         except ConnectionError:
             dropped += 1
-    assert dropped == 10, "256 MB have room for two of them"
+    assert dropped == 10, "the limit of 256 MB is enough for two of them"
     assert "it stopped reading" in server.finish()
 
 
-def test_connections(processes, folder):
+def test_connections_beyond_the_limit_are_refused(processes, folder):
     most = resource.getrlimit(resource.RLIMIT_NOFILE)[1]
     if most < 17_000:
         pytest.skip("it needs 17,000 descriptors")
     resource.setrlimit(resource.RLIMIT_NOFILE, (most, most))
-    server, greeted = Server(processes, folder, "controller hub"), 0
+    server, accepted = Server(processes, folder, "controller hub"), 0
     with contextlib.ExitStack() as stack:
         for _ in range(16_400):
             stream = stack.enter_context(socket.socket(socket.AF_UNIX))
             stream.connect(str(server.path))
             if stream.recv(99):
                 stream.sendall(raw(V13, 0))
-                greeted += 1
-        assert greeted == 16_384
+                accepted += 1
+        assert accepted == 16_384
     until(lambda: descriptors(server.process.pid) < 100, 30)
     assert "16384 are open already" in server.finish()
 
 
 def test_hosts_are_forgotten_when_there_are_too_many(processes, folder):
     server = Server(processes, folder, "controller forwarding")
-    switch, xid = server.greet()
+    switch, xid = server.connect()
     switch.stream.settimeout(60)
     switch.send(port_list(struct.pack("!I60xI60x", 1, 2), xid))
 
@@ -104,7 +104,7 @@ def test_hosts_are_forgotten_when_there_are_too_many(processes, folder):
         return raw(V13, PACKET_IN, struct.pack("!iH10x", -1, len(frame)) + match + frame)
 
     def rules_for(*packets):
-        """How many rules the app adds, until it has sent all of these on."""
+        """Sends packet-ins, and counts the flow-mods until each has had its packet-out."""
         switch.send(*packets)
         left, rules = len(packets), 0
         while left:
@@ -113,10 +113,10 @@ def test_hosts_are_forgotten_when_there_are_too_many(processes, folder):
             rules += message[1] == FLOW_MOD
         return rules
 
-    nobody = 0xFFFFFFFF
-    rules_for(packet_in(1, 0, nobody))
-    rules_for(*(packet_in(2, host, nobody) for host in range(1, 262_000)))
+    unknown_host = 0xFFFFFFFF
+    rules_for(packet_in(1, 0, unknown_host))
+    rules_for(*(packet_in(2, host, unknown_host) for host in range(1, 262_000)))
     assert rules_for(packet_in(2, 1, 0)) == 1
-    rules_for(*(packet_in(2, host, nobody) for host in range(262_000, 263_000)))
+    rules_for(*(packet_in(2, host, unknown_host) for host in range(262_000, 263_000)))
     assert rules_for(packet_in(2, 1, 0)) == 0
     server.finish()

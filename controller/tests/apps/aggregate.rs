@@ -1,4 +1,4 @@
-//! Random flows that come and go, with aggregation and without.
+//! Random flows that start and end, with flow aggregation and without.
 
 use std::collections::BTreeMap;
 
@@ -14,7 +14,7 @@ const SWITCHES: usize = 12;
 
 #[derive(Default)]
 struct Run {
-    /// For each frame, by its flow and number, the links that it crossed.
+    /// The links that each frame crossed. The key is the frame's trailer, which identifies it.
     paths: BTreeMap<Vec<u8>, Vec<(Node, Node)>>,
     most_rules: usize,
     most_tags: usize,
@@ -24,7 +24,7 @@ fn run(seed: u64, tags: Option<std::ops::RangeInclusive<u16>>) -> Run {
     let (mut random, mut run) = (fastrand::Rng::with_seed(seed), Run::default());
     let shape = ["ring,12", "line,12", "ring-of-trees,4,3,1"][seed as usize % 3];
     let mut layout = layout(Aggregator::new(tags.clone(), 1), shape, 0..SWITCHES);
-    // These teach the controller and the hosts where everybody is.
+    // These pings let the controller learn every host's location, and fill the ARP caches.
     layout.flows.extend(
         (0..SWITCHES * SWITCHES)
             .map(|pair| [pair / SWITCHES, pair % SWITCHES])
@@ -47,26 +47,25 @@ fn run(seed: u64, tags: Option<std::ops::RangeInclusive<u16>>) -> Run {
     let mut simulation = Simulation::new(layout).unwrap();
     simulation.run_until(seconds(2.9));
     simulation.take_capture();
-    let (network, mut now): (&mut dyn Testbed, _) = (&mut simulation, (0, 0));
+    let network: &mut dyn Testbed = &mut simulation;
+    let (mut rules, mut aggregates) = (0, 0);
     for tenth in 30..220 {
         network.run_until(seconds(f64::from(tenth) / 10.0));
-        let rules = (0..SWITCHES)
+        rules = (0..SWITCHES)
             .map(|switch| {
                 network
                     .read_switch(switch, |switch, _| switch.table(TableId::FIRST).stats.rules - 1)
             })
             .sum();
-        now = (
-            rules,
-            network
-                .with_program(0, |controller: &mut Controller<Aggregator>, channels| {
-                    controller.with_app(channels, |app, _| app.aggregates())
-                })
-                .unwrap(),
-        );
-        (run.most_rules, run.most_tags) = (run.most_rules.max(now.0), run.most_tags.max(now.1));
+        aggregates = network
+            .with_program(0, |controller: &mut Controller<Aggregator>, channels| {
+                controller.with_app(channels, |app, _| app.aggregates())
+            })
+            .unwrap();
+        run.most_rules = run.most_rules.max(rules);
+        run.most_tags = run.most_tags.max(aggregates);
     }
-    assert_eq!(now, (0, 0), "seed {seed}: rules and tags are left");
+    assert_eq!((rules, aggregates), (0, 0), "seed {seed}: rules and tags are left");
     assert!(
         network
             .hosts()
@@ -89,7 +88,7 @@ fn run(seed: u64, tags: Option<std::ops::RangeInclusive<u16>>) -> Run {
 }
 
 #[test]
-fn frames_keep_their_paths_and_nothing_leaks() {
+fn frames_keep_their_paths_and_no_rule_or_tag_is_left() {
     for seed in 0..12 {
         let [plain, ample, scarce] =
             [None, Some(100..=999), Some(7..=9)].map(|tags| run(seed, tags));

@@ -1,4 +1,4 @@
-//! The apps in simulated networks, whose links they have to discover.
+//! Tests of the apps in simulated networks, in which the controller discovers the links with LLDP.
 
 mod aggregate;
 mod changes;
@@ -18,7 +18,7 @@ fn seconds(seconds: f64) -> Duration {
     Duration::from_secs_f64(seconds)
 }
 
-/// A network under one controller, with hosts on these switches.
+/// Returns a network with one controller, and a host on each switch that `hosts` lists.
 fn layout(app: impl App, shape: &str, hosts: impl IntoIterator<Item = usize>) -> Layout {
     let (mut layout, topology) = (Layout::default(), shape.parse::<Topology>().unwrap());
     let controller =
@@ -28,8 +28,12 @@ fn layout(app: impl App, shape: &str, hosts: impl IntoIterator<Item = usize>) ->
         layout.switches[switch].control_delay =
             Duration::from_micros(100 + 170 * (node as u64 % 3));
     }
-    topology.links().iter().for_each(|&link| _ = layout.add_link(link, Default::default()));
-    hosts.into_iter().for_each(|switch| _ = layout.add_host(switch, Default::default()));
+    for &link in topology.links() {
+        layout.add_link(link, Default::default());
+    }
+    for switch in hosts {
+        layout.add_host(switch, Default::default());
+    }
     layout
 }
 
@@ -40,11 +44,13 @@ fn flow(protocol: Protocol, hosts: [usize; 2], start: f64, frames: u32, interval
     flow
 }
 
-/// All ping all, in a ring: whole, with a link down, with it up again, and with a switch that has
-/// lost its connection and its rules.
+/// All hosts of a ring ping each other four times: at the start, with a link down, with it up again,
+/// and after a switch has lost its connection and its rules.
 fn survives_failures(app: impl App, buffers: u32) {
     let mut layout = layout(app, "ring,6", 0..6);
-    layout.switches.iter_mut().for_each(|switch| switch.buffers = buffers);
+    for switch in &mut layout.switches {
+        switch.buffers = buffers;
+    }
     for start in [1.0, 3.0, 5.0, 8.0] {
         let pairs = (0..36).map(|pair| [pair / 6, pair % 6]).filter(|[a, b]| a != b);
         layout.flows.extend(pairs.map(|hosts| flow(Protocol::Ping, hosts, start, 3, 0.2)));
@@ -62,7 +68,7 @@ fn survives_failures(app: impl App, buffers: u32) {
     }
     network.take_capture();
     network.run_until(seconds(11.0));
-    assert!(network.take_capture().len() < 200, "a frame is going round in circles");
+    assert!(network.take_capture().len() < 200, "a frame is in a forwarding loop");
 }
 
 #[test]

@@ -1,4 +1,4 @@
-//! The sequences of the paper's tables 1 and 3, as each switch of a line of three sees them.
+//! The message sequences of Bianco and others' tables 1 and 3, for each switch of a line of three.
 
 use controller::App;
 use controller::apps::{Fwd, Ifwd};
@@ -7,10 +7,12 @@ use lab::testbed::{Captured, Simulation, Testbed};
 
 use crate::{flow, layout, seconds};
 
-/// A letter for each message: packet-`i`n, packet-`o`ut, flow-`m`od, `b`arrier and `r`eply.
+/// Returns a letter for each message: packet-`i`n, packet-`o`ut, flow-`m`od, `b`arrier and `r`eply.
 fn transcripts(app: impl App) -> [String; 3] {
     let mut layout = layout(app, "line,3", [0, 2]);
-    layout.switches.iter_mut().for_each(|switch| switch.control_delay = seconds(1e-6));
+    for switch in &mut layout.switches {
+        switch.control_delay = seconds(1e-6);
+    }
     layout.flows.push(flow(Protocol::Ping, [0, 1], 1.0, 3, 0.5));
     let (mut network, mut letters) = (Simulation::new(layout).unwrap(), <[String; 3]>::default());
     network.run_until(seconds(0.9));
@@ -39,8 +41,9 @@ fn transcripts(app: impl App) -> [String; 3] {
 }
 
 #[test]
-fn fwd_is_table_1() {
-    // The ARP request; and then its reply, the ping and its answer, each followed by its rules.
+fn fwd_sends_the_messages_of_table_1() {
+    // The ARP request comes first. The ARP reply, the echo request and the echo reply follow, and
+    // each gets its rules.
     assert_eq!(
         transcripts(Fwd::new(0)),
         ["io iombr iombr iombr"; 3].map(|phases| phases.replace(' ', ""))
@@ -48,7 +51,7 @@ fn fwd_is_table_1() {
 }
 
 #[test]
-fn ifwd_is_table_3() {
+fn ifwd_sends_the_messages_of_table_3() {
     // The second direction's rules do not wait for the reply to the first barrier.
     let phases = ["io o i o mbmbrr", "io mbmbrr", "io i o i mbmbrr"];
     assert_eq!(transcripts(Ifwd::new(0)), phases.map(|phases| phases.replace(' ', "")));

@@ -1,4 +1,4 @@
-//! Changing aggregates under running flows.
+//! PARD, with aggregates that change while flows are running.
 
 use controller::Controller;
 use controller::apps::pard::{Aggregate, AggregateError, Mode, Pard};
@@ -42,7 +42,7 @@ fn running_flows_keep_their_ports_and_new_ones_take_the_new_port() {
                         );
                         pard.set(network, name, aggregate).unwrap();
                         assert_eq!(
-                            pard.set(network, "twin", aggregate),
+                            pard.set(network, "duplicate", aggregate),
                             Err(AggregateError::Duplicate(name.to_owned()))
                         );
                     })

@@ -92,7 +92,7 @@ fn take_header(table: &mut DeTable<'_>, experiment: Option<&str>) -> Result<(), 
     require(
         version.is_some_and(|version| version > 0),
         "version",
-        format_args!("the file must start with version = {VERSION}"),
+        format_args!("the file must start with version = {VERSION}, without quotes"),
     )?;
     require(
         version == Some(VERSION),
@@ -102,7 +102,11 @@ fn take_header(table: &mut DeTable<'_>, experiment: Option<&str>) -> Result<(), 
     let Some(wanted) = experiment else { return Ok(()) };
     let matches =
         table.remove("experiment").is_none_or(|value| value.get_ref().as_str() == experiment);
-    require(matches, "experiment", format_args!("this is not a scenario for {wanted}"))
+    require(
+        matches,
+        "experiment",
+        format_args!("this is not a scenario for {wanted}, which needs experiment = {wanted:?}"),
+    )
 }
 
 /// Adds to each section of `table` the keys that it lacks and the same section of `defaults` has.

@@ -30,18 +30,33 @@ impl TimeSpan {
     }
 }
 
+/// Parses a time such as `2min 30s` one term at a time, because `humantime` panics on some sums that
+/// overflow.
+fn sum_of_terms(mut text: &str) -> Option<Duration> {
+    let mut sum = Duration::ZERO;
+    loop {
+        let unit = text.find(char::is_alphabetic)?;
+        let end = text[unit..]
+            .find(|next: char| next.is_ascii_digit())
+            .map_or(text.len(), |at| unit + at);
+        let term = humantime::parse_duration(&text[..end]).ok()?;
+        sum = sum.checked_add(term).filter(|&sum| sum <= MAX_TIME)?;
+        text = &text[end..];
+        if text.is_empty() {
+            return Some(sum);
+        }
+    }
+}
+
 impl FromStr for TimeSpan {
     type Err = String;
 
     fn from_str(text: &str) -> Result<Self, String> {
-        let parsed = if text.trim() == "0" {
-            Ok(Duration::ZERO)
-        } else {
-            humantime::parse_duration(text.trim())
-        };
-        let time = parsed.ok().filter(|&time| time <= MAX_TIME);
-        time.map(Self)
-            .ok_or_else(|| format!(r#"{text:?} is not a time such as "9.8us", "250ms" or "400s""#))
+        let time =
+            if text.trim() == "0" { Some(Duration::ZERO) } else { sum_of_terms(text.trim()) };
+        time.map(Self).ok_or_else(|| {
+            format!(r#"{text:?} is not a time such as "9.8us", "250ms" or "400s", up to a year"#)
+        })
     }
 }
 
@@ -223,7 +238,11 @@ mod tests {
             ["1.5Gb/s", "100Mb/s", "64kb/s", "900b/s", "10Mb/s"]
         );
         assert_eq!(["50\u{2013}350", "7"].map(reprint::<Between<FlowRate>>), ["50-350", "7"]);
-        assert_eq!(["5", "-1s", "1000years", ""].map(reprint::<TimeSpan>), ["refused"; 4]);
+        assert_eq!(
+            ["5", "-1s", "1000years", "", "1s 5", "18446744073709551615s 999999999ns 1ns"]
+                .map(reprint::<TimeSpan>),
+            ["refused"; 6]
+        );
         assert_eq!(["0", "10MB/s", "inf", "10mbps"].map(reprint::<BitRate>), ["refused"; 4]);
         assert_eq!(["9-3", "-1", "nan", "1e9"].map(reprint::<Between<FlowRate>>), ["refused"; 4]);
     }

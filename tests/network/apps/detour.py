@@ -1,6 +1,6 @@
-"""An os-ken app for `--topo linear,2`. TCP gets a DSCP and crosses the middle link tagged.
+"""An os-ken app for `--topo linear,2`. It marks TCP with a DSCP and tags it between switches.
 
-It prints each flow-removed as a line of JSON.
+It prints each OFPT_FLOW_REMOVED as a line of JSON.
 """
 
 import json
@@ -15,7 +15,7 @@ HOST, TRUNK, VLAN, DSCP = 1, 2, ofp.OFPVID_PRESENT | 42, 46
 TCP = {"eth_type": 0x800, "ip_proto": 6}
 
 
-def add(switch, match, actions, table=0, goto=None, priority=1, **options):
+def add_flow(switch, match, actions, table=0, goto=None, priority=1, **options):
     instructions = [parser.OFPInstructionActions(ofp.OFPIT_APPLY_ACTIONS, actions)]
     instructions += [parser.OFPInstructionGotoTable(goto)] if goto else []
     options |= {"table_id": table, "priority": priority, "instructions": instructions}
@@ -26,15 +26,15 @@ class Detour(OSKenApp):
     OFP_VERSIONS = [ofp.OFP_VERSION]
 
     @handler.set_ev_cls(ofp_event.EventOFPSwitchFeatures, handler.CONFIG_DISPATCHER)
-    def greet(self, event):
+    def switch_features(self, event):
         switch, output = event.msg.datapath, parser.OFPActionOutput
-        add(switch, {"in_port": TRUNK, "vlan_vid": VLAN}, [], goto=1, priority=2)
+        add_flow(switch, {"in_port": TRUNK, "vlan_vid": VLAN}, [], goto=1, priority=2)
         untag = [parser.OFPActionPopVlan(), output(HOST)]
-        add(switch, {"vlan_vid": VLAN, "ip_dscp": DSCP, **TCP}, untag, table=1)
-        add(switch, {}, [output(ofp.OFPP_CONTROLLER, ofp.OFPCML_NO_BUFFER)], priority=0)
+        add_flow(switch, {"vlan_vid": VLAN, "ip_dscp": DSCP, **TCP}, untag, table=1)
+        add_flow(switch, {}, [output(ofp.OFPP_CONTROLLER, ofp.OFPCML_NO_BUFFER)], priority=0)
 
     @handler.set_ev_cls(ofp_event.EventOFPPacketIn, handler.MAIN_DISPATCHER)
-    def arrive(self, event):
+    def packet_in(self, event):
         message, switch = event.msg, event.msg.datapath
         port, actions = message.match["in_port"], [parser.OFPActionOutput(ofp.OFPP_FLOOD)]
         if packet.Packet(message.data).get_protocol(tcp.tcp):
@@ -44,13 +44,13 @@ class Detour(OSKenApp):
                 parser.OFPActionSetField(vlan_vid=VLAN),
                 parser.OFPActionOutput(TRUNK),
             ]
-            report = {"cookie": 0xC0FFEE, "idle_timeout": 1, "flags": ofp.OFPFF_SEND_FLOW_REM}
-            add(switch, {"in_port": HOST, **TCP}, tag, **report)
+            options = {"cookie": 0xC0FFEE, "idle_timeout": 1, "flags": ofp.OFPFF_SEND_FLOW_REM}
+            add_flow(switch, {"in_port": HOST, **TCP}, tag, **options)
             actions = [parser.OFPActionOutput(ofp.OFPP_TABLE)]
         switch.send_msg(parser.OFPPacketOut(switch, ofp.OFP_NO_BUFFER, port, actions, message.data))
 
     @handler.set_ev_cls(ofp_event.EventOFPFlowRemoved, handler.MAIN_DISPATCHER)
-    def report(self, event):
+    def flow_removed(self, event):
         message = event.msg
         names = "cookie", "priority", "reason", "table_id", "packet_count", "byte_count"
         fields = {name: getattr(message, name) for name in names}

@@ -1,4 +1,4 @@
-//! A switch with three ports, on which to use what was parsed.
+//! A switch with three ports, to which the targets apply what they have parsed.
 
 use std::sync::Arc;
 use std::time::Duration;
@@ -8,10 +8,12 @@ use ofagent::{Agent, FailMode, Settings};
 use switch::port::{Port, PortInfo};
 use switch::{ControlTask, Egress, Frame, PacketIn, PortNo, Scratch, Time, TxMetadata};
 
-/// Enough to exercise the control side, which a flood would only slow down.
-const KEPT: usize = 32;
+/// The most packet-ins and control tasks that are kept for one frame. More would only slow the
+/// fuzzer down.
+const MAX_KEPT: usize = 32;
 
-/// The start of a TCP segment, an ARP request, tagged UDP over IPv6, and a labelled packet.
+/// These follow the MAC addresses of four frames: TCP, an ARP request, UDP over IPv6 with a VLAN
+/// tag, and MPLS.
 const FRAMES: [&[u8]; 4] = [
     b"\x08\x00\x45\0\0\x50\0\0\0\0\x40\x06",
     b"\x08\x06\0\x01\x08\0\x06\x04\0\x01",
@@ -20,33 +22,37 @@ const FRAMES: [&[u8]; 4] = [
 ];
 
 #[derive(Default)]
-pub(crate) struct Outcome {
+pub(crate) struct Output {
     packet_ins: Vec<PacketIn>,
     tasks: Vec<ControlTask>,
 }
 
-impl Egress for Outcome {
+impl Egress for Output {
     fn transmit(&mut self, _: &Port, _: TxMetadata, frame: &Frame) {
         assert!(frame.bytes().len() >= 14 && frame.count().packets > 0);
     }
 
     fn packet_in(&mut self, packet: PacketIn) {
         assert!(packet.frame.len() >= 14);
-        self.packet_ins.extend((self.packet_ins.len() < KEPT).then_some(packet));
+        if self.packet_ins.len() < MAX_KEPT {
+            self.packet_ins.push(packet);
+        }
     }
 
     fn errand(&mut self, task: ControlTask) {
-        self.tasks.extend((self.tasks.len() < KEPT).then_some(task));
+        if self.tasks.len() < MAX_KEPT {
+            self.tasks.push(task);
+        }
     }
 }
 
-pub(crate) struct Bench {
+pub(crate) struct TestSwitch {
     pub(crate) agent: Agent,
-    pub(crate) outcome: Outcome,
+    pub(crate) output: Output,
     pub(crate) now: Time,
 }
 
-impl Bench {
+impl TestSwitch {
     pub(crate) fn new() -> Self {
         let (mut settings, now) = (Settings::default(), Time::ZERO);
         (settings.fail_mode, settings.buffers) = (FailMode::Secure, 2);
@@ -54,28 +60,30 @@ impl Bench {
         for port in (1..=3).map(|number| PortInfo::new(PortNo(number), &format!("p{number}"))) {
             agent.edit(now, |switch| switch.add_port(port, Arc::new(()), now)).unwrap();
         }
-        Self { agent, outcome: Outcome::default(), now }
+        Self { agent, output: Output::default(), now }
     }
 
     pub(crate) fn receive(&mut self, frame: &mut Frame) {
-        let (Self { agent, outcome, now }, scratch) = (self, &mut Scratch::default());
-        agent.switch().forwarder().batch(*now).receive(PortNo(1), frame, scratch, outcome);
-        let Outcome { packet_ins, tasks } = std::mem::take(outcome);
-        packet_ins.iter().for_each(|packet| agent.packet_in(packet, *now));
+        let (Self { agent, output, now }, scratch) = (self, &mut Scratch::default());
+        agent.switch().forwarder().batch(*now).receive(PortNo(1), frame, scratch, output);
+        let Output { packet_ins, tasks } = std::mem::take(output);
+        for packet in &packet_ins {
+            agent.packet_in(packet, *now);
+        }
         for task in tasks {
-            agent.edit(*now, |switch| switch.run_task(task, *now, outcome));
+            agent.edit(*now, |switch| switch.run_task(task, *now, output));
         }
     }
 
-    pub(crate) fn carry_traffic(&mut self) {
+    pub(crate) fn receive_test_frames(&mut self) {
         for start in FRAMES {
             self.receive(&mut Frame::new(&[&[2; 12], start, &[0; 68]].concat()));
         }
     }
 
-    pub(crate) fn wait(&mut self, time: Duration) {
+    pub(crate) fn advance(&mut self, time: Duration) {
         self.now = self.now + time;
-        self.agent.tick(self.now, &mut self.outcome);
+        self.agent.tick(self.now, &mut self.output);
     }
 
     pub(crate) fn serve(&mut self, request: Request) -> Result<Answer, String> {
@@ -89,10 +97,11 @@ impl Bench {
         rules.iter().map(FlowReport::to_string).collect()
     }
 
-    /// Uses the rules, and then removes them, after which the switch checks its own books.
+    /// Sends frames through the rules, and then deletes all rules. The switch asserts that its
+    /// counts are consistent when it does that.
     pub(crate) fn finish(mut self) {
-        self.carry_traffic();
-        self.wait(Duration::from_secs(3));
+        self.receive_test_frames();
+        self.advance(Duration::from_secs(3));
         self.rules();
         self.serve(Request::DeleteFlows(String::new(), false)).unwrap();
     }
