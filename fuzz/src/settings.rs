@@ -102,7 +102,7 @@ mod tests {
         for path in valid {
             let (sample, mut accepted) = (std::fs::read(&path).unwrap(), 0);
             assert!(read(&sample) > 0, "{} is refused", path.display());
-            for _ in 0..std::env::var("N").map_or(300, |n| n.parse().unwrap()) {
+            for _ in 0..300 {
                 let mut lines = Vec::from_iter(sample.split(|&byte| byte == b'\n').map(Vec::from));
                 for _ in 0..random.usize(1..4) {
                     mutate(&mut lines, &mut random);

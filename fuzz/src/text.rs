@@ -66,7 +66,7 @@ pub(crate) fn rule_file(input: &[u8]) {
 
 /// A topology that is accepted must be connected.
 pub(crate) fn topology(input: &[u8]) {
-    let Ok(text) = lines::whole(temporary_file(input).path()) else { return };
+    let Ok(text) = lines::read_text(temporary_file(input).path()) else { return };
     if let Ok(topology) = Topology::read(&text).or_else(|_| text.parse()) {
         let nodes = topology.names().len();
         assert_eq!(

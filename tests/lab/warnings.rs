@@ -115,6 +115,15 @@ fn a_rate_that_was_probably_meant_in_megabits_is_named() {
 }
 
 #[test]
+fn a_control_delay_that_outlasts_the_warm_up_is_named() {
+    assert_warnings(
+        "pard",
+        "[equipment]\ncontrol_delay = '150ms'",
+        &["equipment.control_delay: so long"],
+    );
+}
+
+#[test]
 fn print_scenario_names_the_flags_that_it_ignores() {
     assert_warnings(
         "pbce --print-scenario --seed 2 --live --shard 1/2 --sweep --out x --json",

@@ -141,7 +141,9 @@ def start_logged(processes, folder, *arguments):
 
 
 def test_hub_says_that_it_ignores_the_idle_timeout(processes, folder):
-    assert "--idle-timeout: ignored" in start_logged(processes, folder, "hub", "--idle-timeout", 5)()
+    assert (
+        "--idle-timeout: ignored" in start_logged(processes, folder, "hub", "--idle-timeout", 5)()
+    )
 
 
 def test_settings_that_match_no_switch_or_port_are_named(processes, folder, mininet):

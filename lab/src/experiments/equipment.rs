@@ -12,6 +12,8 @@ use crate::testbed::{Layout, Link, RunMode};
 
 /// The timers of a live controller cannot add a shorter service time than this.
 const MIN_LIVE_SERVICE: TimeSpan = TimeSpan::millis(1);
+/// The OpenFlow handshake takes five one-way delays, and must end in the first half of the warm-up.
+const MAX_CONTROL_DELAY: TimeSpan = TimeSpan::millis(100);
 
 #[derive(Clone, Copy, Serialize, Deserialize)]
 #[serde(default, deny_unknown_fields)]
@@ -63,9 +65,19 @@ impl Equipment {
         switch
     }
 
-    /// Names the settings that live trials ignore. `service` is the name of `controller_service`,
-    /// in the form that [`Warnings::if_chosen`] takes.
-    pub(super) fn warn_live(&self, service: &str, warnings: &mut Warnings) {
+    /// Names the settings that live trials ignore, or a control delay that is too long for the
+    /// warm-up. `service` names `controller_service` in the form that [`Warnings::if_chosen`] takes.
+    pub(super) fn warn(&self, mode: RunMode, service: &str, warnings: &mut Warnings) {
+        if mode == RunMode::Simulated {
+            if self.control_delay >= MAX_CONTROL_DELAY {
+                warnings.if_chosen(
+                    &["equipment.control_delay"],
+                    "so long that the OpenFlow handshake may not be over when the experiment \
+                     starts, which would distort its results",
+                );
+            }
+            return;
+        }
         warnings.if_chosen(
             &[
                 "equipment.link_delay",

@@ -44,7 +44,7 @@ fn stem(path: &Path) -> Option<String> {
 }
 
 fn read(path: &Path) -> Result<NamedTopology> {
-    let topology = lines::whole(path)
+    let topology = lines::read_text(path)
         .and_then(|text| Ok(Topology::read(&text)?))
         .with_context(|| format!("cannot read {}", path.display()))?;
     Ok(NamedTopology { name: stem(path).unwrap_or_else(|| path.display().to_string()), topology })

@@ -144,7 +144,7 @@ fn parse<T: SettingsFile>(text: &str) -> Result<T> {
 
 /// Reads and checks a file.
 pub fn read<T: SettingsFile>(path: &Path) -> Result<T> {
-    lines::whole(path)
+    lines::read_text(path)
         .and_then(|text| parse(&text))
         .with_context(|| format!("cannot read {}", path.display()))
 }

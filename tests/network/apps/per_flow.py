@@ -38,7 +38,9 @@ class PerFlow(app_manager.OSKenApp):
         port = ports.get(addresses.dst, of.OFPP_FLOOD)
         if datagram and port != of.OFPP_FLOOD:
             flow = {"eth_type": 0x800, "ip_proto": 17, "udp_dst": datagram.dst_port}
-            add_flow(switch, 1, parser.OFPMatch(in_port=in_port, eth_dst=addresses.dst, **flow), port)
+            add_flow(
+                switch, 1, parser.OFPMatch(in_port=in_port, eth_dst=addresses.dst, **flow), port
+            )
         actions = [parser.OFPActionOutput(port)]
         switch.send_msg(
             parser.OFPPacketOut(switch, of.OFP_NO_BUFFER, in_port, actions, event.msg.data)

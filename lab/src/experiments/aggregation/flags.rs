@@ -11,7 +11,6 @@ use crate::experiments::runner::Runner;
 use crate::experiments::topologies::{self, TopologyFlag};
 use crate::experiments::warnings::Warnings;
 use crate::settings::{Count, VlanRange};
-use crate::testbed::RunMode;
 
 /// Count the rules that flow aggregation with VLAN tags saves in backhaul networks
 #[derive(clap::Args)]
@@ -43,9 +42,7 @@ impl Experiment for Flags {
     }
 
     fn warn(&self, scenario: &Scenario, runner: &Runner, warnings: &mut Warnings) {
-        if runner.mode == RunMode::Live {
-            scenario.equipment.warn_live("equipment.controller_service", warnings);
-        }
+        scenario.equipment.warn(runner.mode, "equipment.controller_service", warnings);
     }
 
     fn run(&self, scenario: &Scenario, runner: &Runner, results: &mut Results) -> Result<()> {

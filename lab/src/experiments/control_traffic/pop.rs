@@ -7,7 +7,7 @@ use flowtable::{Field, FlowTable, Match, Priority};
 use super::model::{APPS, OnosApp};
 use super::scenario::Scenario;
 use super::trial::Trial;
-use crate::compare::{self, RuleSet};
+use crate::compare::{Benchmark, RuleSet};
 use crate::experiments::results::{Claim, Plot, Results, Series, Style, Table, row};
 use crate::experiments::runner::Runner;
 use crate::experiments::statistics::{max, min};
@@ -104,11 +104,11 @@ fn backends_table(scenario: &Scenario, pop: &Pop, seed: u64) -> Result<Table> {
         }
     }
     let sets = [fitting, all.clone()].map(RuleSet::of);
-    let [part, whole] = sets.each_ref().map(|set| compare::Trial::new(set, seed, 0));
+    let [part, whole] = sets.each_ref().map(|set| Benchmark::new(set, seed, 0));
     let unlimited = ["tcam", "hash", "patricia,field=eth_dst", "tuple"].map(|spec| (spec, &whole));
     let mut rows = Vec::new();
-    for (spec, trial) in [(&*limited_spec, &part)].into_iter().chain(unlimited) {
-        let figures = trial.run(spec)?;
+    for (spec, benchmark) in [(&*limited_spec, &part)].into_iter().chain(unlimited) {
+        let figures = benchmark.run(spec)?;
         ensure!(figures.mismatches == 0, "{spec} gave wrong answers: please report this");
         rows.push(row![
             spec,

@@ -45,8 +45,8 @@ impl Experiment for Flags {
 
     fn warn(&self, scenario: &Scenario, runner: &Runner, warnings: &mut Warnings) {
         warnings.seed_is_unused();
+        scenario.equipment.warn(runner.mode, "equipment.controller_service --service", warnings);
         if runner.mode == RunMode::Live {
-            scenario.equipment.warn_live("equipment.controller_service --service", warnings);
             warn_live_service(scenario.slow_service, "slow_service", warnings);
         }
         if scenario.duration.0.is_zero() {

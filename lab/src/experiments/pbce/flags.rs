@@ -79,9 +79,7 @@ impl Experiment for Flags {
                     .add("no switch has a capacity, so refuse, evict and spill never take effect");
             }
         }
-        if runner.mode == RunMode::Live {
-            scenario.equipment.warn_live("equipment.controller_service", warnings);
-        }
+        scenario.equipment.warn(runner.mode, "equipment.controller_service", warnings);
         if scenario.links().is_empty() {
             warnings.add("the scenario has no link between switches, so PBCE cannot delegate");
         }

@@ -91,7 +91,8 @@ impl Experiment for Flags {
         false
     }
 
-    fn warn(&self, scenario: &Scenario, _: &Runner, warnings: &mut Warnings) {
+    fn warn(&self, scenario: &Scenario, runner: &Runner, warnings: &mut Warnings) {
+        scenario.equipment.warn(runner.mode, "equipment.controller_service", warnings);
         if [scenario.local_app, scenario.central_app] == [Behaviour::Hub; 2] {
             warnings.if_chosen(
                 &["idle_timeout --idle-timeout"],
