@@ -12,7 +12,7 @@ use switch::{StpStatus, TableId};
 use tokio::sync::Notify;
 
 use super::config::{BridgeConfig, PortConfig, Problem};
-use super::port::{Opened, Port};
+use super::port::{OpenResult, Port};
 use super::ports::{PortStatus, Ports};
 
 pub(crate) struct Bridge {
@@ -104,8 +104,8 @@ impl Bridge {
         ports.filter(|port| !self.ports.open.contains_key(&port.name)).cloned().collect()
     }
 
-    pub(super) fn add_opened_port(&mut self, config: PortConfig, opened: Opened) {
-        self.problems.extend(self.ports.opened(config, opened));
+    pub(super) fn add_opened_port(&mut self, config: PortConfig, opened: OpenResult) {
+        self.problems.extend(self.ports.record_open_result(config, opened));
     }
 
     /// Numbers the ports and then opens the connections, so that a controller that connects gets
@@ -116,7 +116,7 @@ impl Bridge {
         connection_changed: &Rc<Notify>,
     ) -> Vec<Problem> {
         if std::mem::take(&mut self.needs_reconfiguration) {
-            self.ports.arrange(&self.config.ports, &self.service, workers);
+            self.ports.configure(&self.config.ports, &self.service, workers);
             self.open_endpoints(connection_changed);
         }
         self.problems.drain(..).map(|cause| Problem::new(&self.config.name, cause)).collect()
@@ -145,7 +145,7 @@ impl Bridge {
     }
 
     pub(super) fn handle_link_event(&mut self, event: &LinkEvent) -> bool {
-        let concerns_a_port = self.ports.notice(event, &self.service);
+        let concerns_a_port = self.ports.handle_link_event(event, &self.service);
         self.needs_reconfiguration |= concerns_a_port;
         concerns_a_port
     }

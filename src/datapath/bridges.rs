@@ -150,7 +150,7 @@ impl Datapath {
                 bridge.finish_reconfiguration(&mut self.workers, &self.connection_changed)
             })
             .collect();
-        port::join_patches(self.bridges.values_mut().flat_map(Bridge::ports_mut));
+        port::connect_patch_ports(self.bridges.values_mut().flat_map(Bridge::ports_mut));
         self.retry = self
             .bridges
             .values()

@@ -1,4 +1,4 @@
-//! One port: what carries its frames, and its place in a switch.
+//! One port of a bridge: its netdev, and its entry in the switch.
 
 use std::hash::{BuildHasher, RandomState};
 use std::sync::Arc;
@@ -11,31 +11,33 @@ use switch::port::{
 
 use super::{PortConfig, PortKind};
 
-pub(super) enum Body {
+/// An open netdev.
+pub(super) enum OpenNetdev {
     Interface(Arc<Device>, Link),
     Patch(Arc<Patch>),
     Tunnel(Arc<Tunnel>),
 }
 
-/// A port's body, or why it has none.
-pub(super) type Opened = Result<Body, String>;
+/// A port's open netdev, or the message that says why it could not be opened.
+pub(super) type OpenResult = Result<OpenNetdev, String>;
 
-/// Opens at once what is no interface. An interface takes [`open_interface`].
-pub(super) fn open_virtual(config: &PortConfig, workers: &mut Workers) -> Option<Opened> {
+/// Opens a patch port or a tunnel, which does not block. Returns `None` for an interface, which
+/// needs [`open_interface`].
+pub(super) fn open_virtual(config: &PortConfig, workers: &mut Workers) -> Option<OpenResult> {
     let opened = match &config.kind {
         PortKind::System | PortKind::Tap => return None,
-        PortKind::Patch(_) => Ok(Body::Patch(Arc::default())),
+        PortKind::Patch(_) => Ok(OpenNetdev::Patch(Arc::default())),
         PortKind::Vxlan(settings) => workers
             .open_tunnel(settings.clone())
-            .map(Body::Tunnel)
+            .map(OpenNetdev::Tunnel)
             .map_err(|error| error.to_string()),
         PortKind::Unsupported(cause) => Err(cause.clone()),
     };
     Some(opened.map_err(|cause| format!("cannot open {}: {cause}", config.name)))
 }
 
-/// Blocks for some milliseconds.
-pub(super) fn open_interface(config: &PortConfig, driver: Driver) -> Opened {
+/// Opens a system interface, or creates a TAP. This blocks for some milliseconds.
+pub(super) fn open_interface(config: &PortConfig, driver: Driver) -> OpenResult {
     let opened = match config.kind {
         PortKind::Tap => Device::tap(&config.name),
         _ => Device::open(&config.name, driver),
@@ -44,11 +46,12 @@ pub(super) fn open_interface(config: &PortConfig, driver: Driver) -> Opened {
     if config.switch_on && !link.enabled {
         device.set_enabled(true);
     }
-    Ok(Body::Interface(device, adjust(link, config)))
+    Ok(OpenNetdev::Interface(device, apply_address_and_mtu(link, config)))
 }
 
-/// Gives an interface the address and MTU that are asked for, and returns it as it then is.
-fn adjust(link: Link, config: &PortConfig) -> Link {
+/// Sets the Ethernet address and the MTU that `config` asks for, and returns the new state of the
+/// interface.
+fn apply_address_and_mtu(link: Link, config: &PortConfig) -> Link {
     if let Some(address) = config.address.filter(|&address| address != link.address)
         && let Err(error) = link.set_address(address)
     {
@@ -57,13 +60,18 @@ fn adjust(link: Link, config: &PortConfig) -> Link {
     if let Some(mtu) = config.mtu.filter(|&mtu| mtu != link.mtu)
         && let Err(error) = link.set_mtu(mtu)
     {
-        tracing::warn!("cannot set the MTU of {} to {mtu}: {error}", config.name);
+        tracing::warn!(
+            "cannot set the MTU of {} to {mtu}: {error}; it stays {}, and `ip -d link` shows the \
+             interface's minmtu and maxmtu",
+            config.name,
+            link.mtu
+        );
     }
     Link::by_index(link.index).unwrap_or(link)
 }
 
-/// Names an `mtu_request` on a port that has no interface to give it to.
-fn report_idle_mtu(config: &PortConfig) {
+/// Warns of an `mtu_request` on a port that has no Linux interface.
+fn warn_of_unused_mtu_request(config: &PortConfig) {
     if config.mtu.is_some() && matches!(config.kind, PortKind::Patch(_) | PortKind::Vxlan(_)) {
         tracing::warn!(
             "mtu_request has no effect on {}, as patch ports and tunnels have no MTU; set it on \
@@ -73,98 +81,122 @@ fn report_idle_mtu(config: &PortConfig) {
     }
 }
 
+/// A port's entry in its switch.
+#[derive(Clone)]
+struct SwitchPort {
+    number: PortNo,
+    ingress: Arc<IngressPort>,
+}
+
 pub(super) struct Port {
     pub(super) config: PortConfig,
-    pub(super) body: Body,
-    /// Its interface is gone, or has another name.
-    pub(super) lost: bool,
-    /// What is wrong, though it is a port.
-    pub(super) defect: Option<String>,
-    /// `None` until it is a port of the switch.
-    pub(super) joined: Option<(PortNo, Arc<IngressPort>)>,
-    /// Its interface's `tc` ingress filters or VLAN interfaces may have changed.
-    pub(super) has_ingress_news: bool,
+    pub(super) netdev: OpenNetdev,
+    /// Whether the port's interface was deleted or renamed.
+    pub(super) is_gone: bool,
+    /// The `error` column of a port that exists but does not fully work.
+    pub(super) error: Option<String>,
+    /// This is `None` until the port is added to the switch.
+    in_switch: Option<SwitchPort>,
+    /// Whether the interface's `tc` ingress filters or VLAN interfaces may have changed.
+    pub(super) is_ingress_stale: bool,
+    /// The bridge's MTU that was last applied to this port.
     inherited_mtu: Option<u32>,
+    /// Whether the interface has accepted the `mtu_request`.
+    is_mtu_request_applied: bool,
     attachment: Option<Attachment>,
 }
 
 impl Port {
-    pub(super) fn new(config: PortConfig, body: Body) -> Self {
-        report_idle_mtu(&config);
+    pub(super) fn new(config: PortConfig, netdev: OpenNetdev) -> Self {
+        warn_of_unused_mtu_request(&config);
+        let is_mtu_request_applied =
+            matches!(&netdev, OpenNetdev::Interface(_, link) if config.mtu == Some(link.mtu));
         Self {
             config,
-            body,
-            lost: false,
-            defect: None,
-            joined: None,
-            has_ingress_news: false,
+            netdev,
+            is_gone: false,
+            error: None,
+            in_switch: None,
+            is_ingress_stale: false,
             inherited_mtu: None,
+            is_mtu_request_applied,
             attachment: None,
         }
     }
 
     pub(super) fn number(&self) -> Option<PortNo> {
-        self.joined.as_ref().map(|joined| joined.0)
+        self.in_switch.as_ref().map(|in_switch| in_switch.number)
     }
 
     pub(super) fn link(&self) -> Option<&Link> {
-        if let Body::Interface(_, link) = &self.body { Some(link) } else { None }
+        if let OpenNetdev::Interface(_, link) = &self.netdev { Some(link) } else { None }
     }
 
-    pub(super) fn join(&mut self, number: PortNo, service: &Service, workers: &mut Workers) {
+    pub(super) fn add_to_switch(
+        &mut self,
+        number: PortNo,
+        service: &Service,
+        workers: &mut Workers,
+    ) {
         let mut info = PortInfo::new(number, &self.config.name);
+        // A port without an interface gets a random, locally administered unicast address.
         let [first, b, c, d, e, f, ..] = RandomState::new().hash_one(number).to_be_bytes();
         info.address = [first & !1 | 2, b, c, d, e, f];
-        self.link().inspect(|link| link.update_port_info(&mut info));
-        let medium: Arc<dyn Netdev> = match &self.body {
-            Body::Interface(device, _) => device.clone(),
-            Body::Patch(patch) => patch.clone(),
-            Body::Tunnel(tunnel) => tunnel.clone(),
+        if let Some(link) = self.link() {
+            link.update_port_info(&mut info);
+        }
+        let shared: Arc<dyn Netdev> = match &self.netdev {
+            OpenNetdev::Interface(device, _) => device.clone(),
+            OpenNetdev::Patch(patch) => patch.clone(),
+            OpenNetdev::Tunnel(tunnel) => tunnel.clone(),
         };
-        let inlet = service.with_agent(|agent| {
-            let counters = agent.edit(now(), |switch| switch.add_port(info, medium, now())).ok()?;
+        let ingress = service.with_agent(|agent| {
+            let counters = agent.edit(now(), |switch| switch.add_port(info, shared, now())).ok()?;
             Some(IngressPort::new(
                 number,
                 counters,
                 agent.switch().forwarder(),
-                service.punts().clone(),
+                service.packet_in_queue().clone(),
             ))
         });
-        let Some(inlet) = inlet else { return };
-        self.joined = Some((number, inlet.clone()));
-        match &self.body {
-            Body::Interface(device, _) => {
-                self.attachment = Some(workers.attach(device.clone(), inlet))
+        let Some(ingress) = ingress else { return };
+        self.in_switch = Some(SwitchPort { number, ingress: ingress.clone() });
+        match &self.netdev {
+            OpenNetdev::Interface(device, _) => {
+                self.attachment = Some(workers.attach(device.clone(), ingress))
             }
-            Body::Tunnel(tunnel) => tunnel.connect(Some(inlet)),
-            Body::Patch(_) => {}
+            OpenNetdev::Tunnel(tunnel) => tunnel.connect(Some(ingress)),
+            OpenNetdev::Patch(_) => {}
         }
-        self.shape(workers);
+        self.apply_qos(workers);
     }
 
-    pub(super) fn leave(&mut self, service: &Service, workers: &mut Workers) {
-        let Some((number, _)) = self.joined.take() else { return };
-        match &self.body {
-            Body::Interface(..) => {
-                self.attachment.take().into_iter().for_each(|a| workers.detach(a))
+    pub(super) fn remove_from_switch(&mut self, service: &Service, workers: &mut Workers) {
+        let Some(SwitchPort { number, .. }) = self.in_switch.take() else { return };
+        match &self.netdev {
+            OpenNetdev::Interface(..) => {
+                if let Some(attachment) = self.attachment.take() {
+                    workers.detach(attachment);
+                }
             }
-            Body::Patch(patch) => patch.connect(None),
-            Body::Tunnel(tunnel) => tunnel.connect(None),
+            OpenNetdev::Patch(patch) => patch.connect(None),
+            OpenNetdev::Tunnel(tunnel) => tunnel.connect(None),
         }
         service.with_agent(|agent| agent.edit(now(), |switch| switch.remove_port(number, now())));
     }
 
-    /// Takes it out of the switch. A device is still to be closed.
+    /// Removes the port from the switch and closes it. A device is returned instead, because
+    /// closing it blocks.
     pub(super) fn release(
         mut self,
         service: &Service,
         workers: &mut Workers,
     ) -> Option<Arc<Device>> {
-        self.leave(service, workers);
-        match self.body {
-            Body::Interface(device, _) => return Some(device),
-            Body::Tunnel(tunnel) => workers.close_tunnel(tunnel),
-            Body::Patch(_) => {}
+        self.remove_from_switch(service, workers);
+        match self.netdev {
+            OpenNetdev::Interface(device, _) => return Some(device),
+            OpenNetdev::Tunnel(tunnel) => workers.close_tunnel(tunnel),
+            OpenNetdev::Patch(_) => {}
         }
         None
     }
@@ -175,62 +207,73 @@ impl Port {
         service: &Service,
         workers: &mut Workers,
     ) {
-        if std::mem::take(&mut self.has_ingress_news)
+        if std::mem::take(&mut self.is_ingress_stale)
             && let Some(attachment) = &mut self.attachment
         {
             workers.sync_ingress(attachment);
         }
-        if self.config != *config {
+        // As in Open vSwitch, an `mtu_request` is applied again if the MTU was changed by hand.
+        let has_mtu_changed = self.is_mtu_request_applied && !self.has_requested_mtu();
+        if self.config != *config || has_mtu_changed {
             if self.config.mtu != config.mtu {
-                report_idle_mtu(config);
+                warn_of_unused_mtu_request(config);
             }
             self.config = config.clone();
-            self.follow(self.link().map(|link| adjust(link.clone(), config)), service);
-            self.shape(workers);
+            self.update_link(
+                self.link().map(|link| apply_address_and_mtu(link.clone(), config)),
+                service,
+            );
+            self.is_mtu_request_applied = self.has_requested_mtu();
+            self.apply_qos(workers);
         }
     }
 
-    /// Whether it is an internal port without an `mtu_request`.
+    fn has_requested_mtu(&self) -> bool {
+        self.link().is_some_and(|link| self.config.mtu == Some(link.mtu))
+    }
+
+    /// Whether this is an internal port without an `mtu_request`.
     pub(super) fn inherits_mtu(&self) -> bool {
         self.config.is_internal && self.config.mtu.is_none()
     }
 
-    /// Gives it its bridge's MTU, if it inherits that. As in Open vSwitch, a smaller one that was
-    /// set by hand stays until the bridge's changes.
+    /// Sets the MTU to the bridge's `mtu`, if the port inherits that. As in Open vSwitch, a smaller
+    /// MTU that was set by hand stays until the bridge's MTU changes.
     pub(super) fn inherit_mtu(&mut self, mtu: u32, service: &Service) {
-        const MOST_OF_A_TAP: u32 = 65_521;
-        let wanted = self.inherits_mtu().then_some(mtu.min(MOST_OF_A_TAP));
+        const MAX_TAP_MTU: u32 = 65_521;
+        let wanted = self.inherits_mtu().then_some(mtu.min(MAX_TAP_MTU));
         let is_new = std::mem::replace(&mut self.inherited_mtu, wanted) != wanted;
         let (Some(mtu), Some(link)) = (wanted, self.link()) else { return };
-        // One that was moved to another namespace is out of reach, and keeps what it has.
+        // An interface that was moved to another namespace cannot be changed from here.
         if (link.mtu > mtu || is_new && link.mtu < mtu)
             && let Ok(Some(link)) = link.refreshed()
         {
             let config = PortConfig { mtu: Some(mtu), address: None, ..self.config.clone() };
-            self.follow(Some(adjust(link, &config)), service);
+            self.update_link(Some(apply_address_and_mtu(link, &config)), service);
         }
     }
 
-    fn shape(&mut self, workers: &mut Workers) {
+    fn apply_qos(&mut self, workers: &mut Workers) {
         if let Some(attachment) = &mut self.attachment {
             let result = workers.set_qos(attachment, self.config.qos.as_ref());
-            self.defect = result
+            self.error = result
                 .err()
                 .map(|error| format!("cannot make the queues of {}: {error}", self.config.name));
         }
     }
 
-    /// Takes note of the interface's state, or of its absence.
-    pub(super) fn follow(&mut self, present: Option<Link>, service: &Service) {
+    /// Records the interface's current state, and tells the switch. `None` means that the interface
+    /// has disappeared.
+    pub(super) fn update_link(&mut self, current: Option<Link>, service: &Service) {
         let number = self.number();
-        let Body::Interface(device, link) = &mut self.body else { return };
-        match present {
+        let OpenNetdev::Interface(device, link) = &mut self.netdev else { return };
+        match current {
             Some(new) if new.name == self.config.name || self.config.kind == PortKind::Tap => {
                 *link = new
             }
-            // Its state in the other namespace cannot be seen from here.
+            // The state of a TAP in another namespace cannot be read, so it counts as up.
             None if device.outlives_link() => (link.enabled, link.carrier) = (true, true),
-            _ => return self.lost = true,
+            _ => return self.is_gone = true,
         }
         if let Some(number) = number {
             let update = |switch: &mut switch::Switch| {
@@ -241,21 +284,26 @@ impl Port {
     }
 }
 
-/// Joins the patch ports that name each other.
-pub(super) fn join_patches<'p>(ports: impl Iterator<Item = &'p mut Port>) {
-    let mut patches: Vec<_> = ports.filter(|port| matches!(port.body, Body::Patch(_))).collect();
-    let inlets: std::collections::BTreeMap<_, _> = (patches.iter())
+/// Connects the patch ports that name each other as their peer.
+pub(super) fn connect_patch_ports<'p>(ports: impl Iterator<Item = &'p mut Port>) {
+    let mut patches: Vec<_> =
+        ports.filter(|port| matches!(port.netdev, OpenNetdev::Patch(_))).collect();
+    let peers: std::collections::BTreeMap<_, _> = (patches.iter())
         .filter_map(|port| {
-            Some((port.config.name.clone(), (port.config.kind.clone(), port.joined.clone()?.1)))
+            Some((
+                port.config.name.clone(),
+                (port.config.kind.clone(), port.in_switch.clone()?.ingress),
+            ))
         })
         .collect();
     for port in &mut patches {
-        let (Body::Patch(patch), PortKind::Patch(peer)) = (&port.body, &port.config.kind) else {
+        let (OpenNetdev::Patch(patch), PortKind::Patch(peer)) = (&port.netdev, &port.config.kind)
+        else {
             continue;
         };
         let mutual =
-            inlets.get(peer).filter(|(kind, _)| *kind == PortKind::Patch(port.config.name.clone()));
-        patch.connect(mutual.map(|(_, inlet)| inlet.clone()));
-        port.defect = mutual.is_none().then(|| format!("No usable peer '{peer}' exists."));
+            peers.get(peer).filter(|(kind, _)| *kind == PortKind::Patch(port.config.name.clone()));
+        patch.connect(mutual.map(|(_, ingress)| ingress.clone()));
+        port.error = mutual.is_none().then(|| format!("No usable peer '{peer}' exists."));
     }
 }

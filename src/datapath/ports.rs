@@ -1,4 +1,5 @@
-//! One bridge's ports, kept in step with their configuration and their interfaces.
+//! One bridge's ports. They are opened, changed and closed as their configuration and their
+//! interfaces change.
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
@@ -7,29 +8,37 @@ use ofagent::transport::Service;
 use switch::port::{Device, Link, LinkEvent, PortInfo, PortStats, Workers, now};
 
 use super::PortConfig;
-use super::numbers::Numbers;
-use super::port::{Opened, Port};
+use super::numbers::{NumberRequest, PortNumbers};
+use super::port::{OpenResult, Port};
 
-/// How a port is doing.
+/// The state of a port, for the `Interface` table.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub(crate) enum PortStatus {
-    /// With its interface, if it has one, and whatever is wrong all the same.
-    Working(PortInfo, Option<Link>, Option<String>),
+    Working {
+        info: PortInfo,
+        /// This is `None` for a patch port or a tunnel.
+        link: Option<Link>,
+        /// What does not work, even though the port exists.
+        error: Option<String>,
+    },
+    /// The port could not be opened, for this reason.
     Failed(String),
 }
 
 #[derive(Default)]
 pub(super) struct Ports {
     pub(super) open: BTreeMap<String, Port>,
-    /// Those that could not be opened, and why.
+    /// The ports that could not be opened, each with its error message.
     failed: BTreeMap<String, String>,
-    /// Those whose interface has just gone, which is how every Mininet network ends.
+    /// The ports whose interface has just disappeared. That is no error, because every Mininet
+    /// network ends this way.
     vanished: BTreeSet<String>,
-    numbers: Numbers,
+    numbers: PortNumbers,
 }
 
 impl Ports {
-    /// Takes out the ports that are lost or not `wanted`. Their devices are still to be closed.
+    /// Removes the ports that are not `wanted`, or whose interface is gone. Returns their devices,
+    /// which the caller must close.
     pub(super) fn release(
         &mut self,
         wanted: &[PortConfig],
@@ -39,19 +48,31 @@ impl Ports {
         let wanted: BTreeMap<_, _> =
             wanted.iter().map(|config| (&config.name, &config.kind)).collect();
         self.failed.retain(|name, _| wanted.contains_key(name));
-        let (kept, released): (BTreeMap<_, _>, _) = std::mem::take(&mut self.open)
-            .into_iter()
-            .partition(|(name, port)| !port.lost && wanted.get(name) == Some(&&port.config.kind));
+        let (kept, released): (BTreeMap<_, _>, _) =
+            std::mem::take(&mut self.open).into_iter().partition(|(name, port)| {
+                !port.is_gone && wanted.get(name) == Some(&&port.config.kind)
+            });
         self.open = kept;
-        self.vanished = released.iter().filter(|port| port.1.lost).map(|p| p.0.clone()).collect();
+        self.vanished = released
+            .iter()
+            .filter(|(_, port)| port.is_gone)
+            .map(|(name, _)| name.clone())
+            .collect();
         released.into_values().filter_map(|port| port.release(service, workers)).collect()
     }
 
-    /// Takes the result of opening one, and returns an error unless it is the same as last time.
-    pub(super) fn opened(&mut self, config: PortConfig, opened: Opened) -> Option<String> {
+    /// Records the result of opening a port. Returns the error, unless the last attempt had the
+    /// same one.
+    pub(super) fn record_open_result(
+        &mut self,
+        config: PortConfig,
+        result: OpenResult,
+    ) -> Option<String> {
         let (name, earlier) = (config.name.clone(), self.failed.remove(&config.name));
-        match opened {
-            Ok(body) => _ = self.open.insert(name, Port::new(config, body)),
+        match result {
+            Ok(netdev) => {
+                self.open.insert(name, Port::new(config, netdev));
+            }
             Err(error) if self.vanished.contains(&name) => {
                 tracing::info!("interface {name} is gone; it becomes a port again if it returns");
                 self.failed.insert(name, error);
@@ -64,30 +85,35 @@ impl Ports {
         None
     }
 
-    /// Gives each open port its settings and its place in the switch.
-    pub(super) fn arrange(
+    /// Applies its settings to each open port, assigns the port numbers, and adds new ports to the
+    /// switch.
+    pub(super) fn configure(
         &mut self,
         wanted: &[PortConfig],
         service: &Service,
         workers: &mut Workers,
     ) {
-        let applicants: Vec<_> = (wanted.iter())
+        let requests: Vec<_> = (wanted.iter())
             .filter_map(|config| {
-                Some((&*config.name, config.number, self.open.get(&config.name)?.number()))
+                let current = self.open.get(&config.name)?.number();
+                Some(NumberRequest { name: &config.name, requested: config.number, current })
             })
             .collect();
-        let numbers: BTreeMap<_, _> =
-            applicants.iter().map(|port| port.0).zip(self.numbers.assign(&applicants)).collect();
+        let numbers: BTreeMap<_, _> = requests
+            .iter()
+            .map(|request| request.name)
+            .zip(self.numbers.assign(&requests))
+            .collect();
         for (name, port) in &mut self.open {
             if numbers.get(name.as_str()) != Some(&port.number()) {
-                port.leave(service, workers);
+                port.remove_from_switch(service, workers);
             }
         }
         for config in wanted {
             let Some(port) = self.open.get_mut(&config.name) else { continue };
             port.configure(config, service, workers);
-            if let Some(number) = numbers[&*config.name].filter(|_| port.joined.is_none()) {
-                port.join(number, service, workers);
+            if let Some(number) = numbers[&*config.name].filter(|_| port.number().is_none()) {
+                port.add_to_switch(number, service, workers);
             }
         }
         let mtu = self.smallest_mtu();
@@ -96,48 +122,50 @@ impl Ports {
         }
     }
 
-    /// Among the interfaces that do not inherit it, as in Open vSwitch. Without any, Ethernet's.
+    /// The MTU for internal ports. As in Open vSwitch, it is the smallest among the interfaces that
+    /// do not inherit it, or 1,500 if there are none.
     fn smallest_mtu(&self) -> u32 {
-        let deciding = self.open.values().filter(|port| !port.inherits_mtu());
-        deciding.filter_map(Port::link).map(|link| link.mtu).min().unwrap_or(1500)
+        let others = self.open.values().filter(|port| !port.inherits_mtu());
+        others.filter_map(Port::link).map(|link| link.mtu).min().unwrap_or(1500)
     }
 
-    /// Follows news of the interfaces, and says whether it concerned these ports.
-    pub(super) fn notice(&mut self, event: &LinkEvent, service: &Service) -> bool {
+    /// Handles a change of the interfaces, and returns whether it concerns these ports.
+    pub(super) fn handle_link_event(&mut self, event: &LinkEvent, service: &Service) -> bool {
         let link = match event {
             LinkEvent::Changed(link) | LinkEvent::Gone(link) => link,
-            LinkEvent::IngressFilters(index) => return self.notice_ingress(*index),
+            LinkEvent::IngressFilters(index) => return self.mark_ingress_stale(*index),
             _ => {
                 for port in self.open.values_mut() {
-                    port.has_ingress_news = true;
-                    if let Some(Ok(present)) = port.link().map(Link::refreshed) {
-                        port.follow(present, service);
+                    port.is_ingress_stale = true;
+                    if let Some(Ok(current)) = port.link().map(Link::refreshed) {
+                        port.update_link(current, service);
                     }
                 }
                 return true;
             }
         };
-        let is_on_a_port = link.vlan_parent().is_some_and(|index| self.notice_ingress(index));
-        let Some(port) = self.with_interface(link.index) else {
-            return is_on_a_port || self.failed.contains_key(&link.name);
+        let is_vlan_of_a_port =
+            link.vlan_parent().is_some_and(|index| self.mark_ingress_stale(index));
+        let Some(port) = self.port_with_ifindex(link.index) else {
+            return is_vlan_of_a_port || self.failed.contains_key(&link.name);
         };
-        // The event may be older than what is known, so the interface is asked again. That takes
-        // a descriptor, and without one the event will have to do.
-        let present = link
+        // The event may be out of date, so the interface is read again. That needs a file
+        // descriptor. If none is free, the event is used as it is.
+        let current = link
             .refreshed()
             .unwrap_or_else(|_| matches!(event, LinkEvent::Changed(_)).then(|| link.clone()));
-        let news = present.as_ref() != port.link();
-        port.follow(present, service);
-        is_on_a_port || news
+        let has_changed = current.as_ref() != port.link();
+        port.update_link(current, service);
+        is_vlan_of_a_port || has_changed
     }
 
-    fn notice_ingress(&mut self, index: u32) -> bool {
-        let Some(port) = self.with_interface(index) else { return false };
-        port.has_ingress_news = true;
+    fn mark_ingress_stale(&mut self, index: u32) -> bool {
+        let Some(port) = self.port_with_ifindex(index) else { return false };
+        port.is_ingress_stale = true;
         true
     }
 
-    fn with_interface(&mut self, index: u32) -> Option<&mut Port> {
+    fn port_with_ifindex(&mut self, index: u32) -> Option<&mut Port> {
         self.open.values_mut().find(|port| port.link().is_some_and(|link| link.index == index))
     }
 
@@ -150,14 +178,17 @@ impl Ports {
             return self.failed.get(name).cloned().map(PortStatus::Failed);
         };
         let info =
-            port.number().and_then(|number| service.look(|agent| agent.switch().port(number)));
-        let working =
-            info.map(|info| PortStatus::Working(info, port.link().cloned(), port.defect.clone()));
+            port.number().and_then(|number| service.inspect(|agent| agent.switch().port(number)));
+        let working = info.map(|info| PortStatus::Working {
+            info,
+            link: port.link().cloned(),
+            error: port.error.clone(),
+        });
         working.or_else(|| Some(PortStatus::Failed("there is no port number left".to_owned())))
     }
 
     pub(super) fn stats(&self, name: &str, service: &Service) -> Option<PortStats> {
         let number = self.open.get(name)?.number()?;
-        service.look(|agent| agent.switch().port_stats(Some(number), now()).pop())
+        service.inspect(|agent| agent.switch().port_stats(Some(number), now()).pop())
     }
 }

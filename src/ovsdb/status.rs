@@ -60,7 +60,7 @@ fn optional(value: Option<impl Into<Value>>) -> Value {
 
 fn interface(status: &PortStatus) -> Value {
     let (port, link, error) = match status {
-        PortStatus::Working(info, link, error) => (Some(info), link.as_ref(), error.as_deref()),
+        PortStatus::Working { info, link, error } => (Some(info), link.as_ref(), error.as_deref()),
         PortStatus::Failed(error) => (None, None, Some(&**error)),
     };
     let state = |up: bool| if up { "up" } else { "down" };
@@ -160,7 +160,7 @@ fn bridge_statuses<'r>(row: Row<'r>, bridge: &Bridge, record: &mut impl FnMut(Ro
         for row in port.rows("interfaces", "Interface") {
             let name = row.text("name");
             let Some(status) = bridge.port_status(name) else { continue };
-            if let PortStatus::Working(info, ..) = &status {
+            if let PortStatus::Working { info, .. } = &status {
                 let mut stp_ports = tree.iter().flat_map(|tree| &tree.ports);
                 let stp = stp_ports.find(|(number, ..)| *number == info.number);
                 record(port, Status::Port(stp.map(|&(_, role, state)| (role, state))));

@@ -13,7 +13,7 @@ use bytes::Bytes;
 use super::command::{self, Command};
 use super::transaction::Transaction;
 use crate::action::ActionUse;
-use crate::frame::ETHERNET;
+use crate::frame::ETH_HLEN;
 use crate::pipeline::packet_out;
 use crate::port::{Port, PortConfig};
 use crate::{Actions, ControlTask, Egress, Error, Frame, PacketIn, PortNo, Scratch, TxMetadata};
@@ -136,7 +136,7 @@ fn check_steps(
             BundleStep::Command(command) => command::execute(transaction, command.clone()),
             BundleStep::Packet { actions, frame, .. } => transaction.read(|pipeline| {
                 pipeline.check_actions(actions, ActionUse::PacketOut)?;
-                let is_usable = frame.len() >= ETHERNET || actions.is_empty();
+                let is_usable = frame.len() >= ETH_HLEN || actions.is_empty();
                 if is_usable { Ok(()) } else { Err(Error::BadPacket) }
             }),
             BundleStep::PortConfig { .. } => Ok(()),

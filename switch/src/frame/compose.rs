@@ -1,18 +1,19 @@
-//! Making up a packet that has the fields of a match, to trace it.
+//! Composes a packet from the fields of a match, for `ofproto/trace`.
 
 use flowtable::{Field, Match};
 
-use super::{ADDRESSES, Frame, Packet, ether_type, put_be16};
+use super::headers::{ETH_TYPE_AT, put_be16};
+use super::{Frame, Packet, ether_type};
 use crate::PortNo;
 
-/// Enough for TCP, or for neighbour discovery with its option.
-const TRANSPORT: u8 = 32;
+/// The length of the transport header: enough for TCP, or for neighbour discovery with one option.
+const TRANSPORT_LEN: u8 = 32;
 
 impl Frame {
-    /// A frame with the headers that `fields` calls for, still nearly blank.
+    /// Creates a frame with the headers that `fields` needs. Most of their fields are still zero.
     pub(crate) fn template_for(fields: &Match) -> Self {
         let get = |field| fields.get(field).map_or(0, |(value, _)| value);
-        let mut bytes = vec![0; ADDRESSES];
+        let mut bytes = vec![0; ETH_TYPE_AT];
         if get(Field::VlanVid) != 0 {
             bytes.extend([0x81, 0, 0, 0]);
         }
@@ -21,14 +22,16 @@ impl Frame {
         let mut header = match kind {
             ether_type::IPV4 => {
                 let fragment = [0, 0x20, 0, 0x01][get(Field::IpFrag) as usize];
-                [&[0x45, 0, 0, 20 + TRANSPORT, 0, 0, fragment, 0, 0, protocol][..], &[0; 10]]
+                [&[0x45, 0, 0, 20 + TRANSPORT_LEN, 0, 0, fragment, 0, 0, protocol][..], &[0; 10]]
                     .concat()
             }
-            ether_type::IPV6 => [&[0x60, 0, 0, 0, 0, TRANSPORT, protocol][..], &[0; 33]].concat(),
+            ether_type::IPV6 => {
+                [&[0x60, 0, 0, 0, 0, TRANSPORT_LEN, protocol][..], &[0; 33]].concat()
+            }
             ether_type::ARP | ether_type::RARP => vec![0, 1, 8, 0, 6, 4],
             _ => Vec::new(),
         };
-        let mut transport = [0; TRANSPORT as usize];
+        let mut transport = [0; TRANSPORT_LEN as usize];
         if Field::TcpFlags.prerequisites_met_by(fields) {
             put_be16(&mut transport, 12, 0x5000 | get(Field::TcpFlags) as u16);
         } else if Field::Ipv6NdTarget.prerequisites_met_by(fields) {

@@ -1,21 +1,21 @@
-//! A frame on its way through the pipeline: bytes, key and layout, kept in step.
+//! A frame in the pipeline, with its flow key and the offsets of its headers.
 
 use flowtable::{Field, Key, Match};
 
 use super::parse::{Layout, Network, parse};
-use super::{ETHERNET, Frame};
+use super::{ETH_HLEN, Frame};
 use crate::{Count, PortNo, TxMetadata};
 
 pub(crate) struct Packet<'f> {
     pub(crate) frame: &'f mut Frame,
     pub(super) key: Key,
     pub(super) layout: Layout,
-    /// Header fields have been rewritten since the key was made. The layout is always current.
-    pub(super) stale: bool,
-    /// The queue that set-queue chose.
+    /// Whether header fields were rewritten since the key was parsed. The layout is always current.
+    pub(super) is_key_stale: bool,
+    /// The queue that OFPAT_SET_QUEUE chose.
     pub(crate) queue: u32,
-    /// What rules and groups count: as in Open vSwitch, its size on arrival, whatever tags have
-    /// come or gone since.
+    /// What the counters of rules and groups add. As in Open vSwitch, this is the size that the
+    /// frame had when it was received, even after tags were pushed or popped.
     pub(crate) arrived: Count,
 }
 
@@ -23,7 +23,7 @@ impl Frame {
     /// The frame's header fields, or `None` if it is shorter than an Ethernet header.
     #[doc(hidden)]
     pub fn key(&self) -> Option<Key> {
-        if self.len() < ETHERNET {
+        if self.len() < ETH_HLEN {
             return None;
         }
         let mut key = Key::default();
@@ -33,10 +33,10 @@ impl Frame {
 }
 
 impl<'f> Packet<'f> {
-    /// Parses `frame`, unless it is too short to be one.
+    /// Parses `frame`. Returns `None` if it is shorter than an Ethernet header.
     #[inline]
     pub(crate) fn new(frame: &'f mut Frame, in_port: PortNo) -> Option<Self> {
-        if frame.len() < ETHERNET {
+        if frame.len() < ETH_HLEN {
             return None;
         }
         let mut key = Key::default();
@@ -44,20 +44,20 @@ impl<'f> Packet<'f> {
         key.set(Field::InPhyPort, in_port.0.into());
         let layout = parse(frame.bytes(), &mut key);
         let arrived = Count { packets: 1, bytes: frame.len() as u64 };
-        Some(Self { frame, key, layout, stale: false, queue: 0, arrived })
+        Some(Self { frame, key, layout, is_key_stale: false, queue: 0, arrived })
     }
 
-    /// A copy that lives in `spare`.
+    /// Copies the packet, and uses `spare` as the buffer of the copy.
     pub(crate) fn copy_into<'s>(&self, spare: &'s mut Frame) -> Packet<'s> {
         spare.copy_from(self.frame);
-        let Self { layout, stale, queue, arrived, .. } = *self;
-        Packet { frame: spare, key: self.key.clone(), layout, stale, queue, arrived }
+        let Self { layout, is_key_stale, queue, arrived, .. } = *self;
+        Packet { frame: spare, key: self.key.clone(), layout, is_key_stale, queue, arrived }
     }
 
     /// The key of the packet as it is now.
     #[inline]
     pub(crate) fn key(&mut self) -> &Key {
-        if self.stale {
+        if self.is_key_stale {
             self.parse_again();
         }
         &self.key
@@ -72,22 +72,23 @@ impl<'f> Packet<'f> {
         self.layout.fragment
     }
 
-    /// Whether the kernel can segment the frame, which it cannot under MPLS or PBB.
+    /// Whether the kernel can do any segmentation that the frame needs. It cannot under MPLS or
+    /// PBB, or inside a tunnel.
     #[inline]
     pub(crate) fn kernel_can_segment(&self) -> bool {
-        self.frame.offload.segmentation.is_none_or(|segmentation| {
+        self.frame.offload.gso.is_none_or(|gso| {
             matches!(self.layout.network, Network::Ipv4 | Network::Ipv6)
-                && self.layout.network_at == segmentation.network_at
+                && self.layout.network_at == gso.network_at
         })
     }
 
-    /// What the packet carries besides its bytes: its port, and the other state that is not zero.
+    /// The pipeline fields for a packet-in's match: `in_port`, and the others that are not zero.
     pub(crate) fn pipeline_fields(&self) -> Match {
         let state = Field::ALL
             .iter()
             .filter(|&&field| field.is_pipeline_field() && field != Field::InPhyPort);
         let set = state.filter(|&&field| field == Field::InPort || self.key.get(field) != 0);
-        set.fold(Match::any(), |context, &field| context.with(field, self.key.get(field)))
+        set.fold(Match::any(), |fields, &field| fields.with(field, self.key.get(field)))
     }
 
     #[inline]
@@ -97,6 +98,6 @@ impl<'f> Packet<'f> {
 
     pub(super) fn parse_again(&mut self) {
         self.key.clear_headers();
-        (self.layout, self.stale) = (parse(self.frame.bytes(), &mut self.key), false);
+        (self.layout, self.is_key_stale) = (parse(self.frame.bytes(), &mut self.key), false);
     }
 }

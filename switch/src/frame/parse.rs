@@ -1,16 +1,16 @@
-//! From bytes to a flow key.
+//! Parses a frame's headers into a flow key.
 //!
-//! A frame may end anywhere. Each header yields the fields that are there and leaves the rest
-//! zero, and a [`Layout`] names only headers whose fixed part is whole.
+//! A frame may be truncated anywhere. The fields that are present are set, and the others stay
+//! zero. A [`Layout`] points only to headers whose fixed part is complete.
 
 use flowtable::{Field, Key};
 use pnet::packet::arp::ArpPacket;
 use pnet::packet::ipv4::{Ipv4Flags, Ipv4Packet};
 use pnet::packet::ipv6::Ipv6Packet;
 
-use super::{ADDRESSES, ETHERNET, be16, ether_type, number, protocol};
+use super::headers::{ETH_HLEN, ETH_TYPE_AT, be16, ether_type, number, protocol};
 
-/// The header behind the Ethernet header and its VLAN tags.
+/// The kind of header that follows the Ethernet header and its VLAN tags.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub(super) enum Network {
     #[default]
@@ -22,45 +22,47 @@ pub(super) enum Network {
     Pbb,
 }
 
-/// Where a frame's headers are.
+/// The offsets of a frame's headers.
 #[derive(Clone, Copy, Debug, Default)]
 pub(super) struct Layout {
     pub(super) tagged: bool,
     pub(super) ether_type_at: usize,
     pub(super) network: Network,
     pub(super) network_at: usize,
-    /// The IP protocol, and the place that holds it.
+    /// The IP protocol number. The byte that holds it is at `protocol_at`.
     pub(super) protocol: u8,
     pub(super) protocol_at: usize,
-    /// Absent in all fragments but the first.
+    /// This is `None` in all fragments but the first.
     pub(super) transport_at: Option<usize>,
     /// The end of the IP packet, before any padding.
     pub(super) end: usize,
     pub(super) fragment: bool,
-    /// An IPv6 routing header holds the destination that the transport checksum covers.
+    /// Whether an IPv6 routing header holds the destination that the transport checksum covers.
     pub(super) source_routed: bool,
-    /// The address in neighbour discovery's link-layer option.
+    /// The offset of the address in neighbour discovery's link-layer address option.
     pub(super) link_option_at: Option<usize>,
 }
 
+/// The LLC and SNAP headers that precede an EtherType in an 802.3 frame.
 const SNAP: [u8; 6] = [0xaa, 0xaa, 3, 0, 0, 0];
+/// The values of [`Field::IpFrag`].
 const FRAGMENT: u128 = 1;
 const LATER_FRAGMENT: u128 = 3;
 
-/// Fills the header fields of `key`, which must be zero. `bytes` has a whole Ethernet header.
+/// Sets the header fields of `key`, which must be zero. `bytes` must hold a whole Ethernet header.
 #[inline]
 pub(super) fn parse(bytes: &[u8], key: &mut Key) -> Layout {
     key.set(Field::EthDst, number(&bytes[..6]));
-    key.set(Field::EthSrc, number(&bytes[6..ADDRESSES]));
-    let mut layout = Layout { ether_type_at: ADDRESSES, ..Layout::default() };
-    let mut kind = be16(bytes, ADDRESSES).unwrap_or_default();
+    key.set(Field::EthSrc, number(&bytes[6..ETH_TYPE_AT]));
+    let mut layout = Layout { ether_type_at: ETH_TYPE_AT, ..Layout::default() };
+    let mut kind = be16(bytes, ETH_TYPE_AT).unwrap_or_default();
     while matches!(kind, ether_type::VLAN | ether_type::VLAN_SERVICE)
-        && let Some(control) = be16(bytes, layout.ether_type_at + 2)
+        && let Some(tci) = be16(bytes, layout.ether_type_at + 2)
         && let Some(inner) = be16(bytes, layout.ether_type_at + 4)
     {
         if !layout.tagged {
-            key.set(Field::VlanVid, u128::from(control) | Field::VLAN_PRESENT);
-            key.set(Field::VlanPcp, (control >> 13).into());
+            key.set(Field::VlanVid, u128::from(tci) | Field::VLAN_PRESENT);
+            key.set(Field::VlanPcp, (tci >> 13).into());
         }
         (layout.tagged, kind) = (true, inner);
         layout.ether_type_at += 4;
@@ -91,8 +93,8 @@ pub(super) fn parse(bytes: &[u8], key: &mut Key) -> Layout {
     layout
 }
 
-/// How much of `available` an IP packet fills. A length that cannot be right is not believed.
-fn extent(stated: usize, header: usize, available: usize) -> usize {
+/// The length of an IP packet. A stated length that is impossible is replaced by the available one.
+fn packet_length(stated: usize, header: usize, available: usize) -> usize {
     if (header..=available).contains(&stated) { stated } else { available }
 }
 
@@ -113,47 +115,48 @@ fn ipv4(bytes: &[u8], key: &mut Key, layout: &mut Layout) -> Option<Network> {
         key.set(Field::IpFrag, if later { LATER_FRAGMENT } else { FRAGMENT });
     }
     let header = usize::from(ip.get_header_length()) * 4;
-    let length = extent(ip.get_total_length().into(), header.max(20), bytes.len());
+    let length = packet_length(ip.get_total_length().into(), header.max(20), bytes.len());
     layout.end = layout.network_at + length;
     layout.transport_at =
         (!later && (20..=length).contains(&header)).then_some(layout.network_at + header);
     Some(Network::Ipv4)
 }
 
-/// The bits of [`Field::Ipv6Exthdr`].
-mod extension {
-    pub(super) const NO_NEXT: u16 = 1;
-    pub(super) const ESP: u16 = 1 << 1;
-    pub(super) const AUTHENTICATION: u16 = 1 << 2;
-    pub(super) const DESTINATION: u16 = 1 << 3;
-    pub(super) const FRAGMENT: u16 = 1 << 4;
-    pub(super) const ROUTING: u16 = 1 << 5;
-    pub(super) const HOP_BY_HOP: u16 = 1 << 6;
-    pub(super) const REPEATED: u16 = 1 << 7;
-    pub(super) const OUT_OF_ORDER: u16 = 1 << 8;
+/// The bits of [`Field::Ipv6Exthdr`] (`enum ofp_ipv6exthdr_flags`).
+mod exthdr {
+    pub(super) const OFPIEH_NONEXT: u16 = 1;
+    pub(super) const OFPIEH_ESP: u16 = 1 << 1;
+    pub(super) const OFPIEH_AUTH: u16 = 1 << 2;
+    pub(super) const OFPIEH_DEST: u16 = 1 << 3;
+    pub(super) const OFPIEH_FRAG: u16 = 1 << 4;
+    pub(super) const OFPIEH_ROUTER: u16 = 1 << 5;
+    pub(super) const OFPIEH_HOP: u16 = 1 << 6;
+    pub(super) const OFPIEH_UNREP: u16 = 1 << 7;
+    pub(super) const OFPIEH_UNSEQ: u16 = 1 << 8;
 }
 
 /// Checks extension headers against the order that RFC 8200 recommends.
 #[derive(Default)]
 struct Extensions {
     bits: u16,
-    last_place: u8,
+    last_order: u8,
     destinations: u8,
 }
 
 impl Extensions {
-    fn note(&mut self, bit: u16, mut place: u8) {
+    /// Records a header. `order` is its position in the recommended order.
+    fn record(&mut self, bit: u16, mut order: u8) {
         let mut repeated = self.bits & bit != 0;
         // Destination options may come twice: before a routing header, and last.
-        if bit == extension::DESTINATION {
+        if bit == exthdr::OFPIEH_DEST {
             self.destinations = self.destinations.saturating_add(1);
             repeated = self.destinations > 2;
-            place = if self.last_place < place { place } else { 7 };
+            order = if self.last_order < order { order } else { 7 };
         }
         self.bits |= bit
-            | if repeated { extension::REPEATED } else { 0 }
-            | if place < self.last_place { extension::OUT_OF_ORDER } else { 0 };
-        self.last_place = place;
+            | if repeated { exthdr::OFPIEH_UNREP } else { 0 }
+            | if order < self.last_order { exthdr::OFPIEH_UNSEQ } else { 0 };
+        self.last_order = order;
     }
 }
 
@@ -165,31 +168,31 @@ fn ipv6(bytes: &[u8], key: &mut Key, layout: &mut Layout) -> Option<Network> {
     key.set(Field::Ipv6Flabel, ip.get_flow_label().into());
     key.set(Field::Ipv6Src, ip.get_source().to_bits());
     key.set(Field::Ipv6Dst, ip.get_destination().to_bits());
-    let bytes = &bytes[..extent(40 + usize::from(ip.get_payload_length()), 40, bytes.len())];
+    let bytes = &bytes[..packet_length(40 + usize::from(ip.get_payload_length()), 40, bytes.len())];
     let (mut next_at, mut at, mut seen) = (6, 40, Extensions::default());
     let has_transport = loop {
-        let (bit, place) = match bytes[next_at] {
-            0 => (extension::HOP_BY_HOP, 1),
-            60 => (extension::DESTINATION, 2),
-            43 => (extension::ROUTING, 3),
-            44 => (extension::FRAGMENT, 4),
-            51 => (extension::AUTHENTICATION, 5),
-            50 => (extension::ESP, 6),
-            59 => (extension::NO_NEXT, 8),
+        let (bit, order) = match bytes[next_at] {
+            0 => (exthdr::OFPIEH_HOP, 1),
+            60 => (exthdr::OFPIEH_DEST, 2),
+            43 => (exthdr::OFPIEH_ROUTER, 3),
+            44 => (exthdr::OFPIEH_FRAG, 4),
+            51 => (exthdr::OFPIEH_AUTH, 5),
+            50 => (exthdr::OFPIEH_ESP, 6),
+            59 => (exthdr::OFPIEH_NONEXT, 8),
             _ => break true,
         };
-        seen.note(bit, place);
+        seen.record(bit, order);
         let Some(header) = bytes[at..].first_chunk::<8>() else { break false };
         let length = match bit {
-            extension::ESP | extension::NO_NEXT => break false,
-            extension::FRAGMENT => 8,
-            extension::AUTHENTICATION => (usize::from(header[1]) + 2) * 4,
+            exthdr::OFPIEH_ESP | exthdr::OFPIEH_NONEXT => break false,
+            exthdr::OFPIEH_FRAG => 8,
+            exthdr::OFPIEH_AUTH => (usize::from(header[1]) + 2) * 4,
             _ => (usize::from(header[1]) + 1) * 8,
         };
         next_at = at;
-        layout.source_routed |= bit == extension::ROUTING && header[3] > 0;
+        layout.source_routed |= bit == exthdr::OFPIEH_ROUTER && header[3] > 0;
         let position = u16::from_be_bytes([header[2], header[3]]) & 0xfff9;
-        if bit == extension::FRAGMENT && position != 0 {
+        if bit == exthdr::OFPIEH_FRAG && position != 0 {
             layout.fragment = true;
             key.set(Field::IpFrag, if position > 1 { LATER_FRAGMENT } else { FRAGMENT });
         }
@@ -231,14 +234,14 @@ fn pbb(bytes: &[u8], key: &mut Key) -> Option<Network> {
     let tag = number(bytes.get(..4)?);
     key.set(Field::PbbUca, tag >> 27);
     key.set(Field::PbbIsid, tag);
-    (bytes.len() >= 4 + ETHERNET).then_some(Network::Pbb)
+    (bytes.len() >= 4 + ETH_HLEN).then_some(Network::Pbb)
 }
 
 #[inline]
 fn transport(bytes: &[u8], at: usize, key: &mut Key, layout: &mut Layout) {
     let word = |at| u128::from(be16(bytes, at).unwrap_or_default());
     match (layout.protocol, layout.network) {
-        // All three keep their ports in the same bits of the key.
+        // The ports of all three protocols use the same bits of the key.
         (protocol::TCP | protocol::UDP | protocol::SCTP, _) => {
             key.set(Field::TcpSrc, word(0));
             key.set(Field::TcpDst, word(2));
@@ -250,15 +253,16 @@ fn transport(bytes: &[u8], at: usize, key: &mut Key, layout: &mut Layout) {
             key.set(Field::Icmpv4Type, word(0) >> 8);
             key.set(Field::Icmpv4Code, word(0));
             if layout.network == Network::Ipv6 {
-                layout.link_option_at = discovery(bytes, key).map(|option| at + option);
+                layout.link_option_at = neighbour_discovery(bytes, key).map(|option| at + option);
             }
         }
         _ => {}
     }
 }
 
-/// Reads a neighbour solicitation or advertisement, and finds its link-layer address.
-fn discovery(bytes: &[u8], key: &mut Key) -> Option<usize> {
+/// Parses a neighbour solicitation or advertisement, and returns the offset of its link-layer
+/// address.
+fn neighbour_discovery(bytes: &[u8], key: &mut Key) -> Option<usize> {
     let (wanted, field) = match bytes.first()? {
         135 => (1, Field::Ipv6NdSll),
         136 => (2, Field::Ipv6NdTll),

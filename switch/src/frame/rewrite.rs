@@ -1,31 +1,32 @@
-//! Reading and writing fields in place, with checksums kept right.
+//! Reads and rewrites header fields in place, and updates the checksums that cover them.
 //!
-//! Checksums are adjusted and never recomputed, so that a damaged packet stays damaged and the
-//! cost does not depend on its length.
+//! Checksums are updated incrementally and never recomputed. A corrupt packet therefore stays
+//! corrupt, and the cost does not depend on its length.
 
 use std::ops::Range;
 
 use flowtable::Field;
 
+use super::headers::{be16, number, put_be16};
 use super::parse::Network;
-use super::{Packet, be16, checksum, ether_type, number, protocol, put_be16};
+use super::{Packet, checksum, ether_type, protocol};
 
 /// Which checksums cover a field.
 #[derive(Clone, Copy, PartialEq, Eq)]
-enum Cover {
+enum Coverage {
     Nothing,
-    /// The IPv4 header's, if there is one.
+    /// The IPv4 header checksum, if the packet has one.
     Header,
-    /// That, and the transport's through its pseudo-header.
+    /// The IPv4 header checksum, and the transport checksum through its pseudo-header.
     PseudoHeader,
     Transport,
 }
 
-/// A field's bytes in the frame, and how far up in them it sits.
-struct Place {
+/// The bytes that hold a field, and the number of bits that follow the field in them.
+struct Location {
     bytes: Range<usize>,
     shift: u32,
-    cover: Cover,
+    coverage: Coverage,
 }
 
 #[derive(PartialEq)]
@@ -36,26 +37,27 @@ enum Direction {
 
 impl Packet<'_> {
     /// Where `field` is, if the packet has it.
-    fn locate(&self, field: Field) -> Option<Place> {
-        use Cover::*;
+    fn locate(&self, field: Field) -> Option<Location> {
+        use Coverage::*;
         use Field::*;
         use Network::*;
         let layout = &self.layout;
-        let place =
-            |at: usize, length, shift, cover| Some(Place { bytes: at..at + length, shift, cover });
+        let location = |at: usize, length, shift, coverage| {
+            Some(Location { bytes: at..at + length, shift, coverage })
+        };
         let network =
-            |at, length, shift, cover| place(layout.network_at + at, length, shift, cover);
+            |at, length, shift, coverage| location(layout.network_at + at, length, shift, coverage);
         let transport = |wanted: u8, at: usize, length: usize| {
             let start = layout.transport_at.filter(|_| layout.protocol == wanted)? + at;
-            place(start, length, 0, Transport).filter(|_| start + length <= layout.end)
+            location(start, length, 0, Transport).filter(|_| start + length <= layout.end)
         };
         let icmpv6_type = || self.get(Icmpv6Type);
         match (field, layout.network) {
-            (EthDst, _) => place(0, 6, 0, Nothing),
-            (EthSrc, _) => place(6, 6, 0, Nothing),
-            (EthType, _) => place(layout.ether_type_at, 2, 0, Nothing),
-            (VlanVid, _) if layout.tagged => place(14, 2, 0, Nothing),
-            (VlanPcp, _) if layout.tagged => place(14, 2, 13, Nothing),
+            (EthDst, _) => location(0, 6, 0, Nothing),
+            (EthSrc, _) => location(6, 6, 0, Nothing),
+            (EthType, _) => location(layout.ether_type_at, 2, 0, Nothing),
+            (VlanVid, _) if layout.tagged => location(14, 2, 0, Nothing),
+            (VlanPcp, _) if layout.tagged => location(14, 2, 13, Nothing),
             (MplsLabel, Mpls) => network(0, 4, 12, Nothing),
             (MplsTc, Mpls) => network(0, 4, 9, Nothing),
             (MplsBos, Mpls) => network(0, 4, 8, Nothing),
@@ -67,7 +69,7 @@ impl Packet<'_> {
             (IpTtl, Ipv4) => network(8, 1, 0, Header),
             (Ipv4Src, Ipv4) => network(12, 4, 0, PseudoHeader),
             (Ipv4Dst, Ipv4) => network(16, 4, 0, PseudoHeader),
-            (IpProto, Ipv4 | Ipv6) => place(layout.protocol_at, 1, 0, Header),
+            (IpProto, Ipv4 | Ipv6) => location(layout.protocol_at, 1, 0, Header),
             (IpDscp, Ipv6) => network(0, 2, 6, Nothing),
             (IpEcn, Ipv6) => network(0, 2, 4, Nothing),
             (Ipv6Flabel, Ipv6) => network(1, 3, 0, Nothing),
@@ -94,10 +96,10 @@ impl Packet<'_> {
                 transport(protocol::ICMPV6, 8, 16)
             }
             (Ipv6NdSll, Ipv6) if icmpv6_type()? == 135 => {
-                place(layout.link_option_at?, 6, 0, Transport)
+                location(layout.link_option_at?, 6, 0, Transport)
             }
             (Ipv6NdTll, Ipv6) if icmpv6_type()? == 136 => {
-                place(layout.link_option_at?, 6, 0, Transport)
+                location(layout.link_option_at?, 6, 0, Transport)
             }
             _ => None,
         }
@@ -108,11 +110,11 @@ impl Packet<'_> {
         if field.is_pipeline_field() {
             return Some(self.key.get(field));
         }
-        let place = self.locate(field)?;
-        Some(number(&self.frame.bytes()[place.bytes]) >> place.shift & wire_mask(field))
+        let location = self.locate(field)?;
+        Some(number(&self.frame.bytes()[location.bytes]) >> location.shift & wire_mask(field))
     }
 
-    /// Overwrites `field`, if the packet has it.
+    /// OFPAT_SET_FIELD: overwrites `field`, if the packet has it.
     pub(crate) fn set(&mut self, field: Field, value: u128) {
         self.set_masked(field, value, u128::MAX);
     }
@@ -123,24 +125,24 @@ impl Packet<'_> {
             self.key.set(field, self.key.get(field) & !mask | value & mask);
             return;
         }
-        let Some(place) = self.locate(field) else { return };
-        let mask = (mask & wire_mask(field)) << place.shift;
-        let old = number(&self.frame.bytes()[place.bytes.clone()]);
-        let new = old & !mask | value << place.shift & mask;
+        let Some(location) = self.locate(field) else { return };
+        let mask = (mask & wire_mask(field)) << location.shift;
+        let old = number(&self.frame.bytes()[location.bytes.clone()]);
+        let new = old & !mask | value << location.shift & mask;
         if new == old {
             return;
         }
-        let sctp_before = self.sctp_checksum(place.cover);
-        let length = place.bytes.len();
-        let bytes = &mut self.frame.bytes_mut()[place.bytes.clone()];
+        let sctp_before = self.sctp_checksum(location.coverage);
+        let length = location.bytes.len();
+        let bytes = &mut self.frame.bytes_mut()[location.bytes.clone()];
         let before = checksum::sum(bytes);
         bytes.copy_from_slice(&new.to_be_bytes()[16 - length..]);
         let mut difference = checksum::difference(before, checksum::sum(bytes));
         // Every header starts at an even offset, so an odd one is the low half of a word.
-        if place.bytes.start % 2 == 1 {
+        if location.bytes.start % 2 == 1 {
             difference = difference.swap_bytes();
         }
-        if matches!(place.cover, Cover::Header | Cover::PseudoHeader)
+        if matches!(location.coverage, Coverage::Header | Coverage::PseudoHeader)
             && self.layout.network == Network::Ipv4
         {
             checksum::adjust(self.frame.bytes_mut(), self.layout.network_at + 10, difference);
@@ -148,65 +150,69 @@ impl Packet<'_> {
         if field == Field::IpProto {
             self.adjust_transport(
                 checksum::difference(old as u16, new as u16),
-                Cover::PseudoHeader,
+                Coverage::PseudoHeader,
             );
-        } else if matches!(place.cover, Cover::PseudoHeader | Cover::Transport) {
-            self.adjust_transport(difference, place.cover);
+        } else if matches!(location.coverage, Coverage::PseudoHeader | Coverage::Transport) {
+            self.adjust_transport(difference, location.coverage);
         }
         if let (Some((at, before)), Some((_, after))) =
-            (sctp_before, self.sctp_checksum(place.cover))
+            (sctp_before, self.sctp_checksum(location.coverage))
         {
             let stored = &mut self.frame.bytes_mut()[at..at + 4];
-            stored
-                .iter_mut()
-                .zip((before ^ after).to_le_bytes())
-                .for_each(|(byte, flip)| *byte ^= flip);
+            for (byte, flip) in stored.iter_mut().zip((before ^ after).to_le_bytes()) {
+                *byte ^= flip;
+            }
         }
-        self.stale = true;
+        self.is_key_stale = true;
         if matches!(field, Field::EthType | Field::IpProto | Field::Icmpv6Type) {
             self.parse_again();
         }
     }
 
-    /// Sets a TCP, UDP or SCTP port, whichever of `fields` the packet has.
+    /// OFPAT_SET_TP_SRC and OFPAT_SET_TP_DST: sets whichever of the three port `fields` the packet
+    /// has.
     pub(crate) fn set_port(&mut self, fields: [Field; 3], port: u16) {
-        fields.into_iter().for_each(|field| self.set(field, port.into()));
+        for field in fields {
+            self.set(field, port.into());
+        }
     }
 
-    /// Where SCTP's checksum is and what it should be, if a change under `cover` affects it.
-    fn sctp_checksum(&self, cover: Cover) -> Option<(usize, u32)> {
-        let affected = cover == Cover::Transport && self.layout.protocol == protocol::SCTP;
+    /// The offset of SCTP's checksum and its correct value, if a change with this coverage affects
+    /// it.
+    fn sctp_checksum(&self, coverage: Coverage) -> Option<(usize, u32)> {
+        let affected = coverage == Coverage::Transport && self.layout.protocol == protocol::SCTP;
         let at = self.layout.transport_at.filter(|&at| affected && at + 12 <= self.layout.end)?;
         Some((at + 8, checksum::sctp(&self.frame.bytes()[at..self.layout.end])))
     }
 
-    fn adjust_transport(&mut self, difference: u16, cover: Cover) {
+    fn adjust_transport(&mut self, difference: u16, coverage: Coverage) {
         let Some(start) = self.layout.transport_at else { return };
         let at = match (self.layout.protocol, self.layout.network) {
             (protocol::TCP, _) => start + 16,
             (protocol::UDP, _) => start + 6,
             (protocol::ICMPV6, Network::Ipv6) => start + 2,
-            (protocol::ICMP, Network::Ipv4) if cover == Cover::Transport => start + 2,
+            (protocol::ICMP, Network::Ipv4) if coverage == Coverage::Transport => start + 2,
             _ => return,
         };
-        let unfinished = self.frame.offload.partial.is_some_and(|partial| partial.start == start);
+        let is_partial = self.frame.offload.partial.is_some_and(|partial| partial.start == start);
         let is_udp = self.layout.protocol == protocol::UDP;
         let bytes = &mut self.frame.bytes_mut()[..self.layout.end];
-        if unfinished {
-            // So far it sums the pseudo-header alone; the rest is added on the way out.
-            if cover == Cover::PseudoHeader {
-                checksum::adjust_unfinished(bytes, at, difference);
+        if is_partial {
+            // A partial checksum covers only the pseudo-header. The rest is added when the frame
+            // leaves.
+            if coverage == Coverage::PseudoHeader {
+                checksum::adjust_partial(bytes, at, difference);
             }
         } else if !(is_udp && be16(bytes, at) == Some(0)) {
             checksum::adjust(bytes, at, difference);
-            // To UDP, zero means "no checksum".
+            // A UDP checksum of zero means "no checksum" (RFC 768).
             if is_udp && be16(bytes, at) == Some(0) {
                 put_be16(bytes, at, 0xffff);
             }
         }
     }
 
-    /// Lowers a TTL, and says whether the packet may go on.
+    /// OFPAT_DEC_NW_TTL and OFPAT_DEC_MPLS_TTL. Returns false if the TTL has expired.
     pub(crate) fn decrement(&mut self, field: Field) -> bool {
         match self.get(field) {
             Some(0 | 1) => return false,
@@ -249,11 +255,11 @@ impl Packet<'_> {
             checksum::adjust(bytes, inner + 10, difference);
         }
         bytes[to] = bytes[from];
-        self.stale = true;
+        self.is_key_stale = true;
     }
 }
 
-/// The bits of a field that are in the frame. A VLAN id's "present" bit is not.
+/// The bits of a field that are stored in the frame. OFPVID_PRESENT is not.
 fn wire_mask(field: Field) -> u128 {
     if field == Field::VlanVid { 0xfff } else { field.full_mask() }
 }

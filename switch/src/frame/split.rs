@@ -1,60 +1,62 @@
-//! Splits the GSO frames that could not leave as they came: TCP of over 64 KiB, and SCTP.
+//! Splits the GSO frames that a packet socket cannot send: TCP of over 64 KiB (BIG TCP), and SCTP.
 
+use super::gso::{fix_ip_header, fix_tunnel_headers};
+use super::headers::{ETH_HLEN, be16};
 use super::ip_headers::IpHeader;
-use super::offload::{mend_ip, mend_tunnel};
-use super::{ETHERNET, Frame, SegmentKind, be16, checksum, protocol};
+use super::{Frame, GsoType, checksum, protocol};
 
-/// The longest frame that every kernel takes from a packet socket, with room left for tags.
-const LONGEST_PIECE: usize = 65_000;
+/// Every kernel accepts a frame of this length from a packet socket, even after tags were pushed.
+const MAX_PART_LEN: usize = 65_000;
 
 const SCTP_COMMON_HEADER: usize = 12;
 const SCTP_AUTH: u8 = 15;
 
 impl Frame {
-    /// Whether it is a GSO frame whose IP header cannot state its length (Linux's "BIG TCP").
+    /// Whether this is a GSO frame that is too long for the length field of its IP header.
     #[inline]
     pub(crate) fn is_big_tcp(&self) -> bool {
-        self.len() > ETHERNET + 65_535
-            && self.offload.segmentation.is_some()
+        self.len() > ETH_HLEN + 65_535
+            && self.offload.gso.is_some()
             && IpHeader::all(self.bytes()).next().is_none_or(|header| {
                 let length_at = if self.bytes()[header.at] >> 4 == 4 { 2 } else { 4 };
                 be16(self.bytes(), header.at + length_at) == Some(0)
             })
     }
 
-    /// Calls `take` with GSO frames of ordinary length that have the same segments.
+    /// Calls `forward` with GSO frames of under 64 KiB that together have the same segments. Each
+    /// is built in `payload_part`. Returns `None` if the frame is not plain TCP.
     pub(crate) fn split_big_tcp(
         &mut self,
-        piece: &mut Frame,
-        mut take: impl FnMut(&mut Frame),
+        part: &mut Frame,
+        mut forward: impl FnMut(&mut Frame),
     ) -> Option<()> {
         let (start, header) = (self.offload.partial?.start, IpHeader::all(self.bytes()).next()?);
-        let mut segmentation = self.offload.segmentation?;
+        let mut gso = self.offload.gso?;
         let tcp_header = usize::from(self.bytes().get(start + 12)? >> 4) * 4;
         if (header.transport_at, header.protocol) != (start, protocol::TCP)
-            || segmentation.kind == SegmentKind::Udp
+            || gso.kind == GsoType::Udp
             || self.offload.partial?.offset != 16
             || tcp_header < 20
         {
             return None;
         }
         let headers = start + tcp_header - self.remove_jumbo_option(header.at);
-        let segments = LONGEST_PIECE.checked_sub(headers)?.checked_div(segmentation.size)?.max(1);
-        (segmentation.network_at, segmentation.payload_at) = (header.at, headers);
+        let segments = MAX_PART_LEN.checked_sub(headers)?.checked_div(gso.size)?.max(1);
+        (gso.network_at, gso.payload_at) = (header.at, headers);
         let (headers, payload) = self.bytes().split_at_checked(headers)?;
-        for (index, part) in payload.chunks(segments * segmentation.size).enumerate() {
-            piece.fill_with(headers, part);
-            piece.offload.partial = self.offload.partial;
-            piece.offload.segmentation = Some(segmentation);
-            piece.mend_headers(self.len(), index * segments);
-            take(piece);
-            segmentation.ecn = false;
+        for (index, payload_part) in payload.chunks(segments * gso.size).enumerate() {
+            part.fill_with(headers, payload_part);
+            part.offload.partial = self.offload.partial;
+            part.offload.gso = Some(gso);
+            part.fix_segment_headers(self.len(), index * segments);
+            forward(part);
+            gso.ecn = false;
         }
         Some(())
     }
 
-    /// Removes the hop-by-hop header in which Linux states the length (RFC 2675), and which no
-    /// wire would carry. Returns how many bytes went.
+    /// Removes the hop-by-hop header in which Linux states the length (RFC 2675). The segments must
+    /// not have it. Returns how many bytes were removed.
     fn remove_jumbo_option(&mut self, ip: usize) -> usize {
         let bytes = self.bytes_mut();
         let has_options = bytes[ip] >> 4 == 6 && bytes[ip + 6] == 0;
@@ -68,38 +70,42 @@ impl Frame {
         8
     }
 
-    /// Calls `take` with finished SCTP packets that have the chunks of this frame.
+    /// Calls `forward` with complete SCTP packets that together have the chunks of this frame. Each
+    /// is built in `payload_part`. Returns `None` if the frame is not well-formed SCTP.
     ///
-    /// The kernel tells how many `packets` it merged, but not where each ended. The chunks are
-    /// packed into that many as evenly as can be, so none is longer than the sender's longest.
+    /// The kernel reports how many `packets` it merged, but not where each ended. The chunks are
+    /// spread over that many packets as evenly as possible, so none is longer than the longest that
+    /// the sender made.
     pub(crate) fn split_sctp(
         &self,
         packets: usize,
-        piece: &mut Frame,
-        mut take: impl FnMut(&mut Frame),
+        part: &mut Frame,
+        mut forward: impl FnMut(&mut Frame),
     ) -> Option<()> {
         let layers: Vec<_> = IpHeader::all(self.bytes()).collect();
-        let (inner, tunnels) = layers.split_last().filter(|l| l.0.protocol == protocol::SCTP)?;
+        let (inner, tunnels) =
+            layers.split_last().filter(|(inner, _)| inner.protocol == protocol::SCTP)?;
         let (headers, mut chunks) =
             self.bytes().split_at_checked(inner.transport_at + SCTP_COMMON_HEADER)?;
-        for (index, length) in pack(&inseparable_runs(chunks)?, packets).into_iter().enumerate() {
-            piece.fill_with(headers, chunks.split_off(..length)?);
-            let bytes = piece.bytes_mut();
-            mend_ip(bytes, inner.at, index);
+        for (index, length) in pack(&chunk_lengths(chunks)?, packets).into_iter().enumerate() {
+            part.fill_with(headers, chunks.split_off(..length)?);
+            let bytes = part.bytes_mut();
+            fix_ip_header(bytes, inner.at, index);
             let sum = checksum::sctp(&bytes[inner.transport_at..]);
             bytes[inner.transport_at + 8..][..4].copy_from_slice(&sum.to_le_bytes());
             for tunnel in tunnels.iter().rev() {
-                mend_tunnel(bytes, tunnel, inner.at, index);
+                fix_tunnel_headers(bytes, tunnel, inner.at, index);
             }
-            take(piece);
+            forward(part);
         }
         Some(())
     }
 }
 
-/// The lengths of SCTP's chunks, with their padding (RFC 9260, 3.2). An AUTH chunk signs the rest
-/// of its packet (RFC 4895, 6.2), so it counts as one with all that follow, up to the next.
-fn inseparable_runs(mut chunks: &[u8]) -> Option<Vec<usize>> {
+/// The lengths of SCTP's chunks, with their padding (RFC 9260, section 3.2). An AUTH chunk covers
+/// the rest of its packet (RFC 4895, section 6.2), so it and all chunks up to the next AUTH chunk
+/// count as one.
+fn chunk_lengths(mut chunks: &[u8]) -> Option<Vec<usize>> {
     let (mut runs, mut is_signed) = (Vec::<usize>::new(), false);
     while let Some(&kind) = chunks.first() {
         let stated = be16(chunks, 2).filter(|&length| length >= 4)?;
@@ -114,7 +120,8 @@ fn inseparable_runs(mut chunks: &[u8]) -> Option<Vec<usize>> {
     (!runs.is_empty()).then_some(runs)
 }
 
-/// Joins neighbours of `runs` into at most `count` lengths, the largest as small as can be.
+/// Adds up consecutive `runs` into at most `count` lengths, so that the largest is as small as
+/// possible.
 fn pack(runs: &[usize], count: usize) -> Vec<usize> {
     let within = |limit: usize| {
         let mut lengths = Vec::<usize>::new();
@@ -126,10 +133,10 @@ fn pack(runs: &[usize], count: usize) -> Vec<usize> {
         }
         lengths
     };
-    let (mut least, mut most) = (0, if count == 0 { 0 } else { runs.iter().sum() });
-    while least < most {
-        let limit = least.midpoint(most);
-        if within(limit).len() <= count { most = limit } else { least = limit + 1 }
+    let (mut low, mut high) = (0, if count == 0 { 0 } else { runs.iter().sum() });
+    while low < high {
+        let limit = low.midpoint(high);
+        if within(limit).len() <= count { high = limit } else { low = limit + 1 }
     }
-    within(most)
+    within(high)
 }

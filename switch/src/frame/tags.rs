@@ -1,15 +1,16 @@
-//! Pushing and popping VLAN, MPLS and PBB tags.
+//! Pushes and pops VLAN, MPLS and PBB tags.
 //!
-//! A new tag takes its fields from the packet's outer tag of that kind, as OpenFlow prescribes.
-//! A push says whether there was room for it.
+//! As OpenFlow prescribes, a new tag copies its fields from the packet's outer tag of the same
+//! kind. A push returns false if the frame's headroom is used up.
 
 use flowtable::Field;
 
+use super::Packet;
+use super::headers::{self, ETH_HLEN, ETH_TYPE_AT, be16, number, put_be16};
 use super::parse::Network;
-use super::{ADDRESSES, ETHERNET, Packet, be16, put_be16};
 
-/// The shortest frame on a wire, without its check sequence.
-const SHORTEST: usize = 60;
+/// The minimum length of an Ethernet frame, without its frame check sequence.
+const ETH_ZLEN: usize = 60;
 
 impl Packet<'_> {
     fn push(&mut self, at: usize, tag: &[u8]) -> bool {
@@ -18,22 +19,27 @@ impl Packet<'_> {
         pushed
     }
 
-    pub(crate) fn push_vlan(&mut self, kind: u16) -> bool {
-        let outer = be16(self.frame.bytes(), ETHERNET).filter(|_| self.layout.tagged);
+    /// OFPAT_PUSH_VLAN.
+    pub(crate) fn push_vlan(&mut self, eth_type: u16) -> bool {
+        let outer = be16(self.frame.bytes(), ETH_HLEN).filter(|_| self.layout.tagged);
         let priority_and_id = outer.unwrap_or_default() & 0xefff;
-        self.push(ADDRESSES, &(u32::from(kind) << 16 | u32::from(priority_and_id)).to_be_bytes())
+        self.push(
+            ETH_TYPE_AT,
+            &(u32::from(eth_type) << 16 | u32::from(priority_and_id)).to_be_bytes(),
+        )
     }
 
     /// Sets a VLAN field, pushing a tag first if there is none.
     pub(crate) fn set_vlan(&mut self, field: Field, value: u128) -> bool {
-        let tagged = self.layout.tagged || self.push_vlan(super::ether_type::VLAN);
+        let tagged = self.layout.tagged || self.push_vlan(headers::ether_type::VLAN);
         self.set(field, value);
         tagged
     }
 
+    /// OFPAT_POP_VLAN.
     pub(crate) fn pop_vlan(&mut self) {
         if self.layout.tagged {
-            self.frame.remove(ADDRESSES, 4);
+            self.frame.remove(ETH_TYPE_AT, 4);
             self.parse_again();
         }
     }
@@ -41,61 +47,66 @@ impl Packet<'_> {
     /// The outer VLAN tag's four bytes.
     #[inline]
     pub(crate) fn outer_tag(&self) -> Option<u32> {
-        self.layout
-            .tagged
-            .then(|| super::number(&self.frame.bytes()[ADDRESSES..ADDRESSES + 4]) as u32)
+        self.layout.tagged.then(|| number(&self.frame.bytes()[ETH_TYPE_AT..ETH_TYPE_AT + 4]) as u32)
     }
 
-    /// Takes off the outer tag if `old` is one, and puts `new` on. The reverse call undoes it.
+    /// Removes the outer tag if `old` is `Some`, and inserts `new`. A call with the arguments
+    /// swapped undoes this.
     pub(crate) fn change_tag(&mut self, old: Option<u32>, new: Option<u32>) -> bool {
         if old.is_some() {
-            self.frame.remove(ADDRESSES, 4);
+            self.frame.remove(ETH_TYPE_AT, 4);
         }
-        let done = new.is_none_or(|tag| self.frame.insert(ADDRESSES, &tag.to_be_bytes()));
+        let done = new.is_none_or(|tag| self.frame.insert(ETH_TYPE_AT, &tag.to_be_bytes()));
         self.parse_again();
         done
     }
 
-    /// The label goes behind any VLAN tags.
-    pub(crate) fn push_mpls(&mut self, kind: u16) -> bool {
-        const BOTTOM: u32 = 1 << 8;
-        /// Open vSwitch's choice where there is no TTL to copy. With 0, the next hop would drop it.
-        const USUAL_TTL: u128 = 64;
+    /// OFPAT_PUSH_MPLS. The label is inserted after any VLAN tags.
+    pub(crate) fn push_mpls(&mut self, eth_type: u16) -> bool {
+        const BOTTOM_OF_STACK: u32 = 1 << 8;
+        /// The TTL that Open vSwitch uses when the packet has none to copy, as with ARP. The next
+        /// hop would drop a label with a TTL of 0.
+        const DEFAULT_TTL: u128 = 64;
         let at = self.layout.network_at;
         let entry = match self.layout.network {
-            Network::Mpls => super::number(&self.frame.bytes()[at..at + 4]) as u32 & !BOTTOM,
-            _ => BOTTOM | self.get(Field::IpTtl).filter(|&ttl| ttl > 0).unwrap_or(USUAL_TTL) as u32,
+            Network::Mpls => number(&self.frame.bytes()[at..at + 4]) as u32 & !BOTTOM_OF_STACK,
+            _ => {
+                BOTTOM_OF_STACK
+                    | self.get(Field::IpTtl).filter(|&ttl| ttl > 0).unwrap_or(DEFAULT_TTL) as u32
+            }
         };
-        put_be16(self.frame.bytes_mut(), self.layout.ether_type_at, kind);
+        put_be16(self.frame.bytes_mut(), self.layout.ether_type_at, eth_type);
         self.push(at, &entry.to_be_bytes())
     }
 
-    pub(crate) fn pop_mpls(&mut self, kind: u16) {
+    /// OFPAT_POP_MPLS. A frame that had the minimum length is padded to keep it.
+    pub(crate) fn pop_mpls(&mut self, eth_type: u16) {
         if self.layout.network != Network::Mpls {
             return;
         }
-        let was_padded = self.frame.len() >= SHORTEST;
-        put_be16(self.frame.bytes_mut(), self.layout.ether_type_at, kind);
+        let was_padded = self.frame.len() >= ETH_ZLEN;
+        put_be16(self.frame.bytes_mut(), self.layout.ether_type_at, eth_type);
         self.frame.remove(self.layout.network_at, 4);
         let length = self.frame.len();
-        if was_padded && length < SHORTEST {
-            self.frame.set_len(SHORTEST);
+        if was_padded && length < ETH_ZLEN {
+            self.frame.set_len(ETH_ZLEN);
             self.frame.bytes_mut()[length..].fill(0);
         }
         self.parse_again();
     }
 
-    /// The backbone addresses start as copies of the customer's.
-    pub(crate) fn push_pbb(&mut self, kind: u16) -> bool {
+    /// OFPAT_PUSH_PBB. The backbone addresses are copied from the customer's addresses.
+    pub(crate) fn push_pbb(&mut self, eth_type: u16) -> bool {
         let field = |field| self.get(field).unwrap_or_default() as u32;
         let tag = field(Field::VlanPcp) << 29 | field(Field::PbbUca) << 27 | field(Field::PbbIsid);
-        let mut header = [0; ETHERNET + 4];
-        header[..ADDRESSES].copy_from_slice(&self.frame.bytes()[..ADDRESSES]);
-        put_be16(&mut header, ADDRESSES, kind);
-        header[ETHERNET..].copy_from_slice(&tag.to_be_bytes());
+        let mut header = [0; ETH_HLEN + 4];
+        header[..ETH_TYPE_AT].copy_from_slice(&self.frame.bytes()[..ETH_TYPE_AT]);
+        put_be16(&mut header, ETH_TYPE_AT, eth_type);
+        header[ETH_HLEN..].copy_from_slice(&tag.to_be_bytes());
         self.push(0, &header)
     }
 
+    /// OFPAT_POP_PBB.
     pub(crate) fn pop_pbb(&mut self) {
         if self.layout.network == Network::Pbb {
             self.frame.remove(0, self.layout.network_at + 4);

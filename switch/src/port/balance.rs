@@ -1,113 +1,128 @@
-//! Spreading busy ports over threads.
+//! Decides when to move ports between forwarding threads.
 //!
-//! Every port starts on the first thread, because a frame that changes threads on its way has to
-//! wake each of them. A thread that is fully busy hands half its work to one that is not, and gets
-//! it back when there is room again. A port changes hands between turns, so frames keep their order.
+//! Every port starts on the first thread, because a frame that crosses ports of several threads
+//! has to wake each of them. A thread that is fully busy gives half of its load to one that is
+//! not. Ports return to the first thread when it has time for them again. A port moves only
+//! between two polls, so its frames stay in order.
 //!
-//! Threads that must wait for a core do far worse than one alone: each forwards frames that the
-//! next has no time for. So when that happens, all work returns to the first for a while.
+//! Several threads that must wait for a CPU do far worse than one thread alone, because each
+//! forwards frames that the next has no time to read. When a thread finds that it has waited, all
+//! ports return to the first thread for a while.
 
 use std::time::Duration;
 
 use crate::Time;
 
-/// The time over which load is measured.
-pub(super) const WINDOW: Duration = Duration::from_millis(20);
-const RETREAT: Duration = Duration::from_secs(2);
-/// Shares of a thread's time. Above the first it gives ports away, to a thread below the second.
-/// Two threads that are below the third together become one.
-const FULL: f64 = 0.85;
-const SPARE: f64 = 0.4;
-const LIGHT: f64 = 0.6;
-/// Moving less than this is not worth the waking, and this little is always given back.
-const WORTHWHILE: f64 = 0.25;
+/// The time over which load is measured. A load is a fraction of this time.
+pub(super) const INTERVAL: Duration = Duration::from_millis(20);
+/// How long all ports stay on the first thread after a thread has had to wait for a CPU.
+const BACKOFF: Duration = Duration::from_secs(2);
+/// A thread with more load than this gives ports away.
+const OVERLOADED: f64 = 0.85;
+/// A thread with less load than this may take ports.
+const UNDERLOADED: f64 = 0.4;
+/// A thread returns its ports if it and the first thread together have less load than this.
+const MERGE_BELOW: f64 = 0.6;
+/// Moving less load than this gains less than waking a second thread costs.
+const MIN_MOVED_LOAD: f64 = 0.25;
+/// A thread with less load than this always returns its ports.
 const IDLE: f64 = 0.05;
-/// Having work and no core for this share shows that cores are short.
-const STARVED: f64 = 0.3;
+/// A thread that had work but no CPU for more than this shows that the machine is short of CPUs.
+const MAX_CPU_WAIT: f64 = 0.3;
 
-/// How busy each thread was in its latest window.
-pub(super) struct Loads {
-    threads: Vec<f64>,
-    crowded_until: Time,
+/// The decision to move a thread's sources, from index `first_source` on, to another thread.
+#[derive(Debug, PartialEq)]
+pub(super) struct Migration {
+    pub(super) to_thread: usize,
+    pub(super) first_source: usize,
 }
 
-impl Loads {
+pub(super) struct LoadBalancer {
+    /// The load of each thread in its latest interval.
+    loads: Vec<f64>,
+    backoff_until: Time,
+}
+
+impl LoadBalancer {
     pub(super) fn new(threads: usize) -> Self {
-        Self { threads: vec![0.0; threads], crowded_until: Time::ZERO }
+        Self { loads: vec![0.0; threads], backoff_until: Time::ZERO }
     }
 
-    /// Takes the shares of a window that `thread` gave to each of its sources, in the order in which
-    /// they were attached, and the share for which it had a core. Returns another thread, and the
-    /// source from which on that is to take over.
-    pub(super) fn settle(
+    /// Records the interval that `thread` has just ended, and decides whether sources should move.
+    ///
+    /// `source_loads` has the load of each of its sources, in the order in which they were
+    /// attached. `cpu_share` is the fraction of the interval for which the thread had a CPU.
+    pub(super) fn rebalance(
         &mut self,
         thread: usize,
-        shares: &[f64],
-        on_core: f64,
+        source_loads: &[f64],
+        cpu_share: f64,
         now: Time,
-    ) -> Option<(usize, usize)> {
-        let own: f64 = shares.iter().sum();
-        if own - on_core > STARVED {
-            self.crowded_until = now + RETREAT;
+    ) -> Option<Migration> {
+        let load: f64 = source_loads.iter().sum();
+        if load - cpu_share > MAX_CPU_WAIT {
+            self.backoff_until = now + BACKOFF;
         }
-        let is_crowded = now < self.crowded_until;
-        let change = if own > FULL && !is_crowded {
-            let others = self
-                .threads
-                .iter()
-                .enumerate()
-                .filter(|&(other, &load)| other != thread && load < SPARE);
-            others.map(|other| other.0).next().zip(halfway(shares, own))
+        let is_backing_off = now < self.backoff_until;
+        let should_merge = is_backing_off || load < IDLE || load + self.loads[0] < MERGE_BELOW;
+        self.loads[thread] = load;
+        let migration = if load > OVERLOADED && !is_backing_off {
+            let has_time = |&other: &usize| other != thread && self.loads[other] < UNDERLOADED;
+            let to_thread = (0..self.loads.len()).find(has_time)?;
+            Migration { to_thread, first_source: split_point(source_loads, load)? }
+        } else if thread > 0 && should_merge && !source_loads.is_empty() {
+            Migration { to_thread: 0, first_source: 0 }
         } else {
-            let is_needless = is_crowded || own < IDLE || own + self.threads[0] < LIGHT;
-            (thread > 0 && is_needless && !shares.is_empty()).then_some((0, 0))
+            return None;
         };
-        self.threads[thread] = own;
-        change.inspect(|&(to, first)| {
-            let given: f64 = shares[first..].iter().sum();
-            self.threads[thread] -= given;
-            self.threads[to] += given;
-        })
+        let moved: f64 = source_loads[migration.first_source..].iter().sum();
+        self.loads[thread] -= moved;
+        self.loads[migration.to_thread] += moved;
+        Some(migration)
     }
 }
 
-/// Where to cut. Sources that were attached together are mostly next to each other on a path.
-fn halfway(shares: &[f64], total: f64) -> Option<usize> {
-    let smaller_parts = shares.iter().scan(0.0, |kept, share| {
-        *kept += share;
+/// The index that divides `loads` most evenly. The list keeps its order, because ports that were
+/// attached one after the other are usually neighbours on a frame's path.
+fn split_point(loads: &[f64], total: f64) -> Option<usize> {
+    let smaller_parts = loads.iter().scan(0.0, |kept, load| {
+        *kept += load;
         Some(f64::min(*kept, total - *kept))
     });
     (1..)
         .zip(smaller_parts)
-        .filter(|cut| cut.1 > WORTHWHILE)
-        .max_by(|a, b| a.1.total_cmp(&b.1))
-        .map(|cut| cut.0)
+        .filter(|&(_, smaller_part)| smaller_part > MIN_MOVED_LOAD)
+        .max_by(|(_, a), (_, b)| a.total_cmp(b))
+        .map(|(index, _)| index)
 }
 
 #[cfg(test)]
 mod tests {
     use super::*;
 
+    /// The ports of four switches in a row, with a stream in one direction.
     const LINE: [f64; 8] = [0.22, 0.03, 0.22, 0.03, 0.22, 0.03, 0.22, 0.03];
+    const SPLIT: Option<Migration> = Some(Migration { to_thread: 1, first_source: 4 });
+    const MERGE: Option<Migration> = Some(Migration { to_thread: 0, first_source: 0 });
 
     #[test]
-    fn work_is_halved_when_it_is_too_much_and_joined_when_it_is_little() {
-        let mut loads = Loads::new(2);
-        let mut settle = |thread, shares: &[f64]| loads.settle(thread, shares, 1.0, Time::ZERO);
-        assert_eq!(settle(0, &[0.3, 0.3, 0.2]), None, "there is room");
-        assert_eq!(settle(0, &[0.9, 0.09]), None, "one port cannot be split");
-        assert_eq!(settle(0, &LINE), Some((1, 4)));
-        assert_eq!(settle(0, &[0.5, 0.5]), None, "the other is busy too");
-        assert_eq!(settle(1, &[0.1, 0.1]), None, "the first has no room");
-        assert_eq!(settle(0, &[0.15, 0.15]), None);
-        assert_eq!(settle(1, &[0.1, 0.1]), Some((0, 0)));
+    fn a_high_load_is_split_and_a_low_load_is_merged() {
+        let mut balancer = LoadBalancer::new(2);
+        let mut report = |thread, loads: &[f64]| balancer.rebalance(thread, loads, 1.0, Time::ZERO);
+        assert_eq!(report(0, &[0.3, 0.3, 0.2]), None, "the thread is not overloaded");
+        assert_eq!(report(0, &[0.9, 0.09]), None, "one port cannot be split");
+        assert_eq!(report(0, &LINE), SPLIT);
+        assert_eq!(report(0, &[0.5, 0.5]), None, "the other thread is busy too");
+        assert_eq!(report(1, &[0.1, 0.1]), None, "the first thread is still busy");
+        assert_eq!(report(0, &[0.15, 0.15]), None);
+        assert_eq!(report(1, &[0.1, 0.1]), MERGE);
     }
 
     #[test]
-    fn work_stays_together_for_a_while_when_cores_are_short() {
-        let mut loads = Loads::new(2);
-        assert_eq!(loads.settle(1, &LINE, 0.5, Time::ZERO), Some((0, 0)));
-        assert_eq!(loads.settle(0, &LINE, 1.0, Time::ZERO + WINDOW), None);
-        assert_eq!(loads.settle(0, &LINE, 1.0, Time::ZERO + RETREAT), Some((1, 4)));
+    fn ports_stay_on_one_thread_for_a_while_when_cpus_are_short() {
+        let mut balancer = LoadBalancer::new(2);
+        assert_eq!(balancer.rebalance(1, &LINE, 0.5, Time::ZERO), MERGE);
+        assert_eq!(balancer.rebalance(0, &LINE, 1.0, Time::ZERO + INTERVAL), None);
+        assert_eq!(balancer.rebalance(0, &LINE, 1.0, Time::ZERO + BACKOFF), SPLIT);
     }
 }

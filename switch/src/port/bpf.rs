@@ -1,12 +1,13 @@
-//! The little of eBPF that ports need: a few instructions, one kind of map, and a tcx link.
+//! The parts of eBPF that ports need: an assembler for a few instructions, an LRU hash map, and a
+//! tcx link.
 //!
-//! The programs have some dozens of instructions, so they are written out here and no compiler
-//! for BPF is needed. The names and numbers are those of `linux/bpf.h`.
+//! Our programs have only some dozens of instructions, so they are assembled at run time, and the
+//! build needs no compiler for BPF. The names and numbers are those of `linux/bpf.h`.
 
 use std::io;
 use std::os::fd::{AsRawFd, FromRawFd, OwnedFd};
 
-use super::packet_socket::check;
+use super::syscall::check;
 
 /// Offsets in `struct __sk_buff`.
 pub(super) mod skb {
@@ -18,7 +19,8 @@ pub(super) mod skb {
     pub(in crate::port) const GSO_SIZE: i16 = 176;
 }
 
-/// R0 holds results, R1 to R5 arguments, and R6 and R7 survive a call. R10 is the stack's top.
+/// R0 holds results and R1 to R4 hold arguments. R6 and R7 keep their values across a call. R10
+/// points to the top of the stack.
 #[derive(Clone, Copy)]
 pub(super) enum Register {
     R0,
@@ -31,6 +33,7 @@ pub(super) enum Register {
     R10 = 10,
 }
 
+/// The values are the opcodes of BPF_JMP with an immediate operand.
 #[derive(Clone, Copy)]
 pub(super) enum Condition {
     Equal = 0x15,
@@ -60,15 +63,29 @@ struct Instruction {
     immediate: i32,
 }
 
-/// A forward jump whose target is still to come.
+/// A forward jump whose target has not been assembled yet.
 #[must_use]
 pub(super) struct Jump(usize);
 
-/// A program that is being written.
+/// Collects the instructions of a program.
 #[derive(Default)]
-pub(super) struct Code(Vec<Instruction>);
+pub(super) struct Assembler(Vec<Instruction>);
 
-impl Code {
+/// The opcodes that the assembler emits, besides the jumps.
+mod opcode {
+    pub(super) const ADD64_IMM: u8 = 0x07;
+    pub(super) const LD_IMM64: u8 = 0x18;
+    pub(super) const LD_ABS_B: u8 = 0x30;
+    pub(super) const LDX_MEM_W: u8 = 0x61;
+    pub(super) const STX_MEM_W: u8 = 0x63;
+    pub(super) const ST_MEM_DW: u8 = 0x7a;
+    pub(super) const CALL: u8 = 0x85;
+    pub(super) const EXIT: u8 = 0x95;
+    pub(super) const MOV64_IMM: u8 = 0xb7;
+    pub(super) const MOV64_REG: u8 = 0xbf;
+}
+
+impl Assembler {
     fn push(&mut self, code: u8, to: Register, from: Register, offset: i16, immediate: i32) {
         let (to, from) = (to as u8, from as u8);
         let registers =
@@ -77,45 +94,45 @@ impl Code {
     }
 
     pub(super) fn set(&mut self, to: Register, value: i32) {
-        self.push(0xb7, to, Register::R0, 0, value);
+        self.push(opcode::MOV64_IMM, to, Register::R0, 0, value);
     }
 
     /// Sets `to` to the sum of `from` and `addend`.
     pub(super) fn copy(&mut self, to: Register, from: Register, addend: i32) {
-        self.push(0xbf, to, from, 0, 0);
+        self.push(opcode::MOV64_REG, to, from, 0, 0);
         if addend != 0 {
-            self.push(0x07, to, Register::R0, 0, addend);
+            self.push(opcode::ADD64_IMM, to, Register::R0, 0, addend);
         }
     }
 
-    /// Loads 32 bits.
+    /// Loads the 32 bits at `base + offset`.
     pub(super) fn load(&mut self, to: Register, base: Register, offset: i16) {
-        self.push(0x61, to, base, offset, 0);
+        self.push(opcode::LDX_MEM_W, to, base, offset, 0);
     }
 
-    /// Loads a byte of the packet in R6 into R0, and clobbers R1 to R5.
+    /// Loads a byte of the packet that R6 points to into R0, and overwrites R1 to R5.
     pub(super) fn load_packet_byte(&mut self, offset: i32) {
-        self.push(0x30, Register::R0, Register::R0, 0, offset);
+        self.push(opcode::LD_ABS_B, Register::R0, Register::R0, 0, offset);
     }
 
     pub(super) fn load_map(&mut self, to: Register, map: &Map) {
-        // In the place of the source register, 1 is BPF_PSEUDO_MAP_FD.
-        self.push(0x18, to, Register::R1, 0, map.descriptor.as_raw_fd());
+        // The source register field holds BPF_PSEUDO_MAP_FD, which is 1.
+        self.push(opcode::LD_IMM64, to, Register::R1, 0, map.descriptor.as_raw_fd());
         self.push(0, Register::R0, Register::R0, 0, 0);
     }
 
     /// Stores 32 bits on the stack.
     pub(super) fn store(&mut self, offset: i16, from: Register) {
-        self.push(0x63, Register::R10, from, offset, 0);
+        self.push(opcode::STX_MEM_W, Register::R10, from, offset, 0);
     }
 
     /// Sets 64 bits of the stack to zero.
     pub(super) fn clear(&mut self, offset: i16) {
-        self.push(0x7a, Register::R10, Register::R0, offset, 0);
+        self.push(opcode::ST_MEM_DW, Register::R10, Register::R0, offset, 0);
     }
 
     pub(super) fn call(&mut self, helper: Helper) {
-        self.push(0x85, Register::R0, Register::R0, 0, helper as i32);
+        self.push(opcode::CALL, Register::R0, Register::R0, 0, helper as i32);
     }
 
     pub(super) fn jump_if(&mut self, register: Register, condition: Condition, value: i32) -> Jump {
@@ -124,7 +141,7 @@ impl Code {
     }
 
     /// Makes the next instruction the target of `jumps`.
-    pub(super) fn land(&mut self, jumps: impl IntoIterator<Item = Jump>) {
+    pub(super) fn set_jump_target(&mut self, jumps: impl IntoIterator<Item = Jump>) {
         for Jump(from) in jumps {
             self.0[from].offset = (self.0.len() - from - 1) as i16;
         }
@@ -132,10 +149,10 @@ impl Code {
 
     pub(super) fn exit_with(&mut self, result: i32) {
         self.set(Register::R0, result);
-        self.push(0x95, Register::R0, Register::R0, 0, 0);
+        self.push(opcode::EXIT, Register::R0, Register::R0, 0, 0);
     }
 
-    /// Hands the program to the kernel, which needs CAP_BPF.
+    /// Loads the program into the kernel. This needs CAP_BPF.
     pub(super) fn load_as(&self, kind: ProgramType) -> io::Result<OwnedFd> {
         const BPF_PROG_LOAD: i32 = 5;
         let (instructions, licence) = (self.0.as_ptr() as u64, c"Dual MIT/GPL".as_ptr() as u64);
@@ -145,7 +162,7 @@ impl Code {
     }
 }
 
-/// Two 32-bit members of `union bpf_attr` that follow each other.
+/// Packs two consecutive 32-bit members of `union bpf_attr`.
 fn pair(first: u32, second: u32) -> u64 {
     let (low, high) =
         if cfg!(target_endian = "little") { (first, second) } else { (second, first) };
@@ -155,7 +172,8 @@ fn pair(first: u32, second: u32) -> u64 {
 /// # Safety
 /// Each address in `attributes` must be valid for what `command` does with it.
 unsafe fn bpf(command: i32, attributes: &[u64]) -> io::Result<libc::c_long> {
-    // SAFETY: the kernel reads that many bytes, and the caller vouches for the addresses in them.
+    // SAFETY: the kernel reads the size of `attributes`, and the caller guarantees that the
+    // addresses in it are valid.
     check(unsafe {
         libc::syscall(libc::SYS_bpf, command, attributes.as_ptr(), size_of_val(attributes))
     })
@@ -164,11 +182,13 @@ unsafe fn bpf(command: i32, attributes: &[u64]) -> io::Result<libc::c_long> {
 /// # Safety
 /// As for [`bpf`], and `command` must return a new descriptor.
 unsafe fn create(command: i32, attributes: &[u64]) -> io::Result<OwnedFd> {
-    // SAFETY: the caller vouches for the call, and nothing else owns the descriptor it returns.
+    // SAFETY: the caller guarantees that the call is valid, and nothing else owns the descriptor
+    // that it returns.
     unsafe { Ok(OwnedFd::from_raw_fd(bpf(command, attributes)? as i32)) }
 }
 
-/// Runs `program` at an interface's ingress until the result is closed. It needs Linux 6.6.
+/// Runs `program` at an interface's ingress until the returned link is closed. This needs Linux
+/// 6.6.
 pub(super) fn attach_to_ingress(program: &OwnedFd, interface: u32) -> io::Result<OwnedFd> {
     const BPF_LINK_CREATE: i32 = 28;
     const BPF_TCX_INGRESS: u32 = 46;
@@ -177,7 +197,8 @@ pub(super) fn attach_to_ingress(program: &OwnedFd, interface: u32) -> io::Result
     unsafe { create(BPF_LINK_CREATE, &attributes) }
 }
 
-/// A hash map with values of two 32-bit numbers, which forgets its oldest entries when full.
+/// A BPF_MAP_TYPE_LRU_HASH map whose values are two 32-bit numbers. When it is full, it evicts the
+/// least recently used entries.
 pub(super) struct Map {
     descriptor: OwnedFd,
     key_size: usize,

@@ -1,4 +1,4 @@
-//! The real clock, for the shell to hand to the core.
+//! The real clock. The pipeline and the control side have no clock, and are given this time.
 
 use std::sync::LazyLock;
 use std::time::Instant;
@@ -7,13 +7,13 @@ use crate::Time;
 
 static START: LazyLock<Instant> = LazyLock::new(Instant::now);
 
-/// The present.
+/// The current time. It counts from the first call.
 #[inline]
 pub fn now() -> Time {
     Time::ZERO + START.elapsed()
 }
 
-/// The instant that `time` stands for.
+/// Converts a time from [`now`] to an [`Instant`].
 pub fn instant(time: Time) -> Instant {
     *START + time.since(Time::ZERO)
 }

@@ -1,4 +1,5 @@
-//! A port's counters. Every frame that goes nowhere is counted once, with its cause.
+//! A port's counters (`struct ofp_port_stats`). Each dropped frame is counted once, with its
+//! reason.
 
 use std::sync::atomic::AtomicU64;
 use std::sync::atomic::Ordering::Relaxed;
@@ -7,89 +8,98 @@ use std::time::Duration;
 use crate::counter::Counter;
 use crate::{Count, PortNo};
 
-/// Which of OpenFlow's port counters has a cause.
+/// The counter of `struct ofp_port_stats` that includes a drop reason.
 #[derive(PartialEq)]
-enum Heading {
-    ReceiveDrops,
-    ReceiveErrors,
-    SendDrops,
-    /// None: it was the pipeline's decision.
-    Unlisted,
+enum OpenFlowCounter {
+    RxDropped,
+    RxErrors,
+    TxDropped,
+    /// OpenFlow has no port counter for a frame that the pipeline decided to drop.
+    None,
 }
 
-macro_rules! losses {
-    ($($(#[$help:meta])+ $cause:ident, $name:literal, $heading:ident;)+) => {
-        /// Why a frame went no further. The port that it was to leave by counts it, or if none
-        /// had been chosen, the one that it came in on.
+struct ReasonInfo {
+    /// The name in `dump-ports`, JSON and metrics.
+    name: &'static str,
+    counter: OpenFlowCounter,
+}
+
+macro_rules! drop_reasons {
+    ($($(#[$help:meta])+ $reason:ident, $name:literal, $counter:ident;)+) => {
+        /// Why a frame was dropped. The output port counts the drop, or the ingress port if no
+        /// output port had been chosen.
         #[derive(Clone, Copy, Debug, PartialEq, Eq)]
         #[non_exhaustive]
         pub enum DropReason {
-            $($(#[$help])+ $cause,)+
+            $($(#[$help])+ $reason,)+
         }
 
-        const LOSSES: &[(&str, Heading)] = &[$(($name, Heading::$heading),)+];
+        const REASONS: &[ReasonInfo] = &[$(ReasonInfo { name: $name, counter: OpenFlowCounter::$counter },)+];
     };
 }
 
-losses! {
-    /// The kernel had no room for it, or could not hand it over whole.
-    RingFull, "ring_full", ReceiveDrops;
-    /// It was over the port's ingress rate.
-    Policed, "policed", ReceiveDrops;
-    /// The port is set not to receive.
-    NoReceive, "no_receive", ReceiveDrops;
-    /// It was shorter than a header, or its offloads did not fit it.
-    Malformed, "malformed", ReceiveErrors;
-    /// No rule matched it.
-    TableMiss, "table_miss", Unlisted;
-    /// Its rules sent it nowhere, or only to its own port or one that does not exist.
-    NoOutput, "no_output", Unlisted;
-    /// It was over a meter's rate.
-    Meter, "meter", Unlisted;
-    /// It was over the rate of spilled rules.
-    SpillRate, "spill_rate", Unlisted;
-    /// Its TTL ran out.
-    Ttl, "ttl", Unlisted;
-    /// It looped too long, or grew too many tags.
-    Overrun, "overrun", Unlisted;
-    /// The switch is set to drop fragments.
-    Fragment, "fragment", Unlisted;
-    /// VLANs, spanning tree or another of a bridge's rules kept it from every port.
-    Bridging, "bridging", Unlisted;
-    /// The port is set not to forward.
-    NoForward, "no_forward", SendDrops;
-    /// Its queue was full, or was removed.
-    QueueFull, "queue_full", SendDrops;
-    /// The interface or tunnel would not take it: too long, link down, or qdisc full.
-    Refused, "refused", SendDrops;
-    /// A patch port had no peer, or was part of a loop.
-    Patch, "patch", SendDrops;
+drop_reasons! {
+    /// The kernel's receive ring or queue was full, or it could not hand over all of the frame.
+    RingFull, "ring_full", RxDropped;
+    /// The frame exceeded the port's `ingress_policing_rate`.
+    Policed, "policed", RxDropped;
+    /// The port has OFPPC_NO_RECV or OFPPC_NO_RECV_STP.
+    NoReceive, "no_receive", RxDropped;
+    /// The frame was shorter than an Ethernet header, or its offload state contradicted its
+    /// headers.
+    Malformed, "malformed", RxErrors;
+    /// No rule matched the frame.
+    TableMiss, "table_miss", None;
+    /// The actions had no output, or only output to the ingress port or to a port that does not
+    /// exist.
+    NoOutput, "no_output", None;
+    /// A meter band of type OFPMBT_DROP dropped the frame.
+    Meter, "meter", None;
+    /// The frame matched a spilled rule, and exceeded the `spill-rate` of its table.
+    SpillRate, "spill_rate", None;
+    /// An action decremented the TTL to zero.
+    Ttl, "ttl", None;
+    /// The frame exceeded the limit on resubmits, on actions, or on pushed tags.
+    Overrun, "overrun", None;
+    /// The frame was an IP fragment, and the switch has OFPC_FRAG_DROP.
+    Fragment, "fragment", None;
+    /// VLAN settings, spanning tree or another bridging rule left the frame no output port.
+    Bridging, "bridging", None;
+    /// The output port has OFPPC_NO_FWD.
+    NoForward, "no_forward", TxDropped;
+    /// The frame's QoS queue was full, or was removed while the frame waited.
+    QueueFull, "queue_full", TxDropped;
+    /// The kernel refused to send the frame: it exceeded the MTU, the link was down, or the qdisc
+    /// was full.
+    Refused, "refused", TxDropped;
+    /// The patch port had no peer, or was part of a loop.
+    Patch, "patch", TxDropped;
 }
 
-/// A port's running counters.
+/// A port's counters, which the forwarding threads add to.
 #[derive(Debug, Default)]
 pub struct PortCounters {
     received: Counter,
     sent: Counter,
-    lost: [AtomicU64; LOSSES.len()],
+    dropped: [AtomicU64; REASONS.len()],
 }
 
 impl PortCounters {
-    /// Counts traffic that the medium took.
+    /// Counts frames that were sent.
     #[inline]
     pub fn sent(&self, count: Count) {
         self.sent.add(count);
     }
 
-    /// Counts frames that went no further.
-    pub fn dropped(&self, cause: DropReason, packets: u64) {
-        self.lost[cause as usize].fetch_add(packets, Relaxed);
+    /// Counts frames that were dropped.
+    pub fn dropped(&self, reason: DropReason, packets: u64) {
+        self.dropped[reason as usize].fetch_add(packets, Relaxed);
     }
 
-    /// Counts traffic that the medium either took or refused.
+    /// Counts frames as sent or as [refused](DropReason::Refused), by the result of sending them.
     #[inline]
-    pub(super) fn settle(&self, was_taken: bool, count: Count) {
-        if was_taken { self.sent(count) } else { self.dropped(DropReason::Refused, count.packets) }
+    pub(super) fn count_send(&self, was_sent: bool, count: Count) {
+        if was_sent { self.sent(count) } else { self.dropped(DropReason::Refused, count.packets) }
     }
 
     #[inline]
@@ -98,12 +108,12 @@ impl PortCounters {
     }
 
     pub(super) fn read(&self, number: PortNo, age: Duration) -> PortStats {
-        let lost = self.lost.each_ref().map(|count| count.load(Relaxed));
-        let under = |heading| {
-            LOSSES
+        let dropped = self.dropped.each_ref().map(|count| count.load(Relaxed));
+        let total = |counter| {
+            REASONS
                 .iter()
-                .zip(lost)
-                .filter(|(loss, _)| loss.1 == heading)
+                .zip(dropped)
+                .filter(|(reason, _)| reason.counter == counter)
                 .map(|(_, count)| count)
                 .sum()
         };
@@ -111,11 +121,11 @@ impl PortCounters {
             number,
             received: self.received.get(),
             sent: self.sent.get(),
-            receive_drops: under(Heading::ReceiveDrops),
-            receive_errors: under(Heading::ReceiveErrors),
-            send_drops: under(Heading::SendDrops),
+            receive_drops: total(OpenFlowCounter::RxDropped),
+            receive_errors: total(OpenFlowCounter::RxErrors),
+            send_drops: total(OpenFlowCounter::TxDropped),
             age,
-            lost,
+            dropped,
         }
     }
 }
@@ -124,26 +134,26 @@ impl PortCounters {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct PortStats {
-    /// The port.
+    /// The port number.
     pub number: PortNo,
-    /// Traffic that the switch read.
+    /// `rx_packets` and `rx_bytes`: the frames that the switch read.
     pub received: Count,
-    /// Traffic that left.
+    /// `tx_packets` and `tx_bytes`.
     pub sent: Count,
-    /// Frames lost in a full receive queue, policed, or dropped by the port's settings.
+    /// `rx_dropped`: frames dropped by a full receive ring, the policer or OFPPC_NO_RECV.
     pub receive_drops: u64,
-    /// Frames that were no frames.
+    /// `rx_errors`: malformed frames.
     pub receive_errors: u64,
-    /// Frames that the medium would not take, or that the port's settings dropped.
+    /// `tx_dropped`: frames dropped by the netdev, a full queue or OFPPC_NO_FWD.
     pub send_drops: u64,
     /// The time since the port was added.
     pub age: Duration,
-    lost: [u64; LOSSES.len()],
+    dropped: [u64; REASONS.len()],
 }
 
 impl PortStats {
-    /// The name of each [`DropReason`], and its frames.
+    /// The name of each [`DropReason`], with the number of frames dropped for it.
     pub fn drops(&self) -> impl Iterator<Item = (&'static str, u64)> + use<> {
-        LOSSES.iter().map(|loss| loss.0).zip(self.lost)
+        REASONS.iter().map(|reason| reason.name).zip(self.dropped)
     }
 }

@@ -1,4 +1,4 @@
-//! A Linux interface, opened as a port's medium.
+//! The netdev for a Linux interface: an existing one, such as a veth, or a TAP that we create.
 
 use std::io::{self, ErrorKind, IoSlice};
 use std::os::fd::{AsFd, BorrowedFd};
@@ -6,16 +6,18 @@ use std::sync::{Arc, OnceLock};
 
 use parking_lot::Mutex;
 
-use super::arrival::Arrival;
 use super::gso_filters::Selection;
 use super::gso_socket::{self, GsoSocket};
-use super::ingress::{IngressDrop, VlanInterfaces};
-use super::packet_socket::{PacketSocket, write_vectored};
+use super::ingress_drop::IngressDrop;
+use super::packet_socket::PacketSocket;
 use super::pnet_channel::PnetChannel;
-use super::queues::Queues;
-use super::ring::Ring;
-use super::send_ring::{SendRing, ServiceTagRing};
+use super::queues::{Enqueue, Queues};
+use super::rx_result::RxResult;
+use super::rx_ring::RxRing;
+use super::syscall::write_vectored;
 use super::tap::Tap;
+use super::tx_ring::{Dot1adRing, TxRing};
+use super::vlan_interfaces::VlanInterfaces;
 use super::{DropReason, Link, Netdev, PortCounters, QueueInfo, link, tap, virtio};
 use crate::Frame;
 
@@ -23,14 +25,14 @@ use crate::Frame;
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Driver {
-    /// A receive ring and batched sends.
+    /// A packet socket with a receive ring, and sends in batches (`--io ring`).
     #[default]
     Ring,
-    /// pnet's channel, one frame at a time.
+    /// pnet's datalink channel, which moves one frame in each system call (`--io pnet`).
     Pnet,
 }
 
-/// Why an interface could not be opened. The message names the cause and the cure.
+/// Why an interface could not be opened. The message gives the cause, and what to do about it.
 #[derive(Debug, thiserror::Error)]
 #[error("cannot open {name}: {cause}")]
 pub struct OpenError {
@@ -57,9 +59,9 @@ impl OpenError {
     }
 }
 
-/// Checks that this process may open interfaces, before it has any to open.
+/// Checks that this process may open packet sockets, so that it can fail before it has any port.
 pub fn check_privilege() -> Result<(), OpenError> {
-    // Closing a packet socket takes milliseconds, which nobody needs to wait for.
+    // Closing a packet socket blocks for milliseconds, so another thread does it.
     let close = |socket| drop(std::thread::Builder::new().spawn(|| drop::<PacketSocket>(socket)));
     PacketSocket::new()
         .map(close)
@@ -67,8 +69,8 @@ pub fn check_privilege() -> Result<(), OpenError> {
 }
 
 enum Io {
-    /// Only the one thread that reads the device takes the lock.
-    Ring(Mutex<Ring>, PacketSocket),
+    /// The lock is never contended, because only one thread at a time receives from a device.
+    Ring(Mutex<RxRing>, PacketSocket),
     Pnet(PnetChannel, PacketSocket),
     Tap(Tap),
 }
@@ -79,12 +81,12 @@ impl Io {
         if let Some(filters) = gso_socket::filters() {
             filters.attach(&socket, Selection::Described)?;
             if driver == Driver::Pnet {
-                socket.set(libc::SOL_SOCKET, libc::SO_TIMESTAMPNS, &1)?;
+                socket.set_option(libc::SOL_SOCKET, libc::SO_TIMESTAMPNS, &1)?;
             }
         }
         Ok(match driver {
             Driver::Ring => {
-                let ring = Ring::new(&socket)?;
+                let ring = RxRing::new(&socket)?;
                 socket.bind(link.index)?;
                 Self::Ring(ring.into(), socket)
             }
@@ -100,37 +102,40 @@ impl Io {
     }
 }
 
-/// An open interface. Opening and closing each wait for the kernel for some milliseconds, so
-/// many are best done side by side.
+/// An open Linux interface.
+///
+/// Opening and closing each block for some milliseconds, so many devices are best opened or closed
+/// in parallel.
 pub struct Device {
-    pub(super) index: u32,
-    /// It comes first, so that the machine has the interface back before the sockets are closed.
+    pub(super) ifindex: u32,
+    /// This field is dropped before the sockets, so that the machine's stack gets the interface
+    /// back without waiting for them to close.
     pub(super) ingress_drop: Option<IngressDrop>,
     io: Io,
     gso_socket: Option<GsoSocket>,
-    service_tag_ring: Mutex<ServiceTagRing>,
+    dot1ad_ring: Mutex<Dot1adRing>,
     pub(super) queues: Queues,
     pub(super) vlans: VlanInterfaces,
-    /// The TAP through which frames come while the interface has `tc` ingress filters.
-    pub(super) after_filters: OnceLock<Arc<Device>>,
+    /// The TAP from which frames are read while the interface has `tc` ingress filters.
+    pub(super) tc_tap: OnceLock<Arc<Device>>,
 }
 
 impl Device {
     fn new(link: &Link, io: Io, gso_socket: Option<GsoSocket>) -> Arc<Self> {
         Arc::new(Self {
-            index: link.index,
+            ifindex: link.index,
             ingress_drop: io.socket().and_then(|socket| IngressDrop::new(link, socket)),
             io,
             gso_socket,
-            service_tag_ring: Mutex::default(),
+            dot1ad_ring: Mutex::default(),
             queues: Queues::default(),
             vlans: VlanInterfaces::default(),
-            after_filters: OnceLock::new(),
+            tc_tap: OnceLock::new(),
         })
     }
 
-    /// Opens an existing interface. Until it is closed, the machine's own stack receives none of
-    /// its frames.
+    /// Opens an existing interface. Until the device is closed, the machine's own network stack
+    /// receives none of the interface's frames.
     pub fn open(name: &str, driver: Driver) -> Result<(Arc<Self>, Link), OpenError> {
         let open = || {
             let link = Link::by_name(name)?;
@@ -140,19 +145,21 @@ impl Device {
             let Some(filters) = gso_socket::filters() else {
                 return Ok((Self::new(&link, Io::open(&link, driver)?, None), link));
             };
-            let (io, second) = std::thread::scope(|scope| {
-                let second = std::thread::Builder::new()
+            // Setting up a ring blocks for milliseconds, so the two sockets are opened in parallel.
+            let (io, gso_socket) = std::thread::scope(|scope| {
+                let gso_socket = std::thread::Builder::new()
                     .spawn_scoped(scope, || GsoSocket::open(link.index, filters))?;
                 let io = Io::open(&link, driver)?;
-                let second = second.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic));
-                io::Result::Ok((io, second?))
+                let gso_socket =
+                    gso_socket.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic));
+                io::Result::Ok((io, gso_socket?))
             })?;
-            Ok((Self::new(&link, io, Some(second)), link))
+            Ok((Self::new(&link, io, Some(gso_socket)), link))
         };
         open().map_err(|error| OpenError::new(name, &error, "CAP_NET_RAW"))
     }
 
-    /// Creates a TAP interface, which starts switched off.
+    /// Creates a TAP interface, which starts in the down state.
     pub fn tap(name: &str) -> Result<(Arc<Self>, Link), OpenError> {
         let open = || {
             link::check_name(name)?;
@@ -172,13 +179,13 @@ impl Device {
         open().map_err(|error| OpenError::new(name, &error, "CAP_NET_ADMIN"))
     }
 
-    /// Whether it still carries frames after its [`Link`] has gone. A TAP does, if it was only
-    /// moved to another network namespace.
+    /// Whether the device still carries frames after its [`Link`] has disappeared. That is true of
+    /// a TAP that was moved to another network namespace.
     pub fn outlives_link(&self) -> bool {
         matches!(&self.io, Io::Tap(tap) if tap.exists())
     }
 
-    /// Waits until forwarding has let go of the device, and closes it on this thread.
+    /// Waits until no forwarding thread refers to the device, and closes it on the calling thread.
     pub fn close(mut self: Arc<Self>) {
         while let Err(shared) = Arc::try_unwrap(self) {
             self = shared;
@@ -186,41 +193,47 @@ impl Device {
         }
     }
 
-    /// Only a ring can tell.
+    pub(super) fn is_tap(&self) -> bool {
+        matches!(self.io, Io::Tap(_))
+    }
+
+    /// Whether a frame is known to be waiting. Only the ring driver knows that without a system
+    /// call.
     #[inline]
     pub(super) fn has_frame(&self) -> bool {
         matches!(&self.io, Io::Ring(ring, _) if ring.lock().has_frame())
     }
 
     #[inline]
-    pub(super) fn receive(&self, frame: &mut Frame) -> Arrival {
-        let second = self.gso_socket.as_ref();
+    pub(super) fn receive(&self, frame: &mut Frame) -> RxResult {
+        let gso_socket = self.gso_socket.as_ref();
         match &self.io {
             Io::Ring(ring, socket) => {
                 let mut ring = ring.lock();
                 let earlier =
-                    second.and_then(|gso| gso.receive_if_next(|| ring.next_time(), frame));
+                    gso_socket.and_then(|gso| gso.receive_if_next(|| ring.next_time(), frame));
                 earlier.unwrap_or_else(|| ring.receive(socket, frame))
             }
-            Io::Pnet(channel, socket) => second
+            Io::Pnet(channel, socket) => gso_socket
                 .and_then(|gso| gso.receive_if_next(|| PnetChannel::next_time(socket), frame))
                 .unwrap_or_else(|| channel.receive(socket, frame)),
             Io::Tap(tap) => tap.receive(frame),
         }
     }
 
-    /// Its packet sockets, of which a TAP has none.
+    /// The device's main packet socket, and then its [`GsoSocket`] if it has one. A TAP has
+    /// neither.
     pub(super) fn sockets(&self) -> impl Iterator<Item = &PacketSocket> {
         self.io.socket().into_iter().chain(self.gso_socket.as_ref().map(|gso| &gso.socket))
     }
 
-    /// Makes its sockets receive nothing.
-    pub(super) fn mute(&self) -> io::Result<()> {
+    /// Makes the packet sockets receive nothing.
+    pub(super) fn pause_sockets(&self) -> io::Result<()> {
         self.sockets().try_for_each(|socket| socket.set_snap_length(0))
     }
 
-    /// Undoes [`mute`](Self::mute).
-    pub(super) fn unmute(&self) -> io::Result<()> {
+    /// Makes the packet sockets receive frames again.
+    pub(super) fn resume_sockets(&self) -> io::Result<()> {
         for (socket, selection) in
             self.sockets().zip([Selection::Described, Selection::Undescribed])
         {
@@ -232,17 +245,17 @@ impl Device {
         Ok(())
     }
 
-    /// Sends frames that have their virtio header in front, and says how many went before
-    /// one was refused or the driver had taken all that it takes at once.
+    /// Sends frames that each start with a virtio header, and returns how many were sent. It stops
+    /// at the first frame that is refused, or when the driver has sent a whole batch.
     pub(super) fn send_many<'a>(
         &self,
         mut frames: impl Iterator<Item = &'a [u8]> + Clone,
-        ring: Option<&mut SendRing>,
+        ring: Option<&mut TxRing>,
     ) -> usize {
         let first = frames.clone().next();
         let sent = match &self.io {
             Io::Ring(_, socket) => match ring {
-                Some(ring) => ring.send_many(socket, self.index, frames),
+                Some(ring) => ring.send_many(socket, self.ifindex, frames),
                 None => socket.send_many(frames),
             },
             Io::Pnet(channel, _) => frames.next().is_some_and(|bytes| channel.send(bytes)).into(),
@@ -251,37 +264,42 @@ impl Device {
                 .is_some_and(|bytes| write_vectored(self, &[IoSlice::new(bytes)]))
                 .into(),
         };
-        match first.filter(|_| sent == 0).and_then(|bytes| bytes.split_at_checked(virtio::HEADER)) {
-            Some((header, frame)) => self.send_refused(header, frame).into(),
+        match first
+            .filter(|_| sent == 0)
+            .and_then(|bytes| bytes.split_at_checked(virtio::HEADER_LEN))
+        {
+            Some((header, frame)) => self.send_full_dot1ad(header, frame).into(),
             None => sent,
         }
     }
 
-    /// Sends a frame that the socket has refused, if it should not have.
+    /// Sends a frame that the packet socket has refused only because of its 802.1ad tag. Returns
+    /// false for any other frame.
     #[cold]
-    fn send_refused(&self, header: &[u8], frame: &[u8]) -> bool {
+    fn send_full_dot1ad(&self, header: &[u8], frame: &[u8]) -> bool {
         self.io.socket().is_some_and(|socket| {
-            ServiceTagRing::is_needed(socket, self.index, frame)
-                && self.service_tag_ring.lock().send(socket, self.index, &[header, frame].concat())
+            Dot1adRing::is_needed(socket, self.ifindex, frame)
+                && self.dot1ad_ring.lock().send(socket, self.ifindex, &[header, frame].concat())
         })
     }
 
-    /// Sends a frame from where it lies. pnet cannot, as it wants the header in the same buffer.
+    /// Sends a frame without copying it, and returns whether it was sent. Returns `None` for pnet,
+    /// which needs the virtio header and the frame in one buffer.
     pub(super) fn send_in_place(&self, frame: &Frame) -> Option<bool> {
         let header = virtio::encode(&frame.offload);
         let parts = [IoSlice::new(&header), IoSlice::new(frame.bytes())];
         (!matches!(self.io, Io::Pnet(..)))
-            .then(|| write_vectored(self, &parts) || self.send_refused(&header, frame.bytes()))
+            .then(|| write_vectored(self, &parts) || self.send_full_dot1ad(&header, frame.bytes()))
     }
 
-    /// Takes a frame for one of its queues, if there is one, and sends those that are due.
-    pub(super) fn serve_queues(&self, new: Option<(u32, &Frame)>, counters: &PortCounters) {
-        let dropped = self.queues.serve(new, |frame| {
+    /// Enqueues `new`, if there is one, and sends the queued frames that are due.
+    pub(super) fn run_queues(&self, new: Option<Enqueue<'_>>, counters: &PortCounters) {
+        let dropped = self.queues.run(new, |frame| {
             let sent = self.send_in_place(frame).unwrap_or_else(|| {
                 let whole = [&virtio::encode(&frame.offload), frame.bytes()].concat();
                 self.send_many([&whole[..]].into_iter(), None) == 1
             });
-            counters.settle(sent, frame.count());
+            counters.count_send(sent, frame.count());
         });
         counters.dropped(DropReason::QueueFull, dropped);
     }
@@ -304,10 +322,13 @@ impl AsFd for Device {
 
 impl Netdev for Device {
     fn set_enabled(&self, enabled: bool) -> bool {
-        if let Err(error) = link::set_up(self.index, enabled) {
-            tracing::warn!("cannot switch interface {} on or off: {error}", self.index);
+        if let Err(error) = link::set_up(self.ifindex, enabled) {
+            tracing::warn!(
+                "cannot set the interface with index {} up or down: {error}",
+                self.ifindex
+            );
         }
-        enabled && Link::by_index(self.index).is_ok_and(|link| link.carrier)
+        enabled && Link::by_index(self.ifindex).is_ok_and(|link| link.carrier)
     }
 
     fn queues(&self) -> Vec<QueueInfo> {
@@ -316,9 +337,9 @@ impl Netdev for Device {
 
     fn take_lost(&self) -> u64 {
         let own = match &self.io {
-            Io::Tap(tap) => tap.take_drops(self.index),
+            Io::Tap(tap) => tap.take_drops(self.ifindex),
             _ => self.sockets().map(PacketSocket::take_drops).sum(),
         };
-        own + self.after_filters.get().map_or(0, |tap| tap.take_lost())
+        own + self.tc_tap.get().map_or(0, |tap| tap.take_lost())
     }
 }

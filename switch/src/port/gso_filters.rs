@@ -1,9 +1,10 @@
-//! Socket filters that tell us what the kernel does not: how a GSO frame is to be segmented.
+//! eBPF socket filters that record how a GSO frame is to be segmented.
 //!
 //! A virtio header cannot describe segmented SCTP, nor segmented UDP before Linux 6.2, and a UDP
-//! socket has no such header at all. An eBPF filter can read a frame's `gso_size` and `gso_segs`.
-//! It records them in a map under the frame's length and first bytes, where we look them up. Two
-//! frames that agree in those and wait at the same time are taken to be segmented alike.
+//! socket provides no virtio header at all. A filter, however, can read a frame's `gso_size` and
+//! `gso_segs`. It stores them in a map, with the frame's length and first bytes as the key, and we
+//! look them up after receiving the frame. Two frames with the same key are therefore taken to have
+//! the same segment size.
 
 use std::io;
 use std::os::fd::{AsFd, AsRawFd, OwnedFd};
@@ -11,29 +12,30 @@ use std::sync::LazyLock;
 
 use super::bpf::Condition::{AtMost, Equal, NotEqual};
 use super::bpf::Register::{R0, R1, R2, R3, R4, R6, R7, R10};
-use super::bpf::{Code, Helper, Jump, Map, ProgramType, skb};
-use super::packet_socket::set_option;
+use super::bpf::{Assembler, Helper, Jump, Map, ProgramType, skb};
+use super::syscall::set_option;
 use super::virtio;
-use crate::frame::{ETHERNET, GsoInfo, ether_type, protocol};
+use crate::frame::{ETH_HLEN, GsoInfo, ether_type, protocol};
 
-/// A key is the frame's length in four bytes, and then its start, padded with zeros.
-const KEY: usize = 192;
-/// The most frames that can wait in all sockets together and still be found.
-const ENTRIES: u32 = 16_384;
-/// The UDP and VXLAN headers, which a filter on a UDP socket sees in front of the frame.
-const TUNNEL_HEADERS: i32 = 16;
-/// What a socket filter returns: how many bytes the socket gets.
+/// The size of a key: four bytes of the frame's length, and then its first bytes, padded with
+/// zeros.
+const KEY_LEN: usize = 192;
+/// The size of the map. It limits the GSO frames that can wait in all sockets together.
+const MAX_ENTRIES: u32 = 16_384;
+/// The length of the UDP and VXLAN headers, which a filter on a UDP socket sees before the frame.
+const TUNNEL_HEADERS_LEN: i32 = 16;
+/// A socket filter returns the number of bytes that the socket gets.
 const ACCEPT: i32 = -1;
 const REJECT: i32 = 0;
 
 /// Which frames a socket receives.
 #[derive(Clone, Copy)]
 pub(super) enum Selection {
-    /// Those that a virtio header is sure to describe.
+    /// The frames whose offload state a virtio header is certain to describe.
     Described,
-    /// All others. Their segmentation is recorded.
+    /// All other frames. The filter records their segmentation.
     Undescribed,
-    /// All VXLAN datagrams. The segmentation of the frames in them is recorded.
+    /// All VXLAN datagrams. The filter records the segmentation of the inner frames.
     Tunnelled,
 }
 
@@ -47,30 +49,30 @@ pub(super) struct GsoFilters {
 static FILTERS: LazyLock<io::Result<GsoFilters>> = LazyLock::new(GsoFilters::load);
 
 impl GsoFilters {
-    /// The process's filters, which the first call loads.
+    /// The filters of this process. The first call loads them into the kernel.
     pub(super) fn shared() -> Result<&'static Self, &'static io::Error> {
         FILTERS.as_ref()
     }
 
     fn load() -> io::Result<Self> {
-        let map = Map::new(KEY, ENTRIES)?;
+        let map = Map::new(KEY_LEN, MAX_ENTRIES)?;
 
-        let mut described = Code::default();
+        let mut described = Assembler::default();
         let is_described = jump_if_described(&mut described);
         described.exit_with(REJECT);
-        described.land(is_described);
+        described.set_jump_target(is_described);
         described.exit_with(ACCEPT);
 
-        let mut undescribed = Code::default();
+        let mut undescribed = Assembler::default();
         let is_described = jump_if_described(&mut undescribed);
         record_and_accept(&mut undescribed, &map, 0);
-        undescribed.land(is_described);
+        undescribed.set_jump_target(is_described);
         undescribed.exit_with(REJECT);
 
-        let mut tunnelled = Code::default();
-        let is_single = jump_if_single(&mut tunnelled);
-        record_and_accept(&mut tunnelled, &map, TUNNEL_HEADERS);
-        tunnelled.land([is_single]);
+        let mut tunnelled = Assembler::default();
+        let is_not_gso = jump_if_not_gso(&mut tunnelled);
+        record_and_accept(&mut tunnelled, &map, TUNNEL_HEADERS_LEN);
+        tunnelled.set_jump_target([is_not_gso]);
         tunnelled.exit_with(ACCEPT);
 
         Ok(Self {
@@ -91,10 +93,10 @@ impl GsoFilters {
         set_option(socket, libc::SOL_SOCKET, libc::SO_ATTACH_BPF, &program.as_raw_fd())
     }
 
-    /// What a filter recorded of this frame. It takes a system call.
+    /// Returns what a filter recorded for `frame`. This makes a system call.
     pub(super) fn look_up(&self, frame: &[u8]) -> Option<GsoInfo> {
-        let mut key = [0; KEY];
-        let start = &frame[..frame.len().min(KEY - 4)];
+        let mut key = [0; KEY_LEN];
+        let start = &frame[..frame.len().min(KEY_LEN - 4)];
         key[..4].copy_from_slice(&(frame.len() as u32).to_ne_bytes());
         key[4..][..start.len()].copy_from_slice(start);
         let [size, segments] = self.map.get(&key)?;
@@ -102,15 +104,17 @@ impl GsoFilters {
     }
 }
 
-/// Starts a program: R6 becomes the packet, and R7 its `gso_size`.
-fn jump_if_single(code: &mut Code) -> Jump {
+/// Starts a program, and jumps if the packet is no GSO frame. R6 then points to the packet, and R7
+/// holds its `gso_size`.
+fn jump_if_not_gso(code: &mut Assembler) -> Jump {
     code.copy(R6, R1, 0);
     code.load(R7, R6, skb::GSO_SIZE);
     code.jump_if(R7, Equal, 0)
 }
 
-fn jump_if_described(code: &mut Code) -> Vec<Jump> {
-    let mut jumps = vec![jump_if_single(code)];
+/// Starts a program, and jumps if a virtio header can describe the frame.
+fn jump_if_described(code: &mut Assembler) -> Vec<Jump> {
+    let mut jumps = vec![jump_if_not_gso(code)];
     if virtio::has_udp_segmentation() {
         jumps.push(code.jump_if(R7, NotEqual, GsoInfo::BY_FRAGS as i32));
         return jumps;
@@ -119,18 +123,19 @@ fn jump_if_described(code: &mut Code) -> Vec<Jump> {
     for (kind, protocol_at) in [(ether_type::IPV4, 9), (ether_type::IPV6, 6)] {
         code.load(R0, R6, skb::PROTOCOL);
         let is_other = code.jump_if(R0, NotEqual, kind.to_be().into());
-        code.load_packet_byte(ETHERNET as i32 + protocol_at);
+        code.load_packet_byte(ETH_HLEN as i32 + protocol_at);
         jumps.push(code.jump_if(R0, Equal, protocol::TCP.into()));
-        code.land([is_other]);
+        code.set_jump_target([is_other]);
     }
     jumps
 }
 
-/// Records the frame that starts `skipped` bytes into the packet.
-fn record_and_accept(code: &mut Code, map: &Map, skipped: i32) {
-    const KEY_AT: i16 = -(KEY as i16);
+/// Stores the segmentation of the frame that starts `skipped` bytes into the packet, and accepts
+/// the packet.
+fn record_and_accept(code: &mut Assembler, map: &Map, skipped: i32) {
+    const KEY_AT: i16 = -(KEY_LEN as i16);
     const VALUE_AT: i16 = KEY_AT - 8;
-    const MOST: i32 = KEY as i32 - 4;
+    const MAX_COPIED: i32 = KEY_LEN as i32 - 4;
     for offset in (KEY_AT..0).step_by(8) {
         code.clear(offset);
     }
@@ -141,9 +146,9 @@ fn record_and_accept(code: &mut Code, map: &Map, skipped: i32) {
     code.load(R0, R6, skb::LEN);
     code.copy(R4, R0, -skipped);
     code.store(KEY_AT, R4);
-    let fits = code.jump_if(R4, AtMost, MOST);
-    code.set(R4, MOST);
-    code.land([fits]);
+    let fits = code.jump_if(R4, AtMost, MAX_COPIED);
+    code.set(R4, MAX_COPIED);
+    code.set_jump_target([fits]);
     let is_empty = code.jump_if(R4, AtMost, 0);
     code.copy(R1, R6, 0);
     code.set(R2, skipped);
@@ -155,6 +160,6 @@ fn record_and_accept(code: &mut Code, map: &Map, skipped: i32) {
     code.copy(R3, R10, VALUE_AT.into());
     code.set(R4, 0);
     code.call(Helper::MapUpdateElem);
-    code.land([is_empty]);
+    code.set_jump_target([is_empty]);
     code.exit_with(ACCEPT);
 }

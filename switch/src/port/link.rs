@@ -1,4 +1,4 @@
-//! Interfaces as the kernel describes them, over netlink: looking one up, and hearing of changes.
+//! Reads and changes Linux interfaces over rtnetlink, and receives notifications of their changes.
 
 use std::io;
 use std::os::fd::{AsRawFd, RawFd};
@@ -12,76 +12,77 @@ use netlink_packet_route::{AddressFamily, RouteNetlinkMessage};
 use netlink_sys::protocols::NETLINK_ROUTE;
 use netlink_sys::{Socket, SocketAddr};
 
-use super::netlink::{MESSAGE_HEADER, ask, attribute, message_type, u32_at};
-use super::packet_socket::interface_request;
+use super::netlink::{NLMSG_HDRLEN, attribute, message_type, transact, u32_at};
+use super::syscall::interface_request;
 use super::{PortConfig, PortInfo};
 use crate::frame::ether_type;
 
-/// The tag of a VLAN interface's frames.
+/// The VLAN of a Linux VLAN interface.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) struct VlanTag {
-    pub(super) kind: u16,
+pub(super) struct Vlan {
+    pub(super) tpid: u16,
     pub(super) id: u16,
 }
 
-impl VlanTag {
+impl Vlan {
     /// Reads the IFLA_INFO_DATA of a VLAN interface.
     fn parse(data: &[u8]) -> Option<Self> {
         const IFLA_VLAN_ID: u16 = 1;
         const IFLA_VLAN_PROTOCOL: u16 = 5;
         let two_bytes = |kind| attribute(data, kind)?.try_into().ok();
         Some(Self {
-            kind: two_bytes(IFLA_VLAN_PROTOCOL).map_or(ether_type::VLAN, u16::from_be_bytes),
+            tpid: two_bytes(IFLA_VLAN_PROTOCOL).map_or(ether_type::VLAN, u16::from_be_bytes),
             id: u16::from_ne_bytes(two_bytes(IFLA_VLAN_ID)?),
         })
     }
 }
 
-/// An interface at one moment.
+/// The state of a Linux interface at one moment, as `ip link` shows it.
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Link {
-    /// The kernel's number for it.
+    /// The ifindex.
     pub index: u32,
-    /// Its name.
+    /// The interface name.
     pub name: String,
-    /// Its Ethernet address.
+    /// The Ethernet address.
     pub address: [u8; 6],
-    /// Whether it is switched on.
+    /// Whether the interface is administratively up (IFF_UP).
     pub enabled: bool,
-    /// Whether it has a link.
+    /// Whether the interface has a carrier (IFF_LOWER_UP).
     pub carrier: bool,
-    /// The largest packet that it carries.
+    /// The MTU.
     pub mtu: u32,
     pub(super) is_ethernet: bool,
     pub(super) is_loopback: bool,
     pub(super) is_ifb: bool,
-    /// The bridge or bond that it belongs to.
+    /// The ifindex of the Linux bridge or bond that the interface belongs to (IFLA_MASTER).
     pub(super) master: Option<u32>,
-    /// The interface that it is built on, or its peer.
+    /// The ifindex of a VLAN interface's parent, or of a veth's peer (IFLA_LINK).
     lower: Option<u32>,
-    vlan: Option<VlanTag>,
+    vlan: Option<Vlan>,
 }
 
 impl Link {
     /// Looks an interface up by name.
     pub fn by_name(name: &str) -> io::Result<Self> {
         check_name(name)?;
-        let mut wanted = LinkMessage::default();
-        wanted.attributes.push(LinkAttribute::IfName(name.to_owned()));
-        Self::from_answer(&ask(RouteNetlinkMessage::GetLink(wanted), 0)?)
+        let mut query = LinkMessage::default();
+        query.attributes.push(LinkAttribute::IfName(name.to_owned()));
+        Self::from_reply(&transact(RouteNetlinkMessage::GetLink(query), 0)?)
     }
 
-    /// Looks an interface up by number.
+    /// Looks an interface up by its ifindex.
     pub fn by_index(index: u32) -> io::Result<Self> {
-        Self::from_answer(&describe(index)?)
+        Self::from_reply(&get_link(index)?)
     }
 
-    fn from_answer(message: &[u8]) -> io::Result<Self> {
+    fn from_reply(message: &[u8]) -> io::Result<Self> {
         Self::parse(message).ok_or_else(|| io::ErrorKind::InvalidData.into())
     }
 
-    /// The interface as it is now, or `None` if it is gone. It is an error if nobody can be asked.
+    /// Returns the current state of the interface, or `None` if it no longer exists. Fails if the
+    /// kernel cannot be asked.
     pub fn refreshed(&self) -> io::Result<Option<Self>> {
         match Self::by_index(self.index) {
             Err(error) if error.raw_os_error() == Some(libc::ENODEV) => Ok(None),
@@ -89,9 +90,10 @@ impl Link {
         }
     }
 
-    /// Reads just the attributes that we need, so that a newer kernel's cannot make it fail.
+    /// Reads only the attributes that we need, so that those of a newer kernel cannot cause a
+    /// failure.
     fn parse(message: &[u8]) -> Option<Self> {
-        let body = message.get(MESSAGE_HEADER..)?;
+        let body = message.get(NLMSG_HDRLEN..)?;
         let header =
             LinkHeader::parse(body).ok().filter(|h| h.interface_family == AddressFamily::Unspec)?;
         let mut link = Self {
@@ -119,7 +121,7 @@ impl Link {
                 libc::IFLA_LINKINFO => {
                     let kind = attribute(value, libc::IFLA_INFO_KIND).unwrap_or_default();
                     let data = attribute(value, libc::IFLA_INFO_DATA).filter(|_| kind == b"vlan\0");
-                    link.vlan = data.and_then(|data| VlanTag::parse(&data));
+                    link.vlan = data.and_then(|data| Vlan::parse(&data));
                     link.is_ifb = kind == b"ifb\0";
                 }
                 libc::IFLA_IFNAME => {
@@ -135,25 +137,26 @@ impl Link {
         Some(link)
     }
 
-    /// The index of the interface that it is built on, if it is a VLAN interface.
+    /// The ifindex of the parent interface, if this is a VLAN interface.
+    #[doc(hidden)]
     pub fn vlan_parent(&self) -> Option<u32> {
         self.vlan.and(self.lower)
     }
 
-    /// The tags of the VLAN interfaces in this namespace that are built on it.
-    pub(super) fn vlans(&self) -> Vec<VlanTag> {
-        // Its lines are "NAME | ID | PARENT". Netlink would have to list every interface.
+    /// The VLANs of the VLAN interfaces in this namespace whose parent is this interface.
+    pub(super) fn vlans(&self) -> Vec<Vlan> {
+        // Each line is "NAME | ID | PARENT". Netlink would have to list every interface instead.
         let list = std::fs::read_to_string("/proc/thread-self/net/vlan/config").unwrap_or_default();
         let own = list.lines().filter(|line| line.split(' ').next_back() == Some(&self.name));
         own.filter_map(|line| Self::by_name(line.split(' ').next()?).ok()?.vlan).collect()
     }
 
-    /// Gives the interface another Ethernet address.
+    /// Sets the interface's Ethernet address.
     pub fn set_address(&self, address: [u8; 6]) -> io::Result<()> {
         self.set(LinkAttribute::Address(address.into()))
     }
 
-    /// Gives the interface another MTU.
+    /// Sets the interface's MTU.
     pub fn set_mtu(&self, mtu: u32) -> io::Result<()> {
         self.set(LinkAttribute::Mtu(mtu))
     }
@@ -162,10 +165,10 @@ impl Link {
         let mut change = LinkMessage::default();
         change.header.index = self.index;
         change.attributes.push(attribute);
-        ask(RouteNetlinkMessage::SetLink(change), NLM_F_ACK).map(drop)
+        transact(RouteNetlinkMessage::SetLink(change), NLM_F_ACK).map(drop)
     }
 
-    /// Brings a port's description up to date with its interface.
+    /// Copies the interface's address, state and speed into a port's description.
     pub fn update_port_info(&self, port: &mut PortInfo) {
         if self.carrier != port.carrier || port.speed == 0 {
             port.speed = self.speed().unwrap_or(0);
@@ -175,7 +178,7 @@ impl Link {
         port.config.set(PortConfig::DOWN, !self.enabled);
     }
 
-    /// In Mb/s, from `struct ethtool_cmd`, which has it in two halves.
+    /// The speed in Mb/s. `struct ethtool_cmd` holds it in two halves of 16 bits.
     fn speed(&self) -> Option<u32> {
         const ETHTOOL_GSET: u32 = 1;
         let mut command = [0u32; 11];
@@ -202,16 +205,17 @@ pub(super) fn check_name(name: &str) -> io::Result<()> {
     Err(io::Error::other("an interface's name has 1 to 15 characters, and no space, '/' or '%'"))
 }
 
-/// Keeps the machine from sending anything of its own through an interface that is still off.
-pub(super) fn silence(index: u32) -> io::Result<()> {
+/// Turns off ARP, multicast and IPv6 link-local addresses, so that the machine sends nothing of its
+/// own through the interface. The interface must still be down.
+pub(super) fn disable_own_traffic(index: u32) -> io::Result<()> {
     let mut change = LinkMessage::default();
     change.header.index = index;
     change.header.change_mask = LinkFlags::Noarp | LinkFlags::Multicast;
     change.header.flags = LinkFlags::Noarp;
-    ask(RouteNetlinkMessage::SetLink(change.clone()), NLM_F_ACK)?;
+    transact(RouteNetlinkMessage::SetLink(change.clone()), NLM_F_ACK)?;
     let no_address = AfSpecUnspec::Inet6(vec![AfSpecInet6::AddrGenMode(In6AddrGenMode::None)]);
     change.attributes.push(LinkAttribute::AfSpecUnspec(vec![no_address]));
-    match ask(RouteNetlinkMessage::SetLink(change), NLM_F_ACK) {
+    match transact(RouteNetlinkMessage::SetLink(change), NLM_F_ACK) {
         Err(error) if error.raw_os_error() != Some(libc::EAFNOSUPPORT) => Err(error),
         _ => Ok(()),
     }
@@ -222,46 +226,46 @@ pub(super) fn set_up(index: u32, up: bool) -> io::Result<()> {
     change.header.index = index;
     change.header.change_mask = LinkFlags::Up;
     change.header.flags.set(LinkFlags::Up, up);
-    ask(RouteNetlinkMessage::SetLink(change), NLM_F_ACK).map(drop)
+    transact(RouteNetlinkMessage::SetLink(change), NLM_F_ACK).map(drop)
 }
 
-fn describe(index: u32) -> io::Result<Vec<u8>> {
-    let mut wanted = LinkMessage::default();
-    wanted.header.index = index;
-    ask(RouteNetlinkMessage::GetLink(wanted), 0)
+fn get_link(index: u32) -> io::Result<Vec<u8>> {
+    let mut query = LinkMessage::default();
+    query.header.index = index;
+    transact(RouteNetlinkMessage::GetLink(query), 0)
 }
 
-/// The interface's `tx_dropped`, which is the eighth of its statistics.
-pub(super) fn frames_not_sent(index: u32) -> Option<u64> {
-    let message = describe(index).ok()?;
-    let attributes = message.get(MESSAGE_HEADER + LinkHeader::default().buffer_len()..)?;
+/// The interface's `tx_dropped`, which is the eighth member of `struct rtnl_link_stats64`.
+pub(super) fn tx_dropped(index: u32) -> Option<u64> {
+    let message = get_link(index).ok()?;
+    let attributes = message.get(NLMSG_HDRLEN + LinkHeader::default().buffer_len()..)?;
     let statistics = attribute(attributes, libc::IFLA_STATS64)?;
     Some(u64::from_ne_bytes(*statistics.get(7 * 8..)?.first_chunk()?))
 }
 
-/// News of the interfaces.
+/// A notification about the interfaces of this network namespace.
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum LinkEvent {
-    /// One appeared or changed.
+    /// An interface appeared or changed (RTM_NEWLINK).
     Changed(Link),
-    /// One was deleted, or left this network namespace.
+    /// An interface was deleted, or left this network namespace (RTM_DELLINK).
     Gone(Link),
-    /// Some news was lost: look at every interface again.
+    /// Notifications were lost, so every interface must be read again.
     Overflow,
     /// The `tc` ingress filters of the interface with this index may have changed.
     IngressFilters(u32),
 }
 
 impl LinkEvent {
-    /// Reads news of a qdisc or a filter, which starts with a `struct tcmsg`.
-    fn of_traffic_control(message: &[u8]) -> Option<Self> {
+    /// Parses a notification about a qdisc or a filter, which starts with a `struct tcmsg`.
+    fn from_tc_message(message: &[u8]) -> Option<Self> {
         /// Stands for all the interfaces that share a block of filters.
         const TCM_IFINDEX_MAGIC_BLOCK: u32 = u32::MAX;
         const TC_H_INGRESS_MAJOR: u32 = 0xffff;
         const TC_H_ROOT: u32 = u32::MAX;
-        let parent = u32_at(message, MESSAGE_HEADER + 12)?;
-        match u32_at(message, MESSAGE_HEADER + 4)? {
+        let parent = u32_at(message, NLMSG_HDRLEN + 12)?;
+        match u32_at(message, NLMSG_HDRLEN + 4)? {
             TCM_IFINDEX_MAGIC_BLOCK => Some(Self::Overflow),
             index if parent >> 16 == TC_H_INGRESS_MAJOR && parent != TC_H_ROOT => {
                 Some(Self::IngressFilters(index))
@@ -271,11 +275,11 @@ impl LinkEvent {
     }
 }
 
-/// A subscription to [`LinkEvent`]s. Its descriptor is readable when there is one.
+/// A subscription to [`LinkEvent`]s. Its descriptor is readable while an event is waiting.
 pub struct LinkWatch(Socket);
 
 impl LinkWatch {
-    /// Subscribes.
+    /// Subscribes to changes of interfaces and of their `tc` ingress filters.
     pub fn new() -> io::Result<Self> {
         let mut socket = Socket::new(NETLINK_ROUTE)?;
         socket.bind(&SocketAddr::new(0, (libc::RTMGRP_LINK | libc::RTMGRP_TC) as u32))?;
@@ -284,7 +288,7 @@ impl LinkWatch {
         Ok(Self(socket))
     }
 
-    /// The next event, or a `WouldBlock` error.
+    /// Returns the next event, or a `WouldBlock` error if none is waiting.
     pub fn next_event(&self) -> io::Result<LinkEvent> {
         loop {
             let message = match self.0.recv_from_full() {
@@ -301,7 +305,7 @@ impl LinkWatch {
                     | libc::RTM_DELQDISC
                     | libc::RTM_NEWTFILTER
                     | libc::RTM_DELTFILTER,
-                ) => LinkEvent::of_traffic_control(&message),
+                ) => LinkEvent::from_tc_message(&message),
                 _ => None,
             };
             if let Some(event) = event {

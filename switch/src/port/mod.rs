@@ -1,57 +1,74 @@
-//! Ports: what the core knows of them, and the shell that joins them to Linux interfaces.
+//! Switch ports, and the threads that move frames between them and Linux.
 //!
-//! The core sees a [`Port`] and its [`Netdev`]. The shell's media are a [`Device`] (a packet
-//! socket or a TAP), a [`Patch`] and a [`Tunnel`]. [`Workers`] read from them, and a
-//! [`Transmitter`] writes to them.
+//! The pipeline knows a port only as a [`Port`] with a [`Netdev`], which is Open vSwitch's name
+//! for whatever carries a port's frames. This module has three netdevs: a [`Device`] (a Linux
+//! interface or a TAP), a [`Patch`] port and a VXLAN [`Tunnel`]. The [`Workers`] receive frames
+//! from them, and a [`Transmitter`] sends frames to them. Packet-ins leave the forwarding threads
+//! through an [`UpcallQueue`].
 
 #![allow(unsafe_code, reason = "packet rings, batched sends and eBPF have no safe interface")]
 
-mod arrival;
-mod balance;
-mod bpf;
-mod clock;
+// What the pipeline knows of a port.
 mod counters;
-mod device;
-mod forwarding;
-mod gso_filters;
-mod gso_socket;
-mod ingress;
-mod link;
 mod model;
-mod netlink;
-mod nftables;
-mod packet_socket;
-mod patch;
-mod pnet_channel;
-mod queues;
-mod ring;
+
+// The forwarding threads.
+mod balance;
+mod clock;
+mod ingress_port;
+mod poll;
 mod scheduling;
-mod send_ring;
-mod shaper;
-mod slots;
-mod source;
-mod tap;
-mod tc_filters;
+mod thread;
 mod transmit;
 mod upcall;
-mod virtio;
-mod vxlan;
 mod workers;
 
-#[cfg(feature = "fuzzing")]
-#[doc(hidden)]
-pub use arrival::frame_from_kernel;
+// The netdevs, and a device's queues.
+mod device;
+mod patch;
+mod queues;
+mod shaper;
+mod vxlan;
+
+// Reading and writing frames.
+mod gso_filters;
+mod gso_socket;
+mod packet_socket;
+mod pnet_channel;
+mod ring_memory;
+mod rx_result;
+mod rx_ring;
+mod tap;
+mod tx_ring;
+mod virtio;
+
+// Sharing an interface with the machine's own network stack.
+mod ingress_drop;
+mod tc_filters;
+mod vlan_interfaces;
+
+// The kernel's interfaces.
+mod bpf;
+mod link;
+mod netlink;
+mod nftables;
+mod syscall;
+
 pub use clock::{instant, now};
 pub use counters::{DropReason, PortCounters, PortStats};
 pub use device::{Device, Driver, OpenError, check_privilege};
+pub use ingress_port::IngressPort;
 pub use link::{Link, LinkEvent, LinkWatch};
 pub use model::{Netdev, Port, PortConfig, PortInfo};
 pub use patch::Patch;
+#[cfg(feature = "fuzzing")]
+#[doc(hidden)]
+pub use rx_result::frame_from_kernel;
 pub use shaper::{Qos, QueueInfo, QueueSettings};
 pub use transmit::Transmitter;
 pub use upcall::{Upcall, UpcallQueue};
 pub use vxlan::{Tunnel, TunnelSettings};
-pub use workers::{Attachment, IngressPort, Workers};
+pub use workers::{Attachment, Workers};
 
 #[doc(hidden)]
 pub use crate::compat::ports::*;

@@ -1,4 +1,4 @@
-//! A port as the core sees it: its description, settings and medium.
+//! A port as the pipeline and the control side see it: its description, settings and netdev.
 
 use std::any::Any;
 use std::sync::Arc;
@@ -8,43 +8,45 @@ use crate::bridging::BridgePort;
 use crate::{PortNo, StpState, Time};
 
 bitflags::bitflags! {
-    /// A port's settings. The bits are OpenFlow 1.0's, of which later versions keep a part.
+    /// `enum ofp_port_config`. The bits are those of OpenFlow 1.0, and later versions keep some of
+    /// them.
     #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
     pub struct PortConfig: u32 {
-        /// Switched off.
+        /// OFPPC_PORT_DOWN: the port is administratively down.
         const DOWN = 1;
-        /// Takes no part in spanning tree.
+        /// OFPPC_NO_STP: the port takes no part in spanning tree.
         const NO_STP = 1 << 1;
-        /// Drops what it receives, except spanning tree's frames.
+        /// OFPPC_NO_RECV: received frames are dropped, except BPDUs.
         const NO_RECEIVE = 1 << 2;
-        /// Drops spanning tree's frames.
+        /// OFPPC_NO_RECV_STP: received BPDUs are dropped.
         const NO_RECEIVE_STP = 1 << 3;
-        /// Left out of floods.
+        /// OFPPC_NO_FLOOD: output to OFPP_FLOOD skips the port.
         const NO_FLOOD = 1 << 4;
-        /// Drops what is sent to it.
+        /// OFPPC_NO_FWD: frames that are output to the port are dropped.
         const NO_FORWARD = 1 << 5;
-        /// What it receives never goes to a controller.
+        /// OFPPC_NO_PACKET_IN: a table miss of the port's frames causes no packet-in. As in Open
+        /// vSwitch, a rule that outputs to the controller still does.
         const NO_PACKET_IN = 1 << 6;
     }
 }
 
-/// A port's description.
+/// A port's description (`struct ofp_port`).
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct PortInfo {
-    /// Its number.
+    /// The OpenFlow port number.
     pub number: PortNo,
-    /// Its name.
+    /// The name of the port.
     pub name: String,
-    /// Its Ethernet address.
+    /// The Ethernet address (`hw_addr`).
     pub address: [u8; 6],
-    /// Its settings.
+    /// The settings that OFPT_PORT_MOD changes.
     pub config: PortConfig,
-    /// Whether it has a link.
+    /// Whether the link is up. The opposite is OFPPS_LINK_DOWN.
     pub carrier: bool,
-    /// Its speed in Mb/s; zero if unknown.
+    /// The speed in Mb/s, or zero if it is unknown.
     pub speed: u32,
-    /// What spanning tree lets it do, if it takes part.
+    /// The port's spanning tree state, if it takes part in spanning tree.
     pub spanning_tree: Option<StpState>,
 }
 
@@ -62,42 +64,45 @@ impl PortInfo {
         }
     }
 
-    /// Its Ethernet address, as people write it.
+    /// The Ethernet address as text, such as `02:00:00:00:00:01`.
     pub fn address_text(&self) -> String {
         pnet::util::MacAddr::from(self.address).to_string()
     }
 
-    /// Whether spanning tree keeps it from forwarding.
+    /// Whether spanning tree keeps the port from forwarding (OFPPS_BLOCKED).
     #[inline]
     pub fn is_blocked(&self) -> bool {
         self.spanning_tree.is_some_and(|state| state != StpState::Forwarding)
     }
 
-    /// Whether it can carry frames.
+    /// Whether the port is up and has a link (OFPPS_LIVE).
     pub fn is_live(&self) -> bool {
         self.carrier && !self.config.contains(PortConfig::DOWN)
     }
 }
 
-/// What carries a port's frames. An [`Egress`](crate::Egress) downcasts it to its own type.
+/// What carries a port's frames, such as a Linux interface or a tunnel. The name is Open vSwitch's.
+///
+/// An [`Egress`](crate::Egress) downcasts a netdev to the types that it can send to.
 pub trait Netdev: Any + Send + Sync {
-    /// Switches the medium on or off, and says whether it then has a link.
+    /// Sets the netdev administratively up or down, and returns whether it then has a link.
     fn set_enabled(&self, enabled: bool) -> bool {
         enabled
     }
 
-    /// Its queues, if it has any but the default.
+    /// The netdev's QoS queues. The list is empty if it has no QoS.
     fn queues(&self) -> Vec<QueueInfo> {
         Vec::new()
     }
 
-    /// How many frames it lost before the switch could read them, since the last call.
+    /// Returns how many frames the netdev has dropped since the last call, before the switch could
+    /// read them.
     fn take_lost(&self) -> u64 {
         0
     }
 }
 
-/// For ports that an egress tells apart by number alone.
+/// The netdev for ports that an egress identifies by their number alone.
 impl Netdev for () {}
 
 /// A port of a switch.
@@ -110,17 +115,17 @@ pub struct Port {
 }
 
 impl Port {
-    /// Its number.
+    /// The OpenFlow port number.
     pub fn number(&self) -> PortNo {
         self.info.number
     }
 
-    /// What carries its frames.
+    /// The port's netdev.
     pub fn medium(&self) -> &Arc<dyn Netdev> {
         &self.medium
     }
 
-    /// Its counters, for an egress to say what became of a frame.
+    /// The port's counters. An egress counts each frame there as sent or dropped.
     pub fn counters(&self) -> &Arc<PortCounters> {
         &self.counters
     }

@@ -1,4 +1,4 @@
-//! Requests to the kernel's routing netlink, and the parts of its answers.
+//! Sends rtnetlink requests, and parses parts of the replies.
 
 use std::io;
 
@@ -8,7 +8,7 @@ use netlink_sys::protocols::NETLINK_ROUTE;
 use netlink_sys::{Socket, SocketAddr};
 
 /// The size of `struct nlmsghdr`.
-pub(super) const MESSAGE_HEADER: usize = 16;
+pub(super) const NLMSG_HDRLEN: usize = 16;
 
 pub(super) fn u32_at(bytes: &[u8], at: usize) -> Option<u32> {
     Some(u32::from_ne_bytes(*bytes.get(at..)?.first_chunk()?))
@@ -24,10 +24,10 @@ pub(super) fn attribute(attributes: &[u8], kind: u16) -> Option<Vec<u8>> {
     all.find(|attribute| attribute.kind() == kind).map(|attribute| attribute.value().to_vec())
 }
 
-/// Fails if `answer` reports an error.
-pub(super) fn check_answer(answer: &[u8]) -> io::Result<()> {
-    let code = u32_at(answer, MESSAGE_HEADER).map(|code| code as i32);
-    match code.filter(|_| message_type(answer) == Some(libc::NLMSG_ERROR as u16)) {
+/// Fails if `reply` is an NLMSG_ERROR message with an error code.
+pub(super) fn check_reply(reply: &[u8]) -> io::Result<()> {
+    let code = u32_at(reply, NLMSG_HDRLEN).map(|code| code as i32);
+    match code.filter(|_| message_type(reply) == Some(libc::NLMSG_ERROR as u16)) {
         Some(code @ ..0) => Err(io::Error::from_raw_os_error(-code)),
         _ => Ok(()),
     }
@@ -44,23 +44,23 @@ fn send(request: RouteNetlinkMessage, flags: u16) -> io::Result<Socket> {
     Ok(socket)
 }
 
-/// Sends one request, and returns the kernel's answer.
-pub(super) fn ask(request: RouteNetlinkMessage, flags: u16) -> io::Result<Vec<u8>> {
-    let (answer, _) = send(request, flags)?.recv_from_full()?;
-    check_answer(&answer)?;
-    Ok(answer)
+/// Sends one request, and returns the kernel's reply.
+pub(super) fn transact(request: RouteNetlinkMessage, flags: u16) -> io::Result<Vec<u8>> {
+    let (reply, _) = send(request, flags)?.recv_from_full()?;
+    check_reply(&reply)?;
+    Ok(reply)
 }
 
-/// Asks for a list, and returns its messages.
+/// Sends a request with NLM_F_DUMP, and returns the messages of the reply.
 pub(super) fn dump(request: RouteNetlinkMessage) -> io::Result<Vec<Vec<u8>>> {
     let (socket, mut messages) = (send(request, NLM_F_DUMP)?, Vec::new());
     loop {
         let (datagram, _) = socket.recv_from_full()?;
         let mut rest = &datagram[..];
         while let Some(length) = u32_at(rest, 0) {
-            let length = (length as usize).next_multiple_of(4).max(MESSAGE_HEADER);
+            let length = (length as usize).next_multiple_of(4).max(NLMSG_HDRLEN);
             let (message, later) = rest.split_at(length.min(rest.len()));
-            check_answer(message)?;
+            check_reply(message)?;
             if message_type(message) == Some(libc::NLMSG_DONE as u16) {
                 return Ok(messages);
             }

@@ -1,8 +1,8 @@
 //! An nftables chain at an interface's ingress, which keeps its frames from the machine's stack.
 //!
-//! The chain runs after packet sockets and `tc` filters, and needs no qdisc, so a user's own are
-//! left alone. Its table has NFT_TABLE_F_OWNER (Linux 5.12): nobody else can flush it, and the
-//! kernel removes it when our socket closes, however the process ends. `nft list ruleset` shows
+//! The chain runs after packet sockets and `tc` filters. It needs no qdisc, so a user's own qdiscs
+//! are left alone. Its table has NFT_TABLE_F_OWNER (Linux 5.12): no other program can flush it, and
+//! the kernel removes it when our socket closes, however the process ends. `nft list ruleset` shows
 //! it. The names and numbers are those of `linux/netfilter/nf_tables.h`.
 
 use std::collections::BTreeMap;
@@ -15,7 +15,7 @@ use netlink_sys::protocols::NETLINK_NETFILTER;
 use netlink_sys::{Socket, SocketAddr};
 use parking_lot::Mutex;
 
-use super::netlink::{MESSAGE_HEADER, check_answer};
+use super::netlink::{NLMSG_HDRLEN, check_reply};
 use super::packet_socket::Namespace;
 use crate::frame::ether_type;
 
@@ -59,8 +59,8 @@ fn nested(kind: u16, attributes: &[Vec<u8>]) -> Vec<u8> {
     attribute(kind | libc::NLA_F_NESTED as u16, &attributes.concat())
 }
 
-/// The expressions that rules are made of. All work on register 1, and each one's attributes are
-/// numbered as in its `enum nft_NAME_attributes`.
+/// The expressions that our rules consist of. All use register 1. The attribute numbers of the
+/// expression NAME are those of `enum nft_NAME_attributes`.
 mod expression {
     use libc::{NFT_PAYLOAD_LL_HEADER, NFT_REG_1, NFT_REG_VERDICT};
 
@@ -74,7 +74,8 @@ mod expression {
         nested(kind, &[attribute(NFTA_DATA_VALUE, value)])
     }
 
-    /// Loads two bytes of the frame, as it was before the kernel took its tag off.
+    /// Loads two bytes of the frame. The offset counts the VLAN tag, even though the kernel has
+    /// stripped it.
     pub(super) fn load(offset: i32) -> Vec<u8> {
         let base = number(2, NFT_PAYLOAD_LL_HEADER);
         named("payload", &[number(1, NFT_REG_1), base, number(3, offset), number(4, 2)])
@@ -101,10 +102,10 @@ mod expression {
     }
 }
 
-/// A netlink message with its `struct nfgenmsg`.
+/// Builds a netlink message that starts with a `struct nfgenmsg`.
 fn message(kind: i32, flags: u16, family: i32, attributes: &[Vec<u8>]) -> Vec<u8> {
     let body = attributes.concat();
-    let mut bytes = ((MESSAGE_HEADER + 4 + body.len()) as u32).to_ne_bytes().to_vec();
+    let mut bytes = ((NLMSG_HDRLEN + 4 + body.len()) as u32).to_ne_bytes().to_vec();
     bytes.extend((kind as u16).to_ne_bytes());
     bytes.extend((NLM_F_REQUEST | flags).to_ne_bytes());
     bytes.extend([0; 8]);
@@ -117,15 +118,15 @@ fn command(kind: i32, flags: u16, attributes: &[Vec<u8>]) -> Vec<u8> {
     message(libc::NFNL_SUBSYS_NFTABLES << 8 | kind, flags, libc::NFPROTO_NETDEV, attributes)
 }
 
-/// Our table in one network namespace. It lasts as long as it has a chain.
+/// Our table in one network namespace. It exists for as long as it has a chain.
 struct Table {
     socket: Mutex<Socket>,
     name: String,
-    chains_made: AtomicU64,
+    chains_created: AtomicU64,
 }
 
 impl Table {
-    fn of(namespace: Namespace) -> io::Result<Arc<Self>> {
+    fn for_namespace(namespace: Namespace) -> io::Result<Arc<Self>> {
         static TABLES: Mutex<BTreeMap<Namespace, Weak<Table>>> = Mutex::new(BTreeMap::new());
         let mut tables = TABLES.lock();
         if let Some(table) = tables.get(&namespace).and_then(Weak::upgrade) {
@@ -136,33 +137,37 @@ impl Table {
         let name = format!("flowswitch-{}", socket.bind_auto()?.port_number());
         let attributes =
             [text(NFTA_TABLE_NAME, &name), number(NFTA_TABLE_FLAGS, NFT_TABLE_F_OWNER)];
-        let table = Arc::new(Self { socket: socket.into(), name, chains_made: 0.into() });
+        let table = Arc::new(Self { socket: socket.into(), name, chains_created: 0.into() });
         table.commit(&[command(libc::NFT_MSG_NEWTABLE, NLM_F_CREATE | NLM_F_EXCL, &attributes)])?;
         tables.retain(|_, table| table.strong_count() > 0);
         tables.insert(namespace, Arc::downgrade(&table));
         Ok(table)
     }
 
-    /// Carries out all of the commands or none.
+    /// Sends the commands as one transaction, so that all or none take effect.
     fn commit(&self, commands: &[Vec<u8>]) -> io::Result<()> {
-        let bound = |kind| message(kind, 0, libc::AF_UNSPEC, &[]);
-        let batch =
-            [bound(libc::NFNL_MSG_BATCH_BEGIN), commands.concat(), bound(libc::NFNL_MSG_BATCH_END)];
+        let batch_marker = |kind| message(kind, 0, libc::AF_UNSPEC, &[]);
+        let batch = [
+            batch_marker(libc::NFNL_MSG_BATCH_BEGIN),
+            commands.concat(),
+            batch_marker(libc::NFNL_MSG_BATCH_END),
+        ];
         let socket = self.socket.lock();
         socket.send_to(&batch.concat(), &SocketAddr::new(0, 0), 0)?;
-        // The kernel has finished when the call returns, and has answered only what failed.
+        // The kernel has finished when the call returns, and replies only to commands that failed.
         let mut result = Ok(());
-        while let Ok((answer, _)) = socket.recv_from_full() {
-            result = result.and(check_answer(&answer));
+        while let Ok((reply, _)) = socket.recv_from_full() {
+            result = result.and(check_reply(&reply));
         }
         result
     }
 }
 
-/// Drops an interface's frames until it is dropped itself.
+/// Drops an interface's frames for as long as it exists.
 ///
-/// It lets those with a VLAN id pass. The kernel gives them to a VLAN interface if there is one,
-/// as it does under Open vSwitch, and otherwise takes them to be for another host.
+/// It accepts frames that have a VLAN id. The kernel gives those to a VLAN interface if there is
+/// one, as it does under Open vSwitch. Otherwise it marks them PACKET_OTHERHOST, and its protocols
+/// ignore them.
 pub(super) struct DropChain {
     table: Arc<Table>,
     name: String,
@@ -170,8 +175,8 @@ pub(super) struct DropChain {
 
 impl DropChain {
     pub(super) fn new(interface: &str, namespace: Namespace) -> io::Result<Self> {
-        let table = Table::of(namespace)?;
-        let name = format!("port-{}", table.chains_made.fetch_add(1, Ordering::Relaxed));
+        let table = Table::for_namespace(namespace)?;
+        let name = format!("port-{}", table.chains_created.fetch_add(1, Ordering::Relaxed));
         let chain = Self { table, name };
         let hook = [
             number(NFTA_HOOK_HOOKNUM, libc::NF_NETDEV_INGRESS),
@@ -190,13 +195,14 @@ impl DropChain {
         Ok(chain)
     }
 
-    /// From now on, first sends a copy of each frame through the interface with this index.
+    /// Makes the chain send a copy of each frame through the interface with this index, or stops
+    /// that.
     pub(super) fn copy_to(&self, index: Option<u32>) -> io::Result<()> {
-        let flush = command(libc::NFT_MSG_DELRULE, 0, &[self.place_of_rules()]);
+        let flush = command(libc::NFT_MSG_DELRULE, 0, &[self.table_and_chain()]);
         self.table.commit(&[flush, self.rules(index)])
     }
 
-    fn place_of_rules(&self) -> Vec<u8> {
+    fn table_and_chain(&self) -> Vec<u8> {
         [text(NFTA_RULE_TABLE, &self.table.name), text(NFTA_RULE_CHAIN, &self.name)].concat()
     }
 
@@ -208,7 +214,7 @@ impl DropChain {
             [&has_tag[..], &has_id, &[accept()]].concat()
         });
         let append = |rule: Vec<Vec<u8>>| {
-            let attributes = [self.place_of_rules(), nested(NFTA_RULE_EXPRESSIONS, &rule)];
+            let attributes = [self.table_and_chain(), nested(NFTA_RULE_EXPRESSIONS, &rule)];
             command(libc::NFT_MSG_NEWRULE, NLM_F_CREATE | NLM_F_APPEND, &attributes)
         };
         copy_to.map(duplicate).into_iter().chain(pass_tagged).flat_map(append).collect()
@@ -218,7 +224,7 @@ impl DropChain {
 impl Drop for DropChain {
     fn drop(&mut self) {
         let chain = [text(NFTA_CHAIN_TABLE, &self.table.name), text(NFTA_CHAIN_NAME, &self.name)];
-        // It fails if the chain has gone with its interface.
+        // This fails if the kernel has already deleted the chain with its interface.
         let _ = self.table.commit(&[command(libc::NFT_MSG_DELCHAIN, 0, &chain)]);
     }
 }

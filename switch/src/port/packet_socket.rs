@@ -1,9 +1,9 @@
-//! AF_PACKET sockets, set up as both drivers need them.
+//! AF_PACKET sockets, with the options that both drivers need.
 //!
-//! Frames keep their offload state in both directions. They go out through the interface's
-//! qdisc, where Mininet's `bw`, `delay` and `loss` live and where `tcpdump` sees them.
+//! PACKET_VNET_HDR keeps a frame's offload state in both directions. Frames are sent through the
+//! interface's qdisc, which implements Mininet's `bw`, `delay` and `loss`, and `tcpdump` sees them.
 
-use std::io::{self, IoSlice, IoSliceMut};
+use std::io::{self, IoSlice};
 use std::mem::zeroed;
 use std::net::Ipv4Addr;
 use std::os::fd::{AsFd, AsRawFd, BorrowedFd, FromRawFd, OwnedFd};
@@ -11,14 +11,18 @@ use std::time::Duration;
 
 use libc::c_int;
 
-/// Limits, not allocations. The send side is large so that a qdisc's own limit is what counts.
+use super::rx_result::StrippedTag;
+use super::syscall::{check, get_option, interface_request, set_option};
+
+/// The buffer sizes are limits, and allocate nothing. The send buffer is large so that the limit of
+/// a qdisc is reached first.
 const RECEIVE_BUFFER: c_int = 8 << 20;
 const SEND_BUFFER: c_int = 64 << 20;
 
 /// The most frames that one call sends.
 pub(super) const SEND_BATCH: usize = 64;
 
-/// Tells network namespaces apart. It is zero before Linux 5.14.
+/// Identifies a network namespace (SO_NETNS_COOKIE). It is zero before Linux 5.14.
 pub(super) type Namespace = [u32; 2];
 
 pub(super) struct PacketSocket {
@@ -26,126 +30,62 @@ pub(super) struct PacketSocket {
     namespace: Namespace,
 }
 
-/// What is known of a frame that stays queued.
+/// What MSG_PEEK tells of a frame, which stays in the queue.
 pub(super) struct Peeked {
-    /// The VLAN tag that the kernel took off it.
-    pub(super) tag: Option<(u16, u16)>,
-    /// When it arrived, if the socket has SO_TIMESTAMPNS.
+    pub(super) tag: Option<StrippedTag>,
+    /// The frame's timestamp, if the socket has SO_TIMESTAMPNS.
     pub(super) time: Duration,
 }
 
-/// The result of a system call that returns a negative number on failure.
-pub(super) fn check<T: Default + PartialOrd>(result: T) -> io::Result<T> {
-    if result < T::default() { Err(io::Error::last_os_error()) } else { Ok(result) }
-}
-
-/// Reads a socket's option that is made of `N` 32-bit numbers.
-pub(super) fn option<const N: usize>(socket: &impl AsFd, level: c_int, name: c_int) -> [u32; N] {
-    let mut value = [0; N];
-    let mut length = size_of_val(&value) as u32;
-    // SAFETY: the kernel writes at most `length` bytes, which is the size of `value`.
-    unsafe {
-        libc::getsockopt(
-            socket.as_fd().as_raw_fd(),
-            level,
-            name,
-            value.as_mut_ptr().cast(),
-            &mut length,
-        )
-    };
-    value
-}
-
-pub(super) fn set_option<T>(
-    socket: &impl AsFd,
-    level: c_int,
-    name: c_int,
-    value: &T,
-) -> io::Result<()> {
-    let (pointer, length) = (std::ptr::from_ref(value).cast(), size_of::<T>() as u32);
-    // SAFETY: the kernel reads `length` bytes, which is the size of `value`.
-    check(unsafe { libc::setsockopt(socket.as_fd().as_raw_fd(), level, name, pointer, length) })
-        .map(drop)
-}
-
-pub(super) fn read_vectored(from: &impl AsFd, buffers: &mut [IoSliceMut<'_>]) -> io::Result<usize> {
-    // SAFETY: `IoSliceMut` is laid out as an iovec, and each one describes writable memory.
-    let read = unsafe {
-        libc::readv(from.as_fd().as_raw_fd(), buffers.as_ptr().cast(), buffers.len() as i32)
-    };
-    check(read).map(isize::unsigned_abs)
-}
-
-pub(super) fn write_vectored(to: &impl AsFd, buffers: &[IoSlice<'_>]) -> bool {
-    // SAFETY: `IoSlice` is laid out as an iovec, and each one describes readable memory.
-    unsafe {
-        libc::writev(to.as_fd().as_raw_fd(), buffers.as_ptr().cast(), buffers.len() as i32) >= 0
-    }
-}
-
-pub(super) fn interface_request(name: &str) -> libc::ifreq {
-    // SAFETY: a plain C structure, for which zero is valid.
-    let mut request: libc::ifreq = unsafe { zeroed() };
-    for (slot, byte) in request.ifr_name[..libc::IFNAMSIZ - 1].iter_mut().zip(name.bytes()) {
-        *slot = byte as libc::c_char;
-    }
-    request
-}
-
-/// The VLAN tag that the kernel took off a frame, from the status that it reports.
-pub(super) fn stripped_tag(status: u32, kind: u16, control: u16) -> Option<(u16, u16)> {
-    let kind = if status & libc::TP_STATUS_VLAN_TPID_VALID != 0 { kind } else { 0x8100 };
-    (status & libc::TP_STATUS_VLAN_VALID != 0).then_some((kind, control))
-}
-
-/// An interface, and any protocol.
-fn address(index: u32) -> libc::sockaddr_ll {
+/// The socket address for all protocols on an interface.
+fn address(ifindex: u32) -> libc::sockaddr_ll {
     // SAFETY: a plain C structure, for which zero is valid.
     let mut address: libc::sockaddr_ll = unsafe { zeroed() };
     address.sll_family = libc::AF_PACKET as u16;
     address.sll_protocol = (libc::ETH_P_ALL as u16).to_be();
-    address.sll_ifindex = index as c_int;
+    address.sll_ifindex = ifindex as c_int;
     address
 }
 
 impl PacketSocket {
-    /// A socket that receives nothing until it is bound.
+    /// Creates a socket, which receives nothing until it is bound.
     pub(super) fn new() -> io::Result<Self> {
         let kind = libc::SOCK_RAW | libc::SOCK_NONBLOCK | libc::SOCK_CLOEXEC;
         // SAFETY: the call takes no pointers, and nothing else owns the descriptor it returns.
         let descriptor =
             unsafe { OwnedFd::from_raw_fd(check(libc::socket(libc::AF_PACKET, kind, 0))?) };
-        let namespace = option(&descriptor, libc::SOL_SOCKET, libc::SO_NETNS_COOKIE);
+        let namespace = get_option(&descriptor, libc::SOL_SOCKET, libc::SO_NETNS_COOKIE);
         let socket = Self { descriptor, namespace };
-        socket.set(libc::SOL_PACKET, libc::PACKET_VNET_HDR, &1)?;
-        socket.set(libc::SOL_PACKET, libc::PACKET_IGNORE_OUTGOING, &1)?;
+        socket.set_option(libc::SOL_PACKET, libc::PACKET_VNET_HDR, &1)?;
+        socket.set_option(libc::SOL_PACKET, libc::PACKET_IGNORE_OUTGOING, &1)?;
         for (forced, plain, size) in [
             (libc::SO_RCVBUFFORCE, libc::SO_RCVBUF, RECEIVE_BUFFER),
             (libc::SO_SNDBUFFORCE, libc::SO_SNDBUF, SEND_BUFFER),
         ] {
             socket
-                .set(libc::SOL_SOCKET, forced, &size)
-                .or_else(|_| socket.set(libc::SOL_SOCKET, plain, &size))?;
+                .set_option(libc::SOL_SOCKET, forced, &size)
+                .or_else(|_| socket.set_option(libc::SOL_SOCKET, plain, &size))?;
         }
         Ok(socket)
     }
 
-    pub(super) fn set<T>(&self, level: c_int, option: c_int, value: &T) -> io::Result<()> {
-        set_option(self, level, option, value)
+    pub(super) fn set_option<T>(&self, level: c_int, name: c_int, value: &T) -> io::Result<()> {
+        set_option(self, level, name, value)
     }
 
-    /// Replaces its filter with one that gives it the first `length` bytes of every frame.
+    /// Replaces the socket's filter with one that accepts the first `length` bytes of every frame.
     pub(super) fn set_snap_length(&self, length: u32) -> io::Result<()> {
         let code = (libc::BPF_RET | libc::BPF_K) as u16;
         let mut instruction = libc::sock_filter { code, jt: 0, jf: 0, k: length };
         let program = libc::sock_fprog { len: 1, filter: &mut instruction };
-        self.set(libc::SOL_SOCKET, libc::SO_ATTACH_FILTER, &program)
+        self.set_option(libc::SOL_SOCKET, libc::SO_ATTACH_FILTER, &program)
     }
 
-    /// The MTU of the interface with this index. Unlike netlink, it waits for no lock.
-    pub(super) fn mtu_of(&self, index: u32) -> Option<usize> {
+    /// The MTU of the interface with this index. Unlike netlink, this does not wait for the RTNL
+    /// lock.
+    pub(super) fn mtu_of(&self, ifindex: u32) -> Option<usize> {
         let (socket, mut request) = (self.descriptor.as_raw_fd(), interface_request(""));
-        request.ifr_ifru.ifru_ifindex = index as c_int;
+        request.ifr_ifru.ifru_ifindex = ifindex as c_int;
         // SAFETY: both requests take an ifreq, and the second sets the member that is read.
         unsafe {
             check(libc::ioctl(socket, libc::SIOCGIFNAME as _, &mut request)).ok()?;
@@ -165,9 +105,9 @@ impl PacketSocket {
         Some([a, b, c, d].map(|byte| byte as u8).into())
     }
 
-    /// Starts receiving all frames of an interface. It is promiscuous until the socket closes.
-    pub(super) fn bind(&self, index: u32) -> io::Result<()> {
-        let address = address(index);
+    /// Starts receiving all frames of an interface, which is promiscuous until the socket closes.
+    pub(super) fn bind(&self, ifindex: u32) -> io::Result<()> {
+        let address = address(ifindex);
         let length = size_of_val(&address) as u32;
         // SAFETY: the kernel reads `length` bytes, which is the size of `address`.
         check(unsafe {
@@ -175,25 +115,26 @@ impl PacketSocket {
         })?;
         // SAFETY: a plain C structure, for which zero is valid.
         let mut membership: libc::packet_mreq = unsafe { zeroed() };
-        membership.mr_ifindex = index as c_int;
+        membership.mr_ifindex = ifindex as c_int;
         membership.mr_type = libc::PACKET_MR_PROMISC as u16;
-        self.set(libc::SOL_PACKET, libc::PACKET_ADD_MEMBERSHIP, &membership)
+        self.set_option(libc::SOL_PACKET, libc::PACKET_ADD_MEMBERSHIP, &membership)
     }
 
-    /// How many frames the kernel dropped for want of room since the last call.
+    /// Returns how many frames the kernel has dropped since the last call, because the socket was
+    /// full.
     pub(super) fn take_drops(&self) -> u64 {
-        let [_packets, drops] = option(self, libc::SOL_PACKET, libc::PACKET_STATISTICS);
+        let [_packets, drops] = get_option(self, libc::SOL_PACKET, libc::PACKET_STATISTICS);
         drops.into()
     }
 
-    /// Forgets that the interface went down, which the socket would go on reporting.
+    /// Clears the error that an interface leaves when it goes down. Epoll would keep reporting it.
     pub(super) fn clear_error(&self) {
-        option::<1>(self, libc::SOL_SOCKET, libc::SO_ERROR);
+        get_option::<1>(self, libc::SOL_SOCKET, libc::SO_ERROR);
     }
 
     /// Looks at the next frame, which stays queued. Fails if there is none.
     pub(super) fn peek(&self) -> io::Result<Peeked> {
-        let mut header = [0u8; super::virtio::HEADER];
+        let mut header = [0u8; super::virtio::HEADER_LEN];
         let mut buffer =
             libc::iovec { iov_base: header.as_mut_ptr().cast(), iov_len: header.len() };
         let mut controls = [0u64; 12];
@@ -213,9 +154,12 @@ impl PacketSocket {
                 let data = libc::CMSG_DATA(next);
                 match (control.cmsg_level, control.cmsg_type) {
                     (libc::SOL_PACKET, libc::PACKET_AUXDATA) => {
-                        let more = data.cast::<libc::tpacket_auxdata>().read_unaligned();
-                        peeked.tag =
-                            stripped_tag(more.tp_status, more.tp_vlan_tpid, more.tp_vlan_tci);
+                        let auxdata = data.cast::<libc::tpacket_auxdata>().read_unaligned();
+                        peeked.tag = StrippedTag::from_status(
+                            auxdata.tp_status,
+                            auxdata.tp_vlan_tpid,
+                            auxdata.tp_vlan_tci,
+                        );
                     }
                     (libc::SOL_SOCKET, libc::SCM_TIMESTAMPNS) => {
                         let time = data.cast::<libc::timespec>().read_unaligned();
@@ -229,7 +173,7 @@ impl PacketSocket {
         Ok(peeked)
     }
 
-    /// Sends frames, each with its virtio header in front, and says how many went before one
+    /// Sends frames that each start with a virtio header, and returns how many were sent before one
     /// was refused.
     pub(super) fn send_many<'a>(&self, frames: impl Iterator<Item = &'a [u8]>) -> usize {
         let mut buffers: smallvec::SmallVec<[_; SEND_BATCH]> =
@@ -256,9 +200,9 @@ impl PacketSocket {
         sent.max(0) as usize
     }
 
-    /// Sends the frames that wait in its transmit ring. Their slots tell how that went.
-    pub(super) fn send_ring(&self, index: u32) {
-        let (address, nothing) = (address(index), std::ptr::null());
+    /// Sends the frames in the socket's transmit ring. The status of each slot gives the result.
+    pub(super) fn flush_tx_ring(&self, ifindex: u32) {
+        let (address, nothing) = (address(ifindex), std::ptr::null());
         let (pointer, length) = ((&raw const address).cast(), size_of_val(&address) as u32);
         // SAFETY: the kernel reads `length` bytes, which is the size of `address`, and no data.
         unsafe {
@@ -277,7 +221,8 @@ impl PacketSocket {
         self.namespace
     }
 
-    /// Whether an interface's index is known to mean the same to both.
+    /// Whether both sockets are known to be in one network namespace, so that an ifindex means the
+    /// same to them.
     pub(super) fn shares_namespace(&self, other: &Self) -> bool {
         self.namespace == other.namespace && self.namespace != [0; 2]
     }

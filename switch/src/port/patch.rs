@@ -1,4 +1,4 @@
-//! Patch ports: two ports joined in memory.
+//! Patch ports: pairs of ports that are joined in memory, like Open vSwitch's `type=patch`.
 
 use std::collections::VecDeque;
 use std::sync::Arc;
@@ -8,71 +8,81 @@ use parking_lot::RwLock;
 use super::{IngressPort, Netdev};
 use crate::Frame;
 
-/// How many patch ports a frame may cross.
-const MOST_HOPS: u32 = 64;
-/// How much its copies may cross in all, in frames of up to 2 KiB. A loop that floods ends here.
+/// How many patch ports in a row a frame may cross.
+const MAX_HOPS: u32 = 64;
+/// How many patch ports all copies of one frame may cross together. A long frame counts once for
+/// each 2 KiB. This limit ends a loop of patch ports that floods.
 const BUDGET: usize = 4096;
+const MAX_SPARE_BUFFERS: usize = 64;
 
-/// One end of a pair. What is sent to it arrives at its peer, on the same thread.
+/// One end of a pair of patch ports. Its peer receives what is sent to it, on the same thread.
 #[derive(Default)]
-pub struct Patch(RwLock<Option<Arc<IngressPort>>>);
+pub struct Patch {
+    peer: RwLock<Option<Arc<IngressPort>>>,
+}
 
 impl Patch {
-    /// Gives it a peer, or takes its peer away.
+    /// Sets the peer. Without one, frames that are sent to this port are dropped.
     pub fn connect(&self, peer: Option<Arc<IngressPort>>) {
-        *self.0.write() = peer;
+        *self.peer.write() = peer;
     }
 }
 
 impl Netdev for Patch {}
 
-pub(super) struct Crossing {
-    pub(super) to: Arc<IngressPort>,
+/// A frame that was sent to a patch port, and that the peer is still to receive.
+pub(super) struct PatchFrame {
+    pub(super) peer: Arc<IngressPort>,
     pub(super) frame: Frame,
     hops: u32,
 }
 
-/// Frames on their way over patches. They wait until their switch's lock has been let go.
+/// Holds frames for patch ports until the sending switch's lock has been released.
 #[derive(Default)]
-pub(super) struct Crossings {
-    /// Those that came from outside, each with a budget of its own, and those that they led to.
-    first: VecDeque<Crossing>,
-    later: VecDeque<Crossing>,
-    hops: u32,
-    spent: usize,
-    spare: Vec<Frame>,
+pub(super) struct PatchQueue {
+    /// Frames at their first patch port. Each starts with a full [`BUDGET`].
+    first_hops: VecDeque<PatchFrame>,
+    /// Frames that descend from the last one taken from `first_hops`, and share its budget.
+    later_hops: VecDeque<PatchFrame>,
+    /// The hop count of the frame that is being forwarded.
+    current_hops: u32,
+    used_budget: usize,
+    spare_buffers: Vec<Frame>,
 }
 
-impl Crossings {
-    /// Says whether the frame will cross.
-    pub(super) fn add(&mut self, patch: &Patch, frame: &Frame) -> bool {
-        self.spent += 1 + frame.len() / 2048;
-        let within_limits = self.hops < MOST_HOPS && self.spent <= BUDGET;
-        let Some(to) = patch.0.read().clone().filter(|_| within_limits) else { return false };
-        let mut copy = self.spare.pop().unwrap_or_default();
+impl PatchQueue {
+    /// Queues a copy of `frame`. Returns false if `patch` has no peer, or a limit is reached.
+    pub(super) fn push(&mut self, patch: &Patch, frame: &Frame) -> bool {
+        self.used_budget += 1 + frame.len() / 2048;
+        let within_limits = self.current_hops < MAX_HOPS && self.used_budget <= BUDGET;
+        let Some(peer) = patch.peer.read().clone().filter(|_| within_limits) else { return false };
+        let mut copy = self.spare_buffers.pop().unwrap_or_default();
         copy.copy_from(frame);
-        let queue = if self.hops == 0 { &mut self.first } else { &mut self.later };
-        queue.push_back(Crossing { to, frame: copy, hops: self.hops + 1 });
+        let queue =
+            if self.current_hops == 0 { &mut self.first_hops } else { &mut self.later_hops };
+        queue.push_back(PatchFrame { peer, frame: copy, hops: self.current_hops + 1 });
         true
     }
 
-    pub(super) fn are_waiting(&self) -> bool {
-        !self.first.is_empty()
+    pub(super) fn has_frames(&self) -> bool {
+        !self.first_hops.is_empty()
     }
 
-    /// The next to be taken through its switch. Until the next call, it is the cause of all.
-    pub(super) fn next(&mut self) -> Option<Crossing> {
-        let next = self.later.pop_front().or_else(|| {
-            self.spent = 0;
-            self.first.pop_front()
+    /// Takes the next frame to forward. Frames that are pushed before the next call count as its
+    /// descendants.
+    pub(super) fn pop(&mut self) -> Option<PatchFrame> {
+        let next = self.later_hops.pop_front().or_else(|| {
+            self.used_budget = 0;
+            self.first_hops.pop_front()
         });
-        self.hops = next.as_ref().map_or(0, |next| next.hops);
+        self.current_hops = next.as_ref().map_or(0, |next| next.hops);
         next
     }
 
+    /// Keeps a forwarded frame's buffer for reuse.
     pub(super) fn recycle(&mut self, frame: Frame) {
-        if self.spare.len() < 64 {
-            self.spare.push(frame);
+        if self.spare_buffers.len() < MAX_SPARE_BUFFERS {
+            self.spare_buffers.push(frame);
         }
     }
 }

@@ -1,7 +1,7 @@
-//! The simple driver: pnet's datalink channel, one frame at a time.
+//! The simple driver (`--io pnet`): pnet's datalink channel, which moves one frame at a time.
 //!
-//! pnet knows nothing of offloads or stripped VLAN tags. It is given a socket that puts the
-//! offload header in front of each frame, and the tag is peeked at before pnet reads.
+//! pnet knows nothing of offloads or stripped VLAN tags. It is therefore given a socket that puts a
+//! virtio header before each frame, and we peek at the frame's tag before pnet reads it.
 
 use std::io;
 use std::os::fd::IntoRawFd;
@@ -10,8 +10,8 @@ use std::time::Duration;
 use parking_lot::Mutex;
 use pnet::datalink::{self, Channel, Config, DataLinkReceiver, DataLinkSender, NetworkInterface};
 
-use super::arrival::{Arrival, LONGEST_GSO_FRAME};
 use super::packet_socket::PacketSocket;
+use super::rx_result::{MAX_GSO_FRAME_LEN, RxResult};
 use super::{Link, virtio};
 use crate::Frame;
 
@@ -22,7 +22,7 @@ pub(super) struct PnetChannel {
 
 impl PnetChannel {
     pub(super) fn new(socket: &PacketSocket, link: &Link) -> io::Result<Self> {
-        socket.set(libc::SOL_PACKET, libc::PACKET_AUXDATA, &1)?;
+        socket.set_option(libc::SOL_PACKET, libc::PACKET_AUXDATA, &1)?;
         let interface = NetworkInterface {
             name: link.name.clone(),
             description: String::new(),
@@ -32,8 +32,8 @@ impl PnetChannel {
             flags: 0,
         };
         let config = Config {
-            // One byte more than a frame may have, to tell when one was cut.
-            read_buffer_size: virtio::HEADER + LONGEST_GSO_FRAME + 1,
+            // The extra byte shows when a frame was truncated.
+            read_buffer_size: virtio::HEADER_LEN + MAX_GSO_FRAME_LEN + 1,
             write_buffer_size: 0,
             read_timeout: Some(Duration::ZERO),
             write_timeout: Some(Duration::ZERO),
@@ -48,7 +48,8 @@ impl PnetChannel {
         }
     }
 
-    /// When the next frame arrived. One that cannot be handed over counts as the earliest.
+    /// The timestamp of the next frame. A frame that the kernel cannot hand over counts as the
+    /// earliest.
     pub(super) fn next_time(socket: &PacketSocket) -> Option<Duration> {
         match socket.peek() {
             Ok(peeked) => Some(peeked.time),
@@ -56,28 +57,28 @@ impl PnetChannel {
         }
     }
 
-    pub(super) fn receive(&self, socket: &PacketSocket, frame: &mut Frame) -> Arrival {
+    pub(super) fn receive(&self, socket: &PacketSocket, frame: &mut Frame) -> RxResult {
         let mut receiver = self.receiver.lock();
         let tag = match socket.peek() {
             Ok(peeked) => peeked.tag,
-            // The kernel cannot describe this frame's offloads, and fails to hand it over.
+            // A virtio header cannot describe this frame's offload state, so reading it fails.
             Err(error) if error.raw_os_error() == Some(libc::EINVAL) => {
                 let _ = receiver.next();
-                return Arrival::Lost;
+                return RxResult::Dropped;
             }
-            Err(_) => return Arrival::Nothing,
+            Err(_) => return RxResult::Empty,
         };
         match receiver.next().map(<[u8]>::split_first_chunk) {
-            Ok(Some((offload, bytes))) if bytes.len() <= LONGEST_GSO_FRAME => {
+            Ok(Some((offload, bytes))) if bytes.len() <= MAX_GSO_FRAME_LEN => {
                 frame.reset(bytes.len()).copy_from_slice(bytes);
-                Arrival::of(frame, offload, tag)
+                RxResult::from_virtio(frame, offload, tag)
             }
-            Ok(_) => Arrival::Lost,
-            Err(_) => Arrival::Nothing,
+            Ok(_) => RxResult::Dropped,
+            Err(_) => RxResult::Empty,
         }
     }
 
-    /// Sends a frame that has its virtio header in front.
+    /// Sends a frame that starts with a virtio header, and returns whether it was sent.
     pub(super) fn send(&self, bytes: &[u8]) -> bool {
         matches!(self.sender.lock().send_to(bytes, None), Some(Ok(())))
     }

@@ -1,4 +1,7 @@
-//! A device's queues in real time. They lie in front of the interface's qdisc, so both apply.
+//! Runs a device's [`Shaper`] on the real clock.
+//!
+//! A frame that leaves one of these queues goes on to the interface's qdisc, so the limits of both
+//! apply.
 
 use std::io;
 use std::sync::OnceLock;
@@ -13,62 +16,83 @@ use super::shaper::Shaper;
 use super::{Qos, QueueInfo, now};
 use crate::{Frame, Time};
 
-/// The shortest sleep, so that a fast queue is served in batches.
-const TICK: Duration = Duration::from_micros(200);
+/// The timer is never set for less than this, so that a fast queue sends in batches.
+const MIN_SLEEP: Duration = Duration::from_micros(200);
+
+/// A frame, and the queue that OFPAT_SET_QUEUE chose for it.
+#[derive(Clone, Copy)]
+pub(super) struct Enqueue<'f> {
+    pub(super) queue_id: u32,
+    pub(super) frame: &'f Frame,
+}
+
+#[derive(Default)]
+struct State {
+    shaper: Shaper,
+    /// The time that the timer is set for.
+    timer_deadline: Time,
+}
 
 #[derive(Default)]
 pub(super) struct Queues {
-    active: AtomicBool,
-    /// With the time that the alarm is set for.
-    shaper: Mutex<(Shaper, Time)>,
-    alarm: OnceLock<TimerFd>,
+    are_configured: AtomicBool,
+    state: Mutex<State>,
+    timer: OnceLock<TimerFd>,
 }
 
 impl Queues {
     #[inline]
-    pub(super) fn are_active(&self) -> bool {
-        self.active.load(Relaxed)
+    pub(super) fn are_configured(&self) -> bool {
+        self.are_configured.load(Relaxed)
     }
 
-    /// Readable when it is time to [`serve`](Self::serve). It is made with the first queue.
-    pub(super) fn alarm(&self) -> Option<&TimerFd> {
-        self.alarm.get()
+    /// Becomes readable when [`run`](Self::run) is due. It is created with the first queue.
+    pub(super) fn timer(&self) -> Option<&TimerFd> {
+        self.timer.get()
     }
 
-    /// Returns how many frames were waiting in queues that are now gone.
+    /// Applies `qos`, and returns how many frames were waiting in the queues that it removes.
     pub(super) fn configure(&self, qos: Option<&Qos>) -> io::Result<u64> {
-        if qos.is_some() && self.alarm().is_none() {
+        if qos.is_some() && self.timer().is_none() {
             let flags = TimerFlags::TFD_NONBLOCK | TimerFlags::TFD_CLOEXEC;
-            let _ = self.alarm.set(TimerFd::new(ClockId::CLOCK_MONOTONIC, flags)?);
+            let _ = self.timer.set(TimerFd::new(ClockId::CLOCK_MONOTONIC, flags)?);
         }
-        let (shaper, _) = &mut *self.shaper.lock();
-        let before = shaper.backlog();
+        let shaper = &mut self.state.lock().shaper;
+        let backlog_before = shaper.backlog();
         match qos {
             Some(qos) => shaper.configure(qos, now()),
             None => *shaper = Shaper::default(),
         }
-        self.active.store(qos.is_some(), Relaxed);
-        Ok(before - shaper.backlog())
+        self.are_configured.store(qos.is_some(), Relaxed);
+        Ok(backlog_before - shaper.backlog())
     }
 
     pub(super) fn list(&self) -> Vec<QueueInfo> {
-        self.shaper.lock().0.queues()
+        self.state.lock().shaper.queues()
     }
 
-    /// Takes a frame for a queue, if there is one, and sends what is due. The lock is held
-    /// meanwhile, which keeps frames in order. Returns how many frames found no room.
-    pub(super) fn serve(&self, new: Option<(u32, &Frame)>, send: impl FnMut(&Frame)) -> u64 {
-        let ((shaper, armed), now) = (&mut *self.shaper.lock(), now());
-        let dropped = new.map_or(0, |(queue, frame)| shaper.enqueue(queue, frame));
-        shaper.drain(now, send);
-        let Some(alarm) = self.alarm() else { return dropped };
-        match shaper.next_deadline().map(|deadline| deadline.max(now + TICK)) {
-            Some(deadline) if new.is_none() || *armed <= now || deadline < *armed => {
-                *armed = deadline;
+    /// Enqueues `new`, if there is one, and calls `send` with each frame that is due. Returns how
+    /// many frames were dropped because their queue was full.
+    ///
+    /// The lock is held while frames are sent, which keeps them in order.
+    pub(super) fn run(&self, new: Option<Enqueue<'_>>, send: impl FnMut(&Frame)) -> u64 {
+        let State { shaper, timer_deadline } = &mut *self.state.lock();
+        let now = now();
+        let dropped = new.map_or(0, |new| shaper.enqueue(new.queue_id, new.frame));
+        shaper.dequeue(now, send);
+        let Some(timer) = self.timer() else { return dropped };
+        match shaper.next_deadline().map(|deadline| deadline.max(now + MIN_SLEEP)) {
+            Some(deadline)
+                if new.is_none() || *timer_deadline <= now || deadline < *timer_deadline =>
+            {
+                *timer_deadline = deadline;
                 let wait = Expiration::OneShot(deadline.since(now).into());
-                let _ = alarm.set(wait, TimerSetTimeFlags::empty());
+                let _ = timer.set(wait, TimerSetTimeFlags::empty());
             }
-            None if new.is_none() => (*armed, _) = (Time::ZERO, alarm.unset()),
+            None if new.is_none() => {
+                *timer_deadline = Time::ZERO;
+                let _ = timer.unset();
+            }
             _ => {}
         }
         dropped

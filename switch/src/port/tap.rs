@@ -1,4 +1,5 @@
-//! TAP interfaces. One that we create goes away when it is closed, however the process ends.
+//! TAP interfaces. The kernel deletes a TAP that we created when its descriptor closes, however the
+//! process ends.
 
 use std::fs::File;
 use std::io::{self, IoSliceMut};
@@ -7,8 +8,8 @@ use std::os::unix::fs::OpenOptionsExt;
 use std::sync::atomic::Ordering::Relaxed;
 use std::sync::atomic::{AtomicBool, AtomicU64};
 
-use super::arrival::{Arrival, LONGEST_FRAME};
-use super::packet_socket::{check, interface_request, read_vectored};
+use super::rx_result::{MAX_FRAME_LEN, RxResult};
+use super::syscall::{check, interface_request, read_vectored};
 use super::{link, virtio};
 use crate::Frame;
 
@@ -16,13 +17,14 @@ pub(super) const CLONE_DEVICE: &str = "/dev/net/tun";
 
 pub(super) struct Tap {
     pub(super) file: File,
-    /// Whether frames have come since the kernel's drops were last read, and what they were then.
-    was_busy: AtomicBool,
+    /// Whether the TAP has been read since the kernel's drop counter was last read.
+    was_read: AtomicBool,
+    /// The value that the drop counter had then.
     drops: AtomicU64,
 }
 
 impl Tap {
-    /// Creates the interface, or takes over a persistent one.
+    /// Creates the interface, or attaches to a persistent one.
     pub(super) fn open(name: &str) -> io::Result<Self> {
         let tap = File::options()
             .read(true)
@@ -32,7 +34,7 @@ impl Tap {
         let mut request = interface_request(name);
         request.ifr_ifru.ifru_flags = (libc::IFF_TAP | libc::IFF_NO_PI | libc::IFF_VNET_HDR) as i16;
         let offloads = libc::TUN_F_CSUM | libc::TUN_F_TSO4 | libc::TUN_F_TSO6 | libc::TUN_F_TSO_ECN;
-        let header = virtio::HEADER as libc::c_int;
+        let header = virtio::HEADER_LEN as libc::c_int;
         // SAFETY: the requests take an ifreq, a pointer to an int and a plain number, in that order.
         unsafe {
             check(libc::ioctl(tap.as_raw_fd(), libc::TUNSETIFF, &mut request))?;
@@ -43,41 +45,41 @@ impl Tap {
                 libc::c_ulong::from(offloads),
             ))?;
         }
-        Ok(Self { file: tap, was_busy: false.into(), drops: 0.into() })
+        Ok(Self { file: tap, was_read: false.into(), drops: 0.into() })
     }
 
-    /// How many frames the kernel dropped for want of room since the last call. It tells only while
-    /// the interface, which has this `index`, is in our namespace.
-    pub(super) fn take_drops(&self, index: u32) -> u64 {
-        if !self.was_busy.swap(false, Relaxed) {
+    /// Returns how many frames the kernel has dropped since the last call, because the queue was
+    /// full. The count is available only while the interface is in our network namespace.
+    pub(super) fn take_drops(&self, ifindex: u32) -> u64 {
+        if !self.was_read.swap(false, Relaxed) {
             return 0;
         }
-        let total = link::frames_not_sent(index).unwrap_or(0);
+        let total = link::tx_dropped(ifindex).unwrap_or(0);
         total.saturating_sub(self.drops.fetch_max(total, Relaxed))
     }
 
-    /// Whether the interface is still there, in any network namespace.
+    /// Whether the interface still exists, in any network namespace.
     pub(super) fn exists(&self) -> bool {
         let mut request = interface_request("");
         // SAFETY: the request takes an ifreq.
         unsafe { libc::ioctl(self.file.as_raw_fd(), libc::TUNGETIFF, &mut request) == 0 }
     }
 
-    pub(super) fn receive(&self, frame: &mut Frame) -> Arrival {
-        self.was_busy.store(true, Relaxed);
-        let mut offload = [0; virtio::HEADER];
+    pub(super) fn receive(&self, frame: &mut Frame) -> RxResult {
+        self.was_read.store(true, Relaxed);
+        let mut offload = [0; virtio::HEADER_LEN];
         let mut buffers =
-            [IoSliceMut::new(&mut offload), IoSliceMut::new(frame.reset(LONGEST_FRAME + 1))];
+            [IoSliceMut::new(&mut offload), IoSliceMut::new(frame.reset(MAX_FRAME_LEN + 1))];
         match read_vectored(&self.file, &mut buffers)
-            .map(|read| read.saturating_sub(virtio::HEADER))
+            .map(|read| read.saturating_sub(virtio::HEADER_LEN))
         {
-            Ok(length) if length <= LONGEST_FRAME => {
+            Ok(length) if length <= MAX_FRAME_LEN => {
                 frame.set_len(length);
-                Arrival::of(frame, &offload, None)
+                RxResult::from_virtio(frame, &offload, None)
             }
-            Ok(_) => Arrival::Lost,
-            Err(error) if error.raw_os_error() == Some(libc::EBADFD) => Arrival::Closed,
-            Err(_) => Arrival::Nothing,
+            Ok(_) => RxResult::Dropped,
+            Err(error) if error.raw_os_error() == Some(libc::EBADFD) => RxResult::Closed,
+            Err(_) => RxResult::Empty,
         }
     }
 }

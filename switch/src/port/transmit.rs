@@ -1,127 +1,143 @@
-//! The live [`Egress`]: frames gathered into a batch for each device, packet-ins into a queue.
+//! The [`Egress`] for real ports. It sends frames in one batch for each device, and puts packet-ins
+//! into an [`UpcallQueue`].
 
 use std::any::Any;
 use std::ops::Range;
 use std::sync::Arc;
 
 use super::packet_socket::SEND_BATCH;
-use super::patch::Crossings;
-use super::send_ring::SendRing;
+use super::patch::PatchQueue;
+use super::queues::Enqueue;
+use super::tx_ring::TxRing;
 use super::{
     Device, DropReason, Patch, Port, PortCounters, Tunnel, Upcall, UpcallQueue, now, virtio,
 };
 use crate::{ControlTask, Count, Egress, Frame, PacketIn, Scratch, TxMetadata};
 
-/// Above this, copying a frame costs more than the system call that batching would save.
-const LONGEST_BATCHED: usize = 2048;
-/// A batch is sent early once it holds this much, so that it stays in the cache.
-const STAGING_LIMIT: usize = 128 << 10;
+/// Copying a longer frame into a batch costs more than the system call that it would save.
+const MAX_BATCHED_LEN: usize = 2048;
+/// The batches are sent early when they hold this many bytes, so that they stay in the CPU cache.
+const MAX_BATCH_BYTES: usize = 128 << 10;
 
 struct Destination {
     device: Arc<Device>,
     counters: Arc<PortCounters>,
 }
 
-struct Staged {
+/// A frame that waits in a batch.
+struct BatchedFrame {
+    /// An index into `Transmitter::destinations`.
     destination: usize,
+    /// Where the frame's virtio header and bytes are in `Transmitter::bytes`.
     bytes: Range<usize>,
     count: Count,
 }
 
-/// Sends to the media of one switch at a time. Frames may wait until [`Egress::flush`].
+/// Sends frames to [`Device`]s, [`Tunnel`]s and [`Patch`] ports. A frame may wait until
+/// [`Egress::flush`] is called.
 pub struct Transmitter {
-    punts: Arc<UpcallQueue>,
+    upcalls: Arc<UpcallQueue>,
     destinations: Vec<Destination>,
-    frames: Vec<Staged>,
+    frames: Vec<BatchedFrame>,
     bytes: Vec<u8>,
-    crossings: Crossings,
+    patch_queue: PatchQueue,
     scratch: Scratch,
     segment: Frame,
-    /// Only a forwarding thread has one.
-    pub(super) ring: Option<SendRing>,
-    /// The frames that it was given since the last flush.
-    pub(super) load: usize,
+    /// Only a forwarding thread's transmitter has a ring.
+    pub(super) tx_ring: Option<TxRing>,
+    /// How many frames were output since the last flush.
+    pub(super) outputs: usize,
 }
 
 impl Transmitter {
-    /// A transmitter whose packet-ins go to `punts`.
-    pub fn new(punts: Arc<UpcallQueue>) -> Self {
-        let (destinations, frames, bytes, crossings, scratch, segment) = Default::default();
+    /// Creates a transmitter whose packet-ins go to `upcalls`.
+    pub fn new(upcalls: Arc<UpcallQueue>) -> Self {
+        let (destinations, frames, bytes, patch_queue, scratch, segment) = Default::default();
         Self {
-            punts,
+            upcalls,
             destinations,
             frames,
             bytes,
-            crossings,
+            patch_queue,
             scratch,
             segment,
-            ring: None,
-            load: 0,
+            tx_ring: None,
+            outputs: 0,
         }
     }
 
-    /// Turns to another switch.
-    pub(super) fn punt_to(&mut self, punts: &Arc<UpcallQueue>) {
-        if !Arc::ptr_eq(&self.punts, punts) {
-            self.punts = punts.clone();
+    /// Directs upcalls to the switch whose frames are forwarded next.
+    pub(super) fn set_upcall_queue(&mut self, upcalls: &Arc<UpcallQueue>) {
+        if !Arc::ptr_eq(&self.upcalls, upcalls) {
+            self.upcalls = upcalls.clone();
         }
     }
 
-    pub(super) fn has_crossings(&self) -> bool {
-        self.crossings.are_waiting()
+    pub(super) fn has_patch_frames(&self) -> bool {
+        self.patch_queue.has_frames()
     }
 
-    /// Takes the frames that were sent to patch ports through their peers. No batch may be open.
-    pub(super) fn cross_patches(&mut self) {
-        let mut home = None;
-        while let Some(mut crossing) = self.crossings.next() {
-            let (to, mut scratch) = (&crossing.to, std::mem::take(&mut self.scratch));
-            home.get_or_insert_with(|| self.punts.clone());
-            self.punt_to(&to.punts);
-            to.forwarder.batch(now()).receive(to.number, &mut crossing.frame, &mut scratch, self);
+    /// Passes the frames that were sent to patch ports through the pipelines of their peers. No
+    /// [`Batch`](crate::Batch) may be open, because it holds the lock of a switch.
+    pub(super) fn forward_patch_frames(&mut self) {
+        let mut original_upcalls = None;
+        while let Some(mut next) = self.patch_queue.pop() {
+            let (peer, mut scratch) = (&next.peer, std::mem::take(&mut self.scratch));
+            original_upcalls.get_or_insert_with(|| self.upcalls.clone());
+            self.set_upcall_queue(&peer.upcalls);
+            peer.forwarder.batch(now()).receive(peer.number, &mut next.frame, &mut scratch, self);
             self.scratch = scratch;
-            self.crossings.recycle(crossing.frame);
+            self.patch_queue.recycle(next.frame);
         }
-        home.inspect(|home| self.punt_to(home));
+        if let Some(original_upcalls) = original_upcalls {
+            self.set_upcall_queue(&original_upcalls);
+        }
     }
 
+    /// Returns the index of `port` in `destinations`, or `None` if its netdev is no [`Device`].
     fn destination(&mut self, port: &Port) -> Option<usize> {
         let known = self
             .destinations
             .iter()
             .rposition(|known| Arc::ptr_eq(&known.counters, port.counters()));
         known.or_else(|| {
-            let medium: Arc<dyn Any + Send + Sync> = port.medium().clone();
+            let netdev: Arc<dyn Any + Send + Sync> = port.medium().clone();
             self.destinations.push(Destination {
-                device: medium.downcast().ok()?,
+                device: netdev.downcast().ok()?,
                 counters: port.counters().clone(),
             });
             Some(self.destinations.len() - 1)
         })
     }
 
+    /// Adds `frame` to the batch for `port`, or sends it at once if it is long.
     #[inline]
-    fn stage(&mut self, port: &Port, frame: &Frame) {
+    fn add_to_batch(&mut self, port: &Port, frame: &Frame) {
         let count = frame.count();
-        let long = frame.len() > LONGEST_BATCHED;
-        if long || self.bytes.len() > STAGING_LIMIT || self.destinations.len() >= SEND_BATCH {
-            self.send_staged();
+        let is_long = frame.len() > MAX_BATCHED_LEN;
+        if is_long || self.bytes.len() > MAX_BATCH_BYTES || self.destinations.len() >= SEND_BATCH {
+            self.send_batches();
         }
         let Some(destination) = self.destination(port) else {
-            return port.counters().settle(false, count);
+            return port.counters().dropped(DropReason::Refused, count.packets);
         };
-        match long.then(|| self.destinations[destination].device.send_in_place(frame)).flatten() {
-            Some(sent) => port.counters().settle(sent, count),
+        match is_long.then(|| self.destinations[destination].device.send_in_place(frame)).flatten()
+        {
+            Some(sent) => port.counters().count_send(sent, count),
             None => {
                 let start = self.bytes.len();
                 self.bytes.extend_from_slice(&virtio::encode(&frame.offload));
                 self.bytes.extend_from_slice(frame.bytes());
-                self.frames.push(Staged { destination, bytes: start..self.bytes.len(), count });
+                self.frames.push(BatchedFrame {
+                    destination,
+                    bytes: start..self.bytes.len(),
+                    count,
+                });
             }
         }
     }
 
-    /// Segments a frame that this kernel cannot be asked to.
+    /// Segments a UDP GSO frame in software, because a kernel before Linux 6.2 cannot be asked to.
     fn transmit_segments(&mut self, port: &Port, metadata: TxMetadata, frame: &Frame) {
         let mut segment = std::mem::take(&mut self.segment);
         for index in 0..frame.count().packets as usize {
@@ -131,17 +147,19 @@ impl Transmitter {
         self.segment = segment;
     }
 
-    fn send_staged(&mut self) {
+    fn send_batches(&mut self) {
         self.frames.sort_unstable_by_key(|frame| (frame.destination, frame.bytes.start));
         for mut rest in self.frames.chunk_by(|a, b| a.destination == b.destination) {
             let Destination { device, counters } = &self.destinations[rest[0].destination];
             while let Some(first) = rest.first() {
                 let frames = rest.iter().map(|frame| &self.bytes[frame.bytes.clone()]);
-                let sent = device.send_many(frames, self.ring.as_mut());
+                let sent = device.send_many(frames, self.tx_ring.as_mut());
                 if sent == 0 {
-                    counters.settle(false, first.count);
+                    counters.dropped(DropReason::Refused, first.count.packets);
                 }
-                rest[..sent].iter().for_each(|frame| counters.sent(frame.count));
+                for frame in &rest[..sent] {
+                    counters.sent(frame.count);
+                }
                 rest = &rest[sent.max(1)..];
             }
         }
@@ -154,25 +172,27 @@ impl Transmitter {
 impl Egress for Transmitter {
     #[inline]
     fn transmit(&mut self, port: &Port, metadata: TxMetadata, frame: &Frame) {
-        let (medium, counters): (&dyn Any, _) = (&**port.medium(), port.counters());
-        self.load += 1;
-        if let Some(device) = medium.downcast_ref::<Device>() {
-            if frame.is_segmented_udp() && !virtio::has_udp_segmentation() {
+        let (netdev, counters): (&dyn Any, _) = (&**port.medium(), port.counters());
+        self.outputs += 1;
+        if let Some(device) = netdev.downcast_ref::<Device>() {
+            if frame.is_udp_gso() && !virtio::has_udp_segmentation() {
                 self.transmit_segments(port, metadata, frame)
-            } else if device.queues.are_active() {
-                device.serve_queues(Some((metadata.queue, frame)), counters)
+            } else if device.queues.are_configured() {
+                device.run_queues(Some(Enqueue { queue_id: metadata.queue, frame }), counters)
             } else {
-                self.stage(port, frame)
+                self.add_to_batch(port, frame)
             }
-        } else if let Some(tunnel) = medium.downcast_ref::<Tunnel>() {
+        } else if let Some(tunnel) = netdev.downcast_ref::<Tunnel>() {
             for index in 0..frame.count().packets as usize {
                 frame.segment_into(index, &mut self.segment);
-                counters
-                    .settle(tunnel.send(&self.segment, metadata.tunnel_id), self.segment.count());
+                counters.count_send(
+                    tunnel.send(&self.segment, metadata.tunnel_id),
+                    self.segment.count(),
+                );
             }
-        } else if medium
+        } else if netdev
             .downcast_ref::<Patch>()
-            .is_some_and(|patch| self.crossings.add(patch, frame))
+            .is_some_and(|patch| self.patch_queue.push(patch, frame))
         {
             counters.sent(frame.count());
         } else {
@@ -181,16 +201,16 @@ impl Egress for Transmitter {
     }
 
     fn packet_in(&mut self, packet: PacketIn) {
-        self.punts.push(Upcall::PacketIn(packet));
+        self.upcalls.push(Upcall::PacketIn(packet));
     }
 
-    fn errand(&mut self, errand: ControlTask) {
-        self.punts.push(Upcall::Errand(errand));
+    fn errand(&mut self, task: ControlTask) {
+        self.upcalls.push(Upcall::Errand(task));
     }
 
     fn flush(&mut self) {
-        self.cross_patches();
-        self.load = 0;
-        self.send_staged();
+        self.forward_patch_frames();
+        self.outputs = 0;
+        self.send_batches();
     }
 }

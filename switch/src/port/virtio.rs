@@ -1,16 +1,27 @@
-//! The header in which packet sockets and TAPs describe a frame's offloads.
+//! `struct virtio_net_hdr`, in which packet sockets and TAPs describe a frame's offload state.
 
 use std::sync::LazyLock;
 
-use crate::frame::{Offload, Partial, SegmentKind, Segmentation};
+use crate::frame::{Gso, GsoType, Offload, PartialChecksum};
 
 /// The size of `struct virtio_net_hdr`.
-pub(super) const HEADER: usize = 10;
+pub(super) const HEADER_LEN: usize = 10;
 
-const NEEDS_CHECKSUM: u8 = 1;
-const ECN: u8 = 0x80;
-const KINDS: [(u8, SegmentKind); 3] =
-    [(1, SegmentKind::TcpV4), (4, SegmentKind::TcpV6), (5, SegmentKind::Udp)];
+// The offsets of the header's members.
+const FLAGS: usize = 0;
+const GSO_TYPE: usize = 1;
+const HDR_LEN: usize = 2;
+const GSO_SIZE: usize = 4;
+const CSUM_START: usize = 6;
+const CSUM_OFFSET: usize = 8;
+
+// The names of these constants start with VIRTIO_NET_HDR_ in `linux/virtio_net.h`.
+const F_NEEDS_CSUM: u8 = 1;
+const GSO_NONE: u8 = 0;
+const GSO_TCPV4: u8 = 1;
+const GSO_TCPV6: u8 = 4;
+const GSO_UDP_L4: u8 = 5;
+const GSO_ECN: u8 = 0x80;
 
 /// Whether this kernel knows VIRTIO_NET_HDR_GSO_UDP_L4, which came with Linux 6.2.
 pub(super) fn has_udp_segmentation() -> bool {
@@ -23,47 +34,54 @@ pub(super) fn has_udp_segmentation() -> bool {
     *ANSWER
 }
 
-/// Fails on a kind of segmentation that we cannot do.
+/// Returns `None` for a `gso_type` that we cannot segment.
 #[inline]
-pub(super) fn decode(header: &[u8; HEADER]) -> Option<Offload> {
+pub(super) fn decode(header: &[u8; HEADER_LEN]) -> Option<Offload> {
     let field = |at: usize| usize::from(u16::from_ne_bytes([header[at], header[at + 1]]));
-    let partial =
-        (header[0] & NEEDS_CHECKSUM != 0).then(|| Partial { start: field(6), offset: field(8) });
-    if header[1] == 0 {
-        return Some(Offload { partial, segmentation: None });
+    let partial = (header[FLAGS] & F_NEEDS_CSUM != 0)
+        .then(|| PartialChecksum { start: field(CSUM_START), offset: field(CSUM_OFFSET) });
+    if header[GSO_TYPE] == GSO_NONE {
+        return Some(Offload { partial, gso: None });
     }
-    let (_, kind) = KINDS.into_iter().find(|kind| kind.0 == header[1] & !ECN)?;
-    Some(Offload {
-        partial,
-        segmentation: Some(Segmentation::new(kind, header[1] & ECN != 0, field(4))),
-    })
+    let kind = match header[GSO_TYPE] & !GSO_ECN {
+        GSO_TCPV4 => GsoType::TcpV4,
+        GSO_TCPV6 => GsoType::TcpV6,
+        GSO_UDP_L4 => GsoType::Udp,
+        _ => return None,
+    };
+    let gso = Gso { ecn: header[GSO_TYPE] & GSO_ECN != 0, ..Gso::new(kind, field(GSO_SIZE)) };
+    Some(Offload { partial, gso: Some(gso) })
 }
 
 #[inline]
-pub(super) fn encode(offload: &Offload) -> [u8; HEADER] {
-    let mut header = [0; HEADER];
+pub(super) fn encode(offload: &Offload) -> [u8; HEADER_LEN] {
+    let mut header = [0; HEADER_LEN];
     let mut put =
         |at: usize, value: usize| header[at..at + 2].copy_from_slice(&(value as u16).to_ne_bytes());
     let Some(partial) = offload.partial else { return header };
-    put(6, partial.start);
-    put(8, partial.offset);
-    if let Some(segmentation) = offload.segmentation {
-        put(2, segmentation.payload_at);
-        put(4, segmentation.size);
-        let code =
-            KINDS.into_iter().find(|kind| kind.1 == segmentation.kind).map_or(0, |kind| kind.0);
-        header[1] = code | if segmentation.ecn { ECN } else { 0 };
+    put(CSUM_START, partial.start);
+    put(CSUM_OFFSET, partial.offset);
+    if let Some(gso) = offload.gso {
+        put(HDR_LEN, gso.payload_at);
+        put(GSO_SIZE, gso.size);
+        let gso_type = match gso.kind {
+            GsoType::TcpV4 => GSO_TCPV4,
+            GsoType::TcpV6 => GSO_TCPV6,
+            GsoType::Udp => GSO_UDP_L4,
+        };
+        header[GSO_TYPE] = gso_type | if gso.ecn { GSO_ECN } else { 0 };
     }
-    header[0] = NEEDS_CHECKSUM;
+    header[FLAGS] = F_NEEDS_CSUM;
     header
 }
 
-pub(super) fn is_segmented(header: &[u8; HEADER]) -> bool {
-    header[1] != 0
+pub(super) fn is_gso(header: &[u8; HEADER_LEN]) -> bool {
+    header[GSO_TYPE] != GSO_NONE
 }
 
-/// Has the kernel copy all of the frame that follows this header, and not refer to our memory.
-pub(super) fn ask_for_copy(bytes: &mut [u8]) {
-    let length = (bytes.len() - HEADER) as u16;
-    bytes[2..4].copy_from_slice(&length.to_ne_bytes());
+/// Sets `hdr_len` so that the kernel copies the whole frame out of a transmit ring, and keeps no
+/// reference to our memory. `bytes` starts with the virtio header.
+pub(super) fn request_copy(bytes: &mut [u8]) {
+    let length = (bytes.len() - HEADER_LEN) as u16;
+    bytes[HDR_LEN..HDR_LEN + 2].copy_from_slice(&length.to_ne_bytes());
 }

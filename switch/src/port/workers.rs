@@ -1,5 +1,7 @@
-//! The forwarding threads. They wait on the ports of all switches, so the cost follows the
-//! traffic, and an idle thread sleeps.
+//! Starts the forwarding threads, and gives them devices and tunnels to poll.
+//!
+//! The threads serve the ports of all switches in the process. Their cost therefore depends on the
+//! traffic and not on the number of ports, and a thread without traffic sleeps.
 
 use std::collections::BTreeMap;
 use std::io;
@@ -10,186 +12,195 @@ use std::sync::atomic::Ordering;
 use std::thread::JoinHandle;
 use std::time::Duration;
 
-use super::balance::Loads;
-use super::forwarding::{Crew, Forwarding, Mailbox, Order, Ticket};
-use super::source::Source;
+use super::balance::LoadBalancer;
+use super::poll::PollSource;
 use super::tc_filters::{self, IngressFilters};
+use super::thread::{CommandSender, ForwardingThread, Shared, SourceHandle, ThreadCommand};
 use super::vxlan::TunnelSocket;
-use super::{Device, DropReason, Link, PortCounters, Qos, Tunnel, TunnelSettings, UpcallQueue};
-use crate::{Forwarder, PortNo};
+use super::{Device, DropReason, IngressPort, Link, Qos, Tunnel, TunnelSettings};
 
-/// A port's way into its switch.
-pub struct IngressPort {
-    pub(super) number: PortNo,
-    pub(super) counters: Arc<PortCounters>,
-    pub(super) forwarder: Forwarder,
-    pub(super) punts: Arc<UpcallQueue>,
-}
-
-impl IngressPort {
-    /// For the port with this number and these counters.
-    pub fn new(
-        number: PortNo,
-        counters: Arc<PortCounters>,
-        forwarder: Forwarder,
-        punts: Arc<UpcallQueue>,
-    ) -> Arc<Self> {
-        Arc::new(Self { number, counters, forwarder, punts })
-    }
-}
-
-/// A device that [`Workers`] are serving.
+/// A device that the [`Workers`] are polling. [`Workers::detach`] ends that.
 pub struct Attachment {
     device: Arc<Device>,
-    inlet: Arc<IngressPort>,
-    frames: Arc<Ticket>,
-    queues: Option<Arc<Ticket>>,
-    filters: IngressFilters,
-    /// For the TAP that [`tc_filters`] makes.
-    after_filters: Option<Arc<Ticket>>,
+    ingress: Arc<IngressPort>,
+    device_source: Arc<SourceHandle>,
+    queue_timer_source: Option<Arc<SourceHandle>>,
+    /// The source for the TAP that [`tc_filters`] creates.
+    tc_tap_source: Option<Arc<SourceHandle>>,
+    tc_filters: IngressFilters,
+}
+
+struct PolledTunnelSocket {
+    socket: Arc<TunnelSocket>,
+    source: Arc<SourceHandle>,
 }
 
 /// A set of forwarding threads. They stop when it is dropped. If one panics, the process aborts.
 pub struct Workers {
-    crew: Arc<Crew>,
+    shared: Arc<Shared>,
     threads: Vec<JoinHandle<()>>,
-    tickets: u64,
-    tunnels: BTreeMap<SocketAddr, (Arc<TunnelSocket>, Arc<Ticket>)>,
+    last_source_id: u64,
+    /// The key is the address that the socket is bound to.
+    tunnel_sockets: BTreeMap<SocketAddr, PolledTunnelSocket>,
 }
 
-/// A switch without one of its threads would answer its controller and forward nothing.
-fn run_or_abort(forwarding: Forwarding) {
-    if catch_unwind(AssertUnwindSafe(|| forwarding.run())).is_err() {
+/// Aborts on a panic, because a switch that has lost a forwarding thread would still answer its
+/// controller while it forwards nothing.
+fn run_or_abort(thread: ForwardingThread) {
+    if catch_unwind(AssertUnwindSafe(|| thread.run())).is_err() {
         std::process::abort();
     }
 }
 
 impl Workers {
-    /// Long enough for the next frame of a stream, and too short to show in an idle switch's load.
+    /// The usual `linger` for [`start`](Self::start). It is long enough to catch the next frame of
+    /// a stream, and too short to show in the CPU load of an idle switch.
     pub const LINGER: Duration = Duration::from_micros(50);
 
-    /// Starts `count` threads, or one if that is zero. Each stays awake for `linger` after its
-    /// last frame. All but the first sleep until there is more work than one can do.
+    /// Starts `count` threads, or one if `count` is zero.
+    ///
+    /// A thread busy-polls for `linger` after its last frame, and then sleeps. All threads but the
+    /// first sleep until there is more work than one can do.
     pub fn start(count: usize, linger: Duration) -> io::Result<Self> {
-        let (mailboxes, inboxes): (Vec<_>, Vec<_>) =
-            (0..count.max(1)).map(|_| Mailbox::new()).collect::<io::Result<_>>()?;
-        let crew = Arc::new(Crew { loads: Loads::new(mailboxes.len()).into(), mailboxes, linger });
-        let mut workers = Self { crew, threads: Vec::new(), tickets: 0, tunnels: BTreeMap::new() };
-        for (index, inbox) in inboxes.into_iter().enumerate() {
-            let forwarding = Forwarding::new(index, workers.crew.clone(), inbox)?;
-            workers.threads.push(
-                std::thread::Builder::new()
-                    .name(format!("forward-{index}"))
-                    .spawn(|| run_or_abort(forwarding))?,
-            );
+        let (senders, receivers): (Vec<_>, Vec<_>) =
+            (0..count.max(1)).map(|_| CommandSender::new()).collect::<io::Result<_>>()?;
+        let balancer = LoadBalancer::new(senders.len()).into();
+        let mut workers = Self {
+            shared: Arc::new(Shared { senders, balancer, linger }),
+            threads: Vec::new(),
+            last_source_id: 0,
+            tunnel_sockets: BTreeMap::new(),
+        };
+        for (index, commands) in receivers.into_iter().enumerate() {
+            let thread = ForwardingThread::new(index, workers.shared.clone(), commands)?;
+            let builder = std::thread::Builder::new().name(format!("forward-{index}"));
+            workers.threads.push(builder.spawn(|| run_or_abort(thread))?);
         }
         Ok(workers)
     }
 
-    fn assign(&mut self, source: Source) -> Arc<Ticket> {
-        self.tickets += 1;
-        let ticket = Arc::new(Ticket { serial: self.tickets, is_withdrawn: false.into() });
-        self.crew.mailboxes[0].send(Order::Attach(ticket.clone(), source));
-        ticket
+    fn add_source(&mut self, source: PollSource) -> Arc<SourceHandle> {
+        self.last_source_id += 1;
+        let handle = Arc::new(SourceHandle { id: self.last_source_id, is_detached: false.into() });
+        self.shared.senders[0].send(ThreadCommand::Attach(handle.clone(), source));
+        handle
     }
 
-    fn release(&self, ticket: &Ticket) {
-        ticket.is_withdrawn.store(true, Ordering::SeqCst);
-        self.crew.mailboxes.iter().for_each(|mailbox| mailbox.send(Order::Detach(ticket.serial)));
+    fn remove_source(&self, handle: &SourceHandle) {
+        handle.is_detached.store(true, Ordering::SeqCst);
+        for sender in &self.shared.senders {
+            sender.send(ThreadCommand::Detach(handle.id));
+        }
     }
 
-    /// Starts feeding what `device` receives to `inlet`.
-    pub fn attach(&mut self, device: Arc<Device>, inlet: Arc<IngressPort>) -> Attachment {
-        let frames = self.assign(Source::Device(device.clone(), inlet.clone()));
-        let filters = IngressFilters::Absent;
-        let mut attachment =
-            Attachment { device, inlet, frames, queues: None, filters, after_filters: None };
+    /// Starts passing the frames that `device` receives to `ingress`.
+    pub fn attach(&mut self, device: Arc<Device>, ingress: Arc<IngressPort>) -> Attachment {
+        let mut attachment = Attachment {
+            device_source: self.add_source(PollSource::Device(device.clone(), ingress.clone())),
+            device,
+            ingress,
+            queue_timer_source: None,
+            tc_tap_source: None,
+            tc_filters: IngressFilters::Absent,
+        };
         self.sync_ingress(&mut attachment);
         attachment
     }
 
-    /// Catches up with the `tc` ingress filters and the VLAN interfaces of a device, which both
-    /// have its frames before the switch does. [`LinkEvent`](super::LinkEvent)s tell of changes.
+    /// Reads a device's `tc` ingress filters and VLAN interfaces again. Both get the device's
+    /// frames before the switch does. A [`LinkEvent`](super::LinkEvent) reports a change of either.
+    #[doc(hidden)]
     pub fn sync_ingress(&mut self, attachment: &mut Attachment) {
-        let Attachment { device, inlet, filters, after_filters, .. } = attachment;
-        // The frames that we read from a TAP are those that its interface sends.
-        let is_tap = device.sockets().next().is_none();
-        let (false, Ok(link)) = (is_tap, Link::by_index(device.index)) else { return };
-        if let Ok(present) = IngressFilters::of(link.index)
-            && present != *filters
+        let Attachment { device, ingress, .. } = attachment;
+        // The frames that we read from a TAP are those that its interface sends, so nothing at the
+        // interface's ingress sees them.
+        if device.is_tap() {
+            return;
+        }
+        let Ok(link) = Link::by_index(device.ifindex) else { return };
+        if let Ok(filters) = IngressFilters::read(link.index)
+            && filters != attachment.tc_filters
         {
-            if let Err(cause) = tc_filters::follow(device, &present) {
+            if let Err(cause) = tc_filters::receive_after(device, &filters) {
                 tracing::warn!(
                     "the tc ingress filters of {} do not affect what the switch forwards: {cause}; \
                      use ingress_policing_rate, or a qdisc at the other end of the link",
                     link.name.escape_debug()
                 );
             }
-            *filters = present;
+            attachment.tc_filters = filters;
         }
         device.vlans.set(link.vlans());
-        if let Some(tap) = device.after_filters.get() {
+        if let Some(tap) = device.tc_tap.get() {
             tap.vlans.set(link.vlans());
-            if after_filters.is_none() {
-                *after_filters = Some(self.assign(Source::Device(tap.clone(), inlet.clone())));
+            if attachment.tc_tap_source.is_none() {
+                let source = PollSource::Device(tap.clone(), ingress.clone());
+                attachment.tc_tap_source = Some(self.add_source(source));
             }
         }
     }
 
-    /// Gives a device queues, changes them, or takes them away.
+    /// Creates or changes a device's queues, or removes them if `qos` is `None`.
     pub fn set_qos(&mut self, attachment: &mut Attachment, qos: Option<&Qos>) -> io::Result<()> {
-        let Attachment { device, inlet, queues, .. } = attachment;
-        inlet.counters.dropped(DropReason::QueueFull, device.queues.configure(qos)?);
-        if qos.is_some() && queues.is_none() {
-            *queues = Some(self.assign(Source::Queues(device.clone(), inlet.clone())));
+        let Attachment { device, ingress, queue_timer_source, .. } = attachment;
+        ingress.counters.dropped(DropReason::QueueFull, device.queues.configure(qos)?);
+        if qos.is_some() && queue_timer_source.is_none() {
+            let source = PollSource::QueueTimer(device.clone(), ingress.clone());
+            *queue_timer_source = Some(self.add_source(source));
         }
-        device.serve_queues(None, &inlet.counters);
+        device.run_queues(None, &ingress.counters);
         Ok(())
     }
 
-    /// Stops serving a device.
+    /// Stops polling a device.
     pub fn detach(&mut self, attachment: Attachment) {
-        let Attachment { frames, queues, after_filters, .. } = attachment;
-        for ticket in [after_filters, queues, Some(frames)].into_iter().flatten() {
-            self.release(&ticket);
+        let Attachment { device_source, queue_timer_source, tc_tap_source, .. } = attachment;
+        let sources = [tc_tap_source, queue_timer_source, Some(device_source)];
+        for source in sources.into_iter().flatten() {
+            self.remove_source(&source);
         }
     }
 
-    /// Opens a VXLAN tunnel, and listens for it.
+    /// Opens a VXLAN tunnel, and starts polling its UDP socket.
     pub fn open_tunnel(&mut self, settings: TunnelSettings) -> io::Result<Arc<Tunnel>> {
         let address = settings.local_address();
-        if !self.tunnels.contains_key(&address) {
-            let is_sibling = |other: &SocketAddr| {
-                (other.port(), other.is_ipv4()) == (address.port(), address.is_ipv4())
-            };
-            let siblings: Vec<_> = (self.tunnels.iter())
-                .filter_map(|(other, (socket, _))| is_sibling(other).then_some(&**socket))
-                .collect();
-            let socket = TunnelSocket::bind(address, &siblings).map(Arc::new).map_err(|error| {
-                let advice = match error.kind() {
-                    io::ErrorKind::AddrInUse => {
-                        "; a VXLAN device or another program has it, so choose another dst_port"
-                    }
-                    io::ErrorKind::AddrNotAvailable => "; no interface has that local_ip",
-                    _ => "",
-                };
-                io::Error::other(format!("UDP {address}: {error}{advice}"))
-            })?;
-            let ticket = self.assign(Source::Tunnels(socket.clone()));
-            self.tunnels.insert(address, (socket, ticket));
+        if !self.tunnel_sockets.contains_key(&address) {
+            let socket = Arc::new(self.bind_tunnel_socket(address)?);
+            let source = self.add_source(PollSource::Tunnels(socket.clone()));
+            self.tunnel_sockets.insert(address, PolledTunnelSocket { socket, source });
         }
-        Tunnel::new(self.tunnels[&address].0.clone(), settings).map(Arc::new)
+        Tunnel::new(self.tunnel_sockets[&address].socket.clone(), settings).map(Arc::new)
     }
 
-    /// Closes a tunnel that is no switch's port any more, and with the last one their socket.
+    fn bind_tunnel_socket(&self, address: SocketAddr) -> io::Result<TunnelSocket> {
+        let has_same_port = |other: &SocketAddr| {
+            other.port() == address.port() && other.is_ipv4() == address.is_ipv4()
+        };
+        let same_port: Vec<_> = (self.tunnel_sockets.iter())
+            .filter_map(|(other, polled)| has_same_port(other).then_some(&*polled.socket))
+            .collect();
+        TunnelSocket::bind(address, &same_port).map_err(|error| {
+            let advice = match error.kind() {
+                io::ErrorKind::AddrInUse => {
+                    "; a VXLAN device or another program has that port, so choose another dst_port"
+                }
+                io::ErrorKind::AddrNotAvailable => "; no interface has that local_ip",
+                _ => "",
+            };
+            io::Error::other(format!("UDP {address}: {error}{advice}"))
+        })
+    }
+
+    /// Closes a tunnel that is no longer a port. Its UDP socket closes with the last tunnel on it.
     pub fn close_tunnel(&mut self, tunnel: Arc<Tunnel>) {
-        tunnel.withdraw();
-        let address = Some(tunnel.settings.local_address()).filter(|_| tunnel.socket.is_unused());
+        tunnel.unregister();
+        let (address, is_last) = (tunnel.settings.local_address(), tunnel.socket.is_unused());
         drop(tunnel);
-        if let Some((socket, ticket)) = address.and_then(|address| self.tunnels.remove(&address)) {
-            self.release(&ticket);
-            // The next tunnel may want the same port at once.
-            for _ in (0..1000).take_while(|_| Arc::strong_count(&socket) > 1) {
+        if is_last && let Some(polled) = self.tunnel_sockets.remove(&address) {
+            self.remove_source(&polled.source);
+            // The next tunnel may need the same UDP port at once, so wait up to 100 ms for the
+            // forwarding thread to drop the socket.
+            for _ in (0..1000).take_while(|_| Arc::strong_count(&polled.socket) > 1) {
                 std::thread::sleep(Duration::from_micros(100));
             }
         }
@@ -198,7 +209,11 @@ impl Workers {
 
 impl Drop for Workers {
     fn drop(&mut self) {
-        self.crew.mailboxes.iter().for_each(|mailbox| mailbox.send(Order::Stop));
-        self.threads.drain(..).for_each(|thread| _ = thread.join());
+        for sender in &self.shared.senders {
+            sender.send(ThreadCommand::Stop);
+        }
+        for thread in self.threads.drain(..) {
+            let _ = thread.join();
+        }
     }
 }

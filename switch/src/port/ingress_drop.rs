@@ -1,33 +1,32 @@
-//! Keeps a port's frames from the machine's own stack.
+//! Keeps the frames that a port receives from reaching the machine's own network stack.
 //!
-//! Linux hands a frame to packet sockets, then to `tc` filters, to nftables, to VLAN interfaces,
-//! to Open vSwitch's datapath, and last to its own protocols. A packet socket gets only a copy, so
-//! a host could reach the machine whatever the flow tables say. We therefore drop the original:
-//! with [nftables](super::nftables), or with a tcx program on a kernel that lacks its ingress
-//! hook. The kernel removes either when the process ends.
+//! Linux passes a received frame to packet sockets, `tc` filters, nftables, VLAN interfaces, Open
+//! vSwitch's kernel datapath, and last its own protocols, in that order. A packet socket gets only
+//! a copy, so a host could reach the machine whatever the flow tables say. We therefore drop the
+//! original with [nftables](super::nftables), or with a tcx program if the kernel lacks the ingress
+//! hook of nftables. The kernel removes either when the process ends.
 
 use std::io;
 use std::os::fd::OwnedFd;
-use std::sync::atomic::{AtomicBool, Ordering};
-use std::sync::{LazyLock, Once};
 
-use parking_lot::RwLock;
+use std::sync::{LazyLock, Once};
 
 use super::bpf::Condition::{AnyBitOf, Equal};
 use super::bpf::Register::{R0, R1};
-use super::bpf::{self, Code, ProgramType, skb};
-use super::link::{Link, VlanTag};
+use super::bpf::{self, Assembler, ProgramType, skb};
+use super::link::Link;
 use super::nftables::DropChain;
 use super::packet_socket::PacketSocket;
-use crate::Frame;
 
+/// Drops an interface's frames at ingress for as long as it exists.
 pub(super) enum IngressDrop {
     Nftables(DropChain),
     Tcx { _link: OwnedFd },
 }
 
 impl IngressDrop {
-    /// Warns if it cannot be done, or if the machine seems to be using the interface.
+    /// Starts dropping the interface's frames. Warns if that fails, or if the machine seems to be
+    /// using the interface.
     pub(super) fn new(link: &Link, socket: &PacketSocket) -> Option<Self> {
         let name = link.name.escape_debug();
         if link.is_loopback {
@@ -36,8 +35,8 @@ impl IngressDrop {
             );
             return None;
         }
-        let made = Self::by_nftables(link, socket).or_else(|first| {
-            Self::by_tcx(link.index).map_err(|second| format!("nftables: {first}; tcx: {second}"))
+        let result = Self::with_nftables(link, socket).or_else(|first| {
+            Self::with_tcx(link.index).map_err(|second| format!("nftables: {first}; tcx: {second}"))
         });
         let warn = |causes: &String| {
             static WARNING: Once = Once::new();
@@ -49,24 +48,24 @@ impl IngressDrop {
                 );
             });
         };
-        let made = made.inspect_err(warn).ok()?;
+        let result = result.inspect_err(warn).ok()?;
         if let Some(address) = socket.ipv4_address_of(&link.name) {
             tracing::warn!(
                 "{name} has the address {address}, but as a port it gives its frames to the switch \
                  alone; move the address to the bridge's local port"
             );
         }
-        if let Some(master) = link.master.and_then(|index| Link::by_index(index).ok()) {
+        if let Some(master) = link.master.and_then(|ifindex| Link::by_index(ifindex).ok()) {
             tracing::warn!(
                 "{name} belongs to {}, but as a port it gives its frames to the switch alone",
                 master.name.escape_debug()
             );
         }
-        Some(made)
+        Some(result)
     }
 
-    fn by_nftables(link: &Link, socket: &PacketSocket) -> io::Result<Self> {
-        // Lets a test of a debug build stand in for a kernel without nftables.
+    fn with_nftables(link: &Link, socket: &PacketSocket) -> io::Result<Self> {
+        // This lets a test of a debug build simulate a kernel without nftables.
         if cfg!(debug_assertions) && std::env::var_os("FLOWSWITCH_NO_NFTABLES").is_some() {
             return Err(io::ErrorKind::Unsupported.into());
         }
@@ -74,47 +73,22 @@ impl IngressDrop {
     }
 
     /// The program drops the same frames as a [`DropChain`], but before `tc` filters see them.
-    fn by_tcx(index: u32) -> io::Result<Self> {
+    fn with_tcx(ifindex: u32) -> io::Result<Self> {
         const TCX_NEXT: i32 = -1;
         const TCX_DROP: i32 = 2;
         static PROGRAM: LazyLock<io::Result<OwnedFd>> = LazyLock::new(|| {
-            let mut code = Code::default();
+            let mut code = Assembler::default();
             code.load(R0, R1, skb::VLAN_PRESENT);
             let is_untagged = code.jump_if(R0, Equal, 0);
             code.load(R0, R1, skb::VLAN_TCI);
             let has_id = code.jump_if(R0, AnyBitOf, 0xfff);
-            code.land([is_untagged]);
+            code.set_jump_target([is_untagged]);
             code.exit_with(TCX_DROP);
-            code.land([has_id]);
+            code.set_jump_target([has_id]);
             code.exit_with(TCX_NEXT);
             code.load_as(ProgramType::SchedCls)
         });
         let program = PROGRAM.as_ref().map_err(|error| io::Error::other(error.to_string()))?;
-        Ok(Self::Tcx { _link: bpf::attach_to_ingress(program, index)? })
-    }
-}
-
-/// The VLAN interfaces on top of a port. Their frames are not the port's, as under Open vSwitch.
-#[derive(Default)]
-pub(super) struct VlanInterfaces {
-    exist: AtomicBool,
-    tags: RwLock<Vec<VlanTag>>,
-}
-
-impl VlanInterfaces {
-    pub(super) fn set(&self, tags: Vec<VlanTag>) {
-        self.exist.store(!tags.is_empty(), Ordering::Relaxed);
-        *self.tags.write() = tags;
-    }
-
-    /// Whether one of them receives `frame`.
-    #[inline]
-    pub(super) fn receive(&self, frame: &Frame) -> bool {
-        if !self.exist.load(Ordering::Relaxed) {
-            return false;
-        }
-        let Some(&[a, b, c, d]) = frame.bytes().get(12..16) else { return false };
-        let (kind, id) = (u16::from_be_bytes([a, b]), u16::from_be_bytes([c, d]) & 0xfff);
-        id != 0 && self.tags.read().contains(&VlanTag { kind, id })
+        Ok(Self::Tcx { _link: bpf::attach_to_ingress(program, ifindex)? })
     }
 }

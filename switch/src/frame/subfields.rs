@@ -1,4 +1,5 @@
-//! Reading and writing [`Subfield`]s.
+//! Reads and writes bit ranges of fields, for NXAST_REG_LOAD, NXAST_REG_MOVE, NXAST_OUTPUT_REG and
+//! NXAST_LEARN.
 
 use flowtable::Field;
 
@@ -20,7 +21,7 @@ impl Packet<'_> {
         self.operand(from.operand()) >> from.offset() & from.max_value()
     }
 
-    /// Fails if that takes a new tag, and there is no room for one.
+    /// Returns false if the write needs a new VLAN tag, and the headroom is used up.
     pub(crate) fn write(&mut self, to: Subfield, value: u128) -> bool {
         let (value, mask) = (value << to.offset(), to.max_value() << to.offset());
         if let Operand::Field(field) = to.operand() {

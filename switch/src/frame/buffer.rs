@@ -1,0 +1,155 @@
+//! The buffer that holds a frame and its offload state.
+
+use super::headers::{ETH_HLEN, ETH_TYPE_AT, put_be16};
+use super::{Offload, PartialChecksum, checksum};
+use crate::Count;
+
+/// The free space before a frame. It limits the tags that one pass through a switch can push.
+const HEADROOM: usize = 256;
+
+/// An Ethernet frame in a reusable buffer.
+///
+/// A frame that was received from Linux can also have offload state: a checksum that is only
+/// partial, or a payload that is still to be divided into segments (GSO).
+#[derive(Debug, Default)]
+pub struct Frame {
+    buffer: Vec<u8>,
+    start: usize,
+    end: usize,
+    pub(crate) offload: Offload,
+}
+
+impl Frame {
+    /// Creates a frame with these bytes and no offload state.
+    pub fn new(bytes: &[u8]) -> Self {
+        let mut frame = Self::default();
+        frame.fill(bytes);
+        frame
+    }
+
+    /// Replaces the frame with these bytes and no offload state. The buffer is reused.
+    pub fn fill(&mut self, bytes: &[u8]) {
+        self.reset(bytes.len()).copy_from_slice(bytes);
+    }
+
+    /// Like [`fill`](Self::fill), with the bytes in two parts.
+    pub(super) fn fill_with(&mut self, headers: &[u8], payload: &[u8]) {
+        let bytes = self.reset(headers.len() + payload.len());
+        bytes[..headers.len()].copy_from_slice(headers);
+        bytes[headers.len()..].copy_from_slice(payload);
+    }
+
+    /// The frame's bytes, from the Ethernet header on.
+    #[inline]
+    pub fn bytes(&self) -> &[u8] {
+        &self.buffer[self.start..self.end]
+    }
+
+    #[inline]
+    pub(super) fn bytes_mut(&mut self) -> &mut [u8] {
+        &mut self.buffer[self.start..self.end]
+    }
+
+    #[inline]
+    pub(crate) fn len(&self) -> usize {
+        self.end - self.start
+    }
+
+    /// Starts a new frame of `length` bytes, for the caller to fill.
+    #[inline]
+    pub(crate) fn reset(&mut self, length: usize) -> &mut [u8] {
+        (self.start, self.offload) = (HEADROOM, Offload::default());
+        self.set_len(length);
+        self.bytes_mut()
+    }
+
+    /// Truncates the frame, or extends it with whatever the buffer holds.
+    #[inline]
+    pub(crate) fn set_len(&mut self, length: usize) {
+        self.end = self.start + length;
+        if self.buffer.len() < self.end {
+            self.buffer.resize(self.end, 0);
+        }
+    }
+
+    /// Removes the first `length` bytes, and leaves the offload state as it is.
+    pub(crate) fn skip(&mut self, length: usize) {
+        self.start += length;
+    }
+
+    /// The memory that the frame holds, in bytes.
+    pub(crate) fn footprint(&self) -> usize {
+        self.buffer.capacity()
+    }
+
+    /// Replaces the frame with a copy of `other` that has as much headroom left.
+    pub(crate) fn copy_from(&mut self, other: &Frame) {
+        (self.start, self.offload) = (other.start, other.offload);
+        self.set_len(other.len());
+        self.bytes_mut().copy_from_slice(other.bytes());
+    }
+
+    /// Inserts `bytes` at `at`, and moves the bytes before them into the headroom. Returns false if
+    /// the headroom is used up.
+    #[must_use]
+    pub(super) fn insert(&mut self, at: usize, bytes: &[u8]) -> bool {
+        let Some(start) = self.start.checked_sub(bytes.len()) else { return false };
+        self.buffer.copy_within(self.start..self.start + at, start);
+        self.start = start;
+        self.bytes_mut()[at..at + bytes.len()].copy_from_slice(bytes);
+        self.offload.shift(bytes.len() as isize);
+        true
+    }
+
+    /// Removes `length` bytes at `at`, and moves the bytes before them.
+    pub(super) fn remove(&mut self, at: usize, length: usize) {
+        self.cancel_offload_before(at + length);
+        self.buffer.copy_within(self.start..self.start + at, self.start + length);
+        self.start += length;
+        self.offload.shift(-(length as isize));
+    }
+
+    /// Inserts the outer VLAN tag, which the kernel strips from a received frame.
+    pub(crate) fn restore_vlan_tag(&mut self, tpid: u16, tci: u16) -> bool {
+        let tag = u32::from(tpid) << 16 | u32::from(tci);
+        self.len() >= ETH_HLEN && self.insert(ETH_TYPE_AT, &tag.to_be_bytes())
+    }
+
+    /// The packets and bytes that this frame counts as: those of all its segments, if it is a GSO
+    /// frame.
+    #[inline]
+    pub fn count(&self) -> Count {
+        let Some(gso) = self.offload.gso else {
+            return Count { packets: 1, bytes: self.len() as u64 };
+        };
+        let packets = (self.len() - gso.payload_at).div_ceil(gso.size);
+        Count {
+            packets: packets as u64,
+            bytes: (self.len() + (packets - 1) * gso.payload_at) as u64,
+        }
+    }
+
+    /// Completes a partial checksum.
+    pub(super) fn complete_checksum(&mut self) {
+        if let Some(PartialChecksum { start, offset }) = self.offload.partial.take() {
+            let sum = !checksum::sum(&self.bytes()[start..]);
+            // A UDP checksum of zero means "no checksum", so it is sent as all ones (RFC 768). TCP,
+            // whose checksum is at offset 16, keeps the zero.
+            put_be16(
+                self.bytes_mut(),
+                start + offset,
+                if sum == 0 && offset != 16 { 0xffff } else { sum },
+            );
+        }
+    }
+
+    /// Completes the checksum and cancels GSO if their headers start before `offset`, because those
+    /// bytes are about to be removed. This happens only if the offload state contradicts the tags.
+    fn cancel_offload_before(&mut self, offset: usize) {
+        let Offload { partial, gso } = self.offload;
+        if partial.is_some_and(|p| p.start < offset) || gso.is_some_and(|s| s.network_at < offset) {
+            self.offload.gso = None;
+            self.complete_checksum();
+        }
+    }
+}
