@@ -1,4 +1,4 @@
-"""Runs the race. Each event of each contender has namespaces of its own, and they take turns."""
+"""Runs the benchmarks on each switch, in interleaved rounds. Each run has its own namespaces."""
 
 import argparse
 import json
@@ -6,61 +6,80 @@ import subprocess
 import sys
 from pathlib import Path
 
-from .contenders import everyone
-from .events import EVENTS
+from .benchmarks import BENCHMARKS
 from .results import Results
+from .switches import SwitchSetup, all_switches
 
 ROOT = Path(__file__).resolve().parents[2]
 
 
-def run_heat(event: str, name: str, program: str) -> None:
-    """Prints one event's figures. The namespaces' end clears up after it."""
+def parse_arguments() -> argparse.Namespace:
+    names = [setup.name for setup in all_switches("flowswitch", "flowswitch")]
+    parser = argparse.ArgumentParser(prog="python3 -m benches.race", description=__doc__)
+
+    def program(text: str) -> str:
+        if not Path(text).exists():
+            parser.error(f"there is no {text}: build it with cargo build --release")
+        return str(Path(text).resolve())
+
+    parser.add_argument("--program", default=str(ROOT / "target/release/flowswitch"), type=program)
+    parser.add_argument(
+        "--baseline", type=program, help="compare with this build of flowswitch, and not with OVS"
+    )
+    parser.add_argument("--rounds", type=int, default=3)
+    parser.add_argument("--benchmarks", nargs="+", choices=BENCHMARKS, default=list(BENCHMARKS))
+    parser.add_argument("--switches", nargs="+", choices=names)
+    parser.add_argument("--plot", type=Path, help="draw the ratios into this SVG file")
+    parser.add_argument("--child", action="store_true", help=argparse.SUPPRESS)
+    options = parser.parse_args()
+    if options.switches is None:
+        options.switches = ["flowswitch", "baseline"] if options.baseline else names
+    elif "baseline" in options.switches and not options.baseline:
+        parser.error("the switch `baseline` needs --baseline PROGRAM")
+    return options
+
+
+def run_here(benchmark: str, setup: SwitchSetup, program: str) -> None:
+    """Prints one benchmark's figures as JSON. Whatever it leaves ends with the namespaces."""
     for filtering in Path("/proc/sys/net/bridge").glob("bridge-nf-call-*"):
         filtering.write_text("0")
-    contender = next(each for each in everyone(program) if each.name == name)
-    print(json.dumps(dict(EVENTS[event](contender, program))))
+    print(json.dumps(dict(BENCHMARKS[benchmark](setup, program))))
+
+
+def run_isolated(
+    benchmark: str, name: str, options: argparse.Namespace
+) -> subprocess.CompletedProcess[str]:
+    command = [str(ROOT / "scripts/isolate"), sys.executable, "-Bm", "benches.race", "--child"]
+    command += ["--program", options.program, "--benchmarks", benchmark, "--switches", name]
+    command += ["--baseline", options.baseline] if options.baseline else []
+    return subprocess.run(command, cwd=ROOT, capture_output=True, text=True)
 
 
 def main() -> None:
-    names = [contender.name for contender in everyone("")]
-    parser = argparse.ArgumentParser(prog="python3 -m benches.race", description=__doc__)
-    parser.add_argument("--program", default=ROOT / "target/release/flowswitch", type=Path)
-    parser.add_argument("--rounds", type=int, default=3)
-    parser.add_argument("--events", nargs="+", choices=EVENTS, default=list(EVENTS))
-    parser.add_argument("--contenders", nargs="+", choices=names, default=names)
-    parser.add_argument("--plot", type=Path, help="draw the ratios into this SVG file")
-    parser.add_argument("--heat", action="store_true", help=argparse.SUPPRESS)
-    options = parser.parse_args()
-    program = str(options.program.resolve())
-    if options.heat:
-        return run_heat(options.events[0], options.contenders[0], program)
-    if not options.program.exists():
-        sys.exit(f"there is no {program}: run cargo build --release")
-    results, failures = Results(), 0
-    chosen = [each for each in everyone(program) if each.name in options.contenders]
-    heats = [(e, each.name) for e in options.events for each in chosen if e in each.events]
+    options = parse_arguments()
+    known = all_switches(options.program, options.baseline)
+    setups = [setup for setup in known if setup.name in options.switches]
+    if options.child:
+        return run_here(options.benchmarks[0], setups[0], options.program)
+    results, failures = Results("baseline" if options.baseline else "OVS"), 0
     for number in range(options.rounds):
-        # Building 1,023 switches takes Mininet over a minute.
-        for event, name in (heat for heat in heats if number == 0 or heat[0] != "forest"):
-            print(f"round {number + 1}: {event}, {name}", file=sys.stderr)
-            command = [
-                str(ROOT / "scripts/isolate"),
-                sys.executable,
-                "-Bm",
-                "benches.race",
-                "--heat",
-            ]
-            command += ["--program", program, "--events", event, "--contenders", name]
-            heat = subprocess.run(command, cwd=ROOT, capture_output=True, text=True)
-            if heat.returncode:
-                failures += 1
-                print(heat.stderr, file=sys.stderr)
-            for work, value in json.loads(heat.stdout or "{}").items():
-                results.samples[work][name].append(value)
+        # Mininet takes over a minute to build 1,023 switches, so that runs in one round only.
+        benchmarks = [name for name in options.benchmarks if number == 0 or name != "large-tree"]
+        # The order is reversed in every other round, so that no switch always runs first.
+        order = setups[::-1] if number % 2 else setups
+        for benchmark in benchmarks:
+            for name in (setup.name for setup in order if benchmark in setup.benchmarks):
+                print(f"round {number + 1}: {benchmark}, {name}", file=sys.stderr)
+                child = run_isolated(benchmark, name, options)
+                if child.returncode:
+                    failures += 1
+                    print(child.stderr, file=sys.stderr)
+                for figure, value in json.loads(child.stdout or "{}").items():
+                    results.samples[figure][name].append(value)
     print(results.tables())
     if options.plot:
         options.plot.write_text(results.plot())
-    sys.exit(f"{failures} heats failed, and are missing above" if failures else None)
+    sys.exit(f"{failures} runs failed, and are missing above" if failures else None)
 
 
 main()

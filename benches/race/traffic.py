@@ -1,4 +1,4 @@
-"""Traffic between two Mininet hosts, and what becomes of it."""
+"""Generates traffic between two Mininet hosts, and measures its rate and delay."""
 
 import json
 import re
@@ -28,7 +28,7 @@ def round_trips(output: str) -> list[float]:
 
 
 def ping_microseconds(source: Host, target: Host, count: int = 100) -> float:
-    """So far apart that a switch which sleeps when idle is asleep for each."""
+    """The median round trip. Pings are 10 ms apart, so a switch that sleeps when idle is asleep."""
     output = source.pexec(["ping", f"-c{count + 3}", "-i0.01", "-W2", target.IP()])[0]
     return statistics.median(round_trips(output)[3:])
 
@@ -42,7 +42,7 @@ def flood(
         f"{{ eth(da={target.MAC()}, sa={source.MAC()}), ip4(da={target.IP()}, sa={source.IP()}, "
         f"ttl=64), udp(sp={port}, dp={port}, csum=0), fill(0, {size - 42}) }}"
     )
-    # It is not to tune the machine's interrupts or socket memory.
+    # trafgen must not tune the machine's interrupts or socket memory.
     options = ["--cpus", "1", "--notouch-irq", "--no-sock-mem", "--no-cpu-stats"]
     quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
     command = ["trafgen", "--dev", source.intf().name, *options, frame]
@@ -53,7 +53,7 @@ def flood(
 def stop(flooding: "subprocess.Popen[bytes]") -> None:
     children = Path(f"/proc/{flooding.pid}/task/{flooding.pid}/children").read_text().split()
     if not children:
-        raise RuntimeError("trafgen stopped before its time")
+        raise RuntimeError("trafgen exited before the measurement ended")
     subprocess.run(["kill", "-INT", *children], check=True)
     flooding.send_signal(signal.SIGINT)
     flooding.wait(10)

@@ -7,7 +7,7 @@ import pytest
 from rig import bulk
 from rig.process import resident_megabytes
 
-# Each has its usual size, and makes the messages that build something and that take it down.
+# Each job has a size, and functions for the messages that add and that delete that many entries.
 JOBS = {
     "rules": (
         100_000,
@@ -35,12 +35,12 @@ def cpu_milliseconds(pid):
 @pytest.mark.parametrize("factor", [1, 10])
 @pytest.mark.parametrize("job", JOBS)
 def test_growth(switch, job, factor):
-    (usual, build, take_down), peer, pid = JOBS[job], switch.tool(), switch.process.pid
-    numbers = range(1, usual * factor + 1)
+    (size, add, delete), peer, pid = JOBS[job], switch.tool(), switch.process.pid
+    numbers = range(1, size * factor + 1)
     time, memory = cpu_milliseconds(pid), resident_megabytes(pid)
-    assert bulk.refusals(peer, build(numbers)) == []
+    assert bulk.refusals(peer, add(numbers)) == []
     memory = resident_megabytes(pid) - memory
-    assert bulk.refusals(peer, take_down(numbers)) == []
+    assert bulk.refusals(peer, delete(numbers)) == []
     print(f"\n{len(numbers)} {job}: {cpu_milliseconds(pid) - time:.0f} ms, {memory} MB")
 
 

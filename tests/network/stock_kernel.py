@@ -1,4 +1,4 @@
-"""What only a distribution's kernel can try. `scripts/stock-kernel` runs these."""
+"""Tests that need the modules of a distribution's kernel. `scripts/stock-kernel` runs them."""
 
 import select
 import socket
@@ -11,7 +11,7 @@ from mininet.node import OVSBridge
 from mininet.topo import SingleSwitchTopo
 from rig.datapaths import datapath, hosts, only  # noqa: F401
 from rig.hosts import (
-    PATIENCE,
+    TIMEOUT,
     arrives,
     assert_segmented_datagrams_arrive,
     assert_stream_arrives,
@@ -19,7 +19,7 @@ from rig.hosts import (
 )
 from rig.process import sh, until
 from rig.switch import drops, packets
-from test_frames import assert_own_tunnel_survives_translation, become_far_end
+from test_frames import assert_own_tunnel_survives_translation, make_vxlan_peer
 
 # ruff: noqa: F811
 
@@ -29,17 +29,18 @@ SCTP = socket.IPPROTO_SCTP
 def test_mininets_shaped_links_hold_their_delay(mininet):
     link = partial(TCLink, bw=10, delay="50ms")
     h1, h2 = mininet(SingleSwitchTopo(2), switch=OVSBridge, link=link).hosts
-    report = h1.cmd(f"ping -qc3 -i0.2 -W{PATIENCE} {h2.IP()}")
+    report = h1.cmd(f"ping -qc3 -i0.2 -W{TIMEOUT} {h2.IP()}")
     assert " 3 received" in report
     assert float(report.split(" = ")[1].split("/")[0]) >= 200
 
 
 def test_bulk_sctp_arrives(datapath, hosts):
     h1, h2 = hosts
-    # Its packets are then shorter than the ports' MTU would allow.
+    # The switch must find the sender's packet size, which is now below the ingress port's MTU.
     h1.ip(f"route add {h2.ipv4} dev eth0 mtu 1280")
     sh("ip link set p2 mtu 1280")
     assert_stream_arrives(h1, h2, h2.ipv4, protocol=SCTP)
+    sh("ip link set p2 mtu 1500")
     assert_stream_arrives(h2, h1, h1.ipv6, protocol=SCTP)
     if datapath.is_ours:
         assert drops("s1").keys() <= {"no_output"}
@@ -48,8 +49,8 @@ def test_bulk_sctp_arrives(datapath, hosts):
 @only("ring", "ovs")
 def test_bulk_sctp_arrives_from_a_kernels_vxlan_device(datapath, hosts):
     h1, h2 = hosts
-    become_far_end(h2, 4, "udpcsum")
-    until(lambda: arrives(h2, h1, h1.ipv4), PATIENCE)
+    make_vxlan_peer(h2, 4, "udpcsum")
+    until(lambda: arrives(h2, h1, h1.ipv4), TIMEOUT)
     assert_stream_arrives(h2, h1, h1.ipv4, protocol=SCTP)
 
 
@@ -89,7 +90,7 @@ def test_a_vlan_interface_on_a_port_takes_its_frames_from_that_port(datapath, ho
     until(lambda: packets("s1", "in_port=3"))
     assert packets("s1", "in_port=1") == 0
     sh("ip link del p1.10")
-    until(lambda: not arrives(h1, h2, "10.9.0.2", 0.1) and packets("s1", "in_port=1"), PATIENCE)
+    until(lambda: not arrives(h1, h2, "10.9.0.2", 0.1) and packets("s1", "in_port=1"), TIMEOUT)
 
 
 @only("ring", "ovs")
@@ -100,7 +101,7 @@ def test_netem_on_a_port_delays_and_drops(datapath, hosts):
     assert_segmented_datagrams_arrive(h1, h2, h2.ipv4)
     sh("tc qdisc change dev p2 root netem delay 1s")
     start = time.monotonic()
-    assert arrives(h1, h2, h2.ipv4, PATIENCE) and time.monotonic() - start >= 1
+    assert arrives(h1, h2, h2.ipv4, TIMEOUT) and time.monotonic() - start >= 1
     sh("tc qdisc change dev p2 root netem delay 0ms loss 100%")
     assert not arrives(h1, h2, h2.ipv4)
 
@@ -113,7 +114,7 @@ def test_a_users_own_ingress_filter_rewrites_before_the_switch(datapath, hosts):
     )
     remark = "matchall action pedit ex munge ip dsfield set 32 pipe action csum ip"
     sh(f"tc qdisc add dev p1 clsact; tc filter add dev p1 ingress protocol ip {remark}")
-    until(lambda: arrives(h1, h2, h2.ipv4), PATIENCE)
+    until(lambda: arrives(h1, h2, h2.ipv4), TIMEOUT)
     assert_stream_arrives(h1, h2, h2.ipv4)
     assert_stream_arrives(h1, h2, h2.ipv4, protocol=SCTP)
 
@@ -143,6 +144,6 @@ def test_a_policer_passes_its_burst_and_then_its_rate(datapath, hosts):
         start, count = time.monotonic(), 0
         for _ in range(200):
             client.send(bytes(958))
-        while select.select([server], [], [], 0.5 if count > 90 else PATIENCE)[0]:
+        while select.select([server], [], [], 0.5 if count > 90 else TIMEOUT)[0]:
             count += len(server.recv(9999)) == 958
     assert 95 <= count <= 103 + time.monotonic() - start

@@ -1,4 +1,4 @@
-"""What the database asks for beyond OpenFlow: spanning tree, queues, policing, patches, tunnels."""
+"""Features that OVSDB configures: spanning tree, queues, policing, patch ports and tunnels."""
 
 import re
 import subprocess
@@ -15,7 +15,9 @@ from rig.switch import Database, add_flows, flows, ofctl, packets, port_counters
 from rig.traffic import assert_tcp_arrives_intact, iperf, pings
 from rig.wire import datagram, tagged
 
-QUICK = "other_config:stp-forward-delay=4 other_config:stp-max-age=6 other_config:stp-hello-time=1"
+FAST_STP = (
+    "other_config:stp-forward-delay=4 other_config:stp-max-age=6 other_config:stp-hello-time=1"
+)
 
 
 class Ring(Topo):
@@ -34,9 +36,9 @@ class Ring(Topo):
             self.addLink(*ends)
 
 
-def test_spanning_tree_breaks_a_loop_shared_with_a_linux_bridge_and_mends_it(mininet):
+def test_spanning_tree_breaks_a_loop_shared_with_a_linux_bridge_and_recovers(mininet):
     network = mininet(Ring())
-    sh(f"ovs-vsctl set Bridge s1 {QUICK} other_config:stp-priority=0x1000")
+    sh(f"ovs-vsctl set Bridge s1 {FAST_STP} other_config:stp-priority=0x1000")
     sh("ip link set s3 type bridge forward_delay 400 priority 61440")
     assert not pings(*network.hosts)
     until(lambda: network["s1"].connected() and network["s2"].connected(), 30)
@@ -50,7 +52,7 @@ def test_spanning_tree_breaks_a_loop_shared_with_a_linux_bridge_and_mends_it(min
 
 
 def test_spanning_tree_blocks_one_end_of_a_loop(database, wires):
-    sh(f"ovs-vsctl add-br s1 -- set Bridge s1 stp_enable=true {QUICK}")
+    sh(f"ovs-vsctl add-br s1 -- set Bridge s1 stp_enable=true {FAST_STP}")
     sh("ovs-vsctl add-port s1 p1 -- add-port s1 p1-far -- add-port s1 p2")
 
     def states():
@@ -132,7 +134,7 @@ def test_loops_of_patches_and_resubmits_are_bounded(database, wires):
         ofctl("del-flows", "s1")
 
 
-def test_an_answer_never_overtakes_the_rule_that_its_question_taught(mininet):
+def test_a_reply_always_finds_the_rule_that_was_learned_from_its_request(mininet):
     h1, h2 = mininet(SingleSwitchTopo(2), autoStaticArp=True).hosts
     reply = "eth_type=0x800,ip_proto=1,ip_dst=ip_src,output:in_port"
     add_flows("s1", f"in_port=1,icmp,actions=learn(table=0,hard_timeout=1,{reply}),output:2")
@@ -145,7 +147,7 @@ def test_an_answer_never_overtakes_the_rule_that_its_question_taught(mininet):
     until(lambda: len(flows("s1")) == 1, 3)
 
 
-def test_the_mac_table_has_its_size(database, wires):
+def test_the_mac_table_keeps_to_mac_table_size(database, wires):
     sh("ovs-vsctl add-br s1 -- add-port s1 p1 -- set Bridge s1 other_config:mac-table-size=16")
     for number in range(100):
         wires[1].send(datagram()[:11] + bytes([number]) + datagram()[12:])
@@ -165,7 +167,7 @@ def test_a_mirror_counts_its_copies(database, wires):
     until(lambda: sh("ovs-vsctl get Mirror m statistics") == "{tx_bytes=100, tx_packets=1}\n")
 
 
-def test_vxlan_with_keys_from_rules_talks_to_the_kernels(mininet):
+def test_vxlan_with_keys_from_rules_works_with_a_kernels_vxlan_device(mininet):
     h1, h2 = mininet(SingleSwitchTopo(2), switch=OVSBridge).hosts
     # h2 becomes another machine, at the far end of a plain link.
     sh("ovs-vsctl del-port s1-eth2; ip address add 192.168.9.1/24 dev s1-eth2")
@@ -185,7 +187,7 @@ def test_vxlan_with_keys_from_rules_talks_to_the_kernels(mininet):
 
 
 @pytest.mark.parametrize(
-    ("command", "complaint"),
+    ("command", "message"),
     [
         ("ovs-vsctl add-port s1 g -- set Interface g type=gre", "type gre are not supported"),
         ("ovs-vsctl add-bond s1 bond p1 p2", "bonds are not supported"),
@@ -201,8 +203,10 @@ def test_vxlan_with_keys_from_rules_talks_to_the_kernels(mininet):
         ("ovs-appctl dpctl/dump-flows", "not a valid command"),
     ],
 )
-def test_what_is_missing_is_refused_aloud(wires, processes, cleanup, command, complaint):
+def test_an_unsupported_feature_gets_an_error_or_a_warning(
+    wires, processes, cleanup, command, message
+):
     database = Database(processes, stderr=subprocess.PIPE)
-    said = attempt(f"ovs-vsctl add-br s1; {command}").stderr
+    stderr = attempt(f"ovs-vsctl add-br s1; {command}").stderr
     database.close()
-    assert complaint in said + database.process.stderr.read()
+    assert message in stderr + database.process.stderr.read()

@@ -1,4 +1,4 @@
-"""Frames that leave in bursts, as from a busy switch, must fare as lone ones do."""
+"""Frames that are sent in bursts, through the transmit ring, must be treated like single ones."""
 
 import socket
 import struct
@@ -8,28 +8,28 @@ from rig.process import frozen, sh, until
 from rig.switch import add_flows, port_counters
 from rig.wire import ALL_PROTOCOLS, SO_RCVBUFFORCE, SOL_PACKET, datagram, tagged
 
-VNET_HEADER = 15
+PACKET_VNET_HDR = 15
 
 
 @pytest.fixture
 def burst(switch, wires):
-    """Has frames wait for the switch, and returns those that then arrive at port 2."""
+    """Sends frames while the switch is stopped, and returns those that then arrive at port 2."""
     add_flows(switch, "in_port=1,actions=2,3")
     for number in (2, 3):
         wires[number].socket.setsockopt(socket.SOL_SOCKET, SO_RCVBUFFORCE, 8 << 20)
 
-    def settled():
+    def sent_and_dropped():
         counters = port_counters(switch, 2)
         return counters["tx_pkts"], counters["tx_drop"]
 
     def send(frames, sender=wires[1].send):
-        before = settled()
+        before = sent_and_dropped()
         with frozen(switch.process):
             for data in frames:
                 sender(data)
-        assert [wires[3].receive() for _ in frames] == frames, "port 3 is held back by nothing"
-        until(lambda: sum(settled()) == sum(before) + len(frames))
-        arrived = [wires[2].receive() for _ in range(settled()[0] - before[0])]
+        assert [wires[3].receive() for _ in frames] == frames, "port 3 has no limit"
+        until(lambda: sum(sent_and_dropped()) == sum(before) + len(frames))
+        arrived = [wires[2].receive() for _ in range(sent_and_dropped()[0] - before[0])]
         assert wires[2].is_silent()
         return arrived
 
@@ -40,7 +40,7 @@ def numbered(sizes):
     return [datagram(size, port) for port, size in enumerate(sizes)]
 
 
-def test_they_stay_whole_and_in_order_and_a_capture_sees_them(burst):
+def test_frames_stay_whole_and_in_order_and_a_capture_sees_them(burst):
     with socket.socket(socket.AF_PACKET, socket.SOCK_RAW, 0) as capture:
         capture.setsockopt(socket.SOL_SOCKET, SO_RCVBUFFORCE, 8 << 20)
         capture.bind(("p2", ALL_PROTOCOLS))
@@ -51,11 +51,12 @@ def test_they_stay_whole_and_in_order_and_a_capture_sees_them(burst):
             assert [capture.recv(9999) for _ in frames] == frames
 
 
-def test_unfinished_checksums_are_finished(burst, wires):
+def test_partial_checksums_are_completed(burst, wires):
+    # Without checksum offload, the kernel completes each checksum from the offsets that we give.
     sh("ethtool -K p2 tx off; ethtool -K p3 tx off")
     frames = numbered([100] * 100)
     with socket.socket(socket.AF_PACKET, socket.SOCK_RAW, 0) as host:
-        host.setsockopt(SOL_PACKET, VNET_HEADER, 1)
+        host.setsockopt(SOL_PACKET, PACKET_VNET_HDR, 1)
         host.bind((wires[1].far, 0))
         offload = struct.pack("=BB4H", 1, 0, 0, 0, 34, 6)
         pseudo_header = struct.pack("!H", 0x0A00 + 1 + 0x0A00 + 2 + 17 + 66)
@@ -66,8 +67,8 @@ def test_unfinished_checksums_are_finished(burst, wires):
         assert burst(frames, send) == frames
 
 
-def test_the_mtu_holds_for_each(burst):
-    # The far end would take more.
+def test_the_mtu_applies_to_each_frame(burst):
+    # The other end of the veth pair would accept longer frames.
     sh("ip link set p2 mtu 1000")
     plain = numbered([1014] * 30 + [1015] * 30 + [60] * 30)
     assert burst(plain) == plain[:30] + plain[60:]

@@ -6,13 +6,14 @@ from pathlib import Path
 import pytest
 from rig.datapaths import datapath, hosts, only  # noqa: F401
 from rig.hosts import (
-    PATIENCE,
+    TIMEOUT,
     arrives,
     assert_segmented_datagrams_arrive,
     assert_stream_arrives,
     datagram_pair,
     next_frame,
     raw_socket,
+    tcp_megabits,
 )
 from rig.process import sh, until
 from rig.switch import drops, ofctl, port_counters
@@ -37,6 +38,14 @@ def test_internal_ports_take_the_smallest_mtu_unless_one_is_requested(datapath, 
     ]:
         sh(command)
         until(lambda expected=expected: [mtu("s1"), mtu("inner")] == expected)
+
+
+@only("ring", "ovs")
+def test_an_mtu_request_is_applied_again_after_a_change_by_hand(datapath, hosts):
+    sh("ovs-vsctl set Interface p1 mtu_request=1400")
+    assert mtu("p1") == 1400
+    sh("ip link set p1 mtu 1450")
+    until(lambda: mtu("p1") == 1400)
 
 
 @only("ring")
@@ -76,7 +85,7 @@ def test_a_full_frame_may_gain_a_tag_of_either_kind_and_no_more(datapath, hosts,
             full = [datagram(size + 14, port) for port in range(20)]
             for data in [datagram(size + 15), *full]:
                 sender.send(data)
-            # The receiver's kernel takes the tag off.
+            # The receiver's kernel strips the tag.
             assert sorted(next_frame(receiver) for _ in full) == full
 
 
@@ -93,7 +102,7 @@ def test_a_full_802_1ad_frame_leaves_by_a_queue_and_by_packet_out(datapath, host
 
 
 @only("ring", "ovs")
-def test_a_label_on_arp_has_a_ttl_of_64(datapath, hosts):
+def test_an_mpls_label_on_arp_has_a_ttl_of_64(datapath, hosts):
     arp = bytes.fromhex("ffffffffffff 020000000001 0806 0001080006040001") + bytes(20)
     datapath.set_flows("arp,actions=push_mpls:0x8847,dec_mpls_ttl,output:2")
     with raw_socket(hosts[0]) as sender, raw_socket(hosts[1]) as receiver:
@@ -101,7 +110,7 @@ def test_a_label_on_arp_has_a_ttl_of_64(datapath, hosts):
         assert next_frame(receiver)[12:18] == bytes.fromhex("8847 0000013f")
 
 
-def become_far_end(host, version, options):
+def make_vxlan_peer(host, version, options):
     """Makes h2 another machine, which reaches the switch by a VXLAN device of its kernel."""
     here, there = ("fd09::1", "fd09::2") if version == 6 else ("192.168.9.1", "192.168.9.2")
     suffix = "/64 nodad" if version == 6 else "/24"
@@ -128,10 +137,10 @@ def test_a_tunnel_to_a_kernels_vxlan_device_carries_offloaded_frames(
     datapath, hosts, version, options
 ):
     h1, h2 = hosts
-    become_far_end(h2, version, options)
+    make_vxlan_peer(h2, version, options)
     h1.ip("link set eth0 mtu 1400")
     sh("ip link set p1 mtu 1400")
-    until(lambda: arrives(h2, h1, h1.ipv4), PATIENCE)
+    until(lambda: arrives(h2, h1, h1.ipv4), TIMEOUT)
     assert_stream_arrives(h2, h1, h1.ipv4)
     assert_stream_arrives(h2, h1, h1.ipv6)
     assert_stream_arrives(h1, h2, h2.ipv4)
@@ -139,6 +148,24 @@ def test_a_tunnel_to_a_kernels_vxlan_device_carries_offloaded_frames(
     if datapath.is_ours:
         counted = port_counters("s1", 1)
         assert counted["tx_bytes"] / counted["tx_pkts"] <= 1414 and counted["tx_drop"] == 0
+
+
+@only("no-bpf")
+def test_a_tunnel_without_cap_bpf_warns_and_still_carries_tcp(datapath, hosts):
+    h1, h2 = hosts
+    make_vxlan_peer(h2, 4, "udpcsum")
+    assert "cannot load a socket filter for VXLAN" in datapath.log()
+    until(lambda: arrives(h2, h1, h1.ipv4), TIMEOUT)
+    assert_stream_arrives(h2, h1, h1.ipv4)
+
+
+@only("ring")
+def test_a_vxlan_packet_with_the_wrong_key_is_named(datapath, hosts):
+    h1, h2 = hosts
+    make_vxlan_peer(h2, 4, "")
+    sh("ovs-vsctl set Interface vx options:key=8")
+    assert not arrives(h2, h1, h1.ipv4)
+    until(lambda: "VXLAN packet from 192.168.9.2 with key 7" in datapath.log(), TIMEOUT)
 
 
 @only("ring", "ovs")
@@ -170,7 +197,7 @@ TRANSLATION = (
 
 
 def assert_own_tunnel_survives_translation(datapath, hosts, kind):
-    """Returns when the hosts have 10.9.0.N on a tunnel whose outer addresses are rewritten."""
+    """Gives the hosts 10.9.0.N on a tunnel whose outer addresses are rewritten, and tests it."""
     h1, h2 = hosts
     datapath.set_flows(*TRANSLATION)
     for number, host, remote, other in [(1, h1, "10.0.0.7", h2), (2, h2, h1.ipv4, h1)]:
@@ -196,3 +223,10 @@ def test_fragments_survive_rewriting(datapath, hosts):
     with datagram_pair(h1, h2, h2.ipv4, "10.0.0.7") as (client, server):
         client.send(data := bytes(range(250)) * 20)
         assert server.recv(9999) == data
+
+
+@only("ring", "ovs")
+def test_tcp_reaches_the_rate_of_a_policer_with_the_default_burst(datapath, hosts):
+    sh("ovs-vsctl set Interface p1 ingress_policing_rate=10000")
+    # The burst of 8 Mb can add up to 2.7 Mb/s in 3 s.
+    assert 7 < tcp_megabits(*hosts, seconds=3) < 12.7

@@ -1,4 +1,4 @@
-"""A port's frames go to the switch alone, after a user's own filters, until it is removed."""
+"""A port's frames pass the user's own tc filters, and then reach only the switch."""
 
 import contextlib
 import itertools
@@ -12,7 +12,7 @@ from os_ken.lib.packet import ethernet, ipv4, udp
 from rig.datapaths import datapath, hosts, only  # noqa: F401
 from rig.hosts import (
     IS_EMULATED,
-    PATIENCE,
+    TIMEOUT,
     Host,
     Machine,
     arrives,
@@ -46,7 +46,7 @@ def machine_at_the_ports_address(host):
 def test_only_the_local_port_leads_to_the_machine(datapath, hosts):
     h1, _ = hosts
     sh("ip address add 10.0.0.253/24 dev s1; ip link set s1 up")
-    assert arrives(h1, Machine(), "10.0.0.253", PATIENCE)
+    assert arrives(h1, Machine(), "10.0.0.253", TIMEOUT)
     datapath.set_flows("actions=drop")
     with machine_at_the_ports_address(h1) as machine:
         assert not arrives(h1, machine, MACHINE)
@@ -65,22 +65,22 @@ def test_only_the_local_port_leads_to_the_machine(datapath, hosts):
             sh("ovs-vsctl del-port p1")
             raw.send(tagged(plain, 0x8100, 0))
             assert server.recvfrom(99)[1] == (h1.ipv4, 1024)
-        assert arrives(h1, machine, MACHINE, PATIENCE)
+        assert arrives(h1, machine, MACHINE, TIMEOUT)
 
 
-@pytest.mark.parametrize("way", ["nftables"] if IS_EMULATED else ["nftables", "tcx"])
-def test_a_killed_switch_leaves_its_interfaces_working(cleanup, processes, folder, way):
+@pytest.mark.parametrize("hook", ["nftables"] if IS_EMULATED else ["nftables", "tcx"])
+def test_a_killed_switch_leaves_its_interfaces_working(cleanup, processes, folder, hook):
     h1, management = cleanup(Host(1)), folder / "mgmt"
     switch = processes.start(
         *("flowswitch", "switch", "--dpid", "1", "--port", "p1", "--listen", f"punix:{management}"),
-        env=os.environ | ({"FLOWSWITCH_NO_NFTABLES": "1"} if way == "tcx" else {}),
+        env=os.environ | ({"FLOWSWITCH_NO_NFTABLES": "1"} if hook == "tcx" else {}),
     )
-    until(management.exists, PATIENCE)
+    until(management.exists, TIMEOUT)
     with machine_at_the_ports_address(h1) as machine:
         assert not arrives(h1, machine, MACHINE)
         switch.kill()
         switch.wait()
-        until(lambda: arrives(h1, machine, MACHINE), PATIENCE)
+        until(lambda: arrives(h1, machine, MACHINE), TIMEOUT)
 
 
 @only("ring")
@@ -116,11 +116,11 @@ def test_a_users_own_ingress_filter_acts_before_the_switch(datapath, hosts, clea
     if when == "before":
         sh("ovs-vsctl add-port s1 p1")
     assert_stream_arrives(h1, h2, h2.ipv4)
-    until(lambda: not arrives(h1, h2, h2.ipv4), PATIENCE)
+    until(lambda: not arrives(h1, h2, h2.ipv4), TIMEOUT)
     # What the filter passes arrives once.
     assert_segmented_datagrams_arrive(h1, h2, h2.ipv6)
     sh("tc qdisc del dev p1 ingress")
-    until(lambda: arrives(h1, h2, h2.ipv4), PATIENCE)
+    until(lambda: arrives(h1, h2, h2.ipv4), TIMEOUT)
     assert_segmented_datagrams_arrive(h1, h2, h2.ipv4)
     sh("ovs-vsctl del-port p1")
     assert "fs-tc" not in sh("ip link")
@@ -133,7 +133,7 @@ def test_a_filter_that_redirects_to_an_ifb_is_named(datapath, hosts):
     try:
         redirect = "action mirred egress redirect dev shaper"
         sh(f"tc filter add dev p1 ingress u32 match u32 0 0 {redirect}")
-        until(lambda: "filters of p1 do not affect" in datapath.log(), PATIENCE)
+        until(lambda: "filters of p1 do not affect" in datapath.log(), TIMEOUT)
         assert_stream_arrives(h1, h2, h2.ipv4)
     finally:
         sh("ip link del shaper")

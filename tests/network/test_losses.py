@@ -1,4 +1,4 @@
-"""Nothing is lost unseen: what was sent is what arrived, plus the drops that are reported."""
+"""Every drop is counted: the frames that were sent equal those delivered plus those reported."""
 
 import contextlib
 import socket
@@ -16,12 +16,12 @@ from rig.wire import datagram
 
 
 def arrived(interface):
-    """By the kernel's count."""
+    """The number of frames that the kernel has received on an interface."""
     return int(Path(f"/sys/class/net/{interface}/statistics/rx_packets").read_text())
 
 
-def settle(bridge, sent, delivered):
-    """Waits until the books balance, and returns the drops."""
+def accounted_drops(bridge, sent, delivered):
+    """Waits until each frame was delivered or reported as dropped, and returns the drops."""
     try:
         until(lambda: delivered() + sum(drops(bridge).values()) == sent)
     except AssertionError:
@@ -30,7 +30,7 @@ def settle(bridge, sent, delivered):
 
 
 def overload(process, send, frames):
-    """Sends a third of them while the switch stands still."""
+    """Sends the frames, and stops the switch while it sends the middle third."""
     third = len(frames) // 3
     for data in frames[:third]:
         send(data)
@@ -47,11 +47,13 @@ def test_overload_is_counted_by_cause(start_switch, wires, driver):
     sh("tc qdisc add dev p2 root tbf rate 5mbit burst 20k limit 20k")
     ofctl("add-meter", switch, "meter=1,pktps,band=type=drop,rate=100")
     ofctl("mod-port", switch, "3 no-forward")
-    ways = ["2", "meter:1,2", "drop", "dec_ttl,2", "resubmit(,0)", "3", "controller"]
-    add_flows(switch, *(f"udp,tp_dst={port},actions={way}" for port, way in enumerate(ways)))
+    actions = ["2", "meter:1,2", "drop", "dec_ttl,2", "resubmit(,0)", "3", "controller"]
+    add_flows(
+        switch, *(f"udp,tp_dst={port},actions={action}" for port, action in enumerate(actions))
+    )
     mixture = [datagram(size, port, ttl=1) for port in range(8) for size in (60, 1500, 9000)]
     overload(switch.process, wires[1].send, mixture * 2500)
-    causes = settle(switch, 60_000, lambda: arrived("p2-far"))
+    causes = accounted_drops(switch, 60_000, lambda: arrived("p2-far"))
     assert set(causes) - {"backlog"} == {
         *("ring_full", "refused", "meter", "no_output", "ttl", "overrun", "no_forward"),
         *("no_controller", "table_miss"),
@@ -85,13 +87,15 @@ def test_each_frame_is_counted_once_under_its_cause(database, wires, setting, da
     sh(f"ovs-vsctl add-br s1 -- add-port s1 p1 -- add-port s1 p2; {setting}")
     for _ in range(100):
         wires[1].send(data)
-    assert list(settle("s1", 100, lambda: arrived("p2-far"))) == [cause]
+    assert list(accounted_drops("s1", 100, lambda: arrived("p2-far"))) == [cause]
 
 
-def test_spent_packets_are_counted_once_when_the_control_side_is_behind(switch, wires):
+def test_packets_with_an_expired_ttl_are_counted_once_when_the_control_side_is_behind(
+    switch, wires
+):
     add_flows(switch, "ip,actions=dec_ttl,2")
     overload(switch.process, wires[1].send, [datagram(9000, ttl=1)] * 30_000)
-    assert set(settle(switch, 30_000, lambda: 0)) - {"ring_full"} == {"ttl"}
+    assert set(accounted_drops(switch, 30_000, lambda: 0)) - {"ring_full"} == {"ttl"}
 
 
 def test_a_taps_full_queue_is_counted(start_switch, wires):
@@ -105,7 +109,7 @@ def test_a_taps_full_queue_is_counted(start_switch, wires):
                 guest.send(data)
 
         overload(switch.process, send, [datagram()] * 30_000)
-    assert list(settle(switch, 30_000, lambda: arrived("p2-far"))) == ["ring_full"]
+    assert list(accounted_drops(switch, 30_000, lambda: arrived("p2-far"))) == ["ring_full"]
 
 
 @pytest.mark.parametrize(
@@ -118,7 +122,7 @@ def test_a_tunnels_full_socket_and_runts_are_counted(database, wires, size, coun
     with socket.socket(type=socket.SOCK_DGRAM) as far:
         far.connect(("127.0.0.1", 4789))
         overload(database.process, far.send, [b"\x08" + bytes(7) + datagram(1400)[:size]] * count)
-    assert list(settle("s1", count, lambda: arrived("p2-far"))) == [cause]
+    assert list(accounted_drops("s1", count, lambda: arrived("p2-far"))) == [cause]
 
 
 def test_policers_and_queues_count_what_they_drop_even_when_removed(database, wires):
@@ -132,7 +136,7 @@ def test_policers_and_queues_count_what_they_drop_even_when_removed(database, wi
         for _ in range(200):
             wires[1].send(data)
     sh("ovs-vsctl clear Port p2 qos")
-    causes = settle("s1", arrived("p1"), lambda: arrived("p2-far"))
+    causes = accounted_drops("s1", arrived("p1"), lambda: arrived("p2-far"))
     assert set(causes) - {"ring_full"} == {"policed", "queue_full"}
 
 
@@ -145,14 +149,14 @@ def test_packet_ins_arrive_or_are_counted(switch, wires):
         peer.ask()
         return sum(kind(event) == "PacketIn" for event in peer.events)
 
-    assert "controller_busy" in settle(switch, 30_000, delivered)
+    assert "controller_busy" in accounted_drops(switch, 30_000, delivered)
 
 
 def test_100000_rules_that_expire_at_once_are_each_reported_once(busy_switch):
     peer, count = busy_switch.connect(), 110_000
-    asks = [number % 11 > 0 for number in range(count)]
-    # A bundle gives them all the same moment of birth.
-    rules = [bulk.rule(number, timeout=1, flags=asks[number]) for number in range(count)]
+    send_flow_rem = [number % 11 > 0 for number in range(count)]
+    # A bundle gives them all the same time of installation.
+    rules = [bulk.rule(number, timeout=1, flags=send_flow_rem[number]) for number in range(count)]
     messages = [bulk.bundle_step(0), *map(bulk.bundled, rules), bulk.bundle_step(4)]
     tool = busy_switch.tool()
     with repeating(lambda _: peer.send(raw(V13, 3)) or time.sleep(0.2)):
@@ -160,5 +164,5 @@ def test_100000_rules_that_expire_at_once_are_each_reported_once(busy_switch):
     reports = [bulk.next_message(peer) for _ in range(100_000)]
     assert {report[1] for report in reports} == {bulk.FLOW_REMOVED}
     cookies = sorted(struct.unpack_from("!Q", report, 8)[0] for report in reports)
-    assert cookies == [number for number in range(count) if asks[number]]
+    assert cookies == [number for number in range(count) if send_flow_rem[number]]
     assert (len(peer.rules()), peer.heard()) == (1, [])

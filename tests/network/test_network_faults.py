@@ -1,4 +1,4 @@
-"""Interfaces that change under load, and traffic that runs wild. Other traffic must go on."""
+"""Interfaces that change under load, storms and floods. Other traffic must not be disturbed."""
 
 import contextlib
 import os
@@ -13,7 +13,7 @@ from rig.wire import Wire, datagram
 
 
 def carries(source, sink, size=100):
-    """Whether a frame gets through, now that any flood has ebbed."""
+    """Discards what is left of a flood, and returns whether a new frame gets through."""
     while sink.receive(0.05):
         pass
     source.send(data := datagram(size, port=77))
@@ -64,7 +64,7 @@ def test_an_interface_flaps(busy_switch, wires, loaded, end):
     with loaded():
         for _ in range(30):
             sh(f"ip link set {end} down; ip link set {end} up")
-    # Clears the error of having been down.
+    # Clears the socket error that an interface leaves when it goes down.
     wires[2].socket.getsockopt(socket.SOL_SOCKET, socket.SO_ERROR)
     until(lambda: carries(wires[1], wires[2]) and carries(wires[2], wires[3]))
     until(lambda: status(busy_switch)["ports"][1]["link_up"])
@@ -87,7 +87,7 @@ def test_jumbo_frames_follow_the_mtu(busy_switch, wires, loaded):
 
 @pytest.fixture
 def bridge(database, bystander, wires):
-    """A learning bridge with ports 1 to 3, in a process that has a bystander's bridge too."""
+    """A learning bridge with ports 1 to 3, in a process whose other bridge has traffic too."""
     sh("ovs-vsctl add-br other -- add-port other by1 -- add-port other by2")
     sh("ovs-vsctl add-br s1 -- add-port s1 p1 -- add-port s1 p2 -- add-port s1 p3")
     with bystander.crossing("other"):

@@ -1,4 +1,4 @@
-"""Ports that change threads, and rings of both sizes."""
+"""Ports that move between forwarding threads, with receive rings of both sizes."""
 
 import contextlib
 import socket
@@ -11,8 +11,8 @@ from rig.wire import SO_RCVBUFFORCE, datagram
 
 
 @contextlib.contextmanager
-def cables(count):
-    """Pairs of interfaces, each named for its cable and its end."""
+def veth_pairs(count):
+    """Creates veth pairs, and yields the names of all their ends."""
     pairs = [(f"c{number}a", f"c{number}b") for number in range(count)]
     sh(
         "ip -batch -",
@@ -26,18 +26,18 @@ def cables(count):
 
 @pytest.mark.parametrize("count", [4, 40])
 def test_frames_that_keep_all_threads_busy_stay_whole_and_in_order(start_switch, wires, count):
-    with cables(count) as names:
+    with veth_pairs(count) as names:
         wires[2].socket.setsockopt(socket.SOL_SOCKET, SO_RCVBUFFORCE, 1 << 20)
         switch = start_switch("--threads", "2", "--port", *names)
         first, last = 4, 3 + len(names)
-        # Each cable leads to the next, and the last to the first.
+        # Each veth pair leads to the next, and the last to the first.
         onward = [f"in_port={port},actions={port + 1}" for port in range(first + 1, last, 2)]
         add_flows(switch, *onward, f"in_port=1,actions={first}", f"in_port={last},actions={first}")
         frames = [datagram(size=60 + 140 * (port % 11), port=port) for port in range(1, 101)]
         for data in frames:
             wires[1].send(data)
         until(lambda: packets(switch, "in_port=1") == len(frames))
-        # From now on, the order in which they go round must not change. One lap shows it.
+        # The frames now circle through the ports. Copy one round of them, to record their order.
         add_flows(switch, f"in_port={last},actions={first},2")
         before = [wires[2].receive() for _ in frames]
         add_flows(switch, f"in_port={last},actions={first}")
@@ -47,5 +47,5 @@ def test_frames_that_keep_all_threads_busy_stay_whole_and_in_order(start_switch,
         add_flows(switch, f"in_port={last},actions=2")
         after = [wires[2].receive() for _ in frames]
         assert sorted(before) == sorted(frames) and wires[2].is_silent()
-        turn = before.index(after[0])
-        assert after == before[turn:] + before[:turn]
+        offset = before.index(after[0])
+        assert after == before[offset:] + before[:offset]

@@ -15,18 +15,23 @@ from .ovs import SystemDatabase
 from .process import Processes, sh
 
 DATAPATHS = ["ring", "pnet", "ovs"] if IS_EMULATED else ["ring", "pnet"]
+# A test gets this one only if it asks for it: the ring driver without CAP_BPF.
+OPTIONAL = ["no-bpf"]
 
 
 def only(*names):
     """Runs a test on these datapaths alone."""
-    present = [name for name in names if name in DATAPATHS]
+    present = [name for name in names if name in DATAPATHS + OPTIONAL]
     return pytest.mark.parametrize("datapath", present, indirect=True, scope="module")
 
 
 class Datapath:
     def __init__(self, name, processes, folder):
         self.name, self.is_ours, self.log_file = name, name != "ovs", folder / "log"
-        ours = "flowswitch", "daemon", "--io", name, "--db", f"unix:{folder}/db.sock"
+        driver = "pnet" if name == "pnet" else "ring"
+        ours = "flowswitch", "daemon", "--io", driver, "--db", f"unix:{folder}/db.sock"
+        if name == "no-bpf":
+            ours = "setpriv", "--bounding-set=-bpf,-sys_admin", *ours
         sh("ovs-vsctl --no-wait init")
         with self.log_file.open("w") as log:
             command = ours if self.is_ours else ("ovs-vswitchd", "--pidfile")
@@ -38,7 +43,7 @@ class Datapath:
     def set_flows(self, *flows):
         sh("ovs-ofctl -O OpenFlow13 replace-flows s1 -", "\n".join(flows))
         if not self.is_ours:
-            # Its cache would go on with the old rules for a moment.
+            # Open vSwitch's flow cache would apply the old rules for a moment longer.
             sh("ovs-appctl revalidator/purge")
 
 

@@ -17,7 +17,7 @@ from .wire import ALL_PROTOCOLS, IGNORE_OUTGOING, SO_RCVBUFFORCE, SOL_PACKET
 
 CLONE_NEWNET, UDP_SEGMENT = 0x40000000, 103
 IS_EMULATED = "FLOWSWITCH_STOCK_KERNEL" in os.environ
-PATIENCE = 30
+TIMEOUT = 30
 libc = ctypes.CDLL(None, use_errno=True)
 
 
@@ -69,44 +69,44 @@ class Machine:
 
     def socket(self, *arguments):
         made = socket.socket(*arguments)
-        made.settimeout(PATIENCE)
+        made.settimeout(TIMEOUT)
         return made
 
 
-def assert_stream_arrives(source, sink, address, dialled=None, protocol=0, size=None):
-    """Sends noise over TCP or SCTP to `address`, which the source knows as `dialled`."""
-    noise = random.Random(1).randbytes(size or (1 << 19 if IS_EMULATED else 8 << 20))
+def assert_stream_arrives(source, sink, address, protocol=0, size=None):
+    """Sends random bytes over TCP or SCTP to `address`."""
+    payload = random.Random(1).randbytes(size or (1 << 19 if IS_EMULATED else 8 << 20))
     kind = family_of(address), socket.SOCK_STREAM, protocol
     with sink.socket(*kind) as server, source.socket(*kind) as client:
         server.bind((address, 0))
         server.listen()
-        client.connect((dialled or address, server.getsockname()[1]))
+        client.connect(server.getsockname())
 
         def send():
-            for start in range(0, len(noise), piece := 60_000 if protocol else len(noise)):
-                client.sendall(noise[start : start + piece])
+            for start in range(0, len(payload), piece := 60_000 if protocol else len(payload)):
+                client.sendall(payload[start : start + piece])
 
         with server.accept()[0] as stream, ThreadPoolExecutor() as pool:
-            stream.settimeout(PATIENCE)
+            stream.settimeout(TIMEOUT)
             sending = pool.submit(send)
-            is_intact = stream.makefile("rb").read(len(noise)) == noise
+            is_intact = stream.makefile("rb").read(len(payload)) == payload
             sending.result()
     assert is_intact
 
 
 @contextlib.contextmanager
-def datagram_pair(source, sink, address, dialled=None):
-    """A UDP socket of the source that is connected to one of the sink."""
+def datagram_pair(source, sink, address, alias=None):
+    """Two connected UDP sockets. The source sends to `alias` if the switch rewrites addresses."""
     kind = family_of(address), socket.SOCK_DGRAM
     with source.socket(*kind) as client, sink.socket(*kind) as server:
         server.setsockopt(socket.SOL_SOCKET, SO_RCVBUFFORCE, 8 << 20)
         server.bind((address, 0))
-        client.connect((dialled or address, server.getsockname()[1]))
+        client.connect((alias or address, server.getsockname()[1]))
         yield client, server
 
 
 def arrives(source, sink, address, seconds=0.5):
-    """Whether a datagram does within that time."""
+    """Whether a UDP datagram arrives within `seconds`."""
     with datagram_pair(source, sink, address) as (client, server):
         client.send(b"hello")
         server.settimeout(seconds)
@@ -116,19 +116,19 @@ def arrives(source, sink, address, seconds=0.5):
             return False
 
 
-def assert_segmented_datagrams_arrive(source, sink, address, dialled=None):
-    """Writes with UDP_SEGMENT, as QUIC does, between plain datagrams. All must come, in order."""
-    noise, expected = random.Random(2), []
+def assert_segmented_datagrams_arrive(source, sink, address):
+    """Mixes UDP_SEGMENT writes, as in QUIC, with plain datagrams. All must arrive in order."""
+    generator, expected = random.Random(2), []
     # On one core, the kernel itself keeps the frames in order.
     cores = os.sched_getaffinity(0)
-    with datagram_pair(source, sink, address, dialled) as (client, server):
+    with datagram_pair(source, sink, address) as (client, server):
         client.send(b"first")
         assert server.recv(99) == b"first"
         os.sched_setaffinity(0, {min(cores)})
         try:
             for size, length in [(1200, 12_000), (1200, 50), (500, 1100), (1000, 12_000)] * 5:
                 client.setsockopt(socket.IPPROTO_UDP, UDP_SEGMENT, size)
-                client.send(data := noise.randbytes(length))
+                client.send(data := generator.randbytes(length))
                 expected += [data[start : start + size] for start in range(0, length, size)]
         finally:
             os.sched_setaffinity(0, cores)
@@ -146,17 +146,18 @@ def raw_socket(host):
 
 
 def next_frame(receiver):
-    """The next that is not one of the hosts' own IPv6 multicasts."""
+    """The next frame that is not one of the hosts' own IPv6 multicasts."""
     while (data := receiver.recv(9999)).startswith(b"\x33\x33"):
         pass
     return data
 
 
-def tcp_megabits(source, sink, seconds):
+def tcp_megabits(source, sink, seconds, congestion_control="cubic"):
     """The goodput of a TCP connection in Mb/s, over `seconds` after its first second."""
     with sink.socket() as server, source.socket() as client:
         server.bind((sink.ipv4, 0))
         server.listen()
+        client.setsockopt(socket.IPPROTO_TCP, socket.TCP_CONGESTION, congestion_control.encode())
         client.connect(server.getsockname())
         client.setblocking(False)
         with server.accept()[0] as stream:

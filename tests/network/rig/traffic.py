@@ -23,12 +23,12 @@ def pings(source, destination, count=1):
 
 
 def assert_tcp_arrives_intact(source, sink, address=None):
-    """Sends 16 MiB of noise."""
+    """Sends 16 MiB of random bytes, and compares their hash."""
     with sink.popen(["python3", "-c", SINK], text=True) as server:
         try:
             server.stdout.readline()
-            _, complaint, status = source.pexec(["python3", "-c", SOURCE, address or sink.IP()])
-            assert status == 0, complaint
+            _, stderr, status = source.pexec(["python3", "-c", SOURCE, address or sink.IP()])
+            assert status == 0, stderr
             digest = server.communicate(timeout=30)[0].strip()
         finally:
             server.kill()

@@ -7,7 +7,8 @@ from os_ken.lib.packet import ethernet, ipv4, packet, udp
 
 from .process import attempt, sh
 
-SOL_PACKET, AUXDATA, IGNORE_OUTGOING, ALL_PROTOCOLS, HAS_TAG = 263, 8, 23, 3, 0x10
+SOL_PACKET, AUXDATA, IGNORE_OUTGOING, ALL_PROTOCOLS = 263, 8, 23, 3
+TP_STATUS_VLAN_VALID = 0x10
 SO_RCVBUFFORCE = 33
 
 
@@ -28,8 +29,8 @@ def datagram(size=100, port=9, source="10.0.0.1", **ip):
     )
 
 
-def tagged(inner, kind, control):
-    return inner[:12] + struct.pack("!HH", kind, control) + inner[12:]
+def tagged(inner, tpid, tci):
+    return inner[:12] + struct.pack("!HH", tpid, tci) + inner[12:]
 
 
 class Wire:
@@ -48,14 +49,14 @@ class Wire:
         self.socket.send(data)
 
     def receive(self, seconds=5):
-        """The next frame, with the tag that the kernel took off it, or None."""
+        """The next frame, with the VLAN tag that the kernel stripped put back, or None."""
         self.socket.settimeout(seconds)
         try:
             data, [(_, _, details)], _, _ = self.socket.recvmsg(1 << 16, 64)
         except TimeoutError:
             return None
-        status, *_, control, kind = struct.unpack("IIIHHHH", details)
-        return tagged(data, kind, control) if status & HAS_TAG else data
+        status, *_, tci, tpid = struct.unpack("IIIHHHH", details)
+        return tagged(data, tpid, tci) if status & TP_STATUS_VLAN_VALID else data
 
     def is_silent(self):
         return self.receive(0.2) is None

@@ -1,4 +1,4 @@
-"""What is measured. Each event builds a network on a contender, and yields named figures."""
+"""The benchmarks. Each builds a network of one kind of switch, and yields named figures."""
 
 import signal
 import statistics
@@ -15,12 +15,12 @@ from mininet.net import Mininet
 from mininet.topolib import TreeTopo
 
 from . import openflow, traffic
-from .contenders import Contender, Line, sh
 from .openflow import host_route
+from .switches import Line, SwitchSetup, sh
 
 Figures = Iterator[tuple[str, float]]
 
-# A rule for each pair of them.
+# The `rules` benchmark has a rule for each pair of these UDP ports.
 RULE_PORTS = range(4096, 4196)
 ROUTES = 135_000
 CHURNED = 100_000
@@ -47,9 +47,9 @@ for port in range(20000, 20200):
 """
 
 
-def line(length: int, contender: Contender, _: str) -> Figures:
+def line(length: int, setup: SwitchSetup, _: str) -> Figures:
     where = "1 switch" if length == 1 else f"{length} switches"
-    with contender.network(Line(length)) as (network, _daemon):
+    with setup.network(Line(length)) as (network, _daemon):
         yield f"Ping, {where}, µs", traffic.ping_microseconds(*network.hosts)
         yield f"TCP, {where}, Gb/s", traffic.tcp_gigabits(*network.hosts)
         source, target = network.hosts
@@ -58,8 +58,8 @@ def line(length: int, contender: Contender, _: str) -> Figures:
             yield f"{size:,}-byte frames, {where}, kpps", rate
 
 
-def rules(contender: Contender, _: str) -> Figures:
-    with contender.network(Line(1)) as (network, _daemon):
+def rules(setup: SwitchSetup, _: str) -> Figures:
+    with setup.network(Line(1)) as (network, _daemon):
         pairs = ((source, target) for source in RULE_PORTS for target in RULE_PORTS)
         text = "".join(f"udp,tp_src={a},tp_dst={b},actions=output:2\n" for a, b in pairs)
         sh("ovs-ofctl del-flows s1 && ovs-ofctl add-flows s1 -", text + "priority=0,actions=2\n")
@@ -82,7 +82,7 @@ def first_packet_microseconds(network: Mininet, program: str) -> float:
         stack.callback(controller.terminate)
         stack.callback(echo.kill)
         echo.stdout.readline()
-        openflow.take_over("s1")
+        openflow.set_controller("s1")
         client.pexec(["ping", "-c2", "-w20", server.IP()])
         times = client.pexec([sys.executable, "-c", NEW_FLOWS, server.IP()])[0]
         sh("ovs-vsctl del-controller s1 && ovs-ofctl del-flows s1")
@@ -90,48 +90,48 @@ def first_packet_microseconds(network: Mininet, program: str) -> float:
 
 
 def packet_ins_a_second(network: Mininet, switch: openflow.Connection) -> float:
-    switch.confirm(openflow.flow_mod(0, openflow.CONTROLLER))
+    switch.send_with_barrier(openflow.flow_mod(0, openflow.OFPP_CONTROLLER))
     flooding, count = traffic.flood(*network.hosts), 0
-    while switch.next_kind() != openflow.PACKET_IN:
+    while switch.next_type() != openflow.OFPT_PACKET_IN:
         pass
     end = time.monotonic() + traffic.SECONDS
     while time.monotonic() < end:
-        count += sum(switch.next_kind() == openflow.PACKET_IN for _ in range(100))
+        count += sum(switch.next_type() == openflow.OFPT_PACKET_IN for _ in range(100))
     traffic.stop(flooding)
     return count / traffic.SECONDS
 
 
-def control(contender: Contender, program: str) -> Figures:
+def control(setup: SwitchSetup, program: str) -> Figures:
     routes = b"".join(map(host_route, range(ROUTES)))
-    with contender.network(Line(1)) as (network, daemon), openflow.connect("s1") as switch:
+    with setup.network(Line(1)) as (network, daemon), openflow.connect("s1") as switch:
         before, start = daemon.resident_bytes(), time.perf_counter()
-        switch.confirm(routes)
+        switch.send_with_barrier(routes)
         yield "135,000 flow-mods, thousands a second", ROUTES / (time.perf_counter() - start) / 1e3
         yield "Memory for a rule, bytes", (daemon.resident_bytes() - before) / ROUTES
-    with contender.network(Line(1)) as (network, daemon):
+    with setup.network(Line(1)) as (network, daemon):
         yield "A new flow's round trip, µs", first_packet_microseconds(network, program)
         with openflow.connect("s1") as switch:
             times = []
             for route in list(map(host_route, range(1000))):
                 start = time.perf_counter()
-                switch.confirm(route)
+                switch.send_with_barrier(route)
                 times.append(time.perf_counter() - start)
             yield "One flow-mod and a barrier, µs", 1e6 * statistics.median(times)
             yield "Packet-ins, thousands a second", packet_ins_a_second(network, switch) / 1e3
 
 
-def churn(contender: Contender, _: str) -> Figures:
+def churn(setup: SwitchSetup, _: str) -> Figures:
     """The longest ping, of 500 a second, while rules are installed, dumped and expired."""
-    lasting, brief = (b"".join(host_route(n, life) for n in range(CHURNED)) for life in (0, 2))
-    with contender.network(Line(1)) as (network, _daemon), openflow.connect("s1") as switch:
+    permanent, expiring = (b"".join(host_route(n, life) for n in range(CHURNED)) for life in (0, 2))
+    with setup.network(Line(1)) as (network, _daemon), openflow.connect("s1") as switch:
         source, target = network.hosts
-        switch.confirm(openflow.flow_mod(0, openflow.FLOOD))
+        switch.send_with_barrier(openflow.flow_mod(0, openflow.OFPP_FLOOD))
         traffic.ping_microseconds(source, target, 1)
         command = ["ping", "-i0.002", target.IP()]
         with tempfile.TemporaryFile("w+") as log, source.popen(command, stdout=log) as pinging:
-            switch.confirm(lasting)
+            switch.send_with_barrier(permanent)
             dumped = int(sh("ovs-ofctl -O OpenFlow13 dump-flows s1 | grep -c nw_dst"))
-            switch.confirm(brief)
+            switch.send_with_barrier(expiring)
             while not sh("ovs-ofctl dump-aggregate s1").endswith("flow_count=1\n"):
                 time.sleep(0.5)
             pinging.send_signal(signal.SIGINT)
@@ -142,12 +142,12 @@ def churn(contender: Contender, _: str) -> Figures:
         yield "Worst ping while 100,000 rules change, ms", worst / 1e3
 
 
-def tree(depth: int, contender: Contender, _: str) -> Figures:
+def tree(depth: int, setup: SwitchSetup, _: str) -> Figures:
     size = f"{2**depth - 1:,} switches"
-    with contender.daemon() as daemon:
+    with setup.daemon() as daemon:
         # Each interface would solicit routers, and each solicitation flood the whole tree.
         Path("/proc/sys/net/ipv6/conf/default/disable_ipv6").write_text("1")
-        network = contender.build(TreeTopo(depth, 2))
+        network = setup.build(TreeTopo(depth, 2))
         for host in network.hosts:
             host.cmd("sysctl net.ipv6.conf.all.disable_ipv6=1")
         start = time.perf_counter()
@@ -168,12 +168,12 @@ def tree(depth: int, contender: Contender, _: str) -> Figures:
         yield f"{size}: stop, s", time.perf_counter() - start
 
 
-EVENTS: dict[str, Callable[[Contender, str], Figures]] = {
+BENCHMARKS: dict[str, Callable[[SwitchSetup, str], Figures]] = {
     "line-1": partial(line, 1),
     "line-4": partial(line, 4),
     "rules": rules,
     "control": control,
     "churn": churn,
     "tree": partial(tree, 7),
-    "forest": partial(tree, 10),
+    "large-tree": partial(tree, 10),
 }

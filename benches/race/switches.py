@@ -1,4 +1,4 @@
-"""The switches that take part, and how each is started."""
+"""The switches that are compared, and how each is started."""
 
 import os
 import subprocess
@@ -40,7 +40,7 @@ class Daemon:
     pid: int | None = None
 
     def cpu_seconds(self) -> float:
-        """Of all its threads, past and present. The clock's id is that of clock_getcpuclockid."""
+        """The CPU time of all its threads. The clock's id is that of clock_getcpuclockid."""
         return time.clock_gettime(~(self.pid or 0) << 3 | 2)
 
     def resident_bytes(self) -> int:
@@ -49,10 +49,10 @@ class Daemon:
 
 
 @dataclass
-class Contender:
+class SwitchSetup:
     name: str
-    # The parts of the race that it runs in.
-    events: list[str]
+    # The names of the benchmarks that are run on it.
+    benchmarks: list[str]
     # Whether it carries TCP only if the hosts finish their own checksums.
     needs_checksums: bool = False
 
@@ -64,7 +64,7 @@ class Contender:
         return Mininet(topology, LinuxBridge, controller=None, autoSetMacs=True)
 
     def prepare(self, network: Mininet) -> None:
-        """What a started network still needs."""
+        """Finishes setting up a network that has been started."""
         if self.needs_checksums:
             for host in network.hosts:
                 host.cmd(f"ethtool -K {host.intf()} tx off")
@@ -82,8 +82,8 @@ class Contender:
 
 
 @dataclass
-class Userspace(Contender):
-    """Both get the same commands from Mininet."""
+class Userspace(SwitchSetup):
+    """A switch that Mininet configures with `ovs-vsctl`: flowswitch or Open vSwitch."""
 
     def build(self, topology: Topo) -> Mininet:
         switch = partial(OVSSwitch, datapath="user", failMode="standalone", batch=True)
@@ -138,15 +138,20 @@ class OpenVswitch(Userspace):
             sh("ovs-vsctl" + "".join(f" -- set Interface {p} type={self.port_type}" for p in ports))
 
 
-def everyone(program: str) -> list[Contender]:
-    """The first two are compared, and run in every event."""
+def all_switches(program: str, baseline: str | None) -> list[SwitchSetup]:
+    """`program` is the build of flowswitch to measure, and `baseline` one to compare it with."""
     lines = ["line-1", "line-4"]
-    events = [*lines, "rules", "control", "churn", "tree"]
+    benchmarks = [*lines, "rules", "control", "churn", "tree"]
     ours = partial(Flowswitch, program=program)
     return [
-        ours("flowswitch", [*events, "forest"]),
-        OpenVswitch("OVS", events, settings="other_config:userspace-tso-enable=true"),
-        Contender("bridge", lines),
+        ours("flowswitch", [*benchmarks, "large-tree"]),
+        *(
+            [Flowswitch("baseline", [*benchmarks, "large-tree"], program=baseline)]
+            if baseline
+            else []
+        ),
+        OpenVswitch("OVS", benchmarks, settings="other_config:userspace-tso-enable=true"),
+        SwitchSetup("bridge", lines),
         OpenVswitch("OVS as shipped", [*lines, "rules"], needs_checksums=True),
         OpenVswitch("OVS AF_XDP", [*lines, "rules"], needs_checksums=True, port_type="afxdp"),
         *(
