@@ -172,8 +172,11 @@ def test_a_live_run_names_the_equipment_that_it_ignores(folder):
     assert "equipment.controller_service: ignored in live trials" in output
 
 
-def test_aggregation_saves_as_many_rules_live():
-    command = "flowswitch lab aggregation --topology line,5 --users 2 --json"
+def test_aggregation_saves_as_many_rules_live(folder):
+    # The aggregates depend on the order in which flows arrive. With this service time they start
+    # 50 ms apart, so a busy machine does not reorder them.
+    (folder / "s").write_text('version = 1\n[equipment]\ncontroller_service = "5ms"')
+    command = f"flowswitch lab aggregation --topology line,5 --users 2 --json --scenario {folder}/s"
     simulated, live = (json.loads(sh(command + flag))["tables"] for flag in ("", " --live"))
     assert live == simulated
 

@@ -25,7 +25,7 @@ class Server:
         cap_memory(self.process)
 
     def connect(self, dpid=1):
-        """Connects as a switch. Returns the connection and the xid of the OFPMP_PORT_DESC request."""
+        """Connects as a switch. Returns the connection, and the xid of OFPMP_PORT_DESC."""
         switch = Peer.dial(self.path, greet=False)
         switch.send(raw(V13, 0), raw(V13, FEATURES, struct.pack("!Q16x", dpid)))
         while (message := switch.read())[1] != MULTIPART_REQUEST:

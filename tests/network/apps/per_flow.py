@@ -27,7 +27,7 @@ class PerFlow(app_manager.OSKenApp):
 
     @set_ev_cls(ofp_event.EventOFPSwitchFeatures, CONFIG_DISPATCHER)
     def switch_features(self, event):
-        add(event.msg.datapath, 0, parser.OFPMatch(), of.OFPP_CONTROLLER)
+        add_flow(event.msg.datapath, 0, parser.OFPMatch(), of.OFPP_CONTROLLER)
 
     @set_ev_cls(ofp_event.EventOFPPacketIn, MAIN_DISPATCHER)
     def packet_in(self, event):

@@ -9,7 +9,7 @@ use crate::settings::{Count, SettingError, SettingsFile, VlanRange, require, req
 #[derive(Serialize, Deserialize)]
 #[serde(default, deny_unknown_fields)]
 pub(crate) struct Scenario {
-    /// The first node of each topology is the gateway.
+    /// The first node of each topology is the exit node.
     pub(super) topologies: Vec<String>,
     /// The numbers of users at each switch. Each number gets its own trials.
     pub(super) users: Vec<Count<1, 1000>>,

@@ -1,4 +1,4 @@
-//! One trial: all users ping the gateway's host, and the rules are counted while all flows run.
+//! One trial: all users ping a host at the exit node, and the rules are counted while all flows run.
 
 use std::time::Duration;
 
@@ -25,7 +25,7 @@ const IDLE_TIMEOUT: u16 = 3;
 const MAX_FLOWS: usize = 20_000;
 const MAX_PINGS: f64 = 10_000_000.0;
 const MAX_LIVE_USERS: usize = 250;
-const GATEWAY: usize = 0;
+const EXIT_NODE: usize = 0;
 
 #[derive(Clone, Copy)]
 pub(super) struct Case<'n> {
@@ -85,7 +85,7 @@ impl Case<'_> {
             topologies::to_layout(topology, equipment, LinkSource::Equipment);
         let app = Aggregator::new(tags.map(VlanRange::ids), IDLE_TIMEOUT);
         layout.add_controller(equipment.controller(app, settings, runner.mode), None);
-        let server = layout.add_host(GATEWAY, equipment.link());
+        let server = layout.add_host(EXIT_NODE, equipment.link());
         let mut flows = Vec::new();
         for user in 0..switches * users {
             let host = layout.add_host(user / users, equipment.link());

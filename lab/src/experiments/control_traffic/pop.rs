@@ -25,7 +25,7 @@ const FIRST_USER_MAC: u128 = 0x06 << 40;
 
 #[derive(Clone, Copy, PartialEq)]
 enum Traffic {
-    /// The user's flow goes to a server at an intermediate switch.
+    /// The user's flow goes to a CDN server at an intermediate switch.
     Local,
     /// It leaves the POP through a border router.
     External,
