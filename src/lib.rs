@@ -52,7 +52,7 @@ use tracing::Level;
 #[derive(Parser)]
 #[command(version, after_help = EXAMPLES, max_term_width = 100)]
 struct Arguments {
-    /// Log more: connections and refused messages, or with -vv everything
+    /// Log more: connections and refused messages, or with -vv every OpenFlow message
     #[arg(short, long, global = true, action = ArgAction::Count, display_order = 100)]
     verbose: u8,
 
@@ -119,9 +119,15 @@ pub fn main() -> ExitCode {
         Command::Pbce(_) | Command::Controller(_) => 2,
         _ => 1,
     };
-    let level =
-        [Level::ERROR, Level::WARN, Level::INFO].get(usual + usize::from(arguments.verbose));
-    report::start_log(*level.unwrap_or(&Level::TRACE));
+    // Only the OpenFlow messages are logged at TRACE, and it takes at least -vv to see them.
+    let level = match usual + usize::from(arguments.verbose) {
+        0 => Level::ERROR,
+        1 => Level::WARN,
+        2 => Level::INFO,
+        _ if arguments.verbose < 2 => Level::DEBUG,
+        _ => Level::TRACE,
+    };
+    report::start_log(level);
     let result = match arguments.command {
         Command::Run(arguments) => runtime::block_on(arguments.execute()),
         Command::Exec(arguments) => runtime::block_on(arguments.execute()),

@@ -3,7 +3,7 @@
 use std::io;
 use std::sync::Arc;
 
-use switch::port::PuntQueue;
+use switch::port::UpcallQueue;
 use switch::{FlowFlags, Time};
 
 use crate::Agent;
@@ -103,7 +103,7 @@ impl Service {
     }
 
     #[deprecated(note = "use `packet_in_queue`")]
-    pub fn punts(&self) -> &Arc<PuntQueue> {
+    pub fn punts(&self) -> &Arc<UpcallQueue> {
         self.packet_in_queue()
     }
 }

@@ -1,9 +1,9 @@
-//! The OpenFlow versions that we speak.
+//! The supported OpenFlow versions.
 
 use std::fmt;
 use std::str::FromStr;
 
-/// An OpenFlow version. Its value is the number on the wire.
+/// An OpenFlow version. Its value is `OFP_VERSION`, the number in a message's header.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 #[non_exhaustive]
 pub enum Version {
@@ -19,6 +19,13 @@ pub enum Version {
 
 const ALL: [Version; 4] = [Version::V10, Version::V12, Version::V13, Version::V14];
 
+impl Version {
+    /// Returns the version that has this number in a header, if it is supported.
+    pub(crate) fn from_wire(number: u8) -> Option<Self> {
+        ALL.into_iter().find(|&version| version as u8 == number)
+    }
+}
+
 /// Writes the name that Open vSwitch uses, such as `OpenFlow13`.
 impl fmt::Display for Version {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
@@ -26,7 +33,7 @@ impl fmt::Display for Version {
     }
 }
 
-/// A name that is not that of a version that we speak.
+/// The error for a name that is not that of a supported version.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
 #[error("{0:?} is not supported (choose from {all})", all = Versions::ALL)]
 pub struct UnknownVersion(String);
@@ -40,17 +47,21 @@ impl FromStr for Version {
     }
 }
 
-/// A set of versions.
+/// A set of versions, as in a hello's `OFPHET_VERSIONBITMAP`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Versions(pub(crate) u32);
 
 impl Versions {
-    /// All that we speak.
+    /// All supported versions.
     pub const ALL: Self = Self(0b11_1010);
 
-    /// The newest in the set.
+    /// Returns the newest version in the set.
     pub fn highest(self) -> Option<Version> {
         self.iter().last()
+    }
+
+    pub(crate) fn intersection(self, other: Self) -> Self {
+        Self(self.0 & other.0)
     }
 
     fn iter(self) -> impl Iterator<Item = Version> {

@@ -7,26 +7,26 @@ use flowtable::{Field, Match, Priority};
 use ofagent::{Agent, ConnectionId, ConnectionSettings, Settings, Versions};
 use switch::port::Port;
 use switch::{
-    Command, Egress, Errand, FlowFilter, FlowFlags, FlowMod, FlowSettings, Frame, Instructions,
-    Marks, PacketIn, TableId, Time,
+    Command, ControlTask, Egress, FlowFilter, FlowFlags, FlowMod, FlowSettings, Frame,
+    Instructions, PacketIn, TableId, Time, TxMetadata,
 };
 
-const HELLO: u8 = 0;
-const ECHO_REQUEST: u8 = 2;
-const ECHO_REPLY: u8 = 3;
-const FLOW_REMOVED: u8 = 11;
+const OFPT_HELLO: u8 = 0;
+const OFPT_ECHO_REQUEST: u8 = 2;
+const OFPT_ECHO_REPLY: u8 = 3;
+const OFPT_FLOW_REMOVED: u8 = 11;
 const STEP: Duration = Duration::from_millis(100);
 
-struct Nowhere;
+struct Discard;
 
-impl Egress for Nowhere {
-    fn transmit(&mut self, _: &Port, _: Marks, _: &Frame) {}
+impl Egress for Discard {
+    fn transmit(&mut self, _: &Port, _: TxMetadata, _: &Frame) {}
     fn packet_in(&mut self, _: PacketIn) {}
-    fn errand(&mut self, _: Errand) {}
+    fn errand(&mut self, _: ControlTask) {}
 }
 
 /// A switch that has just deleted its rules, and the socket to its OpenFlow 1.3 controller.
-struct Bench {
+struct Fixture {
     agent: Agent,
     id: ConnectionId,
     now: Time,
@@ -35,37 +35,37 @@ struct Bench {
     removals: usize,
 }
 
-impl Bench {
+impl Fixture {
     fn new(rules: usize, socket_capacity: usize) -> Self {
         let now = Time::ZERO;
         let mut agent = Agent::new(Settings::default(), now);
         let id = agent.connect(ConnectionSettings::controller(Versions::ALL), now);
         let socket = VecDeque::new();
-        let mut bench = Self { agent, id, now, socket, socket_capacity, removals: 0 };
-        bench.send(HELLO);
+        let mut fixture = Self { agent, id, now, socket, socket_capacity, removals: 0 };
+        fixture.send(OFPT_HELLO);
         let mut settings = FlowSettings::default();
-        settings.flags = FlowFlags::REPORT_REMOVAL;
+        settings.flags = FlowFlags::SEND_FLOW_REM;
         let additions = (0..rules).map(|number| {
             let matcher = Match::any().with(Field::Metadata, number as u128);
             FlowMod::Add(TableId::FIRST, matcher, Priority(1), settings, Instructions::default())
         });
         let commands = additions.chain([FlowMod::Delete(FlowFilter::default())]);
-        bench.agent.edit(now, |switch| {
+        fixture.agent.edit(now, |switch| {
             for command in commands {
                 switch.apply(Command::Flow(command), now).unwrap();
             }
         });
-        bench
+        fixture
     }
 
-    fn send(&mut self, kind: u8) {
-        self.agent.receive(self.id, &[4, kind, 0, 8, 0, 0, 0, 0], self.now, &mut Nowhere);
+    fn send(&mut self, message_type: u8) {
+        self.agent.receive(self.id, &[4, message_type, 0, 8, 0, 0, 0, 0], self.now, &mut Discard);
     }
 
     /// Lets `seconds` pass, in each of which the controller reads up to `rate` messages.
     fn run(&mut self, seconds: u32, rate: usize) {
         for _ in 0..seconds * 10 {
-            self.agent.tick(self.now, &mut Nowhere);
+            self.agent.tick(self.now, &mut Discard);
             let output = self.agent.output(self.id);
             let length = output.len().min(self.socket_capacity - self.socket.len());
             if length > 0 {
@@ -74,8 +74,8 @@ impl Bench {
             }
             for _ in 0..rate / 10 {
                 match self.read() {
-                    Some(ECHO_REQUEST) => self.send(ECHO_REPLY),
-                    Some(FLOW_REMOVED) => self.removals += 1,
+                    Some(OFPT_ECHO_REQUEST) => self.send(OFPT_ECHO_REPLY),
+                    Some(OFPT_FLOW_REMOVED) => self.removals += 1,
                     _ => {}
                 }
             }
@@ -97,24 +97,24 @@ impl Bench {
 #[test]
 fn a_slow_reader_stays_connected_whatever_the_socket_holds() {
     for socket_capacity in [200 << 10, 4 << 20, 10 << 20] {
-        let mut bench = Bench::new(100_000, socket_capacity);
-        bench.run(60, 5_000);
-        assert_eq!((bench.removals, bench.closed()), (100_000, None), "{socket_capacity}");
+        let mut fixture = Fixture::new(100_000, socket_capacity);
+        fixture.run(60, 5_000);
+        assert_eq!((fixture.removals, fixture.closed()), (100_000, None), "{socket_capacity}");
     }
 }
 
 #[test]
 fn a_very_slow_reader_stays_connected_while_it_makes_room_in_the_socket() {
-    let mut bench = Bench::new(10_000, 16 << 10);
-    bench.run(120, 100);
-    assert_eq!((bench.removals, bench.closed()), (10_000, None));
+    let mut fixture = Fixture::new(10_000, 16 << 10);
+    fixture.run(120, 100);
+    assert_eq!((fixture.removals, fixture.closed()), (10_000, None));
 }
 
 #[test]
 fn a_controller_that_reads_nothing_is_still_dropped() {
     for (socket_capacity, seconds) in [(200 << 10, 11), (10 << 20, 31)] {
-        let mut bench = Bench::new(100_000, socket_capacity);
-        bench.run(seconds, 0);
-        assert!(bench.closed().is_some(), "{socket_capacity}");
+        let mut fixture = Fixture::new(100_000, socket_capacity);
+        fixture.run(seconds, 0);
+        assert!(fixture.closed().is_some(), "{socket_capacity}");
     }
 }

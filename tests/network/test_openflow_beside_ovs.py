@@ -8,7 +8,7 @@ from os_ken.lib.packet import arp, ethernet, icmp, icmpv6, ipv4, ipv6
 from rig.ovs import OpenVswitch
 from rig.peer import V10, V12, V13, V14, VERSIONS, Peer, kind, printed, raw
 from rig.process import attempt, sh, until
-from rig.switch import add_flows, flows, ofctl, packets
+from rig.switch import add_flows, flows, ofctl, packets, port_counters
 from rig.wire import datagram, frame
 
 NICIRA = 0x2320
@@ -227,9 +227,35 @@ def test_the_features_reply_lists_the_capabilities(bridge):
 
 
 def test_a_group_keeps_the_ids_of_its_buckets(bridge):
-    group = "group_id=1,type=all,bucket=bucket_id:7,actions=output:1,bucket=bucket_id:3,actions=output:2"
+    buckets = "bucket=bucket_id:7,actions=output:1,bucket=bucket_id:3,actions=output:2"
+    group = f"group_id=1,type=all,{buckets}"
     ofctl("add-group", "s1", group, version=10)
     assert group in ofctl("dump-groups", "s1", version=10)
+
+
+def test_a_select_group_hashes_only_the_fields_of_its_selection_method(bridge, wires):
+    method = "selection_method=hash,selection_method_param=7,fields(ip_src=255.255.255.0,udp_src)"
+    buckets = "bucket=bucket_id:0,actions=output:2,bucket=bucket_id:1,actions=output:3"
+    ofctl("add-group", "s1", f"'group_id=1,type=select,{method},{buckets}'", version=10)
+    assert f"group_id=1,type=select,{method},{buckets}" in ofctl("dump-groups", "s1", version=10)
+    add_flows("s1", "in_port=1,actions=group:1")
+
+    def ports_used(frames):
+        before = [port_counters("s1", port)["tx_pkts"] for port in (2, 3)]
+
+        def sent():
+            return [
+                port_counters("s1", port)["tx_pkts"] - n
+                for port, n in zip((2, 3), before, strict=True)
+            ]
+
+        for data in frames:
+            wires[1].send(data)
+        until(lambda: sum(sent()) == len(frames))
+        return sum(count > 0 for count in sent())
+
+    assert ports_used([datagram(source=f"10.0.0.{n}", port=n) for n in range(1, 33)]) == 1
+    assert ports_used([datagram(source=f"10.0.{n}.1") for n in range(32)]) == 2
 
 
 def test_out_port_finds_the_controller_action(bridge):

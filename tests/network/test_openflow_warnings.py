@@ -1,16 +1,17 @@
 """A part of a message that has no effect is named in the log, and a proper message is not."""
 
 import struct
+import time
 
 import pytest
 from rig.peer import V10, V13, V14, kind, printed, raw
-from rig.process import refusal, sh, until
+from rig.process import sh, until
 from rig.switch import add_flows, ofctl
 from rig.wire import datagram
 
 
 class Log:
-    """The standard error of the switches, which are logged to before a barrier is answered."""
+    """The switch's standard error. A message's warning is there before the next barrier reply."""
 
     def __init__(self, path):
         self.file = path.open("a+")
@@ -43,18 +44,23 @@ def address(port):
 
 
 def cases(old, p, new):
-    """What the warning says, a message that causes it, and a similar one that causes none."""
+    """Yields a phrase of a warning, a message that causes it, and a similar one that does not."""
     tcp = {"dl_type": 0x800, "nw_proto": 6}
     yield "tp_dst is ignored", old.flow(match={"tp_dst": 80}), old.flow(match=tcp | {"tp_dst": 80})
     yield "nw_src is ignored", old.flow(match={"nw_src": "10.0.0.1"}), old.flow(match={"tp_src": 0})
     yield "dl_vlan has bits", *(old.flow(match={"dl_vlan": n}) for n in (5000, 0xFFFF))
     yield "nw_tos has bits", *(old.flow(match=tcp | {"nw_tos": n}) for n in (1, 4))
     yield "port 1 are ignored", *(old.PortMod(1, address(1), 0, 0, modes) for modes in (2, 0))
-    modes = [[new.PortModPropEthernet(advertise=modes)] for modes in (2, 0)]
+    modes = [[new.PortModPropEthernet(0, None, modes)] for modes in (2, 0)]
     yield "port 2 are ignored", *(new.PortMod(2, address(2), 0, 0, each) for each in modes)
     muted = 3, address(3), p.OFPPC_NO_PACKET_IN, p.OFPPC_NO_PACKET_IN, 0
     yield "OFPPC_NO_PACKET_IN on port 3", p.PortMod(*muted), old.PortMod(*muted)
-    yield "deletes nothing", p.flow(command=3, out_port=0), p.flow(command=3)
+    delete = {"command": p.OFPFC_DELETE, "priority": 0x8000}
+    yield "deletes nothing", p.flow(**delete, out_port=0), p.flow(**delete)
+    yield "rules that use group 0", p.flow(**delete, out_group=0), p.flow(**delete, out_group=1)
+    yield "of every priority", *(p.flow(command=n) for n in (p.OFPFC_DELETE, p.OFPFC_DELETE_STRICT))
+    modify = {"command": p.OFPFC_MODIFY_STRICT, "idle_timeout": 9}
+    yield "only their instructions", p.flow(**modify), old.flow(**modify)
     tag = p.ActionSetField(vlan_vid=0x1005)
     yield "put push_vlan first", p.flow(tag), p.flow(p.ActionPushVlan(), tag)
     yield "group 1 are never", p.group(1, p.output(1), p.output(2)), p.group(2, tag, p.output(1))
@@ -64,6 +70,8 @@ def cases(old, p, new):
     yield "setting for misses", p.TableMod(0, 1), p.TableMod(0, 0)
     flags = [[new.TableModPropEviction(2, None, flags)] for flags in (2, 7)]
     yield "eviction flags", *(new.TableMod(0, 4, each) for each in flags)
+    thresholds = [new.TableModPropVacancy(3, None, 20, 80, 0)]
+    yield "vacancy thresholds", *(new.TableMod(1, config, thresholds) for config in (0, 8))
     yield "table 5 goes on evicting", new.TableMod(5, 0, []), new.TableMod(0, 0, [])
     masks = [struct.pack("!IIHHI", 0x2320, 27, number, 8, 3) for number in (11, 1)]
     yield "property 11 is ignored", *(raw(V13, 4, each) for each in masks)
@@ -100,11 +108,26 @@ def test_warnings_of_one_kind_are_limited(switch, log):
     assert len(lines) == 8 and "further warnings of this kind are not logged" in lines[-1]
 
 
-def test_a_selection_method_is_refused_as_a_property(switch, log):
-    group = "group_id=1,type=select,selection_method=hash,fields(ip_src),bucket=output:1"
-    assert "OFPBPC_BAD_VALUE" in refusal(f"ovs-ofctl add-group {switch} '{group}'")
+def test_a_selection_method_other_than_hash_is_named(switch, log):
+    group = "group_id=1,type=select,selection_method=dp_hash,bucket=output:1"
+    sh(f"ovs-ofctl add-group {switch} {group}")
+    assert "ignores selection_method=dp_hash" in log.new_lines()[-1]
+
+    peer = switch.connect(V10)
+    method = struct.pack("!HHII4x16sQ", 0xFFFF, 40, 0x154D, 1, b"random", 0)
+    add = struct.pack("!IIHBxIH2xI", 0x2320, 31, 0, 1, 2, 0, 0xFFFFFFFF)
+    assert "OFPBPC_BAD_VALUE" in printed(peer.one(raw(V10, 4, add + method)))
     assert "selection_method is not supported" in log.new_lines()[-1]
-    assert "group_id" not in ofctl("dump-groups", switch)
+
+
+def test_rules_from_a_file_wait_for_the_insert_delay_too(start_switch):
+    switch = start_switch("--table", "0=tcam,insert-delay=100ms")
+    start = time.monotonic()
+    sh(
+        f"flowswitch ctl add-flows {switch} -",
+        "".join(f"in_port={n},actions=drop\n" for n in range(1, 6)),
+    )
+    assert time.monotonic() - start >= 0.5
 
 
 def test_a_refusal_that_its_version_cannot_express_is_explained(switch, log):

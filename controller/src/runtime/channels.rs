@@ -119,7 +119,9 @@ impl Channels {
     pub(super) fn open(&mut self, direction: Direction) -> ChannelId {
         self.last_id += 1;
         let id = ChannelId(self.last_id);
-        let channel = Channel::new(self.version, self.now);
+        let mut channel = Channel::new(self.version, self.now);
+        let peer = if direction == Direction::Accepted { "switch" } else { "controller" };
+        channel.set_peer_name(format!("{peer}#{}", self.last_id));
         self.open.insert(id, Entry { channel, direction, is_changed: true, unsent: 0 });
         self.changed.push_back(id);
         id

@@ -1,56 +1,69 @@
-//! Packets kept for controllers to refer to by id.
+//! Packet buffers. A packet-in can carry a `buffer_id` in place of the whole frame, and a packet-out
+//! or a flow-mod can then refer to the packet by that id.
 
 use std::collections::BTreeMap;
 use std::time::Duration;
 
 use switch::{PacketIn, Time};
 
-use crate::wire::Fault;
+use crate::wire::error::OfpError::{self, *};
 
 /// How long a controller has to use a buffer.
 const LIFETIME: Duration = Duration::from_secs(5);
-/// The most bytes that all buffers hold, however many there are.
+/// The most bytes in all buffers together.
 const MAX_BYTES: usize = 64 << 20;
-/// Ids stay below this, clear of the one that means "no buffer".
-const IDS: u64 = 1 << 31;
+/// Ids wrap around at this number, so none is ever `OFP_NO_BUFFER`.
+const ID_COUNT: u64 = 1 << 31;
 
-/// Packets are numbered in order, so the first held is the first to expire.
+struct Buffer {
+    packet: PacketIn,
+    expires: Time,
+}
+
 #[derive(Default)]
-pub(super) struct Buffers {
-    held: BTreeMap<u64, (PacketIn, Time)>,
-    stored: u64,
+pub(super) struct PacketBuffers {
+    /// The key is a sequence number, so the first entry is the first to expire.
+    buffers: BTreeMap<u64, Buffer>,
+    next_number: u64,
     bytes: usize,
 }
 
-impl Buffers {
-    /// Keeps `packet` if fewer than `capacity` are waiting, and returns its id.
+impl PacketBuffers {
+    /// Stores `packet` if fewer than `capacity` buffers are in use, and returns its id.
     pub(super) fn store(&mut self, packet: &PacketIn, capacity: u32, now: Time) -> Option<u32> {
-        while let Some(oldest) = self.held.first_entry().filter(|oldest| oldest.get().1 <= now) {
-            self.bytes -= oldest.remove().0.frame.len();
+        while let Some(oldest) =
+            self.buffers.first_entry().filter(|oldest| oldest.get().expires <= now)
+        {
+            self.bytes -= oldest.remove().packet.frame.len();
         }
-        if self.held.len() >= capacity as usize || self.bytes >= MAX_BYTES {
+        if self.buffers.len() >= capacity as usize || self.bytes >= MAX_BYTES {
             return None;
         }
-        self.held.insert(self.stored, (packet.clone(), now + LIFETIME));
+        let number = self.next_number;
+        self.buffers.insert(number, Buffer { packet: packet.clone(), expires: now + LIFETIME });
         self.bytes += packet.frame.len();
-        self.stored += 1;
-        Some(((self.stored - 1) % IDS) as u32)
+        self.next_number += 1;
+        Some((number % ID_COUNT) as u32)
     }
 
-    /// The number of the latest packet that had this id.
-    fn number(&self, id: u32) -> Option<u64> {
-        let (id, last) = (Some(u64::from(id)).filter(|&id| id < IDS)?, self.stored.checked_sub(1)?);
-        last.checked_sub(last.wrapping_sub(id) % IDS)
+    /// Returns the sequence number of the latest packet that had this id.
+    fn sequence_number(&self, id: u32) -> Option<u64> {
+        let id = Some(u64::from(id)).filter(|&id| id < ID_COUNT)?;
+        let last = self.next_number.checked_sub(1)?;
+        last.checked_sub(last.wrapping_sub(id) % ID_COUNT)
     }
 
-    pub(super) fn get(&self, id: u32, now: Time) -> Result<&PacketIn, Fault> {
-        let held = self.held.get(&self.number(id).ok_or(Fault::BufferUnknown)?);
-        held.filter(|held| held.1 > now).map(|held| &held.0).ok_or(Fault::BufferEmpty)
+    pub(super) fn get(&self, id: u32, now: Time) -> Result<&PacketIn, OfpError> {
+        let number = self.sequence_number(id).ok_or(OFPBRC_BUFFER_UNKNOWN)?;
+        let buffer = self.buffers.get(&number).filter(|buffer| buffer.expires > now);
+        buffer.map(|buffer| &buffer.packet).ok_or(OFPBRC_BUFFER_EMPTY)
     }
 
     pub(super) fn release(&mut self, id: u32) {
-        if let Some((packet, _)) = self.number(id).and_then(|number| self.held.remove(&number)) {
-            self.bytes -= packet.frame.len();
+        if let Some(buffer) =
+            self.sequence_number(id).and_then(|number| self.buffers.remove(&number))
+        {
+            self.bytes -= buffer.packet.frame.len();
         }
     }
 }

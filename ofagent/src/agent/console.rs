@@ -1,4 +1,4 @@
-//! Serving our own tools.
+//! Serving this program's own tools, such as `flowswitch ctl`, `tables` and `trace`.
 
 use std::cell::OnceCell;
 use std::collections::BTreeMap;
@@ -7,17 +7,21 @@ use std::error::Error;
 use switch::port::PortInfo;
 use switch::{Assignment, Command, FlowMod, PortNo, Switch, TableId, Time};
 
-use super::Agent;
-use crate::console::{
-    self, Answer, ControllerReport, PortReport, Request, StatusReport, TraceReport,
-};
-use crate::text::{self, Flow, FlowLine, Names, ParseError};
+use super::bridge::Bridge;
+use crate::console::{Answer, ControllerReport, PortReport, Request, StatusReport, TraceReport};
+use crate::text::{self, Flow, FlowLine, Names};
 
 /// The names of a switch's ports and tables.
 struct SwitchNames<'s> {
     switch: &'s Switch,
-    /// Listed only if a rule gives a port by name.
+    /// The ports are listed only if a rule gives a port by name.
     ports: OnceCell<Vec<PortInfo>>,
+}
+
+impl<'s> SwitchNames<'s> {
+    fn new(switch: &'s Switch) -> Self {
+        Self { switch, ports: OnceCell::new() }
+    }
 }
 
 impl Names for SwitchNames<'_> {
@@ -31,84 +35,82 @@ impl Names for SwitchNames<'_> {
     }
 }
 
-impl Agent {
-    /// Its ports, tables and controllers.
-    pub fn report(&self, now: Time) -> StatusReport {
-        let controller = |target: &String| {
-            let mut open = self.connections.values().filter(|connection| connection.is_open());
-            let own = open.find(|connection| connection.settings.name == *target);
-            ControllerReport::new(target, own.map(|connection| &connection.status))
-        };
-        let ports = self.switch.ports().into_iter().zip(self.switch.port_stats(None, now));
-        StatusReport {
-            dpid: self.settings.dpid.to_string(),
-            controllers: self.settings.controllers.iter().map(controller).collect(),
-            ports: ports.map(PortReport::new).collect(),
-            tables: console::tables(&self.switch),
-            overruns: self.switch.overruns(),
-            packet_in_drops: self.packet_in_drops,
+pub(super) fn status(bridge: &Bridge, now: Time) -> StatusReport {
+    let controller = |target: &String| {
+        let mut open = bridge.connections.iter().filter(|connection| connection.is_open());
+        let connection = open.find(|connection| connection.settings.name == *target);
+        ControllerReport::new(target, connection.map(|connection| &connection.status))
+    };
+    let switch = &bridge.switch;
+    let ports = switch.ports().into_iter().zip(switch.port_stats(None, now));
+    StatusReport {
+        dpid: bridge.settings.dpid.to_string(),
+        controllers: bridge.settings.controllers.iter().map(controller).collect(),
+        ports: ports.map(PortReport::new).collect(),
+        tables: crate::console::tables(switch),
+        overruns: switch.overruns(),
+        packet_in_drops: bridge.async_messages.packet_in_drops,
+    }
+}
+
+/// Returns the flow-mod that a request stands for, if it is a request that changes rules.
+pub(super) fn flow_mod(
+    switch: &Switch,
+    request: &Request,
+) -> Result<Option<FlowMod>, Box<dyn Error>> {
+    let names = &mut SwitchNames::new(switch);
+    Ok(match request {
+        Request::AddFlow(text) => Some(Flow::parse_with(text, names)?.addition_with(names)?),
+        Request::DeleteFlows(text, strict) => {
+            let flow = Flow::parse_with(text, names)?;
+            Some(FlowMod::Delete(if *strict {
+                flow.into_strict_filter()?
+            } else {
+                flow.into_filter()?
+            }))
+        }
+        Request::FlowLine { text, version } => {
+            match FlowLine::parse(text, version.parse()?, names)? {
+                FlowLine { unsupported: Some(error), .. } => return Err(error.into()),
+                line => line.flow_mod,
+            }
+        }
+        _ => None,
+    })
+}
+
+/// Carries out a tool's request. The error is a message for its user.
+pub(super) fn serve(bridge: &mut Bridge, request: &Request, now: Time) -> Result<Answer, String> {
+    try_serve(bridge, request, now).map_err(|error| error.to_string())
+}
+
+fn try_serve(bridge: &mut Bridge, request: &Request, now: Time) -> Result<Answer, Box<dyn Error>> {
+    let switch = &bridge.switch;
+    let parse = |text| Flow::parse_with(text, &mut SwitchNames::new(switch));
+    match request {
+        Request::Status => return Ok(Answer::Status(status(bridge, now))),
+        Request::DumpFlows(text) => {
+            let mut flows = Vec::new();
+            switch.flows(&parse(text)?.into_filter()?, now, |info| flows.push((&info).into()));
+            return Ok(Answer::Flows(flows));
+        }
+        Request::Trace(text, frame) => {
+            let fields = parse(text)?.into_packet_fields()?;
+            let frame = frame.as_deref().map(text::hex_bytes).transpose()?;
+            let trace = switch.forwarder().batch(now).trace(&fields, frame.as_deref())?;
+            return Ok(Answer::Trace(TraceReport::new(&trace, switch)));
+        }
+        Request::SetTables(texts) => {
+            let assignments: Vec<Assignment> =
+                texts.iter().map(|text| text.parse()).collect::<Result<_, _>>()?;
+            let specs: BTreeMap<_, _> = assignments.iter().flat_map(Assignment::specs).collect();
+            bridge.set_specs(&Vec::from_iter(specs), now)?;
+        }
+        Request::AddFlow(_) | Request::DeleteFlows(..) | Request::FlowLine { .. } => {
+            if let Some(command) = flow_mod(switch, request)? {
+                bridge.edit(now, |switch| switch.apply(Command::Flow(command), now))?;
+            }
         }
     }
-
-    fn names(&self) -> SwitchNames<'_> {
-        SwitchNames { switch: &self.switch, ports: OnceCell::new() }
-    }
-
-    fn parse<'t>(&self, text: &'t str) -> Result<Flow<'t>, ParseError> {
-        Flow::parse_with(text, &mut self.names())
-    }
-
-    pub(super) fn addition(&self, text: &str) -> Result<FlowMod, ParseError> {
-        self.parse(text)?.addition_with(&mut self.names())
-    }
-
-    /// Carries out a tool's request. The error is for its user.
-    pub fn serve(&mut self, request: &Request, now: Time) -> Result<Answer, String> {
-        self.try_serve(request, now).map_err(|error| error.to_string())
-    }
-
-    fn try_serve(&mut self, request: &Request, now: Time) -> Result<Answer, Box<dyn Error>> {
-        let command = match request {
-            Request::Status => return Ok(Answer::Status(self.report(now))),
-            Request::SetTables(texts) => {
-                let assignments: Vec<Assignment> =
-                    texts.iter().map(|text| text.parse()).collect::<Result<_, _>>()?;
-                let specs: BTreeMap<_, _> =
-                    assignments.iter().flat_map(Assignment::specs).collect();
-                self.set_specs(&Vec::from_iter(specs), now)?;
-                return Ok(Answer::Done);
-            }
-            Request::DumpFlows(text) => {
-                let mut flows = Vec::new();
-                self.switch.flows(&self.parse(text)?.into_filter()?, now, |info| {
-                    flows.push((&info).into())
-                });
-                return Ok(Answer::Flows(flows));
-            }
-            Request::Trace(text, frame) => {
-                let fields = self.parse(text)?.into_packet_fields()?;
-                let frame = frame.as_deref().map(text::hex_bytes).transpose()?;
-                let trace = self.switch.forwarder().batch(now).trace(&fields, frame.as_deref())?;
-                return Ok(Answer::Trace(TraceReport::new(&trace, &self.switch)));
-            }
-            Request::AddFlow(text) => self.addition(text)?,
-            Request::DeleteFlows(text, strict) => {
-                let flow = self.parse(text)?;
-                FlowMod::Delete(if *strict {
-                    flow.into_strict_filter()?
-                } else {
-                    flow.into_filter()?
-                })
-            }
-            Request::FlowLine { text, version } => {
-                match FlowLine::parse(text, version.parse()?, &mut self.names())? {
-                    FlowLine { unsupported: Some(error), .. } => return Err(error.into()),
-                    FlowLine { flow_mod: Some(flow_mod), .. } => flow_mod,
-                    _ => return Ok(Answer::Done),
-                }
-            }
-        };
-        self.edit(now, |switch| switch.apply(Command::Flow(command), now))?;
-        Ok(Answer::Done)
-    }
+    Ok(Answer::Done)
 }

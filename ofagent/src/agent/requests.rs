@@ -1,211 +1,143 @@
-//! What each request does.
+//! Dispatching a decoded request to its handler. The requests that concern only their own
+//! connection are handled here.
 
-use bytes::BytesMut;
-use switch::{Action, Command, FlowMod, Frame, GroupMod, MeterMod, PortNo};
+use super::bridge::Bridge;
+use super::context::Context;
+use super::settings::Settings;
+use super::{bundles, modify};
+use crate::connection::BundledRequest;
+use crate::wire::async_config::AsyncType;
+use crate::wire::error::OfpError::{self, *};
+use crate::wire::header::{HEADER_LEN, OFPT_BARRIER_REPLY, OFPT_ECHO_REPLY, OFPT_GET_CONFIG_REPLY};
+use crate::wire::packet_in::OFPR_INVALID_TTL;
+use crate::wire::request::Request;
+use crate::wire::switch_config::{self, OFP_DEFAULT_MISS_SEND_LEN, SwitchConfig};
+use crate::wire::warning::Warning;
+use crate::wire::{handshake, queue, role};
+use crate::{Role, print};
 
-use super::Agent;
-use super::input::Context;
-use crate::connection::Connection;
-use crate::wire::asynchronous::Topic;
-use crate::wire::packet::{INVALID_TTL, PacketOut};
-use crate::wire::port::PortMod;
-use crate::wire::session::{self, Config};
-use crate::wire::{Fault, HEADER, Out, Reader, Request, Warning, group, kind, queue};
-use crate::{Role, Version, console};
-
-impl Agent {
-    /// The connection that a request came from.
-    pub(super) fn asker(&mut self, context: &Context<'_>) -> Result<&mut Connection, Fault> {
-        self.connections.get_mut(&context.from).ok_or(Fault::NotPermitted)
+/// Carries out a request and writes its reply. The caller sends the error, if there is one.
+pub(super) fn handle(
+    bridge: &mut Bridge,
+    request: Request,
+    context: &mut Context<'_>,
+) -> Result<(), OfpError> {
+    let (xid, now) = (context.xid, context.now);
+    let sender = bridge.connections.sender(context)?;
+    if sender.status.role == Role::Slave && request.changes_the_switch() {
+        return Err(OFPBRC_IS_SLAVE);
     }
-
-    pub(super) fn handle(
-        &mut self,
-        request: Request,
-        context: &mut Context<'_>,
-    ) -> Result<(), Fault> {
-        let (xid, now) = (context.xid, context.now);
-        let connection = self.connections.get_mut(&context.from).ok_or(Fault::NotPermitted)?;
-        let is_slave = connection.status.role == Role::Slave;
-        if is_slave && request.changes_the_switch() {
-            return Err(Fault::IsSlave);
+    match request {
+        Request::Nothing => {}
+        Request::Error => tracing::info!(
+            switch = %bridge.settings.dpid,
+            "the peer refused a message of the switch: {}",
+            print::describe(context.message, sender.protocol)
+        ),
+        Request::Echo => sender
+            .writer(now)
+            .message(OFPT_ECHO_REPLY, xid, |out| _ = out.slice(&context.message[HEADER_LEN..])),
+        Request::Barrier => {
+            context.egress.flush();
+            sender.writer(now).message(OFPT_BARRIER_REPLY, xid, |_| {});
         }
-        match request {
-            Request::Nothing => {}
-            Request::Error => {
-                let mut body = Reader::new(&context.message[HEADER..], connection.dialect.version);
-                let (kind, code) = (body.u16().unwrap_or_default(), body.u16().unwrap_or_default());
-                tracing::info!(switch = %self.settings.dpid, "a controller reports error type {kind}, code {code}");
-            }
-            Request::Echo => connection
-                .out(now)
-                .message(kind::ECHO_REPLY, xid, |out| _ = out.slice(&context.message[HEADER..])),
-            Request::Barrier => {
-                context.egress.flush();
-                connection.out(now).message(kind::BARRIER_REPLY, xid, |_| {});
-            }
-            Request::Features => {
-                let (settings, ports) = (&self.settings, self.switch.ports());
-                session::put_features(
-                    &mut connection.out(now),
-                    xid,
-                    settings.dpid,
-                    settings.buffers,
-                    &ports,
-                );
-            }
-            Request::GetConfig => {
-                let invalid_ttl =
-                    Some(connection.subscriptions.wants(Topic::PacketIn, INVALID_TTL, false));
-                let config = Config {
-                    fragments: self.switch.fragments(),
-                    invalid_ttl,
-                    miss_send_len: connection.miss_send_len,
-                };
-                session::put_config(&mut connection.out(now), kind::GET_CONFIG_REPLY, xid, config);
-            }
-            Request::SetConfig(config) => {
-                connection.miss_send_len = config.miss_send_len;
-                config
-                    .invalid_ttl
-                    .inspect(|&wanted| connection.subscriptions.want_invalid_ttl(wanted));
-                if !is_slave {
-                    self.switch.set_fragments(config.fragments);
-                } else if config.fragments != self.switch.fragments() {
-                    self.warn(Warning::FragmentModeOfSlave);
-                }
-                self.settle(now);
-            }
-            Request::GetAsync => {
-                connection.subscriptions.clone().put(&mut connection.out(now), xid)
-            }
-            Request::SetAsync(update) => {
-                connection.subscriptions.apply(&update, connection.dialect.version);
-                // A tool that asks for events gets them, as from Open vSwitch.
-                if !connection.settings.primary && connection.miss_send_len == 0 {
-                    connection.miss_send_len = 128;
-                }
-                self.settle(now);
-            }
-            Request::QueueConfig(Some(number)) if self.switch.port(number).is_none() => {
-                return Err(Fault::QueuePort);
-            }
-            Request::QueueConfig(number) => queue::put_config(
-                &mut connection.out(now),
+        Request::Features => {
+            let Settings { dpid, buffers, .. } = bridge.settings;
+            handshake::put_features(
+                &mut sender.writer(now),
                 xid,
-                number,
-                &self.switch.queues(number),
-            ),
-            Request::UseNiciraMatches(on) => connection.dialect.nicira_matches = on,
-            Request::UseTableIds(on) => connection.dialect.table_ids = on,
-            Request::PacketOut(packet) => self.packet_out(&packet, context)?,
-            Request::FlowMod(command, buffer) => self.flow_mod(command, buffer, context)?,
-            Request::GroupMod(command) => self.group_mod(command, context)?,
-            Request::MeterMod(command) => self.meter_mod(command, context)?,
-            Request::PortMod(change) => self.port_mod(&change, context)?,
-            Request::TableMod(change) => self.table_mod(&change, now)?,
-            Request::UsePacketIns(format) => connection.dialect.packet_ins = format,
-            Request::SetControllerId(id) => connection.controller_id = id,
-            Request::CancelMonitor(id) => {
-                connection.monitors.remove(&id).ok_or(Fault::UnknownMonitor)?;
-                self.watch_flows();
-            }
-            Request::Console(request) => {
-                let outcome = self.serve(&request, now);
-                console::put(&mut self.asker(context)?.out(now), xid, &outcome);
-            }
-            Request::Multipart(part) => self.multipart(part, context)?,
-            Request::Role(role, generation) => self.role_request(role, generation, context)?,
-            Request::NiciraRole(role) => self.nicira_role_request(role, context)?,
-            Request::BundleControl(step, label) => self.bundle_control(step, label, context)?,
-            Request::BundleAdd(label, request, place) => {
-                self.bundle_add(label, *request, &context.message[place], context)?
-            }
+                dpid,
+                buffers,
+                &bridge.switch.ports(),
+            );
         }
-        Ok(())
-    }
-
-    pub(super) fn packet_out(
-        &mut self,
-        packet: &PacketOut,
-        context: &mut Context<'_>,
-    ) -> Result<(), Fault> {
-        let mut frame = match packet.buffer {
-            Some(id) => Frame::new(&self.buffers.get(id, context.now)?.frame),
-            None => Frame::new(&packet.frame),
-        };
-        self.inject(packet.in_port, &packet.actions, &mut frame, context)?;
-        packet.buffer.inspect(|&id| self.buffers.release(id));
-        Ok(())
-    }
-
-    fn inject(
-        &mut self,
-        in_port: PortNo,
-        actions: &[Action],
-        frame: &mut Frame,
-        context: &mut Context<'_>,
-    ) -> Result<(), Fault> {
-        let forwarder = self.switch.forwarder();
-        Ok(forwarder.batch(context.now).inject(
-            in_port,
-            actions,
-            frame,
-            &mut self.scratch,
-            context.egress,
-        )?)
-    }
-
-    fn flow_mod(
-        &mut self,
-        command: FlowMod,
-        buffer: Option<u32>,
-        context: &mut Context<'_>,
-    ) -> Result<(), Fault> {
-        buffer.map(|id| self.buffers.get(id, context.now)).transpose()?;
-        self.switch.apply(Command::Flow(command), context.now)?;
-        buffer.map_or(Ok(()), |id| self.replay(id, context))
-    }
-
-    /// Sends a buffered packet through the tables again.
-    pub(super) fn replay(&mut self, buffer: u32, context: &mut Context<'_>) -> Result<(), Fault> {
-        let packet = self.buffers.get(buffer, context.now)?;
-        let (in_port, mut frame) = (packet.in_port, Frame::new(&packet.frame));
-        self.buffers.release(buffer);
-        self.inject(in_port, &[Action::Output(PortNo::TABLE, 0)], &mut frame, context)
-    }
-
-    fn group_mod(&mut self, command: GroupMod, context: &Context<'_>) -> Result<(), Fault> {
-        // Nicira's group-mod is passed on in the standard form, which OpenFlow 1.4 expects.
-        let mut standard = BytesMut::new();
-        let is_nicira = self.asker(context)?.dialect.version == Version::V10;
-        if is_nicira {
-            group::put_mod(&mut Out::new(&mut standard, Version::V14), context.xid, &command);
+        Request::GetConfig => {
+            let invalid_ttl =
+                sender.async_config.is_enabled(AsyncType::PacketIn, OFPR_INVALID_TTL, Role::Master);
+            let config = SwitchConfig {
+                fragments: bridge.switch.frag_handling(),
+                invalid_ttl: Some(invalid_ttl),
+                miss_send_len: sender.miss_send_len,
+            };
+            switch_config::put(&mut sender.writer(now), OFPT_GET_CONFIG_REPLY, xid, config);
         }
-        self.switch.apply(Command::Group(command), context.now)?;
-        let message = if is_nicira { &standard } else { context.message };
-        self.forward_request(context.from, message, context.now);
-        Ok(())
+        Request::SetConfig(config) => set_config(bridge, config, context)?,
+        Request::GetAsync => {
+            let config = sender.async_config;
+            config.put_reply(&mut sender.writer(now), xid);
+        }
+        Request::SetAsync(request) => {
+            sender.async_config.apply(&request, sender.protocol.version);
+            // As in Open vSwitch, this turns on asynchronous messages for a service controller.
+            if !sender.settings.primary && sender.miss_send_len == 0 {
+                sender.miss_send_len = OFP_DEFAULT_MISS_SEND_LEN;
+            }
+            bridge.follow_connections(now);
+        }
+        Request::QueueGetConfig(port) => {
+            if port.is_some_and(|number| bridge.switch.port(number).is_none()) {
+                return Err(OFPQOFC_BAD_PORT);
+            }
+            queue::put_config(&mut sender.writer(now), xid, port, &bridge.switch.queues(port));
+        }
+        Request::SetFlowFormat(format) => sender.protocol.flow_format = format,
+        Request::FlowModTableId { enable } => sender.protocol.flow_mod_table_id = enable,
+        Request::SetPacketInFormat(format) => sender.protocol.packet_in_format = format,
+        Request::SetControllerId(id) => sender.controller_id = id,
+        Request::FlowMonitorCancel(id) => {
+            sender.monitors.remove(&id).ok_or(OFPMOFC_UNKNOWN_MONITOR)?;
+            bridge.follow_monitors();
+        }
+        Request::Role(request) => bridge.connections.request_role(request, context)?,
+        Request::NiciraRole(new) => {
+            role::put_nicira_reply(&mut sender.writer(now), xid, new);
+            bridge.connections.set_role(context.from, new, now);
+        }
+        Request::PacketOut(packet) => modify::packet_out(bridge, &packet, context)?,
+        Request::FlowMod { command, buffer_id } => {
+            modify::flow_mod(bridge, command, buffer_id, context)?
+        }
+        Request::GroupMod(command) => modify::group_mod(bridge, command, context)?,
+        Request::MeterMod(command) => modify::meter_mod(bridge, command, context)?,
+        Request::PortMod(request) => modify::port_mod(&mut bridge.switch, &request, context)?,
+        Request::TableMod(request) => bridge.table_mod(&request, now)?,
+        Request::Multipart(part) => super::multipart::handle(bridge, part, context)?,
+        Request::BundleControl(command, bundle) => {
+            bundles::control(bridge, command, bundle, context)?
+        }
+        Request::BundleAdd { bundle, request, range } => {
+            let request =
+                BundledRequest { request: *request, message: context.message[range].into() };
+            bundles::add(&mut bridge.connections, bundle, request, context)?;
+        }
+        Request::Console(request) => {
+            let outcome = super::console::serve(bridge, &request, now);
+            crate::console::put(
+                &mut bridge.connections.sender(context)?.writer(now),
+                xid,
+                &outcome,
+            );
+        }
     }
+    Ok(())
+}
 
-    fn meter_mod(&mut self, command: MeterMod, context: &Context<'_>) -> Result<(), Fault> {
-        self.switch.apply(Command::Meter(command), context.now)?;
-        self.forward_request(context.from, context.message, context.now);
-        Ok(())
+/// Handles `OFPT_SET_CONFIG`. The fragment mode is the whole switch's, so a slave cannot change it.
+fn set_config(
+    bridge: &mut Bridge,
+    config: SwitchConfig,
+    context: &Context<'_>,
+) -> Result<(), OfpError> {
+    let sender = bridge.connections.sender(context)?;
+    sender.miss_send_len = config.miss_send_len;
+    if let Some(is_enabled) = config.invalid_ttl {
+        sender.async_config.set_invalid_ttl(is_enabled);
     }
-
-    pub(super) fn check_port_mod(&self, change: &PortMod) -> Result<(), Fault> {
-        let port = self.switch.port(change.number).ok_or(Fault::PortModPort)?;
-        if port.address == change.address { Ok(()) } else { Err(Fault::PortModAddress) }
+    if sender.status.role != Role::Slave {
+        bridge.switch.set_frag_handling(config.fragments);
+    } else if config.fragments != bridge.switch.frag_handling() {
+        bridge.warn(Warning::FragmentModeOfSlave);
     }
-
-    pub(super) fn port_mod(
-        &mut self,
-        change: &PortMod,
-        context: &mut Context<'_>,
-    ) -> Result<(), Fault> {
-        self.check_port_mod(change)?;
-        context.egress.flush();
-        Ok(self.switch.configure_port(change.number, change.config, change.mask, context.now)?)
-    }
+    bridge.follow_connections(context.now);
+    Ok(())
 }

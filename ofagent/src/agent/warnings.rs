@@ -1,26 +1,33 @@
 //! Logging [`Warning`]s, so that a controller that repeats itself does not flood the log.
 
+use std::collections::BTreeSet;
 use std::mem::discriminant;
 
-use super::Agent;
-use crate::wire::Warning;
+use switch::Dpid;
+
+use crate::wire::warning::Warning;
 
 /// The most warnings of one kind that a switch logs.
 const MAX_OF_A_KIND: usize = 8;
 
-impl Agent {
+#[derive(Default)]
+pub(super) struct WarningLog {
+    logged: BTreeSet<Warning>,
+}
+
+impl WarningLog {
     /// Logs `warning`, unless this switch has logged it before.
-    pub(super) fn warn(&mut self, warning: Warning) {
-        if self.warned.contains(&warning) {
+    pub(super) fn warn(&mut self, dpid: Dpid, warning: Warning) {
+        if self.logged.contains(&warning) {
             return;
         }
         let is_alike = |earlier: &&Warning| discriminant(*earlier) == discriminant(&warning);
-        let remark = match self.warned.iter().filter(is_alike).count() + 1 {
+        let remark = match self.logged.iter().filter(is_alike).count() + 1 {
             ..MAX_OF_A_KIND => "",
             MAX_OF_A_KIND => "; further warnings of this kind are not logged",
             _ => return,
         };
-        tracing::warn!(switch = %self.settings.dpid, "{warning}{remark}");
-        self.warned.insert(warning);
+        tracing::warn!(switch = %dpid, "{warning}{remark}");
+        self.logged.insert(warning);
     }
 }

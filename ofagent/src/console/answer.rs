@@ -5,7 +5,7 @@ use serde::{Deserialize, Serialize};
 use super::flows::FlowReport;
 use super::status::StatusReport;
 use super::trace::TraceReport;
-use crate::wire::{FLOWSWITCH, Out};
+use crate::wire::{FLOWSWITCH_EXPERIMENTER_ID, Writer};
 
 /// The experimenter subtype of every part of an answer except the last.
 const REPLY_PART: u32 = 2;
@@ -29,11 +29,11 @@ pub enum Answer {
 }
 
 /// Writes an answer, or the message that says why the request failed.
-pub(crate) fn put(out: &mut Out<'_>, xid: u32, outcome: &Result<Answer, String>) {
+pub(crate) fn put(out: &mut Writer<'_>, xid: u32, outcome: &Result<Answer, String>) {
     let json = serde_json::to_vec(outcome).unwrap_or_default();
     let mut parts = json.chunks(PART_BYTES).peekable();
     while let Some(part) = parts.next() {
         let subtype = if parts.peek().is_some() { REPLY_PART } else { REPLY_END };
-        out.experimenter(FLOWSWITCH, subtype, xid, |out| _ = out.slice(part));
+        out.experimenter(FLOWSWITCH_EXPERIMENTER_ID, subtype, xid, |out| _ = out.slice(part));
     }
 }

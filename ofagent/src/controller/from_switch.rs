@@ -1,58 +1,68 @@
-//! What a switch says: read for apps, and written for proxies.
+//! The messages that a switch sends. Apps decode them, and proxies also encode them.
+
+use std::borrow::Cow;
 
 use bytes::Bytes;
 use flowtable::{Field, Match};
 use switch::port::PortInfo;
-use switch::{Dpid, FlowInfo, PortNo, RemovalReason, TableId};
+use switch::{Dpid, FlowInfo, FlowRemovedReason, PortNo, TableId};
 
-use super::to_switch::put_masks;
-use super::{Message, PortChange, StatsReply, bare};
+use super::message::Message;
+use super::statistics::StatsReply;
+use super::to_switch::put_async_masks;
 use crate::Role;
-use crate::Version::{V10, V13};
-use crate::wire::{Code, Fault, Out, Reader, flow, kind, oxm, port, session};
+use crate::wire::error::OfpError::{self, *};
+use crate::wire::error::WireCode;
+use crate::wire::header::*;
+use crate::wire::packet_in::PacketInMessage;
+use crate::wire::port::{self, PortChange};
+use crate::wire::protocol::{FlowFormat, PacketInFormat};
+use crate::wire::reader::Reader;
+use crate::wire::writer::Writer;
+use crate::wire::{flow_removed, handshake, role};
 
-/// A packet that a switch sends to its controller.
+/// A packet that a switch sends to its controller: `OFPT_PACKET_IN`.
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct PacketIn {
-    /// The switch's buffer that holds it, if any.
+    /// The `buffer_id` of the switch's buffer that holds it, or `None` for `OFP_NO_BUFFER`.
     pub buffer: Option<u32>,
-    /// The length of the whole frame.
+    /// The length of the whole frame (`total_len`).
     pub length: u16,
-    /// OpenFlow's number for why it is sent: 0 for a miss, 1 for an action, 2 for its TTL.
+    /// Why it was sent: 0 is `OFPR_NO_MATCH`, 1 is `OFPR_ACTION` and 2 is `OFPR_INVALID_TTL`.
     pub reason: u8,
-    /// The last table that it was in.
+    /// The last table that it was looked up in.
     pub table: TableId,
     /// The cookie of the rule that sent it.
     pub cookie: u64,
-    /// Its port, and the pipeline's other state.
+    /// Its ingress port and the other pipeline fields, such as the metadata.
     pub context: Match,
     /// The frame, or the start of a buffered one.
     pub frame: Bytes,
 }
 
 impl PacketIn {
-    /// Where it came in.
+    /// Returns the port on which it arrived.
     pub fn in_port(&self) -> PortNo {
         self.context.exact(Field::InPort).map_or(PortNo::ANY, |port| PortNo(port as u32))
     }
 }
 
-/// An error's type and code, as OpenFlow 1.3 numbers them.
+/// The type (`OFPET_*`) and the code of an `OFPT_ERROR`, as OpenFlow 1.3 numbers them.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct ErrorCode(pub u16, pub u16);
 
 impl ErrorCode {
-    /// A table has no room for a rule.
-    pub const TABLE_FULL: Self = Self::of(Fault::TableFull);
-    /// A rule that was not to overlap another does.
-    pub const OVERLAP: Self = Self::of(Fault::Overlap);
-    /// A vendor's extension is not supported.
-    pub const BAD_EXPERIMENTER: Self = Self::of(Fault::BadExperimenter);
+    /// `OFPFMFC_TABLE_FULL`: a table has no room for a rule.
+    pub const TABLE_FULL: Self = Self::of(OFPFMFC_TABLE_FULL);
+    /// `OFPFMFC_OVERLAP`: a rule with `OFPFF_CHECK_OVERLAP` overlaps another.
+    pub const OVERLAP: Self = Self::of(OFPFMFC_OVERLAP);
+    /// `OFPBRC_BAD_EXPERIMENTER`: an experimenter's extension is not supported.
+    pub const BAD_EXPERIMENTER: Self = Self::of(OFPBRC_BAD_EXPERIMENTER);
 
-    const fn of(fault: Fault) -> Self {
-        match fault.codes().last() {
-            Some(&(_, Code::Standard(kind, code))) => Self(kind, code),
+    const fn of(error: OfpError) -> Self {
+        match error.codes().last() {
+            Some(&(_, WireCode::Standard(error_type, code))) => Self(error_type, code),
             _ => panic!("the constants are made only of standard errors"),
         }
     }
@@ -62,115 +72,109 @@ impl ErrorCode {
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum FromSwitch {
-    /// Its datapath id and, in OpenFlow 1.0, its ports.
+    /// `OFPT_FEATURES_REPLY`: the datapath id and, in OpenFlow 1.0, the ports.
     Features(Dpid, Vec<PortInfo>),
-    /// A packet.
+    /// `OFPT_PACKET_IN`.
     PacketIn(PacketIn),
-    /// A rule went. Its instructions and flags are not reported.
-    FlowRemoved(FlowInfo, RemovalReason),
-    /// A port, and what became of it.
+    /// `OFPT_FLOW_REMOVED`. The message does not have the rule's instructions and flags.
+    FlowRemoved(FlowInfo, FlowRemovedReason),
+    /// `OFPT_PORT_STATUS`.
     PortStatus(PortInfo, PortChange),
-    /// Part of the answer to a query, and whether more follows.
+    /// `OFPT_MULTIPART_REPLY`, and whether it has `OFPMPF_REPLY_MORE`.
     Statistics(StatsReply, bool),
-    /// All before the barrier request is done.
+    /// `OFPT_BARRIER_REPLY`: every message before the barrier request has been carried out.
     Barrier,
-    /// A refusal, and the start of the message that was refused.
+    /// `OFPT_ERROR`, with the start of the message that was refused.
     Error(ErrorCode, Bytes),
-    /// The controller's role from now on.
+    /// `OFPT_ROLE_REPLY`, with the controller's role from now on.
     Role(Role),
-    /// The answer to [`ToSwitch::GetAsync`](super::ToSwitch::GetAsync).
+    /// `OFPT_GET_ASYNC_REPLY`, with the masks of [`ToSwitch::SetAsync`](super::ToSwitch::SetAsync).
     Async([[u32; 2]; 3]),
 }
 
 impl FromSwitch {
-    pub(super) fn put(&self, out: &mut Out<'_>, xid: u32) {
+    pub(super) fn put(&self, out: &mut Writer<'_>, xid: u32) {
         match self {
-            Self::Features(dpid, ports) => session::put_features(out, xid, *dpid, 0, ports),
-            Self::PacketIn(packet) => out.message(kind::PACKET_IN, xid, |out| {
-                out.some_u32(packet.buffer).u16(packet.length);
-                if out.version == V10 {
-                    out.port(packet.in_port()).u8(packet.reason).zeros(1);
-                } else {
-                    out.u8(packet.reason).u8(packet.table.get()).u64(packet.cookie);
-                    oxm::put_match(out, &packet.context);
-                    out.zeros(2);
-                }
-                out.slice(&packet.frame);
-            }),
+            Self::Features(dpid, ports) => handshake::put_features(out, xid, *dpid, 0, ports),
+            Self::PacketIn(packet) => {
+                let message = PacketInMessage {
+                    buffer_id: packet.buffer,
+                    total_len: packet.length.into(),
+                    reason: packet.reason,
+                    table: packet.table,
+                    cookie: packet.cookie,
+                    in_port: packet.in_port(),
+                    context: Cow::Borrowed(&packet.context),
+                    data: &packet.frame,
+                };
+                message.put(out, xid, PacketInFormat::Standard)
+            }
             Self::FlowRemoved(info, reason) => {
-                flow::put_removed(out, info, flow::reason_code(*reason, out.version), false)
+                let reason = flow_removed::reason_code(*reason, out.version);
+                flow_removed::put(out, info, reason, FlowFormat::Standard)
             }
             Self::PortStatus(info, change) => port::put_status(out, info, *change),
             Self::Statistics(statistics, _) => statistics.put(out, xid),
-            Self::Barrier => bare(out, kind::BARRIER_REPLY, xid),
-            Self::Error(ErrorCode(kind, code), quotation) => {
-                out.message(kind::ERROR, xid, |out| _ = out.u16(*kind).u16(*code).slice(quotation))
+            Self::Barrier => out.message(OFPT_BARRIER_REPLY, xid, |_| {}),
+            Self::Error(ErrorCode(error_type, code), data) => {
+                out.message(OFPT_ERROR, xid, |out| _ = out.u16(*error_type).u16(*code).slice(data))
             }
-            Self::Role(role) => session::put_role_reply(out, xid, *role, None),
-            Self::Async(masks) => put_masks(out, kind::GET_ASYNC_REPLY, xid, masks),
+            Self::Role(role) => role::put_reply(out, xid, *role, None),
+            Self::Async(masks) => put_async_masks(out, OFPT_GET_ASYNC_REPLY, xid, masks),
         }
     }
 }
 
 impl Message {
-    /// What a switch says with it, unless it is invalid or of a type that is not covered.
+    /// Decodes a message from a switch. Returns `None` if it is invalid, or has no [`FromSwitch`]
+    /// variant.
     pub fn from_switch(&self) -> Option<FromSwitch> {
-        self.read_report(self.body()).ok()
+        self.decode_from_switch(self.body()).ok()
     }
 
-    fn read_report(&self, mut body: Reader<'_>) -> Result<FromSwitch, Fault> {
-        Ok(match self.number().ok_or(Fault::BadType)? {
-            kind::FEATURES_REPLY => {
+    fn decode_from_switch(&self, mut body: Reader<'_>) -> Result<FromSwitch, OfpError> {
+        Ok(match self.type_number().ok_or(OFPBRC_BAD_TYPE)? {
+            OFPT_FEATURES_REPLY => {
                 FromSwitch::Features(Dpid(body.u64()?), port::read_descriptions(body.skip(16)?)?)
             }
-            kind::PACKET_IN => FromSwitch::PacketIn(self.read_packet(body)?),
-            kind::FLOW_REMOVED => {
-                let (info, reason) = flow::read_removed(body)?;
+            OFPT_PACKET_IN => FromSwitch::PacketIn(self.read_packet_in(body)?),
+            OFPT_FLOW_REMOVED => {
+                let (info, reason) = flow_removed::read(body, FlowFormat::Standard)?;
                 FromSwitch::FlowRemoved(info, reason)
             }
-            kind::PORT_STATUS => {
+            OFPT_PORT_STATUS => {
                 let (port, change) = port::read_status(body)?;
                 FromSwitch::PortStatus(port, change)
             }
-            kind::MULTIPART_REPLY => {
+            OFPT_MULTIPART_REPLY => {
                 let (statistics, more) = StatsReply::read(body, &self.bytes)?;
                 FromSwitch::Statistics(statistics, more)
             }
-            kind::BARRIER_REPLY => FromSwitch::Barrier,
-            kind::ERROR => {
-                let code = (body.u16()?, body.u16()?);
-                let is_full =
-                    Some(Code::Standard(code.0, code.1)) == Fault::TableFull.code(self.version);
-                let failure =
-                    if is_full { ErrorCode::TABLE_FULL } else { ErrorCode(code.0, code.1) };
-                FromSwitch::Error(failure, self.bytes.slice_ref(body.rest()))
+            OFPT_BARRIER_REPLY => FromSwitch::Barrier,
+            OFPT_ERROR => {
+                let (error_type, code) = (body.u16()?, body.u16()?);
+                // OpenFlow 1.0 numbers this error differently, and apps depend on recognising it.
+                let is_full = Some(WireCode::Standard(error_type, code))
+                    == OFPFMFC_TABLE_FULL.code(self.version);
+                let error =
+                    if is_full { ErrorCode::TABLE_FULL } else { ErrorCode(error_type, code) };
+                FromSwitch::Error(error, self.bytes.slice_ref(body.rest()))
             }
-            kind::ROLE_REPLY => FromSwitch::Role(session::role(body.u32()?.wrapping_sub(1))?),
-            _ => return Err(Fault::BadType),
+            OFPT_ROLE_REPLY => FromSwitch::Role(role::from_number(body.u32()?)?),
+            _ => return Err(OFPBRC_BAD_TYPE),
         })
     }
 
-    fn read_packet(&self, mut body: Reader<'_>) -> Result<PacketIn, Fault> {
-        let (buffer, length) = (body.some_u32()?, body.u16()?);
-        let (reason, table, cookie, context);
-        if self.version < V13 {
-            context = Match::any().with(Field::InPort, body.port()?.0.into());
-            (reason, table, cookie) = (body.u8()?, TableId::FIRST, u64::MAX);
-            body.skip(1)?;
-        } else {
-            (reason, table, cookie) =
-                (body.u8()?, TableId::new(body.u8()?).unwrap_or_default(), body.u64()?);
-            context = oxm::read_match(&mut body)?;
-            body.skip(2)?;
-        }
+    fn read_packet_in(&self, body: Reader<'_>) -> Result<PacketIn, OfpError> {
+        let message = PacketInMessage::read(body, PacketInFormat::Standard)?;
         Ok(PacketIn {
-            buffer,
-            length,
-            reason,
-            table,
-            cookie,
-            context,
-            frame: self.bytes.slice_ref(body.rest()),
+            buffer: message.buffer_id,
+            length: message.total_len as u16,
+            reason: message.reason,
+            table: message.table,
+            cookie: message.cookie,
+            context: message.context.into_owned(),
+            frame: self.bytes.slice_ref(message.data),
         })
     }
 }

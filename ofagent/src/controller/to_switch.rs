@@ -1,112 +1,106 @@
-//! What a controller says: written for apps, and read for proxies.
+//! The messages that a controller sends. Apps encode them, and proxies also decode them.
 
-use bytes::Bytes;
 use switch::port::{PortConfig, PortInfo};
-use switch::{Actions, FlowFlags, FlowMod, Fragments, PortNo, TableId};
+use switch::{FlowFlags, FlowMod, FragHandling, TableId};
 
-use super::{Message, StatsRequest, bare};
+use super::message::Message;
+use super::statistics::StatsRequest;
 use crate::Version::V10;
-use crate::wire::{Dialect, Out, Request, action_out, decode, flow, kind, session};
+use crate::wire::flow_mod::{self, OFPFC_DELETE};
+use crate::wire::header::*;
+use crate::wire::multipart::OFPMP_EXPERIMENTER;
+use crate::wire::packet_out::{self, PacketOut};
+use crate::wire::protocol::Protocol;
+use crate::wire::request::{self, Request};
+use crate::wire::switch_config::{self, SwitchConfig};
+use crate::wire::writer::Writer;
 
-/// Where a flow-mod of OpenFlow 1.3 has its table, command, buffer and flags.
-const TABLE: usize = 24;
-const COMMAND: usize = 25;
-const BUFFER: usize = 32;
-const FLAGS: usize = 44;
-
-/// A frame for a switch to send.
-#[derive(Clone, Debug, PartialEq, Eq)]
-pub struct PacketOut {
-    /// The switch's buffer that holds it, if any.
-    pub buffer: Option<u32>,
-    /// The port that it counts as having come in on.
-    pub in_port: PortNo,
-    /// What to do with it.
-    pub actions: Actions,
-    /// The frame, unless it is buffered.
-    pub frame: Bytes,
-}
+// Where OpenFlow 1.3's `struct ofp_flow_mod` has these fields.
+const TABLE_OFFSET: usize = 24;
+const COMMAND_OFFSET: usize = 25;
+const BUFFER_OFFSET: usize = 32;
+const FLAGS_OFFSET: usize = 44;
 
 /// A message from a controller.
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 #[allow(clippy::large_enum_variant, reason = "the large one is by far the commonest")]
 pub enum ToSwitch {
-    /// Asks for the datapath id.
+    /// `OFPT_FEATURES_REQUEST`.
     Features,
-    /// Sets how much of a buffered packet that misses is sent.
+    /// `OFPT_SET_CONFIG` with this `miss_send_len`: how much of a buffered packet a table miss
+    /// sends.
     MissLength(u16),
-    /// Changes rules, and then sends a buffered packet through them.
+    /// `OFPT_FLOW_MOD`, with the `buffer_id` of a packet to send through the tables afterwards.
     Flow(FlowMod, Option<u32>),
-    /// Sends a frame.
+    /// `OFPT_PACKET_OUT`.
     PacketOut(PacketOut),
-    /// Gives a port those of its `config` bits that the mask has.
+    /// `OFPT_PORT_MOD`. It sets those flags of the port's `config` that are in the mask.
     PortMod(PortInfo, PortConfig),
-    /// Asks for statistics.
+    /// `OFPT_MULTIPART_REQUEST`.
     Query(StatsRequest),
-    /// Asks to be told when all before it is done.
+    /// `OFPT_BARRIER_REQUEST`.
     Barrier,
-    /// Chooses the reasons for packet-ins, port statuses and flow-removeds: as master, as slave.
+    /// `OFPT_SET_ASYNC`: the masks of the reasons for packet-in, port status and flow-removed. Each
+    /// has one mask for the master or equal role, and then one for the slave role.
     SetAsync([[u32; 2]; 3]),
-    /// Asks for that choice.
+    /// `OFPT_GET_ASYNC_REQUEST`.
     GetAsync,
 }
 
 impl ToSwitch {
-    pub(super) fn put(&self, out: &mut Out<'_>, xid: u32) {
+    pub(super) fn put(&self, out: &mut Writer<'_>, xid: u32) {
         match self {
-            Self::Features => bare(out, kind::FEATURES_REQUEST, xid),
+            Self::Features => out.message(OFPT_FEATURES_REQUEST, xid, |_| {}),
             &Self::MissLength(miss_send_len) => {
-                let config = session::Config {
-                    fragments: Fragments::Normal,
+                let config = SwitchConfig {
+                    fragments: FragHandling::Normal,
                     invalid_ttl: None,
                     miss_send_len,
                 };
-                session::put_config(out, kind::SET_CONFIG, xid, config)
+                switch_config::put(out, OFPT_SET_CONFIG, xid, config)
             }
-            Self::Flow(command, buffer) => flow::put_mod(out, xid, command, *buffer),
-            Self::PacketOut(packet) => out.message(kind::PACKET_OUT, xid, |out| {
-                let length_at = out.some_u32(packet.buffer).port(packet.in_port).len();
-                let start = out.zeros(if out.version == V10 { 2 } else { 8 }).len();
-                action_out::put_list(out, &packet.actions, &Default::default());
-                out.patch_u16(length_at, out.len() - start);
-                out.slice(if packet.buffer.is_some() { &[] } else { &packet.frame });
-            }),
-            Self::PortMod(port, mask) => out.message(kind::PORT_MOD, xid, |out| {
+            Self::Flow(command, buffer) => flow_mod::put(out, xid, command, *buffer),
+            Self::PacketOut(packet) => packet_out::put(out, xid, packet),
+            Self::PortMod(port, mask) => out.message(OFPT_PORT_MOD, xid, |out| {
                 let padding = if out.version == V10 { 0 } else { 2 };
                 out.port(port.number).zeros(2 * padding).slice(&port.address).zeros(padding);
                 out.u32(port.config.bits()).u32(mask.bits()).zeros(8);
             }),
             Self::Query(query) => query.put(out, xid),
-            Self::Barrier => bare(out, kind::BARRIER_REQUEST, xid),
-            Self::SetAsync(masks) => put_masks(out, kind::SET_ASYNC, xid, masks),
-            Self::GetAsync => bare(out, kind::GET_ASYNC_REQUEST, xid),
+            Self::Barrier => out.message(OFPT_BARRIER_REQUEST, xid, |_| {}),
+            Self::SetAsync(masks) => put_async_masks(out, OFPT_SET_ASYNC, xid, masks),
+            Self::GetAsync => out.message(OFPT_GET_ASYNC_REQUEST, xid, |_| {}),
         }
     }
 }
 
-pub(super) fn put_masks(out: &mut Out<'_>, kind: u8, xid: u32, masks: &[[u32; 2]; 3]) {
-    out.message(kind, xid, |out| masks.as_flattened().iter().for_each(|&mask| _ = out.u32(mask)));
+/// Writes a message whose body is OpenFlow 1.3's `struct ofp_async_config`.
+pub(super) fn put_async_masks(
+    out: &mut Writer<'_>,
+    message_type: u8,
+    xid: u32,
+    masks: &[[u32; 2]; 3],
+) {
+    out.message(message_type, xid, |out| {
+        for &mask in masks.as_flattened() {
+            out.u32(mask);
+        }
+    });
 }
 
 impl Message {
-    /// What a controller says with it, if it is valid and is something that a proxy may have to
-    /// act on: a flow-mod, packet-out, barrier, query about rules, or asynchronous configuration.
+    /// Decodes a message from a controller, if it is valid and is one that a proxy may have to act
+    /// on: a flow-mod, a packet-out, a barrier, a request for flow, aggregate or table statistics, or
+    /// a request about the asynchronous configuration.
     pub fn to_switch(&self) -> Option<ToSwitch> {
+        if self.is_experimenter() {
+            return None;
+        }
         Some(
-            match decode(&self.bytes, Dialect::new(self.version), &mut Vec::new())
-                .ok()
-                .filter(|_| !self.is_experimenter())?
-            {
-                Request::FlowMod(command, buffer) => ToSwitch::Flow(command, buffer),
-                Request::PacketOut(crate::wire::packet::PacketOut {
-                    buffer,
-                    in_port,
-                    actions,
-                    frame,
-                }) => {
-                    ToSwitch::PacketOut(PacketOut { buffer, in_port, actions, frame: frame.into() })
-                }
+            match request::decode(&self.bytes, Protocol::new(self.version), &mut Vec::new()).ok()? {
+                Request::FlowMod { command, buffer_id } => ToSwitch::Flow(command, buffer_id),
+                Request::PacketOut(packet) => ToSwitch::PacketOut(packet),
                 Request::Barrier => ToSwitch::Barrier,
                 Request::Multipart(part) if !part.more => {
                     ToSwitch::Query(StatsRequest::of(part.query(self.version).ok()?)?)
@@ -124,33 +118,35 @@ impl Message {
         )
     }
 
-    /// Whether it is a vendor's extension, or a multipart message that is one.
+    /// Returns whether it is an `OFPT_EXPERIMENTER`, or a request for `OFPMP_EXPERIMENTER`.
     pub fn is_experimenter(&self) -> bool {
-        match self.number() {
-            Some(kind::MULTIPART_REQUEST) => self.body().u16() == Ok(0xffff),
-            number => number == Some(kind::EXPERIMENTER),
+        match self.type_number() {
+            Some(OFPT_MULTIPART_REQUEST) => self.body().u16() == Ok(OFPMP_EXPERIMENTER),
+            number => number == Some(OFPT_EXPERIMENTER),
         }
     }
 
     fn is_flow_mod(&self) -> bool {
-        self.number() == Some(kind::FLOW_MOD) && self.version > V10 && self.bytes.len() > FLAGS + 1
+        self.type_number() == Some(OFPT_FLOW_MOD)
+            && self.version > V10
+            && self.bytes.len() > FLAGS_OFFSET + 1
     }
 
-    /// The table that it adds to or modifies, if it is such a flow-mod of OpenFlow 1.3. The rest
-    /// of it need not be readable.
+    /// Returns the table of an OpenFlow 1.3 flow-mod that adds or modifies. This works even if its
+    /// match or instructions cannot be decoded.
     pub fn table_written(&self) -> Option<TableId> {
-        (self.is_flow_mod() && self.bytes[COMMAND] < flow::DELETE)
-            .then(|| TableId::new(self.bytes[TABLE]))?
+        (self.is_flow_mod() && self.bytes[COMMAND_OFFSET] < OFPFC_DELETE)
+            .then(|| TableId::new(self.bytes[TABLE_OFFSET]))?
     }
 
-    /// The same flow-mod of OpenFlow 1.3 with other flags and another buffer.
+    /// Returns a copy of an OpenFlow 1.3 flow-mod with other flags and another `buffer_id`.
     #[must_use]
     pub fn with_flags_and_buffer(&self, flags: FlowFlags, buffer: Option<u32>) -> Self {
         self.edited(|bytes| {
             if self.is_flow_mod() {
-                bytes[BUFFER..BUFFER + 4]
+                bytes[BUFFER_OFFSET..BUFFER_OFFSET + 4]
                     .copy_from_slice(&buffer.unwrap_or(u32::MAX).to_be_bytes());
-                bytes[FLAGS..FLAGS + 2].copy_from_slice(&flags.bits().to_be_bytes());
+                bytes[FLAGS_OFFSET..FLAGS_OFFSET + 2].copy_from_slice(&flags.bits().to_be_bytes());
             }
         })
     }

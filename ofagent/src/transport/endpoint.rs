@@ -1,4 +1,4 @@
-//! Endpoints: a controller that the switch keeps dialling, or an address that it listens on.
+//! Endpoints: a controller that the switch keeps connecting to, or an address that it listens on.
 
 use std::cell::RefCell;
 use std::collections::BTreeMap;
@@ -10,18 +10,19 @@ use std::time::{Duration, Instant};
 use tokio::task::JoinSet;
 use tokio::time::{sleep, timeout};
 
+use super::Tls;
 use super::outage::{self, Outage};
-use super::service::{Shared, Task};
-use super::session::Ending;
+use super::service::{Service, Shared, Task};
+use super::session::{self, Disconnect};
 use super::socket::{self, Listener, Stream};
-use super::{Service, Target, Tls, session};
+use super::target::Target;
 use crate::{ConnectionSettings, ConnectionStatus, Role};
 
-/// The first wait before dialling again. It is short, as a controller that was started along
-/// with the switch is soon there; it doubles from then on.
+/// The first wait before connecting again, which doubles with each attempt. It is short, because a
+/// controller that was started together with the switch is soon ready.
 const FIRST_BACKOFF: Duration = Duration::from_millis(50);
 /// How long connecting, or a TLS handshake, may take.
-const HANDSHAKE: Duration = Duration::from_secs(5);
+const CONNECT_TIMEOUT: Duration = Duration::from_secs(5);
 /// The most connections at once to one listening address.
 const MAX_CONNECTIONS: usize = 256;
 
@@ -33,20 +34,20 @@ pub struct EndpointSettings {
     pub target: Target,
     /// How its connections are treated.
     pub connection: ConnectionSettings,
-    /// The longest wait between attempts to connect.
+    /// The longest wait between attempts to connect, as in Open vSwitch's `max_backoff`.
     pub max_backoff: Duration,
-    /// What an encrypted target needs.
+    /// The keys and certificates, which an `ssl:` or `pssl:` target needs.
     pub tls: Option<Tls>,
 }
 
 impl EndpointSettings {
-    /// With Open vSwitch's longest wait, 8 seconds.
+    /// Returns settings with Open vSwitch's `max_backoff` of 8 seconds, and without TLS.
     pub fn new(target: Target, mut connection: ConnectionSettings) -> Self {
         connection.name = target.to_string();
         Self { target, connection, max_backoff: Duration::from_secs(8), tls: None }
     }
 
-    async fn secure(&self, stream: Stream) -> io::Result<Stream> {
+    async fn start_tls(&self, stream: Stream) -> io::Result<Stream> {
         match self.tls.as_ref().filter(|_| self.target.is_encrypted()) {
             Some(tls) if self.target.is_passive() => tls.accept(stream).await,
             Some(tls) => tls.connect(stream).await,
@@ -55,34 +56,34 @@ impl EndpointSettings {
     }
 }
 
-/// How an endpoint is doing.
+/// The status of an endpoint.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct EndpointStatus {
-    /// Whether a connection has got past its hello.
+    /// Whether one of its connections has exchanged hellos.
     pub connected: bool,
     /// The role of the oldest such connection.
     pub role: Role,
-    /// What last went wrong.
+    /// Why a connection or an attempt to connect last failed.
     pub last_error: Option<String>,
-    /// Packet-ins that its connections did not get.
+    /// The packet-ins that its connections did not get.
     pub packet_ins_dropped: u64,
 }
 
-/// Follows an endpoint's connections, and says when its status changes.
-struct Watch {
+/// Keeps an endpoint's status up to date, and calls `changed` when it changes.
+struct StatusTracker {
     open: RefCell<BTreeMap<u64, Role>>,
     status: RefCell<EndpointStatus>,
     changed: Box<dyn Fn()>,
 }
 
-impl Watch {
+impl StatusTracker {
     fn update(&self, change: impl FnOnce(&mut EndpointStatus)) {
         let mut status = self.status.borrow().clone();
         let oldest = self.open.borrow().values().next().copied();
         (status.connected, status.role) = (oldest.is_some(), oldest.unwrap_or_default());
         change(&mut status);
-        // Drops come by the thousand, and are not worth a call each.
+        // Packet-ins are dropped by the thousand, so a change of that count alone is not reported.
         let old = self.status.replace(status.clone());
         if status != (EndpointStatus { packet_ins_dropped: status.packet_ins_dropped, ..old }) {
             (self.changed)();
@@ -97,9 +98,9 @@ impl Watch {
         stream: Stream,
         number: u64,
         on_hello: impl Fn(),
-    ) -> Served {
+    ) -> SessionEnd {
         let mut seen = ConnectionStatus::default();
-        let observe = |status: &ConnectionStatus| {
+        let on_status = |status: &ConnectionStatus| {
             let Some(version) = status.version.filter(|_| *status != seen) else { return };
             if seen.version.is_none() {
                 on_hello();
@@ -113,42 +114,43 @@ impl Watch {
             });
             seen = status.clone();
         };
-        let ending = session::serve(shared, stream, &settings.connection, observe).await;
+        let disconnect = session::serve(shared, stream, &settings.connection, on_status).await;
         self.open.borrow_mut().remove(&number);
         self.update(|_| {});
-        Served { got_hello: seen.version.is_some(), ending }
+        SessionEnd { got_hello: seen.version.is_some(), disconnect }
     }
 
-    /// Logs a cause once, however often it repeats. It is a warning if waiting will not cure it.
-    fn note_error(&self, shared: &Shared, target: &Target, ending: &Ending) {
+    /// Records why a connection ended, and logs that unless it is the same cause as last time. It
+    /// is a warning if the switch closed the connection, because trying again will not help then.
+    fn record_error(&self, shared: &Shared, target: &Target, disconnect: &Disconnect) {
         let switch = shared.inspect(|agent| agent.settings().dpid);
-        if self.status.borrow().last_error.as_deref() != Some(ending.cause()) {
-            match ending {
-                Ending::Dropped(cause) => tracing::warn!(%switch, "{target}: {cause}"),
-                Ending::Lost(cause) => tracing::info!(%switch, "{target}: {cause}"),
+        if self.status.borrow().last_error.as_deref() != Some(disconnect.cause()) {
+            match disconnect {
+                Disconnect::BySwitch(cause) => tracing::warn!(%switch, "{target}: {cause}"),
+                Disconnect::ByPeer(cause) => tracing::info!(%switch, "{target}: {cause}"),
             }
         }
-        self.update(|status| status.last_error = Some(ending.cause().to_owned()));
+        self.update(|status| status.last_error = Some(disconnect.cause().to_owned()));
     }
 }
 
-/// How a connection went.
-struct Served {
+/// How a connection ended.
+struct SessionEnd {
     got_hello: bool,
-    ending: Ending,
+    disconnect: Disconnect,
 }
 
-/// Connections to or from one [`Target`], for as long as this is kept.
+/// The connections to or from one [`Target`]. Dropping it closes them.
 pub struct Endpoint {
     settings: Rc<EndpointSettings>,
-    watch: Rc<Watch>,
-    /// Held here and not by the task, so that the address is free as soon as this is dropped.
+    tracker: Rc<StatusTracker>,
+    /// The task does not own the listener, so that the address is free as soon as this is dropped.
     _listener: Option<Rc<Listener>>,
     _task: Task,
 }
 
 impl Endpoint {
-    /// Starts to dial or listen for `service`. `changed` is called when the status changes.
+    /// Starts to connect or to listen for `service`. `changed` is called when the status changes.
     pub fn open(
         service: &Service,
         settings: EndpointSettings,
@@ -162,7 +164,7 @@ impl Endpoint {
         }
         let listener =
             target.is_passive().then(|| Listener::bind(target)).transpose()?.map(Rc::new);
-        let watch = Rc::new(Watch {
+        let tracker = Rc::new(StatusTracker {
             open: RefCell::default(),
             status: RefCell::default(),
             changed: Box::new(changed),
@@ -173,30 +175,36 @@ impl Endpoint {
                 Rc::downgrade(listener),
                 shared,
                 settings.clone(),
-                watch.clone(),
+                tracker.clone(),
             )),
-            None => Task::spawn(dial(shared, settings.clone(), watch.clone())),
+            None => Task::spawn(keep_connected(shared, settings.clone(), tracker.clone())),
         };
-        Ok(Self { settings, watch, _listener: listener, _task: task })
+        Ok(Self { settings, tracker, _listener: listener, _task: task })
     }
 
-    /// What it was opened with.
+    /// Returns the settings that it was opened with.
     pub fn settings(&self) -> &EndpointSettings {
         &self.settings
     }
 
-    /// How it is doing.
+    /// Returns its status.
     pub fn status(&self) -> EndpointStatus {
-        self.watch.status.borrow().clone()
+        self.tracker.status.borrow().clone()
     }
 }
 
-async fn in_time(handshake: impl Future<Output = io::Result<Stream>>) -> io::Result<Stream> {
-    timeout(HANDSHAKE, handshake).await.unwrap_or_else(|_| Err(io::ErrorKind::TimedOut.into()))
+async fn with_timeout(handshake: impl Future<Output = io::Result<Stream>>) -> io::Result<Stream> {
+    timeout(CONNECT_TIMEOUT, handshake)
+        .await
+        .unwrap_or_else(|_| Err(io::ErrorKind::TimedOut.into()))
 }
 
 /// Connects to a controller, and again whenever the connection ends.
-async fn dial(shared: Rc<Shared>, settings: Rc<EndpointSettings>, watch: Rc<Watch>) {
+async fn keep_connected(
+    shared: Rc<Shared>,
+    settings: Rc<EndpointSettings>,
+    tracker: Rc<StatusTracker>,
+) {
     let switch = shared.inspect(|agent| agent.settings().dpid);
     let outage = RefCell::new(Outage::new(switch, &settings.target));
     let mut backoff = FIRST_BACKOFF;
@@ -204,7 +212,7 @@ async fn dial(shared: Rc<Shared>, settings: Rc<EndpointSettings>, watch: Rc<Watc
     loop {
         let warn_later = async {
             sleep(outage::WARN_AFTER).await;
-            if !watch.status.borrow().connected {
+            if !tracker.status.borrow().connected {
                 outage.borrow_mut().warn();
             }
             std::future::pending().await
@@ -213,20 +221,22 @@ async fn dial(shared: Rc<Shared>, settings: Rc<EndpointSettings>, watch: Rc<Watc
             loop {
                 let started = Instant::now();
                 let connect =
-                    async { settings.secure(socket::connect(&settings.target).await?).await };
-                let served = match in_time(connect).await {
+                    async { settings.start_tls(socket::connect(&settings.target).await?).await };
+                let served = match with_timeout(connect).await {
                     Ok(stream) => {
                         let on_hello = || outage.borrow_mut().connected();
-                        watch.serve(&shared, &settings, stream, 0, on_hello).await
+                        tracker.serve(&shared, &settings, stream, 0, on_hello).await
                     }
-                    Err(error) => Served { got_hello: false, ending: Ending::from(error) },
+                    Err(error) => {
+                        SessionEnd { got_hello: false, disconnect: Disconnect::from(error) }
+                    }
                 };
-                // A controller that accepts and drops us at once does not reset the backoff.
+                // A controller that accepts and then closes at once does not reset the backoff.
                 if served.got_hello && started.elapsed() >= backoff.max(Duration::from_secs(1)) {
                     backoff = FIRST_BACKOFF;
                 }
-                outage.borrow_mut().attempt_failed(served.ending.cause());
-                watch.note_error(&shared, &settings.target, &served.ending);
+                outage.borrow_mut().attempt_failed(served.disconnect.cause());
+                tracker.record_error(&shared, &settings.target, &served.disconnect);
                 sleep(backoff.min(settings.max_backoff)).await;
                 backoff = (backoff * 2).min(settings.max_backoff);
                 if served.got_hello {
@@ -245,7 +255,7 @@ async fn listen(
     listener: Weak<Listener>,
     shared: Rc<Shared>,
     settings: Rc<EndpointSettings>,
-    watch: Rc<Watch>,
+    tracker: Rc<StatusTracker>,
 ) {
     let mut sessions = JoinSet::new();
     for number in 0.. {
@@ -255,28 +265,28 @@ async fn listen(
         };
         let accepted = poll_fn(accept).await;
         while sessions.try_join_next().is_some() {}
-        let (shared, settings, watch) = (shared.clone(), settings.clone(), watch.clone());
+        let (shared, settings, tracker) = (shared.clone(), settings.clone(), tracker.clone());
         match accepted {
             Ok(_) if sessions.len() >= MAX_CONNECTIONS => {
                 let cause = format!("refused a connection: {MAX_CONNECTIONS} are open already");
-                watch.note_error(&shared, &settings.target, &Ending::Dropped(cause));
+                tracker.record_error(&shared, &settings.target, &Disconnect::BySwitch(cause));
             }
             Ok(stream) => drop(sessions.spawn_local(async move {
-                let ending = match in_time(settings.secure(stream)).await {
+                let disconnect = match with_timeout(settings.start_tls(stream)).await {
                     Ok(stream) => {
-                        match watch.serve(&shared, &settings, stream, number, || ()).await {
-                            Served { ending: Ending::Lost(_), .. } => return,
-                            served => served.ending,
+                        match tracker.serve(&shared, &settings, stream, number, || ()).await {
+                            SessionEnd { disconnect: Disconnect::ByPeer(_), .. } => return,
+                            served => served.disconnect,
                         }
                     }
-                    Err(error) => Ending::from(error),
+                    Err(error) => Disconnect::from(error),
                 };
-                watch.note_error(&shared, &settings.target, &ending);
+                tracker.record_error(&shared, &settings.target, &disconnect);
             })),
-            // There are probably no descriptors left, and trying again at once would spin.
+            // Usually no file descriptors are left. Retrying at once would use a whole core.
             Err(error) => {
                 let cause = format!("cannot accept a connection: {error}");
-                watch.note_error(&shared, &settings.target, &Ending::Dropped(cause));
+                tracker.record_error(&shared, &settings.target, &Disconnect::BySwitch(cause));
                 sleep(Duration::from_millis(100)).await;
             }
         }

@@ -1,8 +1,8 @@
-//! The agent on real sockets.
+//! Running an agent on real sockets.
 //!
 //! Everything here runs on one thread, inside a [`tokio::task::LocalSet`]. A [`Service`] owns an
-//! agent, and has a task for its timers and packet-ins, one for each endpoint, and one for each
-//! connection.
+//! agent. It has one task for the timers and packet-ins, one for each [`Endpoint`], and one for
+//! each connection.
 
 mod client;
 mod endpoint;

@@ -21,7 +21,7 @@ thread_local! {
     static NEVER_REACHED: RefCell<String> = RefCell::default();
 }
 
-/// What has been said about one switch's attempts to reach one controller.
+/// One switch's attempts to reach one controller, and whether they have been warned of.
 pub(super) struct Outage {
     switch: Dpid,
     target: String,

@@ -1,4 +1,4 @@
-//! An agent in service: its timers, its packet-ins, and the waking of its connections.
+//! Running an agent in real time: its timers, its packet-ins, and waking its connections' tasks.
 
 use std::cell::{Cell, RefCell};
 use std::collections::BTreeMap;
@@ -6,15 +6,15 @@ use std::rc::Rc;
 use std::sync::Arc;
 use std::task::Waker;
 
-use switch::port::{Punt, PuntQueue, Transmitter, instant, now};
+use switch::port::{Transmitter, Upcall, UpcallQueue, instant, now};
 use switch::{Egress, Time};
 use tokio::sync::Notify;
 use tokio::task::JoinHandle;
 
 use crate::{Agent, ConnectionId};
 
-/// How many packet-ins are passed on before connections get a turn to send them.
-const PUNTS_AT_ONCE: usize = 256;
+/// How many packet-ins and other upcalls are handled before the connections get a turn to send.
+const UPCALL_BATCH: usize = 256;
 
 /// A task that ends when its handle is dropped.
 pub(super) struct Task(JoinHandle<()>);
@@ -31,74 +31,94 @@ impl Drop for Task {
     }
 }
 
+/// A connection's task that has nothing to do until the agent changes.
+pub(super) struct WaitingSession {
+    pub(super) waker: Waker,
+    /// Whether it has stopped reading its socket, because the agent wanted no more input.
+    pub(super) is_input_paused: bool,
+}
+
 /// What a service's tasks share. No borrow is held across an await.
 pub(super) struct Shared {
-    agent: RefCell<(Agent, Transmitter)>,
-    /// Connections that are waiting, and whether each is waiting for room for its input.
-    pub(super) sleepers: RefCell<BTreeMap<ConnectionId, (Waker, bool)>>,
-    punts: Arc<PuntQueue>,
-    alarm: Arc<Notify>,
+    agent: RefCell<Agent>,
+    /// Sends the frames of packet-outs.
+    transmitter: RefCell<Transmitter>,
+    pub(super) waiting: RefCell<BTreeMap<ConnectionId, WaitingSession>>,
+    upcalls: Arc<UpcallQueue>,
+    timer_wakeup: Arc<Notify>,
     /// When the timer task will next wake by itself.
-    armed: Cell<Option<Time>>,
+    timer_deadline: Cell<Option<Time>>,
 }
 
 impl Shared {
     pub(super) fn inspect<R>(&self, inspect: impl FnOnce(&Agent) -> R) -> R {
-        inspect(&self.agent.borrow().0)
+        inspect(&self.agent.borrow())
     }
 
-    /// Works on the agent, and then wakes whichever tasks that gave something to do.
-    pub(super) fn work<R>(&self, work: impl FnOnce(&mut Agent, &mut Transmitter) -> R) -> R {
-        let (agent, transmitter) = &mut *self.agent.borrow_mut();
-        let result = work(agent, transmitter);
-        self.sleepers.borrow_mut().retain(|&id, (waker, blocked)| {
+    /// Calls `work` with the agent, and then wakes the tasks that now have something to do.
+    pub(super) fn update<R>(&self, work: impl FnOnce(&mut Agent, &mut Transmitter) -> R) -> R {
+        let agent = &mut *self.agent.borrow_mut();
+        let result = work(agent, &mut self.transmitter.borrow_mut());
+        self.waiting.borrow_mut().retain(|&id, session| {
             let closed = agent.status(id).is_none_or(|status| status.closed.is_some());
-            let wake =
-                closed || !agent.output(id).is_empty() || (*blocked && agent.wants_input(id));
+            let wake = closed
+                || !agent.output(id).is_empty()
+                || (session.is_input_paused && agent.wants_input(id));
             if wake {
-                waker.wake_by_ref();
+                session.waker.wake_by_ref();
             }
             !wake
         });
         let deadline = agent.next_deadline();
-        if deadline.is_some_and(|deadline| self.armed.get().is_none_or(|armed| deadline < armed)) {
-            self.armed.set(deadline);
-            self.alarm.notify_one();
+        if deadline.is_some_and(|deadline| {
+            self.timer_deadline.get().is_none_or(|timer_deadline| deadline < timer_deadline)
+        }) {
+            self.timer_deadline.set(deadline);
+            self.timer_wakeup.notify_one();
         }
         result
     }
 
-    async fn keep_time(self: Rc<Self>) {
-        let mut drops = Drops::default();
+    /// Handles the agent's deadlines, and the upcalls of the forwarding threads.
+    async fn run_timer(self: Rc<Self>) {
+        let mut drops = DropWarning::default();
         loop {
-            let more = self.work(|agent, transmitter| {
-                let present = now();
-                let packets = std::iter::from_fn(|| self.punts.pop()).take(PUNTS_AT_ONCE);
-                let pass = |punt| match punt {
-                    Punt::PacketIn(packet) => agent.packet_in(&packet, present),
-                    Punt::Errand(errand) => agent
-                        .edit(present, |switch| switch.run_errand(errand, present, transmitter)),
-                };
-                let passed = packets.map(pass).count();
-                transmitter.flush();
-                if agent.next_deadline().is_some_and(|deadline| deadline <= present) {
-                    agent.tick(present, transmitter);
+            let more = self.update(|agent, transmitter| {
+                let time = now();
+                let mut handled = 0;
+                while handled < UPCALL_BATCH
+                    && let Some(upcall) = self.upcalls.pop()
+                {
+                    match upcall {
+                        Upcall::PacketIn(packet) => agent.packet_in(&packet, time),
+                        Upcall::Errand(task) => {
+                            agent.edit(time, |switch| switch.run_task(task, time, transmitter))
+                        }
+                    }
+                    handled += 1;
                 }
-                let dropped = self.punts.dropped();
-                agent.note_backlog_drops(dropped);
-                drops.report(dropped, agent, present);
-                self.armed.set(agent.next_deadline());
-                passed == PUNTS_AT_ONCE
+                transmitter.flush();
+                if agent.next_deadline().is_some_and(|deadline| deadline <= time) {
+                    agent.tick(time, transmitter);
+                }
+                let dropped = self.upcalls.dropped();
+                agent.set_backlog_drops(dropped);
+                drops.report(dropped, agent, time);
+                self.timer_deadline.set(agent.next_deadline());
+                handled == UPCALL_BATCH
             });
-            match self.armed.get() {
+            match self.timer_deadline.get() {
                 deadline if more || deadline.is_some_and(|deadline| deadline <= now()) => {
                     tokio::task::yield_now().await
                 }
                 Some(deadline) => {
-                    _ = tokio::time::timeout_at(instant(deadline).into(), self.alarm.notified())
-                        .await
+                    _ = tokio::time::timeout_at(
+                        instant(deadline).into(),
+                        self.timer_wakeup.notified(),
+                    )
+                    .await
                 }
-                None => self.alarm.notified().await,
+                None => self.timer_wakeup.notified().await,
             }
         }
     }
@@ -106,12 +126,12 @@ impl Shared {
 
 /// Warns of dropped packet-ins, at most every ten seconds.
 #[derive(Default)]
-struct Drops {
+struct DropWarning {
     reported: u64,
     quiet_until: Time,
 }
 
-impl Drops {
+impl DropWarning {
     fn report(&mut self, total: u64, agent: &Agent, now: Time) {
         if total > self.reported && now >= self.quiet_until {
             tracing::warn!(switch = %agent.settings().dpid, "packet-ins come faster than they can be sent: {total} dropped so far");
@@ -120,8 +140,8 @@ impl Drops {
     }
 }
 
-/// An [`Agent`] that runs in real time, until this and its clones are dropped. It talks to the world through
-/// [`Endpoint`](super::Endpoint)s.
+/// An [`Agent`] that runs in real time, until this value and its clones are dropped. Controllers
+/// and tools reach it through [`Endpoint`](super::Endpoint)s.
 #[derive(Clone)]
 pub struct Service {
     pub(super) shared: Rc<Shared>,
@@ -129,34 +149,36 @@ pub struct Service {
 }
 
 impl Service {
-    /// Puts `agent` into service. Its times must come from [`switch::port::now`].
+    /// Starts running `agent`. The times that it has been given must come from
+    /// [`switch::port::now`].
     pub fn new(agent: Agent) -> Self {
-        let alarm = Arc::new(Notify::new());
-        let bell = alarm.clone();
-        let punts = Arc::new(PuntQueue::new(move || bell.notify_one()));
-        let agent = RefCell::new((agent, Transmitter::new(punts.clone())));
+        let timer_wakeup = Arc::new(Notify::new());
+        let wakeup = timer_wakeup.clone();
+        let upcalls = Arc::new(UpcallQueue::new(move || wakeup.notify_one()));
         let shared = Rc::new(Shared {
-            agent,
-            sleepers: RefCell::default(),
-            punts,
-            alarm,
-            armed: Cell::new(None),
+            agent: RefCell::new(agent),
+            transmitter: RefCell::new(Transmitter::new(upcalls.clone())),
+            waiting: RefCell::default(),
+            upcalls,
+            timer_wakeup,
+            timer_deadline: Cell::new(None),
         });
-        Self { _timer: Task::spawn(shared.clone().keep_time()).into(), shared }
+        Self { _timer: Task::spawn(shared.clone().run_timer()).into(), shared }
     }
 
-    /// Works on the agent.
+    /// Calls `work`, which may change the agent.
     pub fn with_agent<R>(&self, work: impl FnOnce(&mut Agent) -> R) -> R {
-        self.shared.work(|agent, _| work(agent))
+        self.shared.update(|agent, _| work(agent))
     }
 
-    /// Looks at the agent.
+    /// Calls `inspect`, which may read the agent.
     pub fn inspect<R>(&self, inspect: impl FnOnce(&Agent) -> R) -> R {
         self.shared.inspect(inspect)
     }
 
-    /// Where forwarding threads leave this switch's packet-ins.
-    pub fn packet_in_queue(&self) -> &Arc<PuntQueue> {
-        &self.shared.punts
+    /// Returns the queue into which forwarding threads put this switch's packet-ins and other
+    /// upcalls.
+    pub fn packet_in_queue(&self) -> &Arc<UpcallQueue> {
+        &self.shared.upcalls
     }
 }

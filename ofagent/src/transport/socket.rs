@@ -1,4 +1,4 @@
-//! Making and accepting connections of each kind.
+//! Making and accepting TCP and Unix socket connections.
 
 use std::io::{self, ErrorKind};
 use std::os::unix::fs::{FileTypeExt, MetadataExt, PermissionsExt};
@@ -7,59 +7,62 @@ use std::path::{Path, PathBuf};
 use tokio::io::{AsyncRead, AsyncWrite};
 use tokio::net::{TcpListener, TcpSocket, TcpStream, UnixListener, UnixSocket, UnixStream};
 
-use super::Target;
-use super::target::Place;
+use super::target::{Address, Target};
 
 const BACKLOG: u32 = 128;
 
-/// Bytes both ways.
+/// A stream of bytes that can be both read and written.
 pub trait Duplex: AsyncRead + AsyncWrite + Unpin {}
 impl<T: AsyncRead + AsyncWrite + Unpin> Duplex for T {}
 
-/// A connection of any kind.
+/// A TCP, TLS or Unix socket connection.
 pub type Stream = Box<dyn Duplex>;
 
-fn prompt(stream: TcpStream) -> io::Result<Stream> {
+/// Sets `TCP_NODELAY`, so that a small message is sent at once.
+fn without_nagle(stream: TcpStream) -> io::Result<Stream> {
     stream.set_nodelay(true)?;
     Ok(Box::new(stream))
 }
 
 /// Connects to `target`, without TLS.
 pub async fn connect(target: &Target) -> io::Result<Stream> {
-    match &target.place {
-        Place::Tcp(host, port) => {
+    match &target.address {
+        Address::Tcp(host, port) => {
             let stream = TcpStream::connect((host.as_str(), *port)).await?;
             // Retrying a free local port can end with a socket connected to itself.
             if stream.local_addr()? == stream.peer_addr()? {
                 Err(ErrorKind::ConnectionRefused.into())
             } else {
-                prompt(stream)
+                without_nagle(stream)
             }
         }
-        Place::Unix(path) => Ok(Box::new(UnixStream::connect(path).await?)),
-        Place::ListenTcp(_) | Place::ListenUnix(_) => {
+        Address::Unix(path) => Ok(Box::new(UnixStream::connect(path).await?)),
+        Address::ListenTcp(_) | Address::ListenUnix(_) => {
             Err(io::Error::other("that is an address to listen on"))
         }
     }
 }
 
-/// A socket's name in the file system. It is removed on drop, unless it has a new owner.
-struct SocketFile(PathBuf, u64);
+/// A Unix socket's file. It is removed on drop, unless another socket has replaced it.
+struct SocketFile {
+    path: PathBuf,
+    inode: u64,
+}
 
 impl Drop for SocketFile {
     fn drop(&mut self) {
-        if self.0.symlink_metadata().is_ok_and(|file| file.ino() == self.1) {
-            let _ = std::fs::remove_file(&self.0);
+        if self.path.symlink_metadata().is_ok_and(|file| file.ino() == self.inode) {
+            let _ = std::fs::remove_file(&self.path);
         }
     }
 }
 
-/// An address that is listened on.
+/// A listening TCP or Unix socket.
 pub struct Listener(Socket);
 
 enum Socket {
     Tcp(TcpListener),
-    /// The name goes first, while the open socket still keeps its inode from being reused.
+    /// The file is dropped first, while the open socket still keeps its inode from being reused.
     Unix {
         _name: SocketFile,
         listener: UnixListener,
@@ -67,7 +70,7 @@ enum Socket {
 }
 
 /// Removes a socket that a dead process left behind.
-fn clear_stale(path: &Path) {
+fn remove_stale_socket(path: &Path) {
     let is_socket = path.symlink_metadata().is_ok_and(|file| file.file_type().is_socket());
     let refused = || {
         std::os::unix::net::UnixStream::connect(path)
@@ -81,7 +84,7 @@ fn clear_stale(path: &Path) {
 impl Listener {
     /// Listens on `target`, without TLS.
     pub fn bind(target: &Target) -> io::Result<Self> {
-        Socket::bind(&target.place).map(Self).map_err(|error| {
+        Socket::bind(&target.address).map(Self).map_err(|error| {
             io::Error::new(error.kind(), format!("cannot listen on {target}: {error}"))
         })
     }
@@ -92,35 +95,35 @@ impl Listener {
         context: &mut std::task::Context<'_>,
     ) -> std::task::Poll<io::Result<Stream>> {
         match &self.0 {
-            Socket::Tcp(listener) => {
-                listener.poll_accept(context).map(|accepted| prompt(accepted?.0))
-            }
+            Socket::Tcp(listener) => listener
+                .poll_accept(context)
+                .map(|accepted| accepted.and_then(|(stream, _)| without_nagle(stream))),
             Socket::Unix { listener, .. } => {
-                listener.poll_accept(context).map_ok(|accepted| Box::new(accepted.0) as Stream)
+                listener.poll_accept(context).map_ok(|(stream, _)| Box::new(stream) as Stream)
             }
         }
     }
 }
 
 impl Socket {
-    fn bind(place: &Place) -> io::Result<Self> {
-        match place {
-            Place::ListenTcp(address) => {
+    fn bind(address: &Address) -> io::Result<Self> {
+        match address {
+            Address::ListenTcp(address) => {
                 let socket =
                     if address.is_ipv4() { TcpSocket::new_v4()? } else { TcpSocket::new_v6()? };
                 socket.set_reuseaddr(true)?;
                 socket.bind(*address)?;
                 socket.listen(BACKLOG).map(Self::Tcp)
             }
-            Place::ListenUnix(path) => {
-                clear_stale(path);
+            Address::ListenUnix(path) => {
+                remove_stale_socket(path);
                 let socket = UnixSocket::new_stream()?;
                 socket.bind(path)?;
-                let name = SocketFile(path.clone(), path.metadata()?.ino());
+                let name = SocketFile { path: path.clone(), inode: path.metadata()?.ino() };
                 std::fs::set_permissions(path, PermissionsExt::from_mode(0o600))?;
                 Ok(Self::Unix { _name: name, listener: socket.listen(BACKLOG)? })
             }
-            Place::Tcp(..) | Place::Unix(_) => {
+            Address::Tcp(..) | Address::Unix(_) => {
                 Err(io::Error::other("that is an address to connect to"))
             }
         }

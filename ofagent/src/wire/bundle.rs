@@ -1,84 +1,99 @@
-//! Messages that build and commit bundles. Before OpenFlow 1.4 they are ONF's extension.
+//! `OFPT_BUNDLE_CONTROL` and `OFPT_BUNDLE_ADD_MESSAGE`. OpenFlow 1.3 has them as ONF's extension.
 
-use std::ops::Range;
-
-use super::{Dialect, Fault, HEADER, Header, ONF, Out, Reader, Request, Warning, decode, kind};
+use super::error::OfpError::{self, *};
+use super::experimenter::{ONF_EXPERIMENTER_ID, ONFT_BUNDLE_CONTROL};
+use super::header::{
+    HEADER_LEN, Header, OFPT_BUNDLE_CONTROL, OFPT_FLOW_MOD, OFPT_GROUP_MOD, OFPT_METER_MOD,
+    OFPT_PACKET_OUT, OFPT_PORT_MOD,
+};
+use super::reader::Reader;
+use super::writer::Writer;
 use crate::Version::V14;
 
-pub(super) const ONF_CONTROL: u32 = 2300;
-pub(super) const ONF_ADD: u32 = 2301;
+// `enum ofp_bundle_flags`. Every bundle is committed atomically and in order, whichever are set.
+const OFPBF_ATOMIC: u16 = 1;
+const OFPBF_ORDERED: u16 = 1 << 1;
 
-/// The values are those on the wire. Each reply's is one higher.
+/// The length of the fields that come before the inner message of an add.
+pub(super) const BUNDLE_HEADER_LEN: usize = 8;
+
+/// The requests of `enum ofp_bundle_ctrl_type`. The reply to each has the next number.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Step {
+pub(crate) enum BundleCommand {
+    /// `OFPBCT_OPEN_REQUEST`.
     Open = 0,
+    /// `OFPBCT_CLOSE_REQUEST`.
     Close = 2,
+    /// `OFPBCT_COMMIT_REQUEST`.
     Commit = 4,
+    /// `OFPBCT_DISCARD_REQUEST`.
     Discard = 6,
 }
 
 /// A bundle's id, and the flags that all its messages must repeat.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) struct Label {
+pub(crate) struct BundleHeader {
     pub(crate) id: u32,
     pub(crate) flags: u16,
 }
 
-/// Every bundle here is both atomic and ordered, whichever of the two is asked for.
-fn label(id: u32, flags: u16) -> Result<Label, Fault> {
-    if flags & !0b11 == 0 { Ok(Label { id, flags }) } else { Err(Fault::BundleFlags) }
-}
-
-fn refuse_properties(mut reader: Reader<'_>) -> Result<(), Fault> {
-    if reader.is_empty() {
-        Ok(())
-    } else {
-        Err(Fault::of_property(reader.padded_item(Fault::PropertyLen)?.0))
+impl BundleHeader {
+    fn new(id: u32, flags: u16) -> Result<Self, OfpError> {
+        let is_known = flags & !(OFPBF_ATOMIC | OFPBF_ORDERED) == 0;
+        if is_known { Ok(Self { id, flags }) } else { Err(OFPBFC_BAD_FLAGS) }
     }
 }
 
-pub(super) fn read_control(mut reader: Reader<'_>) -> Result<Request, Fault> {
-    let (id, number, flags) = (reader.u32()?, reader.u16()?, reader.u16()?);
-    refuse_properties(reader)?;
-    let step = [Step::Open, Step::Close, Step::Commit, Step::Discard]
-        .into_iter()
-        .find(|&step| step as u16 == number);
-    Ok(Request::BundleControl(step.ok_or(Fault::BundleType)?, label(id, flags)?))
+fn refuse_properties(reader: &mut Reader<'_>) -> Result<(), OfpError> {
+    if reader.is_empty() {
+        return Ok(());
+    }
+    let (property, _) = reader.property(OFPBPC_BAD_LEN)?;
+    Err(OfpError::for_property(property))
 }
 
-/// The message inside is decoded now, so that its mistakes are reported as it is added.
+pub(super) fn read_control(
+    mut reader: Reader<'_>,
+) -> Result<(BundleCommand, BundleHeader), OfpError> {
+    use BundleCommand::{Close, Commit, Discard, Open};
+    let (id, number, flags) = (reader.u32()?, reader.u16()?, reader.u16()?);
+    refuse_properties(&mut reader)?;
+    let command = [Open, Close, Commit, Discard].into_iter().find(|&known| known as u16 == number);
+    Ok((command.ok_or(OFPBFC_BAD_TYPE)?, BundleHeader::new(id, flags)?))
+}
+
+/// Reads an add whose own xid is `xid`, and returns the bundle and the inner message.
 pub(super) fn read_add(
     mut reader: Reader<'_>,
-    dialect: Dialect,
     xid: u32,
-    warnings: &mut Vec<Warning>,
-) -> Result<Request, Fault> {
-    let label = label(reader.u32()?, reader.skip(2)?.u16()?)?;
-    let header = Header::peek(reader.clone().rest()).filter(|header| header.length >= HEADER);
-    let header = header.ok_or(Fault::BundleMessageLen)?;
-    let message = reader.part(header.length, Fault::BundleMessageLen)?.rest();
+) -> Result<(BundleHeader, &[u8]), OfpError> {
+    let bundle = BundleHeader::new(reader.u32()?, reader.skip(2)?.u16()?)?;
+    let header = Header::peek(reader.clone().rest()).filter(|header| header.length >= HEADER_LEN);
+    let header = header.ok_or(OFPBFC_MSG_BAD_LEN)?;
+    let message = reader.sub_reader(header.length, OFPBFC_MSG_BAD_LEN)?.rest();
     if !reader.is_empty() {
-        refuse_properties(reader.skip(header.length.next_multiple_of(8) - header.length)?.clone())?;
+        refuse_properties(reader.skip(header.length.next_multiple_of(8) - header.length)?)?;
     }
-    if header.xid != xid {
-        return Err(Fault::BundleMessageXid);
+    match header.message_type {
+        _ if header.xid != xid => Err(OFPBFC_MSG_BAD_XID),
+        OFPT_FLOW_MOD | OFPT_GROUP_MOD | OFPT_METER_MOD | OFPT_PORT_MOD | OFPT_PACKET_OUT => {
+            Ok((bundle, message))
+        }
+        _ => Err(OFPBFC_MSG_UNSUP),
     }
-    if !matches!(
-        header.kind,
-        kind::FLOW_MOD | kind::GROUP_MOD | kind::METER_MOD | kind::PORT_MOD | kind::PACKET_OUT
-    ) {
-        return Err(Fault::BundleMessageType);
-    }
-    let start = HEADER + if dialect.version < V14 { 16 } else { 8 };
-    let place: Range<usize> = start..start + header.length;
-    Ok(Request::BundleAdd(label, Box::new(decode(message, dialect, warnings)?), place))
 }
 
-pub(crate) fn put_reply(out: &mut Out<'_>, xid: u32, step: Step, label: Label) {
-    let body = |out: &mut Out<'_>| _ = out.u32(label.id).u16(step as u16 + 1).u16(label.flags);
+pub(crate) fn put_reply(
+    out: &mut Writer<'_>,
+    xid: u32,
+    command: BundleCommand,
+    bundle: BundleHeader,
+) {
+    let body =
+        |out: &mut Writer<'_>| _ = out.u32(bundle.id).u16(command as u16 + 1).u16(bundle.flags);
     if out.version < V14 {
-        out.experimenter(ONF, ONF_CONTROL, xid, body)
+        out.experimenter(ONF_EXPERIMENTER_ID, ONFT_BUNDLE_CONTROL, xid, body)
     } else {
-        out.message(kind::BUNDLE_CONTROL, xid, body)
+        out.message(OFPT_BUNDLE_CONTROL, xid, body)
     }
 }

@@ -8,7 +8,7 @@ use flowtable::Field::{self, *};
 use flowtable::Match;
 use switch::PortNo;
 
-use super::{Fault, Out, Reader, Warning};
+use super::{OfpError, Reader, Warning, Writer};
 
 const LENGTH: usize = 40;
 /// The `dl_vlan` that matches frames without a tag.
@@ -68,7 +68,6 @@ const MEMBERS: &[Member] = &[
 ];
 
 /// The `wildcards` with the bits of each member for which `is_allowed` accepts all of its fields.
-#[allow(dead_code)]
 pub(super) fn wildcards_where(is_allowed: impl Fn(Field) -> bool) -> u32 {
     let members = MEMBERS.iter().filter(|member| member.fields.iter().copied().all(&is_allowed));
     members.fold(0, |wildcards, member| wildcards | member.wildcard)
@@ -90,7 +89,7 @@ impl Member {
 }
 
 /// Reads a match. The flag says that it has no wildcards, and so outranks every priority.
-pub(super) fn read(reader: &mut Reader<'_>) -> Result<(Match, bool), Fault> {
+pub(super) fn read(reader: &mut Reader<'_>) -> Result<(Match, bool), OfpError> {
     read_with_warnings(reader, &mut Vec::new())
 }
 
@@ -98,8 +97,8 @@ pub(super) fn read(reader: &mut Reader<'_>) -> Result<(Match, bool), Fault> {
 pub(super) fn read_with_warnings(
     reader: &mut Reader<'_>,
     warnings: &mut Vec<Warning>,
-) -> Result<(Match, bool), Fault> {
-    let whole = reader.part(LENGTH, Fault::BadLen)?;
+) -> Result<(Match, bool), OfpError> {
+    let whole = reader.sub_reader(LENGTH, OfpError::OFPBRC_BAD_LEN)?;
     let (wildcards, mut matcher) = (whole.clone().u32()?, Match::any());
     for member in MEMBERS {
         let ignored = (wildcards & member.wildcard) >> member.wildcard.trailing_zeros();
@@ -143,7 +142,7 @@ pub(super) fn read_with_warnings(
 }
 
 /// Writes a match. A field whose mask `ofp_match` cannot express is wildcarded.
-pub(super) fn put(out: &mut Out<'_>, matcher: &Match) {
+pub(super) fn put(out: &mut Writer<'_>, matcher: &Match) {
     let (mut bytes, mut wildcards) = ([0; LENGTH], 0);
     for member in MEMBERS {
         let matched = member.field(matcher).and_then(|field| Some((field, matcher.get(field)?)));

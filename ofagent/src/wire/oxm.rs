@@ -8,10 +8,9 @@ use flowtable::Field::{self, InPort, IpDscp, VlanPcp, VlanVid};
 use flowtable::Match;
 use switch::{Operand, PortNo};
 
-use super::{Fault, ONF, Out, Reader};
+use super::{ONF_EXPERIMENTER_ID, OfpError, Reader, Writer};
 use crate::Version::{self, V10};
 use crate::field_names::{FieldNames, OxmId, WIRE_ORDER};
-pub(super) use crate::field_names::{FieldNames as Row, WIRE_ORDER as ROWS};
 
 /// `enum ofp_match_type`.
 const OFPMT_OXM: u16 = 1;
@@ -24,25 +23,6 @@ const PCP_SHIFT: u32 = 13;
 /// The number of ECN bits below the DSCP in the IP type of service.
 const DSCP_SHIFT: u32 = 2;
 
-/// Whether Open vSwitch has the field. Its tools are the only readers of NXM.
-pub(super) fn known_to_nicira(field: Field) -> bool {
-    FieldNames::of_field(field).is_in_ovs
-}
-
-impl FieldNames {
-    pub(super) fn of(field: Field) -> Option<&'static Self> {
-        Some(Self::of_field(field))
-    }
-
-    pub(super) fn header(&self, version: Version, masked: bool) -> u32 {
-        if masked { masked_header(self, version) } else { exact_header(self, version) }
-    }
-
-    pub(super) fn put(&self, out: &mut Out<'_>, value: u128, mask: u128) {
-        put_entry(out, self, value, mask);
-    }
-}
-
 /// The header of an entry that has no mask.
 pub(super) fn exact_header(names: &FieldNames, version: Version) -> u32 {
     names.id_in(version).id.header_bits() | names.bytes as u32
@@ -54,7 +34,7 @@ pub(super) fn masked_header(names: &FieldNames, version: Version) -> u32 {
 }
 
 /// Writes one entry. The mask is left out if it selects every bit.
-pub(super) fn put_entry(out: &mut Out<'_>, names: &FieldNames, value: u128, mask: u128) {
+pub(super) fn put_entry(out: &mut Writer<'_>, names: &FieldNames, value: u128, mask: u128) {
     let version = out.version;
     if mask == u128::MAX >> (128 - names.operand.bits()) {
         out.u32(exact_header(names, version)).number(value, names.bytes);
@@ -86,11 +66,11 @@ pub(super) struct Entry {
 
 impl Entry {
     /// Reads an entry. `bad_length` is the error if its length is wrong.
-    pub(super) fn read(reader: &mut Reader<'_>, bad_length: Fault) -> Result<Self, Fault> {
-        let header = reader.part(4, bad_length)?.u32()?;
+    pub(super) fn read(reader: &mut Reader<'_>, bad_length: OfpError) -> Result<Self, OfpError> {
+        let header = reader.sub_reader(4, bad_length)?.u32()?;
         let (id, has_mask) = (OxmId::from_header(header), header & OXM_HASMASK != 0);
-        let mut body = reader.part((header & OXM_LENGTH) as usize, bad_length)?;
-        if id.is_experimenter() && body.u32()? != ONF {
+        let mut body = reader.sub_reader((header & OXM_LENGTH) as usize, bad_length)?;
+        if id.is_experimenter() && body.u32()? != ONF_EXPERIMENTER_ID {
             return Ok(Self { id: None, bytes: 0, value: 0, mask: None });
         }
         let bytes = if has_mask { body.len() / 2 } else { body.len() };
@@ -100,12 +80,16 @@ impl Entry {
     }
 
     /// The operand that `OFPAT_SET_FIELD` with this entry writes.
-    pub(super) fn operand(&self) -> Result<Operand, Fault> {
-        Ok(self.names(Fault::SetType, Fault::SetLen)?.operand)
+    pub(super) fn operand(&self) -> Result<Operand, OfpError> {
+        Ok(self.names(OfpError::OFPBAC_BAD_SET_TYPE, OfpError::OFPBAC_BAD_SET_LEN)?.operand)
     }
 
     /// Looks up the entry's field, and checks its length.
-    fn names(&self, bad_field: Fault, bad_length: Fault) -> Result<&'static FieldNames, Fault> {
+    fn names(
+        &self,
+        bad_field: OfpError,
+        bad_length: OfpError,
+    ) -> Result<&'static FieldNames, OfpError> {
         let names = self.id.and_then(FieldNames::with_id).ok_or(bad_field)?;
         if names.bytes == self.bytes { Ok(names) } else { Err(bad_length) }
     }
@@ -124,59 +108,61 @@ struct MatchBuilder {
 const _: () = assert!(Field::ALL.len() <= 128, "MatchBuilder::seen needs a bit for each field");
 
 impl MatchBuilder {
-    fn set(&mut self, field: Field, value: u128, mask: u128) -> Result<(), Fault> {
+    fn set(&mut self, field: Field, value: u128, mask: u128) -> Result<(), OfpError> {
         if self.seen & 1 << field as u8 != 0 {
-            return Err(Fault::MatchDuplicate);
+            return Err(OfpError::OFPBMC_DUP_FIELD);
         }
         if value > field.full_mask() {
-            return Err(Fault::MatchValue);
+            return Err(OfpError::OFPBMC_BAD_VALUE);
         }
         self.seen |= 1 << field as u8;
         self.matcher.set(field, value, mask);
         Ok(())
     }
 
-    fn add(&mut self, entry: &Entry) -> Result<(), Fault> {
+    fn add(&mut self, entry: &Entry) -> Result<(), OfpError> {
         let (value, mask) = (entry.value, entry.mask.unwrap_or(u128::MAX));
         // OFPBMC_BAD_WILDCARDS: a bit that is 0 in the mask must be 0 in the value.
         if value & !mask != 0 {
-            return Err(Fault::MatchWildcards);
+            return Err(OfpError::OFPBMC_BAD_WILDCARDS);
         }
-        let names = entry.names(Fault::MatchField, Fault::MatchLen)?;
+        let names = entry.names(OfpError::OFPBMC_BAD_FIELD, OfpError::OFPBMC_BAD_LEN)?;
         let value = match names.operand {
             Operand::VlanTci => {
                 self.set(VlanVid, value & VlanVid.full_mask(), mask)?;
                 return self.set(VlanPcp, value >> PCP_SHIFT, mask >> PCP_SHIFT);
             }
             Operand::NarrowInPort => PortNo::from_u16(value as u16).0.into(),
-            Operand::IpTos if value.trailing_zeros() < DSCP_SHIFT => return Err(Fault::MatchValue),
+            Operand::IpTos if value.trailing_zeros() < DSCP_SHIFT => {
+                return Err(OfpError::OFPBMC_BAD_VALUE);
+            }
             Operand::IpTos => value >> DSCP_SHIFT,
             _ => value,
         };
         if entry.mask.is_some() && !names.maskable {
-            return Err(Fault::MatchMask);
+            return Err(OfpError::OFPBMC_BAD_MASK);
         }
         self.needing_prerequisites.push(names.field);
         self.set(names.field, value, mask)
     }
 
     /// Checks the prerequisites (`OFPBMC_BAD_PREREQ`; OpenFlow 1.3.5, 7.2.3.6).
-    fn finish(self) -> Result<Match, Fault> {
+    fn finish(self) -> Result<Match, OfpError> {
         let mut fields = self.needing_prerequisites.iter();
         let is_consistent = fields.all(|field| field.prerequisites_met_by(&self.matcher));
-        if is_consistent { Ok(self.matcher) } else { Err(Fault::MatchPrerequisite) }
+        if is_consistent { Ok(self.matcher) } else { Err(OfpError::OFPBMC_BAD_PREREQ) }
     }
 }
 
 /// Reads an `ofp_match`, with its padding.
-pub(crate) fn read_match(reader: &mut Reader<'_>) -> Result<Match, Fault> {
-    let (match_type, mut entries) = reader.padded_item(Fault::MatchLen)?;
+pub(crate) fn read_match(reader: &mut Reader<'_>) -> Result<Match, OfpError> {
+    let (match_type, mut entries) = reader.property(OfpError::OFPBMC_BAD_LEN)?;
     if match_type != OFPMT_OXM {
-        return Err(Fault::MatchType);
+        return Err(OfpError::OFPBMC_BAD_TYPE);
     }
     let mut builder = MatchBuilder::default();
     while !entries.is_empty() {
-        builder.add(&Entry::read(&mut entries, Fault::MatchLen)?)?;
+        builder.add(&Entry::read(&mut entries, OfpError::OFPBMC_BAD_LEN)?)?;
     }
     builder.finish()
 }
@@ -185,12 +171,12 @@ pub(crate) fn read_match(reader: &mut Reader<'_>) -> Result<Match, Fault> {
 pub(super) fn read_nicira_match(
     reader: &mut Reader<'_>,
     length: usize,
-) -> Result<(Match, u64, u64), Fault> {
-    let mut entries = reader.part(length, Fault::MatchLen)?;
+) -> Result<(Match, u64, u64), OfpError> {
+    let mut entries = reader.sub_reader(length, OfpError::OFPBMC_BAD_LEN)?;
     reader.skip(length.next_multiple_of(8) - length)?;
     let (mut builder, mut cookie, mut cookie_mask) = (MatchBuilder::default(), 0, 0);
     while !entries.is_empty() {
-        match Entry::read(&mut entries, Fault::MatchLen)? {
+        match Entry::read(&mut entries, OfpError::OFPBMC_BAD_LEN)? {
             Entry { id: Some(OxmId::NXM_NX_COOKIE), bytes: 8, value, mask } => {
                 (cookie, cookie_mask) = (value as u64, mask.unwrap_or(u128::MAX) as u64);
             }
@@ -201,7 +187,7 @@ pub(super) fn read_nicira_match(
 }
 
 /// Writes the entries of a match: as NXM in OpenFlow 1.0, and as OXM in later versions.
-pub(super) fn put_entries(out: &mut Out<'_>, matcher: &Match) {
+pub(super) fn put_entries(out: &mut Writer<'_>, matcher: &Match) {
     let is_nxm = out.version == V10;
     let (vid, vid_mask) = matcher.get(VlanVid).unwrap_or_default();
     let (pcp, pcp_mask) = matcher.get(VlanPcp).unwrap_or_default();
@@ -235,12 +221,12 @@ pub(super) fn put_entries(out: &mut Out<'_>, matcher: &Match) {
 }
 
 /// Writes an `ofp_match`, with its padding.
-pub(crate) fn put_match(out: &mut Out<'_>, matcher: &Match) {
-    out.padded_item(OFPMT_OXM, |out| put_entries(out, matcher));
+pub(crate) fn put_match(out: &mut Writer<'_>, matcher: &Match) {
+    out.property(OFPMT_OXM, |out| put_entries(out, matcher));
 }
 
 /// Writes NXM with its padding, and stores its length at the offset `length_at`.
-pub(super) fn put_nicira_match(out: &mut Out<'_>, matcher: &Match, length_at: usize) {
+pub(super) fn put_nicira_match(out: &mut Writer<'_>, matcher: &Match, length_at: usize) {
     let start = out.len();
     put_entries(out, matcher);
     out.patch_u16(length_at, out.len() - start);

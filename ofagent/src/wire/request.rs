@@ -1,63 +1,99 @@
-//! Everything that a controller can say, in one version-neutral form.
+//! Every message that a controller can send, decoded into one version-neutral form.
 
 use std::ops::Range;
 
 use switch::{FlowMod, GroupMod, MeterMod, PortNo};
 
-use super::{
-    Dialect, FLOWSWITCH, Fault, HEADER, Header, NICIRA, ONF, Reader, Warning, asynchronous, bundle,
-    flow, group, kind, kind_from_wire, meter, multipart, packet, port, session, table,
-};
+use super::async_config::{self, SetAsync};
+use super::bundle::{self, BUNDLE_HEADER_LEN, BundleCommand, BundleHeader};
+use super::error::OfpError::{self, *};
+use super::experimenter::*;
+use super::flow_mod::FlowModMessage;
+use super::header::*;
+use super::multipart::MultipartRequest;
+use super::packet_out::{self, PacketOut};
+use super::port::{self, PortMod};
+use super::protocol::{FlowFormat, PacketInFormat, Protocol};
+use super::reader::Reader;
+use super::role::{self, RoleRequest};
+use super::switch_config::{self, SwitchConfig};
+use super::table::{self, TableMod};
+use super::warning::Warning;
+use super::{group, header, meter};
 use crate::Version::{V10, V12, V13, V14};
 use crate::{Role, console};
 
+// `enum nx_flow_format`.
+const NXFF_OPENFLOW10: u32 = 0;
+const NXFF_NXM: u32 = 2;
+
+// `enum nx_packet_in_format`.
+const NXPIF_STANDARD: u32 = 0;
+const NXPIF_NXT_PACKET_IN: u32 = 1;
+const NXPIF_NXT_PACKET_IN2: u32 = 2;
+
+/// A decoded message from a controller. [`decode`] shows which message types give each variant.
 #[derive(Debug)]
 #[allow(clippy::large_enum_variant, reason = "the large one is by far the commonest")]
 pub(crate) enum Request {
-    /// Needs no answer: an echo reply, or a repeated hello.
+    /// A message that needs no action, such as an echo reply or a repeated hello.
     Nothing,
-    /// The peer's complaint about a message of ours.
+    /// The peer has refused a message of ours.
     Error,
     Echo,
     Features,
     GetConfig,
-    SetConfig(session::Config),
-    PacketOut(packet::PacketOut),
-    /// With the buffer of a packet to send through the tables afterwards.
-    FlowMod(FlowMod, Option<u32>),
+    SetConfig(SwitchConfig),
+    PacketOut(PacketOut),
+    FlowMod {
+        command: FlowMod,
+        /// The buffered packet to send through the tables afterwards.
+        buffer_id: Option<u32>,
+    },
     GroupMod(GroupMod),
     MeterMod(MeterMod),
-    PortMod(port::PortMod),
-    TableMod(table::TableMod),
-    Multipart(multipart::Part),
+    PortMod(PortMod),
+    TableMod(TableMod),
+    Multipart(MultipartRequest),
     Barrier,
-    QueueConfig(Option<PortNo>),
-    /// The role to take, if any, and the generation id.
-    Role(Option<Role>, u64),
+    /// The port whose queues are asked for, or `None` for all ports.
+    QueueGetConfig(Option<PortNo>),
+    Role(RoleRequest),
     NiciraRole(Role),
     GetAsync,
-    SetAsync(asynchronous::Update),
-    BundleControl(bundle::Step, bundle::Label),
-    /// With the inner message, and its place in the outer one.
-    BundleAdd(bundle::Label, Box<Request>, Range<usize>),
-    UseNiciraMatches(bool),
-    UseTableIds(bool),
-    UsePacketIns(packet::Format),
+    SetAsync(SetAsync),
+    BundleControl(BundleCommand, BundleHeader),
+    BundleAdd {
+        bundle: BundleHeader,
+        request: Box<Request>,
+        /// Where the bytes of `request` are in the outer message.
+        range: Range<usize>,
+    },
+    SetFlowFormat(FlowFormat),
+    FlowModTableId {
+        enable: bool,
+    },
+    SetPacketInFormat(PacketInFormat),
     SetControllerId(u16),
-    CancelMonitor(u32),
+    /// The id of the flow monitor to remove.
+    FlowMonitorCancel(u32),
+    /// A request from one of this program's own tools.
     Console(console::Request),
 }
 
 impl Request {
-    /// Whether a slave is denied it.
+    /// Returns whether a slave controller gets `OFPBRC_IS_SLAVE` for this request.
     pub(crate) fn changes_the_switch(&self) -> bool {
         match self {
             Self::Console(request) => request.changes_the_switch(),
-            Self::PacketOut(_) | Self::FlowMod(..) | Self::GroupMod(_) | Self::MeterMod(_) => true,
-            Self::PortMod(_)
+            Self::PacketOut(_)
+            | Self::FlowMod { .. }
+            | Self::GroupMod(_)
+            | Self::MeterMod(_)
+            | Self::PortMod(_)
             | Self::TableMod(_)
             | Self::BundleControl(..)
-            | Self::BundleAdd(..) => true,
+            | Self::BundleAdd { .. } => true,
             _ => false,
         }
     }
@@ -66,119 +102,152 @@ impl Request {
 /// Decodes one whole message, and adds to `warnings` for each part of it that will have no effect.
 pub(crate) fn decode(
     message: &[u8],
-    dialect: Dialect,
+    protocol: Protocol,
     warnings: &mut Vec<Warning>,
-) -> Result<Request, Fault> {
-    let (header, version) = (Header::peek(message).ok_or(Fault::BadLen)?, dialect.version);
-    match header.kind {
-        kind::HELLO => return Ok(Request::Nothing),
-        // Answering an error with an error could go on for ever.
-        kind::ERROR => return Ok(Request::Error),
-        _ if header.version != version as u8 => return Err(Fault::BadVersion),
+) -> Result<Request, OfpError> {
+    let (header, version) = (Header::peek(message).ok_or(OFPBRC_BAD_LEN)?, protocol.version);
+    match header.message_type {
+        OFPT_HELLO => return Ok(Request::Nothing),
+        // An error is never answered with an error, because the peer might do the same.
+        OFPT_ERROR => return Ok(Request::Error),
+        _ if header.version != version as u8 => return Err(OFPBRC_BAD_VERSION),
         _ => {}
     }
-    let mut reader = Reader::new(&message[HEADER..], version);
-    match kind_from_wire(version, header.kind).ok_or(Fault::BadType)? {
-        kind::ECHO_REQUEST => Ok(Request::Echo),
-        kind::ECHO_REPLY => Ok(Request::Nothing),
-        kind::EXPERIMENTER => read_experimenter(reader, dialect, header.xid, warnings),
-        kind::FEATURES_REQUEST => reader.end(Request::Features),
-        kind::GET_CONFIG_REQUEST => reader.end(Request::GetConfig),
-        kind::SET_CONFIG => session::read_config(reader).map(Request::SetConfig),
-        kind::PACKET_OUT => packet::read_out(reader).map(Request::PacketOut),
-        kind::FLOW_MOD => flow::read_mod(reader, dialect, warnings),
-        kind::GROUP_MOD => group::read_mod(reader, warnings).map(Request::GroupMod),
-        kind::PORT_MOD => port::read_mod(reader, warnings).map(Request::PortMod),
-        kind::TABLE_MOD => table::read_mod(reader, warnings).map(Request::TableMod),
-        kind::MULTIPART_REQUEST => multipart::read_part(reader).map(Request::Multipart),
-        kind::BARRIER_REQUEST => reader.end(Request::Barrier),
-        kind::QUEUE_CONFIG_REQUEST if version < V14 => {
-            let port = reader.some_port()?;
-            reader.skip(if version == V10 { 2 } else { 4 })?.end(Request::QueueConfig(port))
+    let mut body = Reader::new(&message[HEADER_LEN..], version);
+    match header::type_from_wire(version, header.message_type).ok_or(OFPBRC_BAD_TYPE)? {
+        OFPT_ECHO_REQUEST => Ok(Request::Echo),
+        OFPT_ECHO_REPLY => Ok(Request::Nothing),
+        OFPT_EXPERIMENTER => decode_experimenter(body, protocol, header, warnings),
+        OFPT_FEATURES_REQUEST => body.end(Request::Features),
+        OFPT_GET_CONFIG_REQUEST => body.end(Request::GetConfig),
+        OFPT_SET_CONFIG => switch_config::read(body).map(Request::SetConfig),
+        OFPT_PACKET_OUT => packet_out::read(body).map(Request::PacketOut),
+        OFPT_FLOW_MOD => {
+            flow_mod_request(FlowModMessage::read(body, protocol, warnings)?, warnings)
         }
-        kind::ROLE_REQUEST if version >= V12 => session::read_role(reader),
-        kind::GET_ASYNC_REQUEST if version >= V13 => reader.end(Request::GetAsync),
-        kind::SET_ASYNC if version == V13 => {
-            asynchronous::read_fixed(reader).map(Request::SetAsync)
+        OFPT_GROUP_MOD => group::read_mod(body, warnings).map(Request::GroupMod),
+        OFPT_PORT_MOD => port::read_mod(body, warnings).map(Request::PortMod),
+        OFPT_TABLE_MOD => table::read_mod(body, warnings).map(Request::TableMod),
+        OFPT_MULTIPART_REQUEST => MultipartRequest::read(body).map(Request::Multipart),
+        OFPT_BARRIER_REQUEST => body.end(Request::Barrier),
+        OFPT_QUEUE_GET_CONFIG_REQUEST if version < V14 => {
+            let port = body.optional_port()?;
+            body.skip(if version == V10 { 2 } else { 4 })?.end(Request::QueueGetConfig(port))
         }
-        kind::SET_ASYNC if version >= V14 => {
-            asynchronous::read_properties(reader, warnings).map(Request::SetAsync)
+        OFPT_ROLE_REQUEST if version >= V12 => role::read(body).map(Request::Role),
+        OFPT_GET_ASYNC_REQUEST if version >= V13 => body.end(Request::GetAsync),
+        OFPT_SET_ASYNC if version == V13 => async_config::read_masks(body).map(Request::SetAsync),
+        OFPT_SET_ASYNC if version >= V14 => {
+            async_config::read_properties(body, warnings).map(Request::SetAsync)
         }
-        kind::METER_MOD if version >= V13 => {
-            meter::read_mod(reader, warnings).map(Request::MeterMod)
+        OFPT_METER_MOD if version >= V13 => meter::read_mod(body, warnings).map(Request::MeterMod),
+        OFPT_BUNDLE_CONTROL if version >= V14 => decode_bundle_control(body),
+        OFPT_BUNDLE_ADD_MESSAGE if version >= V14 => {
+            decode_bundle_add(body, protocol, header, warnings)
         }
-        kind::BUNDLE_CONTROL if version >= V14 => bundle::read_control(reader),
-        kind::BUNDLE_ADD if version >= V14 => {
-            bundle::read_add(reader, dialect, header.xid, warnings)
-        }
-        _ => Err(Fault::BadType),
+        _ => Err(OFPBRC_BAD_TYPE),
     }
 }
 
-fn read_experimenter(
-    mut reader: Reader<'_>,
-    dialect: Dialect,
-    xid: u32,
+fn decode_experimenter(
+    mut body: Reader<'_>,
+    protocol: Protocol,
+    header: Header,
     warnings: &mut Vec<Warning>,
-) -> Result<Request, Fault> {
-    const ROLE_REQUEST: u32 = 10;
-    const SET_FLOW_FORMAT: u32 = 12;
-    const FLOW_MOD: u32 = 13;
-    const FLOW_MOD_TABLE_ID: u32 = 15;
-    const SET_PACKET_IN_FORMAT: u32 = 16;
-    const FLOW_AGE: u32 = 18;
-    const SET_ASYNC_CONFIG: u32 = 19;
-    const SET_CONTROLLER_ID: u32 = 20;
-    const FLOW_MONITOR_CANCEL: u32 = 21;
-    const SET_ASYNC_CONFIG2: u32 = 27;
-    const GROUP_MOD: u32 = 31;
-    const ONF_MONITOR_CANCEL: u32 = 1870;
-    let (vendor, old) = (reader.u32()?, dialect.version == V10);
-    if ![NICIRA, ONF, FLOWSWITCH].contains(&vendor) {
-        return Err(Fault::BadExperimenter);
-    }
-    match (vendor, reader.u32()?) {
-        (FLOWSWITCH, console::REQUEST) => serde_json::from_slice(reader.rest())
-            .map(Request::Console)
-            .map_err(|_| Fault::BadExpType),
-        (NICIRA, ROLE_REQUEST) => session::read_nicira_role(reader),
-        (NICIRA, SET_FLOW_FORMAT) if old => match reader.u32()? {
-            format @ (0 | 2) => reader.end(Request::UseNiciraMatches(format == 2)),
-            _ => Err(Fault::NotPermitted),
+) -> Result<Request, OfpError> {
+    let version = protocol.version;
+    match body.u32()? {
+        NX_VENDOR_ID => decode_nicira(body, protocol, warnings),
+        ONF_EXPERIMENTER_ID => match body.u32()? {
+            ONFT_FLOW_MONITOR_CANCEL => decode_monitor_cancel(body),
+            ONFT_BUNDLE_CONTROL if version == V13 => decode_bundle_control(body),
+            ONFT_BUNDLE_ADD_MESSAGE if version == V13 => {
+                decode_bundle_add(body, protocol, header, warnings)
+            }
+            _ => Err(OFPBRC_BAD_EXP_TYPE),
         },
-        (NICIRA, FLOW_MOD) if old => flow::read_nicira_mod(reader, dialect, warnings),
-        (NICIRA, FLOW_MOD_TABLE_ID) => {
-            let enabled = reader.u8()? != 0;
-            reader.skip(7)?.end(Request::UseTableIds(enabled))
-        }
-        (NICIRA, SET_PACKET_IN_FORMAT) => {
-            let formats = [
-                packet::Format::Standard,
-                packet::Format::Nicira,
-                packet::Format::NiciraProperties,
-            ];
-            let format = formats.get(reader.u32()? as usize).ok_or(Fault::NotPermitted)?;
-            reader.end(Request::UsePacketIns(*format))
-        }
-        (NICIRA, SET_CONTROLLER_ID) => {
-            let id = reader.skip(6)?.u16()?;
-            reader.end(Request::SetControllerId(id))
-        }
-        (NICIRA, FLOW_MONITOR_CANCEL) | (ONF, ONF_MONITOR_CANCEL) => {
-            let id = reader.u32()?;
-            reader.end(Request::CancelMonitor(id))
-        }
-        (NICIRA, SET_ASYNC_CONFIG2) => {
-            asynchronous::read_properties(reader, warnings).map(Request::SetAsync)
-        }
-        (NICIRA, GROUP_MOD) if old => group::read_mod(reader, warnings).map(Request::GroupMod),
-        (ONF, bundle::ONF_CONTROL) if dialect.version == V13 => bundle::read_control(reader),
-        (ONF, bundle::ONF_ADD) if dialect.version == V13 => {
-            bundle::read_add(reader, dialect, xid, warnings)
-        }
-        // Ages are always reported.
-        (NICIRA, FLOW_AGE) => reader.end(Request::Nothing),
-        (NICIRA, SET_ASYNC_CONFIG) => asynchronous::read_fixed(reader).map(Request::SetAsync),
-        _ => Err(Fault::BadExpType),
+        FLOWSWITCH_EXPERIMENTER_ID => match body.u32()? {
+            console::REQUEST => serde_json::from_slice(body.rest())
+                .map(Request::Console)
+                .map_err(|_| OFPBRC_BAD_EXP_TYPE),
+            _ => Err(OFPBRC_BAD_EXP_TYPE),
+        },
+        _ => Err(OFPBRC_BAD_EXPERIMENTER),
     }
+}
+
+fn decode_nicira(
+    mut body: Reader<'_>,
+    protocol: Protocol,
+    warnings: &mut Vec<Warning>,
+) -> Result<Request, OfpError> {
+    let is_v10 = protocol.version == V10;
+    match body.u32()? {
+        NXT_ROLE_REQUEST => role::read_nicira(body).map(Request::NiciraRole),
+        NXT_SET_FLOW_FORMAT if is_v10 => match body.u32()? {
+            NXFF_OPENFLOW10 => body.end(Request::SetFlowFormat(FlowFormat::Standard)),
+            NXFF_NXM => body.end(Request::SetFlowFormat(FlowFormat::Nxm)),
+            _ => Err(OFPBRC_EPERM),
+        },
+        NXT_FLOW_MOD if is_v10 => {
+            flow_mod_request(FlowModMessage::read_nicira(body, protocol)?, warnings)
+        }
+        NXT_FLOW_MOD_TABLE_ID => {
+            let enable = body.u8()? != 0;
+            body.skip(7)?.end(Request::FlowModTableId { enable })
+        }
+        NXT_SET_PACKET_IN_FORMAT => {
+            let format = match body.u32()? {
+                NXPIF_STANDARD => PacketInFormat::Standard,
+                NXPIF_NXT_PACKET_IN => PacketInFormat::Nicira,
+                NXPIF_NXT_PACKET_IN2 => PacketInFormat::Nicira2,
+                _ => return Err(OFPBRC_EPERM),
+            };
+            body.end(Request::SetPacketInFormat(format))
+        }
+        // This asks for the rules' ages in NXST_FLOW replies, which always have them.
+        NXT_FLOW_AGE => body.end(Request::Nothing),
+        NXT_SET_ASYNC_CONFIG => async_config::read_masks(body).map(Request::SetAsync),
+        NXT_SET_ASYNC_CONFIG2 => {
+            async_config::read_properties(body, warnings).map(Request::SetAsync)
+        }
+        NXT_SET_CONTROLLER_ID => {
+            let id = body.skip(6)?.u16()?;
+            body.end(Request::SetControllerId(id))
+        }
+        NXT_FLOW_MONITOR_CANCEL => decode_monitor_cancel(body),
+        NXT_GROUP_MOD if is_v10 => group::read_mod(body, warnings).map(Request::GroupMod),
+        _ => Err(OFPBRC_BAD_EXP_TYPE),
+    }
+}
+
+fn flow_mod_request(
+    message: FlowModMessage<'_>,
+    warnings: &mut Vec<Warning>,
+) -> Result<Request, OfpError> {
+    let buffer_id = message.buffer_to_send();
+    Ok(Request::FlowMod { command: message.into_flow_mod(warnings)?, buffer_id })
+}
+
+fn decode_monitor_cancel(mut body: Reader<'_>) -> Result<Request, OfpError> {
+    let id = body.u32()?;
+    body.end(Request::FlowMonitorCancel(id))
+}
+
+fn decode_bundle_control(body: Reader<'_>) -> Result<Request, OfpError> {
+    let (command, bundle) = bundle::read_control(body)?;
+    Ok(Request::BundleControl(command, bundle))
+}
+
+/// The inner message is decoded now, so that its errors are reported when it is added.
+fn decode_bundle_add(
+    body: Reader<'_>,
+    protocol: Protocol,
+    header: Header,
+    warnings: &mut Vec<Warning>,
+) -> Result<Request, OfpError> {
+    let start = header.length - body.len() + BUNDLE_HEADER_LEN;
+    let (bundle, message) = bundle::read_add(body, header.xid)?;
+    let request = Box::new(decode(message, protocol, warnings)?);
+    Ok(Request::BundleAdd { bundle, request, range: start..start + message.len() })
 }

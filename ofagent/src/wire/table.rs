@@ -1,104 +1,138 @@
-//! Messages about tables: table-mod, statistics, descriptions and vacancy reports.
+//! `OFPT_TABLE_MOD`, `OFPT_TABLE_STATUS`, and the statistics and descriptions of tables.
 
 use flowtable::{FieldSupport, Overflow};
-use switch::{Action, Miss, TableId, TableInfo, Vacancy};
+use switch::{Action, TableId, TableInfo, TableMiss, Vacancy};
 
-use super::oxm::{ROWS, Row};
-pub(crate) use super::table_features::put_features;
-use super::table_features::{OFPTC_EVICTION, OFPTC_VACANCY_EVENTS, wildcards10};
-use super::{Fault, Out, Reader, Warning, action_in, flow, instruction, kind};
+use super::error::OfpError::{self, *};
+use super::header::OFPT_TABLE_STATUS;
+use super::reader::Reader;
+use super::table_features::{OFPTC_EVICTION, OFPTC_VACANCY_EVENTS};
+use super::warning::Warning;
+use super::writer::Writer;
+use super::{action_type, instruction, match10};
 use crate::Version::{V10, V12, V13, V14};
+use crate::field_names::{FieldNames, WIRE_ORDER};
 
-const MISS_BITS: u32 = 0b11;
-const EVICTION_PROPERTY: u16 = 2;
-const VACANCY_PROPERTY: u16 = 3;
-/// What eviction may go by: other things, importance, lifetime.
-const EVICTION_CRITERIA: u32 = 0b111;
+// OpenFlow 1.2's `enum ofp_table_config`. Later versions call the mask OFPTC_DEPRECATED_MASK.
+const OFPTC_TABLE_MISS_CONTROLLER: u32 = 0;
+const OFPTC_TABLE_MISS_CONTINUE: u32 = 1;
+const OFPTC_TABLE_MISS_DROP: u32 = 2;
+const OFPTC_TABLE_MISS_MASK: u32 = 3;
 
-/// Each part is `None` in the versions that do not have it.
+// `enum ofp_table_reason`.
+pub(crate) const OFPTR_VACANCY_DOWN: u8 = 3;
+pub(crate) const OFPTR_VACANCY_UP: u8 = 4;
+
+// The types of a table-mod's properties.
+const OFPTMPT_EVICTION: u16 = 2;
+const OFPTMPT_VACANCY: u16 = 3;
+/// `OFPTMPEF_OTHER`, `OFPTMPEF_IMPORTANCE` and `OFPTMPEF_LIFETIME`.
+const ALL_EVICTION_FLAGS: u32 = 0b111;
+
+/// `struct ofp_table_mod`. A setting is `None` in the versions that do not have it.
 #[derive(Debug, Default)]
 pub(crate) struct TableMod {
-    /// `None` for all tables.
+    /// `None` is `OFPTT_ALL`.
     pub(crate) table: Option<TableId>,
-    pub(crate) miss: Option<Miss>,
+    pub(crate) miss: Option<TableMiss>,
+    /// `OFPTC_EVICTION`.
     pub(crate) eviction: Option<bool>,
+    /// The thresholds if `OFPTC_VACANCY_EVENTS` is set, and `Some(None)` if it is clear.
     pub(crate) vacancy: Option<Option<Vacancy>>,
 }
 
-pub(super) fn read_mod(
+pub(crate) fn read_mod(
     mut reader: Reader<'_>,
     warnings: &mut Vec<Warning>,
-) -> Result<TableMod, Fault> {
-    let mut result =
-        TableMod { table: flow::table(reader.u8()?, Fault::TableModTable)?, ..TableMod::default() };
+) -> Result<TableMod, OfpError> {
+    let mut result = TableMod { table: reader.table(OFPTMFC_BAD_TABLE)?, ..TableMod::default() };
     let config = reader.skip(3)?.u32()?;
     let known = if reader.version >= V14 {
-        MISS_BITS | OFPTC_EVICTION | OFPTC_VACANCY_EVENTS
+        OFPTC_TABLE_MISS_MASK | OFPTC_EVICTION | OFPTC_VACANCY_EVENTS
     } else {
-        reader.end(MISS_BITS)?
+        reader.end(OFPTC_TABLE_MISS_MASK)?
     };
     if config & !known != 0 {
-        return Err(Fault::TableModConfig);
+        return Err(OFPTMFC_BAD_CONFIG);
     }
     if reader.version == V12 {
-        let choices = [Miss::Controller, Miss::Continue, Miss::Drop];
-        result.miss = Some(*choices.get(config as usize).ok_or(Fault::TableModConfig)?);
-    } else if matches!(config & MISS_BITS, 1 | 2) {
-        // These were "continue" and "drop". Both bits together are OFPTC_DEPRECATED_MASK.
+        result.miss = Some(match config {
+            OFPTC_TABLE_MISS_CONTROLLER => TableMiss::Controller,
+            OFPTC_TABLE_MISS_CONTINUE => TableMiss::Continue,
+            OFPTC_TABLE_MISS_DROP => TableMiss::Drop,
+            _ => return Err(OFPTMFC_BAD_CONFIG),
+        });
+    } else if matches!(
+        config & OFPTC_TABLE_MISS_MASK,
+        OFPTC_TABLE_MISS_CONTINUE | OFPTC_TABLE_MISS_DROP
+    ) {
         warnings.push(Warning::TableMissConfig);
     }
     let mut thresholds = None;
     while !reader.is_empty() {
-        match reader.padded_item(Fault::PropertyLen)? {
-            (EVICTION_PROPERTY, mut body) => match body.u32()? {
-                0 | EVICTION_CRITERIA => body.end(())?,
-                criteria if criteria & !EVICTION_CRITERIA == 0 => {
+        match reader.property(OFPBPC_BAD_LEN)? {
+            (OFPTMPT_EVICTION, mut body) => match body.u32()? {
+                0 | ALL_EVICTION_FLAGS => body.end(())?,
+                flags if flags & !ALL_EVICTION_FLAGS == 0 => {
                     warnings.push(body.end(Warning::EvictionFlags)?)
                 }
-                _ => return Err(Fault::PropertyValue),
+                _ => return Err(OFPBPC_BAD_VALUE),
             },
-            (VACANCY_PROPERTY, mut body) => match body.array()? {
+            (OFPTMPT_VACANCY, mut body) => match body.array()? {
                 [down, up, _, _] if down <= up && up <= 100 => {
                     thresholds = body.end(Some(Vacancy { down, up }))?
                 }
-                _ => return Err(Fault::PropertyValue),
+                _ => return Err(OFPBPC_BAD_VALUE),
             },
-            (kind, _) => return Err(Fault::of_property(kind)),
+            (tlv_type, _) => return Err(OfpError::for_property(tlv_type)),
         }
+    }
+    if thresholds.is_some() && config & OFPTC_VACANCY_EVENTS == 0 {
+        warnings.push(Warning::VacancyWithoutEvents);
     }
     if reader.version >= V14 {
         result.eviction = Some(config & OFPTC_EVICTION != 0);
         result.vacancy = Some(
             (config & OFPTC_VACANCY_EVENTS != 0)
-                .then(|| thresholds.ok_or(Fault::TableModConfig))
+                .then(|| thresholds.ok_or(OFPTMFC_BAD_CONFIG))
                 .transpose()?,
         );
     }
     Ok(result)
 }
 
-pub(crate) fn put_stats(out: &mut Out<'_>, table: &TableInfo) {
+/// Writes a `struct ofp_table_stats`.
+pub(crate) fn put_stats(out: &mut Writer<'_>, table: &TableInfo) {
     let name = table.name.as_deref().unwrap_or_default();
     out.u8(table.id.get());
     match out.version {
-        V10 => out.zeros(3).text(name, 32).u32(wildcards10(table)).size(table.max_rules),
+        V10 => {
+            let wildcards = match10::wildcards_where(|field| {
+                table.field_support(field) != FieldSupport::RequiredExact
+            });
+            out.zeros(3).text(name, 32).u32(wildcards).size(table.max_rules)
+        }
         V12 => {
-            let fields = |wanted: &dyn Fn(&Row) -> bool| {
-                ROWS.iter()
-                    .filter(|row| wanted(row))
-                    .filter_map(|row| row.basic_number(V12))
+            let fields = |wanted: &dyn Fn(&FieldNames) -> bool| {
+                WIRE_ORDER
+                    .iter()
+                    .filter(|names| wanted(names))
+                    .filter_map(|names| names.basic_number(V12))
                     .fold(0, |bits, n| bits | 1 << n)
             };
             let matchable =
-                fields(&|row| table.field_support(row.field) != FieldSupport::Unsupported);
-            let wildcards = fields(&|row| table.field_support(row.field) == FieldSupport::Optional);
-            let settable = fields(&|row| Action::can_set(row.field));
-            let actions = action_in::supported(V12);
-            let instructions = instruction::supported(V12).fold(0, |bits, kind| bits | 1 << kind);
-            let miss = [Miss::Continue, Miss::Drop]
-                .iter()
-                .position(|&miss| miss == table.miss)
-                .map_or(0, |n| n + 1);
+                fields(&|names| table.field_support(names.field) != FieldSupport::Unsupported);
+            let wildcards =
+                fields(&|names| table.field_support(names.field) == FieldSupport::Optional);
+            let settable = fields(&|names| Action::can_set(names.field));
+            let actions = action_type::supported(V12);
+            let instructions =
+                instruction::supported(V12).fold(0, |bits, tlv_type| bits | 1 << tlv_type);
+            let miss = match table.miss {
+                TableMiss::Continue => OFPTC_TABLE_MISS_CONTINUE,
+                TableMiss::Drop => OFPTC_TABLE_MISS_DROP,
+                _ => OFPTC_TABLE_MISS_CONTROLLER,
+            };
             out.zeros(7)
                 .text(name, 32)
                 .u64(matchable)
@@ -107,28 +141,30 @@ pub(crate) fn put_stats(out: &mut Out<'_>, table: &TableInfo) {
                 .u32(actions)
                 .u64(settable)
                 .u64(settable);
-            out.u64(u64::MAX).u64(u64::MAX).u32(instructions).size(miss).size(table.max_rules)
+            out.u64(u64::MAX).u64(u64::MAX).u32(instructions).u32(miss).size(table.max_rules)
         }
         V13 | V14 => out.zeros(3),
     };
     out.size(table.stats.rules).u64(table.lookups).u64(table.hits);
 }
 
-pub(crate) fn put_description(out: &mut Out<'_>, table: &TableInfo) {
+/// Writes a `struct ofp_table_desc`.
+pub(crate) fn put_description(out: &mut Writer<'_>, table: &TableInfo) {
     let evicts = table.spec.limits.overflow == Overflow::Evict;
     let config =
         if evicts { OFPTC_EVICTION } else { 0 } | table.vacancy.map_or(0, |_| OFPTC_VACANCY_EVENTS);
-    out.sized(0, |out| {
+    out.with_length(0, |out| {
         out.u16(0).u8(table.id.get()).zeros(1).u32(config);
-        out.padded_item(EVICTION_PROPERTY, |out| _ = out.u32(EVICTION_CRITERIA));
+        out.property(OFPTMPT_EVICTION, |out| _ = out.u32(ALL_EVICTION_FLAGS));
         if let Some(Vacancy { down, up }) = table.vacancy {
-            out.padded_item(VACANCY_PROPERTY, |out| {
+            out.property(OFPTMPT_VACANCY, |out| {
                 _ = out.u8(down).u8(up).u8(table.free_percent).zeros(1)
             });
         }
     });
 }
 
-pub(crate) fn put_status(out: &mut Out<'_>, table: &TableInfo, reason: u8) {
-    out.message(kind::TABLE_STATUS, 0, |out| put_description(out.u8(reason).zeros(7), table));
+/// Writes a table status. `reason` is one of `OFPTR_*`.
+pub(crate) fn put_status(out: &mut Writer<'_>, table: &TableInfo, reason: u8) {
+    out.message(OFPT_TABLE_STATUS, 0, |out| put_description(out.u8(reason).zeros(7), table));
 }

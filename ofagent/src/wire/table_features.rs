@@ -1,12 +1,14 @@
-//! The reply to `OFPMP_TABLE_FEATURES`. It is made from the tables that the codecs use, so it lists
-//! just what they accept, less the match fields that a `strict` table would refuse.
+//! The reply to `OFPMP_TABLE_FEATURES`. It is made from the same lists that the decoders use, so it
+//! names exactly what they accept, except for the match fields that a `strict` table would refuse.
 
 use flowtable::{Field, FieldSupport};
 use switch::{Action, TableId, TableInfo};
 
-use super::oxm::ROWS;
-use super::{Out, action_in, instruction};
+use super::instruction::{self, OFPIT_GOTO_TABLE};
+use super::writer::Writer;
+use super::{action_type, oxm};
 use crate::Version::V14;
+use crate::field_names::WIRE_ORDER;
 
 pub(super) const OFPTC_EVICTION: u32 = 1 << 2;
 pub(super) const OFPTC_VACANCY_EVENTS: u32 = 1 << 3;
@@ -20,10 +22,10 @@ const OFPTFPT_WILDCARDS: u16 = 10;
 const OFPTFPT_WRITE_SETFIELD: u16 = 12;
 const OFPTFPT_APPLY_SETFIELD: u16 = 14;
 
-/// Writes a property and its `_MISS` twin, which has the next number. The specification lets the
-/// twin be omitted when it is the same, but Floodlight would then treat it as empty.
-fn put_with_miss(out: &mut Out<'_>, kind: u16, body: impl Fn(&mut Out<'_>)) {
-    out.padded_item(kind, &body).padded_item(kind + 1, &body);
+/// Writes a property and its `_MISS` counterpart, which has the next number. The specification lets
+/// the second be omitted if it is the same, but Floodlight would then treat it as empty.
+fn put_with_miss(out: &mut Writer<'_>, tlv_type: u16, body: impl Fn(&mut Writer<'_>)) {
+    out.property(tlv_type, &body).property(tlv_type + 1, &body);
 }
 
 /// Whether a field appears in a property's list, and whether with the OXM `hasmask` bit.
@@ -34,47 +36,22 @@ enum Listing {
     Maskable,
 }
 
-fn put_fields(out: &mut Out<'_>, listing: impl Fn(Field) -> Listing) {
+fn put_fields(out: &mut Writer<'_>, listing: impl Fn(Field) -> Listing) {
     let version = out.version;
-    for row in ROWS.iter().filter(|row| row.basic_number(version).is_some()) {
-        let listing = listing(row.field);
+    for names in WIRE_ORDER.iter().filter(|names| names.basic_number(version).is_some()) {
+        let listing = listing(names.field);
         if listing != Listing::Omitted {
-            out.u32(row.header(version, listing == Listing::Maskable && row.maskable));
+            let has_mask = listing == Listing::Maskable && names.maskable;
+            let header = if has_mask { oxm::masked_header } else { oxm::exact_header };
+            out.u32(header(names, version));
         }
     }
 }
 
-/// Each `OFPFW_*` flag of OpenFlow 1.0, with the fields that it stands for.
-const OFPFW_FIELDS: [(u32, &[Field]); 12] = {
-    use Field::*;
-    [
-        (1 << 0, &[InPort]),                              // OFPFW_IN_PORT
-        (1 << 1, &[VlanVid]),                             // OFPFW_DL_VLAN
-        (1 << 2, &[EthSrc]),                              // OFPFW_DL_SRC
-        (1 << 3, &[EthDst]),                              // OFPFW_DL_DST
-        (1 << 4, &[EthType]),                             // OFPFW_DL_TYPE
-        (1 << 5, &[IpProto, ArpOp]),                      // OFPFW_NW_PROTO
-        (1 << 6, &[TcpSrc, UdpSrc, SctpSrc, Icmpv4Type]), // OFPFW_TP_SRC
-        (1 << 7, &[TcpDst, UdpDst, SctpDst, Icmpv4Code]), // OFPFW_TP_DST
-        (0x3f << 8, &[Ipv4Src, ArpSpa]),                  // OFPFW_NW_SRC_MASK
-        (0x3f << 14, &[Ipv4Dst, ArpTpa]),                 // OFPFW_NW_DST_MASK
-        (1 << 20, &[VlanPcp]),                            // OFPFW_DL_VLAN_PCP
-        (1 << 21, &[IpDscp]),                             // OFPFW_NW_TOS
-    ]
-};
-
-/// The `wildcards` of OpenFlow 1.0's table statistics: every flag but those of the fields that the
-/// table's rules must match exactly.
-pub(super) fn wildcards10(table: &TableInfo) -> u32 {
-    let is_exact = |&field: &Field| table.field_support(field) == FieldSupport::RequiredExact;
-    let allowed = OFPFW_FIELDS.iter().filter(|(_, fields)| !fields.iter().any(is_exact));
-    allowed.fold(0, |wildcards, (flag, _)| wildcards | flag)
-}
-
-pub(crate) fn put_features(out: &mut Out<'_>, table: &TableInfo) {
+pub(crate) fn put_features(out: &mut Writer<'_>, table: &TableInfo) {
     let version = out.version;
     let later = table.id.get() + 1..TableId::COUNT;
-    out.sized(0, |out| {
+    out.with_length(0, |out| {
         out.u16(0).u8(table.id.get()).zeros(5).text(table.name.as_deref().unwrap_or_default(), 32);
         out.u64(u64::MAX).u64(u64::MAX).u32(if version >= V14 {
             OFPTC_EVICTION | OFPTC_VACANCY_EVENTS
@@ -84,9 +61,9 @@ pub(crate) fn put_features(out: &mut Out<'_>, table: &TableInfo) {
         out.size(table.max_rules);
         put_with_miss(out, OFPTFPT_INSTRUCTIONS, |out| {
             let usable = instruction::supported(version)
-                .filter(|&kind| kind != instruction::GOTO_TABLE || !later.is_empty());
-            for kind in usable {
-                out.u16(kind).u16(4);
+                .filter(|&tlv_type| tlv_type != OFPIT_GOTO_TABLE || !later.is_empty());
+            for tlv_type in usable {
+                out.u16(tlv_type).u16(4);
             }
         });
         put_with_miss(out, OFPTFPT_NEXT_TABLES, |out| {
@@ -94,23 +71,23 @@ pub(crate) fn put_features(out: &mut Out<'_>, table: &TableInfo) {
                 out.u8(number);
             }
         });
-        for kind in [OFPTFPT_WRITE_ACTIONS, OFPTFPT_APPLY_ACTIONS] {
+        for tlv_type in [OFPTFPT_WRITE_ACTIONS, OFPTFPT_APPLY_ACTIONS] {
             let actions =
-                (0..32).filter(move |action| action_in::supported(version) >> action & 1 != 0);
-            put_with_miss(out, kind, |out| {
+                (0..32).filter(move |action| action_type::supported(version) >> action & 1 != 0);
+            put_with_miss(out, tlv_type, |out| {
                 for action in actions.clone() {
                     out.u16(action).u16(4);
                 }
             });
         }
-        out.padded_item(OFPTFPT_MATCH, |out| {
+        out.property(OFPTFPT_MATCH, |out| {
             put_fields(out, |field| match table.field_support(field) {
                 FieldSupport::Unsupported => Listing::Omitted,
                 FieldSupport::RequiredExact => Listing::Exact,
                 _ => Listing::Maskable,
             })
         });
-        out.padded_item(OFPTFPT_WILDCARDS, |out| {
+        out.property(OFPTFPT_WILDCARDS, |out| {
             put_fields(out, |field| match table.field_support(field) {
                 FieldSupport::Optional => Listing::Exact,
                 _ => Listing::Omitted,
@@ -118,8 +95,8 @@ pub(crate) fn put_features(out: &mut Out<'_>, table: &TableInfo) {
         });
         let settable =
             |field| if Action::can_set(field) { Listing::Exact } else { Listing::Omitted };
-        for kind in [OFPTFPT_WRITE_SETFIELD, OFPTFPT_APPLY_SETFIELD] {
-            put_with_miss(out, kind, |out| put_fields(out, settable));
+        for tlv_type in [OFPTFPT_WRITE_SETFIELD, OFPTFPT_APPLY_SETFIELD] {
+            put_with_miss(out, tlv_type, |out| put_fields(out, settable));
         }
     });
 }

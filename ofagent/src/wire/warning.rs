@@ -1,13 +1,14 @@
-//! What a message asks for in vain, where its answer does not say so.
+//! Warnings about the parts of a message that have no effect.
 //!
-//! Most of these are accepted because the specification or Open vSwitch accepts them, so the
-//! controller hears nothing. The switch's log tells the user instead.
+//! The specification or Open vSwitch accepts most of these messages, so the controller gets no
+//! error. The switch's log tells the user instead. The text of each warning says what its variant
+//! means.
 
 use std::fmt;
 
 use switch::{GroupId, MeterId, PortNo, TableId};
 
-use super::Fault;
+use super::error::OfpError::{self, *};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) enum Warning {
@@ -16,21 +17,26 @@ pub(crate) enum Warning {
     /// An OpenFlow 1.0 match has a value that does not fit this field.
     MatchValue(&'static str),
     DeleteWithOutPortZero,
+    DeleteWithOutGroupZero,
+    PriorityWithoutStrict,
+    ModifyKeepsSettings,
     VlanIdWithoutTag,
     UnusedBucketActions(GroupId),
     SelectionMethod(GroupId),
+    DatapathHash(GroupId),
     MeterBurst(MeterId),
     AdvertisedFeatures(PortNo),
     NoPacketIn(PortNo),
     TableMissConfig,
     EvictionFlags,
+    VacancyWithoutEvents,
     EvictionStaysOn(TableId),
     /// A property of this type subscribes to messages that the version does not have.
     AsyncProperty(u16),
     FragmentModeOfSlave,
     MonitorOnlyOwn,
-    /// A message was refused for this fault, which its version cannot express.
-    Unencodable(Fault),
+    /// A message was refused for this error, which its version cannot express.
+    Unencodable(OfpError),
 }
 
 impl fmt::Display for Warning {
@@ -49,6 +55,18 @@ impl fmt::Display for Warning {
                 "a flow-mod with out_port 0 deletes nothing, as no rule outputs to that port \
                  (set out_port to OFPP_ANY and out_group to OFPG_ANY)",
             ),
+            Self::DeleteWithOutGroupZero => f.write_str(
+                "a flow-mod with out_group 0 deletes only the rules that use group 0 (set \
+                 out_group to OFPG_ANY)",
+            ),
+            Self::PriorityWithoutStrict => f.write_str(
+                "OFPFC_DELETE and OFPFC_MODIFY ignore a flow-mod's priority, and affect the rules \
+                 of every priority (use OFPFC_DELETE_STRICT or OFPFC_MODIFY_STRICT)",
+            ),
+            Self::ModifyKeepsSettings => f.write_str(
+                "a flow-mod that modifies rules changes only their instructions, so its timeouts, \
+                 importance and flags are ignored (use OFPFC_ADD to replace a rule)",
+            ),
             Self::VlanIdWithoutTag => f.write_str(
                 "a rule sets vlan_vid but neither matches nor pushes a VLAN tag, so untagged \
                  packets stay untagged (put push_vlan first)",
@@ -60,8 +78,13 @@ impl fmt::Display for Warning {
             ),
             Self::SelectionMethod(GroupId(id)) => write!(
                 f,
-                "group {id} is refused: selection_method is not supported (without it, a select \
-                 group hashes the addresses and ports)"
+                "group {id} is refused: its selection_method is not supported (use hash, or \
+                 dp_hash without fields)"
+            ),
+            Self::DatapathHash(GroupId(id)) => write!(
+                f,
+                "group {id} hashes the default fields, and ignores selection_method=dp_hash and \
+                 its parameter (use selection_method=hash to choose the fields)"
             ),
             Self::MeterBurst(MeterId(id)) => {
                 write!(f, "the burst_size of meter {id} is ignored, as its flags lack OFPMF_BURST")
@@ -73,8 +96,8 @@ impl fmt::Display for Warning {
             ),
             Self::NoPacketIn(PortNo(number)) => write!(
                 f,
-                "OFPPC_NO_PACKET_IN on port {number} does not hold back what rules send to the \
-                 controller, not even the table-miss rule (add a rule that drops those packets)"
+                "OFPPC_NO_PACKET_IN on port {number} does not stop the packet-ins that rules send, \
+                 including the table-miss rule (add a rule that drops those packets)"
             ),
             Self::TableMissConfig => f.write_str(
                 "a table-mod's setting for misses is ignored from OpenFlow 1.3 on (add a \
@@ -83,14 +106,18 @@ impl fmt::Display for Warning {
             Self::EvictionFlags => f.write_str(
                 "a table-mod's eviction flags are ignored (choose a policy in the table's spec)",
             ),
+            Self::VacancyWithoutEvents => f.write_str(
+                "a table-mod's vacancy thresholds are ignored, as its config lacks \
+                 OFPTC_VACANCY_EVENTS",
+            ),
             Self::EvictionStaysOn(id) => write!(
                 f,
                 "table {id} goes on evicting after a table-mod without OFPTC_EVICTION, as its \
                  own settings say overflow=evict"
             ),
-            Self::AsyncProperty(kind) => write!(
+            Self::AsyncProperty(property) => write!(
                 f,
-                "asynchronous configuration property {kind} is ignored, as the connection's \
+                "asynchronous configuration property {property} is ignored, as the connection's \
                  version does not have those messages (use OpenFlow 1.4)"
             ),
             Self::FragmentModeOfSlave => f.write_str(
@@ -100,14 +127,22 @@ impl fmt::Display for Warning {
                 "a flow monitor with OFPFMF_ONLY_OWN also reports other connections' changes, as \
                  in Open vSwitch (add OFPFMF_NO_ABBREV to leave them out)",
             ),
-            Self::Unencodable(Fault::ConfigFlags) => f.write_str(
+            Self::Unencodable(OFPSCFC_BAD_FLAGS) => f.write_str(
                 "a set-config is refused: it asks for fragment reassembly or has unknown flags",
             ),
-            Self::Unencodable(fault) => write!(
+            Self::Unencodable(error) => write!(
                 f,
                 "a message is refused with an error that its OpenFlow version has no code for: \
-                 {fault:?}"
+                 {error:?}"
             ),
         }
+    }
+}
+
+impl Warning {
+    /// Returns whether it gives the cause of a refusal. The other warnings are dropped when their
+    /// message is refused, because that message then does nothing at all.
+    pub(crate) fn explains_refusal(self) -> bool {
+        matches!(self, Self::SelectionMethod(_))
     }
 }

@@ -1,0 +1,146 @@
+//! The public interface of the agent.
+
+use std::sync::Arc;
+
+use flowtable::Spec;
+use switch::{Egress, PacketIn, Switch, TableId, Time};
+
+use super::bridge::Bridge;
+use super::insert_delay::InsertDelays;
+use super::settings::Settings;
+use super::{console, input};
+use crate::connection::{Connection, ConnectionId};
+use crate::console::{Answer, Request, StatusReport};
+use crate::{ConnectionSettings, ConnectionStatus};
+
+/// A [`Switch`] and the OpenFlow connections to it.
+///
+/// The owner passes it the bytes that arrive, sends the bytes in [`output`](Self::output), and calls
+/// [`tick`](Self::tick) at [`next_deadline`](Self::next_deadline).
+pub struct Agent {
+    bridge: Bridge,
+    insert_delays: InsertDelays,
+}
+
+impl Agent {
+    /// Returns an agent whose switch has no ports.
+    pub fn new(settings: Settings, now: Time) -> Self {
+        Self { bridge: Bridge::new(settings, now), insert_delays: InsertDelays::default() }
+    }
+
+    /// Changes the settings. As in Open vSwitch, all rules, groups and meters are deleted when the
+    /// switch gets its first controller or loses its last, or changes its fail mode while it has
+    /// none.
+    pub fn configure(&mut self, settings: Settings, now: Time) {
+        self.bridge.configure(settings, now);
+    }
+
+    /// Returns the current settings.
+    pub fn settings(&self) -> &Settings {
+        &self.bridge.settings
+    }
+
+    /// Returns the switch.
+    pub fn switch(&self) -> &Switch {
+        &self.bridge.switch
+    }
+
+    /// Changes the switch from outside OpenFlow. The controllers get the resulting asynchronous
+    /// messages, such as a port status for a new port.
+    pub fn edit<R>(&mut self, now: Time, change: impl FnOnce(&mut Switch) -> R) -> R {
+        self.bridge.edit(now, change)
+    }
+
+    /// Gives tables new specs while they are in use. Either all of them change or none does. The
+    /// error is a message for the user.
+    pub fn set_specs(&mut self, specs: &[(TableId, Arc<Spec>)], now: Time) -> Result<(), String> {
+        self.bridge.set_specs(specs, now)
+    }
+
+    /// Returns the status of the ports, tables and controllers.
+    pub fn report(&self, now: Time) -> StatusReport {
+        console::status(&self.bridge, now)
+    }
+
+    /// Carries out a request of one of this program's tools. The error is a message for the user.
+    pub fn serve(&mut self, request: &Request, now: Time) -> Result<Answer, String> {
+        console::serve(&mut self.bridge, request, now)
+    }
+
+    /// Adds a connection, whose output starts with `OFPT_HELLO`.
+    pub fn connect(&mut self, settings: ConnectionSettings, now: Time) -> ConnectionId {
+        self.bridge.connections.add(Connection::new(settings, now))
+    }
+
+    /// Removes a connection, with its open bundles and its flow monitors.
+    pub fn disconnect(&mut self, id: ConnectionId, now: Time) {
+        self.bridge.connections.remove(id);
+        self.bridge.follow_monitors();
+        self.bridge.follow_connections(now);
+    }
+
+    /// Returns a connection's status.
+    pub fn status(&self, id: ConnectionId) -> Option<&ConnectionStatus> {
+        self.bridge.connections.get(id).map(|connection| &connection.status)
+    }
+
+    /// Returns whether the owner should read more from a connection. Not reading slows the peer down.
+    pub fn wants_input(&self, id: ConnectionId) -> bool {
+        self.bridge.connections.get(id).is_some_and(Connection::wants_input)
+    }
+
+    /// Returns whether a connection has messages that are still to be processed.
+    pub(crate) fn has_pending_input(&self, id: ConnectionId) -> bool {
+        self.bridge.connections.get(id).is_some_and(Connection::has_message)
+    }
+
+    /// Takes bytes from a connection, in pieces of any size. The frames of packet-outs go to `egress`.
+    pub fn receive(&mut self, id: ConnectionId, bytes: &[u8], now: Time, egress: &mut dyn Egress) {
+        if let Some(connection) = self.bridge.connections.get_mut(id) {
+            connection.received(bytes, now);
+            input::process(&mut self.bridge, &mut self.insert_delays, id, now, egress);
+            self.bridge.follow_connections(now);
+        }
+    }
+
+    /// Returns the bytes that are waiting to be sent on a connection.
+    pub fn output(&self, id: ConnectionId) -> &[u8] {
+        self.bridge.connections.get(id).map_or(&[], Connection::output)
+    }
+
+    /// Removes the first `length` bytes of a connection's output, which the owner has sent.
+    pub fn sent(&mut self, id: ConnectionId, length: usize, now: Time) {
+        self.bridge.connections.show_messages(id, &[], &self.bridge.settings, now);
+        if let Some(connection) = self.bridge.connections.get_mut(id) {
+            connection.sent(length, now);
+        }
+    }
+
+    /// Sends a packet from the pipeline to the controllers that want it, as `OFPT_PACKET_IN`.
+    pub fn packet_in(&mut self, packet: &PacketIn, now: Time) {
+        self.bridge.packet_in(packet, now);
+    }
+
+    /// Records how many packet-ins were dropped before they reached the agent.
+    pub(crate) fn set_backlog_drops(&mut self, total: u64) {
+        self.bridge.async_messages.packet_in_drops.backlog = total;
+    }
+
+    /// Returns when [`tick`](Self::tick) next has something to do. Any other call may change that.
+    pub fn next_deadline(&self) -> Option<Time> {
+        self.bridge.next_deadline()
+    }
+
+    /// Expires rules, sends echo requests, and processes the messages that had to wait.
+    pub fn tick(&mut self, now: Time, egress: &mut dyn Egress) {
+        self.bridge.edit(now, |switch| switch.tick(now, egress));
+        for id in self.bridge.connections.ids() {
+            input::process(&mut self.bridge, &mut self.insert_delays, id, now, egress);
+        }
+        for (_, connection) in self.bridge.connections.iter_mut() {
+            connection.check_timeouts(now);
+        }
+        egress.flush();
+        self.bridge.follow_connections(now);
+    }
+}

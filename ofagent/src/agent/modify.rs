@@ -1,0 +1,116 @@
+//! The requests that change the switch or send a packet: flow-mod, group-mod, meter-mod, port-mod
+//! and packet-out.
+
+use bytes::BytesMut;
+use switch::{Action, Command, FlowMod, Frame, GroupMod, MeterMod, PortNo, Switch};
+
+use super::async_messages;
+use super::bridge::Bridge;
+use super::context::Context;
+use crate::Version::{V10, V14};
+use crate::wire::error::OfpError::{self, *};
+use crate::wire::group;
+use crate::wire::packet_out::PacketOut;
+use crate::wire::port::PortMod;
+use crate::wire::writer::Writer;
+
+/// The action that sends a packet through the flow tables: an output to `OFPP_TABLE`.
+pub(super) const OUTPUT_TO_TABLE: Action = Action::Output(PortNo::TABLE, 0);
+
+fn send_frame(
+    bridge: &mut Bridge,
+    in_port: PortNo,
+    actions: &[Action],
+    mut frame: Frame,
+    context: &mut Context<'_>,
+) -> Result<(), OfpError> {
+    let forwarder = bridge.switch.forwarder();
+    let batch = forwarder.batch(context.now);
+    Ok(batch.packet_out(in_port, actions, &mut frame, &mut bridge.scratch, context.egress)?)
+}
+
+/// Handles `OFPT_PACKET_OUT`.
+pub(super) fn packet_out(
+    bridge: &mut Bridge,
+    packet: &PacketOut,
+    context: &mut Context<'_>,
+) -> Result<(), OfpError> {
+    let frame = match packet.buffer {
+        Some(id) => Frame::new(&bridge.buffers.get(id, context.now)?.frame),
+        None => Frame::new(&packet.frame),
+    };
+    send_frame(bridge, packet.in_port, &packet.actions, frame, context)?;
+    if let Some(id) = packet.buffer {
+        bridge.buffers.release(id);
+    }
+    Ok(())
+}
+
+/// Handles `OFPT_FLOW_MOD`. The buffer is checked first, so that a bad `buffer_id` changes nothing.
+pub(super) fn flow_mod(
+    bridge: &mut Bridge,
+    command: FlowMod,
+    buffer_id: Option<u32>,
+    context: &mut Context<'_>,
+) -> Result<(), OfpError> {
+    let Some(id) = buffer_id else {
+        return Ok(bridge.switch.apply(Command::Flow(command), context.now)?);
+    };
+    let packet = bridge.buffers.get(id, context.now)?;
+    let (in_port, frame) = (packet.in_port, Frame::new(&packet.frame));
+    bridge.switch.apply(Command::Flow(command), context.now)?;
+    bridge.buffers.release(id);
+    send_frame(bridge, in_port, &[OUTPUT_TO_TABLE], frame, context)
+}
+
+/// Handles `OFPT_GROUP_MOD` and `NXT_GROUP_MOD`.
+pub(super) fn group_mod(
+    bridge: &mut Bridge,
+    command: GroupMod,
+    context: &Context<'_>,
+) -> Result<(), OfpError> {
+    // NXT_GROUP_MOD is forwarded in the standard layout, which OpenFlow 1.4 controllers expect.
+    let mut standard = BytesMut::new();
+    let is_nicira = bridge.connections.sender(context)?.protocol.version == V10;
+    if is_nicira {
+        group::put_mod(&mut Writer::new(&mut standard, V14), context.xid, &command);
+    }
+    bridge.switch.apply(Command::Group(command), context.now)?;
+    let message = if is_nicira { &standard } else { context.message };
+    async_messages::forward_request(&mut bridge.connections, context.from, message, context.now);
+    Ok(())
+}
+
+/// Handles `OFPT_METER_MOD`.
+pub(super) fn meter_mod(
+    bridge: &mut Bridge,
+    command: MeterMod,
+    context: &Context<'_>,
+) -> Result<(), OfpError> {
+    bridge.switch.apply(Command::Meter(command), context.now)?;
+    async_messages::forward_request(
+        &mut bridge.connections,
+        context.from,
+        context.message,
+        context.now,
+    );
+    Ok(())
+}
+
+/// Checks that the port exists and has the Ethernet address that the port-mod gives.
+pub(super) fn check_port_mod(switch: &Switch, request: &PortMod) -> Result<(), OfpError> {
+    let port = switch.port(request.number).ok_or(OFPPMFC_BAD_PORT)?;
+    if port.address == request.address { Ok(()) } else { Err(OFPPMFC_BAD_HW_ADDR) }
+}
+
+/// Handles `OFPT_PORT_MOD`.
+pub(super) fn port_mod(
+    switch: &mut Switch,
+    request: &PortMod,
+    context: &mut Context<'_>,
+) -> Result<(), OfpError> {
+    check_port_mod(switch, request)?;
+    // The frames of earlier packet-outs must leave before the port may go down.
+    context.egress.flush();
+    Ok(switch.configure_port(request.number, request.config, request.mask, context.now)?)
+}

@@ -1,0 +1,200 @@
+//! Answering `OFPT_MULTIPART_REQUEST`: statistics, descriptions, features and flow monitors.
+
+use std::ops::BitOr;
+
+use switch::port::{PortInfo, QueueInfo};
+use switch::{Count, FlowFilter, Switch, TableId, Time};
+
+use super::bridge::Bridge;
+use super::context::Context;
+use super::settings::Settings;
+use crate::connection::{Connection, PartialRequest};
+use crate::wire::error::OfpError::{self, *};
+use crate::wire::monitor::{self, FlowUpdateEvent, MonitorMod};
+use crate::wire::multipart::{self, MultipartReply, MultipartRequest, Query};
+use crate::wire::queue::{self, QueueFilter};
+use crate::wire::warning::Warning;
+use crate::wire::{flow_stats, group, meter, port, table, table_features};
+
+/// The most bytes in all parts of one request.
+const MAX_REQUEST_BYTES: usize = 1 << 20;
+/// An error must repeat at least this much of its request.
+const ERROR_DATA_LEN: usize = 64;
+/// The most flow monitors on one connection.
+const MAX_MONITORS: usize = 1024;
+
+pub(super) fn handle(
+    bridge: &mut Bridge,
+    part: MultipartRequest,
+    context: &mut Context<'_>,
+) -> Result<(), OfpError> {
+    let sender = bridge.connections.sender(context)?;
+    let Some(request) = reassemble(sender, part, context)? else { return Ok(()) };
+    let query = request.query(sender.protocol.version)?;
+    // The frames of earlier packet-outs are counted only when they have been sent.
+    context.egress.flush();
+    // Everything that can fail comes first, because a reply cannot be taken back.
+    check(&bridge.switch, &query, context.now)?;
+    if let Query::FlowMonitor(requests) = &query {
+        change_monitors(bridge, requests, context)?;
+    }
+    let mut out = bridge.connections.sender(context)?.writer(context.now);
+    let reply = MultipartReply::new(&mut out, request.multipart_type, context.xid);
+    answer(reply, query, &bridge.switch, &bridge.settings, context.now);
+    Ok(())
+}
+
+/// Joins the parts of a request (`OFPMPF_REQ_MORE`), and returns the request when it is complete.
+fn reassemble(
+    sender: &mut Connection,
+    mut part: MultipartRequest,
+    context: &Context<'_>,
+) -> Result<Option<MultipartRequest>, OfpError> {
+    if let Some(partial) = sender.partial_request.take_if(|partial| partial.xid == context.xid) {
+        let mut earlier = partial.request;
+        if earlier.multipart_type != part.multipart_type {
+            return Err(OFPBRC_BAD_MULTIPART);
+        }
+        if earlier.body.len() + part.body.len() > MAX_REQUEST_BYTES {
+            return Err(OFPBRC_MULTIPART_BUFFER_OVERFLOW);
+        }
+        earlier.body.append(&mut part.body);
+        part.body = earlier.body;
+    }
+    if !part.more {
+        return Ok(Some(part));
+    }
+    // A connection may have one unfinished request at a time.
+    if sender.partial_request.is_some() {
+        return Err(OFPBRC_MULTIPART_BUFFER_OVERFLOW);
+    }
+    let error_data = context.message.iter().copied().take(ERROR_DATA_LEN).collect();
+    sender.partial_request = Some(PartialRequest { xid: context.xid, request: part, error_data });
+    Ok(None)
+}
+
+fn queues(
+    switch: &Switch,
+    filter: QueueFilter,
+) -> impl Iterator<Item = (PortInfo, QueueInfo)> + use<> {
+    let on_ports = switch.queues(filter.port).into_iter();
+    on_ports.filter(move |(_, queue)| filter.queue_id.is_none_or(|id| id == queue.id))
+}
+
+/// Refuses a request for a queue or a meter that does not exist.
+fn check(switch: &Switch, query: &Query, now: Time) -> Result<(), OfpError> {
+    match *query {
+        Query::QueueStats(filter) | Query::QueueDesc(filter) => {
+            if filter.port.is_some_and(|number| switch.port(number).is_none()) {
+                Err(OFPQOFC_BAD_PORT)
+            } else if filter.queue_id.is_some() && queues(switch, filter).next().is_none() {
+                Err(OFPQOFC_BAD_QUEUE)
+            } else {
+                Ok(())
+            }
+        }
+        Query::Meter(id @ Some(_)) | Query::MeterConfig(id @ Some(_))
+            if switch.meters(id, now).is_empty() =>
+        {
+            Err(OFPMMFC_UNKNOWN_METER)
+        }
+        _ => Ok(()),
+    }
+}
+
+/// Adds, modifies and deletes the sender's flow monitors. If one request fails, none takes effect.
+fn change_monitors(
+    bridge: &mut Bridge,
+    requests: &[MonitorMod],
+    context: &Context<'_>,
+) -> Result<(), OfpError> {
+    let sender = bridge.connections.sender(context)?;
+    let mut monitors = sender.monitors.clone();
+    for request in requests {
+        match request {
+            MonitorMod::Add(id, _) if monitors.contains_key(id) => {
+                return Err(OFPMOFC_MONITOR_EXISTS);
+            }
+            MonitorMod::Add(..) if monitors.len() >= MAX_MONITORS => return Err(OFPMOFC_UNKNOWN),
+            MonitorMod::Modify(id, _) | MonitorMod::Delete(id) if !monitors.contains_key(id) => {
+                return Err(OFPMOFC_UNKNOWN_MONITOR);
+            }
+            MonitorMod::Add(id, monitor) | MonitorMod::Modify(id, monitor) => {
+                monitors.insert(*id, monitor.clone())
+            }
+            MonitorMod::Delete(id) => monitors.remove(id),
+        };
+    }
+    sender.monitors = monitors;
+    // ovs-ofctl always sets OFPFMF_ONLY_OWN and expects Open vSwitch's meaning, so it is not warned.
+    if sender.settings.primary && requests.iter().any(MonitorMod::has_only_own_alone) {
+        bridge.warn(Warning::MonitorOnlyOwn);
+    }
+    bridge.follow_monitors();
+    Ok(())
+}
+
+fn answer(
+    mut reply: MultipartReply<'_, '_>,
+    query: Query,
+    switch: &Switch,
+    settings: &Settings,
+    now: Time,
+) {
+    let tables = TableId::all().map(|id| switch.table(id));
+    match query {
+        Query::Desc => reply.entry(|out| multipart::put_description(out, &settings.description)),
+        Query::Flow(filter) => {
+            let format = reply.flow_format();
+            switch.flows(&filter, now, |flow| {
+                reply.entry(|out| flow_stats::put_entry(out, &flow, format))
+            });
+        }
+        Query::Aggregate(filter) => {
+            let (mut total, mut flows) = (Count::default(), 0);
+            switch.flows(&filter, now, |flow| {
+                total += flow.count;
+                flows += 1;
+            });
+            reply.entry(|out| flow_stats::put_aggregate(out, total, flows));
+        }
+        Query::Table => reply.entries(tables, table::put_stats),
+        Query::TableFeatures => reply.entries(tables, table_features::put_features),
+        Query::TableDesc => reply.entries(tables, table::put_description),
+        Query::PortStats(port) => reply.entries(switch.port_stats(port, now), port::put_stats),
+        Query::PortDesc => reply.entries(switch.ports(), port::put_description),
+        Query::QueueStats(filter) => {
+            reply.entries(queues(switch, filter), |out, entry| queue::put_stats(out, entry, now))
+        }
+        Query::QueueDesc(filter) => reply.entries(queues(switch, filter), queue::put_description),
+        Query::Group(id) => reply.entries(switch.groups(id, now), group::put_stats),
+        Query::GroupDesc(id) => reply.entries(switch.groups(id, now), group::put_description),
+        Query::GroupFeatures => reply.entry(group::put_features),
+        Query::Meter(id) => reply.entries(switch.meters(id, now), meter::put_stats),
+        Query::MeterConfig(id) => reply.entries(switch.meters(id, now), meter::put_config),
+        Query::MeterFeatures => reply.entry(meter::put_features),
+        Query::FlowMonitor(requests) => list_monitored_flows(reply, &requests, switch, now),
+    }
+}
+
+/// Lists the existing rules for the monitors with `OFPFMF_INITIAL`. A rule that several monitors
+/// cover is listed once.
+fn list_monitored_flows(
+    mut reply: MultipartReply<'_, '_>,
+    requests: &[MonitorMod],
+    switch: &Switch,
+    now: Time,
+) {
+    let event = FlowUpdateEvent::Initial;
+    switch.flows(&FlowFilter::default(), now, |flow| {
+        let flags = requests.iter().filter_map(|request| match request {
+            MonitorMod::Add(_, monitor) | MonitorMod::Modify(_, monitor) => {
+                monitor.wants(event, &flow).then_some(monitor.flags)
+            }
+            MonitorMod::Delete(_) => None,
+        });
+        if let Some(flags) = flags.reduce(BitOr::bitor) {
+            reply.entry(|out| monitor::put_update(out, event, &flow, 0, flags));
+        }
+    });
+}

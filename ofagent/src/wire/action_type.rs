@@ -1,0 +1,71 @@
+//! The type numbers of actions.
+
+use crate::Version::{self, V13};
+
+// OpenFlow 1.0's `enum ofp_action_type`, where these are OFPAT_SET_VLAN_VID and so on. Its
+// OFPAT_OUTPUT and OFPAT_VENDOR have the same numbers as later.
+pub(super) const OFPAT10_SET_VLAN_VID: u16 = 1;
+pub(super) const OFPAT10_SET_VLAN_PCP: u16 = 2;
+pub(super) const OFPAT10_STRIP_VLAN: u16 = 3;
+pub(super) const OFPAT10_SET_DL_SRC: u16 = 4;
+pub(super) const OFPAT10_SET_DL_DST: u16 = 5;
+pub(super) const OFPAT10_SET_NW_SRC: u16 = 6;
+pub(super) const OFPAT10_SET_NW_DST: u16 = 7;
+pub(super) const OFPAT10_SET_NW_TOS: u16 = 8;
+pub(super) const OFPAT10_SET_TP_SRC: u16 = 9;
+pub(super) const OFPAT10_SET_TP_DST: u16 = 10;
+pub(super) const OFPAT10_ENQUEUE: u16 = 11;
+
+// `enum ofp_action_type` from OpenFlow 1.2 on.
+pub(super) const OFPAT_OUTPUT: u16 = 0;
+pub(super) const OFPAT_COPY_TTL_OUT: u16 = 11;
+pub(super) const OFPAT_COPY_TTL_IN: u16 = 12;
+pub(super) const OFPAT_SET_MPLS_TTL: u16 = 15;
+pub(super) const OFPAT_DEC_MPLS_TTL: u16 = 16;
+pub(super) const OFPAT_PUSH_VLAN: u16 = 17;
+pub(super) const OFPAT_POP_VLAN: u16 = 18;
+pub(super) const OFPAT_PUSH_MPLS: u16 = 19;
+pub(super) const OFPAT_POP_MPLS: u16 = 20;
+pub(super) const OFPAT_SET_QUEUE: u16 = 21;
+pub(super) const OFPAT_GROUP: u16 = 22;
+pub(super) const OFPAT_SET_NW_TTL: u16 = 23;
+pub(super) const OFPAT_DEC_NW_TTL: u16 = 24;
+pub(super) const OFPAT_SET_FIELD: u16 = 25;
+pub(super) const OFPAT_PUSH_PBB: u16 = 26;
+pub(super) const OFPAT_POP_PBB: u16 = 27;
+pub(super) const OFPAT_EXPERIMENTER: u16 = 0xffff;
+
+// The subtypes of Nicira's actions.
+pub(super) const NXAST_RESUBMIT: u16 = 1;
+pub(super) const NXAST_SET_TUNNEL: u16 = 2;
+pub(super) const NXAST_SET_QUEUE: u16 = 4;
+pub(super) const NXAST_POP_QUEUE: u16 = 5;
+pub(super) const NXAST_REG_MOVE: u16 = 6;
+pub(super) const NXAST_REG_LOAD: u16 = 7;
+pub(super) const NXAST_NOTE: u16 = 8;
+pub(super) const NXAST_SET_TUNNEL64: u16 = 9;
+pub(super) const NXAST_RESUBMIT_TABLE: u16 = 14;
+pub(super) const NXAST_OUTPUT_REG: u16 = 15;
+pub(super) const NXAST_LEARN: u16 = 16;
+pub(super) const NXAST_EXIT: u16 = 17;
+pub(super) const NXAST_DEC_TTL: u16 = 18;
+pub(super) const NXAST_CONTROLLER: u16 = 20;
+pub(super) const NXAST_DEC_TTL_CNT_IDS: u16 = 21;
+pub(super) const NXAST_WRITE_METADATA: u16 = 22;
+pub(super) const NXAST_PUSH_MPLS: u16 = 23;
+pub(super) const NXAST_POP_MPLS: u16 = 24;
+pub(super) const NXAST_SET_MPLS_TTL: u16 = 25;
+pub(super) const NXAST_DEC_MPLS_TTL: u16 = 26;
+pub(super) const NXAST_SET_MPLS_LABEL: u16 = 30;
+pub(super) const NXAST_SET_MPLS_TC: u16 = 31;
+pub(super) const NXAST_REG_LOAD2: u16 = 33;
+pub(super) const NXAST_GROUP: u16 = 40;
+
+/// Returns the action types of a version from 1.2 on, with one bit for each type.
+pub(super) fn supported(version: Version) -> u32 {
+    let last = if version >= V13 { OFPAT_POP_PBB } else { OFPAT_SET_FIELD };
+    let types = [OFPAT_OUTPUT, OFPAT_COPY_TTL_OUT, OFPAT_COPY_TTL_IN]
+        .into_iter()
+        .chain(OFPAT_SET_MPLS_TTL..=last);
+    types.fold(0, |bits, number| bits | 1 << number)
+}
