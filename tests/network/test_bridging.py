@@ -11,7 +11,7 @@ from mininet.node import OVSBridge
 from mininet.nodelib import LinuxBridge
 from mininet.topo import SingleSwitchTopo, Topo
 from rig.process import attempt, sh, until
-from rig.switch import Database, add_flows, flows, ofctl, packets, port_counters
+from rig.switch import Database, add_flows, drops, flows, ofctl, packets, port_counters
 from rig.traffic import assert_tcp_arrives_intact, iperf, pings
 from rig.wire import datagram, tagged
 
@@ -115,6 +115,27 @@ def test_tcp_crosses_patch_ports_between_access_ports(mininet):
     assert not pings(*network.hosts)
     sh("ovs-vsctl del-br s2")
     assert "No usable peer 'x-b'" in sh("ovs-vsctl get Interface x-a error")
+
+
+@pytest.mark.parametrize("kind", ["patch", "vxlan"])
+def test_a_virtual_port_that_is_down_neither_sends_nor_receives(database, wires, kind):
+    sh("ovs-vsctl add-br s1 -- add-port s1 p1 -- add-br s2 -- add-port s2 p2")
+    if kind == "patch":
+        patch("s1", "s2", "x")
+    else:
+        for bridge, name, local, remote in [("s1", "x-a", 1, 2), ("s2", "x-b", 2, 1)]:
+            ends = f"options:local_ip=127.0.0.{local} options:remote_ip=127.0.0.{remote}"
+            sh(f"ovs-vsctl add-port {bridge} {name} -- set Interface {name} type=vxlan {ends}")
+    add_flows("s1", "actions=output:x-a")
+    add_flows("s2", "actions=output:p2")
+    for bridge, name, cause in [("s1", "x-a", "refused"), ("s2", "x-b", "no_receive")]:
+        ofctl("mod-port", bridge, f"{name} down")
+        wires[1].send(datagram())
+        until(lambda bridge=bridge, cause=cause: drops(bridge).get(cause) == 1)
+        assert wires[2].is_silent()
+        ofctl("mod-port", bridge, f"{name} up")
+        wires[1].send(datagram())
+        assert wires[2].receive() == datagram()
 
 
 def test_loops_of_patches_and_resubmits_are_bounded(database, wires):

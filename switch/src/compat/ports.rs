@@ -1,12 +1,23 @@
 //! The names that release 0.1.0 had in the `port` module, which re-exports them.
 
 use std::io;
+use std::sync::Arc;
 
-use crate::port::{Attachment, DropReason, Link, PortCounters, PortInfo, PortStats, Qos, Workers};
+use crate::port::{
+    Attachment, DropReason, Link, Netdev, Port, PortCounters, PortInfo, PortStats, Qos, Workers,
+};
 pub use crate::port::{
     DropReason as Loss, IngressPort as Inlet, Netdev as Medium, Upcall as Punt,
     UpcallQueue as PuntQueue,
 };
+
+#[doc(hidden)]
+impl Port {
+    #[deprecated(note = "use `netdev`")]
+    pub fn medium(&self) -> &Arc<dyn Netdev> {
+        self.netdev()
+    }
+}
 
 #[doc(hidden)]
 impl PortCounters {

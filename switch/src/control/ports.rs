@@ -27,7 +27,7 @@ impl Switch {
         let mut port = Port {
             info: info.clone(),
             counters: counters.clone(),
-            medium: netdev,
+            netdev: netdev,
             added: now,
             bridging: BridgePort::default(),
         };
@@ -68,7 +68,7 @@ impl Switch {
         mask: PortConfig,
         now: Time,
     ) -> Result<(), Error> {
-        let netdev = self.pipeline.read().port(number).ok_or(Error::UnknownPort)?.medium.clone();
+        let netdev = self.pipeline.read().port(number).ok_or(Error::UnknownPort)?.netdev.clone();
         // OFPPC_PORT_DOWN takes the interface itself down.
         let new_carrier = mask
             .contains(PortConfig::DOWN)
@@ -94,7 +94,7 @@ impl Switch {
     pub fn queues(&self, only: Option<PortNo>) -> Vec<(PortInfo, QueueInfo)> {
         let mut queues = Vec::new();
         for port in one_or_all_ports(&self.pipeline.read(), only) {
-            queues.extend(port.medium.queues().into_iter().map(|queue| (port.info.clone(), queue)));
+            queues.extend(port.netdev.queues().into_iter().map(|queue| (port.info.clone(), queue)));
         }
         queues
     }

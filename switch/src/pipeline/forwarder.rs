@@ -11,7 +11,7 @@ use super::trace::Trace;
 use super::{execute, ingress};
 use crate::action::ActionUse;
 use crate::frame::Packet;
-use crate::port::{DropReason, Port};
+use crate::port::{DropReason, Port, PortConfig};
 use crate::{
     Action, ControlTask, Count, Egress, Error, Frame, PacketIn, PacketInReason, PortNo, TableId,
     Time, TxMetadata,
@@ -47,9 +47,27 @@ impl Batch<'_> {
         self.receive_tunnelled(in_port, 0, frame, scratch, egress);
     }
 
+    /// Processes a frame that arrived on a patch port or a tunnel, unless the port has
+    /// OFPPC_PORT_DOWN. These ports have no interface that would stop receiving.
+    pub(crate) fn receive_from_virtual_port(
+        &self,
+        in_port: PortNo,
+        tunnel_id: u64,
+        frame: &mut Frame,
+        scratch: &mut Scratch,
+        egress: &mut dyn Egress,
+    ) {
+        match self.pipeline.port(in_port) {
+            Some(port) if port.info.config.contains(PortConfig::DOWN) => {
+                port.counters.dropped(DropReason::NoReceive, 1);
+            }
+            _ => self.receive_tunnelled(in_port, tunnel_id, frame, scratch, egress),
+        }
+    }
+
     /// Processes a frame that arrived on `in_port` with the tunnel key `tunnel_id`.
     #[inline]
-    pub(crate) fn receive_tunnelled(
+    fn receive_tunnelled(
         &self,
         in_port: PortNo,
         tunnel_id: u64,

@@ -34,7 +34,8 @@ macro_rules! drop_reasons {
             $($(#[$help])+ $reason,)+
         }
 
-        const REASONS: &[ReasonInfo] = &[$(ReasonInfo { name: $name, counter: OpenFlowCounter::$counter },)+];
+        const REASONS: &[ReasonInfo] =
+            &[$(ReasonInfo { name: $name, counter: OpenFlowCounter::$counter },)+];
     };
 }
 
@@ -43,7 +44,7 @@ drop_reasons! {
     RingFull, "ring_full", RxDropped;
     /// The frame exceeded the port's `ingress_policing_rate`.
     Policed, "policed", RxDropped;
-    /// The port has OFPPC_NO_RECV or OFPPC_NO_RECV_STP.
+    /// The port has OFPPC_NO_RECV or OFPPC_NO_RECV_STP, or is a tunnel or patch port that is down.
     NoReceive, "no_receive", RxDropped;
     /// The frame was shorter than an Ethernet header, or its offload state contradicted its
     /// headers.

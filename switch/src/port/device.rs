@@ -229,7 +229,10 @@ impl Device {
 
     /// Makes the packet sockets receive nothing.
     pub(super) fn pause_sockets(&self) -> io::Result<()> {
-        self.sockets().try_for_each(|socket| socket.set_snap_length(0))
+        for socket in self.sockets() {
+            socket.set_snap_length(0)?;
+        }
+        Ok(())
     }
 
     /// Makes the packet sockets receive frames again.

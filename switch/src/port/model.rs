@@ -109,7 +109,7 @@ impl Netdev for () {}
 pub struct Port {
     pub(crate) info: PortInfo,
     pub(crate) counters: Arc<PortCounters>,
-    pub(crate) medium: Arc<dyn Netdev>,
+    pub(crate) netdev: Arc<dyn Netdev>,
     pub(crate) added: Time,
     pub(crate) bridging: BridgePort,
 }
@@ -121,8 +121,8 @@ impl Port {
     }
 
     /// The port's netdev.
-    pub fn medium(&self) -> &Arc<dyn Netdev> {
-        &self.medium
+    pub fn netdev(&self) -> &Arc<dyn Netdev> {
+        &self.netdev
     }
 
     /// The port's counters. An egress counts each frame there as sent or dropped.
@@ -131,7 +131,7 @@ impl Port {
     }
 
     pub(crate) fn stats(&self, now: Time) -> PortStats {
-        self.counters.dropped(DropReason::RingFull, self.medium.take_lost());
+        self.counters.dropped(DropReason::RingFull, self.netdev.take_lost());
         self.counters.read(self.info.number, now.since(self.added))
     }
 }

@@ -125,7 +125,7 @@ impl PollContext {
             transmitter.set_upcall_queue(&ingress.upcalls);
             deliver(result, frame, part, &ingress, |frame| {
                 let batch = ingress.forwarder.batch(now);
-                batch.receive_tunnelled(ingress.number, vni.into(), frame, scratch, transmitter);
+                batch.receive_from_virtual_port(ingress.number, vni, frame, scratch, transmitter);
             });
             transmitter.forward_patch_frames();
             if transmitter.outputs >= BUDGET_OUTPUTS {

@@ -42,6 +42,8 @@ impl Drop for LargeRingPermit {
     }
 }
 
+type VirtioHeader = [u8; virtio::HEADER_LEN];
+
 pub(super) struct RxRing {
     slots: RingMemory,
     /// The length of the virtio header before each frame, or zero.
@@ -95,7 +97,7 @@ impl RxRing {
         &mut self,
         socket: &PacketSocket,
         frame: &mut Frame,
-        complete: impl FnOnce(&mut Frame, &[u8; virtio::HEADER_LEN], Option<StrippedTag>) -> RxResult,
+        complete: impl FnOnce(&mut Frame, &VirtioHeader, Option<StrippedTag>) -> RxResult,
     ) -> RxResult {
         let Some(header) = self.next_header() else { return RxResult::Empty };
         let Slot { bytes: slot, status } = self.slots.get(0);
@@ -117,7 +119,7 @@ impl RxRing {
         slot: &[u8],
         socket: &PacketSocket,
         frame: &mut Frame,
-    ) -> Option<[u8; virtio::HEADER_LEN]> {
+    ) -> Option<VirtioHeader> {
         let (start, length) = (usize::from(header.tp_mac), header.tp_len as usize);
         let mut offload = *slot.get(..start)?.last_chunk::<{ virtio::HEADER_LEN }>()?;
         if header.tp_status & libc::TP_STATUS_COPY != 0 {

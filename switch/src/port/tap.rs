@@ -35,7 +35,7 @@ impl Tap {
         request.ifr_ifru.ifru_flags = (libc::IFF_TAP | libc::IFF_NO_PI | libc::IFF_VNET_HDR) as i16;
         let offloads = libc::TUN_F_CSUM | libc::TUN_F_TSO4 | libc::TUN_F_TSO6 | libc::TUN_F_TSO_ECN;
         let header = virtio::HEADER_LEN as libc::c_int;
-        // SAFETY: the requests take an ifreq, a pointer to an int and a plain number, in that order.
+        // SAFETY: the three requests take an ifreq, a pointer to an int, and a plain number.
         unsafe {
             check(libc::ioctl(tap.as_raw_fd(), libc::TUNSETIFF, &mut request))?;
             check(libc::ioctl(tap.as_raw_fd(), libc::TUNSETVNETHDRSZ, &header))?;

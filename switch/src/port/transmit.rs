@@ -10,7 +10,8 @@ use super::patch::PatchQueue;
 use super::queues::Enqueue;
 use super::tx_ring::TxRing;
 use super::{
-    Device, DropReason, Patch, Port, PortCounters, Tunnel, Upcall, UpcallQueue, now, virtio,
+    Device, DropReason, Patch, Port, PortConfig, PortCounters, Tunnel, Upcall, UpcallQueue, now,
+    virtio,
 };
 use crate::{ControlTask, Count, Egress, Frame, PacketIn, Scratch, TxMetadata};
 
@@ -85,7 +86,8 @@ impl Transmitter {
             let (peer, mut scratch) = (&next.peer, std::mem::take(&mut self.scratch));
             original_upcalls.get_or_insert_with(|| self.upcalls.clone());
             self.set_upcall_queue(&peer.upcalls);
-            peer.forwarder.batch(now()).receive(peer.number, &mut next.frame, &mut scratch, self);
+            let batch = peer.forwarder.batch(now());
+            batch.receive_from_virtual_port(peer.number, 0, &mut next.frame, &mut scratch, self);
             self.scratch = scratch;
             self.patch_queue.recycle(next.frame);
         }
@@ -101,7 +103,7 @@ impl Transmitter {
             .iter()
             .rposition(|known| Arc::ptr_eq(&known.counters, port.counters()));
         known.or_else(|| {
-            let netdev: Arc<dyn Any + Send + Sync> = port.medium().clone();
+            let netdev: Arc<dyn Any + Send + Sync> = port.netdev().clone();
             self.destinations.push(Destination {
                 device: netdev.downcast().ok()?,
                 counters: port.counters().clone(),
@@ -172,7 +174,7 @@ impl Transmitter {
 impl Egress for Transmitter {
     #[inline]
     fn transmit(&mut self, port: &Port, metadata: TxMetadata, frame: &Frame) {
-        let (netdev, counters): (&dyn Any, _) = (&**port.medium(), port.counters());
+        let (netdev, counters): (&dyn Any, _) = (&**port.netdev(), port.counters());
         self.outputs += 1;
         if let Some(device) = netdev.downcast_ref::<Device>() {
             if frame.is_udp_gso() && !virtio::has_udp_segmentation() {
@@ -182,6 +184,9 @@ impl Egress for Transmitter {
             } else {
                 self.add_to_batch(port, frame)
             }
+        } else if port.info.config.contains(PortConfig::DOWN) {
+            // A tunnel or a patch port has no interface that would refuse the frame.
+            counters.dropped(DropReason::Refused, frame.count().packets);
         } else if let Some(tunnel) = netdev.downcast_ref::<Tunnel>() {
             for index in 0..frame.count().packets as usize {
                 frame.segment_into(index, &mut self.segment);

@@ -94,7 +94,7 @@ type Tunnels = BTreeMap<TunnelMatch, Option<Arc<IngressPort>>>;
 /// A datagram that belongs to a tunnel.
 pub(super) struct Datagram {
     pub(super) ingress: Arc<IngressPort>,
-    pub(super) vni: u32,
+    pub(super) vni: u64,
     pub(super) result: RxResult,
 }
 
@@ -152,8 +152,10 @@ impl TunnelSocket {
         // port. It is set only during this call, so that no other program can share the port with
         // us.
         let set_reuse_address = |is_allowed| {
-            let mut all = same_port.iter().map(|other| &other.socket).chain([&socket]);
-            all.try_for_each(|socket| socket::setsockopt(socket, sockopt::ReuseAddr, &is_allowed))
+            for socket in same_port.iter().map(|other| &other.socket).chain([&socket]) {
+                socket::setsockopt(socket, sockopt::ReuseAddr, &is_allowed)?;
+            }
+            Ok(())
         };
         set_reuse_address(!same_port.is_empty())?;
         let bound = socket::bind(socket.as_raw_fd(), &SockaddrStorage::from(address));
@@ -188,7 +190,11 @@ impl TunnelSocket {
         let vni = u32::from_be_bytes([0, a, b, c]);
         frame.skip(VXLAN_HEADER_LEN);
         let ingress = self.find_tunnel(from.ip(), vni);
-        Ok(ingress.map(|ingress| Datagram { ingress, vni, result: self.infer_offloads(frame) }))
+        Ok(ingress.map(|ingress| Datagram {
+            ingress,
+            vni: vni.into(),
+            result: self.infer_offloads(frame),
+        }))
     }
 
     /// Finds the tunnel for a datagram. As in Open vSwitch, a tunnel with this exact key is
