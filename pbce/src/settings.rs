@@ -1,80 +1,113 @@
-//! What a user chooses about PBCE.
+//! The configuration component (paper, section II-A): what a user chooses about PBCE.
 
 use std::time::Duration;
 
+use controller::ConnectPoint;
 use serde::{Deserialize, Serialize};
 
-use controller::app::End;
+/// The shortest decision cycle.
+pub(crate) const MIN_CYCLE: Duration = Duration::from_millis(10);
 
-/// How the proxy decides which ports to evict and to take back.
+/// The heuristic with which the decision engine evicts ports and revokes delegations.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
 #[non_exhaustive]
 pub enum Policy {
-    /// Evicts as many ports as the table's growth calls for, before the threshold is crossed,
-    /// and takes a port back only when its rules fit.
+    /// Evicts as many ports as the table's growth requires, before the delegation threshold is
+    /// crossed. It revokes a delegation only when the port's rules fit in the table again.
     #[default]
     Trend,
-    /// One port in or out at a time, by the thresholds alone, as published.
+    /// Evicts or revokes one port at a time, by the two thresholds alone (paper, section III).
     Paper,
 }
 
-/// Where in a frame the port's number travels between the two switches.
+/// The header field that transports metadata between the delegation switch and the extension
+/// switch (paper, sections II-A3 and III). The metadata is a packet's ingress port on the way to
+/// the extension switch, and its egress port on the way back.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
 #[non_exhaustive]
-pub enum Carrier {
-    /// In a pushed tag with an id from 3072 to 4094. The frame arrives unchanged.
+pub enum MetadataTransport {
+    /// A pushed VLAN tag with an id from 3072 to 4094. The packet is delivered unchanged.
     #[default]
     Vlan,
-    /// In the DSCP of IPv4, as published. The frame arrives with DSCP 0.
+    /// The DSCP of IPv4, as in the paper's prototype. The packet is delivered with DSCP 0.
     Dscp,
 }
 
 controller::named!(Policy: Trend "trend", Paper "paper");
-controller::named!(Carrier: Vlan "vlan", Dscp "dscp");
+controller::named!(MetadataTransport: Vlan "vlan", Dscp "dscp");
 
-/// The settings of a [`Proxy`](super::Proxy).
+/// The settings of a [`Proxy`](crate::Proxy).
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
 pub struct Settings {
-    /// The number of rules in table 0 above which a switch delegates.
+    /// The delegation threshold: a switch with more entries than this in table 0 evicts ports.
     pub threshold: usize,
-    /// The number below which it takes ports back.
+    /// The revocation threshold: a switch with fewer entries than this revokes delegations.
     pub revocation: usize,
-    /// How it decides.
+    /// The heuristic of the decision engine.
     pub policy: Policy,
-    /// How the port's number travels.
-    pub carrier: Carrier,
-    /// The time between decisions.
+    /// The metadata transport.
+    pub carrier: MetadataTransport,
+    /// The length of a decision cycle, which is at least 10 ms.
     pub cycle: Duration,
-    /// What each eviction or revocation adds to the grace counter, which falls by one a cycle.
+    /// The grace period. Each eviction or revocation adds this to a counter, which falls by one in
+    /// each decision cycle. Decisions are delayed while the counter is above zero.
     pub grace: u32,
-    /// The cycles between readings of the rules' counters.
+    /// The decision cycles between requests for flow statistics, which is at least 1. This is the
+    /// paper's monitoring frequency, m.
     pub poll: u32,
-    /// The bits a second from which a delegated rule is moved back.
+    /// The rate, in bits a second, from which a flow is an elephant flow and is migrated backward.
     pub elephant: u64,
-    /// The links between switches. If they are not given, they are discovered.
-    pub links: Option<Vec<[End; 2]>>,
-    /// Tells this proxy's discovery frames from those of others.
+    /// The links between switches. With `None`, they are discovered with LLDP.
+    pub links: Option<Vec<[ConnectPoint; 2]>>,
+    /// A number that distinguishes this proxy's LLDP probes from those of other proxies.
     pub token: u32,
 }
 
 impl Settings {
-    /// The paper's settings, with revocation at half of `threshold`, but the better policy and
-    /// carrier.
+    /// Returns the default settings for a delegation threshold. The revocation threshold is half
+    /// of it. The policy is [`Policy::Trend`], and metadata travels in a VLAN tag.
     pub fn new(threshold: usize) -> Self {
         Self {
             threshold,
             revocation: threshold / 2,
             policy: Policy::default(),
-            carrier: Carrier::default(),
+            carrier: MetadataTransport::default(),
             cycle: Duration::from_secs(1),
             grace: 1,
             poll: 3,
             elephant: 500_000,
             links: None,
             token: 0,
+        }
+    }
+
+    /// Logs each value that the proxy cannot use as it was given.
+    pub(crate) fn warn_of_invalid_values(&self) {
+        if self.cycle < MIN_CYCLE {
+            tracing::warn!(
+                "a decision cycle of {:?} is too short, so {MIN_CYCLE:?} is used",
+                self.cycle
+            );
+        }
+        if self.poll == 0 {
+            tracing::warn!("flow statistics cannot be polled every 0 cycles, so 1 is used");
+        }
+        if self.revocation > self.threshold {
+            tracing::warn!(
+                "the revocation threshold ({}) is above the delegation threshold ({}), so \
+                 delegations may be revoked as soon as they are made (lower it)",
+                self.revocation,
+                self.threshold
+            );
+        }
+        if self.links.as_ref().is_some_and(Vec::is_empty) {
+            tracing::warn!(
+                "the list of links is empty, so no switch can delegate (list the links, or leave \
+                 the list out to have them discovered)"
+            );
         }
     }
 }

@@ -1,0 +1,169 @@
+//! The switches that the proxy knows, and the two connections of each.
+
+use std::collections::BTreeMap;
+use std::ops::Range;
+
+use controller::runtime::{ChannelId, Channels};
+use ofagent::Role;
+use switch::{Dpid, Time};
+
+use super::to_controller::ControllerConnection;
+use super::to_switch::SwitchConnection;
+use crate::ids::{PerSwitch, SwitchId};
+
+/// The most datapath ids that one proxy serves during its life.
+const MAX_SWITCHES: usize = 16_384;
+
+/// How far a switch has come since it connected.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub(crate) enum Phase {
+    #[default]
+    Offline,
+    /// The proxy is reading the switch's ports and rules.
+    Loading,
+    /// The switch has eviction rules from an earlier connection. The proxy waits for their
+    /// extension switches to connect.
+    AwaitingExtensionSwitches { until: Time },
+    /// The proxy is reading the switch's delegated rules back from its extension switches.
+    Recovering,
+    /// The proxy passes messages between the switch and the controller.
+    Serving,
+}
+
+#[derive(Default)]
+struct Switch {
+    dpid: Dpid,
+    phase: Phase,
+    to_switch: SwitchConnection,
+    to_controller: ControllerConnection,
+}
+
+#[derive(Default)]
+pub(crate) struct Connections {
+    switches: PerSwitch<Switch>,
+    by_dpid: BTreeMap<Dpid, SwitchId>,
+    /// The switch that each channel serves, whether it leads to the switch or to the controller.
+    by_channel: BTreeMap<ChannelId, SwitchId>,
+    has_reached_controller: bool,
+}
+
+impl Connections {
+    /// Returns the ids of all switches that have ever connected.
+    pub(crate) fn ids(&self) -> Range<SwitchId> {
+        0..self.switches.len()
+    }
+
+    pub(crate) fn by_dpid(&self, dpid: Dpid) -> Option<SwitchId> {
+        self.by_dpid.get(&dpid).copied()
+    }
+
+    pub(crate) fn by_channel(&self, channel: ChannelId) -> Option<SwitchId> {
+        self.by_channel.get(&channel).copied()
+    }
+
+    pub(crate) fn is_controller_channel(&self, switch: SwitchId, channel: ChannelId) -> bool {
+        self.controller(switch).channel == Some(channel)
+    }
+
+    pub(crate) fn dpid(&self, switch: SwitchId) -> Dpid {
+        self.switches[switch].dpid
+    }
+
+    pub(crate) fn phase(&self, switch: SwitchId) -> Phase {
+        self.switches[switch].phase
+    }
+
+    pub(crate) fn is_serving(&self, switch: SwitchId) -> bool {
+        self.phase(switch) == Phase::Serving
+    }
+
+    pub(crate) fn set_phase(&mut self, switch: SwitchId, phase: Phase) {
+        self.switches[switch].phase = phase;
+    }
+
+    pub(crate) fn switch_mut(&mut self, switch: SwitchId) -> &mut SwitchConnection {
+        &mut self.switches[switch].to_switch
+    }
+
+    pub(super) fn switch_channel(&self, switch: SwitchId) -> Option<ChannelId> {
+        self.switches[switch].to_switch.channel
+    }
+
+    pub(crate) fn controller(&self, switch: SwitchId) -> &ControllerConnection {
+        &self.switches[switch].to_controller
+    }
+
+    pub(crate) fn controller_mut(&mut self, switch: SwitchId) -> &mut ControllerConnection {
+        &mut self.switches[switch].to_controller
+    }
+
+    /// Gives a new datapath id its [`SwitchId`]. Returns `None` if there are too many already.
+    pub(crate) fn register(&mut self, dpid: Dpid) -> Option<SwitchId> {
+        let switch = self.switches.len();
+        if switch >= MAX_SWITCHES {
+            tracing::warn!(
+                switch = %dpid,
+                "refused: the proxy has served {MAX_SWITCHES} datapath ids, which is its limit \
+                 (restart it)"
+            );
+            return None;
+        }
+        self.by_dpid.insert(dpid, switch);
+        self.switches.reset(switch);
+        self.switches[switch].dpid = dpid;
+        Some(switch)
+    }
+
+    pub(crate) fn attach_switch(&mut self, switch: SwitchId, channel: ChannelId) {
+        self.by_channel.insert(channel, switch);
+        self.switches[switch].to_switch.channel = Some(channel);
+        self.switches[switch].phase = Phase::Loading;
+    }
+
+    /// Starts a switch's connection to the controller, unless it has one.
+    pub(super) fn connect_controller(&mut self, switch: SwitchId, channels: &mut Channels) {
+        if self.controller(switch).channel.is_none() {
+            let channel = channels.connect();
+            self.controller_mut(switch).channel = Some(channel);
+            self.by_channel.insert(channel, switch);
+        }
+    }
+
+    pub(crate) fn note_controller_opened(&mut self, switch: SwitchId) {
+        let Switch { dpid, to_controller, .. } = &mut self.switches[switch];
+        to_controller.note_opened(*dpid);
+        self.has_reached_controller = true;
+    }
+
+    /// The switch stays connected, so that its delegations continue.
+    pub(crate) fn note_controller_closed(&mut self, switch: SwitchId, cause: &str) {
+        let Switch { dpid, to_controller, .. } = &mut self.switches[switch];
+        if let Some(channel) = to_controller.channel {
+            self.by_channel.remove(&channel);
+        }
+        to_controller.note_closed(*dpid, cause);
+    }
+
+    pub(crate) fn has_reached_controller(&self) -> bool {
+        self.has_reached_controller
+    }
+
+    /// Records the role in a switch's `OFPT_ROLE_REPLY`.
+    pub(crate) fn set_role(&mut self, switch: SwitchId, role: Role) {
+        let Switch { dpid, to_controller, .. } = &mut self.switches[switch];
+        to_controller.set_role(*dpid, role);
+    }
+
+    /// Closes both channels of a switch. Its unconfirmed messages stay until [`Self::reset_switch`].
+    pub(super) fn close(&mut self, switch: SwitchId, cause: &str, channels: &mut Channels) {
+        let Switch { to_switch, to_controller, .. } = &mut self.switches[switch];
+        for channel in [to_switch.channel.take(), to_controller.channel].into_iter().flatten() {
+            self.by_channel.remove(&channel);
+            channels.close(channel, cause);
+        }
+    }
+
+    pub(crate) fn reset_switch(&mut self, switch: SwitchId) {
+        self.switches[switch] = Switch { dpid: self.dpid(switch), ..Switch::default() };
+    }
+}

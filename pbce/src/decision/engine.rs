@@ -1,0 +1,181 @@
+//! The decision engine (paper, section II-A2), which runs a heuristic for each switch.
+
+use switch::{Dpid, PortNo};
+
+use super::delegation_switch::{DelegationSwitch, Proposal};
+use super::heuristic::{Decision, Heuristic, Outcome, select_d_port};
+use super::paper::Paper;
+use super::trend::Trend;
+use crate::eviction::Revocation;
+use crate::ids::{PerSwitch, SwitchId};
+use crate::scheduler::WithdrawalCause;
+use crate::settings::{Policy, Settings};
+
+pub(crate) fn heuristic_for(policy: Policy) -> Box<dyn Heuristic> {
+    match policy {
+        Policy::Trend => Box::new(Trend),
+        Policy::Paper => Box::new(Paper),
+    }
+}
+
+#[derive(Default)]
+struct SwitchState {
+    /// The counter of the grace period.
+    grace: u32,
+    /// Whether `make_room` has failed in this decision cycle. It is not tried again for each rule.
+    has_failed_to_make_room: bool,
+    /// Whether the last decision had [`Outcome::CannotEvict`], which is logged when it starts.
+    cannot_evict: bool,
+    has_logged_unreachable_threshold: bool,
+    has_logged_held_elephant: bool,
+}
+
+pub(crate) struct DecisionEngine {
+    settings: Settings,
+    heuristic: Box<dyn Heuristic>,
+    switches: PerSwitch<SwitchState>,
+}
+
+impl DecisionEngine {
+    pub(crate) fn new(settings: Settings, heuristic: Box<dyn Heuristic>) -> Self {
+        Self { settings, heuristic, switches: PerSwitch::default() }
+    }
+
+    pub(crate) fn reset_switch(&mut self, switch: SwitchId) {
+        self.switches.reset(switch);
+    }
+
+    pub(crate) fn start_cycle(&mut self) {
+        for state in self.switches.iter_mut() {
+            state.has_failed_to_make_room = false;
+        }
+    }
+
+    /// Makes the decision of one decision cycle for one switch.
+    pub(crate) fn decide(&mut self, switch: &mut dyn DelegationSwitch) -> Outcome {
+        let state = &mut self.switches[switch.id()];
+        state.grace = state.grace.saturating_sub(1);
+        let mut decision = Decision { switch, settings: &self.settings, grace: &mut state.grace };
+        let outcome = self.heuristic.decide(&mut decision);
+        if outcome == Outcome::CannotEvict && !state.cannot_evict {
+            let cause = if switch.links().is_empty() {
+                "the proxy knows no usable link to another switch"
+            } else {
+                "no neighbour has room, or no rules can move"
+            };
+            tracing::warn!(
+                switch = %switch.dpid(),
+                "table 0 has {} rules, and no port can be evicted: {cause}",
+                switch.table().utilization
+            );
+        }
+        if outcome != Outcome::Delayed {
+            state.cannot_evict = outcome == Outcome::CannotEvict;
+        }
+        outcome
+    }
+
+    pub(crate) fn evicts_between_cycles(&self) -> bool {
+        self.heuristic.evicts_between_cycles()
+    }
+
+    /// Lets the heuristic evict ports between cycles, because `new_rules` more rules must go into a
+    /// table that is about to be full. Returns whether it did anything.
+    pub(crate) fn make_room(
+        &mut self,
+        switch: &mut dyn DelegationSwitch,
+        new_rules: usize,
+    ) -> bool {
+        let state = &mut self.switches[switch.id()];
+        if !self.heuristic.evicts_between_cycles() || state.has_failed_to_make_room {
+            return false;
+        }
+        let mut decision = Decision { switch, settings: &self.settings, grace: &mut state.grace };
+        let has_acted = self.heuristic.make_room(&mut decision, new_rules);
+        state.has_failed_to_make_room = !has_acted;
+        has_acted
+    }
+
+    /// Finds another DPort for an EvPort whose detour through `old_es` no longer works.
+    pub(crate) fn select_d_port(
+        &self,
+        switch: &dyn DelegationSwitch,
+        ev_port: PortNo,
+        old_es: SwitchId,
+    ) -> Option<Proposal> {
+        select_d_port(switch, &self.settings, ev_port, Some(old_es))
+    }
+
+    /// Takes delegated rules off an extension switch, by moving their EvPorts to another one or by
+    /// revoking their delegations. For a full table it moves one port, the smallest that it can.
+    pub(crate) fn withdraw(
+        &mut self,
+        switch: &mut dyn DelegationSwitch,
+        es: SwitchId,
+        cause: WithdrawalCause,
+    ) {
+        let evictions = switch.evictions().into_iter().filter(|eviction| eviction.es == es);
+        let mut ev_ports: Vec<_> = evictions.map(|eviction| eviction.ev_port()).collect();
+        ev_ports.sort_by_cached_key(|&port| switch.rule_count(port));
+        let grace = &mut self.switches[switch.id()].grace;
+        let mut decision = Decision { switch, settings: &self.settings, grace };
+        for port in ev_ports {
+            let table = decision.switch.table();
+            let fits = decision.switch.rule_count(port) + table.eviction_reserve < table.free;
+            match (decision.propose(port, Some(es)), cause) {
+                (Some(proposal), _) => decision.evict(proposal),
+                (None, WithdrawalCause::ConflictingRule) => {
+                    let cause = "a rule of the extension switch would match its redirected packets";
+                    decision.revoke(port, Revocation::ExtensionSwitchConflict, cause);
+                }
+                (None, WithdrawalCause::TableFull) if fits => {
+                    let cause = "the extension switch needs the room for its own rules";
+                    decision.revoke(port, Revocation::Voluntary, cause);
+                }
+                (None, WithdrawalCause::TableFull) => continue,
+            }
+            if cause == WithdrawalCause::TableFull {
+                return;
+            }
+        }
+    }
+
+    /// Returns whether an elephant flow may migrate backward to a table with this utilization.
+    pub(crate) fn allows_backward_migration(
+        &mut self,
+        switch: SwitchId,
+        dpid: Dpid,
+        utilization: usize,
+    ) -> bool {
+        let is_allowed = self.heuristic.allows_backward_migration(utilization, &self.settings);
+        let has_logged = &mut self.switches[switch].has_logged_held_elephant;
+        if !is_allowed && !std::mem::replace(has_logged, true) {
+            tracing::warn!(
+                switch = %dpid,
+                "elephant flows stay on the extension switch while table 0 has {utilization} \
+                 rules, because the policy migrates them backward only below the delegation \
+                 threshold"
+            );
+        }
+        is_allowed
+    }
+
+    /// Logs, once for each connection, that a table is too small to reach the delegation threshold.
+    pub(crate) fn check_threshold(&mut self, switch: SwitchId, dpid: Dpid, capacity: usize) {
+        let threshold = self.settings.threshold;
+        let has_logged = &mut self.switches[switch].has_logged_unreachable_threshold;
+        if capacity > threshold || std::mem::replace(has_logged, true) {
+            return;
+        }
+        let effect = if self.heuristic.evicts_between_cycles() {
+            "delegates when the table is nearly full"
+        } else {
+            "never delegates"
+        };
+        tracing::warn!(
+            switch = %dpid,
+            "table 0 holds {capacity} rules and cannot exceed the delegation threshold of \
+             {threshold}, so this switch {effect} (lower the threshold)"
+        );
+    }
+}

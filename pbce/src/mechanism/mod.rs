@@ -1,0 +1,30 @@
+//! The delegation mechanism (paper, section II-A3): port eviction, revocation and flow migration.
+//!
+//! The decision engine only adds and revokes entries of [`delegations`]. [`planning`] then works
+//! out with [`placement`] where each rule should be, and [`migration`] moves the rules there in
+//! steps that keep every packet's forwarding the same. [`proxy_rules`] builds the eviction rules
+//! and the backflow rules.
+
+mod delegations;
+mod errors;
+mod flow_stats;
+mod migration;
+mod new_rule;
+mod placement;
+mod planning;
+mod port_eviction;
+mod proxy_rules;
+mod recovery;
+mod removal;
+mod state;
+mod unclaimed;
+mod view;
+
+pub(crate) use errors::{ErrorHandler, confirm_messages};
+pub(crate) use flow_stats::FlowStatsReader;
+pub(crate) use migration::Migration;
+pub(crate) use new_rule::{Buffer, FlowModSource, Modification, Room};
+pub(crate) use planning::Planner;
+pub(crate) use port_eviction::PortEviction;
+pub(crate) use recovery::Recovery;
+pub(crate) use state::Mechanism;

@@ -1,0 +1,260 @@
+//! Planning the locations of all rules of a switch, and reducing the plan until it fits.
+
+use ofagent::controller::Failure;
+use smallvec::SmallVec;
+use switch::RemovalReason;
+
+use super::migration::{MAX_PLAN_ATTEMPTS, local_writes, rules_of_lost_detours};
+use super::placement::{Placement, has_conflicting_rule, place, place_at_best_priority};
+use super::port_eviction::PortEviction;
+use super::proxy_rules::{eviction_rules, wanted_proxy_rules};
+use super::state::Mechanism;
+use super::view::View;
+use crate::connection::Io;
+use crate::decision::DecisionEngine;
+use crate::eviction::{Eviction, Revocation};
+use crate::ids::{HashMap, Key, RuleId, SwitchId};
+use crate::monitoring::{SwitchPort, Topology};
+use crate::tables::{Location, ProxyRuleKind};
+
+/// After this many plans in a row have failed, all delegations of the switch are revoked.
+const MAX_ATTEMPTS_WITH_DELEGATION: u32 = MAX_PLAN_ATTEMPTS / 2;
+
+/// Makes a plan for one delegation switch.
+pub(crate) struct Planner<'a, 'io> {
+    pub(crate) ds: SwitchId,
+    pub(crate) mechanism: &'a mut Mechanism,
+    /// The engine is asked to evict more ports if the plan does not fit.
+    pub(crate) engine: &'a mut DecisionEngine,
+    pub(crate) topology: &'a Topology,
+    pub(crate) io: &'a mut Io<'io>,
+}
+
+impl Planner<'_, '_> {
+    fn view(&self) -> View<'_> {
+        self.mechanism.view(self.ds, self.topology, self.io)
+    }
+
+    fn attempts(&self) -> u32 {
+        self.io.scheduler.plan_attempts(self.ds)
+    }
+
+    /// Chooses each rule's locations, and queues the steps of migration if anything must change.
+    pub(crate) fn plan(mut self) {
+        self.io.scheduler.begin_plan(self.ds);
+        if self.io.connections.controller(self.ds).is_slave() {
+            return;
+        }
+        self.choose_locations();
+        let (missing, is_last_attempt) =
+            (self.missing_entries(), self.attempts() > MAX_PLAN_ATTEMPTS);
+        if missing > 0 || is_last_attempt {
+            self.reduce_plan(missing);
+            if !is_last_attempt {
+                return self.io.scheduler.restart_plan(self.ds);
+            }
+        }
+        if self.differs_from_tables() {
+            self.io.scheduler.start_migration(self.ds);
+        }
+    }
+
+    fn differs_from_tables(&self) -> bool {
+        let (ds, view) = (self.ds, self.view());
+        let wanted = wanted_proxy_rules(&view);
+        let installed = view.tables.proxy_rules(ds).filter(|(_, rule)| rule.retired.is_none());
+        view.tables.rules.has_outdated(ds)
+            || !view.delegations.of(ds).all(Eviction::is_active)
+            || installed.count() != wanted.len()
+            || !wanted.iter().all(|rule| view.tables.is_installed(ds, rule))
+    }
+
+    fn choose_locations(&mut self) {
+        let ds = self.ds;
+        let evictions: Vec<_> = self.mechanism.delegations.of(ds).copied().collect();
+        let mut planned = HashMap::<RuleId, SmallVec<[Location; 1]>>::default();
+        // While the plan is made, the reservations count what its earlier EvPorts will take.
+        self.mechanism.delegations.clear_reservations();
+        for &eviction in &evictions {
+            let placement = self.place_or_revoke(eviction);
+            let Mechanism { tables, delegations, .. } = self.mechanism;
+            delegations.reserve_entries(placement.eviction.es, placement.new_entries);
+            if placement.is_es_full {
+                delegations.note_es_full(ds, placement.eviction.es, self.io);
+            }
+            delegations.insert(ds, placement.eviction);
+            for (id, location) in placement.locations {
+                let locations = planned.entry(id).or_default();
+                let rule = tables.rules.get(id);
+                let is_duplicate = !rule.is_some_and(|it| eviction.detour.covers(&it.info.matcher));
+                if is_duplicate && locations.is_empty() {
+                    locations.push(Location::Original);
+                }
+                locations.push(location);
+            }
+        }
+        self.mechanism.delegations.clear_reservations();
+
+        let rules = &mut self.mechanism.tables.rules;
+        let mut ids = Vec::from_iter(rules.take_outdated(ds));
+        let ev_ports = evictions.iter().map(|eviction| Some(eviction.ev_port()));
+        for in_port in ev_ports.chain((!evictions.is_empty()).then_some(None)) {
+            ids.extend(rules.of_port(ds, in_port).map(|(id, _)| id));
+        }
+        for id in ids {
+            let Some(rule) = rules.get_mut(id).filter(|rule| rule.removal.is_none()) else {
+                continue;
+            };
+            rule.planned = planned.get(&id).cloned().unwrap_or([Location::Original].into());
+            if !rule.has_all_planned_copies() || rule.unplanned_copies().next().is_some() {
+                rules.mark_outdated(ds, id);
+            }
+        }
+    }
+
+    /// Places the rules of an EvPort. If the eviction no longer works as it is, the eviction rule
+    /// gets another priority, or the port another extension switch, or the delegation is revoked.
+    fn place_or_revoke(&mut self, old: Eviction) -> Placement {
+        let (ev_port, view) = (old.ev_port(), self.view());
+        let revoked = |why| Placement::empty(Eviction { revocation: Some(why), ..old });
+        let has_port = self.topology.ports(self.ds).contains_key(&ev_port);
+        if self.attempts() > MAX_ATTEMPTS_WITH_DELEGATION || !has_port {
+            if old.is_active() {
+                let cause =
+                    if has_port { "switches keep refusing its rules" } else { "it is gone" };
+                tracing::warn!(
+                    switch = %self.io.dpid(self.ds),
+                    "the delegation of port {} is revoked: {cause}", ev_port.0
+                );
+            }
+            return revoked(Revocation::DetourLost);
+        }
+        if !matches!(old.revocation, None | Some(Revocation::Conflict)) {
+            return Placement::empty(old);
+        }
+        let eviction = Eviction { revocation: None, ..old };
+        let ex_port = SwitchPort { switch: old.es, port: old.detour.ex_port };
+        let is_link_usable = view.ex_port_of(old.d_port) == Some(ex_port);
+        if is_link_usable && !has_conflicting_rule(&view, &eviction) {
+            let room = view.spare_capacity(old.es);
+            let placement = place(&view, &eviction, room)
+                .or_else(|| place_at_best_priority(&view, &eviction, room));
+            if let Some(placement) = placement {
+                return placement;
+            }
+        }
+
+        let placement = self.place_on_another_switch(&old);
+        let (dpid, es) = (self.io.dpid(self.ds), self.io.dpid(old.es));
+        let cause = if is_link_usable {
+            format!("a rule conflicts with the detour through switch {es}")
+        } else {
+            format!("the detour through switch {es} is lost")
+        };
+        match &placement {
+            Some(new) => tracing::warn!(
+                switch = %dpid,
+                "{cause}, so the rules of port {} move to switch {}",
+                ev_port.0, self.io.dpid(new.eviction.es)
+            ),
+            None if old.is_active() => tracing::warn!(
+                switch = %dpid,
+                "{cause}, so the delegation of port {} is revoked", ev_port.0
+            ),
+            None => {}
+        }
+        let why = if is_link_usable { Revocation::Conflict } else { Revocation::DetourLost };
+        placement.unwrap_or_else(|| revoked(why))
+    }
+
+    fn place_on_another_switch(&mut self, old: &Eviction) -> Option<Placement> {
+        let switch = PortEviction::new(self.ds, self.mechanism, self.topology, self.io);
+        let proposal = self.engine.select_d_port(&switch, old.ev_port(), old.es)?;
+        // The proposal shows that the extension switch has room for every rule that can move.
+        place(&self.view(), &proposal.eviction, usize::MAX)
+    }
+
+    /// Returns by how many entries the plan exceeds the delegation switch's own table.
+    fn missing_entries(&self) -> usize {
+        let (ds, view) = (self.ds, self.view());
+        let table = &view.tables.physical[ds];
+        let is_new = |key: &Key| table.get(key).is_none();
+        let (mut added, mut freed) = (0, rules_of_lost_detours(self.mechanism, ds).len());
+        for (_, rule) in view.tables.rules.outdated(ds) {
+            let local = rule.planned.iter().filter(|location| location.is_local());
+            added += local.filter(|&&location| is_new(&rule.address(location).key)).count();
+            freed += rule.unplanned_copies().filter(|copy| copy.location.is_local()).count();
+        }
+        for rule in wanted_proxy_rules(&view) {
+            let is_needed = rule.address.switch == ds && rule.kind != ProxyRuleKind::Discovery;
+            added += usize::from(is_needed && is_new(&rule.address.key));
+        }
+        added.saturating_sub(table.free_entries().saturating_add(freed))
+    }
+
+    /// Makes the plan smaller, in the least harmful way that is left. In order, it cancels
+    /// revocations and backward-migrations, evicts more ports, refuses new rules, and removes rules.
+    fn reduce_plan(&mut self, missing: usize) {
+        let ds = self.ds;
+        let unplaced = local_writes(&self.mechanism.tables, ds);
+        let mut has_changed = false;
+        for eviction in self.mechanism.delegations.of_mut(ds) {
+            has_changed |= eviction.revocation.take_if(|it| *it == Revocation::Voluntary).is_some();
+        }
+        for write in &unplaced {
+            let rule = self.mechanism.tables.rules.get_mut(write.rule);
+            has_changed |= rule.is_some_and(|rule| rule.unpin_elephant());
+        }
+        if self.attempts() <= MAX_ATTEMPTS_WITH_DELEGATION {
+            let mut switch = PortEviction::new(ds, self.mechanism, self.topology, self.io);
+            if has_changed || self.engine.make_room(&mut switch, missing) {
+                return;
+            }
+        }
+
+        let outdated = self.mechanism.tables.rules.outdated(ds);
+        let refusable: Vec<_> =
+            outdated.filter(|(_, rule)| rule.pending.is_some()).map(|(id, _)| id).collect();
+        if !refusable.is_empty() {
+            for id in refusable {
+                self.mechanism.refuse_rule(id, Failure::TABLE_FULL, self.io);
+            }
+            return;
+        }
+
+        let is_last_attempt = self.attempts() > MAX_PLAN_ATTEMPTS;
+        let count = if is_last_attempt { unplaced.len() } else { missing.min(unplaced.len()) };
+        if count == 0 {
+            return self.revoke_evictions_that_do_not_fit();
+        }
+        tracing::warn!(
+            switch = %self.io.dpid(ds),
+            "{count} rules fit neither on this switch nor on an extension switch, and are removed"
+        );
+        for write in unplaced.iter().rev().take(count) {
+            self.mechanism.remove_rule(write.rule, Some(RemovalReason::Delete), self.io);
+        }
+    }
+
+    /// The entries that do not fit are eviction and backflow rules. This revokes the delegations
+    /// whose eviction rules are not installed yet, or all delegations if there are none such.
+    fn revoke_evictions_that_do_not_fit(&mut self) {
+        let (ds, view) = (self.ds, self.view());
+        let is_installed = |eviction: &Eviction| {
+            eviction_rules(&view, eviction).iter().all(|rule| view.tables.is_installed(ds, rule))
+        };
+        let (installed, new): (Vec<Eviction>, _) =
+            view.delegations.of(ds).partition(|eviction| is_installed(eviction));
+        for eviction in if new.is_empty() { installed } else { new } {
+            if eviction.is_active() {
+                tracing::warn!(
+                    switch = %self.io.dpid(ds),
+                    "the delegation of port {} is revoked: its eviction and backflow rules do not \
+                     fit in table 0",
+                    eviction.ev_port().0
+                );
+            }
+            self.mechanism.delegations.revoke(ds, eviction.ev_port(), Revocation::DetourLost);
+        }
+    }
+}

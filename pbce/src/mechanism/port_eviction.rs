@@ -1,0 +1,197 @@
+//! Port eviction and revocation (paper, section II-A3), as the decision engine triggers them.
+
+use flowtable::Priority;
+use switch::{Dpid, PortNo};
+
+use super::placement::{has_conflicting_rule, place_at_best_priority};
+use super::state::Mechanism;
+use super::view::View;
+use crate::connection::Io;
+use crate::decision::{
+    DecisionEngine, DelegationSwitch, Link, NeighbourStatus, PortStatus, Proposal, TableStatus,
+};
+use crate::eviction::{Eviction, Revocation};
+use crate::ids::SwitchId;
+use crate::monitoring::Topology;
+use crate::rewrite::{Detour, matches_untagged};
+use crate::settings::MetadataTransport;
+
+/// The spare entries of an extension switch that a new eviction leaves unused. The drop rule takes
+/// one of them.
+const ES_MARGIN: usize = 2;
+
+/// The mechanism as the decision engine sees it, for one delegation switch.
+pub(crate) struct PortEviction<'a, 'io> {
+    ds: SwitchId,
+    mechanism: &'a mut Mechanism,
+    topology: &'a Topology,
+    io: &'a mut Io<'io>,
+}
+
+impl<'a, 'io> PortEviction<'a, 'io> {
+    pub(crate) fn new(
+        ds: SwitchId,
+        mechanism: &'a mut Mechanism,
+        topology: &'a Topology,
+        io: &'a mut Io<'io>,
+    ) -> Self {
+        Self { ds, mechanism, topology, io }
+    }
+
+    fn view(&self) -> View<'_> {
+        self.mechanism.view(self.ds, self.topology, self.io)
+    }
+
+    /// Has the decision engine make its decision of this cycle.
+    pub(crate) fn run_decision_cycle(mut self, engine: &mut DecisionEngine) {
+        let ds = self.ds;
+        // The plan of each cycle delegates the rules that have become free to move, and installs
+        // the discovery rule if there was no room for it before.
+        let lacks_proxy_rules = self.mechanism.tables.proxy_rules(ds).next().is_none();
+        if self.mechanism.is_delegating(ds) || lacks_proxy_rules {
+            self.io.scheduler.replan_running(ds);
+        }
+        engine.decide(&mut self);
+        let has_room = self.mechanism.delegations.of(ds).all(|eviction| {
+            let es = self.neighbour(eviction.es);
+            es.spare_capacity > es.capacity / 10
+        });
+        if has_room {
+            self.mechanism.delegations.note_es_has_room(ds);
+        }
+    }
+}
+
+impl DelegationSwitch for PortEviction<'_, '_> {
+    fn id(&self) -> SwitchId {
+        self.ds
+    }
+
+    fn dpid(&self) -> Dpid {
+        self.io.dpid(self.ds)
+    }
+
+    fn table(&self) -> TableStatus {
+        let (ds, tables) = (self.ds, &self.mechanism.tables);
+        let table = &tables.physical[ds];
+        TableStatus {
+            utilization: table.utilization(),
+            proxy_rules: tables.proxy_rules(ds).filter(|(address, _)| address.switch == ds).count(),
+            delegated_entries: table.delegated_entries(),
+            capacity: table.capacity,
+            free: table.free_entries(),
+            eviction_reserve: self.view().eviction_reserve(),
+        }
+    }
+
+    fn ports(&self) -> Vec<PortStatus> {
+        let ports = self.topology.ports(self.ds).iter().map(|(&number, port)| PortStatus {
+            number,
+            delegation_potential: port.history.delegation_potential(),
+            growth: port.history.growth(),
+            peak_rules: port.history.peak_rules(),
+        });
+        ports.collect()
+    }
+
+    fn links(&self) -> Vec<Link> {
+        let (view, ports) = (self.view(), self.topology.ports(self.ds).iter());
+        let links = ports.filter(|(_, port)| port.has_link()).filter_map(|(&d_port, port)| {
+            let peer = view.ex_port_of(d_port)?;
+            let utilization = port.link_utilization();
+            Some(Link { d_port, es: peer.switch, ex_port: peer.port, utilization })
+        });
+        links.collect()
+    }
+
+    fn neighbour(&self, es: SwitchId) -> NeighbourStatus {
+        let view = self.view();
+        NeighbourStatus {
+            capacity: view.tables.physical[es].capacity,
+            spare_capacity: view.spare_capacity(es),
+            rules: view.tables.rules.len(es),
+            is_delegating: view.delegations.is_delegating(es),
+            needs_withdrawal: view.delegations.needs_withdrawal(es),
+        }
+    }
+
+    fn evictions(&self) -> Vec<Eviction> {
+        self.mechanism.delegations.of(self.ds).copied().collect()
+    }
+
+    fn rule_count(&self, port: PortNo) -> usize {
+        self.mechanism.tables.rules.of_port(self.ds, Some(port)).count()
+    }
+
+    fn local_rule_count(&self, port: PortNo) -> usize {
+        let rules = self.mechanism.tables.rules.of_port(self.ds, Some(port));
+        rules.filter(|(_, rule)| rule.is_local()).count()
+    }
+
+    fn propose(&self, ev_port: PortNo, link: &Link) -> Option<Proposal> {
+        let view = self.view();
+        let transport = Some(view.transport).filter(|transport| transport.can_encode(ev_port))?;
+        let room = view.spare_capacity(link.es).checked_sub(ES_MARGIN)?;
+        let eviction = Eviction {
+            es: link.es,
+            d_port: link.d_port,
+            detour: Detour { transport, ev_port, ex_port: link.ex_port },
+            priority: Priority::default(),
+            distinguishes_untagged: transport == MetadataTransport::Vlan
+                && view.tables.rules.keys(self.ds).any(|key| matches_untagged(&key.matcher)),
+            revocation: None,
+        };
+        if has_conflicting_rule(&view, &eviction) {
+            return None;
+        }
+        let placement = place_at_best_priority(&view, &eviction, room)?;
+        (!placement.is_es_full).then_some(Proposal {
+            eviction: placement.eviction,
+            delegated_rules: placement.delegated_rules,
+            new_entries: placement.new_entries,
+        })
+    }
+
+    fn evict(&mut self, Proposal { eviction, delegated_rules, new_entries }: Proposal) {
+        tracing::info!(
+            switch = %self.dpid(),
+            "table 0 has {} rules, and port {} is evicted: {delegated_rules} rules are delegated \
+             to switch {} through port {}",
+            self.table().utilization, eviction.ev_port().0, self.io.dpid(eviction.es),
+            eviction.d_port.0
+        );
+        // The one further entry is the drop rule.
+        self.mechanism.delegations.reserve_entries(eviction.es, new_entries + 1);
+        self.mechanism.delegations.insert(self.ds, eviction);
+        self.io.scheduler.replan(self.ds);
+    }
+
+    fn revoke(&mut self, ev_port: PortNo, revocation: Revocation, cause: &str) {
+        tracing::info!(
+            switch = %self.dpid(),
+            "table 0 has {} rules, and the delegation of port {} is revoked: {cause}",
+            self.table().utilization, ev_port.0
+        );
+        self.mechanism.delegations.revoke(self.ds, ev_port, revocation);
+        self.io.scheduler.replan(self.ds);
+    }
+
+    fn delegate_elephants(&mut self, ev_port: PortNo) -> bool {
+        let rules = &mut self.mechanism.tables.rules;
+        let local = rules.of_port(self.ds, Some(ev_port)).filter(|(_, rule)| rule.is_local());
+        let mut elephants = 0;
+        for id in local.map(|(id, _)| id).collect::<Vec<_>>() {
+            elephants += usize::from(rules.get_mut(id).is_some_and(|rule| rule.unpin_elephant()));
+        }
+        if elephants > 0 {
+            tracing::info!(
+                switch = %self.dpid(),
+                "{elephants} elephant flows of port {} are delegated, because the table needs the \
+                 room",
+                ev_port.0
+            );
+            self.io.scheduler.replan_running(self.ds);
+        }
+        elephants > 0
+    }
+}

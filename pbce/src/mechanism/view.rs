@@ -1,0 +1,70 @@
+//! A read-only view of the network from one delegation switch.
+
+use switch::port::PortConfig;
+use switch::{PortNo, Time};
+
+use super::delegations::Delegations;
+use crate::connection::{Connections, Phase};
+use crate::ids::SwitchId;
+use crate::monitoring::{SwitchPort, Topology};
+use crate::settings::MetadataTransport;
+use crate::tables::FlowTables;
+
+/// The free entries that a switch keeps for eviction rules, beside those for backflow rules.
+const EVICTION_RULE_RESERVE: usize = 4;
+/// An extension switch keeps one in this many of its entries free for its own rules.
+const OWN_RULE_SHARE: usize = 20;
+
+pub(super) struct View<'a> {
+    /// The delegation switch.
+    pub(super) ds: SwitchId,
+    pub(super) transport: MetadataTransport,
+    pub(super) tables: &'a FlowTables,
+    pub(super) delegations: &'a Delegations,
+    pub(super) topology: &'a Topology,
+    pub(super) connections: &'a Connections,
+    pub(super) now: Time,
+}
+
+impl View<'_> {
+    /// Returns the entries of an extension switch that further delegated rules may take.
+    pub(super) fn spare_capacity(&self, es: SwitchId) -> usize {
+        let table = &self.tables.physical[es];
+        let kept = table.capacity / OWN_RULE_SHARE + self.delegations.reserved_entries(es);
+        table.free_entries().saturating_sub(kept)
+    }
+
+    /// Returns the free entries that the delegation switch needs in order to evict a port. The
+    /// first eviction also needs a backflow rule for each port.
+    pub(super) fn eviction_reserve(&self) -> usize {
+        let is_first = !self.delegations.is_delegating(self.ds);
+        EVICTION_RULE_RESERVE + if is_first { self.topology.ports(self.ds).len() } else { 0 }
+    }
+
+    /// Returns whether a switch can be a delegation switch or an extension switch.
+    pub(super) fn can_take_part(&self, switch: SwitchId) -> bool {
+        !matches!(self.connections.phase(switch), Phase::Offline | Phase::Loading)
+            && !self.tables.physical[switch].has_unknown_entry
+            && !self.connections.controller(switch).is_slave()
+    }
+
+    /// Returns the ExPort that a DPort leads to, if packets can make a detour over that link.
+    pub(super) fn ex_port_of(&self, d_port: PortNo) -> Option<SwitchPort> {
+        // OFPPC_NO_FWD, OFPPC_NO_RECV and OFPPC_NO_PACKET_IN would each lose redirected packets.
+        let blocking = PortConfig::NO_FORWARD | PortConfig::NO_RECEIVE | PortConfig::NO_PACKET_IN;
+        let usable_port = |switch: SwitchId, number| {
+            self.topology.ports(switch).get(&number).filter(|port| {
+                self.can_take_part(switch)
+                    && port.info.is_live()
+                    && !port.info.config.intersects(blocking)
+            })
+        };
+        let peer = usable_port(self.ds, d_port)?.peer(self.now)?;
+        usable_port(peer.switch, peer.port)?;
+        let is_used_in_reverse = self.transport == MetadataTransport::Dscp
+            && self.delegations.of(peer.switch).any(|eviction| eviction.d_port == peer.port);
+        let can_encode_ports =
+            self.transport.supports_port_count(self.topology.port_count(self.ds));
+        (can_encode_ports && !is_used_in_reverse).then_some(peer)
+    }
+}

@@ -1,0 +1,102 @@
+//! The proxy, which is the paper's middleware as a program of its own.
+
+use controller::ConnectPoint;
+use controller::runtime::{ChannelId, Channels, Event, Program};
+use switch::{Dpid, Time};
+
+use crate::connection::{Connections, Io};
+use crate::decision::{Heuristic, heuristic_for};
+use crate::dispatcher::Dispatcher;
+use crate::scheduler::Scheduler;
+use crate::settings::Settings;
+
+/// An evicted port and its extension switch.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Delegation {
+    /// The delegation switch and its eviction port (EvPort).
+    pub port: ConnectPoint,
+    /// The extension switch.
+    pub neighbour: Dpid,
+    /// The number of the port's delegated rules.
+    pub rules: usize,
+}
+
+/// The PBCE proxy. Switches connect to it, and for each switch it connects to the controller.
+pub struct Proxy {
+    connections: Connections,
+    scheduler: Scheduler,
+    dispatcher: Dispatcher,
+}
+
+impl Proxy {
+    /// Creates a proxy to which no switch has connected yet.
+    pub fn new(settings: Settings) -> Self {
+        let heuristic = heuristic_for(settings.policy);
+        Self::with_heuristic(settings, heuristic)
+    }
+
+    /// Creates a proxy whose decision engine uses `heuristic` in place of [`Settings::policy`].
+    pub(crate) fn with_heuristic(settings: Settings, heuristic: Box<dyn Heuristic>) -> Self {
+        settings.warn_of_invalid_values();
+        Self {
+            connections: Connections::default(),
+            scheduler: Scheduler::default(),
+            dispatcher: Dispatcher::new(settings, heuristic),
+        }
+    }
+
+    /// Returns the ports that are evicted now.
+    pub fn delegations(&self) -> Vec<Delegation> {
+        let mut delegations = Vec::new();
+        for ds in self.connections.ids() {
+            delegations.extend(self.dispatcher.mechanism.evicted_ports(ds).map(|port| {
+                Delegation {
+                    port: (self.connections.dpid(ds), port.ev_port),
+                    neighbour: self.connections.dpid(port.es),
+                    rules: port.delegated_rules,
+                }
+            }));
+        }
+        delegations
+    }
+
+    /// Returns whether any switch has ever connected.
+    #[doc(hidden)]
+    pub fn has_seen_switch(&self) -> bool {
+        !self.connections.ids().is_empty()
+    }
+
+    /// Returns whether the controller has ever answered with `OFPT_HELLO`.
+    #[doc(hidden)]
+    pub fn has_reached_controller(&self) -> bool {
+        self.connections.has_reached_controller()
+    }
+
+    /// Logs each link of [`Settings::links`] that has never been up and has not been logged yet.
+    #[doc(hidden)]
+    pub fn warn_of_unused_links(&mut self) {
+        self.dispatcher.monitor.topology.warn_of_unused_links(&self.connections);
+    }
+}
+
+impl Program for Proxy {
+    fn handle(&mut self, event: Event, channels: &mut Channels) {
+        let mut io = Io::new(&mut self.connections, &mut self.scheduler, channels);
+        self.dispatcher.handle(event, &mut io);
+    }
+
+    fn next_deadline(&self) -> Option<Time> {
+        let Dispatcher { mechanism, monitor, .. } = &self.dispatcher;
+        let deadlines =
+            [mechanism.next_hard_timeout(), self.scheduler.next_deadline(), monitor.next_cycle()];
+        deadlines.into_iter().flatten().min()
+    }
+
+    fn wants_input(&self, channel: ChannelId) -> bool {
+        self.connections.by_channel(channel).is_none_or(|switch| {
+            !self.connections.is_controller_channel(switch, channel)
+                || self.dispatcher.translator.has_room(switch)
+        })
+    }
+}

@@ -1,0 +1,192 @@
+//! The queue of each controller's messages, which are handled one at a time and in order.
+
+use std::collections::VecDeque;
+
+use ofagent::controller::{Failure, FromSwitch, Kind, Message, PacketIn, Statistics, ToSwitch};
+use switch::{Action, PortNo, TableId};
+
+use super::packet_in::{self, BufferPorts, Origin};
+use super::request::{Handled, Progress, Request};
+use super::{flow_mod, statistics};
+use crate::connection::{AsyncMessage, Io, table_0_dump, with_needed_reasons};
+use crate::decision::DecisionEngine;
+use crate::ids::{PerSwitch, SwitchId};
+use crate::mechanism::Mechanism;
+use crate::monitoring::Topology;
+use crate::settings::MetadataTransport;
+use crate::tables::FlowTables;
+
+/// When this many messages of a controller are waiting, its connection is not read.
+const MAX_WAITING: usize = 1024;
+
+#[derive(Default)]
+struct SwitchState {
+    /// The controller's messages that have not been handled yet.
+    waiting: VecDeque<Message>,
+    progress: Progress,
+    /// How many of the controller's messages have been handled.
+    handled: u64,
+    buffer_ports: BufferPorts,
+    has_logged_experimenter: bool,
+    has_logged_congestion: bool,
+}
+
+pub(crate) struct Translator {
+    transport: MetadataTransport,
+    switches: PerSwitch<SwitchState>,
+}
+
+impl Translator {
+    pub(crate) fn new(transport: MetadataTransport) -> Self {
+        Self { transport, switches: PerSwitch::default() }
+    }
+
+    pub(crate) fn reset_switch(&mut self, switch: SwitchId) {
+        self.switches.reset(switch);
+    }
+
+    pub(crate) fn enqueue(&mut self, switch: SwitchId, message: Message) {
+        self.switches[switch].waiting.push_back(message);
+    }
+
+    pub(crate) fn is_idle(&self, switch: SwitchId) -> bool {
+        self.switches[switch].waiting.is_empty()
+    }
+
+    pub(crate) fn has_room(&self, switch: SwitchId) -> bool {
+        self.switches[switch].waiting.len() < MAX_WAITING
+    }
+
+    /// Hands a switch's multipart reply to its controller's oldest message, if that asked for one.
+    pub(crate) fn receive_reply(&mut self, switch: SwitchId, reply: Option<Statistics>) {
+        let progress = &mut self.switches[switch].progress;
+        if progress.has_sent_query {
+            progress.reply = reply;
+        }
+    }
+
+    /// Works on the oldest message of a switch's controller. Returns `false` if there is none, or
+    /// if it must wait for a congested connection or for a withdrawal.
+    pub(crate) fn handle_next(
+        &mut self,
+        switch: SwitchId,
+        mechanism: &mut Mechanism,
+        engine: &mut DecisionEngine,
+        topology: &mut Topology,
+        io: &mut Io,
+    ) -> bool {
+        if io.is_controller_congested(switch)
+            || io.is_switch_congested(switch)
+            || io.scheduler.awaits_withdrawal(switch)
+        {
+            return false;
+        }
+        let state = &mut self.switches[switch];
+        let Some(message) = state.waiting.front() else { return false };
+        if message.is_extension() && !std::mem::replace(&mut state.has_logged_experimenter, true) {
+            tracing::warn!(
+                switch = %io.dpid(switch),
+                "the controller sent an experimenter message, such as a bundle; the proxy refuses \
+                 these with an error (have the controller use plain OpenFlow 1.3)"
+            );
+        }
+        let (number, progress) = (state.handled, &mut state.progress);
+        let mut request =
+            Request { switch, message, number, progress, mechanism, engine, topology, io };
+        if handle(&mut request, &state.buffer_ports) == Handled::Done {
+            mechanism.end_withdrawal(switch);
+            state.waiting.pop_front();
+            state.progress = Progress::default();
+            state.handled += 1;
+        }
+        true
+    }
+
+    /// Passes a packet-in to the controller of the switch whose packet it carries.
+    pub(crate) fn receive_packet_in(
+        &mut self,
+        switch: SwitchId,
+        message: &Message,
+        mut packet: PacketIn,
+        tables: &FlowTables,
+        io: &mut Io,
+    ) {
+        let owner = match packet_in::translate(switch, &mut packet, self.transport, tables) {
+            Origin::Local => {
+                self.switches[switch].buffer_ports.note(&packet);
+                switch
+            }
+            Origin::Redirected { ds } => ds,
+            Origin::Unclaimed => return,
+        };
+        if !io.connections.controller(owner).wants(AsyncMessage::PacketIn, packet.reason) {
+            return;
+        }
+        if io.is_controller_congested(owner) {
+            if !std::mem::replace(&mut self.switches[owner].has_logged_congestion, true) {
+                tracing::warn!(
+                    switch = %io.dpid(owner),
+                    "the controller reads too slowly, so the proxy drops packet-ins while it is \
+                     behind"
+                );
+            }
+        } else if owner == switch {
+            io.relay(switch, message.xid(), message);
+        } else {
+            io.send_to_controller(owner, message.xid(), &FromSwitch::PacketIn(packet));
+        }
+    }
+}
+
+fn handle(request: &mut Request, buffer_ports: &BufferPorts) -> Handled {
+    let (switch, message) = (request.switch, request.message);
+    // OFPT_EXPERIMENTER carries bundles, flow monitors and other flow-mod formats, which could
+    // change or show table 0 without the proxy's knowledge.
+    if message.is_extension() {
+        return request.refuse(Failure::UNKNOWN_EXTENSION);
+    }
+    if message.kind() == Kind::PacketOut && !request.mechanism.is_delegating(switch) {
+        return request.forward();
+    }
+    let controller = request.io.connections.controller_mut(switch);
+    match message.to_switch() {
+        Some(ToSwitch::Flow(command, buffer)) if !controller.is_slave() => {
+            return flow_mod::handle(request, command, buffer, buffer_ports);
+        }
+        Some(ToSwitch::Query(query)) => return statistics::handle(request, &query),
+        // A packet-out to OFPP_TABLE must meet the earlier rules, wherever they are.
+        Some(ToSwitch::PacketOut(packet)) => {
+            let is_to_table = |action: &Action| matches!(action, Action::Output(PortNo::TABLE, _));
+            if packet.actions.iter().any(is_to_table) && request.waits_for_barrier() {
+                return Handled::Later;
+            }
+            request.forward();
+        }
+        // OFPT_BARRIER_REQUEST covers the switch and the extension switches that were written to.
+        Some(ToSwitch::Barrier) => {
+            request.io.scheduler.note_write(switch, switch);
+            if request.waits_for_barrier() {
+                return Handled::Later;
+            }
+            request.io.send_to_controller(switch, message.xid(), &FromSwitch::Barrier);
+        }
+        // The proxy applies OFPT_SET_ASYNC itself, because it needs some messages in any case.
+        Some(ToSwitch::SetAsync(config)) => {
+            controller.async_config = config;
+            let for_switch = ToSwitch::SetAsync(with_needed_reasons(config));
+            request.io.forward_as(switch, message, &for_switch);
+        }
+        Some(ToSwitch::GetAsync) => {
+            let reply = FromSwitch::Async(controller.async_config);
+            request.io.send_to_controller(switch, message.xid(), &reply);
+        }
+        _ => {
+            request.forward();
+            // If the switch accepts a flow-mod that the proxy cannot decode, a dump shows the rule.
+            if message.table_written() == Some(TableId::FIRST) {
+                request.io.query(switch, table_0_dump(), Some(switch));
+            }
+        }
+    }
+    Handled::Done
+}
