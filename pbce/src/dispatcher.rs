@@ -1,7 +1,7 @@
 //! Hands each event, message and step to the part of PBCE that deals with it.
 
 use controller::runtime::{ChannelId, Event, MAX_PORTS, TOO_MANY_PORTS};
-use ofagent::controller::{FromSwitch, Kind, Message, Statistics, ToSwitch};
+use ofagent::controller::{FromSwitch, Message, MessageType, StatsReply, ToSwitch};
 use switch::{Dpid, FlowFlags, TableId};
 
 use crate::connection::{Io, MultipartProgress, Phase, Purpose};
@@ -92,7 +92,7 @@ impl Dispatcher {
         io.connections.switch_mut(switch).note_activity();
         let (xid, request) = (message.xid(), io.forwarded_request(switch, message));
         // Of the replies to the controller's requests, the proxy needs to read only role replies.
-        let is_of_interest = request.is_none() || message.kind() == Kind::Other;
+        let is_of_interest = request.is_none() || message.kind() == MessageType::Other;
         match is_of_interest.then(|| message.from_switch()).flatten() {
             Some(FromSwitch::PacketIn(packet)) if monitor.topology.is_probe(&packet.frame) => {
                 let port = SwitchPort { switch, port: packet.in_port() };
@@ -105,7 +105,7 @@ impl Dispatcher {
                 mechanism.receive_flow_removed(switch, &entry, reason, io);
             }
             Some(FromSwitch::FlowRemoved(mut rule, reason)) => {
-                rule.settings.flags = FlowFlags::REPORT_REMOVAL;
+                rule.settings.flags = FlowFlags::SEND_FLOW_REM;
                 io.send_flow_removed(switch, rule, reason);
             }
             Some(FromSwitch::PortStatus(port, change)) => {
@@ -135,7 +135,11 @@ impl Dispatcher {
                         io.relay(switch, request.xid, message);
                     }
                     // An event that the proxy cannot decode does not concern one of its entries.
-                    None if matches!(message.kind(), Kind::PacketIn | Kind::FlowRemoved) => {
+                    None if matches!(
+                        message.kind(),
+                        MessageType::PacketIn | MessageType::FlowRemoved
+                    ) =>
+                    {
                         io.relay(switch, xid, message);
                     }
                     _ => {}
@@ -157,12 +161,12 @@ impl Dispatcher {
             }
         };
         let reply = match body {
-            Statistics::Flows(entries) => {
+            StatsReply::Flows(entries) => {
                 let topology = &mut monitor.topology;
                 let reader = FlowStatsReader { switch, mechanism, engine, topology, io };
-                Some(Statistics::Flows(reader.read(entries, request)))
+                Some(StatsReply::Flows(reader.read(entries, request)))
             }
-            Statistics::Tables(_) => Some(body),
+            StatsReply::Tables(_) => Some(body),
             _ => {
                 if let Some(capacity) = monitor.receive_statistics(switch, body, io.now()) {
                     mechanism.set_capacity(switch, capacity);
@@ -186,7 +190,9 @@ impl Dispatcher {
             return io.close_channel(channel, "there are too many switches");
         };
         if io.connections.phase(switch) != Phase::Offline {
-            self.disconnect(switch, "another connection has the same datapath id", io);
+            let cause = "another connection has the same datapath id (give each switch its own, and \
+                         check that the controller's address is not the proxy's)";
+            self.disconnect(switch, cause, io);
         }
         io.connections.attach_switch(switch, channel);
         self.mechanism.set_capacity(switch, usize::MAX);

@@ -36,7 +36,7 @@
 //! let mut simulation = Simulation::new(layout)?;
 //! simulation.run_until(Duration::from_secs(3));
 //! let testbed: &mut dyn Testbed = &mut simulation;
-//! let delegations = testbed.edit(proxy, |proxy: &mut Proxy, _| proxy.delegations()).unwrap();
+//! let delegations = testbed.with_program(proxy, |proxy: &mut Proxy, _| proxy.delegations()).unwrap();
 //! assert_eq!(delegations[0].rules, 60);
 //! assert!(testbed.hosts().outcomes().iter().all(|flow| flow.received == 1));
 //! # Ok::<(), std::io::Error>(())

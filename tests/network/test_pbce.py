@@ -1,4 +1,4 @@
-"""`flowswitch pbce` between real switches and controllers that know nothing of it."""
+"""`flowswitch pbce` between real switches and unmodified controllers."""
 
 import functools
 import json
@@ -18,6 +18,7 @@ CONTROLLERS = {
         Path(__file__).parent / "apps/per_flow.py",
     ),
 }
+# The port of the host that all flows go to.
 SINK = 4
 
 
@@ -32,9 +33,12 @@ def datagram(source, destination, port):
 
 
 class Network:
-    """Hosts on ports 1 to 4 of `ds`, whose table holds 300 rules. Port 5 leads to `es`."""
+    """The delegation switch `ds` has a table for 300 rules, and hosts on ports 1 to 4.
 
-    def __init__(self, request, kind, controller, neighbour_capacity=10_000):
+    Its port 5 leads to the extension switch `es`.
+    """
+
+    def __init__(self, request, kind, controller, es_capacity=10_000):
         self.processes, self.folder, cleanup = map(
             request.getfixturevalue, ("processes", "folder", "cleanup")
         )
@@ -46,7 +50,7 @@ class Network:
         else:
             request.getfixturevalue("start_database")(
                 *("--table", "ds:0=tcam,capacity=300"),
-                *("--table", f"es:0=tcam,capacity={neighbour_capacity}"),
+                *("--table", f"es:0=tcam,capacity={es_capacity}"),
             )
         ports = {"ds": ["h1", "h2", "h3", "h4", "to-es"], "es": ["to-ds"]}
         for number, (bridge, names) in enumerate(ports.items(), 1):
@@ -80,7 +84,7 @@ class Network:
             sh(f"ovs-vsctl set controller {bridge} max_backoff=1000")
         until(lambda: all("priority=0 " in " ".join(flows(bridge)) for bridge in ("ds", "es")))
         if "--links" not in options:
-            self.await_log("leads to")
+            self.await_log("has a link to")
         # The controller learns where the sink is.
         self.wires[SINK].send(datagram(SINK, 1, 1))
         assert self.receive(1) == datagram(SINK, 1, 1)
@@ -94,7 +98,8 @@ class Network:
             pass
         return data
 
-    def assert_carries(self, flows_per_port):
+    def assert_forwards(self, flows_per_port):
+        """Sends one packet of each flow from ports 1 to 3, and checks that it arrives unchanged."""
         for first in range(0, flows_per_port, 10):
             batch = [(host, 2000 + first + n) for host in (1, 2, 3) for n in range(10)]
             for host, port in batch:
@@ -102,17 +107,17 @@ class Network:
             wanted = sorted(datagram(host, SINK, port) for host, port in batch)
             assert sorted(self.receive(SINK) or b"" for _ in batch) == wanted
 
-    def assert_carries_alone(self, flows_per_port):
-        """Without the controller, so by rules."""
+    def assert_forwards_by_rules(self, flows_per_port):
+        """Does the same, and checks that no packet goes to the controller."""
         misses = (
             "for b in ds es; do ovs-ofctl dump-flows $b | grep CONTROLLER | grep -v 0x88cc; done"
         )
         count = lambda: sh(f"{misses} | grep -o 'n_packets=[0-9]*'")  # noqa: E731
         before = count()
-        self.assert_carries(flows_per_port)
+        self.assert_forwards(flows_per_port)
         assert count() == before
 
-    def rules(self, bridge):
+    def udp_rules(self, bridge):
         return sum("udp" in rule for rule in flows(bridge))
 
 
@@ -120,42 +125,76 @@ class Network:
 @pytest.mark.parametrize("kind", ["flowswitch", "ovs"])
 def test_900_flows_pass_unchanged_through_a_table_of_300(request, kind, controller):
     network = Network(request, kind, controller).connect()
-    network.assert_carries(300)
-    until(lambda: len(flows("ds")) <= 150 and network.rules("ds") + network.rules("es") == 900)
-    network.assert_carries_alone(300)
+    network.assert_forwards(300)
+    until(
+        lambda: len(flows("ds")) <= 150 and network.udp_rules("ds") + network.udp_rules("es") == 900
+    )
+    network.assert_forwards_by_rules(300)
     assert stop(network.proxy) == 0
 
 
-def test_a_restarted_proxy_takes_over_and_a_lost_link_brings_rules_back(request):
+def test_a_restarted_proxy_recovers_delegations_and_a_lost_link_revokes_them(request):
     network = Network(request, "flowswitch", "os-ken").connect()
-    network.assert_carries(90)
-    until(lambda: network.rules("ds") < 150)
+    network.assert_forwards(90)
+    until(lambda: network.udp_rules("ds") < 150)
     network.proxy.kill()
     network.proxy.wait()
-    network.assert_carries_alone(90)
+    network.assert_forwards_by_rules(90)
     network.start_proxy()
     network.await_log("evicted before this connection")
-    network.assert_carries_alone(90)
+    network.assert_forwards_by_rules(90)
     sh("ip link set to-es down")
-    network.await_log("it has lost its detour")
-    until(lambda: (network.rules("ds"), network.rules("es")) == (270, 0))
-    network.assert_carries_alone(90)
+    network.await_log("is lost, so the delegation of port")
+    until(lambda: (network.udp_rules("ds"), network.udp_rules("es")) == (270, 0))
+    network.assert_forwards_by_rules(90)
 
 
-def test_a_full_neighbour_is_logged_and_links_can_come_from_a_file(request, folder):
+def test_a_full_extension_switch_is_logged_and_links_can_come_from_a_file(request, folder):
     (folder / "links.toml").write_text('version = 1\nlinks = [["1:5", "2:1"]]\n')
-    network = Network(request, "flowswitch", "testcontroller", neighbour_capacity=200)
-    network.connect("--links", folder / "links.toml").assert_carries(60)
-    until(lambda: network.rules("es") > 0)
-    network.assert_carries(300)
+    network = Network(request, "flowswitch", "testcontroller", es_capacity=200)
+    network.connect("--links", folder / "links.toml").assert_forwards(60)
+    until(lambda: network.udp_rules("es") > 0)
+    network.assert_forwards(300)
     until(
         lambda: any(
             words in (folder / "proxy.log").read_text()
             for words in ("is full", "no neighbour has room")
         )
     )
-    network.assert_carries(300)
-    assert not any("0x88cc" in rule for rule in flows("ds")), "no probes"
+    network.assert_forwards(300)
+    assert not any("0x88cc" in rule for rule in flows("ds")), "there is no discovery rule"
+
+
+def start_lone_proxy(processes, folder, *options):
+    """Starts a proxy whose controller does not exist. Returns it, and a function for its log."""
+    path = folder / "proxy.log"
+    with path.open("w") as log:
+        proxy = processes.start(
+            *("flowswitch", "pbce", "--listen", f"punix:{folder}/proxy", "--threshold", "9"),
+            *("--controller", f"unix:{folder}/absent", *options),
+            stderr=log,
+        )
+    until(lambda: "listening" in path.read_text())
+    return proxy, path.read_text
+
+
+def test_a_proxy_that_no_switch_connects_to_says_so_while_it_runs_and_at_exit(processes, folder):
+    proxy, log = start_lone_proxy(processes, folder)
+    warning = f"no switch has connected to punix:{folder}/proxy"
+    until(lambda: warning in log(), 30)
+    assert stop(proxy) == 0
+    assert log().count(warning) == 2
+
+
+def test_an_unreached_controller_and_an_unused_link_are_named(processes, folder):
+    (folder / "links.toml").write_text('version = 1\nlinks = [["2:1", "1:5"]]\n')
+    proxy, log = start_lone_proxy(processes, folder, "--links", folder / "links.toml")
+    processes.start("flowswitch", "switch", "--dpid", "1", "--controller", f"unix:{folder}/proxy")
+    until(lambda: "no connection to the controller" in log())
+    assert stop(proxy) == 0
+    assert f"the controller at unix:{folder}/absent was never reached" in log()
+    assert "is not used: switch 0000000000000002 has not connected" in log()
+    assert "no switch has connected" not in log()
 
 
 def test_a_wrong_link_file_is_named_with_its_line(folder):
@@ -164,7 +203,7 @@ def test_a_wrong_link_file_is_named_with_its_line(folder):
     assert "line 4: links[1]: an earlier link is on the same port" in complaint
 
 
-def test_a_live_experiment_uses_the_tables_as_its_simulated_twin_does():
+def test_a_live_experiment_uses_the_tables_as_its_simulation_does():
     tables = json.loads(sh("flowswitch lab pbce --live --duration 8s --rate 120 --json"))["tables"]
     assert len(tables["twins"]) == 5
     for twin in tables["twins"]:

@@ -54,7 +54,7 @@ def test_a_switch_that_reports_too_many_ports_is_disconnected(processes, folder,
         for number in range(1_000_000):
             port = raw(V13, PORT_STATUS, struct.pack("!8xI32x", number) + link_down)
             switch.send(port_list(bytes(64_000), xid, True) if excess == "port list" else port)
-    assert re.search("more ports than a switch can|its answer does not end", server.finish())
+    assert re.search("more ports than a switch can|reply does not end", server.finish())
 
 
 @pytest.mark.parametrize("program", PROGRAMS)

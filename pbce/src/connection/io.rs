@@ -2,8 +2,10 @@
 
 use bytes::Bytes;
 use controller::runtime::{ChannelId, Channels};
-use ofagent::controller::{Channel, Failure, FromSwitch, Kind, Message, Query, ToSwitch};
-use switch::{Dpid, FlowFlags, FlowInfo, RemovalReason, Time};
+use ofagent::controller::{
+    Channel, ErrorCode, FromSwitch, Message, MessageType, StatsRequest, ToSwitch,
+};
+use switch::{Dpid, FlowFlags, FlowInfo, FlowRemovedReason, Time};
 
 use super::registry::Connections;
 use super::to_controller::AsyncMessage;
@@ -51,7 +53,7 @@ impl<'a> Io<'a> {
     /// Sends `OFPT_FEATURES_REQUEST` to a peer whose datapath id is not known yet.
     pub(crate) fn request_features(&mut self, channel: ChannelId) {
         if let Some(channel) = self.channels.get(channel) {
-            channel.ask(0, &ToSwitch::Features);
+            channel.send_to_switch(0, &ToSwitch::Features);
         }
     }
 
@@ -106,7 +108,7 @@ impl<'a> Io<'a> {
     ) -> Option<ForwardedRequest> {
         let current = self.connections.controller(switch).channel;
         match *self.connections.switch_mut(switch).purpose_of(reply.xid())? {
-            _ if matches!(reply.kind(), Kind::PacketIn | Kind::FlowRemoved) => None,
+            _ if matches!(reply.kind(), MessageType::PacketIn | MessageType::FlowRemoved) => None,
             Purpose::Forwarded { xid, channel } => {
                 Some(ForwardedRequest { xid, is_still_connected: channel == current })
             }
@@ -115,7 +117,12 @@ impl<'a> Io<'a> {
     }
 
     /// Sends a multipart request. The switch `waiter`, if any, takes no step until the reply is in.
-    pub(crate) fn query(&mut self, switch: SwitchId, query: Query, waiter: Option<SwitchId>) {
+    pub(crate) fn query(
+        &mut self,
+        switch: SwitchId,
+        query: StatsRequest,
+        waiter: Option<SwitchId>,
+    ) {
         let purpose = Purpose::multipart(&query, waiter);
         let serial = self.send(switch, &ToSwitch::Query(query), purpose);
         if let Some(waiter) = waiter.filter(|_| self.connections.switch_channel(switch).is_some()) {
@@ -149,19 +156,19 @@ impl<'a> Io<'a> {
     /// Sends a message to a switch's controller, if it is connected.
     pub(crate) fn send_to_controller(&mut self, switch: SwitchId, xid: u32, message: &FromSwitch) {
         if let Some(channel) = self.controller_channel(switch) {
-            channel.tell(xid, message);
+            channel.send_to_controller(xid, message);
         }
     }
 
     /// Passes a switch's own bytes to its controller, if it is connected.
     pub(crate) fn relay(&mut self, switch: SwitchId, xid: u32, message: &Message) {
         if let Some(channel) = self.controller_channel(switch) {
-            channel.pass(xid, message);
+            channel.forward(xid, message);
         }
     }
 
     /// Answers a controller's request with `OFPT_ERROR`.
-    pub(crate) fn send_error(&mut self, switch: SwitchId, request: &Message, error: Failure) {
+    pub(crate) fn send_error(&mut self, switch: SwitchId, request: &Message, error: ErrorCode) {
         let message = FromSwitch::Error(error, Bytes::copy_from_slice(request.bytes()));
         self.send_to_controller(switch, request.xid(), &message);
     }
@@ -172,7 +179,7 @@ impl<'a> Io<'a> {
         switch: SwitchId,
         number: u64,
         request: &Message,
-        error: Failure,
+        error: ErrorCode,
     ) {
         if self.connections.controller_mut(switch).last_refused.replace(number) != Some(number) {
             self.send_error(switch, request, error);
@@ -185,15 +192,15 @@ impl<'a> Io<'a> {
         &mut self,
         switch: SwitchId,
         rule: FlowInfo,
-        reason: RemovalReason,
+        reason: FlowRemovedReason,
     ) {
         let code = match reason {
-            RemovalReason::IdleTimeout => OFPRR_IDLE_TIMEOUT,
-            RemovalReason::HardTimeout => OFPRR_HARD_TIMEOUT,
-            RemovalReason::Delete => OFPRR_DELETE,
+            FlowRemovedReason::IdleTimeout => OFPRR_IDLE_TIMEOUT,
+            FlowRemovedReason::HardTimeout => OFPRR_HARD_TIMEOUT,
+            FlowRemovedReason::Delete => OFPRR_DELETE,
             _ => OFPRR_GROUP_DELETE,
         };
-        if rule.settings.flags.contains(FlowFlags::REPORT_REMOVAL)
+        if rule.settings.flags.contains(FlowFlags::SEND_FLOW_REM)
             && self.connections.controller(switch).wants(AsyncMessage::FlowRemoved, code)
         {
             self.send_to_controller(switch, 0, &FromSwitch::FlowRemoved(rule, reason));

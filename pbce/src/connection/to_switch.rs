@@ -8,7 +8,7 @@ use std::time::Duration;
 
 use controller::runtime::{ChannelId, Channels};
 use flowtable::Match;
-use ofagent::controller::{Message, Query, Statistics, ToSwitch};
+use ofagent::controller::{Message, StatsReply, StatsRequest, ToSwitch};
 use switch::{Count, Time};
 
 use crate::ids::{CopyId, Key, MAX_RULES, RuleVersion, SwitchId, table_0_filter};
@@ -22,8 +22,8 @@ const MAX_OUTSTANDING: usize = 2 * MAX_RULES;
 const REPLY_TIMEOUT: Duration = Duration::from_secs(8);
 
 /// Returns the `OFPMP_FLOW` request for all of table 0.
-pub(crate) fn table_0_dump() -> Query {
-    Query::Flows(table_0_filter(Match::any()))
+pub(crate) fn table_0_dump() -> StatsRequest {
+    StatsRequest::Flows(table_0_filter(Match::any()))
 }
 
 /// Why a message was sent, which determines what is done with its reply or its error.
@@ -45,7 +45,7 @@ pub(crate) enum Purpose {
 }
 
 impl Purpose {
-    pub(super) fn multipart(query: &Query, waiter: Option<SwitchId>) -> Self {
+    pub(super) fn multipart(query: &StatsRequest, waiter: Option<SwitchId>) -> Self {
         let is_table_0_dump = *query == table_0_dump();
         Self::Multipart(MultipartRequest { waiter, is_table_0_dump, parts: None }.into())
     }
@@ -64,28 +64,28 @@ pub(crate) struct MultipartRequest {
     waiter: Option<SwitchId>,
     is_table_0_dump: bool,
     /// The parts of the reply that have arrived, joined together.
-    parts: Option<Statistics>,
+    parts: Option<StatsReply>,
 }
 
 impl MultipartRequest {
-    fn add(&mut self, part: Statistics) {
+    fn add(&mut self, part: StatsReply) {
         match (&mut self.parts, part) {
-            (Some(Statistics::Flows(all)), Statistics::Flows(part)) => all.extend(part),
-            (Some(Statistics::Tables(all)), Statistics::Tables(part)) => all.extend(part),
-            (Some(Statistics::Traffic(all)), Statistics::Traffic(part)) => all.extend(part),
-            (Some(Statistics::Ports(all)), Statistics::Ports(part)) => all.extend(part),
-            (Some(Statistics::Capacities(all)), Statistics::Capacities(part)) => all.extend(part),
+            (Some(StatsReply::Flows(all)), StatsReply::Flows(part)) => all.extend(part),
+            (Some(StatsReply::Tables(all)), StatsReply::Tables(part)) => all.extend(part),
+            (Some(StatsReply::Traffic(all)), StatsReply::Traffic(part)) => all.extend(part),
+            (Some(StatsReply::Ports(all)), StatsReply::Ports(part)) => all.extend(part),
+            (Some(StatsReply::Capacities(all)), StatsReply::Capacities(part)) => all.extend(part),
             (all, part) => *all = Some(part),
         }
     }
 
     fn entry_count(&self) -> usize {
         match &self.parts {
-            Some(Statistics::Flows(all)) => all.len(),
-            Some(Statistics::Tables(all)) => all.len(),
-            Some(Statistics::Traffic(all)) => all.len(),
-            Some(Statistics::Ports(all)) => all.len(),
-            Some(Statistics::Capacities(all)) => all.len(),
+            Some(StatsReply::Flows(all)) => all.len(),
+            Some(StatsReply::Tables(all)) => all.len(),
+            Some(StatsReply::Traffic(all)) => all.len(),
+            Some(StatsReply::Ports(all)) => all.len(),
+            Some(StatsReply::Capacities(all)) => all.len(),
             _ => 0,
         }
     }
@@ -116,7 +116,7 @@ pub(crate) enum MultipartProgress {
     TooLong,
     FinalCounters(FinalCounters),
     Complete {
-        body: Statistics,
+        body: StatsReply,
         request: RequestInfo,
     },
 }
@@ -149,7 +149,7 @@ impl SwitchConnection {
     ) -> u64 {
         self.send_barrier_if_due(channels);
         if let Some(channel) = self.channel.and_then(|id| channels.get(id)) {
-            channel.ask(self.next_xid(purpose), message);
+            channel.send_to_switch(self.next_xid(purpose), message);
         }
         if matches!(message, ToSwitch::Barrier) {
             self.last_barrier = self.last_serial;
@@ -167,7 +167,7 @@ impl SwitchConnection {
     ) -> u64 {
         self.send_barrier_if_due(channels);
         if let Some(channel) = self.channel.and_then(|id| channels.get(id)) {
-            channel.pass(self.next_xid(purpose), message);
+            channel.forward(self.next_xid(purpose), message);
         }
         self.last_serial
     }
@@ -220,12 +220,12 @@ impl SwitchConnection {
     pub(crate) fn receive_multipart(
         &mut self,
         xid: u32,
-        part: Statistics,
+        part: StatsReply,
         has_more: bool,
     ) -> MultipartProgress {
         let Some(serial) = self.serial_of(xid) else { return MultipartProgress::Nothing };
         match (self.purpose_of(xid), part) {
-            (Some(Purpose::FinalCounters { copy, key }), Statistics::Flows(entries)) => {
+            (Some(Purpose::FinalCounters { copy, key }), StatsReply::Flows(entries)) => {
                 let entry = entries.iter().find(|entry| Key::of(&entry.info) == **key);
                 let count = entry.map(|entry| entry.info.count);
                 let is_last_part = !has_more;

@@ -1,7 +1,7 @@
 //! What follows when a switch accepts or refuses the proxy's messages.
 
-use ofagent::controller::Failure;
-use switch::RemovalReason;
+use ofagent::controller::ErrorCode;
+use switch::FlowRemovedReason;
 
 use super::state::Mechanism;
 use crate::connection::{Io, Purpose, Unconfirmed};
@@ -43,7 +43,7 @@ pub(crate) fn confirm_messages(
 /// Handles one `OFPT_ERROR` that a switch has sent for a message of the proxy's own.
 pub(crate) struct ErrorHandler<'a, 'io> {
     pub(crate) switch: SwitchId,
-    pub(crate) error: Failure,
+    pub(crate) error: ErrorCode,
     pub(crate) mechanism: &'a mut Mechanism,
     pub(crate) monitor: &'a mut Monitor,
     pub(crate) engine: &'a mut DecisionEngine,
@@ -70,12 +70,12 @@ impl ErrorHandler<'_, '_> {
 
     /// Returns whether the error is `OFPFMFC_TABLE_FULL`.
     fn is_table_full(&self) -> bool {
-        self.error == Failure::TABLE_FULL
+        self.error == ErrorCode::TABLE_FULL
     }
 
     /// Describes the error for the log.
     fn cause(&self) -> String {
-        let Failure(kind, code) = self.error;
+        let ErrorCode(kind, code) = self.error;
         match self.is_table_full() {
             true => "table 0 is full".to_owned(),
             false => format!("OpenFlow error type {kind}, code {code}"),
@@ -128,7 +128,7 @@ impl ErrorHandler<'_, '_> {
                 "the switch refused a rule that was migrating back to it, so the rule is removed: {}",
                 self.cause()
             );
-            self.mechanism.remove_rule(id.rule, Some(RemovalReason::Delete), self.io);
+            self.mechanism.remove_rule(id.rule, Some(FlowRemovedReason::Delete), self.io);
         } else {
             self.mechanism.tables.replan_rule(ds, id.rule, self.io);
         }

@@ -1,8 +1,8 @@
 //! Reading `OFPMP_FLOW` replies. They bring the rules' counters, which reveal the elephant flows
 //! for backward-migration (paper, section II-A3), and they show changes that others have made.
 
-use ofagent::controller::FlowEntry;
-use switch::{Count, FlowFlags, FlowInfo, Instructions, RemovalReason, TableId};
+use ofagent::controller::FlowStats;
+use switch::{Count, FlowFlags, FlowInfo, FlowRemovedReason, Instructions, TableId};
 
 use super::state::Mechanism;
 use super::unclaimed::{adopt_rule, delete_unclaimed};
@@ -27,15 +27,15 @@ impl FlowStatsReader<'_, '_> {
     /// and those that it cannot decode.
     pub(crate) fn read(
         mut self,
-        mut entries: Vec<FlowEntry>,
+        mut entries: Vec<FlowStats>,
         request: RequestInfo,
-    ) -> Vec<FlowEntry> {
+    ) -> Vec<FlowStats> {
         let switch = self.switch;
         let suspects = match request.is_table_0_dump {
             true => self.mechanism.tables.physical[switch].mark_missing(request.serial),
             false => Vec::new(),
         };
-        let is_in_table_0 = |entry: &FlowEntry| entry.info.table == TableId::FIRST;
+        let is_in_table_0 = |entry: &FlowStats| entry.info.table == TableId::FIRST;
         for entry in entries.extract_if(.., |entry| entry.is_whole && is_in_table_0(entry)) {
             self.read_entry(entry.info, request.serial);
         }
@@ -67,7 +67,7 @@ impl FlowStatsReader<'_, '_> {
         }
         match table.remove(&key).map(|entry| entry.owner) {
             Some(Owner::Rule(copy)) => {
-                self.mechanism.copy_removed(copy, RemovalReason::Delete, self.io);
+                self.mechanism.copy_removed(copy, FlowRemovedReason::Delete, self.io);
             }
             Some(Owner::Proxy(ds)) => {
                 let address = Address { switch: self.switch, key };
@@ -94,7 +94,7 @@ impl FlowStatsReader<'_, '_> {
     /// Records an entry that the proxy did not write on this connection.
     fn add_found_entry(&mut self, key: Key, info: FlowInfo) {
         let (switch, annotation) = (self.switch, Annotation::read(&info.instructions));
-        let sends_flow_removed = info.settings.flags.contains(FlowFlags::REPORT_REMOVAL);
+        let sends_flow_removed = info.settings.flags.contains(FlowFlags::SEND_FLOW_REM);
         let is_proxy_rule = info.settings.cookie == PROXY_COOKIE;
         let is_delegated = annotation.is_some_and(|annotation| !annotation.is_raised())
             || (is_proxy_rule && info.priority == DELEGATED_BASE);

@@ -88,7 +88,7 @@ fn can_delegate(view: &View, rule: &Rule, eviction: &Eviction) -> bool {
         rule.can_delegate.set(Some(can_rewrite));
     }
     let has_backflow_rule = |action: &Action| match *action {
-        Action::Output(port, _) if port.is_ordinary() => {
+        Action::Output(port, _) if port.is_assignable() => {
             view.topology.ports(view.ds).contains_key(&port)
         }
         _ => true,

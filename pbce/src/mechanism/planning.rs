@@ -1,8 +1,8 @@
 //! Planning the locations of all rules of a switch, and reducing the plan until it fits.
 
-use ofagent::controller::Failure;
+use ofagent::controller::ErrorCode;
 use smallvec::SmallVec;
-use switch::RemovalReason;
+use switch::FlowRemovedReason;
 
 use super::migration::{MAX_PLAN_ATTEMPTS, local_writes, rules_of_lost_detours};
 use super::placement::{Placement, has_conflicting_rule, place, place_at_best_priority};
@@ -217,7 +217,7 @@ impl Planner<'_, '_> {
             outdated.filter(|(_, rule)| rule.pending.is_some()).map(|(id, _)| id).collect();
         if !refusable.is_empty() {
             for id in refusable {
-                self.mechanism.refuse_rule(id, Failure::TABLE_FULL, self.io);
+                self.mechanism.refuse_rule(id, ErrorCode::TABLE_FULL, self.io);
             }
             return;
         }
@@ -232,7 +232,7 @@ impl Planner<'_, '_> {
             "{count} rules fit neither on this switch nor on an extension switch, and are removed"
         );
         for write in unplaced.iter().rev().take(count) {
-            self.mechanism.remove_rule(write.rule, Some(RemovalReason::Delete), self.io);
+            self.mechanism.remove_rule(write.rule, Some(FlowRemovedReason::Delete), self.io);
         }
     }
 

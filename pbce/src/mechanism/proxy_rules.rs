@@ -45,7 +45,7 @@ pub(super) fn wanted_proxy_rules(view: &View) -> Vec<ProxyRule> {
 pub(super) fn eviction_rules(view: &View, eviction: &Eviction) -> Vec<ProxyRule> {
     let rule = |matcher, metadata| {
         let actions = view.transport.eviction_actions(metadata, eviction.d_port)?;
-        let mut instructions = Instructions::applying(actions);
+        let mut instructions = Instructions::apply_actions(actions);
         instructions.metadata = Some((view.connections.dpid(eviction.es).0, u64::MAX));
         let address =
             Address { switch: view.ds, key: Key { matcher, priority: eviction.priority } };
@@ -81,7 +81,7 @@ fn backflow_rule(
     Some(ProxyRule {
         address: Address { switch: view.ds, key: Key { matcher, priority: MAX_PRIORITY } },
         kind: ProxyRuleKind::Backflow,
-        instructions: Instructions::applying(actions),
+        instructions: Instructions::apply_actions(actions),
     })
 }
 
@@ -110,6 +110,6 @@ fn discovery_rule(view: &View) -> Option<ProxyRule> {
     Some(ProxyRule {
         address: Address { switch: view.ds, key },
         kind: ProxyRuleKind::Discovery,
-        instructions: Instructions::applying([Action::Output(PortNo::CONTROLLER, u16::MAX)]),
+        instructions: Instructions::apply_actions([Action::Output(PortNo::CONTROLLER, u16::MAX)]),
     })
 }

@@ -1,7 +1,7 @@
 //! What follows when a rule or a flow entry is removed, by a timeout, a controller or a refusal.
 
-use ofagent::controller::Failure;
-use switch::{Count, FlowInfo, RemovalReason, Time};
+use ofagent::controller::ErrorCode;
+use switch::{Count, FlowInfo, FlowRemovedReason, Time};
 
 use super::state::Mechanism;
 use crate::connection::{FinalCounters, Io};
@@ -10,7 +10,12 @@ use crate::tables::{CopyState, Owner, ProxyRuleKind, RemovedEntry};
 
 impl Mechanism {
     /// Removes a rule. With a `reason`, the controller gets `OFPT_FLOW_REMOVED` if it asked for it.
-    pub(crate) fn remove_rule(&mut self, id: RuleId, reason: Option<RemovalReason>, io: &mut Io) {
+    pub(crate) fn remove_rule(
+        &mut self,
+        id: RuleId,
+        reason: Option<FlowRemovedReason>,
+        io: &mut Io,
+    ) {
         let Some(rule) = self.tables.rules.get(id).filter(|rule| rule.removal.is_none()) else {
             return;
         };
@@ -27,7 +32,7 @@ impl Mechanism {
 
     pub(crate) fn expire_rules(&mut self, io: &mut Io) {
         while let Some(id) = self.tables.rules.pop_expired(io.now()) {
-            self.remove_rule(id, Some(RemovalReason::HardTimeout), io);
+            self.remove_rule(id, Some(FlowRemovedReason::HardTimeout), io);
         }
     }
 
@@ -36,7 +41,7 @@ impl Mechanism {
     }
 
     /// Answers the flow-mod that last changed a rule with an error, and undoes the change.
-    pub(super) fn refuse_rule(&mut self, id: RuleId, error: Failure, io: &mut Io) {
+    pub(super) fn refuse_rule(&mut self, id: RuleId, error: ErrorCode, io: &mut Io) {
         let Some(rule) = self.tables.rules.get_mut(id) else { return };
         let (Some(pending), switch) = (rule.pending.take(), rule.switch) else { return };
         if let Some(previous) = pending.previous {
@@ -61,7 +66,7 @@ impl Mechanism {
         &mut self,
         switch: SwitchId,
         entry: &FlowInfo,
-        reason: RemovalReason,
+        reason: FlowRemovedReason,
         io: &mut Io,
     ) {
         use RemovedEntry::{Expected, Superseded, Unexpected};
@@ -95,11 +100,11 @@ impl Mechanism {
 
     /// A timeout of a copy removes its rule, and so does its deletion from the rule's own switch.
     /// A delegated rule that is deleted from the extension switch is placed again.
-    pub(super) fn copy_removed(&mut self, id: CopyId, reason: RemovalReason, io: &mut Io) {
+    pub(super) fn copy_removed(&mut self, id: CopyId, reason: FlowRemovedReason, io: &mut Io) {
         let Some(rule) = self.tables.rules.get_mut(id.rule) else { return };
         let mut live = rule.copies.iter().filter(|copy| copy.state == CopyState::Live);
         let removes_rule = live.find(|copy| copy.serial == id.serial).is_some_and(|copy| {
-            if matches!(reason, RemovalReason::IdleTimeout | RemovalReason::HardTimeout) {
+            if matches!(reason, FlowRemovedReason::IdleTimeout | FlowRemovedReason::HardTimeout) {
                 copy.version.additions == rule.version.additions
             } else {
                 copy.location.is_local() && rule.planned.contains(&copy.location)
@@ -118,7 +123,7 @@ impl Mechanism {
         &mut self,
         id: CopyId,
         entry: &FlowInfo,
-        reason: RemovalReason,
+        reason: FlowRemovedReason,
         io: &mut Io,
     ) {
         let Some(rule) = self.tables.rules.get_mut(id.rule) else { return };

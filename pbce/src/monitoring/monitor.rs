@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use ofagent::controller::{PortChange, Query, Statistics};
+use ofagent::controller::{PortChange, StatsReply, StatsRequest};
 use switch::port::PortInfo;
 use switch::{Count, PortNo, TableId, Time};
 
@@ -88,7 +88,7 @@ impl Monitor {
 
     /// Requests the ports, the capacity and the rules of a switch that has just connected.
     pub(crate) fn load(&mut self, switch: SwitchId, io: &mut Io) {
-        for query in [Query::Ports, Query::Capacities, table_0_dump()] {
+        for query in [StatsRequest::Ports, StatsRequest::Capacities, table_0_dump()] {
             io.query(switch, query, Some(switch));
         }
         self.schedule_cycle(io.now());
@@ -122,7 +122,7 @@ impl Monitor {
 
         // Link utilization matters only where there are several DPorts to choose from.
         if self.topology.ports(switch).values().filter(|port| port.has_link()).count() > 1 {
-            io.query(switch, Query::Traffic, None);
+            io.query(switch, StatsRequest::Traffic, None);
         }
         let (entries, state) = (tables.physical[switch].len(), &mut self.switches[switch]);
         let interval = self.poll_cycles + (entries / ENTRIES_PER_EXTRA_CYCLE) as u64;
@@ -140,7 +140,7 @@ impl Monitor {
             io.query(switch, table_0_dump(), None);
         }
         if state.capacity_due.is_some_and(|due| due <= cycles) {
-            io.query(switch, Query::Capacities, None);
+            io.query(switch, StatsRequest::Capacities, None);
         }
     }
 
@@ -149,23 +149,23 @@ impl Monitor {
     pub(crate) fn receive_statistics(
         &mut self,
         switch: SwitchId,
-        reply: Statistics,
+        reply: StatsReply,
         now: Time,
     ) -> Option<usize> {
         match reply {
-            Statistics::Ports(ports) => {
+            StatsReply::Ports(ports) => {
                 for info in ports {
                     self.topology.update_port(switch, info);
                 }
             }
-            Statistics::Traffic(ports) => {
+            StatsReply::Traffic(ports) => {
                 for (port, counts) in ports {
                     if let Some(history) = self.topology.history(switch, port) {
                         history.note_byte_count(counts.into_iter().sum::<Count>().bytes, now);
                     }
                 }
             }
-            Statistics::Capacities(tables) => {
+            StatsReply::Capacities(tables) => {
                 self.switches[switch].capacity_due = Some(self.cycles + CAPACITY_POLL_CYCLES);
                 let mut max_entries = tables.into_iter().filter_map(|(table, max_entries)| {
                     (table == TableId::FIRST && max_entries > 0).then_some(max_entries)

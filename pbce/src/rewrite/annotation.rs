@@ -42,7 +42,7 @@ pub(crate) struct Annotation {
 
 impl Annotation {
     pub(super) fn new(rule: &FlowInfo, mut flags: Flags) -> Self {
-        flags.set(Flags::SEND_FLOW_REM, rule.settings.flags.contains(FlowFlags::REPORT_REMOVAL));
+        flags.set(Flags::SEND_FLOW_REM, rule.settings.flags.contains(FlowFlags::SEND_FLOW_REM));
         let hard_timeout = rule.settings.hard_timeout;
         Self { flags, priority: rule.priority, hard_timeout, max_len: 0 }
     }
@@ -84,7 +84,7 @@ impl Annotation {
         rule.age += Duration::from_secs(age_when_written.into());
         rule.settings.hard_timeout = self.hard_timeout;
         let sends_flow_rem = self.flags.contains(Flags::SEND_FLOW_REM);
-        rule.settings.flags.set(FlowFlags::REPORT_REMOVAL, sends_flow_rem);
+        rule.settings.flags.set(FlowFlags::SEND_FLOW_REM, sends_flow_rem);
         rule
     }
 }

@@ -157,7 +157,7 @@ impl Detour {
     fn is_portable(self, action: &Action, has_ingress_metadata: bool) -> bool {
         match *action {
             Action::SetField(field, _) => {
-                !field.is_pipeline_state()
+                !field.is_pipeline_field()
                     && field != self.transport.field()
                     && field != Field::EthType
             }

@@ -1,8 +1,8 @@
 //! Adding and deleting flow entries. Each function sends the flow-mod and updates the records.
 
-use ofagent::controller::{Query, ToSwitch};
+use ofagent::controller::{StatsRequest, ToSwitch};
 use smallvec::SmallVec;
-use switch::{FlowFlags, FlowMod, FlowSettings, RemovalReason, TableId, Time};
+use switch::{FlowFlags, FlowMod, FlowRemovedReason, FlowSettings, TableId, Time};
 
 use super::physical_table::{Entry, Owner, PhysicalTable};
 use super::proxy_rule::{InstalledRule, PROXY_COOKIE, ProxyRule};
@@ -74,7 +74,7 @@ impl FlowTables {
         // The proxy has applied OFPFF_CHECK_OVERLAP to the virtual table. It sets
         // OFPFF_SEND_FLOW_REM on every copy, to learn of timeouts and of final counters.
         let mut flags =
-            (rule.info.settings.flags - FlowFlags::CHECK_OVERLAP) | FlowFlags::REPORT_REMOVAL;
+            (rule.info.settings.flags - FlowFlags::CHECK_OVERLAP) | FlowFlags::SEND_FLOW_REM;
         flags.set(FlowFlags::RESET_COUNTS, resets_counts);
         let is_add = previous.is_none_or(|previous| previous.additions != version.additions);
         let command = if is_add {
@@ -95,7 +95,7 @@ impl FlowTables {
             .pending
             .as_ref()
             .filter(|pending| pending.is_add && location == Location::Original)
-            .map(|pending| pending.message.with_options(flags, buffer));
+            .map(|pending| pending.message.with_flags_and_buffer(flags, buffer));
         rule.unconfirmed_writes += 1;
         if rule.copies_made > 1 {
             self.rules.enforce_hard_timeout(id);
@@ -123,7 +123,7 @@ impl FlowTables {
         {
             copy.state = CopyState::Deleted;
             table.remove(&address.key);
-            let request = ToSwitch::Query(Query::Flows(address.key.strict_filter()));
+            let request = ToSwitch::Query(StatsRequest::Flows(address.key.strict_filter()));
             let purpose = Purpose::FinalCounters { copy: old, key: address.key.clone().into() };
             io.send(address.switch, &request, purpose);
         }
@@ -220,7 +220,12 @@ impl FlowTables {
 
     /// Removes a rule and deletes its copies. If there is a `reason`, the controller gets its
     /// flow-removed when all copies have reported their final counters.
-    pub(crate) fn remove_rule(&mut self, id: RuleId, reason: Option<RemovalReason>, io: &mut Io) {
+    pub(crate) fn remove_rule(
+        &mut self,
+        id: RuleId,
+        reason: Option<FlowRemovedReason>,
+        io: &mut Io,
+    ) {
         let Some(rule) = self.rules.get_mut(id) else { return };
         rule.removal = Some(Removal { time: io.now(), reason });
         let serials: SmallVec<[u32; 2]> = rule.copies.iter().map(|copy| copy.serial).collect();
@@ -263,7 +268,7 @@ impl FlowTables {
         }
         let mut settings = FlowSettings::default();
         settings.cookie = PROXY_COOKIE;
-        settings.flags = FlowFlags::REPORT_REMOVAL;
+        settings.flags = FlowFlags::SEND_FLOW_REM;
         let Key { matcher, priority } = address.key.clone();
         let command = FlowMod::Add(TableId::FIRST, matcher, priority, settings, instructions);
         let purpose = Purpose::AddProxyRule { ds, key: address.key.clone().into() };

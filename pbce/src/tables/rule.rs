@@ -6,7 +6,7 @@ use std::time::Duration;
 use flowtable::Priority;
 use ofagent::controller::Message;
 use smallvec::SmallVec;
-use switch::{Count, FlowFlags, FlowInfo, FlowMod, Instructions, RemovalReason, TableId, Time};
+use switch::{Count, FlowFlags, FlowInfo, FlowMod, FlowRemovedReason, Instructions, TableId, Time};
 
 use super::proxy_rule::PROXY_COOKIE;
 use crate::eviction::Eviction;
@@ -93,7 +93,7 @@ pub(crate) struct PreviousRule {
 pub(crate) struct Removal {
     pub(crate) time: Time,
     /// With `None`, the rule was refused, and the controller gets no `OFPT_FLOW_REMOVED`.
-    pub(crate) reason: Option<RemovalReason>,
+    pub(crate) reason: Option<FlowRemovedReason>,
 }
 
 pub(crate) struct Rule {

@@ -3,9 +3,10 @@
 use std::collections::BTreeSet;
 use std::sync::Arc;
 
-use ofagent::controller::{Failure, PacketOut, ToSwitch};
+use ofagent::controller::{ErrorCode, PacketOut, ToSwitch};
 use switch::{
-    Action, FlowFilter, FlowFlags, FlowInfo, FlowMod, Instructions, PortNo, RemovalReason, TableId,
+    Action, FlowFilter, FlowFlags, FlowInfo, FlowMod, FlowRemovedReason, Instructions, PortNo,
+    TableId,
 };
 
 use super::packet_in::BufferPorts;
@@ -84,10 +85,10 @@ fn add(request: &mut Request, info: FlowInfo, buffer: Option<u32>) -> Handled {
         // OFPFF_CHECK_OVERLAP gives OFPFMFC_OVERLAP, unless the switch refuses the other rule.
         return match request.waits_for_barrier() {
             true => Handled::Later,
-            false => request.refuse(Failure::OVERLAP),
+            false => request.refuse(ErrorCode::OVERLAP),
         };
     } else if rules.len(switch) >= MAX_RULES {
-        return request.refuse(Failure::TABLE_FULL);
+        return request.refuse(ErrorCode::TABLE_FULL);
     } else if waits_for_room(request, &info) {
         return Handled::Later;
     } else {
@@ -163,7 +164,7 @@ fn modify(request: &mut Request, filter: &FlowFilter, modification: &Modificatio
 fn delete(request: &mut Request, filter: &FlowFilter) -> Handled {
     let Some(other_tables) = refresh_rules(request, filter) else { return Handled::Later };
     for id in request.mechanism.tables().rules.select(request.switch, filter) {
-        request.mechanism.remove_rule(id, Some(RemovalReason::Delete), request.io);
+        request.mechanism.remove_rule(id, Some(FlowRemovedReason::Delete), request.io);
     }
     // Table 0 is among these only if it has entries that the proxy cannot decode, and then the
     // switch takes no part in delegation.

@@ -4,7 +4,7 @@
 //! [`Handled::Later`]. It is handled again from the start afterwards.
 
 use flowtable::Match;
-use ofagent::controller::{Failure, FlowEntry, Message, Query, Statistics};
+use ofagent::controller::{ErrorCode, FlowStats, Message, StatsReply, StatsRequest};
 use switch::{FlowFilter, TableId};
 
 use crate::connection::Io;
@@ -28,7 +28,7 @@ pub(super) struct Progress {
     /// Whether a multipart request has been sent for the message.
     pub(super) has_sent_query: bool,
     /// The reply to that request.
-    pub(super) reply: Option<Statistics>,
+    pub(super) reply: Option<StatsReply>,
     /// Whether the decision engine has been asked to make room for the message's rule.
     pub(super) has_asked_for_room: bool,
     /// Whether the flow-mod has been carried out, so that only its buffered packet is left.
@@ -55,7 +55,7 @@ impl Request<'_, '_> {
         Handled::Done
     }
 
-    pub(super) fn refuse(&mut self, error: Failure) -> Handled {
+    pub(super) fn refuse(&mut self, error: ErrorCode) -> Handled {
         self.io.send_error(self.switch, self.message, error);
         Handled::Done
     }
@@ -78,20 +78,20 @@ impl Request<'_, '_> {
         &mut self,
         filter: &FlowFilter,
         also_read: impl IntoIterator<Item = (SwitchId, Match)>,
-    ) -> Option<Vec<FlowEntry>> {
+    ) -> Option<Vec<FlowStats>> {
         if self.waits_for_barrier() {
             return None;
         }
         if std::mem::replace(&mut self.progress.has_sent_query, true) {
             return match self.progress.reply.take() {
-                Some(Statistics::Flows(entries)) => Some(entries),
+                Some(StatsReply::Flows(entries)) => Some(entries),
                 _ => Some(Vec::new()),
             };
         }
         for (es, matcher) in also_read {
-            self.io.query(es, Query::Flows(table_0_filter(matcher)), Some(self.switch));
+            self.io.query(es, StatsRequest::Flows(table_0_filter(matcher)), Some(self.switch));
         }
-        self.io.query(self.switch, Query::Flows(filter.clone()), Some(self.switch));
+        self.io.query(self.switch, StatsRequest::Flows(filter.clone()), Some(self.switch));
         None
     }
 }

@@ -3,29 +3,29 @@
 use std::cmp::Reverse;
 use std::collections::BTreeSet;
 
-use ofagent::controller::{FlowEntry, FromSwitch, Query, Statistics};
+use ofagent::controller::{FlowStats, FromSwitch, StatsReply, StatsRequest};
 use switch::{FlowFilter, TableId};
 
 use super::request::{Handled, Request, includes_table_0};
 use crate::ids::{in_port_of, match_in_port};
 
 /// Answers `OFPMP_FLOW`, `OFPMP_AGGREGATE` and `OFPMP_TABLE`, and forwards other requests.
-pub(super) fn handle(request: &mut Request, query: &Query) -> Handled {
+pub(super) fn handle(request: &mut Request, query: &StatsRequest) -> Handled {
     let reply = match query {
-        Query::Flows(filter) if includes_table_0(filter) => {
+        StatsRequest::Flows(filter) if includes_table_0(filter) => {
             let Some(entries) = flow_stats(request, filter) else { return Handled::Later };
-            Statistics::Flows(entries)
+            StatsReply::Flows(entries)
         }
-        Query::Aggregate(filter) if includes_table_0(filter) => {
+        StatsRequest::Aggregate(filter) if includes_table_0(filter) => {
             let Some(entries) = flow_stats(request, filter) else { return Handled::Later };
-            Statistics::Aggregate(entries.iter().map(|entry| entry.info.count).sum(), entries.len())
+            StatsReply::Aggregate(entries.iter().map(|entry| entry.info.count).sum(), entries.len())
         }
-        Query::Tables if !std::mem::replace(&mut request.progress.has_sent_query, true) => {
-            request.io.query(request.switch, Query::Tables, Some(request.switch));
+        StatsRequest::Tables if !std::mem::replace(&mut request.progress.has_sent_query, true) => {
+            request.io.query(request.switch, StatsRequest::Tables, Some(request.switch));
             return Handled::Later;
         }
-        Query::Tables => {
-            let Some(Statistics::Tables(mut stats)) = request.progress.reply.take() else {
+        StatsRequest::Tables => {
+            let Some(StatsReply::Tables(mut stats)) = request.progress.reply.take() else {
                 return request.forward();
             };
             let (switch, tables) = (request.switch, request.mechanism.tables());
@@ -35,7 +35,7 @@ pub(super) fn handle(request: &mut Request, query: &Query) -> Handled {
                         .saturating_sub(tables.physical[switch].len() as u64);
                 }
             }
-            Statistics::Tables(stats)
+            StatsReply::Tables(stats)
         }
         _ => return request.forward(),
     };
@@ -45,7 +45,7 @@ pub(super) fn handle(request: &mut Request, query: &Query) -> Handled {
 }
 
 /// Returns the rules within `filter` with fresh counters, or `None` until those have been read.
-fn flow_stats(request: &mut Request, filter: &FlowFilter) -> Option<Vec<FlowEntry>> {
+fn flow_stats(request: &mut Request, filter: &FlowFilter) -> Option<Vec<FlowStats>> {
     let switch = request.switch;
     // Each drop rule is on an extension switch, and matches the ExPort of its delegated rules.
     let drop_rules = request.mechanism.tables().proxy_rules(switch);
@@ -60,6 +60,6 @@ fn flow_stats(request: &mut Request, filter: &FlowFilter) -> Option<Vec<FlowEntr
     let mut rules: Vec<_> = all.filter(|(_, rule)| filter.accepts(&rule.info)).collect();
     rules.sort_by_key(|&(id, rule)| (Reverse(rule.info.priority), id));
     let now = request.io.now();
-    let entries = rules.into_iter().map(|(_, rule)| FlowEntry::from(rule.snapshot(now)));
+    let entries = rules.into_iter().map(|(_, rule)| FlowStats::from(rule.snapshot(now)));
     Some(entries.chain(others).collect())
 }

@@ -2,7 +2,9 @@
 
 use std::collections::VecDeque;
 
-use ofagent::controller::{Failure, FromSwitch, Kind, Message, PacketIn, Statistics, ToSwitch};
+use ofagent::controller::{
+    ErrorCode, FromSwitch, Message, MessageType, PacketIn, StatsReply, ToSwitch,
+};
 use switch::{Action, PortNo, TableId};
 
 use super::packet_in::{self, BufferPorts, Origin};
@@ -58,7 +60,7 @@ impl Translator {
     }
 
     /// Hands a switch's multipart reply to its controller's oldest message, if that asked for one.
-    pub(crate) fn receive_reply(&mut self, switch: SwitchId, reply: Option<Statistics>) {
+    pub(crate) fn receive_reply(&mut self, switch: SwitchId, reply: Option<StatsReply>) {
         let progress = &mut self.switches[switch].progress;
         if progress.has_sent_query {
             progress.reply = reply;
@@ -83,7 +85,8 @@ impl Translator {
         }
         let state = &mut self.switches[switch];
         let Some(message) = state.waiting.front() else { return false };
-        if message.is_extension() && !std::mem::replace(&mut state.has_logged_experimenter, true) {
+        if message.is_experimenter() && !std::mem::replace(&mut state.has_logged_experimenter, true)
+        {
             tracing::warn!(
                 switch = %io.dpid(switch),
                 "the controller sent an experimenter message, such as a bundle; the proxy refuses \
@@ -142,10 +145,10 @@ fn handle(request: &mut Request, buffer_ports: &BufferPorts) -> Handled {
     let (switch, message) = (request.switch, request.message);
     // OFPT_EXPERIMENTER carries bundles, flow monitors and other flow-mod formats, which could
     // change or show table 0 without the proxy's knowledge.
-    if message.is_extension() {
-        return request.refuse(Failure::UNKNOWN_EXTENSION);
+    if message.is_experimenter() {
+        return request.refuse(ErrorCode::BAD_EXPERIMENTER);
     }
-    if message.kind() == Kind::PacketOut && !request.mechanism.is_delegating(switch) {
+    if message.kind() == MessageType::PacketOut && !request.mechanism.is_delegating(switch) {
         return request.forward();
     }
     let controller = request.io.connections.controller_mut(switch);

@@ -1,5 +1,6 @@
 //! The PBCE proxy in simulated networks, under a controller that the tests script.
 
-mod bench;
-mod cases;
+mod delegation;
+mod network;
 mod transparency;
+mod warnings;

@@ -1,51 +1,61 @@
-//! Twin networks get the same random messages and frames: one with the proxy, one with unlimited
-//! tables. Their hosts must get the same frames, and their controllers hear the same.
+//! Control-plane transparency. Two networks get the same random messages and frames: one with the
+//! proxy, and one with unlimited tables. Their hosts must receive the same frames, and their
+//! controllers the same messages.
 //!
-//! Frames also come in the very moments when rules move. Overlaps at one priority are refused in
-//! both, as OpenFlow names no winner. Idle timeouts are left out: a move starts them again.
-//! `PBCE_SEEDS=1000` or `PBCE_SEEDS=7..8` searches further, or repeats a failure.
+//! Frames are also sent at the moments when rules migrate. Both networks refuse overlapping rules of
+//! one priority, because OpenFlow does not define which matches. Idle timeouts are left out, because
+//! migration restarts them. `PBCE_SEEDS=1000` runs more seeds, and `PBCE_SEEDS=7..8` repeats one.
 
 use std::time::Duration;
 
 use fastrand::Rng;
 use lab::testbed::Testbed;
-use ofagent::controller::{FromSwitch, PacketOut, Query, Statistics, ToSwitch};
-use pbce::{Carrier, Policy, Settings};
+use ofagent::controller::{FromSwitch, PacketOut, StatsReply, StatsRequest, ToSwitch};
+use pbce::{MetadataTransport, Policy, Settings};
 use switch::{Action, FlowFilter, FlowFlags, FlowInfo, FlowMod, PortNo, TableId};
 
-use crate::bench::{Bench, LINKS, add, frame};
+use crate::network::{LINKS, Received, TestNetwork, frame, parse_rule};
 
 const STEPS: u64 = 200;
-/// No hard timeout is a multiple of it, so no rule expires just as a message comes.
+/// The milliseconds between steps. No hard timeout is a multiple of this, so no rule expires just
+/// as a message arrives.
 const STEP: u64 = 70;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 enum Mode {
-    /// Any rules, and a table that could hold them all.
-    Tangled,
-    /// Rules that can move, and a table that is far too small.
-    Tight,
-    /// Like the first, with links that fail.
-    Failing,
-    /// Like the first, with a proxy that restarts. It forgets what rules counted before.
-    Restarting,
+    /// The rules are of any kind, and the table could hold them all.
+    AnyRules,
+    /// All rules can be delegated, and the table is far too small.
+    SmallTable,
+    /// The rules are of any kind, and links fail.
+    FailingLinks,
+    /// The rules are of any kind, and the proxy restarts, which loses the rules' earlier counters.
+    RestartingProxy,
 }
 
-struct Draw {
+/// The text of a rule, without its actions.
+#[derive(Clone, Default)]
+struct RuleText {
+    options: String,
+    matcher: String,
+}
+
+/// Makes the random messages and frames.
+struct Generator {
     random: Rng,
     mode: Mode,
-    carrier: Carrier,
-    /// How rare the rules are that stand in delegation's way.
+    transport: MetadataTransport,
+    /// One in this many choices gives a rule that hinders delegation.
     rarity: u32,
 }
 
-impl Draw {
+impl Generator {
     fn one_in(&mut self, odds: u32) -> bool {
         self.random.u32(..odds) == 0
     }
 
     fn rarely(&mut self) -> bool {
-        self.mode != Mode::Tight && self.one_in(self.rarity)
+        self.mode != Mode::SmallTable && self.one_in(self.rarity)
     }
 
     fn pick<T: Copy>(&mut self, choices: &[T]) -> T {
@@ -59,7 +69,7 @@ impl Draw {
             format!("in_port={},", self.random.u32(1..=4))
         };
         match self.random.u32(..12) {
-            0 if self.mode != Mode::Tight && self.rarely() => return text,
+            0 if self.mode != Mode::SmallTable && self.rarely() => return text,
             0 | 1 => text += &format!("ip,nw_dst=10.0.0.{},", self.random.u8(1..=6)),
             2 => text += &format!("udp,udp_dst={},", self.random.u8(1..=8)),
             _ => {
@@ -88,16 +98,17 @@ impl Draw {
             ];
             if matcher.contains("_dst")
                 && self.one_in(4)
-                && (self.mode != Mode::Tight || actions.is_empty())
+                && (self.mode != Mode::SmallTable || actions.is_empty())
             {
                 actions.push(self.pick(&edits).to_owned());
             }
             let port = self.random.u32(1..=6);
-            let special = if self.carrier == Carrier::Dscp && self.mode == Mode::Tight {
-                "controller"
-            } else {
-                self.pick(&["flood", "controller"])
-            };
+            let special =
+                if self.transport == MetadataTransport::Dscp && self.mode == Mode::SmallTable {
+                    "controller"
+                } else {
+                    self.pick(&["flood", "controller"])
+                };
             actions.push(match () {
                 _ if self.rarely() => {
                     self.pick(&["all", "output:9", "group:7", "pop_vlan,output:1"]).to_owned()
@@ -125,7 +136,7 @@ impl Draw {
             self.pick(&[1, 1, 2, 3, 10, 100, 40_000])
         };
         let mut text = format!("check_overlap,priority={priority},cookie={},", self.random.u8(..4));
-        if self.mode == Mode::Restarting {
+        if self.mode == Mode::RestartingProxy {
             return text + "send_flow_rem,";
         }
         text += self.pick(&["", "send_flow_rem,", "send_flow_rem,", "send_flow_rem,reset_counts,"]);
@@ -138,7 +149,7 @@ impl Draw {
 
     fn filter(&mut self, text: &str) -> FlowFilter {
         let (FlowMod::Add(table, matcher, priority, ..), mut filter) =
-            (add(&format!("{text} actions=drop")), FlowFilter::default())
+            (parse_rule(&format!("{text} actions=drop")), FlowFilter::default())
         else {
             unreachable!()
         };
@@ -153,18 +164,18 @@ impl Draw {
         frame(self.random.u8(1..=6), self.random.u16(1..=8), tag, mark)
     }
 
-    fn message(&mut self, earlier: &mut Vec<(String, String)>) -> ToSwitch {
-        let fresh = (self.options(), self.matcher());
-        let (options, matcher) = if self.one_in(5) {
+    fn message(&mut self, earlier: &mut Vec<RuleText>) -> ToSwitch {
+        let fresh = RuleText { options: self.options(), matcher: self.matcher() };
+        let RuleText { options, matcher } = if self.one_in(5) {
             self.random.choice(&*earlier).cloned().unwrap_or(fresh)
         } else {
             fresh
         };
         let known = self.random.choice(&*earlier).cloned().unwrap_or_default();
-        let mut filter = self.filter(&(known.0 + &known.1));
+        let mut filter = self.filter(&(known.options + &known.matcher));
         let command = match self.random.u32(..100) {
             0..70 => {
-                earlier.push((options.clone(), matcher.clone()));
+                earlier.push(RuleText { options: options.clone(), matcher: matcher.clone() });
                 let actions = self.actions(&matcher);
                 // For a message that is wrong in two ways, either error would do.
                 let options = if actions.contains("group") {
@@ -172,17 +183,18 @@ impl Draw {
                 } else {
                     options
                 };
-                add(&format!("{options}{matcher} actions={actions}"))
+                parse_rule(&format!("{options}{matcher} actions={actions}"))
             }
             70..78 => {
-                let FlowMod::Add(.., instructions) = add(&format!(
+                let FlowMod::Add(.., instructions) = parse_rule(&format!(
                     "{} actions={}",
-                    known.1,
-                    self.actions(&known.1).replace("group:7", "output:1")
+                    known.matcher,
+                    self.actions(&known.matcher).replace("group:7", "output:1")
                 )) else {
                     unreachable!()
                 };
-                filter.strict = filter.strict.or((self.mode == Mode::Tight).then(Default::default));
+                filter.strict =
+                    filter.strict.or((self.mode == Mode::SmallTable).then(Default::default));
                 FlowMod::Modify {
                     filter,
                     instructions,
@@ -196,7 +208,7 @@ impl Draw {
                 filter.out_port = self.one_in(4).then(|| PortNo(self.random.u32(1..=6)));
                 FlowMod::Delete(filter)
             }
-            86..90 => add(self.pick(&[
+            86..90 => parse_rule(self.pick(&[
                 "send_flow_rem,priority=0,check_overlap,cookie=9 actions=controller",
                 "table=1,udp actions=output:4",
             ])),
@@ -217,15 +229,17 @@ impl Draw {
     }
 }
 
-/// What the controller has heard, in an order and with a precision that timing does not affect.
-fn hearsay(bench: &mut Bench, has_counters: bool) -> Vec<String> {
+/// Describes what the controller has received, in an order and with a precision that timing does
+/// not affect.
+fn received_messages(network: &mut TestNetwork, mode: Mode) -> Vec<String> {
+    let has_counters = mode != Mode::RestartingProxy;
     let rule = |switch, info: &FlowInfo| {
         let (count, mut settings) = (has_counters.then_some(info.count), info.settings);
-        settings.flags &= FlowFlags::REPORT_REMOVAL;
+        settings.flags &= FlowFlags::SEND_FLOW_REM;
         let actions = Vec::from_iter(
             info.instructions.apply.iter().chain(&info.instructions.write).flatten(),
         );
-        // A neighbour's rule may have had to wait for guests to leave.
+        // A neighbour's rule may have had to wait for delegated rules to be withdrawn.
         let (goto, age) = (
             info.instructions.goto,
             (has_counters && switch == 0).then(|| (info.age.as_millis() + 5) / 10),
@@ -235,18 +249,21 @@ fn hearsay(bench: &mut Bench, has_counters: bool) -> Vec<String> {
             info.table, info.priority, info.matcher, settings
         )
     };
-    let lines = bench.heard().into_iter().flat_map(|(switch, xid, report)| {
-        let lines = match report {
+    let lines = network.received().into_iter().flat_map(|Received { switch, xid, message }| {
+        let lines = match message {
             FromSwitch::FlowRemoved(info, reason) => {
                 vec![format!("removed {reason:?} {}", rule(switch, &info))]
             }
-            FromSwitch::Statistics(Statistics::Flows(entries), _) => {
+            FromSwitch::Statistics(StatsReply::Flows(entries), _) => {
                 entries.iter().map(|entry| rule(switch, &entry.info)).collect()
             }
-            FromSwitch::Statistics(Statistics::Tables(tables), _) => {
-                vec![format!("{:?}", Vec::from_iter(tables[..2].iter().map(|table| table.1[0])))]
+            FromSwitch::Statistics(StatsReply::Tables(tables), _) => {
+                vec![format!(
+                    "{:?}",
+                    Vec::from_iter(tables[..2].iter().map(|(_, [rules, ..])| rules))
+                )]
             }
-            FromSwitch::Statistics(Statistics::Aggregate(count, rules), _) => {
+            FromSwitch::Statistics(StatsReply::Aggregate(count, rules), _) => {
                 vec![format!("{rules} rules {:?}", has_counters.then_some(count))]
             }
             other => vec![format!("{other:?}")],
@@ -280,58 +297,81 @@ fn assert_same<T: PartialEq + std::fmt::Debug>(
     with.len()
 }
 
-/// Returns the frames delivered while a port was evicted, and the most rules delegated at once.
-fn run(seed: u64) -> (usize, usize) {
+/// How much delegation a run exercised.
+#[derive(Debug, Default)]
+struct Coverage {
+    /// The frames that were delivered while some rule was delegated.
+    frames: usize,
+    /// The most rules that were delegated at once.
+    rules: usize,
+}
+
+fn run(seed: u64) -> Coverage {
     let mut random = Rng::with_seed(seed);
-    let mode = [Mode::Tangled, Mode::Tight, Mode::Failing, Mode::Restarting][seed as usize % 4];
+    let mode = [Mode::AnyRules, Mode::SmallTable, Mode::FailingLinks, Mode::RestartingProxy]
+        [seed as usize % 4];
     let mut settings = Settings::new(random.usize(15..45));
     settings.policy =
-        if mode == Mode::Tight || random.bool() { Policy::Trend } else { Policy::Paper };
-    settings.carrier = if random.u8(..4) == 0 { Carrier::Dscp } else { Carrier::Vlan };
+        if mode == Mode::SmallTable || random.bool() { Policy::Trend } else { Policy::Paper };
+    settings.carrier =
+        if random.u8(..4) == 0 { MetadataTransport::Dscp } else { MetadataTransport::Vlan };
     (settings.revocation, settings.poll, settings.elephant) =
         (settings.threshold - random.usize(..10), 1, if random.bool() { 1000 } else { u64::MAX });
-    let specs = if mode == Mode::Tight {
+    let specs = if mode == Mode::SmallTable {
         ["0=tcam,capacity=50", "0=hash,capacity=2000", "0=tuple,capacity=2000"]
     } else {
         ["tuple", "0=tcam,capacity=60", "tuple"]
     };
-    let mut draw =
-        Draw { rarity: [20, 60, 300][random.usize(..3)], random, mode, carrier: settings.carrier };
-    let mut twins = [Bench::new(Some(settings.clone()), specs), Bench::new(None, ["tuple"; 3])];
-    let (mut earlier, mut time, mut mark, mut detoured, mut most) = (Vec::new(), 103, 0, 0, 0);
-    for (bench, neighbour) in [(0, 1), (0, 2), (1, 1), (1, 2)] {
-        twins[bench].add(neighbour, "send_flow_rem,priority=0 actions=controller");
-        twins[bench].add(neighbour, "send_flow_rem,priority=9,udp,udp_dst=1 actions=output:1");
+    let mut generator = Generator {
+        rarity: [20, 60, 300][random.usize(..3)],
+        random,
+        mode,
+        transport: settings.carrier,
+    };
+    let mut networks =
+        [TestNetwork::new(Some(settings.clone()), specs), TestNetwork::new(None, ["tuple"; 3])];
+    let (mut earlier, mut time, mut mark, mut coverage) = (Vec::new(), 103, 0, Coverage::default());
+    for (index, neighbour) in [(0, 1), (0, 2), (1, 1), (1, 2)] {
+        networks[index].add(neighbour, "send_flow_rem,priority=0 actions=controller");
+        networks[index].add(neighbour, "send_flow_rem,priority=9,udp,udp_dst=1 actions=output:1");
     }
     for step in 0..STEPS {
-        twins.iter_mut().for_each(|bench| bench.run_until(Duration::from_millis(time)));
+        for network in &mut networks {
+            network.run_until(Duration::from_millis(time));
+        }
         let mut quiet = 5;
-        match draw.random.u32(..60) {
-            0 if mode == Mode::Failing => {
-                let (link, is_up) = (draw.pick(&LINKS), draw.random.bool());
-                twins.iter_mut().for_each(|bench| bench.network.set_link(link, is_up));
+        match generator.random.u32(..60) {
+            0 if mode == Mode::FailingLinks => {
+                let (link, is_up) = (generator.pick(&LINKS), generator.random.bool());
+                for network in &mut networks {
+                    network.simulation.set_link(link, is_up);
+                }
             }
-            0 if mode == Mode::Restarting => {
-                twins[0].restart_proxy();
+            0 if mode == Mode::RestartingProxy => {
+                networks[0].restart_proxy();
                 quiet += 10 * STEP;
             }
-            1 if draw.rarely() || draw.rarely() => {
+            1 if generator.rarely() || generator.rarely() => {
                 let (neighbour, rule) = (
-                    draw.pick(&[1, 2]),
+                    generator.pick(&[1, 2]),
                     "send_flow_rem,priority=65000,udp,udp_dst=2 actions=output:1",
                 );
-                twins.iter_mut().for_each(|bench| bench.add(neighbour, rule));
+                for network in &mut networks {
+                    network.add(neighbour, rule);
+                }
                 quiet += 3 * STEP;
             }
             _ => {
-                // A frame that is on its detour may meet the rules of a moment later, so it goes last.
-                let mut messages: Vec<_> =
-                    (0..draw.random.u32(..6)).map(|_| draw.message(&mut earlier)).collect();
+                // A packet on its detour could meet a later message's rules, so packet-outs go last.
+                let mut messages: Vec<_> = (0..generator.random.u32(..6))
+                    .map(|_| generator.message(&mut earlier))
+                    .collect();
                 messages.sort_by_key(|message| matches!(message, ToSwitch::PacketOut(_)));
-                messages
-                    .iter()
-                    .chain([&ToSwitch::Barrier])
-                    .for_each(|message| twins.iter_mut().for_each(|bench| bench.say(0, message)));
+                for message in messages.iter().chain([&ToSwitch::Barrier]) {
+                    for network in &mut networks {
+                        network.send(0, message);
+                    }
+                }
             }
         }
         let next = time + quiet - 5 + STEP;
@@ -340,53 +380,54 @@ fn run(seed: u64) -> (usize, usize) {
         moments.extend((0..100).map(|frame| cycle * 1000 + frame * 5).filter(|_| cycle < next));
         for moment in moments {
             mark += 1;
-            let (host, frame) = (draw.random.usize(..4), draw.frame(mark));
-            for bench in &mut twins {
-                bench.run_until(Duration::from_micros(moment));
-                bench.network.inject(host, &frame);
+            let (host, frame) = (generator.random.usize(..4), generator.frame(mark));
+            for network in &mut networks {
+                network.run_until(Duration::from_micros(moment));
+                network.simulation.inject(host, &frame);
             }
         }
-        let query =
-            [Query::Flows(Default::default()), Query::Aggregate(draw.filter("udp")), Query::Tables]
-                [step as usize % 3]
-                .clone();
-        let query = if let Query::Aggregate(mut filter) = query {
+        let query = [
+            StatsRequest::Flows(Default::default()),
+            StatsRequest::Aggregate(generator.filter("udp")),
+            StatsRequest::Tables,
+        ][step as usize % 3]
+            .clone();
+        let query = if let StatsRequest::Aggregate(mut filter) = query {
             (filter.table, filter.strict) = (Some(TableId::FIRST), None);
-            Query::Aggregate(filter)
+            StatsRequest::Aggregate(filter)
         } else {
             query
         };
-        let switch = draw.pick(&[0, 0, 0, 1, 2]);
-        for bench in &mut twins {
-            bench.run_until(Duration::from_micros(next * 1000 - 1500));
-            bench.say(switch, &ToSwitch::Query(query.clone()));
-            bench.run_until(Duration::from_micros(next * 1000 - 500));
+        let switch = generator.pick(&[0, 0, 0, 1, 2]);
+        for network in &mut networks {
+            network.run_until(Duration::from_micros(next * 1000 - 1500));
+            network.send(switch, &ToSwitch::Query(query.clone()));
+            network.run_until(Duration::from_micros(next * 1000 - 500));
         }
-        let (context, has_counters) = (
-            format!("seed {seed}, step {step} at {time} ms, {mode:?}, {settings:?}"),
-            matches!(mode, Mode::Tangled | Mode::Tight | Mode::Failing),
-        );
-        let delivered = assert_same(twins.each_mut().map(Bench::deliveries), &context);
-        assert_same(twins.each_mut().map(|bench| hearsay(bench, has_counters)), &context);
-        let delegated: usize = twins[0].evicted().iter().map(|port| port.2).sum();
-        (detoured, most, time) =
-            (detoured + if delegated > 0 { delivered } else { 0 }, most.max(delegated), next);
+        let context = format!("seed {seed}, step {step} at {time} ms, {mode:?}, {settings:?}");
+        let delivered = assert_same(networks.each_mut().map(TestNetwork::deliveries), &context);
+        assert_same(networks.each_mut().map(|network| received_messages(network, mode)), &context);
+        let delegated: usize = networks[0].evicted_ports().iter().map(|port| port.rules).sum();
+        coverage.frames += if delegated > 0 { delivered } else { 0 };
+        coverage.rules = coverage.rules.max(delegated);
+        time = next;
     }
-    (detoured, most)
+    coverage
 }
 
 #[test]
-fn hosts_and_controller_cannot_tell() {
+fn hosts_and_controller_receive_the_same_with_and_without_the_proxy() {
     let wanted = std::env::var("PBCE_SEEDS").unwrap_or("60".to_owned());
     let (first, end) = wanted.split_once("..").unwrap_or(("0", &wanted));
     let results: Vec<_> = (first.parse().unwrap()..end.parse().unwrap()).map(run).collect();
-    let telling = results.iter().filter(|&&(detoured, most)| detoured > 100 && most > 20).count();
-    assert!(telling * 3 >= results.len() * 2, "too few runs delegated much: {results:?}");
+    let thorough = results.iter().filter(|run| run.frames > 100 && run.rules > 20).count();
+    assert!(thorough * 3 >= results.len() * 2, "too few runs delegated much: {results:?}");
 }
 
-/// In these, a rule is written over another's copy, or comes home under an eviction rule.
+/// With these seeds, a rule is written over another rule's copy, or migrates backward to a priority
+/// below an eviction rule.
 #[test]
-fn nor_can_they_in_rare_cases() {
-    let detoured = [171, 502, 582, 610, 886, 1754, 1764].map(|seed| run(seed).0);
+fn the_proxy_is_transparent_in_rare_cases() {
+    let detoured = [171, 502, 582, 610, 886, 1754, 1764].map(|seed| run(seed).frames);
     assert!(!detoured.contains(&0));
 }
