@@ -1,4 +1,7 @@
-"""Going past each limit, with the switch's memory capped. It must refuse, and go on working."""
+"""Each test exceeds a limit while the switch's memory is capped.
+
+The switch must refuse the excess, and keep forwarding.
+"""
 
 import contextlib
 import os
@@ -16,26 +19,26 @@ from rig.process import cap_memory, refusal, sh, until
 from rig.switch import add_flows, drops, packets, tables
 from rig.wire import datagram
 
-TABLE_FULL, OUT_OF_GROUPS, OUT_OF_METERS, EXTENSION = (5, 1), (6, 3), (12, 10), 0xFFFF
-OUT_OF_BUNDLES, BUNDLE_TOO_LONG = (EXTENSION, 2305), (EXTENSION, 2312)
+TABLE_FULL, OUT_OF_GROUPS, OUT_OF_METERS, EXPERIMENTER = (5, 1), (6, 3), (12, 10), 0xFFFF
+OUT_OF_BUNDLES, BUNDLE_TOO_LONG = (EXPERIMENTER, 2305), (EXPERIMENTER, 2312)
 OUT_OF_BANDS, REQUEST_TOO_LONG = (12, 11), (1, 13)
 MANY_ACTIONS = bulk.DECREMENT_TTL * 1024
 
 
 @pytest.fixture
-def capped(busy_switch):
+def capped_switch(busy_switch):
     cap_memory(busy_switch.process)
     return busy_switch
 
 
-def test_rules(capped):
-    peer = capped.tool()
+def test_the_number_of_rules_is_limited(capped_switch):
+    peer = capped_switch.tool()
     assert refusals(peer, map(bulk.rule, range(1_000_010))) == [TABLE_FULL] * 10
     assert refusals(peer, [bulk.rule(5), bulk.rule(6, command=4), bulk.rule(1 << 30)]) == []
 
 
-def test_groups_and_meters(capped):
-    peer, numbers = capped.tool(), range(1, 100_002)
+def test_the_numbers_of_groups_and_meters_are_limited(capped_switch):
+    peer, numbers = capped_switch.tool(), range(1, 100_002)
     assert refusals(peer, bulk.chain(numbers)) == [OUT_OF_GROUPS]
     assert refusals(peer, map(bulk.meter, numbers)) == [OUT_OF_METERS]
     assert refusals(peer, [bulk.group(1, actions=bulk.to_group(100_000), command=1)]) == [(6, 7)]
@@ -44,25 +47,25 @@ def test_groups_and_meters(capped):
     assert refusals(peer, [bulk.group(1), bulk.meter(1)]) == []
 
 
-def test_bands_monitors_and_requests_in_parts(capped):
-    peer = capped.connect(V14)
+def test_meter_bands_flow_monitors_and_multipart_requests_are_limited(capped_switch):
+    peer = capped_switch.connect(V14)
 
     def meter(bands):
         return peer.MeterMod(bands=[peer.MeterBandDrop(rate=1)] * bands, meter_id=bands)
 
     peer.tell(meter(16))
     assert peer.error(meter(17)) == OUT_OF_BANDS
-    answers = peer.ask(*(peer.FlowMonitorRequest(0, number) for number in range(1025)))
-    assert [kind(answer) for answer in answers] == ["FlowMonitorReply"] * 1024 + ["ErrorMsg"]
+    replies = peer.ask(*(peer.FlowMonitorRequest(0, number) for number in range(1025)))
+    assert [kind(reply) for reply in replies] == ["FlowMonitorReply"] * 1024 + ["ErrorMsg"]
     parts = [raw(V13, 18, struct.pack("!HH4x", 12, 1) + bytes(65_000))] * 20_000
-    assert set(refusals(capped.tool(), parts)) == {REQUEST_TOO_LONG}
+    assert set(refusals(capped_switch.tool(), parts)) == {REQUEST_TOO_LONG}
 
 
-def test_the_memory_of_actions_and_buckets(capped):
-    peer = capped.tool()
+def test_the_memory_for_actions_and_buckets_is_limited(capped_switch):
+    peer = capped_switch.tool()
     errors = refusals(peer, (bulk.group(number, 4000) for number in range(2000)))
     assert set(errors) == {OUT_OF_GROUPS} and 100 < 2000 - len(errors) < 1000
-    # What is left is less than one such group.
+    # The memory that is left is less than one such group takes, so few of these rules fit.
     errors = refusals(peer, (bulk.rule(number, MANY_ACTIONS) for number in range(100)))
     assert set(errors) == {TABLE_FULL}
     assert refusals(peer, [bulk.group(0xFFFFFFFC, 0, command=2)]) == []
@@ -73,52 +76,52 @@ def test_the_memory_of_actions_and_buckets(capped):
     assert refusals(peer, [bulk.rule(1, MANY_ACTIONS + bulk.DECREMENT_TTL)]) == [(2, 7)]
 
 
-def test_bundles_share_one_allowance(capped):
-    first, second = capped.tool(), capped.tool()
+def test_the_bundles_of_all_connections_share_one_memory_limit(capped_switch):
+    first, second = capped_switch.tool(), capped_switch.tool()
     assert refusals(first, [bulk.bundle_step(0, n) for n in range(65)]) == [OUT_OF_BUNDLES]
     contents = [bulk.bundled(bulk.rule(1, MANY_ACTIONS))] * 4000
     assert refusals(first, contents) == []
     assert refusals(second, contents) == [BUNDLE_TOO_LONG]
     assert refusals(first, [bulk.bundle_step(4)]) == []
-    assert tables(capped)[1]["rules"] == 1
+    assert tables(capped_switch)[1]["rules"] == 1
 
 
-def test_connections(capped):
+def test_the_number_of_connections_is_limited(capped_switch):
     with contextlib.ExitStack() as stack:
         streams = [stack.enter_context(socket.socket(socket.AF_UNIX)) for _ in range(260)]
-        greeted = []
+        got_hello = []
         for stream in streams:
-            stream.connect(str(capped.control))
-            greeted.append(bool(stream.recv(8)))
-        assert greeted == [True] * 256 + [False] * 4
-        assert len(capped.tool().rules()) == 1
+            stream.connect(str(capped_switch.control))
+            got_hello.append(bool(stream.recv(8)))
+        assert got_hello == [True] * 256 + [False] * 4
+        assert len(capped_switch.tool().rules()) == 1
 
 
-def test_unread_answers_share_one_allowance(capped):
-    assert refusals(capped.tool(), (bulk.rule(n, MANY_ACTIONS) for n in range(1900))) == []
-    # Each is owed 15 MB.
-    for peer in [capped.tool() for _ in range(80)]:
+def test_the_unread_replies_of_all_connections_share_one_memory_limit(capped_switch):
+    assert refusals(capped_switch.tool(), (bulk.rule(n, MANY_ACTIONS) for n in range(1900))) == []
+    # The reply to each of these requests is 15 MB long, and is never read.
+    for peer in [capped_switch.tool() for _ in range(80)]:
         peer.send(peer.about_all_flows())
         peer.stream.settimeout(60)
         peer.stream.recv(1)
-    assert tables(capped)[1]["rules"] == 1900
+    assert tables(capped_switch)[1]["rules"] == 1900
 
 
-def test_packet_buffers(start_switch, wires):
+def test_the_memory_for_packet_buffers_is_limited(start_switch, wires):
     switch = start_switch("--buffers", "4000000000")
     cap_memory(switch.process)
-    peer, data, kept = switch.connect(), datagram(9000), 0
+    peer, data, buffered = switch.connect(), datagram(9000), 0
     peer.tell(peer.flow(peer.output(peer.OFPP_CONTROLLER, 0)))
-    while kept < 100_000:
+    while buffered < 100_000:
         for _ in range(50):
             wires[1].send(data)
         if any(bulk.next_message(peer)[8:12] == b"\xff" * 4 for _ in range(50)):
             break
-        kept += 50
-    assert 7000 < kept < 100_000
+        buffered += 50
+    assert 7000 < buffered < 100_000
 
 
-def test_queued_bytes(database, wires):
+def test_the_memory_for_queued_frames_is_limited(database, wires):
     cap_memory(database.process)
     queues = range(100)
     sh(
@@ -130,10 +133,10 @@ def test_queued_bytes(database, wires):
     add_flows("s1", "in_port=p1,actions=" + ",".join(f"set_queue:{n},output:p2" for n in queues))
     with flooding(wires[1], datagram(9000)):
         until(lambda: packets("s1") > 2000, 30)
-    assert drops("s1")["queue_full"] > 190_000, "1,000 frames in each would be 900 MB"
+    assert drops("s1")["queue_full"] > 190_000, "1,000 frames in each queue would be 900 MB"
 
 
-def test_requests_to_the_control_socket(database):
+def test_the_size_of_an_ovs_appctl_request_is_limited(database):
     cap_memory(database.process)
     [path] = Path(database.folder).glob("ovs-vswitchd.*.ctl")
     for start in (b'{"a":"', b"[" * 200):
@@ -143,7 +146,7 @@ def test_requests_to_the_control_socket(database):
     assert "flowswitch" in sh("ovs-appctl version")
 
 
-def test_a_message_from_the_database(processes, folder):
+def test_the_size_of_an_ovsdb_message_is_limited(processes, folder):
     with socket.create_server(str(folder / "db.sock"), family=socket.AF_UNIX) as listener:
         options = {"env": os.environ | {"OVS_RUNDIR": str(folder)}, "stderr": subprocess.PIPE}
         daemon = processes.start("flowswitch", "daemon", **options)
@@ -156,7 +159,7 @@ def test_a_message_from_the_database(processes, folder):
 
 
 @pytest.mark.parametrize(
-    ("command", "complaint"),
+    ("command", "message"),
     [
         ("flowswitch compare /dev/zero", "this is not text"),
         ("truncate -s 2G huge; flowswitch compare huge", "larger than 1 GB"),
@@ -178,5 +181,5 @@ def test_a_message_from_the_database(processes, folder):
         ("flowswitch switch --dpid 1 --{private-key,certificate,ca-cert}=/dev/zero", "larger than"),
     ],
 )
-def test_files(folder, command, complaint):
-    assert complaint in refusal("bash", f"cd {folder}; ulimit -d 300000; {command}")
+def test_the_size_and_nesting_of_input_files_are_limited(folder, command, message):
+    assert message in refusal("bash", f"cd {folder}; ulimit -d 300000; {command}")

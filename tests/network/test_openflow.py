@@ -12,12 +12,12 @@ from rig.wire import datagram, tagged
 
 
 @pytest.mark.parametrize("version", [V10, V13])
-def test_flow_removed_comes_after_silence_and_only_when_asked_for(switch, wires, version):
+def test_a_timeout_sends_flow_removed_only_with_send_flow_rem(switch, wires, version):
     peer = switch.connect(version)
-    asked = {"flags": peer.OFPFF_SEND_FLOW_REM}
+    send_flow_rem = {"flags": peer.OFPFF_SEND_FLOW_REM}
     peer.tell(
-        peer.flow(peer.output(2), match={"in_port": 1}, cookie=11, idle_timeout=1, **asked),
-        peer.flow(match={"in_port": 2}, cookie=22, hard_timeout=1, **asked),
+        peer.flow(peer.output(2), match={"in_port": 1}, cookie=11, idle_timeout=1, **send_flow_rem),
+        peer.flow(match={"in_port": 2}, cookie=22, hard_timeout=1, **send_flow_rem),
         peer.flow(match={"in_port": 3}, cookie=33, hard_timeout=1),
     )
     for _ in range(2):
@@ -33,17 +33,21 @@ def test_flow_removed_comes_after_silence_and_only_when_asked_for(switch, wires,
 
 
 RULE = "priority=7,tcp,in_port=1,dl_vlan=5,nw_dst=10.1.0.0/16,tp_dst=80"
-OLD = "mod_vlan_vid:6,mod_nw_tos:32,mod_tp_dst:81,strip_vlan,output:2"
-NEW = "set_field:4102->vlan_vid,set_field:8->ip_dscp,set_field:81->tcp_dst,pop_vlan,output:2"
+OF10_ACTIONS = "mod_vlan_vid:6,mod_nw_tos:32,mod_tp_dst:81,strip_vlan,output:2"
+OF12_ACTIONS = (
+    "set_field:4102->vlan_vid,set_field:8->ip_dscp,set_field:81->tcp_dst,pop_vlan,output:2"
+)
 
 
 @pytest.mark.parametrize("writer", [10, 12, 13, 14])
 def test_a_rule_reads_back_in_every_version(switch, writer):
-    add_flows(switch, f"{RULE},actions={OLD}", version=writer)
+    add_flows(switch, f"{RULE},actions={OF10_ACTIONS}", version=writer)
     for reader in (10, 12, 13, 14):
-        # OpenFlow 1.0 implies the flag, and Open vSwitch shows it too.
+        # An OpenFlow 1.0 flow-mod implies OFPFF_RESET_COUNTS. Open vSwitch also lists that flag.
         flag = "reset_counts " * (writer == 10 and reader >= 13)
-        assert flows(switch, reader) == [f"{flag}{RULE} actions={OLD if reader == 10 else NEW}"]
+        assert flows(switch, reader) == [
+            f"{flag}{RULE} actions={OF10_ACTIONS if reader == 10 else OF12_ACTIONS}"
+        ]
 
 
 def test_a_pipeline_reads_back_in_openflow10(switch):
@@ -57,7 +61,7 @@ def test_a_pipeline_reads_back_in_openflow10(switch):
 
 
 @pytest.mark.parametrize("version", VERSIONS)
-def test_long_replies_are_split(switch, version):
+def test_long_replies_are_split_into_multipart_messages(switch, version):
     add_flows(switch, *(f"priority={n},actions=output:1" for n in range(3000)))
     peer = switch.connect(version)
     parts = peer.ask(peer.about_all_flows())
@@ -69,9 +73,9 @@ def test_filters_choose_rules_by_cookie_port_and_group(switch):
     ofctl("add-group", switch, "group_id=1,type=all")
     rules = ["cookie=0x12,actions=drop", "actions=output:2", "actions=group:1", "actions=output:3"]
     add_flows(switch, *(f"priority={n},{rule}" for n, rule in enumerate(rules)))
-    for gone, filter_ in enumerate(["cookie=0x10/0xf0", "out_port=2", "out_group=1"], 1):
+    for deleted, filter_ in enumerate(["cookie=0x10/0xf0", "out_port=2", "out_group=1"], 1):
         ofctl("del-flows", switch, filter_)
-        assert re.findall(r"priority=(\d)", " ".join(flows(switch))) == list("0123"[gone:])
+        assert re.findall(r"priority=(\d)", " ".join(flows(switch))) == list("0123"[deleted:])
 
 
 def test_counters_survive_a_modify_unless_they_are_reset(switch, wires):
@@ -79,9 +83,9 @@ def test_counters_survive_a_modify_unless_they_are_reset(switch, wires):
     peer.tell(peer.flow(peer.output(2)))
     wires[1].send(datagram())
     wires[2].receive()
-    for command, flags, left in [(1, 0, 1), (0, 0, 1), (1, peer.OFPFF_RESET_COUNTS, 0)]:
+    for command, flags, expected_packets in [(1, 0, 1), (0, 0, 1), (1, peer.OFPFF_RESET_COUNTS, 0)]:
         peer.tell(peer.flow(peer.output(3), command=command, flags=flags))
-        assert packets(switch) == left
+        assert packets(switch) == expected_packets
 
 
 @pytest.mark.parametrize("driver", ["ring", "pnet"])
@@ -104,40 +108,40 @@ def test_a_pushed_tag_is_matched_by_the_next_switch(
     assert wires[3].receive() == tagged(sent, outer, 8)
 
 
-def test_a_cut_frame_is_matched_on_what_it_has(switch, wires):
+def test_a_truncated_frame_is_matched_on_the_fields_that_it_has(switch, wires):
     add_flows(switch, "priority=2,udp,tp_dst=9,actions=2", "priority=1,ip,actions=dec_ttl,3")
     for length in range(14, 43):
         wires[1].send(datagram()[:length])
         assert len(wires[2 if length >= 38 else 3].receive()) == length
 
 
-def test_a_spent_ttl_goes_to_a_controller_that_asks(switch, wires):
+def test_an_invalid_ttl_causes_a_packet_in_if_set_async_enables_it(switch, wires):
     peer = switch.connect()
     peer.tell(peer.SetAsync([7, 0], [0, 0], [0, 0]))
     add_flows(switch, "ip,actions=dec_ttl,output:2")
     for ttl in (1, 2):
         wires[1].send(datagram(ttl=ttl))
     assert wires[2].receive() == datagram(ttl=1)
-    arrival = peer.event("PacketIn")
-    assert (arrival.reason, arrival.data) == (peer.OFPR_INVALID_TTL, datagram(ttl=1))
+    packet_in = peer.event("PacketIn")
+    assert (packet_in.reason, packet_in.data) == (peer.OFPR_INVALID_TTL, datagram(ttl=1))
 
 
 @pytest.mark.parametrize(("mode", "port"), [("normal", 3), ("nx-match", 2), ("drop", None)])
-def test_fragments(switch, wires, mode, port):
+def test_each_fragment_handling_mode(switch, wires, mode, port):
     add_flows(switch, "priority=2,udp,tp_dst=9,actions=output:2", "priority=1,actions=output:3")
     ofctl("set-frags", switch, mode)
     wires[1].send(datagram(flags=1))
     assert [number for number in (2, 3) if not wires[number].is_silent()] == [port] * bool(port)
 
 
-def test_a_select_group_follows_its_weights_and_keeps_flows_in_place(switch):
+def test_a_select_group_follows_its_weights_and_keeps_each_flow_in_its_bucket(switch):
     buckets = (f"bucket=weight:{w},set_field:{w + n}->tun_id" for n, w in enumerate([5, 100, 100]))
     group = ",".join(f"{bucket},controller" for bucket in buckets)
     ofctl("add-group", switch, f"'group_id=1,type=select,{group}'")
     peer = switch.connect()
     frames = [datagram(60, port) for port in range(4000)]
 
-    def taken():
+    def chosen_buckets():
         chosen = []
         for start in range(0, len(frames), 200):
             batch = frames[start : start + 200]
@@ -145,11 +149,25 @@ def test_a_select_group_follows_its_weights_and_keeps_flows_in_place(switch):
             chosen += [peer.event("PacketIn").match["tunnel_id"] for _ in batch]
         return chosen
 
-    first = taken()
+    first = chosen_buckets()
     shares = collections.Counter(first)
     assert shares[5] / len(frames) == pytest.approx(5 / 205, abs=0.007)
     assert shares[101] == pytest.approx(shares[102], rel=0.1)
-    assert taken() == first
+    assert chosen_buckets() == first
+
+
+def test_a_select_group_sends_all_fragments_of_a_packet_to_one_bucket(switch):
+    buckets = ",".join(f"bucket=set_field:{n}->tun_id,controller" for n in range(1, 9))
+    ofctl("add-group", switch, f"'group_id=1,type=select,{buckets}'")
+    peer, used = switch.connect(), set()
+    for host in range(1, 21):
+        source = f"10.0.1.{host}"
+        fragments = datagram(source=source, flags=1), datagram(source=source, offset=10)
+        peer.tell(*(peer.packet_out(peer.ActionGroup(1), data=data) for data in fragments))
+        first, later = (peer.event("PacketIn").match["tunnel_id"] for _ in fragments)
+        assert first == later
+        used.add(first)
+    assert len(used) > 3
 
 
 @pytest.mark.parametrize("size", [64, 1500])
@@ -163,13 +181,13 @@ for _ in range(20_000_000): wire.send({datagram(size)})"""
     processes.start("python3", "-c", flood)
     peer = switch.connect()
 
-    def reading():
+    def read_meter():
         time.sleep(2)
         [meter] = peer.one(peer.MeterStatsRequest(0, 1)).body
         passed = meter.byte_in_count - meter.band_stats[0].byte_band_count
         return meter.duration_sec + meter.duration_nsec / 1e9, meter.byte_in_count, passed
 
-    seconds, offered, passed = (b - a for a, b in zip(reading(), reading(), strict=True))
+    seconds, offered, passed = (b - a for a, b in zip(read_meter(), read_meter(), strict=True))
     if offered < 1.2 * passed:
         pytest.skip("this machine is too slow or too busy to overload the meter")
     assert passed * 8 / seconds == pytest.approx(20e6, rel=0.03)
@@ -192,7 +210,9 @@ def test_the_next_table_matches_a_remarked_dscp(switch, wires):
 
 
 @pytest.mark.parametrize("version", VERSIONS)
-def test_a_buffered_packet_is_cut_and_can_be_used_once(start_switch, wires, version):
+def test_a_buffered_packet_in_is_truncated_and_its_buffer_can_be_used_once(
+    start_switch, wires, version
+):
     peer, whole = start_switch("--buffers", "2").connect(version), datagram(500)
     peer.tell(peer.SetConfig(0, 128))
     if version >= V13:
@@ -201,14 +221,14 @@ def test_a_buffered_packet_is_cut_and_can_be_used_once(start_switch, wires, vers
         wires[1].send(whole)
     first, second, third = (peer.event("PacketIn") for _ in range(3))
     assert (first.data, first.total_len) == (whole[:128], 500)
-    assert (third.data, third.buffer_id) == (whole, 0xFFFFFFFF), "no buffer was left"
+    assert (third.data, third.buffer_id) == (whole, 0xFFFFFFFF), "no buffer was expected_packets"
     peer.tell(peer.packet_out(peer.output(2), buffer_id=first.buffer_id))
     peer.tell(peer.flow(peer.output(3), buffer_id=second.buffer_id))
     assert (wires[2].receive(), wires[3].receive()) == (whole, whole)
     assert peer.error(peer.packet_out(peer.output(2), buffer_id=first.buffer_id)) == (1, 7)
 
 
-def test_without_buffers_packets_come_whole(switch, wires):
+def test_without_buffers_a_packet_in_holds_the_whole_frame(switch, wires):
     peer = switch.connect(V10)
     peer.tell(peer.SetConfig(0, 128))
     wires[1].send(datagram(500))
@@ -241,7 +261,7 @@ def test_ovs_ofctl_commits_a_bundle(switch):
     assert flows(switch) == ["arp actions=output:1", "ip actions=output:2"]
 
 
-def test_port_settings_take_effect(switch, wires):
+def test_no_fwd_and_port_down_take_effect(switch, wires):
     peer = switch.connect(V10)
     add_flows(switch, "actions=all")
     for setting, port, reached in [("no-forward", 2, [3]), ("down", 3, []), ("up", 3, [3])]:

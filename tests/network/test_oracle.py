@@ -1,4 +1,4 @@
-"""Random pipelines treat random frames just as Open vSwitch's userspace datapath does."""
+"""Random rules and frames give the same output as on Open vSwitch's userspace datapath."""
 
 import os
 import random
@@ -18,38 +18,43 @@ TABLES, PORTS = 4, (1, 2, 3)
 MACS = ["02:00:00:00:00:01", "02:00:00:00:01:02", "ff:ff:ff:ff:ff:ff"]
 IPV4 = ["10.0.0.1", "10.0.1.2", "192.168.7.7"]
 IPV6 = ["fd00::1", "fd00:0:0:1::2", "2001:db8::7"]
-SERVICES, VLANS, DSCPS = [53, 80, 1025], [5, 6], [0, 10, 46]
-# Follows each batch through every port, to show that the batch is over.
+L4_PORTS, VLANS, DSCPS = [53, 80, 1025], [5, 6], [0, 10, 46]
+# This frame follows each batch and is sent out of every port, which shows that the batch is over.
 MARKER = bytes(12) + b"\x88\xb5" + bytes(46)
 
 
-def draw_frame(chance):
-    pick = chance.choice
+def random_frame(rng):
+    pick = rng.choice
     family = pick(["arp", "ipv4", "ipv4", "ipv6"])
-    ports = {"src_port": pick(SERVICES), "dst_port": pick(SERVICES)}
+    ports = {"src_port": pick(L4_PORTS), "dst_port": pick(L4_PORTS)}
     echo = (1, icmp.icmp(data=icmp.echo())) if family == "ipv4" else (58, icmpv6.icmpv6(128))
     protocol, transport = pick([(6, tcp.tcp(**ports)), (17, udp.udp(**ports)), echo])
-    service, ttl = pick(DSCPS) << 2 | chance.randrange(4), pick([64, 200])
+    tos, ttl = pick(DSCPS) << 2 | rng.randrange(4), pick([64, 200])
     if family == "arp":
-        kind, layers = 0x806, [arp.arp_ip(pick([1, 2]), MACS[0], pick(IPV4), MACS[1], pick(IPV4))]
+        eth_type, layers = (
+            0x806,
+            [arp.arp_ip(pick([1, 2]), MACS[0], pick(IPV4), MACS[1], pick(IPV4))],
+        )
     elif family == "ipv4":
-        header = ipv4.ipv4(tos=service, ttl=ttl, proto=protocol, src=pick(IPV4), dst=pick(IPV4))
-        kind, layers = 0x800, [header, transport]
+        header = ipv4.ipv4(tos=tos, ttl=ttl, proto=protocol, src=pick(IPV4), dst=pick(IPV4))
+        eth_type, layers = 0x800, [header, transport]
     else:
-        ends = {"src": pick(IPV6), "dst": pick(IPV6)}
-        kind, layers = (
+        addresses = {"src": pick(IPV6), "dst": pick(IPV6)}
+        eth_type, layers = (
             0x86DD,
-            [ipv6.ipv6(6, service, nxt=protocol, hop_limit=ttl, **ends), transport],
+            [ipv6.ipv6(6, tos, nxt=protocol, hop_limit=ttl, **addresses), transport],
         )
     if family != "arp" and protocol in (6, 17):
-        layers.append(chance.randbytes(chance.randrange(20, 200)))
-    whole = frame(ethernet.ethernet(pick(MACS), pick(MACS[:2]), kind), *layers)
-    return tagged(whole, 0x8100, pick([0, 3]) << 13 | pick(VLANS)) if pick([0, 0, 1]) else whole
+        layers.append(rng.randbytes(rng.randrange(20, 200)))
+    untagged = frame(ethernet.ethernet(pick(MACS), pick(MACS[:2]), eth_type), *layers)
+    return (
+        tagged(untagged, 0x8100, pick([0, 3]) << 13 | pick(VLANS)) if pick([0, 0, 1]) else untagged
+    )
 
 
-def draw_match(chance):
-    """A match, and the rewrites that suit it."""
-    pick = chance.choice
+def random_match(rng):
+    """Returns the terms of a match, and the set-field actions whose prerequisites it meets."""
+    pick = rng.choice
     protocol = pick(["", "", "arp", "ip", "ip", "tcp", "udp", "icmp", "ipv6", "tcp6", "udp6"])
     terms = [f"in_port={pick(PORTS)}", f"metadata={pick([0, 1, 2])}/3", f"dl_src={pick(MACS[:2])}"]
     terms += ["dl_dst=01:00:00:00:00:00/01:00:00:00:00:00", f"dl_dst={pick(MACS)}"]
@@ -68,25 +73,26 @@ def draw_match(chance):
         fields |= {"nw_ecn": range(4)}
         rewrites += ["dec_ttl", "mod_nw_ttl:99"]
     if protocol[:3] in ("tcp", "udp"):
-        terms += [f"tp_dst={pick(SERVICES)}", "tp_src=0/0xff00"]
-        fields |= {f"{protocol[:3]}_{end}": SERVICES for end in ("src", "dst")}
+        terms += [f"tp_dst={pick(L4_PORTS)}", "tp_src=0/0xff00"]
+        fields |= {f"{protocol[:3]}_{end}": L4_PORTS for end in ("src", "dst")}
     rewrites += [f"set_field:{pick(values)}->{field}" for field, values in fields.items()]
     terms += [f"reg0={pick(PORTS)}", f"reg9={pick([0, 1])}/1"]
     vlan = pick(["", "", "", "vlan_tci=0/0x1fff", f"dl_vlan={pick(VLANS)}"])
-    return [protocol, vlan, *chance.sample(terms, pick([0, 1, 1, 2]))], rewrites
+    return [protocol, vlan, *rng.sample(terms, pick([0, 1, 1, 2]))], rewrites
 
 
-def draw_output(chance, groups):
-    places = [*(f"output:{port}" for port in PORTS), "in_port", "all", "flood"]
-    return chance.choice(places + [f"group:{number}" for number in groups])
+def random_output(rng, groups):
+    outputs = [*(f"output:{port}" for port in PORTS), "in_port", "all", "flood"]
+    return rng.choice(outputs + [f"group:{number}" for number in groups])
 
 
-def draw_rule(chance, table, priority):
-    pick = chance.choice
-    match, rewrites = draw_match(chance) if priority else (["", ""], [])
-    applied = chance.sample(rewrites, min(len(rewrites), chance.randrange(4)))
+def random_rule(rng, table, priority):
+    pick = rng.choice
+    match, rewrites = random_match(rng) if priority else (["", ""], [])
+    applied = rng.sample(rewrites, min(len(rewrites), rng.randrange(4)))
     tag = f"set_field:{0x1000 | pick(VLANS)}->vlan_vid,set_field:{pick([0, 3])}->vlan_pcp"
-    # The last table is resubmitted to, and must leave the tags as its caller knows them.
+    # Other rules resubmit to the last table and then rely on their own match of the VLAN tag, so
+    # that table does not push or pop tags.
     if match[1] and table < TABLES and pick([0, 1]):
         applied.append(
             pick(["pop_vlan", tag]) if "dl_vlan" in match[1] else f"push_vlan:0x8100,{tag}"
@@ -97,26 +103,29 @@ def draw_rule(chance, table, priority):
         "move:eth_src->eth_dst",
         "move:vlan_tci[0..1]->reg0[0..1]",
     ]
-    applied += chance.sample(nicira, pick([0, 0, 1, 2]))
+    # In an action set, the result of these depends on the order in which they were written.
+    order_dependent = ["move:eth_src->eth_dst", "load:7->eth_src[0..3]", "load:5->eth_dst[2..5]"]
+    applied += rng.sample(nicira, pick([0, 0, 1, 2]))
     applied += [f"resubmit({pick(['', 2])},{TABLES})"] * (table < TABLES and pick([0, 0, 1]))
     for _ in range(pick([0, 0, 1, 2])):
-        applied.insert(chance.randint(0, len(applied)), draw_output(chance, [1, 2, 3]))
-    written = chance.sample(rewrites, min(len(rewrites), pick([0, 1, 2])))
-    written += [draw_output(chance, [1, 2, 3])] * pick([0, 1])
-    chance.shuffle(written)
-    instructions = applied + ["clear_actions"] * (chance.random() < 0.15)
+        applied.insert(rng.randint(0, len(applied)), random_output(rng, [1, 2, 3]))
+    written = rng.sample(rewrites, min(len(rewrites), pick([0, 1, 2])))
+    written += [random_output(rng, [1, 2, 3])] * pick([0, 1])
+    written += rng.sample(order_dependent, pick([0, 0, 1, 2]))
+    rng.shuffle(written)
+    instructions = applied + ["clear_actions"] * (rng.random() < 0.15)
     instructions += [f"write_actions({','.join(written)})"] * bool(written)
-    instructions += [f"write_metadata:{chance.randrange(4)}/{pick([1, 3])}"] * pick([0, 1])
-    if table + 1 < TABLES and chance.random() < 0.8:
-        instructions.append(f"goto_table:{chance.randrange(table + 1, TABLES)}")
-    place = f"cookie={table << 8 | priority},table={table},priority={priority}"
-    return f"{place},{','.join(filter(None, match))},actions={','.join(instructions)}"
+    instructions += [f"write_metadata:{rng.randrange(4)}/{pick([1, 3])}"] * pick([0, 1])
+    if table + 1 < TABLES and rng.random() < 0.8:
+        instructions.append(f"goto_table:{rng.randrange(table + 1, TABLES)}")
+    header = f"cookie={table << 8 | priority},table={table},priority={priority}"
+    return f"{header},{','.join(filter(None, match))},actions={','.join(instructions)}"
 
 
-def draw_groups(chance):
+def random_groups(rng):
     def bucket(number):
-        rewrite = [f"set_field:{chance.choice(MACS)}->eth_dst"] * chance.randrange(2)
-        return f"bucket={','.join([*rewrite, draw_output(chance, range(1, number))])}"
+        rewrite = [f"set_field:{rng.choice(MACS)}->eth_dst"] * rng.randrange(2)
+        return f"bucket={','.join([*rewrite, random_output(rng, range(1, number))])}"
 
     watched = bucket(2).replace("=", "=watch_port:{},", 1)
     yield f"group_id=1,type=indirect,{bucket(1)}"
@@ -124,13 +133,16 @@ def draw_groups(chance):
     yield f"group_id=3,type=all,{bucket(3)},{bucket(3)}"
 
 
-def play(bridge, wires, groups, rules, batches):
-    """The frames that leave each port, batch by batch, and then the counters."""
+def run_pipeline(bridge, wires, groups, rules, batches):
+    """Installs the groups and rules, and sends the batches.
+
+    Returns the frames that leave each port for each batch, and a function that reads the counters.
+    """
     ofctl("del-flows", bridge)
     ofctl("del-groups", bridge)
     ofctl("add-groups", bridge, "-", stdin="\n".join(groups))
     add_flows(bridge, *rules, "priority=999,dl_type=0x88b5,actions=all,in_port")
-    before, frames = counters(bridge, cumulative=True), []
+    before, frames = port_totals(bridge), []
     for port, batch in batches:
         for data in [*batch, MARKER]:
             wires[port].send(data)
@@ -138,16 +150,18 @@ def play(bridge, wires, groups, rules, batches):
             {n: [f.hex() for f in iter(wire.receive, MARKER)] for n, wire in wires.items()}
         )
     return frames, lambda: (
-        counters(bridge),
-        [b - a for a, b in zip(before, counters(bridge, cumulative=True), strict=True)],
+        rule_and_group_counters(bridge),
+        [b - a for a, b in zip(before, port_totals(bridge), strict=True)],
     )
 
 
-def counters(bridge, cumulative=False):
-    if cumulative:
-        names = ["rx_pkts", "rx_bytes", "tx_pkts", "tx_bytes"]
-        ports = [port_counters(bridge, port) for port in PORTS]
-        return [port[name] for port in ports for name in names]
+def port_totals(bridge):
+    names = ["rx_pkts", "rx_bytes", "tx_pkts", "tx_bytes"]
+    ports = [port_counters(bridge, port) for port in PORTS]
+    return [port[name] for port in ports for name in names]
+
+
+def rule_and_group_counters(bridge):
     rules = re.findall(r"cookie=(\w+),.*(n_packets=\d+, n_bytes=\d+)", ofctl("dump-flows", bridge))
     groups = re.findall(r"group_id=(\d+).*?(packet_count.*)", ofctl("dump-group-stats", bridge))
     return sorted(rules), sorted(groups)
@@ -162,7 +176,7 @@ def make_bridge(name, wires):
 
 @pytest.fixture
 def ovs(cleanup, processes, folder):
-    """The wires of a real Open vSwitch bridge, named `oracle`."""
+    """Starts a real Open vSwitch bridge named `oracle`, and returns its wires."""
     wires = {port: cleanup(Wire(f"o{port}")) for port in PORTS}
     cleanup(OpenVswitch(processes, folder))
     make_bridge("oracle", wires)
@@ -173,31 +187,32 @@ def test_random_pipelines_agree_with_open_vswitch(ovs, start_switch, wires):
     backends = ["0=tuple", "1=tcam", "2=hash", "3=patricia"]
     switch, forwarded = start_switch(*(f"--table={spec}" for spec in backends)), 0
     for seed in SEEDS:
-        chance = random.Random(seed)
-        groups = list(draw_groups(chance))
-        rules = [draw_rule(chance, table, n) for table in range(TABLES + 1) for n in range(12)]
-        batches = [(port, [draw_frame(chance) for _ in range(5)]) for port in PORTS * 8]
-        ours, our_counters = play(switch, wires, groups, rules, batches)
-        theirs, their_counters = play("oracle", ovs, groups, rules, batches)
-        for batch, mine, right in zip(batches, ours, theirs, strict=True):
-            assert mine == right, "\n".join([f"seed {seed}, {batch}", *groups, *rules])
+        rng = random.Random(seed)
+        groups = list(random_groups(rng))
+        rules = [random_rule(rng, table, n) for table in range(TABLES + 1) for n in range(12)]
+        batches = [(port, [random_frame(rng) for _ in range(5)]) for port in PORTS * 8]
+        ours, our_counters = run_pipeline(switch, wires, groups, rules, batches)
+        theirs, their_counters = run_pipeline("oracle", ovs, groups, rules, batches)
+        for batch, our_frames, their_frames in zip(batches, ours, theirs, strict=True):
+            assert our_frames == their_frames, "\n".join([f"seed {seed}, {batch}", *groups, *rules])
         assert our_counters() == their_counters(), f"seed {seed}"
         forwarded += sum(len(frames) for batch in ours for frames in batch.values())
     assert forwarded > 100 * len(SEEDS)
 
 
-def draw_bridging(chance, bridge, names):
-    """The arguments of an ovs-vsctl that gives ports VLANs, and perhaps a mirror."""
-    pick, steps = chance.choice, [f"clear Bridge {bridge} mirrors"]
+def random_vlans_and_mirror(rng, bridge, names):
+    """Returns ovs-vsctl arguments that give each port a VLAN mode, and perhaps add a mirror."""
+    pick, steps = rng.choice, [f"clear Bridge {bridge} mirrors"]
     for name in names:
         mode = pick(["access", "trunk", "trunk", "native-tagged", "native-untagged"])
         trunks = [] if mode == "access" else pick([[], [], [5], [0, 6], [5, 6]])
         vlans = f"vlan_mode={mode} tag={pick(VLANS)} 'trunks={trunks}'"
         steps.append(f"set Port {name} {vlans} protected={pick(['false'] * 3 + ['true'])}")
         steps.append(f"--id=@{name} get Port {name}")
-    # One at most: where several feed each other, the result follows their random UUIDs.
+    # There is at most one mirror. If one mirror selects the output of another, the result in
+    # Open vSwitch depends on the order of their random UUIDs.
     if pick([0, 1, 1]):
-        a, b, c = chance.sample(names, 3)
+        a, b, c = rng.sample(names, 3)
         choice = pick(["select_all=true", f"select_src_port=@{a}", f"select_dst_port=@{b}"])
         choice += pick(["", "", f" select_vlan={pick(VLANS)}"])
         output = pick([f"output_port=@{c}", f"output_vlan={pick(VLANS)}"])
@@ -212,19 +227,25 @@ def test_random_vlans_and_mirrors_agree_with_open_vswitch(ovs, wires, start_data
     make_bridge("ours", wires)
     for seed in SEEDS:
         results = []
-        for bridge, own, run_directory in sides:
-            chance, os.environ["OVS_RUNDIR"] = random.Random(seed), run_directory
-            settings = draw_bridging(chance, bridge, [wire.name for wire in own.values()])
+        for bridge, side_wires, run_directory in sides:
+            rng, os.environ["OVS_RUNDIR"] = random.Random(seed), run_directory
+            settings = random_vlans_and_mirror(
+                rng, bridge, [wire.name for wire in side_wires.values()]
+            )
             sh(f"ovs-vsctl {settings}; ovs-appctl fdb/flush")
             add_flows(bridge, "actions=normal")
             for port in PORTS * 2:
                 for _ in range(6):
-                    own[port].send(draw_frame(chance))
-                sent[own[port]] += 6
+                    side_wires[port].send(random_frame(rng))
+                sent[side_wires[port]] += 6
                 until(
-                    lambda b=bridge, p=port, n=sent[own[port]]: port_counters(b, p)["rx_pkts"] == n
+                    lambda b=bridge, p=port, n=sent[side_wires[port]]: (
+                        port_counters(b, p)["rx_pkts"] == n
+                    )
                 )
-            results.append([sorted(iter(partial(w.receive, 0.05), None)) for w in own.values()])
+            results.append(
+                [sorted(iter(partial(w.receive, 0.05), None)) for w in side_wires.values()]
+            )
             ofctl("del-flows", bridge)
         differences = [
             {frame.hex() for frame in {*a} ^ {*b}} for a, b in zip(*results, strict=True)

@@ -1,4 +1,4 @@
-"""Ryu's switch test patterns, without those that measure rates."""
+"""Runs the Ryu project's switch test patterns, except those that measure rates."""
 
 import os
 import subprocess
@@ -14,7 +14,7 @@ SWITCH = (
 )
 
 
-@pytest.mark.skipif(not RUNNER.exists(), reason="Ryu's patterns are not here (set RYU_SUITE)")
+@pytest.mark.skipif(not RUNNER.exists(), reason="Ryu's patterns were not found (set RYU_SUITE)")
 @pytest.mark.parametrize(("version", "cases"), [("of10", 192), ("of13", 940)])
 def test_ryu_patterns(version, cases):
     options = "--version", version, "--skip", "meter", "--skip", "group", "--target-cmd", SWITCH
