@@ -6,7 +6,7 @@ import time
 
 import pytest
 from rig.peer import V10, V13, V14, VERSIONS, kind, printed
-from rig.process import sh
+from rig.process import sh, until
 from rig.switch import add_flows, flows, ofctl, packets, port_counters
 from rig.wire import datagram, tagged
 
@@ -256,6 +256,17 @@ def test_a_bundle_that_fills_a_table_midway_changes_nothing(start_switch, wires)
     assert wires[3].is_silent()
 
 
+def test_a_learned_rule_that_does_not_fit_is_reported_once(start_switch, wires, capfd):
+    switch = start_switch("--table", "1=tcam,capacity=1")
+    add_flows(switch, "udp,actions=learn(table=1,eth_type=0x800,ip_src),output:2")
+    for host in range(1, 5):
+        wires[1].send(data := datagram(source=f"10.0.1.{host}"))
+        assert wires[2].receive() == data
+    assert len(flows(switch)) == 2
+    log = until(lambda: capfd.readouterr().err)
+    assert log.count("a learn action cannot add its rule to table 1: the table is full") == 1
+
+
 def test_ovs_ofctl_commits_a_bundle(switch):
     sh(f"ovs-ofctl --bundle add-flows {switch} -", "arp,actions=output:1\nip,actions=output:2")
     assert flows(switch) == ["arp actions=output:1", "ip actions=output:2"]
@@ -269,3 +280,23 @@ def test_no_fwd_and_port_down_take_effect(switch, wires):
         wires[1].send(datagram())
         assert [number for number in (2, 3) if not wires[number].is_silent()] == reached
     assert {kind(event) for event in peer.heard()} == {"PortStatus"}
+
+
+@pytest.mark.parametrize(
+    ("second_rule", "ttl", "is_sent"),
+    [
+        # OpenFlow drops the packet in these two cases, but Open vSwitch 3.1 sends it.
+        ("arp,actions=drop", 9, False),
+        ("ip,actions=dec_ttl", 1, False),
+        # ovs-actions(7) says that the packet is sent, but Open vSwitch 3.1 drops it.
+        ("actions=exit", 9, True),
+    ],
+)
+def test_the_action_set_after_a_miss_an_invalid_ttl_or_an_exit(
+    switch, wires, second_rule, ttl, is_sent
+):
+    add_flows(switch, "actions=output:3,write_actions(output:2),goto_table:1")
+    add_flows(switch, f"table=1,{second_rule}")
+    wires[1].send(datagram(ttl=ttl))
+    assert wires[3].receive() == datagram(ttl=ttl)
+    assert wires[2].receive(5 if is_sent else 0.2) == (datagram(ttl=ttl) if is_sent else None)

@@ -48,7 +48,9 @@ def random_frame(rng):
         layers.append(rng.randbytes(rng.randrange(20, 200)))
     untagged = frame(ethernet.ethernet(pick(MACS), pick(MACS[:2]), eth_type), *layers)
     return (
-        tagged(untagged, 0x8100, pick([0, 3]) << 13 | pick(VLANS)) if pick([0, 0, 1]) else untagged
+        tagged(untagged, 0x8100, pick([0, 3]) << 13 | pick([0, *VLANS]))
+        if pick([0, 0, 1])
+        else untagged
     )
 
 

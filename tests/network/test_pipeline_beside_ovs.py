@@ -11,7 +11,7 @@ from os_ken.lib.packet import ethernet, ipv4, tcp
 from rig.peer import V10, V13, V14, printed
 from rig.process import sh, until
 from rig.switch import add_flows, flows, ofctl
-from rig.wire import datagram, frame
+from rig.wire import datagram, frame, tagged
 from test_openflow_beside_ovs import bridge  # noqa: F401
 
 pytestmark = pytest.mark.usefixtures("bridge")
@@ -116,8 +116,17 @@ def test_all_includes_a_port_that_spanning_tree_blocks_and_flood_does_not(wires)
     # Every port is now listening for 15 s.
     for port, actions in enumerate(["flood", "output:2", "all"], 1):
         packet_out("controller", actions, datagram(port=port))
-    without_bpdus = (data for data in iter(wires[2].receive, None) if data[:3] != b"\x01\x80\xc2")
-    assert next(without_bpdus) == datagram(port=3)
+    received = (wires[2].receive() for _ in range(5))
+    assert next(data for data in received if data[:3] != b"\x01\x80\xc2") == datagram(port=3)
+
+
+def test_normal_keeps_a_priority_tag_on_a_trunk_but_not_on_an_access_port(wires):
+    sh("ovs-vsctl set Port p3 vlan_mode=access tag=0")
+    add_flows("s1", "actions=normal")
+    with_priority, without = (tagged(datagram(), 0x8100, priority << 13) for priority in (3, 0))
+    for sent, on_trunk in [(with_priority, with_priority), (without, datagram())]:
+        wires[1].send(sent)
+        assert (wires[2].receive(), wires[3].receive()) == (on_trunk, datagram())
 
 
 def test_normal_drops_reserved_addresses_unless_it_forwards_bpdus(wires):

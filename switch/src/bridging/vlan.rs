@@ -46,13 +46,13 @@ impl VlanMode {
         }
     }
 
-    /// The VLAN id with which a frame of `vlan` is sent, or 0 if it is sent untagged.
+    /// Whether the port removes the tag from the frames of `vlan` that it sends.
     #[inline]
-    pub(crate) fn output_vlan_id(&self, vlan: u16) -> u16 {
+    pub(crate) fn strips_tag(&self, vlan: u16) -> bool {
         match *self {
-            Self::Access(_) => 0,
-            Self::NativeUntagged(tag, _) if tag == vlan => 0,
-            _ => vlan,
+            Self::Access(_) => true,
+            Self::NativeUntagged(tag, _) => tag == vlan,
+            Self::Trunk(_) | Self::NativeTagged(..) => false,
         }
     }
 }

@@ -14,6 +14,8 @@ use crate::{ControlTask, Frame, MirrorOutput, TxMetadata, VlanMode};
 
 /// The bits of an 802.1Q tag that hold the VLAN id.
 const VLAN_ID_MASK: u32 = 0xfff;
+/// The bits that hold the priority.
+const VLAN_PCP_MASK: u32 = 0xe000;
 
 /// The id in the packet's outer VLAN tag, or 0 if it has no tag.
 pub(super) fn outer_vlan_id(packet: &Packet<'_>) -> u16 {
@@ -84,8 +86,12 @@ pub(super) fn send_in_vlan(
     vlan: u16,
 ) {
     const EMPTY_TAG: u32 = (ether_type::VLAN as u32) << 16;
-    let (old_tag, id) = (packet.outer_tag(), port.bridging.settings.vlans.output_vlan_id(vlan));
-    let new_tag = (id != 0).then(|| old_tag.unwrap_or(EMPTY_TAG) & !VLAN_ID_MASK | u32::from(id));
+    let old_tag = packet.outer_tag();
+    let tag = old_tag.unwrap_or(EMPTY_TAG) & !VLAN_ID_MASK | u32::from(vlan);
+    // On a trunk, VLAN 0 has a tag only if that carries a priority, as in Open vSwitch.
+    let is_tagged =
+        tag & (VLAN_PCP_MASK | VLAN_ID_MASK) != 0 && !port.bridging.settings.vlans.strips_tag(vlan);
+    let new_tag = is_tagged.then_some(tag);
     if old_tag == new_tag {
         send(context, packet, port);
     } else if packet.change_tag(old_tag, new_tag) {
