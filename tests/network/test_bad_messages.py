@@ -1,4 +1,4 @@
-"""A bad message gets its version's error, changes nothing, and the connection lives on."""
+"""A bad message gets its version's error, changes nothing, and the connection stays open."""
 
 import random
 import struct
@@ -14,22 +14,27 @@ def with_match(peer, entries):
     """A flow-mod with match entries that os-ken would not write."""
     entries = bytes.fromhex(entries)
     match = struct.pack("!HH", 1, 4 + len(entries)) + entries
-    return raw(peer.version, 14, peer.encode(peer.flow())[8:48] + match + bytes(-len(match) % 8))
+    return raw(
+        peer.version,
+        peer.OFPT_FLOW_MOD,
+        peer.encode(peer.flow())[8:48] + match + bytes(-len(match) % 8),
+    )
 
 
 def with_action(peer, action):
+    """A flow-mod with one action, which is given in hexadecimal."""
     action = bytes.fromhex(action)
     if peer.version > V10:
         action = struct.pack("!HH4x", 4, 8 + len(action)) + action
-    return raw(peer.version, 14, peer.encode(peer.flow())[8:] + action)
+    return raw(peer.version, peer.OFPT_FLOW_MOD, peer.encode(peer.flow())[8:] + action)
 
 
-def mistakes(p):
-    """Each with the name of its error in the specification."""
+def invalid_messages(p):
+    """Yields ovs-ofctl's name for an error, and a message that must get that error."""
     yield "OFPBRC_BAD_VERSION", raw(2, 5)
     yield "OFPBRC_BAD_TYPE", raw(p.version, 200)
     yield "OFPBRC_BAD_LEN", raw(p.version, 5, b"x")
-    yield "OFPBRC_BAD_LEN", raw(p.version, 14, bytes(8))
+    yield "OFPBRC_BAD_LEN", raw(p.version, p.OFPT_FLOW_MOD, bytes(8))
     yield "OFPBRC_BAD_STAT", p.multipart(99)
     yield "OFPBRC_BAD_VENDOR", raw(p.version, 4, bytes.fromhex("00abcdef 00000001"))
     yield "OFPBRC_BAD_SUBTYPE", raw(p.version, 4, bytes.fromhex("00002320 00009999"))
@@ -83,7 +88,7 @@ def mistakes(p):
 
 
 @pytest.mark.parametrize("version", VERSIONS)
-def test_each_mistake_gets_its_own_error(switch, version):
+def test_each_invalid_message_gets_its_own_error(switch, version):
     add_flows(switch, "priority=50,arp,actions=output:1")
     ofctl(
         "add-groups", switch, "-", stdin="group_id=1,type=all\ngroup_id=2,type=all,bucket=group:1"
@@ -94,7 +99,7 @@ def test_each_mistake_gets_its_own_error(switch, version):
         return flows(switch), ofctl("dump-groups", switch), ofctl("show", switch)
 
     before = state()
-    for name, message in mistakes(peer):
+    for name, message in invalid_messages(peer):
         reply = peer.one(message)
         assert f"): {name} " in printed(reply) + " "
         assert bytes(reply.data) == peer.encode(message)
@@ -117,10 +122,10 @@ def test_a_length_that_breaks_framing_ends_only_that_connection(switch):
 
 
 @pytest.mark.parametrize("version", VERSIONS)
-def test_mutated_messages_harm_nothing(start_switch, version):
+def test_mutated_messages_do_not_crash_or_hang_the_switch(start_switch, version):
     switch = start_switch("--buffers", "16", "--table", "1=tcam,capacity=20,overflow=evict")
-    peer, chance = switch.connect(version), random.Random(version)
-    seeds = [message for _, message in mistakes(peer)]
+    peer, rng = switch.connect(version), random.Random(version)
+    seeds = [message for _, message in invalid_messages(peer)]
     seeds += [peer.multipart(number, bytes(size)) for number in (0, 4, 5, 6, 9) for size in (0, 8)]
     seeds += [peer.about_all_flows(), peer.flow(peer.output(2)), peer.flow(command=3)]
     seeds += [peer.packet_out(peer.output(peer.OFPP_TABLE), data=datagram(60))]
@@ -138,11 +143,11 @@ def test_mutated_messages_harm_nothing(start_switch, version):
     seeds = [peer.encode(seed) for seed in seeds]
 
     def mutant():
-        data = bytearray(chance.choice(seeds))
-        for _ in range(chance.randrange(4)):
-            values = [0, 1, 8, 0xFF, chance.randrange(32), chance.randrange(256)]
-            data[chance.randrange(len(data))] = chance.choice(values)
-        body = data[8:] if chance.random() < 0.8 else data[8 : chance.randrange(len(data) + 1)]
+        data = bytearray(rng.choice(seeds))
+        for _ in range(rng.randrange(4)):
+            values = [0, 1, 8, 0xFF, rng.randrange(32), rng.randrange(256)]
+            data[rng.randrange(len(data))] = rng.choice(values)
+        body = data[8:] if rng.random() < 0.8 else data[8 : rng.randrange(len(data) + 1)]
         return raw(version, data[1], bytes(body))
 
     last = raw(version, 2, b"still there?")

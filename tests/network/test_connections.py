@@ -1,4 +1,4 @@
-"""Handshakes, transports, several controllers, and one that does not keep up."""
+"""Version negotiation, TCP and TLS, controller roles, and controllers that read slowly."""
 
 import contextlib
 import socket
@@ -7,13 +7,14 @@ import struct
 import time
 
 import pytest
+from rig import bulk
 from rig.peer import V10, V12, V13, V14, Peer, kind, raw
 from rig.process import sh, until
 from rig.switch import add_flows, ofctl
 from rig.wire import datagram
 
 
-def bitmap(version, *offered):
+def hello_with_bitmap(version, *offered):
     return raw(version, 0, struct.pack("!HHI", 1, 8, sum(1 << number for number in offered)))
 
 
@@ -22,19 +23,19 @@ def bitmap(version, *offered):
     [
         ("OpenFlow10,OpenFlow13", raw(6, 0), V13),
         ("OpenFlow10,OpenFlow13", raw(V12, 0), V10),
-        ("OpenFlow10,OpenFlow12,OpenFlow14", bitmap(V13, V10, V12, V13), V12),
+        ("OpenFlow10,OpenFlow12,OpenFlow14", hello_with_bitmap(V13, V10, V12, V13), V12),
         ("OpenFlow13", raw(V10, 0), None),
-        ("OpenFlow13", bitmap(V14, V10, V14), None),
+        ("OpenFlow13", hello_with_bitmap(V14, V10, V14), None),
     ],
 )
 def test_the_highest_common_version_is_agreed(start_switch, protocols, hello, agreed):
     peer = start_switch("--protocols", protocols).connect(agreed or hello[0], greet=False)
-    assert peer.hello[0] == int(protocols[-1]) + 1, "ONOS goes by the header alone"
+    assert peer.hello[0] == int(protocols[-1]) + 1, "ONOS reads only the version in the header"
     peer.send(hello)
     if agreed:
         assert peer.one(peer.FeaturesRequest()).version == agreed
     else:
-        assert struct.unpack_from("!xB6xHH", peer.read()) == (1, 0, 0), "HELLO_FAILED"
+        assert struct.unpack_from("!xB6xHH", peer.read()) == (1, 0, 0), "OFPET_HELLO_FAILED"
         assert peer.read() == b""
 
 
@@ -55,13 +56,13 @@ def test_opendaylight_sends_a_barrier_with_xid_zero_and_reads_the_generation_fir
     assert reply.role == peer.OFPCR_ROLE_MASTER
 
 
-def test_roles(switch, wires):
+def test_a_new_master_makes_the_old_one_a_slave(switch, wires):
     first, second, old = switch.connect(), switch.connect(), switch.connect(V10)
     first.one(first.role("MASTER", 5))
-    assert second.error(second.role("MASTER", 4)) == (11, 0), "stale"
+    assert second.error(second.role("MASTER", 4)) == (11, 0), "OFPRRFC_STALE"
     second.one(second.role("MASTER", 6))
     assert first.one(first.role("NOCHANGE")).role == first.OFPCR_ROLE_SLAVE
-    assert first.error(first.flow()) == (1, 10), "is slave"
+    assert first.error(first.flow()) == (1, 10), "OFPBRC_IS_SLAVE"
 
     second.tell(second.flow(second.output(second.OFPP_CONTROLLER)))
     wires[1].send(datagram())
@@ -110,7 +111,7 @@ def test_tls_checks_the_peer(start_switch, keys):
     tool = " ".join(flags(*keys["controller"]))
     assert "1(p1)" in sh(f"ovs-ofctl {tool} show ssl:127.0.0.1:7002")
 
-    def shake_hands(identity, stream, serving):
+    def tls_handshake(identity, stream, serving):
         context = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER if serving else ssl.PROTOCOL_TLS_CLIENT)
         context.check_hostname = False
         context.verify_mode = ssl.CERT_REQUIRED
@@ -120,16 +121,16 @@ def test_tls_checks_the_peer(start_switch, keys):
         with context.wrap_socket(stream, server_side=serving) as secure:
             return Peer(secure).ask()
 
-    for stranger in ("switch", None):
+    for untrusted in ("switch", None):
         with pytest.raises(OSError):
-            shake_hands(stranger, socket.create_connection(("127.0.0.1", 7002)), False)
+            tls_handshake(untrusted, socket.create_connection(("127.0.0.1", 7002)), False)
     with socket.create_server(("127.0.0.1", 7001)) as server:
         with pytest.raises(ssl.SSLError, match="(?i)unknown.ca"):
-            shake_hands("switch", server.accept()[0], True)
-        assert shake_hands("controller", server.accept()[0], True) == []
+            tls_handshake("switch", server.accept()[0], True)
+        assert tls_handshake("controller", server.accept()[0], True) == []
 
 
-def test_tls_by_the_database(database, processes, keys):
+def test_tls_is_configured_with_set_ssl(database, processes, keys):
     processes.start("ovs-testcontroller", *flags(*keys["controller"]), "pssl:6653:127.0.0.1")
     sh(f"ovs-vsctl set-ssl {' '.join(keys['switch'])}")
     sh("ovs-vsctl add-br s1 -- set-controller s1 ssl:127.0.0.1:6653")
@@ -141,13 +142,33 @@ def test_the_management_socket_speaks_every_version(database):
     assert "actions=NORMAL" in sh("ovs-ofctl dump-flows s1")
 
 
-def test_a_slow_controller_loses_no_report(switch):
-    peer, count = switch.connect(), 30_000
+def test_a_slow_controller_loses_no_flow_removed(switch):
+    count = 30_000
     add_flows(switch, *(f"send_flow_rem,metadata={n},cookie={n},actions=" for n in range(count)))
+    peer = switch.connect()
     ofctl("del-flows", switch)
     time.sleep(1)
-    cookies = [struct.unpack_from("!Q", peer.read(), 8)[0] for _ in range(count)]
+    cookies = [struct.unpack_from("!Q", bulk.next_message(peer), 8)[0] for _ in range(count)]
     assert sorted(cookies) == list(range(count))
+
+
+def test_a_controller_that_reads_5000_flow_removed_a_second_stays_connected(start_switch):
+    """TCP's buffers hold more messages than the controller reads in two inactivity probes."""
+    count = 100_000
+    with socket.create_server(("127.0.0.1", 7001)) as server:
+        start_switch("--controller", "tcp:127.0.0.1:7001")
+        peer = Peer(server.accept()[0])
+    with contextlib.closing(peer.stream):
+        rules = [bulk.rule(number, flags=peer.OFPFF_SEND_FLOW_REM) for number in range(count)]
+        assert bulk.refusals(peer, rules) == []
+        peer.send(peer.flow(command=peer.OFPFC_DELETE, table_id=peer.OFPTT_ALL, priority=0))
+        start, cookies = time.monotonic(), []
+        for number in range(count):
+            cookies += struct.unpack_from("!Q", bulk.next_message(peer), 8)
+            if number % 500 == 0:
+                time.sleep(max(0, start + number / 5000 - time.monotonic()))
+        assert sorted(cookies) == list(range(count))
+        assert peer.ask() == []
 
 
 def test_packet_ins_can_be_rate_limited(database, wires):

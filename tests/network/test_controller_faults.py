@@ -1,4 +1,4 @@
-"""Controllers that misbehave. Other traffic must go on, and other peers be served."""
+"""Controllers that misbehave. The switch must keep forwarding and serving other connections."""
 
 import socket
 import struct
@@ -34,25 +34,29 @@ def test_a_controller_dies_stalls_and_returns(start_switch, bystander, processes
 
 
 def test_a_controller_never_reads(busy_switch, wires):
-    deaf, other = busy_switch.connect(), busy_switch.connect()
+    not_reading, other = busy_switch.connect(), busy_switch.connect()
     other.tell(other.SetAsync([0, 0], [0, 0], [0, 0]))
     add_flows(busy_switch, "in_port=1,actions=controller")
     before = resident_megabytes(busy_switch.process.pid)
 
-    def converse():
-        """The echo is a sign of life, so that it is not for silence that the peer is dropped."""
+    def exchange_messages():
+        """The echo reply counts as activity, so the inactivity probe cannot be what disconnects."""
         assert other.ask() == []
-        deaf.send(raw(V13, 3))
+        not_reading.send(raw(V13, 3))
 
     with flooding(wires[1], datagram(9000)):
-        until(lambda: converse() or drops(busy_switch).get("controller_busy", 0) > 20_000, 60)
-        assert resident_megabytes(busy_switch.process.pid) - before < 30, "180 MB were meant for it"
+        until(
+            lambda: exchange_messages() or drops(busy_switch).get("controller_busy", 0) > 20_000, 60
+        )
+        assert resident_megabytes(busy_switch.process.pid) - before < 30, (
+            "180 MB of packet-ins were dropped"
+        )
         with pytest.raises(ConnectionError):
-            until(converse, 20)
+            until(exchange_messages, 20)
     assert other.ask() == []
 
 
-def test_a_controller_trickles_a_byte_at_a_time(busy_switch):
+def test_a_controller_sends_one_byte_at_a_time(busy_switch):
     slow, other = busy_switch.connect(), busy_switch.connect()
     for byte in bulk.rule(7):
         assert len(other.rules()) == 1
@@ -72,7 +76,7 @@ def test_a_controller_floods_flow_mods(busy_switch):
     assert not any(rounds) and tables(busy_switch)[0]["rules"] == 1
 
 
-def test_a_controller_drops_in_mid_bundle(busy_switch):
+def test_a_controller_disconnects_with_an_open_bundle(busy_switch):
     before = flows(busy_switch)
     contents = [bulk.bundled(bulk.rule(number)) for number in range(5000)]
     for _ in range(3):
@@ -83,5 +87,5 @@ def test_a_controller_drops_in_mid_bundle(busy_switch):
         peer.stream.close()
         until(lambda: not is_connected(busy_switch))
     peer = busy_switch.connect()
-    assert len(bulk.refusals(peer, [bulk.bundle_step(4)])) == 1, "the bundle went with its owner"
+    assert len(bulk.refusals(peer, [bulk.bundle_step(4)])) == 1, "the bundle no longer exists"
     assert flows(busy_switch) == before

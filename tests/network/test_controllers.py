@@ -61,11 +61,13 @@ def test_faucet_switches_filters_and_routes(mininet, processes, folder):
     assert_tcp_arrives_intact(office, lab)
 
     lab.cmd("ip address add 10.0.1.9/32 dev h2s2-eth0")
-    assert not pings(office, "10.0.1.9"), "the VLANs are apart"
+    assert not pings(office, "10.0.1.9"), "the VLANs are isolated"
 
-    def knock(port):
+    def telnet_status(port):
         return office.pexec(["timeout", "1", "telnet", colleague.IP(), str(port)])[2]
 
-    assert (knock(22), knock(23)) == (1, 124), "refused by the host; dropped by the ACL"
+    assert (telnet_status(22), telnet_status(23)) == (1, 124), (
+        "refused by the host; dropped by the ACL"
+    )
     assert packets("s1", "tcp,tp_dst=23") > 0
     assert "OFError" not in (folder / "log").read_text()

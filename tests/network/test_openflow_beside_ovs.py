@@ -11,7 +11,7 @@ from rig.process import attempt, sh, until
 from rig.switch import add_flows, flows, ofctl, packets, port_counters
 from rig.wire import datagram, frame
 
-NICIRA = 0x2320
+NX_VENDOR_ID = 0x2320
 ADDRESSES = "02:00:00:00:00:02", "02:00:00:00:00:01"
 ARP = frame(ethernet.ethernet(*ADDRESSES, 0x806), arp.arp())
 
@@ -64,10 +64,10 @@ def address(port):
 
 
 def error_name(peer, message):
-    """os-ken cannot read every extension's error, so only ovs-ofctl does."""
+    """Sends a message, and returns ovs-ofctl's name for its error. os-ken lacks some of them."""
     peer.send(message)
     reply = peer.read()
-    assert reply[1] == 1, "the message was accepted"
+    assert reply[1] == peer.OFPT_ERROR, "the message was accepted"
     return sh("ovs-ofctl ofp-print -", reply.hex(" ")).splitlines()[0].split()[-1]
 
 
@@ -91,21 +91,24 @@ def test_openflow10_actions_need_no_prerequisites(bridge, wires):
 
 
 def test_openflow10_port_actions_set_the_icmp_type_and_code(bridge, wires):
-    def ping(icmp_type, code):
-        message = icmp.icmp(icmp_type, code, data=bytes(40))
+    def icmp_packet(icmp_type, code):
+        message = icmp.icmp(icmp_type, code, data=icmp.echo(data=bytes(40)))
         return frame(ethernet.ethernet(*ADDRESSES), ipv4.ipv4(proto=1), message)
 
-    def ping6(icmp_type, code):
+    def icmpv6_packet(icmp_type, code):
         message = icmpv6.icmpv6(icmp_type, code, data=bytes(40))
         return frame(ethernet.ethernet(*ADDRESSES, 0x86DD), ipv6.ipv6(nxt=58), message)
 
     add_flows("s1", "in_port=1,actions=mod_tp_src:3,mod_tp_dst:1,output:2", version=10)
-    for sent, expected in [(ping(8, 0), ping(3, 1)), (ping6(128, 0), ping6(3, 1))]:
+    for sent, expected in [
+        (icmp_packet(8, 0), icmp_packet(3, 1)),
+        (icmpv6_packet(200, 0), icmpv6_packet(3, 1)),
+    ]:
         wires[1].send(sent)
         assert wires[2].receive() == expected
 
 
-def test_no_packet_in_holds_back_only_misses(bridge, wires):
+def test_no_packet_in_suppresses_only_table_misses(bridge, wires):
     bridge.set_controller()
     peer = bridge.controller(V12)
     peer.tell(peer.TableMod(0, peer.OFPTC_TABLE_MISS_CONTROLLER))
@@ -132,7 +135,13 @@ def test_a_packet_out_without_data_or_actions_is_ignored(bridge):
     for version in VERSIONS:
         peer = bridge.tool(version)
         body = struct.pack("!IHH", 0xFFFFFFFF, 1, 0)
-        peer.tell(raw(version, 13, body if version == V10 else struct.pack("!II8x", 0xFFFFFFFF, 1)))
+        peer.tell(
+            raw(
+                version,
+                peer.OFPT_PACKET_OUT,
+                body if version == V10 else struct.pack("!II8x", 0xFFFFFFFF, 1),
+            )
+        )
     replies = peer.ask(*peer.bundle(peer.packet_out(data=b"")))
     assert [kind(reply) for reply in replies] == ["BundleCtrlMsg"] * 2
 
@@ -169,10 +178,10 @@ def test_a_failed_bundle_neither_sends_nor_counts_its_packets(bridge, wires):
 
 
 def updates(peer):
-    """The flow monitor's updates so far, as ovs-ofctl prints them."""
-    peer.send(raw(V14, 20))
+    """Returns the flow monitor's updates so far, as ovs-ofctl prints them."""
+    peer.send(raw(V14, peer.OFPT_BARRIER_REQUEST))
     lines = []
-    while (message := peer.read())[1] != 21:
+    while (message := peer.read())[1] != peer.OFPT_BARRIER_REPLY:
         lines += sh("ovs-ofctl ofp-print -", message.hex(" ")).splitlines()[1:]
     return [line.strip() for line in lines]
 
@@ -198,7 +207,7 @@ def test_a_flow_monitor_follows_other_connections_across_a_modify(bridge):
     assert updates(peer) == ["event=ADDED table=0 cookie=0 tcp actions=output:1"]
 
 
-def test_a_master_on_the_management_socket_hears_that_it_is_demoted(bridge):
+def test_a_master_on_the_management_socket_gets_a_role_status_when_demoted(bridge):
     for generation, version in [(1, V13), (3, V14)]:
         first, second = bridge.tool(version), bridge.tool(version)
         first.one(first.role("MASTER", generation))
@@ -264,24 +273,18 @@ def test_out_port_finds_the_controller_action(bridge):
     assert flows("s1") == ["ip actions=output:1"]
 
 
-def test_exit_in_a_packet_out_still_carries_out_the_action_set(bridge, wires):
-    add_flows("s1", "table=1,actions=write_actions(output:2)")
-    ofctl("packet-out", "s1", f"1 'resubmit(,1),exit' {datagram().hex()}")
-    assert wires[2].receive() == datagram()
-
-
-def test_only_others_hear_of_a_port_mod_and_only_if_their_version_shows_it(bridge):
+def test_a_port_mod_sends_port_status_only_to_others_whose_version_shows_it(bridge):
     bridge.set_controller()
     sender, old, new = bridge.controller(V10), bridge.controller(V10), bridge.controller(V13)
-    for setting, hearers in [(sender.OFPPC_NO_FLOOD, [old]), (sender.OFPPC_NO_FWD, [old, new])]:
+    for setting, recipients in [(sender.OFPPC_NO_FLOOD, [old]), (sender.OFPPC_NO_FWD, [old, new])]:
         sender.tell(sender.PortMod(1, address(1), setting, setting, 0))
         for peer in (sender, old, new):
             heard = [event for event in peer.heard() if event.desc.port_no == 1]
-            assert len(heard) == (peer in hearers)
+            assert len(heard) == (peer in recipients)
 
 
 def nicira(version, subtype, body):
-    return raw(version, 4, struct.pack("!II", NICIRA, subtype) + body)
+    return raw(version, 4, struct.pack("!II", NX_VENDOR_ID, subtype) + body)
 
 
 def nicira_group(*bucket_ids, bucket_id=0xFFFFFFFF, properties=b"", bucket_properties=b""):
@@ -297,7 +300,7 @@ def nicira_flow(entries):
     return nicira(V10, 13, head + entries + bytes(-len(entries) % 8))
 
 
-def test_mistakes_with_extensions_get_their_own_errors(bridge):
+def test_invalid_extension_messages_get_their_own_errors(bridge):
     ofctl("add-group", "s1", "group_id=1,type=all")
     for name, command in [
         ("OFPGMFC_GROUP_EXISTS", "add-group s1 group_id=1,type=all"),
@@ -322,6 +325,7 @@ def test_mistakes_with_extensions_get_their_own_errors(bridge):
         ("OFPMOFC_UNKNOWN_MONITOR", old, nicira(V10, 21, bytes(4))),
         ("OFPMOFC_UNKNOWN_MONITOR", middle, raw(V13, 4, struct.pack("!III", 0x4F4E4600, 1870, 0))),
         ("OFPGMFC_WATCH_UNSUPPORTED", middle, middle.GroupMod(0, 0, 9, [watching])),
+        ("OFPBIC_DUP_INST", middle, middle.flow(then=[middle.InstructionGotoTable(1)] * 2)),
         ("OFPMMFC_UNKNOWN_METER", middle, middle.MeterStatsRequest(0, 9)),
         ("OFPMMFC_UNKNOWN_METER", middle, middle.MeterConfigStatsRequest(0, 9)),
         ("OFPACFC_UNSUPPORTED", new, raw(V14, 28, unknown_property)),

@@ -63,6 +63,11 @@ def cases(old, p, new):
     yield "only their instructions", p.flow(**modify), old.flow(**modify)
     tag = p.ActionSetField(vlan_vid=0x1005)
     yield "put push_vlan first", p.flow(tag), p.flow(p.ActionPushVlan(), tag)
+    flood_v10 = p.output(old.OFPP_FLOOD)
+    yield "port 0xfffb sends nothing", p.flow(flood_v10), p.flow(p.output(p.OFPP_FLOOD))
+    outputs = [p.output(1), p.output(2)]
+    written = [[p.InstructionActions(p.OFPIT_WRITE_ACTIONS, outputs[:n])] for n in (2, 1)]
+    yield "several outputs", *(p.flow(then=each) for each in written)
     yield "group 1 are never", p.group(1, p.output(1), p.output(2)), p.group(2, tag, p.output(1))
     yield "group 3 are never", p.group(3, tag), p.group(4)
     bands = [p.MeterBandDrop(1000, 10)]

@@ -8,7 +8,7 @@ import pytest
 from rig.peer import Peer
 from rig.process import attempt, is_listening, refusal, sh, until
 
-MAKE = """
+MAKE_CERTIFICATES = """
     set -e
     key() { openssl genpkey -quiet -algorithm ${2:-EC -pkeyopt ec_paramgen_curve:P-256} >$1.key; }
     root() { openssl req -x509 -key $1.key -subj /CN=${2:-$1} -out $1.pem; }
@@ -24,7 +24,8 @@ MAKE = """
     key v1 RSA; sign v1 ca
     key ec; sign ec ca
     key self; root self
-    key v1ca; openssl req -new -key v1ca.key -subj /CN=old | openssl x509 -req -key v1ca.key >v1ca.pem
+    key v1ca
+    openssl req -new -key v1ca.key -subj /CN=old | openssl x509 -req -key v1ca.key >v1ca.pem
     key under_v1ca; sign under_v1ca v1ca
     extended marked_ca ca basicConstraints=critical,CA:true
     key chained; sign chained marked_ca; cat marked_ca.pem >>chained.pem
@@ -59,7 +60,7 @@ PEERS = [
 @pytest.fixture(scope="module")
 def pki(tmp_path_factory):
     folder = tmp_path_factory.mktemp("pki")
-    sh(f"cd {folder}; sh", MAKE)
+    sh(f"cd {folder}; sh", MAKE_CERTIFICATES)
     return folder
 
 
@@ -108,7 +109,8 @@ def test_the_switch_accepts_the_peers_that_ovs_accepts(processes, pki, peer, tru
 
 
 def start_controller(processes, pki, name, *options):
-    keys = *identity(pki, name), f"--ca-cert={pki}/ca.pem", *options
+    # Given the CA certificate to verify with, OpenSSL would also send it as part of its own chain.
+    keys = *identity(pki, name), "--ca-cert=none", *options
     controller = processes.start("ovs-testcontroller", *keys, "pssl:6653:127.0.0.1")
     until(lambda: is_listening(6653))
     return controller
@@ -116,9 +118,8 @@ def start_controller(processes, pki, name, *options):
 
 def set_ssl(pki, ca_cert, option=""):
     sh(f"ovs-vsctl {option} set-ssl {pki}/switch.key {pki}/switch.pem {ca_cert}")
-    sh(
-        "ovs-vsctl add-br s1 -- set-controller s1 ssl:127.0.0.1 -- set Controller s1 max_backoff=1000"
-    )
+    controller = "set-controller s1 ssl:127.0.0.1 -- set Controller s1 max_backoff=1000"
+    sh(f"ovs-vsctl add-br s1 -- {controller}")
 
 
 def wait_for_status(text):

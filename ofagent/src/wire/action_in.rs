@@ -8,6 +8,7 @@ use super::error::OfpError::{self, *};
 use super::experimenter::NX_VENDOR_ID;
 use super::oxm::Entry;
 use super::reader::{OFPTT_ALL, Reader};
+use super::warning::Warning;
 use super::{nicira_action, packet_in};
 use crate::Version::{V10, V13};
 
@@ -41,6 +42,19 @@ pub(super) fn read_one(actions: &mut Actions, reader: &mut Reader<'_>) -> Result
     }
     actions.push(action);
     if actions.len() > MAX_ACTIONS { Err(OFPBAC_TOO_MANY) } else { Ok(()) }
+}
+
+/// Warns of outputs to port numbers that need more than OpenFlow 1.0's range. No interface gets such
+/// a number. The usual cause is a reserved port of OpenFlow 1.0 in a message of a later version.
+pub(super) fn warn_of_impossible_ports<'a>(
+    actions: impl IntoIterator<Item = &'a Action>,
+    warnings: &mut Vec<Warning>,
+) {
+    for action in actions {
+        if let Action::Output(port @ PortNo(0xff01..=0xffff_ff00), _) = *action {
+            warnings.push(Warning::ImpossibleOutPort(port));
+        }
+    }
 }
 
 /// Reads an action of OpenFlow 1.0.

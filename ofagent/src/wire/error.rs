@@ -85,11 +85,10 @@ errors! {
 
     // OFPET_BAD_INSTRUCTION
     OFPBIC_UNKNOWN_INST: V12 Standard(3, 0);
-    OFPBIC_UNSUP_INST: V10 Nicira10(2, 257) V12 Standard(3, 1);
     OFPBIC_BAD_TABLE_ID: V10 Standard(2, 5) V12 Standard(3, 2);
     OFPBIC_BAD_EXPERIMENTER: V12 Standard(3, 5);
     OFPBIC_BAD_LEN: V12 Standard(3, 7);
-    OFPBIC_DUP_INST: V12 Standard(3, 1) V14 Standard(3, 9);
+    OFPBIC_DUP_INST: V12 Onf(2600) V14 Standard(3, 9);
 
     // OFPET_BAD_MATCH
     OFPBMC_BAD_TYPE: V12 Standard(4, 0);

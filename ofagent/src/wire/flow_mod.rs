@@ -11,7 +11,7 @@ use super::protocol::Protocol;
 use super::reader::{OFPTT_ALL, Reader};
 use super::warning::Warning;
 use super::writer::Writer;
-use super::{instruction, match10, oxm};
+use super::{action_in, instruction, match10, oxm};
 use crate::Version::{self, V10, V12, V14};
 
 // `enum ofp_flow_mod_command`.
@@ -215,6 +215,14 @@ impl<'a> FlowModMessage<'a> {
         }
         if sets_vlan_id_without_tag(&instructions, &filter.matcher) {
             warnings.push(Warning::VlanIdWithoutTag);
+        }
+        let written = instructions.write.iter().flatten();
+        action_in::warn_of_impossible_ports(
+            instructions.apply.iter().flatten().chain(written.clone()),
+            warnings,
+        );
+        if written.filter(|action| matches!(action, Action::Output(..))).count() > 1 {
+            warnings.push(Warning::SeveralOutputsInActionSet);
         }
         if self.command == OFPFC_ADD {
             let table = filter.table.unwrap_or_default();

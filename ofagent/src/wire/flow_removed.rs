@@ -62,7 +62,7 @@ pub(crate) fn read(
 ) -> Result<(FlowInfo, FlowRemovedReason), OfpError> {
     let mut flow = FlowInfo::default();
     if body.version == V10 && format == FlowFormat::Standard {
-        flow.matcher = match10::read(&mut body)?.0;
+        (flow.matcher, _) = match10::read(&mut body)?;
     }
     (flow.settings.cookie, flow.priority) = (body.u64()?, Priority(body.u16()?));
     let (code, table) = (body.u8()?, body.u8()?);

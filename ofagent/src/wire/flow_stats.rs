@@ -36,7 +36,7 @@ pub(super) fn read_request(
         (filter.matcher, filter.cookie, filter.cookie_mask) =
             oxm::read_nicira_match(reader.skip(3)?, length.into())?;
     } else if reader.version == V10 {
-        filter.matcher = match10::read(reader)?.0;
+        (filter.matcher, _) = match10::read(reader)?;
         filter.table = reader.table(OFPBRC_BAD_TABLE_ID)?;
         filter.out_port = reader.skip(1)?.optional_port()?;
     } else {

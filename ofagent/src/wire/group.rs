@@ -142,6 +142,10 @@ pub(crate) fn read_mod(
         reader = buckets;
     }
     let buckets = read_buckets(reader, group_type)?;
+    action_in::warn_of_impossible_ports(
+        buckets.iter().flat_map(|bucket| &bucket.actions),
+        warnings,
+    );
     if buckets.iter().any(Bucket::has_unused_actions) {
         warnings.push(Warning::UnusedBucketActions(id));
     }

@@ -160,7 +160,8 @@ impl<'a> PacketInMessage<'a> {
         }
         let context = if is_nicira {
             let length = body.u16()?;
-            oxm::read_nicira_match(body.skip(6)?, length.into())?.0
+            let (context, ..) = oxm::read_nicira_match(body.skip(6)?, length.into())?;
+            context
         } else {
             oxm::read_match(body)?
         };
@@ -183,7 +184,8 @@ impl<'a> PacketInMessage<'a> {
                     let (length, mut padded) = (value.len(), value.rest().to_vec());
                     padded.resize(length.next_multiple_of(8), 0);
                     let entries = &mut Reader::new(&padded, body.version);
-                    self.context = Cow::Owned(oxm::read_nicira_match(entries, length)?.0);
+                    let (context, ..) = oxm::read_nicira_match(entries, length)?;
+                    self.context = Cow::Owned(context);
                 }
                 _ => {}
             }

@@ -19,7 +19,7 @@ use super::role::{self, RoleRequest};
 use super::switch_config::{self, SwitchConfig};
 use super::table::{self, TableMod};
 use super::warning::Warning;
-use super::{group, header, meter};
+use super::{action_in, group, header, meter};
 use crate::Version::{V10, V12, V13, V14};
 use crate::{Role, console};
 
@@ -121,7 +121,11 @@ pub(crate) fn decode(
         OFPT_FEATURES_REQUEST => body.end(Request::Features),
         OFPT_GET_CONFIG_REQUEST => body.end(Request::GetConfig),
         OFPT_SET_CONFIG => switch_config::read(body).map(Request::SetConfig),
-        OFPT_PACKET_OUT => packet_out::read(body).map(Request::PacketOut),
+        OFPT_PACKET_OUT => {
+            let packet = packet_out::read(body)?;
+            action_in::warn_of_impossible_ports(&packet.actions, warnings);
+            Ok(Request::PacketOut(packet))
+        }
         OFPT_FLOW_MOD => {
             flow_mod_request(FlowModMessage::read(body, protocol, warnings)?, warnings)
         }

@@ -2,7 +2,7 @@
 //!
 //! It is Netronome's extension. `ovs-ofctl` sends it for `selection_method=hash,fields(...)`.
 
-use flowtable::{Field, Match};
+use flowtable::Field;
 use switch::{GroupId, GroupType, HashField, HashSelection, Operand};
 
 use super::error::OfpError::{self, *};
@@ -65,21 +65,21 @@ fn read_fields(mut entries: Reader<'_>) -> Result<Vec<HashField>, OfpError> {
         if entry.mask.is_some() {
             return Err(OFPBMC_BAD_MASK);
         }
-        let mut masks = Match::any();
-        match operand {
-            Operand::Field(field) => masks.set(field, 0, entry.value),
+        let masks: &[(Field, u128)] = match operand {
+            Operand::Field(field) => &[(field, entry.value)],
             Operand::VlanTci => {
-                masks.set(Field::VlanVid, 0, entry.value);
-                masks.set(Field::VlanPcp, 0, entry.value >> 13);
+                &[(Field::VlanVid, entry.value), (Field::VlanPcp, entry.value >> 13)]
             }
-            Operand::IpTos => masks.set(Field::IpDscp, 0, entry.value >> 2),
-            _ => masks.set(operand.field(), 0, u128::MAX),
-        }
-        for (field, _, mask) in masks.fields() {
+            Operand::IpTos => &[(Field::IpDscp, entry.value >> 2)],
+            _ => &[(operand.field(), u128::MAX)],
+        };
+        for &(field, mask) in masks {
             if fields.iter().any(|earlier| earlier.field == field) {
                 return Err(OFPBMC_DUP_FIELD);
             }
-            fields.push(HashField { field, mask });
+            if mask & field.full_mask() != 0 {
+                fields.push(HashField { field, mask: mask & field.full_mask() });
+            }
         }
     }
     Ok(fields)

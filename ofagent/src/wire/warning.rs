@@ -21,6 +21,8 @@ pub(crate) enum Warning {
     PriorityWithoutStrict,
     ModifyKeepsSettings,
     VlanIdWithoutTag,
+    ImpossibleOutPort(PortNo),
+    SeveralOutputsInActionSet,
     UnusedBucketActions(GroupId),
     SelectionMethod(GroupId),
     DatapathHash(GroupId),
@@ -70,6 +72,15 @@ impl fmt::Display for Warning {
             Self::VlanIdWithoutTag => f.write_str(
                 "a rule sets vlan_vid but neither matches nor pushes a VLAN tag, so untagged \
                  packets stay untagged (put push_vlan first)",
+            ),
+            Self::ImpossibleOutPort(PortNo(number)) => write!(
+                f,
+                "an output to port {number:#x} sends nothing, as no port has that number (after \
+                 OpenFlow 1.0, reserved ports have 32 bits: OFPP_FLOOD is 0xfffffffb)"
+            ),
+            Self::SeveralOutputsInActionSet => f.write_str(
+                "a rule has several outputs in OFPIT_WRITE_ACTIONS, and the action set keeps only \
+                 the last (use OFPIT_APPLY_ACTIONS)",
             ),
             Self::UnusedBucketActions(GroupId(id)) => write!(
                 f,

@@ -1,4 +1,4 @@
-"""A controller's end of a connection. os-ken writes and reads the messages."""
+"""A controller's end of a connection. os-ken encodes and decodes the messages."""
 
 import itertools
 import socket
@@ -12,25 +12,27 @@ from .process import sh
 V10, V12, V13, V14 = VERSIONS = [1, 3, 4, 5]
 
 
-def raw(version, kind, body=b"", xid=7):
-    return struct.pack("!BBHI", version, kind, 8 + len(body), xid) + body
+def raw(version, message_type, body=b"", xid=7):
+    """Returns the bytes of a message with any type (`OFPT_*`) and body."""
+    return struct.pack("!BBHI", version, message_type, 8 + len(body), xid) + body
 
 
 def printed(message):
-    """What ovs-ofctl makes of a message."""
+    """Returns what `ovs-ofctl ofp-print` prints for a message, on one line."""
     text = sh("ovs-ofctl -m ofp-print -", bytes(message.buf).hex(" "))
     if kind(message) == "ErrorMsg":
-        return text.splitlines()[0]  # The rest quotes the offending message.
+        return text.splitlines()[0]  # The other lines show the refused message.
     assert "***" not in text, text
     return " ".join(text.split("\n00000000  ")[0].split())
 
 
 def kind(message):
+    """Returns os-ken's name for the type of a message, such as `PacketIn`."""
     return type(message).__name__.removeprefix("OFP")
 
 
 class Peer(ProtocolDesc):
-    """`peer.FlowMod(...)` makes a message, and `peer.OFPP_ANY` is a constant, of its version."""
+    """`peer.FlowMod(...)` makes a message in the peer's version, and `peer.OFPP_ANY` a constant."""
 
     def __init__(self, stream, version=V13, greet=True):
         super().__init__(version)
@@ -44,6 +46,7 @@ class Peer(ProtocolDesc):
 
     @classmethod
     def dial(cls, path, *arguments, **options):
+        """Connects to a Unix socket."""
         stream = socket.socket(socket.AF_UNIX)
         stream.connect(str(path))
         return cls(stream, *arguments, **options)
@@ -77,7 +80,7 @@ class Peer(ProtocolDesc):
         return raw(self.version, 18, struct.pack("!HH4x", number, flags) + body)
 
     def about_all_flows(self, number=1):
-        """A request for flow statistics, or with 2 for their aggregate."""
+        """An OFPMP_FLOW request for all rules. With `number` 2, it is OFPMP_AGGREGATE."""
         if self.version == V10:
             return self.multipart(number, struct.pack("!I36xBxH", (1 << 22) - 1, 0xFF, 0xFFFF))
         return self.multipart(number, struct.pack("!B3xii20xHH4x", 0xFF, -1, -1, 1, 4))
@@ -112,7 +115,7 @@ class Peer(ProtocolDesc):
         self.stream.sendall(b"".join(map(self.encode, messages)))
 
     def read(self):
-        """The next message's bytes. There are none once the switch has hung up."""
+        """Returns the next message's bytes, which are empty if the switch has disconnected."""
         data, length = b"", 8
         while len(data) < length:
             if not (more := self.stream.recv(length - len(data))):
@@ -122,7 +125,7 @@ class Peer(ProtocolDesc):
         return data
 
     def parse(self, data):
-        assert data, "the switch hung up"
+        assert data, "the switch has disconnected"
         message = ofproto_parser.msg(self, *ofproto_parser.header(data), data)
         assert message is not None, f"os-ken cannot read {data.hex()}"
         return message
@@ -134,7 +137,7 @@ class Peer(ProtocolDesc):
         return message
 
     def ask(self, *messages):
-        """Sends messages and a barrier, and returns the replies. Events are kept for later."""
+        """Sends messages and a barrier, and returns the replies. Other messages go to `events`."""
         barrier, replies = self.BarrierRequest(), []
         self.send(*messages, barrier)
         while (message := self.receive()).xid != barrier.xid or kind(message) != "BarrierReply":
@@ -142,6 +145,7 @@ class Peer(ProtocolDesc):
         return replies
 
     def one(self, message):
+        """Sends a message, and returns its only reply."""
         [reply] = self.ask(message)
         return reply
 
@@ -150,21 +154,21 @@ class Peer(ProtocolDesc):
         assert [printed(reply) for reply in self.ask(*messages)] == []
 
     def error(self, message):
-        """The type and code with which a message is refused."""
+        """Sends a message that must be refused, and returns the type and code of its error."""
         reply = self.one(message)
         assert kind(reply) == "ErrorMsg", printed(reply)
         assert bytes(reply.data)[:64] == self.encode(message)[:64]
         return reply.type, reply.code
 
     def event(self, wanted):
-        """Waits for the next event of one kind."""
+        """Waits for the next asynchronous message of one type, such as `PacketIn`."""
         while not (found := [event for event in self.events if kind(event) == wanted]):
             self.events.append(self.receive())
         self.events.remove(found[0])
         return found[0]
 
     def heard(self):
-        """Takes the events so far."""
+        """Returns the asynchronous messages so far, other than echo requests, and forgets them."""
         self.ask()
         events, self.events = self.events, []
         return [event for event in events if kind(event) != "EchoRequest"]
