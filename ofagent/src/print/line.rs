@@ -27,8 +27,17 @@ impl Line {
         self.word(if bits == 0 { if_none.to_owned() } else { flag_names(bits, names).join(" ") })
     }
 
+    /// Returns the line. Control characters, which a peer can put in a port's name, are escaped.
     pub(super) fn finish(self) -> String {
-        self.0.trim_start().to_owned()
+        let mut text = String::with_capacity(self.0.len());
+        for character in self.0.trim_start().chars() {
+            if character.is_control() {
+                text.extend(character.escape_default());
+            } else {
+                text.push(character);
+            }
+        }
+        text
     }
 }
 

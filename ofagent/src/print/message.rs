@@ -233,7 +233,7 @@ impl Printer {
         };
         // The data of OFPET_HELLO_FAILED is text.
         if matches!(code, WireCode::Standard(0, _)) {
-            self.line.word(String::from_utf8_lossy(body.rest()).escape_debug());
+            self.line.word(String::from_utf8_lossy(body.rest()));
         } else {
             self.message(body.rest());
         }
