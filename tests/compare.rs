@@ -126,6 +126,15 @@ fn modify_adds_a_missing_rule_only_in_openflow_1_0() {
 }
 
 #[test]
+fn an_option_that_has_no_effect_is_named() {
+    let output = compare(FLOWS.as_bytes(), &["--backend", "tcam,strict,move-delay=1ms"]);
+    let stderr = String::from_utf8_lossy(&output.stderr);
+    for option in ["strict", "move-delay"] {
+        assert!(stderr.contains(&format!("option {option} has no effect")), "{stderr}");
+    }
+}
+
+#[test]
 fn each_switch_of_a_mininet_dump_keeps_its_own_tables() {
     let rule = "\x1b[31mpriority=\x1b[m\x1b[K1,arp actions=FLOOD";
     let stderr = warnings(&format!("*** s1 -----\r\n{rule}\r\n*** s2 -----\r\n{rule}\r\n"));

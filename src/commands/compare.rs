@@ -12,6 +12,8 @@ use crate::report;
 
 /// The limit on the comparisons of the linear scan that finds the right answers.
 const SCAN_BUDGET: usize = 1 << 29;
+/// The options of a spec that model slow hardware, and so are not in the measured times.
+const UNTIMED_OPTIONS: [&str; 3] = ["insert-delay", "move-delay", "spill-rate"];
 
 /// Time every backend on a file of rules, and check its answers
 #[derive(clap::Args)]
@@ -44,7 +46,13 @@ pub(crate) struct Arguments {
 impl Arguments {
     pub(crate) fn execute(self) -> Result<ExitCode> {
         for text in &self.backends {
-            text.parse::<flowtable::Spec>().with_context(|| format!("--backend {text}"))?;
+            let spec: flowtable::Spec = text.parse().with_context(|| format!("--backend {text}"))?;
+            for warning in spec.warnings() {
+                report::note(format!("--backend {text}: {warning}"));
+            }
+            for option in UNTIMED_OPTIONS.into_iter().filter(|option| text.contains(option)) {
+                report::note(format!("--backend {text}: option {option} has no effect, because only a running switch applies it"));
+            }
         }
         let version = self.protocols.into_iter().max().unwrap_or(Version::V10);
         let rules = RuleSet::read_in_version(&self.rules, version)?;

@@ -36,7 +36,7 @@ fn parse_action(
 }
 
 /// Parses the instructions of a rule whose match is `matcher`. They must be written in the order in
-/// which a switch executes them (OpenFlow 1.3.5, 5.9).
+/// which a switch executes them.
 pub(super) fn parse_instructions(
     text: &str,
     matcher: &Match,
