@@ -90,5 +90,3 @@ pub fn for_each_line(path: &Path, mut handle: impl FnMut(u64, &str) -> Result<()
     }
     Ok(())
 }
-
-pub use read_text as whole;

@@ -46,12 +46,15 @@ pub(crate) struct Arguments {
 impl Arguments {
     pub(crate) fn execute(self) -> Result<ExitCode> {
         for text in &self.backends {
-            let spec: flowtable::Spec = text.parse().with_context(|| format!("--backend {text}"))?;
+            let spec: flowtable::Spec =
+                text.parse().with_context(|| format!("--backend {text}"))?;
             for warning in spec.warnings() {
                 report::note(format!("--backend {text}: {warning}"));
             }
             for option in UNTIMED_OPTIONS.into_iter().filter(|option| text.contains(option)) {
-                report::note(format!("--backend {text}: option {option} has no effect, because only a running switch applies it"));
+                report::note(format!(
+                    "--backend {text}: option {option} has no effect, because only a running switch applies it"
+                ));
             }
         }
         let version = self.protocols.into_iter().max().unwrap_or(Version::V10);

@@ -5,5 +5,5 @@ mod flow_mods;
 mod names;
 mod rule_set;
 
-pub use benchmark::{Benchmark as Trial, Benchmark, Measurement};
+pub use benchmark::{Benchmark, Measurement};
 pub use rule_set::RuleSet;
