@@ -168,7 +168,7 @@ def test_random_commands_leave_the_rules_that_open_vswitch_has(bridges):
         (
             "duration=9s, n_packets=1, n_bytes=60, priority=180004,arp,actions=NORMAL\n"
             "table_id=2, duration=9s, n_packets=0, n_bytes=0, priority=3,udp,actions=output:3\n"
-            "table_id=254, duration=9s, n_packets=0, n_bytes=0, priority=2,recirc_id=0,actions=drop",
+            "table_id=254, duration=9s, n_packets=0, priority=2,recirc_id=0,actions=drop",
             ["table=2, priority=3,udp actions=output:3"],
         ),
         (
@@ -192,7 +192,8 @@ def test_random_commands_leave_the_rules_that_open_vswitch_has(bridges):
             ["ip,nw_src=192.0.2.0/24 actions=drop", "udp,in_port=2,tp_src=53 actions=drop"],
         ),
         (
-            "@fd00::/8\t::/0\t0 : 65535\t7 : 7\t0x00/0x00\n@::/0\t::/0\t0 : 65535\t0 : 65535\t0x3a/0xFF",
+            "@fd00::/8\t::/0\t0 : 65535\t7 : 7\t0x00/0x00\n"
+            "@::/0\t::/0\t0 : 65535\t0 : 65535\t0x3a/0xFF",
             [
                 "priority=16383,icmp6 actions=drop",
                 "priority=32767,sctp6,ipv6_src=fd00::/8,tp_dst=7 actions=drop",

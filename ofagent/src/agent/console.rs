@@ -47,7 +47,7 @@ pub(super) fn status(bridge: &Bridge, now: Time) -> StatusReport {
         dpid: bridge.settings.dpid.to_string(),
         controllers: bridge.settings.controllers.iter().map(controller).collect(),
         ports: ports.map(PortReport::new).collect(),
-        tables: crate::console::tables(switch),
+        tables: crate::console::table_reports(switch),
         overruns: switch.overruns(),
         packet_in_drops: bridge.async_messages.packet_in_drops,
     }
@@ -60,7 +60,7 @@ pub(super) fn flow_mod(
 ) -> Result<Option<FlowMod>, Box<dyn Error>> {
     let names = &mut SwitchNames::new(switch);
     Ok(match request {
-        Request::AddFlow(text) => Some(Flow::parse_with(text, names)?.addition_with(names)?),
+        Request::AddFlow(text) => Some(Flow::parse_with(text, names)?.into_add_with(names)?),
         Request::DeleteFlows(text, strict) => {
             let flow = Flow::parse_with(text, names)?;
             Some(FlowMod::Delete(if *strict {

@@ -18,7 +18,7 @@ pub(crate) use request::REQUEST;
 pub use request::Request;
 pub use status::{ControllerReport, PacketInDrops, PortReport, StatusReport};
 pub use tables::TableReport;
-pub(crate) use tables::table_reports as tables;
+pub(crate) use tables::table_reports;
 pub use trace::{OutputReport, TableLookup, TraceReport};
 
 pub use crate::compat::console::*;

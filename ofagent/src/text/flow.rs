@@ -154,11 +154,11 @@ impl<'t> Flow<'t> {
 
     /// Parses the actions, and returns the flow-mod that adds the rule (`OFPFC_ADD`).
     pub fn into_add(self, ports: PortNames<'_>) -> Result<FlowMod, ParseError> {
-        self.addition_with(&mut OnlyPorts(ports))
+        self.into_add_with(&mut OnlyPorts(ports))
     }
 
     /// Does the same as [`Self::into_add`], for actions that may also give tables by name.
-    pub(crate) fn addition_with(self, names: &mut dyn Names) -> Result<FlowMod, ParseError> {
+    pub(crate) fn into_add_with(self, names: &mut dyn Names) -> Result<FlowMod, ParseError> {
         self.into_add_in(&mut Context::strict(names))
     }
 

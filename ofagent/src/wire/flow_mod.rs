@@ -62,7 +62,8 @@ impl<'a> FlowModMessage<'a> {
         warnings: &mut Vec<Warning>,
     ) -> Result<Self, OfpError> {
         if protocol.version == V10 {
-            let (matcher, is_exact) = match10::read_with_warnings(&mut reader, warnings)?;
+            let match10::Match10 { matcher, is_exact } =
+                match10::read_with_warnings(&mut reader, warnings)?;
             let mut message = Self::read_from_cookie_v10(reader, protocol)?;
             (message.filter.matcher, message.is_exact_v10) = (matcher, is_exact);
             return Ok(message);
@@ -87,8 +88,7 @@ impl<'a> FlowModMessage<'a> {
         let mut message = Self::read_from_cookie_v10(reader, protocol)?;
         let (rest, filter) = (&mut message.instructions, &mut message.filter);
         let length = rest.u16()?;
-        (filter.matcher, filter.cookie, filter.cookie_mask) =
-            oxm::read_nicira_match(rest.skip(6)?, length.into())?;
+        oxm::read_nicira_match(rest.skip(6)?, length.into())?.store_in(filter);
         // NXM_NX_COOKIE in the match selects existing rules, which an add does not do.
         if message.command == OFPFC_ADD && filter.cookie_mask != 0 {
             return Err(NXBRC_NXM_INVALID);

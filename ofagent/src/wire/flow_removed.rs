@@ -62,7 +62,7 @@ pub(crate) fn read(
 ) -> Result<(FlowInfo, FlowRemovedReason), OfpError> {
     let mut flow = FlowInfo::default();
     if body.version == V10 && format == FlowFormat::Standard {
-        (flow.matcher, _) = match10::read(&mut body)?;
+        flow.matcher = match10::read(&mut body)?;
     }
     (flow.settings.cookie, flow.priority) = (body.u64()?, Priority(body.u16()?));
     let (code, table) = (body.u8()?, body.u8()?);
@@ -71,8 +71,8 @@ pub(crate) fn read(
     flow.count = body.count()?;
     if format == FlowFormat::Nxm {
         flow.table = TableId::new(table.saturating_sub(1)).ok_or(OFPBRC_BAD_TABLE_ID)?;
-        (flow.matcher, ..) =
-            oxm::read_nicira_match(&mut body, hard_timeout_or_match_length.into())?;
+        flow.matcher =
+            oxm::read_nicira_match(&mut body, hard_timeout_or_match_length.into())?.matcher;
     } else if body.version > V10 {
         flow.settings.hard_timeout = hard_timeout_or_match_length;
         flow.table = TableId::new(table).ok_or(OFPBRC_BAD_TABLE_ID)?;

@@ -33,10 +33,9 @@ pub(super) fn read_request(
         filter.out_port = reader.optional_port()?;
         let length = reader.u16()?;
         filter.table = reader.table(OFPBRC_BAD_TABLE_ID)?;
-        (filter.matcher, filter.cookie, filter.cookie_mask) =
-            oxm::read_nicira_match(reader.skip(3)?, length.into())?;
+        oxm::read_nicira_match(reader.skip(3)?, length.into())?.store_in(&mut filter);
     } else if reader.version == V10 {
-        (filter.matcher, _) = match10::read(reader)?;
+        filter.matcher = match10::read(reader)?;
         filter.table = reader.table(OFPBRC_BAD_TABLE_ID)?;
         filter.out_port = reader.skip(1)?.optional_port()?;
     } else {

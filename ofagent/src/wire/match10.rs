@@ -88,16 +88,22 @@ impl Member {
     }
 }
 
-/// Reads a match. The flag says that it has no wildcards, and so outranks every priority.
-pub(super) fn read(reader: &mut Reader<'_>) -> Result<(Match, bool), OfpError> {
-    read_with_warnings(reader, &mut Vec::new())
+/// A decoded `ofp_match`.
+pub(super) struct Match10 {
+    pub(super) matcher: Match,
+    /// Whether it has no wildcards. Such a rule outranks every priority (OpenFlow 1.0, 3.4).
+    pub(super) is_exact: bool,
+}
+
+pub(super) fn read(reader: &mut Reader<'_>) -> Result<Match, OfpError> {
+    Ok(read_with_warnings(reader, &mut Vec::new())?.matcher)
 }
 
 /// Reads a match, and adds a warning for each value that is not matched as it was written.
 pub(super) fn read_with_warnings(
     reader: &mut Reader<'_>,
     warnings: &mut Vec<Warning>,
-) -> Result<(Match, bool), OfpError> {
+) -> Result<Match10, OfpError> {
     let whole = reader.sub_reader(LENGTH, OfpError::OFPBRC_BAD_LEN)?;
     let (wildcards, mut matcher) = (whole.clone().u32()?, Match::any());
     for member in MEMBERS {
@@ -138,7 +144,7 @@ pub(super) fn read_with_warnings(
             _ => matcher.set(field, value, u128::MAX << ignored),
         }
     }
-    Ok((matcher, wildcards & OFPFW_ALL == 0))
+    Ok(Match10 { matcher, is_exact: wildcards & OFPFW_ALL == 0 })
 }
 
 /// Writes a match. A field whose mask `ofp_match` cannot express is wildcarded.

@@ -117,8 +117,7 @@ fn read_extension(reader: &mut Reader<'_>) -> Result<MonitorMod, OfpError> {
         let length;
         (filter.out_port, length) = (reader.optional_port()?, reader.u16()?);
         filter.table = reader.table(OFPMOFC_BAD_TABLE_ID)?;
-        (filter.matcher, filter.cookie, filter.cookie_mask) =
-            oxm::read_nicira_match(reader.skip(5)?, length.into())?;
+        oxm::read_nicira_match(reader.skip(5)?, length.into())?.store_in(&mut filter);
     } else {
         filter.out_port = reader.skip(2)?.optional_port()?;
         filter.table = reader.table(OFPMOFC_BAD_TABLE_ID)?;

@@ -6,7 +6,7 @@
 
 use flowtable::Field::{self, InPort, IpDscp, VlanPcp, VlanVid};
 use flowtable::Match;
-use switch::{Operand, PortNo};
+use switch::{FlowFilter, Operand, PortNo};
 
 use super::{ONF_EXPERIMENTER_ID, OfpError, Reader, Writer};
 use crate::Version::{self, V10};
@@ -167,11 +167,26 @@ pub(crate) fn read_match(reader: &mut Reader<'_>) -> Result<Match, OfpError> {
     builder.finish()
 }
 
-/// Reads `length` bytes of NXM and their padding. NXM may also hold a cookie and its mask.
+/// An `nx_match`. Besides fields, it may hold `NXM_NX_COOKIE`.
+pub(super) struct NiciraMatch {
+    pub(super) matcher: Match,
+    pub(super) cookie: u64,
+    pub(super) cookie_mask: u64,
+}
+
+impl NiciraMatch {
+    pub(super) fn store_in(self, filter: &mut FlowFilter) {
+        filter.matcher = self.matcher;
+        filter.cookie = self.cookie;
+        filter.cookie_mask = self.cookie_mask;
+    }
+}
+
+/// Reads `length` bytes of NXM and their padding.
 pub(super) fn read_nicira_match(
     reader: &mut Reader<'_>,
     length: usize,
-) -> Result<(Match, u64, u64), OfpError> {
+) -> Result<NiciraMatch, OfpError> {
     let mut entries = reader.sub_reader(length, OfpError::OFPBMC_BAD_LEN)?;
     reader.skip(length.next_multiple_of(8) - length)?;
     let (mut builder, mut cookie, mut cookie_mask) = (MatchBuilder::default(), 0, 0);
@@ -183,7 +198,7 @@ pub(super) fn read_nicira_match(
             entry => builder.add(&entry)?,
         }
     }
-    Ok((builder.finish()?, cookie, cookie_mask))
+    Ok(NiciraMatch { matcher: builder.finish()?, cookie, cookie_mask })
 }
 
 /// Writes the entries of a match: as NXM in OpenFlow 1.0, and as OXM in later versions.

@@ -160,8 +160,7 @@ impl<'a> PacketInMessage<'a> {
         }
         let context = if is_nicira {
             let length = body.u16()?;
-            let (context, ..) = oxm::read_nicira_match(body.skip(6)?, length.into())?;
-            context
+            oxm::read_nicira_match(body.skip(6)?, length.into())?.matcher
         } else {
             oxm::read_match(body)?
         };
@@ -184,7 +183,7 @@ impl<'a> PacketInMessage<'a> {
                     let (length, mut padded) = (value.len(), value.rest().to_vec());
                     padded.resize(length.next_multiple_of(8), 0);
                     let entries = &mut Reader::new(&padded, body.version);
-                    let (context, ..) = oxm::read_nicira_match(entries, length)?;
+                    let context = oxm::read_nicira_match(entries, length)?.matcher;
                     self.context = Cow::Owned(context);
                 }
                 _ => {}
