@@ -190,8 +190,8 @@ impl Dispatcher {
             return io.close_channel(channel, "there are too many switches");
         };
         if io.connections.phase(switch) != Phase::Offline {
-            let cause = "another connection has the same datapath id (give each switch its own, and \
-                         check that the controller's address is not the proxy's)";
+            let cause = "another connection has the same datapath id (give each switch its own, \
+                         and check that the controller's address is not the proxy's)";
             self.disconnect(switch, cause, io);
         }
         io.connections.attach_switch(switch, channel);
@@ -253,7 +253,7 @@ impl Dispatcher {
         }
     }
 
-    /// Does all that a switch can do without waiting: its steps, and then its controller's messages.
+    /// Does all that a switch can do without waiting: its steps, then its controller's messages.
     fn run(&mut self, switch: SwitchId, io: &mut Io) {
         while io.connections.phase(switch) != Phase::Offline && !io.scheduler.awaits_reply(switch) {
             if let Some(step) = io.scheduler.next_step(switch) {

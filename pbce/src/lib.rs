@@ -29,15 +29,16 @@
 //!     let mut flow = Flow::default();
 //!     flow.hosts = hosts;
 //!     flow.ports = [1000 + number, 80];
-//!     flow.start = Duration::from_millis(500 + 20 * u64::from(number));
+//!     flow.start = Duration::from_millis(1000 + 20 * u64::from(number));
+//!     flow.frames = 1;
 //!     layout.flows.push(flow);
 //! }
 //!
 //! let mut simulation = Simulation::new(layout)?;
-//! simulation.run_until(Duration::from_secs(3));
+//! simulation.run_until(Duration::from_secs(4));
 //! let testbed: &mut dyn Testbed = &mut simulation;
-//! let delegations = testbed.with_program(proxy, |proxy: &mut Proxy, _| proxy.delegations()).unwrap();
-//! assert_eq!(delegations[0].rules, 60);
+//! let delegations = testbed.with_program(proxy, |proxy: &mut Proxy, _| proxy.delegations());
+//! assert_eq!(delegations.unwrap()[0].rules, 60);
 //! assert!(testbed.hosts().outcomes().iter().all(|flow| flow.received == 1));
 //! # Ok::<(), std::io::Error>(())
 //! ```
@@ -55,7 +56,7 @@
 //! | `tables/` | | The mechanism's record of each rule and each flow entry |
 //! | `rewrite/` | II-A3, III | Delegated rules and metadata transport, without state |
 //! | `translation/` | III | Control-plane transparency; the controllers' waiting messages |
-//! | `connection/`, `scheduler.rs` | | The OpenFlow connections, and the order of each switch's work |
+//! | `connection/`, `scheduler.rs` | | The OpenFlow connections, and each switch's steps |
 //! | `dispatcher.rs` | | Hands each event to one of these parts |
 
 mod compat;

@@ -157,7 +157,7 @@ impl Scheduler {
         self.queues[switch].plan_attempts
     }
 
-    /// Puts the steps that carry out a plan at the front of the queue, each with a barrier after it.
+    /// Puts the steps that carry out a plan first in the queue, each followed by a barrier.
     pub(crate) fn start_migration(&mut self, switch: SwitchId) {
         use MigrationStep::*;
         let steps =

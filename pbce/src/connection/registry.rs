@@ -154,7 +154,7 @@ impl Connections {
         to_controller.set_role(*dpid, role);
     }
 
-    /// Closes both channels of a switch. Its unconfirmed messages stay until [`Self::reset_switch`].
+    /// Closes both channels of a switch. Unconfirmed messages stay until [`Self::reset_switch`].
     pub(super) fn close(&mut self, switch: SwitchId, cause: &str, channels: &mut Channels) {
         let Switch { to_switch, to_controller, .. } = &mut self.switches[switch];
         for channel in [to_switch.channel.take(), to_controller.channel].into_iter().flatten() {

@@ -86,7 +86,8 @@ impl Decision<'_> {
 }
 
 /// Maps an EvPort to a DPort, which is the second step of the decision process. It takes the link
-/// with the lowest utilization whose extension switch can take the port's rules and is not `except`.
+/// with the lowest utilization whose extension switch can take the port's rules and is not the
+/// switch `except`.
 pub(super) fn select_d_port(
     switch: &dyn DelegationSwitch,
     settings: &Settings,

@@ -317,11 +317,12 @@ fn another_heuristic_can_drive_the_whole_proxy() {
         let mut flow = lab::host::Flow::default();
         flow.hosts = [hosts[usize::from(number % 4 == 0)], hosts[2]];
         flow.ports = [1000 + number, 80];
-        flow.start = Duration::from_millis(500 + u64::from(number));
+        flow.start = Duration::from_millis(1100 + u64::from(number));
+        flow.frames = 1;
         layout.flows.push(flow);
     }
     let mut simulation = Simulation::new(layout).unwrap();
-    simulation.run_until(Duration::from_millis(1500));
+    simulation.run_until(Duration::from_millis(2500));
     let testbed: &mut dyn Testbed = &mut simulation;
     let delegations = testbed.with_program(proxy, |proxy: &mut Proxy, _| proxy.delegations());
     let delegations = delegations.unwrap().into_iter().map(|it| (it.port, it.rules));

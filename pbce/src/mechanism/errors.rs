@@ -125,7 +125,8 @@ impl ErrorHandler<'_, '_> {
         } else if location.is_local() && !is_full {
             tracing::warn!(
                 switch = %self.io.dpid(ds),
-                "the switch refused a rule that was migrating back to it, so the rule is removed: {}",
+                "the switch refused a rule that was migrating back to it, so the rule is \
+                 removed: {}",
                 self.cause()
             );
             self.mechanism.remove_rule(id.rule, Some(FlowRemovedReason::Delete), self.io);

@@ -120,8 +120,11 @@ impl Planner<'_, '_> {
         let has_port = self.topology.ports(self.ds).contains_key(&ev_port);
         if self.attempts() > MAX_ATTEMPTS_WITH_DELEGATION || !has_port {
             if old.is_active() {
-                let cause =
-                    if has_port { "switches keep refusing its rules" } else { "it is gone" };
+                let cause = if has_port {
+                    "switches keep refusing its rules"
+                } else {
+                    "the port has been removed"
+                };
                 tracing::warn!(
                     switch = %self.io.dpid(self.ds),
                     "the delegation of port {} is revoked: {cause}", ev_port.0
@@ -193,7 +196,8 @@ impl Planner<'_, '_> {
     }
 
     /// Makes the plan smaller, in the least harmful way that is left. In order, it cancels
-    /// revocations and backward-migrations, evicts more ports, refuses new rules, and removes rules.
+    /// revocations and backward-migrations, evicts more ports, refuses new rules, and removes old
+    /// rules.
     fn reduce_plan(&mut self, missing: usize) {
         let ds = self.ds;
         let unplaced = local_writes(&self.mechanism.tables, ds);

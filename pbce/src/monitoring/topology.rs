@@ -197,7 +197,8 @@ impl Topology {
             let cause = link.ends.into_iter().find_map(problem);
             let [first, second] = link.ends.map(|(dpid, port)| format!("{dpid}:{}", port.0));
             tracing::warn!(
-                "the listed link from {first} to {second} is not used: {} (check the list of links)",
+                "the listed link from {first} to {second} is not used: {} (check the list of \
+                 links)",
                 cause.as_deref().unwrap_or("its switches have not both been ready")
             );
         }

@@ -57,7 +57,7 @@ pub(crate) struct RuleCopy {
     pub(crate) location: Location,
     pub(crate) version: RuleVersion,
     pub(crate) state: CopyState,
-    /// The entry's counters. They are `None` from `OFPFF_RESET_COUNTS` until the entry is rewritten.
+    /// The entry's counters. They are `None` from `OFPFF_RESET_COUNTS` until it is written again.
     pub(crate) count: Option<Count>,
 }
 

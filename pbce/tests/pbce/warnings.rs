@@ -77,7 +77,7 @@ fn a_table_above_the_threshold_with_no_link() {
 
 #[test]
 fn polling_that_a_large_table_slows_down() {
-    let mut network = TestNetwork::new(Some(Settings::new(20_000)), UNLIMITED);
+    let mut network = TestNetwork::new(Some(Settings::new(100_000)), UNLIMITED);
     network.add_udp_rules(1, 10_000, "");
     network.wait(2000);
     assert_once(&log(), "polled every 4 cycles and not every 3");
