@@ -53,7 +53,7 @@ def flood(
 def stop(flooding: "subprocess.Popen[bytes]") -> None:
     children = Path(f"/proc/{flooding.pid}/task/{flooding.pid}/children").read_text().split()
     if not children:
-        raise RuntimeError("trafgen exited before the measurement ended")
+        raise RuntimeError("trafgen exited early, or is missing (apt install netsniff-ng)")
     subprocess.run(["kill", "-INT", *children], check=True)
     flooding.send_signal(signal.SIGINT)
     flooding.wait(10)

@@ -6,6 +6,7 @@ from pathlib import Path
 import pytest
 from rig.datapaths import datapath, hosts, only  # noqa: F401
 from rig.hosts import (
+    IS_EMULATED,
     TIMEOUT,
     arrives,
     assert_segmented_datagrams_arrive,
@@ -73,7 +74,7 @@ def test_segmented_udp_arrives_whole_and_in_order(datapath, hosts):
     assert_stream_arrives(h1, h2, h2.ipv4)
 
 
-@pytest.mark.parametrize("size", [1500, 9000])
+@pytest.mark.parametrize("size", [1500] if IS_EMULATED else [1500, 9000])
 def test_a_full_frame_may_gain_a_tag_of_either_kind_and_no_more(datapath, hosts, size):
     h1, h2 = hosts
     sh(f"ip link set p1 mtu 9100; ip link set p2 mtu {size}")
