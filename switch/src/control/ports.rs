@@ -27,7 +27,7 @@ impl Switch {
         let mut port = Port {
             info: info.clone(),
             counters: counters.clone(),
-            netdev: netdev,
+            netdev,
             added: now,
             bridging: BridgePort::default(),
         };
