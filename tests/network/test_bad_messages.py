@@ -68,7 +68,7 @@ def invalid_messages(p):
     yield "OFPGMFC_GROUP_EXISTS", p.group(1)
     yield "OFPGMFC_UNKNOWN_GROUP", p.group(9, command=1)
     yield "OFPGMFC_LOOP", p.group(1, p.ActionGroup(2), command=1)
-    yield "OFPGMFC_CHAINED_GROUP", p.group(1, command=2)
+    yield "OFPGMFC_CHAINED_GROUP", p.GroupMod(p.OFPGC_DELETE, 0, 1, [])
     yield "OFPGMFC_BAD_TYPE", p.group(9, kind=7)
     yield "OFPGMFC_BAD_WATCH", p.group(9, kind=p.OFPGT_FF)
     yield "OFPSCFC_BAD_FLAGS", p.SetConfig(2, 0)
@@ -158,3 +158,23 @@ def test_mutated_messages_do_not_crash_or_hang_the_switch(start_switch, version)
     sender.join()
     for reader in (10, 12, 13, 14):
         ofctl("dump-aggregate", switch, version=reader)
+
+
+def test_a_slave_that_sets_table_features_is_told_that_it_is_a_slave(switch):
+    peer = switch.connect()
+    request = peer.multipart(peer.OFPMP_TABLE_FEATURES, struct.pack("!H62x", 64))
+    assert peer.error(request) == (peer.OFPET_TABLE_FEATURES_FAILED, peer.OFPTFFC_EPERM)
+    peer.one(peer.role("SLAVE"))
+    assert peer.error(request) == (peer.OFPET_BAD_REQUEST, peer.OFPBRC_IS_SLAVE)
+
+
+def test_a_bundle_cannot_be_opened_with_unknown_flags(switch):
+    peer = switch.connect(V14)
+    request = peer.BundleCtrlMsg(1, peer.OFPBCT_OPEN_REQUEST, 7, [])
+    assert peer.error(request) == (peer.OFPET_BUNDLE_FAILED, peer.OFPBFC_BAD_FLAGS)
+
+
+def test_a_vlan_id_that_an_extension_sets_is_listed_with_the_present_bit(switch):
+    peer = switch.connect()
+    peer.tell(peer.flow(peer.NXActionRegLoad2("vlan_vid", 5), match={"vlan_vid": 0x1001}))
+    assert flows(switch) == ["priority=1,dl_vlan=1 actions=set_field:4101->vlan_vid"]

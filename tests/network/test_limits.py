@@ -81,7 +81,7 @@ def test_the_bundles_of_all_connections_share_one_memory_limit(capped_switch):
     assert refusals(first, [bulk.bundle_step(0, n) for n in range(65)]) == [OUT_OF_BUNDLES]
     contents = [bulk.bundled(bulk.rule(1, MANY_ACTIONS))] * 4000
     assert refusals(first, contents) == []
-    assert refusals(second, contents) == [BUNDLE_TOO_LONG]
+    assert set(refusals(second, contents)) == {BUNDLE_TOO_LONG}
     assert refusals(first, [bulk.bundle_step(4)]) == []
     assert tables(capped_switch)[1]["rules"] == 1
 

@@ -342,3 +342,61 @@ def test_a_group_mod_of_openflow10_is_forwarded(bridge):
     assert "ADD group_id=3,type=all,bucket=actions=output:1" in printed(
         peer.event("RequestForward")
     )
+
+
+@pytest.mark.parametrize("version", [V12, V13, V14])
+def test_setting_a_vlan_id_needs_the_present_bit(bridge, version):
+    peer = bridge.tool(version)
+    without, proper = (
+        peer.flow(peer.ActionSetField(vlan_vid=vid), match={"vlan_vid": 0x1001})
+        for vid in (5, 0x1005)
+    )
+    assert error_name(peer, without) == "OFPBAC_BAD_SET_ARGUMENT"
+    peer.tell(proper)
+    assert flows("s1", 13) == ["priority=1,dl_vlan=1 actions=set_field:4101->vlan_vid"]
+
+
+def test_a_delete_with_bad_flags_deletes_nothing(bridge):
+    old, new = bridge.tool(V10), bridge.tool(V13)
+    new.tell(new.flow())
+    emergency = old.flow(command=old.OFPFC_DELETE, flags=old.OFPFF_EMERG)
+    assert error_name(old, emergency) == "OFPFMFC_TABLE_FULL"
+    assert error_name(new, new.flow(command=new.OFPFC_DELETE, flags=0x80)) == "OFPFMFC_BAD_FLAGS"
+    assert len(new.rules()) == 1
+    new.tell(new.flow(command=new.OFPFC_DELETE, flags=new.OFPFF_SEND_FLOW_REM))
+    assert new.rules() == []
+
+
+def test_a_group_delete_with_buckets_is_refused_from_openflow13_on(bridge):
+    for version in (V13, V14):
+        peer = bridge.tool(version)
+        delete = peer.group(1, peer.output(1), command=peer.OFPGC_DELETE)
+        assert error_name(peer, delete) == "OFPGMFC_INVALID_GROUP"
+    peer = bridge.tool(V12)
+    peer.tell(peer.group(1, peer.output(1), command=peer.OFPGC_DELETE))
+
+
+def test_unknown_flags_discard_a_bundle(bridge):
+    peer = bridge.tool(V14)
+
+    def control(request, flags):
+        return peer.BundleCtrlMsg(1, getattr(peer, f"OFPBCT_{request}_REQUEST"), flags, [])
+
+    for faulty in (
+        control("CLOSE", 7),
+        control("COMMIT", 7),
+        peer.BundleAddMsg(1, 7, peer.flow(), []),
+    ):
+        assert peer.one(control("OPEN", 3)).type == peer.OFPBCT_OPEN_REPLY
+        assert error_name(peer, faulty) == "OFPBFC_BAD_FLAGS"
+        assert error_name(peer, control("COMMIT", 3)) == "OFPBFC_BAD_ID"
+    peer.one(control("OPEN", 3))
+    assert peer.one(control("DISCARD", 7)).type == peer.OFPBCT_DISCARD_REPLY
+
+
+def test_deleting_a_flow_monitor_ignores_the_flags(bridge):
+    peer = bridge.tool(V14)
+    add = peer.OFPFMC_ADD, peer.OFPFMF_ADD
+    for command, flags in add, (peer.OFPFMC_DELETE, 0x8000), add:
+        request = peer.FlowMonitorRequest(0, 1, monitor_flags=flags, command=command)
+        assert kind(peer.one(request)) == "FlowMonitorReply"

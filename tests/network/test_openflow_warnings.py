@@ -63,6 +63,7 @@ def cases(old, p, new):
     yield "only their instructions", p.flow(**modify), old.flow(**modify)
     tag = p.ActionSetField(vlan_vid=0x1005)
     yield "put push_vlan first", p.flow(tag), p.flow(p.ActionPushVlan(), tag)
+    yield "lacks OFPVID_PRESENT", *(p.flow(match={"vlan_vid": n}) for n in (5, 0))
     flood_v10 = p.output(old.OFPP_FLOOD)
     yield "port 0xfffb sends nothing", p.flow(flood_v10), p.flow(p.output(p.OFPP_FLOOD))
     outputs = [p.output(1), p.output(2)]

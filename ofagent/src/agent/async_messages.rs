@@ -64,7 +64,7 @@ impl AsyncMessages {
             let max_len = packet.max_len.unwrap_or(connection.miss_send_len);
             let may_buffer = max_len != OFPCML_NO_BUFFER || version == V10;
             let buffer_id = if may_buffer { *stored.get_or_insert_with(&mut store) } else { None };
-            // Only a buffered packet is truncated.
+            // Only a buffered packet is truncated (OpenFlow 1.3.5, 7.4.1).
             let total_len = packet.frame.len();
             let data_len =
                 if buffer_id.is_some() { total_len.min(max_len.into()) } else { total_len };

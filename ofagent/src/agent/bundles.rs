@@ -25,7 +25,8 @@ struct FailedRequest<'b> {
     error: OfpError,
 }
 
-/// Handles `OFPT_BUNDLE_ADD_MESSAGE`. Adding to a bundle that does not exist opens it.
+/// Handles `OFPT_BUNDLE_ADD_MESSAGE`. Adding to a bundle that does not exist opens it
+/// (OpenFlow 1.4.0, 7.3.9.6).
 pub(super) fn add(
     connections: &mut Connections,
     bundle: BundleHeader,
@@ -51,6 +52,7 @@ pub(super) fn control(
         BundleCommand::Commit => {
             let requests = open.take_for_commit(bundle)?;
             if let Err(FailedRequest { message, error }) = commit(bridge, &requests, context) {
+                // The failed request gets its own error first (OpenFlow 1.4.0, 7.3.9.8).
                 let xid = Header::peek(message).map_or(0, |header| header.xid);
                 bridge.connections.sender(context)?.send_error(error, xid, message, context.now);
                 return Err(OFPBFC_MSG_FAILED);

@@ -80,7 +80,8 @@ impl Connections {
         context: &Context<'_>,
     ) -> Result<(), OfpError> {
         if matches!(request.role, Some(Role::Master | Role::Slave)) {
-            // Generation ids wrap around, so they are compared by their signed difference.
+            // Generation ids wrap around, so they are compared by their signed difference
+            // (OpenFlow 1.3.5, 6.3.7).
             let is_older = |newest| (request.generation_id.wrapping_sub(newest) as i64) < 0;
             if self.generation_id.is_some_and(is_older) {
                 return Err(OFPRRFC_STALE);

@@ -8,6 +8,7 @@ use switch::{Count, FlowFilter, Switch, TableId, Time};
 use super::bridge::Bridge;
 use super::context::Context;
 use super::settings::Settings;
+use crate::Role;
 use crate::connection::{Connection, PartialRequest};
 use crate::wire::error::OfpError::{self, *};
 use crate::wire::monitor::{self, FlowUpdateEvent, MonitorMod};
@@ -18,7 +19,7 @@ use crate::wire::{flow_stats, group, meter, port, table, table_features};
 
 /// The most bytes in all parts of one request.
 const MAX_REQUEST_BYTES: usize = 1 << 20;
-/// An error must repeat at least this much of its request.
+/// An error must repeat at least this much of its request (OpenFlow 1.3.5, 7.4.4).
 const ERROR_DATA_LEN: usize = 64;
 /// The most flow monitors on one connection.
 const MAX_MONITORS: usize = 1024;
@@ -30,7 +31,11 @@ pub(super) fn handle(
 ) -> Result<(), OfpError> {
     let sender = bridge.connections.sender(context)?;
     let Some(request) = reassemble(sender, part, context)? else { return Ok(()) };
-    let query = request.query(sender.protocol.version)?;
+    let query = match request.query(sender.protocol.version) {
+        // Setting table features would change the switch (OpenFlow 1.3.5, 6.3.7).
+        Err(OFPTFFC_EPERM) if sender.status.role == Role::Slave => return Err(OFPBRC_IS_SLAVE),
+        query => query?,
+    };
     // The frames of earlier packet-outs are counted only when they have been sent.
     context.egress.flush();
     // Everything that can fail comes first, because a reply cannot be taken back.
@@ -44,7 +49,8 @@ pub(super) fn handle(
     Ok(())
 }
 
-/// Joins the parts of a request (`OFPMPF_REQ_MORE`), and returns the request when it is complete.
+/// Joins the parts of a request (`OFPMPF_REQ_MORE`), and returns the request when it is complete
+/// (OpenFlow 1.3.5, 7.3.5).
 fn reassemble(
     sender: &mut Connection,
     mut part: MultipartRequest,
@@ -81,7 +87,9 @@ fn queues(
     on_ports.filter(move |(_, queue)| filter.queue_id.is_none_or(|id| id == queue.id))
 }
 
-/// Refuses a request for a queue or a meter that does not exist.
+/// Refuses a request for a queue or a meter that does not exist (OpenFlow 1.3.5, 7.3.5.8 and
+/// 7.3.5.12). An unknown group gets an empty reply as in Open vSwitch, although 7.3.5.9 asks for an
+/// error.
 fn check(switch: &Switch, query: &Query, now: Time) -> Result<(), OfpError> {
     match *query {
         Query::QueueStats(filter) | Query::QueueDesc(filter) => {

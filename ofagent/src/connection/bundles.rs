@@ -1,6 +1,7 @@
 //! The bundles that a connection has opened and not yet committed.
 //!
-//! As the specification requires, a bundle is discarded when a request misuses it.
+//! A bundle is discarded when a request opens it again, adds to it or closes it after it was closed,
+//! or gives other flags (OpenFlow 1.4.0, 7.3.9.5 to 7.3.9.8).
 
 use std::collections::BTreeMap;
 
@@ -47,6 +48,9 @@ impl Bundles {
 
     /// Returns a bundle that can be added to. If it does not exist, it is opened.
     fn get_or_open(&mut self, header: BundleHeader) -> Result<&mut Bundle, OfpError> {
+        if header.has_unknown_flags() {
+            return Err(OFPBFC_BAD_FLAGS);
+        }
         if !self.by_id.contains_key(&header.id) && self.by_id.len() >= MAX_BUNDLES {
             return Err(OFPBFC_OUT_OF_BUNDLES);
         }
@@ -83,11 +87,12 @@ impl Bundles {
         free_bytes: usize,
     ) -> Result<(), OfpError> {
         let bytes = request.bytes();
-        let added = if bytes > free_bytes {
-            Err(OFPBFC_MSG_TOO_MANY)
-        } else {
-            self.get_or_open(header).map(|bundle| bundle.requests.push(request))
-        };
+        // The bundle keeps the requests that it has accepted (OpenFlow 1.4.0, 6.8.3). If it were
+        // discarded, the next add would open it again, and a commit would succeed without them.
+        if bytes > free_bytes {
+            return Err(OFPBFC_MSG_TOO_MANY);
+        }
+        let added = self.get_or_open(header).map(|bundle| bundle.requests.push(request));
         self.discard_on_error(header.id, added)?;
         self.bytes += bytes;
         Ok(())
@@ -101,6 +106,7 @@ impl Bundles {
         self.discard_on_error(header.id, closed)
     }
 
+    /// This succeeds for any bundle that exists, whatever the flags (OpenFlow 1.4.0, 7.3.9.9).
     pub(crate) fn discard(&mut self, id: u32) -> Result<(), OfpError> {
         self.remove(id).map(drop)
     }
@@ -120,5 +126,20 @@ impl Bundles {
             Request::FlowMod { command, .. } => Some(command),
             _ => None,
         })
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_full_bundle_keeps_the_requests_that_it_has_accepted() {
+        let (mut bundles, header) = (Bundles::default(), BundleHeader { id: 1, flags: 0 });
+        let request = || BundledRequest { request: Request::Nothing, message: Box::default() };
+        assert_eq!(bundles.add(header, request(), usize::MAX), Ok(()));
+        assert_eq!(bundles.add(header, request(), 0), Err(OFPBFC_MSG_TOO_MANY));
+        assert_eq!(bundles.take_for_commit(header).map(|requests| requests.len()), Ok(1));
+        assert_eq!(bundles.bytes(), 0);
     }
 }

@@ -98,7 +98,13 @@ fn read_v12(action_type: u16, body: &mut Reader<'_>) -> Result<Action, OfpError>
         OFPAT_GROUP => Action::Group(GroupId(body.u32()?)),
         OFPAT_SET_NW_TTL => Action::SetIpTtl(body.u8()?),
         OFPAT_DEC_NW_TTL => Action::DecIpTtl,
-        OFPAT_SET_FIELD => set_field(&Entry::read(body, OFPBAC_BAD_SET_LEN)?)?,
+        OFPAT_SET_FIELD => match set_field(&Entry::read(body, OFPBAC_BAD_SET_LEN)?)? {
+            // A VLAN id must have OFPVID_PRESENT (OpenFlow 1.3.5, 7.2.5).
+            Action::SetField(Field::VlanVid, id) if id & Field::VLAN_PRESENT == 0 => {
+                return Err(OFPBAC_BAD_SET_ARGUMENT);
+            }
+            action => action,
+        },
         OFPAT_PUSH_PBB if body.version >= V13 => Action::PushPbb(body.u16()?),
         OFPAT_POP_PBB if body.version >= V13 => Action::PopPbb,
         _ => return Err(OFPBAC_BAD_TYPE),
@@ -119,7 +125,8 @@ pub(crate) fn loads(to: Operand, value: u128, mut mask: u128) -> Actions {
     actions
 }
 
-/// Converts the OXM entry of an `OFPAT_SET_FIELD`, which may have no mask.
+/// Converts the OXM entry of an `OFPAT_SET_FIELD`, which must not have a mask
+/// (OpenFlow 1.3.5, 7.2.5).
 fn set_field(entry: &Entry) -> Result<Action, OfpError> {
     match entry.operand()? {
         _ if entry.mask.is_some() => Err(OFPBAC_BAD_SET_ARGUMENT),

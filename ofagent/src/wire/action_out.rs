@@ -157,6 +157,8 @@ fn put_v12<'o, 'a>(
         }
         Action::SetQueue(queue) => standard(out, OFPAT_SET_QUEUE, queue, 4),
         Action::Group(group) => standard(out, OFPAT_GROUP, group.0, 4),
+        // A VLAN id must have OFPVID_PRESENT (OpenFlow 1.3.5, 7.2.5).
+        Action::SetField(VlanVid, id) => set(out, VlanVid, id | Field::VLAN_PRESENT),
         Action::SetField(field, value) => set(out, field, value),
         Action::SetOperand(operand, value) => out.tlv(OFPAT_SET_FIELD, |out| {
             _ = out

@@ -53,7 +53,7 @@ pub(crate) struct ByRole<T> {
 #[derive(Clone, Copy, Debug, Default)]
 pub(crate) struct AsyncConfig([ByRole<u32>; TYPES]);
 
-/// The masks that a set-async gives. The others stay as they are.
+/// The masks that a set-async gives. The others stay as they are (OpenFlow 1.4.0, 7.3.10).
 #[derive(Debug, Default)]
 pub(crate) struct SetAsync(pub(crate) [ByRole<Option<u32>>; TYPES]);
 

@@ -38,9 +38,8 @@ pub(crate) struct BundleHeader {
 }
 
 impl BundleHeader {
-    fn new(id: u32, flags: u16) -> Result<Self, OfpError> {
-        let is_known = flags & !(OFPBF_ATOMIC | OFPBF_ORDERED) == 0;
-        if is_known { Ok(Self { id, flags }) } else { Err(OFPBFC_BAD_FLAGS) }
+    pub(crate) fn has_unknown_flags(self) -> bool {
+        self.flags & !(OFPBF_ATOMIC | OFPBF_ORDERED) != 0
     }
 }
 
@@ -59,7 +58,7 @@ pub(super) fn read_control(
     let (id, number, flags) = (reader.u32()?, reader.u16()?, reader.u16()?);
     refuse_properties(&mut reader)?;
     let command = [Open, Close, Commit, Discard].into_iter().find(|&known| known as u16 == number);
-    Ok((command.ok_or(OFPBFC_BAD_TYPE)?, BundleHeader::new(id, flags)?))
+    Ok((command.ok_or(OFPBFC_BAD_TYPE)?, BundleHeader { id, flags }))
 }
 
 /// Reads an add whose own xid is `xid`, and returns the bundle and the inner message.
@@ -67,7 +66,7 @@ pub(super) fn read_add(
     mut reader: Reader<'_>,
     xid: u32,
 ) -> Result<(BundleHeader, &[u8]), OfpError> {
-    let bundle = BundleHeader::new(reader.u32()?, reader.skip(2)?.u16()?)?;
+    let bundle = BundleHeader { id: reader.u32()?, flags: reader.skip(2)?.u16()? };
     let header = Header::peek(reader.clone().rest()).filter(|header| header.length >= HEADER_LEN);
     let header = header.ok_or(OFPBFC_MSG_BAD_LEN)?;
     let message = reader.sub_reader(header.length, OFPBFC_MSG_BAD_LEN)?.rest();

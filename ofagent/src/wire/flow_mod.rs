@@ -48,7 +48,8 @@ pub(crate) struct FlowModMessage<'a> {
     pub(crate) buffer_id: Option<u32>,
     /// `OFPFF_*`.
     pub(crate) flags: u16,
-    /// Whether it has an OpenFlow 1.0 match without wildcards, which has the highest priority.
+    /// Whether it has an OpenFlow 1.0 match without wildcards, which has the highest priority
+    /// (OpenFlow 1.0.0, 3.4).
     is_exact_v10: bool,
     /// They are not decoded yet, because a delete ignores them.
     pub(crate) instructions: Reader<'a>,
@@ -133,7 +134,8 @@ impl<'a> FlowModMessage<'a> {
         })
     }
 
-    /// Returns the buffered packet to send through the tables afterwards. A delete sends none.
+    /// Returns the buffered packet to send through the tables afterwards. A delete sends none
+    /// (OpenFlow 1.3.5, 7.3.4.1).
     pub(super) fn buffer_to_send(&self) -> Option<u32> {
         self.buffer_id.filter(|_| self.command < OFPFC_DELETE)
     }
@@ -152,10 +154,11 @@ impl<'a> FlowModMessage<'a> {
             V12 => FLAGS_V10 | OFPFF_RESET_COUNTS,
             _ => FlowFlags::all().bits(),
         };
+        // A request with a reserved bit is refused (OpenFlow 1.3.5, 7.1.3).
         if self.flags & !known != 0 {
             return Err(OFPFMFC_BAD_FLAGS);
         }
-        // In OpenFlow 1.0, an add that replaces a rule always resets its counters.
+        // In OpenFlow 1.0, an add that replaces a rule always resets its counters (1.0.0, 4.6).
         let implied =
             if version == V10 && self.command == OFPFC_ADD { OFPFF_RESET_COUNTS } else { 0 };
         Ok(FlowFlags::from_bits_truncate(self.flags | implied))
@@ -197,17 +200,22 @@ impl<'a> FlowModMessage<'a> {
         self.filter.strict =
             matches!(self.command, OFPFC_MODIFY_STRICT | OFPFC_DELETE_STRICT).then_some(priority);
         match self.command {
-            // A delete ignores the flags and the instructions.
-            OFPFC_DELETE | OFPFC_DELETE_STRICT => return Ok(FlowMod::Delete(self.filter)),
+            // A delete ignores the instructions. Its flags are checked, because one with OFPFF_EMERG
+            // is not meant for the normal rules.
+            OFPFC_DELETE | OFPFC_DELETE_STRICT => {
+                self.checked_flags(version)?;
+                return Ok(FlowMod::Delete(self.filter));
+            }
             OFPFC_ADD | OFPFC_MODIFY | OFPFC_MODIFY_STRICT => {}
             _ => return Err(OFPFMFC_BAD_COMMAND),
         }
+        // Only a delete may name OFPTT_ALL (OpenFlow 1.3.5, 6.4).
         if version > V10 && self.filter.table.is_none() {
             return Err(OFPFMFC_BAD_TABLE_ID);
         }
         self.settings.flags = self.checked_flags(version)?;
         let Self { mut filter, mut settings, .. } = self;
-        // Only a delete selects rules by where they output.
+        // Only a delete selects rules by where they output (OpenFlow 1.3.5, 6.4).
         (filter.out_port, filter.out_group) = (None, None);
         let mut instructions = instruction::read(self.instructions)?;
         if version == V10 {
@@ -215,6 +223,9 @@ impl<'a> FlowModMessage<'a> {
         }
         if sets_vlan_id_without_tag(&instructions, &filter.matcher) {
             warnings.push(Warning::VlanIdWithoutTag);
+        }
+        if matches_vlan_id_without_present(&filter.matcher) {
+            warnings.push(Warning::VlanIdWithoutPresent);
         }
         let written = instructions.write.iter().flatten();
         action_in::warn_of_impossible_ports(
@@ -228,13 +239,22 @@ impl<'a> FlowModMessage<'a> {
             let table = filter.table.unwrap_or_default();
             return Ok(FlowMod::Add(table, filter.matcher, priority, settings, instructions));
         }
-        // Only OpenFlow 1.0's modify sets the cookie, and adds the rule if it is missing.
+        // Only OpenFlow 1.0's modify sets the cookie, and adds the rule if it is missing
+        // (OpenFlow 1.0.0, 5.3.3 and 4.6).
         let cookie = Some(settings.cookie).filter(|&cookie| version == V10 && cookie != u64::MAX);
         settings.cookie = cookie.unwrap_or(0);
         let or_add = (version == V10 && filter.cookie_mask == 0).then_some((priority, settings));
         let reset_counts = settings.flags.contains(FlowFlags::RESET_COUNTS);
         Ok(FlowMod::Modify { filter, instructions, cookie, reset_counts, or_add })
     }
+}
+
+/// Whether a match asks for a VLAN id and for no tag, which no packet satisfies. A tagged packet
+/// has `OFPVID_PRESENT` in the field (OpenFlow 1.3.5, 7.2.3.8).
+fn matches_vlan_id_without_present(matcher: &Match) -> bool {
+    matcher.get(Field::VlanVid).is_some_and(|(id, mask)| {
+        id != 0 && id & Field::VLAN_PRESENT == 0 && mask & Field::VLAN_PRESENT != 0
+    })
 }
 
 /// Whether an applied set-field of the VLAN id may find no tag. Open vSwitch refuses such a rule,

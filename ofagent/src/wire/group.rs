@@ -13,7 +13,7 @@ use super::reader::Reader;
 use super::warning::Warning;
 use super::writer::Writer;
 use super::{action_in, action_out, action_type, selection_method};
-use crate::Version::{V10, V12};
+use crate::Version::{V10, V12, V13};
 
 /// `OFPGT_ALL`, `OFPGT_SELECT`, `OFPGT_INDIRECT` and `OFPGT_FF`, in the order of their numbers.
 const GROUP_TYPES: [GroupType; 4] =
@@ -105,6 +105,7 @@ fn check_watch(bucket: &Bucket, group_type: GroupType) -> Result<(), OfpError> {
     let is_meant = |number: u32| number != 0 || group_type == GroupType::FastFailover;
     let port = bucket.watch_port.filter(|port| is_meant(port.0));
     let group = bucket.watch_group.filter(|group| is_meant(group.0));
+    // A type of group without liveness cannot watch anything (OpenFlow 1.3.5, 6.5).
     match group_type {
         GroupType::All | GroupType::Indirect if port.is_some() || group.is_some() => {
             Err(OFPGMFC_WATCH_UNSUPPORTED)
@@ -123,6 +124,10 @@ pub(crate) fn read_mod(
     match command {
         _ if id.is_some_and(|id| id.0 > OFPG_MAX) => return Err(OFPGMFC_INVALID_GROUP),
         OFPGC_ADD | OFPGC_MODIFY => {}
+        // A delete must not have buckets (OpenFlow 1.3.5, 6.5).
+        OFPGC_DELETE if reader.version >= V13 && !reader.is_empty() => {
+            return Err(OFPGMFC_INVALID_GROUP);
+        }
         OFPGC_DELETE => return Ok(GroupMod::Delete(id)),
         _ => return Err(OFPGMFC_BAD_COMMAND),
     }

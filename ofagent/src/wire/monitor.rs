@@ -81,7 +81,7 @@ impl FlowMonitor {
     }
 
     /// Returns whether the filter accepted the rule before it was modified. A monitor of one port
-    /// or group must be told that a rule no longer outputs there.
+    /// or group must be told that a rule no longer outputs there (OpenFlow 1.4.0, 7.3.5.17.1).
     fn accepted_before(&self, flow: &FlowInfo) -> bool {
         flow.earlier_instructions.as_ref().is_some_and(|instructions| {
             let mut earlier = flow.clone();
@@ -135,13 +135,14 @@ pub(super) fn read(reader: &mut Reader<'_>) -> Result<Vec<MonitorMod>, OfpError>
         }
         let (id, mut filter) = (reader.u32()?, FlowFilter::default());
         (filter.out_port, filter.out_group) = (reader.optional_port()?, reader.optional_group()?);
-        let flags = MonitorFlags::from_bits(reader.u16()?).ok_or(OFPMOFC_BAD_FLAGS)?;
+        // A delete ignores the flags (OpenFlow 1.4.0, 7.3.5.17.1).
+        let flags = MonitorFlags::from_bits(reader.u16()?).ok_or(OFPMOFC_BAD_FLAGS);
         filter.table = reader.table(OFPMOFC_BAD_TABLE_ID)?;
         let command = reader.u8()?;
         filter.matcher = oxm::read_match(reader)?;
         changes.push(match command {
-            OFPFMC_ADD => MonitorMod::Add(id, FlowMonitor { flags, filter }),
-            OFPFMC_MODIFY => MonitorMod::Modify(id, FlowMonitor { flags, filter }),
+            OFPFMC_ADD => MonitorMod::Add(id, FlowMonitor { flags: flags?, filter }),
+            OFPFMC_MODIFY => MonitorMod::Modify(id, FlowMonitor { flags: flags?, filter }),
             OFPFMC_DELETE => MonitorMod::Delete(id),
             _ => return Err(OFPMOFC_BAD_COMMAND),
         });

@@ -177,6 +177,7 @@ fn read_standard(number: u16, body: &mut Reader<'_>) -> Result<Query, OfpError> 
         }
         OFPMP_METER_FEATURES if version >= V13 => Query::MeterFeatures,
         // A request with a body would set the features, but those come from the tables' specs.
+        // This is the error for such requests being disabled (OpenFlow 1.3.5, 7.3.5.5.1).
         OFPMP_TABLE_FEATURES if version >= V13 && !body.is_empty() => return Err(OFPTFFC_EPERM),
         OFPMP_TABLE_FEATURES if version >= V13 => Query::TableFeatures,
         // Before 1.3 this is Open vSwitch's way to list more ports than a features reply holds.

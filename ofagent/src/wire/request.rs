@@ -82,7 +82,8 @@ pub(crate) enum Request {
 }
 
 impl Request {
-    /// Returns whether a slave controller gets `OFPBRC_IS_SLAVE` for this request.
+    /// Returns whether a slave controller gets `OFPBRC_IS_SLAVE` for this request
+    /// (OpenFlow 1.3.5, 6.3.7).
     pub(crate) fn changes_the_switch(&self) -> bool {
         match self {
             Self::Console(request) => request.changes_the_switch(),
@@ -243,7 +244,8 @@ fn decode_bundle_control(body: Reader<'_>) -> Result<Request, OfpError> {
     Ok(Request::BundleControl(command, bundle))
 }
 
-/// The inner message is decoded now, so that its errors are reported when it is added.
+/// The inner message is decoded now, so that its errors are reported when it is added
+/// (OpenFlow 1.4.0, 6.8.3).
 fn decode_bundle_add(
     body: Reader<'_>,
     protocol: Protocol,

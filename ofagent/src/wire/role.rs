@@ -54,7 +54,7 @@ pub(crate) fn read_nicira(mut reader: Reader<'_>) -> Result<Role, OfpError> {
     reader.end(role)
 }
 
-/// A generation id that was never set is written as all ones.
+/// A generation id that was never set is written as all ones (OpenFlow 1.3.5, 7.3.9).
 fn put_body(out: &mut Writer<'_>, role: Role, generation_id: Option<u64>) {
     out.u32(to_number(role)).zeros(4).u64(generation_id.unwrap_or(u64::MAX));
 }

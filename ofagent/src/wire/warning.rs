@@ -21,6 +21,7 @@ pub(crate) enum Warning {
     PriorityWithoutStrict,
     ModifyKeepsSettings,
     VlanIdWithoutTag,
+    VlanIdWithoutPresent,
     ImpossibleOutPort(PortNo),
     SeveralOutputsInActionSet,
     UnusedBucketActions(GroupId),
@@ -72,6 +73,10 @@ impl fmt::Display for Warning {
             Self::VlanIdWithoutTag => f.write_str(
                 "a rule sets vlan_vid but neither matches nor pushes a VLAN tag, so untagged \
                  packets stay untagged (put push_vlan first)",
+            ),
+            Self::VlanIdWithoutPresent => f.write_str(
+                "a flow-mod's vlan_vid lacks OFPVID_PRESENT, so it matches no packet (add 0x1000 \
+                 to the VLAN id)",
             ),
             Self::ImpossibleOutPort(PortNo(number)) => write!(
                 f,
