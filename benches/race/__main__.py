@@ -27,8 +27,16 @@ def parse_arguments() -> argparse.Namespace:
         "--baseline", type=program, help="compare with this build of flowswitch, and not with OVS"
     )
     parser.add_argument("--rounds", type=int, default=3)
-    parser.add_argument("--benchmarks", nargs="+", choices=BENCHMARKS, default=list(BENCHMARKS))
-    parser.add_argument("--switches", nargs="+", choices=names)
+    # The second name of each of these flags, and `forest`, are kept for existing scripts.
+    parser.add_argument(
+        "--benchmarks",
+        "--events",
+        nargs="+",
+        type=lambda name: "large-tree" if name == "forest" else name,
+        choices=BENCHMARKS,
+        default=list(BENCHMARKS),
+    )
+    parser.add_argument("--switches", "--contenders", nargs="+", choices=names)
     parser.add_argument("--plot", type=Path, help="draw the ratios into this SVG file")
     parser.add_argument("--child", action="store_true", help=argparse.SUPPRESS)
     options = parser.parse_args()

@@ -12,7 +12,7 @@ use switch::port::{PortConfig, PortInfo};
 use switch::{Action, Dpid, FlowFilter, FlowMod, PortNo, Time};
 
 use crate::application::App;
-use crate::discovery::{Hosts, LinkDiscovery};
+use crate::discovery::{HostLocations, LinkDiscovery};
 use crate::headers::{Headers, LLDP};
 use crate::network::{Network, NetworkState, TRANSIENT_COOKIE};
 use crate::packet::Packet;
@@ -107,11 +107,11 @@ impl<A: App> Controller<A> {
     ) {
         tracing::info!(switch = %dpid, "connected");
         let switch = Switch { channel, ports: BTreeMap::new() };
-        let mut hosts = Hosts::Unchanged;
+        let mut hosts = HostLocations::Unchanged;
         if let Some(old) = self.state.topology.switches.insert(dpid, switch) {
             self.connections.remove(&old.channel);
             channels.close(old.channel, "another connection has the same datapath id");
-            hosts = Hosts::Moved;
+            hosts = HostLocations::Stale;
         }
         let network = &mut self.state.network(channels);
         network.send_message(dpid, &ToSwitch::Flow(FlowMod::Delete(FlowFilter::default()), None));
@@ -138,7 +138,7 @@ impl<A: App> Controller<A> {
         for port in switch.ports.into_keys() {
             self.discovery.remove_attachments(&mut self.state.network(channels), (dpid, port));
         }
-        self.update_topology(Hosts::Moved, channels);
+        self.update_topology(HostLocations::Stale, channels);
     }
 
     fn update_port(&mut self, dpid: Dpid, port: PortInfo, channels: &mut Channels) {
@@ -164,14 +164,16 @@ impl<A: App> Controller<A> {
         {
             self.update_topology(hosts, channels);
         }
-        self.update_topology(Hosts::Unchanged, channels);
+        self.update_topology(HostLocations::Unchanged, channels);
     }
 
     /// Recomputes the routes, and deletes the app's rules if a link has changed or a host has
     /// moved.
-    fn update_topology(&mut self, hosts: Hosts, channels: &mut Channels) {
+    fn update_topology(&mut self, hosts: HostLocations, channels: &mut Channels) {
         let links_changed = self.state.topology.update_routes(&self.settings);
-        if (links_changed || hosts == Hosts::Moved) && std::mem::take(&mut self.may_have_rules) {
+        if (links_changed || hosts == HostLocations::Stale)
+            && std::mem::take(&mut self.may_have_rules)
+        {
             let network = &mut self.state.network(channels);
             network.remove_transient_rules();
             self.app.reset(network);
@@ -219,7 +221,7 @@ impl<A: App> Controller<A> {
     fn pass_to_app(&mut self, packet: Packet, channels: &mut Channels) {
         let Some(packet) = self.discovery.admit(&self.state.topology, packet) else { return };
         if self.state.topology.learn_host(&packet) {
-            self.update_topology(Hosts::Moved, channels);
+            self.update_topology(HostLocations::Stale, channels);
         }
         self.may_have_rules = true;
         self.app.packet(&mut self.state.network(channels), &packet);
@@ -227,7 +229,7 @@ impl<A: App> Controller<A> {
 
     fn tick(&mut self, channels: &mut Channels) {
         self.discovery.tick(&mut self.state.network(channels));
-        self.update_topology(Hosts::Unchanged, channels);
+        self.update_topology(HostLocations::Unchanged, channels);
         for packet in self.discovery.take_deferred() {
             self.pass_to_app(packet, channels);
         }

@@ -28,9 +28,9 @@ const PROBE_TAG: u8 = 2;
 
 /// Whether a change has made the known location of any host wrong.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-pub(crate) enum Hosts {
+pub(crate) enum HostLocations {
     Unchanged,
-    Moved,
+    Stale,
 }
 
 pub(crate) struct LinkDiscovery {
@@ -72,7 +72,7 @@ impl LinkDiscovery {
         network: &mut Network<'_>,
         dpid: Dpid,
         info: PortInfo,
-    ) -> Option<Hosts> {
+    ) -> Option<HostLocations> {
         let (number, is_live) = (info.number, info.is_live());
         let switch =
             network.topology.switches.get_mut(&dpid).filter(|_| number != PortNo::LOCAL)?;
@@ -92,7 +92,7 @@ impl LinkDiscovery {
         &mut self,
         network: &mut Network<'_>,
         (dpid, number): ConnectPoint,
-    ) -> Option<Hosts> {
+    ) -> Option<HostLocations> {
         let old = network.topology.switches.get_mut(&dpid)?.ports.remove(&number)?;
         old.info.is_live().then(|| self.remove_attachments(network, (dpid, number)))
     }
@@ -102,7 +102,7 @@ impl LinkDiscovery {
         &mut self,
         network: &mut Network<'_>,
         point: ConnectPoint,
-    ) -> Hosts {
+    ) -> HostLocations {
         if self.is_enabled
             && let Some(peer) = network.topology.peers.remove(&point)
         {
@@ -118,7 +118,7 @@ impl LinkDiscovery {
         let hosts = &mut network.topology.hosts;
         let before = hosts.len();
         hosts.retain(|_, location| *location != point);
-        if hosts.len() < before { Hosts::Moved } else { Hosts::Unchanged }
+        if hosts.len() < before { HostLocations::Stale } else { HostLocations::Unchanged }
     }
 
     fn start_hold_down(
@@ -148,7 +148,7 @@ impl LinkDiscovery {
         &mut self,
         network: &mut Network<'_>,
         packet: &Packet,
-    ) -> Option<Hosts> {
+    ) -> Option<HostLocations> {
         let (from, to) = (self.prober.origin(&packet.frame)?, packet.at);
         let is_up = |point| network.topology.port(point).is_some_and(|port| port.info.is_live());
         if from == to || !is_up(from) || !is_up(to) {

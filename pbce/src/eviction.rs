@@ -6,7 +6,8 @@ use switch::PortNo;
 use crate::ids::SwitchId;
 use crate::rewrite::Detour;
 
-/// One delegation: an eviction port (EvPort) whose packets go to an extension switch (ES).
+/// One port eviction, which the paper also calls a delegation: an eviction port (EvPort) whose
+/// packets go to an extension switch (ES).
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Eviction {
     /// The extension switch.
@@ -36,13 +37,13 @@ impl Eviction {
 /// Why a delegation is being revoked.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Revocation {
-    /// The decision engine chose to. The revocation is cancelled if the rules do not fit.
+    /// The decision engine has revoked it. That is cancelled if the rules do not fit.
     Voluntary,
     /// A rule cannot be placed while the port is evicted. The revocation is cancelled if that rule
     /// is refused.
     Conflict,
     /// The extension switch is about to get a conflicting rule. The detour works until then.
     ExtensionSwitchConflict,
-    /// The detour no longer works.
-    DetourLost,
+    /// The detour no longer works, or the rules that it needs are refused or do not fit.
+    Forced,
 }

@@ -33,15 +33,15 @@ impl PortNumbers {
         let former: BTreeMap<_, _> =
             self.last_owners.iter().map(|(&number, name)| (&**name, number)).collect();
         let (mut result, mut taken) = (vec![None; ports.len()], BTreeSet::new());
-        // Every port's strongest claim is granted before any port's weaker claim.
-        let claims = |&NumberRequest { name, requested, current }: &NumberRequest<'_>| {
+        // Every port gets its first preference, if that is free, before any port gets its second.
+        let preferences = |&NumberRequest { name, requested, current }: &NumberRequest<'_>| {
             let unchanged = requested.filter(|_| requested == current);
             [unchanged, requested, current, former.get(name).copied()]
         };
-        for strength in 0..4 {
+        for preference in 0..4 {
             for (port, number) in ports.iter().zip(&mut result) {
                 if number.is_none() {
-                    *number = claims(port)[strength].filter(|&claim| taken.insert(claim));
+                    *number = preferences(port)[preference].filter(|&wanted| taken.insert(wanted));
                 }
             }
         }

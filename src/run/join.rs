@@ -77,7 +77,7 @@ impl Run {
         if !geteuid().is_root() {
             kinds.insert(0, ("user", CloneFlags::CLONE_NEWUSER));
         }
-        // All are opened first, because /proc is another one in the other mount namespace.
+        // All are opened first, because /proc is a different mount once we have entered the first.
         let mut namespaces = Vec::new();
         for (name, kind) in kinds {
             let theirs =

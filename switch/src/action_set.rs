@@ -12,18 +12,18 @@ use crate::Action;
 
 #[derive(Default)]
 pub(crate) struct ActionSet<'a> {
-    /// Sorted by slot.
+    /// Sorted by action_type.
     entries: SmallVec<[Entry<'a>; 16]>,
 }
 
 struct Entry<'a> {
-    slot: Slot,
+    action_type: ActionType,
     action: &'a Action,
 }
 
 /// The types of action, in the order in which an action set executes them.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-enum Slot {
+enum ActionType {
     CopyTtlIn,
     PopVlan,
     PopMpls,
@@ -43,7 +43,7 @@ enum Slot {
     Resubmit,
 }
 
-impl Slot {
+impl ActionType {
     fn of(action: &Action) -> Option<Self> {
         Some(match *action {
             Action::CopyTtlIn => Self::CopyTtlIn,
@@ -87,11 +87,15 @@ impl<'a> ActionSet<'a> {
     /// `OFPIT_WRITE_ACTIONS`: merges `actions` into the set.
     pub(crate) fn write(&mut self, actions: &'a [Action]) {
         for action in actions {
-            let Some(slot) = Slot::of(action) else { continue };
-            let end = self.entries.partition_point(|entry| entry.slot <= slot);
+            let Some(action_type) = ActionType::of(action) else { continue };
+            let end = self.entries.partition_point(|entry| entry.action_type <= action_type);
             match self.entries[..end].last_mut() {
-                Some(last) if last.slot == slot && slot != Slot::SetField => last.action = action,
-                _ => self.entries.insert(end, Entry { slot, action }),
+                Some(last)
+                    if last.action_type == action_type && action_type != ActionType::SetField =>
+                {
+                    last.action = action
+                }
+                _ => self.entries.insert(end, Entry { action_type, action }),
             }
         }
     }
@@ -110,7 +114,7 @@ impl<'a> ActionSet<'a> {
     /// The list ends with a group action, or else an output, or else a resubmit. If the set has
     /// none of these, the packet is dropped and the list is empty.
     pub(crate) fn into_action_list(self) -> impl Iterator<Item = &'a Action> {
-        let last = self.entries.iter().position(|entry| entry.slot >= Slot::Group);
+        let last = self.entries.iter().position(|entry| entry.action_type >= ActionType::Group);
         self.entries.into_iter().take(last.map_or(0, |last| last + 1)).map(|entry| entry.action)
     }
 }

@@ -53,7 +53,7 @@ impl SideTable {
     /// it.
     #[inline(never)]
     fn search(&self, key: &Key, best: Entry) -> Option<Entry> {
-        self.table.lookup_above(key, best).found()
+        self.table.lookup_better_than(key, best).found()
     }
 
     pub(super) fn memory(&self) -> usize {

@@ -142,7 +142,7 @@ impl Placement {
         }
     }
 
-    /// Updates the order of eviction after a rule's value has changed.
+    /// Updates the order of eviction after a rule's timeouts or importance have changed.
     pub(super) fn update<T: Usage>(&mut self, rule: &Rule<T>) {
         if let Some(evictor) = &mut self.evictor {
             evictor.update(rule, self.backend.slots(&rule.matcher));

@@ -73,6 +73,7 @@ impl Connections {
         self.switches[switch].phase
     }
 
+    /// Whether the proxy has read the switch's tables, and now passes its controller's messages on.
     pub(crate) fn is_serving(&self, switch: SwitchId) -> bool {
         self.phase(switch) == Phase::Serving
     }

@@ -58,7 +58,7 @@ impl Heuristic for Trend {
     }
 }
 
-/// Returns the delegation threshold, or less if the table could not evict a port at that level.
+/// Returns the delegation threshold, lowered if needed to leave room for eviction and backflow rules.
 fn limit(table: &TableStatus, settings: &Settings) -> usize {
     let usable = table.capacity.saturating_sub(table.delegated_entries + table.eviction_reserve);
     settings.threshold.min(usable)

@@ -156,7 +156,7 @@ impl ErrorHandler<'_, '_> {
                 {
                     continue;
                 }
-                eviction.revocation = Some(Revocation::DetourLost);
+                eviction.revocation = Some(Revocation::Forced);
                 if !is_full {
                     let d_port = SwitchPort { switch: ds, port: eviction.d_port };
                     self.monitor.topology.suspend_link(d_port, self.io.now());

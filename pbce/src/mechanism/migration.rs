@@ -5,6 +5,10 @@
 //! they delete what is old, with a barrier after each step. On the delegation switch, rules are
 //! added from the highest priority down and deleted from the lowest up, so that no rule is there
 //! without the higher ones that it overlaps. If a switch refuses something, a new plan is made.
+//!
+//! A *copy* is a flow entry that implements a controller's rule: the original, a delegated rule, or
+//! a *raised* copy, whose priority is above the eviction rule's. A rule is *outdated* while its
+//! copies differ from the plan. A *retired* entry is no longer planned, and is deleted shortly.
 
 use std::cmp::Reverse;
 use std::time::Duration;
@@ -19,7 +23,7 @@ use crate::scheduler::MigrationStep;
 use crate::tables::{FlowTables, Location, ProxyRule, ProxyRuleKind};
 
 /// How long a rule that is no longer planned stays, for packets that are still on the detour.
-const RETIREMENT: Duration = Duration::from_millis(100);
+const DELETE_DELAY: Duration = Duration::from_millis(100);
 /// After this many plans in a row have failed, the rules that have no place are removed, and the
 /// last plan is carried out whatever happens.
 pub(super) const MAX_PLAN_ATTEMPTS: u32 = 16;
@@ -66,12 +70,12 @@ fn replaced_copies(tables: &FlowTables, ds: SwitchId) -> Vec<CopyId> {
     copies.into_iter().map(|(_, copy)| copy).collect()
 }
 
-/// Returns the eviction and backflow rules of detours that are lost. No packet needs them.
-pub(super) fn rules_of_lost_detours(mechanism: &Mechanism, ds: SwitchId) -> Vec<Address> {
+/// Returns the eviction and backflow rules of forced revocations. No packet needs them.
+pub(super) fn rules_of_forced_revocations(mechanism: &Mechanism, ds: SwitchId) -> Vec<Address> {
     let (lost, working): (Vec<Eviction>, Vec<_>) = mechanism
         .delegations
         .of(ds)
-        .partition(|eviction| eviction.revocation == Some(Revocation::DetourLost));
+        .partition(|eviction| eviction.revocation == Some(Revocation::Forced));
     if lost.is_empty() {
         return Vec::new();
     }
@@ -97,7 +101,7 @@ impl Migration<'_, '_> {
         wanted_proxy_rules(&self.mechanism.view(self.ds, self.topology, self.io))
     }
 
-    /// Performs a step. If something has gone against the plan, it has a new one made instead.
+    /// Performs a step, or asks for a new plan if this one has failed.
     pub(crate) fn run(&mut self, step: MigrationStep) {
         let scheduler = &mut *self.io.scheduler;
         let has_failed =
@@ -114,7 +118,7 @@ impl Migration<'_, '_> {
 
     /// Step 1 installs the backflow rules and the drop rules, as far as there is room.
     fn install_backflow_rules(&mut self) {
-        let lost = rules_of_lost_detours(self.mechanism, self.ds);
+        let lost = rules_of_forced_revocations(self.mechanism, self.ds);
         self.mechanism.tables.uninstall(self.ds, |address, _| lost.contains(address), self.io);
         for rule in self.wanted_proxy_rules() {
             if matches!(rule.kind, ProxyRuleKind::Backflow | ProxyRuleKind::Drop)
@@ -160,9 +164,9 @@ impl Migration<'_, '_> {
         }
     }
 
-    /// Step 4 deletes the rules that have migrated forward, and adds those that waited for their
-    /// room. A raised copy stays if it can, because an old eviction rule may still hide the copy
-    /// that replaces it.
+    /// Step 4 deletes the rules that have migrated forward, and then adds the rules that needed
+    /// their entries. A raised copy is kept if there is room, because an old eviction rule may
+    /// still have a higher priority than the copy that replaces it.
     fn delete_migrated_rules(&mut self) {
         self.delete_replaced_eviction_rules();
         let tables = &mut self.mechanism.tables;
@@ -186,8 +190,8 @@ impl Migration<'_, '_> {
         }
     }
 
-    /// Where a port has a new eviction rule, the old one would lead to an extension switch that
-    /// lacks the rules which are about to be deleted.
+    /// Deletes the old eviction rule of each port that has a new one. The old rule leads to an
+    /// extension switch that has no copies of the rules that this step deletes.
     fn delete_replaced_eviction_rules(&mut self) {
         let (ds, wanted) = (self.ds, self.wanted_proxy_rules());
         let Mechanism { tables, delegations, .. } = self.mechanism;
@@ -225,7 +229,7 @@ impl Migration<'_, '_> {
         }
         self.mechanism.delegations.remove_revoked(ds);
         if has_retired {
-            self.io.scheduler.delete_retired_rules_at(ds, now + RETIREMENT);
+            self.io.scheduler.delete_retired_rules_at(ds, now + DELETE_DELAY);
         }
         for rule in wanted {
             if rule.kind == ProxyRuleKind::Discovery && tables.has_room_for(&rule.address) {
@@ -237,7 +241,7 @@ impl Migration<'_, '_> {
     /// Deletes the copies and the proxy rules that have been retired for long enough.
     pub(crate) fn delete_retired_rules(&mut self) {
         let (tables, now) = (&mut self.mechanism.tables, self.io.now());
-        let is_due = |retired| now.since(retired) >= RETIREMENT;
+        let is_due = |retired| now.since(retired) >= DELETE_DELAY;
         for copy in tables.rules.take_retired_copies(self.ds, is_due) {
             tables.delete_copy(copy, self.io);
         }

@@ -4,7 +4,7 @@ use ofagent::controller::ErrorCode;
 use smallvec::SmallVec;
 use switch::FlowRemovedReason;
 
-use super::migration::{MAX_PLAN_ATTEMPTS, local_writes, rules_of_lost_detours};
+use super::migration::{MAX_PLAN_ATTEMPTS, local_writes, rules_of_forced_revocations};
 use super::placement::{Placement, has_conflicting_rule, place, place_at_best_priority};
 use super::port_eviction::PortEviction;
 use super::proxy_rules::{eviction_rules, wanted_proxy_rules};
@@ -73,7 +73,7 @@ impl Planner<'_, '_> {
         let ds = self.ds;
         let evictions: Vec<_> = self.mechanism.delegations.of(ds).copied().collect();
         let mut planned = HashMap::<RuleId, SmallVec<[Location; 1]>>::default();
-        // While the plan is made, the reservations count what its earlier EvPorts will take.
+        // Each EvPort reserves entries on its extension switch, so that later EvPorts see less room.
         self.mechanism.delegations.clear_reservations();
         for &eviction in &evictions {
             let placement = self.place_or_revoke(eviction);
@@ -130,7 +130,7 @@ impl Planner<'_, '_> {
                     "the delegation of port {} is revoked: {cause}", ev_port.0
                 );
             }
-            return revoked(Revocation::DetourLost);
+            return revoked(Revocation::Forced);
         }
         if !matches!(old.revocation, None | Some(Revocation::Conflict)) {
             return Placement::empty(old);
@@ -166,13 +166,13 @@ impl Planner<'_, '_> {
             ),
             None => {}
         }
-        let why = if is_link_usable { Revocation::Conflict } else { Revocation::DetourLost };
+        let why = if is_link_usable { Revocation::Conflict } else { Revocation::Forced };
         placement.unwrap_or_else(|| revoked(why))
     }
 
     fn place_on_another_switch(&mut self, old: &Eviction) -> Option<Placement> {
-        let switch = PortEviction::new(self.ds, self.mechanism, self.topology, self.io);
-        let proposal = self.engine.select_d_port(&switch, old.ev_port(), old.es)?;
+        let ds = PortEviction::new(self.ds, self.mechanism, self.topology, self.io);
+        let proposal = self.engine.select_d_port(&ds, old.ev_port(), old.es)?;
         // The proposal shows that the extension switch has room for every rule that can move.
         place(&self.view(), &proposal.eviction, usize::MAX)
     }
@@ -182,7 +182,7 @@ impl Planner<'_, '_> {
         let (ds, view) = (self.ds, self.view());
         let table = &view.tables.physical[ds];
         let is_new = |key: &Key| table.get(key).is_none();
-        let (mut added, mut freed) = (0, rules_of_lost_detours(self.mechanism, ds).len());
+        let (mut added, mut freed) = (0, rules_of_forced_revocations(self.mechanism, ds).len());
         for (_, rule) in view.tables.rules.outdated(ds) {
             let local = rule.planned.iter().filter(|location| location.is_local());
             added += local.filter(|&&location| is_new(&rule.address(location).key)).count();
@@ -207,11 +207,11 @@ impl Planner<'_, '_> {
         }
         for write in &unplaced {
             let rule = self.mechanism.tables.rules.get_mut(write.rule);
-            has_changed |= rule.is_some_and(|rule| rule.unpin_elephant());
+            has_changed |= rule.is_some_and(|rule| rule.cancel_backward_migration());
         }
         if self.attempts() <= MAX_ATTEMPTS_WITH_DELEGATION {
-            let mut switch = PortEviction::new(ds, self.mechanism, self.topology, self.io);
-            if has_changed || self.engine.make_room(&mut switch, missing) {
+            let mut port_eviction = PortEviction::new(ds, self.mechanism, self.topology, self.io);
+            if has_changed || self.engine.make_room(&mut port_eviction, missing) {
                 return;
             }
         }
@@ -240,8 +240,8 @@ impl Planner<'_, '_> {
         }
     }
 
-    /// The entries that do not fit are eviction and backflow rules. This revokes the delegations
-    /// whose eviction rules are not installed yet, or all delegations if there are none such.
+    /// Is called when only eviction and backflow rules do not fit. It revokes the delegations whose
+    /// eviction rules are not installed yet. If all are installed, it revokes all delegations.
     fn revoke_evictions_that_do_not_fit(&mut self) {
         let (ds, view) = (self.ds, self.view());
         let is_installed = |eviction: &Eviction| {
@@ -258,7 +258,7 @@ impl Planner<'_, '_> {
                     eviction.ev_port().0
                 );
             }
-            self.mechanism.delegations.revoke(ds, eviction.ev_port(), Revocation::DetourLost);
+            self.mechanism.delegations.revoke(ds, eviction.ev_port(), Revocation::Forced);
         }
     }
 }

@@ -181,7 +181,8 @@ impl DelegationSwitch for PortEviction<'_, '_> {
         let local = rules.of_port(self.ds, Some(ev_port)).filter(|(_, rule)| rule.is_local());
         let mut elephants = 0;
         for id in local.map(|(id, _)| id).collect::<Vec<_>>() {
-            elephants += usize::from(rules.get_mut(id).is_some_and(|rule| rule.unpin_elephant()));
+            elephants +=
+                usize::from(rules.get_mut(id).is_some_and(|rule| rule.cancel_backward_migration()));
         }
         if elephants > 0 {
             tracing::info!(

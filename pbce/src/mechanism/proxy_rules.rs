@@ -46,6 +46,7 @@ pub(super) fn eviction_rules(view: &View, eviction: &Eviction) -> Vec<ProxyRule>
     let rule = |matcher, metadata| {
         let actions = view.transport.eviction_actions(metadata, eviction.d_port)?;
         let mut instructions = Instructions::apply_actions(actions);
+        // This is OpenFlow's metadata and not the paper's. A restarted proxy reads the ES from it.
         instructions.metadata = Some((view.connections.dpid(eviction.es).0, u64::MAX));
         let address =
             Address { switch: view.ds, key: Key { matcher, priority: eviction.priority } };
@@ -85,8 +86,8 @@ fn backflow_rule(
     })
 }
 
-/// Returns the backflow rule for flooding. It lists its ports, because `OFPP_FLOOD` would leave out
-/// the DPort and not the EvPort.
+/// Returns the backflow rule for flooding. It lists its ports, because `OFPP_FLOOD` would skip the
+/// DPort, on which the packet came back, and would wrongly include the EvPort.
 pub(super) fn flooding_backflow_rule(view: &View, eviction: &Eviction) -> Option<ProxyRule> {
     let ports = view.topology.ports(view.ds).values();
     let egress_ports = ports

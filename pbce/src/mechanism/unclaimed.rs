@@ -28,7 +28,8 @@ pub(super) fn adopt_rule(
     CopyId { rule: id, serial }
 }
 
-/// Returns the delegation switch that an entry on `es` serves, as its detour's drop rule names it.
+/// Returns the delegation switch to which an entry on `es` belongs. The drop rule of the entry's
+/// detour has that switch's datapath id.
 pub(super) fn delegation_switch_of(
     mechanism: &Mechanism,
     es: SwitchId,
@@ -43,8 +44,8 @@ pub(super) fn delegation_switch_of(
     }
 }
 
-/// Deletes the unclaimed entries of a switch that no switch will claim. The delegated rules of a
-/// switch that is not connected stay, because they still forward its packets.
+/// Deletes the entries of a switch that recovery has not adopted. The delegated rules of a switch
+/// that is not connected stay, because they still forward its packets.
 pub(super) fn delete_unclaimed(mechanism: &mut Mechanism, switch: SwitchId, io: &mut Io) {
     let is_serving =
         |dpid| io.connections.by_dpid(dpid).is_some_and(|ds| io.connections.is_serving(ds));

@@ -36,7 +36,7 @@ impl PortHistory {
         self.flow_arrivals += 1;
     }
 
-    /// Ends a decision cycle, in which the port has come to have `rules` rules.
+    /// Ends a decision cycle. `rules` is the number of the port's rules now.
     pub(super) fn take_sample(&mut self, rules: usize) {
         let flow_arrivals = std::mem::take(&mut self.flow_arrivals);
         self.samples.push_front(Sample { flow_arrivals, rules });
@@ -57,7 +57,7 @@ impl PortHistory {
     }
 
     /// Returns the delegation potential, w(p) = (1 - k) * newest + k * earlier, over the flow
-    /// arrivals (paper, section III). The flows since the last sample count among the newest.
+    /// arrivals (paper, section III). `earlier` is the sum of the other samples. The flows since the last sample count among the newest.
     pub(crate) fn delegation_potential(&self) -> f64 {
         let mut arrivals = self.samples.iter().map(|sample| f64::from(sample.flow_arrivals));
         let newest = arrivals.next().unwrap_or(0.0) + f64::from(self.flow_arrivals);

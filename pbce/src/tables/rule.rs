@@ -221,7 +221,7 @@ impl Rule {
     }
 
     /// Lets an elephant flow's rule be delegated again. Returns whether it was one.
-    pub(crate) fn unpin_elephant(&mut self) -> bool {
+    pub(crate) fn cancel_backward_migration(&mut self) -> bool {
         self.pin.take_if(|pin| *pin == Pin::Elephant).is_some()
     }
 

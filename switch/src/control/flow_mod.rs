@@ -71,7 +71,7 @@ fn add(
         check_memory(pipeline, &transaction.state().usage, table, &matcher, priority, &instructions)
     });
     if checked == Err(Error::TableFull) {
-        transaction.state_mut().table_full.refused_by_switch(table);
+        transaction.state_mut().table_full.warn_of_switch_limit(table);
     }
     checked?;
     let instructions = transaction.state_mut().instruction_cache.share(instructions);
@@ -224,6 +224,7 @@ fn check_memory(
     let freed = || replaced().map_or(0, |rule| rule.value().instructions.footprint());
     let is_table_at_limit = pipeline.rules(table).is_some_and(|rules| {
         let limit = max_rules(rules.limits());
+        // A table that is at its own capacity refuses or evicts by itself.
         rules.len() >= limit && rules.limits().capacity != Some(limit)
     });
     if ((is_table_at_limit || !usage.has_room_for_rule()) && replaced().is_none())

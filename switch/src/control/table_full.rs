@@ -68,7 +68,7 @@ impl TableFullLog {
     }
 
     /// Records that a rule for table `id` would have exceeded one of the switch's own limits.
-    pub(super) fn refused_by_switch(&mut self, id: TableId) {
+    pub(super) fn warn_of_switch_limit(&mut self, id: TableId) {
         self.corrections.entry(id).or_default().refusals += 1;
         self.warn_once(id, Reason::MemoryLimit, || {
             format!(

@@ -194,7 +194,7 @@ impl Packet<'_> {
         if count == 1 {
             self.frame.offload.gso = None;
         }
-        self.arrived = self.frame.count();
+        self.count_on_arrival = self.frame.count();
         self.parse_again();
     }
 }

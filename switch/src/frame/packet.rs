@@ -16,7 +16,7 @@ pub(crate) struct Packet<'f> {
     pub(crate) queue: u32,
     /// What the counters of rules and groups add. As in Open vSwitch, this is the size that the
     /// frame had when it was received, even after tags were pushed or popped.
-    pub(crate) arrived: Count,
+    pub(crate) count_on_arrival: Count,
 }
 
 impl Frame {
@@ -43,15 +43,22 @@ impl<'f> Packet<'f> {
         key.set(Field::InPort, in_port.0.into());
         key.set(Field::InPhyPort, in_port.0.into());
         let layout = parse(frame.bytes(), &mut key);
-        let arrived = Count { packets: 1, bytes: frame.len() as u64 };
-        Some(Self { frame, key, layout, is_key_stale: false, queue: 0, arrived })
+        let count_on_arrival = Count { packets: 1, bytes: frame.len() as u64 };
+        Some(Self { frame, key, layout, is_key_stale: false, queue: 0, count_on_arrival })
     }
 
     /// Copies the packet, and uses `spare` as the buffer of the copy.
     pub(crate) fn copy_into<'s>(&self, spare: &'s mut Frame) -> Packet<'s> {
         spare.copy_from(self.frame);
-        let Self { layout, is_key_stale, queue, arrived, .. } = *self;
-        Packet { frame: spare, key: self.key.clone(), layout, is_key_stale, queue, arrived }
+        let Self { layout, is_key_stale, queue, count_on_arrival, .. } = *self;
+        Packet {
+            frame: spare,
+            key: self.key.clone(),
+            layout,
+            is_key_stale,
+            queue,
+            count_on_arrival,
+        }
     }
 
     /// The key of the packet as it is now.

@@ -20,7 +20,7 @@ const DEFAULT_HASH_FIELDS: [Field; 10] = {
 /// TCP, UDP and SCTP.
 const PROTOCOLS_WITH_PORTS: [u128; 3] = [6, 17, 132];
 
-/// `OFPGT_FF`: returns the first live bucket.
+/// Fast failover (`OFPGT_FF`): returns the first live bucket.
 pub(super) fn first_live<'a>(
     context: &mut Context<'_>,
     group: &'a Group,
@@ -70,8 +70,8 @@ fn default_hash(packet: &mut Packet<'_>, id: GroupId) -> u64 {
 fn hash_fields(packet: &mut Packet<'_>, basis: u64, fields: &[HashField]) -> u64 {
     let mut hash = basis;
     for &HashField { field, mask } in fields {
-        // Fields of different protocols share bits of the key, so the key cannot tell whether the
-        // packet has a field. `Packet::get` can, for all but the read-only fields, which share none.
+        // Protocols share bits of the key, so only `Packet::get` can tell whether a field is present.
+        // Read-only fields share no bits, so they are read from the key.
         let value =
             if is_writable(field) { packet.get(field) } else { Some(packet.key().get(field)) };
         if let Some(value) = value {
@@ -101,7 +101,7 @@ fn is_live(context: &mut Context<'_>, group: &Group, bucket: &Bucket, depth: u32
         || watch_group.and_then(|id| pipeline.groups.get(&id)).is_some_and(|watched| {
             watched.buckets.iter().any(|entry| {
                 depth < MAX_RECURSION
-                    && context.spend(1).is_continue()
+                    && context.charge_work(1).is_continue()
                     && is_live(context, watched, &entry.bucket, depth + 1)
             })
         })

@@ -17,7 +17,7 @@ pub(super) const MAX_RECURSION: u32 = 64;
 /// leaves room for a resubmit from each table to the next.
 const MAX_DEPTH: u32 = MAX_RECURSION + TableId::COUNT as u32;
 /// The work that one packet may cause. Executing or writing an action costs one unit.
-const BUDGET: u32 = 1 << 17;
+const MAX_WORK: u32 = 1 << 17;
 /// The cost of a resubmit, a group or a `learn` action.
 pub(super) const LOOKUP_COST: u32 = 32;
 
@@ -97,7 +97,7 @@ pub(super) struct Context<'a> {
     pub(super) action_set: ActionSet<'a>,
     depth: u32,
     recursion: u32,
-    budget: u32,
+    work_left: u32,
 }
 
 impl<'a> Context<'a> {
@@ -121,7 +121,7 @@ impl<'a> Context<'a> {
             action_set: ActionSet::default(),
             depth: 0,
             recursion: 0,
-            budget: BUDGET,
+            work_left: MAX_WORK,
         }
     }
 
@@ -174,7 +174,7 @@ impl<'a> Context<'a> {
         work(self, &mut packet.copy_into(&mut buffer));
         self.action_set = action_set;
         self.scratch.put_back(buffer);
-        if self.budget == 0 { Break(Stop::Drop) } else { Continue(()) }
+        if self.work_left == 0 { Break(Stop::Drop) } else { Continue(()) }
     }
 
     /// Calls `send` with each frame that a wire would carry for `packet`. Segmentation and
@@ -199,7 +199,7 @@ impl<'a> Context<'a> {
         work: impl FnOnce(&mut Self) -> Outcome,
     ) -> Outcome {
         self.enforce_limit(self.depth < MAX_DEPTH && self.recursion < MAX_RECURSION)?;
-        self.spend(LOOKUP_COST)?;
+        self.charge_work(LOOKUP_COST)?;
         let recursion = u32::from(nesting == Nesting::Recursive);
         self.depth += 1;
         self.recursion += recursion;
@@ -209,11 +209,11 @@ impl<'a> Context<'a> {
         outcome
     }
 
-    /// Takes `cost` from the packet's budget.
+    /// Counts `cost` towards [`MAX_WORK`], the limit on the work for one packet.
     #[inline]
-    pub(super) fn spend(&mut self, cost: u32) -> Outcome {
-        self.enforce_limit(self.budget > cost)?;
-        self.budget -= cost;
+    pub(super) fn charge_work(&mut self, cost: u32) -> Outcome {
+        self.enforce_limit(self.work_left > cost)?;
+        self.work_left -= cost;
         Continue(())
     }
 
@@ -228,7 +228,7 @@ impl<'a> Context<'a> {
             DropReason::Overrun,
             "dropped for exceeding the limit on resubmits, groups, actions or pushed tags",
         );
-        if std::mem::take(&mut self.budget) > 0 && !self.is_tracing() {
+        if std::mem::take(&mut self.work_left) > 0 && !self.is_tracing() {
             self.pipeline.overruns.fetch_add(1, Relaxed);
         }
         Break(Stop::Drop)

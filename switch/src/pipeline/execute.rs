@@ -50,7 +50,7 @@ pub(super) fn run_actions<'a>(
 }
 
 /// Looks the packet up in `table`, executes the rule, and follows `OFPIT_GOTO_TABLE` until a rule
-/// has none. Returns the origin of the last rule.
+/// has none. Returns the last rule's table, cookie and packet-in reason.
 ///
 /// A resubmit passes `resubmit_port`, which replaces `in_port` in the first lookup only.
 fn run_tables(
@@ -77,7 +77,7 @@ fn run_tables(
             context.set_drop_reason(DropReason::TableMiss);
             return Break(Stop::Drop);
         };
-        let (count, now) = (packet.arrived, context.now);
+        let (count, now) = (packet.count_on_arrival, context.now);
         context.trace_step(|| TraceStep::Hit(FlowInfo::new(table, rule, now)));
         if !context.pipeline.tables[table.index()].is_within_spill_rate(rule, count.packets, now) {
             context.set_drop_reason(DropReason::SpillRate);
@@ -106,7 +106,8 @@ fn lookup<'a>(
     table: TableId,
     in_port: Option<PortNo>,
 ) -> Option<&'a Rule<Flow>> {
-    let (table, packets) = (&context.pipeline.tables[table.index()], packet.arrived.packets);
+    let (table, packets) =
+        (&context.pipeline.tables[table.index()], packet.count_on_arrival.packets);
     let hides_ports =
         packet.is_fragment() && context.pipeline.frag_handling == FragHandling::Normal;
     if !hides_ports && in_port.is_none() {
@@ -170,9 +171,9 @@ fn execute_instructions<'a>(
     if instructions.clear {
         context.action_set.clear();
     }
-    // OFPIT_WRITE_ACTIONS. The budget also bounds the size of the action set.
+    // OFPIT_WRITE_ACTIONS. The limit on work also bounds the size of the action set.
     if let Some(actions) = &instructions.write {
-        context.spend(actions.len() as u32)?;
+        context.charge_work(actions.len() as u32)?;
         context.action_set.write(actions);
     }
     // OFPIT_WRITE_METADATA
@@ -187,10 +188,11 @@ fn apply_meter(context: &mut Context<'_>, packet: &mut Packet<'_>, meter: &Meter
     if context.is_tracing() {
         return Continue(());
     }
-    let offered = packet.arrived.packets;
+    let offered = packet.count_on_arrival.packets;
     let is_admitted = meter.admit(packet, context.now);
     // The meter may have dropped only some segments of an offloaded frame.
-    context.count_dropped(DropReason::Meter, offered.saturating_sub(packet.arrived.packets));
+    context
+        .count_dropped(DropReason::Meter, offered.saturating_sub(packet.count_on_arrival.packets));
     if is_admitted {
         return Continue(());
     }
@@ -233,7 +235,7 @@ fn execute_action(
     action: &Action,
     origin: ActionOrigin,
 ) -> Outcome {
-    context.spend(1)?;
+    context.charge_work(1)?;
     context.trace_step(|| TraceStep::Action(action.clone()));
     match *action {
         // OFPP_TABLE
@@ -263,7 +265,7 @@ fn execute_action(
             .nested(Nesting::Recursive, |context| execute_group(context, packet, id, origin))?,
         Action::Resubmit(in_port, table) => resubmit(context, packet, in_port, table, origin)?,
         Action::Learn(ref learn) => {
-            context.spend(LOOKUP_COST)?;
+            context.charge_work(LOOKUP_COST)?;
             learn::execute(context, packet, learn)
         }
         Action::Note(_) => {}
@@ -334,7 +336,7 @@ fn execute_group(
     origin: ActionOrigin,
 ) -> Outcome {
     let Some(group) = context.pipeline.groups.get(&id) else { return Continue(()) };
-    group.counter.add(packet.arrived);
+    group.counter.add(packet.count_on_arrival);
     let origin = ActionOrigin::without_rule(origin.table, PacketInReason::Group);
     let chosen = match group.kind {
         // OFPGT_ALL, and OFPGT_INDIRECT, which has exactly one bucket.
@@ -361,8 +363,8 @@ fn execute_bucket<'a>(
     bucket: &'a BucketEntry,
     origin: ActionOrigin,
 ) -> Outcome {
-    context.spend(1)?;
-    bucket.counter.add(packet.arrived);
+    context.charge_work(1)?;
+    bucket.counter.add(packet.count_on_arrival);
     if !bucket.modifies_packet {
         return execute_actions(context, packet, &bucket.action_list, origin);
     }

@@ -85,7 +85,7 @@ impl Batch<'_> {
         let count = packet.frame.count();
         port.counters.received(count);
         let mut process = |packet: &mut Packet<'_>, scratch: &mut Scratch, count: Count| {
-            packet.arrived = count;
+            packet.count_on_arrival = count;
             if !ingress::police(packet, port, self.now) {
                 return;
             }
@@ -134,7 +134,7 @@ impl Batch<'_> {
         };
         let mut packet = packet.ok_or(Error::BadPacket)?;
         // Every counter adds this amount, so none of them changes.
-        packet.arrived = Count::default();
+        packet.count_on_arrival = Count::default();
         let (first, mut steps) = (packet.key().clone(), Vec::new());
         let (scratch, egress) = (&mut Scratch::default(), &mut DiscardingEgress);
         let mut context = Context::new(&self.pipeline, scratch, egress, self.now);

@@ -12,9 +12,9 @@ use crate::{ControlTask, StpState, Time};
 /// may drop only some segments of an offloaded frame.
 #[inline]
 pub(super) fn police(packet: &mut Packet<'_>, port: &Port, now: Time) -> bool {
-    let offered = packet.arrived.packets;
+    let offered = packet.count_on_arrival.packets;
     let is_admitted = port.bridging.policers.iter().all(|policer| policer.admit(packet, now));
-    let passed = if is_admitted { packet.arrived.packets } else { 0 };
+    let passed = if is_admitted { packet.count_on_arrival.packets } else { 0 };
     if passed < offered {
         port.counters.dropped(DropReason::Policed, offered - passed);
     }
@@ -34,7 +34,7 @@ pub(super) fn receive<'a>(context: &mut Context<'a>, packet: &mut Packet<'_>, po
         execute::run_pipeline(context, packet);
     }
     if let Some(reason) = context.drop_reason {
-        context.count_dropped(reason, packet.arrived.packets);
+        context.count_dropped(reason, packet.count_on_arrival.packets);
     }
 }
 

@@ -43,7 +43,7 @@ pub(super) fn send(context: &mut Context<'_>, packet: &mut Packet<'_>, port: &Po
 pub(super) fn send_ignoring_stp(context: &mut Context<'_>, packet: &mut Packet<'_>, port: &Port) {
     // OFPPC_NO_FWD. The output port counts this drop, so the ingress port must not.
     if port.info.config.contains(PortConfig::NO_FORWARD) {
-        port.counters.dropped(DropReason::NoForward, packet.arrived.packets);
+        port.counters.dropped(DropReason::NoForward, packet.count_on_arrival.packets);
         context.drop_reason = None;
         return context.trace_remark("the output port has NO_FWD, so the packet is not sent");
     }
@@ -150,7 +150,7 @@ fn copy_to_mirrors(
             continue;
         }
         context.trace_remark("copying to a mirror");
-        mirror.counter.add(packet.arrived);
+        mirror.counter.add(packet.count_on_arrival);
         context.used_mirrors |= mirror.same_output;
         if let MirrorOutput::Vlan(output_vlan) = mirror.settings.output {
             if output_vlan != vlan && !is_reserved_address(packet.key().get(Field::EthDst) as u64) {

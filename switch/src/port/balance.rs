@@ -23,14 +23,15 @@ const OVERLOADED: f64 = 0.85;
 const UNDERLOADED: f64 = 0.4;
 /// A thread returns its ports if it and the first thread together have less load than this.
 const MERGE_BELOW: f64 = 0.6;
-/// Moving less load than this gains less than waking a second thread costs.
+/// Below this load, waking a second thread costs more than it saves.
 const MIN_MOVED_LOAD: f64 = 0.25;
 /// A thread with less load than this always returns its ports.
 const IDLE: f64 = 0.05;
-/// A thread that had work but no CPU for more than this shows that the machine is short of CPUs.
+/// If a thread waits for a CPU for more than this share of an interval, CPUs are short.
 const MAX_CPU_WAIT: f64 = 0.3;
 
-/// The decision to move a thread's sources, from index `first_source` on, to another thread.
+/// The decision to move some of a thread's sources of frames, such as ports, to another thread.
+/// Those from index `first_source` on are moved.
 #[derive(Debug, PartialEq)]
 pub(super) struct Migration {
     pub(super) to_thread: usize,

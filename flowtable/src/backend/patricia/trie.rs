@@ -227,7 +227,7 @@ impl<'a> Search<'a> {
 /// This is not inlined, to keep the loop that descends the trie small.
 #[inline(never)]
 fn search_others(forest: &Forest, tree: Tree, key: &Key, best: Entry) -> Entry {
-    forest.lookup_above(tree, key, best)
+    forest.lookup_better_than(tree, key, best)
 }
 
 impl<A: Address> Branch<A> {

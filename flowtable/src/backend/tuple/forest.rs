@@ -80,7 +80,12 @@ impl Forest {
 
     /// Returns the greatest of `best` and the entries of `tree` that match `key`.
     #[inline(always)]
-    pub(in crate::backend) fn lookup_above(&self, tree: Tree, key: &Key, best: Entry) -> Entry {
+    pub(in crate::backend) fn lookup_better_than(
+        &self,
+        tree: Tree,
+        key: &Key,
+        best: Entry,
+    ) -> Entry {
         match tree.kind() {
             TreeKind::Single(index) => {
                 self.store.first_match([&self.singles[index]], key.array(), best)
@@ -89,7 +94,7 @@ impl Forest {
                 let node = &self.nodes[index];
                 let is_leaf = node.subtables.is_empty() && node.unhashed.is_none();
                 let best = if is_leaf { best } else { self.descend(node, key, best) };
-                node.list.lookup_above(&self.store, key.array(), best)
+                node.list.lookup_better_than(&self.store, key.array(), best)
             }
         }
     }
@@ -100,11 +105,11 @@ impl Forest {
                 break;
             }
             if let Some(tree) = subtable.bucket(subtable.hash(key.array())) {
-                best = self.lookup_above(tree, key, best);
+                best = self.lookup_better_than(tree, key, best);
             }
         }
         match &node.unhashed {
-            Some(unhashed) => unhashed.lookup_above(&self.store, key.array(), best),
+            Some(unhashed) => unhashed.lookup_better_than(&self.store, key.array(), best),
             None => best,
         }
     }

@@ -79,7 +79,7 @@ impl RuleList {
 
     /// Returns the greatest of `best` and the entries that match `key`.
     #[inline(always)]
-    pub(super) fn lookup_above(&self, store: &RuleStore, key: &Words, best: Entry) -> Entry {
+    pub(super) fn lookup_better_than(&self, store: &RuleStore, key: &Words, best: Entry) -> Entry {
         if self.prefilter.is_empty() {
             return store.first_match(&self.rules, key, best);
         }

@@ -17,11 +17,11 @@
 //! # Costs
 //!
 //! A lookup probes a few subtables on each level, in order of their highest priority, and skips
-//! those that have no rule greater than the one already found. Fewer than 64 rules form one list,
+//! those that have no rule that outranks the one already found. Fewer than 64 rules form one list,
 //! and an empty table is a null pointer. An update follows one path. The slowest update is one that
 //! doubles a hash table, which copies 8 bytes for each bucket and reads no rule. Rules that have
-//! too few bits in common to be hashed together, such as rules with random masks, are searched in
-//! linear time, one list in each step, and are updated by binary search.
+//! too few bits in common to be hashed together, such as rules with random masks, are kept in
+//! sorted lists. A lookup scans those lists, and an update finds its place by binary search.
 
 mod forest;
 mod list;
@@ -86,10 +86,10 @@ impl Tuple {
 
     /// Returns the greatest of `best` and the entries that match `key`.
     #[inline]
-    pub(super) fn lookup_above(&self, key: &Key, best: Entry) -> Entry {
+    pub(super) fn lookup_better_than(&self, key: &Key, best: Entry) -> Entry {
         self.contents
             .as_ref()
-            .map_or(best, |contents| contents.forest.lookup_above(contents.root, key, best))
+            .map_or(best, |contents| contents.forest.lookup_better_than(contents.root, key, best))
     }
 
     /// Returns the number of rules that have exactly this mask.
@@ -97,10 +97,10 @@ impl Tuple {
         self.contents.as_ref().map_or(0, |contents| contents.forest.store().count(mask))
     }
 
-    /// Examines the next few masks after `cursor`, and returns one that more than `rules` rules
-    /// have. Repeated calls examine all the masks.
-    pub(super) fn common_mask(&self, rules: usize, cursor: &mut usize) -> Option<Words> {
-        self.contents.as_ref()?.forest.store().common_mask(rules, cursor)
+    /// Examines the next few masks after `cursor`, and returns one that is shared by more than
+    /// `min_rules` rules. Repeated calls examine all the masks.
+    pub(super) fn common_mask(&self, min_rules: usize, cursor: &mut usize) -> Option<Words> {
+        self.contents.as_ref()?.forest.store().common_mask(min_rules, cursor)
     }
 
     /// Returns some of the rules that have exactly this mask, or possibly none. Repeated calls with
@@ -131,7 +131,7 @@ impl Backend for Tuple {
 
     #[inline]
     fn lookup(&self, key: &Key) -> Option<Entry> {
-        self.lookup_above(key, Entry::NONE).found()
+        self.lookup_better_than(key, Entry::NONE).found()
     }
 
     fn fits_every_match(&self) -> bool {

@@ -23,12 +23,17 @@ impl Unhashed {
 
     /// Returns the greatest of `best` and the entries that match `key`.
     #[inline(never)]
-    pub(super) fn lookup_above(&self, store: &RuleStore, key: &Words, mut best: Entry) -> Entry {
+    pub(super) fn lookup_better_than(
+        &self,
+        store: &RuleStore,
+        key: &Words,
+        mut best: Entry,
+    ) -> Entry {
         for list in &self.lists {
             if list.rules()[0].entry <= best {
                 break;
             }
-            best = list.lookup_above(store, key, best);
+            best = list.lookup_better_than(store, key, best);
         }
         best
     }
