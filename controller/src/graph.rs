@@ -21,8 +21,6 @@ pub enum SpanningTree {
     Minimum,
 }
 
-pub use SpanningTree as Tree;
-
 crate::named!(SpanningTree: Hops "hops", Delay "delay", Minimum "minimum");
 
 /// Edges compare by cost first, and then by number.

@@ -1,5 +1,5 @@
-//! Fuzz targets. Each takes bytes, parses them and uses the result. It panics if the code under test
-//! does, or if one of its own checks fails.
+//! Fuzz targets. Each takes bytes, parses them and uses the result. It panics if the code under
+//! test does, or if one of its own checks fails.
 //!
 //! `fuzz/run` searches for such inputs with cargo-fuzz. An input that it finds is kept in
 //! `samples/TARGET/`, and `cargo test` replays everything there. This runs one input:

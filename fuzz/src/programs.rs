@@ -133,7 +133,8 @@ fn add_programs(layout: &mut Layout, choice: u8, input: &[u8]) -> usize {
             let (app, mut settings) = (layout.add_controller(app, None), pbce::Settings::new(8));
             settings.cycle = Duration::from_millis(250);
             settings.policy = if choice & 0x10 == 0 { Policy::Trend } else { Policy::Paper };
-            settings.carrier = if choice & 0x20 == 0 { Carrier::Vlan } else { Carrier::Dscp };
+            settings.carrier =
+                if choice & 0x20 == 0 { Carrier::Vlan } else { MetadataTransport::Dscp };
             let proxy = Tampered::process(Proxy::new(settings), input);
             return layout.add_controller(proxy, Some(app));
         }

@@ -67,4 +67,3 @@ pub mod terminal;
 
 #[allow(deprecated)]
 pub use compat::{app, pbce, process};
-use controller::graph;

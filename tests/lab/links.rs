@@ -2,7 +2,8 @@
 
 use crate::{column, folder, results};
 
-/// Returns the mean round-trip time, in milliseconds, between two nodes whose link has these attributes.
+/// Returns the mean round-trip time, in milliseconds, between two nodes whose link has these
+/// attributes.
 fn round_trip(attributes: &str) -> f64 {
     let text =
         format!("graph [ node [ id 0 ] node [ id 1 ] edge [ source 0 target 1 {attributes} ] ]");

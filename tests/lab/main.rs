@@ -1,4 +1,5 @@
-//! Tests of `flowswitch lab`, which run the program as a user does. The network tests cover `--live`.
+//! Tests of `flowswitch lab`, which run the program as a user does. The network tests cover
+//! `--live`.
 
 mod links;
 mod pbce;

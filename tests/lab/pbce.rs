@@ -25,7 +25,8 @@ fn each_response_has_its_own_cost_on_the_same_flows() {
     assert_eq!([lost, altered, load].map(affected), [vec!["spill"], vec![], vec!["pbce"]]);
     assert_eq!(affected(delayed)[..2], ["refuse", "evict"]);
     assert_eq!(claim(&found, "rules moved")["measured"], 852.0);
-    // The detour adds each of these twice: 5 us of delay, 1,004 bytes at 1 Gb/s, and 9.8 us in a switch.
+    // The detour adds each of these twice: 5 us of delay, 1,004 bytes at 1 Gb/s, and 9.8 us in a
+    // switch.
     assert_eq!(claim(&found, "delegation adds")["measured"], 0.04566);
 }
 

@@ -44,8 +44,8 @@ fn flow(protocol: Protocol, hosts: [usize; 2], start: f64, frames: u32, interval
     flow
 }
 
-/// All hosts of a ring ping each other four times: at the start, with a link down, with it up again,
-/// and after a switch has lost its connection and its rules.
+/// All hosts of a ring ping each other four times: at the start, with a link down, with it up
+/// again, and after a switch has lost its connection and its rules.
 fn survives_failures(app: impl App, buffers: u32) {
     let mut layout = layout(app, "ring,6", 0..6);
     for switch in &mut layout.switches {

@@ -1,4 +1,5 @@
-//! The `[equipment]` section of a scenario, which sets the speed of links, switches and controllers.
+//! The `[equipment]` section of a scenario, which sets the speed of links, switches and
+//! controllers.
 
 use std::time::Duration;
 
@@ -66,7 +67,8 @@ impl Equipment {
     }
 
     /// Names the settings that live trials ignore, or a control delay that is too long for the
-    /// warm-up. `service` names `controller_service` in the form that [`Warnings::if_chosen`] takes.
+    /// warm-up. `service` names `controller_service` in the form that [`Warnings::if_chosen`]
+    /// takes.
     pub(super) fn warn(&self, mode: RunMode, service: &str, warnings: &mut Warnings) {
         if mode == RunMode::Simulated {
             if self.control_delay >= MAX_CONTROL_DELAY {

@@ -104,7 +104,8 @@ impl Runner {
         if self.mode == RunMode::Simulated {
             return cases.par_iter().with_max_len(1).map(run_and_count).collect();
         }
-        // A live trial's thread cannot leave its network namespace, so each trial gets a new thread.
+        // A live trial's thread cannot leave its network namespace, so each trial gets a new
+        // thread.
         let cores = std::thread::available_parallelism().map_or(1, NonZeroUsize::get);
         let batches = cases.chunks(cores * LIVE_TRIALS_PER_CORE).flat_map(|batch| {
             std::thread::scope(|scope| {

@@ -1,5 +1,5 @@
-//! Loads the topologies that a user names, which are shapes, files or folders, and turns network into a
-//! layout.
+//! Loads the topologies that a user names, which are shapes, files or folders, and turns network
+//! into a layout.
 
 use std::path::Path;
 
@@ -50,8 +50,8 @@ fn read(path: &Path) -> Result<NamedTopology> {
     Ok(NamedTopology { name: stem(path).unwrap_or_else(|| path.display().to_string()), topology })
 }
 
-/// Calls `add` with each topology of a shape, a file or a folder. An invalid file is an error if the
-/// user named the file, and only a note if the user named its folder.
+/// Calls `add` with each topology of a shape, a file or a folder. An invalid file is an error if
+/// the user named the file, and only a note if the user named its folder.
 fn read_source(
     source: &str,
     notes: &mut Vec<String>,
@@ -164,8 +164,8 @@ pub(super) enum LinkSource {
 }
 
 /// Returns a layout with a switch for each node, and the settings for a controller. The switches
-/// connect to controller 0, which the caller adds. The settings list the links, with their delays as
-/// their costs.
+/// connect to controller 0, which the caller adds. The settings list the links, with their delays
+/// as their costs.
 pub(super) fn to_layout(
     topology: &Topology,
     equipment: &Equipment,

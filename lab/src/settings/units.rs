@@ -30,8 +30,8 @@ impl TimeSpan {
     }
 }
 
-/// Parses a time such as `2min 30s` one term at a time, because `humantime` panics on some sums that
-/// overflow.
+/// Parses a time such as `2min 30s` one term at a time, because `humantime` panics on some sums
+/// that overflow.
 fn sum_of_terms(mut text: &str) -> Option<Duration> {
     let mut sum = Duration::ZERO;
     loop {

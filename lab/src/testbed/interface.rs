@@ -22,7 +22,8 @@ pub trait Testbed {
     /// Calls `work` with a controller and the current time, unless the controller is stopped.
     fn with_controller(&mut self, controller: usize, work: &mut dyn FnMut(&mut Process, Time));
 
-    /// Stops a controller and closes its connections. If `process` is given, it starts in its place.
+    /// Stops a controller and closes its connections. If `process` is given, it starts in its
+    /// place.
     fn replace_controller(&mut self, controller: usize, process: Option<Process>);
 
     /// Takes a link down, or brings it up.

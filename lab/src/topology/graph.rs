@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use super::element::Position;
 use super::link_properties::LinkProperties;
-use crate::graph::Graph;
+use controller::graph::Graph;
 
 /// The limits on the nodes and links of one topology. The Topology Zoo's largest has 754 and 899.
 pub(super) const MAX_NODES: usize = 5000;

@@ -63,8 +63,8 @@ fn pushed_tag(path: &Path, hop: usize) -> Option<Tag> {
 
 impl Aggregator {
     /// Creates the app. Hosts must not use the VLAN ids in `pool`. Without a pool, no flows are
-    /// aggregated. Ids outside 1 to 4094 are left out of the pool. A flow ends when it has been idle
-    /// for `idle_timeout` seconds.
+    /// aggregated. Ids outside 1 to 4094 are left out of the pool. A flow ends when it has been
+    /// idle for `idle_timeout` seconds.
     pub fn new(pool: Option<RangeInclusive<u16>>, idle_timeout: u16) -> Self {
         let (first, last) = pool.map_or((1, 0), RangeInclusive::into_inner);
         let pool = first.max(1)..=last.min(4094);

@@ -1,4 +1,5 @@
-//! One trial: all users ping a host at the exit node, and the rules are counted while all flows run.
+//! One trial: all users ping a host at the exit node, and the rules are counted while all flows
+//! run.
 
 use std::time::Duration;
 

@@ -22,7 +22,8 @@ pub(crate) struct Flags {
     #[arg(long, value_name = "N")]
     capacity: Option<RuleCount>,
 
-    /// New flows a second in the first [[traffic]]: one rate, or a range for bursts [default: 50-350]
+    /// New flows a second in the first [[traffic]]: one rate, or a range for bursts [default:
+    /// 50-350]
     #[arg(long, value_name = "N[-N]")]
     rate: Option<Between<FlowRate>>,
 

@@ -31,7 +31,8 @@ pub struct TuningFlags {
     #[arg(long, value_name = "TIME")]
     cycle: Option<TimeSpan>,
 
-    /// The number of cycles that each delegation or revocation adds to the grace counter [default: 1]
+    /// The number of cycles that each delegation or revocation adds to the grace counter
+    /// [default: 1]
     #[arg(long, value_name = "N")]
     grace: Option<Count<0, 10_000>>,
 

@@ -132,7 +132,8 @@ pub(crate) struct Plot {
     data: Data,
 }
 
-/// Returns a colour between pale yellow for 0 and dark blue for 1. The scale also works in greyscale.
+/// Returns a colour between pale yellow for 0 and dark blue for 1. The scale also works in
+/// greyscale.
 fn heat_colour(fraction: f64) -> RGBColor {
     const STOPS: [[f64; 3]; 3] = [[255.0, 250.0, 200.0], [60.0, 175.0, 190.0], [10.0, 30.0, 95.0]];
     let position = if fraction.is_nan() { 0.0 } else { fraction.clamp(0.0, 1.0) * 2.0 };

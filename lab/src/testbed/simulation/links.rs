@@ -118,8 +118,8 @@ impl Links {
         true
     }
 
-    /// Returns a frame and the port at which it has arrived. Returns `None` if the frame is lost, or
-    /// if it must wait for a busy switch, in which case it gets another event.
+    /// Returns a frame and the port at which it has arrived. Returns `None` if the frame is lost,
+    /// or if it must wait for a busy switch, in which case it gets another event.
     pub(super) fn arrive(
         &mut self,
         in_flight: InFlight,
