@@ -13,25 +13,6 @@ use crate::packet::{ConnectPoint, Packet};
 use crate::rule::{Hop, Rule};
 use crate::runtime::{ChannelId, Channels};
 
-/// The former place of the apps and of the items at the crate's root.
-pub mod app {
-    pub use crate::apps::*;
-    pub use crate::{
-        App, Arp, ConnectPoint as End, Controller, Headers, Hop, Ip, Mac, Network, Packet, Rule,
-        Settings, SpanningTree as Tree,
-    };
-}
-
-/// The former name of `lldp`.
-pub mod probe {
-    pub use crate::lldp::*;
-}
-
-/// The former name of `runtime`.
-pub mod process {
-    pub use crate::runtime::*;
-}
-
 #[doc(hidden)]
 impl Network<'_> {
     #[deprecated(note = "use `mac_of`")]
@@ -97,6 +78,7 @@ impl Headers {
 
 #[doc(hidden)]
 impl Channels {
+    #[deprecated(note = "use `connect`")]
     pub fn dial(&mut self) -> ChannelId {
         self.connect()
     }

@@ -69,8 +69,7 @@ pub mod headers;
 pub mod lldp;
 
 pub use application::App;
-#[doc(hidden)]
-pub use compat::{app, probe, process};
+
 pub use controller::Controller;
 #[doc(inline)]
 pub use graph::SpanningTree;

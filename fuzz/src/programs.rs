@@ -14,7 +14,7 @@ use lab::host::Flow;
 use lab::testbed::{Layout, Link, Simulation, Testbed};
 use ofagent::Version;
 use ofagent::controller::{Channel, Message};
-use pbce::{Carrier, Policy, Proxy};
+use pbce::{MetadataTransport, Policy, Proxy};
 use switch::Time;
 
 use crate::openflow::{OFPT_HELLO, message};
@@ -134,7 +134,7 @@ fn add_programs(layout: &mut Layout, choice: u8, input: &[u8]) -> usize {
             settings.cycle = Duration::from_millis(250);
             settings.policy = if choice & 0x10 == 0 { Policy::Trend } else { Policy::Paper };
             settings.carrier =
-                if choice & 0x20 == 0 { Carrier::Vlan } else { MetadataTransport::Dscp };
+                if choice & 0x20 == 0 { MetadataTransport::Vlan } else { MetadataTransport::Dscp };
             let proxy = Tampered::process(Proxy::new(settings), input);
             return layout.add_controller(proxy, Some(app));
         }

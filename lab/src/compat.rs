@@ -22,7 +22,7 @@ pub mod app {
 /// The former place of the `pbce` crate.
 #[deprecated(note = "use the `pbce` crate")]
 pub mod pbce {
-    pub use ::pbce::{Carrier, Delegation, Policy, Proxy, Settings};
+    pub use ::pbce::{Delegation, MetadataTransport as Carrier, Policy, Proxy, Settings};
 }
 
 /// The former place of [`controller::runtime`].

@@ -17,9 +17,10 @@ fn round_trip(attributes: &str) -> f64 {
 #[test]
 fn placement_uses_the_delay_and_the_rate_of_a_link() {
     let plain = round_trip("");
-    // A ping crosses the link twice. The first one also waits for ARP, which adds a little.
+    // A ping crosses the link twice, each time in 30 ms in place of the default 1 ms. The first
+    // ping also waits for ARP, which adds a little.
     let delayed = round_trip("delay \"30ms\"") - plain;
-    assert!((59.9..61.0).contains(&delayed), "{delayed}");
+    assert!((57.9..59.0).contains(&delayed), "{delayed}");
     // The 98 bytes of a ping take 7.84 ms at 100 kb/s.
     let slowed = round_trip("bw 0.1") - plain;
     assert!((15.6..16.0).contains(&slowed), "{slowed}");

@@ -1,6 +1,6 @@
 //! The settings of the PBCE proxy, as flags and as the `[pbce]` section of a scenario.
 
-use pbce::{Carrier, Policy, Settings};
+use pbce::{MetadataTransport, Policy, Settings};
 use serde::{Deserialize, Serialize};
 
 use crate::experiments::experiment::apply_flag;
@@ -10,7 +10,7 @@ pub(super) type RuleCount = Count<1, 4_000_000>;
 
 #[derive(clap::Args)]
 pub struct TuningFlags {
-    /// A switch delegates ports when table 0 has more rules than this
+    /// A switch evicts ports when table 0 has more rules than this
     #[arg(long, value_name = "N")]
     threshold: Option<RuleCount>,
 
@@ -22,12 +22,12 @@ pub struct TuningFlags {
     #[arg(long)]
     policy: Option<Policy>,
 
-    /// The field that carries the ingress port to the extension switch: vlan, or dscp as in the
-    /// paper [default: vlan]
+    /// The metadata transport, which carries port numbers between the two switches: vlan, or dscp
+    /// as in the paper [default: vlan]
     #[arg(long)]
-    carrier: Option<Carrier>,
+    carrier: Option<MetadataTransport>,
 
-    /// The length of a monitoring cycle, which is the time between two decisions [default: 1s]
+    /// The length of a decision cycle [default: 1s]
     #[arg(long, value_name = "TIME")]
     cycle: Option<TimeSpan>,
 
@@ -65,7 +65,7 @@ pub struct Tuning {
     pub(super) threshold: RuleCount,
     revocation: Option<Count<0, 4_000_000>>,
     pub(super) policy: Policy,
-    carrier: Carrier,
+    carrier: MetadataTransport,
     pub(super) cycle: TimeSpan,
     grace: Count<0, 10_000>,
     poll: Count<1, 10_000>,
