@@ -116,7 +116,7 @@ pub(super) fn load(sources: &[String], results: &mut Results) -> Result<Vec<Name
             format!("In {}: {}.", network.name, network.topology.assumptions().join("; "))
         })),
         count => results.notes.push(format!(
-            "{count} topologies were mended: see the table of assumptions, in --json or --out."
+            "{count} topologies were changed or needed assumptions: see the table of assumptions, in --json or --out."
         )),
     }
     let rows = with_assumptions().flat_map(|network| {
@@ -125,7 +125,7 @@ pub(super) fn load(sources: &[String], results: &mut Results) -> Result<Vec<Name
     results.tables.push(
         Table::new(
             "assumptions",
-            "What was assumed of the topologies",
+            "What was assumed about the topologies",
             "topology assumption",
             rows,
         )

@@ -5,7 +5,7 @@ use crate::experiments::results::{Claim, MAX_SERIES, Plot, Results, Series, Styl
 use crate::experiments::statistics::{max, mean, min};
 use crate::experiments::topologies::NamedTopology;
 
-const UNKNOWN_SIZES: &str = "A flow saves at most the rules between its first and last switch, so the saving grows with the paths. The paper's text does not give its networks' sizes.";
+const UNKNOWN_SIZES: &str = "Aggregation saves rules only between a flow's first and last switch, so longer paths save more. The paper's text does not give the sizes of its networks.";
 
 /// The trials of one topology and number of users, without aggregation and with it.
 pub(super) struct Comparison<'a> {

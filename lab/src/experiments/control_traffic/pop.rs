@@ -148,7 +148,7 @@ fn rules_table(pops: &[Pop], tcam: usize) -> Table {
         ]
     });
     let title = format!(
-        "Rules in each switch, against a TCAM for {tcam}; with external traffic, border routers have as many as intermediate switches"
+        "Rules in each switch, and whether they fit a TCAM of {tcam} entries; with external traffic, border routers have as many rules as intermediate switches"
     );
     let columns = "app pops per_flow access_router intermediate_switch by_table_8 fits_tcam";
     Table::new("rules", title, columns, rows)
@@ -182,9 +182,8 @@ fn plots(pops: &[Pop], tcam: usize) -> Vec<Plot> {
 }
 
 fn claims(pops: &[Pop]) -> [Claim; 5] {
-    const RATIOS: &str =
-        "These are the paper's own formulas, which do not give the ratios that its text states.";
-    const SIZES: &str = "With the sizes of its table 6, the paper's own bounds are below the range in its text too. And a real flood does not return over the link that it came by.";
+    const RATIOS: &str = "Our ratios come from the paper's own formulas, which do not give the ratios that its text states.";
+    const SIZES: &str = "With the message sizes of its table 6, the paper's own bounds are also below the range in its text. In addition, a real switch does not flood a packet back over the link on which it arrived.";
     let kilobytes = || pops.iter().map(|pop| pop.trial.messages.kilobytes());
     let ratios = || local(pops, OnosApp::Fwd).map(|pop| pop.trial.bounds.ratio());
     let rules = local(pops, OnosApp::Fwd).map(|pop| pop.rules_per_intermediate_switch() as f64);

@@ -64,8 +64,8 @@ impl<'n> Survey<'n> {
 }
 
 fn claims(surveys: &[Survey<'_>]) -> Vec<Claim> {
-    const ONE_SWITCH: &str = "A network of one switch has no links, and the upper bound of two packet-ins a link leaves out the sender's own.";
-    const FORMULAS: &str = "By the paper's formulas on the file's graph, with parallel links merged, and paths counted in switches.";
+    const ONE_SWITCH: &str = "The upper bound allows two packet-ins for each link between switches, and none for the sender's link. A network of one switch therefore exceeds it.";
+    const FORMULAS: &str = "Our figure applies the paper's formulas to the file's graph. Parallel links are merged, and a path's length is its number of switches.";
     let trials = || {
         let paths = surveys.iter().flat_map(|survey| [&survey.fwd, &survey.ifwd]);
         paths.flat_map(|paths| [&paths.longest, &paths.average])
@@ -118,7 +118,7 @@ fn detailed_table(surveys: &[Survey<'_>]) -> Table {
          barrier_requests barrier_replies",
         Trial::COLUMNS
     );
-    Table::new("survey", "Each network's flows in full", &columns, rows).detail()
+    Table::new("survey", "The messages of each flow in each network", &columns, rows).detail()
 }
 
 fn summary_table(surveys: &[Survey<'_>]) -> Table {

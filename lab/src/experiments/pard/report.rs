@@ -8,7 +8,7 @@ use crate::experiments::results::{Cell, Claim, Plot, Results, Series, Style, Tab
 use crate::experiments::statistics::{max, mean, percent};
 use crate::host::Outcome;
 
-const CONTROLLER_SPEED: &str = "Both follow from the controller's time over a packet, which is an input here: compare the slow controller's rows, or set --service. The paper's was Ryu, outside a virtual machine, searching its aggregates in Python.";
+const CONTROLLER_SPEED: &str = "The reactive delay and loss follow from the controller's service time, which is a setting here: compare the slow controller's rows, or set --service. The paper's controller was Ryu, which ran outside the switch's virtual machine and searched its aggregates in Python.";
 
 /// Counts loss as the paper's iperf does, for which a datagram that is out of order is lost too.
 fn loss_percent(stream: &Outcome) -> f64 {
@@ -57,7 +57,7 @@ fn tables(scenario: &Scenario, trials: &[Trial]) -> [Table; 3] {
     [
         Table::new(
             "setup",
-            "The worst of each trial; a blank is a ping that got no answer",
+            "The highest delay and loss in each trial; a blank means that no ping was answered",
             "controller mode aggregates first_ping_ms later_pings_ms udp_loss_percent",
             summary,
         ),
@@ -176,7 +176,7 @@ pub(super) fn table_use(
     });
     results.tables.push(Table::new(
         "table_use",
-        format!("With {} flows: table 0 is a tcam, and the others are hashes", scenario.flows),
+        format!("With {} flows: table 0 is a TCAM, and the others are hash tables", scenario.flows),
         "mode aggregates tcam_slots hash_rules tables",
         rows,
     ));

@@ -27,9 +27,9 @@ pub(super) const FIGURE_7: [Published; 3] = [
     Published { threshold: 400, mean_rules: 281.0 },
     Published { threshold: 200, mean_rules: 144.0 },
 ];
-const IDLE_TIMER: &str = "A moved rule's idle timer starts again, so the excess grows with the rules that one burst moves.";
-const DETOUR: &str = "A detour is two link crossings and two lookups, whose times are the scenario's. The paper's switches were Open vSwitch on two PCs.";
-const BURSTS: &str = "The paper counts the peaks of 4,759 runs, whose bursts it does not describe. How long ours last depends on how long bursts do.";
+const IDLE_TIMER: &str = "A delegated rule's idle timer restarts, so the rule stays longer. The more rules a burst delegates, the more PBCE adds to the peak.";
+const DETOUR: &str = "A delegated frame crosses a link twice and has two more lookups, and the scenario sets those times. The paper measured Open vSwitch on two PCs.";
+const BURSTS: &str = "The length of a peak depends on the length of the bursts. The paper counts the peaks of 4,759 runs, but does not describe their bursts.";
 const TRAFFIC: &str = "The paper's traffic is not published. Its figure 7 has one long, low burst; ours has short ones of up to 350 flows a second.";
 
 /// Runs the example of figure 3. DS and ES have tables for 2,000 and 4,000 rules, and DS delegates

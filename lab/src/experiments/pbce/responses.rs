@@ -85,7 +85,7 @@ pub(super) fn report(scenario: &Scenario, trials: &[Trial], results: &mut Result
     results.tables.push(Table::new(
         "responses",
         format!(
-            "{} flows in {}, with the rules at {name}",
+            "{} flows in {}; the rules are counted at {name}",
             unlimited.outcomes.len(),
             scenario.duration
         ),
@@ -128,7 +128,7 @@ pub(super) fn report(scenario: &Scenario, trials: &[Trial], results: &mut Result
             [over_time("evicted", Style::Steps, pbce, |sample| sample.evicted_ports)],
         ),
         Plot::lines(
-            format!("Rules at {name} under each response; spilled rules count"),
+            format!("Rules at {name} under each response; spilled rules are included"),
             ["seconds", "rules"],
             trials.iter().map(|trial| {
                 over_time(trial.response, Style::Line, trial, |sample| sample.rules[0])

@@ -122,7 +122,7 @@ impl Experiment for Flags {
                 cases.extend(Case::all(network, scenario));
             } else {
                 results.notes.push(format!(
-                    "Left out: {} has {nodes} nodes, and this takes from 2 to {max_nodes}.",
+                    "Left out: {} has {nodes} nodes, and this experiment needs from 2 to {max_nodes}.",
                     network.name
                 ));
             }

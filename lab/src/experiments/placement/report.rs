@@ -71,8 +71,8 @@ fn ranking<'a>(all: &[&Summary<'a>], metric: fn(&Summary<'a>) -> f64) -> Vec<&'a
 }
 
 fn claims<'a>(roots: &[&Summary<'a>], places: &[&Summary<'a>]) -> Vec<Claim> {
-    const TREE: &str = "The ranking of roots depends on how the tree is built and how its ties fall, which the paper does not say: try --tree.";
-    const PLACE: &str = "Our ranking follows the propagation delay to the controller, in which Chicago leads and the next four are within a millisecond. The paper gives neither the timeouts nor the tree that could reorder them.";
+    const TREE: &str = "The ranking of roots depends on how the spanning tree is built and how ties are broken. The paper says neither: try --tree.";
+    const PLACE: &str = "Our ranking follows the propagation delay to the controller. It is lowest for Chicago, and the next four places are within a millisecond. Timeouts or another spanning tree could change their order, and the paper gives neither.";
     let root = |claim, paper: &str, metric: fn(&Summary<'a>) -> f64| {
         let first = ranking(roots, metric)[0];
         Claim::new(claim, paper, first, paper.split(" or ").any(|name| name == first))
@@ -114,7 +114,7 @@ fn plots(name: &str, roots: &[&Summary<'_>], places: &[&Summary<'_>]) -> [Plot; 
         ),
         Plot::heat_map(
             &format!(
-                "{name}: each host's mean round trip in ms, by the controller's place below (as figure 8)"
+                "{name}: each host's mean round trip in ms, with the controller's place on the horizontal axis (as figure 8)"
             ),
             columns,
             hosts,

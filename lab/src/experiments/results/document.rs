@@ -45,7 +45,8 @@ impl Results {
         runner: &Runner,
         scenario: String,
     ) -> Self {
-        let note = |shard| format!("This is shard {shard}: claims rest on its trials alone.");
+        let note =
+            |shard| format!("This is shard {shard}: its claims are based only on its own trials.");
         Self {
             version: VERSION,
             experiment,

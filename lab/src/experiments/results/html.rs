@@ -43,7 +43,7 @@ pub(super) fn page(results: &Results) -> Result<String> {
         "<!doctype html>\n<html lang=en>\n<meta charset=utf-8>\n\
          <meta name=viewport content='width=device-width'>\n\
          <title>flowswitch lab {experiment}</title>\n<style>\n{}</style>\n\
-         <h1>flowswitch lab {experiment}</h1>\n<p>After {citation}. {}, with seed {seed}.\n",
+         <h1>flowswitch lab {experiment}</h1>\n<p>This reproduces {citation}. {}, with seed {seed}.\n",
         include_str!("report.css"),
         if *live { "Run live" } else { "Simulated" }
     );
