@@ -11,7 +11,7 @@ from mininet.net import Mininet
 
 pytest.register_assert_rewrite("rig")
 
-from rig.load import Bystander  # noqa: E402
+from rig.load import BackgroundTraffic  # noqa: E402
 from rig.process import TARGET, Processes  # noqa: E402
 from rig.switch import Database, Switch  # noqa: E402
 from rig.wire import Wire  # noqa: E402
@@ -68,15 +68,15 @@ def switch(start_switch):
 
 
 @pytest.fixture
-def bystander(cleanup):
-    return cleanup(Bystander())
+def background_traffic(cleanup):
+    return cleanup(BackgroundTraffic())
 
 
 @pytest.fixture
-def busy_switch(start_switch, bystander):
+def busy_switch(start_switch, background_traffic):
     """A switch whose ports 4 and 5 must lose nothing, from the test's start to its end."""
-    switch = start_switch("--port", *bystander.ports)
-    with bystander.crossing(switch):
+    switch = start_switch("--port", *background_traffic.ports)
+    with background_traffic.crossing(switch):
         yield switch
 
 

@@ -15,7 +15,7 @@ SECONDS = 60 * float(os.environ.get("SOAK_MINUTES", 20))
 SPECS = ["tuple", "hash", "tcam,capacity=1200,overflow=evict", "patricia"]
 
 
-def test_memory_and_descriptors_stay_flat(database, bystander, wires, processes):
+def test_memory_and_descriptors_stay_flat(database, background_traffic, wires, processes):
     signal.alarm(0)
     sh("ovs-vsctl add-br s1 -- set-fail-mode s1 secure -- add-port s1 by1 -- add-port s1 by2")
     sh("ovs-vsctl add-port s1 p1 -- add-port s1 p2 -- set-controller s1 tcp:127.0.0.1:6653")
@@ -30,7 +30,7 @@ def test_memory_and_descriptors_stay_flat(database, bystander, wires, processes)
         )
         sh("ovs-vsctl set Controller s1 max_backoff=1000")
         sh("ovs-vsctl wait-until Controller s1 is_connected=true")
-        peer = Peer.dial(f"{database.folder}/s1.mgmt")
+        peer = Peer.connect_unix(f"{database.folder}/s1.mgmt")
         with peer.stream:
             messages = [bulk.group(number + 1), bulk.meter(number + 1)]
             messages += [bulk.rule(n, bulk.to_group(number + 1), timeout=1, flags=1) for n in fresh]
@@ -48,7 +48,7 @@ def test_memory_and_descriptors_stay_flat(database, bystander, wires, processes)
         controller.wait()
         sh("ovs-vsctl wait-until Controller s1 is_connected=false")
 
-    with bystander.crossing("s1"), flooding(wires[1]), repeating(churn):
+    with background_traffic.crossing("s1"), flooding(wires[1]), repeating(churn):
         end = time.monotonic() + SECONDS
         while time.monotonic() < end:
             wires[2].send(bytes(6) + os.urandom(60))
@@ -57,6 +57,8 @@ def test_memory_and_descriptors_stay_flat(database, bystander, wires, processes)
     fifths = [samples[n * fifth : (n + 1) * fifth] for n in range(5)]
     memory, files = ([statistics.median(s[k] for s in part) for part in fifths] for k in (0, 1))
     frames = sum(port["rx_packets"] for port in status("s1")["ports"])
-    print(f"\n{len(samples)} rounds, {frames} frames, {bystander.delivered} of the bystander")
+    print(
+        f"\n{len(samples)} rounds, {frames} frames, {background_traffic.delivered} of the background_traffic"
+    )
     print(f"by fifths: {memory} MB, {files} descriptors")
     assert memory[-1] <= memory[1] + 2 and files[-1] <= files[0]

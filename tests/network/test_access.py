@@ -8,7 +8,7 @@ import subprocess
 from pathlib import Path
 
 import pytest
-from rig.process import attempt, is_listening, refusal, sh, until
+from rig.process import attempt, is_listening, sh, stderr_of_failure, until
 from rig.switch import metrics
 from rig.wire import datagram
 
@@ -37,7 +37,7 @@ def test_directories_and_sockets_are_private_whatever_the_umask(processes, folde
 def test_a_link_in_place_of_the_pid_file_is_not_followed(folder):
     (folder / "precious").write_text("kept")
     (folder / "ovs-vswitchd.pid").symlink_to(folder / "precious")
-    assert "ovs-vswitchd.pid" in refusal(f"OVS_RUNDIR={folder} flowswitch daemon")
+    assert "ovs-vswitchd.pid" in stderr_of_failure(f"OVS_RUNDIR={folder} flowswitch daemon")
     assert (folder / "precious").read_text() == "kept"
 
 
@@ -58,7 +58,7 @@ def test_only_a_bare_ptcp_listens_beyond_loopback(processes, command, addresses)
 def test_cap_net_raw_and_cap_net_admin_are_enough_without_root(processes, folder, wires):
     folder.chmod(0o755)
     program = shutil.copy(shutil.which("flowswitch"), folder)
-    assert "needs CAP_NET_RAW" in refusal(f"{NOBODY} {program} run -- true")
+    assert "needs CAP_NET_RAW" in stderr_of_failure(f"{NOBODY} {program} run -- true")
     # Most systems open the TAP device to everyone. This does so in our mount namespace alone.
     sh("mount -t tmpfs -o mode=755 tmpfs /dev/net")
     try:

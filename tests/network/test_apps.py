@@ -9,7 +9,7 @@ from mininet.net import Mininet
 from mininet.node import OVSSwitch
 from mininet.topo import Topo
 from rig.ovs import OpenVswitch
-from rig.process import is_listening, refusal, sh, until
+from rig.process import is_listening, sh, stderr_of_failure, until
 from rig.switch import Remote, flows
 from rig.traffic import pings
 
@@ -128,7 +128,7 @@ def test_the_api_answers_bad_requests_with_the_cause(processes):
 
 def test_an_error_in_an_aggregate_file_names_its_line_and_key(folder):
     (folder / "a").write_text('version = 1\n[[aggregate]]\nname = "a"\nport = 1\nsource = "x"')
-    message = refusal(f"flowswitch controller pard --aggregates {folder}/a")
+    message = stderr_of_failure(f"flowswitch controller pard --aggregates {folder}/a")
     assert "line 5: aggregate[0].source" in message
 
 

@@ -100,7 +100,7 @@ def test_each_invalid_message_gets_its_own_error(switch, version):
 
     before = state()
     for name, message in invalid_messages(peer):
-        reply = peer.one(message)
+        reply = peer.request(message)
         assert f"): {name} " in printed(reply) + " "
         assert bytes(reply.data) == peer.encode(message)
     assert state() == before
@@ -109,16 +109,16 @@ def test_each_invalid_message_gets_its_own_error(switch, version):
 @pytest.mark.parametrize("version", VERSIONS)
 def test_a_delete_ignores_its_buffer_id(switch, version):
     peer = switch.connect(version)
-    peer.tell(peer.flow(), peer.flow(command=peer.OFPFC_DELETE, buffer_id=0))
+    peer.send_checked(peer.flow(), peer.flow(command=peer.OFPFC_DELETE, buffer_id=0))
     assert flows(switch) == []
 
 
 def test_a_length_that_breaks_framing_ends_only_that_connection(switch):
-    peer, bystander = switch.connect(), switch.connect()
+    peer, background_traffic = switch.connect(), switch.connect()
     peer.send(struct.pack("!BBHI", V13, 2, 4, 1))
     assert "OFPBRC_BAD_LEN" in printed(peer.receive())
     assert peer.read() == b""
-    assert bystander.ask() == []
+    assert background_traffic.barrier() == []
 
 
 @pytest.mark.parametrize("version", VERSIONS)
@@ -127,7 +127,7 @@ def test_mutated_messages_do_not_crash_or_hang_the_switch(start_switch, version)
     peer, rng = switch.connect(version), random.Random(version)
     seeds = [message for _, message in invalid_messages(peer)]
     seeds += [peer.multipart(number, bytes(size)) for number in (0, 4, 5, 6, 9) for size in (0, 8)]
-    seeds += [peer.about_all_flows(), peer.flow(peer.output(2)), peer.flow(command=3)]
+    seeds += [peer.flow_stats_request(), peer.flow(peer.output(2)), peer.flow(command=3)]
     seeds += [peer.packet_out(peer.output(peer.OFPP_TABLE), data=datagram(60))]
     seeds += [with_action(peer, "ffff 0010 00002320 000e fff8 01 000000")]
     learn = "ffff 0038 00002320 0010 0000 0001 8000 0000000000000000 0000 01 00 00000000"
@@ -164,7 +164,7 @@ def test_a_slave_that_sets_table_features_is_told_that_it_is_a_slave(switch):
     peer = switch.connect()
     request = peer.multipart(peer.OFPMP_TABLE_FEATURES, struct.pack("!H62x", 64))
     assert peer.error(request) == (peer.OFPET_TABLE_FEATURES_FAILED, peer.OFPTFFC_EPERM)
-    peer.one(peer.role("SLAVE"))
+    peer.request(peer.role("SLAVE"))
     assert peer.error(request) == (peer.OFPET_BAD_REQUEST, peer.OFPBRC_IS_SLAVE)
 
 
@@ -176,5 +176,5 @@ def test_a_bundle_cannot_be_opened_with_unknown_flags(switch):
 
 def test_a_vlan_id_that_an_extension_sets_is_listed_with_the_present_bit(switch):
     peer = switch.connect()
-    peer.tell(peer.flow(peer.NXActionRegLoad2("vlan_vid", 5), match={"vlan_vid": 0x1001}))
+    peer.send_checked(peer.flow(peer.NXActionRegLoad2("vlan_vid", 5), match={"vlan_vid": 0x1001}))
     assert flows(switch) == ["priority=1,dl_vlan=1 actions=set_field:4101->vlan_vid"]

@@ -27,7 +27,9 @@ def burst(switch, wires):
         with frozen(switch.process):
             for data in frames:
                 sender(data)
-        assert [wires[3].receive() for _ in frames] == frames, "port 3 has no qdisc, and gets them all"
+        assert [wires[3].receive() for _ in frames] == frames, (
+            "port 3 has no qdisc, and gets them all"
+        )
         until(lambda: sum(sent_and_dropped()) == sum(before) + len(frames))
         arrived = [wires[2].receive() for _ in range(sent_and_dropped()[0] - before[0])]
         assert wires[2].is_silent()
@@ -57,7 +59,7 @@ def test_partial_checksums_are_completed(burst, wires):
     frames = numbered([100] * 100)
     with socket.socket(socket.AF_PACKET, socket.SOCK_RAW, 0) as host:
         host.setsockopt(SOL_PACKET, PACKET_VNET_HDR, 1)
-        host.bind((wires[1].far, 0))
+        host.bind((wires[1].host_end, 0))
         # A virtio header that asks for the checksum at offset 6 of the UDP header, at byte 34.
         offload = struct.pack("=BB4H", 1, 0, 0, 0, 34, 6)
         # The sum of the addresses 10.0.0.1 and 10.0.0.2, the protocol 17, and the length 66.

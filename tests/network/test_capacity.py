@@ -6,7 +6,7 @@ import time
 import pytest
 from mininet.topo import SingleSwitchTopo
 from rig.peer import V10, V14, VERSIONS, Peer, printed
-from rig.process import refusal, sh
+from rig.process import sh, stderr_of_failure
 from rig.switch import add_flows, flows, ofctl, packets, tables
 from rig.traffic import pings
 from rig.wire import datagram
@@ -25,7 +25,9 @@ def test_a_third_rule_does_not_fit_a_table_of_two(mininet, source):
         assert 'table 0 ("small")' in ofctl("dump-tables", "s1", version=10)
     add_flows("s1", "in_port=1,actions=drop", "in_port=2,actions=drop")
     for version in (10, 12, 13, 14):
-        error = refusal(f"ovs-ofctl -O OpenFlow{version} add-flow s1 in_port=3,actions=drop")
+        error = stderr_of_failure(
+            f"ovs-ofctl -O OpenFlow{version} add-flow s1 in_port=3,actions=drop"
+        )
         assert "OFPFMFC_TABLE_FULL" in error
         add_flows("s1", "in_port=2,actions=output:1", version=version)
     for command, version in [("dump-tables", 10), ("dump-tables", 12), ("dump-table-features", 13)]:
@@ -36,9 +38,9 @@ def test_a_third_rule_does_not_fit_a_table_of_two(mininet, source):
 
 def test_a_table_features_request_that_sets_a_size_is_refused(mininet):
     network = mininet(SingleSwitchTopo(2))
-    peer = Peer.dial(f"{network.database.folder}/s1.mgmt")
+    peer = Peer.connect_unix(f"{network.database.folder}/s1.mgmt")
     features = peer.TableFeaturesStats(0, b"small", 0, 0, 0, 5, [])
-    assert "OFPTFFC_EPERM" in printed(peer.one(peer.TableFeaturesStatsRequest(0, [features])))
+    assert "OFPTFFC_EPERM" in printed(peer.request(peer.TableFeaturesStatsRequest(0, [features])))
     assert tables("s1")[0]["capacity"] is None
 
 
@@ -47,19 +49,19 @@ def test_an_eviction_is_reported_in_every_version(start_switch, version):
     switch = start_switch("--table", "0=tcam,capacity=3,overflow=evict")
     peer = switch.connect(version)
     for priority, timeout in enumerate([0, 90, 30, 60], 1):
-        peer.tell(
+        peer.send_checked(
             peer.flow(priority=priority, idle_timeout=timeout, flags=peer.OFPFF_SEND_FLOW_REM)
         )
-    [report] = peer.heard()
+    [report] = peer.take_events()
     assert f"priority=3 reason={'eviction' if version == V14 else 'delete'}" in printed(report)
     assert tables(switch)[0]["evictions"] == 1
 
 
 def test_eviction_enabled_by_a_table_mod_removes_the_least_important_rule(start_switch):
     peer = start_switch("--table", "0=tuple,capacity=2").connect(V14)
-    peer.tell(peer.TableMod(0, peer.OFPTC_EVICTION, []))
+    peer.send_checked(peer.TableMod(0, peer.OFPTC_EVICTION, []))
     for priority, (importance, timeout) in enumerate([(9, 10), (1, 99), (5, 50)]):
-        peer.tell(peer.flow(priority=priority, importance=importance, hard_timeout=timeout))
+        peer.send_checked(peer.flow(priority=priority, importance=importance, hard_timeout=timeout))
     assert sorted(rule.importance for rule in peer.rules()) == [5, 9]
 
 
@@ -96,10 +98,10 @@ def test_insert_delay_delays_only_the_barrier_of_its_own_connection(start_switch
     switch = start_switch("--table", "1=tcam,insert-delay=1s")
     peer, other, start = switch.connect(), switch.connect(V10), time.monotonic()
     peer.send(peer.flow(table_id=1))
-    other.tell(other.flow(other.output(2)))
+    other.send_checked(other.flow(other.output(2)))
     wires[1].send(datagram())
     assert wires[2].receive() and len(other.rules()) == 1
-    peer.ask()
+    peer.barrier()
     assert time.monotonic() - start >= 1 and len(other.rules()) == 2
 
 
@@ -108,7 +110,9 @@ def test_a_strict_table_refuses_what_would_go_to_its_side_table(start_switch):
     add_flows(switch, "arp,actions=drop", "table=1,ip,nw_dst=10.0.0.0/8,actions=drop")
     assert tables(switch)[0]["side_rules"] == 1
     rule = "table=1,arp,actions=drop"
-    assert "OFPBMC_BAD_WILDCARDS" in refusal(f"ovs-ofctl -O OpenFlow13 add-flow {switch} {rule}")
+    assert "OFPBMC_BAD_WILDCARDS" in stderr_of_failure(
+        f"ovs-ofctl -O OpenFlow13 add-flow {switch} {rule}"
+    )
 
 
 def test_swaps_under_traffic_lose_no_frame_rule_counter_or_timer(mininet, processes):
@@ -124,7 +128,9 @@ def test_swaps_under_traffic_lose_no_frame_rule_counter_or_timer(mininet, proces
     assert "1500 received" in ping.stdout.read()
     assert (flows("s1"), packets("s1")) == (before, 3000)
 
-    assert "5002 rules need more" in refusal("flowswitch tables s1 --set 0=tcam,capacity=9")
+    assert "5002 rules need more" in stderr_of_failure(
+        "flowswitch tables s1 --set 0=tcam,capacity=9"
+    )
     assert (tables("s1")[0]["backend"], flows("s1")) == ("tuple", before)
     assert pings(h1, h2)
     assert re.match(r"table +backend.*\n0 +tuple +- +5002 ", sh("flowswitch tables s1"))

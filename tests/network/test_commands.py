@@ -5,7 +5,7 @@ import pty
 import subprocess
 
 import pytest
-from rig.process import attempt, refusal, sh
+from rig.process import attempt, sh, stderr_of_failure
 from rig.switch import add_flows, ofctl
 from rig.wire import datagram
 
@@ -76,12 +76,12 @@ WITHOUT_CAPABILITIES = "setpriv --bounding-set -all --inh-caps -all"
     ],
 )
 def test_a_start_that_fails_prints_one_line_with_the_cause(command, message):
-    [line] = refusal(command).splitlines()
+    [line] = stderr_of_failure(command).splitlines()
     assert message in line
 
 
 def test_a_bad_spec_is_explained():
-    assert "tcam, hash, patricia" in refusal("flowswitch run --table 0=tcma -- true")
+    assert "tcam, hash, patricia" in stderr_of_failure("flowswitch run --table 0=tcma -- true")
 
 
 def test_a_tap_port_carries_frames(start_switch, wires):

@@ -33,7 +33,7 @@ def test_the_highest_common_version_is_agreed(start_switch, protocols, hello, ag
     assert peer.hello[0] == int(protocols[-1]) + 1, "ONOS reads only the version in the header"
     peer.send(hello)
     if agreed:
-        assert peer.one(peer.FeaturesRequest()).version == agreed
+        assert peer.request(peer.FeaturesRequest()).version == agreed
     else:
         assert struct.unpack_from("!xB6xHH", peer.read()) == (1, 0, 0), "OFPET_HELLO_FAILED"
         assert peer.read() == b""
@@ -41,7 +41,7 @@ def test_the_highest_common_version_is_agreed(start_switch, protocols, hello, ag
 
 def test_floodlight_finds_output_among_the_table_miss_actions(switch):
     peer = switch.connect()
-    tables = [table for part in peer.ask(peer.multipart(12)) for table in part.body]
+    tables = [table for part in peer.exchange(peer.multipart(12)) for table in part.body]
     assert [table.table_id for table in tables] == list(range(254))
     [miss] = [p for p in tables[0].properties if p.type == peer.OFPTFPT_APPLY_ACTIONS_MISS]
     assert peer.OFPAT_OUTPUT in [action.type for action in miss.action_ids]
@@ -51,31 +51,31 @@ def test_opendaylight_sends_a_barrier_with_xid_zero_and_reads_the_generation_fir
     peer = switch.connect()
     peer.send(raw(V13, 20, xid=0))
     assert peer.read() == raw(V13, 21, xid=0)
-    generation = peer.one(peer.role("NOCHANGE")).generation_id
-    reply = peer.one(peer.role("MASTER", (generation + 1) % 2**64))
+    generation = peer.request(peer.role("NOCHANGE")).generation_id
+    reply = peer.request(peer.role("MASTER", (generation + 1) % 2**64))
     assert reply.role == peer.OFPCR_ROLE_MASTER
 
 
 def test_a_new_master_makes_the_old_one_a_slave(switch, wires):
     first, second, old = switch.connect(), switch.connect(), switch.connect(V10)
-    first.one(first.role("MASTER", 5))
+    first.request(first.role("MASTER", 5))
     assert second.error(second.role("MASTER", 4)) == (11, 0), "OFPRRFC_STALE"
-    second.one(second.role("MASTER", 6))
-    assert first.one(first.role("NOCHANGE")).role == first.OFPCR_ROLE_SLAVE
+    second.request(second.role("MASTER", 6))
+    assert first.request(first.role("NOCHANGE")).role == first.OFPCR_ROLE_SLAVE
     assert first.error(first.flow()) == (1, 10), "OFPBRC_IS_SLAVE"
 
-    second.tell(second.flow(second.output(second.OFPP_CONTROLLER)))
+    second.send_checked(second.flow(second.output(second.OFPP_CONTROLLER)))
     wires[1].send(datagram())
     second.event("PacketIn")
     sh("ip link set p3-far down")
     second.event("PortStatus")
-    assert {kind(event) for event in first.heard()} == {"PortStatus"}
-    assert {kind(event) for event in old.heard()} == {"PacketIn", "PortStatus"}
+    assert {kind(event) for event in first.take_events()} == {"PortStatus"}
+    assert {kind(event) for event in old.take_events()} == {"PacketIn", "PortStatus"}
 
-    first.tell(first.SetAsync([0, 3], [0, 0], [0, 0]))
+    first.send_checked(first.SetAsync([0, 3], [0, 0], [0, 0]))
     wires[1].send(datagram())
     assert first.event("PacketIn").data == datagram()
-    old.one(old.NXTRoleRequest(1))
+    old.request(old.NXTRoleRequest(1))
     assert second.error(second.flow()) == (1, 10), "as ONOS and Floodlight do on 1.0"
 
 
@@ -88,7 +88,7 @@ def test_tcp_in_both_directions(start_switch, host):
         server.settimeout(3)
         for _ in range(2):
             with server.accept()[0] as stream:
-                assert Peer(stream).ask() == []
+                assert Peer(stream).barrier() == []
 
 
 @pytest.fixture
@@ -119,7 +119,7 @@ def test_tls_checks_the_peer(start_switch, keys):
         if identity:
             context.load_cert_chain(keys[identity][1], keys[identity][0])
         with context.wrap_socket(stream, server_side=serving) as secure:
-            return Peer(secure).ask()
+            return Peer(secure).barrier()
 
     for untrusted in ("switch", None):
         with pytest.raises(OSError):
@@ -168,20 +168,20 @@ def test_a_controller_that_reads_5000_flow_removed_a_second_stays_connected(star
             if number % 500 == 0:
                 time.sleep(max(0, start + number / 5000 - time.monotonic()))
         assert sorted(cookies) == list(range(count))
-        assert peer.ask() == []
+        assert peer.barrier() == []
 
 
 def test_packet_ins_can_be_rate_limited(database, wires):
     sh("ovs-vsctl add-br s1 -- add-port s1 p1 -- set-controller s1 punix:control")
     limits = "controller_rate_limit=100 controller_burst_limit=25"
     sh(f"ovs-vsctl set Controller s1 type=primary {limits}")
-    peer = Peer.dial(f"{database.folder}/control", V10)
+    peer = Peer.connect_unix(f"{database.folder}/control", V10)
     with contextlib.closing(peer.stream):
         start = time.monotonic()
         for _ in range(200):
             wires[1].send(datagram())
         time.sleep(0.2)
-        passed = peer.heard()
+        passed = peer.take_events()
         assert 25 <= len(passed) <= 26 + 100 * (time.monotonic() - start)
         dropped = f'packet-in-dropped="{200 - len(passed)}"'
-        until(lambda: peer.ask() or dropped in sh("ovs-vsctl get Controller s1 status"))
+        until(lambda: peer.barrier() or dropped in sh("ovs-vsctl get Controller s1 status"))

@@ -19,9 +19,9 @@ def is_connected(switch):
     return status(switch)["controllers"][-1]["connected"]
 
 
-def test_a_controller_dies_stalls_and_returns(start_switch, bystander, processes, wires):
-    switch = start_switch("--port", *bystander.ports, "--controller", "tcp:127.0.0.1:6653")
-    with bystander.crossing(switch), flooding(wires[1]):
+def test_a_controller_dies_stalls_and_returns(start_switch, background_traffic, processes, wires):
+    switch = start_switch("--port", *background_traffic.ports, "--controller", "tcp:127.0.0.1:6653")
+    with background_traffic.crossing(switch), flooding(wires[1]):
         controller = processes.start(*CONTROLLER)
         until(lambda: is_connected(switch))
         with frozen(controller):
@@ -35,13 +35,13 @@ def test_a_controller_dies_stalls_and_returns(start_switch, bystander, processes
 
 def test_a_controller_never_reads(busy_switch, wires):
     not_reading, other = busy_switch.connect(), busy_switch.connect()
-    other.tell(other.SetAsync([0, 0], [0, 0], [0, 0]))
+    other.send_checked(other.SetAsync([0, 0], [0, 0], [0, 0]))
     add_flows(busy_switch, "in_port=1,actions=controller")
     before = resident_megabytes(busy_switch.process.pid)
 
     def exchange_messages():
         """The echo reply counts as activity, so the inactivity probe cannot be what disconnects."""
-        assert other.ask() == []
+        assert other.barrier() == []
         not_reading.send(raw(V13, 3))
 
     with flooding(wires[1], datagram(9000)):
@@ -53,7 +53,7 @@ def test_a_controller_never_reads(busy_switch, wires):
         )
         with pytest.raises(ConnectionError):
             until(exchange_messages, 20)
-    assert other.ask() == []
+    assert other.barrier() == []
 
 
 def test_a_controller_sends_one_byte_at_a_time(busy_switch):
@@ -62,7 +62,7 @@ def test_a_controller_sends_one_byte_at_a_time(busy_switch):
         assert len(other.rules()) == 1
         slow.send(bytes([byte]))
         time.sleep(0.005)
-    slow.tell()
+    slow.send_checked()
     assert len(other.rules()) == 2
 
 
@@ -72,7 +72,7 @@ def test_a_controller_floods_flow_mods(busy_switch):
     rounds = []
     with repeating(lambda _: rounds.append(bulk.refusals(flooder, churn))):
         while len(rounds) < 5:
-            assert kind(other.one(other.FeaturesRequest())) == "SwitchFeatures"
+            assert kind(other.request(other.FeaturesRequest())) == "SwitchFeatures"
     assert not any(rounds) and tables(busy_switch)[0]["rules"] == 1
 
 

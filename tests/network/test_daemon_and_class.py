@@ -10,7 +10,7 @@ import pytest
 from mininet.net import Mininet
 from mininet.topo import SingleSwitchTopo
 from rig.ovs import OpenVswitch, SystemDatabase
-from rig.process import ROOT, attempt, refusal, sh, stop, until
+from rig.process import ROOT, attempt, sh, stderr_of_failure, stop, until
 from rig.switch import add_flows, flows, tables
 from rig.traffic import assert_tcp_arrives_intact, pings
 from rig.wire import datagram
@@ -18,9 +18,9 @@ from rig.wire import datagram
 
 def test_the_daemon_refuses_to_start_beside_ovs_vswitchd(cleanup, processes, folder):
     cleanup(OpenVswitch(processes, folder))
-    assert "is running already, as process" in refusal("flowswitch daemon")
+    assert "is running already, as process" in stderr_of_failure("flowswitch daemon")
     elsewhere = f"OVS_RUNDIR=/run flowswitch daemon --db unix:{folder}/db.sock"
-    assert "is using it already" in refusal(elsewhere)
+    assert "is using it already" in stderr_of_failure(elsewhere)
     assert "Open vSwitch" in sh("ovs-appctl version")
 
 

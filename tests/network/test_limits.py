@@ -15,7 +15,7 @@ from rig import bulk
 from rig.bulk import refusals
 from rig.load import flooding
 from rig.peer import V13, V14, kind, raw
-from rig.process import cap_memory, refusal, sh, until
+from rig.process import cap_memory, sh, stderr_of_failure, until
 from rig.switch import add_flows, drops, packets, tables
 from rig.wire import datagram
 
@@ -53,9 +53,9 @@ def test_meter_bands_flow_monitors_and_multipart_requests_are_limited(capped_swi
     def meter(bands):
         return peer.MeterMod(bands=[peer.MeterBandDrop(rate=1)] * bands, meter_id=bands)
 
-    peer.tell(meter(16))
+    peer.send_checked(meter(16))
     assert peer.error(meter(17)) == OUT_OF_BANDS
-    replies = peer.ask(*(peer.FlowMonitorRequest(0, number) for number in range(1025)))
+    replies = peer.exchange(*(peer.FlowMonitorRequest(0, number) for number in range(1025)))
     assert [kind(reply) for reply in replies] == ["FlowMonitorReply"] * 1024 + ["ErrorMsg"]
     parts = [raw(V13, 18, struct.pack("!HH4x", 12, 1) + bytes(65_000))] * 20_000
     assert set(refusals(capped_switch.tool(), parts)) == {REQUEST_TOO_LONG}
@@ -101,7 +101,7 @@ def test_the_unread_replies_of_all_connections_share_one_memory_limit(capped_swi
     assert refusals(capped_switch.tool(), (bulk.rule(n, MANY_ACTIONS) for n in range(1900))) == []
     # The reply to each of these requests is 15 MB long, and is never read.
     for peer in [capped_switch.tool() for _ in range(80)]:
-        peer.send(peer.about_all_flows())
+        peer.send(peer.flow_stats_request())
         peer.stream.settimeout(60)
         peer.stream.recv(1)
     assert tables(capped_switch)[1]["rules"] == 1900
@@ -111,7 +111,7 @@ def test_the_memory_for_packet_buffers_is_limited(start_switch, wires):
     switch = start_switch("--buffers", "4000000000")
     cap_memory(switch.process)
     peer, data, buffered = switch.connect(), datagram(9000), 0
-    peer.tell(peer.flow(peer.output(peer.OFPP_CONTROLLER, 0)))
+    peer.send_checked(peer.flow(peer.output(peer.OFPP_CONTROLLER, 0)))
     while buffered < 100_000:
         for _ in range(50):
             wires[1].send(data)
@@ -182,4 +182,4 @@ def test_the_size_of_an_ovsdb_message_is_limited(processes, folder):
     ],
 )
 def test_the_size_and_nesting_of_input_files_are_limited(folder, command, message):
-    assert message in refusal("bash", f"cd {folder}; ulimit -d 300000; {command}")
+    assert message in stderr_of_failure("bash", f"cd {folder}; ulimit -d 300000; {command}")

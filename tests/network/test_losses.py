@@ -146,7 +146,7 @@ def test_packet_ins_arrive_or_are_counted(switch, wires):
     overload(switch.process, wires[1].send, [datagram(1500)] * 30_000)
 
     def delivered():
-        peer.ask()
+        peer.barrier()
         return sum(kind(event) == "PacketIn" for event in peer.events)
 
     assert "controller_busy" in accounted_drops(switch, 30_000, delivered)
@@ -165,4 +165,4 @@ def test_100000_rules_that_expire_at_once_are_each_reported_once(busy_switch):
     assert {report[1] for report in reports} == {bulk.FLOW_REMOVED}
     cookies = sorted(struct.unpack_from("!Q", report, 8)[0] for report in reports)
     assert cookies == [number for number in range(count) if send_flow_rem[number]]
-    assert (len(peer.rules()), peer.heard()) == (1, [])
+    assert (len(peer.rules()), peer.take_events()) == (1, [])

@@ -100,7 +100,7 @@ def requests(p):
         p.SetConfig(1, 99),
         p.GetConfigRequest(),
     )
-    yield from (reported, p.about_all_flows(), p.about_all_flows(2), delete, to_controller)
+    yield from (reported, p.flow_stats_request(), p.flow_stats_request(2), delete, to_controller)
     yield from (p.flow(command=p.OFPFC_MODIFY_STRICT), p.flow(p.output(1), buffer_id=77))
     yield from (p.packet_out(buffer_id=77), p.PortMod(3, address, 0x20, 0x20), p.multipart(0))
     yield from (
@@ -146,13 +146,13 @@ def requests(p):
 @pytest.mark.parametrize("version", VERSIONS)
 def test_each_message_is_logged_as_ovs_ofctl_prints_it(log, start_switch, cleanup, version):
     switch = start_switch("-vv", "--table", "0=tuple,capacity=5")
-    peer = RecordingPeer.dial(switch.control, version)
+    peer = RecordingPeer.connect_unix(switch.control, version)
     cleanup(peer.stream)
     peer.exchange(*requests(peer))
     # Another controller causes a role status, a forwarded request and a port status.
     other = switch.connect(V13)
-    other.ask(other.role("MASTER", 9), other.group(8, other.output(1)))
-    other.tell(other.PortMod(2, sh("cat /sys/class/net/p2/address").strip(), 4, 4, 0))
+    other.exchange(other.role("MASTER", 9), other.group(8, other.output(1)))
+    other.send_checked(other.PortMod(2, sh("cat /sys/class/net/p2/address").strip(), 4, 4, 0))
     peer.exchange()
     # The switch logs a message just after its socket has taken it, and before it reads the next.
     expected = {direction: list(messages) for direction, messages in peer.messages.items()}
@@ -170,7 +170,7 @@ def test_each_message_is_logged_as_ovs_ofctl_prints_it(log, start_switch, cleanu
 
 def test_a_malformed_message_is_logged_with_its_error_and_bytes(log, start_switch):
     peer = start_switch("-vv").connect()
-    peer.ask(raw(V13, 14, bytes(8)), raw(V13, 200), raw(2, 5))
+    peer.exchange(raw(V13, 14, bytes(8)), raw(V13, 200), raw(2, 5))
     received = [text for _, direction, _, text in logged(log) if direction == "<-"]
     assert received[2:5] == [
         "OFPT_FLOW_MOD (OF1.3) (xid=0x7): ***decode error: OFPBRC_BAD_LEN*** 040e001000000007"
@@ -183,7 +183,7 @@ def test_a_malformed_message_is_logged_with_its_error_and_bytes(log, start_switc
 
 def test_one_v_logs_only_the_messages_that_are_refused(log, start_switch):
     peer = start_switch("-v").connect()
-    peer.ask(peer.flow(), peer.flow(peer.ActionGroup(9)))
+    peer.exchange(peer.flow(), peer.flow(peer.ActionGroup(9)))
     [line] = [line for line in log.read_text().splitlines() if "OFPT_" in line]
     assert "refused with OFPBAC_BAD_OUT_GROUP: OFPT_FLOW_MOD (OF1.3)" in line
     assert "ADD priority=1 actions=group:9" in line

@@ -117,7 +117,7 @@ def test_tcpdump_sees_both_directions_of_a_port(mininet, processes):
 def test_a_link_going_down_is_reported(mininet):
     network = mininet(SingleSwitchTopo(2))
     sh("ovs-vsctl set-controller s1 punix:s1.control -- set Controller s1 type=primary")
-    peer = Peer.dial(f"{network.database.folder}/s1.control")
+    peer = Peer.connect_unix(f"{network.database.folder}/s1.control")
 
     def shown():
         return re.search(r"1\(s1-eth1\).*?state: +(\S+)", ofctl("show", "s1"), re.S)[1]
@@ -208,7 +208,7 @@ def test_no_flood_breaks_loops_and_a_storm_leaves_management_answering(mininet):
     for switch in network.switches:
         sh(f"ovs-ofctl --timeout=5 dump-flows {switch}; ovs-vsctl --timeout=5 br-exists {switch}")
     sh("ovs-vsctl --timeout=10 add-br extra -- del-br s2x2")
-    assert Peer.dial(f"{network.database.folder}/extra.mgmt", V10).ask() == []
+    assert Peer.connect_unix(f"{network.database.folder}/extra.mgmt", V10).barrier() == []
 
 
 def test_secure_mode_keeps_rules_while_the_controller_is_away(mininet, processes):

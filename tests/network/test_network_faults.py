@@ -68,7 +68,7 @@ def test_an_interface_flaps(busy_switch, wires, loaded, end):
     wires[2].socket.getsockopt(socket.SOL_SOCKET, socket.SO_ERROR)
     until(lambda: carries(wires[1], wires[2]) and carries(wires[2], wires[3]))
     until(lambda: status(busy_switch)["ports"][1]["link_up"])
-    reports = peer.heard()
+    reports = peer.take_events()
     assert reports and not reports[-1].desc.state & peer.OFPPS_LINK_DOWN
 
 
@@ -86,11 +86,11 @@ def test_jumbo_frames_follow_the_mtu(busy_switch, wires, loaded):
 
 
 @pytest.fixture
-def bridge(database, bystander, wires):
+def bridge(database, background_traffic, wires):
     """A learning bridge with ports 1 to 3, in a process whose other bridge has traffic too."""
     sh("ovs-vsctl add-br other -- add-port other by1 -- add-port other by2")
     sh("ovs-vsctl add-br s1 -- add-port s1 p1 -- add-port s1 p2 -- add-port s1 p3")
-    with bystander.crossing("other"):
+    with background_traffic.crossing("other"):
         yield "s1"
 
 

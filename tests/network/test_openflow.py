@@ -15,7 +15,7 @@ from rig.wire import datagram, tagged
 def test_a_timeout_sends_flow_removed_only_with_send_flow_rem(switch, wires, version):
     peer = switch.connect(version)
     send_flow_rem = {"flags": peer.OFPFF_SEND_FLOW_REM}
-    peer.tell(
+    peer.send_checked(
         peer.flow(peer.output(2), match={"in_port": 1}, cookie=11, idle_timeout=1, **send_flow_rem),
         peer.flow(match={"in_port": 2}, cookie=22, hard_timeout=1, **send_flow_rem),
         peer.flow(match={"in_port": 3}, cookie=33, hard_timeout=1),
@@ -29,7 +29,7 @@ def test_a_timeout_sends_flow_removed_only_with_send_flow_rem(switch, wires, ver
     assert (hard.cookie, hard.duration_sec, hard.packet_count) == (22, 1, 0)
     assert (idle.cookie, idle.packet_count, idle.byte_count) == (11, 2, 200)
     assert 1.8 <= idle.duration_sec + idle.duration_nsec / 1e9 < 2.5
-    assert (flows(switch), peer.heard()) == ([], [])
+    assert (flows(switch), peer.take_events()) == ([], [])
 
 
 RULE = "priority=7,tcp,in_port=1,dl_vlan=5,nw_dst=10.1.0.0/16,tp_dst=80"
@@ -64,7 +64,7 @@ def test_a_pipeline_reads_back_in_openflow10(switch):
 def test_long_replies_are_split_into_multipart_messages(switch, version):
     add_flows(switch, *(f"priority={n},actions=output:1" for n in range(3000)))
     peer = switch.connect(version)
-    parts = peer.ask(peer.about_all_flows())
+    parts = peer.exchange(peer.flow_stats_request())
     assert [part.flags for part in parts] == [1] * (len(parts) - 1) + [0] and len(parts) > 2
     assert sorted(rule.priority for part in parts for rule in part.body) == list(range(3000))
 
@@ -80,11 +80,11 @@ def test_filters_choose_rules_by_cookie_port_and_group(switch):
 
 def test_counters_survive_a_modify_unless_they_are_reset(switch, wires):
     peer = switch.connect()
-    peer.tell(peer.flow(peer.output(2)))
+    peer.send_checked(peer.flow(peer.output(2)))
     wires[1].send(datagram())
     wires[2].receive()
     for command, flags, expected_packets in [(1, 0, 1), (0, 0, 1), (1, peer.OFPFF_RESET_COUNTS, 0)]:
-        peer.tell(peer.flow(peer.output(3), command=command, flags=flags))
+        peer.send_checked(peer.flow(peer.output(3), command=command, flags=flags))
         assert packets(switch) == expected_packets
 
 
@@ -117,7 +117,7 @@ def test_a_truncated_frame_is_matched_on_the_fields_that_it_has(switch, wires):
 
 def test_an_invalid_ttl_causes_a_packet_in_if_set_async_enables_it(switch, wires):
     peer = switch.connect()
-    peer.tell(peer.SetAsync([7, 0], [0, 0], [0, 0]))
+    peer.send_checked(peer.SetAsync([7, 0], [0, 0], [0, 0]))
     add_flows(switch, "ip,actions=dec_ttl,output:2")
     for ttl in (1, 2):
         wires[1].send(datagram(ttl=ttl))
@@ -145,7 +145,9 @@ def test_a_select_group_follows_its_weights_and_keeps_each_flow_in_its_bucket(sw
         chosen = []
         for start in range(0, len(frames), 200):
             batch = frames[start : start + 200]
-            peer.tell(*(peer.packet_out(peer.ActionGroup(1), data=frame) for frame in batch))
+            peer.send_checked(
+                *(peer.packet_out(peer.ActionGroup(1), data=frame) for frame in batch)
+            )
             chosen += [peer.event("PacketIn").match["tunnel_id"] for _ in batch]
         return chosen
 
@@ -163,7 +165,7 @@ def test_a_select_group_sends_all_fragments_of_a_packet_to_one_bucket(switch):
     for host in range(1, 21):
         source = f"10.0.1.{host}"
         fragments = datagram(source=source, flags=1), datagram(source=source, offset=10)
-        peer.tell(*(peer.packet_out(peer.ActionGroup(1), data=data) for data in fragments))
+        peer.send_checked(*(peer.packet_out(peer.ActionGroup(1), data=data) for data in fragments))
         first, later = (peer.event("PacketIn").match["tunnel_id"] for _ in fragments)
         assert first == later
         used.add(first)
@@ -183,7 +185,7 @@ for _ in range(20_000_000): wire.send({datagram(size)})"""
 
     def read_meter():
         time.sleep(2)
-        [meter] = peer.one(peer.MeterStatsRequest(0, 1)).body
+        [meter] = peer.request(peer.MeterStatsRequest(0, 1)).body
         passed = meter.byte_in_count - meter.band_stats[0].byte_band_count
         return meter.duration_sec + meter.duration_nsec / 1e9, meter.byte_in_count, passed
 
@@ -214,23 +216,23 @@ def test_a_buffered_packet_in_is_truncated_and_its_buffer_can_be_used_once(
     start_switch, wires, version
 ):
     peer, whole = start_switch("--buffers", "2").connect(version), datagram(500)
-    peer.tell(peer.SetConfig(0, 128))
+    peer.send_checked(peer.SetConfig(0, 128))
     if version >= V13:
-        peer.tell(peer.flow(peer.output(peer.OFPP_CONTROLLER, 128), priority=0))
+        peer.send_checked(peer.flow(peer.output(peer.OFPP_CONTROLLER, 128), priority=0))
     for _ in range(3):
         wires[1].send(whole)
     first, second, third = (peer.event("PacketIn") for _ in range(3))
     assert (first.data, first.total_len) == (whole[:128], 500)
     assert (third.data, third.buffer_id) == (whole, 0xFFFFFFFF), "no buffer was expected_packets"
-    peer.tell(peer.packet_out(peer.output(2), buffer_id=first.buffer_id))
-    peer.tell(peer.flow(peer.output(3), buffer_id=second.buffer_id))
+    peer.send_checked(peer.packet_out(peer.output(2), buffer_id=first.buffer_id))
+    peer.send_checked(peer.flow(peer.output(3), buffer_id=second.buffer_id))
     assert (wires[2].receive(), wires[3].receive()) == (whole, whole)
     assert peer.error(peer.packet_out(peer.output(2), buffer_id=first.buffer_id)) == (1, 7)
 
 
 def test_without_buffers_a_packet_in_holds_the_whole_frame(switch, wires):
     peer = switch.connect(V10)
-    peer.tell(peer.SetConfig(0, 128))
+    peer.send_checked(peer.SetConfig(0, 128))
     wires[1].send(datagram(500))
     assert peer.event("PacketIn").data == datagram(500)
 
@@ -238,7 +240,9 @@ def test_without_buffers_a_packet_in_holds_the_whole_frame(switch, wires):
 def test_a_bundle_that_fills_a_table_midway_changes_nothing(start_switch, wires):
     switch = start_switch("--table", "0=tcam,capacity=3")
     peer = switch.connect(V14)
-    peer.tell(peer.flow(peer.output(2), flags=1, idle_timeout=90), peer.flow(priority=0, flags=1))
+    peer.send_checked(
+        peer.flow(peer.output(2), flags=1, idle_timeout=90), peer.flow(priority=0, flags=1)
+    )
     wires[1].send(datagram())
     wires[2].receive()
     before = flows(switch)
@@ -248,10 +252,10 @@ def test_a_bundle_that_fills_a_table_midway_changes_nothing(start_switch, wires)
         peer.packet_out(peer.output(3), data=datagram()),
         *(peer.flow(peer.ActionGroup(1), priority=priority) for priority in (5, 6, 7)),
     ]
-    _, full, failed = peer.ask(*peer.bundle(*changes))
+    _, full, failed = peer.exchange(*peer.bundle(*changes))
     assert "OFPFMFC_TABLE_FULL" in printed(full) and full.xid == changes[-1].xid
     assert "OFPBFC_MSG_FAILED" in printed(failed)
-    assert (flows(switch), packets(switch), peer.heard()) == (before, 1, [])
+    assert (flows(switch), packets(switch), peer.take_events()) == (before, 1, [])
     assert "group_id" not in ofctl("dump-groups", switch)
     assert wires[3].is_silent()
 
@@ -279,7 +283,7 @@ def test_no_fwd_and_port_down_take_effect(switch, wires):
         ofctl("mod-port", switch, f"{port} {setting}", version=10)
         wires[1].send(datagram())
         assert [number for number in (2, 3) if not wires[number].is_silent()] == reached
-    assert {kind(event) for event in peer.heard()} == {"PortStatus"}
+    assert {kind(event) for event in peer.take_events()} == {"PortStatus"}
 
 
 @pytest.mark.parametrize(

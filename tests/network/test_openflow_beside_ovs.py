@@ -1,12 +1,12 @@
 """Each test runs on flowswitch and on Open vSwitch, which shows that its expectation is right."""
 
-import os
 import struct
 
 import pytest
 from os_ken.lib.packet import arp, ethernet, icmp, icmpv6, ipv4, ipv6
+from rig.bridge import Bridge
 from rig.ovs import OpenVswitch
-from rig.peer import V10, V12, V13, V14, VERSIONS, Peer, kind, printed, raw
+from rig.peer import V10, V12, V13, V14, VERSIONS, kind, printed, raw
 from rig.process import attempt, sh, until
 from rig.switch import add_flows, flows, ofctl, packets, port_counters
 from rig.wire import datagram, frame
@@ -14,40 +14,6 @@ from rig.wire import datagram, frame
 NX_VENDOR_ID = 0x2320
 ADDRESSES = "02:00:00:00:00:02", "02:00:00:00:00:01"
 ARP = frame(ethernet.ethernet(*ADDRESSES, 0x806), arp.arp())
-
-
-class Bridge:
-    """The bridge s1 of either switch, with ports 1 to 3."""
-
-    def __init__(self, wires):
-        self.folder, self.peers = os.environ["OVS_RUNDIR"], []
-        steps = ["add-br s1", "set Bridge s1 datapath_type=netdev fail_mode=secure"]
-        for number, wire in wires.items():
-            steps += [
-                f"add-port s1 {wire.name}",
-                f"set Interface {wire.name} ofport_request={number}",
-            ]
-        sh(f"ovs-vsctl {' -- '.join(steps)}")
-
-    def set_controller(self):
-        target = f"punix:{self.folder}/s1.control"
-        sh(f"ovs-vsctl set-controller s1 {target} -- set Controller s1 type=primary")
-
-    def dial(self, name, version):
-        path = f"{self.folder}/s1.{name}"
-        until(lambda: os.path.exists(path))
-        self.peers.append(Peer.dial(path, version))
-        return self.peers[-1]
-
-    def controller(self, version):
-        return self.dial("control", version)
-
-    def tool(self, version):
-        return self.dial("mgmt", version)
-
-    def close(self):
-        for peer in self.peers:
-            peer.stream.close()
 
 
 @pytest.fixture(params=["flowswitch", "ovs"])
@@ -111,7 +77,7 @@ def test_openflow10_port_actions_set_the_icmp_type_and_code(bridge, wires):
 def test_no_packet_in_suppresses_only_table_misses(bridge, wires):
     bridge.set_controller()
     peer = bridge.controller(V12)
-    peer.tell(peer.TableMod(0, peer.OFPTC_TABLE_MISS_CONTROLLER))
+    peer.send_checked(peer.TableMod(0, peer.OFPTC_TABLE_MISS_CONTROLLER))
     ofctl("mod-port", "s1", "1 no-packet-in")
     add_flows(
         "s1", "udp,tp_dst=1,actions=controller", "udp,tp_dst=2,actions=controller(reason=no_match)"
@@ -126,7 +92,7 @@ def test_no_packet_in_suppresses_only_table_misses(bridge, wires):
 def test_a_miss_that_continues_past_the_last_table_goes_to_the_controller(bridge, wires):
     bridge.set_controller()
     peer = bridge.controller(V12)
-    peer.tell(peer.TableMod(peer.OFPTT_ALL, peer.OFPTC_TABLE_MISS_CONTINUE))
+    peer.send_checked(peer.TableMod(peer.OFPTT_ALL, peer.OFPTC_TABLE_MISS_CONTINUE))
     wires[1].send(datagram())
     assert peer.event("PacketIn").data == datagram()
 
@@ -135,14 +101,14 @@ def test_a_packet_out_without_data_or_actions_is_ignored(bridge):
     for version in VERSIONS:
         peer = bridge.tool(version)
         body = struct.pack("!IHH", 0xFFFFFFFF, 1, 0)
-        peer.tell(
+        peer.send_checked(
             raw(
                 version,
                 peer.OFPT_PACKET_OUT,
                 body if version == V10 else struct.pack("!II8x", 0xFFFFFFFF, 1),
             )
         )
-    replies = peer.ask(*peer.bundle(peer.packet_out(data=b"")))
+    replies = peer.exchange(*peer.bundle(peer.packet_out(data=b"")))
     assert [kind(reply) for reply in replies] == ["BundleCtrlMsg"] * 2
 
 
@@ -163,16 +129,18 @@ def test_a_bundled_packet_sees_the_tables_as_they_stood_at_its_place(bridge, wir
         peer.GroupMod(peer.OFPGC_DELETE, 0, 1, []),
         peer.flow(command=peer.OFPFC_DELETE),
     ]
-    assert [kind(reply) for reply in peer.ask(*peer.bundle(*messages))] == ["BundleCtrlMsg"] * 2
+    assert [kind(reply) for reply in peer.exchange(*peer.bundle(*messages))] == [
+        "BundleCtrlMsg"
+    ] * 2
     assert [wire.receive() for wire in wires.values()] == [datagram(port=n) for n in (2, 3, 4)]
     assert all(wire.is_silent() for wire in wires.values())
 
 
 def test_a_failed_bundle_neither_sends_nor_counts_its_packets(bridge, wires):
     peer = bridge.tool(V14)
-    peer.tell(peer.flow(peer.output(2)))
+    peer.send_checked(peer.flow(peer.output(2)))
     packet = peer.packet_out(peer.output(peer.OFPP_TABLE), data=datagram())
-    *_, failed = peer.ask(*peer.bundle(packet, peer.flow(peer.ActionGroup(9))))
+    *_, failed = peer.exchange(*peer.bundle(packet, peer.flow(peer.ActionGroup(9))))
     assert "OFPBFC_MSG_FAILED" in printed(failed)
     assert wires[2].is_silent() and packets("s1") == 0
 
@@ -189,7 +157,7 @@ def updates(peer):
 def test_a_flow_monitor_follows_other_connections_across_a_modify(bridge):
     peer = bridge.tool(V14)
     # These are the flags of `ovs-ofctl monitor`, which include OFPFMF_ONLY_OWN.
-    peer.one(peer.FlowMonitorRequest(0, 1, out_port=2, monitor_flags=0x5F, table_id=0xFF))
+    peer.request(peer.FlowMonitorRequest(0, 1, out_port=2, monitor_flags=0x5F, table_id=0xFF))
     add_flows("s1", "arp,actions=output:2", "ip,actions=output:1")
     assert updates(peer) == ["event=ADDED table=0 cookie=0 arp actions=output:2"]
     for port in (3, 1, 2):
@@ -202,7 +170,7 @@ def test_a_flow_monitor_follows_other_connections_across_a_modify(bridge):
     assert updates(peer) == ["event=ADDED table=0 cookie=0 in_port=1 actions=output:2"]
 
     change = {"out_port": 1, "monitor_flags": 0x5E, "table_id": 0xFF, "command": peer.OFPFMC_MODIFY}
-    peer.one(peer.FlowMonitorRequest(0, 1, **change))
+    peer.request(peer.FlowMonitorRequest(0, 1, **change))
     add_flows("s1", "udp,actions=output:2", "tcp,actions=output:1")
     assert updates(peer) == ["event=ADDED table=0 cookie=0 tcp actions=output:1"]
 
@@ -210,8 +178,8 @@ def test_a_flow_monitor_follows_other_connections_across_a_modify(bridge):
 def test_a_master_on_the_management_socket_gets_a_role_status_when_demoted(bridge):
     for generation, version in [(1, V13), (3, V14)]:
         first, second = bridge.tool(version), bridge.tool(version)
-        first.one(first.role("MASTER", generation))
-        second.one(second.role("MASTER", generation + 1))
+        first.request(first.role("MASTER", generation))
+        second.request(second.role("MASTER", generation + 1))
         status = sh("ovs-ofctl ofp-print -", first.read().hex(" "))
         assert "ROLE_STATUS" in status
         assert f"role=secondary generation_id={generation + 1} reason=primary_request" in status
@@ -277,10 +245,10 @@ def test_a_port_mod_sends_port_status_only_to_others_whose_version_shows_it(brid
     bridge.set_controller()
     sender, old, new = bridge.controller(V10), bridge.controller(V10), bridge.controller(V13)
     for setting, recipients in [(sender.OFPPC_NO_FLOOD, [old]), (sender.OFPPC_NO_FWD, [old, new])]:
-        sender.tell(sender.PortMod(1, address(1), setting, setting, 0))
+        sender.send_checked(sender.PortMod(1, address(1), setting, setting, 0))
         for peer in (sender, old, new):
-            heard = [event for event in peer.heard() if event.desc.port_no == 1]
-            assert len(heard) == (peer in recipients)
+            events = [event for event in peer.take_events() if event.desc.port_no == 1]
+            assert len(events) == (peer in recipients)
 
 
 def nicira(version, subtype, body):
@@ -337,7 +305,7 @@ def test_invalid_extension_messages_get_their_own_errors(bridge):
 def test_a_group_mod_of_openflow10_is_forwarded(bridge):
     bridge.set_controller()
     peer = bridge.controller(V14)
-    peer.tell(peer.SetAsync([peer.AsyncConfigPropReasons(11, mask=3)]))
+    peer.send_checked(peer.SetAsync([peer.AsyncConfigPropReasons(11, mask=3)]))
     ofctl("add-group", "s1", "group_id=3,type=all,bucket=output:1", version=10)
     assert "ADD group_id=3,type=all,bucket=actions=output:1" in printed(
         peer.event("RequestForward")
@@ -352,18 +320,18 @@ def test_setting_a_vlan_id_needs_the_present_bit(bridge, version):
         for vid in (5, 0x1005)
     )
     assert error_name(peer, without) == "OFPBAC_BAD_SET_ARGUMENT"
-    peer.tell(proper)
+    peer.send_checked(proper)
     assert flows("s1", 13) == ["priority=1,dl_vlan=1 actions=set_field:4101->vlan_vid"]
 
 
 def test_a_delete_with_bad_flags_deletes_nothing(bridge):
     old, new = bridge.tool(V10), bridge.tool(V13)
-    new.tell(new.flow())
+    new.send_checked(new.flow())
     emergency = old.flow(command=old.OFPFC_DELETE, flags=old.OFPFF_EMERG)
     assert error_name(old, emergency) == "OFPFMFC_TABLE_FULL"
     assert error_name(new, new.flow(command=new.OFPFC_DELETE, flags=0x80)) == "OFPFMFC_BAD_FLAGS"
     assert len(new.rules()) == 1
-    new.tell(new.flow(command=new.OFPFC_DELETE, flags=new.OFPFF_SEND_FLOW_REM))
+    new.send_checked(new.flow(command=new.OFPFC_DELETE, flags=new.OFPFF_SEND_FLOW_REM))
     assert new.rules() == []
 
 
@@ -373,7 +341,7 @@ def test_a_group_delete_with_buckets_is_refused_from_openflow13_on(bridge):
         delete = peer.group(1, peer.output(1), command=peer.OFPGC_DELETE)
         assert error_name(peer, delete) == "OFPGMFC_INVALID_GROUP"
     peer = bridge.tool(V12)
-    peer.tell(peer.group(1, peer.output(1), command=peer.OFPGC_DELETE))
+    peer.send_checked(peer.group(1, peer.output(1), command=peer.OFPGC_DELETE))
 
 
 def test_unknown_flags_discard_a_bundle(bridge):
@@ -387,11 +355,11 @@ def test_unknown_flags_discard_a_bundle(bridge):
         control("COMMIT", 7),
         peer.BundleAddMsg(1, 7, peer.flow(), []),
     ):
-        assert peer.one(control("OPEN", 3)).type == peer.OFPBCT_OPEN_REPLY
+        assert peer.request(control("OPEN", 3)).type == peer.OFPBCT_OPEN_REPLY
         assert error_name(peer, faulty) == "OFPBFC_BAD_FLAGS"
         assert error_name(peer, control("COMMIT", 3)) == "OFPBFC_BAD_ID"
-    peer.one(control("OPEN", 3))
-    assert peer.one(control("DISCARD", 7)).type == peer.OFPBCT_DISCARD_REPLY
+    peer.request(control("OPEN", 3))
+    assert peer.request(control("DISCARD", 7)).type == peer.OFPBCT_DISCARD_REPLY
 
 
 def test_deleting_a_flow_monitor_ignores_the_flags(bridge):
@@ -399,4 +367,4 @@ def test_deleting_a_flow_monitor_ignores_the_flags(bridge):
     add = peer.OFPFMC_ADD, peer.OFPFMF_ADD
     for command, flags in add, (peer.OFPFMC_DELETE, 0x8000), add:
         request = peer.FlowMonitorRequest(0, 1, monitor_flags=flags, command=command)
-        assert kind(peer.one(request)) == "FlowMonitorReply"
+        assert kind(peer.request(request)) == "FlowMonitorReply"

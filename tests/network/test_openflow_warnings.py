@@ -20,7 +20,7 @@ class Log:
     def new_lines(self):
         self.file.seek(self.position)
         lines = self.file.read().splitlines()
-        self.position = self.file.tell()
+        self.position = self.file.send_checked()
         return lines
 
     def close(self):
@@ -91,7 +91,7 @@ def test_what_has_no_effect_is_named_once(switch, log):
 
     def warnings(message):
         peer = peers[message[0]] if isinstance(message, bytes) else message.datapath
-        assert "ErrorMsg" not in map(kind, peer.ask(message))
+        assert "ErrorMsg" not in map(kind, peer.exchange(message))
         return log.new_lines()
 
     for phrase, faulty, proper in cases(*peers.values()):
@@ -101,7 +101,7 @@ def test_what_has_no_effect_is_named_once(switch, log):
     assert warnings(peers[V10].flow(match={"tp_dst": 81})) == []
 
     peer = peers[V13]
-    peer.one(peer.role("SLAVE"))
+    peer.request(peer.role("SLAVE"))
     assert warnings(peer.SetConfig(0, 128)) == []
     assert "its controller is a slave" in warnings(peer.SetConfig(1, 128))[0]
 
@@ -109,7 +109,7 @@ def test_what_has_no_effect_is_named_once(switch, log):
 def test_warnings_of_one_kind_are_limited(switch, log):
     peer = switch.connect()
     log.new_lines()
-    peer.tell(*(peer.group(n, peer.output(1), peer.output(2)) for n in range(100)))
+    peer.send_checked(*(peer.group(n, peer.output(1), peer.output(2)) for n in range(100)))
     lines = log.new_lines()
     assert len(lines) == 8 and "further warnings of this kind are not logged" in lines[-1]
 
@@ -122,7 +122,7 @@ def test_a_selection_method_other_than_hash_is_named(switch, log):
     peer = switch.connect(V10)
     method = struct.pack("!HHII4x16sQ", 0xFFFF, 40, 0x154D, 1, b"random", 0)
     add = struct.pack("!IIHBxIH2xI", 0x2320, 31, 0, 1, 2, 0, 0xFFFFFFFF)
-    assert "OFPBPC_BAD_VALUE" in printed(peer.one(raw(V10, 4, add + method)))
+    assert "OFPBPC_BAD_VALUE" in printed(peer.request(raw(V10, 4, add + method)))
     assert "selection_method is not supported" in log.new_lines()[-1]
 
 
@@ -138,14 +138,16 @@ def test_rules_from_a_file_wait_for_the_insert_delay_too(start_switch):
 
 def test_a_refusal_that_its_version_cannot_express_is_explained(switch, log):
     peer = switch.connect(V10)
-    assert "NXBRC_UNENCODABLE_ERROR" in printed(peer.one(peer.SetConfig(peer.OFPC_FRAG_REASM, 0)))
+    assert "NXBRC_UNENCODABLE_ERROR" in printed(
+        peer.request(peer.SetConfig(peer.OFPC_FRAG_REASM, 0))
+    )
     assert "fragment reassembly" in log.new_lines()[-1]
 
 
 def test_a_monitor_can_be_limited_to_its_own_changes(switch):
     peer = switch.connect(V14)
     flags = peer.OFPFMF_ADD | peer.OFPFMF_NO_ABBREV | peer.OFPFMF_ONLY_OWN
-    peer.one(peer.FlowMonitorRequest(0, 1, monitor_flags=flags, table_id=0xFF))
+    peer.request(peer.FlowMonitorRequest(0, 1, monitor_flags=flags, table_id=0xFF))
     add_flows(switch, "cookie=1,arp,actions=drop")
     peer.send(peer.flow(cookie=2))
     assert "event=ADDED table=0 cookie=0x2" in sh("ovs-ofctl ofp-print -", peer.read().hex(" "))
@@ -158,7 +160,7 @@ def test_a_bundled_packet_sees_the_ports_as_they_stood_at_its_place(switch, wire
     )
     mask = peer.OFPPC_NO_FWD
     off, on = (peer.PortMod(2, address(2), config, mask, []) for config in (mask, 0))
-    replies = peer.ask(*peer.bundle(first, off, second, on, third))
+    replies = peer.exchange(*peer.bundle(first, off, second, on, third))
     assert [kind(reply) for reply in replies] == ["BundleCtrlMsg"] * 2
     assert [wires[2].receive() for _ in range(2)] == [datagram(port=0), datagram(port=2)]
 

@@ -3,7 +3,7 @@
 import json
 
 import pytest
-from rig.process import TARGET, attempt, refusal, sh, until
+from rig.process import TARGET, attempt, sh, stderr_of_failure, until
 from rig.switch import add_flows, flows, tables
 from rig.wire import datagram
 
@@ -64,4 +64,4 @@ def test_compare_includes_the_added_backend():
     ],
 )
 def test_errors_list_the_added_choices(spec, choice):
-    assert choice in refusal(f"{OWN} run --table {spec} -- true")
+    assert choice in stderr_of_failure(f"{OWN} run --table {spec} -- true")

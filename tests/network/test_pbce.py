@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 from os_ken.lib.packet import ethernet, ipv4, udp
 from rig.ovs import OpenVswitch
-from rig.process import attempt, is_listening, refusal, sh, stop, until
+from rig.process import attempt, is_listening, sh, stderr_of_failure, stop, until
 from rig.switch import flows
 from rig.wire import Wire, frame
 
@@ -199,7 +199,9 @@ def test_an_unreached_controller_and_an_unused_link_are_named(processes, folder)
 
 def test_a_wrong_link_file_is_named_with_its_line(folder):
     (folder / "links.toml").write_text('version = 1\nlinks = [\n["1:5", "2:1"],\n["1:5", "3:1"]]')
-    complaint = refusal(f"flowswitch pbce --controller tcp:[::1] --threshold 9 --links {folder}/*")
+    complaint = stderr_of_failure(
+        f"flowswitch pbce --controller tcp:[::1] --threshold 9 --links {folder}/*"
+    )
     assert "line 4: links[1]: an earlier link is on the same port" in complaint
 
 

@@ -152,7 +152,7 @@ def test_normal_drops_a_packet_with_an_unknown_in_port_or_a_partial_tag(wires):
 def test_a_controller_action_in_the_table_miss_rule_gives_the_reason_no_match(bridge, wires):
     bridge.set_controller()
     peer = bridge.controller(V13)
-    peer.tell(peer.flow(peer.NXActionController(0xFFFF, 0, peer.OFPR_ACTION), priority=0))
+    peer.send_checked(peer.flow(peer.NXActionController(0xFFFF, 0, peer.OFPR_ACTION), priority=0))
     wires[1].send(datagram())
     assert peer.event("PacketIn").reason == peer.OFPR_NO_MATCH
 
@@ -160,13 +160,13 @@ def test_a_controller_action_in_the_table_miss_rule_gives_the_reason_no_match(br
 def test_enqueue_cannot_name_the_table_port(bridge):
     peer = bridge.tool(V10)
     message = peer.packet_out(peer.ActionEnqueue(peer.OFPP_TABLE, 1), data=datagram())
-    assert "OFPBAC_BAD_OUT_PORT" in printed(peer.one(message))
+    assert "OFPBAC_BAD_OUT_PORT" in printed(peer.request(message))
 
 
 def test_deleting_a_group_or_a_meter_removes_only_the_rules_that_use_it(bridge):
     peer = bridge.tool(V14)
     for number in (1, 2):
-        peer.tell(peer.group(number, peer.output(1)))
+        peer.send_checked(peer.group(number, peer.output(1)))
         ofctl("add-meter", "s1", f"meter={number},pktps,band=type=drop,rate=9")
     uses = ["group:1", "write_actions(group:1)", "meter:1", "meter:2,group:2"]
     add_flows("s1", *(f"priority={n},actions={actions}" for n, actions in enumerate(uses)))
@@ -182,6 +182,6 @@ def test_check_overlap_refuses_only_another_match_of_the_same_priority(bridge):
     def checked(priority, **match):
         return peer.flow(match=match, priority=priority, flags=peer.OFPFF_CHECK_OVERLAP)
 
-    peer.tell(checked(5, in_port=1), checked(5, in_port=1), checked(5, in_port=2))
-    peer.tell(checked(6, eth_type=0x800))
-    assert "OFPFMFC_OVERLAP" in printed(peer.one(checked(5, eth_type=0x800)))
+    peer.send_checked(checked(5, in_port=1), checked(5, in_port=1), checked(5, in_port=2))
+    peer.send_checked(checked(6, eth_type=0x800))
+    assert "OFPFMFC_OVERLAP" in printed(peer.request(checked(5, eth_type=0x800)))

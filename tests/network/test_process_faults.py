@@ -53,9 +53,9 @@ def test_a_killed_switch_starts_again_over_its_old_sockets(processes, folder):
     until(lambda: "guest" in attempt(f"ovs-ofctl show unix:{folder}/mgmt").stdout)
 
 
-def test_a_killed_database_is_started_again(database, bystander, wires):
+def test_a_killed_database_is_started_again(database, background_traffic, wires):
     sh("ovs-vsctl add-br s1 -- add-port s1 by1 -- add-port s1 by2")
-    with bystander.crossing("s1"):
+    with background_traffic.crossing("s1"):
         before = flows("s1")
         for port in ("p1", "p2"):
             server = int(Path(database.folder, "ovsdb-server.pid").read_text())
@@ -66,21 +66,21 @@ def test_a_killed_database_is_started_again(database, bystander, wires):
         assert flows("s1") == before
 
 
-def test_descriptors_run_out_and_come_back(database, bystander, wires):
+def test_descriptors_run_out_and_come_back(database, background_traffic, wires):
     sh("ovs-vsctl add-br s1 -- add-port s1 by1 -- add-port s1 by2")
     pid, path = database.process.pid, f"{database.folder}/s1.mgmt"
-    with bystander.crossing("s1"), contextlib.ExitStack() as sockets:
-        peer = Peer.dial(path)
+    with background_traffic.crossing("s1"), contextlib.ExitStack() as sockets:
+        peer = Peer.connect_unix(path)
         limit = descriptors(pid) + 10
         resource.prlimit(pid, resource.RLIMIT_NOFILE, (limit, limit))
         for _ in range(30):
             sockets.enter_context(socket.socket(socket.AF_UNIX)).connect(path)
         until(lambda: descriptors(pid) == limit)
-        # The switch gets a netlink event, and has no descriptor with which to look the interface up.
+        # The switch gets a netlink event, and has no descriptor to look the interface up with.
         sh("ip link set by1 mtu 2000")
         attempt("ovs-vsctl --timeout=10 add-port s1 p1 -- add-br s2")
         assert "too many open files" in sh("ovs-vsctl get Interface p1 error").lower()
-        bystander.wait_for_more()
+        background_traffic.wait_for_more()
         assert len(peer.rules()) == 2
         sockets.close()
         peer.stream.close()
@@ -96,7 +96,7 @@ def test_a_panic_in_a_forwarding_thread_ends_the_whole_switch(processes, folder,
     )
     until((folder / "mgmt").exists)
     add_flows(f"unix:{folder}/mgmt", "actions=drop")
-    peer = Peer.dial(folder / "mgmt")
+    peer = Peer.connect_unix(folder / "mgmt")
     wires[1].send(datagram() + b"poison")
     assert (switch.wait(10), peer.read()) == (-signal.SIGABRT, b"")
     assert b"thread 'forward-0'" in switch.stderr.read()

@@ -26,7 +26,7 @@ class Server:
 
     def connect(self, dpid=1):
         """Connects as a switch. Returns the connection, and the xid of OFPMP_PORT_DESC."""
-        switch = Peer.dial(self.path, greet=False)
+        switch = Peer.connect_unix(self.path, greet=False)
         switch.send(raw(V13, 0), raw(V13, FEATURES, struct.pack("!Q16x", dpid)))
         while (message := switch.read())[1] != MULTIPART_REQUEST:
             pass

@@ -7,7 +7,7 @@ import re
 
 import pytest
 from rig.ovs import OpenVswitch
-from rig.process import attempt, refusal, sh
+from rig.process import attempt, sh, stderr_of_failure
 from rig.switch import flows, ofctl
 
 FILES = int(os.environ.get("RULE_FILES", 12))
@@ -214,23 +214,23 @@ def test_a_bridge_takes_its_own_part_of_a_dump_of_several_switches(database):
     dump = '*** s1 ---\nin_port="s1-eth1" actions=drop\n*** s2 ---\narp actions=FLOOD'
     sh("flowswitch ctl add-flows s2 -", dump)
     assert flows("s2") == ["arp actions=FLOOD"]
-    assert "several switches (s1, s2)" in refusal("flowswitch ctl add-flows s3 -", dump)
+    assert "several switches (s1, s2)" in stderr_of_failure("flowswitch ctl add-flows s3 -", dump)
 
 
 def test_an_ignored_field_is_named_in_a_file_and_refused_in_a_single_rule(switch):
     done = attempt(f"flowswitch ctl add-flows {switch} -", "\ntp_dst=80,actions=drop")
     assert re.search("line 2: tp_dst lacks its prerequisite .* is ignored", done.stderr)
     assert flows(switch) == ["actions=drop"]
-    assert "lacks its" in refusal(f"flowswitch ctl add-flow {switch} tp_dst=80,actions=1")
+    assert "lacks its" in stderr_of_failure(f"flowswitch ctl add-flow {switch} tp_dst=80,actions=1")
 
 
 def test_a_part_of_a_rule_that_a_command_would_ignore_is_refused(switch):
     sh(f"flowswitch ctl add-flow {switch} actions=drop")
-    assert "--strict" in refusal(f"flowswitch ctl del-flows {switch} priority=5")
-    assert "--strict" in refusal(f"flowswitch ctl dump-flows {switch} priority=5")
-    assert "with a mask" in refusal(f"flowswitch ctl del-flows {switch} cookie=0")
-    assert "timeouts" in refusal(f"flowswitch ctl del-flows {switch} idle_timeout=5")
-    assert "only match fields" in refusal(f"flowswitch trace {switch} table=1,in_port=1")
+    assert "--strict" in stderr_of_failure(f"flowswitch ctl del-flows {switch} priority=5")
+    assert "--strict" in stderr_of_failure(f"flowswitch ctl dump-flows {switch} priority=5")
+    assert "with a mask" in stderr_of_failure(f"flowswitch ctl del-flows {switch} cookie=0")
+    assert "timeouts" in stderr_of_failure(f"flowswitch ctl del-flows {switch} idle_timeout=5")
+    assert "only match fields" in stderr_of_failure(f"flowswitch trace {switch} table=1,in_port=1")
     assert flows(switch) == ["actions=drop"]
 
 
@@ -245,5 +245,5 @@ def test_a_part_of_a_rule_that_a_command_would_ignore_is_refused(switch):
     ],
 )
 def test_a_bad_file_changes_nothing(switch, text, expected):
-    assert expected in refusal(f"flowswitch ctl add-flows {switch} -", text)
+    assert expected in stderr_of_failure(f"flowswitch ctl add-flows {switch} -", text)
     assert flows(switch) == []

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pytest
 from rig.ovs import OpenVswitch
-from rig.process import attempt, refusal, sh, until
+from rig.process import attempt, sh, stderr_of_failure, until
 
 SYSTEM = Path("/run/openvswitch")
 LAB_SCRIPT = """
@@ -111,23 +111,23 @@ def test_without_a_mount_namespace_the_user_is_warned():
 
 
 def test_exec_sees_the_only_run(start_run, folder):
-    assert "no `flowswitch run` is going" in refusal("flowswitch exec -- true")
+    assert "no `flowswitch run` is going" in stderr_of_failure("flowswitch exec -- true")
     start_run("ovs-vsctl add-br s1")
     assert sh("flowswitch exec -- sudo ovs-vsctl list-br") == "s1\n"
     assert "s1" in sh("flowswitch exec flowswitch top --once")
     assert sh(f"cd {folder}; flowswitch exec -- pwd") == f"{folder}\n"
     assert attempt("flowswitch exec -- sh -c 'exit 7'").returncode == 7
     assert attempt("flowswitch exec -- no-such-program").returncode == 127
-    assert "flowswitch exec" in refusal("flowswitch tables s1")
+    assert "flowswitch exec" in stderr_of_failure("flowswitch tables s1")
     program = sh(f"chmod 755 {folder}; cp $(which flowswitch) {folder}; echo {folder}/flowswitch")
-    assert "try sudo" in refusal(f"setpriv --reuid=nobody {program.strip()} exec true")
+    assert "try sudo" in stderr_of_failure(f"setpriv --reuid=nobody {program.strip()} exec true")
 
 
 def test_exec_lists_several_runs_and_enters_their_namespaces(start_run):
     first = start_run("ovs-vsctl add-br first")
     apart = "unshare", "--net", "--pid", "--fork", "--kill-child", "--mount-proc"
     start_run("ovs-vsctl add-br second", *apart)
-    heading, *rows, advice = refusal("flowswitch exec -- true").splitlines()
+    heading, *rows, advice = stderr_of_failure("flowswitch exec -- true").splitlines()
     assert heading.split() == ["PID", "COMMAND"] and "--pid" in advice
     assert len(rows) == 2 and rows[0].startswith(f"{first.pid} ") and "add-br first" in rows[0]
     view = "sh -c 'ovs-vsctl list-br; ip -br link | cut -d \" \" -f 1; cat /proc/1/comm'"
@@ -135,7 +135,7 @@ def test_exec_lists_several_runs_and_enters_their_namespaces(start_run):
     assert second.split() == ["second", "lo", "second", "flowswitch"]
     nested = f"flowswitch exec --pid {first.pid} -- flowswitch exec -- ovs-vsctl list-br"
     assert sh(nested) == "first\n"
-    assert "process 1 is not" in refusal("flowswitch exec --pid 1 -- true")
+    assert "process 1 is not" in stderr_of_failure("flowswitch exec --pid 1 -- true")
     first.kill()
     until(lambda: attempt("flowswitch exec -- ovs-vsctl list-br").stdout == "second\n")
     sh(f"kill {rows[1].split()[0]}")

@@ -6,7 +6,7 @@ import time
 
 import pytest
 from rig.peer import V14, printed
-from rig.process import attempt, refusal, sh, until
+from rig.process import attempt, sh, stderr_of_failure, until
 from rig.switch import add_flows, flows, metrics, ofctl, tables
 from rig.wire import datagram
 
@@ -27,7 +27,7 @@ def start_logged(start_database, folder):
 
 
 def refuse_rule(rule, options=""):
-    assert "TABLE_FULL" in refusal(f"ovs-ofctl {options} add-flow s1 {rule},actions=drop")
+    assert "TABLE_FULL" in stderr_of_failure(f"ovs-ofctl {options} add-flow s1 {rule},actions=drop")
 
 
 @pytest.mark.parametrize("options", ["", "--bundle"])
@@ -113,8 +113,8 @@ def test_top_shows_the_rate_of_misses_and_tells_rules_from_slots(start_switch, w
 def test_evictions_that_a_failed_bundle_reverses_are_not_counted(start_switch):
     switch = start_switch("--table", "0=tcam,capacity=1,overflow=evict")
     peer = switch.connect(V14)
-    peer.tell(peer.flow(priority=1, hard_timeout=90))
-    replies = peer.ask(*peer.bundle(peer.flow(priority=2), peer.flow(priority=3)))
+    peer.send_checked(peer.flow(priority=1, hard_timeout=90))
+    replies = peer.exchange(*peer.bundle(peer.flow(priority=2), peer.flow(priority=3)))
     assert "OFPFMFC_TABLE_FULL" in printed(replies[1])
     table = tables(switch)[0]
     assert (table["rules"], table["evictions"], table["refusals"]) == (1, 0, 1)
@@ -128,7 +128,7 @@ def test_tables_lists_one_of_the_unused_tables_that_share_a_spec(start_switch):
 def field_features(switch):
     """Returns the fields that table 0 can match, can mask and can omit."""
     peer = switch.connect()
-    replies = peer.ask(peer.TableFeaturesStatsRequest(0, []))
+    replies = peer.exchange(peer.TableFeaturesStatsRequest(0, []))
     properties = {each.type: each for each in replies[0].body[0].properties}
     match, wildcards = (
         properties[kind].oxm_ids for kind in (peer.OFPTFPT_MATCH, peer.OFPTFPT_WILDCARDS)
@@ -201,7 +201,9 @@ def test_set_names_a_removed_capacity_and_ignored_options(start_switch):
         assert message in done.stderr
     assert attempt(f"flowswitch tables {switch} --set 0=hash").stderr == ""
     for bridge in (switch, "absent"):
-        message = refusal(f"flowswitch tables {bridge} --set 0=hash,capacity=5,policy=lru")
+        message = stderr_of_failure(
+            f"flowswitch tables {bridge} --set 0=hash,capacity=5,policy=lru"
+        )
         assert "--set 0=hash" in message and "no effect without overflow=evict" in message
 
 

@@ -6,7 +6,7 @@ import subprocess
 
 import pytest
 from rig.peer import Peer
-from rig.process import attempt, is_listening, refusal, sh, until
+from rig.process import attempt, is_listening, sh, stderr_of_failure, until
 
 MAKE_CERTIFICATES = """
     set -e
@@ -77,7 +77,7 @@ def handshake(pki, name, stream, side, newest):
     context.load_cert_chain(pki / f"{name}.pem", pki / f"{name}.key")
     try:
         with context.wrap_socket(stream, server_side=side == ssl.PROTOCOL_TLS_SERVER) as secure:
-            return Peer(secure).ask() == []
+            return Peer(secure).barrier() == []
     except OSError:
         return False
 
@@ -164,13 +164,15 @@ def test_the_command_line_bootstraps_too(processes, folder, pki):
     )
     show = "ovs-ofctl {} {} --ca-cert=none show ssl:127.0.0.1:7002"
     until(lambda: attempt(show.format(*identity(pki, "self"))).returncode == 0)
-    refusal(show.format(*identity(pki, "v1")))
+    stderr_of_failure(show.format(*identity(pki, "v1")))
 
 
 def test_keys_that_cannot_be_used_are_explained(processes, pki):
     command = f"flowswitch switch --dpid 1 --ca-cert {pki}/ca.pem --private-key {pki}/switch.key"
-    assert "does not belong to the key" in refusal(f"{command} --certificate {pki}/v1.pem")
-    assert "holds no certificate" in refusal(f"{command} --certificate {pki}/v1.key")
+    assert "does not belong to the key" in stderr_of_failure(
+        f"{command} --certificate {pki}/v1.pem"
+    )
+    assert "holds no certificate" in stderr_of_failure(f"{command} --certificate {pki}/v1.key")
     unused = f"{command} --certificate {pki}/switch.pem".split()
     switch = processes.start(*unused, stderr=subprocess.PIPE, text=True)
     assert "no effect without an ssl: or pssl: target" in switch.stderr.readline()

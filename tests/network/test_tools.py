@@ -10,7 +10,7 @@ import termios
 from pathlib import Path
 
 import pytest
-from rig.process import refusal, sh, until
+from rig.process import sh, stderr_of_failure, until
 from rig.switch import add_flows, flows, metrics, ofctl, packets, port_counters, tables
 from rig.wire import datagram
 
@@ -72,7 +72,7 @@ def test_ctl_selects_rules_by_cookie_or_match_and_ports_by_name(switch, wires):
     ],
 )
 def test_ctl_explains_a_bad_rule(switch, rules, message, added):
-    assert message in refusal(f"flowswitch ctl add-flows {switch} -", rules)
+    assert message in stderr_of_failure(f"flowswitch ctl add-flows {switch} -", rules)
     assert len(flows(switch)) == added
 
 

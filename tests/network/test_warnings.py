@@ -16,7 +16,8 @@ REQUIRED_COLUMN = {"sFlow": "targets=x", "NetFlow": "targets=x", "AutoAttach": "
 # One row in each table that flowswitch follows.
 NETWORK = """add-br s1 -- add-port s1 p1 -- set Interface p1 type=internal
     -- set-controller s1 punix:control -- set-ssl /no/key /no/cert /no/ca
-    -- --id=@q create Queue other_config:priority=1 -- --id=@o create QoS type=linux-htb queues:0=@q -- set Port p1 qos=@o
+    -- --id=@q create Queue other_config:priority=1
+    -- --id=@o create QoS type=linux-htb queues:0=@q -- set Port p1 qos=@o
     -- --id=@t create Flow_Table name=t -- set Bridge s1 flow_tables:0=@t
     -- --id=@m create Mirror name=m select_all=true output_vlan=9 -- set Bridge s1 mirrors=@m"""
 

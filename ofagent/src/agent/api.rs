@@ -75,8 +75,8 @@ impl Agent {
     /// Removes a connection, with its open bundles and its flow monitors.
     pub fn disconnect(&mut self, id: ConnectionId, now: Time) {
         self.bridge.connections.remove(id);
-        self.bridge.follow_monitors();
-        self.bridge.follow_connections(now);
+        self.bridge.update_flow_reporting();
+        self.bridge.update_miss_and_fail_mode(now);
     }
 
     /// Returns a connection's status.
@@ -99,7 +99,7 @@ impl Agent {
         if let Some(connection) = self.bridge.connections.get_mut(id) {
             connection.received(bytes, now);
             input::process(&mut self.bridge, &mut self.insert_delays, id, now, egress);
-            self.bridge.follow_connections(now);
+            self.bridge.update_miss_and_fail_mode(now);
         }
     }
 
@@ -141,6 +141,6 @@ impl Agent {
             connection.check_timeouts(now);
         }
         egress.flush();
-        self.bridge.follow_connections(now);
+        self.bridge.update_miss_and_fail_mode(now);
     }
 }

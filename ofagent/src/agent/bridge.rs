@@ -64,7 +64,7 @@ impl Bridge {
             self.fail_open = FailOpenState::reset(&mut self.switch, new, now);
             self.report_changes(None, now);
         }
-        self.follow_connections(now);
+        self.update_miss_and_fail_mode(now);
     }
 
     /// Changes the switch from outside OpenFlow, and reports the changes to the controllers.
@@ -93,7 +93,7 @@ impl Bridge {
 
     /// Updates the switch's behaviour that depends on who is connected: whether table misses become
     /// packet-ins, and whether it has failed open.
-    pub(super) fn follow_connections(&mut self, now: Time) {
+    pub(super) fn update_miss_and_fail_mode(&mut self, now: Time) {
         let wants_misses = self.connections.iter().any(|connection| {
             let reason =
                 packet_in::reason_code(PacketInReason::NoRule, connection.protocol.version);
@@ -108,7 +108,7 @@ impl Bridge {
     }
 
     /// Has the switch record every change to a rule, but only while some flow monitor exists.
-    pub(super) fn follow_monitors(&mut self) {
+    pub(super) fn update_flow_reporting(&mut self) {
         let has_monitors =
             self.connections.iter().any(|connection| !connection.monitors.is_empty());
         self.switch.report_all_flows(has_monitors);

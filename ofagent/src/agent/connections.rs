@@ -69,7 +69,7 @@ impl Connections {
             && let Some(slowest) =
                 self.by_id.values_mut().max_by_key(|connection| unsent(connection))
         {
-            slowest.abort("too much is waiting for it to read");
+            slowest.abort("the switch has too many unsent messages, and most are for this peer");
         }
     }
 
@@ -97,7 +97,8 @@ impl Connections {
         Ok(())
     }
 
-    /// Gives a connection a role. A new master makes the previous master a slave.
+    /// Gives a connection a role. A new master makes the previous master a slave, and the switch
+    /// tells that one with `OFPT_ROLE_STATUS`.
     pub(super) fn set_role(&mut self, id: ConnectionId, new: Role, now: Time) {
         for (&each, connection) in &mut self.by_id {
             if each == id {
@@ -105,7 +106,7 @@ impl Connections {
             } else if new == Role::Master && connection.status.role == Role::Master {
                 connection.status.role = Role::Slave;
                 if connection.wants(AsyncType::RoleStatus, OFPCRR_MASTER_REQUEST) {
-                    role::put_demotion(&mut connection.writer(now), self.generation_id);
+                    role::put_role_status(&mut connection.writer(now), self.generation_id);
                 }
             }
         }
@@ -124,13 +125,13 @@ impl Connections {
         main.map(|(&id, _)| id)
     }
 
-    /// Shows a connection's new output, and then the message `received` (which may be empty), to the
-    /// log of messages and to the snooping connections. One of those that is congested misses them.
+    /// Copies a connection's newly sent messages, and then `received` (which may be empty), to the log
+    /// and to the snooping connections. A snooping connection that is congested is skipped.
     pub(super) fn show_messages(
         &mut self,
         id: ConnectionId,
         received: &[u8],
-        switch: &Settings,
+        settings: &Settings,
         now: Time,
     ) {
         let is_snooped =
@@ -145,7 +146,7 @@ impl Connections {
         let written = connection.take_new_output();
         if let Some(peer) = peer {
             let bridge =
-                if switch.name.is_empty() { &switch.dpid.to_string() } else { &switch.name };
+                if settings.name.is_empty() { &settings.dpid.to_string() } else { &settings.name };
             print::log(Some(bridge), Direction::Sent, &peer, written, protocol);
             print::log(Some(bridge), Direction::Received, &peer, received, protocol);
         }

@@ -91,7 +91,7 @@ fn process_message(
     }
     let connection = bridge.connections.get_mut(id)?;
     if connection.preprocess(header, message, now) {
-        bridge.follow_connections(now);
+        bridge.update_miss_and_fail_mode(now);
         return Some(1);
     }
     let (protocol, mut warnings) = (connection.protocol, Vec::new());

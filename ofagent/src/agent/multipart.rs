@@ -138,7 +138,7 @@ fn change_monitors(
     if sender.settings.primary && requests.iter().any(MonitorMod::has_only_own_alone) {
         bridge.warn(Warning::MonitorOnlyOwn);
     }
-    bridge.follow_monitors();
+    bridge.update_flow_reporting();
     Ok(())
 }
 

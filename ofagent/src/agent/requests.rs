@@ -28,19 +28,23 @@ pub(super) fn handle(
         return Err(OFPBRC_IS_SLAVE);
     }
     match request {
-        Request::Nothing => {}
+        Request::Ignored => {}
+        // OFPT_ERROR
         Request::Error => tracing::info!(
             switch = %bridge.settings.dpid,
             "the peer refused a message of the switch: {}",
             print::describe(context.message, sender.protocol)
         ),
+        // OFPT_ECHO_REQUEST
         Request::Echo => sender
             .writer(now)
             .message(OFPT_ECHO_REPLY, xid, |out| _ = out.slice(&context.message[HEADER_LEN..])),
+        // OFPT_BARRIER_REQUEST. Earlier messages are in force already, so only their packets are flushed.
         Request::Barrier => {
             context.egress.flush();
             sender.writer(now).message(OFPT_BARRIER_REPLY, xid, |_| {});
         }
+        // OFPT_FEATURES_REQUEST
         Request::Features => {
             let Settings { dpid, buffers, .. } = bridge.settings;
             handshake::put_features(
@@ -51,6 +55,7 @@ pub(super) fn handle(
                 &bridge.switch.ports(),
             );
         }
+        // OFPT_GET_CONFIG_REQUEST
         Request::GetConfig => {
             let invalid_ttl =
                 sender.async_config.is_enabled(AsyncType::PacketIn, OFPR_INVALID_TTL, Role::Master);
@@ -62,54 +67,71 @@ pub(super) fn handle(
             switch_config::put(&mut sender.writer(now), OFPT_GET_CONFIG_REPLY, xid, config);
         }
         Request::SetConfig(config) => set_config(bridge, config, context)?,
+        // OFPT_GET_ASYNC_REQUEST
         Request::GetAsync => {
             let config = sender.async_config;
             config.put_reply(&mut sender.writer(now), xid);
         }
+        // OFPT_SET_ASYNC
         Request::SetAsync(request) => {
             sender.async_config.apply(&request, sender.protocol.version);
             // As in Open vSwitch, this turns on asynchronous messages for a service controller.
             if !sender.settings.primary && sender.miss_send_len == 0 {
                 sender.miss_send_len = OFP_DEFAULT_MISS_SEND_LEN;
             }
-            bridge.follow_connections(now);
+            bridge.update_miss_and_fail_mode(now);
         }
+        // OFPT_QUEUE_GET_CONFIG_REQUEST
         Request::QueueGetConfig(port) => {
             if port.is_some_and(|number| bridge.switch.port(number).is_none()) {
                 return Err(OFPQOFC_BAD_PORT);
             }
             queue::put_config(&mut sender.writer(now), xid, port, &bridge.switch.queues(port));
         }
+        // Nicira's NXT_SET_FLOW_FORMAT, NXT_FLOW_MOD_TABLE_ID, NXT_SET_PACKET_IN_FORMAT and
+        // NXT_SET_CONTROLLER_ID
         Request::SetFlowFormat(format) => sender.protocol.flow_format = format,
         Request::FlowModTableId { enable } => sender.protocol.flow_mod_table_id = enable,
         Request::SetPacketInFormat(format) => sender.protocol.packet_in_format = format,
         Request::SetControllerId(id) => sender.controller_id = id,
+        // NXT_FLOW_MONITOR_CANCEL
         Request::FlowMonitorCancel(id) => {
             sender.monitors.remove(&id).ok_or(OFPMOFC_UNKNOWN_MONITOR)?;
-            bridge.follow_monitors();
+            bridge.update_flow_reporting();
         }
         Request::Role(request) => bridge.connections.request_role(request, context)?,
+        // NXT_ROLE_REQUEST
         Request::NiciraRole(new) => {
             role::put_nicira_reply(&mut sender.writer(now), xid, new);
             bridge.connections.set_role(context.from, new, now);
         }
+        // OFPT_PACKET_OUT
         Request::PacketOut(packet) => modify::packet_out(bridge, &packet, context)?,
+        // OFPT_FLOW_MOD
         Request::FlowMod { command, buffer_id } => {
             modify::flow_mod(bridge, command, buffer_id, context)?
         }
+        // OFPT_GROUP_MOD
         Request::GroupMod(command) => modify::group_mod(bridge, command, context)?,
+        // OFPT_METER_MOD
         Request::MeterMod(command) => modify::meter_mod(bridge, command, context)?,
+        // OFPT_PORT_MOD
         Request::PortMod(request) => modify::port_mod(&mut bridge.switch, &request, context)?,
+        // OFPT_TABLE_MOD
         Request::TableMod(request) => bridge.table_mod(&request, now)?,
+        // OFPT_MULTIPART_REQUEST, which was OFPT_STATS_REQUEST before 1.3
         Request::Multipart(part) => super::multipart::handle(bridge, part, context)?,
+        // OFPT_BUNDLE_CONTROL
         Request::BundleControl(command, bundle) => {
             bundles::control(bridge, command, bundle, context)?
         }
+        // OFPT_BUNDLE_ADD_MESSAGE
         Request::BundleAdd { bundle, request, range } => {
             let request =
                 BundledRequest { request: *request, message: context.message[range].into() };
             bundles::add(&mut bridge.connections, bundle, request, context)?;
         }
+        // Our own experimenter message, from `flowswitch ctl`, `tables`, `trace` or `top`
         Request::Console(request) => {
             let outcome = super::console::serve(bridge, &request, now);
             crate::console::put(
@@ -138,6 +160,6 @@ fn set_config(
     } else if config.fragments != bridge.switch.frag_handling() {
         bridge.warn(Warning::FragmentModeOfSlave);
     }
-    bridge.follow_connections(context.now);
+    bridge.update_miss_and_fail_mode(context.now);
     Ok(())
 }

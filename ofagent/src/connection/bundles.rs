@@ -136,7 +136,7 @@ mod tests {
     #[test]
     fn a_full_bundle_keeps_the_requests_that_it_has_accepted() {
         let (mut bundles, header) = (Bundles::default(), BundleHeader { id: 1, flags: 0 });
-        let request = || BundledRequest { request: Request::Nothing, message: Box::default() };
+        let request = || BundledRequest { request: Request::Ignored, message: Box::default() };
         assert_eq!(bundles.add(header, request(), usize::MAX), Ok(()));
         assert_eq!(bundles.add(header, request(), 0), Err(OFPBFC_MSG_TOO_MANY));
         assert_eq!(bundles.take_for_commit(header).map(|requests| requests.len()), Ok(1));

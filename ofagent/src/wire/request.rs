@@ -37,7 +37,7 @@ const NXPIF_NXT_PACKET_IN2: u32 = 2;
 #[allow(clippy::large_enum_variant, reason = "the large one is by far the commonest")]
 pub(crate) enum Request {
     /// A message that needs no action, such as an echo reply or a repeated hello.
-    Nothing,
+    Ignored,
     /// The peer has refused a message of ours.
     Error,
     Echo,
@@ -108,7 +108,7 @@ pub(crate) fn decode(
 ) -> Result<Request, OfpError> {
     let (header, version) = (Header::peek(message).ok_or(OFPBRC_BAD_LEN)?, protocol.version);
     match header.message_type {
-        OFPT_HELLO => return Ok(Request::Nothing),
+        OFPT_HELLO => return Ok(Request::Ignored),
         // An error is never answered with an error, because the peer might do the same.
         OFPT_ERROR => return Ok(Request::Error),
         _ if header.version != version as u8 => return Err(OFPBRC_BAD_VERSION),
@@ -117,7 +117,7 @@ pub(crate) fn decode(
     let mut body = Reader::new(&message[HEADER_LEN..], version);
     match header::type_from_wire(version, header.message_type).ok_or(OFPBRC_BAD_TYPE)? {
         OFPT_ECHO_REQUEST => Ok(Request::Echo),
-        OFPT_ECHO_REPLY => Ok(Request::Nothing),
+        OFPT_ECHO_REPLY => Ok(Request::Ignored),
         OFPT_EXPERIMENTER => decode_experimenter(body, protocol, header, warnings),
         OFPT_FEATURES_REQUEST => body.end(Request::Features),
         OFPT_GET_CONFIG_REQUEST => body.end(Request::GetConfig),
@@ -211,7 +211,7 @@ fn decode_nicira(
             body.end(Request::SetPacketInFormat(format))
         }
         // This asks for the rules' ages in NXST_FLOW replies, which always have them.
-        NXT_FLOW_AGE => body.end(Request::Nothing),
+        NXT_FLOW_AGE => body.end(Request::Ignored),
         NXT_SET_ASYNC_CONFIG => async_config::read_masks(body).map(Request::SetAsync),
         NXT_SET_ASYNC_CONFIG2 => {
             async_config::read_properties(body, warnings).map(Request::SetAsync)

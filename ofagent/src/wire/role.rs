@@ -65,7 +65,7 @@ pub(crate) fn put_reply(out: &mut Writer<'_>, xid: u32, role: Role, generation_i
 
 /// Tells a master that it is now a slave. The reason, `OFPCRR_MASTER_REQUEST`, is zero and lies
 /// where a reply has padding. In OpenFlow 1.3 the message is `ONFT_ROLE_STATUS`.
-pub(crate) fn put_demotion(out: &mut Writer<'_>, generation_id: Option<u64>) {
+pub(crate) fn put_role_status(out: &mut Writer<'_>, generation_id: Option<u64>) {
     let body = |out: &mut Writer<'_>| put_body(out, Role::Slave, generation_id);
     if out.version >= V14 {
         out.message(OFPT_ROLE_STATUS, 0, body)

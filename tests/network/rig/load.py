@@ -42,7 +42,7 @@ def flooding(wire, data=None):
     return repeating(burst)
 
 
-class Bystander:
+class BackgroundTraffic:
     """Traffic on two ports of its own, which a fault elsewhere must not touch."""
 
     ports = "by1", "by2"
@@ -54,7 +54,7 @@ class Bystander:
     def send_one(self, number):
         data = self.start + number.to_bytes(8, "big")
         self.wires[0].send(data)
-        assert self.wires[1].receive() == data, f"the bystander's frame {number} was lost"
+        assert self.wires[1].receive() == data, f"background frame {number} was lost"
         self.delivered += 1
         time.sleep(0.002)
 

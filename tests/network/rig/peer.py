@@ -42,10 +42,10 @@ class Peer(ProtocolDesc):
         self.hello = self.read()
         if greet:
             self.send(raw(version, 0))
-            self.ask()
+            self.barrier()
 
     @classmethod
-    def dial(cls, path, *arguments, **options):
+    def connect_unix(cls, path, *arguments, **options):
         """Connects to a Unix socket."""
         stream = socket.socket(socket.AF_UNIX)
         stream.connect(str(path))
@@ -79,14 +79,14 @@ class Peer(ProtocolDesc):
             return raw(V10, 16, struct.pack("!HH", number, flags) + body)
         return raw(self.version, 18, struct.pack("!HH4x", number, flags) + body)
 
-    def about_all_flows(self, number=1):
+    def flow_stats_request(self, number=1):
         """An OFPMP_FLOW request for all rules. With `number` 2, it is OFPMP_AGGREGATE."""
         if self.version == V10:
             return self.multipart(number, struct.pack("!I36xBxH", (1 << 22) - 1, 0xFF, 0xFFFF))
         return self.multipart(number, struct.pack("!B3xii20xHH4x", 0xFF, -1, -1, 1, 4))
 
     def rules(self):
-        return [rule for part in self.ask(self.about_all_flows()) for rule in part.body]
+        return [rule for part in self.exchange(self.flow_stats_request()) for rule in part.body]
 
     def role(self, name, generation=0):
         return self.RoleRequest(getattr(self, f"OFPCR_ROLE_{name}"), generation)
@@ -136,7 +136,7 @@ class Peer(ProtocolDesc):
             self.send(raw(self.version, 3, xid=message.xid))
         return message
 
-    def ask(self, *messages):
+    def exchange(self, *messages):
         """Sends messages and a barrier, and returns the replies. Other messages go to `events`."""
         barrier, replies = self.BarrierRequest(), []
         self.send(*messages, barrier)
@@ -144,18 +144,22 @@ class Peer(ProtocolDesc):
             (replies if message.xid else self.events).append(message)
         return replies
 
-    def one(self, message):
+    def barrier(self):
+        """Waits until the switch has handled all earlier messages, and returns their replies."""
+        return self.exchange()
+
+    def request(self, message):
         """Sends a message, and returns its only reply."""
-        [reply] = self.ask(message)
+        [reply] = self.exchange(message)
         return reply
 
-    def tell(self, *messages):
+    def send_checked(self, *messages):
         """Sends messages that must all be accepted."""
-        assert [printed(reply) for reply in self.ask(*messages)] == []
+        assert [printed(reply) for reply in self.exchange(*messages)] == []
 
     def error(self, message):
         """Sends a message that must be refused, and returns the type and code of its error."""
-        reply = self.one(message)
+        reply = self.request(message)
         assert kind(reply) == "ErrorMsg", printed(reply)
         assert bytes(reply.data)[:64] == self.encode(message)[:64]
         return reply.type, reply.code
@@ -167,8 +171,8 @@ class Peer(ProtocolDesc):
         self.events.remove(found[0])
         return found[0]
 
-    def heard(self):
+    def take_events(self):
         """Returns the asynchronous messages so far, other than echo requests, and forgets them."""
-        self.ask()
+        self.barrier()
         events, self.events = self.events, []
         return [event for event in events if kind(event) != "EchoRequest"]

@@ -25,8 +25,8 @@ def attempt(command, stdin=None):
     )
 
 
-def refusal(command, stdin=None):
-    """What a shell command that must fail complains of."""
+def stderr_of_failure(command, stdin=None):
+    """The error output of a shell command that must fail."""
     done = attempt(command, stdin)
     assert done.returncode != 0, f"{command} succeeded\n{done.stdout}"
     return done.stderr

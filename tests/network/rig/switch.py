@@ -92,12 +92,12 @@ class Switch:
         return f"unix:{self.management}"
 
     def connect(self, version=V13, **options):
-        self.peers.append(Peer.dial(self.control, version, **options))
+        self.peers.append(Peer.connect_unix(self.control, version, **options))
         return self.peers[-1]
 
     def tool(self):
         """A connection that is never probed, and hears of no events."""
-        self.peers.append(Peer.dial(self.management))
+        self.peers.append(Peer.connect_unix(self.management))
         return self.peers[-1]
 
     def close(self):

@@ -1,4 +1,4 @@
-"""The far end of a switch port, and frames to send from it."""
+"""The host's end of a switch port, and frames to send from it."""
 
 import socket
 import struct
@@ -37,13 +37,13 @@ class Wire:
     """A veth pair: `name` for a switch, and the other end for the test."""
 
     def __init__(self, name):
-        self.name, self.far = name, f"{name}-far"
-        sh(f"ip link add {name} up mtu 9000 type veth peer {self.far} mtu 9000")
-        sh(f"ip link set {self.far} up")
+        self.name, self.host_end = name, f"{name}-far"
+        sh(f"ip link add {name} up mtu 9000 type veth peer {self.host_end} mtu 9000")
+        sh(f"ip link set {self.host_end} up")
         self.socket = socket.socket(socket.AF_PACKET, socket.SOCK_RAW, 0)
         self.socket.setsockopt(SOL_PACKET, AUXDATA, 1)
         self.socket.setsockopt(SOL_PACKET, IGNORE_OUTGOING, 1)
-        self.socket.bind((self.far, ALL_PROTOCOLS))
+        self.socket.bind((self.host_end, ALL_PROTOCOLS))
 
     def send(self, data):
         self.socket.send(data)
