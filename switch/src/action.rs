@@ -1,6 +1,7 @@
 //! Actions, and the checks of their arguments.
 //!
-//! `pipeline/execute.rs` executes them, and `pipeline/header_actions.rs` those that change the packet.
+//! `pipeline/execute.rs` executes them. Those that change the packet are in
+//! `pipeline/header_actions.rs`.
 
 use flowtable::{Field, Match};
 use smallvec::SmallVec;

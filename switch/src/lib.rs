@@ -43,7 +43,8 @@
 //! switch.apply(Command::Flow(flow_mod), now)?;
 //!
 //! let (mut frame, mut sent) = (Frame::new(&[0; 60]), OutputPorts(Vec::new()));
-//! switch.forwarder().batch(now).receive(PortNo(1), &mut frame, &mut Scratch::default(), &mut sent);
+//! let forwarder = switch.forwarder();
+//! forwarder.batch(now).receive(PortNo(1), &mut frame, &mut Scratch::default(), &mut sent);
 //! assert_eq!(sent.0, [PortNo(2)]);
 //!
 //! let mut bytes = 0;

@@ -24,8 +24,8 @@ impl TokenBucket {
 
     /// Takes `cost` tokens and returns true, if the bucket has them.
     ///
-    /// A cost above the burst size is granted when the bucket is full, and leaves it with a negative
-    /// number of tokens. So packets larger than the burst size still pass at the right average rate.
+    /// A cost above the burst size is granted when the bucket is full, and leaves it with a
+    /// negative number of tokens. So such packets still pass at the right average rate.
     pub fn take(&mut self, cost: u64, now: Time) -> bool {
         let elapsed = i128::from(now.0.saturating_sub(self.last_refill.0));
         self.tokens = self.capacity.min(self.tokens + elapsed * self.rate);
