@@ -17,6 +17,7 @@ fn each_response_has_its_own_cost_on_the_same_flows() {
                 .map(|(row, _)| row["response"].as_str().unwrap()),
         )
     };
+    // The rows are unlimited, refuse, evict, spill and PBCE.
     // A flow lasts about a second, and its rule stays for the idle timeout of five more.
     assert!(
         (1100.0..1400.0).contains(&peak[0]) && peak[1..3] == [300.0; 2] && peak[4] <= 300.0,
@@ -34,7 +35,7 @@ fn each_response_has_its_own_cost_on_the_same_flows() {
 fn without_idle_timers_pbce_adds_only_its_own_rules_to_the_sum() {
     let found = results("pbce --duration 30s --rate 50", "idle_timeout = 0");
     // The proxy adds 16 backflow rules and 2 rules for LLDP. For each of up to 15 ports, it adds an
-    // eviction rule, a guard rule and a duplicate.
+    // eviction rule, a drop rule and a duplicate.
     assert!(
         (18.0..=63.0)
             .contains(&claim(&found, "adds to the summed peak")["measured"].as_f64().unwrap())

@@ -57,8 +57,7 @@ def test_memory_and_descriptors_stay_flat(database, background_traffic, wires, p
     fifths = [samples[n * fifth : (n + 1) * fifth] for n in range(5)]
     memory, files = ([statistics.median(s[k] for s in part) for part in fifths] for k in (0, 1))
     frames = sum(port["rx_packets"] for port in status("s1")["ports"])
-    print(
-        f"\n{len(samples)} rounds, {frames} frames, {background_traffic.delivered} of the background_traffic"
-    )
+    print(f"\n{len(samples)} rounds, {frames} frames")
+    print(f"{background_traffic.delivered} frames of background traffic")
     print(f"by fifths: {memory} MB, {files} descriptors")
     assert memory[-1] <= memory[1] + 2 and files[-1] <= files[0]
