@@ -30,6 +30,7 @@ impl Switch {
             netdev,
             added: now,
             bridging: BridgePort::default(),
+            missing_queues: Box::default(),
         };
         pipeline.bridge.configure_port(&mut port, now);
         // A port that takes part in spanning tree must not forward before it is given a state.

@@ -10,6 +10,7 @@
 
 // What the pipeline knows of a port.
 mod counters;
+mod missing_queues;
 mod model;
 
 // The forwarding threads.

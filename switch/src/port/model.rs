@@ -3,6 +3,7 @@
 use std::any::Any;
 use std::sync::Arc;
 
+use super::missing_queues::MissingQueues;
 use super::{DropReason, PortCounters, PortStats, QueueInfo};
 use crate::bridging::BridgePort;
 use crate::{PortNo, StpState, Time};
@@ -112,6 +113,7 @@ pub struct Port {
     pub(crate) netdev: Arc<dyn Netdev>,
     pub(crate) added: Time,
     pub(crate) bridging: BridgePort,
+    pub(crate) missing_queues: Box<MissingQueues>,
 }
 
 impl Port {
@@ -128,6 +130,10 @@ impl Port {
     /// The port's counters. An egress counts each frame there as sent or dropped.
     pub fn counters(&self) -> &Arc<PortCounters> {
         &self.counters
+    }
+
+    pub(super) fn warn_of_missing_queue(&self, queue_id: u32) {
+        self.missing_queues.warn(&self.info.name, queue_id);
     }
 
     pub(crate) fn stats(&self, now: Time) -> PortStats {

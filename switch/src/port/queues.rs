@@ -13,15 +13,16 @@ use nix::sys::timerfd::{ClockId, Expiration, TimerFd, TimerFlags, TimerSetTimeFl
 use parking_lot::Mutex;
 
 use super::shaper::Shaper;
-use super::{Qos, QueueInfo, now};
+use super::{Port, Qos, QueueInfo, now};
 use crate::{Frame, Time};
 
 /// The timer is never set for less than this, so that a fast queue sends in batches.
 const MIN_SLEEP: Duration = Duration::from_micros(200);
 
-/// A frame, and the queue that OFPAT_SET_QUEUE chose for it.
+/// A frame, its output port, and the queue that OFPAT_SET_QUEUE chose for it.
 #[derive(Clone, Copy)]
 pub(super) struct Enqueue<'f> {
+    pub(super) port: &'f Port,
     pub(super) queue_id: u32,
     pub(super) frame: &'f Frame,
 }
@@ -78,6 +79,11 @@ impl Queues {
     pub(super) fn run(&self, new: Option<Enqueue<'_>>, send: impl FnMut(&Frame)) -> u64 {
         let State { shaper, timer_deadline } = &mut *self.state.lock();
         let now = now();
+        if let Some(Enqueue { port, queue_id: queue_id @ 1.., .. }) = new
+            && !shaper.has_queue(queue_id)
+        {
+            port.warn_of_missing_queue(queue_id);
+        }
         let dropped = new.map_or(0, |new| shaper.enqueue(new.queue_id, new.frame));
         shaper.dequeue(now, send);
         let Some(timer) = self.timer() else { return dropped };

@@ -160,6 +160,10 @@ impl Shaper {
             .sum()
     }
 
+    pub(super) fn has_queue(&self, id: u32) -> bool {
+        self.queues.contains_key(&id)
+    }
+
     pub(super) fn queues(&self) -> Vec<QueueInfo> {
         self.queues.values().map(|queue| queue.info.clone()).collect()
     }

@@ -176,11 +176,17 @@ impl Egress for Transmitter {
     fn transmit(&mut self, port: &Port, metadata: TxMetadata, frame: &Frame) {
         let (netdev, counters): (&dyn Any, _) = (&**port.netdev(), port.counters());
         self.outputs += 1;
+        // A port that has queues looks for the frame's queue itself, under its lock.
+        if metadata.queue != 0
+            && !netdev.downcast_ref::<Device>().is_some_and(|device| device.queues.are_configured())
+        {
+            port.warn_of_missing_queue(metadata.queue);
+        }
         if let Some(device) = netdev.downcast_ref::<Device>() {
             if frame.is_udp_gso() && !virtio::has_udp_segmentation() {
                 self.transmit_segments(port, metadata, frame)
             } else if device.queues.are_configured() {
-                device.run_queues(Some(Enqueue { queue_id: metadata.queue, frame }), counters)
+                device.run_queues(Some(Enqueue { port, queue_id: metadata.queue, frame }), counters)
             } else {
                 self.add_to_batch(port, frame)
             }
