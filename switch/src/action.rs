@@ -169,6 +169,18 @@ impl Action {
         read.map(|from| from.operand().field()).chain(self.written_field())
     }
 
+    /// Checks the arguments of an action in a packet-out, as far as that needs no switch.
+    #[doc(hidden)]
+    pub fn validate_in_packet_out(&self) -> Result<(), Error> {
+        self.check(ActionUse::PacketOut)
+    }
+
+    /// Checks the arguments of an action in a bucket, as far as that needs no switch.
+    #[doc(hidden)]
+    pub fn validate_in_bucket(&self) -> Result<(), Error> {
+        self.check(ActionUse::RuleOrBucket)
+    }
+
     /// Checks the action's arguments.
     pub(crate) fn check(&self, usage: ActionUse) -> Result<(), Error> {
         // OFPP_TABLE is valid only in an output action of a packet-out.

@@ -4,7 +4,8 @@
 
 use flowtable::{Match, Priority, Selector};
 
-use crate::{FlowInfo, FlowSettings, GroupId, Instructions, PortNo, TableId};
+use crate::action::ActionUse;
+use crate::{Error, FlowInfo, FlowSettings, GroupId, Instructions, PortNo, TableId};
 
 /// Selects the rules for a modify, a delete or a statistics request. The default selects all rules.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
@@ -81,4 +82,21 @@ pub enum FlowMod {
     },
     /// `OFPFC_DELETE` and `OFPFC_DELETE_STRICT`: removes rules.
     Delete(FlowFilter),
+}
+
+impl FlowMod {
+    /// Makes the checks that do not depend on the state of a switch.
+    #[doc(hidden)]
+    pub fn validate(&self) -> Result<(), Error> {
+        let (table, matcher, instructions) = match self {
+            Self::Add(table, matcher, _, _, instructions) => (*table, matcher, instructions),
+            Self::Modify { filter, instructions, .. } => {
+                (filter.table.unwrap_or_default(), &filter.matcher, instructions)
+            }
+            Self::Delete(_) => return Ok(()),
+        };
+        instructions.check_goto(table)?;
+        instructions.actions().try_for_each(|action| action.check(ActionUse::RuleOrBucket))?;
+        instructions.check_prerequisites(matcher)
+    }
 }

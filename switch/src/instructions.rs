@@ -2,6 +2,8 @@
 //!
 //! `pipeline/execute.rs` executes them.
 
+use std::cell::LazyCell;
+
 use flowtable::{Field, Match};
 
 use crate::{Action, Actions, Error, GroupId, MeterId, TableId};
@@ -66,29 +68,44 @@ impl Instructions {
         }
     }
 
-    /// Checks that every packet that `matcher` accepts has the fields that the applied actions
-    /// read and write (`OFPBAC_MATCH_INCONSISTENT`).
+    /// Checks that every packet that `matcher` accepts has the fields that the actions read and
+    /// write (`OFPBAC_MATCH_INCONSISTENT`, OpenFlow 1.3.5, 6.4).
     ///
-    /// Written actions are not checked, because later tables may change the packet before the
-    /// action set is executed. See "Inconsistencies" in ovs-actions(7).
+    /// As in Open vSwitch, written actions are checked as if they followed the applied ones,
+    /// although later tables may change the packet before the action set is executed.
     pub(crate) fn check_prerequisites(&self, matcher: &Match) -> Result<(), Error> {
-        let actions = self.apply.as_deref().unwrap_or_default();
-        if actions.iter().all(|action| action.fields().next().is_none()) {
+        if self.actions().all(|action| action.fields().next().is_none()) {
             return Ok(());
         }
+        let applied = self.apply.as_ref().map_or(0, |actions| actions.len());
+        // An action set pushes headers before it sets fields, whatever the order of writing.
+        let at_end = LazyCell::new(|| {
+            let mut at_end = matcher.clone();
+            for action in self.actions() {
+                action.update_guarantees(&mut at_end);
+            }
+            at_end
+        });
         let mut guaranteed = matcher.clone();
-        for action in actions {
+        for (position, action) in self.actions().enumerate() {
             action.update_guarantees(&mut guaranteed);
+            let is_met = |field: Field| {
+                field.prerequisites_met_by(&guaranteed)
+                    || (position >= applied && field.prerequisites_met_by(&at_end))
+            };
             match *action {
                 // A rule cannot match the headers inside PBB, so it cannot be required to.
                 Action::PopPbb => break,
                 Action::SetFieldIfPresent(..) => {}
-                _ if action.fields().any(|field| !field.prerequisites_met_by(&guaranteed)) => {
-                    return Err(Error::MatchInconsistent);
-                }
+                _ if !action.fields().all(is_met) => return Err(Error::MatchInconsistent),
                 _ => {}
             }
         }
         Ok(())
+    }
+
+    /// `OFPIT_GOTO_TABLE` may only go forward, so that it cannot loop.
+    pub(crate) fn check_goto(&self, from: TableId) -> Result<(), Error> {
+        if self.goto.is_some_and(|to| to <= from) { Err(Error::BackwardGoto) } else { Ok(()) }
     }
 }

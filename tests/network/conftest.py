@@ -11,7 +11,9 @@ from mininet.net import Mininet
 
 pytest.register_assert_rewrite("rig")
 
+from rig.bridge import Bridge  # noqa: E402
 from rig.load import BackgroundTraffic  # noqa: E402
+from rig.ovs import OpenVswitch  # noqa: E402
 from rig.process import TARGET, Processes  # noqa: E402
 from rig.switch import Database, Switch  # noqa: E402
 from rig.wire import Wire  # noqa: E402
@@ -88,6 +90,16 @@ def start_database(cleanup, processes):
 @pytest.fixture
 def database(start_database):
     return start_database()
+
+
+@pytest.fixture(params=["flowswitch", "ovs"])
+def bridge(request, wires, cleanup, processes, folder, start_database):
+    """The bridge s1. A test that uses it runs on flowswitch, and again on Open vSwitch."""
+    if request.param == "ovs":
+        cleanup(OpenVswitch(processes, folder))
+    else:
+        start_database()
+    return cleanup(Bridge(wires))
 
 
 @pytest.fixture

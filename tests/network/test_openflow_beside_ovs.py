@@ -4,8 +4,6 @@ import struct
 
 import pytest
 from os_ken.lib.packet import arp, ethernet, icmp, icmpv6, ipv4, ipv6
-from rig.bridge import Bridge
-from rig.ovs import OpenVswitch
 from rig.peer import V10, V12, V13, V14, VERSIONS, kind, printed, raw
 from rig.process import attempt, sh, until
 from rig.switch import add_flows, flows, ofctl, packets, port_counters
@@ -14,15 +12,6 @@ from rig.wire import datagram, frame
 NX_VENDOR_ID = 0x2320
 ADDRESSES = "02:00:00:00:00:02", "02:00:00:00:00:01"
 ARP = frame(ethernet.ethernet(*ADDRESSES, 0x806), arp.arp())
-
-
-@pytest.fixture(params=["flowswitch", "ovs"])
-def bridge(request, wires, cleanup, processes, folder, start_database):
-    if request.param == "ovs":
-        cleanup(OpenVswitch(processes, folder))
-    else:
-        start_database()
-    return cleanup(Bridge(wires))
 
 
 def address(port):

@@ -20,7 +20,7 @@ class Log:
     def new_lines(self):
         self.file.seek(self.position)
         lines = self.file.read().splitlines()
-        self.position = self.file.send_checked()
+        self.position = self.file.tell()
         return lines
 
     def close(self):
@@ -64,8 +64,6 @@ def cases(old, p, new):
     tag = p.ActionSetField(vlan_vid=0x1005)
     yield "put push_vlan first", p.flow(tag), p.flow(p.ActionPushVlan(), tag)
     yield "lacks OFPVID_PRESENT", *(p.flow(match={"vlan_vid": n}) for n in (5, 0))
-    flood_v10 = p.output(old.OFPP_FLOOD)
-    yield "port 0xfffb sends nothing", p.flow(flood_v10), p.flow(p.output(p.OFPP_FLOOD))
     outputs = [p.output(1), p.output(2)]
     written = [[p.InstructionActions(p.OFPIT_WRITE_ACTIONS, outputs[:n])] for n in (2, 1)]
     yield "several outputs", *(p.flow(then=each) for each in written)
@@ -78,6 +76,7 @@ def cases(old, p, new):
     yield "eviction flags", *(new.TableMod(0, 4, each) for each in flags)
     thresholds = [new.TableModPropVacancy(3, None, 20, 80, 0)]
     yield "vacancy thresholds", *(new.TableMod(1, config, thresholds) for config in (0, 8))
+    yield "no vacancy event is sent", *(new.TableMod(1, 8, each) for each in ([], thresholds))
     yield "table 5 goes on evicting", new.TableMod(5, 0, []), new.TableMod(0, 0, [])
     masks = [struct.pack("!IIHHI", 0x2320, 27, number, 8, 3) for number in (11, 1)]
     yield "property 11 is ignored", *(raw(V13, 4, each) for each in masks)
@@ -124,6 +123,41 @@ def test_a_selection_method_other_than_hash_is_named(switch, log):
     add = struct.pack("!IIHBxIH2xI", 0x2320, 31, 0, 1, 2, 0, 0xFFFFFFFF)
     assert "OFPBPC_BAD_VALUE" in printed(peer.request(raw(V10, 4, add + method)))
     assert "selection_method is not supported" in log.new_lines()[-1]
+
+
+def test_a_reserved_port_of_openflow10_in_a_later_version_is_explained(switch, log):
+    peer = switch.connect(V13)
+    assert "OFPBAC_BAD_OUT_PORT" in printed(peer.request(peer.flow(peer.output(0xFFFB))))
+    assert "port 0xfffb is refused" in log.new_lines()[-1]
+
+
+def test_a_queue_that_its_port_lacks_is_named_once(log, processes, monkeypatch, request, wires):
+    start = processes.start
+    monkeypatch.setattr(
+        processes, "start", lambda *words, **rest: start(*words, **rest | {"stderr": log.file})
+    )
+    request.getfixturevalue("database")
+    sh(
+        "ovs-vsctl add-br s1 -- add-port s1 p1 -- add-port s1 p2 -- add-port s1 p3 "
+        "-- set Port p2 qos=@qos -- --id=@qos create QoS type=linux-htb queues=1=@queue "
+        "-- --id=@queue create Queue other-config:max-rate=10000000"
+    )
+
+    def warnings(port, actions):
+        add_flows("s1", f"in_port=p1,actions={actions}", version=10)
+        for _ in range(2):
+            wires[1].send(datagram())
+            while wires[port].receive() != datagram():
+                pass
+        return [line for line in log.new_lines() if "queue" in line]
+
+    assert warnings(2, "enqueue:p2:1") == warnings(3, "enqueue:p3:0") == []
+    [warning] = warnings(2, "set_queue:2,output:p2")
+    assert "port p2 has no queue 2" in warning
+    [warning] = warnings(3, "enqueue:p3:1")
+    assert "port p3 has no queue 1" in warning
+    lines = warnings(3, ",".join(f"enqueue:p3:{queue}" for queue in range(1, 20)))
+    assert len(lines) == 7 and "are not logged" in lines[-1]
 
 
 def test_rules_from_a_file_wait_for_the_insert_delay_too(start_switch):

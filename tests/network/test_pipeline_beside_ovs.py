@@ -12,7 +12,6 @@ from rig.peer import V10, V13, V14, printed
 from rig.process import sh, until
 from rig.switch import add_flows, flows, ofctl
 from rig.wire import datagram, frame, tagged
-from test_openflow_beside_ovs import bridge  # noqa: F401
 
 pytestmark = pytest.mark.usefixtures("bridge")
 # The addresses of `datagram()`, and one other.

@@ -2,7 +2,7 @@
 
 use std::collections::BTreeSet;
 
-use switch::{BundleStep, Command, Time};
+use switch::{Action, BundleStep, Command, GroupMod, Time};
 
 use super::async_messages;
 use super::bridge::Bridge;
@@ -33,8 +33,30 @@ pub(super) fn add(
     request: BundledRequest,
     context: &Context<'_>,
 ) -> Result<(), OfpError> {
+    validate(&request.request)?;
     let used: usize = connections.iter().map(|connection| connection.bundles.bytes()).sum();
     connections.sender(context)?.bundles.add(bundle, request, MAX_BYTES.saturating_sub(used))
+}
+
+/// Refuses a request whose actions are wrong whatever the state of the switch. The bundle keeps its
+/// other requests, and can still be committed (OpenFlow 1.4.0, 6.8.3).
+fn validate(request: &Request) -> Result<(), switch::Error> {
+    match request {
+        Request::FlowMod { command, .. } => command.validate(),
+        Request::GroupMod(
+            GroupMod::Add(_, _, buckets)
+            | GroupMod::AddSelect(_, _, buckets)
+            | GroupMod::Modify(_, _, buckets)
+            | GroupMod::ModifySelect(_, _, buckets),
+        ) => buckets
+            .iter()
+            .flat_map(|bucket| &bucket.actions)
+            .try_for_each(Action::validate_in_bucket),
+        Request::PacketOut(packet) => {
+            packet.actions.iter().try_for_each(Action::validate_in_packet_out)
+        }
+        _ => Ok(()),
+    }
 }
 
 /// Handles `OFPT_BUNDLE_CONTROL`.

@@ -4,7 +4,7 @@
 //! others waiting. A flow-mod for an emulated TCAM also waits for that table's insert delay.
 
 use bytes::Buf;
-use switch::{Egress, FlowMod, Time};
+use switch::{Egress, FlowMod, Switch, Time};
 
 use super::bridge::Bridge;
 use super::context::Context;
@@ -12,6 +12,7 @@ use super::insert_delay::InsertDelays;
 use super::{console, requests};
 use crate::connection::ConnectionId;
 use crate::wire::bundle::BundleCommand;
+use crate::wire::error::OfpError;
 use crate::wire::header::{HEADER_LEN, Header};
 use crate::wire::request::{self, Request};
 use crate::wire::warning::Warning;
@@ -38,6 +39,19 @@ fn cost(request: &Request) -> u32 {
         Request::GroupMod(_) | Request::MeterMod(_) | Request::TableMod(_) => SCAN_COST / 8,
         _ => 1,
     }
+}
+
+/// Refuses an output to a port that can never be valid (OpenFlow 1.3.5, 6.4), which the decoder has
+/// noted in `warnings`. A port that a user of the library has added with such a number is valid.
+fn check_out_ports(switch: &Switch, warnings: &mut Vec<Warning>) -> Result<(), OfpError> {
+    warnings.retain(|warning| match *warning {
+        Warning::ImpossibleOutPort(number) => switch.port(number).is_none(),
+        _ => true,
+    });
+    if warnings.iter().any(|warning| matches!(warning, Warning::ImpossibleOutPort(_))) {
+        return Err(OfpError::OFPBAC_BAD_OUT_PORT);
+    }
+    Ok(())
 }
 
 /// Gives the connection `id` one turn.
@@ -95,7 +109,8 @@ fn process_message(
         return Some(1);
     }
     let (protocol, mut warnings) = (connection.protocol, Vec::new());
-    let request = request::decode(message, protocol, &mut warnings);
+    let request = request::decode(message, protocol, &mut warnings)
+        .and_then(|request| check_out_ports(&bridge.switch, &mut warnings).map(|()| request));
     let console_flow_mod = match &request {
         Ok(Request::Console(request)) => console::flow_mod(&bridge.switch, request).ok().flatten(),
         _ => None,

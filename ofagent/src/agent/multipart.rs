@@ -17,8 +17,10 @@ use crate::wire::queue::{self, QueueFilter};
 use crate::wire::warning::Warning;
 use crate::wire::{flow_stats, group, meter, port, table, table_features};
 
-/// The most bytes in all parts of one request.
+/// The most bytes in all parts of a connection's unfinished requests.
 const MAX_REQUEST_BYTES: usize = 1 << 20;
+/// The most unfinished requests on one connection.
+const MAX_PARTIAL_REQUESTS: usize = 256;
 /// An error must repeat at least this much of its request (OpenFlow 1.3.5, 7.4.4).
 const ERROR_DATA_LEN: usize = 64;
 /// The most flow monitors on one connection.
@@ -49,34 +51,52 @@ pub(super) fn handle(
     Ok(())
 }
 
-/// Joins the parts of a request (`OFPMPF_REQ_MORE`), and returns the request when it is complete
-/// (OpenFlow 1.3.5, 7.3.5).
+/// Joins the parts of a request (`OFPMPF_REQ_MORE`), and returns the request when it is complete.
+/// The parts of requests with different xids may interleave (OpenFlow 1.3.5, 7.3.5).
 fn reassemble(
     sender: &mut Connection,
-    mut part: MultipartRequest,
+    part: MultipartRequest,
     context: &Context<'_>,
 ) -> Result<Option<MultipartRequest>, OfpError> {
-    if let Some(partial) = sender.partial_request.take_if(|partial| partial.xid == context.xid) {
-        let mut earlier = partial.request;
-        if earlier.multipart_type != part.multipart_type {
-            return Err(OFPBRC_BAD_MULTIPART);
-        }
-        if earlier.body.len() + part.body.len() > MAX_REQUEST_BYTES {
-            return Err(OFPBRC_MULTIPART_BUFFER_OVERFLOW);
-        }
-        earlier.body.append(&mut part.body);
-        part.body = earlier.body;
-    }
-    if !part.more {
+    let (partials, has_more) = (&mut sender.partial_requests, part.more);
+    let earlier = partials.remove(&context.xid);
+    if earlier.is_none() && !has_more {
         return Ok(Some(part));
     }
-    // A connection may have one unfinished request at a time.
-    if sender.partial_request.is_some() {
+    let held: usize =
+        partials.values().flat_map(|other| &other.request).map(|other| other.body.len()).sum();
+    let request = match earlier {
+        Some(earlier) => earlier.request.and_then(|earlier| join(earlier, part)),
+        None => Ok(part),
+    };
+    let request = request.and_then(|request| {
+        let fits = held + request.body.len() <= MAX_REQUEST_BYTES;
+        if fits { Ok(request) } else { Err(OFPBRC_MULTIPART_BUFFER_OVERFLOW) }
+    });
+    if !has_more {
+        return request.map(Some);
+    }
+    // If the request were refused and forgotten, its last part would look like a whole request.
+    if partials.len() >= MAX_PARTIAL_REQUESTS {
+        sender.close("it left too many multipart requests unfinished");
         return Err(OFPBRC_MULTIPART_BUFFER_OVERFLOW);
     }
+    let outcome = request.as_ref().map(|_| None).map_err(|&error| error);
     let error_data = context.message.iter().copied().take(ERROR_DATA_LEN).collect();
-    sender.partial_request = Some(PartialRequest { xid: context.xid, request: part, error_data });
-    Ok(None)
+    partials.insert(context.xid, PartialRequest { request, error_data });
+    outcome
+}
+
+fn join(
+    mut earlier: MultipartRequest,
+    mut part: MultipartRequest,
+) -> Result<MultipartRequest, OfpError> {
+    if earlier.multipart_type != part.multipart_type {
+        return Err(OFPBRC_BAD_MULTIPART);
+    }
+    earlier.body.append(&mut part.body);
+    part.body = earlier.body;
+    Ok(part)
 }
 
 fn queues(

@@ -36,9 +36,9 @@ const MAX_IDLE_BUFFER: usize = 256 << 10;
 
 /// A multipart request whose last part has not arrived yet.
 pub(crate) struct PartialRequest {
-    pub(crate) xid: u32,
-    /// The parts so far, with their bodies joined.
-    pub(crate) request: MultipartRequest,
+    /// The parts so far, with their bodies joined. Once a part has been refused, this is the error,
+    /// which the remaining parts get too.
+    pub(crate) request: Result<MultipartRequest, OfpError>,
     /// The start of the latest part, which is the data of the error if the next never arrives.
     pub(crate) error_data: Vec<u8>,
 }
@@ -54,7 +54,8 @@ pub(crate) struct Connection {
     pub(crate) async_config: AsyncConfig,
     pub(crate) bundles: Bundles,
     pub(crate) monitors: BTreeMap<u32, FlowMonitor>,
-    pub(crate) partial_request: Option<PartialRequest>,
+    /// The unfinished multipart requests, by xid.
+    pub(crate) partial_requests: BTreeMap<u32, PartialRequest>,
     /// When to continue with input that has been postponed.
     pub(crate) resume_at: Option<Time>,
     /// Whether the next message has been seen already, and postponed by a table's insert delay.
@@ -87,7 +88,7 @@ impl Connection {
             async_config: AsyncConfig::default(),
             bundles: Bundles::default(),
             monitors: BTreeMap::new(),
-            partial_request: None,
+            partial_requests: BTreeMap::new(),
             resume_at: None,
             is_delayed: false,
             input_waiting_since: now,
@@ -235,7 +236,7 @@ impl Connection {
         self.close(&cause);
     }
 
-    fn close(&mut self, cause: &str) {
+    pub(crate) fn close(&mut self, cause: &str) {
         self.status.closed.get_or_insert_with(|| cause.to_owned());
         self.resume_at = None;
     }
@@ -270,7 +271,7 @@ impl Connection {
     }
 
     fn multipart_deadline(&self) -> Option<Time> {
-        let is_waiting = self.partial_request.is_some() && !self.has_message();
+        let is_waiting = !self.partial_requests.is_empty() && !self.has_message();
         is_waiting.then_some(self.last_input + MULTIPART_TIMEOUT)
     }
 
@@ -291,15 +292,17 @@ impl Connection {
     /// Acts on the timeouts that have expired.
     pub(crate) fn check_timeouts(&mut self, now: Time) {
         let is_due = |deadline: Option<Time>| deadline.is_some_and(|deadline| deadline <= now);
-        if is_due(self.multipart_deadline())
-            && let Some(partial) = self.partial_request.take()
-        {
-            self.send_error(
-                OFPBRC_MULTIPART_REQUEST_TIMEOUT,
-                partial.xid,
-                &partial.error_data,
-                now,
-            );
+        if is_due(self.multipart_deadline()) {
+            for (xid, partial) in std::mem::take(&mut self.partial_requests) {
+                if partial.request.is_ok() {
+                    self.send_error(
+                        OFPBRC_MULTIPART_REQUEST_TIMEOUT,
+                        xid,
+                        &partial.error_data,
+                        now,
+                    );
+                }
+            }
         }
         if is_due(self.stall_deadline()) {
             self.close("it stopped reading");

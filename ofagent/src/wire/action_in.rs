@@ -44,14 +44,14 @@ pub(super) fn read_one(actions: &mut Actions, reader: &mut Reader<'_>) -> Result
     if actions.len() > MAX_ACTIONS { Err(OFPBAC_TOO_MANY) } else { Ok(()) }
 }
 
-/// Warns of outputs to port numbers that need more than OpenFlow 1.0's range. No interface gets such
-/// a number. The usual cause is a reserved port of OpenFlow 1.0 in a message of a later version.
+/// Notes the outputs to port numbers above [`PortNo::MAX`], for which the message is refused.
+/// The usual cause is a reserved port of OpenFlow 1.0 in a message of a later version.
 pub(super) fn warn_of_impossible_ports<'a>(
     actions: impl IntoIterator<Item = &'a Action>,
     warnings: &mut Vec<Warning>,
 ) {
     for action in actions {
-        if let Action::Output(port @ PortNo(0xff01..=0xffff_ff00), _) = *action {
+        if let Action::Output(port @ PortNo(0xff00..=0xffff_ff00), _) = *action {
             warnings.push(Warning::ImpossibleOutPort(port));
         }
     }

@@ -87,16 +87,17 @@ pub(crate) fn read_mod(
             (tlv_type, _) => return Err(OfpError::for_property(tlv_type)),
         }
     }
-    if thresholds.is_some() && config & OFPTC_VACANCY_EVENTS == 0 {
-        warnings.push(Warning::VacancyWithoutEvents);
+    let wants_events = config & OFPTC_VACANCY_EVENTS != 0;
+    match thresholds {
+        Some(_) if !wants_events => warnings.push(Warning::VacancyWithoutEvents),
+        None if wants_events => warnings.push(Warning::VacancyWithoutThresholds),
+        _ => {}
     }
     if reader.version >= V14 {
         result.eviction = Some(config & OFPTC_EVICTION != 0);
-        result.vacancy = Some(
-            (config & OFPTC_VACANCY_EVENTS != 0)
-                .then(|| thresholds.ok_or(OFPTMFC_BAD_CONFIG))
-                .transpose()?,
-        );
+        // The thresholds are optional (OpenFlow 1.4.0, 7.3.4.1). The default is Open vSwitch's.
+        let thresholds = thresholds.unwrap_or(Vacancy { down: 0, up: 0 });
+        result.vacancy = Some(wants_events.then_some(thresholds));
     }
     Ok(result)
 }

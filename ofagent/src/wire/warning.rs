@@ -33,6 +33,7 @@ pub(crate) enum Warning {
     TableMissConfig,
     EvictionFlags,
     VacancyWithoutEvents,
+    VacancyWithoutThresholds,
     EvictionStaysOn(TableId),
     /// A property of this type subscribes to messages that the version does not have.
     AsyncProperty(u16),
@@ -80,7 +81,7 @@ impl fmt::Display for Warning {
             ),
             Self::ImpossibleOutPort(PortNo(number)) => write!(
                 f,
-                "an output to port {number:#x} sends nothing, as no port has that number (after \
+                "an output to port {number:#x} is refused, as no port can have that number (after \
                  OpenFlow 1.0, reserved ports have 32 bits: OFPP_FLOOD is 0xfffffffb)"
             ),
             Self::SeveralOutputsInActionSet => f.write_str(
@@ -126,6 +127,10 @@ impl fmt::Display for Warning {
                 "a table-mod's vacancy thresholds are ignored, as its config lacks \
                  OFPTC_VACANCY_EVENTS",
             ),
+            Self::VacancyWithoutThresholds => f.write_str(
+                "a table-mod has OFPTC_VACANCY_EVENTS without thresholds, so they are 0 and no \
+                 vacancy event is sent (add an OFPTMPT_VACANCY property)",
+            ),
             Self::EvictionStaysOn(id) => write!(
                 f,
                 "table {id} goes on evicting after a table-mod without OFPTC_EVICTION, as its \
@@ -159,6 +164,6 @@ impl Warning {
     /// Returns whether it gives the cause of a refusal. The other warnings are dropped when their
     /// message is refused, because that message then does nothing at all.
     pub(crate) fn explains_refusal(self) -> bool {
-        matches!(self, Self::SelectionMethod(_))
+        matches!(self, Self::SelectionMethod(_) | Self::ImpossibleOutPort(_))
     }
 }

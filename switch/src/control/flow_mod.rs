@@ -61,7 +61,7 @@ fn add(
     settings: FlowSettings,
     instructions: Instructions,
 ) -> Result<(), Error> {
-    check_goto(table, &instructions)?;
+    instructions.check_goto(table)?;
     let checked = transaction.read(|pipeline| {
         check_instructions(pipeline, &instructions, &matcher)?;
         // OFPFF_CHECK_OVERLAP
@@ -166,7 +166,7 @@ fn check_modify(
     transaction.read(|pipeline| {
         check_instructions(pipeline, instructions, &filter.matcher)?;
         let last_table = selected.last().map(|rule| rule.table).or(filter.table);
-        check_goto(last_table.unwrap_or_default(), instructions)?;
+        instructions.check_goto(last_table.unwrap_or_default())?;
         let added = instructions.footprint().saturating_mul(selected.len());
         let freed = || {
             let rules = pipeline.select_rules(filter);
@@ -175,11 +175,6 @@ fn check_modify(
         let has_room = transaction.state().usage.has_room_for_bytes(added, freed);
         if has_room { Ok(()) } else { Err(Error::TableFull) }
     })
-}
-
-/// `OFPIT_GOTO_TABLE` may only go forward, so that it cannot loop.
-fn check_goto(from: TableId, instructions: &Instructions) -> Result<(), Error> {
-    if instructions.goto.is_some_and(|to| to <= from) { Err(Error::BackwardGoto) } else { Ok(()) }
 }
 
 fn check_instructions(
