@@ -21,6 +21,15 @@ from rig.wire import Wire  # noqa: E402
 LONGEST_TEST = 400
 
 
+def pytest_addoption(parser):
+    parser.addoption("--shard", default="1/1", help="I/N runs every Nth test, from the Ith on")
+
+
+def pytest_collection_modifyitems(config, items):
+    index, count = map(int, config.getoption("--shard").split("/"))
+    items[:] = items[index - 1 :: count]
+
+
 def pytest_configure():
     if not os.environ.get("FLOWSWITCH_ISOLATED"):
         pytest.exit("these tests need namespaces of their own: run them with scripts/isolate", 2)

@@ -62,7 +62,7 @@ def test_a_controller_sends_one_byte_at_a_time(busy_switch):
         assert len(other.rules()) == 1
         slow.send(bytes([byte]))
         time.sleep(0.005)
-    slow.send_checked()
+    assert slow.barrier() == []
     assert len(other.rules()) == 2
 
 
