@@ -155,7 +155,7 @@ def test_the_size_of_an_ovsdb_message_is_limited(processes, folder):
             stream.sendall(b'{"a":"')
             for _ in range(2000):
                 stream.sendall(b"x" * (1 << 20))
-    assert daemon.wait(10) == 1 and b"a message is too long" in daemon.stderr.read()
+    assert daemon.wait(10) == 1 and b"a message is longer than" in daemon.stderr.read()
 
 
 @pytest.mark.parametrize(
@@ -163,7 +163,7 @@ def test_the_size_of_an_ovsdb_message_is_limited(processes, folder):
     [
         ("flowswitch compare /dev/zero", "this is not text"),
         ("truncate -s 2G huge; flowswitch compare huge", "larger than 1 GB"),
-        ("yes | tr -d '\\n' | flowswitch compare -", "line 1: it is too long"),
+        ("yes | tr -d '\\n' | flowswitch compare -", "line 1: it is longer than 1 MB"),
         ("yes '#' | flowswitch lab pbce --scenario -", "larger than 16 MB"),
         ("yes | head -c 99m | gzip -1 | flowswitch lab pbce --scenario -", "larger than 16 MB"),
         (
