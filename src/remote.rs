@@ -1,6 +1,8 @@
 //! The connection from a command such as `ctl` or `top` to a running switch.
 
+use std::collections::BTreeSet;
 use std::io::{self, ErrorKind};
+use std::path::Path;
 use std::time::Duration;
 
 use anyhow::{Result, anyhow, bail};
@@ -13,6 +15,7 @@ use crate::run_directory;
 /// The help of an argument that names a switch.
 pub(crate) const HELP: &str =
     "A bridge in $OVS_RUNDIR, or where a switch listens: unix:PATH or tcp:HOST:PORT";
+const MAX_LISTED_BRIDGES: usize = 10;
 const CONNECT_TIMEOUT: Duration = Duration::from_secs(10);
 /// This is long enough for millions of rules, and for the longest delay of an emulated TCAM.
 const REQUEST_TIMEOUT: Duration = Duration::from_secs(2 * 3600);
@@ -20,6 +23,27 @@ const REQUEST_TIMEOUT: Duration = Duration::from_secs(2 * 3600);
 pub(crate) struct Remote {
     description: String,
     client: Client,
+}
+
+/// Says what to do about a switch whose socket does not exist.
+fn advice_for_missing() -> String {
+    let directory = run_directory::current();
+    let files = std::fs::read_dir(&directory).into_iter().flatten().flatten();
+    let names =
+        files.filter_map(|file| Some(file.file_name().to_str()?.strip_suffix(".mgmt")?.to_owned()));
+    let bridges = Vec::from_iter(BTreeSet::from_iter(names));
+    let exec = "for the switches of a `flowswitch run`, put `flowswitch exec --` in front";
+    if !bridges.is_empty() {
+        let more = if bridges.len() > MAX_LISTED_BRIDGES { ", ..." } else { "" };
+        let listed = bridges[..bridges.len().min(MAX_LISTED_BRIDGES)].join(", ");
+        format!("the bridges here are {listed}{more}")
+    } else if directory != Path::new(run_directory::SYSTEM) && !directory.exists() {
+        "$OVS_RUNDIR does not exist; if this shell belongs to a `flowswitch run` that has ended, \
+         leave it and start another with `flowswitch exec -- bash`"
+            .to_owned()
+    } else {
+        format!("there are no bridges here; {exec}")
+    }
 }
 
 /// Runs `work`, and turns a timeout or an I/O error into a message that names the switch.
@@ -32,11 +56,7 @@ async fn with_timeout<T>(
         timeout(limit, work).await.map_err(|_| anyhow!("{description} does not answer"))?;
     result.map_err(|error| {
         let cause = match error.kind() {
-            ErrorKind::NotFound => {
-                "there is no such socket (check the name; for the switches of a `flowswitch run`, \
-                 put `flowswitch exec --` in front)"
-                    .into()
-            }
+            ErrorKind::NotFound => format!("there is no such socket ({})", advice_for_missing()),
             ErrorKind::PermissionDenied => "permission denied (try sudo)".into(),
             _ => error.to_string(),
         };

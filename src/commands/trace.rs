@@ -29,13 +29,24 @@ pub(crate) struct Arguments {
     json: bool,
 }
 
+/// Returns the `in_port` of a printed flow, unless it is a reserved port, which is printed by name.
+fn numbered_in_port(flow: &str) -> Option<u32> {
+    flow.split(',').find_map(|field| field.strip_prefix("in_port=")?.parse().ok())
+}
+
 impl Arguments {
     pub(crate) async fn execute(self) -> Result<ExitCode> {
-        let answer = Remote::connect(&self.bridge)
-            .await?
-            .ask(Request::Trace(self.flow, self.packet))
-            .await?;
+        let mut switch = Remote::connect(&self.bridge).await?;
+        let answer = switch.ask(Request::Trace(self.flow, self.packet)).await?;
         let Answer::Trace(trace) = answer else { bail!("the switch did not answer with a trace") };
+        if let Some(in_port) = numbered_in_port(&trace.flow)
+            && !switch.status().await?.ports.iter().any(|port| u32::from(port.port) == in_port)
+        {
+            report::note(format_args!(
+                "{} has no port {in_port}, so no real packet has this in_port",
+                self.bridge
+            ));
+        }
         if self.json {
             report::json(&trace)?
         } else {

@@ -123,6 +123,17 @@ def test_exec_sees_the_only_run(start_run, folder):
     assert "try sudo" in stderr_of_failure(f"setpriv --reuid=nobody {program.strip()} exec true")
 
 
+def test_a_tool_that_finds_no_switch_or_port_says_what_to_do():
+    done = inside("ovs-vsctl add-br s1 -- add-br s2; flowswitch tables S1")
+    assert "the bridges here are s1, s2" in done.stderr
+    ended = stderr_of_failure("OVS_RUNDIR=/run/flowswitch-gone flowswitch tables s1")
+    assert "a `flowswitch run` that has ended" in ended
+    traces = (f"flowswitch trace s1 in_port={port}" for port in (1, "LOCAL", 99))
+    port = "add-port s1 p1 -- set Interface p1 type=internal"
+    done = inside("; ".join([f"ovs-vsctl add-br s1 -- {port}", *traces]))
+    assert done.stderr.count("has no port") == 1 and "s1 has no port 99" in done.stderr
+
+
 def test_exec_lists_several_runs_and_enters_their_namespaces(start_run):
     first = start_run("ovs-vsctl add-br first")
     apart = "unshare", "--net", "--pid", "--fork", "--kill-child", "--mount-proc"

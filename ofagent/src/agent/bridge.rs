@@ -138,7 +138,8 @@ impl Bridge {
             let rules = self.switch.table(id).stats.rules;
             let cause = match error {
                 Error::TableFull => {
-                    "need more than that capacity (raise it, or add overflow=spill)"
+                    "need more than that capacity (raise it, add overflow=spill, or first \
+                     delete some rules with ovs-ofctl del-flows)"
                 }
                 _ => "do not all have that backend's shape (leave out `strict`)",
             };

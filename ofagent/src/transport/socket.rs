@@ -85,7 +85,13 @@ impl Listener {
     /// Listens on `target`, without TLS.
     pub fn bind(target: &Target) -> io::Result<Self> {
         Socket::bind(&target.address).map(Self).map_err(|error| {
-            io::Error::new(error.kind(), format!("cannot listen on {target}: {error}"))
+            let advice = match error.kind() {
+                io::ErrorKind::AddrInUse => {
+                    " (stop the program that listens there, or use another address)"
+                }
+                _ => "",
+            };
+            io::Error::new(error.kind(), format!("cannot listen on {target}: {error}{advice}"))
         })
     }
 
