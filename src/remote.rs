@@ -1,6 +1,5 @@
 //! The connection from a command such as `ctl` or `top` to a running switch.
 
-use std::collections::BTreeSet;
 use std::io::{self, ErrorKind};
 use std::path::Path;
 use std::time::Duration;
@@ -28,10 +27,7 @@ pub(crate) struct Remote {
 /// Says what to do about a switch whose socket does not exist.
 fn advice_for_missing() -> String {
     let directory = run_directory::current();
-    let files = std::fs::read_dir(&directory).into_iter().flatten().flatten();
-    let names =
-        files.filter_map(|file| Some(file.file_name().to_str()?.strip_suffix(".mgmt")?.to_owned()));
-    let bridges = Vec::from_iter(BTreeSet::from_iter(names));
+    let bridges = run_directory::bridges();
     let exec = "for the switches of a `flowswitch run`, put `flowswitch exec --` in front";
     if !bridges.is_empty() {
         let more = if bridges.len() > MAX_LISTED_BRIDGES { ", ..." } else { "" };

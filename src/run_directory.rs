@@ -23,3 +23,14 @@ pub(crate) fn create() -> Result<PathBuf> {
     made.with_context(|| format!("cannot make {}", directory.display()))?;
     Ok(directory)
 }
+
+/// Returns the names of the bridges that have a management socket in the [`current`] directory.
+pub(crate) fn bridges() -> Vec<String> {
+    let files = current().read_dir().into_iter().flatten().flatten();
+    let mut names: Vec<_> = files
+        .filter_map(|file| Some(file.file_name().to_str()?.strip_suffix(".mgmt")?.to_owned()))
+        .collect();
+    // Sorting by length first puts s2 before s10.
+    names.sort_by(|a, b| (a.len(), a).cmp(&(b.len(), b)));
+    names
+}

@@ -18,14 +18,13 @@ use crate::{report, run_directory};
 /// How long to wait for a switch's status, so that one that hangs does not freeze the view.
 const STATUS_TIMEOUT: Duration = Duration::from_secs(2);
 
-/// Watch tables, ports and controllers. Arrows scroll, and q quits
+/// Watch tables, ports and controllers. The arrow keys scroll, and q quits
 #[derive(clap::Args)]
 #[command(after_help = "\
 Examples:
   flowswitch top
   flowswitch top s1 tcp:127.0.0.1:6654 --interval 0.5
   flowswitch top --once > now.txt")]
-/// Watch tables, ports and controllers. The arrow keys scroll, and q quits
 pub(crate) struct Arguments {
     /// Bridge names, or addresses that switches listen on [default: all bridges in $OVS_RUNDIR]
     bridges: Vec<String>,
@@ -46,20 +45,12 @@ fn parse_interval(text: &str) -> Result<Duration, &'static str> {
         .ok_or("the interval must be a number from 0.1 to 3600 (seconds)")
 }
 
-fn all_bridges() -> Vec<String> {
-    let files = run_directory::current().read_dir().into_iter().flatten().flatten();
-    let mut names: Vec<_> = files
-        .filter_map(|file| Some(file.file_name().to_str()?.strip_suffix(".mgmt")?.to_owned()))
-        .collect();
-    // Sorting by length first puts s2 before s10.
-    names.sort_by(|a, b| (a.len(), a).cmp(&(b.len(), b)));
-    names
-}
-
 impl Arguments {
     async fn read(&self) -> Vec<Reading> {
         let mut switches = Vec::new();
-        for name in if self.bridges.is_empty() { all_bridges() } else { self.bridges.clone() } {
+        for name in
+            if self.bridges.is_empty() { run_directory::bridges() } else { self.bridges.clone() }
+        {
             let status =
                 timeout(STATUS_TIMEOUT, async { Remote::connect(&name).await?.status().await })
                     .await;
