@@ -11,6 +11,7 @@ mod placement;
 
 mod counters;
 mod equipment;
+mod estimate;
 mod experiment;
 mod flows;
 mod results;

@@ -9,6 +9,7 @@ use anyhow::Result;
 use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
 use rayon::prelude::*;
 
+use crate::settings::Count;
 use crate::terminal;
 use crate::testbed::RunMode;
 
@@ -17,6 +18,9 @@ pub const DEFAULT_SEED: u64 = 1;
 const LIVE_TRIALS_PER_CORE: usize = 3;
 /// The seconds between two lines of progress, if standard error is not a terminal.
 const PROGRESS_INTERVAL: u64 = 5;
+
+/// The number of seeds that each case is run with, as a flag or as a key of a scenario.
+pub(super) type SeedCount = Count<1, 1000>;
 
 /// One of several parts into which an experiment's cases are divided.
 #[derive(Clone, Copy)]
@@ -52,6 +56,12 @@ pub struct Runner {
 }
 
 impl Runner {
+    /// Returns `count` seeds, which count up from `--seed`. A trial can therefore be repeated alone
+    /// with its own seed and `--seeds 1`. All cases get the same seeds, and so the same traffic.
+    pub(super) fn seeds(&self, count: SeedCount) -> Vec<u64> {
+        (0..count.0 as u64).map(|offset| self.seed.wrapping_add(offset)).collect()
+    }
+
     /// Returns the cases that belong to this shard, or all cases if there are no shards.
     pub(super) fn cases_in_shard<T>(&self, cases: impl IntoIterator<Item = T>) -> Vec<T> {
         let Shard { number, count } = self.shard.unwrap_or(Shard { number: 1, count: 1 });

@@ -9,7 +9,7 @@ use super::trial::Case;
 use crate::experiments::experiment::{Experiment, apply_flag};
 use crate::experiments::flows::MAX_FLOWS;
 use crate::experiments::results::Results;
-use crate::experiments::runner::Runner;
+use crate::experiments::runner::{Runner, SeedCount};
 use crate::experiments::topologies::{self, NamedTopology, TopologyFlag};
 use crate::experiments::warnings::Warnings;
 use crate::settings::{Count, TimeSpan};
@@ -35,7 +35,7 @@ pub(crate) struct Flags {
 
     /// How many seeds each case is run with [default: 8]
     #[arg(long, value_name = "N")]
-    seeds: Option<Count<1, 1000>>,
+    seeds: Option<SeedCount>,
 
     /// The rules' idle timeout in seconds, or 0 for none [default: 0]
     #[arg(long, value_name = "N")]
@@ -129,9 +129,9 @@ impl Experiment for Flags {
         }
         ensure!(!cases.is_empty(), "{}", results.notes.join(" ").escape_debug());
         let cases = runner.select(cases);
-        let seeds = (0..scenario.seeds.0 as u64).map(|offset| runner.seed.wrapping_add(offset));
+        let seeds = runner.seeds(scenario.seeds);
         let runs: Vec<_> =
-            cases.iter().flat_map(|case| seeds.clone().map(move |seed| (case, seed))).collect();
+            cases.iter().flat_map(|case| seeds.iter().map(move |&seed| (case, seed))).collect();
         let trials =
             runner.run_trials("trials", &runs, |&(case, seed)| case.run(scenario, seed))?;
         let by_case = cases.iter().zip(trials.chunks(scenario.seeds.0));
