@@ -7,7 +7,11 @@ use crate::{Match, Priority, Rule, RuleId, Usage};
 ///
 /// Lookups never call a policy, so that a policy cannot slow them down. To learn whether a rule
 /// has been used, a policy compares [`Usage::hits`] or [`Usage::last_used`] with the value that
-/// it saw earlier. That serves as the reference bit of CLOCK and SIEVE, for example.
+/// it saw earlier, or asks the table to do so and to call [`used`](Self::used).
+///
+/// The packet that causes a rule to be installed is its first use, but is not reported as one. At
+/// [`installed`](Self::installed), [`Usage::hits`] is 1 in a replay, which counts that packet, and
+/// 0 in a switch. A policy that counts from that value behaves alike in both.
 ///
 /// A policy is never told of the table-miss rule, which cannot be evicted.
 ///
@@ -34,6 +38,20 @@ pub trait EvictionPolicy: Send + Sync {
     /// Tells the policy that a rule has been added, or put back because its removal was undone.
     /// When a table changes to this policy, it reports the rules that it has, oldest first.
     fn installed(&mut self, _rule: &RuleView<'_>) {}
+
+    /// Whether the table should call [`used`](Self::used). It asks once.
+    fn wants_uses(&self) -> bool {
+        false
+    }
+
+    /// Tells the policy that a rule has matched `packets` more packets, which is at least one.
+    ///
+    /// A replay reports each packet at once, through
+    /// [`Table::report_use`](crate::Table::report_use). Otherwise the table finds uses in the
+    /// counters: before it adds a rule it reads those of the next 64 rules, and reports the used
+    /// ones in order of last use. It also reads a rule's counter before it modifies or removes the
+    /// rule, so every packet is reported exactly once.
+    fn used(&mut self, _rule: &RuleView<'_>, _packets: u64) {}
 
     /// Tells the policy that a rule has been modified, or replaced by one with the same match and
     /// priority. The rule keeps its id, but its counters may have been reset.

@@ -146,6 +146,21 @@ pub trait Usage {
     fn hits(&self) -> u64 {
         0
     }
+
+    /// The number of bytes in the packets that the rule has matched.
+    fn bytes(&self) -> u64 {
+        0
+    }
+
+    /// When the rule was added.
+    fn installed(&self) -> u64 {
+        0
+    }
+
+    /// The `cookie` that the controller gave the rule.
+    fn cookie(&self) -> u64 {
+        0
+    }
 }
 
 macro_rules! permanent_and_unused {

@@ -151,4 +151,16 @@ impl Usage for Flow {
     fn hits(&self) -> u64 {
         self.counter.get().packets
     }
+
+    fn bytes(&self) -> u64 {
+        self.counter.get().bytes
+    }
+
+    fn installed(&self) -> u64 {
+        self.added.0
+    }
+
+    fn cookie(&self) -> u64 {
+        self.settings.cookie
+    }
 }

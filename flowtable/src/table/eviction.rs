@@ -3,6 +3,7 @@
 use slab::Slab;
 
 use super::eviction_groups::{EvictionGroups, Score};
+use super::uses::Uses;
 use crate::eviction_policy::CandidateSource;
 use crate::registry::find_policy;
 use crate::{
@@ -13,6 +14,8 @@ pub(super) struct Evictor {
     policy: Policy,
     /// The table's instance of its policy, if that is [`Policy::Registered`].
     registered: Option<Box<dyn EvictionPolicy>>,
+    /// Present if the policy wants to be told of uses.
+    uses: Option<Uses>,
     random: fastrand::Rng,
     groups: EvictionGroups,
 }
@@ -56,8 +59,16 @@ impl Evictor {
             let policy = find_policy(limits.policy_name());
             (policy.expect("only parsing a spec may set Policy::Registered").constructor)(limits)
         });
+        Self::with_policy(limits, registered)
+    }
+
+    pub(super) fn with_policy(
+        limits: &Limits,
+        registered: Option<Box<dyn EvictionPolicy>>,
+    ) -> Self {
         Self {
             policy: limits.policy,
+            uses: registered.as_ref().is_some_and(|policy| policy.wants_uses()).then(Uses::default),
             registered,
             random: fastrand::Rng::with_seed(limits.seed),
             groups: EvictionGroups::new(limits.eviction_groups.clone()),
@@ -70,7 +81,7 @@ impl Evictor {
     }
 
     pub(super) fn memory(&self) -> usize {
-        self.groups.memory()
+        self.groups.memory() + self.uses.as_ref().map_or(0, Uses::memory)
     }
 
     /// Adds a rule. The caller must also call [`report_installed`](Self::report_installed).
@@ -82,8 +93,32 @@ impl Evictor {
 
     pub(super) fn report_installed<T: Usage>(&mut self, rule: &Rule<T>) {
         if let Some(policy) = self.registered.as_mut().filter(|_| !rule.is_table_miss()) {
+            if let Some(uses) = &mut self.uses {
+                uses.reset(rule);
+            }
             policy.installed(&RuleView::of(rule));
         }
+    }
+
+    #[inline]
+    pub(super) fn report_use<T: Usage>(&mut self, rule: &Rule<T>) {
+        if let (Some(policy), Some(uses)) = (&mut self.registered, &mut self.uses)
+            && !rule.is_table_miss()
+            && let packets @ 1.. = uses.take(rule)
+        {
+            policy.used(&RuleView::of(rule), packets);
+        }
+    }
+
+    pub(super) fn collect_uses<T: Usage>(&mut self, rules: &Slab<Rule<T>>) {
+        for id in self.uses.as_mut().map(|uses| uses.next_used(rules)).unwrap_or_default() {
+            self.report_use(&rules[id.0 as usize]);
+        }
+    }
+
+    pub(super) fn used_rules<T: Usage>(&self, rules: &Slab<Rule<T>>) -> Vec<RuleId> {
+        let rules = rules.iter().map(|(_, rule)| rule);
+        self.uses.as_ref().map(|uses| uses.used_among(rules)).unwrap_or_default()
     }
 
     /// Scores a rule again after its value has changed.
@@ -91,16 +126,24 @@ impl Evictor {
         self.groups.remove(rule.id());
         self.insert(rule, slots);
         if let Some(policy) = self.registered.as_mut().filter(|_| !rule.is_table_miss()) {
+            if let Some(uses) = &mut self.uses {
+                uses.reset(rule);
+            }
             policy.modified(&RuleView::of(rule));
         }
     }
 
     /// Removes a rule, unless [`evict`](Self::evict) has done so already.
     pub(super) fn remove<T: Usage>(&mut self, rule: &Rule<T>) {
-        if self.groups.remove(rule.id()).is_some()
-            && let Some(policy) = &mut self.registered
-        {
-            policy.removed(&RuleView::of(rule), RemovalCause::Deleted);
+        if self.groups.remove(rule.id()).is_some() {
+            self.report_removed(rule, RemovalCause::Deleted);
+        }
+    }
+
+    fn report_removed<T: Usage>(&mut self, rule: &Rule<T>, cause: RemovalCause) {
+        self.report_use(rule);
+        if let Some(policy) = &mut self.registered {
+            policy.removed(&RuleView::of(rule), cause);
         }
     }
 
@@ -163,11 +206,10 @@ impl Evictor {
         incoming: Option<&Match>,
         rules: &Slab<Rule<T>>,
     ) -> Option<Vec<RuleId>> {
-        let policy = self.registered.as_mut()?;
         let (mut victims, mut freed) = (Vec::new(), 0);
         while freed < slots {
             let source = &LargestGroups { groups: &self.groups, rules };
-            let choice = policy.victim(&Candidates { source, incoming });
+            let choice = self.registered.as_mut()?.victim(&Candidates { source, incoming });
             let Some(id) = choice.filter(|&id| self.groups.is_candidate(id)) else {
                 for (rule, slots) in victims.into_iter().rev() {
                     self.insert(rule, slots);
@@ -176,7 +218,7 @@ impl Evictor {
                 return None;
             };
             let (rule, slots) = (&rules[id.0 as usize], self.groups.remove(id).unwrap_or(0));
-            policy.removed(&RuleView::of(rule), RemovalCause::Evicted);
+            self.report_removed(rule, RemovalCause::Evicted);
             freed += slots;
             victims.push((rule, slots));
         }

@@ -6,6 +6,8 @@
 mod eviction;
 mod eviction_groups;
 mod placement;
+mod policy_access;
+mod uses;
 
 use std::hash::BuildHasher;
 use std::time::Duration;
@@ -35,6 +37,8 @@ pub struct Table<T> {
     evictions: u64,
     /// The TCAM moves that were counted by the table's earlier backends.
     earlier_moves: u64,
+    /// Whether the caller reports every use, so that the table need not look for uses.
+    relies_on_reports: bool,
 }
 
 /// The hash of a rule's match and priority is stored, so that the index grows without reading
@@ -82,15 +86,20 @@ impl<T: Usage> Table<T> {
 
     /// Makes an empty table that uses `backend`, which must be empty too.
     pub fn with_backend(backend: Box<dyn Backend>, limits: Limits) -> Self {
+        Self::with_placement(Placement::new(backend, limits))
+    }
+
+    fn with_placement(placement: Placement) -> Self {
         Self {
             rules: Slab::new(),
             index: HashTable::new(),
-            placement: Placement::new(backend, limits),
+            placement,
             next_serial: 0,
             revision: 0,
             refusals: 0,
             evictions: 0,
             earlier_moves: 0,
+            relies_on_reports: false,
         }
     }
 
@@ -176,6 +185,7 @@ impl<T: Usage> Table<T> {
 
     /// Changes the value of one rule.
     pub fn update<R>(&mut self, id: RuleId, change: impl FnOnce(&mut T) -> R) -> Option<R> {
+        self.report_use(id);
         let rule = self.rules.get_mut(id.0 as usize)?;
         let result = change(&mut rule.value);
         self.placement.update(rule);
@@ -290,6 +300,7 @@ impl<T: Usage> FlowTable<T> for Table<T> {
             let replaced = old.map(|value| Rule { matcher, entry, value });
             return Ok(Inserted { id: entry.id(), replaced, evicted: Vec::new() });
         }
+        self.collect_uses();
         let victims =
             self.placement.make_room(&matcher, &self.rules).inspect_err(|_| self.refusals += 1)?;
         let evicted: Vec<_> = victims.into_iter().filter_map(|id| self.remove(id)).collect();

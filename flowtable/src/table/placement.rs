@@ -25,6 +25,14 @@ pub(super) struct Placement {
 impl Placement {
     pub(super) fn new(backend: Box<dyn Backend>, limits: Limits) -> Self {
         let evictor = (limits.overflow == Overflow::Evict).then(|| Evictor::new(&limits));
+        Self::with_evictor(backend, limits, evictor)
+    }
+
+    pub(super) fn with_evictor(
+        backend: Box<dyn Backend>,
+        limits: Limits,
+        evictor: Option<Evictor>,
+    ) -> Self {
         let (spill, spilled) = Default::default();
         Self { backend, limits, slots: 0, spill, spilled, evictor }
     }
@@ -35,6 +43,15 @@ impl Placement {
 
     pub(super) fn limits(&self) -> &Limits {
         &self.limits
+    }
+
+    pub(super) fn evictor(&self) -> Option<&Evictor> {
+        self.evictor.as_ref()
+    }
+
+    #[inline]
+    pub(super) fn evictor_mut(&mut self) -> Option<&mut Evictor> {
+        self.evictor.as_mut()
     }
 
     pub(super) fn slots(&self) -> usize {

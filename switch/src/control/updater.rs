@@ -75,6 +75,13 @@ impl Updater<'_> {
         let rules =
             pipeline.tables[table.index()].rules.get_or_insert_with(|| Box::new(Table::new(spec)));
         let (expiry, flags) = (flow.next_expiry(), flow.settings.flags);
+        // The new rule takes over the counters, unless it has OFPFF_RESET_COUNTS. It gets them
+        // before the eviction policy sees it, which would otherwise take them for new packets.
+        if !flags.contains(FlowFlags::RESET_COUNTS)
+            && let Some(earlier) = rules.find(&matcher, priority)
+        {
+            flow.counter.add(earlier.value().counter.get());
+        }
         let inserted = rules.insert(matcher, priority, flow);
         if matches!(inserted, Err(Refusal::Full)) {
             self.state.table_full.refused_by_table(table, rules);
@@ -91,10 +98,6 @@ impl Updater<'_> {
         if let Some(replaced) = inserted.replaced {
             let earlier = replaced.value();
             self.state.usage.remove_rule(&earlier.instructions);
-            // The new rule takes over the counters, unless it has OFPFF_RESET_COUNTS.
-            if !flags.contains(FlowFlags::RESET_COUNTS) {
-                rule.value().counter.add(earlier.counter.get());
-            }
             earlier_instructions = Some(earlier.instructions.clone());
             self.log_undo(|| UndoRecord::Removed { table, rule: replaced });
         } else {
