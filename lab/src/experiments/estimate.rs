@@ -5,7 +5,7 @@
 
 use statrs::distribution::{ContinuousCDF, StudentsT};
 
-use super::results::{Cell, row};
+use crate::results::{Cell, row};
 
 /// A two-sided interval of 95% leaves out 2.5% at each end.
 const QUANTILE: f64 = 0.975;

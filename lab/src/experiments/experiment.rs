@@ -3,9 +3,9 @@
 use anyhow::Result;
 use serde::Serialize;
 
-use super::results::Results;
 use super::runner::Runner;
 use super::warnings::Warnings;
+use crate::results::Results;
 use crate::settings::SettingsFile;
 
 /// The most values in a list of which each value gets its own trials.

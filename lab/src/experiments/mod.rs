@@ -14,15 +14,14 @@ mod equipment;
 mod estimate;
 mod experiment;
 mod flows;
-mod results;
 mod runner;
 mod statistics;
 mod study;
 mod topologies;
 mod warnings;
 
-pub use results::{OutputDirectory, Results};
-pub use runner::{DEFAULT_SEED, Runner, Shard};
+pub use runner::{DEFAULT_SEED, Runner};
 pub use study::{PreparedStudy, Study};
 
 pub use self::pbce::{Tuning, TuningFlags};
+pub use crate::results::{OutputDirectory, Results, Shard};

@@ -1,14 +1,13 @@
 //! Runs an experiment's trials in parallel, and shows the progress.
 
-use std::fmt;
 use std::num::NonZeroUsize;
-use std::str::FromStr;
 use std::sync::atomic::{AtomicU64, Ordering};
 
 use anyhow::Result;
 use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
 use rayon::prelude::*;
 
+use crate::results::Shard;
 use crate::settings::Count;
 use crate::terminal;
 use crate::testbed::RunMode;
@@ -21,32 +20,6 @@ const PROGRESS_INTERVAL: u64 = 5;
 
 /// The number of seeds that each case is run with, as a flag or as a key of a scenario.
 pub(super) type SeedCount = Count<1, 1000>;
-
-/// One of several parts into which an experiment's cases are divided.
-#[derive(Clone, Copy)]
-pub struct Shard {
-    /// The first shard has the number 1.
-    pub(super) number: usize,
-    pub(super) count: usize,
-}
-
-impl FromStr for Shard {
-    type Err = &'static str;
-
-    fn from_str(text: &str) -> Result<Self, Self::Err> {
-        text.split_once('/')
-            .and_then(|(number, count)| number.parse().ok().zip(count.parse().ok()))
-            .map(|(number, count)| Self { number, count })
-            .filter(|shard| (1..=shard.count).contains(&shard.number))
-            .ok_or("it needs I/N, with I from 1 to N")
-    }
-}
-
-impl fmt::Display for Shard {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "{}/{}", self.number, self.count)
-    }
-}
 
 /// How an experiment is run.
 pub struct Runner {

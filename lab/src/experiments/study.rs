@@ -5,10 +5,10 @@ use std::path::Path;
 use anyhow::{Result, ensure};
 
 use super::experiment::Experiment;
-use super::results::Results;
 use super::runner::Runner;
 use super::warnings::Warnings;
 use super::{aggregation, control_traffic, pard, pbce, placement};
+use crate::results::{Results, StudyRun};
 use crate::settings::{self, SettingsFile, VERSION};
 use crate::testbed::RunMode;
 
@@ -79,7 +79,14 @@ impl<'s> PreparedStudy<'s> {
         experiment.warn(&scenario, runner, &mut warnings);
         let text =
             format!("version = {VERSION}\nexperiment = {name:?}\n{}", toml::to_string(&scenario)?);
-        let mut results = Results::new(name, E::CITATION, runner, text.clone());
+        let mut results = Results::of_study(StudyRun {
+            experiment: name,
+            citation: E::CITATION,
+            seed: runner.seed,
+            is_live: runner.mode == RunMode::Live,
+            shard: runner.shard,
+            scenario: text.clone(),
+        });
         let run = move || {
             experiment.run(&scenario, runner, &mut results)?;
             results.remove_empty_parts();

@@ -7,7 +7,7 @@ use anyhow::{Context, Result, anyhow, ensure};
 use controller::{ConnectPoint, Settings};
 
 use super::equipment::Equipment;
-use super::results::{Results, Table, row};
+use crate::results::{Results, Table, row};
 use crate::testbed::{Layout, Node};
 use crate::topology::Topology;
 use crate::{lines, terminal};

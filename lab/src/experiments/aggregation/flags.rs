@@ -6,10 +6,10 @@ use super::report::{Comparison, report};
 use super::scenario::Scenario;
 use super::trial::Case;
 use crate::experiments::experiment::{Experiment, apply_flag};
-use crate::experiments::results::Results;
 use crate::experiments::runner::Runner;
 use crate::experiments::topologies::{self, TopologyFlag};
 use crate::experiments::warnings::Warnings;
+use crate::results::Results;
 use crate::settings::{Count, VlanRange};
 
 /// Count the rules that flow aggregation with VLAN tags saves in backhaul networks

@@ -1,9 +1,9 @@
 //! The table, the plot and the claims of the aggregation experiment.
 
 use super::trial::Trial;
-use crate::experiments::results::{Claim, MAX_SERIES, Plot, Results, Series, Style, Table, row};
 use crate::experiments::statistics::{max, mean, min};
 use crate::experiments::topologies::NamedTopology;
+use crate::results::{Claim, MAX_SERIES, Plot, Results, Series, Style, Table, row};
 
 const UNKNOWN_SIZES: &str = "Aggregation saves rules only between a flow's first and last switch, so longer paths save more. The paper's text does not give the sizes of its networks.";
 
@@ -58,8 +58,9 @@ pub(super) fn report(networks: &[NamedTopology], all: &[Comparison<'_>], results
             .map(|comparison| (comparison.with.flows as f64, comparison.percent_saved()));
         Series::new(&network.name, Style::LineAndDots, points)
     });
-    let plot = Plot::lines("Rules saved (as figure 5)", ["pings", "percent fewer rules"], series);
-    results.plots.push(plot.wide().showing(MAX_SERIES, networks.len(), "topologies"));
+    let plot = Plot::lines("aggregation", "Rules saved", ["pings", "rules saved (%)"], series)
+        .as_in_paper("figure 5");
+    results.plots.push(plot.showing(MAX_SERIES, networks.len(), "topologies"));
 
     let savings = || all.iter().map(Comparison::percent_saved);
     results.claims.extend([

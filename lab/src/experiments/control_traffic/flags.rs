@@ -7,10 +7,10 @@ use super::scenario::Scenario;
 use super::trial::Trial;
 use super::{pop, survey};
 use crate::experiments::experiment::{Experiment, apply_flag};
-use crate::experiments::results::{Claim, Results};
 use crate::experiments::runner::Runner;
 use crate::experiments::topologies::{self, TopologyFlag};
 use crate::experiments::warnings::Warnings;
+use crate::results::{Claim, Results};
 use crate::settings::Count;
 
 /// Count the messages and rules that a new flow causes under ONOS's fwd and ifwd

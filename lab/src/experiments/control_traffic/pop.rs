@@ -8,9 +8,9 @@ use super::model::{APPS, OnosApp};
 use super::scenario::Scenario;
 use super::trial::Trial;
 use crate::compare::{Benchmark, RuleSet};
-use crate::experiments::results::{Claim, Plot, Results, Series, Style, Table, row};
 use crate::experiments::runner::Runner;
 use crate::experiments::statistics::{max, min};
+use crate::results::{Claim, Plot, Results, Series, Style, Table, row};
 use crate::settings::Count;
 use crate::topology::Topology;
 
@@ -165,8 +165,11 @@ fn plots(pops: &[Pop], tcam: usize) -> Vec<Plot> {
             series("counted", Style::LineAndDots, app, &|pop| pop.trial.messages.total()),
             series("lower bound", Style::Line, app, &|pop| pop.trial.bounds.lower.total()),
         ];
-        let title = format!("A local flow under {app} (as figures 4 and 5)");
-        plots.push(Plot::lines(title, ["POPs", "messages"], messages));
+        let title = format!("A local flow under {app}");
+        plots.push(
+            Plot::lines(format!("pops_{app}"), title, ["POPs", "messages"], messages)
+                .as_in_paper("figures 4 and 5"),
+        );
         rules.extend([
             series(&format!("intermediate switch, {app}"), Style::LineAndDots, app, &|pop| {
                 pop.rules_per_intermediate_switch() as f64
@@ -177,7 +180,10 @@ fn plots(pops: &[Pop], tcam: usize) -> Vec<Plot> {
         ]);
     }
     rules.push(series("TCAM", Style::Reference, OnosApp::Fwd, &|_| tcam as f64));
-    plots.push(Plot::lines("Rules in each switch (as figure 6)", ["POPs", "rules"], rules).wide());
+    plots.push(
+        Plot::lines("rules", "Rules in each switch", ["POPs", "rules"], rules)
+            .as_in_paper("figure 6"),
+    );
     plots
 }
 

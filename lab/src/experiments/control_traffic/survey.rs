@@ -5,10 +5,10 @@ use anyhow::Result;
 
 use super::model::{APPS, OnosApp};
 use super::trial::Trial;
-use crate::experiments::results::{Claim, Plot, Results, Series, Style, Table, row};
 use crate::experiments::runner::Runner;
 use crate::experiments::statistics::{mean, percent};
 use crate::experiments::topologies::NamedTopology;
+use crate::results::{Claim, Plot, Results, Series, Style, Table, row};
 
 /// A value for each of the two paths.
 struct Paths<T> {
@@ -152,8 +152,10 @@ fn plot(surveys: &[Survey<'_>], app: OnosApp) -> Plot {
         series("counted, longest path", Style::Dots, |on| on.longest.messages.total()),
         series("counted, average path", Style::Dots, |on| on.average.messages.total()),
     ];
-    let title = format!("One new flow in each network, under {app} (as figures 7 and 8)");
-    Plot::lines(title, ["networks, by diameter", "messages"], all).wide()
+    let title = format!("One new flow in each network, under {app}");
+    Plot::lines(format!("survey_{app}"), title, ["networks, by diameter", "messages"], all)
+        .as_in_paper("figures 7 and 8")
+        .wide()
 }
 
 pub(super) fn run(

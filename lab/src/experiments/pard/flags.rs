@@ -7,9 +7,9 @@ use super::scenario::Scenario;
 use super::trial::{Case, ControllerState, MODES};
 use crate::experiments::equipment::warn_live_service;
 use crate::experiments::experiment::{Experiment, apply_flag};
-use crate::experiments::results::Results;
 use crate::experiments::runner::Runner;
 use crate::experiments::warnings::Warnings;
+use crate::results::Results;
 use crate::settings::{Count, TimeSpan};
 use crate::testbed::RunMode;
 

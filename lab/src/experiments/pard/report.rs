@@ -4,9 +4,9 @@ use controller::apps::pard::Mode;
 
 use super::scenario::Scenario;
 use super::trial::{Case, ControllerState, MODES, PINGS, TableUse, Trial};
-use crate::experiments::results::{Cell, Claim, Plot, Results, Series, Style, Table, row};
 use crate::experiments::statistics::{max, mean, percent};
 use crate::host::Outcome;
+use crate::results::{Cell, Claim, Plot, Results, Series, Style, Table, row};
 
 const CONTROLLER_SPEED: &str = "The reactive delay and loss follow from the controller's service time, which is a setting here: compare the slow controller's rows, or set --service. The paper's controller was Ryu, which ran outside the switch's virtual machine and searched its aggregates in Python.";
 
@@ -89,14 +89,14 @@ fn plots(scenario: &Scenario, trials: &[Trial], controller: ControllerState) -> 
         })
     };
     let pings = scenario.ping_intervals.iter().enumerate().map(|(index, interval)| {
-        let title = format!(
-            "Pings {interval} apart, under the {controller} controller (as figures 5 and 6)"
-        );
+        let title = format!("Pings {interval} apart, under the {controller} controller");
         Plot::lines(
+            format!("pings_{controller}_{interval}"),
             title,
-            ["ping", "milliseconds"],
+            ["ping", "round trip (ms)"],
             lines(&|trial| (1..).map(f64::from).zip(trial.pings[index]).collect()),
         )
+        .as_in_paper("figures 5 and 6")
     });
     let losses = lines(&|trial| {
         scenario
@@ -108,10 +108,12 @@ fn plots(scenario: &Scenario, trials: &[Trial], controller: ControllerState) -> 
     });
     pings
         .chain([Plot::lines(
-            format!("UDP loss under the {controller} controller (as figure 7)"),
-            ["Mb/s", "percent"],
+            format!("udp_{controller}"),
+            format!("UDP loss under the {controller} controller"),
+            ["rate (Mb/s)", "loss (%)"],
             losses,
-        )])
+        )
+        .as_in_paper("figure 7")])
         .collect()
 }
 

@@ -9,9 +9,9 @@ use super::trial::{Response, Trial};
 use super::tuning::{RuleCount, TuningFlags};
 use super::{paper, responses, traffic};
 use crate::experiments::experiment::{Experiment, apply_flag};
-use crate::experiments::results::Results;
 use crate::experiments::runner::Runner;
 use crate::experiments::warnings::Warnings;
+use crate::results::Results;
 use crate::settings::{Between, FlowRate, TimeSpan};
 use crate::testbed::RunMode;
 

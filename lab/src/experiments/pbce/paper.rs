@@ -10,8 +10,8 @@ use super::scenario::{Scenario, Switch};
 use super::sweep::{Point, percent_ended_within};
 use super::trial::{Response, Trial};
 use crate::experiments::flows::numbered_flow;
-use crate::experiments::results::{Claim, Results};
 use crate::experiments::statistics::{max, median, percent};
+use crate::results::{Claim, Results};
 use crate::settings::{Count, TimeSpan};
 use crate::testbed::RunMode;
 
@@ -85,7 +85,9 @@ pub(super) fn report(
     );
     let y_max = 1.05 * max(trials.iter().map(Trial::summed_peak));
     results.plots.push(
-        table_use("Without PBCE (as figure 7)".to_owned(), scenario, baseline).with_y_max(y_max),
+        table_use("without_pbce", "Without PBCE".to_owned(), scenario, baseline)
+            .as_in_paper("figure 7")
+            .with_y_max(y_max),
     );
     for (Published { threshold, mean_rules }, trial) in FIGURE_7.into_iter().zip(trials) {
         results.claims.push(
@@ -98,10 +100,12 @@ pub(super) fn report(
         );
         results.plots.push(
             table_use(
-                format!("The paper's policy at threshold {threshold} (as figure 7)"),
+                &format!("threshold_{threshold}"),
+                format!("The paper's policy at threshold {threshold}"),
                 scenario,
                 trial,
             )
+            .as_in_paper("figure 7")
             .with_y_max(y_max),
         );
     }

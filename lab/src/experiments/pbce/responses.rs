@@ -4,9 +4,9 @@ use ofagent::controller::MessageType;
 
 use super::scenario::Scenario;
 use super::trial::{Response, Sample, Trial};
-use crate::experiments::results::{Cell, MAX_SERIES, Plot, Results, Series, Style, Table, row};
 use crate::experiments::statistics::millis;
 use crate::host::Outcome;
+use crate::results::{Cell, MAX_SERIES, Plot, Results, Series, Style, Table, row};
 
 /// Returns the mean delay of a flow's frames in milliseconds. It leaves out the first frame, which
 /// always goes to the controller.
@@ -61,7 +61,7 @@ fn over_time(
 }
 
 /// Plots the number of rules in each switch, and the threshold if there is one.
-pub(super) fn table_use(title: String, scenario: &Scenario, trial: &Trial) -> Plot {
+pub(super) fn table_use(stem: &str, title: String, scenario: &Scenario, trial: &Trial) -> Plot {
     let switches = scenario.switches.iter().enumerate().take(MAX_SERIES);
     let mut series: Vec<_> = switches
         .map(|(index, switch)| {
@@ -69,9 +69,9 @@ pub(super) fn table_use(title: String, scenario: &Scenario, trial: &Trial) -> Pl
         })
         .collect();
     if let Response::Pbce(tuning) = trial.response {
-        series.push(over_time("threshold", Style::Reference, trial, |_| tuning.threshold.0));
+        series.push(Series::level("threshold", tuning.threshold.0 as f64));
     }
-    Plot::lines(title, ["seconds", "rules"], series).showing(
+    Plot::lines(stem, title, ["time (s)", "table use (rules)"], series).showing(
         MAX_SERIES,
         scenario.switches.len(),
         "switches",
@@ -117,19 +117,23 @@ pub(super) fn report(scenario: &Scenario, trials: &[Trial], results: &mut Result
     );
     results.plots.extend([
         table_use(
-            format!("Table use under PBCE, with the {} policy (as figure 6)", scenario.pbce.policy),
+            "table_use",
+            format!("Table use under PBCE, with the {} policy", scenario.pbce.policy),
             scenario,
             pbce,
         )
-        .wide(),
+        .as_in_paper("figure 6"),
         Plot::lines(
-            format!("Evicted ports of {name} (as figure 6)"),
-            ["seconds", "ports"],
+            "evicted_ports",
+            format!("Evicted ports of {name}"),
+            ["time (s)", "evicted ports"],
             [over_time("evicted", Style::Steps, pbce, |sample| sample.evicted_ports)],
-        ),
+        )
+        .as_in_paper("figure 6"),
         Plot::lines(
+            "table_use_by_response",
             format!("Rules at {name} under each response; spilled rules are included"),
-            ["seconds", "rules"],
+            ["time (s)", "table use (rules)"],
             trials.iter().map(|trial| {
                 over_time(trial.response, Style::Line, trial, |sample| sample.rules[0])
             }),

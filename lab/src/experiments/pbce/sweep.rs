@@ -7,9 +7,9 @@ use pbce::Policy;
 use super::scenario::Scenario;
 use super::traffic;
 use super::trial::{Response, Trial};
-use crate::experiments::results::{Plot, Results, Series, Style, Table, row};
 use crate::experiments::runner::Runner;
 use crate::experiments::statistics::{max, percent};
+use crate::results::{Plot, Results, Series, Style, Table, row};
 use crate::settings::{Between, Count, FlowRate, SettingsFile};
 use crate::testbed::RunMode;
 
@@ -181,14 +181,18 @@ pub(super) fn report(points: &[Point], results: &mut Results) {
     };
     results.plots.extend([
         Plot::lines(
-            "The highest mean table use at each threshold (as figure 8)",
-            ["threshold", "rules"],
+            "sweep",
+            "The highest mean table use at each threshold",
+            ["threshold (rules)", "table use (rules)"],
             POLICIES.map(highest).into_iter().chain([diagonal]),
-        ),
+        )
+        .as_in_paper("figure 8"),
         Plot::lines(
-            "Peaks that have ended (as figure 8)",
-            ["cycles", "percent"],
+            "peak_lengths",
+            "Peaks that have ended",
+            ["length of a peak (cycles)", "peaks ended (%)"],
             POLICIES.map(cumulative),
-        ),
+        )
+        .as_in_paper("figure 8"),
     ]);
 }

@@ -8,10 +8,10 @@ use super::scenario::{Behaviour, OpenFlow, Scenario};
 use super::trial::Case;
 use crate::experiments::experiment::{Experiment, apply_flag};
 use crate::experiments::flows::MAX_FLOWS;
-use crate::experiments::results::Results;
 use crate::experiments::runner::{Runner, SeedCount};
 use crate::experiments::topologies::{self, NamedTopology, TopologyFlag};
 use crate::experiments::warnings::Warnings;
+use crate::results::Results;
 use crate::settings::{Count, TimeSpan};
 use crate::terminal;
 

@@ -1,8 +1,8 @@
 //! Ranks the roots and the controller's places, and draws the paper's box plots and heat map.
 
 use super::trial::{Case, Trial};
-use crate::experiments::results::{Cell, Claim, Plot, Results, Table, row};
-use crate::experiments::statistics::{BoxStatistics, max, mean, median, millis, min};
+use crate::experiments::statistics::{max, mean, median, millis, min};
+use crate::results::{Cell, Claim, Plot, Results, Table, row};
 
 /// The most topologies that get plots.
 const MAX_PLOTTED: usize = 4;
@@ -95,35 +95,36 @@ fn claims<'a>(roots: &[&Summary<'a>], places: &[&Summary<'a>]) -> Vec<Claim> {
 }
 
 fn plots(name: &str, roots: &[&Summary<'_>], places: &[&Summary<'_>]) -> [Plot; 3] {
-    const UNIT: &str = "hosts' mean round trips, ms";
+    const UNIT: &str = "hosts' mean round trips (ms)";
     let boxes = |all: &[&Summary<'_>]| {
-        all.iter()
-            .map(|summary| {
-                (summary.name.to_owned(), BoxStatistics::of(summary.hosts.iter().copied()))
-            })
-            .collect()
+        Vec::from_iter(all.iter().map(|summary| (summary.name.to_owned(), summary.hosts.clone())))
     };
     let columns = places.iter().map(|place| (place.name.to_owned(), place.hosts.clone())).collect();
     let hosts =
         places.first().map_or(Vec::new(), |place| place.case.network.topology.names().to_vec());
     [
         Plot::boxes(
-            &format!("{name}: a controller for each switch, by the tree's root (as figure 7)"),
-            UNIT,
+            format!("roots_{name}"),
+            format!("{name}: a controller for each switch, by the tree's root"),
+            ["root of the spanning tree", UNIT],
             boxes(roots),
-        ),
+        )
+        .as_in_paper("figure 7"),
         Plot::heat_map(
-            &format!(
-                "{name}: each host's mean round trip in ms, with the controller's place on the horizontal axis (as figure 8)"
-            ),
+            format!("hosts_{name}"),
+            format!("{name}: each host's mean round trip, by the controller's place"),
+            ["place of the controller", "host", "mean round trip (ms)"],
             columns,
             hosts,
-        ),
+        )
+        .as_in_paper("figure 8"),
         Plot::boxes(
-            &format!("{name}: one controller, by its place (as figure 9)"),
-            UNIT,
+            format!("places_{name}"),
+            format!("{name}: one controller, by its place"),
+            ["place of the controller", UNIT],
             boxes(places),
-        ),
+        )
+        .as_in_paper("figure 9"),
     ]
 }
 

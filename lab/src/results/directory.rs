@@ -1,14 +1,18 @@
 //! The directory of `--out`, and the files that a run writes into it.
 
+use std::collections::BTreeSet;
 use std::fs;
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, ensure};
+use serde::Serialize;
 
 use super::claim::Claim;
 use super::document::Results;
 use super::html;
-use crate::experiments::runner::Shard;
+use super::section::{Section, Stems};
+use super::shard::Shard;
+use super::svg::{self, Looks};
 use crate::terminal;
 
 pub struct OutputDirectory {
@@ -55,34 +59,67 @@ impl OutputDirectory {
         }
     }
 
-    /// Returns the CSV files of an earlier run that `results` has no table for.
-    fn stale_files(&self, results: &Results) -> Vec<PathBuf> {
-        let text = fs::read(self.file("results", "json")).unwrap_or_default();
+    /// Returns the CSV and SVG files that an earlier JSON document in the directory names.
+    fn earlier_files(&self, document: &str) -> Vec<PathBuf> {
+        let text = fs::read(self.file(document, "json")).unwrap_or_default();
         let earlier: serde_json::Value = serde_json::from_slice(&text).unwrap_or_default();
-        let names = earlier["tables"].as_object().into_iter().flat_map(|tables| tables.keys());
-        names
-            .filter(|name| results.tables.iter().all(|table| table.name != *name))
-            .map(|name| self.file(name, "csv"))
-            .filter(|path| path.exists())
-            .collect()
+        let tables = earlier["tables"].as_object().into_iter().flat_map(|tables| tables.keys());
+        let plots = earlier["plots"].as_array().into_iter().flatten();
+        let stems =
+            tables.map(String::as_str).chain(plots.filter_map(|plot| plot["stem"].as_str()));
+        let files =
+            stems.flat_map(|stem| ["csv", "svg"].map(|it| self.file(&Stems::clean(stem), it)));
+        Vec::from_iter(BTreeSet::from_iter(files.filter(|path| path.exists())))
     }
 
     /// Writes all files. It names those that it overwrites, and those that an earlier run leaves.
     pub fn write(&self, results: &Results) -> Result<()> {
-        let (stale, mut overwritten) = (self.stale_files(results), Vec::new());
-        let mut write = |stem: &str, extension: &str, contents: &[u8]| {
-            let path = self.file(stem, extension);
+        let mut files = Vec::new();
+        if let Some(study) = &results.study {
+            files.push((self.file("scenario", "toml"), study.scenario.clone().into_bytes()));
+            if results.claims.is_empty() {
+                files.push((self.file("claims", "csv"), Claim::table(&[]).csv()?));
+            }
+        }
+        self.write_report(&[results.section()], "results", results, files)
+    }
+
+    /// Writes the page, tables and plots of `sections`, the JSON document `stem`, and further
+    /// `files`.
+    pub(crate) fn write_report(
+        &self,
+        sections: &[Section],
+        stem: &str,
+        document: &impl Serialize,
+        mut files: Vec<(PathBuf, Vec<u8>)>,
+    ) -> Result<()> {
+        let mut stale = self.earlier_files(stem);
+        let json = serde_json::to_string_pretty(document)? + "\n";
+        files.insert(0, (self.file(stem, "json"), json.into_bytes()));
+        for table in sections.iter().flat_map(|it| it.tables.iter().chain(&it.claims)) {
+            files.push((self.file(&Stems::clean(&table.name), "csv"), table.csv()?));
+        }
+        let plots = sections.iter().flat_map(|section| &section.plots);
+        let looks = Looks::of(plots.clone());
+        for plot in plots {
+            files.push((self.file(&plot.stem, "svg"), svg::draw(plot, &looks).into_bytes()));
+            let csv = self.file(&plot.stem, "csv");
+            if files.iter().all(|(path, _)| *path != csv) {
+                files.push((csv, plot.table().csv()?));
+            }
+        }
+        let page = html::page(sections, &looks, &self.suffix)?;
+        files.push((self.file("report", "html"), page.into_bytes()));
+
+        let mut overwritten = Vec::new();
+        for (path, contents) in files {
+            stale.retain(|earlier| *earlier != path);
             if path.exists() {
                 overwritten.push(path.clone());
             }
-            fs::write(&path, contents).with_context(|| format!("cannot write {}", path.display()))
-        };
-        for table in results.tables.iter().chain([&Claim::table(&results.claims)]) {
-            write(table.name, "csv", &table.csv()?)?;
+            fs::write(&path, contents)
+                .with_context(|| format!("cannot write {}", path.display()))?;
         }
-        write("scenario", "toml", results.scenario.as_bytes())?;
-        write("results", "json", (serde_json::to_string_pretty(results)? + "\n").as_bytes())?;
-        write("report", "html", html::page(results)?.as_bytes())?;
         note_files("overwrote", &overwritten);
         note_files("these files are left from an earlier run:", &stale);
         Ok(())

@@ -49,10 +49,6 @@ impl Claim {
         self.measured != Cell::Missing
     }
 
-    pub(super) fn reason(&self) -> Option<&str> {
-        self.why
-    }
-
     pub(super) fn table(claims: &[Self]) -> Table {
         let rows = claims.iter().map(|Self { claim, paper, measured, agrees, why }| {
             row![&**claim, paper.clone(), measured.clone(), *agrees, *why]

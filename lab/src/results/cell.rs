@@ -16,7 +16,7 @@ pub(crate) enum Cell {
 
 /// Makes a row of cells from values of any types.
 macro_rules! row {
-    ($($value:expr),* $(,)?) => { vec![$($crate::experiments::results::Cell::from($value)),*] };
+    ($($value:expr),* $(,)?) => { vec![$($crate::results::Cell::from($value)),*] };
 }
 pub(crate) use row;
 
