@@ -66,6 +66,8 @@ pub mod rule_file;
 pub mod settings;
 #[doc(hidden)]
 pub mod terminal;
+#[doc(hidden)]
+pub mod trace;
 
 #[allow(deprecated)]
 pub use compat::{app, pbce, process};

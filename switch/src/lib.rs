@@ -114,6 +114,8 @@ pub use flow::{FlowInfo, FlowRemovedReason};
 pub use flow_mod::{FlowFilter, FlowMod};
 pub use flow_settings::{FlowFlags, FlowSettings};
 pub use frame::Frame;
+#[doc(hidden)]
+pub use frame::ParsedHeaders;
 pub use group::{Bucket, GroupInfo, GroupMod, GroupType, HashField, HashSelection};
 pub use id::{Dpid, GroupId, MeterId, PortNo, TableId};
 pub use instructions::Instructions;

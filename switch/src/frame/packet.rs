@@ -19,6 +19,17 @@ pub(crate) struct Packet<'f> {
     pub(crate) count_on_arrival: Count,
 }
 
+/// How far [`Frame::parse_into`] got.
+#[doc(hidden)]
+pub struct ParsedHeaders {
+    /// The offset of what follows the Ethernet header and its VLAN tags.
+    pub network_at: usize,
+    /// Whether a header that the switch knows is there, with its fixed part complete.
+    pub has_network: bool,
+    /// The number of bytes from the start of the transport header to the end of the IP packet.
+    pub transport_len: usize,
+}
+
 impl Frame {
     /// The frame's header fields, or `None` if it is shorter than an Ethernet header.
     #[doc(hidden)]
@@ -29,6 +40,19 @@ impl Frame {
         let mut key = Key::default();
         parse(self.bytes(), &mut key);
         Some(key)
+    }
+
+    /// Sets the header fields of `key`, which must be zero, from a frame that may be cut short.
+    /// Returns `None` if `bytes` is shorter than an Ethernet header.
+    #[doc(hidden)]
+    #[inline]
+    pub fn parse_into(bytes: &[u8], key: &mut Key) -> Option<ParsedHeaders> {
+        let layout = (bytes.len() >= ETH_HLEN).then(|| parse(bytes, key))?;
+        Some(ParsedHeaders {
+            network_at: layout.network_at,
+            has_network: layout.network != Network::Other,
+            transport_len: layout.transport_at.map_or(0, |at| layout.end - at),
+        })
     }
 }
 
