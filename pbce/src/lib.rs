@@ -43,7 +43,8 @@
 //! # Ok::<(), std::io::Error>(())
 //! ```
 //!
-//! To serve real switches, give the same `Process` to [`controller::runtime::Server`].
+//! To serve real switches, give the same `Process` to [`controller::runtime::Server`]. To choose
+//! the ports and the neighbours yourself, implement [`DecisionPolicy`].
 //!
 //! # Where the paper's parts are in the source
 //!
@@ -76,5 +77,9 @@ mod translation;
 
 #[doc(hidden)]
 pub use compat::Carrier;
+pub use decision::{
+    DecisionPolicy, DelegationSnapshot, LinkSnapshot, Occasion, PortSnapshot, Refusal, Request,
+    Snapshot, TableSnapshot,
+};
 pub use proxy::{Delegation, Proxy};
 pub use settings::{MetadataTransport, Policy, Settings};

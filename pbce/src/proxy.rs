@@ -5,7 +5,7 @@ use controller::runtime::{ChannelId, Channels, Event, Program};
 use switch::{Dpid, Time};
 
 use crate::connection::{Connections, Io};
-use crate::decision::{Heuristic, heuristic_for};
+use crate::decision::{DecisionPolicy, Heuristic, UserPolicy, heuristic_for};
 use crate::dispatcher::Dispatcher;
 use crate::scheduler::Scheduler;
 use crate::settings::Settings;
@@ -36,8 +36,12 @@ impl Proxy {
         Self::with_heuristic(settings, heuristic)
     }
 
-    /// Creates a proxy whose decision engine uses `heuristic` in place of [`Settings::policy`].
-    pub(crate) fn with_heuristic(settings: Settings, heuristic: Box<dyn Heuristic>) -> Self {
+    /// Creates a proxy whose decisions come from `policy`, in place of [`Settings::policy`].
+    pub fn with_policy(settings: Settings, policy: Box<dyn DecisionPolicy>) -> Self {
+        Self::with_heuristic(settings, Box::new(UserPolicy::new(policy)))
+    }
+
+    fn with_heuristic(settings: Settings, heuristic: Box<dyn Heuristic>) -> Self {
         settings.warn_of_invalid_values();
         Self {
             connections: Connections::default(),

@@ -46,6 +46,9 @@ pub struct Settings {
     pub threshold: usize,
     /// The revocation threshold: a switch with fewer entries than this revokes delegations.
     pub revocation: usize,
+    /// If this is given, each switch's delegation threshold is this percentage of its table's
+    /// capacity, but at most [`Self::threshold`]. Its revocation threshold falls in proportion.
+    pub threshold_percent: Option<u8>,
     /// The heuristic of the decision engine.
     pub policy: Policy,
     /// The metadata transport.
@@ -66,6 +69,13 @@ pub struct Settings {
     pub token: u32,
 }
 
+/// The two thresholds of one switch.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Thresholds {
+    pub(crate) delegation: usize,
+    pub(crate) revocation: usize,
+}
+
 impl Settings {
     /// Returns the default settings for a delegation threshold. The revocation threshold is half
     /// of it. The policy is [`Policy::Trend`], and metadata travels in a VLAN tag.
@@ -73,6 +83,7 @@ impl Settings {
         Self {
             threshold,
             revocation: threshold / 2,
+            threshold_percent: None,
             policy: Policy::default(),
             carrier: MetadataTransport::default(),
             cycle: Duration::from_secs(1),
@@ -81,6 +92,20 @@ impl Settings {
             elephant: 500_000,
             links: None,
             token: 0,
+        }
+    }
+
+    /// Returns the thresholds of a switch whose table 0 has this capacity.
+    pub(crate) fn thresholds(&self, capacity: usize) -> Thresholds {
+        let scale = |value: usize, by: usize, of: usize| {
+            usize::try_from(value as u128 * by as u128 / of as u128).unwrap_or(usize::MAX)
+        };
+        match self.threshold_percent.map(|percent| scale(capacity, percent.into(), 100)) {
+            Some(delegation) if delegation < self.threshold => Thresholds {
+                delegation,
+                revocation: scale(self.revocation, delegation, self.threshold),
+            },
+            _ => Thresholds { delegation: self.threshold, revocation: self.revocation },
         }
     }
 

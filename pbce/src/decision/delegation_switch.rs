@@ -1,13 +1,18 @@
 //! The interface between the decision and the rest of the proxy.
 
+use std::time::Duration;
+
 use switch::{Dpid, PortNo};
 
+use super::policy::Refusal;
 use crate::eviction::{Eviction, Revocation};
 use crate::ids::SwitchId;
 
 /// The state of a delegation switch's table 0, in flow entries.
 #[derive(Clone, Copy, Debug, Default)]
 pub(crate) struct TableStatus {
+    /// The rules that the controller has given the switch, wherever they are.
+    pub(crate) rules: usize,
     /// The flow table utilization, without the entries that the switch holds for other switches.
     pub(crate) utilization: usize,
     /// The part of `utilization` that is the proxy's own rules.
@@ -24,6 +29,8 @@ pub(crate) struct TableStatus {
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct PortStatus {
     pub(crate) number: PortNo,
+    /// The flow arrivals of the last decision cycle.
+    pub(crate) arrivals: usize,
     /// The paper's w(p), which weighs the recent flow arrivals on the port.
     pub(crate) delegation_potential: f64,
     /// By how much the number of the port's rules changed in the last decision cycle.
@@ -47,6 +54,7 @@ pub(crate) struct Link {
 /// The state of a possible extension switch.
 #[derive(Clone, Copy, Debug, Default)]
 pub(crate) struct NeighbourStatus {
+    pub(crate) dpid: Dpid,
     pub(crate) capacity: usize,
     /// The entries that further delegated rules may take.
     pub(crate) spare_capacity: usize,
@@ -77,6 +85,8 @@ pub(crate) trait DelegationSwitch {
 
     fn dpid(&self) -> Dpid;
 
+    fn now(&self) -> Duration;
+
     fn table(&self) -> TableStatus;
 
     /// Returns the ports, by rising number.
@@ -96,9 +106,18 @@ pub(crate) trait DelegationSwitch {
     /// Returns how many of those are on this switch.
     fn local_rule_count(&self, port: PortNo) -> usize;
 
-    /// Works out the eviction of a port over a link. Returns `None` if that would change how a
-    /// packet is forwarded, or if the extension switch has no room for all rules that can move.
-    fn propose(&self, ev_port: PortNo, link: &Link) -> Option<Proposal>;
+    /// Returns how many are on an extension switch.
+    fn delegated_rule_count(&self, port: PortNo) -> usize {
+        self.rule_count(port) - self.local_rule_count(port)
+    }
+
+    /// Works out the eviction of a port over a link.
+    fn propose(&self, ev_port: PortNo, link: &Link) -> Result<Proposal, Refusal>;
+
+    /// Returns whether the table has room for the delegated rules of a port.
+    fn can_revoke(&self, ev_port: PortNo) -> bool {
+        self.delegated_rule_count(ev_port) < self.table().free
+    }
 
     /// Evicts a port, or moves an evicted port to another extension switch.
     fn evict(&mut self, proposal: Proposal);

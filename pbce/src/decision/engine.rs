@@ -55,7 +55,7 @@ impl DecisionEngine {
     pub(crate) fn decide(&mut self, switch: &mut dyn DelegationSwitch) -> Outcome {
         let state = &mut self.switches[switch.id()];
         state.grace = state.grace.saturating_sub(1);
-        let mut decision = Decision { switch, settings: &self.settings, grace: &mut state.grace };
+        let mut decision = Decision::new(switch, &self.settings, &mut state.grace);
         let outcome = self.heuristic.decide(&mut decision);
         if outcome == Outcome::CannotEvict && !state.cannot_evict {
             let cause = if switch.links().is_empty() {
@@ -90,7 +90,7 @@ impl DecisionEngine {
         if !self.heuristic.evicts_between_cycles() || state.has_failed_to_make_room {
             return false;
         }
-        let mut decision = Decision { switch, settings: &self.settings, grace: &mut state.grace };
+        let mut decision = Decision::new(switch, &self.settings, &mut state.grace);
         let has_acted = self.heuristic.make_room(&mut decision, new_rules);
         state.has_failed_to_make_room = !has_acted;
         has_acted
@@ -118,7 +118,7 @@ impl DecisionEngine {
         let mut ev_ports: Vec<_> = evictions.map(|eviction| eviction.ev_port()).collect();
         ev_ports.sort_by_cached_key(|&port| switch.rule_count(port));
         let grace = &mut self.switches[switch.id()].grace;
-        let mut decision = Decision { switch, settings: &self.settings, grace };
+        let mut decision = Decision::new(switch, &self.settings, grace);
         for port in ev_ports {
             let table = decision.switch.table();
             let fits = decision.switch.rule_count(port) + table.eviction_reserve < table.free;
@@ -146,8 +146,10 @@ impl DecisionEngine {
         switch: SwitchId,
         dpid: Dpid,
         utilization: usize,
+        capacity: usize,
     ) -> bool {
-        let is_allowed = self.heuristic.allows_backward_migration(utilization, &self.settings);
+        let thresholds = self.settings.thresholds(capacity);
+        let is_allowed = self.heuristic.allows_backward_migration(utilization, thresholds);
         let has_logged = &mut self.switches[switch].has_logged_held_elephant;
         if !is_allowed && !std::mem::replace(has_logged, true) {
             tracing::warn!(
@@ -162,7 +164,7 @@ impl DecisionEngine {
 
     /// Logs, once for each connection, that a table is too small to reach the delegation threshold.
     pub(crate) fn check_threshold(&mut self, switch: SwitchId, dpid: Dpid, capacity: usize) {
-        let threshold = self.settings.threshold;
+        let threshold = self.settings.thresholds(capacity).delegation;
         let has_logged = &mut self.switches[switch].has_logged_unreachable_threshold;
         if capacity > threshold || std::mem::replace(has_logged, true) {
             return;

@@ -7,7 +7,7 @@ use switch::PortNo;
 use super::delegation_switch::{DelegationSwitch, PortStatus, Proposal};
 use crate::eviction::Revocation;
 use crate::ids::SwitchId;
-use crate::settings::Settings;
+use crate::settings::{Settings, Thresholds};
 
 /// The result of one decision cycle for one switch.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -36,7 +36,7 @@ pub(crate) trait Heuristic: Send + UnwindSafe {
     }
 
     /// Returns whether an elephant flow may migrate backward to a table with this utilization.
-    fn allows_backward_migration(&self, _utilization: usize, _settings: &Settings) -> bool {
+    fn allows_backward_migration(&self, _utilization: usize, _thresholds: Thresholds) -> bool {
         true
     }
 }
@@ -45,11 +45,20 @@ pub(crate) trait Heuristic: Send + UnwindSafe {
 pub(crate) struct Decision<'a> {
     pub(crate) switch: &'a mut dyn DelegationSwitch,
     pub(crate) settings: &'a Settings,
+    pub(crate) thresholds: Thresholds,
     /// The counter of the grace period (paper, section III).
     pub(crate) grace: &'a mut u32,
 }
 
-impl Decision<'_> {
+impl<'a> Decision<'a> {
+    pub(super) fn new(
+        switch: &'a mut dyn DelegationSwitch,
+        settings: &'a Settings,
+        grace: &'a mut u32,
+    ) -> Self {
+        Self { thresholds: settings.thresholds(switch.table().capacity), switch, settings, grace }
+    }
+
     pub(crate) fn is_in_grace_period(&self) -> bool {
         *self.grace > 0
     }
@@ -102,14 +111,15 @@ pub(super) fn select_d_port(
             && accepts_delegation(switch, link.es, settings)
     });
     links.sort_by(|a, b| a.utilization.total_cmp(&b.utilization));
-    links.iter().find_map(|link| switch.propose(ev_port, link))
+    links.iter().find_map(|link| switch.propose(ev_port, link).ok())
 }
 
 /// A neighbour that is short of room itself takes delegated rules only if its table is the larger
 /// one. A neighbour that waits for delegated rules to be withdrawn takes none.
 fn accepts_delegation(switch: &dyn DelegationSwitch, es: SwitchId, settings: &Settings) -> bool {
     let neighbour = switch.neighbour(es);
-    let is_short_of_room = neighbour.rules > settings.threshold || neighbour.is_delegating;
+    let is_short_of_room = neighbour.rules > settings.thresholds(neighbour.capacity).delegation
+        || neighbour.is_delegating;
     (!is_short_of_room || neighbour.capacity > switch.table().capacity)
         && !neighbour.needs_withdrawal
 }

@@ -15,13 +15,13 @@ impl Heuristic for Paper {
             return Outcome::Delayed;
         }
         let utilization = decision.switch.table().utilization;
-        if utilization > decision.settings.threshold {
+        if utilization > decision.thresholds.delegation {
             let candidates = decision.ev_port_candidates();
             match candidates.iter().find_map(|port| decision.propose(port.number, None)) {
                 Some(proposal) => decision.evict(proposal),
                 None => return Outcome::CannotEvict,
             }
-        } else if utilization < decision.settings.revocation {
+        } else if utilization < decision.thresholds.revocation {
             let ports = decision.switch.ports();
             let potential = |number: PortNo| {
                 let port = ports.iter().find(|port| port.number == number);

@@ -1,11 +1,12 @@
 //! The decision engine alone, on a switch that is only a set of figures.
 
 use std::collections::BTreeMap;
+use std::time::Duration;
 
 use flowtable::Priority;
 use switch::{Dpid, PortNo};
 
-use super::heuristic::{Decision, Outcome};
+use super::heuristic::Outcome;
 use super::*;
 use crate::eviction::{Eviction, Revocation};
 use crate::ids::SwitchId;
@@ -35,6 +36,7 @@ impl FakeSwitch {
             let delegation_potential = rules as f64;
             PortStatus {
                 number: PortNo(number),
+                arrivals: 0,
                 delegation_potential,
                 growth: 0,
                 peak_rules: rules,
@@ -91,6 +93,10 @@ impl DelegationSwitch for FakeSwitch {
         Dpid(1)
     }
 
+    fn now(&self) -> Duration {
+        Duration::ZERO
+    }
+
     fn table(&self) -> TableStatus {
         TableStatus { free: self.table.capacity - self.table.utilization, ..self.table }
     }
@@ -119,7 +125,7 @@ impl DelegationSwitch for FakeSwitch {
         if self.evictions.contains_key(&port.0) { 0 } else { self.rule_count(port) }
     }
 
-    fn propose(&self, ev_port: PortNo, link: &Link) -> Option<Proposal> {
+    fn propose(&self, ev_port: PortNo, link: &Link) -> Result<Proposal, Refusal> {
         let rules = self.rule_count(ev_port);
         let eviction = Eviction {
             es: link.es,
@@ -130,7 +136,9 @@ impl DelegationSwitch for FakeSwitch {
             revocation: None,
         };
         let proposal = Proposal { eviction, delegated_rules: rules, new_entries: rules };
-        (rules < self.neighbours[link.es].spare_capacity).then_some(proposal)
+        (rules < self.neighbours[link.es].spare_capacity)
+            .then_some(proposal)
+            .ok_or(Refusal::NeighbourFull)
     }
 
     fn evict(&mut self, Proposal { eviction, .. }: Proposal) {
@@ -279,52 +287,12 @@ fn a_full_extension_switch_loses_the_smallest_port_and_one_with_a_conflict_loses
     }
 }
 
-/// Evicts the port with the lowest delegation potential, whatever the table holds.
-struct Lightest;
-
-impl Heuristic for Lightest {
-    fn decide(&mut self, decision: &mut Decision) -> Outcome {
-        let candidates = decision.ev_port_candidates();
-        let port = candidates.iter().rfind(|port| port.delegation_potential > 0.0);
-        if decision.switch.evictions().is_empty()
-            && let Some(proposal) = port.and_then(|port| decision.propose(port.number, None))
-        {
-            decision.evict(proposal);
-        }
-        Outcome::Decided
-    }
-}
-
 #[test]
-fn another_heuristic_can_drive_the_whole_proxy() {
-    use std::time::Duration;
-
-    use controller::{Controller, apps::PerFlow, runtime::Process};
-    use lab::testbed::{Layout, Simulation, Testbed};
-
-    use crate::proxy::Proxy;
-
-    let mut layout = Layout::default();
-    let app = Controller::new(PerFlow::new(30), Default::default());
-    let app = layout.add_controller(Process::new(app), None);
-    let proxy = Proxy::with_heuristic(Settings::new(1000), Box::new(Lightest));
-    let proxy = layout.add_controller(Process::new(proxy), Some(app));
-    let [ds, es] = [(); 2].map(|()| layout.add_switch(proxy));
-    let hosts = [(); 3].map(|()| layout.add_host(ds, Default::default()));
-    layout.add_link([ds, es], Default::default());
-    // Port 1 gets 15 flows, and port 2 gets 5.
-    for number in 0..20 {
-        let mut flow = lab::host::Flow::default();
-        flow.hosts = [hosts[usize::from(number % 4 == 0)], hosts[2]];
-        flow.ports = [1000 + number, 80];
-        flow.start = Duration::from_millis(1100 + u64::from(number));
-        flow.frames = 1;
-        layout.flows.push(flow);
-    }
-    let mut simulation = Simulation::new(layout).unwrap();
-    simulation.run_until(Duration::from_millis(2500));
-    let testbed: &mut dyn Testbed = &mut simulation;
-    let delegations = testbed.with_program(proxy, |proxy: &mut Proxy, _| proxy.delegations());
-    let delegations = delegations.unwrap().into_iter().map(|it| (it.port, it.rules));
-    assert_eq!(Vec::from_iter(delegations), [((Dpid(1), PortNo(2)), 5)]);
+fn a_threshold_in_percent_follows_each_tables_capacity() {
+    let settings = Settings { threshold_percent: Some(80), ..Settings::new(1000) };
+    let thresholds = [100, 2000, usize::MAX].map(|capacity| settings.thresholds(capacity));
+    assert_eq!(
+        thresholds.map(|it| [it.delegation, it.revocation]),
+        [[80, 40], [1000, 500], [1000, 500]]
+    );
 }

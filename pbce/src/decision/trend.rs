@@ -9,7 +9,7 @@ use super::delegation_switch::{PortStatus, TableStatus};
 use super::heuristic::{Decision, Heuristic, Outcome};
 use crate::eviction::{Eviction, Revocation};
 use crate::ids::SwitchId;
-use crate::settings::Settings;
+use crate::settings::Thresholds;
 
 /// For how many decision cycles the growth is extrapolated.
 const FORECAST_CYCLES: isize = 2;
@@ -18,17 +18,18 @@ pub(super) struct Trend;
 
 impl Heuristic for Trend {
     fn decide(&mut self, decision: &mut Decision) -> Outcome {
-        let (table, settings) = (decision.switch.table(), decision.settings);
+        let (table, thresholds) = (decision.switch.table(), decision.thresholds);
         let (ports, evictions) = (decision.switch.ports(), decision.switch.evictions());
-        let limit = limit(&table, settings);
+        let limit = limit(&table, thresholds);
         let forecast = table.utilization + growth(&ports, &evictions);
         if forecast > limit {
-            let is_over = table.utilization > settings.threshold.min(with_margin(table.capacity));
+            let is_over =
+                table.utilization > thresholds.delegation.min(with_margin(table.capacity));
             let has_acted = reduce_utilization(decision, forecast - with_margin(limit));
             return if is_over && !has_acted { Outcome::CannotEvict } else { Outcome::Decided };
         }
         let controller_rules = table.utilization.saturating_sub(table.proxy_rules);
-        if controller_rules >= settings.revocation.max(1) || decision.is_in_grace_period() {
+        if controller_rules >= thresholds.revocation.max(1) || decision.is_in_grace_period() {
             return Outcome::Decided;
         }
         let peak_rules = |number: PortNo| {
@@ -49,19 +50,19 @@ impl Heuristic for Trend {
 
     fn make_room(&mut self, decision: &mut Decision, new_rules: usize) -> bool {
         let table = decision.switch.table();
-        let target = with_margin(limit(&table, decision.settings));
+        let target = with_margin(limit(&table, decision.thresholds));
         reduce_utilization(decision, (table.utilization + new_rules).saturating_sub(target).max(1))
     }
 
-    fn allows_backward_migration(&self, utilization: usize, settings: &Settings) -> bool {
-        utilization < settings.threshold
+    fn allows_backward_migration(&self, utilization: usize, thresholds: Thresholds) -> bool {
+        utilization < thresholds.delegation
     }
 }
 
 /// Returns the delegation threshold, lowered if needed to leave room for eviction and backflow rules.
-fn limit(table: &TableStatus, settings: &Settings) -> usize {
+fn limit(table: &TableStatus, thresholds: Thresholds) -> usize {
     let usable = table.capacity.saturating_sub(table.delegated_entries + table.eviction_reserve);
-    settings.threshold.min(usable)
+    thresholds.delegation.min(usable)
 }
 
 /// Returns the utilization to aim for below a limit, so that the next few flows do not cross it.
@@ -120,7 +121,7 @@ fn reduce_utilization(decision: &mut Decision, excess: usize) -> bool {
 
     // As a last resort, room in the table matters more than load on the link.
     let table = decision.switch.table();
-    if !has_acted && table.utilization > limit(&table, decision.settings) {
+    if !has_acted && table.utilization > limit(&table, decision.thresholds) {
         for eviction in &active {
             has_acted |= decision.switch.delegate_elephants(eviction.ev_port());
         }

@@ -143,12 +143,13 @@ impl FlowStatsReader<'_, '_> {
         let Some(rate) = rule.measure_rate(settings.cycle / 2, self.io.now()) else { return };
         let (ds, elephant_rate) = (rule.switch, settings.elephant as f64);
         let (dpid, utilization) = (self.io.dpid(ds), tables.physical[ds].utilization());
+        let capacity = tables.physical[ds].capacity;
         match rule.pin {
             Some(Pin::Elephant) if rate < elephant_rate / 2.0 => rule.pin = None,
             Some(_) => {}
             None if rate < elephant_rate || rate.is_nan() => {}
             None if rule.is_local() => rule.pin = Some(Pin::Elephant),
-            None if self.engine.allows_backward_migration(ds, dpid, utilization) => {
+            None if self.engine.allows_backward_migration(ds, dpid, utilization, capacity) => {
                 rule.pin = Some(Pin::Elephant);
                 tracing::info!(
                     switch = %dpid,

@@ -1,14 +1,17 @@
 //! Port eviction and revocation (paper, section II-A3), as the decision engine triggers them.
 
+use std::time::Duration;
+
 use flowtable::Priority;
-use switch::{Dpid, PortNo};
+use switch::{Dpid, PortNo, Time};
 
 use super::placement::{has_conflicting_rule, place_at_best_priority};
 use super::state::Mechanism;
 use super::view::View;
 use crate::connection::Io;
 use crate::decision::{
-    DecisionEngine, DelegationSwitch, Link, NeighbourStatus, PortStatus, Proposal, TableStatus,
+    DecisionEngine, DelegationSwitch, Link, NeighbourStatus, PortStatus, Proposal, Refusal,
+    TableStatus,
 };
 use crate::eviction::{Eviction, Revocation};
 use crate::ids::SwitchId;
@@ -71,10 +74,15 @@ impl DelegationSwitch for PortEviction<'_, '_> {
         self.io.dpid(self.ds)
     }
 
+    fn now(&self) -> Duration {
+        self.io.now().since(Time::ZERO)
+    }
+
     fn table(&self) -> TableStatus {
         let (ds, tables) = (self.ds, &self.mechanism.tables);
         let table = &tables.physical[ds];
         TableStatus {
+            rules: tables.rules.len(ds),
             utilization: table.utilization(),
             proxy_rules: tables.proxy_rules(ds).filter(|(address, _)| address.switch == ds).count(),
             delegated_entries: table.delegated_entries(),
@@ -87,6 +95,7 @@ impl DelegationSwitch for PortEviction<'_, '_> {
     fn ports(&self) -> Vec<PortStatus> {
         let ports = self.topology.ports(self.ds).iter().map(|(&number, port)| PortStatus {
             number,
+            arrivals: port.history.arrivals(),
             delegation_potential: port.history.delegation_potential(),
             growth: port.history.growth(),
             peak_rules: port.history.peak_rules(),
@@ -107,6 +116,7 @@ impl DelegationSwitch for PortEviction<'_, '_> {
     fn neighbour(&self, es: SwitchId) -> NeighbourStatus {
         let view = self.view();
         NeighbourStatus {
+            dpid: self.io.dpid(es),
             capacity: view.tables.physical[es].capacity,
             spare_capacity: view.spare_capacity(es),
             rules: view.tables.rules.len(es),
@@ -128,10 +138,17 @@ impl DelegationSwitch for PortEviction<'_, '_> {
         rules.filter(|(_, rule)| rule.is_local()).count()
     }
 
-    fn propose(&self, ev_port: PortNo, link: &Link) -> Option<Proposal> {
+    fn propose(&self, ev_port: PortNo, link: &Link) -> Result<Proposal, Refusal> {
         let view = self.view();
-        let transport = Some(view.transport).filter(|transport| transport.can_encode(ev_port))?;
-        let room = view.spare_capacity(link.es).checked_sub(ES_MARGIN)?;
+        let transport = view.transport;
+        if !transport.can_encode(ev_port) {
+            return Err(Refusal::PortNumberTooHigh);
+        }
+        if link.d_port == ev_port {
+            return Err(Refusal::NoLink);
+        }
+        let room = view.spare_capacity(link.es).checked_sub(ES_MARGIN);
+        let room = room.ok_or(Refusal::NeighbourFull)?;
         let eviction = Eviction {
             es: link.es,
             d_port: link.d_port,
@@ -142,10 +159,14 @@ impl DelegationSwitch for PortEviction<'_, '_> {
             revocation: None,
         };
         if has_conflicting_rule(&view, &eviction) {
-            return None;
+            return Err(Refusal::ConflictingRule);
         }
-        let placement = place_at_best_priority(&view, &eviction, room)?;
-        (!placement.is_es_full).then_some(Proposal {
+        let placement =
+            place_at_best_priority(&view, &eviction, room).ok_or(Refusal::RulesCannotMove)?;
+        if placement.is_es_full {
+            return Err(Refusal::NeighbourFull);
+        }
+        Ok(Proposal {
             eviction: placement.eviction,
             delegated_rules: placement.delegated_rules,
             new_entries: placement.new_entries,

@@ -64,6 +64,11 @@ impl PortHistory {
         (1.0 - PAST_WEIGHT) * newest + PAST_WEIGHT * arrivals.sum::<f64>()
     }
 
+    /// Returns the flow arrivals of the last decision cycle.
+    pub(crate) fn arrivals(&self) -> usize {
+        self.samples.front().map_or(0, |sample| sample.flow_arrivals as usize)
+    }
+
     /// Returns by how much the number of the port's rules changed in the last decision cycle.
     pub(crate) fn growth(&self) -> isize {
         let rules = |index| self.samples.get(index).map_or(0, |sample| sample.rules as isize);
