@@ -1,6 +1,6 @@
 //! The interface of an eviction policy that keeps state of its own.
 
-use crate::{Match, Priority, Rule, RuleId, Usage};
+use crate::{ExternalPolicy, Match, Priority, Rule, RuleId, Usage};
 
 /// Chooses the rule that a full table evicts. [`register_policy`](crate::register_policy) gives a
 /// policy a name in specs, and each table that uses it gets an instance of its own.
@@ -66,6 +66,12 @@ pub trait EvictionPolicy: Send + Sync {
     /// If the answer is `None` or is not a candidate, the table refuses the new rule, and reports
     /// as installed again any rules that were already chosen for it.
     fn victim(&mut self, candidates: &Candidates<'_>) -> Option<RuleId>;
+
+    /// Returns the policy itself, if it runs in another process.
+    #[doc(hidden)]
+    fn as_external(&self) -> Option<&dyn ExternalPolicy> {
+        None
+    }
 }
 
 /// Why a rule has left its table.

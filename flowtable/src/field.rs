@@ -281,6 +281,12 @@ impl Field {
         self.info().names[0]
     }
 
+    /// Every name that [`from_name`](Self::from_name) knows the field by, OpenFlow's first.
+    #[doc(hidden)]
+    pub const fn names(self) -> &'static [&'static str] {
+        self.info().names
+    }
+
     /// The field's width in bits.
     #[inline(always)]
     pub const fn bits(self) -> u32 {

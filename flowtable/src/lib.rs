@@ -50,6 +50,7 @@ mod backend;
 pub mod classbench;
 mod compat;
 mod eviction_policy;
+mod external_policy;
 mod field;
 mod flow_table;
 mod key;
@@ -67,6 +68,8 @@ pub mod trace;
 
 pub use backend::{Backend, FieldSupport};
 pub use eviction_policy::{Candidates, EvictionPolicy, RemovalCause, RuleView};
+#[doc(hidden)]
+pub use external_policy::ExternalPolicy;
 pub use field::Field;
 pub use flow_table::{FlowTable, Inserted, Refusal, Selector};
 pub use key::Key;

@@ -1,5 +1,7 @@
 //! Chooses the rules that a full table evicts, by a built-in policy or a registered one.
 
+use std::task::{Poll, Waker};
+
 use slab::Slab;
 
 use super::eviction_groups::{EvictionGroups, Score};
@@ -7,7 +9,8 @@ use super::uses::Uses;
 use crate::eviction_policy::CandidateSource;
 use crate::registry::find_policy;
 use crate::{
-    Candidates, EvictionPolicy, Limits, Match, Policy, RemovalCause, Rule, RuleId, RuleView, Usage,
+    Candidates, EvictionPolicy, ExternalPolicy, Limits, Match, Policy, RemovalCause, Rule, RuleId,
+    RuleView, Usage,
 };
 
 pub(super) struct Evictor {
@@ -73,6 +76,23 @@ impl Evictor {
             random: fastrand::Rng::with_seed(limits.seed),
             groups: EvictionGroups::new(limits.eviction_groups.clone()),
         }
+    }
+
+    #[inline]
+    pub(super) fn external_policy(&self) -> Option<&dyn ExternalPolicy> {
+        self.registered.as_ref()?.as_external()
+    }
+
+    pub(super) fn poll_victim<T: Usage>(
+        &self,
+        incoming: &Match,
+        rules: &Slab<Rule<T>>,
+        waker: &Waker,
+    ) -> Poll<()> {
+        let source = &LargestGroups { groups: &self.groups, rules };
+        let candidates = Candidates { source, incoming: Some(incoming) };
+        let policy = self.external_policy();
+        policy.map_or(Poll::Ready(()), |policy| policy.poll_victim(&candidates, waker))
     }
 
     /// The number of slots that eviction could free.

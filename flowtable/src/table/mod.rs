@@ -5,6 +5,7 @@
 
 mod eviction;
 mod eviction_groups;
+mod external;
 mod placement;
 mod policy_access;
 mod uses;

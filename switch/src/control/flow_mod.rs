@@ -1,7 +1,10 @@
 //! Executes flow-mods (`OFPT_FLOW_MOD`), adds learned rules, and removes rules that time out.
 
+use std::task::{Poll, Waker};
+
 use flowtable::{FlowTable, Match, Priority, Rule};
 
+use super::external_policy::{self, NewRule};
 use super::timers::RuleRef;
 use super::transaction::Transaction;
 use super::usage::ResourceUsage;
@@ -61,23 +64,66 @@ fn add(
     settings: FlowSettings,
     instructions: Instructions,
 ) -> Result<(), Error> {
-    instructions.check_goto(table)?;
-    let checked = transaction.read(|pipeline| {
-        check_instructions(pipeline, &instructions, &matcher)?;
-        // OFPFF_CHECK_OVERLAP
-        if settings.flags.contains(FlowFlags::CHECK_OVERLAP) {
-            check_overlap(pipeline, table, &matcher, priority)?;
-        }
-        check_memory(pipeline, &transaction.state().usage, table, &matcher, priority, &instructions)
-    });
+    let rule = NewRule { table, matcher: &matcher, priority };
+    let checked = check_add(transaction, rule, &settings, &instructions);
     if checked == Err(Error::TableFull) {
         transaction.state_mut().table_full.warn_of_switch_limit(table);
     }
     checked?;
+    external_policy::report_uses(transaction, rule);
     let instructions = transaction.state_mut().instruction_cache.share(instructions);
     let flow = Flow::new(settings, instructions, transaction.now());
     transaction
         .write(|pipeline, updater| updater.insert_rule(pipeline, table, matcher, priority, flow))
+}
+
+fn check_add(
+    transaction: &Transaction<'_>,
+    NewRule { table, matcher, priority }: NewRule<'_>,
+    settings: &FlowSettings,
+    instructions: &Instructions,
+) -> Result<(), Error> {
+    instructions.check_goto(table)?;
+    transaction.read(|pipeline| {
+        check_instructions(pipeline, instructions, matcher)?;
+        // OFPFF_CHECK_OVERLAP
+        if settings.flags.contains(FlowFlags::CHECK_OVERLAP) {
+            check_overlap(pipeline, table, matcher, priority)?;
+        }
+        check_memory(pipeline, &transaction.state().usage, table, matcher, priority, instructions)
+    })
+}
+
+/// Makes room for the rule that `command` adds, if the table's policy needs time to choose. Nothing
+/// is evicted for a command that will be refused.
+pub(super) fn poll_room(
+    transaction: &mut Transaction<'_>,
+    command: &FlowMod,
+    waker: &Waker,
+) -> Poll<()> {
+    let (rule, settings, instructions) = match command {
+        FlowMod::Add(table, matcher, priority, settings, instructions) => {
+            (NewRule { table: *table, matcher, priority: *priority }, settings, instructions)
+        }
+        FlowMod::Modify { filter, instructions, or_add: Some((priority, settings)), .. } => {
+            let table = filter.table.unwrap_or_default();
+            (
+                NewRule { table, matcher: &filter.matcher, priority: *priority },
+                settings,
+                instructions,
+            )
+        }
+        _ => return Poll::Ready(()),
+    };
+    let must_wait = transaction.read(|pipeline| {
+        pipeline.rules(rule.table).is_some_and(|rules| rule.must_wait(rules))
+            && !matches!(command, FlowMod::Modify { filter, .. }
+                if pipeline.select_rules(filter).next().is_some())
+    });
+    if !must_wait || check_add(transaction, rule, settings, instructions).is_err() {
+        return Poll::Ready(());
+    }
+    external_policy::poll_room(transaction, rule, waker)
 }
 
 /// Adds the rule of a `learn` action. As in Open vSwitch, this is an `OFPFC_MODIFY_STRICT` that
@@ -138,7 +184,9 @@ pub(super) fn expire(transaction: &mut Transaction<'_>) {
 /// Evicts rules (`OFPRR_EVICTION`) until a table whose capacity was reduced is within it.
 pub(super) fn evict_excess(transaction: &mut Transaction<'_>, table: TableId) {
     transaction.write(|pipeline, updater| {
-        for rule in pipeline.rules_mut(table).into_iter().flat_map(|rules| rules.evict_excess()) {
+        let Some(rules) = pipeline.rules_mut(table) else { return };
+        rules.set_time(updater.now.0);
+        for rule in rules.evict_excess() {
             updater.finish_removal(table, rule, FlowRemovedReason::Eviction);
         }
     });

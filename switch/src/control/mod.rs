@@ -19,6 +19,7 @@ mod bridge;
 mod bundle;
 mod change;
 mod command;
+mod external_policy;
 mod flow_mod;
 mod group_mod;
 mod instruction_cache;

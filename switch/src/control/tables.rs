@@ -2,12 +2,14 @@
 
 use std::collections::BTreeMap;
 use std::sync::Arc;
+use std::task::{Poll, Waker};
 use std::time::Duration;
 
 use flowtable::{Spec, Table};
 
 use super::flow_mod;
 use super::switch::Switch;
+use super::transaction::Transaction;
 use crate::flow::Flow;
 use crate::{Error, FlowMod, TableId, TableInfo, TableMiss, Time, Vacancy};
 
@@ -54,6 +56,21 @@ impl Switch {
             None => Table::<Flow>::new(self.spec(table)).insert_time(matcher, priority),
         };
         (!time.is_zero()).then_some((table, time))
+    }
+
+    /// Makes room for the rule that `command` adds, if its table's eviction policy runs in another
+    /// process. The caller applies the command when this is ready, and `waker` says when to ask again.
+    #[doc(hidden)]
+    pub fn poll_room(&mut self, command: &FlowMod, now: Time, waker: &Waker) -> Poll<()> {
+        // Vacancy events are checked only after the command, which takes the room again.
+        let transaction = &mut Transaction::incremental(&self.pipeline, &mut self.state, now);
+        flow_mod::poll_room(transaction, command, waker)
+    }
+
+    /// A message for the user, if a table has evicted rules that its policy did not choose.
+    #[doc(hidden)]
+    pub fn policy_warning(&self, id: TableId) -> Option<String> {
+        self.pipeline.read().rules(id)?.external_policy()?.warning()
     }
 
     /// Gives tables new backends and limits while frames are being forwarded. Rules keep their

@@ -148,7 +148,9 @@ impl Updater<'_> {
         RuleRef { table, id }: RuleRef,
         reason: FlowRemovedReason,
     ) {
-        if let Some(rule) = pipeline.rules_mut(table).and_then(|rules| rules.remove(id)) {
+        let Some(rules) = pipeline.rules_mut(table) else { return };
+        rules.set_time(self.now.0);
+        if let Some(rule) = rules.remove(id) {
             self.finish_removal(table, rule, reason);
         }
     }

@@ -1,0 +1,2 @@
+def victim(rules, now):
+    return min(rules, key=lambda rule: rule.id)
