@@ -99,7 +99,8 @@ impl Dispatcher {
                 monitor.topology.receive_probe(port, &packet.frame, io);
             }
             Some(FromSwitch::PacketIn(packet)) => {
-                translator.receive_packet_in(switch, message, packet, mechanism.tables(), io);
+                let topology = &mut monitor.topology;
+                translator.receive_packet_in(switch, message, packet, mechanism, topology, io);
             }
             Some(FromSwitch::FlowRemoved(entry, reason)) if entry.table == TableId::FIRST => {
                 mechanism.receive_flow_removed(switch, &entry, reason, io);
@@ -232,6 +233,7 @@ impl Dispatcher {
     fn run_decision_cycle(&mut self, io: &mut Io) {
         self.monitor.start_cycle(io);
         self.engine.start_cycle();
+        self.translator.forget_old_packets(io.now());
         self.recovery(io).start_ready_switches();
         for switch in io.connections.ids() {
             if io.connections.is_serving(switch) {
@@ -286,6 +288,8 @@ impl Dispatcher {
                 engine.withdraw(&mut PortEviction::new(ds, mechanism, topology, io), es, cause);
             }
             Step::Plan => Planner { ds, mechanism, engine, topology, io }.plan(),
+            Step::PlanAgain => io.scheduler.replan_running(ds),
+            Step::FollowStrays => mechanism.follow_strays(ds, topology, io),
             Step::Migrate(step) => Migration { ds, mechanism, topology, io }.run(step),
             Step::DeleteRetiredRules => {
                 Migration { ds, mechanism, topology, io }.delete_retired_rules();

@@ -107,9 +107,7 @@ pub(crate) fn match_in_port(port: PortNo) -> Match {
 
 /// Returns the ingress port that a match names, if it names one.
 ///
-/// This is the flow-to-ingress-port mapping (FIPM; paper, section II-A1). The paper derives it
-/// from packet-ins. The proxy reads it from the match, so a rule without `OXM_OF_IN_PORT` belongs
-/// to no port and is never migrated.
+/// The ports of other rules are learned from packet-ins, in `translation/fipm.rs`.
 pub(crate) fn in_port_of(matcher: &Match) -> Option<PortNo> {
     matcher.exact(Field::InPort).map(|port| PortNo(port as u32))
 }

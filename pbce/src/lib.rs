@@ -68,6 +68,7 @@ mod eviction;
 mod ids;
 mod mechanism;
 mod monitoring;
+mod obstacle;
 mod proxy;
 mod rewrite;
 mod scheduler;
@@ -81,5 +82,7 @@ pub use decision::{
     DecisionPolicy, DelegationSnapshot, LinkSnapshot, Occasion, PortSnapshot, Refusal, Request,
     Snapshot, TableSnapshot,
 };
+#[doc(hidden)]
+pub use obstacle::Obstacle;
 pub use proxy::{Delegation, Proxy};
 pub use settings::{MetadataTransport, Policy, Settings};

@@ -16,6 +16,10 @@ pub(crate) enum Step {
     /// Waits until everything that was written for the switch is in force or has been refused.
     Barrier,
     Plan,
+    /// Has a plan made. Unlike [`Scheduler::replan`], it does not count the current one as failed.
+    PlanAgain,
+    /// Gives shared rules the ports on which their packets have lately arrived.
+    FollowStrays,
     Migrate(MigrationStep),
     DeleteRetiredRules,
     Decide,

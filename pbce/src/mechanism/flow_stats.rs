@@ -137,7 +137,7 @@ impl FlowStatsReader<'_, '_> {
         let Mechanism { tables, settings, .. } = self.mechanism;
         let Some(rule) = tables.rules.get_mut(copy.rule) else { return };
         rule.set_count(copy.serial, count);
-        if in_port_of(&rule.info.matcher).is_none() {
+        if in_port_of(&rule.info.matcher).is_none() && !rule.ingress.is_known() {
             return;
         }
         let Some(rate) = rule.measure_rate(settings.cycle / 2, self.io.now()) else { return };

@@ -16,7 +16,9 @@ mod port_eviction;
 mod proxy_rules;
 mod recovery;
 mod removal;
+mod shared_rules;
 mod state;
+mod strays;
 mod unclaimed;
 mod view;
 
@@ -27,4 +29,5 @@ pub(crate) use new_rule::{Buffer, FlowModSource, Modification, Room};
 pub(crate) use planning::Planner;
 pub(crate) use port_eviction::PortEviction;
 pub(crate) use recovery::Recovery;
+pub(crate) use shared_rules::reports_misses;
 pub(crate) use state::Mechanism;

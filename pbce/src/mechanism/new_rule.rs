@@ -3,12 +3,12 @@
 use std::sync::Arc;
 
 use ofagent::controller::Message;
-use switch::{Count, FlowFlags, FlowInfo, Instructions, Time};
+use switch::{Count, FlowFlags, FlowInfo, Instructions, PortNo, Time};
 
 use super::placement::{matches_redirected_packets, place_alone};
 use super::state::Mechanism;
 use crate::connection::Io;
-use crate::ids::{RuleId, SwitchId, in_port_of};
+use crate::ids::{RuleId, SwitchId};
 use crate::monitoring::Topology;
 use crate::rewrite::DELEGATED_BASE;
 use crate::scheduler::WithdrawalCause;
@@ -49,15 +49,17 @@ pub(crate) enum Buffer {
 impl Mechanism {
     /// Checks the room for a new rule. If the switch holds delegated rules that take its room or
     /// would conflict with it, their switches are asked to withdraw them, once for each flow-mod.
+    /// `port` is the ingress port that the rule names or is about to learn.
     pub(crate) fn check_room(
         &mut self,
         switch: SwitchId,
         new: &FlowInfo,
+        port: Option<PortNo>,
         topology: &Topology,
         io: &mut Io,
     ) -> Room {
         let (view, table) = (self.view(switch, topology, io), &self.tables.physical[switch]);
-        let eviction = in_port_of(&new.matcher).and_then(|port| self.delegations.get(switch, port));
+        let eviction = port.and_then(|port| self.delegations.get(switch, port));
         let es = eviction.map(|eviction| eviction.es);
         let is_local = es.is_none_or(|es| view.spare_capacity(es) == 0);
         let is_full = is_local && table.free_entries() == 0;
@@ -198,6 +200,7 @@ fn begin_change(rule: &mut Rule, source: FlowModSource, command: Command) {
 /// Obeys `OFPFF_RESET_COUNTS`. The entries' own counters are reset when they are written.
 fn reset_counts(rule: &mut Rule) {
     rule.info.count = Count::default();
+    rule.ingress.strays = Count::default();
     for copy in &mut rule.copies {
         copy.count = None;
     }

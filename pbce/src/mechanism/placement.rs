@@ -8,7 +8,7 @@
 //! - If such a rule stays, and is not above the eviction rule, its priority is raised to just above
 //!   it. That is possible only if it passes no rule that it overlaps.
 //! - A rule that also matches other packets stays. If it is below the eviction rule, as the
-//!   table-miss rule is, the extension switch gets a duplicate.
+//!   table-miss rule is, the extension switch gets a duplicate. `shared_rules.rs` has the exceptions.
 //!
 //! OpenFlow does not define which of two overlapping rules with the same priority matches. Among
 //! such rules of one port, the proxy does not preserve the choice.
@@ -22,6 +22,7 @@ use flowtable::{Field, Match, Priority};
 use switch::{Action, PortNo};
 
 use super::proxy_rules::{eviction_rules, flooding_backflow_rule};
+use super::shared_rules;
 use super::view::View;
 use crate::eviction::Eviction;
 use crate::ids::{RuleId, SwitchId, in_port_of};
@@ -145,7 +146,10 @@ pub(super) fn place(view: &View, eviction: &Eviction, room: usize) -> Option<Pla
         if std::mem::replace(&mut last_priority, priority) != priority {
             blocking = staying.len();
         }
-        if !is_covered && priority > eviction.priority {
+        let is_tie = !is_covered && priority == eviction.priority;
+        let raised = is_tie.then(|| shared_rules::raised_location(view, rule, eviction)).flatten();
+        if !is_covered && priority > eviction.priority || raised.is_some() {
+            placement.locations.extend(raised.map(|location| (id, location)));
             staying.push(matcher);
             blocking = staying.len();
             continue;
@@ -156,7 +160,7 @@ pub(super) fn place(view: &View, eviction: &Eviction, room: usize) -> Option<Pla
         let is_there = rule.copy_at(delegated).is_some();
         let has_room = is_there || placement.new_entries < room;
         let location = if !is_covered {
-            (may_move && priority < eviction.priority).then_some(delegated)?
+            (may_move && priority < eviction.priority && !rule.is_away()).then_some(delegated)?
         } else if may_move && has_room && rule.pin.is_none() {
             delegated
         } else {
@@ -170,7 +174,20 @@ pub(super) fn place(view: &View, eviction: &Eviction, room: usize) -> Option<Pla
             placement.duplicates += usize::from(!is_covered);
             placement.new_entries += usize::from(!is_there);
         }
+        if shared_rules::may_tie(view, rule, eviction) {
+            staying.push(matcher);
+        }
         placement.locations.push((id, location));
+    }
+    for (id, rule) in shared_rules::movable_rules(view, eviction) {
+        let is_there = rule.copy_at(delegated).is_some();
+        if is_there || placement.new_entries < room {
+            placement.delegated_rules += 1;
+            placement.new_entries += usize::from(!is_there);
+            placement.locations.push((id, delegated));
+        } else {
+            placement.is_es_full = true;
+        }
     }
     let overwrites_a_rule = || {
         eviction_rules(view, eviction).iter().any(|eviction_rule| {
@@ -208,7 +225,10 @@ pub(super) fn place_alone(view: &View, rule: &Rule) -> Option<Location> {
     if !view.delegations.is_delegating(ds) {
         return Some(Location::Original);
     }
-    let port = in_port_of(matcher).filter(|_| priority < MAX_PRIORITY)?;
+    let Some(port) = in_port_of(matcher) else { return shared_rules::place_alone(view, rule) };
+    if priority == MAX_PRIORITY || shared_rules::meets_raised_rule(view, &rule.info) {
+        return None;
+    }
     let Some(eviction) = view.delegations.get(ds, port) else { return Some(Location::Original) };
     let below = Priority(priority.0.checked_sub(1)?);
     let overlaps_another = rules

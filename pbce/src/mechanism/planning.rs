@@ -8,6 +8,7 @@ use super::migration::{MAX_PLAN_ATTEMPTS, local_writes, rules_of_forced_revocati
 use super::placement::{Placement, has_conflicting_rule, place, place_at_best_priority};
 use super::port_eviction::PortEviction;
 use super::proxy_rules::{eviction_rules, wanted_proxy_rules};
+use super::shared_rules;
 use super::state::Mechanism;
 use super::view::View;
 use crate::connection::Io;
@@ -106,6 +107,7 @@ impl Planner<'_, '_> {
                 continue;
             };
             rule.planned = planned.get(&id).cloned().unwrap_or([Location::Original].into());
+            shared_rules::settle(rule, &self.mechanism.delegations);
             if !rule.has_all_planned_copies() || rule.unplanned_copies().next().is_some() {
                 rules.mark_outdated(ds, id);
             }

@@ -130,11 +130,11 @@ impl DelegationSwitch for PortEviction<'_, '_> {
     }
 
     fn rule_count(&self, port: PortNo) -> usize {
-        self.mechanism.tables.rules.of_port(self.ds, Some(port)).count()
+        self.mechanism.tables.rules.belonging_to(self.ds, port).count()
     }
 
     fn local_rule_count(&self, port: PortNo) -> usize {
-        let rules = self.mechanism.tables.rules.of_port(self.ds, Some(port));
+        let rules = self.mechanism.tables.rules.belonging_to(self.ds, port);
         rules.filter(|(_, rule)| rule.is_local()).count()
     }
 
@@ -199,7 +199,7 @@ impl DelegationSwitch for PortEviction<'_, '_> {
 
     fn delegate_elephants(&mut self, ev_port: PortNo) -> bool {
         let rules = &mut self.mechanism.tables.rules;
-        let local = rules.of_port(self.ds, Some(ev_port)).filter(|(_, rule)| rule.is_local());
+        let local = rules.belonging_to(self.ds, ev_port).filter(|(_, rule)| rule.is_local());
         let mut elephants = 0;
         for id in local.map(|(id, _)| id).collect::<Vec<_>>() {
             elephants +=

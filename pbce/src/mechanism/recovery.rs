@@ -15,7 +15,7 @@ use super::state::Mechanism;
 use super::unclaimed::{adopt_rule, delegation_switch_of, delete_unclaimed};
 use crate::connection::{Io, Phase, table_0_dump};
 use crate::eviction::Eviction;
-use crate::ids::{Key, SwitchId, in_port_of};
+use crate::ids::{CopyId, Key, SwitchId, in_port_of};
 use crate::monitoring::{SwitchPort, Topology};
 use crate::rewrite::{DELEGATED_BASE, Detour, actions};
 use crate::scheduler::Step;
@@ -150,11 +150,13 @@ impl Recovery<'_, '_> {
         for entry in entries.iter().filter(|entry| detour_of(entry) == Some(detour)) {
             let key = Key::of(entry);
             let rule = detour.original_rule(entry).filter(|rule| {
-                self.mechanism.tables.rules.id_of(ds, &Key::of(rule)).is_none()
-                    && detour.delegated_key(rule).as_ref() == Some(&key)
+                let is_duplicate =
+                    in_port_of(&rule.matcher).is_none() && rule.priority < found.entry.priority;
+                !is_duplicate && detour.delegated_key(rule).as_ref() == Some(&key)
             });
-            let Some(rule) = rule else { continue };
-            let copy = adopt_rule(self.mechanism, ds, rule, location, self.topology, self.io);
+            let Some(copy) = rule.and_then(|rule| self.claim(ds, rule, ev_port, location)) else {
+                continue;
+            };
             if let Some(entry) = self.mechanism.tables.physical[es].get_mut(&key) {
                 entry.owner = Owner::Rule(copy);
                 entry.ds = Some(ds);
@@ -173,6 +175,39 @@ impl Recovery<'_, '_> {
         let ex_port = SwitchPort { switch: es, port: detour.ex_port };
         self.topology.add_link(ex_port, SwitchPort { switch: ds, port: d_port }, self.io);
         Some(count)
+    }
+
+    /// Adopts a delegated rule, unless the delegation switch has the rule itself. A shared rule has
+    /// one for each of its ports.
+    fn claim(
+        &mut self,
+        ds: SwitchId,
+        info: FlowInfo,
+        ev_port: PortNo,
+        location: Location,
+    ) -> Option<CopyId> {
+        let (rules, is_shared) =
+            (&mut self.mechanism.tables.rules, in_port_of(&info.matcher).is_none());
+        let copy = match rules.id_of(ds, &Key::of(&info)) {
+            None => adopt_rule(self.mechanism, ds, info, location, self.topology, self.io),
+            Some(id) => {
+                let rule = rules.get_mut(id).filter(|rule| {
+                    is_shared && rule.is_away() && rule.info.instructions == info.instructions
+                })?;
+                let mut planned = rule.planned.clone();
+                planned.push(location);
+                let serial = rule.add_found_copy(location, info.count);
+                rule.planned = planned;
+                CopyId { rule: id, serial }
+            }
+        };
+        if is_shared {
+            let rules = &mut self.mechanism.tables.rules;
+            rules.add_port(copy.rule, ev_port);
+            let rule = rules.get_mut(copy.rule)?;
+            rule.ingress.moved_instructions = Some(rule.info.instructions.clone());
+        }
+        Some(copy)
     }
 
     /// Ends a switch's recovery, and deletes the entries that it has not claimed.

@@ -4,8 +4,10 @@ use ofagent::controller::ErrorCode;
 use switch::{Count, FlowInfo, FlowRemovedReason, Time};
 
 use super::state::Mechanism;
+use super::strays::survives_idle_copy;
 use crate::connection::{FinalCounters, Io};
 use crate::ids::{Address, CopyId, Key, RuleId, SwitchId, in_port_of};
+use crate::scheduler::Step;
 use crate::tables::{CopyState, Owner, ProxyRuleKind, RemovedEntry};
 
 impl Mechanism {
@@ -20,8 +22,9 @@ impl Mechanism {
             return;
         };
         // A rule for all ports may have been what kept other rules from being delegated.
-        if in_port_of(&rule.info.matcher).is_none() && self.is_delegating(rule.switch) {
-            io.scheduler.replan(rule.switch);
+        let is_for_all_ports = in_port_of(&rule.info.matcher).is_none() && !rule.ingress.is_known();
+        if is_for_all_ports && self.is_delegating(rule.switch) {
+            io.scheduler.defer(rule.switch, Step::PlanAgain);
         }
         self.tables.remove_rule(id, reason, io);
     }
@@ -110,7 +113,8 @@ impl Mechanism {
                 copy.location.is_local() && rule.planned.contains(&copy.location)
             }
         });
-        if removes_rule {
+        let is_idle = reason == FlowRemovedReason::IdleTimeout;
+        if removes_rule && !(is_idle && survives_idle_copy(rule, id, io.now())) {
             rule.drop_copy(id.serial);
             self.remove_rule(id.rule, Some(reason), io);
         } else {

@@ -48,7 +48,7 @@ impl Mechanism {
 
     pub(crate) fn evicted_ports(&self, ds: SwitchId) -> impl Iterator<Item = EvictedPort> {
         self.delegations.of(ds).map(move |eviction| {
-            let rules = self.tables.rules.of_port(ds, Some(eviction.ev_port()));
+            let rules = self.tables.rules.belonging_to(ds, eviction.ev_port());
             let delegated_rules = rules.filter(|(_, rule)| !rule.is_local()).count();
             EvictedPort { ev_port: eviction.ev_port(), es: eviction.es, delegated_rules }
         })

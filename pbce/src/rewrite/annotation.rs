@@ -17,7 +17,8 @@ bitflags::bitflags! {
     pub(super) struct Flags: u8 {
         /// The entry is on the rule's own switch, with a raised priority.
         const RAISED = 1;
-        /// The entry is on an extension switch, and the rule also stays on its own switch.
+        /// The entry is on an extension switch, and the rule also matches other ports' packets.
+        /// Below the eviction rule's priority, it stays on its own switch too. Otherwise it has moved.
         const DUPLICATE = 1 << 1;
         /// The rule has `OFPFF_SEND_FLOW_REM`.
         const SEND_FLOW_REM = 1 << 2;

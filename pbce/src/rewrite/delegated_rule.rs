@@ -169,10 +169,10 @@ impl Detour {
         }
     }
 
-    /// Returns the controller's rule that a delegated rule implements, unless it is a duplicate.
+    /// Returns the controller's rule that a delegated rule implements. For a duplicate, that rule
+    /// may have named the EvPort, and the result does not.
     pub(crate) fn original_rule(self, delegated: &FlowInfo) -> Option<FlowInfo> {
-        let annotation = Annotation::read(&delegated.instructions)
-            .filter(|annotation| !annotation.flags.contains(Flags::DUPLICATE))?;
+        let annotation = Annotation::read(&delegated.instructions)?;
         let applied = delegated.instructions.apply.as_deref().unwrap_or_default();
         let actions =
             Some(self.original_actions(applied, annotation)?).filter(|actions| !actions.is_empty());
@@ -189,7 +189,12 @@ impl Detour {
         let matched_zero = annotation.flags.contains(Flags::MATCHES_DSCP_0)
             || matches!(self.transport.decode(value), Some(Metadata::UntaggedIngress(_)));
         rule.matcher.set(field, 0, if matched_zero { u128::MAX } else { 0 });
-        rule.matcher.set(Field::InPort, self.ev_port.0.into(), u128::MAX);
+        let is_shared = annotation.flags.contains(Flags::DUPLICATE);
+        rule.matcher.set(
+            Field::InPort,
+            self.ev_port.0.into(),
+            if is_shared { 0 } else { u128::MAX },
+        );
         Some(rule)
     }
 

@@ -68,6 +68,9 @@ impl FlowTables {
         copy.version = version;
         copy.state = CopyState::Live;
         copy.count.get_or_insert_default();
+        if rule.ingress.is_known() && !rule.is_local() {
+            rule.ingress.moved_instructions = Some(rule.info.instructions.clone());
+        }
         if previous == Some(version) {
             return;
         }

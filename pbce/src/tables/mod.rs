@@ -6,6 +6,7 @@
 //! change entries, and updates both forms as it does.
 
 mod flow_tables;
+mod ingress;
 mod physical_table;
 mod proxy_rule;
 mod rule;

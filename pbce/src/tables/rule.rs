@@ -6,8 +6,11 @@ use std::time::Duration;
 use flowtable::Priority;
 use ofagent::controller::Message;
 use smallvec::SmallVec;
-use switch::{Count, FlowFlags, FlowInfo, FlowMod, FlowRemovedReason, Instructions, TableId, Time};
+use switch::{
+    Count, FlowFlags, FlowInfo, FlowMod, FlowRemovedReason, Instructions, PortNo, TableId, Time,
+};
 
+use super::ingress::Ingress;
 use super::proxy_rule::PROXY_COOKIE;
 use crate::eviction::Eviction;
 use crate::ids::{Address, Key, RuleVersion, SwitchId};
@@ -68,6 +71,8 @@ pub(crate) enum Pin {
     Elephant,
     /// An extension switch refused it, or it was not added through the proxy.
     Permanent,
+    /// The controller's current message needs it there.
+    Recalled,
 }
 
 /// The flow-mod that last changed a rule. It is kept for as long as a switch may still refuse it.
@@ -108,6 +113,7 @@ pub(crate) struct Rule {
     /// The locations at which the current plan wants copies.
     pub(crate) planned: SmallVec<[Location; 1]>,
     pub(crate) pin: Option<Pin>,
+    pub(crate) ingress: Ingress,
     /// The cached result of [`Detour::can_delegate`] for the rule's own ingress port.
     pub(crate) can_delegate: Cell<Option<bool>>,
     pub(crate) pending: Option<Box<PendingFlowMod>>,
@@ -133,6 +139,7 @@ impl Rule {
             copies_made: 0,
             planned: [Location::Original].into(),
             pin: None,
+            ingress: Ingress::default(),
             can_delegate: None.into(),
             pending: None,
             unconfirmed_writes: 0,
@@ -141,7 +148,12 @@ impl Rule {
     }
 
     pub(crate) fn count(&self) -> Count {
-        self.copies.iter().filter_map(|copy| copy.count).chain([self.info.count]).sum()
+        let copies = self.copies.iter().filter_map(|copy| copy.count);
+        let (all, strays) = (copies.chain([self.info.count]).sum::<Count>(), self.ingress.strays);
+        Count {
+            packets: all.packets.saturating_sub(strays.packets),
+            bytes: all.bytes.saturating_sub(strays.bytes),
+        }
     }
 
     /// Returns the rule as a switch with one large table would report it.
@@ -220,9 +232,34 @@ impl Rule {
         self.planned.iter().any(|location| location.is_local())
     }
 
-    /// Lets an elephant flow's rule be delegated again. Returns whether it was one.
+    /// Returns whether the rule has copies on extension switches only, whatever the plan wants.
+    pub(crate) fn is_away(&self) -> bool {
+        let mut live = self.copies.iter().filter(|copy| copy.state == CopyState::Live).peekable();
+        live.peek().is_some() && live.all(|copy| !copy.location.is_local())
+    }
+
+    /// Lets a rule be delegated again that was to return for an elephant flow, for a recall or for
+    /// the packets of a new port. Returns whether it was one.
     pub(crate) fn cancel_backward_migration(&mut self) -> bool {
-        self.pin.take_if(|pin| *pin == Pin::Elephant).is_some()
+        self.drop_ports_without_copies()
+            | self.pin.take_if(|pin| matches!(pin, Pin::Elephant | Pin::Recalled)).is_some()
+    }
+
+    /// If the rule is away, drops its learned ports that have no copy. Returns whether it had any.
+    fn drop_ports_without_copies(&mut self) -> bool {
+        let has_copy = |port: &PortNo| {
+            self.copies.iter().any(|copy| {
+                matches!(copy.location, Location::Delegated { detour, .. } if detour.ev_port == *port)
+                    && copy.state == CopyState::Live
+            })
+        };
+        let (served, unserved): (Vec<_>, Vec<_>) = self.ingress.ports().partition(has_copy);
+        let drops = self.is_away() && !served.is_empty() && !unserved.is_empty();
+        for port in unserved.into_iter().filter(|_| drops) {
+            self.ingress.drop_port(port);
+            self.ingress.lacked_room = true;
+        }
+        drops
     }
 
     /// Stores a switch's counters for a copy, less the bytes of the metadata's VLAN tags.

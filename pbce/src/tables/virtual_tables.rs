@@ -6,6 +6,7 @@ use std::ops::RangeInclusive;
 use flowtable::Priority;
 use switch::{FlowFilter, FlowInfo, PortNo, Time};
 
+use super::ingress::{IngressIndex, LowerRule};
 use super::proxy_rule::MAX_PRIORITY;
 use super::rule::{CopyState, Rule};
 use crate::ids::{CopyId, HashMap, Key, PerSwitch, RuleId, SwitchId, in_port_of};
@@ -24,10 +25,18 @@ impl PortIndexEntry {
     }
 }
 
+fn is_table_miss(rule: &FlowInfo) -> bool {
+    rule.priority == Priority(0) && rule.matcher.is_any()
+}
+
 #[derive(Default)]
 struct VirtualTable {
     by_key: HashMap<Key, RuleId>,
     by_port: BTreeSet<PortIndexEntry>,
+    by_priority: BTreeSet<(Priority, RuleId)>,
+    learned: IngressIndex,
+    /// The shared rules that stray packets have matched, each with such a packet's port.
+    requested_ports: BTreeSet<(RuleId, PortNo)>,
     /// The rules whose copies may differ from the plan.
     outdated: BTreeSet<RuleId>,
     with_retired_copies: BTreeSet<RuleId>,
@@ -108,6 +117,104 @@ impl VirtualTables {
         entries.into_iter().flatten().filter_map(|entry| self.with_rule(entry.rule))
     }
 
+    /// Returns the rules of all ports in a range of priorities, which may be empty.
+    pub(crate) fn with_priorities(
+        &self,
+        switch: SwitchId,
+        priorities: RangeInclusive<Priority>,
+    ) -> impl Iterator<Item = (RuleId, &Rule)> {
+        let range = (*priorities.start(), RuleId(0))..=(*priorities.end(), RuleId(u64::MAX));
+        let entries =
+            (!priorities.is_empty()).then(|| self.tables[switch].by_priority.range(range));
+        entries.into_iter().flatten().filter_map(|&(_, id)| self.with_rule(id))
+    }
+
+    /// Returns the shared rules that have a learned port, oldest first.
+    pub(crate) fn learned_at(
+        &self,
+        switch: SwitchId,
+        port: PortNo,
+    ) -> impl Iterator<Item = (RuleId, &Rule)> {
+        let rules = self.tables[switch].learned.of_port(port).filter_map(|id| self.with_rule(id));
+        rules.filter(move |(_, rule)| rule.ingress.has_port(port))
+    }
+
+    /// Returns the rules that name a port, and then those that have learned it.
+    pub(crate) fn belonging_to(
+        &self,
+        switch: SwitchId,
+        port: PortNo,
+    ) -> impl Iterator<Item = (RuleId, &Rule)> {
+        self.of_port(switch, Some(port)).chain(self.learned_at(switch, port))
+    }
+
+    pub(crate) fn has_learned_ports(&self, switch: SwitchId) -> bool {
+        !self.tables[switch].learned.is_empty()
+    }
+
+    /// Adds a learned port to a shared rule.
+    pub(crate) fn add_port(&mut self, id: RuleId, port: PortNo) {
+        if let Some(rule) = self.rules.get_mut(&id).filter(|rule| rule.removal.is_none()) {
+            let index = &mut self.tables[rule.switch].learned;
+            index.add_port(id, &rule.info.matcher, &mut rule.ingress, port);
+        }
+    }
+
+    pub(crate) fn request_port(&mut self, switch: SwitchId, id: RuleId, port: PortNo) {
+        self.tables[switch].requested_ports.insert((id, port));
+    }
+
+    pub(crate) fn take_requested_ports(&mut self, switch: SwitchId) -> BTreeSet<(RuleId, PortNo)> {
+        std::mem::take(&mut self.tables[switch].requested_ports)
+    }
+
+    /// Returns the highest rule that matches a packet, among the shared rules that have ever moved.
+    pub(crate) fn moved_rule_for(
+        &self,
+        switch: SwitchId,
+        packet: &flowtable::Key,
+    ) -> Option<RuleId> {
+        let rules =
+            self.tables[switch].learned.matching(packet).filter_map(|id| self.with_rule(id));
+        let moved = rules.filter(|(_, rule)| rule.ingress.moved_instructions.is_some());
+        moved.max_by_key(|&(id, rule)| (rule.info.priority, id)).map(|(id, _)| id)
+    }
+
+    /// Returns whether a shared rule overlaps a lower rule other than the table-miss rule.
+    pub(crate) fn overlaps_lower_rule(&self, rule: &Rule) -> bool {
+        match rule.ingress.lower_rule.get() {
+            LowerRule::None => return false,
+            LowerRule::Some(id) if self.get(id).is_some_and(|it| it.removal.is_none()) => {
+                return true;
+            }
+            _ => {}
+        }
+        let Some(below) = rule.info.priority.0.checked_sub(1) else { return true };
+        let found =
+            self.with_priorities(rule.switch, Priority(0)..=Priority(below)).find(|(_, lower)| {
+                !is_table_miss(&lower.info) && lower.info.matcher.overlaps(&rule.info.matcher)
+            });
+        if rule.ingress.is_known() {
+            rule.ingress
+                .lower_rule
+                .set(found.map_or(LowerRule::None, |(id, _)| LowerRule::Some(id)));
+        }
+        found.is_some()
+    }
+
+    /// Keeps the results of [`Self::overlaps_lower_rule`] right when a rule is added.
+    fn note_lower_rule(&self, switch: SwitchId, id: RuleId, new: &FlowInfo) {
+        let Some(above) = new.priority.0.checked_add(1) else { return };
+        if is_table_miss(new) || !self.has_learned_ports(switch) {
+            return;
+        }
+        for (_, higher) in self.in_range(switch, None, Priority(above)..=MAX_PRIORITY) {
+            if higher.info.matcher.overlaps(&new.matcher) {
+                higher.ingress.lower_rule.set(LowerRule::Some(id));
+            }
+        }
+    }
+
     /// Returns the rules that a flow-mod's filter selects, oldest first.
     pub(crate) fn select(&self, switch: SwitchId, filter: &FlowFilter) -> Vec<RuleId> {
         let mut ids: Vec<_> = match (Key::of_strict(filter), in_port_of(&filter.matcher)) {
@@ -134,6 +241,10 @@ impl VirtualTables {
         for port in self.tables[switch].by_port.iter().filter_map(|entry| entry.in_port) {
             *counts.entry(port).or_default() += 1;
         }
+        for (port, id) in self.tables[switch].learned.entries() {
+            let has_port = self.get(id).is_some_and(|rule| rule.ingress.has_port(port));
+            *counts.entry(port).or_default() += usize::from(has_port);
+        }
         counts
     }
 
@@ -148,6 +259,8 @@ impl VirtualTables {
         let id = RuleId(self.last_id);
         self.tables[switch].by_key.insert(Key::of(&info), id);
         self.tables[switch].by_port.insert(PortIndexEntry::new(id, &info));
+        self.tables[switch].by_priority.insert((info.priority, id));
+        self.note_lower_rule(switch, id, &info);
         (id, self.rules.entry(id).or_insert(Rule::new(switch, info, now)))
     }
 
@@ -158,6 +271,8 @@ impl VirtualTables {
         let table = &mut self.tables[rule.switch];
         table.by_key.remove(&Key::of(&rule.info));
         table.by_port.remove(&PortIndexEntry::new(id, &rule.info));
+        table.by_priority.remove(&(rule.info.priority, id));
+        table.learned.remove(id, &rule.info.matcher, &rule.ingress);
         table.outdated.remove(&id);
     }
 

@@ -9,10 +9,12 @@ use switch::{
     TableId,
 };
 
+use super::fipm::Learners;
 use super::packet_in::BufferPorts;
+use super::recall::Recall;
 use super::request::{Handled, Request, includes_table_0};
 use crate::ids::{Key, MAX_RULES, in_port_of};
-use crate::mechanism::{Buffer, FlowModSource, Modification, PortEviction, Room};
+use crate::mechanism::{Buffer, FlowModSource, Modification, PortEviction, Room, reports_misses};
 
 /// Handles a flow-mod. `buffer` is its `buffer_id`.
 pub(super) fn handle(
@@ -73,7 +75,14 @@ fn release_buffer(request: &mut Request, buffer: Option<u32>, in_port: PortNo) -
 
 /// Handles `OFPFC_ADD`.
 fn add(request: &mut Request, info: FlowInfo, buffer: Option<u32>) -> Handled {
+    match request.recall(request.rules_exposed_by(&info)) {
+        Recall::Done => {}
+        Recall::Started => return Handled::Later,
+        Recall::NoRoom => return request.refuse(ErrorCode::TABLE_FULL),
+    }
     let (switch, rules) = (request.switch, &request.mechanism.tables().rules);
+    let cause = request.fipm.cause_of(switch, &info, buffer);
+    let port = in_port_of(&info.matcher).or(cause.as_ref().map(|arrival| arrival.port));
     let existing = rules.id_of(switch, &Key::of(&info));
     if let Some(rule) = existing.and_then(|id| rules.get(id)) {
         if rule.unconfirmed_writes > 0 && request.waits_for_barrier() {
@@ -89,13 +98,15 @@ fn add(request: &mut Request, info: FlowInfo, buffer: Option<u32>) -> Handled {
         };
     } else if rules.len(switch) >= MAX_RULES {
         return request.refuse(ErrorCode::TABLE_FULL);
-    } else if waits_for_room(request, &info) {
+    } else if waits_for_room(request, &info, port) {
         return Handled::Later;
     } else {
         request.topology.note_flow_arrival(switch, &info.matcher);
     }
     let source = FlowModSource { message: request.message, number: request.number };
     let id = request.mechanism.record_add(switch, existing, info, source, request.io.now());
+    let Request { fipm, mechanism, topology, io, .. } = request;
+    fipm.note_rule(id, cause, &mut Learners { mechanism, topology, io });
     match request.mechanism.write_added_rule(switch, id, buffer, request.topology, request.io) {
         Buffer::Sent => Handled::Done,
         Buffer::NotSent => continue_with_buffer(request, buffer),
@@ -103,9 +114,9 @@ fn add(request: &mut Request, info: FlowInfo, buffer: Option<u32>) -> Handled {
 }
 
 /// Returns whether a new rule must wait while other rules are moved to make room for it.
-fn waits_for_room(request: &mut Request, new: &FlowInfo) -> bool {
+fn waits_for_room(request: &mut Request, new: &FlowInfo, port: Option<PortNo>) -> bool {
     let Request { switch, progress, mechanism, engine, topology, io, .. } = request;
-    match mechanism.check_room(*switch, new, topology, io) {
+    match mechanism.check_room(*switch, new, port, topology, io) {
         Room::Enough => false,
         Room::AfterWithdrawal => true,
         Room::Scarce => {
@@ -128,11 +139,26 @@ fn refresh_rules(request: &mut Request, filter: &FlowFilter) -> Option<BTreeSet<
     Some(request.read_flows(filter, [])?.iter().map(|entry| entry.info.table).collect())
 }
 
+/// The reply that [`refresh_rules`] has used up is requested again after a recall.
+fn wait_for_recall(request: &mut Request) -> Handled {
+    request.progress.has_sent_query = false;
+    Handled::Later
+}
+
 /// Handles `OFPFC_MODIFY` and `OFPFC_MODIFY_STRICT`.
 fn modify(request: &mut Request, filter: &FlowFilter, modification: &Modification) -> Handled {
     let Some(other_tables) = refresh_rules(request, filter) else { return Handled::Later };
+    let selected = request.mechanism.tables().rules.select(request.switch, filter);
+    let mut table_miss = FlowInfo::default();
+    table_miss.instructions = modification.instructions.clone();
+    if !reports_misses(&table_miss) {
+        match request.recall(request.rules_that_need_table_miss(&selected)) {
+            Recall::Done => {}
+            Recall::Started => return wait_for_recall(request),
+            Recall::NoRoom => return request.refuse(ErrorCode::TABLE_FULL),
+        }
+    }
     let (switch, tables) = (request.switch, request.mechanism.tables());
-    let selected = tables.rules.select(switch, filter);
     let key = Key { matcher: filter.matcher.clone(), priority: filter.strict.unwrap_or_default() };
     // If no rule is selected, the switch must still say whether the instructions are valid. It gets
     // a strict modify that selects no entry.
@@ -163,7 +189,14 @@ fn modify(request: &mut Request, filter: &FlowFilter, modification: &Modificatio
 /// Handles `OFPFC_DELETE` and `OFPFC_DELETE_STRICT`.
 fn delete(request: &mut Request, filter: &FlowFilter) -> Handled {
     let Some(other_tables) = refresh_rules(request, filter) else { return Handled::Later };
-    for id in request.mechanism.tables().rules.select(request.switch, filter) {
+    let selected = request.mechanism.tables().rules.select(request.switch, filter);
+    let mut exposed = request.rules_that_need_table_miss(&selected);
+    exposed.retain(|id| selected.binary_search(id).is_err());
+    // A deletion cannot be refused. If the rules do not fit, the next plan removes some.
+    if request.recall(exposed) == Recall::Started {
+        return wait_for_recall(request);
+    }
+    for id in selected {
         request.mechanism.remove_rule(id, Some(FlowRemovedReason::Delete), request.io);
     }
     // Table 0 is among these only if it has entries that the proxy cannot decode, and then the

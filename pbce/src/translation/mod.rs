@@ -1,8 +1,10 @@
 //! Control-plane transparency (paper, section III): translating OpenFlow messages so that the
 //! controller sees one large table 0 on each switch, and nothing of delegation.
 
+mod fipm;
 mod flow_mod;
 mod packet_in;
+mod recall;
 mod request;
 mod statistics;
 mod translator;

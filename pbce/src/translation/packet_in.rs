@@ -12,7 +12,7 @@ use crate::rewrite::Detour;
 use crate::settings::MetadataTransport;
 use crate::tables::{FlowTables, Owner, TABLE_MISS_COOKIE};
 
-const OFPR_NO_MATCH: u8 = 0;
+pub(super) const OFPR_NO_MATCH: u8 = 0;
 /// For how many buffered packets the ingress port is remembered.
 const MAX_BUFFERS: usize = 1024;
 

@@ -7,9 +7,10 @@ use flowtable::Match;
 use ofagent::controller::{ErrorCode, FlowStats, Message, StatsReply, StatsRequest};
 use switch::{FlowFilter, TableId};
 
+use super::fipm::Fipm;
 use crate::connection::Io;
 use crate::decision::DecisionEngine;
-use crate::ids::{SwitchId, table_0_filter};
+use crate::ids::{RuleId, SwitchId, table_0_filter};
 use crate::mechanism::Mechanism;
 use crate::monitoring::Topology;
 use crate::scheduler::Step;
@@ -33,6 +34,8 @@ pub(super) struct Progress {
     pub(super) has_asked_for_room: bool,
     /// Whether the flow-mod has been carried out, so that only its buffered packet is left.
     pub(super) has_changed_rules: bool,
+    /// The rules that are kept on their own switch until the message has been handled.
+    pub(super) recalled: Vec<RuleId>,
 }
 
 /// A message from a controller, and the parts that carry it out.
@@ -42,6 +45,7 @@ pub(super) struct Request<'a, 'io> {
     /// The message's number among those of this switch's controller.
     pub(super) number: u64,
     pub(super) progress: &'a mut Progress,
+    pub(super) fipm: &'a mut Fipm,
     pub(super) mechanism: &'a mut Mechanism,
     pub(super) engine: &'a mut DecisionEngine,
     pub(super) topology: &'a mut Topology,
@@ -56,7 +60,7 @@ impl Request<'_, '_> {
     }
 
     pub(super) fn refuse(&mut self, error: ErrorCode) -> Handled {
-        self.io.send_error(self.switch, self.message, error);
+        self.io.refuse_flow_mod(self.switch, self.number, self.message, error);
         Handled::Done
     }
 

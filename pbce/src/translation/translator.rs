@@ -5,18 +5,18 @@ use std::collections::VecDeque;
 use ofagent::controller::{
     ErrorCode, FromSwitch, Message, MessageType, PacketIn, StatsReply, ToSwitch,
 };
-use switch::{Action, PortNo, TableId};
+use switch::{Action, Frame, PortNo, TableId, Time};
 
-use super::packet_in::{self, BufferPorts, Origin};
+use super::fipm::{Fipm, Learners};
+use super::packet_in::{self, BufferPorts, OFPR_NO_MATCH, Origin};
 use super::request::{Handled, Progress, Request};
 use super::{flow_mod, statistics};
 use crate::connection::{AsyncMessage, Io, table_0_dump, with_needed_reasons};
 use crate::decision::DecisionEngine;
 use crate::ids::{PerSwitch, SwitchId};
 use crate::mechanism::Mechanism;
-use crate::monitoring::Topology;
+use crate::monitoring::{SwitchPort, Topology};
 use crate::settings::MetadataTransport;
-use crate::tables::FlowTables;
 
 /// When this many messages of a controller are waiting, its connection is not read.
 const MAX_WAITING: usize = 1024;
@@ -36,15 +36,21 @@ struct SwitchState {
 pub(crate) struct Translator {
     transport: MetadataTransport,
     switches: PerSwitch<SwitchState>,
+    fipm: Fipm,
 }
 
 impl Translator {
     pub(crate) fn new(transport: MetadataTransport) -> Self {
-        Self { transport, switches: PerSwitch::default() }
+        Self { transport, switches: PerSwitch::default(), fipm: Fipm::default() }
     }
 
     pub(crate) fn reset_switch(&mut self, switch: SwitchId) {
         self.switches.reset(switch);
+        self.fipm.reset_switch(switch);
+    }
+
+    pub(crate) fn forget_old_packets(&mut self, now: Time) {
+        self.fipm.forget_old_entries(now);
     }
 
     pub(crate) fn enqueue(&mut self, switch: SwitchId, message: Message) {
@@ -93,11 +99,12 @@ impl Translator {
                  these with an error (have the controller use plain OpenFlow 1.3)"
             );
         }
-        let (number, progress) = (state.handled, &mut state.progress);
+        let (number, progress, fipm) = (state.handled, &mut state.progress, &mut self.fipm);
         let mut request =
-            Request { switch, message, number, progress, mechanism, engine, topology, io };
+            Request { switch, message, number, progress, fipm, mechanism, engine, topology, io };
         if handle(&mut request, &state.buffer_ports) == Handled::Done {
             mechanism.end_withdrawal(switch);
+            mechanism.end_recall(switch, &state.progress.recalled, io);
             state.waiting.pop_front();
             state.progress = Progress::default();
             state.handled += 1;
@@ -111,9 +118,11 @@ impl Translator {
         switch: SwitchId,
         message: &Message,
         mut packet: PacketIn,
-        tables: &FlowTables,
+        mechanism: &mut Mechanism,
+        topology: &mut Topology,
         io: &mut Io,
     ) {
+        let tables = mechanism.tables();
         let owner = match packet_in::translate(switch, &mut packet, self.transport, tables) {
             Origin::Local => {
                 self.switches[switch].buffer_ports.note(&packet);
@@ -122,8 +131,19 @@ impl Translator {
             Origin::Redirected { ds } => ds,
             Origin::Unclaimed => return,
         };
-        if !io.connections.controller(owner).wants(AsyncMessage::PacketIn, packet.reason) {
+        let mut key = flowtable::Key::default();
+        let headers = Frame::parse_into(&packet.frame, &mut key).map(|_| key);
+        let is_miss = packet.reason == OFPR_NO_MATCH && packet.table == TableId::FIRST;
+        if is_miss
+            && headers.as_ref().is_some_and(|it| mechanism.forward_stray(owner, &packet, it, io))
+            || !io.connections.controller(owner).wants(AsyncMessage::PacketIn, packet.reason)
+        {
             return;
+        }
+        if let Some(headers) = headers {
+            let at = SwitchPort { switch: owner, port: packet.in_port() };
+            let learners = &mut Learners { mechanism, topology, io };
+            self.fipm.note_packet_in(at, headers, packet.buffer, learners);
         }
         if io.is_controller_congested(owner) {
             if !std::mem::replace(&mut self.switches[owner].has_logged_congestion, true) {

@@ -7,6 +7,9 @@ use switch::{Action, FlowFilter, FlowMod, PortNo};
 
 use crate::network::{frame, parse_rule};
 
+/// The number of UDP ports in the rules that name no ingress port.
+const SHARED_UDP_PORTS: u8 = 16;
+
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) enum Mode {
     /// The rules are of any kind, and the table could hold them all.
@@ -33,6 +36,10 @@ pub(crate) struct Generator {
     pub(crate) transport: MetadataTransport,
     /// One in this many choices gives a rule that hinders delegation.
     pub(crate) rarity: u32,
+    /// Whether most rules name no ingress port, and the table-miss rule is usually there.
+    pub(crate) has_shared_rules: bool,
+    /// The priority of most rules in that case.
+    pub(crate) shared_priority: u16,
 }
 
 impl Generator {
@@ -48,7 +55,17 @@ impl Generator {
         choices[self.random.usize(..choices.len())]
     }
 
+    /// Returns the host from which most packets to an address come.
+    pub(crate) fn usual_host(&mut self, frame: &[u8]) -> usize {
+        let last_address_byte = frame[5];
+        if self.one_in(12) { self.random.usize(..4) } else { usize::from(last_address_byte % 4) }
+    }
+
     fn matcher(&mut self) -> String {
+        if self.has_shared_rules && !self.rarely() {
+            let (host, port) = (self.random.u8(1..=6), self.random.u8(1..=SHARED_UDP_PORTS));
+            return format!("udp,nw_dst=10.0.0.{host},udp_dst={port},");
+        }
         let mut text = if self.rarely() {
             String::new()
         } else {
@@ -100,6 +117,9 @@ impl Generator {
                     self.pick(&["all", "output:9", "group:7", "pop_vlan,output:1"]).to_owned()
                 }
                 _ if self.one_in(6) => special.to_owned(),
+                _ if self.has_shared_rules && !self.one_in(4) => {
+                    self.pick(&["output:5", "output:6", "in_port"]).to_owned()
+                }
                 _ if matcher.contains(&format!("in_port={port}")) && !self.rarely() => {
                     "in_port".to_owned()
                 }
@@ -118,6 +138,8 @@ impl Generator {
     fn options(&mut self) -> String {
         let priority = if self.rarely() {
             self.pick(&[0, 1, 40_001, 65_535])
+        } else if self.has_shared_rules && !self.rarely() {
+            self.shared_priority
         } else {
             self.pick(&[1, 1, 2, 3, 10, 100, 40_000])
         };
@@ -147,7 +169,8 @@ impl Generator {
 
     pub(crate) fn frame(&mut self, mark: u32) -> Vec<u8> {
         let tag = self.pick(&[None, None, None, Some(5), Some(6)]);
-        frame(self.random.u8(1..=6), self.random.u16(1..=8), tag, mark)
+        let ports = if self.has_shared_rules { SHARED_UDP_PORTS } else { 8 };
+        frame(self.random.u8(1..=6), self.random.u16(1..=ports.into()), tag, mark)
     }
 
     pub(crate) fn message(&mut self, earlier: &mut Vec<RuleText>) -> ToSwitch {

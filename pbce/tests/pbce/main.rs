@@ -3,5 +3,6 @@
 mod delegation;
 mod generator;
 mod network;
+mod shared_rules;
 mod transparency;
 mod warnings;

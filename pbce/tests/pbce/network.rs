@@ -210,6 +210,20 @@ impl TestNetwork {
         deliveries
     }
 
+    /// Returns how many packets the table-miss rules of all switches have really matched.
+    pub(crate) fn table_misses(&mut self) -> u64 {
+        let misses = |switch: &switch::Switch, now| {
+            let mut packets = 0;
+            switch.flows(&Default::default(), now, |rule| {
+                // A duplicate on an extension switch has the second of these priorities.
+                packets +=
+                    if [0, 0xf001].contains(&rule.priority.0) { rule.count.packets } else { 0 };
+            });
+            packets
+        };
+        (0..3).map(|switch| self.testbed().read_switch(switch, misses)).sum()
+    }
+
     /// Returns the rules that a switch's flow statistics show to the controller.
     pub(crate) fn dump_flows(&mut self, switch: usize) -> Vec<FlowInfo> {
         self.send(switch, &ToSwitch::Query(StatsRequest::Flows(Default::default())));

@@ -100,7 +100,14 @@ struct Coverage {
     rules: usize,
 }
 
-fn run(seed: u64) -> Coverage {
+/// Whether most rules name their ingress port.
+#[derive(Clone, Copy, Debug, PartialEq)]
+enum Rules {
+    Named,
+    Shared,
+}
+
+fn run(seed: u64, rules: Rules) -> Coverage {
     let mut random = Rng::with_seed(seed);
     let mode = [Mode::AnyRules, Mode::SmallTable, Mode::FailingLinks, Mode::RestartingProxy]
         [seed as usize % 4];
@@ -111,7 +118,7 @@ fn run(seed: u64) -> Coverage {
         if random.u8(..4) == 0 { MetadataTransport::Dscp } else { MetadataTransport::Vlan };
     (settings.revocation, settings.poll, settings.elephant) =
         (settings.threshold - random.usize(..10), 1, if random.bool() { 1000 } else { u64::MAX });
-    let specs = if mode == Mode::SmallTable {
+    let specs = if mode == Mode::SmallTable && rules == Rules::Named {
         ["0=tcam,capacity=50", "0=hash,capacity=2000", "0=tuple,capacity=2000"]
     } else {
         ["tuple", "0=tcam,capacity=60", "tuple"]
@@ -121,6 +128,8 @@ fn run(seed: u64) -> Coverage {
         random,
         mode,
         transport: settings.carrier,
+        has_shared_rules: rules == Rules::Shared,
+        shared_priority: [1, 1, 2, 32_768][seed as usize / 4 % 4],
     };
     let mut networks =
         [TestNetwork::new(Some(settings.clone()), specs), TestNetwork::new(None, ["tuple"; 3])];
@@ -128,6 +137,9 @@ fn run(seed: u64) -> Coverage {
     for (index, neighbour) in [(0, 1), (0, 2), (1, 1), (1, 2)] {
         networks[index].add(neighbour, "send_flow_rem,priority=0 actions=controller");
         networks[index].add(neighbour, "send_flow_rem,priority=9,udp,udp_dst=1 actions=output:1");
+    }
+    for network in networks.iter_mut().filter(|_| rules == Rules::Shared) {
+        network.add(0, "send_flow_rem,priority=0,cookie=9 actions=controller");
     }
     for step in 0..STEPS {
         for network in &mut networks {
@@ -175,6 +187,7 @@ fn run(seed: u64) -> Coverage {
         for moment in moments {
             mark += 1;
             let (host, frame) = (generator.random.usize(..4), generator.frame(mark));
+            let host = if rules == Rules::Shared { generator.usual_host(&frame) } else { host };
             for network in &mut networks {
                 network.run_until(Duration::from_micros(moment));
                 network.simulation.inject(host, &frame);
@@ -198,7 +211,8 @@ fn run(seed: u64) -> Coverage {
             network.send(switch, &ToSwitch::Query(query.clone()));
             network.run_until(Duration::from_micros(next * 1000 - 500));
         }
-        let context = format!("seed {seed}, step {step} at {time} ms, {mode:?}, {settings:?}");
+        let context =
+            format!("seed {seed}, step {step} at {time} ms, {mode:?}, {rules:?}, {settings:?}");
         let delivered = assert_same(networks.each_mut().map(TestNetwork::deliveries), &context);
         assert_same(networks.each_mut().map(|network| received_messages(network, mode)), &context);
         let delegated: usize = networks[0].evicted_ports().iter().map(|port| port.rules).sum();
@@ -209,11 +223,22 @@ fn run(seed: u64) -> Coverage {
     coverage
 }
 
+fn run_seeds(usual: &str, rules: Rules) -> Vec<Coverage> {
+    let wanted = std::env::var("PBCE_SEEDS").unwrap_or(usual.to_owned());
+    let (first, end) = wanted.split_once("..").unwrap_or(("0", &wanted));
+    (first.parse().unwrap()..end.parse().unwrap()).map(|seed| run(seed, rules)).collect()
+}
+
+#[test]
+fn rules_without_in_port_are_transparent_when_packets_change_their_port() {
+    let results = run_seeds("32", Rules::Shared);
+    let thorough = results.iter().filter(|run| run.frames > 100 && run.rules > 5).count();
+    assert!(thorough * 2 >= results.len(), "too few runs delegated much: {results:?}");
+}
+
 #[test]
 fn hosts_and_controller_receive_the_same_with_and_without_the_proxy() {
-    let wanted = std::env::var("PBCE_SEEDS").unwrap_or("60".to_owned());
-    let (first, end) = wanted.split_once("..").unwrap_or(("0", &wanted));
-    let results: Vec<_> = (first.parse().unwrap()..end.parse().unwrap()).map(run).collect();
+    let results = run_seeds("60", Rules::Named);
     let thorough = results.iter().filter(|run| run.frames > 100 && run.rules > 20).count();
     assert!(thorough * 3 >= results.len() * 2, "too few runs delegated much: {results:?}");
 }
@@ -222,6 +247,6 @@ fn hosts_and_controller_receive_the_same_with_and_without_the_proxy() {
 /// below an eviction rule.
 #[test]
 fn the_proxy_is_transparent_in_rare_cases() {
-    let detoured = [171, 502, 582, 610, 886, 1754, 1764].map(|seed| run(seed).frames);
+    let detoured = [171, 502, 582, 610, 886, 1754, 1764].map(|seed| run(seed, Rules::Named).frames);
     assert!(!detoured.contains(&0));
 }
