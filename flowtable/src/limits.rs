@@ -50,10 +50,35 @@ pub enum Policy {
     /// [`Limits::policy_name`] names. Only parsing a [`Spec`](crate::Spec) may set this: a table
     /// panics if it is given this value without the name.
     Registered,
+    /// CLOCK: the oldest rule, but one that has been used goes to the back of the queue instead.
+    Clock,
+    /// SIEVE: the next rule that has not been used since a hand that moves over the rules passed it.
+    Sieve,
+    /// S3-FIFO: a new rule that was hardly used, or else a rule of a main queue, as in CLOCK.
+    S3Fifo,
+    /// ARC: the least recently used of either the rules without hits or those with hits.
+    Arc,
+    /// W-TinyLFU: the less frequently used of a recent rule and an old one.
+    TinyLfu,
 }
 
 impl Policy {
-    pub(crate) const BUILT_IN: [Self; 5] =
+    pub(crate) const BUILT_IN: [Self; 10] = [
+        Self::Expiry,
+        Self::Lru,
+        Self::Lfu,
+        Self::Fifo,
+        Self::Random,
+        Self::Clock,
+        Self::Sieve,
+        Self::S3Fifo,
+        Self::Arc,
+        Self::TinyLfu,
+    ];
+
+    /// The policies whose names cannot be registered. Programs had registered the other names
+    /// before those were built in, so a registered policy takes the place of the built-in one.
+    pub(crate) const RESERVED: [Self; 5] =
         [Self::Expiry, Self::Lru, Self::Lfu, Self::Fifo, Self::Random];
 
     pub(crate) fn name(self) -> &'static str {
@@ -64,6 +89,11 @@ impl Policy {
             Self::Fifo => "fifo",
             Self::Random => "random",
             Self::Registered => "registered",
+            Self::Clock => "clock",
+            Self::Sieve => "sieve",
+            Self::S3Fifo => "s3-fifo",
+            Self::Arc => "arc",
+            Self::TinyLfu => "tinylfu",
         }
     }
 }

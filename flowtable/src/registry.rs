@@ -1,7 +1,7 @@
 //! The names that a spec may use for backends and eviction policies.
 //!
 //! There is one registry for the whole process, because specs are parsed in many places: on the
-//! command line, from the database and in requests. Names can be added, but never removed or
+//! command line, from the database and in requests. Registered names are never removed or
 //! redefined, so a spec that has been parsed stays valid.
 
 use std::sync::{Arc, LazyLock, PoisonError, RwLock};
@@ -89,13 +89,16 @@ pub fn register_backend(
 /// `build` makes the policy of one table, given that table's capacity, seed and other limits.
 /// [`EvictionPolicy`] has an example.
 ///
+/// The names `expiry`, `lru`, `lfu`, `fifo` and `random` are taken. A policy that is registered
+/// under the name of another built-in policy, such as `clock`, is used in place of that one.
+///
 /// # Errors
 /// Fails if the name is taken, or has other characters than letters, digits, `-` and `_`.
 pub fn register_policy(
     name: &'static str,
     build: impl Fn(&Limits) -> Box<dyn EvictionPolicy> + Send + Sync + 'static,
 ) -> Result<(), SpecError> {
-    if Policy::BUILT_IN.map(Policy::name).contains(&name) {
+    if Policy::RESERVED.map(Policy::name).contains(&name) {
         return Err(POLICY_REGISTRY.name_is_taken(name));
     }
     POLICY_REGISTRY.add(name, Arc::new(build))
@@ -111,7 +114,8 @@ pub fn backend_names() -> impl Iterator<Item = &'static str> {
 /// ones.
 pub fn policy_names() -> impl Iterator<Item = &'static str> {
     let registered = POLICY_REGISTRY.entries().into_iter().map(|entry| entry.name);
-    Policy::BUILT_IN.map(Policy::name).into_iter().chain(registered)
+    let built_in = Policy::BUILT_IN.map(Policy::name);
+    built_in.into_iter().chain(registered.filter(move |name| !built_in.contains(name)))
 }
 
 pub(crate) fn find_backend(name: &str) -> Result<Registered<NewBackend>, SpecError> {

@@ -106,7 +106,7 @@ fn take_limits(options: &mut SpecOptions) -> Result<Limits, SpecError> {
     let registered_policy = policy_name.filter(|name| find_policy(name).is_some());
     let policy = policy_name.map(|name| {
         let built_in = Policy::BUILT_IN.into_iter().find(|policy| policy.name() == name);
-        built_in.unwrap_or(Policy::Registered)
+        built_in.filter(|_| registered_policy.is_none()).unwrap_or(Policy::Registered)
     });
     let seed = options.number("seed")?;
     let groups = options.fields("groups")?;

@@ -178,3 +178,15 @@ fn a_name_that_is_taken_or_cannot_be_written_in_a_spec_is_not_registered() {
         assert!(backend(name).is_err() && policy(name).is_err(), "{name:?}");
     }
 }
+
+#[test]
+fn a_policy_that_is_registered_as_clock_takes_the_place_of_the_built_in_one() {
+    let events = register_logger("clock");
+    let mut table = new_table("tuple,capacity=2,overflow=evict,policy=clock,seed=1");
+    add(&mut table, port(1), 9).unwrap();
+    add(&mut table, port(2), 2).unwrap();
+    assert_eq!(add(&mut table, port(3), 5), Ok(vec![2]));
+    assert_eq!(events(), "installed 9, installed 2, evicted 2, installed 5");
+    assert_eq!(flowtable::policy_names().filter(|&name| name == "clock").count(), 1);
+    assert!(register_policy("clock", |_| Box::new(Logger(Log::default()))).is_err());
+}

@@ -59,7 +59,7 @@ def test_compare_includes_the_added_backend():
     ("spec", "choice"),
     [
         ("trie", "tuple, partition"),
-        ("tuple,capacity=1,overflow=evict,policy=best", "random, second-chance"),
+        ("tuple,capacity=1,overflow=evict,policy=best", "tinylfu, second-chance"),
         ("partition,size=1", "strict, field"),
     ],
 )

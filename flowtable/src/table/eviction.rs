@@ -3,27 +3,48 @@
 use std::task::{Poll, Waker};
 
 use slab::Slab;
+use smallvec::SmallVec;
 
-use super::eviction_groups::{EvictionGroups, Score};
+use super::eviction_groups::EvictionGroups;
+use super::score_queue::Score;
 use super::uses::Uses;
 use crate::eviction_policy::CandidateSource;
+use crate::policy::QueuePolicy;
 use crate::registry::find_policy;
 use crate::{
-    Candidates, EvictionPolicy, ExternalPolicy, Limits, Match, Policy, RemovalCause, Rule, RuleId,
-    RuleView, Usage,
+    Candidates, EvictionPolicy, ExternalPolicy, Limits, Match, Policy, Priority, RemovalCause,
+    Rule, RuleId, RuleView, Usage,
 };
+
+/// The rules that have been chosen for eviction. There is seldom more than one.
+pub(super) type Victims = SmallVec<[RuleId; 4]>;
+
+/// The rule that needs room.
+#[derive(Clone, Copy)]
+pub(super) struct Incoming<'a> {
+    pub(super) matcher: &'a Match,
+    pub(super) priority: Priority,
+}
+
+/// What a policy keeps, beyond the scores in the [`EvictionGroups`].
+enum PolicyState {
+    None,
+    Queues(Box<QueuePolicy>),
+    Registered(Box<dyn EvictionPolicy>),
+}
 
 pub(super) struct Evictor {
     policy: Policy,
-    /// The table's instance of its policy, if that is [`Policy::Registered`].
-    registered: Option<Box<dyn EvictionPolicy>>,
-    /// Present if the policy wants to be told of uses.
+    state: PolicyState,
+    /// Present if the policy is told of uses.
     uses: Option<Uses>,
+    capacity: usize,
     random: fastrand::Rng,
     groups: EvictionGroups,
 }
 
 /// Returns `None` for a rule that `policy` never evicts.
+#[inline]
 fn score<T: Usage>(policy: Policy, rule: &Rule<T>) -> Option<Score> {
     let usage = &rule.value;
     let (importance, value) = match policy {
@@ -31,7 +52,7 @@ fn score<T: Usage>(policy: Policy, rule: &Rule<T>) -> Option<Score> {
         Policy::Expiry => (usage.importance(), usage.expiry()?),
         Policy::Lru => (0, usage.last_used()),
         Policy::Lfu => (0, usage.hits()),
-        Policy::Fifo | Policy::Random | Policy::Registered => (0, 0),
+        _ => (0, 0),
     };
     Some(Score { importance, value, serial: rule.entry.serial(), id: rule.id() })
 }
@@ -58,21 +79,33 @@ impl<T: Usage> CandidateSource for LargestGroups<'_, T> {
 
 impl Evictor {
     pub(super) fn new(limits: &Limits) -> Self {
-        let registered = (limits.policy == Policy::Registered).then(|| {
+        if limits.policy == Policy::Registered {
             let policy = find_policy(limits.policy_name());
-            (policy.expect("only parsing a spec may set Policy::Registered").constructor)(limits)
-        });
-        Self::with_policy(limits, registered)
+            let policy = policy.expect("only parsing a spec may set Policy::Registered");
+            return Self::with_policy(limits, (policy.constructor)(limits));
+        }
+        let queues = QueuePolicy::new(limits.policy, limits.capacity.unwrap_or(usize::MAX));
+        Self::with_state(
+            limits,
+            queues.map(Box::new).map_or(PolicyState::None, PolicyState::Queues),
+        )
     }
 
-    pub(super) fn with_policy(
-        limits: &Limits,
-        registered: Option<Box<dyn EvictionPolicy>>,
-    ) -> Self {
+    pub(super) fn with_policy(limits: &Limits, policy: Box<dyn EvictionPolicy>) -> Self {
+        Self::with_state(limits, PolicyState::Registered(policy))
+    }
+
+    fn with_state(limits: &Limits, state: PolicyState) -> Self {
+        let wants_uses = match &state {
+            PolicyState::None => false,
+            PolicyState::Queues(_) => true,
+            PolicyState::Registered(policy) => policy.wants_uses(),
+        };
         Self {
             policy: limits.policy,
-            uses: registered.as_ref().is_some_and(|policy| policy.wants_uses()).then(Uses::default),
-            registered,
+            state,
+            uses: wants_uses.then(Uses::default),
+            capacity: limits.capacity.unwrap_or(usize::MAX),
             random: fastrand::Rng::with_seed(limits.seed),
             groups: EvictionGroups::new(limits.eviction_groups.clone()),
         }
@@ -80,7 +113,7 @@ impl Evictor {
 
     #[inline]
     pub(super) fn external_policy(&self) -> Option<&dyn ExternalPolicy> {
-        self.registered.as_ref()?.as_external()
+        if let PolicyState::Registered(policy) = &self.state { policy.as_external() } else { None }
     }
 
     pub(super) fn poll_victim<T: Usage>(
@@ -101,54 +134,103 @@ impl Evictor {
     }
 
     pub(super) fn memory(&self) -> usize {
-        self.groups.memory() + self.uses.as_ref().map_or(0, Uses::memory)
+        let queues =
+            if let PolicyState::Queues(queues) = &self.state { queues.memory() } else { 0 };
+        self.groups.memory() + self.uses.as_ref().map_or(0, Uses::memory) + queues
     }
 
     /// Adds a rule. The caller must also call [`report_installed`](Self::report_installed).
     pub(super) fn insert<T: Usage>(&mut self, rule: &Rule<T>, slots: usize) {
         if let Some(score) = score(self.policy, rule) {
             self.groups.insert(&rule.matcher, score, slots);
+        } else if let PolicyState::Queues(queues) = &mut self.state {
+            // This is the table-miss rule.
+            queues.set_capacity(self.capacity.saturating_sub(slots));
         }
     }
 
     pub(super) fn report_installed<T: Usage>(&mut self, rule: &Rule<T>) {
-        if let Some(policy) = self.registered.as_mut().filter(|_| !rule.is_table_miss()) {
-            if let Some(uses) = &mut self.uses {
-                uses.reset(rule);
-            }
-            policy.installed(&RuleView::of(rule));
+        let Some(member) = self.groups.member(rule.id()) else { return };
+        if let Some(uses) = &mut self.uses {
+            uses.reset(rule);
+        }
+        match &mut self.state {
+            PolicyState::None => {}
+            PolicyState::Queues(queues) => queues.insert(rule, member.group, member.slots),
+            PolicyState::Registered(policy) => policy.installed(&RuleView::of(rule)),
         }
     }
 
+    /// Tells a new policy of the rules that its table has, which have all been inserted.
+    pub(super) fn report_existing<T: Usage>(&mut self, mut rules: Vec<&Rule<T>>) {
+        if matches!(self.state, PolicyState::None) {
+            return;
+        }
+        rules.sort_unstable_by_key(|rule| rule.entry.serial());
+        for rule in &rules {
+            self.report_installed(rule);
+        }
+        // Without their earlier packets, a lower capacity would evict the oldest rules, busy or not.
+        if let PolicyState::Queues(queues) = &mut self.state {
+            rules.retain(|rule| rule.value.hits() > 0 && !rule.is_table_miss());
+            rules.sort_by_cached_key(|rule| rule.value.last_used());
+            for rule in rules {
+                queues.used(rule.id(), rule.value.hits());
+            }
+        }
+    }
+
+    /// Tells the policy of the rule's packets that it has not been told of.
     #[inline]
     pub(super) fn report_use<T: Usage>(&mut self, rule: &Rule<T>) {
-        if let (Some(policy), Some(uses)) = (&mut self.registered, &mut self.uses)
-            && !rule.is_table_miss()
-            && let packets @ 1.. = uses.take(rule)
+        if let Some(uses) = &mut self.uses {
+            match (uses.take(rule), &mut self.state) {
+                (0, _) | (_, PolicyState::None) => {}
+                (packets, PolicyState::Queues(queues)) => queues.used(rule.id(), packets),
+                (packets, PolicyState::Registered(policy)) => {
+                    policy.used(&RuleView::of(rule), packets)
+                }
+            }
+        } else if self.policy == Policy::Lru
+            && let Some(score) = score(Policy::Lru, rule)
         {
-            policy.used(&RuleView::of(rule), packets);
+            // The result is the same without this, but moving the rule now is quicker.
+            self.groups.set_score(score);
         }
     }
 
+    /// Tells a policy that needs them of the uses of the next few rules.
     pub(super) fn collect_uses<T: Usage>(&mut self, rules: &Slab<Rule<T>>) {
+        if matches!(&self.state, PolicyState::Queues(queues) if !queues.needs_prompt_uses()) {
+            return;
+        }
         for id in self.uses.as_mut().map(|uses| uses.next_used(rules)).unwrap_or_default() {
             self.report_use(&rules[id.0 as usize]);
         }
     }
 
-    pub(super) fn used_rules<T: Usage>(&self, rules: &Slab<Rule<T>>) -> Vec<RuleId> {
-        let rules = rules.iter().map(|(_, rule)| rule);
-        self.uses.as_ref().map(|uses| uses.used_among(rules)).unwrap_or_default()
+    /// The record of the uses that have been reported, if the policy is told of uses.
+    pub(super) fn uses(&self) -> Option<&Uses> {
+        self.uses.as_ref()
+    }
+
+    pub(super) fn uses_mut(&mut self) -> Option<&mut Uses> {
+        self.uses.as_mut()
     }
 
     /// Scores a rule again after its value has changed.
     pub(super) fn update<T: Usage>(&mut self, rule: &Rule<T>, slots: usize) {
-        self.groups.remove(rule.id());
-        self.insert(rule, slots);
-        if let Some(policy) = self.registered.as_mut().filter(|_| !rule.is_table_miss()) {
-            if let Some(uses) = &mut self.uses {
-                uses.reset(rule);
-            }
+        if let Some(uses) = &mut self.uses {
+            uses.reset(rule);
+        }
+        // A queue policy's rule keeps its place, and its group must keep its number.
+        if !matches!(self.state, PolicyState::Queues(_)) {
+            self.groups.remove(rule.id());
+            self.insert(rule, slots);
+        }
+        if let PolicyState::Registered(policy) = &mut self.state
+            && !rule.is_table_miss()
+        {
             policy.modified(&RuleView::of(rule));
         }
     }
@@ -157,18 +239,24 @@ impl Evictor {
     pub(super) fn remove<T: Usage>(&mut self, rule: &Rule<T>) {
         if self.groups.remove(rule.id()).is_some() {
             self.report_removed(rule, RemovalCause::Deleted);
+        } else if let PolicyState::Queues(queues) = &mut self.state
+            && rule.is_table_miss()
+        {
+            queues.set_capacity(self.capacity);
         }
     }
 
     fn report_removed<T: Usage>(&mut self, rule: &Rule<T>, cause: RemovalCause) {
         self.report_use(rule);
-        if let Some(policy) = &mut self.registered {
-            policy.removed(&RuleView::of(rule), cause);
+        match &mut self.state {
+            PolicyState::None => {}
+            PolicyState::Queues(queues) => queues.remove(rule, cause),
+            PolicyState::Registered(policy) => policy.removed(&RuleView::of(rule), cause),
         }
     }
 
-    /// Returns the rules that [`evict`](Self::evict) would choose to free `slots`. A registered
-    /// policy may change when it is asked, so the oldest rules stand in for its choice.
+    /// Returns the rules that [`evict`](Self::evict) would choose to free `slots`. A policy with a
+    /// state of its own changes when it is asked, so the oldest rules stand in for its choice.
     pub(super) fn preview<'a, T: Usage>(
         &self,
         slots: usize,
@@ -187,50 +275,18 @@ impl Evictor {
     pub(super) fn evict<T: Usage>(
         &mut self,
         slots: usize,
-        incoming: Option<&Match>,
+        incoming: Option<Incoming<'_>>,
         rules: &Slab<Rule<T>>,
-    ) -> Option<Vec<RuleId>> {
+    ) -> Option<Victims> {
         if self.evictable_slots() < slots {
             return None;
         }
-        match self.policy {
-            Policy::Random => Some(self.evict_at_random(slots)),
-            Policy::Registered => self.evict_by_registered_policy(slots, incoming, rules),
-            _ => Some(self.evict_by_score(slots, rules)),
+        if self.policy == Policy::Random {
+            return Some(self.evict_at_random(slots));
         }
-    }
-
-    fn evict_at_random(&mut self, slots: usize) -> Vec<RuleId> {
-        let victims =
-            self.groups.plan(slots, |chosen| self.groups.draw_without(chosen, &mut self.random));
-        for victim in &victims {
-            self.groups.remove(victim.id);
-        }
-        victims.iter().map(|victim| victim.id).collect()
-    }
-
-    fn evict_by_score<T: Usage>(&mut self, slots: usize, rules: &Slab<Rule<T>>) -> Vec<RuleId> {
-        let (mut victims, mut freed) = (Vec::new(), 0);
-        while freed < slots
-            && let Some(id) = self.groups.lowest(|queued| rescore(self.policy, rules, queued))
-        {
-            freed += self.groups.remove(id).unwrap_or(0);
-            victims.push(id);
-        }
-        victims
-    }
-
-    fn evict_by_registered_policy<T: Usage>(
-        &mut self,
-        slots: usize,
-        incoming: Option<&Match>,
-        rules: &Slab<Rule<T>>,
-    ) -> Option<Vec<RuleId>> {
-        let (mut victims, mut freed) = (Vec::new(), 0);
+        let (mut victims, mut freed) = (SmallVec::<[_; 4]>::new(), 0);
         while freed < slots {
-            let source = &LargestGroups { groups: &self.groups, rules };
-            let choice = self.registered.as_mut()?.victim(&Candidates { source, incoming });
-            let Some(id) = choice.filter(|&id| self.groups.is_candidate(id)) else {
+            let Some(id) = self.next_victim(incoming, rules) else {
                 for (rule, slots) in victims.into_iter().rev() {
                     self.insert(rule, slots);
                     self.report_installed(rule);
@@ -243,5 +299,41 @@ impl Evictor {
             victims.push((rule, slots));
         }
         Some(victims.iter().map(|(rule, _)| rule.id()).collect())
+    }
+
+    fn evict_at_random(&mut self, slots: usize) -> Victims {
+        let victims =
+            self.groups.plan(slots, |chosen| self.groups.draw_without(chosen, &mut self.random));
+        for victim in &victims {
+            self.groups.remove(victim.id);
+        }
+        victims.iter().map(|victim| victim.id).collect()
+    }
+
+    /// Returns a candidate. Only a registered policy can fail to name one.
+    fn next_victim<T: Usage>(
+        &mut self,
+        incoming: Option<Incoming<'_>>,
+        rules: &Slab<Rule<T>>,
+    ) -> Option<RuleId> {
+        match &mut self.state {
+            PolicyState::None => self.groups.lowest(|queued| rescore(self.policy, rules, queued)),
+            PolicyState::Queues(queues) => {
+                // The table-miss rule never joins a queue.
+                if let Some(Incoming { matcher, priority }) = incoming
+                    && !(matcher.is_any() && priority == Priority(0))
+                {
+                    queues.arrive(matcher, priority);
+                }
+                let uses = self.uses.as_mut()?;
+                queues.victim(self.groups.first_group()?, |id| uses.take(&rules[id.0 as usize]))
+            }
+            PolicyState::Registered(policy) => {
+                let source = &LargestGroups { groups: &self.groups, rules };
+                let incoming = incoming.map(|incoming| incoming.matcher);
+                let choice = policy.victim(&Candidates { source, incoming });
+                choice.filter(|&id| self.groups.is_candidate(id))
+            }
+        }
     }
 }

@@ -14,28 +14,20 @@ use std::collections::{BTreeMap, BTreeSet};
 use slab::Slab;
 use smallvec::SmallVec;
 
+use super::score_queue::{Score, ScoreQueue, ScoreQueues};
 use crate::{Match, RuleId};
-
-/// A rule's place in the order of eviction. The lowest is evicted first.
-#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-pub(super) struct Score {
-    pub(super) importance: u16,
-    /// What the policy ranks by, such as the time of last use.
-    pub(super) value: u64,
-    /// The older rule has the lower serial, and no two rules have the same.
-    pub(super) serial: u64,
-    pub(super) id: RuleId,
-}
 
 /// The values that a group's rules have in the bits that form groups.
 type GroupKey = SmallVec<[u64; 1]>;
 /// An index of [`EvictionGroups::groups`].
 type GroupId = usize;
 
+const ONLY_GROUP: GroupId = 0;
+
 #[derive(Default)]
 struct Group {
     key: GroupKey,
-    queue: BTreeSet<Score>,
+    queue: ScoreQueue,
     /// The same rules as in `queue`, in a form from which a random one can be drawn.
     rules: Vec<RuleId>,
     /// The group's position in its list of [`EvictionGroups::by_size`].
@@ -53,12 +45,17 @@ struct Rank {
 
 /// Where a rule is stored in the groups.
 #[derive(Clone, Copy)]
-struct Member {
-    score: Score,
-    group: GroupId,
+pub(super) struct Member {
+    pub(super) group: GroupId,
     /// The rule's position in [`Group::rules`].
     position: usize,
-    slots: usize,
+    pub(super) slots: usize,
+}
+
+/// The groups that have one number of rules.
+struct SameSize<'a> {
+    size: usize,
+    groups: &'a [GroupId],
 }
 
 /// A rule that has been chosen for eviction, but has not been removed yet.
@@ -74,6 +71,8 @@ pub(super) struct EvictionGroups {
     /// The bits of a rule's match that decide its group.
     group_bits: Match,
     groups: Slab<Group>,
+    queues: ScoreQueues,
+    /// These three indexes stay empty in a table without groups, which has only [`ONLY_GROUP`].
     by_key: BTreeMap<GroupKey, GroupId>,
     by_size: BTreeMap<usize, SmallVec<[GroupId; 2]>>,
     ranks: BTreeSet<Rank>,
@@ -84,7 +83,16 @@ pub(super) struct EvictionGroups {
 
 impl EvictionGroups {
     pub(super) fn new(group_bits: Match) -> Self {
-        Self { group_bits, ..Self::default() }
+        let mut groups = Slab::new();
+        if group_bits.is_any() {
+            groups.insert(Group::default());
+        }
+        Self { group_bits, groups, ..Self::default() }
+    }
+
+    #[inline]
+    fn is_divided(&self) -> bool {
+        !self.group_bits.is_any()
     }
 
     /// The number of slots that evicting every rule would free.
@@ -93,33 +101,40 @@ impl EvictionGroups {
     }
 
     pub(super) fn memory(&self) -> usize {
-        let rules: usize = self.groups.iter().map(|(_, group)| group.rules.len()).sum();
+        let of_group = |group: &Group| group.queue.memory() + size_of_val(&*group.rules);
         self.members.capacity() * size_of::<Option<Member>>()
             + self.groups.capacity() * size_of::<Group>()
             + self.groups.len() * size_of::<(GroupKey, GroupId, Rank)>()
-            + rules * (size_of::<Score>() + size_of::<RuleId>())
+            + self.groups.iter().map(|(_, group)| of_group(group)).sum::<usize>()
+            + self.queues.memory()
     }
 
-    fn member(&self, id: RuleId) -> Option<&Member> {
+    #[inline]
+    pub(super) fn member(&self, id: RuleId) -> Option<&Member> {
         self.members.get(id.0 as usize)?.as_ref()
     }
 
-    pub(super) fn insert(&mut self, matcher: &Match, score: Score, slots: usize) {
+    /// Returns the group for a rule, which it makes if there is none.
+    fn group_for(&mut self, matcher: &Match) -> GroupId {
         let words = self.group_bits.words();
         let key: GroupKey = words.map(|bits| matcher.word(bits.index).value & bits.mask).collect();
-        let group = *self.by_key.entry(key).or_insert_with_key(|key| {
+        *self.by_key.entry(key).or_insert_with_key(|key| {
             self.groups.insert(Group { key: key.clone(), ..Group::default() })
-        });
+        })
+    }
+
+    pub(super) fn insert(&mut self, matcher: &Match, score: Score, slots: usize) {
+        let group = if self.is_divided() { self.group_for(matcher) } else { ONLY_GROUP };
         self.unindex_group(group);
         let position = self.groups[group].rules.len();
         self.groups[group].rules.push(score.id);
-        self.groups[group].queue.insert(score);
+        self.queues.insert(&mut self.groups[group].queue, score);
         self.index_group(group);
         let index = score.id.0 as usize;
         if self.members.len() <= index {
             self.members.resize(index + 1, None);
         }
-        self.members[index] = Some(Member { score, group, position, slots });
+        self.members[index] = Some(Member { group, position, slots });
         self.slots += slots;
     }
 
@@ -128,14 +143,14 @@ impl EvictionGroups {
         let member = self.members.get_mut(id.0 as usize)?.take()?;
         self.unindex_group(member.group);
         let group = &mut self.groups[member.group];
-        group.queue.remove(&member.score);
+        self.queues.remove(&mut group.queue, id);
         group.rules.swap_remove(member.position);
         if let Some(moved) = group.rules.get(member.position)
             && let Some(moved) = &mut self.members[moved.0 as usize]
         {
             moved.position = member.position;
         }
-        if group.rules.is_empty() {
+        if group.rules.is_empty() && self.is_divided() {
             self.by_key.remove(&self.groups.remove(member.group).key);
         } else {
             self.index_group(member.group);
@@ -144,13 +159,32 @@ impl EvictionGroups {
         Some(member.slots)
     }
 
+    /// Queues a rule again with its present score, if it is in a group.
+    #[inline]
+    pub(super) fn set_score(&mut self, score: Score) {
+        // With groups it is quicker to leave this to `lowest`.
+        if !self.is_divided() && self.member(score.id).is_some() {
+            let queue = &mut self.groups[ONLY_GROUP].queue;
+            self.queues.remove(queue, score.id);
+            self.queues.insert(queue, score);
+        }
+    }
+
     fn rank(&self, id: GroupId) -> Option<Rank> {
         let group = &self.groups[id];
-        Some(Rank { size: Reverse(group.rules.len()), first: *group.queue.first()?, group: id })
+        Some(Rank {
+            size: Reverse(group.rules.len()),
+            first: self.queues.first(&group.queue)?,
+            group: id,
+        })
     }
 
     /// Adds a group to `ranks` and `by_size`, after it has changed.
+    #[inline]
     fn index_group(&mut self, id: GroupId) {
+        if !self.is_divided() {
+            return;
+        }
         let Some(rank) = self.rank(id) else { return };
         self.ranks.insert(rank);
         let same_size = self.by_size.entry(self.groups[id].rules.len()).or_default();
@@ -159,7 +193,11 @@ impl EvictionGroups {
     }
 
     /// Removes a group from `ranks` and `by_size`, before it changes.
+    #[inline]
     fn unindex_group(&mut self, id: GroupId) {
+        if !self.is_divided() {
+            return;
+        }
         let Some(rank) = self.rank(id) else { return };
         self.ranks.remove(&rank);
         let (size, position) = (self.groups[id].rules.len(), self.groups[id].position);
@@ -172,31 +210,55 @@ impl EvictionGroups {
         }
     }
 
+    /// Returns the groups' ranks, from the lowest to the highest.
+    fn ranks(&self) -> impl Iterator<Item = Rank> {
+        let only = if self.is_divided() { None } else { self.rank(ONLY_GROUP) };
+        only.into_iter().chain(self.ranks.iter().copied())
+    }
+
+    fn first_rank(&self) -> Option<Rank> {
+        if self.is_divided() { self.ranks.first().copied() } else { self.rank(ONLY_GROUP) }
+    }
+
+    /// Returns the groups of at most `limit` rules, from the largest to the smallest.
+    fn sizes_up_to(&self, limit: usize) -> impl Iterator<Item = SameSize<'_>> {
+        let only = (!self.is_divided())
+            .then(|| SameSize { size: self.groups[ONLY_GROUP].rules.len(), groups: &[ONLY_GROUP] });
+        let indexed = self.by_size.range(..=limit).rev();
+        let indexed = indexed.map(|(&size, groups)| SameSize { size, groups });
+        only.filter(|only| only.size <= limit).into_iter().chain(indexed)
+    }
+
     /// Returns the rules of the largest groups.
     pub(super) fn candidates(&self) -> impl Iterator<Item = RuleId> {
-        let largest = self.by_size.values().next_back().into_iter().flatten();
+        let largest = self.sizes_up_to(usize::MAX).take(1).flat_map(|same| same.groups);
         largest.flat_map(|&group| self.groups[group].rules.iter().copied())
     }
 
     pub(super) fn is_candidate(&self, id: RuleId) -> bool {
-        let largest = self.by_size.keys().next_back().copied();
-        self.member(id).is_some_and(|member| Some(self.groups[member.group].rules.len()) == largest)
+        let largest = self.by_size.keys().next_back();
+        let is_largest = |group: &Group| largest.is_none_or(|&size| group.rules.len() == size);
+        self.member(id).is_some_and(|member| is_largest(&self.groups[member.group]))
+    }
+
+    /// Returns the group of the candidate that was queued with the lowest score.
+    pub(super) fn first_group(&self) -> Option<GroupId> {
+        Some(self.first_rank()?.group)
     }
 
     /// Returns the candidate with the lowest score. `rescore` gives a rule's present score, which
     /// is never lower than the one that it is given.
     pub(super) fn lowest(&mut self, rescore: impl Fn(Score) -> Score) -> Option<RuleId> {
         loop {
-            let Rank { first: queued, group, .. } = *self.ranks.first()?;
+            let Rank { first: queued, group, .. } = self.first_rank()?;
             let present = rescore(queued);
             if present == queued {
                 return Some(queued.id);
             }
-            self.ranks.pop_first();
-            self.groups[group].queue.pop_first();
-            self.groups[group].queue.insert(present);
-            self.ranks.extend(self.rank(group));
-            self.members[queued.id.0 as usize].as_mut()?.score = present;
+            self.queues.move_to_tree(&mut self.groups[group].queue, present);
+            if self.ranks.pop_first().is_some() {
+                self.ranks.extend(self.rank(group));
+            }
         }
     }
 
@@ -230,13 +292,13 @@ impl EvictionGroups {
     ) -> Option<Victim> {
         // Groups only shrink and scores only rise, so a stored rank is a lower bound.
         let mut best: Option<Rank> = None;
-        for stored in &self.ranks {
-            if best.is_some_and(|best| best < *stored) {
+        for stored in self.ranks() {
+            if best.is_some_and(|best| best < stored) {
                 break;
             }
             let size = Reverse(self.size_without(stored.group, chosen));
-            let is_remaining = |score: &&Score| chosen.iter().all(|victim| victim.id != score.id);
-            for &queued in self.groups[stored.group].queue.iter().filter(is_remaining) {
+            let is_remaining = |score: &Score| chosen.iter().all(|victim| victim.id != score.id);
+            for queued in self.queues.iter(&self.groups[stored.group].queue).filter(is_remaining) {
                 let bound = Rank { size, first: queued, group: stored.group };
                 if best.is_some_and(|best| best < bound) {
                     break;
@@ -258,12 +320,12 @@ impl EvictionGroups {
         let is_untouched = |&group: &GroupId| chosen.iter().all(|victim| victim.group != group);
         let size_left = |group| self.size_without(group, chosen);
         let largest_untouched =
-            self.by_size.iter().rev().find(|(_, groups)| groups.iter().any(is_untouched));
+            self.sizes_up_to(usize::MAX).find(|same| same.groups.iter().any(is_untouched));
         let sizes = chosen.iter().map(|victim| size_left(victim.group));
-        let size =
-            sizes.chain(largest_untouched.map(|(&size, _)| size)).max().filter(|&n| n > 0)?;
+        let size = sizes.chain(largest_untouched.map(|same| same.size)).max().filter(|&n| n > 0)?;
 
-        let listed = self.by_size.get(&size).map_or(&[][..], |groups| groups);
+        let listed = self.sizes_up_to(size).next().filter(|same| same.size == size);
+        let listed = listed.map_or(&[][..], |same| same.groups);
         let shrunk = chosen.iter().map(|victim| victim.group);
         let shrunk = BTreeSet::from_iter(shrunk.filter(|&group| size_left(group) == size));
         let count = listed.len() + shrunk.len();

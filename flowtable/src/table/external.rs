@@ -3,6 +3,7 @@
 use std::task::{Poll, Waker};
 
 use super::Table;
+use super::eviction::Incoming;
 use crate::{ExternalPolicy, Match, Priority, Rule, Usage};
 
 #[doc(hidden)]
@@ -35,7 +36,8 @@ impl<T: Usage> Table<T> {
     }
 
     /// Evicts one rule, to make room for a rule that has not been inserted yet.
-    pub fn evict_for(&mut self, incoming: &Match) -> Option<Rule<T>> {
+    pub fn evict_for(&mut self, matcher: &Match, priority: Priority) -> Option<Rule<T>> {
+        let incoming = Incoming { matcher, priority };
         let victim = self.placement.evictor_mut()?.evict(1, Some(incoming), &self.rules)?.pop()?;
         self.evictions += 1;
         self.remove(victim)

@@ -8,11 +8,13 @@ mod eviction_groups;
 mod external;
 mod placement;
 mod policy_access;
+mod score_queue;
 mod uses;
 
 use std::hash::BuildHasher;
 use std::time::Duration;
 
+use eviction::Incoming;
 use foldhash::fast::FixedState;
 use hashbrown::HashTable;
 use placement::Placement;
@@ -20,8 +22,8 @@ use slab::Slab;
 
 use crate::backend::widen_hash;
 use crate::{
-    Backend, Entry, FlowTable, Inserted, Key, Limits, Match, Policy, Priority, Refusal, Rule,
-    RuleId, Selector, Spec, Usage,
+    Backend, Entry, FlowTable, Inserted, Key, Limits, Match, Priority, Refusal, Rule, RuleId,
+    Selector, Spec, Usage,
 };
 
 /// A [`FlowTable`] that looks keys up in any [`Backend`], and enforces [`Limits`].
@@ -186,8 +188,11 @@ impl<T: Usage> Table<T> {
 
     /// Changes the value of one rule.
     pub fn update<R>(&mut self, id: RuleId, change: impl FnOnce(&mut T) -> R) -> Option<R> {
-        self.report_use(id);
         let rule = self.rules.get_mut(id.0 as usize)?;
+        // The change may reset the counters.
+        if let Some(evictor) = self.placement.evictor_mut() {
+            evictor.report_use(rule);
+        }
         let result = change(&mut rule.value);
         self.placement.update(rule);
         self.revision += 1;
@@ -230,11 +235,8 @@ impl<T: Usage> Table<T> {
             }
             placement.insert(rule);
         }
-        if spec.limits.policy == Policy::Registered {
-            rules.sort_unstable_by_key(|rule| rule.entry.serial());
-            for rule in rules {
-                placement.report_installed(rule);
-            }
+        if let Some(evictor) = placement.evictor_mut() {
+            evictor.report_existing(rules);
         }
         Ok(Swap { placement, revision: self.revision })
     }
@@ -301,9 +303,14 @@ impl<T: Usage> FlowTable<T> for Table<T> {
             let replaced = old.map(|value| Rule { matcher, entry, value });
             return Ok(Inserted { id: entry.id(), replaced, evicted: Vec::new() });
         }
-        self.collect_uses();
+        if !self.relies_on_reports
+            && let Some(evictor) = self.placement.evictor_mut()
+        {
+            evictor.collect_uses(&self.rules);
+        }
+        let incoming = Incoming { matcher: &matcher, priority };
         let victims =
-            self.placement.make_room(&matcher, &self.rules).inspect_err(|_| self.refusals += 1)?;
+            self.placement.make_room(incoming, &self.rules).inspect_err(|_| self.refusals += 1)?;
         let evicted: Vec<_> = victims.into_iter().filter_map(|id| self.remove(id)).collect();
         self.evictions += evicted.len() as u64;
         let id = self.store(matcher, priority, self.next_serial, hash, value);

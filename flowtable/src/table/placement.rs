@@ -6,7 +6,7 @@ use std::time::Duration;
 
 use slab::Slab;
 
-use super::eviction::Evictor;
+use super::eviction::{Evictor, Incoming, Victims};
 use crate::backend::Tuple;
 use crate::{Backend, Entry, Key, Limits, Match, Overflow, Refusal, Rule, RuleId, Usage};
 
@@ -116,16 +116,16 @@ impl Placement {
         }
     }
 
-    /// Returns the rules that the caller must remove before it inserts `matcher`.
+    /// Returns the rules that the caller must remove before it inserts `incoming`.
     pub(super) fn make_room<T: Usage>(
         &mut self,
-        matcher: &Match,
+        incoming: Incoming<'_>,
         rules: &Slab<Rule<T>>,
-    ) -> Result<Vec<RuleId>, Refusal> {
-        match (self.slots_to_free(matcher)?, &mut self.evictor) {
-            (0, _) => Ok(Vec::new()),
+    ) -> Result<Victims, Refusal> {
+        match (self.slots_to_free(incoming.matcher)?, &mut self.evictor) {
+            (0, _) => Ok(Victims::new()),
             (slots, Some(evictor)) => {
-                evictor.evict(slots, Some(matcher), rules).ok_or(Refusal::Full)
+                evictor.evict(slots, Some(incoming), rules).ok_or(Refusal::Full)
             }
             (_, None) => Err(Refusal::Full),
         }
@@ -152,7 +152,7 @@ impl Placement {
         }
     }
 
-    /// Tells a registered eviction policy of a rule that has been inserted.
+    /// Tells the eviction policy of a rule that has been inserted.
     pub(super) fn report_installed<T: Usage>(&mut self, rule: &Rule<T>) {
         if let Some(evictor) = &mut self.evictor {
             evictor.report_installed(rule);

@@ -3,7 +3,7 @@
 use super::Table;
 use super::eviction::Evictor;
 use super::placement::Placement;
-use crate::{EvictionPolicy, Overflow, Policy, RuleId, Spec, Usage};
+use crate::{EvictionPolicy, FlowTable, Overflow, Policy, RuleId, Spec, Usage};
 
 impl<T: Usage> Table<T> {
     /// Makes an empty table as `spec` describes, except that it evicts by `policy`, whatever the
@@ -14,7 +14,7 @@ impl<T: Usage> Table<T> {
         limits.overflow = Overflow::Evict;
         limits.policy = Policy::Registered;
         limits.registered_policy = "unregistered";
-        let evictor = Evictor::with_policy(&limits, Some(policy));
+        let evictor = Evictor::with_policy(&limits, policy);
         Self::with_placement(Placement::with_evictor(spec.build(), limits, Some(evictor)))
     }
 
@@ -44,15 +44,22 @@ impl<T: Usage> Table<T> {
     /// use. This reads every rule.
     #[doc(hidden)]
     pub fn used_rules(&self) -> Vec<RuleId> {
-        self.placement.evictor().map(|evictor| evictor.used_rules(&self.rules)).unwrap_or_default()
+        let uses = self.placement.evictor().and_then(Evictor::uses);
+        uses.map(|uses| uses.used_among(self.iter())).unwrap_or_default()
     }
 
-    /// Tells the policy of the uses of the next few rules.
-    pub(super) fn collect_uses(&mut self) {
-        if !self.relies_on_reports
-            && let Some(evictor) = self.placement.evictor_mut()
-        {
-            evictor.collect_uses(&self.rules);
+    /// Whether the policy is told of uses.
+    #[doc(hidden)]
+    pub fn reports_uses(&self) -> bool {
+        self.placement.evictor().and_then(Evictor::uses).is_some()
+    }
+
+    /// Says that the first packet that a rule has counted is the one that caused the rule to be
+    /// installed. The policy is not told of that packet.
+    #[doc(hidden)]
+    pub fn skip_first_use(&mut self, id: RuleId) {
+        if let Some(uses) = self.placement.evictor_mut().and_then(Evictor::uses_mut) {
+            uses.skip_first(id);
         }
     }
 }

@@ -6,6 +6,7 @@
 
 use slab::Slab;
 
+use crate::list::set_growing;
 use crate::{Rule, RuleId, Usage};
 
 /// How many rules' counters one insertion reads.
@@ -26,11 +27,14 @@ impl Uses {
 
     /// Takes the rule's present counter as the value from which its uses are counted.
     pub(super) fn reset<T: Usage>(&mut self, rule: &Rule<T>) {
-        let index = rule.id().0 as usize;
-        if self.reported.len() <= index {
-            self.reported.resize(index + 1, 0);
+        set_growing(&mut self.reported, rule.id().0 as usize, rule.value.hits());
+    }
+
+    /// Counts a rule's first packet as reported.
+    pub(super) fn skip_first(&mut self, id: RuleId) {
+        if let Some(reported) = self.reported.get_mut(id.0 as usize) {
+            *reported = (*reported).max(1);
         }
-        self.reported[index] = rule.value.hits();
     }
 
     /// Returns the number of a rule's packets that have not been reported, and forgets them.
@@ -38,7 +42,8 @@ impl Uses {
     pub(super) fn take<T: Usage>(&mut self, rule: &Rule<T>) -> u64 {
         let Some(reported) = self.reported.get_mut(rule.id().0 as usize) else { return 0 };
         let hits = rule.value.hits();
-        hits.saturating_sub(std::mem::replace(reported, hits))
+        let packets = hits.saturating_sub(std::mem::replace(reported, hits));
+        if rule.is_table_miss() { 0 } else { packets }
     }
 
     /// Returns the used rules among the next [`RULES_PER_INSERTION`], in order of last use.

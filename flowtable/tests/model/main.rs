@@ -24,18 +24,23 @@ const VARIANTS: &[&str] = &[
     "patricia,field=eth_src",
 ];
 
+const QUEUE_POLICIES: [&str; 5] = ["clock", "sieve", "s3-fifo", "arc", "tinylfu"];
+
+fn seed_factor() -> u64 {
+    std::env::var("FLOWTABLE_SEEDS").map_or(1, |text| text.parse().expect("a number"))
+}
+
 fn backends() -> Vec<&'static str> {
     backend_names().chain(VARIANTS.iter().copied()).collect()
 }
 
 /// Runs each backend with `limits`, and returns each table's statistics.
 fn check(limits: &str, seeds: u64, steps: usize, swaps: &[String]) -> Vec<TableStats> {
-    let factor = std::env::var("FLOWTABLE_SEEDS").map_or(1, |text| text.parse().expect("a number"));
     let mut seed = limits.bytes().map(u64::from).sum::<u64>() << 32;
     let mut all = Vec::new();
     for backend in backends() {
         // Most tables use a backend without options, so those get four times as many seeds.
-        for _ in 0..factor * seeds * if backend.contains(',') { 1 } else { 4 } {
+        for _ in 0..seed_factor() * seeds * if backend.contains(',') { 1 } else { 4 } {
             seed += 1;
             all.push(Run::new(&format!("{backend}{limits}"), seed).run(steps, swaps));
         }
@@ -77,6 +82,32 @@ fn full_tables_evict_by_every_policy() {
                 check(&format!(",capacity=24,overflow=evict,policy={policy}{groups}"), 2, 300, &[]);
             assert!(stats.iter().any(|stats| stats.evictions > 0));
         }
+    }
+}
+
+#[test]
+fn policies_with_queues_evict_only_what_they_may() {
+    for policy in QUEUE_POLICIES {
+        for limits in ["capacity=1", "capacity=2", "capacity=24", "capacity=24,groups=in_port"] {
+            let mut evictions = 0;
+            for seed in 0..seed_factor() * 6 {
+                let backend = ["tuple", "tcam,width=80"][seed as usize % 2];
+                let spec = format!("{backend},overflow=evict,policy={policy},{limits}");
+                evictions += Run::new(&spec, seed).run(400, &[]).evictions;
+            }
+            assert!(evictions > 0);
+        }
+    }
+}
+
+#[test]
+fn policies_with_queues_take_over_from_each_other() {
+    let limits =
+        ["tuple,capacity=12", "tcam,width=80,capacity=40", "hash,capacity=30,groups=in_port"];
+    let specs = QUEUE_POLICIES
+        .map(|policy| limits.map(|limits| format!("{limits},overflow=evict,policy={policy}")));
+    for (seed, spec) in (0..seed_factor() * 15).zip(specs.as_flattened().iter().cycle()) {
+        Run::new(spec, seed).run(800, specs.as_flattened());
     }
 }
 

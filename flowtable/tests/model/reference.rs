@@ -176,7 +176,14 @@ impl Reference {
         self.limits.overflow == Overflow::Evict && self.missing_slots(flow) > 0
     }
 
-    /// The tags of the rules that may be evicted next: just one, unless the policy is random.
+    /// Whether the policy is one whose exact choices `tests/policies` checks.
+    pub(crate) fn has_queue_policy(&self) -> bool {
+        use Policy::{Arc, Clock, S3Fifo, Sieve, TinyLfu};
+        matches!(self.limits.policy, Clock | Sieve | S3Fifo | Arc | TinyLfu)
+    }
+
+    /// The tags of the rules that may be evicted next: just one, unless the policy is random or
+    /// keeps queues.
     pub(crate) fn next_victims(&self) -> Vec<u64> {
         let group_field = self.option("groups").and_then(Field::from_name);
         let mut groups = BTreeMap::<u128, Vec<&ModelRule>>::new();
@@ -195,7 +202,8 @@ impl Reference {
             Policy::Lfu => (0, Some(value.hits.get()), *age),
             _ => (0, None, *age),
         });
-        let eligible = if self.limits.policy == Policy::Random { group.len() } else { 1 };
+        let is_any_allowed = self.limits.policy == Policy::Random || self.has_queue_policy();
+        let eligible = if is_any_allowed { group.len() } else { 1 };
         group.iter().take(eligible).map(|stored| stored.value.tag).collect()
     }
 

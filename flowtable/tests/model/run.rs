@@ -151,7 +151,10 @@ impl Run {
             }
             self.reference.add(ModelRule { flow, priority, age: tag, value, spilled: false });
         }
-        assert_eq!(predicted, expected_time);
+        // A policy that keeps queues cannot say in advance which slot it will free.
+        if !self.reference.has_queue_policy() {
+            assert_eq!(predicted, expected_time);
+        }
         self.oracle.insert(matcher, Priority(priority), tag).unwrap();
 
         if then == Then::Undo {
@@ -252,6 +255,12 @@ impl Run {
         if let Some(ModelRule { value, .. }) = expected {
             value.last_used.set(now);
             value.hits.set(value.hits.get() + 1);
+        }
+        // A policy must cope with uses that are reported and with uses that are not.
+        if now % 3 == 0
+            && let Some(id) = self.table.lookup(&key).map(Rule::id)
+        {
+            self.table.report_use(id);
         }
     }
 

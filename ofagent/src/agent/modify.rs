@@ -25,8 +25,10 @@ fn send_frame(
     context: &mut Context<'_>,
 ) -> Result<(), OfpError> {
     let forwarder = bridge.switch.forwarder();
-    let batch = forwarder.batch(context.now);
-    Ok(batch.packet_out(in_port, actions, &mut frame, &mut bridge.scratch, context.egress)?)
+    bridge.switch.with_packet_out(actions, context.now, || {
+        let batch = forwarder.batch(context.now);
+        Ok(batch.packet_out(in_port, actions, &mut frame, &mut bridge.scratch, context.egress)?)
+    })
 }
 
 /// Handles `OFPT_PACKET_OUT`.

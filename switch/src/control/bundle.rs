@@ -11,6 +11,7 @@ use std::collections::BTreeMap;
 use bytes::Bytes;
 
 use super::command::{self, Command};
+use super::first_packet;
 use super::transaction::Transaction;
 use crate::action::ActionUse;
 use crate::frame::ETH_HLEN;
@@ -162,11 +163,12 @@ fn execute_steps(
             }
             BundleStep::Packet { in_port, actions, frame } => {
                 let frame = &mut Frame::new(&frame);
-                transaction
-                    .read(|pipeline| {
+                let sent = first_packet::send(transaction, &actions, |transaction| {
+                    transaction.read(|pipeline| {
                         packet_out(pipeline, in_port, &actions, frame, scratch, egress, now)
                     })
-                    .map_err(at_position)?;
+                });
+                sent.map_err(at_position)?;
                 if egress.bytes > MAX_HELD_BYTES {
                     return Err(at_position(Error::BundleOutput));
                 }

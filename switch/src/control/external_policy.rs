@@ -62,7 +62,7 @@ pub(super) fn poll_room(
         ready!(choice);
         let needs_more = transaction.write(|pipeline, updater| {
             let rules = pipeline.rules_mut(rule.table)?;
-            let victim = rules.evict_for(rule.matcher)?;
+            let victim = rules.evict_for(rule.matcher, rule.priority)?;
             updater.finish_removal(rule.table, victim, FlowRemovedReason::Eviction);
             Some(rule.must_wait(rules))
         });

@@ -11,6 +11,7 @@
 //! | `bundle` | Executes several commands atomically |
 //! | `command` | Passes a command to the module for its type |
 //! | `group_mod`, `meter_mod`, `flow_mod` | Check a command, and select what it changes |
+//! | `first_packet` | Keeps the packet that caused a rule from counting as a hit |
 //! | `transaction` | Takes the lock, and rolls a failed bundle back |
 //! | `updater` | Makes one change, with its timers, counts, reports and undo record |
 //! | `state` | The state that forwarding does not need |
@@ -20,6 +21,7 @@ mod bundle;
 mod change;
 mod command;
 mod external_policy;
+mod first_packet;
 mod flow_mod;
 mod group_mod;
 mod instruction_cache;

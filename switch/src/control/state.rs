@@ -8,7 +8,7 @@ use flowtable::Spec;
 use super::change::Change;
 use super::instruction_cache::InstructionCache;
 use super::table_full::TableFullLog;
-use super::timers::Timers;
+use super::timers::{RuleRef, Timers};
 use super::usage::ResourceUsage;
 use super::vacancy::VacancyEvents;
 use crate::TableId;
@@ -21,6 +21,8 @@ pub(super) struct ControlState {
     pub(super) vacancy_events: VacancyEvents,
     pub(super) table_full: TableFullLog,
     pub(super) timers: Timers,
+    /// The latest rules to be added to tables whose policies are told of uses, oldest first.
+    pub(super) newest_rules: VecDeque<RuleRef>,
     pub(super) instruction_cache: InstructionCache,
     pub(super) usage: ResourceUsage,
     /// The changes that the owner of the switch has not collected yet.
@@ -38,6 +40,7 @@ impl ControlState {
             vacancy_events: VacancyEvents::default(),
             table_full: TableFullLog::default(),
             timers: Timers::default(),
+            newest_rules: VecDeque::new(),
             instruction_cache: InstructionCache::default(),
             usage: ResourceUsage::default(),
             changes: VecDeque::new(),

@@ -9,12 +9,13 @@ use super::change::Change;
 use super::command::{self, Command};
 use super::state::ControlState;
 use super::transaction::Transaction;
-use super::{flow_mod, spanning_tree, usage};
+use super::{first_packet, flow_mod, spanning_tree, usage};
 use crate::bridging::stp::SpanningTree;
 use crate::control_task::Task;
 use crate::pipeline::Pipeline;
 use crate::{
-    ControlTask, Egress, Error, Forwarder, FragHandling, Frame, PortNo, TableId, Time, TxMetadata,
+    Action, ControlTask, Egress, Error, Forwarder, FragHandling, Frame, PortNo, TableId, Time,
+    TxMetadata,
 };
 
 /// One OpenFlow switch: its flow tables, groups, meters and ports.
@@ -65,6 +66,19 @@ impl Switch {
             bundle::commit(Transaction::atomic(&self.pipeline, &mut self.state, now), steps);
         self.after_change();
         result
+    }
+
+    /// Runs `send`, which executes the `actions` of a packet-out. If the packet is the first that a
+    /// new rule matches, the rule's eviction policy does not count it as a hit.
+    #[doc(hidden)]
+    pub fn with_packet_out<R>(
+        &mut self,
+        actions: &[Action],
+        now: Time,
+        send: impl FnOnce() -> R,
+    ) -> R {
+        let transaction = &mut Transaction::incremental(&self.pipeline, &mut self.state, now);
+        first_packet::send(transaction, actions, |_| send())
     }
 
     /// Sends the output of one packet-out of a bundle.

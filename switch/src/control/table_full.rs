@@ -51,7 +51,7 @@ impl TableFullLog {
                     "table {id} is full (capacity={capacity}) and refuses new rules although it \
                      has overflow=evict: the default policy, expiry, never evicts a permanent \
                      rule. Give the rules an idle_timeout or a hard_timeout, or add policy=lru \
-                     (or lfu, fifo or random) to the table's spec"
+                     (or any other policy) to the table's spec"
                 )
             });
         } else {

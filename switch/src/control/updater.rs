@@ -19,6 +19,9 @@ use crate::{
     Error, FlowFlags, FlowInfo, FlowRemovedReason, GroupId, Instructions, MeterId, TableId, Time,
 };
 
+/// How many rules a controller may add before it sends back the packet that caused the first.
+const NEWEST_RULES: usize = 64;
+
 /// The record of one change, with what is needed to reverse it. A rule is recorded by its match and
 /// priority, because its id changes if it is removed and restored.
 pub(super) enum UndoRecord {
@@ -101,6 +104,12 @@ impl Updater<'_> {
             earlier_instructions = Some(earlier.instructions.clone());
             self.log_undo(|| UndoRecord::Removed { table, rule: replaced });
         } else {
+            if rules.reports_uses() {
+                if self.state.newest_rules.len() == NEWEST_RULES {
+                    self.state.newest_rules.pop_front();
+                }
+                self.state.newest_rules.push_back(RuleRef { table, id: inserted.id });
+            }
             self.log_undo(|| UndoRecord::Added {
                 table,
                 matcher: rule.matcher().clone(),
