@@ -66,7 +66,8 @@ Examples:
   sudo flowswitch run --table 0=tcam,capacity=2000 -- python3 experiment.py
   sudo flowswitch switch --dpid 1 --port eth1 --port eth2 --controller tcp:127.0.0.1:6653
   flowswitch compare flows.txt
-  flowswitch lab pbce --out results";
+  flowswitch lab pbce --out results
+  flowswitch replay trace.pcap --capacity 100,500 --policy lru,sieve";
 
 #[derive(Subcommand)]
 enum Command {
@@ -82,6 +83,7 @@ enum Command {
     Controller(commands::controller::Arguments),
     Pbce(commands::pbce::Arguments),
     Lab(commands::lab::Arguments),
+    Replay(Box<commands::replay::Arguments>),
     /// Print the Python class that gives Mininet these switches, with no Open vSwitch package
     #[command(after_help = "\
 Example:
@@ -141,6 +143,7 @@ pub fn main() -> ExitCode {
         Command::Pbce(arguments) => runtime::block_on(arguments.execute()),
         Command::Controller(arguments) => runtime::block_on(arguments.execute()),
         Command::Lab(arguments) => arguments.execute(),
+        Command::Replay(arguments) => arguments.execute(),
         Command::MininetClass => print(include_bytes!("../mininet/flowswitch.py")),
         Command::Completions { shell } => {
             let mut script = Vec::new();

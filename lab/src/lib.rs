@@ -59,6 +59,8 @@ pub mod experiments;
 #[doc(hidden)]
 pub mod lines;
 #[doc(hidden)]
+pub mod replay;
+#[doc(hidden)]
 pub mod results;
 #[doc(hidden)]
 pub mod rule_file;

@@ -131,10 +131,10 @@ impl PipelineTable {
         admitted
     }
 
-    /// Limits the packets a second that may use spilled rules. The burst is a tenth of that.
+    /// Limits the packets a second that may use spilled rules.
     pub(crate) fn set_spill_rate(&mut self, rate: Option<u32>) {
-        let bucket = |rate: u32| TokenBucket::new(rate.into(), u64::from(rate / 10).max(1));
-        self.spill_limit = rate.map(|rate| Box::new(Mutex::new(bucket(rate))));
+        let bucket = rate.map(TokenBucket::for_spilled_rules);
+        self.spill_limit = bucket.map(|bucket| Box::new(Mutex::new(bucket)));
     }
 
     pub(crate) fn free_percent(&self) -> u8 {

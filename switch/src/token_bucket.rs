@@ -22,6 +22,12 @@ impl TokenBucket {
         Self { rate: rate.min(1 << 60).into(), capacity, tokens: capacity, last_refill: Time::ZERO }
     }
 
+    /// Returns the bucket for a table's `spill-rate`. Its burst is a tenth of the rate.
+    #[doc(hidden)]
+    pub fn for_spilled_rules(rate: u32) -> Self {
+        Self::new(rate.into(), u64::from(rate / 10).max(1))
+    }
+
     /// Takes `cost` tokens and returns true, if the bucket has them.
     ///
     /// A cost above the burst size is granted when the bucket is full, and leaves it with a

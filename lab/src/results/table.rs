@@ -130,7 +130,7 @@ impl Table {
     }
 
     /// Formats the table for a terminal. Each column's name is split over two lines, to save width.
-    pub(super) fn text(&self) -> String {
+    pub(crate) fn text(&self) -> String {
         let halves = |name: &str| {
             let middle = name
                 .match_indices('_')

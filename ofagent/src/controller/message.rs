@@ -41,6 +41,13 @@ pub struct Message {
 }
 
 impl Message {
+    /// Takes the bytes of one whole message, in the version that its header names.
+    #[doc(hidden)]
+    pub fn from_bytes(bytes: Bytes) -> Option<Self> {
+        Header::peek(&bytes).filter(|header| header.length == bytes.len())?;
+        Some(Self { version: Version::from_wire(bytes[0])?, bytes })
+    }
+
     /// Returns its bytes, including the header.
     pub fn bytes(&self) -> &[u8] {
         &self.bytes
