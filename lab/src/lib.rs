@@ -47,6 +47,7 @@
 //! ```
 
 mod compat;
+mod decisions;
 pub mod host;
 pub mod testbed;
 pub mod topology;
@@ -70,6 +71,8 @@ pub mod settings;
 pub mod terminal;
 #[doc(hidden)]
 pub mod trace;
+
+pub use decisions::{NameError, register_pbce_policy};
 
 #[allow(deprecated)]
 pub use compat::{app, pbce, process};

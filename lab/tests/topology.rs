@@ -92,6 +92,24 @@ fn shapes_have_their_sizes() {
     );
 }
 
+#[test]
+fn a_fat_tree_and_a_leaf_spine_have_their_layers() {
+    let fat_tree: Topology = "fat-tree,8".parse().unwrap();
+    let degree = |node| fat_tree.links().iter().flatten().filter(|&&end| end == node).count();
+    assert_eq!(Vec::from_iter((0..80).map(degree)), [vec![8; 48], vec![4; 32]].concat());
+    // From an edge switch: its pod's 4 aggregation switches, then 3 edge and 16 core switches, and
+    // then the two layers of the 7 other pods.
+    let hops = fat_tree.hops_from(79);
+    assert_eq!([1, 2, 3, 4].map(|n| hops.iter().filter(|&&it| it == n).count()), [4, 19, 28, 28]);
+
+    let leaf_spine: Topology = "leaf-spine,3,2".parse().unwrap();
+    assert_eq!(leaf_spine.links(), [[0, 2], [1, 2], [0, 3], [1, 3], [0, 4], [1, 4]]);
+    assert!("fat-tree,46".parse::<Topology>().is_ok());
+    for text in ["fat-tree,5", "fat-tree,48", "fat-tree", "leaf-spine,5000,5000", "leaf-spine,4"] {
+        assert!(text.parse::<Topology>().is_err(), "{text}");
+    }
+}
+
 const PLAIN: &str = r#"graph [
   node [ id 0 label "Cape Town" Latitude -33.9 Longitude 18.4 ]
   node [ id 1 label "Durban" Latitude -29.9 Longitude 31 ]

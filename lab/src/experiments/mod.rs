@@ -4,11 +4,13 @@
 //! settings, runs one `trial` for each case, and makes a `report` of tables, plots and claims.
 
 mod aggregation;
+mod capacity;
 mod control_traffic;
 mod pard;
 mod pbce;
 mod placement;
 
+mod arrivals;
 mod counters;
 mod equipment;
 mod estimate;

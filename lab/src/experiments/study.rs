@@ -7,7 +7,7 @@ use anyhow::{Result, ensure};
 use super::experiment::Experiment;
 use super::runner::Runner;
 use super::warnings::Warnings;
-use super::{aggregation, control_traffic, pard, pbce, placement};
+use super::{aggregation, capacity, control_traffic, pard, pbce, placement};
 use crate::results::{Results, StudyRun};
 use crate::settings::{self, SettingsFile, VERSION};
 use crate::testbed::RunMode;
@@ -26,6 +26,7 @@ enum Choice {
     Aggregation(aggregation::Flags),
     ControlTraffic(control_traffic::Flags),
     Placement(placement::Flags),
+    Capacity(capacity::Flags),
 }
 
 /// A study whose scenario has been read and checked.
@@ -56,6 +57,7 @@ impl Study {
             Choice::Aggregation(flags) => PreparedStudy::new(flags, file, runner),
             Choice::ControlTraffic(flags) => PreparedStudy::new(flags, file, runner),
             Choice::Placement(flags) => PreparedStudy::new(flags, file, runner),
+            Choice::Capacity(flags) => PreparedStudy::new(flags, file, runner),
         }
     }
 }

@@ -24,7 +24,8 @@ pub(super) struct TopologyFlag {
     /// A GML or GraphML file, a folder of them, or a shape; may be repeated
     ///
     /// The shapes: line,N  ring,N  star,N  mesh,N  tree,DEPTH,FANOUT
-    /// ring-of-trees,N,DEPTH,FANOUT  pop,ROUTERS  os3e
+    /// ring-of-trees,N,DEPTH,FANOUT  fat-tree,K  leaf-spine,LEAVES,SPINES
+    /// pop,ROUTERS  os3e
     #[arg(long = "topology", value_name = "TOPOLOGY", verbatim_doc_comment)]
     pub(super) sources: Option<Vec<String>>,
 }

@@ -18,6 +18,6 @@ pub fn address(host: usize) -> Ipv4Addr {
 }
 
 /// Returns the index of the host that has an IPv4 address.
-pub(super) fn host_with_address(address: Ipv4Addr) -> usize {
+pub(crate) fn host_with_address(address: Ipv4Addr) -> usize {
     address.to_bits().wrapping_sub(FIRST_ADDRESS) as usize
 }

@@ -3,6 +3,7 @@
 use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
+use switch::Time;
 
 /// The protocol of a flow's frames.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
@@ -39,6 +40,15 @@ pub struct Flow {
     pub interval: Duration,
     /// The number of frames.
     pub frames: u32,
+}
+
+/// A frame that has its own time and size, as those of a trace do. Its flow gives the headers, and
+/// has no frames of its own.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) struct ScheduledFrame {
+    pub(crate) time: Time,
+    pub(crate) flow: u32,
+    pub(crate) size: u16,
 }
 
 /// The loss, reordering and delay that have been measured for a flow.

@@ -1,5 +1,6 @@
 //! Builds the ARP, ICMP, TCP and UDP frames that hosts send.
 
+use std::ops::Range;
 use std::time::Duration;
 
 use controller::headers::{ARP, ETHERNET, ICMP, IPV4, TCP, UDP};
@@ -7,7 +8,6 @@ use pnet::packet::arp::{ArpHardwareTypes, ArpOperation, ArpOperations, MutableAr
 use pnet::packet::ethernet::EtherTypes;
 use pnet::packet::ip::IpNextHeaderProtocol;
 use pnet::packet::ipv4::{self, Ipv4Flags, MutableIpv4Packet};
-use pnet::util;
 use switch::Time;
 
 use super::addresses::{address, mac};
@@ -16,6 +16,7 @@ use super::flow::{Flow, Protocol};
 /// The length of the shortest Ethernet frame, without its frame check sequence.
 const MIN_ETHERNET_LENGTH: usize = 60;
 const IPV4_HEADER_LENGTH: usize = 20;
+const IPV4_ADDRESSES: Range<usize> = 12..20;
 const TRAILER_LENGTH: usize = 20;
 const TRAILER_MAGIC: [u8; 3] = *b"lab";
 /// A TCP data offset of five words, and the flags PSH and ACK.
@@ -34,15 +35,15 @@ pub(super) struct HostPair {
 /// The last bytes of a flow's frame. Because they are at the end, the receiver finds them even if
 /// a switch has left a tag in the frame.
 #[derive(Clone, Copy)]
-pub(super) struct Trailer {
-    pub(super) flow: u32,
-    pub(super) sequence: u32,
+pub(crate) struct Trailer {
+    pub(crate) flow: u32,
+    pub(crate) sequence: u32,
     pub(super) sent_at: Time,
     pub(super) is_echo_reply: bool,
 }
 
 impl Trailer {
-    pub(super) fn read(frame: &[u8]) -> Option<Self> {
+    pub(crate) fn read(frame: &[u8]) -> Option<Self> {
         let fields = frame.last_chunk::<TRAILER_LENGTH>()?.strip_prefix(&TRAILER_MAGIC)?;
         let (flow, rest) = fields.split_first_chunk()?;
         let (sequence, rest) = rest.split_first_chunk()?;
@@ -131,6 +132,13 @@ pub(super) fn arp(
     buffer
 }
 
+/// Adds up 16-bit words for the Internet checksum (RFC 1071). An odd last byte is padded with zero.
+fn sum_of_words(bytes: &[u8]) -> u32 {
+    let (words, rest) = bytes.as_chunks();
+    let last = rest.first().map_or(0, |&byte| u32::from(byte) << 8);
+    last + words.iter().map(|&word| u32::from(u16::from_be_bytes(word))).sum::<u32>()
+}
+
 /// Builds in `buffer` the frame of `flow` that ends with `trailer`.
 pub(super) fn ipv4<'b>(buffer: &'b mut Vec<u8>, flow: &Flow, trailer: Trailer) -> &'b [u8] {
     let Transport { ip_protocol, header_length, checksum_offset } = flow.protocol.transport();
@@ -165,13 +173,45 @@ pub(super) fn ipv4<'b>(buffer: &'b mut Vec<u8>, flow: &Flow, trailer: Trailer) -
         bytes.copy_from_slice(&word.to_be_bytes());
     }
     trailer.write(&mut segment[size - TRAILER_LENGTH..]);
-    let checksum_word = checksum_offset / 2;
-    let checksum = match ip_protocol {
-        ICMP => util::checksum(segment, checksum_word),
-        _ => {
-            util::ipv4_checksum(segment, checksum_word, &[], &address(from), &address(to), protocol)
-        }
-    };
+    // The bytes between the header and the trailer are zero, so they add nothing to the checksum.
+    let mut sum = sum_of_words(&segment[..header_length])
+        + sum_of_words(&segment[(size - TRAILER_LENGTH) & !1..]);
+    if ip_protocol != ICMP {
+        sum += sum_of_words(&ip_header[IPV4_ADDRESSES]) + u32::from(ip_protocol) + size as u32;
+    }
+    while sum > 0xffff {
+        sum = (sum & 0xffff) + (sum >> 16);
+    }
+    let checksum = !(sum as u16);
     segment[checksum_offset..checksum_offset + 2].copy_from_slice(&checksum.to_be_bytes());
     buffer
+}
+
+#[cfg(test)]
+mod tests {
+    use pnet::util;
+
+    use super::*;
+
+    #[test]
+    fn checksums_are_those_of_pnet_for_odd_and_even_lengths() {
+        for protocol in [Protocol::Tcp, Protocol::Udp, Protocol::Ping] {
+            for size in [0, 74, 75, 76, 1001, 1514, u16::MAX] {
+                let ports = [65_000, 80];
+                let flow = Flow { hosts: [3, 700], protocol, ports, size, ..Flow::default() };
+                let sent_at = Time::ZERO + Duration::from_nanos(0x1234_fedc_ba98);
+                let trailer = Trailer { flow: 77, sequence: 9, sent_at, is_echo_reply: true };
+                let mut buffer = Vec::new();
+                let segment = &ipv4(&mut buffer, &flow, trailer)[ETHERNET + IPV4_HEADER_LENGTH..];
+                let Transport { ip_protocol, checksum_offset: at, .. } = protocol.transport();
+                let wanted = if protocol == Protocol::Ping {
+                    util::checksum(segment, at / 2)
+                } else {
+                    let protocol = IpNextHeaderProtocol(ip_protocol);
+                    util::ipv4_checksum(segment, at / 2, &[], &address(700), &address(3), protocol)
+                };
+                assert_eq!(segment[at..at + 2], wanted.to_be_bytes(), "{protocol:?}, {size}");
+            }
+        }
+    }
 }

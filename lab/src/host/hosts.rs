@@ -2,6 +2,7 @@
 
 use std::cmp::Reverse;
 use std::collections::{BinaryHeap, HashMap};
+use std::sync::Arc;
 use std::time::Duration;
 
 use controller::Headers;
@@ -9,7 +10,7 @@ use pnet::packet::arp::ArpOperations;
 use switch::Time;
 
 use super::addresses::{address, host_with_address, mac};
-use super::flow::{Flow, Outcome, Protocol};
+use super::flow::{Flow, Outcome, Protocol, ScheduledFrame};
 use super::frames::{self, HostPair, Trailer};
 
 // These two are the defaults of Linux's `retrans_time_ms` and `mcast_solicit`.
@@ -46,6 +47,10 @@ pub struct Hosts {
     /// The flows that have not started, with the next to start at the end.
     unstarted: Vec<u32>,
     timers: BinaryHeap<Reverse<Timer>>,
+    /// These are in the order of their times.
+    schedule: Arc<[ScheduledFrame]>,
+    /// The number of frames of `schedule` that have been sent.
+    scheduled: usize,
     /// The ARP caches of all hosts. If this is `None`, every host knows every address.
     neighbours: Option<HashMap<HostPair, Neighbour, foldhash::fast::FixedState>>,
     round_trips: Vec<(usize, u32, Duration)>,
@@ -53,7 +58,7 @@ pub struct Hosts {
 }
 
 impl Hosts {
-    pub(crate) fn new(flows: Vec<Flow>, static_arp: bool) -> Self {
+    pub(crate) fn new(flows: Vec<Flow>, schedule: Arc<[ScheduledFrame]>, static_arp: bool) -> Self {
         let mut unstarted: Vec<_> =
             (0..flows.len() as u32).filter(|&flow| flows[flow as usize].frames > 0).collect();
         unstarted.sort_by_key(|&flow| Reverse((flows[flow as usize].start, flow)));
@@ -62,6 +67,8 @@ impl Hosts {
             flows,
             unstarted,
             timers: BinaryHeap::new(),
+            schedule,
+            scheduled: 0,
             neighbours: (!static_arp).then(HashMap::default),
             round_trips: Vec::new(),
             buffer: Vec::new(),
@@ -90,13 +97,25 @@ impl Hosts {
 
     /// Returns the time at which [`Self::tick`] must next be called.
     pub(crate) fn next_deadline(&self) -> Option<Time> {
+        let next_scheduled = self.schedule.get(self.scheduled).map(|frame| frame.time);
+        next_scheduled.into_iter().chain(self.next_task()).min()
+    }
+
+    fn next_task(&self) -> Option<Time> {
         let next_timer = self.timers.peek().map(|Reverse(timer)| timer.due);
         next_timer.into_iter().chain(self.next_flow_start()).min()
     }
 
     /// Sends the frames and the ARP requests that are due.
     pub(crate) fn tick(&mut self, now: Time, transmit: Transmit<'_>) {
-        while let Some(due) = self.next_deadline().filter(|&due| due <= now) {
+        while let Some(&ScheduledFrame { flow, size, .. }) =
+            self.schedule.get(self.scheduled).filter(|frame| frame.time <= now)
+        {
+            self.scheduled += 1;
+            self.flows[flow as usize].size = size;
+            self.send_next_frame(flow, now, transmit);
+        }
+        while let Some(due) = self.next_task().filter(|&due| due <= now) {
             let task = if self.next_flow_start() == Some(due) {
                 self.unstarted.pop().map(|flow| Task::SendFrame { flow })
             } else {
@@ -105,19 +124,22 @@ impl Hosts {
             match task {
                 Some(task @ Task::SendFrame { flow }) => {
                     let Flow { frames, interval, .. } = self.flows[flow as usize];
-                    let sent = &mut self.outcomes[flow as usize].sent;
-                    let trailer =
-                        Trailer { flow, sequence: *sent, sent_at: now, is_echo_reply: false };
-                    *sent += 1;
-                    if *sent < frames {
+                    if self.outcomes[flow as usize].sent + 1 < frames {
                         self.timers.push(Reverse(Timer { due: due + interval, task }));
                     }
-                    self.send(trailer, now, transmit);
+                    self.send_next_frame(flow, now, transmit);
                 }
                 Some(Task::SendArpRequest(pair)) => self.send_arp_request(pair, now, transmit),
                 None => {}
             }
         }
+    }
+
+    fn send_next_frame(&mut self, flow: u32, now: Time, transmit: Transmit<'_>) {
+        let sent = &mut self.outcomes[flow as usize].sent;
+        let trailer = Trailer { flow, sequence: *sent, sent_at: now, is_echo_reply: false };
+        *sent += 1;
+        self.send(trailer, now, transmit);
     }
 
     /// Sends a flow's frame, or queues it until its destination has been resolved.
@@ -176,7 +198,11 @@ impl Hosts {
             && let Some(flow) = self.flows.get(trailer.flow as usize)
         {
             let outcome = &mut self.outcomes[trailer.flow as usize];
-            outcome.altered += u32::from(frames::ipv4(&mut self.buffer, flow, trailer) != frame);
+            // Scheduled frames differ in size. One whose length has changed still counts as
+            // altered, because its IPv4 header has the old length.
+            let size = if flow.frames == 0 { frame.len() as u16 } else { flow.size };
+            let original = frames::ipv4(&mut self.buffer, &Flow { size, ..*flow }, trailer);
+            outcome.altered += u32::from(original != frame);
             if flow.protocol == Protocol::Ping && !trailer.is_echo_reply {
                 return self.send(Trailer { is_echo_reply: true, ..trailer }, now, transmit);
             }

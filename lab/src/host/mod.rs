@@ -10,6 +10,9 @@ mod flow;
 mod frames;
 mod hosts;
 
+pub(crate) use addresses::host_with_address;
 pub use addresses::{address, mac};
+pub(crate) use flow::ScheduledFrame;
 pub use flow::{Flow, Outcome, Protocol};
+pub(crate) use frames::Trailer;
 pub use hosts::Hosts;

@@ -1,6 +1,7 @@
 //! The description of a network: its switches, hosts, links, controllers and flows.
 
 use std::io;
+use std::sync::Arc;
 use std::time::Duration;
 
 use controller::runtime::Process;
@@ -8,7 +9,7 @@ use ofagent::{Agent, Settings};
 use switch::port::PortInfo;
 use switch::{Assignment, Dpid, PortNo, Time};
 
-use crate::host::Flow;
+use crate::host::{Flow, ScheduledFrame};
 
 /// A switch or a host.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -125,6 +126,8 @@ pub struct Layout {
     pub flows: Vec<Flow>,
     /// Whether the hosts know each other's addresses without ARP.
     pub static_arp: bool,
+    /// The frames that are sent at times of their own, in the order of those times.
+    pub(crate) schedule: Arc<[ScheduledFrame]>,
     pub(super) hosts: usize,
     pub(super) links: Vec<LinkSetup>,
     pub(super) controllers: Vec<ControllerSetup>,

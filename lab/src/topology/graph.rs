@@ -1,5 +1,6 @@
 //! The nodes and links of a topology, and the distances between its nodes.
 
+use std::ops::Range;
 use std::time::Duration;
 
 use super::element::Position;
@@ -21,6 +22,8 @@ pub struct Topology {
     /// The positions of all nodes, or of none.
     pub(super) positions: Vec<Position>,
     pub(super) links: Vec<[usize; 2]>,
+    /// So many of the first nodes are not [edge nodes](Self::edge_nodes).
+    pub(super) transit_nodes: usize,
     /// What the file states of each link. It is empty for a shape.
     pub(super) properties: Vec<LinkProperties>,
     pub(super) assumptions: Vec<String>,
@@ -35,6 +38,12 @@ impl Topology {
     /// Each link's two nodes.
     pub fn links(&self) -> &[[usize; 2]] {
         &self.links
+    }
+
+    /// The nodes at which hosts belong: the lowest layer of a shape that has layers, such as a
+    /// tree, and all nodes of any other topology.
+    pub(crate) fn edge_nodes(&self) -> Range<usize> {
+        self.transit_nodes..self.names.len()
     }
 
     /// A note for each thing that was changed, assumed or ignored when its file was read.

@@ -173,7 +173,7 @@ impl RawGraph {
             .filter(|&(_, count)| count > 0)
             .map(|(what, count)| format!("{what}: {count}"))
             .collect();
-        Ok(Topology { names, positions, links, properties, assumptions })
+        Ok(Topology { names, positions, links, transit_nodes: 0, properties, assumptions })
     }
 
     /// Counts the directed edges that have no edge in the other direction.

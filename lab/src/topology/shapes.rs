@@ -6,7 +6,9 @@ use super::error::TopologyError;
 use super::graph::{MAX_LINKS, MAX_NODES, Topology};
 use super::os3e::CITIES;
 
-const SHAPES: &str = "line,N  ring,N  star,N  mesh,N  tree,DEPTH,FANOUT  ring-of-trees,N,DEPTH,FANOUT  pop,ROUTERS  os3e";
+const SHAPES: &str = "line,N  ring,N  star,N  mesh,N  tree,DEPTH,FANOUT  ring-of-trees,N,DEPTH,FANOUT  fat-tree,K  leaf-spine,LEAVES,SPINES  pop,ROUTERS  os3e";
+/// A fat tree with this k has 2,645 nodes and 48,668 links.
+const MAX_FAT_TREE_K: usize = 46;
 
 type Links = Vec<[usize; 2]>;
 
@@ -46,6 +48,39 @@ fn point_of_presence(routers: usize) -> Links {
         .collect()
 }
 
+/// The fat tree of Al-Fares, Loukissas and Vahdat, whose switches have `k` ports each. The core
+/// switches come first, then the aggregation switches, and then the edge switches, pod by pod.
+fn fat_tree(k: usize) -> Links {
+    let half = k / 2;
+    let (cores, per_layer) = (half * half, k * half);
+    let mut links = Links::new();
+    for index in 0..per_layer {
+        let (aggregation, pod, position) = (cores + index, index / half, index % half);
+        links.extend((0..half).map(|core| [position * half + core, aggregation]));
+        links.extend((0..half).map(|edge| [aggregation, cores + per_layer + pod * half + edge]));
+    }
+    links
+}
+
+/// Every leaf links to every spine. The spines come first.
+fn leaf_spine(leaves: usize, spines: usize) -> Links {
+    let links = (0..leaves).flat_map(|leaf| (0..spines).map(move |spine| [spine, spines + leaf]));
+    links.take(MAX_LINKS + 1).collect()
+}
+
+/// Returns how many of a shape's nodes, which are its first ones, only carry traffic between others.
+fn transit_nodes(shape: &str, sizes: &[usize], links: &Links) -> usize {
+    match (shape, sizes) {
+        ("fat-tree", &[k]) => 3 * k * k / 4,
+        ("leaf-spine", &[_, spines]) => spines,
+        ("pop", _) => 4,
+        ("star", _) | ("tree", _) | ("ring-of-trees", &[_, 2..=MAX_NODES, _]) => {
+            links.iter().map(|&[parent, _]| parent + 1).max().unwrap_or(0)
+        }
+        _ => 0,
+    }
+}
+
 fn os3e() -> Topology {
     let links = CITIES
         .iter()
@@ -55,6 +90,7 @@ fn os3e() -> Topology {
         names: CITIES.map(|city| city.name.to_owned()).to_vec(),
         positions: CITIES.map(|city| city.position).to_vec(),
         links: links.collect(),
+        transit_nodes: 0,
         properties: Vec::new(),
         assumptions: Vec::new(),
     }
@@ -79,6 +115,14 @@ impl FromStr for Topology {
             ("mesh", Some(&[nodes])) => mesh(nodes),
             ("tree", Some(&[depth, fanout])) => ring_of_trees(1, depth, fanout),
             ("ring-of-trees", Some(&[roots, depth, fanout])) => ring_of_trees(roots, depth, fanout),
+            ("fat-tree", Some(&[k])) if k % 2 == 0 && k <= MAX_FAT_TREE_K => fat_tree(k),
+            ("fat-tree", Some([_])) => {
+                return Err(fail(format!(
+                    "a fat tree's K, which is the number of ports of each switch, must be even and \
+                     at most {MAX_FAT_TREE_K}"
+                )));
+            }
+            ("leaf-spine", Some(&[leaves, spines])) => leaf_spine(leaves, spines),
             ("pop", Some(&[routers])) => point_of_presence(routers),
             _ => {
                 return Err(fail(format!(
@@ -95,6 +139,7 @@ impl FromStr for Topology {
         Ok(Self {
             names: (1..=nodes).map(|number| format!("s{number}")).collect(),
             positions: Vec::new(),
+            transit_nodes: transit_nodes(shape, &sizes.unwrap_or_default(), &links),
             links,
             properties: Vec::new(),
             assumptions: Vec::new(),

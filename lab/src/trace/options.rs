@@ -73,6 +73,11 @@ struct Flag {
 }
 
 impl TraceOptions {
+    /// Returns the default options, with these names for a CSV file's columns.
+    pub(crate) fn with_columns(columns: Option<Vec<String>>) -> Self {
+        Self { columns, ..Self::default() }
+    }
+
     fn given_flags(&self) -> impl Iterator<Item = Flag> {
         let flag = |name, is_given, used_by| Flag { name, is_given, used_by };
         let flags = [

@@ -1,41 +1,16 @@
-//! Generates bursty traffic. Flows arrive as a Poisson process, whose rate alternates between a
-//! base rate and the rate of a burst. Both periods have exponentially distributed lengths.
+//! Generates the flows of a scenario.
 
 use std::ops::Range;
 use std::time::Duration;
 
 use fastrand::Rng;
 
-use super::scenario::{Scenario, Traffic};
+use super::scenario::Scenario;
+use crate::experiments::arrivals::Bursts;
 use crate::experiments::flows::numbered_flow;
 use crate::experiments::warnings::Warnings;
 use crate::host::{Flow, Protocol};
-use crate::settings::{Between, FlowRate, TimeSpan};
-
-fn exponential(random: &mut Rng, mean: f64) -> f64 {
-    -mean * (1.0 - random.f64()).ln()
-}
-
-/// Returns the times in seconds at which flows start.
-fn arrivals(traffic: &Traffic, end: f64, random: &mut Rng) -> Vec<f64> {
-    let Between { low: FlowRate(low), high: FlowRate(high) } = traffic.rate;
-    let (mut now, mut is_burst, mut times) = (traffic.start.0.as_secs_f64(), false, Vec::new());
-    while now < end {
-        let (rate, mean_length) = if is_burst {
-            (low + random.f64() * (high - low), traffic.burst)
-        } else {
-            (low, traffic.lull)
-        };
-        let period_end = end.min(now + exponential(random, mean_length.0.as_secs_f64()));
-        now += exponential(random, rate.recip());
-        while now < period_end {
-            times.push(now);
-            now += exponential(random, rate.recip());
-        }
-        (now, is_burst) = (period_end, !is_burst);
-    }
-    times
-}
+use crate::settings::{Between, TimeSpan};
 
 /// Returns the indices of the hosts on a switch.
 fn hosts_on(scenario: &Scenario, name: Option<&String>) -> Range<usize> {
@@ -53,7 +28,9 @@ pub(super) fn flows(scenario: &Scenario, seed: u64) -> Vec<Flow> {
         let receivers = hosts_on(scenario, traffic.to.as_ref());
         let Between { low: TimeSpan(shortest), high: TimeSpan(longest) } = traffic.interval;
         let mut random = seeds.fork();
-        for start in arrivals(traffic, scenario.end_of(traffic).as_secs_f64(), &mut seeds.fork()) {
+        let bursts = Bursts { rate: traffic.rate, burst: traffic.burst, lull: traffic.lull };
+        let seconds = traffic.start.0.as_secs_f64()..scenario.end_of(traffic).as_secs_f64();
+        for start in bursts.arrivals(seconds, seeds.fork()) {
             let start = Duration::from_secs_f64(start);
             let sender = random.usize(senders.clone());
             let receiver = std::iter::repeat_with(|| random.usize(receivers.clone()))

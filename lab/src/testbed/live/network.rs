@@ -137,7 +137,7 @@ impl Live {
         drop(entered);
         Ok(Self {
             start: Duration::from_secs(now().since(Time::ZERO).as_secs() + 1),
-            hosts: Hosts::new(layout.flows, layout.static_arp),
+            hosts: Hosts::new(layout.flows, layout.schedule, layout.static_arp),
             host_interfaces,
             links: layout.links,
             switches,

@@ -51,7 +51,7 @@ impl Simulation {
             transport: Transport { scheduler, links, connections: Connections::default() },
             switches,
             controllers: Controllers::new(layout.controllers),
-            hosts: Hosts::new(layout.flows, layout.static_arp),
+            hosts: Hosts::new(layout.flows, layout.schedule, layout.static_arp),
             scratch: Scratch::default(),
         })
     }
@@ -77,6 +77,18 @@ impl Simulation {
     /// Closes a switch's connection to its controller. The switch reconnects after half a second.
     pub fn disconnect_switch(&mut self, switch: usize) {
         self.switches[switch].disconnect(&mut self.transport);
+    }
+
+    /// Starts to count the rules in each switch's table 0 after each batch of OpenFlow messages.
+    pub(crate) fn record_peaks(&mut self) {
+        for switch in &mut self.switches {
+            switch.peak_rules = Some(0);
+        }
+    }
+
+    /// Returns the highest count of each switch since [`Self::record_peaks`].
+    pub(crate) fn peaks(&self) -> Vec<usize> {
+        self.switches.iter().filter_map(|switch| switch.peak_rules).collect()
     }
 
     fn connect_switch(&mut self, index: usize) {

@@ -6,7 +6,9 @@ use std::time::Duration;
 
 use ofagent::{Agent, ConnectionId};
 use switch::port::{DropReason, Port};
-use switch::{ControlTask, Egress, Forwarder, Frame, PacketIn, PortNo, Scratch, Time, TxMetadata};
+use switch::{
+    ControlTask, Egress, Forwarder, Frame, PacketIn, PortNo, Scratch, TableId, Time, TxMetadata,
+};
 
 use super::connections::Connections;
 use super::links::Links;
@@ -62,6 +64,8 @@ pub(super) struct SimulatedSwitch {
     /// Call [`Self::flush`] after changing the agent.
     pub(super) agent: Agent,
     pub(super) connection: Option<(ConnectionId, Socket)>,
+    /// The most rules that table 0 has held, if that is being recorded.
+    pub(super) peak_rules: Option<usize>,
     forwarder: Forwarder,
     upcalls: Upcalls,
     timer: Timer,
@@ -76,6 +80,7 @@ impl SimulatedSwitch {
             forwarder: agent.switch().forwarder(),
             agent,
             connection: None,
+            peak_rules: None,
             upcalls: Upcalls::default(),
             timer: Timer::default(),
         })
@@ -105,6 +110,9 @@ impl SimulatedSwitch {
         let now = transport.scheduler.now;
         let output = &mut Output { switch: self.index, transport, upcalls: &mut self.upcalls };
         self.agent.receive(id, bytes, now, output);
+        if let Some(peak) = &mut self.peak_rules {
+            *peak = self.agent.switch().table(TableId::FIRST).stats.rules.max(*peak);
+        }
         self.flush(transport);
     }
 
