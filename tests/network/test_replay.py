@@ -21,6 +21,7 @@ APPS = Path(__file__).parent / "apps"
 CAPTURES = Path(os.environ.get("SAMPLE_CAPTURES", ROOT.parent / "shared/data/captures"))
 CONTROLLER = "--controller tcp:127.0.0.1:6653 --setup-time 200ms"
 COUNTS = "packets", "misses", "first_misses", "evictions", "refusals"
+HELLO_AND_FEATURES_REQUEST = raw(1, 0) + raw(1, 5)
 needs_captures = pytest.mark.skipif(
     not CAPTURES.is_dir(), reason="SAMPLE_CAPTURES names no folder of sample captures"
 )
@@ -89,10 +90,14 @@ def os_ken(processes):
 
 def five_tuples_by_tshark(path):
     """Returns each packet's outer five-tuple, or None if it is not IP."""
-    names = "frame.protocols ip.src ip.dst ip.proto ipv6.src ipv6.dst ipv6.nxt".split()
-    names += (
-        "ipv6.hopopts.nxt ipv6.fraghdr.nxt tcp.srcport tcp.dstport udp.srcport udp.dstport".split()
-    )
+    layers = {
+        "frame": "protocols",
+        "ip": "src dst proto",
+        "ipv6": "src dst nxt hopopts.nxt fraghdr.nxt",
+        "tcp": "srcport dstport",
+        "udp": "srcport dstport",
+    }
+    names = [f"{layer}.{name}" for layer, fields in layers.items() for name in fields.split()]
     options = "-n -o ip.defragment:FALSE -o ipv6.defragment:FALSE -T fields -E occurrence=f"
     keys = []
     for line in sh(f"tshark -r {path} {options} -e {' -e '.join(names)}").splitlines():
@@ -214,7 +219,7 @@ def test_a_learning_switch_learns_hosts_that_have_no_macs(controller, folder, os
 class ScriptedController:
     """An OpenFlow 1.0 controller. It answers echoes at once, and calls `on_packet_in`."""
 
-    def __init__(self, on_packet_in, greeting=raw(1, 0) + raw(1, 5)):
+    def __init__(self, on_packet_in, greeting=HELLO_AND_FEATURES_REQUEST):
         self.server = socket.create_server(("127.0.0.1", 6653))
         self.on_packet_in, self.greeting = on_packet_in, greeting
         threading.Thread(target=self.serve, daemon=True).start()
@@ -271,8 +276,8 @@ def test_a_server_that_is_no_controller_is_named(cleanup, folder):
 
 
 def test_ctrl_c_gives_the_results_so_far(processes):
-    arguments = "replay model:agh_2015 --flows 1000000000 --capacity 100 --json".split()
-    process = processes.start("flowswitch", *arguments, stdout=-1)
+    arguments = "replay model:agh_2015 --flows 1000000000 --capacity 100 --json"
+    process = processes.start("flowswitch", *arguments.split(), stdout=-1)
     until(lambda: len(os.listdir(f"/proc/{process.pid}/task")) > 1)
     time.sleep(0.2)
     process.send_signal(signal.SIGINT)
