@@ -25,7 +25,7 @@ struct CommandLine {
 
 /// Reads and checks a scenario without running it. Returns what `--print-scenario` would print.
 fn read_scenario(study: &Study, path: &Path) -> anyhow::Result<String> {
-    let runner = Runner { seed: DEFAULT_SEED, mode: RunMode::Simulated, shard: None };
+    let runner = Runner::new(DEFAULT_SEED, RunMode::Simulated, None);
     Ok(study.prepare(Some(path), &runner)?.scenario)
 }
 

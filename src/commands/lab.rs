@@ -39,7 +39,7 @@ struct SharedFlags {
     #[arg(long, global = true)]
     print_scenario: bool,
 
-    /// The seed for random numbers
+    /// The first seed for random numbers; further seeds count up from it
     #[arg(long, global = true, value_name = "N", default_value_t = DEFAULT_SEED)]
     seed: u64,
 
@@ -73,7 +73,7 @@ impl Arguments {
 
 impl SharedFlags {
     fn print_scenario(&self, study: &Study) -> Result<()> {
-        let runner = Runner { seed: DEFAULT_SEED, mode: RunMode::Simulated, shard: None };
+        let runner = Runner::new(DEFAULT_SEED, RunMode::Simulated, None);
         let scenario = study.prepare(self.scenario.as_deref(), &runner)?.scenario;
         let run_flags = [
             ("--seed", self.seed != DEFAULT_SEED),
@@ -95,7 +95,7 @@ impl SharedFlags {
 
     fn run(&self, study: &Study) -> Result<()> {
         let mode = if self.live { RunMode::Live } else { RunMode::Simulated };
-        let runner = Runner { seed: self.seed, mode, shard: self.shard };
+        let runner = Runner::new(self.seed, mode, self.shard);
         let study = study.prepare(self.scenario.as_deref(), &runner)?;
         for warning in &study.warnings {
             report::note(warning);

@@ -5,7 +5,7 @@
 
 use statrs::distribution::{ContinuousCDF, StudentsT};
 
-use crate::results::{Cell, row};
+use crate::results::{Bar, Cell, Point, row};
 
 /// A two-sided interval of 95% leaves out 2.5% at each end.
 const QUANTILE: f64 = 0.975;
@@ -41,6 +41,26 @@ impl Estimate {
     /// Returns the cells for one pair of [`Self::columns`].
     pub(crate) fn cells(self) -> Vec<Cell> {
         row![self.mean, self.margin]
+    }
+
+    fn interval(self) -> Option<[f64; 2]> {
+        (!self.margin.is_nan()).then_some([self.mean - self.margin, self.mean + self.margin])
+    }
+
+    pub(crate) fn point(self, x: f64) -> Point {
+        Point { x, y: self.mean, interval: self.interval() }
+    }
+
+    pub(crate) fn bar(self, name: impl ToString) -> Bar {
+        Bar { name: name.to_string(), value: self.mean, interval: self.interval() }
+    }
+
+    /// Returns the words with which a table's title says what its figures are.
+    pub(crate) fn caption(seeds: usize) -> String {
+        match seeds {
+            1 => "one seed, so without intervals".to_owned(),
+            _ => format!("mean and 95% interval over {seeds} seeds"),
+        }
     }
 }
 

@@ -11,19 +11,22 @@ mod pbce;
 mod placement;
 
 mod arrivals;
+mod claims;
 mod counters;
 mod equipment;
 mod estimate;
+mod expected;
 mod experiment;
 mod flows;
 mod runner;
 mod statistics;
+mod stored_trials;
 mod study;
 mod topologies;
 mod warnings;
 
 pub use runner::{DEFAULT_SEED, Runner};
-pub use study::{PreparedStudy, Study};
+pub use study::{PreparedStudy, Study, join_shards};
 
 pub use self::pbce::{Tuning, TuningFlags};
 pub use crate::results::{OutputDirectory, Results, Shard};

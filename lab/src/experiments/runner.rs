@@ -1,12 +1,16 @@
 //! Runs an experiment's trials in parallel, and shows the progress.
 
 use std::num::NonZeroUsize;
+use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
 
 use anyhow::Result;
 use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
 use rayon::prelude::*;
+use serde::Serialize;
+use serde::de::DeserializeOwned;
 
+use super::stored_trials::StoredTrials;
 use crate::results::Shard;
 use crate::settings::Count;
 use crate::terminal;
@@ -26,13 +30,32 @@ pub struct Runner {
     pub seed: u64,
     pub mode: RunMode,
     pub shard: Option<Shard>,
+    /// Whether the trials have been run already, by shards whose results are being joined.
+    is_joining: bool,
+    pub(super) stored: Arc<StoredTrials>,
 }
 
 impl Runner {
+    pub fn new(seed: u64, mode: RunMode, shard: Option<Shard>) -> Self {
+        Self { seed, mode, shard, is_joining: false, stored: Arc::default() }
+    }
+
+    pub(super) fn joining(seed: u64, mode: RunMode, stored: StoredTrials) -> Self {
+        Self { seed, mode, shard: None, is_joining: true, stored: Arc::new(stored) }
+    }
+
+    /// Returns whether this run is a shard, or joins shards.
+    pub(super) fn is_sharded(&self) -> bool {
+        self.shard.is_some() || self.is_joining
+    }
+
     /// Returns `count` seeds, which count up from `--seed`. A trial can therefore be repeated alone
     /// with its own seed and `--seeds 1`. All cases get the same seeds, and so the same traffic.
-    pub(super) fn seeds(&self, count: SeedCount) -> Vec<u64> {
-        (0..count.0 as u64).map(|offset| self.seed.wrapping_add(offset)).collect()
+    /// A scenario of version 1 may have no count, and then has one seed.
+    pub(super) fn seeds(&self, count: impl Into<Option<SeedCount>>) -> Vec<u64> {
+        (0..count.into().map_or(1, |count| count.0) as u64)
+            .map(|offset| self.seed.wrapping_add(offset))
+            .collect()
     }
 
     /// Returns the cases that belong to this shard, or all cases if there are no shards.
@@ -55,7 +78,30 @@ impl Runner {
 
     /// Returns a runner for trials that are simulated even with `--live`.
     pub(super) fn simulated(&self) -> Self {
-        Self { mode: RunMode::Simulated, ..*self }
+        Self { mode: RunMode::Simulated, stored: self.stored.clone(), ..*self }
+    }
+
+    /// Does the same as [`Self::run_trials`], for trials that shards divide among themselves. A
+    /// shard stores each result under the label and the case's key, which must be unique in the
+    /// whole run. When the shards are joined, this returns those results and runs nothing.
+    pub(super) fn run_stored<C: Sync, R: Send + Serialize + DeserializeOwned>(
+        &self,
+        label: &str,
+        cases: &[C],
+        key: impl Fn(&C) -> String,
+        trial: impl Fn(&C) -> Result<R> + Sync,
+    ) -> Result<Vec<R>> {
+        let keys = cases.iter().map(|case| format!("{label}: {}", key(case)));
+        if self.is_joining {
+            return keys.map(|key| self.stored.get(&key)).collect();
+        }
+        let results = self.run_trials(label, cases, trial)?;
+        if self.shard.is_some() {
+            for (key, result) in keys.zip(&results) {
+                self.stored.insert(key, result)?;
+            }
+        }
+        Ok(results)
     }
 
     /// Runs a trial for each case, and returns the results in the order of the cases.

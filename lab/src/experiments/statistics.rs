@@ -30,9 +30,23 @@ pub(super) fn median(samples: impl IntoIterator<Item = f64>) -> f64 {
     BoxStatistics::of(samples).median
 }
 
+/// Returns the least sample that at least the share `share` of the samples do not exceed.
+pub(super) fn quantile(samples: impl IntoIterator<Item = f64>, share: f64) -> f64 {
+    let mut sorted = Vec::from_iter(samples);
+    sorted.sort_by(f64::total_cmp);
+    let rank = (share * sorted.len() as f64).ceil() as usize;
+    sorted.get(rank.saturating_sub(1)).copied().unwrap_or(f64::NAN)
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn a_quantile_is_one_of_the_samples() {
+        let samples = |count: u8| (1..=count).rev().map(f64::from);
+        assert_eq!([1, 19, 20, 40].map(|it| quantile(samples(it), 0.95)), [1.0, 19.0, 19.0, 38.0]);
+    }
 
     #[test]
     fn a_summary_of_no_samples_is_nan() {

@@ -2,14 +2,17 @@
 
 use std::path::Path;
 
-use anyhow::{Result, ensure};
+use anyhow::{Context, Result, ensure};
+use clap::{Args, FromArgMatches};
+use serde_json::Value;
 
 use super::experiment::Experiment;
 use super::runner::Runner;
+use super::stored_trials::StoredTrials;
 use super::warnings::Warnings;
 use super::{aggregation, capacity, control_traffic, pard, pbce, placement};
 use crate::results::{Results, StudyRun};
-use crate::settings::{self, SettingsFile, VERSION};
+use crate::settings::{self, SCENARIO_VERSION, SettingsFile, Versioned};
 use crate::testbed::RunMode;
 
 // One of the studies, with its own flags. A doc comment here would replace the command's help.
@@ -27,6 +30,15 @@ enum Choice {
     ControlTraffic(control_traffic::Flags),
     Placement(placement::Flags),
     Capacity(capacity::Flags),
+}
+
+/// Where a scenario comes from.
+#[derive(Clone, Copy)]
+enum Source<'a> {
+    Defaults,
+    File(&'a Path),
+    /// The text that a shard has stored.
+    Text(&'a str),
 }
 
 /// A study whose scenario has been read and checked.
@@ -51,6 +63,14 @@ impl Study {
         file: Option<&Path>,
         runner: &'s Runner,
     ) -> Result<PreparedStudy<'s>> {
+        self.prepare_from(file.map_or(Source::Defaults, Source::File), runner)
+    }
+
+    fn prepare_from<'s>(
+        &'s self,
+        file: Source<'_>,
+        runner: &'s Runner,
+    ) -> Result<PreparedStudy<'s>> {
         match &self.choice {
             Choice::Pbce(flags) => PreparedStudy::new(flags, file, runner),
             Choice::Pard(flags) => PreparedStudy::new(flags, file, runner),
@@ -65,11 +85,19 @@ impl Study {
 impl<'s> PreparedStudy<'s> {
     fn new<E: Experiment>(
         experiment: &'s E,
-        file: Option<&Path>,
+        source: Source<'_>,
         runner: &'s Runner,
     ) -> Result<Self> {
         let name = E::Scenario::EXPERIMENT.unwrap_or_default();
-        let mut scenario: E::Scenario = file.map(settings::read).transpose()?.unwrap_or_default();
+        let Versioned { version, settings: mut scenario } = match source {
+            Source::Defaults => {
+                Versioned { version: SCENARIO_VERSION, settings: E::Scenario::default() }
+            }
+            Source::File(path) => settings::read_versioned(path)?,
+            Source::Text(text) => {
+                settings::parse(text).context("cannot read the stored scenario")?
+            }
+        };
         experiment.apply_flags(&mut scenario);
         scenario.check()?;
         ensure!(
@@ -77,10 +105,11 @@ impl<'s> PreparedStudy<'s> {
             "{name}{} runs only in simulated time: leave out --live",
             if runner.shard.is_some() { " with --shard" } else { "" }
         );
-        let mut warnings = Warnings::new(&scenario, runner)?;
+        // The text keeps the file's version, so that a key which that version leaves unset stays so.
+        let header = format!("version = {version}\nexperiment = {name:?}\n");
+        let mut warnings = Warnings::new(&scenario, &settings::parse(&header)?.settings, runner)?;
         experiment.warn(&scenario, runner, &mut warnings);
-        let text =
-            format!("version = {VERSION}\nexperiment = {name:?}\n{}", toml::to_string(&scenario)?);
+        let text = header + &toml::to_string(&scenario)?;
         let mut results = Results::of_study(StudyRun {
             experiment: name,
             citation: E::CITATION,
@@ -92,6 +121,9 @@ impl<'s> PreparedStudy<'s> {
         let run = move || {
             experiment.run(&scenario, runner, &mut results)?;
             results.remove_empty_parts();
+            if runner.shard.is_some() {
+                results.set("trials", &runner.stored.take_all())?;
+            }
             Ok(results)
         };
         Ok(Self { scenario: text, warnings: warnings.finish(), run: Box::new(run) })
@@ -100,4 +132,22 @@ impl<'s> PreparedStudy<'s> {
     pub fn run(self) -> Result<Results> {
         (self.run)()
     }
+}
+
+/// Returns the results of a whole run, given the JSON documents of all its shards. They must have
+/// the same experiment, seed and scenario. No trial is run, but topology files are read again.
+pub fn join_shards(shards: &[Value]) -> Result<Results> {
+    let first = shards.first().context("there are no shards")?;
+    let missing = |key: &str| format!("a shard has no {key}");
+    let text = |key: &str| first[key].as_str().with_context(|| missing(key));
+    let (name, seed) =
+        (text("experiment")?, first["seed"].as_u64().with_context(|| missing("seed"))?);
+    let command = Study::augment_args(clap::Command::new("lab"));
+    ensure!(command.find_subcommand(name).is_some(), "there is no experiment {name:?}");
+    let study = Study::from_arg_matches(&command.try_get_matches_from(["lab", name])?)?;
+    let mode = if first["live"] == true { RunMode::Live } else { RunMode::Simulated };
+    let runner = Runner::joining(seed, mode, StoredTrials::of_shards(shards)?);
+    let results = study.prepare_from(Source::Text(text("scenario")?), &runner)?.run()?;
+    runner.stored.check_all_used()?;
+    Ok(results)
 }

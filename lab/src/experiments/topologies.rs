@@ -35,6 +35,14 @@ pub(super) struct NamedTopology {
     pub(super) topology: Topology,
 }
 
+impl NamedTopology {
+    /// Names the topology in the key of a stored trial. Its size shows if its file has changed.
+    pub(super) fn key(&self) -> String {
+        let (nodes, links) = (self.topology.names().len(), self.topology.links().len());
+        format!("{} of {nodes} nodes and {links} links", self.name)
+    }
+}
+
 /// Returns a file's name without its extensions, or `None` if they are not those of a topology.
 fn stem(path: &Path) -> Option<String> {
     let name = path.file_name()?.to_string_lossy();

@@ -36,8 +36,8 @@ fn find_changes(change: Change, default: Option<&Value>, changes: &mut Vec<Chang
         Value::Array(tables) if tables.first().is_some_and(Value::is_table) => {
             let defaults = default.and_then(Value::as_array).map_or(&[][..], Vec::as_slice);
             for (index, value) in tables.into_iter().enumerate() {
-                // If the study has one such table, it holds the defaults for all the user's.
-                let default = if let [only] = defaults { Some(only) } else { defaults.get(index) };
+                // The study's first table holds the defaults for the user's further ones.
+                let default = defaults.get(index).or(defaults.first());
                 let (key, pattern) = (format!("{key}[{index}]"), pattern.clone());
                 find_changes(Change { key, pattern, value }, default, changes);
             }
@@ -54,11 +54,12 @@ pub(super) struct Warnings {
 }
 
 impl Warnings {
-    pub(super) fn new<S: Serialize + Default>(scenario: &S, runner: &Runner) -> Result<Self> {
+    /// `defaults` are those of the scenario's version.
+    pub(super) fn new<S: Serialize>(scenario: &S, defaults: &S, runner: &Runner) -> Result<Self> {
         let (key, pattern) = Default::default();
         let whole = Change { key, pattern, value: Value::try_from(scenario)? };
         let mut changes = Vec::new();
-        find_changes(whole, Some(&Value::try_from(S::default())?), &mut changes);
+        find_changes(whole, Some(&Value::try_from(defaults)?), &mut changes);
         Ok(Self { changes, seed: runner.seed, messages: Vec::new() })
     }
 
@@ -86,6 +87,11 @@ impl Warnings {
         if !names.is_empty() {
             self.add(format!("{}: {consequence}", names.join(", ")));
         }
+    }
+
+    /// Keeps these keys from being named later, because they take effect in some way.
+    pub(super) fn accept(&mut self, keys: &[&str]) {
+        self.changes.retain(|change| !keys.contains(&&*change.key));
     }
 
     /// Warns that the run uses no random numbers, if the user has chosen a seed.

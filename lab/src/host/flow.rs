@@ -34,6 +34,8 @@ pub struct Flow {
     /// The length of a frame in bytes, with its Ethernet header. A frame is never shorter than its
     /// headers and its trailer, which take 74 bytes for TCP and 62 for the other protocols.
     pub size: u16,
+    /// The length of the first frame, if it differs from `size`, as that of a TCP SYN does.
+    pub first_size: Option<u16>,
     /// The time at which the first frame is sent.
     pub start: Duration,
     /// The time between two frames.

@@ -144,7 +144,8 @@ pub(super) fn ipv4<'b>(buffer: &'b mut Vec<u8>, flow: &Flow, trailer: Trailer) -
     let Transport { ip_protocol, header_length, checksum_offset } = flow.protocol.transport();
     let protocol = IpNextHeaderProtocol(ip_protocol);
     let HostPair { from, to } = trailer.hosts(flow);
-    let length = usize::from(flow.size).max(flow.protocol.min_frame_length());
+    let wanted = flow.first_size.filter(|_| trailer.sequence == 0).unwrap_or(flow.size);
+    let length = usize::from(wanted).max(flow.protocol.min_frame_length());
     let (ip_header, segment) =
         ethernet(buffer, length, from, mac(to).0, IPV4).split_at_mut(IPV4_HEADER_LENGTH);
     let size = segment.len();

@@ -15,7 +15,7 @@ mod svg;
 mod table;
 
 pub(crate) use cell::{Cell, row};
-pub(crate) use claim::Claim;
+pub(crate) use claim::{Basis, Claim};
 pub use directory::OutputDirectory;
 pub use document::Results;
 pub(crate) use document::StudyRun;

@@ -10,8 +10,10 @@ use toml::de::{DeTable, DeValue, Deserializer};
 
 use crate::lines;
 
-/// The format version of scenario, link and aggregate files.
-pub(crate) const VERSION: u32 = 1;
+/// The format version of link and aggregate files.
+const VERSION: u32 = 1;
+/// The newest version of scenario files. Versions 1 and 2 differ only in their defaults.
+pub(crate) const SCENARIO_VERSION: u32 = 2;
 /// The path that `serde_path_to_error` gives to the whole file.
 const ROOT_KEY: &str = ".";
 /// A syntax error quotes at most this many characters of its line.
@@ -68,8 +70,18 @@ pub trait SettingsFile: DeserializeOwned {
         Ok(String::new())
     }
 
+    /// Gives the keys that a file of version 1 leaves out the defaults of that version, where those
+    /// differ from today's. `is_given` takes a path such as `sweep.seeds`.
+    fn use_version_1_defaults(&mut self, _is_given: &dyn Fn(&str) -> bool) {}
+
     /// Checks the conditions that the types of the fields do not express.
     fn check(&self) -> Result<(), SettingError>;
+}
+
+/// The contents of a file, and the version that it states.
+pub(crate) struct Versioned<T> {
+    pub(crate) version: u32,
+    pub(crate) settings: T,
 }
 
 /// Returns the byte offset of a key's value. If the file lacks the key, this returns the offset of
@@ -84,29 +96,36 @@ fn offset(root: &Spanned<DeValue<'_>>, key: &str) -> usize {
     value.span().start
 }
 
-/// Checks the keys `version` and `experiment`, and removes them from the table.
-fn take_header(table: &mut DeTable<'_>, experiment: Option<&str>) -> Result<(), SettingError> {
+/// Checks the keys `version` and `experiment`, and removes them from the table. Returns the
+/// version.
+fn take_header(table: &mut DeTable<'_>, experiment: Option<&str>) -> Result<u32, SettingError> {
+    let newest = if experiment.is_some() { SCENARIO_VERSION } else { VERSION };
     let version = table
         .remove("version")
-        .and_then(|value| value.get_ref().as_integer()?.as_str().parse::<u32>().ok());
+        .and_then(|value| value.get_ref().as_integer()?.as_str().parse::<u32>().ok())
+        .unwrap_or(0);
     require(
-        version.is_some_and(|version| version > 0),
+        version > 0,
         "version",
-        format_args!("the file must start with version = {VERSION}, without quotes"),
+        format_args!("the file must start with version = {newest}, without quotes"),
     )?;
     require(
-        version == Some(VERSION),
+        version <= newest,
         "version",
-        format_args!("this flowswitch reads version {VERSION}: the file needs a newer flowswitch"),
+        format_args!(
+            "this flowswitch reads version {newest}{}: the file needs a newer flowswitch",
+            if newest > 1 { " and older" } else { "" }
+        ),
     )?;
-    let Some(wanted) = experiment else { return Ok(()) };
+    let Some(wanted) = experiment else { return Ok(version) };
     let matches =
         table.remove("experiment").is_none_or(|value| value.get_ref().as_str() == experiment);
     require(
         matches,
         "experiment",
         format_args!("this is not a scenario for {wanted}, which needs experiment = {wanted:?}"),
-    )
+    )?;
+    Ok(version)
 }
 
 /// Adds to each section of `table` the keys that it lacks and the same section of `defaults` has.
@@ -122,7 +141,8 @@ fn fill_sections<'t>(table: &mut DeTable<'t>, defaults: DeTable<'t>) {
     }
 }
 
-fn parse<T: SettingsFile>(text: &str) -> Result<T> {
+/// Parses and checks the text of a file.
+pub(crate) fn parse<T: SettingsFile>(text: &str) -> Result<Versioned<T>> {
     let defaults = T::defaults()?;
     let line = |offset: usize| text.bytes().take(offset).filter(|&byte| byte == b'\n').count() + 1;
     let mut table = DeTable::parse(text).map_err(|error| {
@@ -134,16 +154,25 @@ fn parse<T: SettingsFile>(text: &str) -> Result<T> {
     let root = Spanned::new(0..0, DeValue::Table(table.get_ref().clone()));
     let with_line =
         |error: SettingError| anyhow!("line {}: {error}", line(offset(&root, &error.key)));
-    take_header(table.get_mut(), T::EXPERIMENT).map_err(with_line)?;
+    let version = take_header(table.get_mut(), T::EXPERIMENT).map_err(with_line)?;
     fill_sections(table.get_mut(), DeTable::parse(&defaults)?.into_inner());
-    let settings: T = serde_path_to_error::deserialize(Deserializer::from(table))
+    let mut settings: T = serde_path_to_error::deserialize(Deserializer::from(table))
         .map_err(|error| with_line(SettingError::new(error.path(), error.inner().message())))?;
+    if version == 1 {
+        settings.use_version_1_defaults(&|key| {
+            key.split('.').try_fold(&root, |value, part| value.get_ref().get(part)).is_some()
+        });
+    }
     settings.check().map_err(with_line)?;
-    Ok(settings)
+    Ok(Versioned { version, settings })
 }
 
 /// Reads and checks a file.
 pub fn read<T: SettingsFile>(path: &Path) -> Result<T> {
+    Ok(read_versioned(path)?.settings)
+}
+
+pub(crate) fn read_versioned<T: SettingsFile>(path: &Path) -> Result<Versioned<T>> {
     lines::read_text(path)
         .and_then(|text| parse(&text))
         .with_context(|| format!("cannot read {}", path.display()))

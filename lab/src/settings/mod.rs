@@ -5,7 +5,7 @@ mod file;
 mod units;
 
 pub use dpid::dpid;
+pub(crate) use file::{SCENARIO_VERSION, Versioned, parse, read_versioned, require_values};
 pub use file::{SettingError, SettingsFile, read, require};
-pub(crate) use file::{VERSION, require_values};
 pub use units::{Between, Count, VlanRange};
 pub(crate) use units::{BitRate, FlowRate, TimeSpan};

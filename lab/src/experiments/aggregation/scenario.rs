@@ -4,6 +4,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::experiments::equipment::Equipment;
 use crate::experiments::experiment::MAX_SWEEP_VALUES;
+use crate::experiments::runner::SeedCount;
 use crate::settings::{Count, SettingError, SettingsFile, VlanRange, require, require_values};
 
 #[derive(Serialize, Deserialize)]
@@ -17,6 +18,8 @@ pub(crate) struct Scenario {
     pub(super) dscp: Vec<Count<0, 63>>,
     /// The VLAN pool.
     pub(super) tags: VlanRange,
+    /// A seed gives the order in which the flows start, on which the aggregates depend.
+    pub(super) seeds: Option<SeedCount>,
     pub(super) equipment: Equipment,
 }
 
@@ -28,6 +31,7 @@ impl Default for Scenario {
             users: [1, 2, 4, 8].map(Count).to_vec(),
             dscp: [0, 10, 26, 46].map(Count).to_vec(),
             tags: VlanRange::DEFAULT,
+            seeds: Some(Count(5)),
             equipment: Equipment::default(),
         }
     }
@@ -35,6 +39,10 @@ impl Default for Scenario {
 
 impl SettingsFile for Scenario {
     const EXPERIMENT: Option<&str> = Some("aggregation");
+
+    fn use_version_1_defaults(&mut self, is_given: &dyn Fn(&str) -> bool) {
+        self.seeds = self.seeds.filter(|_| is_given("seeds"));
+    }
 
     fn check(&self) -> Result<(), SettingError> {
         let has_repeats =

@@ -6,12 +6,11 @@ use std::time::Duration;
 use anyhow::{Result, ensure};
 use controller::Controller;
 use controller::apps::Aggregator;
-use switch::Count;
+use serde::{Deserialize, Serialize};
 
 use super::scenario::Scenario;
 use crate::experiments::counters::{rule_count, transmitted};
 use crate::experiments::flows::{WARM_UP, ping};
-use crate::experiments::runner::Runner;
 use crate::experiments::topologies::{self, LinkSource, NamedTopology};
 use crate::host::{Flow, Outcome};
 use crate::settings::VlanRange;
@@ -30,14 +29,18 @@ const EXIT_NODE: usize = 0;
 
 #[derive(Clone, Copy)]
 pub(super) struct Case<'n> {
+    /// The position of the topology and the number of users among those of the whole run.
+    pub(super) number: usize,
     pub(super) network: &'n NamedTopology,
     /// The number of users at each switch.
     pub(super) users: usize,
     /// The VLAN pool, or `None` for a trial without aggregation.
     pub(super) tags: Option<VlanRange>,
+    pub(super) seed: u64,
 }
 
 /// The state of all switches at one time.
+#[derive(Serialize, Deserialize)]
 pub(super) struct Snapshot {
     /// The number of rules, without the table-miss rules.
     pub(super) rules: usize,
@@ -58,6 +61,7 @@ impl Snapshot {
     }
 }
 
+#[derive(Serialize, Deserialize)]
 pub(super) struct Trial {
     pub(super) flows: usize,
     /// The state while all flows run.
@@ -66,33 +70,39 @@ pub(super) struct Trial {
     pub(super) idle: Snapshot,
     pub(super) pings_lost: u64,
     pub(super) frames_altered: u64,
-    /// What each port of each switch has transmitted.
-    pub(super) ports: Vec<Count>,
+    /// The number of packets that each port of each switch has transmitted.
+    pub(super) ports: Vec<u64>,
 }
 
 impl Case<'_> {
-    pub(super) fn run(&self, scenario: &Scenario, runner: &Runner) -> Result<Trial> {
-        let Self { network: NamedTopology { name, topology }, users, tags } = *self;
+    pub(super) fn key(&self) -> String {
+        let Self { number, network, seed, tags, .. } = self;
+        let with = if tags.is_some() { "with" } else { "without" };
+        format!("case {number}, {}, {with} aggregation, seed {seed}", network.key())
+    }
+
+    pub(super) fn run(&self, scenario: &Scenario, mode: RunMode) -> Result<Trial> {
+        let Self { network: NamedTopology { name, topology }, users, tags, seed, .. } = *self;
         let (equipment, switches) = (&scenario.equipment, topology.names().len());
         ensure!(
             switches * users * scenario.dscp.len() <= MAX_FLOWS,
             "{users} users at each switch of {name} make over {MAX_FLOWS} flows: lower --users"
         );
         ensure!(
-            runner.mode == RunMode::Simulated || switches * users <= MAX_LIVE_USERS,
+            mode == RunMode::Simulated || switches * users <= MAX_LIVE_USERS,
             "a live run takes at most {MAX_LIVE_USERS} users in all: lower --users"
         );
         let (mut layout, settings) =
             topologies::to_layout(topology, equipment, LinkSource::Equipment);
         let app = Aggregator::new(tags.map(VlanRange::ids), IDLE_TIMEOUT);
-        layout.add_controller(equipment.controller(app, settings, runner.mode), None);
+        layout.add_controller(equipment.controller(app, settings, mode), None);
         let server = layout.add_host(EXIT_NODE, equipment.link());
         let mut flows = Vec::new();
         for user in 0..switches * users {
             let host = layout.add_host(user / users, equipment.link());
             flows.extend(scenario.dscp.iter().map(|dscp| (host, dscp.0 as u8)));
         }
-        fastrand::Rng::with_seed(runner.seed).shuffle(&mut flows);
+        fastrand::Rng::with_seed(seed).shuffle(&mut flows);
         // Every switch sends a new user's ARP request to the controller, which must keep up.
         let spacing = FLOW_SPACING.max(2 * equipment.controller_service.0 * switches as u32);
         let rounds = (spacing * flows.len() as u32).div_duration_f64(PING_INTERVAL).floor() + 2.0;
@@ -107,7 +117,7 @@ impl Case<'_> {
             let pings = rounds - start.div_duration_f64(PING_INTERVAL) as u32;
             layout.flows.push(Flow { dscp, ..ping([host, server], start, pings, PING_INTERVAL) });
         }
-        let network = &mut *runner.mode.start(layout)?;
+        let network = &mut *mode.start(layout)?;
         let end = WARM_UP + PING_INTERVAL * rounds;
         let loaded = Snapshot::take(network, switches, end);
         let timed_out = end + Duration::from_secs(u64::from(IDLE_TIMEOUT) + 1);
@@ -121,7 +131,10 @@ impl Case<'_> {
             idle,
             pings_lost: total(|outcome| outcome.sent.saturating_sub(outcome.received)),
             frames_altered: total(|outcome| outcome.altered),
-            ports: (0..switches).flat_map(|switch| transmitted(network, switch)).collect(),
+            ports: (0..switches)
+                .flat_map(|switch| transmitted(network, switch))
+                .map(|count| count.packets)
+                .collect(),
         })
     }
 }

@@ -6,12 +6,18 @@ use super::model::{APPS, Messages};
 use super::scenario::Scenario;
 use super::trial::Trial;
 use super::{pop, survey};
+use crate::experiments::claims::{Claims, Inputs};
+use crate::experiments::expected::Expected::Exactly;
 use crate::experiments::experiment::{Experiment, apply_flag};
-use crate::experiments::runner::Runner;
+use crate::experiments::runner::{Runner, SeedCount};
 use crate::experiments::topologies::{self, TopologyFlag};
 use crate::experiments::warnings::Warnings;
-use crate::results::{Claim, Results};
+use crate::results::{Basis, Claim, Results};
 use crate::settings::Count;
+
+/// The line of three switches is not among the scenario's topologies, but it says nothing about a
+/// user's own.
+const LINE: Inputs = Inputs { subject: "a line of three switches", all_but: survey::POP_KEYS };
 
 /// Count the messages and rules that a new flow causes under ONOS's fwd and ifwd
 #[derive(clap::Args)]
@@ -26,9 +32,14 @@ pub(crate) struct Flags {
     /// The number of rules that a TCAM holds [default: 10000]
     #[arg(long, value_name = "N")]
     tcam: Option<Count<1, 4_000_000>>,
+
+    /// How many seeds the backends' lookups are timed with [default: 3]
+    #[arg(long, value_name = "N")]
+    seeds: Option<SeedCount>,
 }
 
-/// Compares a flow along a line of three switches with the paper's tables 1 and 3.
+/// Compares a flow along a line of three switches with the paper's tables 1 and 3. Our apps were
+/// written from those tables.
 fn line_of_three() -> Result<Vec<Claim>> {
     let (line, mut claims) = ("line,3".parse()?, Vec::new());
     let published = [Messages([12.0, 12.0, 9.0, 9.0, 9.0]), Messages([6.0; 5])];
@@ -37,14 +48,15 @@ fn line_of_three() -> Result<Vec<Claim>> {
         claims.extend([
             Claim::new(
                 format!("{app} on 3 switches: in, out, mod, barrier, reply"),
+                Basis::Construction,
                 paper.to_string(),
                 trial.messages.to_string(),
                 trial.messages == paper,
             ),
-            Claim::near(
+            Exactly(app.rules_per_switch()).judge(
                 format!("{app}: rules in each switch for a flow"),
-                app.rules_per_switch(),
-                trial.rules.len() as f64,
+                Basis::Construction,
+                trial.rule_count as f64,
             ),
         ]);
     }
@@ -64,6 +76,7 @@ impl Experiment for Flags {
         apply_flag(&mut scenario.topologies, &self.topology.sources);
         apply_flag(&mut scenario.pops, &self.pops);
         apply_flag(&mut scenario.tcam, &self.tcam);
+        apply_flag(&mut scenario.seeds, &self.seeds.map(Some));
     }
 
     fn can_run_live(&self, _: &Runner) -> bool {
@@ -71,8 +84,14 @@ impl Experiment for Flags {
     }
 
     fn warn(&self, scenario: &Scenario, runner: &Runner, warnings: &mut Warnings) {
-        let settings =
-            ["users", "users_per_router", "active_percent", "tcam --tcam", "pops --pops"];
+        let settings = [
+            "users",
+            "users_per_router",
+            "active_percent",
+            "tcam --tcam",
+            "seeds --seeds",
+            "pops --pops",
+        ];
         let [pop_sizes @ .., _] = &settings;
         if scenario.pops.is_empty() {
             warnings.if_chosen(pop_sizes, "ignored, because pops is empty");
@@ -88,10 +107,18 @@ impl Experiment for Flags {
     fn run(&self, scenario: &Scenario, runner: &Runner, results: &mut Results) -> Result<()> {
         let networks = topologies::load(&scenario.topologies, results)?;
         topologies::warn_of_unused_link_properties(&networks);
-        if is_first_shard(runner) {
-            results.claims = line_of_three()?;
-            pop::run(scenario, runner, results)?;
+        let mut claims = Claims::new(scenario, runner)?;
+        if survey::is_topology_zoo(&networks) {
+            claims.accept("topologies");
         }
-        survey::run(&runner.select(&networks), runner, results)
+        if claims.apply(&LINE) {
+            claims.add(&LINE, line_of_three()?);
+        }
+        if is_first_shard(runner) {
+            pop::run(scenario, runner, &mut claims, results)?;
+        }
+        survey::run(&networks, runner, &mut claims, results)?;
+        claims.finish(results);
+        Ok(())
     }
 }

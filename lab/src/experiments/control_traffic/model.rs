@@ -2,6 +2,8 @@
 
 use std::fmt;
 
+use serde::{Deserialize, Serialize};
+
 use crate::topology::Topology;
 
 /// The message sizes of the paper's table 6, in the order of [`Messages`]. They include the
@@ -24,7 +26,7 @@ impl fmt::Display for OnosApp {
 }
 
 /// The numbers of packet-ins, packet-outs, flow-mods, barrier requests and barrier replies.
-#[derive(Clone, Copy, PartialEq)]
+#[derive(Clone, Copy, PartialEq, Serialize, Deserialize)]
 pub(super) struct Messages(pub(super) [f64; 5]);
 
 impl Messages {
@@ -44,7 +46,7 @@ impl fmt::Display for Messages {
     }
 }
 
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, Serialize, Deserialize)]
 pub(super) struct Bounds {
     pub(super) lower: Messages,
     pub(super) upper: Messages,

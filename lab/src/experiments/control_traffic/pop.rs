@@ -1,19 +1,23 @@
 //! The network of a point of presence, or POP (the paper's section 5). It gives the messages for
 //! each flow, and the rules in each switch.
 
-use anyhow::{Result, ensure};
-use flowtable::{Field, FlowTable, Match, Priority};
+use anyhow::Result;
+use flowtable::{Field, Match, Priority};
 
+use super::backends;
 use super::model::{APPS, OnosApp};
 use super::scenario::Scenario;
 use super::trial::Trial;
-use crate::compare::{Benchmark, RuleSet};
+use crate::experiments::claims::{Claims, Inputs};
+use crate::experiments::expected::Expected::Near;
 use crate::experiments::runner::Runner;
 use crate::experiments::statistics::{max, min};
+use crate::results::Basis::{Formula, Measured};
 use crate::results::{Claim, Plot, Results, Series, Style, Table, row};
 use crate::settings::Count;
 use crate::topology::Topology;
 
+const INPUTS: Inputs = Inputs { subject: "the POPs", all_but: &["topologies", "tcam"] };
 // These are nodes of the shape `pop`.
 const BORDER_ROUTER: usize = 0;
 const INTERMEDIATE_SWITCH: usize = 2;
@@ -31,6 +35,12 @@ enum Traffic {
     External,
 }
 
+impl Traffic {
+    fn name(self) -> &'static str {
+        if self == Self::Local { "local" } else { "external" }
+    }
+}
+
 #[derive(Clone, Copy)]
 struct Case {
     traffic: Traffic,
@@ -46,27 +56,36 @@ struct Pop {
     flows_per_intermediate_switch: usize,
 }
 
-impl Pop {
-    fn run(case: Case, scenario: &Scenario) -> Result<Self> {
-        let access_routers = scenario.access_routers(case.pops);
-        let topology: Topology = format!("pop,{access_routers}").parse()?;
+impl Case {
+    fn key(&self) -> String {
+        format!("{} traffic, {}, {} POPs", self.traffic.name(), self.app, self.pops)
+    }
+
+    fn run(&self, scenario: &Scenario) -> Result<Trial> {
+        let topology: Topology = format!("pop,{}", scenario.access_routers(self.pops)).parse()?;
         let destination =
-            if case.traffic == Traffic::Local { INTERMEDIATE_SWITCH } else { BORDER_ROUTER };
-        Ok(Self {
+            if self.traffic == Traffic::Local { INTERMEDIATE_SWITCH } else { BORDER_ROUTER };
+        Trial::run(&topology, self.app, [ACCESS_ROUTER, destination])
+    }
+}
+
+impl Pop {
+    fn new(case: Case, trial: Trial, scenario: &Scenario) -> Self {
+        Self {
             case,
-            trial: Trial::run(&topology, case.app, [ACCESS_ROUTER, destination])?,
-            access_routers,
+            trial,
+            access_routers: scenario.access_routers(case.pops),
             flows_per_access_router: scenario.flows_per_access_router(case.pops),
             flows_per_intermediate_switch: scenario.flows_per_intermediate_switch(case.pops),
-        })
+        }
     }
 
     fn rules_per_access_router(&self) -> usize {
-        self.flows_per_access_router * self.trial.rules.len()
+        self.flows_per_access_router.saturating_mul(self.trial.rule_count)
     }
 
     fn rules_per_intermediate_switch(&self) -> usize {
-        self.flows_per_intermediate_switch * self.trial.rules.len()
+        self.flows_per_intermediate_switch.saturating_mul(self.trial.rule_count)
     }
 
     /// Returns all rules of an intermediate switch. They are copies of the trial's rules, each
@@ -93,41 +112,28 @@ fn local(pops: &[Pop], app: OnosApp) -> impl Iterator<Item = &Pop> {
     pops.iter().filter(move |pop| pop.case.app == app && pop.case.traffic == Traffic::Local)
 }
 
-/// Loads the rules of an intermediate switch into each backend, and measures the backend.
-fn backends_table(scenario: &Scenario, pop: &Pop, seed: u64) -> Result<Table> {
-    let all = pop.intermediate_switch_rules();
-    let limited_spec = format!("tcam,capacity={}", scenario.tcam);
-    let (mut tcam, mut fitting) = (flowtable::Table::new(&limited_spec.parse()?), Vec::new());
-    for (matcher, priority) in &all {
-        if tcam.insert(matcher.clone(), *priority, ()).is_ok() {
-            fitting.push((matcher.clone(), *priority));
-        }
+/// Times the backends on the rules of the intermediate switch of `case`.
+fn backends_table(scenario: &Scenario, case: Case, runner: &Runner) -> Result<Table> {
+    let (seeds, mut timings) = (runner.seeds(scenario.seeds), Vec::new());
+    // One seed runs at a time, so that no other disturbs its timing.
+    for &seed in &seeds {
+        timings.extend(runner.run_stored(
+            "backends",
+            &[seed],
+            |seed| format!("seed {seed}"),
+            |&seed| {
+                let pop = Pop::new(case, case.run(scenario)?, scenario);
+                backends::time(&pop.intermediate_switch_rules(), scenario.tcam.0, seed)
+            },
+        )?);
     }
-    let sets = [fitting, all.clone()].map(RuleSet::of);
-    let [part, whole] = sets.each_ref().map(|set| Benchmark::new(set, seed, 0));
-    let unlimited = ["tcam", "hash", "patricia,field=eth_dst", "tuple"].map(|spec| (spec, &whole));
-    let mut rows = Vec::new();
-    for (spec, benchmark) in [(&*limited_spec, &part)].into_iter().chain(unlimited) {
-        let figures = benchmark.run(spec)?;
-        ensure!(figures.mismatches == 0, "{spec} gave wrong answers: please report this");
-        rows.push(row![
-            spec,
-            figures.rules,
-            figures.rules == all.len(),
-            figures.bytes_per_rule * figures.rules as f64 / 1e6,
-            figures.ns_per_lookup
-        ]);
-    }
-    let Case { pops, app, .. } = pop.case;
-    let title =
-        format!("The {} rules of an intermediate switch with {pops} POPs, under {app}", all.len());
-    Ok(Table::new("backends", title, "backend rules_held fits megabytes ns_per_lookup", rows))
+    let subject = format!("an intermediate switch with {} POPs, under {}", case.pops, case.app);
+    Ok(backends::table(&subject, &timings))
 }
 
 fn messages_table(pops: &[Pop]) -> Table {
     let rows = pops.iter().map(|Pop { case, trial, .. }| {
-        let traffic = if case.traffic == Traffic::Local { "local" } else { "external" };
-        [row![traffic, case.app.to_string(), case.pops], trial.cells()].concat()
+        [row![case.traffic.name(), case.app.to_string(), case.pops], trial.cells()].concat()
     });
     let title = "One new flow in a POP: messages, and kB by the paper's sizes";
     Table::new("pops", title, &format!("traffic app pops {}", Trial::COLUMNS), rows)
@@ -140,7 +146,7 @@ fn rules_table(pops: &[Pop], tcam: usize) -> Table {
         row![
             pop.case.app.to_string(),
             pop.case.pops,
-            pop.trial.rules.len(),
+            pop.trial.rule_count,
             access,
             intermediate,
             pop.case.app.rules_per_switch() * pop.flows_per_intermediate_switch as f64,
@@ -167,8 +173,13 @@ fn plots(pops: &[Pop], tcam: usize) -> Vec<Plot> {
         ];
         let title = format!("A local flow under {app}");
         plots.push(
-            Plot::lines(format!("pops_{app}"), title, ["POPs", "messages"], messages)
-                .as_in_paper("figures 4 and 5"),
+            Plot::lines(
+                format!("pops_{app}"),
+                title,
+                ["POPs of the ISP (number)", "control traffic (messages per flow)"],
+                messages,
+            )
+            .as_in_paper("figures 4 and 5"),
         );
         rules.extend([
             series(&format!("intermediate switch, {app}"), Style::LineAndDots, app, &|pop| {
@@ -181,43 +192,59 @@ fn plots(pops: &[Pop], tcam: usize) -> Vec<Plot> {
     }
     rules.push(series("TCAM", Style::Reference, OnosApp::Fwd, &|_| tcam as f64));
     plots.push(
-        Plot::lines("rules", "Rules in each switch", ["POPs", "rules"], rules)
-            .as_in_paper("figure 6"),
+        Plot::lines(
+            "rules",
+            "Rules in each switch",
+            ["POPs of the ISP (number)", "table use (rules)"],
+            rules,
+        )
+        .log_y()
+        .as_in_paper("figure 6"),
     );
     plots
 }
 
-fn claims(pops: &[Pop]) -> [Claim; 5] {
+fn judge(pops: &[Pop]) -> [Claim; 5] {
     const RATIOS: &str = "Our ratios come from the paper's own formulas, which do not give the ratios that its text states.";
     const SIZES: &str = "With the message sizes of its table 6, the paper's own bounds are also below the range in its text. In addition, a real switch does not flood a packet back over the link on which it arrived.";
     let kilobytes = || pops.iter().map(|pop| pop.trial.messages.kilobytes());
     let ratios = || local(pops, OnosApp::Fwd).map(|pop| pop.trial.bounds.ratio());
     let rules = local(pops, OnosApp::Fwd).map(|pop| pop.rules_per_intermediate_switch() as f64);
     [
-        Claim::near("POP: least kB for a flow", 5.0, min(kilobytes())).with_reason(SIZES),
-        Claim::near("POP: most kB for a flow", 25.0, max(kilobytes())).with_reason(SIZES),
-        Claim::near("POP: upper over lower bound, largest", 4.0, max(ratios())).with_reason(RATIOS),
-        Claim::near("POP: upper over lower bound, smallest", 1.2, min(ratios()))
+        Near(5.0).judge("POP: least kB for a flow", Measured, min(kilobytes())).with_reason(SIZES),
+        Near(25.0).judge("POP: most kB for a flow", Measured, max(kilobytes())).with_reason(SIZES),
+        Near(4.0)
+            .judge("POP: upper over lower bound, largest", Formula, max(ratios()))
             .with_reason(RATIOS),
-        Claim::near("POP: most rules in a switch", 135_000.0, max(rules)),
+        Near(1.2)
+            .judge("POP: upper over lower bound, smallest", Formula, min(ratios()))
+            .with_reason(RATIOS),
+        Near(135_000.0).judge("POP: most rules in a switch", Formula, max(rules)),
     ]
 }
 
-pub(super) fn run(scenario: &Scenario, runner: &Runner, results: &mut Results) -> Result<()> {
+pub(super) fn run(
+    scenario: &Scenario,
+    runner: &Runner,
+    claims: &mut Claims,
+    results: &mut Results,
+) -> Result<()> {
     let mut cases = Vec::new();
     for traffic in [Traffic::Local, Traffic::External] {
         for app in APPS {
             cases.extend(scenario.pops.iter().map(|&Count(pops)| Case { traffic, app, pops }));
         }
     }
-    let pops = runner.run_trials("POPs", &cases, |&case| Pop::run(case, scenario))?;
+    let trials = runner.run_stored("POPs", &cases, Case::key, |case| case.run(scenario))?;
+    let pops =
+        Vec::from_iter(cases.iter().zip(trials).map(|(&case, it)| Pop::new(case, it, scenario)));
     results.tables.extend([messages_table(&pops), rules_table(&pops, scenario.tcam.0)]);
     results.plots.extend(plots(&pops, scenario.tcam.0));
-    results.claims.extend(claims(&pops));
+    claims.add(&INPUTS, judge(&pops));
     let with_rules =
         local(&pops, OnosApp::Fwd).filter(|pop| pop.rules_per_intermediate_switch() > 0);
     if let Some(largest) = with_rules.min_by_key(|pop| pop.case.pops) {
-        results.tables.push(backends_table(scenario, largest, runner.seed)?);
+        results.tables.push(backends_table(scenario, largest.case, runner)?);
     }
     Ok(())
 }

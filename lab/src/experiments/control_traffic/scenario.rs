@@ -3,6 +3,7 @@
 use serde::{Deserialize, Serialize};
 
 use crate::experiments::experiment::MAX_SWEEP_VALUES;
+use crate::experiments::runner::SeedCount;
 use crate::settings::{Count, SettingError, SettingsFile, require};
 
 const MAX_ACCESS_ROUTERS: usize = 4000;
@@ -22,6 +23,8 @@ pub(crate) struct Scenario {
     active_percent: Count<1, 100>,
     /// The number of rules that a switch's TCAM holds.
     pub(super) tcam: Count<1, 4_000_000>,
+    /// A seed gives the packets with which the backends are timed. The counts are not random.
+    pub(super) seeds: Option<SeedCount>,
 }
 
 impl Default for Scenario {
@@ -35,6 +38,7 @@ impl Default for Scenario {
             users_per_router: Count(32_000),
             active_percent: Count(9),
             tcam: Count(10_000),
+            seeds: Some(Count(3)),
         }
     }
 }
@@ -64,6 +68,10 @@ impl Scenario {
 
 impl SettingsFile for Scenario {
     const EXPERIMENT: Option<&str> = Some("control-traffic");
+
+    fn use_version_1_defaults(&mut self, is_given: &dyn Fn(&str) -> bool) {
+        self.seeds = self.seeds.filter(|_| is_given("seeds"));
+    }
 
     fn check(&self) -> Result<(), SettingError> {
         require(

@@ -2,15 +2,49 @@
 //! longest shortest path, and one on a path of average length.
 
 use anyhow::Result;
+use serde::{Deserialize, Serialize};
 
 use super::model::{APPS, OnosApp};
 use super::trial::Trial;
+use crate::experiments::claims::{Claims, Inputs};
+use crate::experiments::expected::Expected::{Exactly, Near};
 use crate::experiments::runner::Runner;
 use crate::experiments::statistics::{mean, percent};
 use crate::experiments::topologies::NamedTopology;
-use crate::results::{Claim, Plot, Results, Series, Style, Table, row};
+use crate::results::Basis::{Formula, Measured};
+use crate::results::{Plot, Results, Series, Style, Table, row};
+
+/// The keys of a scenario that concern only the POPs.
+pub(super) const POP_KEYS: &[&str] =
+    &["pops", "users", "users_per_router", "active_percent", "tcam"];
+const INPUTS: Inputs = Inputs { subject: "the surveyed networks", all_but: POP_KEYS };
+/// The number of networks that the Topology Zoo had for the paper. It has grown since.
+const ZOO_SIZE: usize = 242;
+
+/// A network of the Topology Zoo that the paper names.
+#[derive(Clone, Copy)]
+struct ZooNetwork {
+    name: &'static str,
+    nodes: usize,
+}
+
+const TATA: ZooNetwork = ZooNetwork { name: "TataNld", nodes: 145 };
+const SAGO: ZooNetwork = ZooNetwork { name: "Sago", nodes: 18 };
+const DELTACOM: ZooNetwork = ZooNetwork { name: "Deltacom", nodes: 113 };
+
+impl ZooNetwork {
+    fn is(self, network: &NamedTopology) -> bool {
+        network.name == self.name && network.topology.names().len() == self.nodes
+    }
+}
+
+pub(super) fn is_topology_zoo(networks: &[NamedTopology]) -> bool {
+    let has = |named: ZooNetwork| networks.iter().any(|network| named.is(network));
+    networks.len() >= ZOO_SIZE && [TATA, SAGO, DELTACOM].into_iter().all(has)
+}
 
 /// A value for each of the two paths.
+#[derive(Serialize, Deserialize)]
 struct Paths<T> {
     longest: T,
     average: T,
@@ -18,6 +52,12 @@ struct Paths<T> {
 
 struct Survey<'n> {
     network: &'n NamedTopology,
+    flows: Flows,
+}
+
+/// The trials in one network.
+#[derive(Serialize, Deserialize)]
+struct Flows {
     /// The number of switches on the paths. The average is not rounded.
     lengths: Paths<f64>,
     fwd: Paths<Trial>,
@@ -31,8 +71,8 @@ struct NodePairs {
     first: [usize; 2],
 }
 
-impl<'n> Survey<'n> {
-    fn run(network: &'n NamedTopology) -> Result<Self> {
+impl Flows {
+    fn run(network: &NamedTopology) -> Result<Self> {
         let (topology, mut by_hops) = (&network.topology, Vec::<NodePairs>::new());
         for from in 0..topology.names().len() {
             for (to, hops) in topology.hops_from(from).into_iter().enumerate() {
@@ -55,7 +95,7 @@ impl<'n> Survey<'n> {
                 |length: f64| Trial::run(topology, app, by_hops[length.round() as usize - 1].first);
             Ok(Paths { longest: run(lengths.longest)?, average: run(lengths.average)? })
         };
-        Ok(Self { network, fwd: trials(OnosApp::Fwd)?, ifwd: trials(OnosApp::Ifwd)?, lengths })
+        Ok(Self { fwd: trials(OnosApp::Fwd)?, ifwd: trials(OnosApp::Ifwd)?, lengths })
     }
 
     fn trials(&self, app: OnosApp) -> &Paths<Trial> {
@@ -63,46 +103,56 @@ impl<'n> Survey<'n> {
     }
 }
 
-fn claims(surveys: &[Survey<'_>]) -> Vec<Claim> {
+fn add_claims(surveys: &[Survey<'_>], claims: &mut Claims) {
     const ONE_SWITCH: &str = "The upper bound allows two packet-ins for each link between switches, and none for the sender's link. A network of one switch therefore exceeds it.";
     const FORMULAS: &str = "Our figure applies the paper's formulas to the file's graph. Parallel links are merged, and a path's length is its number of switches.";
     let trials = || {
-        let paths = surveys.iter().flat_map(|survey| [&survey.fwd, &survey.ifwd]);
+        let paths = surveys.iter().flat_map(|survey| [&survey.flows.fwd, &survey.flows.ifwd]);
         paths.flat_map(|paths| [&paths.longest, &paths.average])
     };
     let within =
         percent(trials().filter(|trial| trial.is_within_bounds()).count(), trials().count());
-    let bounds = |name: &str| {
-        let Survey { network, lengths, .. } =
-            surveys.iter().find(|survey| survey.network.name == name)?;
+    let bounds = |named: ZooNetwork| {
+        let Survey { network, flows: Flows { lengths, .. } } =
+            surveys.iter().find(|survey| named.is(survey.network))?;
         let of = |length| OnosApp::Fwd.bounds(&network.topology, length);
         Some(Paths { longest: of(lengths.longest), average: of(lengths.average) })
     };
     let upper_over_lower = |name| bounds(name).map_or(f64::NAN, |bounds| bounds.longest.ratio());
-    let longest_over_average = bounds("Deltacom")
+    let longest_over_average = bounds(DELTACOM)
         .map_or(f64::NAN, |bounds| bounds.longest.lower.total() / bounds.average.lower.total());
-    vec![
-        Claim::new("percent of surveyed flows within the bounds", 100.0, within, within == 100.0)
-            .with_reason(ONE_SWITCH),
-        Claim::near(
+    let claim =
+        Exactly(100.0).judge("percent of surveyed flows within the bounds", Measured, within);
+    claims.add(&INPUTS, [claim.with_reason(ONE_SWITCH)]);
+    // Each of the following has a figure only if its own network is among the topologies.
+    claims.accept("topologies");
+    let of_named_networks = [
+        Near(12.0).judge(
             "Tata: upper over lower bound, longest path",
-            12.0,
-            upper_over_lower("TataNld"),
-        )
-        .with_reason(FORMULAS),
-        Claim::near("Sago: upper over lower bound, longest path", 1.0, upper_over_lower("Sago"))
-            .with_reason(FORMULAS),
-        Claim::near("Deltacom: lower bound, longest over average", 3.2, longest_over_average)
-            .with_reason(FORMULAS),
-    ]
+            Formula,
+            upper_over_lower(TATA),
+        ),
+        Near(1.0).judge(
+            "Sago: upper over lower bound, longest path",
+            Formula,
+            upper_over_lower(SAGO),
+        ),
+        Near(3.2).judge(
+            "Deltacom: lower bound, longest over average",
+            Formula,
+            longest_over_average,
+        ),
+    ];
+    claims.add(&INPUTS, of_named_networks.map(|claim| claim.with_reason(FORMULAS)));
 }
 
 fn detailed_table(surveys: &[Survey<'_>]) -> Table {
     let mut rows = Vec::new();
-    for survey @ Survey { network: NamedTopology { name, topology }, lengths, .. } in surveys {
+    for Survey { network: NamedTopology { name, topology }, flows } in surveys {
+        let lengths = &flows.lengths;
         let (nodes, links) = (topology.names().len(), topology.links().len());
         for app in APPS {
-            let Paths { longest, average } = survey.trials(app);
+            let Paths { longest, average } = flows.trials(app);
             for (path, length, trial) in
                 [("longest", lengths.longest, longest), ("average", lengths.average, average)]
             {
@@ -122,7 +172,7 @@ fn detailed_table(surveys: &[Survey<'_>]) -> Table {
 }
 
 fn summary_table(surveys: &[Survey<'_>]) -> Table {
-    let rows = surveys.iter().map(|Survey { network, lengths, fwd, ifwd }| {
+    let rows = surveys.iter().map(|Survey { network, flows: Flows { lengths, fwd, ifwd } }| {
         row![
             &*network.name,
             network.topology.names().len(),
@@ -143,7 +193,7 @@ fn summary_table(surveys: &[Survey<'_>]) -> Table {
 
 fn plot(surveys: &[Survey<'_>], app: OnosApp) -> Plot {
     let series = |name, style, value: fn(&Paths<Trial>) -> f64| {
-        let values = surveys.iter().map(|survey| value(survey.trials(app)));
+        let values = surveys.iter().map(|survey| value(survey.flows.trials(app)));
         Series::new(name, style, (1..).map(f64::from).zip(values))
     };
     let all = [
@@ -153,20 +203,34 @@ fn plot(surveys: &[Survey<'_>], app: OnosApp) -> Plot {
         series("counted, average path", Style::Dots, |on| on.average.messages.total()),
     ];
     let title = format!("One new flow in each network, under {app}");
-    Plot::lines(format!("survey_{app}"), title, ["networks, by diameter", "messages"], all)
-        .as_in_paper("figures 7 and 8")
-        .wide()
+    Plot::lines(
+        format!("survey_{app}"),
+        title,
+        ["network (rank by diameter)", "control traffic (messages per flow)"],
+        all,
+    )
+    .as_in_paper("figures 7 and 8")
+    .wide()
 }
 
 pub(super) fn run(
-    networks: &[&NamedTopology],
+    networks: &[NamedTopology],
     runner: &Runner,
+    claims: &mut Claims,
     results: &mut Results,
 ) -> Result<()> {
-    let mut surveys = runner.run_trials("networks", networks, |network| Survey::run(network))?;
-    surveys.sort_by(|a, b| a.lengths.longest.total_cmp(&b.lengths.longest));
+    let cases = runner.select(networks.iter().enumerate());
+    let flows = runner.run_stored(
+        "networks",
+        &cases,
+        |(number, network)| format!("case {number}, {}", network.key()),
+        |(_, network)| Flows::run(network),
+    )?;
+    let surveys = cases.iter().zip(flows).map(|(&(_, network), flows)| Survey { network, flows });
+    let mut surveys = Vec::from_iter(surveys);
+    surveys.sort_by(|a, b| a.flows.lengths.longest.total_cmp(&b.flows.lengths.longest));
     results.tables.extend([detailed_table(&surveys), summary_table(&surveys)]);
     results.plots.extend(APPS.map(|app| plot(&surveys, app)));
-    results.claims.extend(claims(&surveys));
+    add_claims(&surveys, claims);
     Ok(())
 }

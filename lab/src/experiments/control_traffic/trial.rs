@@ -5,6 +5,7 @@ use std::time::Duration;
 use anyhow::{Result, ensure};
 use controller::apps::{Fwd, Ifwd};
 use ofagent::controller::MessageType;
+use serde::{Deserialize, Serialize};
 use switch::{Count, FlowFilter, FlowInfo};
 
 use super::model::{Bounds, Messages, OnosApp};
@@ -16,13 +17,17 @@ use crate::settings::TimeSpan;
 use crate::testbed::{RunMode, Simulation, Testbed};
 use crate::topology::Topology;
 
+#[derive(Serialize, Deserialize)]
 pub(super) struct Trial {
     pub(super) messages: Messages,
     /// The size of those messages. It includes the frames in them, but no TCP headers.
     bytes: u64,
     /// The number of switches on a shortest path.
     path: usize,
-    /// The flow's rules in the receiver's switch.
+    /// The number of the flow's rules in the receiver's switch.
+    pub(super) rule_count: usize,
+    /// Those rules. A shard does not store them.
+    #[serde(skip)]
     pub(super) rules: Vec<FlowInfo>,
     /// The model's bounds for that path.
     pub(super) bounds: Bounds,
@@ -83,6 +88,7 @@ impl Trial {
             })),
             bytes: after.iter().zip(before).map(|(after, before)| after.bytes - before.bytes).sum(),
             path,
+            rule_count: rules.len(),
             rules,
             bounds: app.bounds(topology, path as f64),
         })

@@ -2,12 +2,13 @@
 
 use anyhow::Result;
 
-use super::report;
 use super::scenario::Scenario;
-use super::trial::{Case, ControllerState, MODES};
+use super::trial::{Case, ControllerState, MODES, Repeats};
+use super::{paper, report};
+use crate::experiments::claims::Claims;
 use crate::experiments::equipment::warn_live_service;
 use crate::experiments::experiment::{Experiment, apply_flag};
-use crate::experiments::runner::Runner;
+use crate::experiments::runner::{Runner, SeedCount};
 use crate::experiments::warnings::Warnings;
 use crate::results::Results;
 use crate::settings::{Count, TimeSpan};
@@ -27,6 +28,10 @@ pub(crate) struct Flags {
     /// The controller's service time for each packet-in [default: 240us]
     #[arg(long, value_name = "TIME")]
     service: Option<TimeSpan>,
+
+    /// How often each live trial is run. A simulated one has nothing random [default: 3]
+    #[arg(long, value_name = "N")]
+    seeds: Option<SeedCount>,
 }
 
 impl Experiment for Flags {
@@ -37,6 +42,7 @@ impl Experiment for Flags {
         apply_flag(&mut scenario.aggregates, &self.aggregates);
         apply_flag(&mut scenario.duration, &self.duration);
         apply_flag(&mut scenario.equipment.controller_service, &self.service);
+        apply_flag(&mut scenario.seeds, &self.seeds.map(Some));
     }
 
     fn can_run_live(&self, _: &Runner) -> bool {
@@ -48,6 +54,9 @@ impl Experiment for Flags {
         scenario.equipment.warn(runner.mode, "equipment.controller_service --service", warnings);
         if runner.mode == RunMode::Live {
             warn_live_service(scenario.slow_service, "slow_service", warnings);
+        } else {
+            let consequence = "ignored without --live, because nothing in the simulation is random";
+            warnings.if_chosen(&["seeds --seeds"], consequence);
         }
         if scenario.duration.0.is_zero() {
             warnings.if_chosen(&["duration --duration"], "it is 0, so no UDP stream is sent");
@@ -64,14 +73,34 @@ impl Experiment for Flags {
 
         let usual = counts.flat_map(|count| in_each_mode(Usual, count));
         let impaired = [Slow, Dead].into_iter().flat_map(|state| in_each_mode(state, largest));
-        let cases = runner.select(usual.chain(impaired));
-        let trials = runner.run_trials("trials", &cases, |case| case.run(scenario, runner.mode))?;
-        report::flow_setup(scenario, &trials, results);
+        let cases = runner.select(usual.chain(impaired).enumerate());
+        let count =
+            if runner.mode == RunMode::Live { runner.seeds(scenario.seeds).len() } else { 1 };
+        let runs = cases
+            .iter()
+            .flat_map(|&(number, case)| (1..=count).map(move |run| (number, case, run)));
+        let trials = runner.run_stored(
+            "trials",
+            &Vec::from_iter(runs),
+            |(number, _, run)| format!("case {number}, run {run}"),
+            |(_, case, _)| case.run(scenario, runner.mode),
+        )?;
+        let by_case = cases.iter().zip(trials.chunks(count));
+        let all = Vec::from_iter(by_case.map(|(&(_, case), trials)| Repeats { case, trials }));
+        report::flow_setup(scenario, &all, results);
 
         let cases = runner.cases_in_shard(in_each_mode(Usual, largest));
-        let table_use =
-            runner.run_trials("table use", &cases, |case| case.table_use(scenario, runner.mode))?;
+        let table_use = runner.run_stored(
+            "table use",
+            &cases,
+            |case| case.mode.to_string(),
+            |case| case.table_use(scenario, runner.mode),
+        )?;
         report::table_use(scenario, &cases, &table_use, results);
+
+        let mut claims = Claims::new(scenario, runner)?;
+        paper::add_claims(&all, runner.mode, &mut claims);
+        claims.finish(results);
         Ok(())
     }
 }

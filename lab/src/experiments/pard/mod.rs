@@ -2,6 +2,7 @@
 //! causes, in the reactive reference scenario and with PARD-ST and PARD-MT.
 
 mod flags;
+mod paper;
 mod report;
 mod scenario;
 mod trial;

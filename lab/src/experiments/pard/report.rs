@@ -1,170 +1,128 @@
-//! The tables, plots and claims of the PARD experiment.
-
-use controller::apps::pard::Mode;
+//! The tables and plots of the PARD experiment.
 
 use super::scenario::Scenario;
-use super::trial::{Case, ControllerState, MODES, PINGS, TableUse, Trial};
-use crate::experiments::statistics::{max, mean, percent};
-use crate::host::Outcome;
-use crate::results::{Cell, Claim, Plot, Results, Series, Style, Table, row};
+use super::trial::{Case, ControllerState, MODES, PINGS, Repeats, Stream, TableUse, Trial};
+use crate::experiments::estimate::Estimate;
+use crate::results::{Cell, Plot, Point, Results, Series, Style, Table, row};
 
-const CONTROLLER_SPEED: &str = "The reactive delay and loss follow from the controller's service time, which is a setting here: compare the slow controller's rows, or set --service. The paper's controller was Ryu, which ran outside the switch's virtual machine and searched its aggregates in Python.";
+impl Repeats<'_> {
+    /// Returns a row that starts with the case.
+    fn row(&self, cells: Vec<Cell>) -> Vec<Cell> {
+        let Case { controller, mode, aggregates } = self.case;
+        [row![controller.to_string(), mode.to_string(), aggregates], cells].concat()
+    }
 
-/// Counts loss as the paper's iperf does, for which a datagram that is out of order is lost too.
-fn loss_percent(stream: &Outcome) -> f64 {
-    percent(
-        (stream.sent.saturating_sub(stream.received) + stream.late) as usize,
-        stream.sent as usize,
+    fn estimate(&self, figure: impl Fn(&Trial) -> f64) -> Estimate {
+        Estimate::of(self.trials.iter().map(figure))
+    }
+
+    fn loss(&self, rate: usize) -> Estimate {
+        self.estimate(|trial| trial.streams.get(rate).map_or(f64::NAN, Stream::loss_percent))
+    }
+}
+
+fn setup_table(all: &[Repeats<'_>]) -> Table {
+    let rows = all.iter().map(|repeats| {
+        let figures = [Trial::worst_first_ping, Trial::worst_later_ping, Trial::worst_loss_percent];
+        let [first, later, loss] = figures.map(|figure| repeats.estimate(figure));
+        repeats.row(row![
+            first.mean,
+            later.mean,
+            loss.mean,
+            first.margin,
+            later.margin,
+            loss.margin
+        ])
+    });
+    let runs = match all.first().map_or(1, |repeats| repeats.trials.len()) {
+        1 => String::new(),
+        count => format!(", as the mean and 95% interval of {count} runs"),
+    };
+    Table::new(
+        "setup",
+        format!(
+            "The highest delay and loss in a trial{runs}; a blank means that no ping was answered"
+        ),
+        "controller mode aggregates first_ping_ms later_pings_ms udp_loss_percent \
+         first_ping_ms_ci95 later_pings_ms_ci95 udp_loss_percent_ci95",
+        rows,
     )
 }
 
-fn case_cells(case: &Case) -> Vec<Cell> {
-    row![case.controller.to_string(), case.mode.to_string(), case.aggregates]
-}
-
-fn tables(scenario: &Scenario, trials: &[Trial]) -> [Table; 3] {
-    let summary = trials.iter().map(|trial| {
-        let pings = |numbers: std::ops::Range<usize>| {
-            max(trial.pings.iter().flat_map(|pings| pings[numbers.clone()].to_vec()))
-        };
-        [
-            case_cells(&trial.case),
-            row![pings(0..1), pings(1..PINGS), max(trial.streams.iter().map(loss_percent))],
-        ]
-        .concat()
-    });
-    let pings = trials.iter().flat_map(|trial| {
-        scenario.ping_intervals.iter().zip(&trial.pings).map(|(interval, pings)| {
-            [case_cells(&trial.case), row![interval.to_string()], pings.map(Cell::from).to_vec()]
-                .concat()
-        })
-    });
-    let streams = trials.iter().flat_map(|trial| {
-        scenario.udp_rates.iter().zip(&trial.streams).map(|(rate, stream)| {
-            [
-                case_cells(&trial.case),
-                row![
+fn detail_tables(scenario: &Scenario, all: &[Repeats<'_>]) -> [Table; 2] {
+    let (mut pings, mut streams) = (Vec::new(), Vec::new());
+    for repeats in all {
+        for (run, trial) in (1usize..).zip(repeats.trials) {
+            for (interval, times) in scenario.ping_intervals.iter().zip(trial.pings()) {
+                let cells = [row![interval.to_string()], times.map(Cell::from).to_vec(), row![run]];
+                pings.push(repeats.row(cells.concat()));
+            }
+            for (rate, stream) in scenario.udp_rates.iter().zip(&trial.streams) {
+                streams.push(repeats.row(row![
                     rate.0 as f64 / 1e6,
                     u64::from(stream.sent),
                     u64::from(stream.received),
                     u64::from(stream.late),
-                    loss_percent(stream)
-                ],
-            ]
-            .concat()
-        })
-    });
+                    stream.loss_percent(),
+                    run
+                ]));
+            }
+        }
+    }
+    let of_pings = "controller mode aggregates interval ping_1_ms ping_2_ms ping_3_ms ping_4_ms \
+                    ping_5_ms run";
+    let of_streams =
+        "controller mode aggregates mbit_s sent received out_of_order loss_percent run";
     [
-        Table::new(
-            "setup",
-            "The highest delay and loss in each trial; a blank means that no ping was answered",
-            "controller mode aggregates first_ping_ms later_pings_ms udp_loss_percent",
-            summary,
-        ),
-        Table::new(
-            "pings",
-            "Each ping",
-            "controller mode aggregates interval ping_1_ms ping_2_ms ping_3_ms ping_4_ms ping_5_ms",
-            pings,
-        )
-        .detail(),
-        Table::new(
-            "udp",
-            "Each UDP stream",
-            "controller mode aggregates mbit_s sent received out_of_order loss_percent",
-            streams,
-        )
-        .detail(),
+        Table::new("pings", "Each ping", of_pings, pings).detail(),
+        Table::new("udp", "Each UDP stream", of_streams, streams).detail(),
     ]
 }
 
-fn plots(scenario: &Scenario, trials: &[Trial], controller: ControllerState) -> Vec<Plot> {
-    let lines = |points: &dyn Fn(&Trial) -> Vec<(f64, f64)>| {
+fn plots(scenario: &Scenario, all: &[Repeats<'_>], controller: ControllerState) -> Vec<Plot> {
+    let lines = |points: &dyn Fn(&Repeats<'_>) -> Vec<Point>| {
         MODES.map(|mode| {
-            let largest = trials
+            let largest = all
                 .iter()
-                .filter(|trial| trial.case.controller == controller && trial.case.mode == mode)
-                .max_by_key(|trial| trial.case.aggregates);
-            Series::new(mode, Style::LineAndDots, largest.into_iter().flat_map(points))
+                .filter(|Repeats { case, .. }| case.controller == controller && case.mode == mode)
+                .max_by_key(|repeats| repeats.case.aggregates);
+            Series::with_intervals(mode, Style::LineAndDots, largest.into_iter().flat_map(points))
         })
     };
     let pings = scenario.ping_intervals.iter().enumerate().map(|(index, interval)| {
-        let title = format!("Pings {interval} apart, under the {controller} controller");
+        let series = lines(&|repeats| {
+            Vec::from_iter((0..PINGS).map(|ping| {
+                let time = |trial: &Trial| trial.pings().nth(index).map_or(f64::NAN, |it| it[ping]);
+                repeats.estimate(time).point(ping as f64 + 1.0)
+            }))
+        });
         Plot::lines(
             format!("pings_{controller}_{interval}"),
-            title,
-            ["ping", "round trip (ms)"],
-            lines(&|trial| (1..).map(f64::from).zip(trial.pings[index]).collect()),
+            format!("Pings {interval} apart, under the {controller} controller"),
+            ["ping (number in its flow)", "round trip (ms)"],
+            series,
         )
         .as_in_paper("figures 5 and 6")
     });
-    let losses = lines(&|trial| {
-        scenario
-            .udp_rates
-            .iter()
-            .map(|rate| rate.0 as f64 / 1e6)
-            .zip(trial.streams.iter().map(loss_percent))
-            .collect()
+    let losses = lines(&|repeats| {
+        let rates = scenario.udp_rates.iter().enumerate();
+        rates.map(|(index, rate)| repeats.loss(index).point(rate.0 as f64 / 1e6)).collect()
     });
-    pings
-        .chain([Plot::lines(
-            format!("udp_{controller}"),
-            format!("UDP loss under the {controller} controller"),
-            ["rate (Mb/s)", "loss (%)"],
-            losses,
-        )
-        .as_in_paper("figure 7")])
-        .collect()
-}
-
-pub(super) fn flow_setup(scenario: &Scenario, trials: &[Trial], results: &mut Results) {
-    results.tables.extend(tables(scenario, trials));
-    results.plots.extend(
-        [ControllerState::Usual, ControllerState::Slow]
-            .into_iter()
-            .flat_map(|controller| plots(scenario, trials, controller)),
+    let losses = Plot::lines(
+        format!("udp_{controller}"),
+        format!("UDP loss under the {controller} controller"),
+        ["rate (Mb/s)", "loss (%)"],
+        losses,
     );
-    results.claims.extend(claims(trials));
+    pings.chain([losses.as_in_paper("figure 7")]).collect()
 }
 
-fn claims(trials: &[Trial]) -> [Claim; 6] {
-    const PARD: &[Mode] = &[Mode::SingleTable, Mode::MultipleTables];
-    const REACTIVE: &[Mode] = &[Mode::Reactive];
-    let select = |controller, modes: &'static [Mode]| {
-        trials.iter().filter(move |Trial { case, .. }| {
-            case.controller == controller && modes.contains(&case.mode)
-        })
-    };
-    let pings = |modes| select(ControllerState::Usual, modes).flat_map(|trial| &trial.pings);
-    let losses = |controller, modes| {
-        select(controller, modes).flat_map(|trial| &trial.streams).map(loss_percent)
-    };
-    let [pard_first, reactive_first] =
-        [PARD, REACTIVE].map(|modes| max(pings(modes).map(|pings| pings[0])));
-    let later = max(pings(&MODES).flat_map(|pings| pings[1..].to_vec()));
-    let [pard_loss, reactive_loss] =
-        [PARD, REACTIVE].map(|modes| max(losses(ControllerState::Usual, modes)));
-    let delivered = 100.0 - mean(losses(ControllerState::Dead, PARD));
-    [
-        Claim::new("first ping with PARD, ms", "under 1", pard_first, pard_first < 1.0),
-        Claim::new("later pings in any mode, ms", "under 1", later, later < 1.0),
-        Claim::new("percent UDP loss with PARD", "at most 0.1", pard_loss, pard_loss <= 0.1),
-        Claim::new(
-            "percent that PARD delivers with a dead controller",
-            "forwards",
-            delivered,
-            delivered > 99.0,
-        ),
-        Claim::within("first ping reactively, ms", [10.0, 45.0], reactive_first)
-            .with_reason(CONTROLLER_SPEED),
-        Claim::new(
-            "percent UDP loss reactively, at worst",
-            "over 0.5",
-            reactive_loss,
-            reactive_loss > 0.5,
-        )
-        .with_reason(CONTROLLER_SPEED),
-    ]
+pub(super) fn flow_setup(scenario: &Scenario, all: &[Repeats<'_>], results: &mut Results) {
+    results.tables.push(setup_table(all));
+    results.tables.extend(detail_tables(scenario, all));
+    for controller in [ControllerState::Usual, ControllerState::Slow] {
+        results.plots.extend(plots(scenario, all, controller));
+    }
 }
 
 pub(super) fn table_use(

@@ -4,6 +4,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::experiments::equipment::Equipment;
 use crate::experiments::experiment::MAX_SWEEP_VALUES;
+use crate::experiments::runner::SeedCount;
 use crate::settings::{
     BitRate, Count, SettingError, SettingsFile, TimeSpan, require, require_values,
 };
@@ -25,6 +26,8 @@ pub(crate) struct Scenario {
     pub(super) slow_service: TimeSpan,
     /// The number of flows in the trials that measure TCAM use.
     pub(super) flows: Count<1, 100_000>,
+    /// The number of times that each live trial is run. A simulated trial has nothing random.
+    pub(super) seeds: Option<SeedCount>,
     pub(super) equipment: Equipment,
 }
 
@@ -37,6 +40,7 @@ impl Default for Scenario {
             duration: TimeSpan::seconds(10),
             slow_service: TimeSpan::millis(20),
             flows: Count(2000),
+            seeds: Some(Count(3)),
             equipment: Equipment { link_rate: BitRate(100_000_000), ..Equipment::default() },
         }
     }
@@ -47,6 +51,10 @@ impl SettingsFile for Scenario {
 
     fn defaults() -> Result<String, toml::ser::Error> {
         toml::to_string(&Self::default())
+    }
+
+    fn use_version_1_defaults(&mut self, is_given: &dyn Fn(&str) -> bool) {
+        self.seeds = self.seeds.filter(|_| is_given("seeds"));
     }
 
     fn check(&self) -> Result<(), SettingError> {

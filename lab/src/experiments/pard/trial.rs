@@ -9,13 +9,14 @@ use anyhow::{Result, ensure};
 use controller::apps::pard::{Aggregate, Ipv4Net, Mode, Pard};
 use controller::{Controller, Network, Rule, Settings};
 use flowtable::{Field, Match, Priority};
+use serde::{Deserialize, Serialize};
 use switch::{Action, PortNo, TableId};
 
 use super::scenario::Scenario;
 use crate::experiments::equipment::Equipment;
 use crate::experiments::flows::{WARM_UP, numbered_flow, ping};
-use crate::experiments::statistics::millis;
-use crate::host::{self, Flow, Outcome, Protocol};
+use crate::experiments::statistics::{max, millis, percent};
+use crate::host::{self, Flow, Protocol};
 use crate::settings::TimeSpan;
 use crate::testbed::{Layout, Node, RunMode, Testbed};
 
@@ -59,15 +60,56 @@ pub(super) struct Case {
     pub(super) aggregates: usize,
 }
 
-pub(super) struct Trial {
-    pub(super) case: Case,
-    /// For each ping interval, this holds the round-trip times in milliseconds. That of an
-    /// unanswered ping is NaN.
-    pub(super) pings: Vec<[f64; PINGS]>,
-    /// This holds one outcome for each UDP rate.
-    pub(super) streams: Vec<Outcome>,
+/// The datagrams of one UDP stream.
+#[derive(Serialize, Deserialize)]
+pub(super) struct Stream {
+    pub(super) sent: u32,
+    pub(super) received: u32,
+    pub(super) late: u32,
 }
 
+impl Stream {
+    /// Counts loss as the paper's iperf does, for which a datagram that is out of order is lost too.
+    pub(super) fn loss_percent(&self) -> f64 {
+        let lost = self.sent.saturating_sub(self.received) as usize + self.late as usize;
+        percent(lost, self.sent as usize)
+    }
+}
+
+#[derive(Serialize, Deserialize)]
+pub(super) struct Trial {
+    /// For each ping interval, this holds the round-trip times in milliseconds.
+    pings: Vec<[Option<f64>; PINGS]>,
+    /// This holds one stream for each UDP rate.
+    pub(super) streams: Vec<Stream>,
+}
+
+impl Trial {
+    /// Returns the round-trip times for each ping interval. That of an unanswered ping is NaN.
+    pub(super) fn pings(&self) -> impl Iterator<Item = [f64; PINGS]> {
+        self.pings.iter().map(|times| times.map(|time| time.unwrap_or(f64::NAN)))
+    }
+
+    pub(super) fn worst_first_ping(&self) -> f64 {
+        max(self.pings().map(|times| times[0]))
+    }
+
+    pub(super) fn worst_later_ping(&self) -> f64 {
+        max(self.pings().flat_map(|times| times.into_iter().skip(1)))
+    }
+
+    pub(super) fn worst_loss_percent(&self) -> f64 {
+        max(self.streams.iter().map(Stream::loss_percent))
+    }
+}
+
+/// The trials of one case. A simulated case has one, and a live case has one for each seed.
+pub(super) struct Repeats<'t> {
+    pub(super) case: Case,
+    pub(super) trials: &'t [Trial],
+}
+
+#[derive(Serialize, Deserialize)]
 pub(super) struct TableUse {
     pub(super) tcam_slots: usize,
     pub(super) hash_rules: usize,
@@ -170,12 +212,16 @@ impl Case {
         }
         let mut network = self.start(scenario, flows, mode)?;
         network.run_until(WARM_UP + start + PAUSE);
-        let mut pings = vec![[f64::NAN; PINGS]; scenario.ping_intervals.len()];
+        let mut pings = vec![[None; PINGS]; scenario.ping_intervals.len()];
         for &(flow, sequence, time) in network.hosts().round_trips() {
-            pings[flow][sequence as usize] = millis(time);
+            pings[flow][sequence as usize] = Some(millis(time));
         }
-        let streams = network.hosts().outcomes()[pings.len()..].to_vec();
-        Ok(Trial { case: *self, pings, streams })
+        let streams = network.hosts().outcomes()[pings.len()..].iter().map(|flow| Stream {
+            sent: flow.sent,
+            received: flow.received,
+            late: flow.late,
+        });
+        Ok(Trial { streams: streams.collect(), pings })
     }
 
     /// Starts many flows, and measures the tables when all flows have their detailed entries.

@@ -1,35 +1,55 @@
 //! The flags of `flowswitch lab pbce`, and the trials that it runs.
 
 use anyhow::Result;
-use pbce::Policy;
 
-use super::scenario::Scenario;
-use super::sweep::{self, Point};
-use super::trial::{Response, Trial};
+use super::point::Point;
+use super::responses::{self, Costs};
+use super::scenario::{Part, Scenario};
+use super::trial::Baseline;
 use super::tuning::{RuleCount, TuningFlags};
-use super::{paper, responses, traffic};
+use super::{comparison, delay, example, overhead, peaks, polling, sweep, thresholds, traffic};
+use crate::experiments::claims::Claims;
 use crate::experiments::experiment::{Experiment, apply_flag};
-use crate::experiments::runner::Runner;
+use crate::experiments::runner::{Runner, SeedCount};
 use crate::experiments::warnings::Warnings;
 use crate::results::Results;
 use crate::settings::{Between, FlowRate, TimeSpan};
 use crate::testbed::RunMode;
 
-/// Compare five responses to a full table, among them PBCE, which moves rules to a neighbour
+/// The settings that only the comparison of the responses uses.
+const RESPONSE_SETTINGS: &[&str] = &[
+    "switch[0].capacity --capacity",
+    "switch.capacity",
+    "spill_rate",
+    "pbce.threshold --threshold",
+    "pbce.revocation --revocation",
+    "pbce.policy --policy",
+];
+
+/// Compare the responses to a full table, among them PBCE, which moves rules to a neighbour
 #[derive(clap::Args)]
 pub(crate) struct Flags {
-    /// The capacity of the first switch's table [default: 500, with a threshold of 200]
+    /// The capacity of both tables, or of the first if the scenario has its own switches [default:
+    /// 500, with a threshold of 200]
     #[arg(long, value_name = "N")]
     capacity: Option<RuleCount>,
 
     /// New flows a second in the first [[traffic]]: one rate, or a range for bursts [default:
-    /// 50-350]
+    /// 57, and 130 from 150s to 200s]
     #[arg(long, value_name = "N[-N]")]
     rate: Option<Between<FlowRate>>,
 
     /// How long new flows arrive [default: 400s]
     #[arg(long, value_name = "TIME")]
     duration: Option<TimeSpan>,
+
+    /// How many seeds each case is run with [default: 5, and 3 in the sweep]
+    #[arg(long, value_name = "N")]
+    seeds: Option<SeedCount>,
+
+    /// Run only these parts [default: the responses, and each part whose claims apply]
+    #[arg(long, value_name = "PART,PART", value_delimiter = ',')]
+    parts: Option<Vec<Part>>,
 
     /// Also run both policies with thresholds from 50 to 1600 and five ranges of rates
     #[arg(long)]
@@ -45,8 +65,15 @@ impl Experiment for Flags {
     type Scenario = Scenario;
 
     fn apply_flags(&self, scenario: &mut Scenario) {
-        apply_flag(&mut scenario.switches[0].capacity, &self.capacity.map(Some));
-        apply_flag(&mut scenario.traffic[0].rate, &self.rate);
+        if let Some(capacity) = self.capacity {
+            scenario.set_capacity(capacity);
+        }
+        if let Some(rate) = self.rate {
+            scenario.set_rate(rate);
+        }
+        apply_flag(&mut scenario.seeds, &self.seeds.map(Some));
+        apply_flag(&mut scenario.sweep.seeds, &self.seeds);
+        apply_flag(&mut scenario.parts, &self.parts.clone().map(Some));
         apply_flag(&mut scenario.duration, &self.duration);
         self.tuning.adjust(&mut scenario.pbce);
     }
@@ -57,12 +84,19 @@ impl Experiment for Flags {
     }
 
     fn warn(&self, scenario: &Scenario, runner: &Runner, warnings: &mut Warnings) {
+        let lacks = |part| scenario.parts.as_ref().is_some_and(|parts| !parts.contains(&part));
+        // `--seeds` sets both counts, of which a run may need only one.
+        if scenario.seeds == Some(scenario.sweep.seeds) {
+            warnings.accept(&["seeds", "sweep.seeds"]);
+        }
         if runner.shard.is_some() {
             warnings.if_chosen(
                 &[
                     "switch[0].capacity --capacity",
                     "switch.capacity",
                     "spill_rate",
+                    "seeds",
+                    "parts --parts",
                     "traffic[0].rate --rate",
                     "pbce.threshold --threshold",
                     "pbce.revocation --revocation",
@@ -75,7 +109,18 @@ impl Experiment for Flags {
             if !self.sweep {
                 warnings.if_chosen(&["sweep"], "ignored without --sweep or --shard");
             }
-            if scenario.switches.iter().all(|switch| switch.capacity.is_none()) {
+            if lacks(Part::Responses) {
+                warnings.if_chosen(RESPONSE_SETTINGS, "ignored without the part responses");
+                if runner.mode == RunMode::Live && lacks(Part::Delay) {
+                    warnings.add("--live: ignored, because only responses and delay run live");
+                }
+            }
+            if !self.sweep {
+                warn_of_unused_settings(scenario, runner, warnings);
+            }
+            if !lacks(Part::Responses)
+                && scenario.switches.iter().all(|switch| switch.capacity.is_none())
+            {
                 warnings
                     .add("no switch has a capacity, so refuse, evict and spill never take effect");
             }
@@ -89,52 +134,129 @@ impl Experiment for Flags {
     }
 
     fn run(&self, scenario: &Scenario, runner: &Runner, results: &mut Results) -> Result<()> {
-        let mut points = Vec::new();
-        if runner.shard.is_none() {
-            points = compare_responses(scenario, runner, results)?;
+        let (mut claims, mut points) = (Claims::new(scenario, runner)?, Points::default());
+        if !runner.is_sharded() {
+            points = run_parts(scenario, runner, &mut claims, results)?;
         }
-        if self.sweep || runner.shard.is_some() {
-            points = sweep::run(scenario, &runner.simulated())?;
+        let has_sweep = self.sweep || runner.is_sharded();
+        if has_sweep {
+            points = Points { own: Vec::new(), series: sweep::run(scenario, &runner.simulated())? };
         }
-        results.claims.push(paper::peak_claim(&points));
-        sweep::report(&points, results);
+        let series = Vec::from_iter(&points.series);
+        let mut usual = series.clone();
+        usual.retain(|point| point.poll == scenario.pbce.poll.0);
+        peaks::report(&Vec::from_iter(points.own.iter().chain(usual.iter().copied())), results);
+        overhead::report(&series, results);
+        if !series.is_empty() {
+            let inputs = if has_sweep { &sweep::INPUTS } else { &thresholds::POINT_INPUTS };
+            claims.add(inputs, peaks::claims(&usual));
+            claims.add(inputs, overhead::claims(&series));
+        }
+        claims.finish(results);
         Ok(())
     }
 }
 
-/// Runs the five responses, and the paper's policy at its three thresholds, all on the same flows.
+/// The summaries of the trials with PBCE.
+#[derive(Default)]
+struct Points {
+    /// Those with the scenario's own tables, threshold and policy. No claim rests on them.
+    own: Vec<Point>,
+    /// Those with unlimited tables, over a series of thresholds.
+    series: Vec<Point>,
+}
+
+/// Returns the parts that the scenario names. If it names none, they are the responses, and each
+/// other part whose claims apply.
+fn parts(scenario: &Scenario, claims: &mut Claims) -> Vec<Part> {
+    if let Some(parts) = &scenario.parts {
+        return parts.clone();
+    }
+    let mut parts = vec![Part::Responses];
+    for (part, inputs) in [
+        (Part::Example, &example::INPUTS),
+        (Part::Thresholds, &thresholds::INPUTS),
+        (Part::Polling, &polling::INPUTS),
+        (Part::Delay, &delay::INPUTS),
+    ] {
+        // In version 1, every scenario's traffic ran at the paper's thresholds.
+        if claims.apply(inputs) || (part == Part::Thresholds && scenario.is_version_1) {
+            parts.push(part);
+        }
+    }
+    parts
+}
+
+/// Names the settings that none of the parts uses, in a run without the sweep.
+fn warn_of_unused_settings(scenario: &Scenario, runner: &Runner, warnings: &mut Warnings) {
+    let Ok(mut claims) = Claims::new(scenario, runner) else { return };
+    let parts = parts(scenario, &mut claims);
+    if !parts.contains(&Part::Thresholds) {
+        warnings.if_chosen(&["polls"], "ignored without the part thresholds (see --parts)");
+        if !parts.contains(&Part::Responses) {
+            warnings.if_chosen(
+                &["traffic[0].rate --rate", "traffic", "switch", "link"],
+                "ignored, because these parts have switches and traffic of their own",
+            );
+        }
+    }
+}
+
+fn run_parts(
+    scenario: &Scenario,
+    runner: &Runner,
+    claims: &mut Claims,
+    results: &mut Results,
+) -> Result<Points> {
+    let parts = parts(scenario, claims);
+    let has = |part| parts.contains(&part);
+    let (simulated, mut points, mut baselines) = (runner.simulated(), Points::default(), vec![]);
+    if has(Part::Responses) || has(Part::Thresholds) {
+        baselines = Baseline::run_all(scenario, &simulated)?;
+    }
+    if has(Part::Responses) {
+        points.own = compare_responses(scenario, &baselines, runner, results)?;
+    }
+    if has(Part::Example) {
+        example::run(scenario, claims, results)?;
+    }
+    if has(Part::Thresholds) {
+        points.series = thresholds::run(scenario, &baselines, &simulated, claims, results)?;
+    }
+    if has(Part::Polling) {
+        polling::run(scenario, &simulated, claims, results)?;
+    }
+    if has(Part::Delay) {
+        delay::run(scenario, runner, claims, results)?;
+    }
+    Ok(points)
+}
+
+/// Returns the points of the scenario's own policy.
 fn compare_responses(
     scenario: &Scenario,
+    baselines: &[Baseline],
     runner: &Runner,
     results: &mut Results,
 ) -> Result<Vec<Point>> {
-    let (flows, unlimited) = (traffic::flows(scenario, runner.seed), scenario.without_limits());
-    let run = |runner: &Runner, cases: &[(&Scenario, Response)]| {
-        runner.run_trials("trials", cases, |&(scenario, response)| {
-            Trial::run(scenario, flows.clone(), response, runner.mode)
-        })
-    };
-    let response_cases = [
-        Response::Unlimited,
-        Response::Refuse,
-        Response::Evict,
-        Response::Spill,
-        Response::Pbce(scenario.pbce),
-    ]
-    .map(|response| (scenario, response));
-    let paper_cases = paper::FIGURE_7.map(|published| {
-        (&unlimited, Response::Pbce(scenario.pbce.with(Policy::Paper, published.threshold)))
-    });
-    let trials = run(&runner.simulated(), &[&response_cases[..], &paper_cases].concat())?;
-    let (simulated, paper_trials) = trials.split_at(response_cases.len());
+    let all = responses::run(scenario, baselines, &runner.simulated())?;
+    comparison::report(scenario, &all, &runner.seeds(scenario.seeds), results);
+    let find = |response| all.iter().find(|seeds| seeds[0].trial.response.is(response));
+    let chosen = Vec::from_iter(responses::one_of_each(scenario).into_iter().filter_map(find));
+    let simulated: Vec<&Costs> = chosen.iter().map(|seeds| &seeds[0]).collect();
     if runner.mode == RunMode::Live {
-        let live = run(runner, &response_cases)?;
-        responses::report(scenario, &live, results);
-        responses::compare_live_with_simulated(&live, simulated, results);
+        let live = responses::run_live(scenario, runner)?;
+        let live = Vec::from_iter(&live);
+        let mut table = responses::summary_table(scenario, &live);
+        table.title = format!("Live. {}", table.title);
+        results.tables.extend([table, responses::twins_table(&live, &simulated)]);
+        responses::report_over_time(scenario, &live, results);
+        let note = "Five responses were run live, with the first seed. The tables of responses \
+                    over all seeds are simulated.";
+        results.notes.push(note.to_owned());
     } else {
-        responses::report(scenario, simulated, results);
+        results.tables.push(responses::summary_table(scenario, &simulated).detail());
+        responses::report_over_time(scenario, &simulated, results);
     }
-    results.claims.extend(paper::figure_3()?);
-    paper::report(scenario, &simulated[0], paper_trials, results);
-    Ok(trials.iter().filter_map(|trial| Point::of(trial, scenario, runner.seed)).collect())
+    Ok(chosen.into_iter().flatten().filter_map(|costs| costs.point.clone()).collect())
 }

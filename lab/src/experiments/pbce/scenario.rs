@@ -7,19 +7,29 @@ use serde::{Deserialize, Serialize};
 
 use super::tuning::{RuleCount, Tuning};
 use crate::experiments::equipment::Equipment;
-use crate::experiments::experiment::MAX_SWEEP_VALUES;
-use crate::experiments::flows::MAX_FLOWS;
+use crate::experiments::runner::SeedCount;
 use crate::host::Protocol;
-use crate::settings::{
-    Between, BitRate, Count, FlowRate, SettingError, SettingsFile, TimeSpan, require,
-    require_values,
-};
+use crate::settings::{Between, BitRate, Count, FlowRate, TimeSpan};
 use crate::testbed;
 
-const MAX_SWITCHES: usize = 1000;
-const MAX_FRAMES: f64 = 1e9;
-/// The most samples of table use. There is one for each switch and each cycle.
-const MAX_SAMPLES: f64 = 1e6;
+/// The length of the SYN with which Linux opens a TCP connection.
+const SYN_LENGTH: usize = 74;
+
+// A part of the experiment that can run alone.
+#[derive(Clone, Copy, PartialEq, Serialize, Deserialize, clap::ValueEnum)]
+#[serde(rename_all = "lowercase")]
+pub(super) enum Part {
+    /// Every response to a full table
+    Responses,
+    /// The example of the paper's figure 3
+    Example,
+    /// Table use, peaks and overhead at several thresholds (figures 7 to 10)
+    Thresholds,
+    /// Polling against the load on the delegation link (figure 11)
+    Polling,
+    /// Delay with delegation on and off (figure 12)
+    Delay,
+}
 
 #[derive(Clone, Serialize, Deserialize)]
 #[serde(default, deny_unknown_fields)]
@@ -28,6 +38,11 @@ pub(crate) struct Scenario {
     pub(super) idle_timeout: Count<0, 65_535>,
     /// The number of packets a second that spilled rules can forward.
     pub(super) spill_rate: Count<1, 1_000_000_000>,
+    pub(super) seeds: Option<SeedCount>,
+    /// The values of `pbce.poll` for which the overhead is measured.
+    pub(super) polls: Option<Vec<Count<1, 10_000>>>,
+    /// By default, the responses run, and each other part whose claims apply.
+    pub(super) parts: Option<Vec<Part>>,
     pub(super) pbce: Tuning,
     pub(super) equipment: Equipment,
     pub(super) sweep: Sweep,
@@ -36,11 +51,13 @@ pub(crate) struct Scenario {
     pub(super) switches: Vec<Switch>,
     /// By default, the first switch has one link to each of the others.
     #[serde(rename = "link")]
-    links: Option<Vec<Link>>,
+    pub(super) links: Option<Vec<Link>>,
     pub(super) traffic: Vec<Traffic>,
+    #[serde(skip)]
+    pub(super) is_version_1: bool,
 }
 
-#[derive(Clone, Serialize, Deserialize)]
+#[derive(Clone, PartialEq, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
 pub(super) struct Switch {
     pub(super) name: String,
@@ -51,15 +68,15 @@ pub(super) struct Switch {
 
 #[derive(Clone, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
-struct Link {
-    between: Vec<String>,
+pub(super) struct Link {
+    pub(super) between: Vec<String>,
     delay: Option<TimeSpan>,
     rate: Option<BitRate>,
 }
 
 /// Flows from random hosts of one switch to random hosts of another. By default, both are the first
 /// switch.
-#[derive(Clone, Serialize, Deserialize)]
+#[derive(Clone, PartialEq, Serialize, Deserialize)]
 #[serde(default, deny_unknown_fields)]
 pub(super) struct Traffic {
     pub(super) from: Option<String>,
@@ -77,6 +94,8 @@ pub(super) struct Traffic {
     /// Each flow draws the time between its frames from this range, on a logarithmic scale.
     pub(super) interval: Between<TimeSpan>,
     pub(super) size: Count<60, 9000>,
+    /// The length of a flow's first frame, which is the one that goes to the controller.
+    pub(super) first_size: Option<Count<60, 9000>>,
     pub(super) dscp: Count<0, 63>,
 }
 
@@ -86,10 +105,12 @@ pub(super) struct Sweep {
     pub(super) thresholds: Vec<RuleCount>,
     /// These replace the rate of the first `[[traffic]]`.
     pub(super) rates: Vec<Between<FlowRate>>,
-    pub(super) seeds: Count<1, 1000>,
+    pub(super) seeds: SeedCount,
 }
 
 impl Default for Scenario {
+    /// The traffic is that of the paper's figure 7, which has 399 rules on average, and about 800
+    /// between 150 and 200 s. A rule stays for 6.05 s on average, which gives the two rates.
     fn default() -> Self {
         let switch = |name: &str, hosts: Option<usize>, capacity: Option<usize>| Switch {
             name: name.to_owned(),
@@ -100,19 +121,29 @@ impl Default for Scenario {
             duration: TimeSpan::seconds(400),
             idle_timeout: Count(5),
             spill_rate: Count(500),
+            seeds: Some(Count(5)),
+            polls: Some(vec![Count(3), Count(6)]),
+            parts: None,
             pbce: Tuning::default(),
             equipment: Equipment::default(),
             sweep: Sweep::default(),
-            switches: vec![switch("DS", Some(15), Some(500)), switch("ES", None, None)],
+            switches: vec![switch("DS", Some(15), Some(500)), switch("ES", None, Some(500))],
             links: None,
-            traffic: vec![Traffic::default()],
+            traffic: vec![
+                Traffic::constant(57.0),
+                Traffic {
+                    start: TimeSpan::seconds(150),
+                    end: Some(TimeSpan::seconds(200)),
+                    ..Traffic::constant(73.0)
+                },
+            ],
+            is_version_1: false,
         }
     }
 }
 
 impl Default for Traffic {
-    /// The paper gives only the rates. The other values are chosen so that the expected number of
-    /// rules is that of its baseline, about 400.
+    /// The rates are the lowest and the highest of the paper's. The other values are ours.
     fn default() -> Self {
         Self {
             from: None,
@@ -126,6 +157,7 @@ impl Default for Traffic {
             frames: Count(3),
             interval: Between { low: TimeSpan::millis(10), high: TimeSpan::seconds(3) },
             size: Count(1000),
+            first_size: None,
             dscp: Count(0),
         }
     }
@@ -138,8 +170,16 @@ impl Default for Sweep {
         Self {
             thresholds: [50, 100, 200, 400, 600, 800, 1200, 1600].map(Count).to_vec(),
             rates: rates.to_vec(),
-            seeds: Count(1),
+            seeds: Count(3),
         }
+    }
+}
+
+impl Traffic {
+    /// Returns TCP flows without bursts, each of which starts with a SYN.
+    pub(super) fn constant(flows_a_second: f64) -> Self {
+        let rate = Between { low: FlowRate(flows_a_second), high: FlowRate(flows_a_second) };
+        Self { rate, first_size: Some(Count(SYN_LENGTH)), ..Self::default() }
     }
 }
 
@@ -153,6 +193,36 @@ impl Scenario {
     /// Returns the index of the switch with this name. Without a name, it is the first switch.
     pub(super) fn switch_index(&self, name: Option<&String>) -> Option<usize> {
         self.switches.iter().position(|switch| name.is_none_or(|name| *name == switch.name))
+    }
+
+    pub(super) fn has_default_traffic(&self) -> bool {
+        self.traffic == Self::default().traffic
+    }
+
+    /// Sets the rate of the first traffic. The study's own traffic then loses its second part.
+    pub(super) fn set_rate(&mut self, rate: Between<FlowRate>) {
+        if self.has_default_traffic() {
+            self.traffic.truncate(1);
+        }
+        self.traffic[0].rate = rate;
+    }
+
+    /// Sets the capacity of the first switch. The study's own two switches stay the same size.
+    pub(super) fn set_capacity(&mut self, capacity: RuleCount) {
+        let are_default = !self.is_version_1 && self.switches == Self::default().switches;
+        for switch in self.switches.iter_mut().take(if are_default { 2 } else { 1 }) {
+            switch.capacity = Some(capacity);
+        }
+    }
+
+    pub(super) fn polls(&self) -> BTreeSet<usize> {
+        self.polls.iter().flatten().map(|poll| poll.0).collect()
+    }
+
+    /// Returns a copy that has the study's own switches, link and traffic.
+    pub(super) fn on_default_network(&self) -> Self {
+        let Self { switches, links, traffic, .. } = Self::default();
+        Self { switches, links, traffic, ..self.clone() }
     }
 
     pub(super) fn without_limits(&self) -> Self {
@@ -181,110 +251,5 @@ impl Scenario {
             Some(links) => links.iter().filter_map(resolve).collect(),
             None => (1..self.switches.len()).map(|other| ([0, other], default)).collect(),
         }
-    }
-
-    fn check_name(&self, name: Option<&String>, key: &str) -> Result<usize, SettingError> {
-        self.switch_index(name).ok_or_else(|| {
-            SettingError::new(
-                key,
-                format_args!("no switch is named {:?}", name.map_or("", |name| name)),
-            )
-        })
-    }
-
-    /// Checks one `[[traffic]]`, and returns its expected number of flows at its highest rate.
-    fn check_traffic(&self, traffic: &Traffic, key: &str) -> Result<f64, SettingError> {
-        let switch_with_hosts = |name: &Option<String>, key: String| {
-            let index = self.check_name(name.as_ref(), &key)?;
-            let switch = &self.switches[index];
-            require(switch.hosts() > 0, key, format_args!("{:?} has no hosts", switch.name))?;
-            Ok(index)
-        };
-        let from = switch_with_hosts(&traffic.from, format!("{key}.from"))?;
-        let to = switch_with_hosts(&traffic.to, format!("{key}.to"))?;
-        require(
-            from != to || self.switches[from].hosts() > 1,
-            format_args!("{key}.to"),
-            "traffic within one switch needs two hosts there",
-        )?;
-        require(
-            traffic.end.is_none_or(|end| end > traffic.start),
-            format_args!("{key}.end"),
-            "it must be after the start",
-        )?;
-        for (name, time) in [("burst", traffic.burst), ("lull", traffic.lull)] {
-            require(
-                time >= TimeSpan::millis(10),
-                format_args!("{key}.{name}"),
-                "it must be at least 10ms",
-            )?;
-        }
-        require(
-            !traffic.interval.low.0.is_zero(),
-            format_args!("{key}.interval"),
-            "it must be more than 0",
-        )?;
-        let seconds = self.end_of(traffic).saturating_sub(traffic.start.0).as_secs_f64();
-        let flows = traffic.rate.high.0 * seconds;
-        require(
-            flows * traffic.frames.0 as f64 <= MAX_FRAMES,
-            format_args!("{key}.frames"),
-            "the flows could send over a billion frames: lower frames, the rate or the duration",
-        )?;
-        Ok(flows)
-    }
-}
-
-impl SettingsFile for Scenario {
-    const EXPERIMENT: Option<&str> = Some("pbce");
-
-    fn check(&self) -> Result<(), SettingError> {
-        self.pbce.check()?;
-        require_values(&self.sweep.thresholds, "sweep.thresholds", MAX_SWEEP_VALUES)?;
-        require_values(&self.sweep.rates, "sweep.rates", MAX_SWEEP_VALUES)?;
-        require(
-            (1..=MAX_SWITCHES).contains(&self.switches.len()),
-            "switch",
-            format_args!("there must be from 1 to {MAX_SWITCHES} switches"),
-        )?;
-        let cycles = self.duration.0.div_duration_f64(self.pbce.cycle.0);
-        require(cycles >= 1.0, "duration", "it must be at least one cycle")?;
-        require(
-            cycles * self.switches.len() as f64 <= MAX_SAMPLES,
-            "duration",
-            "the number of cycles times the number of switches must not be over a million",
-        )?;
-        let mut names = BTreeSet::new();
-        for (index, switch) in self.switches.iter().enumerate() {
-            require(
-                names.insert(&switch.name),
-                format_args!("switch[{index}].name"),
-                "an earlier switch has that name",
-            )?;
-        }
-        for (index, link) in self.links.iter().flatten().enumerate() {
-            let key = format!("link[{index}].between");
-            require(
-                matches!(&link.between[..], [a, b] if a != b),
-                &key,
-                "it needs the names of two different switches",
-            )?;
-            for name in &link.between {
-                self.check_name(Some(name), &key)?;
-            }
-        }
-        require(!self.traffic.is_empty(), "traffic", "there must be at least one [[traffic]]")?;
-        let mut flows = 0.0;
-        for (index, traffic) in self.traffic.iter().enumerate() {
-            flows += self.check_traffic(traffic, &format!("traffic[{index}]"))?;
-            require(
-                flows <= MAX_FLOWS as f64,
-                format_args!("traffic[{index}].rate"),
-                format_args!(
-                    "over the whole duration, this rate could make more than {MAX_FLOWS} flows"
-                ),
-            )?;
-        }
-        Ok(())
     }
 }

@@ -45,6 +45,7 @@ pub(super) fn flows(scenario: &Scenario, seed: u64) -> Vec<Flow> {
                 frames: (traffic.frames.0 as u32).min(intervals_left.saturating_add(1)),
                 protocol: traffic.protocol,
                 size: traffic.size.0 as u16,
+                first_size: traffic.first_size.map(|size| size.0 as u16),
                 dscp: traffic.dscp.0 as u8,
                 ..numbered_flow(flows.len(), [sender, receiver], start)
             });
@@ -58,20 +59,24 @@ pub(super) fn warn(scenario: &Scenario, has_sweep: bool, warnings: &mut Warnings
     let duration = scenario.duration;
     for (index, traffic) in scenario.traffic.iter().enumerate() {
         let key = |name: &str| format!("traffic[{index}].{name}");
-        if traffic.start >= duration {
+        if traffic.start >= duration && scenario.has_default_traffic() {
+            continue;
+        } else if traffic.start >= duration {
             warnings.add(format!(
                 "{}: no flow starts, because the run ends at {duration}",
                 key("start")
             ));
-        } else if traffic.end.is_some_and(|end| end > duration) {
+        } else if traffic.end.is_some_and(|end| end > duration) && !scenario.has_default_traffic() {
             warnings.add(format!("{}: cut to {duration}, at which the run ends", key("end")));
         }
         let min_size = traffic.protocol.min_frame_length();
-        if traffic.size.0 < min_size {
-            warnings.add(format!(
-                "{}: raised to {min_size}, which the headers and the measurements need",
-                key("size")
-            ));
+        for (name, size) in [("size", Some(traffic.size)), ("first_size", traffic.first_size)] {
+            if size.is_some_and(|size| size.0 < min_size) {
+                warnings.add(format!(
+                    "{}: raised to {min_size}, which the headers and the measurements need",
+                    key(name)
+                ));
+            }
         }
         // The sweep gives the first traffic other rates.
         if traffic.rate.low == traffic.rate.high && !(has_sweep && index == 0) {

@@ -11,11 +11,13 @@ use controller::{App, Controller, Network, Packet};
 use pbce::{Delegation, Proxy};
 
 use super::scenario::Scenario;
+use super::traffic;
 use super::tuning::Tuning;
 use crate::experiments::counters::{rule_count, transmitted};
 use crate::experiments::flows::WARM_UP;
-use crate::experiments::statistics::{max, mean};
-use crate::host::{Flow, Outcome};
+use crate::experiments::runner::Runner;
+use crate::experiments::statistics::{mean, millis};
+use crate::host::Flow;
 use crate::testbed::{Layout, Node, RunMode};
 
 /// Tables are sampled this long before each decision, when they are at their fullest.
@@ -28,24 +30,52 @@ const COOL_DOWN: Duration = Duration::from_secs(1);
 pub(super) enum Response {
     Unlimited,
     Refuse,
-    Evict,
+    /// This holds the name of the eviction policy.
+    Evict(&'static str),
     Spill,
     Pbce(Tuning),
 }
 
-impl fmt::Display for Response {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str(match self {
+impl Response {
+    pub(super) fn kind(self) -> &'static str {
+        match self {
             Self::Unlimited => "unlimited",
             Self::Refuse => "refuse",
-            Self::Evict => "evict",
+            Self::Evict(_) => "evict",
             Self::Spill => "spill",
             Self::Pbce(_) => "pbce",
-        })
+        }
+    }
+
+    pub(super) fn policy(self) -> Option<String> {
+        match self {
+            Self::Evict(policy) => Some(policy.to_owned()),
+            Self::Pbce(tuning) => Some(tuning.policy.to_string()),
+            _ => None,
+        }
+    }
+
+    /// Returns whether both have the same kind and policy.
+    pub(super) fn is(self, other: Self) -> bool {
+        self.kind() == other.kind() && self.policy() == other.policy()
+    }
+
+    pub(super) fn tuning(self) -> Option<Tuning> {
+        if let Self::Pbce(tuning) = self { Some(tuning) } else { None }
+    }
+}
+
+impl fmt::Display for Response {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self.policy() {
+            Some(policy) => write!(f, "{} ({policy})", self.kind()),
+            None => f.write_str(self.kind()),
+        }
     }
 }
 
 /// The state of the network at the end of a cycle.
+#[derive(Clone)]
 pub(super) struct Sample {
     pub(super) second: f64,
     /// The number of rules in each switch. It includes the proxy's own rules and spilled rules.
@@ -56,10 +86,21 @@ pub(super) struct Sample {
     pub(super) delegated_rules: usize,
 }
 
+#[derive(Clone)]
 pub(super) struct Trial {
     pub(super) response: Response,
     pub(super) samples: Vec<Sample>,
-    pub(super) outcomes: Vec<Outcome>,
+    /// The mean number of rules in the first switch.
+    pub(super) mean_rules: f64,
+    pub(super) peak_rules: usize,
+    /// The highest number of rules in all switches together.
+    pub(super) summed_peak: usize,
+    pub(super) flows: usize,
+    /// The flows of which any frame was lost.
+    pub(super) flows_lost: usize,
+    pub(super) flows_altered: usize,
+    /// The mean delay of all frames.
+    pub(super) mean_delay_ms: f64,
     /// For each TCP or UDP flow, this holds the number of its packet-ins that reached the app.
     pub(super) packet_ins: Vec<u32>,
     /// The OpenFlow messages that the switches sent and received.
@@ -99,7 +140,7 @@ fn build_layout(scenario: &Scenario, response: Response, mode: RunMode) -> Resul
     let overflow = match response {
         Response::Unlimited => None,
         Response::Refuse | Response::Pbce(_) => Some("refuse".to_owned()),
-        Response::Evict => Some("evict,policy=lru".to_owned()),
+        Response::Evict(policy) => Some(format!("evict,policy={policy}")),
         Response::Spill => Some(format!("spill,spill-rate={}", scenario.spill_rate.0)),
     };
     for switch in &scenario.switches {
@@ -162,36 +203,53 @@ impl Trial {
             .iter()
             .map(|flow| packet_ins.get(&flow.ports).copied().unwrap_or(0))
             .collect();
+        let control_traffic = network.traffic(controller);
+        let outcomes = network.hosts().outcomes();
+        let frames: u64 = outcomes.iter().map(|flow| u64::from(flow.received)).sum();
+        let delay: f64 = outcomes.iter().map(|flow| millis(flow.total_delay)).sum();
+        let first_switch = || samples.iter().map(|sample| sample.rules[0]);
         Ok(Self {
             response,
+            mean_rules: mean(first_switch().map(|rules| rules as f64)),
+            peak_rules: first_switch().max().unwrap_or(0),
+            summed_peak: samples.iter().map(|sample| sample.rules.iter().sum()).max().unwrap_or(0),
+            flows: outcomes.len(),
+            flows_lost: outcomes.iter().filter(|flow| flow.received < flow.sent).count(),
+            flows_altered: outcomes.iter().filter(|flow| flow.altered > 0).count(),
+            mean_delay_ms: delay / frames as f64,
             samples,
             packet_ins,
-            outcomes: network.hosts().outcomes().to_vec(),
-            control_traffic: network.traffic(controller),
+            control_traffic,
             link_bytes,
         })
     }
 
-    /// Returns the mean number of rules in the first switch.
-    pub(super) fn mean_rules(&self) -> f64 {
-        mean(self.samples.iter().map(|sample| sample.rules[0] as f64))
+    /// Runs the scenario's own traffic.
+    pub(super) fn with_seed(
+        scenario: &Scenario,
+        seed: u64,
+        response: Response,
+        mode: RunMode,
+    ) -> Result<Self> {
+        Self::run(scenario, traffic::flows(scenario, seed), response, mode)
     }
+}
 
-    pub(super) fn peak_rules(&self) -> f64 {
-        max(self.samples.iter().map(|sample| sample.rules[0] as f64))
-    }
+/// The trial of one seed with unlimited tables and without PBCE, which the others are compared with.
+pub(super) struct Baseline {
+    pub(super) seed: u64,
+    pub(super) trial: Trial,
+}
 
-    /// Returns the highest number of rules in all switches together.
-    pub(super) fn summed_peak(&self) -> f64 {
-        max(self.samples.iter().map(|sample| sample.rules.iter().sum::<usize>() as f64))
-    }
-
-    /// Returns the length in cycles of each period in which the first switch was over `threshold`.
-    pub(super) fn peak_lengths(&self, threshold: usize) -> Vec<usize> {
-        self.samples
-            .split(|sample| sample.rules[0] <= threshold)
-            .map(<[_]>::len)
-            .filter(|&length| length > 0)
-            .collect()
+impl Baseline {
+    /// Returns one for each seed. Only the first keeps its samples.
+    pub(super) fn run_all(scenario: &Scenario, runner: &Runner) -> Result<Vec<Self>> {
+        runner.run_trials("baselines", &runner.seeds(scenario.seeds), |&seed| {
+            let mut trial = Trial::with_seed(scenario, seed, Response::Unlimited, runner.mode)?;
+            if seed != runner.seed {
+                trial.samples = Vec::new();
+            }
+            Ok(Self { seed, trial })
+        })
     }
 }

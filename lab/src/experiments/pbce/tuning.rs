@@ -68,7 +68,7 @@ pub struct Tuning {
     carrier: MetadataTransport,
     pub(super) cycle: TimeSpan,
     grace: Count<0, 10_000>,
-    poll: Count<1, 10_000>,
+    pub(super) poll: Count<1, 10_000>,
     elephant: BitRate,
 }
 
@@ -103,6 +103,10 @@ impl Tuning {
     /// Returns a copy with another policy and threshold. It revokes at half of that threshold.
     pub(super) fn with(self, policy: Policy, threshold: usize) -> Self {
         Self { policy, threshold: Count(threshold), revocation: None, ..self }
+    }
+
+    pub(super) fn with_poll(self, cycles: usize) -> Self {
+        Self { poll: Count(cycles), ..self }
     }
 
     pub fn settings(&self) -> Settings {

@@ -3,9 +3,12 @@
 use anyhow::{Result, ensure};
 use controller::SpanningTree;
 
-use super::report::{Summary, report};
+use super::paper;
+use super::report::report;
 use super::scenario::{Behaviour, OpenFlow, Scenario};
+use super::summary::Summary;
 use super::trial::Case;
+use crate::experiments::claims::Claims;
 use crate::experiments::experiment::{Experiment, apply_flag};
 use crate::experiments::flows::MAX_FLOWS;
 use crate::experiments::runner::{Runner, SeedCount};
@@ -128,14 +131,24 @@ impl Experiment for Flags {
             }
         }
         ensure!(!cases.is_empty(), "{}", results.notes.join(" ").escape_debug());
-        let cases = runner.select(cases);
-        let seeds = runner.seeds(scenario.seeds);
-        let runs: Vec<_> =
-            cases.iter().flat_map(|case| seeds.iter().map(move |&seed| (case, seed))).collect();
-        let trials =
-            runner.run_trials("trials", &runs, |&(case, seed)| case.run(scenario, seed))?;
-        let by_case = cases.iter().zip(trials.chunks(scenario.seeds.0));
-        report(&Vec::from_iter(by_case.map(|(case, trials)| Summary::new(case, trials))), results);
+        let (cases, seeds) =
+            (runner.select(cases.iter().enumerate()), runner.seeds(scenario.seeds));
+        let runs = cases
+            .iter()
+            .flat_map(|&(number, case)| seeds.iter().map(move |&seed| (number, case, seed)));
+        let trials = runner.run_stored(
+            "trials",
+            &Vec::from_iter(runs),
+            |(number, case, seed)| format!("case {number}, {}, seed {seed}", case.network.key()),
+            |&(_, case, seed)| case.run(scenario, seed),
+        )?;
+        let by_case = cases.iter().zip(trials.chunks(seeds.len()));
+        let summaries =
+            Vec::from_iter(by_case.map(|((_, case), trials)| Summary::new(case, trials)));
+        report(&summaries, results);
+        let mut claims = Claims::new(scenario, runner)?;
+        paper::add_claims(&summaries, &mut claims);
+        claims.finish(results);
         Ok(())
     }
 }

@@ -2,8 +2,10 @@
 //! controller, and moves the root of the spanning tree. The second moves one central controller.
 
 mod flags;
+mod paper;
 mod report;
 mod scenario;
+mod summary;
 mod trial;
 
 pub(super) use flags::Flags;

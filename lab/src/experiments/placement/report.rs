@@ -1,97 +1,43 @@
 //! Ranks the roots and the controller's places, and draws the paper's box plots and heat map.
 
-use super::trial::{Case, Trial};
-use crate::experiments::statistics::{max, mean, median, millis, min};
-use crate::results::{Cell, Claim, Plot, Results, Table, row};
+use super::summary::{Summary, ranking};
+use crate::experiments::estimate::Estimate;
+use crate::experiments::statistics::{max, min};
+use crate::results::{Cell, Plot, Results, Table, row};
 
 /// The most topologies that get plots.
 const MAX_PLOTTED: usize = 4;
+/// The number of roots and of places that a ranking shows.
+const RANKED: usize = 5;
 
-/// The results for one root or one place of the controller, over all seeds.
-pub(super) struct Summary<'a> {
-    case: &'a Case<'a>,
-    name: &'a str,
-    /// Each host's mean round-trip time, in milliseconds.
-    hosts: Vec<f64>,
-    /// For each seed, this holds the mean over all hosts.
-    seeds: Vec<f64>,
-    pings_lost: usize,
-}
-
-impl<'a> Summary<'a> {
-    pub(super) fn new(case: &'a Case<'a>, trials: &[Trial]) -> Self {
-        let names = case.network.topology.names();
-        Self {
-            case,
-            name: &names[case.node],
-            hosts: (0..names.len())
-                .map(|host| mean(trials.iter().map(|trial| trial.round_trips[host])))
-                .collect(),
-            seeds: trials.iter().map(|trial| mean(trial.round_trips.iter().copied())).collect(),
-            pings_lost: trials.iter().map(|trial| trial.pings_lost).sum(),
-        }
-    }
-
-    fn mean(&self) -> f64 {
-        mean(self.hosts.iter().copied())
-    }
-
-    fn median(&self) -> f64 {
-        median(self.hosts.iter().copied())
-    }
-
-    fn worst(&self) -> f64 {
-        max(self.hosts.iter().copied())
-    }
-
-    fn cells(&self) -> Vec<Cell> {
-        let seeds = || self.seeds.iter().copied();
-        row![
-            &*self.case.network.name,
-            self.name,
-            self.mean(),
-            self.median(),
-            self.worst(),
-            min(seeds()),
-            max(seeds()),
-            self.pings_lost
-        ]
-    }
-
-    fn control_delay(&self) -> f64 {
-        mean(self.case.control_delays.iter().flatten().copied().map(millis))
-    }
-}
-
-/// Returns the nodes' names, in ascending order of `metric`.
-fn ranking<'a>(all: &[&Summary<'a>], metric: fn(&Summary<'a>) -> f64) -> Vec<&'a str> {
-    let mut sorted = all.to_vec();
-    sorted.sort_by(|a, b| metric(a).total_cmp(&metric(b)));
-    sorted.iter().map(|summary| summary.name).collect()
-}
-
-fn claims<'a>(roots: &[&Summary<'a>], places: &[&Summary<'a>]) -> Vec<Claim> {
-    const TREE: &str = "The ranking of roots depends on how the spanning tree is built and how ties are broken. The paper says neither: try --tree.";
-    const PLACE: &str = "Our ranking follows the propagation delay to the controller. It is lowest for Chicago, and the next four places are within a millisecond. Timeouts or another spanning tree could change their order, and the paper gives neither.";
-    let root = |claim, paper: &str, metric: fn(&Summary<'a>) -> f64| {
-        let first = ranking(roots, metric)[0];
-        Claim::new(claim, paper, first, paper.split(" or ").any(|name| name == first))
-            .with_reason(TREE)
-    };
-    let (mut four, lowest) =
-        (ranking(places, Summary::mean)[..4].to_vec(), ranking(places, Summary::median)[0]);
-    four.sort();
-    let core = "Chicago, Indianapolis, Louisville, Nashville";
-    vec![
-        root("best root, by mean", "Kansas City", Summary::mean),
-        root("best root, by its worst host", "Kansas City", Summary::worst),
-        root("worst root, by median", "Vancouver or Seattle", |root| -root.median()),
-        root("worst root, by its worst host", "Vancouver or Seattle", |root| -root.worst()),
-        Claim::new("four best places", core, four.join(", "), four.join(", ") == core)
-            .with_reason(PLACE),
-        Claim::new("place with the lowest median", "Nashville", lowest, lowest == "Nashville")
-            .with_reason(PLACE),
+fn cells(summary: &Summary<'_>) -> Vec<Cell> {
+    row![
+        &*summary.case.network.name,
+        summary.name,
+        summary.mean(),
+        summary.median(),
+        summary.worst(),
+        min(summary.seed_means()),
+        max(summary.seed_means()),
+        summary.trials.iter().map(|trial| trial.pings_lost).sum::<usize>()
     ]
+}
+
+fn margin(summary: &Summary<'_>) -> f64 {
+    Estimate::of(summary.seed_means()).margin
+}
+
+/// Returns a row for each of the best roots or places. All had the same pings with a seed, so the
+/// difference from the best is known better than the means are.
+fn best_rows(choice: &str, all: &[&Summary<'_>]) -> Vec<Vec<Cell>> {
+    let ranked = ranking(all, Summary::mean);
+    let rows = ranked.iter().take(RANKED).map(|summary| {
+        let pairs = summary.seed_means().zip(ranked[0].seed_means());
+        let names = row![&*summary.case.network.name, choice, summary.name];
+        let behind = Estimate::of(pairs.map(|(own, best)| own - best));
+        [names, Estimate::of(summary.seed_means()).cells(), behind.cells()].concat()
+    });
+    rows.collect()
 }
 
 fn plots(name: &str, roots: &[&Summary<'_>], places: &[&Summary<'_>]) -> [Plot; 3] {
@@ -129,15 +75,16 @@ fn plots(name: &str, roots: &[&Summary<'_>], places: &[&Summary<'_>]) -> [Plot; 
 }
 
 pub(super) fn report(all: &[Summary<'_>], results: &mut Results) {
-    let mut best = Vec::new();
+    let (mut best, mut leaders) = (Vec::new(), Vec::new());
     let by_topology =
         Vec::from_iter(all.chunk_by(|a, b| std::ptr::eq(a.case.network, b.case.network)));
     for (index, group) in by_topology.iter().enumerate() {
         let network = group[0].case.network;
         let (places, roots): (Vec<_>, Vec<_>) =
             group.iter().partition(|summary| summary.case.has_central_controller());
-        let top_five = |what: &str, names: Vec<&str>| {
-            row![&*network.name, what, names[..names.len().min(5)].join(", ")]
+        let top_five = |what: &str, ranked: Vec<&Summary<'_>>| {
+            let names = Vec::from_iter(ranked.iter().take(RANKED).map(|summary| summary.name));
+            row![&*network.name, what, names.join(", ")]
         };
         best.extend([
             top_five("best roots", ranking(&roots, Summary::mean)),
@@ -151,11 +98,15 @@ pub(super) fn report(all: &[Summary<'_>], results: &mut Results) {
                 plots.map(|plot| plot.showing(MAX_PLOTTED, by_topology.len(), "topologies")),
             );
         }
-        // The claims need all 34 cities of the paper's network, so a shard has none.
-        if network.name == "os3e" && [&roots, &places].iter().all(|ranked| ranked.len() == 34) {
-            results.claims.extend(claims(&roots, &places));
-        }
+        leaders.extend([best_rows("root", &roots), best_rows("place", &places)].concat());
     }
+    let caption = Estimate::caption(all.first().map_or(1, |summary| summary.trials.len()));
+    results.tables.push(Table::new(
+        "best",
+        format!("The best roots and places, by round trip; {caption}"),
+        &format!("topology choice node {}", Estimate::columns("mean_ms behind_best_ms")),
+        leaders,
+    ));
     results.tables.push(Table::new(
         "ranking",
         "The best by mean round trip, and the worst by median",
@@ -169,8 +120,8 @@ pub(super) fn report(all: &[Summary<'_>], results: &mut Results) {
         Table::new(
             "roots",
             "A controller for each switch: round trips by the tree's root",
-            &format!("topology root {columns}"),
-            roots.into_iter().map(Summary::cells),
+            &format!("topology root {columns} mean_ms_ci95"),
+            roots.iter().map(|root| [cells(root), row![margin(root)]].concat()),
         )
         .detail(),
     );
@@ -178,20 +129,24 @@ pub(super) fn report(all: &[Summary<'_>], results: &mut Results) {
         Table::new(
             "places",
             "One controller: round trips by its place",
-            &format!("topology place {columns} control_delay_ms"),
-            places.iter().map(|place| [place.cells(), row![place.control_delay()]].concat()),
+            &format!("topology place {columns} control_delay_ms mean_ms_ci95"),
+            places
+                .iter()
+                .map(|place| [cells(place), row![place.control_delay(), margin(place)]].concat()),
         )
         .detail(),
     );
     let rows = all.iter().flat_map(|summary| {
-        summary.case.network.topology.names().iter().zip(&summary.hosts).map(
-            move |(host, &time)| {
+        summary.case.network.topology.names().iter().zip(&summary.hosts).enumerate().map(
+            move |(index, (host, &time))| {
+                let seeds = summary.trials.iter().map(|trial| trial.round_trip(index));
                 row![
                     &*summary.case.network.name,
                     if summary.case.has_central_controller() { "place" } else { "root" },
                     summary.name,
                     &**host,
-                    time
+                    time,
+                    Estimate::of(seeds).margin
                 ]
             },
         )
@@ -200,7 +155,7 @@ pub(super) fn report(all: &[Summary<'_>], results: &mut Results) {
         Table::new(
             "hosts",
             "Each host's mean round trip",
-            "topology experiment node host mean_ms",
+            "topology experiment node host mean_ms mean_ms_ci95",
             rows,
         )
         .detail(),

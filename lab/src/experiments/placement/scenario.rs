@@ -4,6 +4,7 @@ use controller::SpanningTree;
 use serde::{Deserialize, Serialize};
 
 use crate::experiments::equipment::Equipment;
+use crate::experiments::runner::SeedCount;
 use crate::settings::{Count, SettingError, SettingsFile, TimeSpan, require};
 
 #[derive(Clone, Copy, Serialize, Deserialize, clap::ValueEnum)]
@@ -32,7 +33,7 @@ pub(crate) struct Scenario {
     pub(super) tree: SpanningTree,
     pub(super) duration: TimeSpan,
     pub(super) ping_interval: TimeSpan,
-    pub(super) seeds: Count<1, 1000>,
+    pub(super) seeds: SeedCount,
     pub(super) idle_timeout: Count<0, 65_535>,
     pub(super) buffered: bool,
     pub(super) openflow: OpenFlow,

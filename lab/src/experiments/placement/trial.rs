@@ -7,6 +7,7 @@ use controller::Settings;
 use controller::apps::{Forwarding, Hub, Learning};
 use controller::runtime::Process;
 use ofagent::Version;
+use serde::{Deserialize, Serialize};
 
 use super::scenario::{Behaviour, OpenFlow, Scenario};
 use crate::experiments::flows::{WARM_UP, ping};
@@ -30,10 +31,18 @@ pub(super) struct Case<'n> {
     root: usize,
 }
 
+#[derive(Serialize, Deserialize)]
 pub(super) struct Trial {
-    /// The mean round-trip time of each node's host, in milliseconds.
-    pub(super) round_trips: Vec<f64>,
+    /// The mean round-trip time of each node's host in milliseconds, if a ping was answered.
+    round_trips: Vec<Option<f64>>,
     pub(super) pings_lost: usize,
+}
+
+impl Trial {
+    /// Returns NaN if none of the host's pings was answered.
+    pub(super) fn round_trip(&self, host: usize) -> f64 {
+        self.round_trips.get(host).copied().flatten().unwrap_or(f64::NAN)
+    }
 }
 
 impl<'n> Case<'n> {
@@ -113,6 +122,7 @@ impl<'n> Case<'n> {
         let round_trips = outcomes
             .chunks(pings)
             .map(|of_host| mean(of_host.iter().filter_map(|ping| ping.first_delay.map(millis))))
+            .map(|time| time.is_finite().then_some(time))
             .collect();
         let pings_lost = outcomes.iter().filter(|ping| ping.received == 0).count();
         Ok(Trial { round_trips, pings_lost })
