@@ -111,8 +111,17 @@ fn print(file: &[u8]) -> anyhow::Result<ExitCode> {
     report::verbatim(String::from_utf8_lossy(file).trim_end()).map(|()| ExitCode::SUCCESS)
 }
 
+fn failure(error: anyhow::Error) -> ExitCode {
+    report::note(format_args!("{error:#}"));
+    ExitCode::FAILURE
+}
+
 /// Reads this process's arguments, runs the subcommand that they name, and returns its exit status.
 pub fn main() -> ExitCode {
+    let _policies = match commands::python_policies::PythonPolicies::load(Arguments::command()) {
+        Ok(policies) => policies,
+        Err(error) => return failure(error),
+    };
     let arguments = Arguments::parse();
     abort_on_panic();
     // Users of a proxy or a controller want to see what it does. In an experiment that is routine.
@@ -151,8 +160,5 @@ pub fn main() -> ExitCode {
             print(&script)
         }
     };
-    result.unwrap_or_else(|error| {
-        report::note(format_args!("{error:#}"));
-        ExitCode::FAILURE
-    })
+    result.unwrap_or_else(failure)
 }

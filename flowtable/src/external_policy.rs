@@ -21,8 +21,8 @@ pub trait ExternalPolicy {
         false
     }
 
-    /// Whether [`poll_victim`](Self::poll_victim) has started a choice that has not been used.
-    fn is_choosing(&self) -> bool {
+    /// Whether further uses cannot affect the next victim, because its choice has started.
+    fn ignores_uses(&self) -> bool {
         false
     }
 

@@ -38,7 +38,8 @@ impl Proxy {
 
     /// Creates a proxy whose decisions come from `policy`, in place of [`Settings::policy`].
     pub fn with_policy(settings: Settings, policy: Box<dyn DecisionPolicy>) -> Self {
-        Self::with_heuristic(settings, Box::new(UserPolicy::new(policy)))
+        let fallback = heuristic_for(settings.policy);
+        Self::with_heuristic(settings, Box::new(UserPolicy::new(policy, fallback)))
     }
 
     fn with_heuristic(settings: Settings, heuristic: Box<dyn Heuristic>) -> Self {

@@ -11,6 +11,8 @@ use crate::process::{Process, Request};
 
 const RECORD_LEN: usize = 33;
 const ANSWER_LEN: usize = 20;
+/// The records in a full batch.
+const BATCH_RECORDS: usize = 1024;
 
 /// The kinds of record, as in `eviction.py`.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -66,12 +68,12 @@ pub(crate) struct Batch {
     selected: Option<TableNumber>,
 }
 
-pub(crate) fn seconds(nanoseconds: u64) -> f64 {
+fn seconds(nanoseconds: u64) -> f64 {
     nanoseconds as f64 / 1e9
 }
 
 /// Writes a match as text, a zero byte, and the number, value and mask of each field.
-pub(crate) fn pack_match(matcher: &Match, bytes: &mut Vec<u8>) {
+fn pack_match(matcher: &Match, bytes: &mut Vec<u8>) {
     bytes.extend(ofagent::text::show_match(matcher).as_bytes());
     bytes.push(0);
     for (field, value, mask) in matcher.fields() {
@@ -86,6 +88,10 @@ impl Batch {
     /// The number of records.
     pub(crate) fn len(&self) -> usize {
         self.records.len() / RECORD_LEN
+    }
+
+    pub(crate) fn is_full(&self) -> bool {
+        self.len() >= BATCH_RECORDS
     }
 
     #[inline]
@@ -144,7 +150,7 @@ impl Batch {
         result
     }
 
-    pub(crate) fn clear(&mut self) {
+    fn clear(&mut self) {
         self.records.clear();
         self.details.clear();
         self.selected = None;

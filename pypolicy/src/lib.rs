@@ -10,25 +10,31 @@
 //!
 //! | File | Job |
 //! |---|---|
-//! | `script.rs` | Checks a file, and registers it under its name. |
+//! | `script.rs` | Checks a file. |
 //! | `source.rs` | Reads the file, and chooses the interpreter. |
+//! | `session.rs`, `simulated_link.rs` | One run in simulated time, and its child. |
 //! | `process.rs` | The child, its messages, and the time limit. |
 //! | `diagnosis.rs` | Says where a child was when it hung or died. |
 //! | `output.rs` | Passes on what the script prints. |
 //! | `encoding.rs` | The events of tables, as bytes. |
 //! | `eviction/simulated.rs` | A policy that waits for the child, in simulated time. |
 //! | `eviction/live.rs` | A policy that never waits, for a switch that forwards real frames. |
+//! | `delegation/` | The same two kinds for the decision of PBCE. |
 
+mod delegation;
 mod diagnosis;
 mod encoding;
 mod error;
 mod eviction;
-mod link;
 mod output;
 mod process;
 mod script;
 mod session;
+mod simulated_link;
 mod source;
 
 #[doc(hidden)]
-pub use {error::ScriptError, script::Script, session::Session};
+pub use {
+    delegation::LiveDecision, error::ScriptError, eviction::LiveScript, script::Script,
+    session::Session,
+};

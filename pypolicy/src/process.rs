@@ -40,8 +40,17 @@ macro_rules! modules {
 }
 
 /// The names and texts of the Python modules. Each comes after those that it imports.
-const MODULES: &str =
-    modules!("channel", "place", "streams", "match", "rules", "script", "eviction", "main");
+const MODULES: &str = modules!(
+    "channel",
+    "place",
+    "streams",
+    "match",
+    "rules",
+    "script",
+    "eviction",
+    "delegation",
+    "main"
+);
 const BOOTSTRAP: &str = include_str!("../python/bootstrap.py");
 
 const HEADER_LEN: usize = 5;
@@ -56,6 +65,9 @@ const SPIN_TIME: Duration = Duration::from_micros(150);
 /// The most replies that are awaited asleep, after looking has been in vain.
 const MAX_BACKOFF: u32 = 256;
 
+/// How often the owner of an idle child should [`check`](Process::check) it.
+pub(crate) const IDLE_CHECK_INTERVAL: Duration = Duration::from_millis(500);
+
 /// The kinds of message to the child, as in `main.py`.
 #[derive(Clone, Copy)]
 pub(crate) enum Request {
@@ -64,6 +76,7 @@ pub(crate) enum Request {
     Check,
     Events,
     EventsAndReply,
+    Decide,
 }
 
 // The kinds of message from the child, as in `channel.py`.

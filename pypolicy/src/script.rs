@@ -16,8 +16,15 @@ use crate::source::Source;
 pub struct Script {
     pub(crate) source: Arc<Source>,
     name: &'static str,
+    found: Found,
+}
+
+/// The child's reply to [`Request::Check`].
+#[derive(Clone, serde::Deserialize)]
+struct Found {
     /// The functions of the file that flowswitch calls.
     functions: Vec<String>,
+    python: String,
 }
 
 impl Script {
@@ -64,10 +71,10 @@ impl Script {
         let mut process = Process::start(&source, Clock::Simulated)?;
         process.send(Request::Check, &[])?;
         let reply = process.receive()?;
-        let functions = serde_json::from_slice(&reply).map_err(|_| process.corrupted())?;
+        let found = serde_json::from_slice(&reply).map_err(|_| process.corrupted())?;
         // The registry of policies needs a name that lasts, and a program loads only a few.
         let name = path.file_stem().unwrap_or_default().to_string_lossy().into_owned().leak();
-        Ok(Self { source, name, functions })
+        Ok(Self { source, name, found })
     }
 
     fn check_name(&self) -> Result<(), ScriptError> {
@@ -93,6 +100,11 @@ impl Script {
         &self.source.path
     }
 
+    /// The path of the interpreter that runs the file.
+    pub fn python(&self) -> &str {
+        &self.found.python
+    }
+
     /// Whether the file defines `victim`.
     pub fn evicts(&self) -> bool {
         self.defines("victim")
@@ -108,7 +120,7 @@ impl Script {
     }
 
     fn defines(&self, function: &str) -> bool {
-        self.functions.iter().any(|defined| defined == function)
+        self.found.functions.iter().any(|defined| defined == function)
     }
 }
 

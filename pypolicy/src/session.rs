@@ -8,9 +8,11 @@ use std::cell::RefCell;
 use std::sync::Arc;
 
 use flowtable::{EvictionPolicy, Limits};
+use pbce::DecisionPolicy;
 
+use crate::delegation::SimulatedDecision;
 use crate::eviction::SimulatedPolicy;
-use crate::link::SimulatedLink;
+use crate::simulated_link::SimulatedLink;
 use crate::{Script, ScriptError};
 
 thread_local! {
@@ -53,6 +55,11 @@ impl Session {
     /// [`Usage`](flowtable::Usage), are in nanoseconds.
     pub fn policy(&self, limits: &Limits) -> Box<dyn EvictionPolicy> {
         Box::new(SimulatedPolicy::new(self.link.clone(), limits, self.script.use_reports()))
+    }
+
+    /// Returns the decision for the run's proxy. `seed` seeds the script's module `random`.
+    pub fn decision(&self, seed: u64) -> Box<dyn DecisionPolicy> {
+        Box::new(SimulatedDecision::new(self.link.clone(), seed))
     }
 
     /// Calls `run`. The tables that it makes on this thread with `policy=NAME` use this session.

@@ -2,7 +2,7 @@
 
 use std::net::SocketAddr;
 use std::num::NonZeroUsize;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::time::Duration;
 
 use anyhow::{Context, Result};
@@ -37,6 +37,11 @@ pub(super) struct ForwardingOptions {
     #[arg(long = "table", value_name = "SPEC", verbatim_doc_comment)]
     pub(super) tables: Vec<Assignment>,
 
+    /// Load an eviction policy from a Python file. A spec names it by the file's stem, as in
+    /// --policy oldest.py --table 0=tcam,capacity=500,overflow=evict,policy=oldest
+    #[arg(long = "policy", value_name = "FILE.py")]
+    policies: Vec<PathBuf>,
+
     /// Keep up to N packets for controllers to refer to, in place of sending them whole
     #[arg(long, value_name = "N", default_value_t = 0)]
     pub(super) buffers: u32,
@@ -64,6 +69,7 @@ impl ForwardingOptions {
         for warning in Assignment::warnings(&self.tables) {
             tracing::warn!("--table: {warning}");
         }
+        super::python_policies::warn_of_unused(&self.policies, &self.tables);
         let driver = match self.io {
             Io::Ring => Driver::Ring,
             Io::Pnet => Driver::Pnet,

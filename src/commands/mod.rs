@@ -9,6 +9,7 @@ mod forwarding;
 pub(crate) mod lab;
 mod link_file;
 pub(crate) mod pbce;
+pub(crate) mod python_policies;
 pub(crate) mod replay;
 pub(crate) mod run;
 pub(crate) mod switch;

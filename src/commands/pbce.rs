@@ -48,7 +48,7 @@ impl Arguments {
         crate::runtime::raise_open_file_limit();
         let mut stop_signals = crate::runtime::StopSignals::listen()?;
         let (listen, controller) = (&self.listen, &self.controller);
-        let process = Process::new(Proxy::new(settings));
+        let process = Process::new(super::python_policies::proxy(settings, &self.tuning)?);
         let server = Server::start(process, listen, Some(controller.clone()))?;
         tracing::info!("listening on {listen}, for switches whose controller is at {controller}");
 

@@ -37,6 +37,16 @@ fn bridge_of(spec: &str) -> Option<&str> {
     place.rsplit_once(':').map(|(bridge, _)| bridge.trim())
 }
 
+/// Replaces a spec's policy, which may be a script that only the switch has loaded, with a built-in
+/// one that takes the same options.
+fn with_known_policy(spec: &str) -> String {
+    let is_policy =
+        |option: &str| option.split('=').next().is_some_and(|name| name.trim() == "policy");
+    let options =
+        spec.split(',').map(|option| if is_policy(option) { "policy=random" } else { option });
+    Vec::from_iter(options).join(",")
+}
+
 /// Warns of the tables that have lost their capacity, which a user who names only a new backend
 /// may not expect.
 fn report_removed_limits(before: &[TableReport], after: &[TableReport], applied: &[Assignment]) {
@@ -92,24 +102,28 @@ impl Arguments {
     /// policies that this program lacks.
     async fn swap(&self) -> Result<Vec<TableReport>> {
         let parse = |text: &String| text.parse().with_context(|| format!("--set {text}"));
+        let mut remote = match Remote::connect(&self.bridge).await {
+            Ok(remote) => remote,
+            Err(error) => {
+                return Err(self.set.iter().find_map(|text| parse(text).err()).unwrap_or(error));
+            }
+        };
         let (mut assignments, mut errors) = (Vec::<Assignment>::new(), Vec::new());
-        for result in self.set.iter().map(parse) {
+        for text in &self.set {
+            let result =
+                parse(text).or_else(|error| with_known_policy(text).parse().or(Err(error)));
             match result {
                 Ok(assignment) => assignments.push(assignment),
                 Err(error) => errors.push(error),
             }
         }
-        let mut remote = match Remote::connect(&self.bridge).await {
-            Ok(remote) => remote,
-            Err(error) => return Err(errors.into_iter().next().unwrap_or(error)),
-        };
         let before = remote.status().await?.tables;
         let answer = remote.ask(Request::SetTables(self.set.clone())).await;
         answer.with_context(|| format!("--set {}", self.set.join(" --set ")))?;
         for error in errors {
             report::note(format_args!(
-                "{error}: the switch has applied this spec, but this program lacks its backend or \
-                 policy, and cannot warn of options that have no effect (run `tables` with the \
+                "{error}: the switch has applied this spec, but this program lacks its backend, \
+                 and cannot warn of options that have no effect (run `tables` with the \
                  switch's own program)"
             ));
         }
@@ -167,5 +181,11 @@ fn tabulate(tables: &[TableReport]) -> String {
     let columns = || COLUMNS.iter().chain(has_spill_drops.then_some(&SPILL_DROPS));
     let mut rows = vec![Vec::from_iter(columns().map(|column| column.heading.to_owned()))];
     rows.extend(tables.iter().map(|table| columns().map(|column| (column.cell)(table)).collect()));
-    report::align(&rows, TEXT_COLUMNS)
+    let mut text = report::align(&rows, TEXT_COLUMNS);
+    for table in tables {
+        if let Some(warning) = &table.policy_warning {
+            text += &format!("\ntable {}: {}", table.table, report::plain(warning));
+        }
+    }
+    text
 }

@@ -1,6 +1,7 @@
 //! The public interface of the agent.
 
 use std::sync::Arc;
+use std::task::Waker;
 
 use flowtable::Spec;
 use switch::{Egress, PacketIn, Switch, TableId, Time};
@@ -8,7 +9,7 @@ use switch::{Egress, PacketIn, Switch, TableId, Time};
 use super::bridge::Bridge;
 use super::insert_delay::InsertDelays;
 use super::settings::Settings;
-use super::{console, input};
+use super::{console, input, policy_wait};
 use crate::connection::{Connection, ConnectionId};
 use crate::console::{Answer, Request, StatusReport};
 use crate::{ConnectionSettings, ConnectionStatus};
@@ -124,6 +125,20 @@ impl Agent {
     /// Records how many packet-ins were dropped before they reached the agent.
     pub(crate) fn set_backlog_drops(&mut self, total: u64) {
         self.bridge.async_messages.packet_in_drops.backlog = total;
+    }
+
+    /// Sets what an eviction policy in another process wakes when it has chosen. The owner then
+    /// calls [`resume_after_policy`](Self::resume_after_policy).
+    pub(crate) fn set_policy_waker(&mut self, waker: Waker) {
+        self.bridge.policy_waker = waker;
+    }
+
+    /// Continues with the flow-mods that have waited for an eviction policy.
+    pub(crate) fn resume_after_policy(&mut self, now: Time, egress: &mut dyn Egress) {
+        for id in policy_wait::resume(&mut self.bridge) {
+            input::process(&mut self.bridge, &mut self.insert_delays, id, now, egress);
+        }
+        self.bridge.update_miss_and_fail_mode(now);
     }
 
     /// Returns when [`tick`](Self::tick) next has something to do. Any other call may change that.

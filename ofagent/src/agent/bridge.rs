@@ -1,6 +1,7 @@
 //! A switch together with its connections, and the work that keeps the two consistent.
 
 use std::sync::Arc;
+use std::task::Waker;
 
 use flowtable::Spec;
 use switch::{Error, PacketIn, PacketInReason, Scratch, Switch, TableId, Time};
@@ -29,6 +30,8 @@ pub(super) struct Bridge {
     pub(super) async_messages: AsyncMessages,
     /// Working memory for the packets that controllers send.
     pub(super) scratch: Scratch,
+    /// An eviction policy that runs in another process wakes this when it has chosen.
+    pub(super) policy_waker: Waker,
     table_mods: TableMods,
     warnings: WarningLog,
     fail_open: FailOpenState,
@@ -47,6 +50,7 @@ impl Bridge {
             buffers: PacketBuffers::default(),
             async_messages: AsyncMessages::default(),
             scratch: Scratch::default(),
+            policy_waker: Waker::noop().clone(),
             table_mods: TableMods::default(),
             warnings: WarningLog::default(),
             sends_misses: false,

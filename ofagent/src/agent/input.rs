@@ -1,7 +1,8 @@
 //! Processing a connection's messages in order.
 //!
 //! A connection gets a limited amount of work per turn, so that a busy controller cannot keep the
-//! others waiting. A flow-mod for an emulated TCAM also waits for that table's insert delay.
+//! others waiting. A flow-mod for an emulated TCAM also waits for that table's insert delay, and
+//! one for a full table may wait for its eviction policy.
 
 use bytes::Buf;
 use switch::{Egress, FlowMod, Switch, Time};
@@ -9,7 +10,7 @@ use switch::{Egress, FlowMod, Switch, Time};
 use super::bridge::Bridge;
 use super::context::Context;
 use super::insert_delay::InsertDelays;
-use super::{console, requests};
+use super::{console, policy_wait, requests};
 use crate::connection::ConnectionId;
 use crate::wire::bundle::BundleCommand;
 use crate::wire::error::OfpError;
@@ -133,6 +134,16 @@ fn process_message(
             (connection.resume_at, connection.is_delayed) = (done, true);
             return None;
         }
+    }
+    let flow_mod = match &request {
+        _ if connection.status.role == Role::Slave => None,
+        Ok(Request::FlowMod { command, buffer_id }) => {
+            buffer_id.is_none_or(|id| bridge.buffers.get(id, now).is_ok()).then_some(command)
+        }
+        _ => console_flow_mod.as_ref(),
+    };
+    if policy_wait::postpone(bridge, id, flow_mod, now) {
+        return None;
     }
     let cost =
         console_flow_mod.as_ref().map_or_else(|| request.as_ref().map_or(1, cost), flow_mod_cost);

@@ -20,6 +20,7 @@ mod input;
 mod insert_delay;
 mod modify;
 mod multipart;
+mod policy_wait;
 mod requests;
 mod settings;
 mod table_mod;

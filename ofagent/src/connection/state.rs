@@ -58,8 +58,10 @@ pub(crate) struct Connection {
     pub(crate) partial_requests: BTreeMap<u32, PartialRequest>,
     /// When to continue with input that has been postponed.
     pub(crate) resume_at: Option<Time>,
-    /// Whether the next message has been seen already, and postponed by a table's insert delay.
+    /// Whether the next message has been seen already, and postponed by a table.
     pub(crate) is_delayed: bool,
+    /// Since when the next message has waited for an eviction policy to choose.
+    pub(crate) waits_for_policy_since: Option<Time>,
     /// Since when there has been unprocessed input without a break.
     pub(crate) input_waiting_since: Time,
     input: BytesMut,
@@ -91,6 +93,7 @@ impl Connection {
             partial_requests: BTreeMap::new(),
             resume_at: None,
             is_delayed: false,
+            waits_for_policy_since: None,
             input_waiting_since: now,
             input: BytesMut::new(),
             last_input: now,

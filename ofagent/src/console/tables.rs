@@ -24,6 +24,9 @@ pub struct TableReport {
     pub overflow: String,
     /// How it chooses a rule to evict, if it evicts.
     pub policy: Option<String>,
+    /// A message for the user, if the policy is a script that has failed or could not be asked.
+    #[serde(default)]
+    pub policy_warning: Option<String>,
     /// Rules that do not fit the backend, and so are in its general side table.
     pub side_rules: usize,
     /// Rules that did not fit its capacity, and so are in a software table (`overflow=spill`).
@@ -59,6 +62,7 @@ impl TableReport {
             slots: stats.slots,
             overflow: limits.overflow.to_string(),
             policy: (limits.overflow == Overflow::Evict).then(|| limits.policy_name().to_owned()),
+            policy_warning: switch.policy_warning(info.id),
             side_rules: stats.side_rules,
             spilled_rules: stats.spilled_rules,
             spill_drops: info.spill_drops,

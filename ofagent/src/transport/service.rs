@@ -4,7 +4,8 @@ use std::cell::{Cell, RefCell};
 use std::collections::BTreeMap;
 use std::rc::Rc;
 use std::sync::Arc;
-use std::task::Waker;
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::task::{Wake, Waker};
 
 use switch::port::{Transmitter, Upcall, UpcallQueue, instant, now};
 use switch::{Egress, Time};
@@ -38,6 +39,19 @@ pub(super) struct WaitingSession {
     pub(super) is_input_paused: bool,
 }
 
+/// Wakes the timer task when an eviction policy in another process has chosen.
+struct PolicyWakeup {
+    has_chosen: AtomicBool,
+    timer_wakeup: Arc<Notify>,
+}
+
+impl Wake for PolicyWakeup {
+    fn wake(self: Arc<Self>) {
+        self.has_chosen.store(true, Ordering::Release);
+        self.timer_wakeup.notify_one();
+    }
+}
+
 /// What a service's tasks share. No borrow is held across an await.
 pub(super) struct Shared {
     agent: RefCell<Agent>,
@@ -46,6 +60,7 @@ pub(super) struct Shared {
     pub(super) waiting: RefCell<BTreeMap<ConnectionId, WaitingSession>>,
     upcalls: Arc<UpcallQueue>,
     timer_wakeup: Arc<Notify>,
+    policy_wakeup: Arc<PolicyWakeup>,
     /// When the timer task will next wake by itself.
     timer_deadline: Cell<Option<Time>>,
 }
@@ -98,6 +113,9 @@ impl Shared {
                     handled += 1;
                 }
                 transmitter.flush();
+                if self.policy_wakeup.has_chosen.swap(false, Ordering::Acquire) {
+                    agent.resume_after_policy(time, transmitter);
+                }
                 if agent.next_deadline().is_some_and(|deadline| deadline <= time) {
                     agent.tick(time, transmitter);
                 }
@@ -151,16 +169,20 @@ pub struct Service {
 impl Service {
     /// Starts running `agent`. The times that it has been given must come from
     /// [`switch::port::now`].
-    pub fn new(agent: Agent) -> Self {
+    pub fn new(mut agent: Agent) -> Self {
         let timer_wakeup = Arc::new(Notify::new());
         let wakeup = timer_wakeup.clone();
         let upcalls = Arc::new(UpcallQueue::new(move || wakeup.notify_one()));
+        let policy_wakeup =
+            Arc::new(PolicyWakeup { has_chosen: false.into(), timer_wakeup: timer_wakeup.clone() });
+        agent.set_policy_waker(policy_wakeup.clone().into());
         let shared = Rc::new(Shared {
             agent: RefCell::new(agent),
             transmitter: RefCell::new(Transmitter::new(upcalls.clone())),
             waiting: RefCell::default(),
             upcalls,
             timer_wakeup,
+            policy_wakeup,
             timer_deadline: Cell::new(None),
         });
         Self { _timer: Task::spawn(shared.clone().run_timer()).into(), shared }

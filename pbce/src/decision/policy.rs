@@ -73,6 +73,14 @@ pub trait DecisionPolicy: Send {
     /// Is called for each request that has been refused. The proxy also logs each reason, once for
     /// each switch.
     fn refused(&mut self, _switch: Dpid, _request: Request, _reason: Refusal) {}
+
+    /// Whether the policy can no longer decide. [`Settings::policy`] then decides in its place.
+    ///
+    /// [`Settings::policy`]: crate::Settings::policy
+    #[doc(hidden)]
+    fn has_failed(&self) -> bool {
+        false
+    }
 }
 
 /// What a [`DecisionPolicy`] asks the delegation mechanism to do.

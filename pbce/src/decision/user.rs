@@ -16,12 +16,14 @@ use crate::eviction::Revocation;
 pub(crate) struct UserPolicy {
     /// The proxy does not catch a policy's panic, so it never uses a policy that has panicked.
     policy: AssertUnwindSafe<Box<dyn DecisionPolicy>>,
+    /// It decides once the policy has failed.
+    fallback: Box<dyn Heuristic>,
     logged: BTreeSet<(Dpid, Refusal)>,
 }
 
 impl UserPolicy {
-    pub(crate) fn new(policy: Box<dyn DecisionPolicy>) -> Self {
-        Self { policy: AssertUnwindSafe(policy), logged: BTreeSet::new() }
+    pub(crate) fn new(policy: Box<dyn DecisionPolicy>, fallback: Box<dyn Heuristic>) -> Self {
+        Self { policy: AssertUnwindSafe(policy), fallback, logged: BTreeSet::new() }
     }
 
     /// Asks the policy and carries out its requests. Returns whether any had an effect.
@@ -52,6 +54,9 @@ impl UserPolicy {
 
 impl Heuristic for UserPolicy {
     fn decide(&mut self, decision: &mut Decision) -> Outcome {
+        if self.policy.has_failed() {
+            return self.fallback.decide(decision);
+        }
         self.ask(decision, Occasion::Cycle);
         Outcome::Decided
     }
@@ -60,7 +65,10 @@ impl Heuristic for UserPolicy {
         true
     }
 
-    fn make_room(&mut self, decision: &mut Decision, _new_rules: usize) -> bool {
+    fn make_room(&mut self, decision: &mut Decision, new_rules: usize) -> bool {
+        if self.policy.has_failed() {
+            return self.fallback.make_room(decision, new_rules);
+        }
         self.ask(decision, Occasion::TableNearlyFull)
     }
 }

@@ -12,6 +12,7 @@ from contextlib import suppress
 
 from flowswitch_policy import streams
 from flowswitch_policy.channel import DONE, Channel
+from flowswitch_policy.delegation import Decisions
 from flowswitch_policy.eviction import Tables
 from flowswitch_policy.match import FieldInfo, define_fields
 from flowswitch_policy.place import describe
@@ -29,6 +30,7 @@ class Server:
         del sys.argv[0]
         self.script = Script(channel, channel.receive()[1], file, settings["time_limit"])
         self.tables = Tables(self.script)
+        self.decisions: Decisions | None = None
         if settings["is_simulated"]:
             channel.may_spin = True
             threading.Thread(target=self.report_progress, daemon=True).start()
@@ -57,7 +59,12 @@ class Server:
             elif kind == EVENTS:
                 self.tables.apply(body)
             elif kind == CHECK:
-                channel.send(DONE, json.dumps(self.script.check()).encode())
+                found = {"functions": self.script.check(), "python": sys.executable}
+                channel.send(DONE, json.dumps(found).encode())
+            elif kind == DECIDE:
+                question = json.loads(body)
+                self.decisions = self.decisions or Decisions(self.script, question["seed"])
+                channel.send(DONE, self.decisions.answer(question["switch"], question["refusals"]))
 
     def flush_files(self) -> None:
         self.script.current.flush_files()

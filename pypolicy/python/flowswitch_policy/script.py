@@ -179,7 +179,10 @@ class Script:
         functions = {name: function for name, function in found.items() if function}
         for name, function in functions.items():
             self.check_function(name, function)
-        self.check_spelling([name for name in PARAMETERS if name not in functions])
+        if "victim" in functions:
+            self.check_spelling([name for name in (*HOOKS, "setup") if name not in functions])
+        elif "decide" not in functions:
+            self.check_spelling(["victim", "decide"])
         return list(functions)
 
     def check_function(self, name: str, function: Function) -> None:
@@ -189,7 +192,7 @@ class Script:
             raise ScriptError(
                 f"{self.place_of(function)}: {name} has the wrong parameters: it must be {form}"
             )
-        is_generator = inspect.isgeneratorfunction(function) and name != "decide"
+        is_generator = inspect.isgeneratorfunction(function)
         is_async = inspect.iscoroutinefunction(function) or inspect.isasyncgenfunction(function)
         if is_generator or is_async:
             raise ScriptError(
@@ -204,7 +207,9 @@ class Script:
         for node in self.tree.body:
             if not isinstance(node, ast.FunctionDef) or node.decorator_list:
                 continue
-            if node.name in mentioned or node.name in PARAMETERS or node.name.startswith("_"):
+            if node.name in mentioned or node.name in PARAMETERS:
+                continue
+            if node.name.startswith(("_", "test")):
                 continue
             for word in (node.name.lower(), *node.name.lower().split("_")):
                 for close in difflib.get_close_matches(word, meanings, 1, 0.75):

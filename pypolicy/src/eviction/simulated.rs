@@ -9,7 +9,7 @@ use flowtable::{
 };
 
 use super::mirror::{Mirror, UseReports, chosen};
-use crate::link::SimulatedLink;
+use crate::simulated_link::SimulatedLink;
 
 pub(crate) struct SimulatedPolicy {
     link: Arc<SimulatedLink>,

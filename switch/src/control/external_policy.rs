@@ -36,7 +36,7 @@ pub(super) fn report_uses(transaction: &mut Transaction<'_>, rule: NewRule<'_>) 
         policy.set_time(transaction.now().0);
         let is_needed =
             policy.needs_uses_in_order() || rules.would_evict(rule.matcher, rule.priority);
-        (is_needed && !policy.is_choosing()).then(|| rules.used_rules())
+        (is_needed && !policy.ignores_uses()).then(|| rules.used_rules())
     });
     let Some(used) = used else { return };
     transaction.write_each(&used, |pipeline, _, id| {

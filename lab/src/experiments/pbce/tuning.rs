@@ -1,5 +1,7 @@
 //! The settings of the PBCE proxy, as flags and as the `[pbce]` section of a scenario.
 
+use std::path::{Path, PathBuf};
+
 use pbce::{MetadataTransport, Policy, Settings};
 use serde::{Deserialize, Serialize};
 
@@ -7,6 +9,21 @@ use crate::experiments::experiment::apply_flag;
 use crate::settings::{BitRate, Count, SettingError, TimeSpan, require};
 
 pub(super) type RuleCount = Count<1, 4_000_000>;
+
+/// What `--policy` names. A scenario has only the built-in policies, so it never names code to run.
+#[derive(Clone)]
+enum PolicyChoice {
+    BuiltIn(Policy),
+    File(PathBuf),
+}
+
+fn policy_choice(text: &str) -> Result<PolicyChoice, String> {
+    match text.parse() {
+        Ok(policy) => Ok(PolicyChoice::BuiltIn(policy)),
+        Err(_) if text.ends_with(".py") => Ok(PolicyChoice::File(text.into())),
+        Err(error) => Err(format!("{error}, or a Python file whose name ends in .py")),
+    }
+}
 
 #[derive(clap::Args)]
 pub struct TuningFlags {
@@ -18,9 +35,9 @@ pub struct TuningFlags {
     #[arg(long, value_name = "N")]
     revocation: Option<Count<0, 4_000_000>>,
 
-    /// The delegation policy: trend or paper [default: trend]
-    #[arg(long)]
-    policy: Option<Policy>,
+    /// The delegation policy: trend, paper, or your own in FILE.py [default: trend]
+    #[arg(long, value_parser = policy_choice)]
+    policy: Option<PolicyChoice>,
 
     /// The metadata transport, which carries port numbers between the two switches: vlan, or dscp
     /// as in the paper [default: vlan]
@@ -46,11 +63,28 @@ pub struct TuningFlags {
 }
 
 impl TuningFlags {
+    /// The Python file that `--policy` names, if it names one.
+    #[doc(hidden)]
+    pub fn policy_file(&self) -> Option<&Path> {
+        match &self.policy {
+            Some(PolicyChoice::File(path)) => Some(path),
+            _ => None,
+        }
+    }
+
+    /// Whether `--grace` was given, which only the built-in policies obey.
+    #[doc(hidden)]
+    pub fn has_grace(&self) -> bool {
+        self.grace.is_some()
+    }
+
     /// Replaces the values of `tuning` with those of the flags that were given.
     pub fn adjust(&self, tuning: &mut Tuning) {
         apply_flag(&mut tuning.threshold, &self.threshold);
         apply_flag(&mut tuning.revocation, &self.revocation.map(Some));
-        apply_flag(&mut tuning.policy, &self.policy);
+        if let Some(PolicyChoice::BuiltIn(policy)) = self.policy {
+            tuning.policy = policy;
+        }
         apply_flag(&mut tuning.carrier, &self.carrier);
         apply_flag(&mut tuning.cycle, &self.cycle);
         apply_flag(&mut tuning.grace, &self.grace);

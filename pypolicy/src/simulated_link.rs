@@ -14,9 +14,6 @@ use crate::encoding::{Batch, TableNumber};
 use crate::process::{Clock, Process};
 use crate::source::Source;
 
-/// The records in a full batch.
-const BATCH_RECORDS: usize = 1024;
-
 pub(crate) struct SimulatedLink {
     source: Arc<Source>,
     state: Mutex<State>,
@@ -52,7 +49,7 @@ impl SimulatedLink {
         let state = &mut *self.state.lock();
         if !state.is_over {
             write(&mut state.batch);
-            if state.batch.len() >= BATCH_RECORDS {
+            if state.batch.is_full() {
                 self.with_process(state, |process, batch| batch.send(process));
             }
         }

@@ -1,7 +1,5 @@
 //! A table that is used as a cache of flows, and scripts that are written as text.
 
-#![allow(dead_code, reason = "each test program uses a part of this")]
-
 use std::cell::Cell;
 use std::path::Path;
 
@@ -14,7 +12,7 @@ const GAP: u64 = 500_000_000;
 
 pub(crate) fn example(name: &str) -> Script {
     let root = Path::new(env!("CARGO_MANIFEST_DIR"));
-    Script::load(&root.join(format!("../examples/policies/{name}.py"))).unwrap()
+    Script::load_any(&root.join(format!("../examples/policies/{name}.py"))).unwrap()
 }
 
 /// Loads `text` as the file `mine.py`.
@@ -24,7 +22,7 @@ pub(crate) fn load(text: &str) -> Result<Script, ScriptError> {
 
 pub(crate) fn load_in(folder: &Path, text: &str) -> Result<Script, ScriptError> {
     std::fs::write(folder.join("mine.py"), text).unwrap();
-    Script::load(&folder.join("mine.py"))
+    Script::load_any(&folder.join("mine.py"))
 }
 
 /// Keys of which a few are frequent and most are rare.
