@@ -13,6 +13,7 @@ use switch::{Action, Dpid, FlowFilter, FlowMod, PortNo, Time};
 
 use crate::application::App;
 use crate::discovery::{HostLocations, LinkDiscovery};
+use crate::hash_map::Map;
 use crate::headers::{Headers, LLDP};
 use crate::network::{Network, NetworkState, TRANSIENT_COOKIE};
 use crate::packet::Packet;
@@ -61,7 +62,7 @@ pub struct Controller<A> {
     settings: Settings,
     state: NetworkState,
     discovery: LinkDiscovery,
-    connections: BTreeMap<ChannelId, Connection>,
+    connections: Map<ChannelId, Connection>,
     /// Whether the app has handled a packet, and so may have installed rules, since its rules were
     /// last deleted.
     may_have_rules: bool,
@@ -79,7 +80,7 @@ impl<A: App> Controller<A> {
             state: NetworkState::new(topology, settings.version),
             discovery: LinkDiscovery::new(&settings),
             settings,
-            connections: BTreeMap::new(),
+            connections: Map::default(),
             may_have_rules: false,
         }
     }

@@ -2,11 +2,13 @@
 //!
 //! The hidden methods are for the workspace's own crates. They are not a stable interface.
 
-use std::collections::{BTreeMap, VecDeque};
+use std::collections::{BTreeSet, VecDeque};
 
 use ofagent::Version;
 use ofagent::controller::{Channel, MessageCounts};
 use switch::Time;
+
+use crate::hash_map::Map;
 
 /// Identifies a channel of a program. Ids are not reused.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -52,7 +54,7 @@ impl Traffic {
 pub struct Channels {
     pub(super) now: Time,
     version: Version,
-    open: BTreeMap<ChannelId, Entry>,
+    open: Map<ChannelId, Entry>,
     last_id: u64,
     /// The channels that may have new output, or that the program may have closed.
     changed: VecDeque<ChannelId>,
@@ -69,7 +71,7 @@ impl Channels {
         Self {
             now: Time::ZERO,
             version,
-            open: BTreeMap::new(),
+            open: Map::default(),
             last_id: 0,
             changed: VecDeque::new(),
             connect_requests: VecDeque::new(),
@@ -148,7 +150,8 @@ impl Channels {
         // All channels share one limit on unsent output. When they exceed it, the channel with the
         // most unsent output is closed.
         while self.unsent > Channel::MAX_OUTPUT
-            && let Some((&slowest, _)) = self.open.iter().max_by_key(|(_, entry)| entry.unsent)
+            && let Some((&slowest, _)) =
+                self.open.iter().max_by_key(|&(id, entry)| (entry.unsent, id))
         {
             if let Some(channel) = self.get(slowest) {
                 channel.abort();
@@ -177,7 +180,7 @@ impl Channels {
     /// Sends OFPT_ECHO_REQUEST to silent peers, and closes the channels of those that stay silent.
     pub(super) fn check_inactivity(&mut self, now: Time) {
         let due = self.open.iter().filter(|(_, entry)| entry.channel.next_deadline() <= now);
-        for id in due.map(|(&id, _)| id).collect::<Vec<_>>() {
+        for id in due.map(|(&id, _)| id).collect::<BTreeSet<_>>() {
             if let Some(channel) = self.get(id) {
                 channel.tick(now);
             }

@@ -1,5 +1,6 @@
 //! Answering `OFPT_MULTIPART_REQUEST`: statistics, descriptions, features and flow monitors.
 
+use std::cell::OnceCell;
 use std::ops::BitOr;
 
 use switch::port::{PortInfo, QueueInfo};
@@ -187,7 +188,12 @@ fn answer(
             reply.entry(|out| flow_stats::put_aggregate(out, total, flows));
         }
         Query::Table => reply.entries(tables, table::put_stats),
-        Query::TableFeatures => reply.entries(tables, table_features::put_features),
+        Query::TableFeatures => {
+            let usual_lists = OnceCell::new();
+            reply.entries(tables, |out, table| {
+                table_features::put_features(out, table, &usual_lists)
+            })
+        }
         Query::TableDesc => reply.entries(tables, table::put_description),
         Query::PortStats(port) => reply.entries(switch.port_stats(port, now), port::put_stats),
         Query::PortDesc => reply.entries(switch.ports(), port::put_description),

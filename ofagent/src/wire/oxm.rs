@@ -4,8 +4,10 @@
 //! and `oxm_length`), a value, and perhaps a mask (OpenFlow 1.3.5, 7.2.3.2). The ids and lengths
 //! come from the table in [`crate::field_names`].
 
+use std::sync::LazyLock;
+
 use flowtable::Field::{self, InPort, IpDscp, VlanPcp, VlanVid};
-use flowtable::Match;
+use flowtable::{Match, MatchWord};
 use switch::{FlowFilter, Operand, PortNo};
 
 use super::{ONF_EXPERIMENTER_ID, OfpError, Reader, Writer};
@@ -201,6 +203,16 @@ pub(super) fn read_nicira_match(
     Ok(NiciraMatch { matcher: builder.finish()?, cookie, cookie_mask })
 }
 
+/// The first and the last word that each field of [`WIRE_ORDER`] has in a key. A match uses few of
+/// the fields, and this is the quickest way to pass over the others.
+static WIRE_ORDER_WORDS: LazyLock<Vec<[MatchWord; 2]>> = LazyLock::new(|| {
+    let words = WIRE_ORDER.iter().map(|names| {
+        let words = Vec::from_iter(Match::any().with(names.field, 0).words());
+        [words[0], words[words.len() - 1]]
+    });
+    words.collect()
+});
+
 /// Writes the entries of a match: as NXM in OpenFlow 1.0, and as OXM in later versions.
 pub(super) fn put_entries(out: &mut Writer<'_>, matcher: &Match) {
     let is_nxm = out.version == V10;
@@ -211,7 +223,14 @@ pub(super) fn put_entries(out: &mut Writer<'_>, matcher: &Match) {
     let is_plain_pcp = pcp_mask == VlanPcp.full_mask() && VlanPcp.prerequisites_met_by(matcher);
     let needs_tci = is_nxm || !(pcp_mask == 0 || is_untagged || is_plain_pcp);
     let view = FieldNames::of_operand;
-    for names in WIRE_ORDER {
+    let mut masks = [0; u32::BITS as usize];
+    for word in matcher.words() {
+        masks[word.index] = word.mask;
+    }
+    for (names, words) in WIRE_ORDER.iter().zip(WIRE_ORDER_WORDS.iter()) {
+        if words.iter().all(|word| masks[word.index] & word.mask == 0) && names.field != VlanVid {
+            continue;
+        }
         let matched =
             matcher.get(names.field).filter(|_| names.field.prerequisites_met_by(matcher));
         match (names.field, matched) {

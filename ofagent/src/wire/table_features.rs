@@ -1,6 +1,8 @@
 //! The reply to `OFPMP_TABLE_FEATURES`. It is made from the same lists that the decoders use, so it
 //! names exactly what they accept, except for the match fields that a `strict` table would refuse.
 
+use std::cell::OnceCell;
+
 use flowtable::{Field, FieldSupport};
 use switch::{Action, TableId, TableInfo};
 
@@ -48,7 +50,13 @@ fn put_fields(out: &mut Writer<'_>, listing: impl Fn(Field) -> Listing) {
     }
 }
 
-pub(crate) fn put_features(out: &mut Writer<'_>, table: &TableInfo) {
+/// Writes one table of a reply. The lists of actions and fields are the same for all tables that
+/// are not `strict`, so `usual_lists` keeps their bytes for the reply's other tables.
+pub(crate) fn put_features(
+    out: &mut Writer<'_>,
+    table: &TableInfo,
+    usual_lists: &OnceCell<Vec<u8>>,
+) {
     let version = out.version;
     let later = table.id.get() + 1..TableId::COUNT;
     out.with_length(0, |out| {
@@ -71,32 +79,44 @@ pub(crate) fn put_features(out: &mut Writer<'_>, table: &TableInfo) {
                 out.u8(number);
             }
         });
-        for tlv_type in [OFPTFPT_WRITE_ACTIONS, OFPTFPT_APPLY_ACTIONS] {
-            let actions =
-                (0..32).filter(move |action| action_type::supported(version) >> action & 1 != 0);
-            put_with_miss(out, tlv_type, |out| {
-                for action in actions.clone() {
-                    out.u16(action).u16(4);
-                }
-            });
+        if table.spec.limits.strict {
+            return put_actions_and_fields(out, table);
         }
-        out.property(OFPTFPT_MATCH, |out| {
-            put_fields(out, |field| match table.field_support(field) {
-                FieldSupport::Unsupported => Listing::Omitted,
-                FieldSupport::RequiredExact => Listing::Exact,
-                _ => Listing::Maskable,
-            })
+        let lists = usual_lists.get_or_init(|| {
+            let start = out.len();
+            put_actions_and_fields(out, table);
+            out.cut(start)
         });
-        out.property(OFPTFPT_WILDCARDS, |out| {
-            put_fields(out, |field| match table.field_support(field) {
-                FieldSupport::Optional => Listing::Exact,
-                _ => Listing::Omitted,
-            })
-        });
-        let settable =
-            |field| if Action::can_set(field) { Listing::Exact } else { Listing::Omitted };
-        for tlv_type in [OFPTFPT_WRITE_SETFIELD, OFPTFPT_APPLY_SETFIELD] {
-            put_with_miss(out, tlv_type, |out| put_fields(out, settable));
-        }
+        out.slice(lists);
     });
+}
+
+fn put_actions_and_fields(out: &mut Writer<'_>, table: &TableInfo) {
+    let version = out.version;
+    for tlv_type in [OFPTFPT_WRITE_ACTIONS, OFPTFPT_APPLY_ACTIONS] {
+        let actions =
+            (0..32).filter(move |action| action_type::supported(version) >> action & 1 != 0);
+        put_with_miss(out, tlv_type, |out| {
+            for action in actions.clone() {
+                out.u16(action).u16(4);
+            }
+        });
+    }
+    out.property(OFPTFPT_MATCH, |out| {
+        put_fields(out, |field| match table.field_support(field) {
+            FieldSupport::Unsupported => Listing::Omitted,
+            FieldSupport::RequiredExact => Listing::Exact,
+            _ => Listing::Maskable,
+        })
+    });
+    out.property(OFPTFPT_WILDCARDS, |out| {
+        put_fields(out, |field| match table.field_support(field) {
+            FieldSupport::Optional => Listing::Exact,
+            _ => Listing::Omitted,
+        })
+    });
+    let settable = |field| if Action::can_set(field) { Listing::Exact } else { Listing::Omitted };
+    for tlv_type in [OFPTFPT_WRITE_SETFIELD, OFPTFPT_APPLY_SETFIELD] {
+        put_with_miss(out, tlv_type, |out| put_fields(out, settable));
+    }
 }

@@ -1,9 +1,10 @@
 //! The controllers and proxies of a simulation, and their ends of the OpenFlow connections.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, HashMap};
 use std::time::Duration;
 
 use controller::runtime::{ChannelId, Process};
+use foldhash::fast::FixedState;
 use switch::Time;
 
 use super::connections::{Connections, Owner};
@@ -14,7 +15,7 @@ struct SimulatedController {
     /// This is `None` while the controller is stopped.
     process: Option<Process>,
     upstream: Option<usize>,
-    sockets: BTreeMap<ChannelId, Socket>,
+    sockets: HashMap<ChannelId, Socket, FixedState>,
     timer: Timer,
 }
 
@@ -25,7 +26,7 @@ impl Controllers {
         let start = |ControllerSetup { process, upstream }| SimulatedController {
             process: Some(process),
             upstream,
-            sockets: BTreeMap::new(),
+            sockets: HashMap::default(),
             timer: Timer::default(),
         };
         Self(setups.into_iter().map(start).collect())
@@ -67,7 +68,7 @@ impl Controllers {
         connections: &mut Connections,
         scheduler: &mut Scheduler,
     ) {
-        for socket in std::mem::take(&mut self.0[index].sockets).into_values() {
+        for socket in BTreeMap::from_iter(self.0[index].sockets.drain()).into_values() {
             connections.close(socket, scheduler);
         }
         self.0[index].process = process;

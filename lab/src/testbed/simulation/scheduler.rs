@@ -86,10 +86,14 @@ impl Scheduler {
 }
 
 /// The timer of a switch or a controller. Events cannot be cancelled, so when the timer is moved
-/// earlier, the old event stays in the queue and is ignored.
+/// earlier, the old event stays in the queue. It is ignored, unless the timer is set for its time
+/// again. A controller's timer returns to the same distant time after each packet-in, and a new
+/// event for each would make the queue long and slow.
 #[derive(Default)]
 pub(super) struct Timer {
     due: Option<Time>,
+    /// The times of this timer's events in the queue.
+    queued: Vec<Time>,
 }
 
 impl Timer {
@@ -99,12 +103,17 @@ impl Timer {
             && self.due.is_none_or(|due| time < due)
         {
             self.due = Some(time);
-            scheduler.schedule(time, event);
+            if !self.queued.contains(&time) {
+                self.queued.push(time);
+                scheduler.schedule(time, event);
+            }
         }
     }
 
-    /// Clears the timer and returns true if it is set for `now`.
+    /// Takes one of the timer's events. If the timer is set for `now`, this clears it and returns
+    /// true.
     pub(super) fn expire(&mut self, now: Time) -> bool {
+        self.queued.retain(|&time| time != now);
         self.due.take_if(|due| *due == now).is_some()
     }
 }
