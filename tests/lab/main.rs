@@ -1,6 +1,7 @@
 //! Tests of `flowswitch lab`, which run the program as a user does. The network tests cover
 //! `--live`.
 
+mod capacity;
 mod links;
 mod pbce;
 mod scenarios;

@@ -13,7 +13,7 @@ use super::trial::{Counts, Setup, Trial};
 
 /// The bound allows the controller twice the longest delay of the unlimited trial, and this much
 /// more, to install a rule.
-const SETUP_MARGIN: Duration = Duration::from_millis(10);
+const SETUP_MARGIN: Duration = Duration::from_millis(100);
 
 pub(super) struct Baseline<'s> {
     pub(super) setup: Setup<'s>,

@@ -2,9 +2,9 @@
 
 use anyhow::Result;
 
+use super::policies::{self, Choice, Scripts};
 use super::scenario::{Hosts, IdleTimeout, Peak, Scenario, Size, Threshold};
 use super::{report, sweep};
-use crate::decisions;
 use crate::experiments::experiment::{Experiment, apply_flag};
 use crate::experiments::runner::{Runner, SeedCount};
 use crate::experiments::warnings::Warnings;
@@ -25,7 +25,7 @@ pub(crate) struct Flags {
     #[arg(long, value_name = "N")]
     hosts: Option<Hosts>,
 
-    /// The sizes of the tables, in percent of the peak [default: 100,90,...,20]
+    /// The sizes of the tables, in percent of the peak [default: 100,90,80,60,40,20]
     #[arg(long, value_name = "N,...", value_delimiter = ',')]
     sizes: Option<Vec<Size>>,
 
@@ -33,9 +33,11 @@ pub(crate) struct Flags {
     #[arg(long)]
     peak: Option<Peak>,
 
-    /// Run only these eviction and PBCE policies, such as lru,trend [default: all]
-    #[arg(long, value_name = "POLICY,...", value_delimiter = ',')]
-    policy: Vec<String>,
+    /// The eviction policies and PBCE policies to run, such as lru,trend [default: all]
+    ///
+    /// FILE.py adds a policy of your own, which defines `victim` for eviction or `decide` for PBCE.
+    #[arg(long, value_name = "POLICY,...", value_delimiter = ',', value_parser = Choice::parse)]
+    policy: Vec<Choice>,
 
     /// The number of seeds, counted from --seed [default: 3]
     #[arg(long, value_name = "N")]
@@ -53,15 +55,15 @@ pub(crate) struct Flags {
     #[arg(long, value_name = "MODEL")]
     flow_model: Option<String>,
 
-    /// New flows a second from each edge switch: one rate, or a range for bursts [default: 5-150]
+    /// New flows a second from each edge switch: one rate, or a range for bursts [default: 2-80]
     #[arg(long, value_name = "N[-N]")]
     rate: Option<Between<FlowRate>>,
 
-    /// How long packets are sent [default: 20s, or the whole trace]
+    /// How long packets are sent [default: 30s, or the whole trace]
     #[arg(long, value_name = "TIME")]
     duration: Option<TimeSpan>,
 
-    /// The idle timeout of each rule, in seconds [default: 2]
+    /// The idle timeout of each rule, in seconds [default: 5]
     #[arg(long, value_name = "N")]
     idle_timeout: Option<IdleTimeout>,
 
@@ -90,11 +92,7 @@ impl Experiment for Flags {
         apply_flag(&mut scenario.traffic.duration, &self.duration.map(Some));
         apply_flag(&mut scenario.idle_timeout, &self.idle_timeout);
         apply_flag(&mut scenario.pbce.threshold_percent, &self.threshold_percent);
-        if !self.policy.is_empty() {
-            let known = decisions::names();
-            (scenario.pbce_policies, scenario.eviction_policies) =
-                self.policy.iter().cloned().partition(|name| known.contains(name));
-        }
+        policies::apply(&self.policy, scenario);
     }
 
     fn can_run_live(&self, _: &Runner) -> bool {
@@ -152,7 +150,8 @@ impl Experiment for Flags {
     }
 
     fn run(&self, scenario: &Scenario, runner: &Runner, results: &mut Results) -> Result<()> {
-        report::add(scenario, &sweep::run(scenario, runner)?, results);
+        let scripts = Scripts::register(&self.policy)?;
+        report::add(scenario, &sweep::run(scenario, &scripts, runner)?, results);
         Ok(())
     }
 }

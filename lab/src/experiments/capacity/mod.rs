@@ -9,6 +9,7 @@ mod baseline;
 mod bound;
 mod flags;
 mod network;
+mod policies;
 mod pool;
 mod pooled;
 mod recording;

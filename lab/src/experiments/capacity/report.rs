@@ -175,6 +175,8 @@ impl<'r> Report<'r> {
     /// Returns a table with a row for each response, and a column for each size.
     fn overview(&self, name: &str, what: &str, figure: &Figure) -> Table {
         let sizes = Vec::from_iter(self.scenario.sizes.iter().map(|size| format!("at_{size}")));
+        let seeds =
+            self.curves.iter().flat_map(|curve| &curve.by_size).map(Vec::len).max().unwrap_or(0);
         let rows = self.curves_with(figure).map(|curve| {
             let estimates = curve.by_size.iter().map(|seeds| figure.estimate(seeds));
             let name = Cell::from(curve.response.to_string());
@@ -182,7 +184,11 @@ impl<'r> Report<'r> {
         });
         Table::new(
             name,
-            format!("Percent of flows {what}, with each table at a percentage of {}", self.peak()),
+            format!(
+                "Flows {what} (%), with each table at a percentage of {}; {}",
+                self.peak(),
+                Estimate::caption(seeds)
+            ),
             &format!("response {}", Estimate::columns(&sizes.join(" "))),
             rows,
         )

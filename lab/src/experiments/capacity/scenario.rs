@@ -97,12 +97,12 @@ impl Default for Scenario {
         Self {
             topology: "fat-tree,8".to_owned(),
             hosts: Count(4),
-            sizes: [100, 90, 80, 70, 60, 50, 40, 30, 20].map(Count).to_vec(),
+            sizes: [100, 90, 80, 60, 40, 20].map(Count).to_vec(),
             peak: Peak::Own,
             eviction_policies: flowtable::policy_names().map(String::from).collect(),
             pbce_policies: crate::decisions::names(),
             seeds: Count(3),
-            idle_timeout: Count(2),
+            idle_timeout: Count(5),
             spill_rate: Count(100),
             traffic: Traffic::default(),
             pbce: Pbce::default(),
@@ -123,13 +123,13 @@ impl Default for Traffic {
             columns: None,
             flow_model: None,
             duration: None,
-            rate: Between { low: FlowRate(5.0), high: FlowRate(150.0) },
-            burst: TimeSpan::seconds(2),
-            lull: TimeSpan::seconds(8),
+            rate: Between { low: FlowRate(2.0), high: FlowRate(80.0) },
+            burst: TimeSpan::seconds(3),
+            lull: TimeSpan::seconds(12),
             local_percent: Count(50),
             frames: Count(3),
-            interval: Between { low: TimeSpan::millis(10), high: TimeSpan::seconds(1) },
-            size: Count(1000),
+            interval: Between { low: TimeSpan::millis(10), high: TimeSpan::seconds(3) },
+            size: Count(200),
         }
     }
 }
@@ -149,7 +149,7 @@ impl Default for Pbce {
 }
 
 impl Traffic {
-    const DEFAULT_DURATION: Duration = Duration::from_secs(20);
+    const DEFAULT_DURATION: Duration = Duration::from_secs(30);
 
     /// Returns the time after which no packet is sent. By default, a trace is sent whole.
     pub(super) fn duration(&self) -> Duration {

@@ -6,16 +6,16 @@
 
 use std::sync::{Arc, OnceLock};
 
-use anyhow::{Error, Result, anyhow, ensure};
+use anyhow::{Result, anyhow, ensure};
 
 use super::baseline::Baseline;
 use super::network::Network;
+use super::policies::Scripts;
 use super::report::{Case, Measurement, Row, Survey, SwitchPeak};
 use super::response::Response;
 use super::scenario::Scenario;
 use super::traffic::Source;
 use super::trial::Setup;
-use crate::decisions;
 use crate::experiments::runner::Runner;
 use crate::experiments::topologies;
 use crate::results::Results;
@@ -30,16 +30,6 @@ fn share<T>(shared: &Shared<T>, compute: impl FnOnce() -> Result<T>) -> Result<&
     shared.get_or_init(compute).as_ref().map_err(|error| anyhow!("{error:#}"))
 }
 
-fn check_names(key: &str, names: &[String], known: &[String]) -> Result<()> {
-    match names.iter().find(|name| !known.contains(name)) {
-        Some(name) => Err(Error::msg(format!(
-            "{key}: there is no policy {name:?} (choose from {}, or load it with --policy FILE.py)",
-            known.join(", ")
-        ))),
-        None => Ok(()),
-    }
-}
-
 /// What all seeds have in common.
 struct Prepared {
     network: Arc<Network>,
@@ -47,11 +37,8 @@ struct Prepared {
     notes: Vec<String>,
 }
 
-fn prepare(scenario: &Scenario) -> Result<Prepared> {
-    let known = Vec::from_iter(flowtable::policy_names().map(String::from));
-    check_names("eviction_policies", &scenario.eviction_policies, &known)?;
-    check_names("pbce_policies", &scenario.pbce_policies, &decisions::names())?;
-
+fn prepare(scenario: &Scenario, scripts: &Scripts) -> Result<Prepared> {
+    scripts.check_names(scenario)?;
     let mut remarks = Results::new("capacity", "");
     let mut all = topologies::load(std::slice::from_ref(&scenario.topology), &mut remarks)?;
     ensure!(
@@ -100,12 +87,17 @@ struct Seed<'s> {
 }
 
 impl<'s> Seed<'s> {
-    fn new(scenario: &'s Scenario, prepared: &Prepared, seed: u64) -> Result<Self> {
+    fn new(
+        scenario: &'s Scenario,
+        scripts: &'s Scripts,
+        prepared: &Prepared,
+        seed: u64,
+    ) -> Result<Self> {
         let (network, mut notes) = (prepared.network.clone(), prepared.notes.clone());
         let workload = Arc::new(prepared.source.workload(scenario, &network, seed)?);
         let busy = scenario.equipment.controller_service.0.as_secs_f64();
         let seconds = workload.end().since(workload.packets[0].time).as_secs_f64().max(1.0);
-        let baseline = Baseline::run(Setup { scenario, network, workload, seed })?;
+        let baseline = Baseline::run(Setup { scenario, scripts, network, workload, seed })?;
         let unlimited = &baseline.unlimited;
         if unlimited.counts.flows_lost > 0 {
             notes.push(
@@ -158,7 +150,11 @@ impl<'s> Seed<'s> {
     }
 }
 
-pub(super) fn run<'s>(scenario: &'s Scenario, runner: &Runner) -> Result<Vec<Row<'s>>> {
+pub(super) fn run<'s>(
+    scenario: &'s Scenario,
+    scripts: &Scripts,
+    runner: &Runner,
+) -> Result<Vec<Row<'s>>> {
     let (seeds, mut cases) = (runner.seeds(scenario.seeds), Vec::new());
     for &seed in &seeds {
         cases.push(Case { seed, response: Response::Unlimited, size: 0 });
@@ -169,9 +165,10 @@ pub(super) fn run<'s>(scenario: &'s Scenario, runner: &Runner) -> Result<Vec<Row
     let (prepared, mut rows) = (Shared::new(), Vec::new());
     for cases in runner.select(cases).chunk_by(|a, b| a.seed == b.seed) {
         let (number, shared) = (cases[0].seed, Shared::new());
-        let results = runner.run_trials(&format!("seed {number}"), cases, |&case| {
-            let prepared = share(&prepared, || prepare(scenario))?;
-            share(&shared, || Seed::new(scenario, prepared, number))?.measure(case)
+        let key = |Case { response, size, .. }: &Case| format!("{response} {size}");
+        let results = runner.run_stored(&format!("seed {number}"), cases, key, |&case| {
+            let prepared = share(&prepared, || prepare(scenario, scripts))?;
+            share(&shared, || Seed::new(scenario, scripts, prepared, number))?.measure(case)
         })?;
         rows.extend(cases.iter().zip(results).map(|(&case, result)| Row { case, result }));
     }

@@ -1,14 +1,17 @@
 //! Checks the two calculated curves against a search of all choices, and against real switches.
 
 use std::sync::Arc;
+use std::sync::atomic::{AtomicUsize, Ordering};
 use std::time::Duration;
 
 use fastrand::Rng;
+use pbce::{DecisionPolicy, Request, Snapshot};
 use switch::Time;
 
 use super::baseline::Baseline;
 use super::network::Network;
 use super::network::tests::shape;
+use super::policies::Scripts;
 use super::pool::Pool;
 use super::response::Response;
 use super::scenario::Scenario;
@@ -151,10 +154,12 @@ fn refusing_one_long_flow_is_better_than_accepting_it() {
 #[test]
 fn without_neighbours_the_pooling_model_delays_what_real_refusing_switches_delay() {
     let mut scenario = Scenario::default();
-    scenario.traffic.duration = Some(TimeSpan::seconds(8));
+    scenario.traffic.duration = Some(TimeSpan::seconds(20));
     let network = Arc::new(shape("fat-tree,4", 2));
     let workload = Arc::new(Source::Bursts.workload(&scenario, &network, 1).unwrap());
-    let setup = Setup { scenario: &scenario, network, workload: workload.clone(), seed: 1 };
+    let scripts = &Scripts::default();
+    let setup =
+        Setup { scenario: &scenario, scripts, network, workload: workload.clone(), seed: 1 };
     let baseline = Baseline::run(setup).unwrap();
     let simulated = baseline.measure(Response::Refuse, 50).unwrap().flows_delayed;
     let pool = Pool::new(&vec![Vec::new(); 20], &baseline.capacities(50));
@@ -164,4 +169,27 @@ fn without_neighbours_the_pooling_model_delays_what_real_refusing_switches_delay
         simulated > 100 && simulated.abs_diff(modelled) * 25 < simulated,
         "{simulated}, {modelled}"
     );
+}
+
+#[test]
+fn a_policy_that_is_registered_from_rust_is_run_by_default() {
+    struct Counting(Arc<AtomicUsize>);
+
+    impl DecisionPolicy for Counting {
+        fn decide(&mut self, _: &Snapshot) -> Vec<Request> {
+            self.0.fetch_add(1, Ordering::Relaxed);
+            Vec::new()
+        }
+    }
+
+    let calls = Arc::new(AtomicUsize::new(0));
+    let shared = calls.clone();
+    crate::register_pbce_policy("counting", move || Box::new(Counting(shared.clone()))).unwrap();
+    let (scenario, scripts) = (&Scenario::default(), &Scripts::default());
+    assert!(Response::all(scenario).contains(&Response::Pbce("counting")));
+    let network = Arc::new(shape("line,2", 2));
+    let workload = Arc::new(workload(&network, &[([0, 3], vec![0, 1500])]));
+    let setup = Setup { scenario, scripts, network, workload, seed: 1 };
+    setup.run(Response::Pbce("counting"), &[50, 50]).unwrap();
+    assert!(calls.load(Ordering::Relaxed) >= 2);
 }

@@ -7,11 +7,14 @@ use anyhow::{Context, Result};
 use controller::Controller;
 use controller::runtime::Process;
 use ofagent::controller::MessageType;
+use pbce::Proxy;
+use pypolicy::Session;
 use serde::{Deserialize, Serialize};
 use switch::{TableId, Time};
 
 use super::app::Multipath;
 use super::network::Network;
+use super::policies::Scripts;
 use super::response::Response;
 use super::scenario::Scenario;
 use super::workload::Workload;
@@ -51,6 +54,7 @@ pub(super) struct Counts {
 /// What all trials of one seed have in common.
 pub(super) struct Setup<'s> {
     pub(super) scenario: &'s Scenario,
+    pub(super) scripts: &'s Scripts,
     pub(super) network: Arc<Network>,
     pub(super) workload: Arc<Workload>,
     pub(super) seed: u64,
@@ -68,8 +72,13 @@ pub(super) struct Trial {
 
 impl Setup<'_> {
     /// Returns the layout, and the index of the controller or proxy that the switches connect to.
-    fn layout(&self, response: Response, capacities: &[usize]) -> Result<(Layout, usize)> {
-        let Self { scenario, network, workload, seed } = self;
+    fn layout(
+        &self,
+        response: Response,
+        capacities: &[usize],
+        session: Option<&Session>,
+    ) -> Result<(Layout, usize)> {
+        let Self { scenario, network, workload, seed, .. } = self;
         let equipment = &scenario.equipment;
         let (mut layout, settings) = to_layout(&network.topology, equipment, LinkSource::Topology);
         let links = Vec::from_iter(settings.links.iter().flatten().map(|&(ends, _)| ends));
@@ -79,7 +88,10 @@ impl Setup<'_> {
         if let Response::Pbce(policy) = response {
             let mut settings = scenario.pbce.settings();
             settings.links = Some(links);
-            let proxy = decisions::proxy(policy, settings).context("no such policy of PBCE")?;
+            let proxy = match session {
+                Some(session) => Proxy::with_policy(settings, session.decision(*seed)),
+                None => decisions::proxy(policy, settings).context("no such policy of PBCE")?,
+            };
             controller = layout.add_controller(Process::new(proxy), Some(APP));
         }
         // Each table gets a seed of its own, so that random evictions differ between switches.
@@ -134,7 +146,21 @@ impl Setup<'_> {
 
     /// `capacities` has the size of each table, unless the response is `Unlimited`.
     pub(super) fn run(&self, response: Response, capacities: &[usize]) -> Result<Trial> {
-        let (layout, controller) = self.layout(response, capacities)?;
+        let Some(session) = self.scripts.session(response) else {
+            return self.simulate(response, capacities, None);
+        };
+        let trial = session.enter(|| self.simulate(response, capacities, Some(&session)));
+        session.finish()?;
+        trial
+    }
+
+    fn simulate(
+        &self,
+        response: Response,
+        capacities: &[usize],
+        session: Option<&Session>,
+    ) -> Result<Trial> {
+        let (layout, controller) = self.layout(response, capacities, session)?;
         let step = self.cool_down_step(&layout);
         let mut simulation = Simulation::new(layout)?;
         if response == Response::Unlimited {
