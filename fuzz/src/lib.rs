@@ -15,6 +15,7 @@ mod programs;
 mod settings;
 mod test_switch;
 mod text;
+mod trace;
 
 // The parsers in `src/` are private to the `flowswitch` crate, so they are compiled again here.
 #[allow(dead_code, reason = "the program uses the rest")]
@@ -46,6 +47,7 @@ pub fn target(name: &str) -> Option<Target> {
         "scenario" => |input| _ = settings::scenario(input),
         "link_file" => |input| _ = settings::link_file(input),
         "aggregate_file" => |input| _ = settings::aggregate_file(input),
+        "capture" | "trace_csv" | "flow_model" => |input| _ = trace::read(input),
         _ => return None,
     })
 }

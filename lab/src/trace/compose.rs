@@ -1,9 +1,7 @@
-//! Builds an Ethernet frame from a packet's key, for a controller or for a pcap file.
+//! Builds an Ethernet frame from a packet's key, for a controller's packet-in.
 //!
-//! The payload is all zeros, which add nothing to an Internet checksum. So the headers can be built
-//! alone, and a file of headers costs no time for the payload.
-
-use std::io::{self, BufWriter, Write};
+//! The payload is all zeros, which add nothing to an Internet checksum. So the headers are built
+//! alone, and the payload is added last.
 
 use flowtable::{Field, Key};
 
@@ -37,37 +35,6 @@ pub fn frame_of(
     frame.extend(source_mac);
     let length = Composer { key: &packet.key, frame, length: packet.length as usize }.headers();
     frame.resize(length, 0);
-}
-
-/// Writes the headers of packets as a pcap file with times in nanoseconds. `next` fills the packet,
-/// or returns `None` at the end. The result is the number of packets.
-pub(super) fn write_pcap(
-    mut next: impl FnMut(&mut Packet) -> Option<()>,
-    output: impl Write,
-) -> io::Result<u64> {
-    const MAGIC_AND_VERSION: [u32; 2] = [0xa1b2_3c4d, 0x0004_0002];
-    const SNAP_LENGTH_AND_ETHERNET: [u32; 2] = [262_144, 1];
-    let mut output = BufWriter::with_capacity(1 << 17, output);
-    for word in [MAGIC_AND_VERSION, [0, 0], SNAP_LENGTH_AND_ETHERNET].as_flattened() {
-        output.write_all(&word.to_le_bytes())?;
-    }
-    let (mut packet, mut frame, mut count) = (Packet::default(), Vec::new(), 0);
-    while next(&mut packet).is_some() {
-        frame.clear();
-        let mut composer =
-            Composer { key: &packet.key, frame: &mut frame, length: packet.length as usize };
-        composer.field(Field::EthDst);
-        composer.field(Field::EthSrc);
-        let length = composer.headers();
-        let [seconds, nanos] = [packet.time / 1_000_000_000, packet.time % 1_000_000_000];
-        for word in [seconds as u32, nanos as u32, frame.len() as u32, length as u32] {
-            output.write_all(&word.to_le_bytes())?;
-        }
-        output.write_all(&frame)?;
-        count += 1;
-    }
-    output.flush()?;
-    Ok(count)
 }
 
 /// The Internet checksum (RFC 1071) of `parts`, which all have an even length.

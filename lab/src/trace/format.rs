@@ -40,6 +40,7 @@ const FOREIGN: &[Foreign] = &[
     foreign(b"version https://git-lfs", "a Git LFS pointer", "get the file with `git lfs pull`"),
 ];
 
+#[derive(Clone, Copy, PartialEq)]
 pub(super) enum Format {
     Pcap,
     Pcapng,

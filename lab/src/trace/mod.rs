@@ -8,6 +8,7 @@
 mod capture;
 mod clock;
 mod compose;
+mod csv;
 mod format;
 mod input;
 mod model;
@@ -16,13 +17,13 @@ mod packet;
 mod schedule;
 mod summary;
 
-use std::io::{self, Write};
 use std::path::Path;
 
 use anyhow::{Context, Result, bail};
 
 use capture::Capture;
 pub use compose::frame_of;
+use csv::Csv;
 use format::Format;
 use input::Input;
 use model::ModelTraffic;
@@ -34,6 +35,7 @@ pub use summary::{TraceSummary, Unused};
 
 enum Reader {
     Capture(Box<Capture>),
+    Csv(Box<Csv>),
     Model(Box<ModelTraffic>),
 }
 
@@ -81,29 +83,34 @@ impl Trace {
         seed: u64,
     ) -> Result<Self> {
         let compression = if input.is_gzipped() { ", gzipped" } else { "" };
-        let capture = match Format::of(&mut input)? {
-            Format::Pcap => Capture::pcap(input, options)?,
-            Format::Pcapng => Capture::pcapng(input, options),
+        let format = Format::of(&mut input)?;
+        let kind = if format == Format::Text { Kind::Csv } else { Kind::Capture };
+        let mut summary = TraceSummary::with_warnings(options.warnings_for(kind));
+        let reader = match format {
+            Format::Pcap => Reader::Capture(Box::new(Capture::pcap(input, options)?)),
+            Format::Pcapng => Reader::Capture(Box::new(Capture::pcapng(input, options))),
+            Format::Text => Reader::Csv(Box::new(Csv::open(input, options, &mut summary)?)),
             Format::Model => {
                 let model = FlowModel::read(input, name, options.size_model.as_deref())?;
                 return Self::from_model(model, options, seed);
             }
-            Format::Text => bail!("{}", format::WHAT_IS_READ),
         };
-        let description = format!("{}{compression}", capture.description());
-        let summary = TraceSummary::with_warnings(options.warnings_for(Kind::Capture));
-        Self::start(Reader::Capture(Box::new(capture)), description, summary)
+        Self::start(reader, compression, summary)
     }
 
     fn from_model(model: FlowModel, options: &TraceOptions, seed: u64) -> Result<Self> {
         let mut summary = TraceSummary::with_warnings(options.warnings_for(Kind::Model));
         let traffic = ModelTraffic::new(model, options, seed, &mut summary)?;
-        let description = traffic.description();
-        Self::start(Reader::Model(Box::new(traffic)), description, summary)
+        Self::start(Reader::Model(Box::new(traffic)), "", summary)
     }
 
     /// Reads the first packet, so that a file of which nothing can be used is an error.
-    fn start(reader: Reader, description: String, summary: TraceSummary) -> Result<Self> {
+    fn start(reader: Reader, compression: &str, summary: TraceSummary) -> Result<Self> {
+        let description = match &reader {
+            Reader::Capture(capture) => capture.description(),
+            Reader::Csv(csv) => csv.description(),
+            Reader::Model(traffic) => traffic.description(),
+        } + compression;
         let packet = Packet::default();
         let mut trace = Self { reader, packet, state: State::Reading, summary, description };
         if trace.next_packet().is_some() {
@@ -123,6 +130,7 @@ impl Trace {
                 let (packet, summary) = (&mut self.packet, &mut self.summary);
                 let found = match &mut self.reader {
                     Reader::Capture(capture) => capture.read(packet, summary),
+                    Reader::Csv(csv) => csv.read(packet, summary),
                     Reader::Model(traffic) => traffic.read(packet, summary),
                 };
                 if !found {
@@ -156,6 +164,7 @@ impl Trace {
     pub fn progress(&self) -> Option<f64> {
         match &self.reader {
             Reader::Capture(capture) => capture.progress(),
+            Reader::Csv(csv) => csv.progress(),
             Reader::Model(traffic) => Some(traffic.progress()),
         }
     }
@@ -173,7 +182,7 @@ impl Trace {
 
     /// Whether the packets have times of their own. Those of a CSV file may not.
     pub fn has_times(&self) -> bool {
-        true
+        !matches!(&self.reader, Reader::Csv(csv) if !csv.has_times())
     }
 
     /// Returns the warnings so far, which the summary then leaves out. Call it after `open`, so
@@ -186,15 +195,9 @@ impl Trace {
     pub fn finish(mut self) -> TraceSummary {
         match &self.reader {
             Reader::Capture(capture) => capture.add_warnings(&mut self.summary),
+            Reader::Csv(csv) => csv.add_warnings(&mut self.summary),
             Reader::Model(traffic) => traffic.add_warnings(&mut self.summary),
         }
         self.summary
     }
-}
-
-/// Writes the rest of a trace as an Ethernet pcap file, and returns the number of packets. The file
-/// has each packet's headers, as [`frame_of`] builds them, and its time and length.
-pub fn write_pcap(trace: &mut Trace, output: impl Write) -> io::Result<u64> {
-    let next = |packet: &mut Packet| trace.next_packet().map(|next| packet.clone_from(next));
-    compose::write_pcap(next, output)
 }

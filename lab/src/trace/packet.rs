@@ -54,10 +54,11 @@ impl FieldSet {
     pub(super) const MACS: Self = Self::of(&[Field::EthSrc, Field::EthDst]);
     pub(super) const VLAN: Self = Self::of(&[Field::VlanVid, Field::VlanPcp]);
     pub(super) const IN_PORT: Self = Self::of(&[Field::InPort, Field::InPhyPort]);
-    pub(super) const MPLS: Self = Self::range(Field::MplsLabel, Field::MplsTtl);
-    pub(super) const PBB: Self = Self::of(&[Field::PbbIsid, Field::PbbUca]);
-    pub(super) const ARP: Self = Self::range(Field::ArpOp, Field::ArpTha);
+    const MPLS: Self = Self::range(Field::MplsLabel, Field::MplsTtl);
+    const PBB: Self = Self::of(&[Field::PbbIsid, Field::PbbUca]);
+    const ARP: Self = Self::range(Field::ArpOp, Field::ArpTha);
     pub(super) const NEIGHBOUR: Self = Self::range(Field::Ipv6NdTarget, Field::Ipv6NdTll);
+    const ADDRESSES: Self = Self::range(Field::Ipv4Src, Field::Ipv6Dst);
     const IP: Self = Self::range(Field::IpDscp, Field::IpFrag);
     pub(super) const IPV4: Self = Self::IP.union(Self::of(&[Field::Ipv4Src, Field::Ipv4Dst]));
     pub(super) const IPV6: Self = Self::IP.union(Self::range(Field::Ipv6Src, Field::Ipv6Exthdr));
@@ -76,6 +77,21 @@ impl FieldSet {
     /// The fields from `first` to `last`, in the order of `Field::ALL`.
     const fn range(first: Field, last: Field) -> Self {
         Self((2 << last as u32) - (1 << first as u32))
+    }
+
+    /// The fields of all the headers that can follow this EtherType.
+    pub(super) const fn of_ether_type(kind: u16) -> Self {
+        match kind {
+            ether_type::IPV4 => Self::IPV4.union(Self::TRANSPORT),
+            ether_type::IPV6 => Self::IPV6.union(Self::TRANSPORT),
+            ether_type::ARP | ether_type::RARP => Self::ARP,
+            ether_type::MPLS | ether_type::MPLS_MULTICAST => Self::MPLS,
+            ether_type::PBB => Self::PBB,
+            ether_type::VLAN | ether_type::VLAN_SERVICE => {
+                Self::VLAN.union(Self::of(&[Field::EthType]))
+            }
+            _ => Self::EMPTY,
+        }
     }
 
     /// The fields of the header that has this IP protocol number.
@@ -155,12 +171,13 @@ impl Packet {
     /// ports has ports of zero, although the key keeps ICMP's type and code in their bits.
     pub fn five_tuple(&self) -> Option<FiveTuple> {
         let get = |field| self.key.get(field);
+        if self.unknown.intersects(FieldSet::ADDRESSES) {
+            return None;
+        }
         let [source, destination] = match get(Field::EthType) as u16 {
-            ether_type::IPV4 if !self.unknown.contains(Field::Ipv4Dst) => {
-                [Field::Ipv4Src, Field::Ipv4Dst]
-                    .map(|field| Ipv4Addr::from_bits(get(field) as u32).into())
-            }
-            ether_type::IPV6 if !self.unknown.contains(Field::Ipv6Dst) => {
+            ether_type::IPV4 => [Field::Ipv4Src, Field::Ipv4Dst]
+                .map(|field| Ipv4Addr::from_bits(get(field) as u32).into()),
+            ether_type::IPV6 => {
                 [Field::Ipv6Src, Field::Ipv6Dst].map(|field| Ipv6Addr::from_bits(get(field)).into())
             }
             _ => return None,

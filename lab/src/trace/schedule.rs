@@ -9,6 +9,8 @@ use slab::Slab;
 
 /// The limit on the packets of one flow, which keeps a wrong count from running for years.
 pub(super) const MAX_FLOW_PACKETS: u64 = 1_000_000_000;
+/// A run with more packets than this takes minutes, which deserves a warning at its start.
+pub(super) const MANY_PACKETS: u64 = 500_000_000;
 
 /// A flow's next packet. Of two packets with the same time, that of the older flow comes first.
 #[derive(PartialEq, Eq, PartialOrd, Ord)]

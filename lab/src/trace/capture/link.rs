@@ -118,6 +118,19 @@ impl<'a> Payload<'a> {
         Some(Self { kind, bytes })
     }
 
+    /// What follows a loopback header. It should hold an address family, in either byte order, and
+    /// `AF_INET6` differs by system. Some systems wrote a PPP header or an EtherType in its place.
+    fn of_loopback(bytes: &'a [u8]) -> Option<Self> {
+        let (&header, rest) = bytes.split_first_chunk()?;
+        let kind = match (u32::from_le_bytes(header).min(u32::from_be_bytes(header)), header) {
+            (2, _) | (_, [_, _, 0x08, 0x00] | [0x00, 0x08, 0, 0]) => ether_type::IPV4,
+            (10 | 23 | 24 | 28 | 30, _) | (_, [_, _, 0x86, 0xdd] | [0xdd, 0x86, 0, 0]) => ether_type::IPV6,
+            (_, [0xff, 0x03, ..]) => return Self::of_ppp(&bytes[2..]),
+            _ => ether_type::NONE,
+        };
+        Some(Self { kind, bytes: rest })
+    }
+
     /// Finds the IP packet under MPLS labels, PPPoE, PBB and tags.
     fn inner_ip(mut self) -> Option<Self> {
         for _ in 0..MAX_ENCAPSULATIONS {
@@ -216,16 +229,7 @@ impl LinkParser {
                 let kind = cooked(payload, be16(bytes, 8)?, &bytes[12..], bytes[11].into());
                 Payload { kind, ..payload }
             }
-            Link::Loopback => {
-                // The address family is in either byte order, and `AF_INET6` differs by system.
-                let (&family, bytes) = bytes.split_first_chunk()?;
-                let kind = match u32::from_le_bytes(family).min(u32::from_be_bytes(family)) {
-                    2 => ether_type::IPV4,
-                    10 | 23 | 24 | 28 | 30 => ether_type::IPV6,
-                    _ => ether_type::NONE,
-                };
-                Payload { kind, bytes }
-            }
+            Link::Loopback => Payload::of_loopback(bytes)?,
             Link::Ppp | Link::CiscoHdlc => match bytes {
                 [0xff, 0x03, rest @ ..] => Payload::of_ppp(rest)?,
                 [0x0f | 0x8f, ..] => Payload::after(4, bytes)?,
@@ -267,17 +271,7 @@ fn cut_fields(key: &Key, headers: &ParsedHeaders) -> FieldSet {
     const NEIGHBOUR_OPTION_END: usize = 32;
     let kind = key.get(Field::EthType) as u16;
     if !headers.has_network {
-        return match kind {
-            ether_type::IPV4 => FieldSet::IPV4.union(FieldSet::TRANSPORT),
-            ether_type::IPV6 => FieldSet::IPV6.union(FieldSet::TRANSPORT),
-            ether_type::ARP | ether_type::RARP => FieldSet::ARP,
-            ether_type::MPLS | ether_type::MPLS_MULTICAST => FieldSet::MPLS,
-            ether_type::PBB => FieldSet::PBB,
-            ether_type::VLAN | ether_type::VLAN_SERVICE => {
-                FieldSet::VLAN.union(FieldSet::of(&[Field::EthType]))
-            }
-            _ => FieldSet::EMPTY,
-        };
+        return FieldSet::of_ether_type(kind);
     }
     if headers.transport_len >= NEIGHBOUR_OPTION_END || key.get(Field::IpFrag) == LATER_FRAGMENT {
         return FieldSet::EMPTY;

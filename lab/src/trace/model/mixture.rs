@@ -2,7 +2,7 @@
 //!
 //! As in the authors' generator, a value x counts as `floor(x) + 1`. So the share of flows with
 //! more than n packets is the mixture's survival function at n. The table holds that function for
-//! every n up to 2,000, and from there in steps of 0.1%, between which it is taken as linear.
+//! every n up to 2,000, and from there in steps of up to 0.1%, within which it counts as linear.
 //! Searching the table gives the value at any rank, which is what joins lengths with sizes.
 
 use anyhow::{Context, Result, bail, ensure};
@@ -15,6 +15,8 @@ const MAX_FILE_BYTES: usize = 1 << 20;
 const MAX_COMPONENTS: usize = 100;
 /// The table ends here. No flow within the limit on packets has as many bytes.
 const MAX_VALUE: u64 = 1 << 41;
+/// A step with more of the flows is halved, so that a narrow distribution keeps its exact values.
+const MAX_SHARE_PER_STEP: f64 = 1e-3;
 /// The table also ends at a share so small that no draw of 53 bits reaches it.
 const MIN_SHARE: f64 = 1e-17;
 
@@ -67,12 +69,18 @@ impl Mixture {
         // The weights need not add up to 1, as in the authors' tools.
         let total: f64 = components.iter().map(|component| component.weight).sum();
         ensure!(total.is_normal(), "its weights add up to {total}, and must have a sum above 0");
+        let share_above = |value: u64| -> f64 {
+            let terms = components.iter().zip(&survivals);
+            terms.map(|(it, above)| it.weight / total * above(value as f64)).sum()
+        };
         let mut last = Point { value: 0, share_above: 1.0 };
         let mut points = vec![last];
         while last.share_above > 0.0 {
-            let value = last.value + (last.value / 1000).max(1);
-            let terms = components.iter().zip(&survivals);
-            let share: f64 = terms.map(|(it, above)| it.weight / total * above(value as f64)).sum();
+            let mut step = (last.value / 1000).max(1);
+            while step > 1 && last.share_above - share_above(last.value + step) > MAX_SHARE_PER_STEP {
+                step /= 2;
+            }
+            let (value, share) = (last.value + step, share_above(last.value + step));
             ensure!(!share.is_nan(), "its parameters give no probability for the value {value}");
             let is_end = share < MIN_SHARE || value >= MAX_VALUE;
             last = Point {

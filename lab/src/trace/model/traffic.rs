@@ -15,15 +15,13 @@ use super::{DEFAULT_PACKET_BYTES, FlowModel};
 use crate::settings::TimeSpan;
 use crate::trace::options::TraceOptions;
 use crate::trace::packet::{DEFAULT_TTL, FieldSet, Packet, ether_type, protocol, set_interface};
-use crate::trace::schedule::{MAX_FLOW_PACKETS, Remaining, Schedule};
+use crate::trace::schedule::{MANY_PACKETS, MAX_FLOW_PACKETS, Remaining, Schedule};
 use crate::trace::summary::{TraceSummary, counted};
 
 /// The limit on flows that have started and not ended. They take about 700 MB.
 const MAX_ACTIVE_FLOWS: usize = 10_000_000;
 /// The limit on the time over which flows arrive: ten years, in seconds.
 const MAX_ARRIVAL_SECONDS: f64 = 3650.0 * 86_400.0;
-/// A run with more packets than this takes many minutes, which deserves a warning at its start.
-const MANY_PACKETS: f64 = 2e9;
 const FIRST_ADDRESS: u32 = 0x0a00_0001;
 const FIRST_PORT: u32 = 10_000;
 const PORTS: u32 = 50_000;
@@ -95,7 +93,7 @@ impl ModelTraffic {
             "the flows would take over ten years to arrive; raise --flow-rate, or lower --flows"
         );
         let expected = traffic.flows as f64 * traffic.mean_length;
-        if expected > MANY_PACKETS {
+        if expected > MANY_PACKETS as f64 {
             summary.warn(format_args!(
                 "the model's mean flow has {:.0} packets, so the trace has about {expected:.1e}; \
                  lower --flows for a shorter run",
