@@ -74,7 +74,8 @@ impl Format {
         if start.is_empty() {
             bail!("{}", input.failure().unwrap_or_else(|| "it is empty".to_owned()));
         }
-        if start.iter().any(|&byte| byte < 8) {
+        // A stray zero byte does not make a text binary.
+        if start.iter().filter(|&&byte| byte < 8).count() * 50 > start.len() {
             bail!("its format is not known; {WHAT_IS_READ}. If Wireshark opens it, {EDITCAP}");
         }
         let is_json = matches!(start.trim_ascii_start(), [b'{' | b'[', ..]);

@@ -22,6 +22,8 @@ fn the_way_that_a_file_is_saved_makes_no_difference() {
         PLAIN.replace('\n', ",,\n,,,\n\n"),
         PLAIN.replace(',', " | "),
         PLAIN.replace(',', " "),
+        PLAIN.replace("1514", "１５１４").replace("1.75", "1.75e0"),
+        PLAIN.replace("length", "length,note").replace("1514", "1514,a\0b"),
         PLAIN.replace(',', "\t").trim_end().to_owned(),
         PLAIN.replace(',', ";").replace(".5", ",5").replace(".75", ",75").replace("1514", "1.514"),
         PLAIN.replace("1514", "\"1,514\"").replace(",80,", ",80.0,"),
@@ -116,6 +118,19 @@ fn commas_that_tshark_did_not_quote_do_not_shift_the_columns() {
         reading.lines(),
         ["0 70 10.0.0.1 10.0.0.2 1 0 0", "1000000000 80 10.0.0.1 10.0.0.2 17 1 3"]
     );
+}
+
+#[test]
+fn what_a_spreadsheet_did_to_a_file_is_undone_or_said() {
+    let reading = read(
+        "No.\ttime\tip.src\tip.dst\tudp.srcport\tudp.dstport\tframe.len\n\
+         1\t45000.5\t10.0.0.1\t10.0.0.2\t51,234\t4789,123\t1,514\n\
+         2\t45000.6\t10.0.0.1\t10.0.0.2\t1\t2\t\n\
+         Total\t90001.1\t\t\t\t\t1514\n",
+    );
+    assert_eq!(reading.lines(), ["0 1514 10.0.0.1 10.0.0.2 17 51234 4789"]);
+    assert_eq!(reading.unused(), ["row with a bad number: 1", "row of totals: 1"]);
+    reading.assert_warns("could be a spreadsheet's numbers of days");
 }
 
 #[test]

@@ -49,7 +49,9 @@ impl Folder {
         let fields =
             String::from_iter(fields.split_whitespace().map(|field| format!(" -e {field}")));
         // tshark has to be told which label is that of a pseudowire.
-        let flags = format!("-n -d mpls.label==48,pwethcw -o ip.defragment:FALSE -o ipv6.defragment:FALSE {flags}");
+        let flags = format!(
+            "-n -d mpls.label==48,pwethcw -o ip.defragment:FALSE -o ipv6.defragment:FALSE {flags}"
+        );
         self.run(&format!("tshark -r {file} {flags} -T fields -E header=y {fields}"))
     }
 }

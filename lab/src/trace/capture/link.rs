@@ -124,7 +124,9 @@ impl<'a> Payload<'a> {
         let (&header, rest) = bytes.split_first_chunk()?;
         let kind = match (u32::from_le_bytes(header).min(u32::from_be_bytes(header)), header) {
             (2, _) | (_, [_, _, 0x08, 0x00] | [0x00, 0x08, 0, 0]) => ether_type::IPV4,
-            (10 | 23 | 24 | 28 | 30, _) | (_, [_, _, 0x86, 0xdd] | [0xdd, 0x86, 0, 0]) => ether_type::IPV6,
+            (10 | 23 | 24 | 28 | 30, _) | (_, [_, _, 0x86, 0xdd] | [0xdd, 0x86, 0, 0]) => {
+                ether_type::IPV6
+            }
             (_, [0xff, 0x03, ..]) => return Self::of_ppp(&bytes[2..]),
             _ => ether_type::NONE,
         };

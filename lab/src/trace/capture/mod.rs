@@ -69,7 +69,7 @@ impl Capture {
         match &self.container {
             Container::Pcap(pcap) => {
                 let link = Link::from_number(pcap.link_type).map_or("unknown", Link::name);
-                format!("pcap capture ({link})")
+                format!("pcap capture, {link}")
             }
             Container::Pcapng(_) => "pcapng capture".to_owned(),
         }

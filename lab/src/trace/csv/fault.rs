@@ -39,6 +39,7 @@ pub(super) const TOO_MANY_CELLS: Cause = cause(
     "row with too many cells",
     "it has more cells than the header; quote cells that hold the separator (tshark -E quote=d)",
 );
+pub(super) const TOTALS: Cause = cause("row of totals", "it holds totals, and is not used");
 pub(super) const TOO_FEW_CELLS: Cause =
     cause("row with too few cells", "it has fewer cells than the header");
 

@@ -68,8 +68,8 @@ impl KeyReader {
         if self.rows_with_empty_ports > 0 {
             summary.warn(format_args!(
                 "the ports are empty in {} of TCP, UDP or SCTP, and count as zero, as in a later \
-                 fragment; tshark needs `-o ip.defragment:FALSE -o ipv6.defragment:FALSE` to give \
-                 the ports to the first fragment",
+                 fragment (tshark needs `-o ip.defragment:FALSE -o ipv6.defragment:FALSE` to give \
+                 a first fragment its ports)",
                 counted(self.rows_with_empty_ports, "row")
             ));
         }

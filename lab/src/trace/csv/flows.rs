@@ -127,9 +127,12 @@ fn totals(row: &Row, [packets, bytes]: [Column; 2], default: u64) -> Result<Rema
     if count > MAX_FLOW_PACKETS {
         return Err(Fault::in_column(fault::FLOW_TOO_LONG, packets));
     }
-    let size = row.number(bytes, u64::MAX)?.unwrap_or(count * DEFAULT_LENGTH);
+    if count == 0 {
+        return Ok(Remaining { packets: 0, bytes: 0 });
+    }
+    let size = row.count(bytes)?.unwrap_or(count * DEFAULT_LENGTH);
     let most = count * u64::from(MAX_PACKET_BYTES);
-    if size > most && count > 0 && row.has(packets) {
+    if size > most && row.has(packets) {
         return Err(Fault::in_column(fault::PACKET_TOO_LONG, bytes));
     }
     Ok(Remaining { packets: count, bytes: size.min(most) })
@@ -146,7 +149,10 @@ struct Period {
 fn period(row: &Row, times: &mut TimeReader, untimed: i64) -> Result<Period, Fault> {
     let mut instant = |column| row.has(column).then(|| times.instant(row, column)).transpose();
     let start = instant(Column::Time)?;
-    let (column, start, end) = if row.has(Column::Duration) {
+    // Zeek leaves out the duration of a flow that has one packet.
+    let may_lack_duration = row.has(Column::End) || row.text(Column::Packets) == b"1";
+    let lacks_duration = may_lack_duration && row.text(Column::Duration).is_empty();
+    let (column, start, end) = if row.has(Column::Duration) && !lacks_duration {
         let duration = timestamp::span(row, Column::Duration)?;
         let from_end = if start.is_none() { instant(Column::End)? } else { None };
         let start = start.or(from_end.map(|end| end.saturating_sub(duration))).unwrap_or(untimed);

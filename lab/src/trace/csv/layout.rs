@@ -170,13 +170,26 @@ impl<'a> Row<'a> {
             return Ok(None);
         }
         let value = number::digits(text).or_else(|| {
-            let is_list = column != Column::Bytes && self.layout.is_wireshark_field(index);
+            // A port such as 51,234 is no list, because no tunnel has an outer port below 100.
+            let is_port_in_thousands =
+                max == 0xffff && matches!(text, [_, b',', _, _, _] | [_, _, b',', _, _, _]);
+            let is_list = column != Column::Bytes
+                && !is_port_in_thousands
+                && self.layout.is_wireshark_field(index);
             let decimal_mark = if self.layout.separator == b';' { ',' } else { '.' };
             number::whole(if is_list { self.first(column) } else { text }, decimal_mark)
         });
         match value {
             Some(value) if value <= max => Ok(Some(value)),
             _ => Err(Fault::in_column(fault::BAD_NUMBER, column)),
+        }
+    }
+
+    /// A count that every row must have if the file has its column.
+    pub(super) fn count(&self, column: Column) -> Result<Option<u64>, Fault> {
+        match self.number(column, u64::MAX)? {
+            None if self.has(column) => Err(Fault::in_column(fault::BAD_NUMBER, column)),
+            count => Ok(count),
         }
     }
 

@@ -11,6 +11,7 @@ mod fault;
 mod fields;
 mod flows;
 mod layout;
+mod lines;
 mod number;
 mod protocols;
 mod realign;
@@ -71,10 +72,19 @@ impl Csv {
                  and delays then say nothing about the real traffic",
             );
         }
-        if !layout.has(Column::Bytes) && !layout.has(Column::IpLength) {
+        if !layout.has(Column::Bytes) {
+            let has_ip_length = layout.has(Column::IpLength) && !layout.is_of_flows();
             summary.warn(format_args!(
-                "no column has the length, so every packet has {DEFAULT_LENGTH} bytes"
+                "no column has the length on the wire, so every packet {}has {DEFAULT_LENGTH} bytes",
+                if has_ip_length { "without ip.len " } else { "" }
             ));
+        }
+        let port_columns = [Column::SourcePort, Column::TcpSource, Column::UdpSource];
+        if layout.has(Column::Info) && !port_columns.iter().any(|&column| layout.has(column)) {
+            summary.warn(
+                "Info has the ports only of packets that Wireshark calls TCP or UDP; for those of \
+                 TLS, DNS and others, export the columns Source Port and Destination Port too",
+            );
         }
         let content = if layout.is_of_flows() {
             Content::Flows(Flows::read(&mut rows, &mut keys, &mut times, summary))
@@ -139,8 +149,12 @@ impl Packets {
 }
 
 fn packet_length(row: &Row) -> Result<u32, Fault> {
-    let column = if row.has(Column::Bytes) { Column::Bytes } else { Column::IpLength };
-    let length = row.number(column, u64::MAX)?.unwrap_or(DEFAULT_LENGTH);
+    let (column, length) = match row.count(Column::Bytes)? {
+        Some(length) => (Column::Bytes, length),
+        None => {
+            (Column::IpLength, row.number(Column::IpLength, u64::MAX)?.unwrap_or(DEFAULT_LENGTH))
+        }
+    };
     if length > MAX_PACKET_BYTES.into() {
         return Err(Fault::in_column(fault::PACKET_TOO_LONG, column));
     }

@@ -56,13 +56,22 @@ fn plain_decimal(text: &[u8]) -> Option<i128> {
     Some(sign * (i128::from(digits(&text[..point])?) * 1_000_000_000 + i128::from(fraction)))
 }
 
+/// Parses a number such as `1.5e-3`, by moving its decimal mark.
+fn with_exponent(text: &str) -> Option<i128> {
+    let (mantissa, exponent) = text.split_once(['e', 'E'])?;
+    let (whole, fraction) = mantissa.split_once('.').unwrap_or((mantissa, ""));
+    let digits: i128 = format!("{whole}{fraction}").parse().ok()?;
+    let shift = i64::from(exponent.parse::<i16>().ok()?) + 9 - fraction.len() as i64;
+    let scale = 10_i128.checked_pow(shift.unsigned_abs().try_into().ok()?)?;
+    if shift < 0 { Some(digits / scale) } else { digits.checked_mul(scale) }
+}
+
 /// Parses a number with a fraction, and returns it in billionths. This is exact where an `f64`
 /// would lose the nanoseconds of a time since 1970.
 pub(super) fn decimal(text: &[u8]) -> Option<i128> {
     plain_decimal(text).or_else(|| {
         let text = normalise(text, |_| true)?;
-        let float = || text.parse::<f64>().ok().filter(|number| number.abs() < 1e19);
-        plain_decimal(text.as_bytes()).or_else(|| Some((float()? * 1e9).round() as i128))
+        plain_decimal(text.as_bytes()).or_else(|| with_exponent(&text))
     })
 }
 
@@ -83,6 +92,7 @@ mod tests {
             assert_eq!(decimal(text.as_bytes()), Some(1_234_500_000_000), "{text}");
         }
         assert_eq!(decimal(b"1367526033.491822001"), Some(1_367_526_033_491_822_001));
+        assert_eq!(decimal(b"1.367526033491822001E+09"), Some(1_367_526_033_491_822_001));
         assert_eq!([&b"nan"[..], b"1e99", b"2.5.2013"].map(decimal), [None; 3]);
     }
 }

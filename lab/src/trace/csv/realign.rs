@@ -132,7 +132,8 @@ impl Search<'_> {
             }
             Width::PerHeader { protocol, .. } if self.text(at).is_empty() => {
                 if protocol == column {
-                    self.repeats[protocol] = 1;
+                    // Every header has the fields that are known here, but may lack others.
+                    self.repeats[protocol] = usize::from(self.layout.meanings[column].is_none());
                 }
                 self.take(at, 1);
             }
@@ -149,7 +150,7 @@ impl Search<'_> {
     /// Gives the next column `count` cells, if they fit it.
     fn take(&mut self, at: usize, count: usize) {
         let column = self.starts.len();
-        if self.steps >= MAX_STEPS || at + count > self.cells.len() {
+        if self.steps >= MAX_STEPS || count == 0 || at + count > self.cells.len() {
             return;
         }
         if matches!(self.widths[column], Width::PerHeader { .. })

@@ -1,7 +1,7 @@
 //! Finds the header of a CSV file, and then its rows.
 //!
 //! A row that cannot be used is counted, and reading goes on, because the next line is not harmed
-//! by it. Only a file that is cut off, or that stops being text, ends the stream.
+//! by it. Only a file that is cut off, or a line beyond the limit, ends the stream.
 
 use std::ops::Range;
 
@@ -11,86 +11,14 @@ use super::cells::{self, Quotes, SEPARATORS};
 use super::columns::Column;
 use super::fault::{self, Fault};
 use super::layout::{Layout, Row, excerpt};
+use super::lines::Lines;
 use super::realign::Realigner;
 use crate::trace::format::WHAT_IS_READ;
 use crate::trace::input::Input;
 use crate::trace::summary::{TraceSummary, counted};
 
-/// The limit on a row. It keeps a file without line ends from filling the memory.
-const MAX_ROW_BYTES: usize = 1 << 20;
 /// The limit on the lines above the header, and on the lines of one row.
 const MAX_EXTRA_LINES: u64 = 100;
-const BYTE_ORDER_MARK: &[u8] = "\u{feff}".as_bytes();
-
-/// The lines of a file. The current one is at the start of the input's available bytes.
-struct Lines {
-    input: Input,
-    /// The number of the current line.
-    number: u64,
-    current: Line,
-}
-
-#[derive(Clone, Copy, Default)]
-struct Line {
-    /// The offset of the line's end, and that of the next line. They are equal at the file's end.
-    end: usize,
-    next: usize,
-}
-
-impl Lines {
-    /// Finds the line that starts at `start` in the available bytes.
-    fn find(&mut self, start: usize) -> Result<Option<Line>, String> {
-        let mut searched = start;
-        loop {
-            let bytes = self.input.available();
-            let end = memchr::memchr3(b'\n', b'\r', 0, &bytes[searched..]).map(|at| searched + at);
-            searched = end.unwrap_or(bytes.len());
-            if searched > MAX_ROW_BYTES {
-                return Err("it is longer than 1 MB".to_owned());
-            }
-            match end.map(|end| bytes[end]) {
-                Some(0) => return Err("this is not text in UTF-8 or UTF-16".to_owned()),
-                Some(byte) => {
-                    let is_pair = byte == b'\r'
-                        && self.input.fill(searched + 2)
-                        && self.input.available()[searched + 1] == b'\n';
-                    return Ok(Some(Line {
-                        end: searched,
-                        next: searched + 1 + usize::from(is_pair),
-                    }));
-                }
-                None if self.input.fill(searched + 1) => {}
-                None => {
-                    let last =
-                        Some(Line { end: searched, next: searched }).filter(|_| searched > start);
-                    return self.input.failure().map_or(Ok(last), Err);
-                }
-            }
-        }
-    }
-
-    /// Moves to the next line, and says whether there is one.
-    fn advance(&mut self) -> Result<bool, String> {
-        self.input.consume(std::mem::take(&mut self.current).next);
-        self.number += 1;
-        let line = self.find(0).map_err(|cause| format!("line {}: {cause}", self.number))?;
-        self.current = line.unwrap_or_default();
-        Ok(line.is_some())
-    }
-
-    /// Makes the next `advance` find the current line again.
-    fn step_back(&mut self) {
-        self.current = Line::default();
-        self.number -= 1;
-    }
-
-    /// The current line. Joined files have byte-order marks inside, and DOS ends one with Ctrl-Z.
-    fn text(&self) -> &[u8] {
-        let text = &self.input.available()[..self.current.end];
-        let text = text.strip_prefix(BYTE_ORDER_MARK).unwrap_or(text);
-        text.strip_suffix(b"\x1a").unwrap_or(text)
-    }
-}
 
 /// Whether a cell starts with a digit or has a colon, as values do and names do not.
 fn has_values(line: &[u8], cells: &[Range<usize>]) -> bool {
@@ -162,7 +90,7 @@ impl Rows {
                 "--columns names no column of addresses, such as src or dst"
             );
         }
-        let mut lines = Lines { input, number: 0, current: Line::default() };
+        let mut lines = Lines::new(input);
         let (mut first_line, mut skipped) = (None::<String>, 0);
         let layout = loop {
             if lines.number > MAX_EXTRA_LINES || !lines.advance().map_err(anyhow::Error::msg)? {
@@ -248,7 +176,7 @@ impl Rows {
                 continue;
             }
             let is_short = self.cells.len() < self.layout.names.len();
-            let is_unfinished = self.lines.current.end == self.lines.current.next;
+            let is_unfinished = self.lines.current().end == self.lines.current().next;
             let fitted = self.fit_cells();
             let row = Row { layout: &self.layout, line: self.lines.text(), cells: &self.cells };
             let result = if is_short && is_unfinished {
@@ -275,9 +203,9 @@ impl Rows {
 
     /// Splits the current line. If a quoted cell goes on in the next lines, it adds them.
     fn split(&mut self) {
-        let (separator, first) = (self.layout.separator, self.lines.current);
+        let (separator, first) = (self.layout.separator, self.lines.current());
         while cells::split(self.lines.text(), separator, &mut self.cells) == Quotes::Open {
-            let start = self.lines.current.next;
+            let start = self.lines.current().next;
             let next = self.lines.find(start).ok().flatten().filter(|next| {
                 // A line that is a whole row shows that the quote was a stray one.
                 cells::split(
@@ -288,11 +216,12 @@ impl Rows {
                 self.cells.len() < self.layout.names.len() && self.extra_lines < MAX_EXTRA_LINES
             });
             let Some(next) = next else {
-                (self.lines.current, self.extra_lines) = (first, 0);
+                self.lines.set_current(first);
+                self.extra_lines = 0;
                 cells::split(self.lines.text(), separator, &mut self.cells);
                 return;
             };
-            self.lines.current = next;
+            self.lines.set_current(next);
             self.extra_lines += 1;
         }
     }
@@ -317,6 +246,13 @@ impl Rows {
     /// Makes sure that each column has its own cell.
     fn fit_cells(&mut self) -> Result<(), Fault> {
         let (layout, count) = (&self.layout, self.layout.names.len());
+        let first_cell = &self.lines.text()[self.cells[0].clone()];
+        if ["total", "totals", "sum"]
+            .iter()
+            .any(|it| first_cell.eq_ignore_ascii_case(it.as_bytes()))
+        {
+            return Err(Fault::in_row(fault::TOTALS));
+        }
         if self.cells.len() > count {
             let is_padded = self.cells[count..].iter().all(Range::is_empty);
             if !self.realigner.realign(layout, self.lines.text(), &mut self.cells) && !is_padded {

@@ -16,6 +16,8 @@ use crate::trace::summary::TraceSummary;
 pub(super) const UNTIMED_GAP_NANOS: i64 = 1_000_000;
 const NANOS_PER_DAY: i64 = 86_400 * NANOS_PER_SECOND;
 const JULIAN_DAY_OF_1970: i32 = 2_440_588;
+/// The numbers that spreadsheets give to the days from 1995 to 2050.
+const SPREADSHEET_DAYS: std::ops::Range<i128> = 34_700..54_800;
 const MONTHS: [&str; 12] =
     ["jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec"];
 
@@ -38,7 +40,7 @@ pub(super) fn span(row: &Row, column: Column) -> Result<i64, Fault> {
         Some(i64::from(days) * NANOS_PER_DAY + time_of_day(clock)?)
     };
     let nanos = decimal(text).map_or_else(from_clock, |number| in_unit(number, unit));
-    nanos.or(text.is_empty().then_some(0)).ok_or(Fault::in_column(fault::BAD_TIME, column))
+    nanos.ok_or(Fault::in_column(fault::BAD_TIME, column))
 }
 
 /// Splits a text before the hours of its time of day.
@@ -133,6 +135,8 @@ fn read_date(text: &str) -> Option<Readings> {
 pub(super) struct TimeReader {
     /// The nanoseconds in the unit of numbers whose column names none.
     inferred_unit: Option<i64>,
+    /// Whether the first number could be a date that a spreadsheet wrote as a number of days.
+    may_be_days: bool,
     first_date: Option<Readings>,
     /// The latest date and its day, so that a date is parsed once and not for each row.
     date_text: String,
@@ -148,6 +152,9 @@ impl TimeReader {
     pub(super) fn instant(&mut self, row: &Row, column: Column) -> Result<i64, Fault> {
         let text = row.text(column);
         let number = if text.contains(&b':') { None } else { decimal(text) };
+        if let (Some(number), None, None) = (number, self.inferred_unit, row.unit(column)) {
+            self.may_be_days = SPREADSHEET_DAYS.contains(&(number / 1_000_000_000));
+        }
         let time = match number {
             Some(number) => {
                 in_unit(number, row.unit(column).unwrap_or_else(|| self.unit_for(number)))
@@ -230,6 +237,12 @@ impl TimeReader {
                 "the times are too large for seconds, and were read as {unit}; a column name such \
                  as time_ms states the unit"
             ));
+        }
+        if self.may_be_days {
+            summary.warn(
+                "the times were read as seconds, but could be a spreadsheet's numbers of days; if \
+                 they are, save them as dates, and if not, call the column time_s",
+            );
         }
         if let Some(guess) = &self.guess {
             summary.warn(format_args!(

@@ -70,7 +70,7 @@ impl Builder<'_> {
             Some(ttl) => self.set(Field::IpTtl, ttl.into()),
             None => self.packet.key.set(Field::IpTtl, DEFAULT_TTL),
         }
-        if row.number(version.fragment_offset, 0xffff)?.is_some_and(|offset| offset > 0) {
+        if row.number(version.fragment_offset, 0xfff8)?.is_some_and(|offset| offset > 0) {
             self.set(Field::IpFrag, LATER_FRAGMENT);
         }
         Ok(())

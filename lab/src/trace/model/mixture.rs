@@ -77,7 +77,8 @@ impl Mixture {
         let mut points = vec![last];
         while last.share_above > 0.0 {
             let mut step = (last.value / 1000).max(1);
-            while step > 1 && last.share_above - share_above(last.value + step) > MAX_SHARE_PER_STEP {
+            while step > 1 && last.share_above - share_above(last.value + step) > MAX_SHARE_PER_STEP
+            {
                 step /= 2;
             }
             let (value, share) = (last.value + step, share_above(last.value + step));
