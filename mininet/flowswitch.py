@@ -5,6 +5,7 @@
     from flowswitch import FlowSwitch
     net = Mininet(switch=FlowSwitch)
     net.addSwitch("s1", tables=["0=tcam,capacity=100", "1=hash"], protocols="OpenFlow13")
+    net.addSwitch("s2", capacity=100, overflow="evict", policy="oldest.py", record="recording")
 
 Each switch is a process of its own, so it can live in its own namespace (`mn --innamespace`).
 `flowswitch ctl`, `tables`, `trace` and `top` find it by its name, as does `ovs-ofctl`.
@@ -20,7 +21,8 @@ import socket
 import subprocess
 import time
 from collections.abc import Sequence
-from typing import Any
+from pathlib import Path
+from typing import Any, Union
 
 from mininet.link import Intf
 from mininet.log import warn
@@ -40,6 +42,12 @@ _MININET_PARAMETERS = {
     *("dpid", "listenPort", "inNamespace", "privateDirs", "isSwitch", "cls"),
     *("ip", "mac", "defaultRoute", "lo"),
 }
+_Path = Union[str, "os.PathLike[str]"]  # noqa: UP007
+
+
+def _absolute(path: _Path) -> str:
+    """No shell has expanded a `~` in `mn`'s --switch, and `mn` turns a name like 1 into a number."""
+    return os.path.abspath(os.path.expanduser(str(path)))
 
 
 class FlowSwitch(Switch):  # type: ignore[misc]
@@ -53,6 +61,10 @@ class FlowSwitch(Switch):  # type: ignore[misc]
         failMode: str | None = None,
         buffers: int = 0,
         options: Sequence[str] = (),
+        *,
+        policies: _Path | Sequence[_Path] = (),
+        record: _Path | None = None,
+        record_interval: str | float | None = None,
         **params: Any,
     ) -> None:
         """
@@ -61,15 +73,29 @@ class FlowSwitch(Switch):  # type: ignore[misc]
         failMode: "secure" or "standalone"; by default secure if there is a controller.
         buffers: how many packets to keep for the controller to refer to.
         options: further arguments of `flowswitch switch`.
+        policies: Python files with eviction policies, as for `--policy`. The keyword `policy` may
+            also be such a file: it is then loaded, and is the policy of `table`.
+        record: a directory, as for `--record`. All switches of a network can share one.
+        record_interval: the time between two samples, as "100ms" or in seconds.
         reconnectms, as for OVSSwitch, is the longest wait between attempts to reach a controller.
         Any other parameter that Mininet itself does not use gets a warning.
         """
         specs = [tables] if isinstance(tables, str) else list(tables)
+        files = [policies] if isinstance(policies, (str, os.PathLike)) else list(policies)
+        if str(params.get("policy")).endswith(".py"):
+            files.append(params.pop("policy"))
+            if "table" in params or _SPEC_OPTIONS & params.keys():
+                params["policy"] = Path(files[-1]).stem
         parts = [f"{key}={params.pop(key)}" for key in sorted(_SPEC_OPTIONS & params.keys())]
         parts += ["strict"] if params.pop("strict", False) else []
         if parts or "table" in params:
             specs.append(",".join([params.pop("table", "tuple"), *parts]))
         self._arguments = [*(f"--table={spec}" for spec in specs), f"--buffers={buffers}", *options]
+        self._arguments += [f"--policy={path}" for path in dict.fromkeys(map(_absolute, files))]
+        self._arguments += [f"--record={_absolute(record)}"] if record is not None else []
+        if record_interval is not None:
+            unit = "" if isinstance(record_interval, str) else "s"
+            self._arguments.append(f"--record-interval={record_interval}{unit}")
         self._arguments += [f"--protocols={protocols}"] if protocols else []
         self._arguments += [f"--fail-mode={failMode}"] if failMode else []
         if max_backoff := params.pop("reconnectms", None):

@@ -35,6 +35,7 @@ mod datapath;
 mod http;
 mod metrics;
 mod ovsdb;
+mod record;
 mod remote;
 mod report;
 mod rpc;
@@ -84,6 +85,7 @@ enum Command {
     Pbce(commands::pbce::Arguments),
     Lab(commands::lab::Arguments),
     Replay(Box<commands::replay::Arguments>),
+    Report(commands::report::Arguments),
     /// Print the Python class that gives Mininet these switches, with no Open vSwitch package
     #[command(after_help = "\
 Example:
@@ -126,7 +128,7 @@ pub fn main() -> ExitCode {
     abort_on_panic();
     // Users of a proxy or a controller want to see what it does. In an experiment that is routine.
     let usual = match arguments.command {
-        Command::Lab(_) => 0,
+        Command::Lab(_) | Command::Report(_) => 0,
         Command::Pbce(_) | Command::Controller(_) => 2,
         _ => 1,
     };
@@ -153,6 +155,7 @@ pub fn main() -> ExitCode {
         Command::Controller(arguments) => runtime::block_on(arguments.execute()),
         Command::Lab(arguments) => arguments.execute(),
         Command::Replay(arguments) => arguments.execute(),
+        Command::Report(arguments) => arguments.execute(),
         Command::MininetClass => print(include_bytes!("../mininet/flowswitch.py")),
         Command::Completions { shell } => {
             let mut script = Vec::new();

@@ -1,5 +1,6 @@
 //! Table specifications as text: `BACKEND[,OPTION]...`.
 
+use std::fmt;
 use std::str::FromStr;
 
 use crate::options::GivenOption;
@@ -64,6 +65,35 @@ impl Spec {
         find_backend(self.backend)
             .and_then(|backend| (backend.constructor)(options))
             .expect("the same options were accepted when the spec was parsed")
+    }
+}
+
+/// Writes the spec as it is parsed, without the options that have their default value.
+impl fmt::Display for Spec {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let limits = &self.limits;
+        let groups =
+            Vec::from_iter(limits.eviction_groups.fields().map(|(field, ..)| field.name()));
+        let shared = [
+            limits.capacity.map(|capacity| format!("capacity={capacity}")),
+            (limits.overflow != Overflow::default())
+                .then(|| format!("overflow={}", limits.overflow)),
+            (limits.policy != Policy::default())
+                .then(|| format!("policy={}", limits.policy_name())),
+            (limits.seed != 0).then(|| format!("seed={}", limits.seed)),
+            (!groups.is_empty()).then(|| format!("groups={}", groups.join("+"))),
+            limits.spill_rate.map(|rate| format!("spill-rate={rate}")),
+            limits.strict.then(|| "strict".to_owned()),
+        ];
+        let own = self.options.iter().map(|GivenOption { name, value }| match value {
+            Some(value) => format!("{name}={value}"),
+            None => name.clone(),
+        });
+        f.write_str(self.backend)?;
+        for option in own.chain(shared.into_iter().flatten()) {
+            write!(f, ",{option}")?;
+        }
+        Ok(())
     }
 }
 
@@ -168,6 +198,18 @@ mod tests {
         ] {
             let error = text.parse::<Spec>().unwrap_err().to_string();
             assert!(error.starts_with(message), "{text}: {error}");
+        }
+    }
+
+    #[test]
+    fn a_spec_is_written_as_it_is_parsed() {
+        for text in [
+            "tuple",
+            "tcam,width=160,insert-delay=1ms,capacity=9,overflow=spill,spill-rate=5",
+            "hash,fields=in_port+eth_dst,capacity=9,overflow=evict,policy=random,seed=3,strict",
+            "tuple,capacity=9,overflow=evict,groups=in_port+eth_src",
+        ] {
+            assert_eq!(text.parse::<Spec>().unwrap().to_string(), text);
         }
     }
 

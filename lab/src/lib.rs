@@ -60,7 +60,11 @@ pub mod experiments;
 #[doc(hidden)]
 pub mod lines;
 #[doc(hidden)]
+pub mod recording;
+#[doc(hidden)]
 pub mod replay;
+#[doc(hidden)]
+pub mod report;
 #[doc(hidden)]
 pub mod results;
 #[doc(hidden)]

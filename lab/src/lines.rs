@@ -25,7 +25,7 @@ fn peek(mut reader: impl Read + 'static) -> Result<(Vec<u8>, Box<dyn Read>)> {
     Ok((start.clone(), Box::new(std::io::Cursor::new(start).chain(reader))))
 }
 
-fn open(path: &Path) -> Result<impl BufRead> {
+pub(crate) fn open(path: &Path) -> Result<impl BufRead + use<>> {
     let (mut start, mut bytes) =
         if path == Path::new("-") { peek(std::io::stdin())? } else { peek(File::open(path)?)? };
     if start == [0x1f, 0x8b] {

@@ -26,6 +26,26 @@ pub fn plain_lines(text: &str) -> String {
     escape_controls(text, &['\n', '\t'])
 }
 
+/// Breaks a paragraph into lines. The first starts with `bullet`, and the others are indented.
+pub(crate) fn wrap(text: &str, bullet: &str) -> String {
+    const WIDTH: usize = 100;
+    let options = textwrap::Options::new(WIDTH).initial_indent(bullet).subsequent_indent("  ");
+    textwrap::fill(&plain(text), options)
+}
+
+/// Returns a command as it would be typed into a shell.
+pub fn command_line(words: &[String]) -> String {
+    let quote = |word: &String| {
+        let is_plain = |c: char| c.is_ascii_alphanumeric() || "-_=+,./:@".contains(c);
+        if !word.is_empty() && word.chars().all(is_plain) {
+            word.clone()
+        } else {
+            format!("'{}'", word.replace('\'', r"'\''"))
+        }
+    };
+    Vec::from_iter(words.iter().map(quote)).join(" ")
+}
+
 /// Prints a message as one line on standard error.
 pub fn note(message: impl Display) {
     let _ = writeln!(std::io::stderr(), "flowswitch: {}", plain(&message.to_string()));

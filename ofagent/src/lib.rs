@@ -64,5 +64,7 @@ mod version;
 mod wire;
 
 pub use agent::{Agent, FailMode, Settings};
+#[doc(hidden)]
+pub use agent::{MessageCounts, MessageTotals};
 pub use connection::{ConnectionId, ConnectionSettings, ConnectionStatus, Role};
 pub use version::{UnknownVersion, Version, Versions};

@@ -38,7 +38,7 @@ impl Arguments {
         let directory = run_directory::current();
         let mut stop = StopSignals::listen()?;
         raise_open_file_limit();
-        let mut datapath = self.forwarding.start().await?;
+        let mut datapath = self.forwarding.start(None).await?;
         let socket = self.db.unwrap_or_else(|| directory.join("db.sock"));
         let mut vswitchd = Vswitchd::new(socket, self.forwarding.defaults(&directory));
         let result = async {

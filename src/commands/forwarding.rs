@@ -13,6 +13,7 @@ use switch::port::{Driver, Workers};
 use crate::datapath::Datapath;
 use crate::metrics;
 use crate::ovsdb::Defaults;
+use crate::record::RecordOptions;
 
 const DEFAULT_MAX_THREADS: usize = 8;
 
@@ -61,10 +62,14 @@ pub(super) struct ForwardingOptions {
     /// Serve metrics to Prometheus: PORT on loopback, or IP:PORT
     #[arg(long, value_name = "ADDR", value_parser = crate::http::address)]
     metrics: Option<SocketAddr>,
+
+    #[command(flatten)]
+    record: RecordOptions,
 }
 
 impl ForwardingOptions {
-    pub(super) async fn start(&self) -> Result<Datapath> {
+    /// `switch` is the name of the only switch, if the process has no others.
+    pub(super) async fn start(&self, switch: Option<&str>) -> Result<Datapath> {
         switch::port::check_privilege()?;
         for warning in Assignment::warnings(&self.tables) {
             tracing::warn!("--table: {warning}");
@@ -83,10 +88,11 @@ impl ForwardingOptions {
         let workers =
             Workers::start(threads, poll_time).context("cannot start the forwarding threads")?;
         let named_bridges = self.tables.iter().filter_map(Assignment::bridge).map(String::from);
-        let datapath = Datapath::new(driver, workers, named_bridges.collect())?;
+        let mut datapath = Datapath::new(driver, workers, named_bridges.collect())?;
         if let Some(address) = self.metrics {
             metrics::start(address, datapath.directory()).await?;
         }
+        datapath.set_recorder(self.record.start(switch)?);
         Ok(datapath)
     }
 

@@ -11,6 +11,7 @@ mod link_file;
 pub(crate) mod pbce;
 pub(crate) mod python_policies;
 pub(crate) mod replay;
+pub(crate) mod report;
 pub(crate) mod run;
 pub(crate) mod switch;
 pub(crate) mod tables;

@@ -52,15 +52,8 @@ impl Arguments {
 
 /// Returns this process's command line, as it would be typed into a shell.
 fn command_line() -> String {
-    let quote = |word: std::ffi::OsString| {
-        let word = word.to_string_lossy();
-        let is_plain = |c: char| c.is_ascii_alphanumeric() || "-_=+,./:@".contains(c);
-        if !word.is_empty() && word.chars().all(is_plain) {
-            word.into_owned()
-        } else {
-            format!("'{}'", word.replace('\'', r"'\''"))
-        }
-    };
-    let words = ["flowswitch".to_owned()].into_iter().chain(std::env::args_os().skip(1).map(quote));
-    Vec::from_iter(words).join(" ")
+    let arguments = std::env::args_os().skip(1).map(|word| word.to_string_lossy().into_owned());
+    lab::terminal::command_line(&Vec::from_iter(
+        ["flowswitch".to_owned()].into_iter().chain(arguments),
+    ))
 }

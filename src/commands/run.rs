@@ -40,7 +40,7 @@ impl Arguments {
         let directory = PrivateDirectory::new()?;
         // This comes before any thread starts, because a thread keeps its mount namespace.
         let mounted = mounts::enter(directory.path());
-        let mut datapath = self.forwarding.start().await?;
+        let mut datapath = self.forwarding.start(None).await?;
         let mut server = DatabaseServer::start(&directory).await?;
         if let Err(error) = mounted {
             tracing::warn!(

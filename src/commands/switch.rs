@@ -214,7 +214,7 @@ impl Arguments {
         let bridge = self.bridge()?;
         self.warn_of_unused_options();
         raise_open_file_limit();
-        let mut datapath = self.forwarding.start().await?;
+        let mut datapath = self.forwarding.start(Some(&bridge.name)).await?;
         let result = self.serve(&mut datapath, bridge).await;
         datapath.stop().await;
         result.map(|()| ExitCode::SUCCESS)

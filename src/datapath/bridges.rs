@@ -21,6 +21,7 @@ use super::bridge::{Bridge, Snapshot};
 use super::config::{BridgeConfig, Problem};
 use super::named_bridges::NamedBridges;
 use super::port;
+use crate::record::Recorder;
 
 /// How often a port or a socket that could not be opened is tried again. File descriptors or an
 /// address may be free by then.
@@ -50,6 +51,7 @@ pub(crate) struct Datapath {
     connection_changed: Rc<Notify>,
     retry: Option<Instant>,
     named: NamedBridges,
+    recorder: Option<Recorder>,
 }
 
 impl Datapath {
@@ -67,7 +69,13 @@ impl Datapath {
             connection_changed: Rc::default(),
             retry: None,
             named: NamedBridges::new(named),
+            recorder: None,
         })
+    }
+
+    /// Call this before the first bridge is added.
+    pub(crate) fn set_recorder(&mut self, recorder: Option<Recorder>) {
+        self.recorder = recorder;
     }
 
     pub(crate) fn snapshot(&self) -> Vec<Snapshot> {
@@ -97,15 +105,21 @@ impl Datapath {
                 Bridge::new(&config)
             });
             bridge.configure(config);
+            if let Some(recorder) = &self.recorder {
+                recorder.bridge_configured(&name, bridge.service());
+            }
             self.bridges.insert(name, bridge);
         }
         let services =
             self.bridges.iter().map(|(name, bridge)| (name.clone(), bridge.service().clone()));
         self.directory.0.replace(services.collect());
-        for device in
-            unwanted.into_values().flat_map(|bridge| bridge.release_all_ports(&mut self.workers))
-        {
-            closing.spawn_blocking(|| device.close());
+        for (name, bridge) in unwanted {
+            for device in bridge.release_all_ports(&mut self.workers) {
+                closing.spawn_blocking(|| device.close());
+            }
+            if let Some(recorder) = &self.recorder {
+                recorder.bridge_stopped(&name);
+            }
         }
         self.reconfigure(closing).await
     }

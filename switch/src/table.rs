@@ -5,7 +5,8 @@ use std::sync::atomic::AtomicU64;
 use std::sync::atomic::Ordering::Relaxed;
 
 use flowtable::{
-    Backend, Field, FieldSupport, FlowTable, Key, Limits, Overflow, Rule, Spec, Table, TableStats,
+    Backend, Field, FieldSupport, FlowTable, Key, Limits, Match, Overflow, Priority, Rule, Spec,
+    Table, TableStats,
 };
 use parking_lot::Mutex;
 
@@ -66,6 +67,12 @@ pub struct TableInfo {
     pub misses: u64,
     /// Packets that matched a spilled rule, and were dropped for exceeding `spill_rate`.
     pub spill_drops: u64,
+    /// Rules that their idle or hard timeout has removed.
+    pub timeouts: u64,
+    /// The most rules that the table has held at once.
+    pub peak_rules: usize,
+    /// Whether one of its rules is a table-miss rule.
+    pub has_table_miss_rule: bool,
     /// The numbers of rules and slots, and the counts of evictions and refusals.
     pub stats: TableStats,
     /// The fields that a `strict` table restricts. Any other table has none.
@@ -137,6 +144,10 @@ impl PipelineTable {
         self.spill_limit = bucket.map(|bucket| Box::new(Mutex::new(bucket)));
     }
 
+    pub(crate) fn is_used(&self) -> bool {
+        self.rules.is_some() || self.matched_no_rule.load(Relaxed) > 0
+    }
+
     pub(crate) fn free_percent(&self) -> u8 {
         let Some(table) = &self.rules else { return 100 };
         let capacity = max_rules(table.limits());
@@ -174,6 +185,10 @@ impl PipelineTable {
             hits: other_rule + table_miss_rule,
             misses: table_miss_rule + no_rule,
             spill_drops: self.spill_drops.load(Relaxed),
+            timeouts: 0,
+            peak_rules: 0,
+            has_table_miss_rule: (self.rules.as_ref())
+                .is_some_and(|table| table.find(&Match::any(), Priority(0)).is_some()),
             stats: self.rules.as_ref().map(|table| table.stats()).unwrap_or_default(),
         }
     }

@@ -31,6 +31,10 @@ impl OutputDirectory {
         Ok(Self { path: path.to_owned(), suffix: suffix.unwrap_or_default() })
     }
 
+    pub(crate) fn path(&self) -> &Path {
+        &self.path
+    }
+
     fn file(&self, stem: &str, extension: &str) -> PathBuf {
         self.path.join(format!("{stem}{}.{extension}", self.suffix))
     }

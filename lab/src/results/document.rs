@@ -129,7 +129,8 @@ impl Results {
         introduction.extend(self.introduction.iter().cloned());
         Section {
             title: self.title.clone(),
-            introduction,
+            introduction: vec![introduction.join(" ")],
+            warnings: Vec::new(),
             claims: (!self.claims.is_empty()).then(|| Claim::table(&self.claims)),
             tables: self.tables.clone(),
             plots: self.named_plots(),
@@ -140,7 +141,7 @@ impl Results {
 }
 
 /// Serializes one part of each table, in a map whose keys are the tables' names.
-struct ByName<'t, T>(&'t [Table], fn(&'t Table) -> T);
+pub(crate) struct ByName<'t, T>(pub(crate) Vec<&'t Table>, pub(crate) fn(&'t Table) -> T);
 
 impl<T: Serialize> Serialize for ByName<'_, T> {
     fn serialize<S: Serializer>(&self, output: S) -> Result<S::Ok, S::Error> {
@@ -167,7 +168,7 @@ impl Serialize for Results {
             map.serialize_entry(key, value)?;
         }
         map.serialize_entry("notes", &self.notes)?;
-        map.serialize_entry("tables", &ByName(&self.tables, |table| table))?;
+        map.serialize_entry("tables", &ByName(self.tables.iter().collect(), |table| table))?;
         if let Some(study) = &self.study {
             map.serialize_entry("scenario", &study.scenario)?;
         }
@@ -175,7 +176,7 @@ impl Serialize for Results {
             map.serialize_entry("citation", citation)?;
         }
         map.serialize_entry("introduction", &self.introduction)?;
-        map.serialize_entry("headings", &ByName(&self.tables, Table::heading))?;
+        map.serialize_entry("headings", &ByName(self.tables.iter().collect(), Table::heading))?;
         map.serialize_entry("plots", &self.named_plots())?;
         map.end()
     }

@@ -13,7 +13,7 @@ use crate::terminal;
 /// The page shows at most this many rows of a table. The table's CSV file has all of them.
 const MAX_ROWS: usize = 1000;
 /// A cell with more characters than this is broken into lines, and such a listing is folded away.
-const LONG_CELL: usize = 40;
+const LONG_CELL: usize = 32;
 const LONG_LISTING: usize = 300;
 
 fn escape(text: &str) -> String {
@@ -63,8 +63,11 @@ impl Page<'_> {
         let heading = |text: &str| format!("<h{0}>{text}</h{0}>\n", level + 1);
         let class = if level == 1 { "" } else { " class=part" };
         writeln!(self.text, "<h{level}{class}>{}</h{level}>", escape(&section.title))?;
-        if !section.introduction.is_empty() {
-            writeln!(self.text, "<p>{}", escape(&section.introduction.join(" ")))?;
+        for paragraph in &section.introduction {
+            writeln!(self.text, "<p>{}", escape(paragraph))?;
+        }
+        for warning in &section.warnings {
+            writeln!(self.text, "<p class=warning>{}", escape(warning))?;
         }
         let (brief, long): (Vec<_>, Vec<_>) =
             section.tables.iter().partition(|table| table.is_in_summary());

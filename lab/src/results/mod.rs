@@ -18,8 +18,9 @@ pub(crate) use cell::{Cell, row};
 pub(crate) use claim::{Basis, Claim};
 pub use directory::OutputDirectory;
 pub use document::Results;
-pub(crate) use document::StudyRun;
+pub(crate) use document::{ByName, StudyRun, VERSION};
 #[allow(unused_imports)]
-pub(crate) use plot::{Bar, BoxStatistics, MAX_SERIES, Plot, Point, Series, Style};
+pub(crate) use plot::{Bar, BoxStatistics, Data, MAX_SERIES, Plot, Point, Series, Style};
+pub(crate) use section::{Listing, Section, Stems};
 pub use shard::Shard;
-pub(crate) use table::Table;
+pub(crate) use table::{Heading, Row, Table};

@@ -8,7 +8,6 @@ use super::plot::Plot;
 use super::table::Table;
 use crate::terminal;
 
-const TEXT_WIDTH: usize = 100;
 /// The most characters of a plot's or a table's name that go into the name of its file.
 const MAX_STEM_LENGTH: usize = 80;
 
@@ -21,7 +20,10 @@ pub(crate) struct Listing {
 #[derive(Default)]
 pub(crate) struct Section {
     pub(crate) title: String,
+    /// Each of these is a paragraph.
     pub(crate) introduction: Vec<String>,
+    /// These say what is missing from the report, and stand out before its tables.
+    pub(crate) warnings: Vec<String>,
     /// The claims of a paper. Their column `why` holds whole sentences.
     pub(crate) claims: Option<Table>,
     pub(crate) tables: Vec<Table>,
@@ -40,10 +42,7 @@ impl Section {
         let mut seen = HashSet::new();
         let remarks = reasons.chain(self.notes.iter().cloned());
         let remarks = remarks.filter(|remark| !remark.is_empty() && seen.insert(remark.clone()));
-        let bullet =
-            textwrap::Options::new(TEXT_WIDTH).initial_indent("- ").subsequent_indent("  ");
-        let wrap = |remark: String| textwrap::fill(&terminal::plain(&remark), &bullet);
-        let remarks = Vec::from_iter(remarks.map(wrap)).join("\n");
+        let remarks = Vec::from_iter(remarks.map(|it| terminal::wrap(&it, "- "))).join("\n");
         Vec::from_iter(tables.chain(claims).chain([remarks])).join("\n\n").trim_end().to_owned()
     }
 }

@@ -43,6 +43,15 @@ impl<'t> Row<'t> {
     pub(crate) fn text(&self, column: &str) -> String {
         self.cell(column).to_string()
     }
+
+    /// The number is NaN if the cell holds none.
+    pub(crate) fn number(&self, column: &str) -> f64 {
+        match *self.cell(column) {
+            Cell::Integer(number) => number as f64,
+            Cell::Float(number) => number,
+            _ => f64::NAN,
+        }
+    }
 }
 
 pub(super) struct ShownColumn<'t> {
@@ -103,7 +112,7 @@ impl Table {
         Self { is_detail: true, ..self }
     }
 
-    pub(super) fn is_in_summary(&self) -> bool {
+    pub(crate) fn is_in_summary(&self) -> bool {
         !self.is_detail && self.rows.len() <= MAX_SUMMARY_ROWS
     }
 

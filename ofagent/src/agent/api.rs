@@ -8,10 +8,11 @@ use switch::{Egress, PacketIn, Switch, TableId, Time};
 
 use super::bridge::Bridge;
 use super::insert_delay::InsertDelays;
+use super::message_counts::MessageTotals;
 use super::settings::Settings;
 use super::{console, input, policy_wait};
 use crate::connection::{Connection, ConnectionId};
-use crate::console::{Answer, Request, StatusReport};
+use crate::console::{Answer, PacketInDrops, Request, StatusReport};
 use crate::{ConnectionSettings, ConnectionStatus};
 
 /// A [`Switch`] and the OpenFlow connections to it.
@@ -61,6 +62,18 @@ impl Agent {
     /// Returns the status of the ports, tables and controllers.
     pub fn report(&self, now: Time) -> StatusReport {
         console::status(&self.bridge, now)
+    }
+
+    /// Returns the counts of the messages of all connections so far.
+    #[doc(hidden)]
+    pub fn message_totals(&self) -> &MessageTotals {
+        &self.bridge.connections.message_totals
+    }
+
+    /// Returns the counts of the packet-ins that reached no controller.
+    #[doc(hidden)]
+    pub fn packet_in_drops(&self) -> PacketInDrops {
+        self.bridge.async_messages.packet_in_drops
     }
 
     /// Carries out a request of one of this program's tools. The error is a message for the user.

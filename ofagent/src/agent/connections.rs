@@ -6,6 +6,7 @@ use std::collections::BTreeMap;
 use switch::Time;
 
 use super::context::Context;
+use super::message_counts::MessageTotals;
 use super::settings::Settings;
 use crate::Role;
 use crate::connection::{Connection, ConnectionId};
@@ -23,6 +24,7 @@ pub(super) struct Connections {
     last_id: u64,
     /// The newest `generation_id` with which a controller has become master or slave.
     generation_id: Option<u64>,
+    pub(super) message_totals: MessageTotals,
 }
 
 impl Connections {
@@ -125,8 +127,8 @@ impl Connections {
         main.map(|(&id, _)| id)
     }
 
-    /// Copies a connection's newly sent messages, and then `received` (which may be empty), to the log
-    /// and to the snooping connections. A snooping connection that is congested is skipped.
+    /// Counts a connection's newly sent messages and `received` (which may be empty), and copies them
+    /// to the log and to the snooping connections. A snooping connection that is congested is skipped.
     pub(super) fn show_messages(
         &mut self,
         id: ConnectionId,
@@ -136,14 +138,22 @@ impl Connections {
     ) {
         let is_snooped =
             self.iter().any(|each| each.settings.snoops) && self.main_controller() == Some(id);
-        let Some(connection) = self.get_mut(id) else { return };
+        let Some(connection) = self.by_id.get_mut(&id) else { return };
         // The output of a snooping connection repeats messages that are logged already.
         let is_logged = print::is_logging() && !connection.settings.snoops;
         let (protocol, peer) = (
             connection.protocol,
             is_logged.then(|| format!("{}#{}", connection.settings.name, id.0)),
         );
+        let counts = match &connection.settings {
+            settings if settings.snoops => None,
+            settings if settings.primary => Some(&mut self.message_totals.controllers),
+            _ => Some(&mut self.message_totals.management),
+        };
         let written = connection.take_new_output();
+        if let Some(counts) = counts {
+            counts.count(written, received);
+        }
         if let Some(peer) = peer {
             let bridge =
                 if settings.name.is_empty() { &settings.dpid.to_string() } else { &settings.name };

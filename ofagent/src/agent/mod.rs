@@ -18,6 +18,7 @@ mod context;
 mod fail_mode;
 mod input;
 mod insert_delay;
+mod message_counts;
 mod modify;
 mod multipart;
 mod policy_wait;
@@ -27,4 +28,5 @@ mod table_mod;
 mod warnings;
 
 pub use api::Agent;
+pub use message_counts::{MessageCounts, MessageTotals};
 pub use settings::{FailMode, Settings};

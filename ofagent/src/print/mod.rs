@@ -15,3 +15,4 @@ mod settings;
 
 pub(crate) use log::{Direction, is_logging, log};
 pub(crate) use message::describe;
+pub(crate) use names::message_type as message_type_name;

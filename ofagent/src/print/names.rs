@@ -15,7 +15,7 @@ macro_rules! constant_name {
     };
 }
 
-pub(super) fn message_type(number: u8) -> Option<&'static str> {
+pub(crate) fn message_type(number: u8) -> Option<&'static str> {
     constant_name!(number;
         OFPT_HELLO OFPT_ERROR OFPT_ECHO_REQUEST OFPT_ECHO_REPLY OFPT_EXPERIMENTER
         OFPT_FEATURES_REQUEST OFPT_FEATURES_REPLY OFPT_GET_CONFIG_REQUEST OFPT_GET_CONFIG_REPLY

@@ -33,6 +33,7 @@ mod state;
 mod stats;
 mod switch;
 mod table_full;
+mod table_history;
 mod tables;
 mod timers;
 mod transaction;

@@ -8,6 +8,7 @@ use flowtable::Spec;
 use super::change::Change;
 use super::instruction_cache::InstructionCache;
 use super::table_full::TableFullLog;
+use super::table_history::TableHistories;
 use super::timers::{RuleRef, Timers};
 use super::usage::ResourceUsage;
 use super::vacancy::VacancyEvents;
@@ -20,6 +21,7 @@ pub(super) struct ControlState {
     pub(super) table_names: BTreeMap<TableId, String>,
     pub(super) vacancy_events: VacancyEvents,
     pub(super) table_full: TableFullLog,
+    pub(super) table_histories: TableHistories,
     pub(super) timers: Timers,
     /// The latest rules to be added to tables whose policies are told of uses, oldest first.
     pub(super) newest_rules: VecDeque<RuleRef>,
@@ -39,6 +41,7 @@ impl ControlState {
             table_names: BTreeMap::new(),
             vacancy_events: VacancyEvents::default(),
             table_full: TableFullLog::default(),
+            table_histories: TableHistories::default(),
             timers: Timers::default(),
             newest_rules: VecDeque::new(),
             instruction_cache: InstructionCache::default(),

@@ -20,7 +20,16 @@ impl Switch {
         info.name = self.state.table_names.get(&id).cloned();
         info.vacancy = self.state.vacancy_events.thresholds(id);
         self.state.table_full.correct(id, &mut info.stats);
+        self.state.table_histories.complete(&mut info);
         info
+    }
+
+    /// Table 0, and the tables that have been offered a rule or a packet.
+    #[doc(hidden)]
+    pub fn used_tables(&self) -> Vec<TableId> {
+        let pipeline = self.pipeline.read();
+        let is_used = |id: &TableId| *id == TableId::FIRST || pipeline.tables[id.index()].is_used();
+        TableId::all().filter(is_used).collect()
     }
 
     /// Takes the oldest warning for the user that has not been collected yet. A warning explains

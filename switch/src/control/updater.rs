@@ -90,6 +90,7 @@ impl Updater<'_> {
             self.state.table_full.refused_by_table(table, rules);
         }
         let inserted = inserted?;
+        self.state.table_histories.rule_added(table, rules.len());
         for rule in inserted.evicted {
             self.finish_removal(table, rule, FlowRemovedReason::Eviction);
             self.log_undo(|| UndoRecord::Evicted { table });
@@ -173,6 +174,7 @@ impl Updater<'_> {
     ) {
         self.state.usage.remove_rule(&rule.value().instructions);
         self.state.timers.set(RuleRef { table, id: rule.id() }, None);
+        self.state.table_histories.rule_removed(table, reason);
         // OFPFF_SEND_FLOW_REM
         if rule.value().settings.flags.contains(FlowFlags::SEND_FLOW_REM)
             || self.state.report_all_flows

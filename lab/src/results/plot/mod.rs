@@ -200,6 +200,30 @@ impl Plot {
         self
     }
 
+    /// Adds a series to a line plot.
+    pub(crate) fn with_series(mut self, series: Series) -> Self {
+        if let Data::Lines(all) = &mut self.data {
+            all.push(series);
+        }
+        self
+    }
+
+    /// Returns the highest value along the vertical axis. It is NaN if there is none.
+    pub(crate) fn highest(&self) -> f64 {
+        let top = |value: f64, interval: Option<[f64; 2]>| interval.map_or(value, |ends| ends[1]);
+        let values: Vec<_> = match &self.data {
+            Data::Lines(all) => {
+                all.iter().flat_map(|it| &it.points).map(|it| top(it.y, it.interval)).collect()
+            }
+            Data::Boxes(boxes) => {
+                boxes.iter().flat_map(|it| &it.statistics).flat_map(BoxStatistics::values).collect()
+            }
+            Data::Bars(bars) => bars.iter().map(|bar| top(bar.value, bar.interval)).collect(),
+            Data::HeatMap(_) => Vec::new(),
+        };
+        values.into_iter().chain(self.y.reaches).fold(f64::NAN, f64::max)
+    }
+
     pub(crate) fn is_empty(&self) -> bool {
         match &self.data {
             Data::Lines(series) => series

@@ -39,7 +39,7 @@ fn draw_key(canvas: &mut Canvas, label: &str, scale: Scale) {
         fill(canvas, &rectangle(at(left, top), at(right, bottom)), level);
     }
     let mut outline = rectangle(at(x(0.0), top), at(x(1.0), bottom));
-    for tick in scale.ticks(5) {
+    for tick in scale.ticks(6) {
         let x = x(tick.fraction);
         outline += &polyline([at(x, bottom), at(x, bottom + 3.0)]);
         canvas.text(&tick.label, at(x, bottom + 3.0 + LINE_HEIGHT / 2.0), Anchor::Middle);

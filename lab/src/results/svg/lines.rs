@@ -51,7 +51,7 @@ fn curves<'s>(all: &'s [Series], looks: &Looks) -> Vec<Curve<'s>> {
 
 /// Draws the legend in as many columns as fit.
 fn draw_legend(canvas: &mut Canvas, curves: &[Curve<'_>]) {
-    const AROUND_NAME: f64 = SAMPLE_WIDTH + 3.0 * GAP;
+    const AROUND_NAME: f64 = SAMPLE_WIDTH + 3.5 * GAP;
     let room = canvas.width - 2.0 * GAP;
     let names = Vec::from_iter(
         curves.iter().map(|curve| text::wrap(&curve.series.name, room - AROUND_NAME)),
@@ -63,6 +63,9 @@ fn draw_legend(canvas: &mut Canvas, curves: &[Curve<'_>]) {
     let fitting = (2..=curves.len().min(8)).rev().map(widths_of);
     let mut fitting = fitting.filter(|widths| widths.iter().sum::<f64>() <= room);
     let widths = fitting.next().unwrap_or_else(|| widths_of(1));
+    // The fewest columns that need no more rows leave the last row as full as it can be.
+    let even = widths_of(curves.len().div_ceil(curves.len().div_ceil(widths.len()).max(1)).max(1));
+    let widths = if even.iter().sum::<f64>() <= room { even } else { widths };
     let left = (canvas.width - widths.iter().sum::<f64>()) / 2.0 + GAP;
     canvas.height += GAP;
     for (curves, names) in curves.chunks(widths.len()).zip(names.chunks(widths.len())) {
