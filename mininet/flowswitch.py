@@ -46,7 +46,7 @@ _Path = Union[str, "os.PathLike[str]"]  # noqa: UP007
 
 
 def _absolute(path: _Path) -> str:
-    """No shell has expanded a `~` in `mn`'s --switch, and `mn` turns a name like 1 into a number."""
+    """No shell expands a `~` in `mn`'s --switch, and `mn` turns a name like 1 into a number."""
     return os.path.abspath(os.path.expanduser(str(path)))
 
 

@@ -12,6 +12,7 @@
 mod frame;
 mod openflow;
 mod programs;
+mod report;
 mod settings;
 mod test_switch;
 mod text;
@@ -44,6 +45,7 @@ pub fn target(name: &str) -> Option<Target> {
         "ovsdb" => ovsdb::updates,
         "rule_file" => text::rule_file,
         "topology" => text::topology,
+        "report" => |input| _ = report::read_and_write(input),
         "scenario" => |input| _ = settings::scenario(input),
         "link_file" => |input| _ = settings::link_file(input),
         "aggregate_file" => |input| _ = settings::aggregate_file(input),

@@ -26,7 +26,7 @@ def test_totals_are_exact_without_a_single_sample(start_switch, folder, wires):
     for port in range(5):
         wires[1].send(datagram(port=port))
         peer.receive()
-        match = peer.Match(eth_type=0x800, ip_proto=17, udp_dst=port)
+        match = {"eth_type": 0x800, "ip_proto": 17, "udp_dst": port}
         peer.send_checked(peer.flow(peer.output(2), match=match, hard_timeout=port // 4))
         wires[1].send(datagram(port=port))
         assert wires[2].receive()
@@ -81,7 +81,8 @@ def test_a_file_that_cannot_grow_stops_no_switch_and_loses_no_total(start_databa
     database = start_database(f"--record={folder}/r", "--record-interval=20ms", stderr=writer)
     os.close(writer)
     limit = (database.process.pid, resource.RLIMIT_FSIZE)
-    resource.prlimit(*limit, (700, resource.RLIM_INFINITY))
+    room = (folder / "r/recording.jsonl").stat().st_size + 10
+    resource.prlimit(*limit, (room, resource.RLIM_INFINITY))
     sh("ovs-vsctl add-br s1")
     with open(reader) as log:
         assert any("--record: cannot write" in line for line in log)

@@ -55,7 +55,7 @@ fn names_in_a_file_stay_text_and_lead_to_no_other_directory() {
     folder.write("b/results.json", text.replace("\"aggregation\"", "\"../../x\""));
     let outcome = folder.succeed("report a b --out deep/out");
     assert!(outcome.stdout.contains("<script>") && !outcome.stdout.contains('\u{1b}'));
-    for file in ["report.html", "aggregation_aggregation.svg"] {
+    for file in ["report.html", "aggregation_savings.svg"] {
         let text = folder.read(&format!("deep/out/{file}"));
         assert!(text.contains("=1+&lt;script&gt;"));
         assert!(!text.contains("<script") && !text.contains("<b>") && !text.contains('\u{1b}'));

@@ -28,8 +28,8 @@ fn every_table_and_claim_is_shown_and_the_plots_are_drawn_again() {
         assert_has(&page, old["scenario"].as_str().unwrap());
         assert_eq!(page.matches("<svg").count(), plots, "{experiment}");
     }
-    assert_eq!(folder.series("pbce/pbce_table_use_by_response.csv").len(), 5);
-    assert_has(&folder.read("pbce/pbce_table_use.svg"), ">threshold<");
+    assert_eq!(folder.series("pbce/pbce_pbce_table_use.csv"), ["DS", "ES", "threshold"]);
+    assert_has(&folder.read("pbce/pbce_table_use.svg"), ">spill<");
 }
 
 #[test]
@@ -56,5 +56,5 @@ fn an_old_run_and_a_new_one_share_their_tables_and_plots() {
         rows(&report, "aggregation_differences").iter().filter(|row| row["setting"] == "seed");
     assert_eq!(Vec::from_iter(seeds.map(|row| &row["value"])), ["1", "7"]);
     assert_eq!(report["plots"].as_array().unwrap().len(), 1);
-    assert_has(&folder.read("both/aggregation_aggregation.svg"), ">new: linear,4<");
+    assert_has(&folder.read("both/aggregation_savings.svg"), ">new: linear,4<");
 }

@@ -100,5 +100,5 @@ fn a_recording_stands_beside_the_replay_that_predicts_it() {
     assert_eq!(folder.series("out/replay_miss_ratio.csv"), ["a: lru", "b: fifo", "optimal"]);
     assert_has(&folder.read("out/predicted_misses.csv"), "recorded,6,4,,\n");
     assert_has(&folder.read("out/predicted_misses.csv"), "replayed,6,4,,\n");
-    assert_has(&folder.succeed("report live b").stdout, "--capacity 2 --policy lru");
+    assert_has(&folder.succeed("report live b --json").stdout, "--capacity 2 --policy lru");
 }

@@ -2,7 +2,7 @@
 
 use super::*;
 
-const RUN: &str = "lab aggregation --topology linear,3 --topology linear,4 --users 1,2";
+const RUN: &str = "lab aggregation --topology linear,3 --topology linear,4 --users 1,2 --seeds 1";
 
 #[test]
 fn joined_shards_give_the_files_of_the_whole_run() {

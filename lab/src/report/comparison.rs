@@ -70,6 +70,11 @@ impl Pair<'_> {
         cells
     }
 
+    fn differs_in_packets(&self) -> bool {
+        let replayed = self.run.number("packets");
+        (self.recorded.table.counts().lookups as f64 - replayed).abs() > 0.01 * replayed
+    }
+
     fn occupancy(&self) -> impl Iterator<Item = Row<'_>> {
         let rows = self.replay.stored.table("occupancy").into_iter().flat_map(Table::rows);
         rows.filter(|row| self.recorded.is_case_of(row))
@@ -177,6 +182,11 @@ pub(super) fn section(recordings: &[Recording], replays: &[&Run]) -> Option<Sect
     if limited.iter().any(|it| it.table.has_table_miss_rule) {
         let note = "A table-miss rule takes one slot of a live table. The capacities and rules here \
                     are without it, as in a replay.";
+        notes.push(note.to_owned());
+    }
+    if pairs.iter().any(Pair::differs_in_packets) {
+        let note = "Where the packets differ by more than 1%, the table did not see just the trace, \
+                    and the replay does not predict its misses.";
         notes.push(note.to_owned());
     }
     if !replays.is_empty() && pairs.is_empty() {

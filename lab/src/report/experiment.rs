@@ -71,7 +71,7 @@ pub(super) fn section(runs: &[&Run]) -> Section {
         } else {
             format!("lab {}", first.experiment)
         },
-        introduction: Vec::from_iter(citation.map(|it| format!("The claims are those of {it}."))),
+        introduction: Vec::from_iter(citation.map(|it| format!("This is compared with {it}."))),
         notes: attributed(runs, |run| &run.stored.notes),
         listings: runs.iter().flat_map(|run| listings(run)).collect(),
         ..Section::default()

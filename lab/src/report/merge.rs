@@ -48,7 +48,9 @@ fn shared_title<T>(parts: &[Labelled<'_, T>], title: fn(&T) -> &String, name: &s
 pub(super) fn tables(column: &str, tables: &[Labelled<'_, Table>]) -> Table {
     let all_columns = tables.iter().flat_map(|it| &it.part.columns).filter(|name| *name != column);
     let columns = group_by(all_columns, |name| *name).into_iter().map(|same| same[0].clone());
-    let columns = Vec::from_iter([column.to_owned()].into_iter().chain(columns));
+    let mut columns = Vec::from_iter([column.to_owned()].into_iter().chain(columns));
+    // Like the label, the shard says where a row is from.
+    columns[1..].sort_by_key(|name| name != "shard");
     let mut rows = Vec::new();
     for Labelled { label, part } in tables {
         let position = |name| part.columns.iter().position(|column| column == name);

@@ -31,16 +31,19 @@ fn totals(recordings: &[Recording]) -> Table {
     Table::new("recordings", "The totals of all tables, and of all controllers", columns, rows)
 }
 
+/// Returns every figure of each table.
 fn tables(recordings: &[Recording]) -> Table {
     let mut rows = Vec::new();
     for Recording { name, network } in recordings {
         for NamedTable { bridge, number, table } in &network.tables {
-            let counts = table.counts();
+            let (counts, spec) = (table.counts(), table.specs.last().map(|(_, spec)| spec));
             rows.push(row![
                 &**name,
                 &**bridge,
-                table.specs.last().map(|(_, spec)| &*spec.spec),
+                spec.map(|spec| &*spec.spec),
+                spec.and_then(|spec| spec.policy.as_deref()),
                 u64::from(*number),
+                spec.and_then(|spec| spec.capacity),
                 table.peak_rules,
                 table.timeline.last().map(|state| state.rules),
                 counts.lookups,
@@ -53,9 +56,16 @@ fn tables(recordings: &[Recording]) -> Table {
             ]);
         }
     }
-    let columns = "input bridge spec table peak_rules rules lookups misses miss_percent evictions \
-                   refusals timeouts spill_drops";
-    Table::new("recorded_tables", "Each table, with its last spec and rules", columns, rows)
+    let columns = "input bridge spec policy table capacity peak_rules rules lookups misses \
+                   miss_percent evictions refusals timeouts spill_drops";
+    let title = "Every figure of each table, with its last spec and rules";
+    Table::new("recorded_tables", title, columns, rows).detail()
+}
+
+/// Returns the figures of each table that fit on a terminal.
+fn summary(all: &Table) -> Table {
+    let brief = all.without_column("spec").without_column("rules").without_column("spill_drops");
+    Table { name: "recorded_summary".into(), title: "Each table".into(), is_detail: false, ..brief }
 }
 
 /// Returns the specs of the tables that have had more than one.
@@ -115,7 +125,8 @@ fn commands(Recording { name, network }: &Recording) -> Listing {
 }
 
 pub(super) fn section(recordings: &[Recording]) -> Section {
-    let all = [totals(recordings), tables(recordings), spec_changes(recordings)];
+    let each = tables(recordings);
+    let all = [totals(recordings), summary(&each), each, spec_changes(recordings)];
     let tables = all.into_iter().chain(messages(recordings));
     Section {
         title: "Recordings".to_owned(),

@@ -105,8 +105,7 @@ impl ShardSet {
     /// Returns the results of the whole run. The set must be complete.
     pub(super) fn join(&self) -> Result<Results> {
         let documents = self.files.values().map(|file| serde_json::from_str(&file.text));
-        documents.collect::<Result<Vec<serde_json::Value>, _>>()?;
-        anyhow::bail!("they hold no trials")
+        crate::experiments::join_shards(&documents.collect::<Result<Vec<_>, _>>()?)
     }
 
     pub(super) fn is_without_plots(&self) -> bool {

@@ -1,6 +1,5 @@
 //! The results of one run. Their serialized form is the document that `--json` prints, and that
 //! `--out` stores as `results.json`.
-#![allow(dead_code)]
 
 use anyhow::Result;
 use serde::ser::SerializeMap;
@@ -120,7 +119,8 @@ impl Results {
         let listing =
             |title: &str, text: &String| Listing { title: title.into(), text: text.clone() };
         listings.extend(self.command.iter().map(|text| listing("To repeat this run", text)));
-        introduction.extend(self.citation().map(|citation| format!("This reproduces {citation}.")));
+        introduction
+            .extend(self.citation().map(|citation| format!("This is compared with {citation}.")));
         if let Some(StudyRun { seed, is_live, scenario, .. }) = &self.study {
             let mode = if *is_live { "Run live" } else { "Simulated" };
             introduction.push(format!("{mode}, with seed {seed}."));

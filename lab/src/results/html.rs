@@ -44,7 +44,11 @@ impl Page<'_> {
                     _ if column.has_words => " class=words",
                     _ => "",
                 };
-                write!(self.text, "<td{class}>{}", escape(&column.text(row)))?;
+                // A long spec has no spaces, and is broken after a comma.
+                let text = escape(&column.text(row));
+                let is_one_word = text.len() > LONG_CELL && !text.contains(' ');
+                let text = if is_one_word { text.replace(',', ",<wbr>") } else { text };
+                write!(self.text, "<td{class}>{text}")?;
             }
         }
         self.text += "\n</table></div>\n";
@@ -71,7 +75,8 @@ impl Page<'_> {
         }
         let (brief, long): (Vec<_>, Vec<_>) =
             section.tables.iter().partition(|table| table.is_in_summary());
-        for table in section.claims.iter().chain(brief) {
+        let claims = section.claims.as_ref().map(Table::without_empty_columns);
+        for table in claims.iter().chain(brief) {
             let file = self.file(&table.name, "csv");
             self.text += &heading(&format!("{} {file}", escape(&table.title)));
             self.table(table)?;

@@ -19,7 +19,6 @@ pub(crate) use claim::{Basis, Claim};
 pub use directory::OutputDirectory;
 pub use document::Results;
 pub(crate) use document::{ByName, StudyRun, VERSION};
-#[allow(unused_imports)]
 pub(crate) use plot::{Bar, BoxStatistics, Data, MAX_SERIES, Plot, Point, Series, Style};
 pub(crate) use section::{Listing, Section, Stems};
 pub use shard::Shard;

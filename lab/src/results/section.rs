@@ -36,7 +36,10 @@ impl Section {
     /// Returns the short tables, the claims and the notes, as text for a terminal.
     pub(crate) fn summary(&self) -> String {
         let tables = self.tables.iter().filter(|table| table.is_in_summary()).map(Table::text);
-        let claims = self.claims.iter().map(|claims| claims.without_column("why").text());
+        let claims = self
+            .claims
+            .iter()
+            .map(|claims| claims.without_empty_columns().without_column("why").text());
         let reasons =
             self.claims.iter().flat_map(|claims| claims.rows()).map(|row| row.text("why"));
         let mut seen = HashSet::new();

@@ -107,6 +107,12 @@ impl Table {
         table
     }
 
+    /// Returns the table without the columns in which every cell is missing.
+    pub(super) fn without_empty_columns(&self) -> Self {
+        let is_empty = |name: &&String| self.rows().all(|row| *row.cell(name) == Cell::Missing);
+        self.columns.iter().filter(is_empty).fold(self.clone(), |it, name| it.without_column(name))
+    }
+
     /// Leaves the table out of the summary, however short it is.
     pub(crate) fn detail(self) -> Self {
         Self { is_detail: true, ..self }

@@ -10,6 +10,8 @@ use crate::results::{Plot, Row, Series, Style, Table};
 const MAX_PLOTTED: usize = 4;
 /// The most hosts of a heat map.
 const MAX_HOSTS: usize = 1000;
+const POPS: &str = "POPs of the ISP (number)";
+const MESSAGES: &str = "control traffic (messages per flow)";
 const RULES_OVER_TIME: [&str; 2] = ["time (s)", "table use (rules)"];
 
 /// Returns the rows of a table that have the given text in each of the given columns.
@@ -59,15 +61,20 @@ fn pbce(stored: &Stored) -> Vec<Plot> {
     let each_response = format!("Rules at {first} under each response; spilled rules are included");
     let at_thresholds = "The highest mean table use at each threshold";
     vec![
-        Plot::lines("table_use", "Table use under PBCE", RULES_OVER_TIME, switches),
+        Plot::lines("pbce_table_use", "Table use under PBCE", RULES_OVER_TIME, switches),
         Plot::lines(
             "evicted_ports",
             format!("Evicted ports of {first}"),
-            ["time (s)", "evicted ports"],
+            ["time (s)", "evicted ports (number)"],
             [evicted],
         ),
-        Plot::lines("table_use_by_response", each_response, RULES_OVER_TIME, responses),
-        Plot::lines("sweep", at_thresholds, ["threshold (rules)", "table use (rules)"], policies),
+        Plot::lines("table_use", each_response, RULES_OVER_TIME, responses),
+        Plot::lines(
+            "mean_rules",
+            at_thresholds,
+            ["threshold (rules)", "mean table use (rules)"],
+            policies,
+        ),
     ]
 }
 
@@ -94,8 +101,12 @@ fn pard(stored: &Stored) -> Vec<Plot> {
             let interval = modes[0].text("interval");
             let title = format!("Pings {interval} apart, under the {controller} controller");
             let stem = format!("pings_{controller}_{interval}");
-            let plot =
-                Plot::lines(stem, title, ["ping", "round trip (ms)"], modes.iter().map(pings));
+            let plot = Plot::lines(
+                stem,
+                title,
+                ["ping (number in its flow)", "round trip (ms)"],
+                modes.iter().map(pings),
+            );
             plots.push(plot.showing(MAX_PLOTTED, intervals.len(), "intervals"));
         }
         let losses =
@@ -114,7 +125,12 @@ fn pard(stored: &Stored) -> Vec<Plot> {
 fn aggregation(stored: &Stored) -> Vec<Plot> {
     let rows = select(stored, "aggregation", &[]);
     let series = series_by("topology", Style::LineAndDots, &rows, ["pings", "percent_fewer"]);
-    vec![Plot::lines("aggregation", "Rules saved", ["pings", "rules saved (%)"], series)]
+    vec![Plot::lines(
+        "savings",
+        "Rules saved",
+        ["traffic (flows of pings)", "rules saved (%)"],
+        series,
+    )]
 }
 
 fn survey(stored: &Stored, app: &str) -> Plot {
@@ -135,7 +151,8 @@ fn survey(stored: &Stored, app: &str) -> Plot {
         ranked("counted, average path", Style::Dots, &rows("average"), "messages"),
     ];
     let title = format!("One new flow in each network, under {app}");
-    Plot::lines(format!("survey_{app}"), title, ["networks, by diameter", "messages"], all).wide()
+    Plot::lines(format!("survey_{app}"), title, ["network (rank by diameter)", MESSAGES], all)
+        .wide()
 }
 
 fn control_traffic(stored: &Stored) -> Vec<Plot> {
@@ -148,7 +165,7 @@ fn control_traffic(stored: &Stored) -> Vec<Plot> {
             series("lower bound", Style::Line, &local, ["pops", "lower_bound"]),
         ];
         let title = format!("A local flow under {app}");
-        plots.push(Plot::lines(format!("pops_{app}"), title, ["POPs", "messages"], messages));
+        plots.push(Plot::lines(format!("pops_{app}"), title, [POPS, MESSAGES], messages));
         for column in ["intermediate_switch", "access_router"] {
             let name = format!("{}, {app}", column.replace('_', " "));
             let rows = select(stored, "rules", &[("app", app)]);
@@ -156,7 +173,7 @@ fn control_traffic(stored: &Stored) -> Vec<Plot> {
         }
     }
     rules.extend(level(stored, "TCAM", "tcam"));
-    plots.push(Plot::lines("rules", "Rules in each switch", ["POPs", "rules"], rules));
+    plots.push(Plot::lines("rules", "Rules in each switch", [POPS, "table use (rules)"], rules));
     plots.extend(["fwd", "ifwd"].map(|app| survey(stored, app)));
     plots
 }

@@ -2,7 +2,6 @@
 //!
 //! A plot is stored in `results.json` with its data, so that `flowswitch report` can draw it again
 //! and lay several runs over each other without knowing the experiment.
-#![allow(dead_code)]
 
 mod box_statistics;
 mod series;
