@@ -11,13 +11,21 @@ use crate::{Field, Key};
 /// The match of a rule. It accepts the keys that have given values in given bits.
 ///
 /// The representation is canonical, so two matches that accept the same keys are equal.
-#[derive(Clone, Default, PartialEq, Eq, Hash)]
+#[derive(Default, PartialEq, Eq, Hash)]
 pub struct Match {
     /// Bit `i` is set if word `i` of the key has a mask other than zero.
     present: u32,
     /// The value and the mask of each such word, in order. A five-tuple with an input port needs no
     /// allocation.
     words: SmallVec<[MaskedWord; 3]>,
+}
+
+/// `SmallVec`'s own `clone` copies one element at a time.
+impl Clone for Match {
+    #[inline]
+    fn clone(&self) -> Self {
+        Self { present: self.present, words: SmallVec::from_slice(&self.words) }
+    }
 }
 
 /// The value and the mask that a match has for one word. Both are zero if it ignores the word.

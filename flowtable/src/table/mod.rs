@@ -11,7 +11,7 @@ mod policy_access;
 mod score_queue;
 mod uses;
 
-use std::hash::BuildHasher;
+use std::hash::{BuildHasher, Hasher};
 use std::time::Duration;
 
 use eviction::Incoming;
@@ -77,8 +77,17 @@ pub struct TableStats {
     pub moves: u64,
 }
 
+/// This takes one multiplication for each word, where `Match`'s own hash takes several.
+#[inline]
 fn hash_match_and_priority(matcher: &Match, priority: Priority) -> u32 {
-    FixedState::default().hash_one((matcher, priority)) as u32
+    let mut hasher = FixedState::default().build_hasher();
+    let mut indices = 0;
+    for word in matcher.words() {
+        hasher.write_u128(u128::from(word.value) << 64 | u128::from(word.mask));
+        indices |= 1 << word.index;
+    }
+    hasher.write_u64(indices << 16 | u64::from(priority.0));
+    hasher.finish() as u32
 }
 
 impl<T: Usage> Table<T> {
@@ -154,11 +163,10 @@ impl<T: Usage> Table<T> {
     }
 
     fn find_hashed(&self, matcher: &Match, priority: Priority, hash: u32) -> Option<&Rule<T>> {
-        let candidates =
-            self.index.iter_hash(widen_hash(hash)).filter(|indexed| indexed.hash == hash);
-        candidates
-            .filter_map(|indexed| self.get(indexed.id))
-            .find(|rule| Selector::Strict(matcher, priority).selects(rule))
+        let is_selected = |rule| Selector::Strict(matcher, priority).selects(rule);
+        let is_wanted =
+            |indexed: &IndexEntry| indexed.hash == hash && self.get(indexed.id).is_some_and(is_selected);
+        self.get(self.index.find(widen_hash(hash), is_wanted)?.id)
     }
 
     /// Returns the selected rules. A strict selector takes one hash lookup, and any other reads
@@ -311,7 +319,10 @@ impl<T: Usage> FlowTable<T> for Table<T> {
         let incoming = Incoming { matcher: &matcher, priority };
         let victims =
             self.placement.make_room(incoming, &self.rules).inspect_err(|_| self.refusals += 1)?;
-        let evicted: Vec<_> = victims.into_iter().filter_map(|id| self.remove(id)).collect();
+        let mut evicted = Vec::with_capacity(victims.len());
+        for id in victims {
+            evicted.extend(self.remove(id));
+        }
         self.evictions += evicted.len() as u64;
         let id = self.store(matcher, priority, self.next_serial, hash, value);
         self.next_serial += 1;

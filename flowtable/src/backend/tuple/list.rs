@@ -119,7 +119,10 @@ impl RuleList {
             for (cells, words) in
                 cells.chunks_exact_mut(column_length).zip([&matcher.values, &matcher.mask])
             {
-                cells.copy_within(index..end, index + 1);
+                // Of rules with one priority, the newest is the last.
+                if index < end {
+                    cells.copy_within(index..end, index + 1);
+                }
                 cells[index] = byte(words, position);
             }
         }

@@ -71,6 +71,15 @@ impl SharedMask {
         dense(self.head().into_iter().chain(self.tail.iter().copied()))
     }
 
+    /// Whether some rule has this mask, and it equals `mask`.
+    fn is_in_use_for(&self, mask: &Words) -> bool {
+        let mut rest = *mask;
+        for word in self.head().iter().chain(&self.tail) {
+            rest[usize::from(word.index)] ^= word.bits;
+        }
+        self.rules > 0 && rest.iter().fold(0, |bits, word| bits | word) == 0
+    }
+
     fn hash(&self) -> u64 {
         let words = self.head().into_iter().chain(self.tail.iter().copied());
         hash_mask(words.filter(|word| word.bits != 0))
@@ -88,13 +97,18 @@ pub(super) struct RuleStore {
     unused_ids: Vec<MaskId>,
     by_mask: HashTable<MaskId>,
     tails: Slab<Box<[u64]>>,
+    /// The mask of the newest rule, which the next rule usually has too.
+    latest: Option<MaskId>,
 }
 
 impl RuleStore {
     /// Makes a compact rule. When the rule is removed, it must be passed to
     /// [`release`](Self::release).
     pub(super) fn make(&mut self, matcher: &DenseMatch, entry: Entry) -> CompactRule {
-        let id = self.find(&matcher.mask).unwrap_or_else(|| self.add_mask(&matcher.mask));
+        let id = (self.latest.filter(|id| self.masks[id.index()].is_in_use_for(&matcher.mask)))
+            .or_else(|| self.find(&matcher.mask))
+            .unwrap_or_else(|| self.add_mask(&matcher.mask));
+        self.latest = Some(id);
         let shared = &mut self.masks[id.index()];
         shared.rules += 1;
         let mut values = shared.head().map(|word| word.of(&matcher.values));
