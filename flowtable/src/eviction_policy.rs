@@ -11,7 +11,8 @@ use crate::{ExternalPolicy, Match, Priority, Rule, RuleId, Usage};
 ///
 /// The packet that causes a rule to be installed is its first use, but is not reported as one. At
 /// [`installed`](Self::installed), [`Usage::hits`] is 1 in a replay, which counts that packet, and
-/// 0 in a switch. A policy that counts from that value behaves alike in both.
+/// 0 in a switch. A policy that counts from that value behaves alike in both, unless the controller
+/// sends the packet back through the table: then the counter rises, but `used` is not called.
 ///
 /// A policy is never told of the table-miss rule, which cannot be evicted.
 ///
@@ -50,7 +51,7 @@ pub trait EvictionPolicy: Send + Sync {
     /// [`Table::report_use`](crate::Table::report_use). Otherwise the table finds uses in the
     /// counters: before it adds a rule it reads those of the next 64 rules, and reports the used
     /// ones in order of last use. It also reads a rule's counter before it modifies or removes the
-    /// rule, so every packet is reported exactly once.
+    /// rule, so no packet is lost or reported twice.
     fn used(&mut self, _rule: &RuleView<'_>, _packets: u64) {}
 
     /// Tells the policy that a rule has been modified, or replaced by one with the same match and

@@ -143,15 +143,15 @@ fn largest_difference(policy: &str, capacity: usize) -> f64 {
 #[test]
 fn most_policies_miss_exactly_as_often_as_their_algorithms() {
     for policy in ["lru", "lfu", "fifo", "clock", "sieve", "s3-fifo"] {
-        assert_eq!(largest_difference(policy, 200), 0.0, "{policy}");
+        assert_eq!(largest_difference(policy, 300), 0.0, "{policy}");
     }
 }
 
 #[test]
 fn arc_and_tinylfu_miss_nearly_as_often_as_their_algorithms() {
     for policy in ["arc", "tinylfu"] {
-        assert!(largest_difference(policy, 50) < 2.0, "{policy}");
-        assert!(largest_difference(policy, 500) < 1.0, "{policy}");
+        assert!(largest_difference(policy, 50) < 0.5, "{policy}");
+        assert!(largest_difference(policy, 500) < 0.5, "{policy}");
     }
 }
 

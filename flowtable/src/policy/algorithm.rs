@@ -6,8 +6,8 @@ use crate::{RemovalCause, RuleId};
 /// Returns the number of a rule's packets that have not been reported, and forgets them.
 pub(super) type TakeUses<'a> = &'a mut dyn FnMut(RuleId) -> u64;
 
-/// For each new rule, the calls are `arrive`, then `victim` and `removing` for each rule that must
-/// be evicted, and then `insert`.
+/// For each new rule, the calls are `arrive`, then `examine` until it names a rule and `removing`
+/// for each rule that must be evicted, and then `insert`.
 pub(super) trait Algorithm: Send + Sync {
     /// Whether a use moves a rule. If not, the algorithm is exact even if it learns of uses only
     /// from [`TakeUses`].
@@ -24,8 +24,9 @@ pub(super) trait Algorithm: Send + Sync {
     /// Handles `packets` hits in a row.
     fn used(&mut self, queues: &mut Queues, id: RuleId, packets: u64);
 
-    /// Chooses a rule of `group`. The result is `None` only if the group is empty.
-    fn victim(&mut self, queues: &mut Queues, group: usize, take: TakeUses<'_>) -> Option<RuleId>;
+    /// Takes one step towards a victim in `group`, which must have rules. The result is the victim,
+    /// or `None` if a rule was spared. A step that finds the victim can be repeated.
+    fn examine(&mut self, queues: &mut Queues, group: usize, take: TakeUses<'_>) -> Option<RuleId>;
 
     /// Is called while a rule that leaves the table is still in its queue.
     fn removing(&mut self, _queues: &mut Queues, _id: RuleId, _cause: RemovalCause) {}

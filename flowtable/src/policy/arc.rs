@@ -57,16 +57,12 @@ impl Algorithm for Arc {
     }
 
     /// The subroutine REPLACE.
-    fn victim(&mut self, queues: &mut Queues, group: usize, take: TakeUses<'_>) -> Option<RuleId> {
-        loop {
-            let (t1, p) = (queues.slots(group, T1) as f64, self.p * queues.share(group));
-            let prefers_t1 = t1 > p || t1 == p && self.evicted_from == Some(T2);
-            let order = if prefers_t1 { [T1, T2] } else { [T2, T1] };
-            let id = order.into_iter().find_map(|queue| queues.oldest(group, queue))?;
-            if !self.catch_up(queues, id, take) {
-                return Some(id);
-            }
-        }
+    fn examine(&mut self, queues: &mut Queues, group: usize, take: TakeUses<'_>) -> Option<RuleId> {
+        let (t1, p) = (queues.slots(group, T1) as f64, self.p * queues.share(group));
+        let prefers_t1 = t1 > p || t1 == p && self.evicted_from == Some(T2);
+        let order = if prefers_t1 { [T1, T2] } else { [T2, T1] };
+        let id = order.into_iter().find_map(|queue| queues.oldest(group, queue))?;
+        (!self.catch_up(queues, id, take)).then_some(id)
     }
 
     fn removing(&mut self, queues: &mut Queues, id: RuleId, cause: RemovalCause) {

@@ -20,14 +20,13 @@ impl Algorithm for Clock {
         *queues.count(id) = 1;
     }
 
-    fn victim(&mut self, queues: &mut Queues, group: usize, take: TakeUses<'_>) -> Option<RuleId> {
-        loop {
-            let id = queues.oldest(group, RULES)?;
-            self.catch_up(queues, id, take);
-            if std::mem::take(queues.count(id)) == 0 {
-                return Some(id);
-            }
-            queues.move_to(id, RULES);
+    fn examine(&mut self, queues: &mut Queues, group: usize, take: TakeUses<'_>) -> Option<RuleId> {
+        let id = queues.oldest(group, RULES)?;
+        self.catch_up(queues, id, take);
+        if std::mem::take(queues.count(id)) == 0 {
+            return Some(id);
         }
+        queues.move_to(id, RULES);
+        None
     }
 }

@@ -118,14 +118,16 @@ impl QueuePolicy {
         self.algorithm.used(&mut self.queues, id, packets);
     }
 
-    /// Chooses a rule of `group`, which must have one. `take_uses` returns the number of a rule's
-    /// packets that have not been reported, and forgets them.
+    /// Chooses a rule of `group`, which must have one, unless that takes more than `steps`.
+    /// `take_uses` returns the number of a rule's packets that have not been reported, and forgets
+    /// them.
     pub(crate) fn victim(
         &mut self,
         group: usize,
+        steps: usize,
         mut take_uses: impl FnMut(RuleId) -> u64,
     ) -> Option<RuleId> {
-        self.algorithm.victim(&mut self.queues, group, &mut take_uses)
+        (0..steps).find_map(|_| self.algorithm.examine(&mut self.queues, group, &mut take_uses))
     }
 
     pub(crate) fn remove<T>(&mut self, rule: &Rule<T>, cause: RemovalCause) {

@@ -26,31 +26,13 @@ pub(super) struct S3Fifo {
     /// Whether the rule that is arriving had a ghost.
     had_ghost: bool,
     has_evicted: bool,
+    /// A search that has begun in the small queue goes on there, even if it overfills the main one.
+    is_searching_small: bool,
 }
 
 /// The small queue has a tenth of the slots.
 fn small_size(queues: &Queues) -> usize {
     (queues.capacity / 10).max(1)
-}
-
-impl S3Fifo {
-    /// Returns `None` if all the rules of the small queue move to the main one.
-    fn victim_in_small(
-        &mut self,
-        queues: &mut Queues,
-        group: usize,
-        take: TakeUses<'_>,
-    ) -> Option<RuleId> {
-        loop {
-            let id = queues.oldest(group, SMALL)?;
-            self.catch_up(queues, id, take);
-            if *queues.count(id) < HITS_TO_MOVE {
-                return Some(id);
-            }
-            *queues.count(id) = 0;
-            queues.move_to(id, MAIN);
-        }
-    }
 }
 
 impl Algorithm for S3Fifo {
@@ -68,26 +50,25 @@ impl Algorithm for S3Fifo {
         *frequency = packets.saturating_add((*frequency).into()).min(MAX_FREQUENCY.into()) as u8;
     }
 
-    fn victim(&mut self, queues: &mut Queues, group: usize, take: TakeUses<'_>) -> Option<RuleId> {
+    fn examine(&mut self, queues: &mut Queues, group: usize, take: TakeUses<'_>) -> Option<RuleId> {
         self.has_evicted = true;
         let main_size = queues.share_of(group, queues.capacity.saturating_sub(small_size(queues)));
-        if queues.slots(group, MAIN) <= main_size
-            && let Some(id) = self.victim_in_small(queues, group, take)
-        {
-            return Some(id);
+        self.is_searching_small |= queues.slots(group, MAIN) <= main_size;
+        let in_small = queues.oldest(group, SMALL).filter(|_| self.is_searching_small);
+        let id = in_small.or_else(|| queues.oldest(group, MAIN))?;
+        self.catch_up(queues, id, take);
+        let frequency = queues.count(id);
+        match in_small {
+            Some(_) if *frequency >= HITS_TO_MOVE => *frequency = 0,
+            None if *frequency > 0 => *frequency -= 1,
+            _ => return Some(id),
         }
-        loop {
-            let id = queues.oldest(group, MAIN)?;
-            self.catch_up(queues, id, take);
-            if *queues.count(id) == 0 {
-                return Some(id);
-            }
-            *queues.count(id) -= 1;
-            queues.move_to(id, MAIN);
-        }
+        queues.move_to(id, MAIN);
+        None
     }
 
     fn removing(&mut self, queues: &mut Queues, id: RuleId, cause: RemovalCause) {
+        self.is_searching_small = false;
         if cause == RemovalCause::Evicted && queues.queue_of(id) == SMALL {
             self.ghosts.push(queues.rule(id));
             // The ghosts stand for nine tenths of the slots, rounded down.

@@ -39,16 +39,12 @@ impl Algorithm for Sieve {
         *queues.count(id) = VISITED;
     }
 
-    fn victim(&mut self, queues: &mut Queues, group: usize, take: TakeUses<'_>) -> Option<RuleId> {
-        loop {
-            let id = self.hand(group).or_else(|| queues.oldest(group, RULES))?;
-            self.catch_up(queues, id, take);
-            if std::mem::take(queues.count(id)) == 0 {
-                *self.hand(group) = Some(id);
-                return Some(id);
-            }
-            *self.hand(group) = queues.newer(id);
-        }
+    fn examine(&mut self, queues: &mut Queues, group: usize, take: TakeUses<'_>) -> Option<RuleId> {
+        let id = self.hand(group).or_else(|| queues.oldest(group, RULES))?;
+        self.catch_up(queues, id, take);
+        let was_visited = std::mem::take(queues.count(id)) == VISITED;
+        *self.hand(group) = if was_visited { queues.newer(id) } else { Some(id) };
+        (!was_visited).then_some(id)
     }
 
     fn removing(&mut self, queues: &mut Queues, id: RuleId, _cause: RemovalCause) {

@@ -67,26 +67,19 @@ impl Algorithm for TinyLfu {
         }
     }
 
-    fn victim(&mut self, queues: &mut Queues, group: usize, take: TakeUses<'_>) -> Option<RuleId> {
-        loop {
-            let is_window_full = queues.slots(group, WINDOW) >= window_size(queues, group);
-            let candidate = queues.oldest(group, WINDOW);
-            let victim =
-                queues.oldest(group, PROBATION).or_else(|| queues.oldest(group, PROTECTED));
-            if candidate.into_iter().chain(victim).any(|id| self.catch_up(queues, id, take)) {
-                continue;
-            }
-            let (Some(candidate), Some(victim)) = (candidate.filter(|_| is_window_full), victim)
-            else {
-                return victim.or(candidate);
-            };
-            let frequency = |id| self.sketch.estimate(queues.rule(id).key);
-            if frequency(candidate) <= frequency(victim) {
-                return Some(candidate);
-            }
-            queues.move_to(candidate, PROBATION);
-            return Some(victim);
+    fn examine(&mut self, queues: &mut Queues, group: usize, take: TakeUses<'_>) -> Option<RuleId> {
+        let candidate = queues.oldest(group, WINDOW);
+        let victim = queues.oldest(group, PROBATION).or_else(|| queues.oldest(group, PROTECTED));
+        if candidate.into_iter().chain(victim).any(|id| self.catch_up(queues, id, take)) {
+            return None;
         }
+        let is_window_full = queues.slots(group, WINDOW) >= window_size(queues, group);
+        let (Some(candidate), Some(victim)) = (candidate.filter(|_| is_window_full), victim) else {
+            return victim.or(candidate);
+        };
+        // A candidate that stays is put on probation when the new rule joins the window.
+        let frequency = |id| self.sketch.estimate(queues.rule(id).key);
+        Some(if frequency(candidate) > frequency(victim) { victim } else { candidate })
     }
 
     fn memory(&self) -> usize {

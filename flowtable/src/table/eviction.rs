@@ -286,7 +286,7 @@ impl Evictor {
         }
         let (mut victims, mut freed) = (SmallVec::<[_; 4]>::new(), 0);
         while freed < slots {
-            let Some(id) = self.next_victim(incoming, rules) else {
+            let Some(id) = self.next_victim(incoming, usize::MAX, rules) else {
                 for (rule, slots) in victims.into_iter().rev() {
                     self.insert(rule, slots);
                     self.report_installed(rule);
@@ -310,14 +310,30 @@ impl Evictor {
         victims.iter().map(|victim| victim.id).collect()
     }
 
-    /// Returns a candidate. Only a registered policy can fail to name one.
+    /// Takes up to `steps` steps of the search for the next victim, and returns whether it is over.
+    pub(super) fn prepare<T: Usage>(
+        &mut self,
+        incoming: Incoming<'_>,
+        steps: usize,
+        rules: &Slab<Rule<T>>,
+    ) -> bool {
+        // A registered policy is asked only once for each victim.
+        self.policy == Policy::Registered
+            || self.next_victim(Some(incoming), steps, rules).is_some()
+    }
+
+    /// Returns a candidate, unless a built-in policy needs more than `steps` or a registered one
+    /// names none.
     fn next_victim<T: Usage>(
         &mut self,
         incoming: Option<Incoming<'_>>,
+        steps: usize,
         rules: &Slab<Rule<T>>,
     ) -> Option<RuleId> {
         match &mut self.state {
-            PolicyState::None => self.groups.lowest(|queued| rescore(self.policy, rules, queued)),
+            PolicyState::None => {
+                self.groups.lowest(steps, |queued| rescore(self.policy, rules, queued))
+            }
             PolicyState::Queues(queues) => {
                 // The table-miss rule never joins a queue.
                 if let Some(Incoming { matcher, priority }) = incoming
@@ -326,7 +342,9 @@ impl Evictor {
                     queues.arrive(matcher, priority);
                 }
                 let uses = self.uses.as_mut()?;
-                queues.victim(self.groups.first_group()?, |id| uses.take(&rules[id.0 as usize]))
+                queues.victim(self.groups.first_group()?, steps, |id| {
+                    uses.take(&rules[id.0 as usize])
+                })
             }
             PolicyState::Registered(policy) => {
                 let source = &LargestGroups { groups: &self.groups, rules };

@@ -247,9 +247,13 @@ impl EvictionGroups {
     }
 
     /// Returns the candidate with the lowest score. `rescore` gives a rule's present score, which
-    /// is never lower than the one that it is given.
-    pub(super) fn lowest(&mut self, rescore: impl Fn(Score) -> Score) -> Option<RuleId> {
-        loop {
+    /// is never lower than the one that it is given. The search gives up after `steps` rules.
+    pub(super) fn lowest(
+        &mut self,
+        steps: usize,
+        rescore: impl Fn(Score) -> Score,
+    ) -> Option<RuleId> {
+        for _ in 0..steps {
             let Rank { first: queued, group, .. } = self.first_rank()?;
             let present = rescore(queued);
             if present == queued {
@@ -260,6 +264,7 @@ impl EvictionGroups {
                 self.ranks.extend(self.rank(group));
             }
         }
+        None
     }
 
     /// Calls `next` with the victims so far, until they free `slots`. No rule is removed.

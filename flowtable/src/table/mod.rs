@@ -164,8 +164,9 @@ impl<T: Usage> Table<T> {
 
     fn find_hashed(&self, matcher: &Match, priority: Priority, hash: u32) -> Option<&Rule<T>> {
         let is_selected = |rule| Selector::Strict(matcher, priority).selects(rule);
-        let is_wanted =
-            |indexed: &IndexEntry| indexed.hash == hash && self.get(indexed.id).is_some_and(is_selected);
+        let is_wanted = |indexed: &IndexEntry| {
+            indexed.hash == hash && self.get(indexed.id).is_some_and(is_selected)
+        };
         self.get(self.index.find(widen_hash(hash), is_wanted)?.id)
     }
 

@@ -1,9 +1,9 @@
 //! The methods of [`Table`] that give it an eviction policy, and that tell the policy of uses.
 
 use super::Table;
-use super::eviction::Evictor;
+use super::eviction::{Evictor, Incoming};
 use super::placement::Placement;
-use crate::{EvictionPolicy, FlowTable, Overflow, Policy, RuleId, Spec, Usage};
+use crate::{EvictionPolicy, FlowTable, Match, Overflow, Policy, Priority, RuleId, Spec, Usage};
 
 impl<T: Usage> Table<T> {
     /// Makes an empty table as `spec` describes, except that it evicts by `policy`, whatever the
@@ -46,6 +46,14 @@ impl<T: Usage> Table<T> {
     pub fn used_rules(&self) -> Vec<RuleId> {
         let uses = self.placement.evictor().and_then(Evictor::uses);
         uses.map(|uses| uses.used_among(self.iter())).unwrap_or_default()
+    }
+
+    /// Takes up to `steps` steps of the search for a victim, and returns whether it is over. The
+    /// rule must be one that [`would_evict`](Self::would_evict), and be the next to be inserted.
+    #[doc(hidden)]
+    pub fn prepare_eviction(&mut self, matcher: &Match, priority: Priority, steps: usize) -> bool {
+        let (incoming, evictor) = (Incoming { matcher, priority }, self.placement.evictor_mut());
+        evictor.is_none_or(|evictor| evictor.prepare(incoming, steps, &self.rules))
     }
 
     /// Whether the policy is told of uses.

@@ -42,7 +42,7 @@ pub(crate) fn spec(policy: &str, capacity: usize) -> Spec {
 }
 
 /// The flows below 1,000,000 arrive at port 0, and each further million at the next port.
-fn matcher(flow: u32) -> Match {
+pub(crate) fn matcher(flow: u32) -> Match {
     Match::any().with(Field::InPort, (flow / 1_000_000).into()).with(Field::EthDst, flow.into())
 }
 

@@ -1,8 +1,8 @@
 //! What the policies that keep queues do with the operations that only a flow table has.
 
-use flowtable::{Field, FlowTable, Match, Spec, Table};
+use flowtable::{Field, FlowTable, Match, Priority, Spec, Table};
 
-use crate::cache::{Cache, Mode, QUEUE_POLICIES, spec, zipf};
+use crate::cache::{Cache, Mode, QUEUE_POLICIES, matcher, spec, zipf};
 
 /// Returns a full cache that has seen some traffic. It is the same on every call.
 fn warm(policy: &str) -> Cache {
@@ -54,6 +54,28 @@ fn resetting_counters_neither_loses_a_use_nor_adds_one() {
                 plain.table.report_use(id);
             }
         }
+    }
+}
+
+#[test]
+fn a_search_for_a_victim_can_be_interrupted_after_any_step() {
+    for policy in QUEUE_POLICIES.into_iter().chain(["lru", "lfu"]) {
+        let [mut plain, mut interrupted] = [(); 2].map(|()| Cache::new(policy, 50, Mode::Live));
+        let mut interruptions = 0;
+        for flow in zipf(3000, 400, 1) {
+            let (table, matcher) = (&mut interrupted.table, matcher(flow));
+            if table.would_evict(&matcher, Priority(1)) {
+                // An insertion would first report these uses, because the table is small.
+                for id in table.used_rules() {
+                    table.report_use(id);
+                }
+                while !table.prepare_eviction(&matcher, Priority(1), 1) {
+                    interruptions += 1;
+                }
+            }
+            assert_eq!(plain.run([flow]), interrupted.run([flow]), "{policy}");
+        }
+        assert!(interruptions > 0 || ["arc", "tinylfu"].contains(&policy), "{policy}");
     }
 }
 

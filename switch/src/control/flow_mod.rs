@@ -71,10 +71,28 @@ fn add(
     }
     checked?;
     external_policy::report_uses(transaction, rule);
+    prepare_eviction(transaction, rule);
     let instructions = transaction.state_mut().instruction_cache.share(instructions);
     let flow = Flow::new(settings, instructions, transaction.now());
     transaction
         .write(|pipeline, updater| updater.insert_rule(pipeline, table, matcher, priority, flow))
+}
+
+/// Lets a large table search for a victim in short turns, between which frames are forwarded. If
+/// most of its rules are busy, the search passes them all.
+fn prepare_eviction(transaction: &mut Transaction<'_>, rule: NewRule<'_>) {
+    const STEPS_PER_LOCK: usize = 256;
+    // S3-FIFO passes a rule this often if no more packets come. If they do, the search must still end.
+    const MAX_PASSES: usize = 4;
+    let NewRule { table, matcher, priority } = rule;
+    let rules = transaction.read(|pipeline| {
+        let large = pipeline.rules(table).filter(|rules| rules.len() > STEPS_PER_LOCK);
+        large.filter(|rules| rules.would_evict(matcher, priority)).map_or(0, |rules| rules.len())
+    });
+    transaction.write_until(MAX_PASSES * rules / STEPS_PER_LOCK, |pipeline| {
+        let rules = pipeline.rules_mut(table);
+        rules.is_none_or(|rules| rules.prepare_eviction(matcher, priority, STEPS_PER_LOCK))
+    });
 }
 
 fn check_add(

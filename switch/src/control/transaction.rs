@@ -74,6 +74,25 @@ impl<'a> Transaction<'a> {
         }
     }
 
+    /// Calls `is_done` up to `turns` times, until it returns true. Frames are forwarded between the
+    /// calls. In an atomic transaction they cannot be, so this does nothing.
+    pub(super) fn write_until(
+        &mut self,
+        turns: usize,
+        mut is_done: impl FnMut(&mut Pipeline) -> bool,
+    ) {
+        if self.write_guard.is_some() {
+            return;
+        }
+        for _ in 0..turns {
+            let mut pipeline = self.lock.write();
+            if is_done(&mut pipeline) {
+                return;
+            }
+            RwLockWriteGuard::unlock_fair(pipeline);
+        }
+    }
+
     /// Calls `change` for each item. An incremental transaction releases the lock now and then.
     pub(super) fn write_each<T: Copy>(
         &mut self,
