@@ -2,7 +2,7 @@
 //! starts and stops bridges.
 //!
 //! To build a `flowswitch` of your own, register what you add with the [`flowtable`] crate and then
-//! call [`main`]. `examples/own_flowswitch.rs` adds a backend and an eviction policy in that way.
+//! call [`main`]. `examples/own_flowswitch` adds a backend and an eviction policy in that way.
 //!
 //! This program is the whole of `flowswitch`, and also takes `policy=newest` in a table spec:
 //!

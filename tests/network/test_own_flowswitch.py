@@ -1,4 +1,4 @@
-"""A program built like `examples/own_flowswitch.rs` accepts its backend and policy in any spec."""
+"""A program built like `examples/own_flowswitch` accepts its backend and policy in any spec."""
 
 import json
 
@@ -53,6 +53,14 @@ def test_compare_includes_the_added_backend():
     rules = "in_port=1,actions=2\nin_port=2,ip,actions=1\npriority=40000,arp,actions=drop"
     results = json.loads(sh(f"{OWN} compare - --json", rules))
     assert {result["backend"]: result["mismatches"] for result in results}["partition"] == 0
+
+
+def test_replay_takes_the_added_backend_and_policy():
+    options = "--flows 300 --capacity 20 --table partition,field=ipv4_src --json"
+    results = sh(f"{OWN} replay model:agh_2015 {options} --policy second-chance,clock,fifo")
+    misses = {run["policy"]: run["misses"] for run in json.loads(results)["runs"]}
+    # Second chance is another name for CLOCK.
+    assert misses["second-chance"] == misses["clock"] != misses["fifo"]
 
 
 @pytest.mark.parametrize(

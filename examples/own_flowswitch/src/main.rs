@@ -3,13 +3,15 @@
 //! The result is the whole program, with every subcommand, and the new names work in every spec:
 //!
 //! ```sh
-//! cargo build --release --example own_flowswitch
-//! own=target/release/examples/own_flowswitch
+//! cd examples/own_flowswitch
+//! cargo build --release
+//! own=target/release/own_flowswitch
+//! $own replay model:agh_2015 --capacity 1000 --policy lru,second-chance
 //! $own compare flows.txt
 //! sudo $own run --table 0=partition,field=in_port,capacity=100,overflow=evict,policy=second-chance -- mn
 //! ```
 //!
-//! To do the same in a package of your own, depend on `flowswitch` and `flowtable`.
+//! This package is not part of flowswitch's workspace. To start your own, copy its directory.
 
 use std::collections::{BTreeMap, HashMap};
 use std::process::ExitCode;
