@@ -35,6 +35,9 @@ pub(super) struct ForwardingOptions {
     ///   0=tcam,capacity=2000,overflow=refuse
     ///   0=tcam,capacity=100,overflow=evict,policy=lru
     ///   s1:1-4=patricia,field=ipv4_dst,strict
+    ///
+    /// The policies are expiry (the default), lru, lfu, fifo, random, clock, sieve, s3-fifo, arc
+    /// and tinylfu.
     #[arg(long = "table", value_name = "SPEC", verbatim_doc_comment)]
     pub(super) tables: Vec<Assignment>,
 
