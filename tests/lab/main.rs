@@ -2,10 +2,13 @@
 //! `--live`.
 
 mod capacity;
+mod claims;
 mod links;
 mod pbce;
 mod scenarios;
+mod seeds;
 mod studies;
+mod versions;
 mod warnings;
 
 use std::path::Path;
@@ -42,9 +45,14 @@ fn folder<C: AsRef<[u8]>>(files: &[(&str, C)]) -> tempfile::TempDir {
     folder
 }
 
-/// Runs a scenario, which is given without its `version` line, and returns the JSON results.
+/// Runs a scenario of version 1, which has one seed by default, and returns the JSON results. The
+/// scenario is given without its `version` line.
 fn results(arguments: &str, scenario: &str) -> Value {
-    let folder = folder(&[("s.toml", format!("version = 1\n{scenario}"))]);
+    results_of_version(1, arguments, scenario)
+}
+
+fn results_of_version(version: u32, arguments: &str, scenario: &str) -> Value {
+    let folder = folder(&[("s.toml", format!("version = {version}\n{scenario}"))]);
     serde_json::from_str(&stdout(lab(
         folder.path(),
         &format!("{arguments} --scenario s.toml --json"),

@@ -18,8 +18,8 @@ name = "b,\"\u001b[2J"
 #[test]
 fn an_error_names_its_line_and_key() {
     for (text, expected) in [
-        ("duration = '3s'", "line 1: version: the file must start with version = 1"),
-        ("\nversion = 2", "line 2: version: this flowswitch reads version 1"),
+        ("duration = '3s'", "line 1: version: the file must start with version = 2"),
+        ("\nversion = 3", "line 2: version: this flowswitch reads version 2 and older"),
         ("version = 1\nexperiment = 'pard'", "line 2: experiment: this is not a scenario for pbce"),
         ("version = 1\nduration = 3s", "line 2: \"duration = 3s\""),
         ("version = 1\nduration = 3", "line 2: duration: \"3\" is not a time"),
@@ -34,6 +34,8 @@ fn an_error_names_its_line_and_key() {
         ("version = 1\n[[link]]\nbetween = ['DS', 'X']", "line 3: link[0].between: no switch is"),
         ("version = 1\n[[traffic]]\nrate = 1e5", "line 3: traffic[0].rate: over the whole"),
         ("version = 1\n[sweep]\nrates = []", "line 3: sweep.rates: it needs from 1 to 100"),
+        ("version = 2\nseeds = 0", "line 2: seeds: \"0\" is not a whole number"),
+        ("version = 2\nparts = []", "line 2: parts: it needs at least one"),
         ("version = 1\nswitch = []", "line 2: switch: there must be from 1"),
     ] {
         let message =

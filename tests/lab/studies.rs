@@ -68,7 +68,7 @@ fn control_traffic_is_counted_and_compared_with_the_bounds() {
         "control-traffic --pops 4 --tcam 100 --topology mesh,4",
         "users = 4000\nusers_per_router = 500",
     );
-    assert_eq!(claim(&found, "fwd on 3")["measured"], "12 12 9 9 9");
+    assert_eq!(claim(&results("control-traffic", NO_POPS), "fwd on 3")["measured"], "12 12 9 9 9");
     // Each of the four switches floods the ARP request once, which makes 1 + 3 + 3 * 2 packet-ins.
     assert_eq!(
         rows(&found, "networks"),
@@ -125,6 +125,7 @@ fn the_topology_zoo_loads_in_both_formats_and_is_within_the_bounds() {
     assert_eq!(rows(&gml, "networks").len(), 276);
     assert!(rows(&gml, "networks") == rows(&graphml, "networks"));
     assert_eq!(claim(&gml, "within the bounds")["measured"], 100.0);
+    assert_eq!(claim(&gml, "Tata")["basis"], "formula");
 }
 
 #[test]

@@ -80,12 +80,23 @@ fn pbce_names_the_keys_that_it_ignores_or_changes() {
 }
 
 #[test]
+fn pbce_names_what_its_parts_do_not_use() {
+    assert_warnings("pbce --seeds 2", "polls = [1]", &[]);
+    assert_warnings(
+        "pbce --parts example --threshold 9 --rate 7 --seeds 2",
+        "polls = [1]",
+        &["pbce.threshold (--threshold)", "polls", "traffic[0].rate (--rate)", "seeds (--seeds)"],
+    );
+}
+
+#[test]
 fn the_other_studies_name_what_they_ignore() {
     assert_warnings(
         "pard --seed 2 --duration 0",
         "",
         &["--seed: ignored", "duration (--duration)"],
     );
+    assert_warnings("pard --seeds 2", "", &["seeds (--seeds): ignored without --live"]);
     assert_warnings("pard --shard 20/20", "", &["--shard 20/20: this shard has nothing"]);
     assert_warnings("control-traffic --tcam 5 --seed 2", "pops = []", &["tcam (--tcam)", "--seed"]);
     assert_warnings("control-traffic --shard 2/2 --pops 4", "users = 9", &["users, pops (--pops)"]);
@@ -160,11 +171,16 @@ fn out_names_the_files_that_it_overwrites_or_leaves_and_spares_the_scenario() {
     let again = run("aggregation --scenario r/scenario.toml --out r");
     assert!(again.status.success());
     let other = run("placement --topology line,2 --duration 2s --seeds 1 --out r").stderr;
+    let other = String::from_utf8(other).unwrap();
+    let [warning, overwritten, left] = Vec::from_iter(other.lines())[..] else { panic!("{other}") };
+    assert!(warning.contains("r/results.json is from an earlier run, whose files this run will"));
+    for name in ["claims.csv", "scenario.toml", "results.json", "report.html"] {
+        assert!(overwritten.contains("overwrote") && overwritten.contains(name), "{overwritten}");
+    }
     assert_eq!(
-        String::from_utf8(other).unwrap(),
-        "flowswitch: --out: r/results.json is from an earlier run, whose files this run will overwrite\n\
-         flowswitch: --out: overwrote r/claims.csv, r/scenario.toml, r/results.json, r/report.html\n\
-         flowswitch: --out: these files are left from an earlier run: r/aggregation.csv\n"
+        left,
+        "flowswitch: --out: these files are left from an earlier run: r/aggregation.csv, \
+         r/savings.csv, r/savings.svg, r/trials.csv"
     );
 }
 
@@ -172,9 +188,9 @@ fn out_names_the_files_that_it_overwrites_or_leaves_and_spares_the_scenario() {
 fn a_plot_says_when_it_leaves_topologies_out() {
     let folder = folder(&[(
         "s.toml",
-        format!("version = 1\nusers = [1]\ntopologies = {:?}", ["line,2"; 7]),
+        format!("version = 1\nusers = [1]\ntopologies = {:?}", ["line,2"; 15]),
     )]);
     stdout(lab(folder.path(), "aggregation --scenario s.toml --out ."));
     let page = fs::read_to_string(folder.path().join("report.html")).unwrap();
-    assert!(page.contains("only the first 6 of 7 topologies are plotted"));
+    assert!(page.contains("only the first 14 of 15 topologies are plotted"));
 }

@@ -89,9 +89,9 @@ impl Warnings {
         }
     }
 
-    /// Keeps these keys from being named later, because they take effect in some way.
-    pub(super) fn accept(&mut self, keys: &[&str]) {
-        self.changes.retain(|change| !keys.contains(&&*change.key));
+    /// Keeps a key from being named later, because its value takes effect through another key.
+    pub(super) fn accept(&mut self, key: &str) {
+        self.changes.retain(|change| change.key != key);
     }
 
     /// Warns that the run uses no random numbers, if the user has chosen a seed.

@@ -49,7 +49,7 @@ pub(crate) struct Claim {
     basis: Option<Basis>,
     /// Half the width of the 95% confidence interval of `measured`.
     measured_ci95: Option<Cell>,
-    /// The number of seeds that gave a figure. It is `None` if chance plays no part.
+    /// The number of seeds, or live repetitions, that gave a figure. It is `None` if chance plays no part.
     seeds: Option<usize>,
     /// The number of those seeds whose figure, taken alone, agrees with the paper's.
     seeds_agreeing: Option<usize>,
@@ -116,8 +116,8 @@ impl Claim {
         let (agreeing, seeds) = (self.seeds_agreeing?, self.seeds?);
         (self.steady == Some(false)).then(|| {
             format!(
-                "The verdict on \u{201c}{}\u{201d} is not steady: {agreeing} of {seeds} seeds agree \
-                 with the paper.",
+                "The verdict on \u{201c}{}\u{201d} is not steady: {agreeing} of {seeds} repetitions \
+                 agree with the paper.",
                 self.claim
             )
         })

@@ -20,9 +20,10 @@ JSON_COMMANDS = [
     "ctl dump-ports SWITCH",
     "tables SWITCH",
     "trace SWITCH in_port=1,arp",
-    "lab aggregation --topology ring,3 --users 1",
-    "lab control-traffic --topology line,3 --pops 256",
-    "lab pard --aggregates 1 --duration 100ms",
+    # A study has claims only if the inputs of some are left as they are.
+    "lab aggregation --seeds 1",
+    "lab control-traffic --topology line,3 --seeds 1",
+    "lab pard --duration 100ms",
     "lab pbce --duration 3s",
     "lab placement --topology ring,3 --duration 10s --seeds 1",
 ]

@@ -176,7 +176,7 @@ fn plots(pops: &[Pop], tcam: usize) -> Vec<Plot> {
             Plot::lines(
                 format!("pops_{app}"),
                 title,
-                ["POPs of the ISP (number)", "control traffic (messages per flow)"],
+                ["POPs of the ISP (number)", "messages per flow"],
                 messages,
             )
             .as_in_paper("figures 4 and 5"),

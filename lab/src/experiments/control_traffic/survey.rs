@@ -206,7 +206,7 @@ fn plot(surveys: &[Survey<'_>], app: OnosApp) -> Plot {
     Plot::lines(
         format!("survey_{app}"),
         title,
-        ["network (rank by diameter)", "control traffic (messages per flow)"],
+        ["network (rank by diameter)", "messages per flow"],
         all,
     )
     .as_in_paper("figures 7 and 8")

@@ -149,6 +149,11 @@ fn notes(scenario: &Scenario, all: &[Vec<Costs>]) -> Vec<String> {
         ));
     }
     let is_kind = |kind: &'static str| all.iter().filter(move |it| response(it).kind() == kind);
+    let errors = |costs: &Costs| costs.trial.control_traffic.up.of(MessageType::Error).packets;
+    if is_kind("refuse").flatten().all(|costs| errors(costs) == 0) {
+        notes
+            .push("No table became full, so refuse, evict and spill had nothing to do.".to_owned());
+    }
     let mean_delayed = |seeds: &[Costs]| estimate(seeds, delayed).mean;
     let best = is_kind("evict").min_by(|a, b| mean_delayed(a).total_cmp(&mean_delayed(b)));
     for (pbce, best) in is_kind("pbce").filter_map(|pbce| Some((pbce, best?))) {
@@ -180,6 +185,9 @@ pub(super) fn report(
     ]);
     results.notes.extend(notes(scenario, all));
     for (word, figure) in [("delayed", delayed as fn(&Costs) -> f64), ("lost", lost)] {
+        if all.iter().flatten().all(|costs| figure(costs) == 0.0) {
+            continue;
+        }
         let limited = all.iter().filter(|seeds| !response(seeds).is(Response::Unlimited));
         results.plots.push(Plot::bars(
             format!("flows_{word}"),

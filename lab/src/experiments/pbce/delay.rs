@@ -57,7 +57,7 @@ const DATA: Duration = Duration::from_millis(50);
 const SECOND: Duration = Duration::from_secs(1);
 const SENDER_PORT: PortNo = PortNo(1);
 const SIMULATED: &str = "A simulated delay is the sum of the times in [equipment]: a delegated frame crosses a link twice and has two more lookups. --live measures it.";
-const LIVE: &str = "The paper measured Open vSwitch's kernel datapath on two PCs, with a Gigabit link between them. Here both switches share one machine and a veth pair.";
+const LIVE: &str = "The paper measured Open vSwitch on two PCs, with a Gigabit link between them. Here both switches share one machine and a veth pair.";
 
 /// Evicts the sender's port for as long as the flag is set.
 struct Forced(Arc<AtomicBool>);

@@ -87,7 +87,7 @@ impl Experiment for Flags {
         let lacks = |part| scenario.parts.as_ref().is_some_and(|parts| !parts.contains(&part));
         // `--seeds` sets both counts, of which a run may need only one.
         if scenario.seeds == Some(scenario.sweep.seeds) {
-            warnings.accept(&["seeds", "sweep.seeds"]);
+            warnings.accept(if runner.shard.is_some() { "seeds" } else { "sweep.seeds" });
         }
         if runner.shard.is_some() {
             warnings.if_chosen(
@@ -141,6 +141,11 @@ impl Experiment for Flags {
         let has_sweep = self.sweep || runner.is_sharded();
         if has_sweep {
             points = Points { own: Vec::new(), series: sweep::run(scenario, &runner.simulated())? };
+        }
+        // A full neighbour prolongs peaks, so those trials do not belong in a table with the others.
+        // Version 1 has them there.
+        if !points.series.is_empty() && !scenario.is_version_1 {
+            points.own.clear();
         }
         let series = Vec::from_iter(&points.series);
         let mut usual = series.clone();
@@ -198,6 +203,13 @@ fn warn_of_unused_settings(scenario: &Scenario, runner: &Runner, warnings: &mut 
                 &["traffic[0].rate --rate", "traffic", "switch", "link"],
                 "ignored, because these parts have switches and traffic of their own",
             );
+            if !parts.contains(&Part::Polling) {
+                warnings.if_chosen(
+                    &["seeds --seeds"],
+                    "ignored, because nothing in this run is random",
+                );
+                warnings.seed_is_unused();
+            }
         }
     }
 }

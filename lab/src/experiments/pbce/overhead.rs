@@ -15,7 +15,7 @@ use crate::experiments::statistics::{max, mean, quantile};
 use crate::results::Basis::Measured;
 use crate::results::{Claim, Plot, Results, Series, Style, Table, row};
 
-const FROM_SWITCHES: &str = "To hide delegation from the controller, our proxy keeps a record of every rule. It asks for a flow-removed for each, and polls the rules of every switch. The paper's middleware ran inside the controller. The table `overhead` has both shares.";
+const FROM_SWITCHES: &str = "To hide delegation from the controller, our proxy keeps a record of every rule. It asks for a flow-removed for each, which is almost as long as the packet-in of a SYN, and it polls the delegation switch too. The table of the overhead has the shares.";
 const TO_SWITCHES: &str = "Our proxy sends LLDP probes, deletes the old copy of each rule that it moves, and stores in each delegated rule what it needs after a restart. The paper's middleware let old copies time out.";
 
 /// A range of table ratios. The paper's text names the first, the third and the last.
@@ -67,6 +67,7 @@ fn select<'p>(points: &[&'p Point], is_wanted: impl Fn(&Point) -> bool) -> Vec<&
     points.iter().copied().filter(|point| point.baseline.is_some() && is_wanted(point)).collect()
 }
 
+/// The paper's limits for low table ratios hold in 95% of its runs, and the others in all.
 pub(super) fn claims(points: &[&Point]) -> [Claim; 4] {
     let all = select(points, |point| point.policy == Policy::Paper);
     let light = select(&all, |point| point.poll == 6 && point.class() == 0);
@@ -77,13 +78,21 @@ pub(super) fn claims(points: &[&Point]) -> [Claim; 4] {
         |direction| for_each_seed(&all, |runs| max(runs.iter().map(|it| it.overhead(direction))));
     [
         Under(5.03)
-            .judge_seeds("percent more from switches, low ratio", Measured, in_95_percent(RX))
+            .judge_seeds(
+                "percent more from switches, 6 s, ratio under 0.1",
+                Measured,
+                in_95_percent(RX),
+            )
             .with_reason(FROM_SWITCHES),
         AtMost(86.91)
             .judge_seeds("percent more from switches, at most", Measured, most(RX))
             .with_reason(FROM_SWITCHES),
         Under(0.9)
-            .judge_seeds("percent more to switches, low ratio", Measured, in_95_percent(TX))
+            .judge_seeds(
+                "percent more to switches, 6 s, ratio under 0.1",
+                Measured,
+                in_95_percent(TX),
+            )
             .with_reason(TO_SWITCHES),
         Under(10.0)
             .judge_seeds("percent more to switches, at most", Measured, most(TX))
@@ -113,12 +122,14 @@ fn summary_table(groups: &[Group<'_>]) -> Table {
                 cells(&|point| point.overhead(RX)),
                 cells(&|point| point.percent_more(|bytes| bytes.statistics, RX)),
                 cells(&|point| point.percent_more(|bytes| bytes.flow_removed, RX)),
+                cells(&|point| point.percent_more(|bytes| bytes.setup, RX)),
             ];
             rows.extend((!points.is_empty()).then(|| row.concat()));
         }
     }
-    let figures =
-        Estimate::columns("to_switches from_switches of_which_statistics of_which_flow_removed");
+    let figures = Estimate::columns(
+        "to_switches from_switches of_which_statistics of_which_flow_removed of_which_setup",
+    );
     Table::new(
         "overhead",
         "Percent more control traffic than without PBCE; mean and 95% interval over seeds",
@@ -154,7 +165,7 @@ fn plots(groups: &[Group<'_>], direction: Direction) -> Vec<Plot> {
     let Direction { stem, words, .. } = direction;
     let dots = groups.iter().map(|Group { policy, poll, points }| {
         let points = points.iter().map(|point| (point.table_ratio, point.overhead(direction)));
-        Series::new(format!("{policy}, poll {poll}"), Style::Dots, points)
+        Series::new(format!("policy {policy}, poll {poll}"), Style::Dots, points)
     });
     let by_ratio = Plot::lines(
         format!("overhead_{stem}"),
@@ -176,7 +187,7 @@ fn plots(groups: &[Group<'_>], direction: Direction) -> Vec<Plot> {
         )
         .as_in_paper("figure 10")
     });
-    [by_ratio.as_in_paper("figure 9")].into_iter().chain(distributions).collect()
+    [by_ratio.log_x().as_in_paper("figure 9")].into_iter().chain(distributions).collect()
 }
 
 pub(super) fn report(points: &[&Point], results: &mut Results) {

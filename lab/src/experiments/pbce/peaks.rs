@@ -15,6 +15,11 @@ use crate::results::{Claim, Plot, Results, Series, Style, Table, row};
 const POLICIES: [Policy; 2] = [Policy::Paper, Policy::Trend];
 const BURSTS: &str = "The length of a peak depends on the bursts of the traffic. The paper counts the peaks of 4,759 runs, but does not describe their bursts.";
 
+/// A series that was called only "paper" would be taken for the paper's own results.
+pub(super) fn label(policy: Policy) -> String {
+    format!("policy {policy}")
+}
+
 fn with_policy<'p>(points: &[&'p Point], policy: Policy) -> Vec<&'p Point> {
     points.iter().copied().filter(|point| point.policy == policy).collect()
 }
@@ -95,7 +100,7 @@ fn mean_rules_plot(points: &[&Point]) -> Option<Plot> {
             let seeds = for_each_seed(&points, |all| max(all.iter().map(|it| it.mean_rules)));
             Estimate::of(seeds).point(threshold as f64)
         };
-        Series::with_intervals(policy, Style::LineAndDots, thresholds.iter().map(at))
+        Series::with_intervals(label(policy), Style::LineAndDots, thresholds.iter().map(at))
     };
     let diagonal = thresholds.iter().map(|&threshold| (threshold as f64, threshold as f64));
     let diagonal = Series::new("threshold", Style::Reference, diagonal);
@@ -112,7 +117,7 @@ pub(super) fn report(points: &[&Point], results: &mut Results) {
     results.tables.extend([summary_table(points), trials_table(points)]);
     results.plots.extend(mean_rules_plot(points));
     let samples = POLICIES.map(|policy| {
-        (policy, lengths(&with_policy(points, policy)).map(|length| length as f64).collect())
+        (label(policy), lengths(&with_policy(points, policy)).map(|length| length as f64).collect())
     });
     let title = "The lengths of the peaks over the threshold";
     let plot = Plot::cdf("peak_lengths", title, "length of a peak (cycles)", samples);

@@ -16,7 +16,9 @@ pub(super) struct ControlBytes {
     pub(super) from_switches: u64,
     /// This is the paper's TX.
     pub(super) to_switches: u64,
-    /// The part of `from_switches` that is replies to requests for statistics.
+    /// The part of `from_switches` that came before the first flow.
+    pub(super) setup: u64,
+    /// The part of `from_switches` that is later replies to requests for statistics.
     pub(super) statistics: u64,
     /// The part of `from_switches` that is flow-removeds.
     pub(super) flow_removed: u64,
@@ -25,10 +27,14 @@ pub(super) struct ControlBytes {
 impl ControlBytes {
     pub(super) fn of(trial: &Trial) -> Self {
         let (up, down) = (&trial.control_traffic.up, &trial.control_traffic.down);
+        let setup = &trial.setup_traffic.up;
+        let [replies, early_replies] =
+            [up, setup].map(|it| it.of(MessageType::MultipartReply).bytes);
         Self {
+            setup: setup.total().bytes,
             from_switches: up.total().bytes,
             to_switches: down.total().bytes,
-            statistics: up.of(MessageType::MultipartReply).bytes,
+            statistics: replies - early_replies,
             flow_removed: up.of(MessageType::FlowRemoved).bytes,
         }
     }

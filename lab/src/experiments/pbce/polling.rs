@@ -6,6 +6,7 @@
 use anyhow::Result;
 use pbce::Policy;
 
+use super::peaks::label;
 use super::point::Point;
 use super::scenario::{Scenario, Traffic};
 use super::trial::{Response, Trial};
@@ -96,13 +97,13 @@ pub(super) fn run(
         &format!("poll_cycles {}", Estimate::columns("table_ratio statistics_kbyte_s link_mbit_s")),
         rows,
     ));
-    for (stem, title, label, estimates) in [
+    for (stem, title, axis, estimates) in [
         ("polling_statistics", "The cost of polling", "flow statistics (kB/s)", statistics),
         ("polling_link", "The load on the delegation link", "load, both directions (Mb/s)", link),
     ] {
         let points = estimates.iter().zip(POLLS).map(|(it, poll)| it.point(poll as f64));
-        let series = Series::with_intervals(Policy::Paper, Style::LineAndDots, points);
-        let plot = Plot::lines(stem, title, ["time between polls (cycles)", label], [series]);
+        let series = Series::with_intervals(label(Policy::Paper), Style::LineAndDots, points);
+        let plot = Plot::lines(stem, title, ["time between polls (cycles)", axis], [series]);
         results.plots.push(plot.as_in_paper("figure 11"));
     }
     let pairs = by_poll[0].iter().zip(by_poll[POLLS.len() - 1]);

@@ -46,7 +46,7 @@ const FIGURE_7: [Published; 3] = [
 /// With figure 7's traffic, these give table ratios under 0.1 and over 5.
 const EXTREME_THRESHOLDS: [usize; 2] = [800, 50];
 const SHAPE: &str = "The paper describes its traffic only by the mean, and by the peak between 150 and 200 s. Ours is constant before and after that peak.";
-const DUPLICATES: &str = "The paper's prototype leaves the old copy of a moved rule to time out, and our proxy deletes it. With ours, a moved rule's idle timer restarts.";
+const DUPLICATES: &str = "The paper's prototype leaves the old copy of a moved rule to time out, and our proxy deletes it. Its range also comes from one pattern of traffic, and a peak varies between seeds.";
 
 struct Case<'b> {
     baseline: &'b Baseline,
@@ -108,15 +108,22 @@ fn report(scenario: &Scenario, baselines: &[Baseline], seeds: &[&[Trial]], resul
         results.plots.push(plot.with_y_max(y_max).as_in_paper("figure 7"));
         let mean = Estimate::of(trials.iter().map(|trial| trial.mean_rules));
         let peak = Estimate::of(trials.iter().map(|trial| trial.summed_peak as f64));
-        rows.push([row![threshold], mean.cells(), peak.cells()].concat());
+        rows.push(
+            [
+                row![if threshold.is_some() { "paper" } else { "no PBCE" }, threshold],
+                mean.cells(),
+                peak.cells(),
+            ]
+            .concat(),
+        );
     };
     add(None, baselines.iter().map(|baseline| &baseline.trial).collect());
     for (index, published) in FIGURE_7.iter().enumerate() {
         add(Some(published.threshold), seeds.iter().map(|trials| &trials[index]).collect());
     }
     let caption = Estimate::caption(seeds.len());
-    let title = format!("Unlimited tables, without PBCE and under the policy paper; {caption}");
-    let columns = format!("threshold {}", Estimate::columns("mean_rules summed_peak"));
+    let title = format!("Table use by threshold, with unlimited tables; {caption}");
+    let columns = format!("policy threshold {}", Estimate::columns("mean_rules summed_peak"));
     results.tables.push(Table::new("thresholds", title, &columns, rows));
 }
 

@@ -105,6 +105,8 @@ pub(super) struct Trial {
     pub(super) packet_ins: Vec<u32>,
     /// The OpenFlow messages that the switches sent and received.
     pub(super) control_traffic: Traffic,
+    /// The part of those that came before the first flow. Most of it is the switches' features.
+    pub(super) setup_traffic: Traffic,
     /// The number of bytes that crossed the links between switches.
     pub(super) link_bytes: u64,
 }
@@ -169,6 +171,8 @@ impl Trial {
         let (mut layout, controller) = build_layout(scenario, response, mode)?;
         layout.flows = flows;
         let mut network = mode.start(layout)?;
+        network.run_until(WARM_UP - BEFORE_DECISION);
+        let setup_traffic = network.traffic(controller);
         let (end, mut samples) = (WARM_UP + scenario.duration.0, Vec::new());
         let cycles =
             (1..).map(|cycle| scenario.pbce.cycle.0 * cycle).skip_while(|&time| time <= WARM_UP);
@@ -220,6 +224,7 @@ impl Trial {
             samples,
             packet_ins,
             control_traffic,
+            setup_traffic,
             link_bytes,
         })
     }
