@@ -5,6 +5,7 @@ mod capacity;
 mod claims;
 mod links;
 mod pbce;
+mod python;
 mod scenarios;
 mod seeds;
 mod studies;

@@ -1,6 +1,9 @@
 //! The flags of `flowswitch lab pbce`, and the trials that it runs.
 
+use std::path::Path;
+
 use anyhow::Result;
+use pypolicy::Script;
 
 use super::point::Point;
 use super::responses::{self, Costs};
@@ -125,6 +128,13 @@ impl Experiment for Flags {
                     .add("no switch has a capacity, so refuse, evict and spill never take effect");
             }
         }
+        if let Some(file) = self.tuning.policy_file().map(Path::display) {
+            if runner.shard.is_some() || lacks(Part::Responses) {
+                warnings.add(format!("--policy {file}: ignored without the part responses"));
+            } else if self.tuning.has_grace() {
+                warnings.add(format!("--grace: it has no effect on the decisions of {file}"));
+            }
+        }
         scenario.equipment.warn(runner.mode, "equipment.controller_service", warnings);
         if scenario.links().is_empty() {
             warnings.add("the scenario has no link between switches, so PBCE cannot delegate");
@@ -134,6 +144,8 @@ impl Experiment for Flags {
     }
 
     fn run(&self, scenario: &Scenario, runner: &Runner, results: &mut Results) -> Result<()> {
+        let script = self.tuning.policy_file().map(Script::load_decision).transpose()?;
+        let scenario = &Scenario { script, ..scenario.clone() };
         let (mut claims, mut points) = (Claims::new(scenario, runner)?, Points::default());
         if !runner.is_sharded() {
             points = run_parts(scenario, runner, &mut claims, results)?;
@@ -253,6 +265,14 @@ fn compare_responses(
 ) -> Result<Vec<Point>> {
     let all = responses::run(scenario, baselines, &runner.simulated())?;
     comparison::report(scenario, &all, &runner.seeds(scenario.seeds), results);
+    if let Some(script) = &scenario.script {
+        results.notes.push(format!(
+            "The policy {} runs only in the comparison of the responses. A scenario file never \
+             names code, so to repeat this run give --policy {} again.",
+            script.name(),
+            script.path()
+        ));
+    }
     let find = |response| all.iter().find(|seeds| seeds[0].trial.response.is(response));
     let chosen = Vec::from_iter(responses::one_of_each(scenario).into_iter().filter_map(find));
     let simulated: Vec<&Costs> = chosen.iter().map(|seeds| &seeds[0]).collect();

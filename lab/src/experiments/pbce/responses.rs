@@ -27,7 +27,10 @@ pub(super) struct Costs {
 impl Costs {
     fn new(mut trial: Trial, baseline: &Baseline, scenario: &Scenario, runner: &Runner) -> Self {
         let Baseline { seed, trial: unlimited } = baseline;
-        let point = trial.response.tuning().map(|it| Point::of(&trial, &it, scenario, *seed));
+        let point = match trial.response {
+            Response::Pbce(tuning) => Some(Point::of(&trial, &tuning, scenario, *seed)),
+            _ => None,
+        };
         if *seed != runner.seed {
             trial.samples = Vec::new();
         }
@@ -45,7 +48,12 @@ impl Costs {
 
 /// Returns one response of each kind, with LRU and with the scenario's own policy for PBCE.
 pub(super) fn one_of_each(scenario: &Scenario) -> [Response; 5] {
-    [Response::Unlimited, Response::Refuse, LRU, Response::Spill, Response::Pbce(scenario.pbce)]
+    let pbce = with_script(scenario).unwrap_or(Response::Pbce(scenario.pbce));
+    [Response::Unlimited, Response::Refuse, LRU, Response::Spill, pbce]
+}
+
+fn with_script(scenario: &Scenario) -> Option<Response> {
+    scenario.script.as_ref().map(|script| Response::PbceScript(scenario.pbce, script.name()))
 }
 
 fn all(scenario: &Scenario) -> Vec<Response> {
@@ -58,6 +66,7 @@ fn all(scenario: &Scenario) -> Vec<Response> {
             all.push(Response::Pbce(tuning));
         }
     }
+    all.extend(with_script(scenario));
     all
 }
 

@@ -55,6 +55,9 @@ pub(crate) struct Scenario {
     pub(super) traffic: Vec<Traffic>,
     #[serde(skip)]
     pub(super) is_version_1: bool,
+    /// The decision of `--policy FILE.py`. A scenario file cannot name it.
+    #[serde(skip)]
+    pub(super) script: Option<pypolicy::Script>,
 }
 
 #[derive(Clone, PartialEq, Serialize, Deserialize)]
@@ -138,6 +141,7 @@ impl Default for Scenario {
                 },
             ],
             is_version_1: false,
+            script: None,
         }
     }
 }

@@ -9,6 +9,7 @@ use controller::apps::PerFlow;
 use controller::runtime::{Process, Traffic};
 use controller::{App, Controller, Network, Packet};
 use pbce::{Delegation, Proxy};
+use pypolicy::Session;
 
 use super::scenario::Scenario;
 use super::traffic;
@@ -34,6 +35,8 @@ pub(super) enum Response {
     Evict(&'static str),
     Spill,
     Pbce(Tuning),
+    /// PBCE with the decision of the scenario's script, whose name this holds.
+    PbceScript(Tuning, &'static str),
 }
 
 impl Response {
@@ -43,13 +46,13 @@ impl Response {
             Self::Refuse => "refuse",
             Self::Evict(_) => "evict",
             Self::Spill => "spill",
-            Self::Pbce(_) => "pbce",
+            Self::Pbce(_) | Self::PbceScript(..) => "pbce",
         }
     }
 
     pub(super) fn policy(self) -> Option<String> {
         match self {
-            Self::Evict(policy) => Some(policy.to_owned()),
+            Self::Evict(policy) | Self::PbceScript(_, policy) => Some(policy.to_owned()),
             Self::Pbce(tuning) => Some(tuning.policy.to_string()),
             _ => None,
         }
@@ -61,7 +64,11 @@ impl Response {
     }
 
     pub(super) fn tuning(self) -> Option<Tuning> {
-        if let Self::Pbce(tuning) = self { Some(tuning) } else { None }
+        if let Self::Pbce(tuning) | Self::PbceScript(tuning, _) = self {
+            Some(tuning)
+        } else {
+            None
+        }
     }
 }
 
@@ -127,7 +134,12 @@ impl App for CountingApp {
 }
 
 /// Returns the layout, and the index of the controller or proxy that the switches connect to.
-fn build_layout(scenario: &Scenario, response: Response, mode: RunMode) -> Result<(Layout, usize)> {
+fn build_layout(
+    scenario: &Scenario,
+    response: Response,
+    session: Option<&Session>,
+    mode: RunMode,
+) -> Result<(Layout, usize)> {
     let (mut layout, equipment) = (Layout::default(), &scenario.equipment);
     let app = CountingApp {
         app: PerFlow::new(scenario.idle_timeout.0 as u16),
@@ -135,13 +147,18 @@ fn build_layout(scenario: &Scenario, response: Response, mode: RunMode) -> Resul
     };
     let app = equipment.controller(app, Default::default(), mode);
     let mut controller = layout.add_controller(app, None);
-    if let Response::Pbce(tuning) = response {
-        controller =
-            layout.add_controller(Process::new(Proxy::new(tuning.settings())), Some(controller));
+    if let Some(tuning) = response.tuning() {
+        let proxy = match session {
+            Some(session) => Proxy::with_policy(tuning.settings(), session.decision(0)),
+            None => Proxy::new(tuning.settings()),
+        };
+        controller = layout.add_controller(Process::new(proxy), Some(controller));
     }
     let overflow = match response {
         Response::Unlimited => None,
-        Response::Refuse | Response::Pbce(_) => Some("refuse".to_owned()),
+        Response::Refuse | Response::Pbce(_) | Response::PbceScript(..) => {
+            Some("refuse".to_owned())
+        }
         Response::Evict(policy) => Some(format!("evict,policy={policy}")),
         Response::Spill => Some(format!("spill,spill-rate={}", scenario.spill_rate.0)),
     };
@@ -168,7 +185,10 @@ impl Trial {
         response: Response,
         mode: RunMode,
     ) -> Result<Self> {
-        let (mut layout, controller) = build_layout(scenario, response, mode)?;
+        let script =
+            scenario.script.as_ref().filter(|_| matches!(response, Response::PbceScript(..)));
+        let session = script.map(Session::new);
+        let (mut layout, controller) = build_layout(scenario, response, session.as_ref(), mode)?;
         layout.flows = flows;
         let mut network = mode.start(layout)?;
         network.run_until(WARM_UP - BEFORE_DECISION);
@@ -178,6 +198,9 @@ impl Trial {
             (1..).map(|cycle| scenario.pbce.cycle.0 * cycle).skip_while(|&time| time <= WARM_UP);
         for time in cycles.take_while(|&time| time <= end) {
             network.run_until(time - BEFORE_DECISION);
+            if let Some(session) = session.as_ref().filter(|session| session.has_failed()) {
+                session.finish()?;
+            }
             let mut ports = network
                 .with_program(controller, |proxy: &mut Proxy, _| proxy.delegations())
                 .unwrap_or_default();
@@ -192,6 +215,7 @@ impl Trial {
             });
         }
         network.run_until(end + COOL_DOWN);
+        session.as_ref().map(Session::finish).transpose()?;
         let to_switches = scenario.switches.iter().enumerate().flat_map(|(index, switch)| {
             transmitted(&*network, index).into_iter().skip(switch.hosts())
         });
