@@ -50,7 +50,6 @@ mod backend;
 pub mod classbench;
 mod compat;
 mod eviction_policy;
-mod external_policy;
 mod field;
 mod flow_table;
 mod key;
@@ -69,9 +68,9 @@ mod table;
 pub mod trace;
 
 pub use backend::{Backend, FieldSupport};
-pub use eviction_policy::{Candidates, EvictionPolicy, RemovalCause, RuleView};
 #[doc(hidden)]
-pub use external_policy::ExternalPolicy;
+pub use eviction_policy::ExternalPolicy;
+pub use eviction_policy::{Candidates, EvictionPolicy, RemovalCause, RuleView};
 pub use field::Field;
 pub use flow_table::{FlowTable, Inserted, Refusal, Selector};
 pub use key::Key;

@@ -1,6 +1,6 @@
 //! The events of tables, as the bytes that `eviction.py` reads.
 //!
-//! A batch has the number of its records, the records, and then the details that some of them need.
+//! A batch has the offset of its details, its records, and then the details that some records need.
 //! All records have one layout (a kind, three whole numbers and a time), because Python can then
 //! unpack them in one loop of C.
 
@@ -144,15 +144,10 @@ impl Batch {
     }
 
     fn send_as(&mut self, request: Request, process: &mut Process) -> Result<(), ScriptError> {
-        let count = (self.len() as u32).to_le_bytes();
-        let result = process.send(request, &[&count, &self.records, &self.details]);
-        self.clear();
-        result
-    }
-
-    fn clear(&mut self) {
+        let offset = ((size_of::<u32>() + self.records.len()) as u32).to_le_bytes();
+        let result = process.send(request, &[&offset, &self.records, &self.details]);
         self.records.clear();
         self.details.clear();
-        self.selected = None;
+        result
     }
 }

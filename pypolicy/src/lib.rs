@@ -13,7 +13,7 @@
 //! | `script.rs` | Checks a file. |
 //! | `source.rs` | Reads the file, and chooses the interpreter. |
 //! | `session.rs`, `simulated_link.rs` | One run in simulated time, and its child. |
-//! | `process.rs` | The child, its messages, and the time limit. |
+//! | `process.rs`, `pipes.rs` | The child, its messages, and the time limit. |
 //! | `diagnosis.rs` | Says where a child was when it hung or died. |
 //! | `output.rs` | Passes on what the script prints. |
 //! | `encoding.rs` | The events of tables, as bytes. |
@@ -27,6 +27,7 @@ mod encoding;
 mod error;
 mod eviction;
 mod output;
+mod pipes;
 mod process;
 mod script;
 mod session;

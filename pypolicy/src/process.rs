@@ -1,16 +1,15 @@
 //! The child `python3`: starting it, exchanging messages with it, and ending it.
 //!
-//! The child has three descriptors. Its standard input is a socket that carries the messages, each
-//! a length of 32 bits, a kind of 8 bits and a body, with numbers in little-endian order. Its
-//! standard output is a pipe for what the script prints. Its standard error is a second socket,
-//! which carries a stack if the script hangs or crashes, and whose closing kills the child.
+//! The messages go through two [`Pipes`]. Each has a length of 32 bits, a kind of 8 bits and a body,
+//! with numbers in little-endian order. The child's standard input is a socket that hands it the
+//! pipes, and whose closing kills it. Its standard output carries what the script prints, and its
+//! standard error carries a stack if the script hangs or crashes.
 //!
 //! Time limits are counted in slices, and not read from the clock, so that a run that was
 //! suspended with Ctrl-Z does not blame the script when it continues.
 
-use std::io::{self, ErrorKind, Read, Write};
-use std::net::Shutdown;
-use std::os::fd::{AsRawFd, OwnedFd};
+use std::io::{self, ErrorKind, Read};
+use std::os::fd::OwnedFd;
 use std::os::unix::net::UnixStream;
 use std::os::unix::process::CommandExt;
 use std::process::{Child, Command, ExitStatus};
@@ -19,10 +18,10 @@ use std::time::{Duration, Instant};
 
 use flowtable::Field;
 use nix::sys::signal::{Signal, kill, killpg};
-use nix::sys::socket::{MsgFlags, recv};
 use nix::unistd::Pid;
 use serde_json::json;
 
+use crate::pipes::{Pipes, TIME_SLICE};
 use crate::source::Source;
 use crate::{ScriptError, diagnosis};
 
@@ -55,15 +54,10 @@ const BOOTSTRAP: &str = include_str!("../python/bootstrap.py");
 
 const HEADER_LEN: usize = 5;
 const MAX_REPLY_BYTES: usize = 64 << 20;
-const TIME_SLICE: Duration = Duration::from_millis(50);
 /// How long Python may take to start. After that, the child states each limit.
 const STARTING_TIME_LIMIT: Duration = Duration::from_secs(30);
 /// How long a child that has failed may take to write its stack, or to end.
 const GRACE_TIME: Duration = Duration::from_secs(1);
-/// How long a simulation looks for a reply before it sleeps. Waking takes longer than most replies.
-const SPIN_TIME: Duration = Duration::from_micros(150);
-/// The most replies that are awaited asleep, after looking has been in vain.
-const MAX_BACKOFF: u32 = 256;
 
 /// How often the owner of an idle child should [`check`](Process::check) it.
 pub(crate) const IDLE_CHECK_INTERVAL: Duration = Duration::from_millis(500);
@@ -103,9 +97,10 @@ impl Clock {
 
 pub(crate) struct Process {
     source: Arc<Source>,
-    clock: Clock,
+    may_spin: bool,
     child: Child,
-    socket: UnixStream,
+    pipes: Pipes,
+    _lifeline: UnixStream,
     stderr: UnixStream,
     /// Disconnects when all that the child printed has been passed on.
     output_ended: mpsc::Receiver<()>,
@@ -114,8 +109,6 @@ pub(crate) struct Process {
     time_limit: Duration,
     /// The time that the script has taken since it last answered or advanced.
     waited: Duration,
-    backoff: u32,
-    sleeps_left: u32,
 }
 
 impl Process {
@@ -139,6 +132,7 @@ impl Process {
         let settings = json!({
             "fields": Vec::from_iter(Field::ALL.iter().map(describe)),
             "time_limit": clock.time_limit().as_secs_f64(),
+            "may_spin": process.may_spin,
             "is_simulated": clock == Clock::Simulated,
         });
         process.send(Request::Settings, &[settings.to_string().as_bytes()])?;
@@ -150,8 +144,7 @@ impl Process {
         let (socket, child_socket) = UnixStream::pair()?;
         let (stderr, child_stderr) = UnixStream::pair()?;
         let (output, child_output) = io::pipe()?;
-        socket.set_read_timeout(Some(TIME_SLICE))?;
-        socket.set_write_timeout(Some(TIME_SLICE))?;
+        let pipes = Pipes::open(&socket)?;
         stderr.set_read_timeout(Some(TIME_SLICE))?;
         let (printer, (sender, output_ended)) = (source.printer.clone(), mpsc::channel());
         std::thread::Builder::new().name("policy-output".to_owned()).spawn(move || {
@@ -175,17 +168,17 @@ impl Process {
             .spawn()?;
         Ok(Self {
             source: source.clone(),
-            clock,
+            may_spin: clock == Clock::Simulated
+                && std::thread::available_parallelism().is_ok_and(|cores| cores.get() > 1),
             child,
-            socket,
+            pipes,
+            _lifeline: socket,
             stderr,
             output_ended,
             input: Vec::new(),
             output: Vec::new(),
             time_limit: STARTING_TIME_LIMIT,
             waited: Duration::ZERO,
-            backoff: 1,
-            sleeps_left: 0,
         })
     }
 
@@ -200,13 +193,13 @@ impl Process {
         }
         let mut sent = 0;
         while sent < self.output.len() {
-            match self.socket.write(&self.output[sent..]) {
-                Ok(length) => (sent, self.waited) = (sent + length, Duration::ZERO),
-                Err(error) if error.kind() == ErrorKind::Interrupted => {}
-                Err(error) if error.kind() == ErrorKind::WouldBlock => {
+            match self.pipes.write(&self.output[sent..]) {
+                Ok(0) if self.pipes.wait_for_room() => {}
+                Ok(0) => {
                     self.check()?;
                     self.count_time_slice()?;
                 }
+                Ok(length) => (sent, self.waited) = (sent + length, Duration::ZERO),
                 Err(_) => return Err(self.check().err().unwrap_or_else(|| self.ended())),
             }
         }
@@ -215,14 +208,16 @@ impl Process {
 
     /// Waits for the reply to the last request.
     pub(crate) fn receive(&mut self) -> Result<Vec<u8>, ScriptError> {
-        if self.clock == Clock::Simulated {
-            self.spin()?;
+        if self.may_spin {
+            self.pipes.spin(&mut self.input).map_err(|_| self.ended())?;
         }
         loop {
             if let Some(reply) = self.take_reply()? {
                 return Ok(reply);
             }
-            if !self.read(MsgFlags::empty())? {
+            if self.pipes.wait_for_input() {
+                self.read()?;
+            } else {
                 self.count_time_slice()?;
             }
         }
@@ -230,7 +225,7 @@ impl Process {
 
     /// Fails if the script has failed, or the child has died. This does not wait.
     pub(crate) fn check(&mut self) -> Result<(), ScriptError> {
-        while self.read(MsgFlags::MSG_DONTWAIT)? {
+        while self.read()? {
             if self.take_reply()?.is_some() {
                 return Err(self.corrupted());
             }
@@ -241,7 +236,7 @@ impl Process {
     /// Lets the child end by itself, so that the script's files are closed and its `atexit`
     /// functions run. Every request must have had its reply.
     pub(crate) fn finish(mut self) -> Result<(), ScriptError> {
-        let _ = self.socket.shutdown(Shutdown::Write);
+        self.pipes.end_requests();
         match self.wait_for_exit(self.time_limit) {
             Some(status) if status.success() => Ok(()),
             Some(_) => self.check(),
@@ -249,34 +244,9 @@ impl Process {
         }
     }
 
-    fn spin(&mut self) -> Result<(), ScriptError> {
-        if self.sleeps_left > 0 {
-            self.sleeps_left -= 1;
-            return Ok(());
-        }
-        let start = Instant::now();
-        while start.elapsed() < SPIN_TIME {
-            if self.read(MsgFlags::MSG_DONTWAIT)? {
-                self.backoff = 1;
-                return Ok(());
-            }
-        }
-        self.backoff = (2 * self.backoff).min(MAX_BACKOFF);
-        self.sleeps_left = self.backoff;
-        Ok(())
-    }
-
-    /// Reads once from the socket, and returns whether anything came.
-    fn read(&mut self, flags: MsgFlags) -> Result<bool, ScriptError> {
-        let mut buffer = [0; 1024];
-        match recv(self.socket.as_raw_fd(), &mut buffer, flags) {
-            Ok(length @ 1..) => {
-                self.input.extend_from_slice(&buffer[..length]);
-                Ok(true)
-            }
-            Err(nix::Error::EAGAIN | nix::Error::EINTR) => Ok(false),
-            _ => Err(self.ended()),
-        }
+    /// Reads once, and returns whether anything came.
+    fn read(&mut self) -> Result<bool, ScriptError> {
+        self.pipes.read(&mut self.input).map_err(|_| self.ended())
     }
 
     /// Handles the whole messages that have been read, up to the first reply.
@@ -355,11 +325,7 @@ impl Process {
 impl Drop for Process {
     /// Ends the child and its own children. What they printed comes before any later message.
     fn drop(&mut self) {
-        // The id of a child that has been reaped may belong to another process by now.
-        if matches!(self.child.try_wait(), Ok(None)) {
-            let _ = killpg(self.pid(), Signal::SIGKILL);
-        }
-        let _ = self.stderr.shutdown(Shutdown::Both);
+        let _ = killpg(self.pid(), Signal::SIGKILL);
         self.wait_for_exit(GRACE_TIME);
         let _ = self.output_ended.recv_timeout(GRACE_TIME);
     }

@@ -50,6 +50,7 @@ impl Script {
             let cause = format_args!("a policy for PBCE needs `def decide(switch, now)`{other}");
             return Err(script.source.error(cause));
         }
+        script.check_name()?;
         Ok(script)
     }
 
@@ -80,9 +81,13 @@ impl Script {
     fn check_name(&self) -> Result<(), ScriptError> {
         let name = self.name;
         let is_allowed = |letter: char| letter.is_ascii_alphanumeric() || "-_".contains(letter);
+        let is_eviction_policy =
+            name == "optimal" || flowtable::policy_names().any(|taken| taken == name);
+        let is_taken = (self.evicts() && is_eviction_policy)
+            || (self.decides() && name.parse::<pbce::Policy>().is_ok());
         let fault = if !name.chars().all(is_allowed) {
             "but a name consists of letters, digits, '-' and '_' (rename the file)".to_owned()
-        } else if name == "optimal" || flowtable::policy_names().any(|taken| taken == name) {
+        } else if is_taken {
             format!("which another policy has (rename the file, for example to my-{name}.py)")
         } else {
             return Ok(());

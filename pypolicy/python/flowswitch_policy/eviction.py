@@ -16,7 +16,8 @@ from flowswitch_policy.place import PATH, ScriptError
 from flowswitch_policy.rules import Rule, Rules
 from flowswitch_policy.script import Script
 
-COUNT = struct.Struct("<I")
+DETAILS_START = struct.Struct("<I")
+RECORDS_START = DETAILS_START.size
 RECORD = struct.Struct("<BQQQd")
 DETAILS = struct.Struct("<IHQdH")
 ANSWER = struct.Struct("<QQI")
@@ -81,17 +82,19 @@ class Tables:
     def __init__(self, script: Script) -> None:
         self.script = script
         self.by_number: dict[int, Table] = {}
+        # The table that the records are about. The first batch selects one before it needs it.
+        self.selected: Table = None  # type: ignore[assignment]
         # The records of the batch that is being applied, which show whether the script advances.
         self.records: Iterator[tuple[Any, ...]] = iter(())
 
     def apply(self, batch: bytes) -> bytes:
-        """Returns the answers to the batch's questions. A batch starts by naming its table."""
-        position = COUNT.size + COUNT.unpack_from(batch)[0] * RECORD.size
-        self.records = records = RECORD.iter_unpack(batch[COUNT.size : position])
+        """Returns the answers to the batch's questions."""
+        [position] = DETAILS_START.unpack_from(batch)
+        self.records = records = RECORD.iter_unpack(batch[RECORDS_START:position])
         answers = b""
-        table: Table = None  # type: ignore[assignment]
-        by_id: dict[int, Rule] = {}
-        installed = used = removed = None
+        if table := self.selected:
+            by_id = table.by_id
+            installed, used, removed = table.hooks
         for kind, key, packets, size, time in records:
             if kind == USED:
                 rule = by_id[key]
@@ -140,7 +143,7 @@ class Tables:
             elif kind == OFFERED:
                 table.offered.append(key)
             elif kind == SELECT:
-                table = self.by_number[key]
+                table = self.selected = self.by_number[key]
                 by_id = table.by_id
                 installed, used, removed = table.hooks
                 self.script.switch_to(table.instance)

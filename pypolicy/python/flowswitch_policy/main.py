@@ -31,8 +31,9 @@ class Server:
         self.script = Script(channel, channel.receive()[1], file, settings["time_limit"])
         self.tables = Tables(self.script)
         self.decisions: Decisions | None = None
+        if settings["may_spin"]:
+            channel.sleeps_left = 0
         if settings["is_simulated"]:
-            channel.may_spin = True
             threading.Thread(target=self.report_progress, daemon=True).start()
 
     def report_progress(self) -> None:

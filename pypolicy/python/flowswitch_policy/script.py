@@ -17,12 +17,14 @@ import sys
 from collections.abc import Callable
 from contextlib import suppress
 from types import ModuleType
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from flowswitch_policy.channel import Channel
 from flowswitch_policy.place import PATH, ScriptError
 
-Function = Callable[..., Any]
+# Python 3.8 cannot subscript this class.
+if TYPE_CHECKING:
+    Function = Callable[..., Any]
 
 # The functions that flowswitch calls, and their parameters.
 PARAMETERS = {
