@@ -9,10 +9,10 @@ use crate::decision::{DecisionEngine, Heuristic};
 use crate::ids::SwitchId;
 use crate::mechanism::{
     ErrorHandler, FlowStatsReader, Mechanism, Migration, Planner, PortEviction, Recovery,
-    confirm_messages,
+    Withdrawal, confirm_messages,
 };
-use crate::monitoring::{Monitor, SwitchPort};
-use crate::scheduler::{SentMessage, Step};
+use crate::monitoring::{Monitor, Need, SwitchPort};
+use crate::scheduler::{SentMessage, Step, WithdrawalCause};
 use crate::settings::Settings;
 use crate::translation::Translator;
 
@@ -64,6 +64,7 @@ impl Dispatcher {
         }
         while let Some(switch) = io.scheduler.next_runnable() {
             self.run(switch, io);
+            self.translator.attend_to_late_rules(switch, self.mechanism.tables(), io);
         }
     }
 
@@ -169,7 +170,7 @@ impl Dispatcher {
             }
             StatsReply::Tables(_) => Some(body),
             _ => {
-                if let Some(capacity) = monitor.receive_statistics(switch, body, io.now()) {
+                if let Some(capacity) = monitor.receive_statistics(switch, body, io) {
                     mechanism.set_capacity(switch, capacity);
                     engine.check_threshold(switch, io.dpid(switch), capacity);
                 }
@@ -240,6 +241,9 @@ impl Dispatcher {
                 self.mechanism.forget_overdue_copies(switch, io);
                 self.connect_controller(switch, io);
                 self.monitor.poll(switch, self.mechanism.tables(), io);
+                let is_needed = self.mechanism.needs_flow_stats(switch, &self.monitor.topology, io);
+                let need = if is_needed { Need::Counters } else { Need::DirectChanges };
+                self.monitor.poll_flows(switch, need, self.mechanism.tables(), io);
                 io.scheduler.defer(switch, Step::Decide);
             }
             let now = io.now();
@@ -257,8 +261,13 @@ impl Dispatcher {
 
     /// Does all that a switch can do without waiting: its steps, then its controller's messages.
     fn run(&mut self, switch: SwitchId, io: &mut Io) {
-        while io.connections.phase(switch) != Phase::Offline && !io.scheduler.awaits_reply(switch) {
-            if let Some(step) = io.scheduler.next_step(switch) {
+        while io.connections.phase(switch) != Phase::Offline && !io.scheduler.is_paused(switch) {
+            if io.scheduler.awaits_reply(switch) {
+                let Self { monitor, engine, mechanism, translator } = self;
+                if !translator.handle_next(switch, mechanism, engine, &mut monitor.topology, io) {
+                    return;
+                }
+            } else if let Some(step) = io.scheduler.next_step(switch) {
                 self.run_step(switch, step, io);
             } else if !io.connections.is_serving(switch) {
                 return;
@@ -284,8 +293,14 @@ impl Dispatcher {
             Step::Decide => {
                 PortEviction::new(ds, mechanism, topology, io).run_decision_cycle(engine)
             }
-            Step::Withdraw { es, cause } => {
-                engine.withdraw(&mut PortEviction::new(ds, mechanism, topology, io), es, cause);
+            Step::Withdraw { es, cause: WithdrawalCause::ConflictingRule } => {
+                engine.leave(&mut PortEviction::new(ds, mechanism, topology, io), es);
+            }
+            Step::Withdraw { es, cause: WithdrawalCause::TableFull } => {
+                Withdrawal { ds, mechanism, topology, io }.relieve(es, engine);
+            }
+            Step::ReduceProxyRules => {
+                Withdrawal { ds, mechanism, topology, io }.reduce_proxy_rules()
             }
             Step::Plan => Planner { ds, mechanism, engine, topology, io }.plan(),
             Step::PlanAgain => io.scheduler.replan_running(ds),

@@ -8,7 +8,7 @@ use crate::rewrite::Detour;
 
 /// One port eviction, which the paper also calls a delegation: an eviction port (EvPort) whose
 /// packets go to an extension switch (ES).
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) struct Eviction {
     /// The extension switch.
     pub(crate) es: SwitchId,

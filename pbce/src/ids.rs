@@ -14,6 +14,9 @@ pub(crate) type SwitchId = usize;
 /// The most rules of one switch that the proxy stores.
 pub(crate) const MAX_RULES: usize = 2_000_000;
 
+/// The capacity that Open vSwitch and flowswitch report for a table that has been given none.
+pub(crate) const UNLIMITED: usize = 1_000_000;
+
 /// One part's state for each switch, indexed by [`SwitchId`].
 #[derive(Default)]
 pub(crate) struct PerSwitch<T>(Vec<T>);

@@ -85,4 +85,4 @@ pub use decision::{
 #[doc(hidden)]
 pub use obstacle::Obstacle;
 pub use proxy::{Delegation, Proxy};
-pub use settings::{MetadataTransport, Policy, Settings};
+pub use settings::{Capacity, MetadataTransport, Policy, Settings};

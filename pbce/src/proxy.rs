@@ -66,6 +66,18 @@ impl Proxy {
         delegations
     }
 
+    /// Returns how many packets have missed a table only because the proxy had made their rule late.
+    /// The proxy has sent each through the table again, and the controller has not seen it.
+    pub fn resubmitted_packets(&self) -> u64 {
+        self.dispatcher.translator.resubmitted_packets()
+    }
+
+    /// Returns how many delegated rules the proxy has deleted, because their extension switch needed
+    /// the room and they fitted nowhere else.
+    pub fn deleted_rules(&self) -> u64 {
+        self.dispatcher.mechanism.deleted_rules()
+    }
+
     /// Returns whether any switch has ever connected.
     #[doc(hidden)]
     pub fn has_seen_switch(&self) -> bool {

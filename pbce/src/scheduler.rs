@@ -1,14 +1,19 @@
 //! The order of each switch's work.
 //!
 //! Moving rules takes several steps with barriers between them. Each switch therefore has a queue
-//! of steps, and its controller's next message waits until that queue is empty. A new rule that
-//! overlaps no other, which is the usual case, needs no steps and is written at once.
+//! of steps, and most messages of its controller wait until that queue is empty. A new rule that
+//! overlaps no other, which is the usual case, needs no steps and is written at once, even between
+//! the steps of a migration.
 
 use std::collections::{BTreeSet, VecDeque};
+use std::time::Duration;
 
 use switch::Time;
 
 use crate::ids::{PerSwitch, SwitchId};
+
+/// The time after which something that waits for other switches is tried again.
+const RETRY_INTERVAL: Duration = Duration::from_millis(1);
 
 /// A piece of a switch's work. `Dispatcher::run_step` names the function that performs each.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -28,6 +33,8 @@ pub(crate) enum Step {
         es: SwitchId,
         cause: WithdrawalCause,
     },
+    /// Ends delegations whose eviction and backflow rules take entries that the table may need.
+    ReduceProxyRules,
     FinishLoading,
     Recover,
     StartServing,
@@ -40,13 +47,14 @@ pub(crate) enum MigrationStep {
     CopyRules,
     InstallEvictionRules,
     DeleteMigratedRules,
+    DeleteEvictionRules,
     Finish,
 }
 
 /// Why an extension switch wants delegated rules to be taken off it.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum WithdrawalCause {
-    /// Its table has no room for a rule of its own.
+    /// Its table is short of room for its own rules.
     TableFull,
     /// It is getting a rule that would match the redirected packets before the delegated rules do.
     ConflictingRule,
@@ -69,6 +77,12 @@ struct Queue {
     /// The switches that were written to on this switch's behalf since the last barrier.
     written_to: BTreeSet<SwitchId>,
     needs_plan: bool,
+    /// Whether the switch has an entry in `retry_timers`.
+    has_retry_timer: bool,
+    /// Whether the controller's messages wait for that timer.
+    holds_messages: bool,
+    /// Whether the steps wait for it too.
+    is_paused: bool,
     /// How many plans have been made since the queue was last empty.
     plan_attempts: u32,
     /// The extension switches that wait for this switch to withdraw its delegated rules.
@@ -85,6 +99,7 @@ pub(crate) struct Scheduler {
     runnable: VecDeque<SwitchId>,
     /// The times at which switches have retired rules to delete.
     deletion_timers: BTreeSet<(Time, SwitchId)>,
+    retry_timers: VecDeque<(Time, SwitchId)>,
 }
 
 impl Scheduler {
@@ -103,6 +118,39 @@ impl Scheduler {
         if self.runnable.back() != Some(&switch) {
             self.runnable.push_back(switch);
         }
+    }
+
+    /// Has a switch run again shortly.
+    pub(crate) fn wake_soon(&mut self, switch: SwitchId, now: Time) {
+        if !std::mem::replace(&mut self.queues[switch].has_retry_timer, true) {
+            self.retry_timers.push_back((now + RETRY_INTERVAL, switch));
+        }
+    }
+
+    /// Has the controller's messages for a switch wait a little.
+    pub(crate) fn hold_messages(&mut self, switch: SwitchId, now: Time) {
+        self.queues[switch].holds_messages = true;
+        self.wake_soon(switch, now);
+    }
+
+    pub(crate) fn holds_messages(&self, switch: SwitchId) -> bool {
+        self.queues[switch].holds_messages
+    }
+
+    /// Has a switch's steps and its controller's messages wait a little.
+    pub(crate) fn pause(&mut self, switch: SwitchId, now: Time) {
+        self.queues[switch].is_paused = true;
+        self.wake_soon(switch, now);
+    }
+
+    pub(crate) fn is_paused(&self, switch: SwitchId) -> bool {
+        self.queues[switch].is_paused
+    }
+
+    /// Returns whether a switch is planning or migrating, or about to.
+    pub(crate) fn is_busy(&self, switch: SwitchId) -> bool {
+        let queue = &self.queues[switch];
+        queue.needs_plan || !queue.steps.is_empty() || !queue.awaited.is_empty()
     }
 
     pub(crate) fn next_runnable(&mut self) -> Option<SwitchId> {
@@ -157,6 +205,12 @@ impl Scheduler {
         self.queues[switch].needs_plan = false;
     }
 
+    /// Keeps the current plan from counting as one that has failed.
+    pub(crate) fn discount_plan(&mut self, switch: SwitchId) {
+        let attempts = &mut self.queues[switch].plan_attempts;
+        *attempts = attempts.saturating_sub(1);
+    }
+
     pub(crate) fn plan_attempts(&self, switch: SwitchId) -> u32 {
         self.queues[switch].plan_attempts
     }
@@ -164,12 +218,24 @@ impl Scheduler {
     /// Puts the steps that carry out a plan first in the queue, each followed by a barrier.
     pub(crate) fn start_migration(&mut self, switch: SwitchId) {
         use MigrationStep::*;
-        let steps =
-            [InstallBackflowRules, CopyRules, InstallEvictionRules, DeleteMigratedRules, Finish];
+        let steps = [
+            InstallBackflowRules,
+            CopyRules,
+            InstallEvictionRules,
+            DeleteMigratedRules,
+            DeleteEvictionRules,
+            Finish,
+        ];
         for step in steps.into_iter().rev() {
             self.queues[switch].steps.push_front(Step::Barrier);
             self.queues[switch].steps.push_front(Step::Migrate(step));
         }
+    }
+
+    /// Has the running step performed again after a barrier.
+    pub(crate) fn repeat_step(&mut self, switch: SwitchId, step: MigrationStep) {
+        self.queues[switch].steps.push_front(Step::Migrate(step));
+        self.queues[switch].steps.push_front(Step::Barrier);
     }
 
     /// Drops the remaining steps of a plan, and has a new plan made first.
@@ -241,11 +307,18 @@ impl Scheduler {
     }
 
     pub(crate) fn next_deadline(&self) -> Option<Time> {
-        self.deletion_timers.first().map(|&(time, _)| time)
+        let timers = self.deletion_timers.first().into_iter().chain(self.retry_timers.front());
+        timers.map(|&(time, _)| time).min()
     }
 
     pub(crate) fn fire_timers(&mut self, now: Time) {
-        while self.next_deadline().is_some_and(|time| time <= now)
+        while let Some(&(_, switch)) = self.retry_timers.front().filter(|&&(time, _)| time <= now) {
+            self.retry_timers.pop_front();
+            let queue = &mut self.queues[switch];
+            (queue.has_retry_timer, queue.holds_messages, queue.is_paused) = (false, false, false);
+            self.wake(switch);
+        }
+        while self.deletion_timers.first().is_some_and(|&(time, _)| time <= now)
             && let Some((_, switch)) = self.deletion_timers.pop_first()
         {
             self.defer(switch, Step::DeleteRetiredRules);

@@ -1,9 +1,11 @@
 //! The configuration component (paper, section II-A): what a user chooses about PBCE.
 
+use std::str::FromStr;
 use std::time::Duration;
 
 use controller::ConnectPoint;
 use serde::{Deserialize, Serialize};
+use switch::Dpid;
 
 /// The shortest decision cycle.
 pub(crate) const MIN_CYCLE: Duration = Duration::from_millis(10);
@@ -38,6 +40,36 @@ pub enum MetadataTransport {
 controller::named!(Policy: Trend "trend", Paper "paper");
 controller::named!(MetadataTransport: Vlan "vlan", Dscp "dscp");
 
+/// The number of rules that table 0 really holds, on one switch or on all. It is parsed from
+/// `[DPID=]RULES`, with the datapath id in hexadecimal. One that names a switch takes precedence.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Capacity {
+    /// The switch, or `None` for all switches.
+    pub switch: Option<Dpid>,
+    /// The number of rules.
+    pub rules: usize,
+}
+
+impl FromStr for Capacity {
+    type Err = String;
+
+    fn from_str(text: &str) -> Result<Self, String> {
+        let (dpid, rules) = text.split_once('=').map_or((None, text), |(a, b)| (Some(a), b));
+        let switch = dpid.map(|dpid| {
+            let number = u64::from_str_radix(dpid.trim_start_matches("0x"), 16);
+            number.map(Dpid).map_err(|_| format!("{dpid:?} is not a hexadecimal datapath id"))
+        });
+        let count = rules.parse().ok().filter(|&count| count > 0);
+        let rules = count.ok_or_else(|| {
+            format!(
+                "{rules:?} is not a number of rules above 0 (write 2000, or 1a=2000 for one switch)"
+            )
+        })?;
+        Ok(Self { switch: switch.transpose()?, rules })
+    }
+}
+
 /// The settings of a [`Proxy`](crate::Proxy).
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
@@ -65,6 +97,8 @@ pub struct Settings {
     pub elephant: u64,
     /// The links between switches. With `None`, they are discovered with LLDP.
     pub links: Option<Vec<[ConnectPoint; 2]>>,
+    /// The capacities of tables that hold fewer rules than their switches report.
+    pub capacities: Vec<Capacity>,
     /// A number that distinguishes this proxy's LLDP probes from those of other proxies.
     pub token: u32,
 }
@@ -91,6 +125,7 @@ impl Settings {
             poll: 3,
             elephant: 500_000,
             links: None,
+            capacities: Vec::new(),
             token: 0,
         }
     }

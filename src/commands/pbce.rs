@@ -33,6 +33,11 @@ pub(crate) struct Arguments {
     #[arg(long, value_name = "FILE")]
     links: Option<PathBuf>,
 
+    /// The rules that table 0 really holds, if that is fewer than the switch reports. Without a
+    /// hexadecimal datapath id, it applies to all switches
+    #[arg(long, value_name = "[DPID=]N")]
+    capacity: Vec<pbce::Capacity>,
+
     #[command(flatten)]
     tuning: TuningFlags,
 }
@@ -44,6 +49,7 @@ impl Arguments {
         tuning.check()?;
         let mut settings = tuning.settings();
         settings.links = self.links.as_deref().map(super::link_file::read).transpose()?;
+        settings.capacities = self.capacity.clone();
         settings.token = fastrand::u32(..);
         crate::runtime::raise_open_file_limit();
         let mut stop_signals = crate::runtime::StopSignals::listen()?;

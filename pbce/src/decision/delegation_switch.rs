@@ -74,6 +74,10 @@ pub(crate) struct Proposal {
     pub(crate) delegated_rules: usize,
     /// The number of entries that would be added to the extension switch.
     pub(crate) new_entries: usize,
+    /// The number of eviction and backflow rules that would be added to the delegation switch.
+    pub(crate) proxy_rules: usize,
+    /// Whether the extension switch has room for all rules that can move.
+    pub(crate) is_whole: bool,
 }
 
 /// What a decision can learn about one switch, and what it can have the delegation mechanism do.
@@ -115,9 +119,7 @@ pub(crate) trait DelegationSwitch {
     fn propose(&self, ev_port: PortNo, link: &Link) -> Result<Proposal, Refusal>;
 
     /// Returns whether the table has room for the delegated rules of a port.
-    fn can_revoke(&self, ev_port: PortNo) -> bool {
-        self.delegated_rule_count(ev_port) < self.table().free
-    }
+    fn can_revoke(&self, ev_port: PortNo) -> bool;
 
     /// Evicts a port, or moves an evicted port to another extension switch.
     fn evict(&mut self, proposal: Proposal);

@@ -8,7 +8,6 @@ use super::paper::Paper;
 use super::trend::Trend;
 use crate::eviction::Revocation;
 use crate::ids::{PerSwitch, SwitchId};
-use crate::scheduler::WithdrawalCause;
 use crate::settings::{Policy, Settings};
 
 pub(crate) fn heuristic_for(policy: Policy) -> Box<dyn Heuristic> {
@@ -16,6 +15,14 @@ pub(crate) fn heuristic_for(policy: Policy) -> Box<dyn Heuristic> {
         Policy::Trend => Box::new(Trend),
         Policy::Paper => Box::new(Paper),
     }
+}
+
+/// Returns the ports that are evicted to an extension switch, the one with the fewest rules first.
+fn ev_ports_on(switch: &dyn DelegationSwitch, es: SwitchId) -> Vec<PortNo> {
+    let evictions = switch.evictions().into_iter().filter(|eviction| eviction.es == es);
+    let mut ev_ports: Vec<_> = evictions.map(|eviction| eviction.ev_port()).collect();
+    ev_ports.sort_by_cached_key(|&port| switch.rule_count(port));
+    ev_ports
 }
 
 #[derive(Default)]
@@ -106,36 +113,30 @@ impl DecisionEngine {
         select_d_port(switch, &self.settings, ev_port, Some(old_es))
     }
 
-    /// Takes delegated rules off an extension switch, by moving their EvPorts to another one or by
-    /// revoking their delegations. For a full table it moves one port, the smallest that it can.
-    pub(crate) fn withdraw(
-        &mut self,
-        switch: &mut dyn DelegationSwitch,
-        es: SwitchId,
-        cause: WithdrawalCause,
-    ) {
-        let evictions = switch.evictions().into_iter().filter(|eviction| eviction.es == es);
-        let mut ev_ports: Vec<_> = evictions.map(|eviction| eviction.ev_port()).collect();
-        ev_ports.sort_by_cached_key(|&port| switch.rule_count(port));
+    /// Moves the smallest port that it can from a full extension switch to another one. Returns
+    /// whether there was such a port.
+    pub(crate) fn move_port(&mut self, switch: &mut dyn DelegationSwitch, es: SwitchId) -> bool {
+        let mut ev_ports = ev_ports_on(switch, es);
+        ev_ports.retain(|&port| switch.delegated_rule_count(port) > 0);
+        let grace = &mut self.switches[switch.id()].grace;
+        let mut decision = Decision::new(switch, &self.settings, grace);
+        let proposal = ev_ports.into_iter().find_map(|port| decision.propose(port, Some(es)));
+        proposal.map(|proposal| decision.evict(proposal)).is_some()
+    }
+
+    /// Takes all ports off an extension switch that is getting a conflicting rule. Each moves to
+    /// another one, or its delegation is revoked.
+    pub(crate) fn leave(&mut self, switch: &mut dyn DelegationSwitch, es: SwitchId) {
+        let ev_ports = ev_ports_on(switch, es);
         let grace = &mut self.switches[switch.id()].grace;
         let mut decision = Decision::new(switch, &self.settings, grace);
         for port in ev_ports {
-            let table = decision.switch.table();
-            let fits = decision.switch.rule_count(port) + table.eviction_reserve < table.free;
-            match (decision.propose(port, Some(es)), cause) {
-                (Some(proposal), _) => decision.evict(proposal),
-                (None, WithdrawalCause::ConflictingRule) => {
+            match decision.propose(port, Some(es)) {
+                Some(proposal) => decision.evict(proposal),
+                None => {
                     let cause = "a rule of the extension switch would match its redirected packets";
                     decision.revoke(port, Revocation::ExtensionSwitchConflict, cause);
                 }
-                (None, WithdrawalCause::TableFull) if fits => {
-                    let cause = "the extension switch needs the room for its own rules";
-                    decision.revoke(port, Revocation::Voluntary, cause);
-                }
-                (None, WithdrawalCause::TableFull) => continue,
-            }
-            if cause == WithdrawalCause::TableFull {
-                return;
             }
         }
     }

@@ -104,14 +104,16 @@ pub(super) fn select_d_port(
     except: Option<SwitchId>,
 ) -> Option<Proposal> {
     let (mut links, evictions) = (switch.links(), switch.evictions());
+    let rules = switch.delegated_rule_count(ev_port);
     links.retain(|link| {
         link.d_port != ev_port
             && !evictions.iter().any(|eviction| eviction.ev_port() == link.d_port)
             && Some(link.es) != except
+            && switch.neighbour(link.es).spare_capacity > rules
             && accepts_delegation(switch, link.es, settings)
     });
     links.sort_by(|a, b| a.utilization.total_cmp(&b.utilization));
-    links.iter().find_map(|link| switch.propose(ev_port, link).ok())
+    links.iter().find_map(|link| switch.propose(ev_port, link).ok().filter(|it| it.is_whole))
 }
 
 /// A neighbour that is short of room itself takes delegated rules only if its table is the larger

@@ -11,7 +11,6 @@ use super::*;
 use crate::eviction::{Eviction, Revocation};
 use crate::ids::SwitchId;
 use crate::rewrite::Detour;
-use crate::scheduler::WithdrawalCause;
 use crate::settings::{MetadataTransport, Policy, Settings};
 
 /// Ports 1 to 4 lead to hosts. Ports 5 and 6 lead to the extension switches 1 and 2.
@@ -135,10 +134,20 @@ impl DelegationSwitch for FakeSwitch {
             distinguishes_untagged: false,
             revocation: None,
         };
-        let proposal = Proposal { eviction, delegated_rules: rules, new_entries: rules };
-        (rules < self.neighbours[link.es].spare_capacity)
-            .then_some(proposal)
-            .ok_or(Refusal::NeighbourFull)
+        let moved = rules.min(self.neighbours[link.es].spare_capacity.saturating_sub(1));
+        let has_backflow_rules = self.evictions.values().any(|it| it.d_port == link.d_port);
+        let proposal = Proposal {
+            eviction,
+            delegated_rules: moved,
+            new_entries: moved,
+            proxy_rules: 1 + if has_backflow_rules { 0 } else { self.ports.len() },
+            is_whole: moved == rules,
+        };
+        (moved > 0 || rules == 0).then_some(proposal).ok_or(Refusal::NeighbourFull)
+    }
+
+    fn can_revoke(&self, ev_port: PortNo) -> bool {
+        self.delegated_rule_count(ev_port) <= self.table().free
     }
 
     fn evict(&mut self, Proposal { eviction, .. }: Proposal) {
@@ -274,16 +283,20 @@ fn only_trend_makes_room_between_cycles_and_after_a_failure_it_waits_for_the_nex
 
 #[test]
 fn a_full_extension_switch_loses_the_smallest_port_and_one_with_a_conflict_loses_all() {
-    use WithdrawalCause::{ConflictingRule, TableFull};
-    for (cause, other_es_room, expected) in [
-        (TableFull, 900, &["evict 2 through 6"][..]),
-        (TableFull, 0, &["revoke 2"]),
-        (ConflictingRule, 250, &["evict 2 through 6", "revoke 1"]),
+    for (other_es_room, moved, left) in [
+        (900, &["evict 2 through 6"][..], ["evict 2 through 6", "evict 1 through 6"]),
+        (250, &["evict 2 through 6"], ["evict 2 through 6", "revoke 1"]),
+        (0, &[], ["revoke 2", "revoke 1"]),
     ] {
-        let mut switch = FakeSwitch::new(&[300, 200]).with_evicted(&[1, 2]);
-        switch.neighbours[2].spare_capacity = other_es_room;
-        engine(Policy::Trend).withdraw(&mut switch, 1, cause);
-        assert_eq!(switch.migrate(), expected, "{cause:?}");
+        let [mut full, mut conflicting] = [(); 2].map(|()| {
+            let mut switch = FakeSwitch::new(&[300, 200]).with_evicted(&[1, 2]);
+            switch.neighbours[2].spare_capacity = other_es_room;
+            switch
+        });
+        assert_eq!(engine(Policy::Trend).move_port(&mut full, 1), !moved.is_empty());
+        assert_eq!(full.migrate(), moved);
+        engine(Policy::Trend).leave(&mut conflicting, 1);
+        assert_eq!(conflicting.migrate(), left);
     }
 }
 

@@ -1,6 +1,6 @@
 //! The active delegations of all switches.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 use switch::PortNo;
 
@@ -12,8 +12,14 @@ use crate::ids::{PerSwitch, SwitchId};
 struct SwitchState {
     /// The switch's evictions as a delegation switch, by EvPort.
     evictions: BTreeMap<PortNo, Eviction>,
-    /// As an extension switch: the entries that decided evictions will take once they are planned.
-    reserved_entries: usize,
+    /// The EvPorts whose evictions have changed since the last migration ended.
+    unsettled: BTreeSet<PortNo>,
+    /// The EvPorts that get no further delegated rules, because their evictions must end.
+    draining: BTreeSet<PortNo>,
+    /// The EvPorts that have rules on this switch only because their extension switch was full.
+    with_waiting_rules: BTreeSet<PortNo>,
+    /// The EvPorts that have had a backflow rule for flooding.
+    flooding: BTreeSet<PortNo>,
     /// As an extension switch: whether its controller's current flow-mod has asked for delegated
     /// rules to be withdrawn.
     needs_withdrawal: bool,
@@ -49,17 +55,23 @@ impl Delegations {
 
     /// Adds an eviction, or replaces that of the same EvPort.
     pub(super) fn insert(&mut self, ds: SwitchId, eviction: Eviction) {
-        self.switches[ds].evictions.insert(eviction.ev_port(), eviction);
+        let state = &mut self.switches[ds];
+        if state.evictions.insert(eviction.ev_port(), eviction) != Some(eviction) {
+            state.unsettled.insert(eviction.ev_port());
+        }
     }
 
     pub(super) fn revoke(&mut self, ds: SwitchId, ev_port: PortNo, revocation: Revocation) {
-        if let Some(eviction) = self.switches[ds].evictions.get_mut(&ev_port) {
-            eviction.revocation = Some(revocation);
+        if let Some(&eviction) = self.get(ds, ev_port) {
+            self.insert(ds, Eviction { revocation: Some(revocation), ..eviction });
         }
     }
 
     pub(super) fn remove_revoked(&mut self, ds: SwitchId) {
-        self.switches[ds].evictions.retain(|_, eviction| eviction.is_active());
+        let SwitchState { evictions, draining, flooding, .. } = &mut self.switches[ds];
+        evictions.retain(|_, eviction| eviction.is_active());
+        draining.retain(|port| evictions.contains_key(port));
+        flooding.retain(|port| evictions.contains_key(port));
     }
 
     /// Has a switch planned again, and also every switch that delegates to it.
@@ -71,18 +83,37 @@ impl Delegations {
         }
     }
 
-    pub(super) fn reserved_entries(&self, es: SwitchId) -> usize {
-        self.switches[es].reserved_entries
+    /// Returns whether a port's eviction is in force as it is recorded.
+    pub(super) fn is_settled(&self, ds: SwitchId, ev_port: PortNo) -> bool {
+        !self.switches[ds].unsettled.contains(&ev_port)
     }
 
-    pub(super) fn reserve_entries(&mut self, es: SwitchId, entries: usize) {
-        self.switches[es].reserved_entries += entries;
+    pub(super) fn settle(&mut self, ds: SwitchId) {
+        self.switches[ds].unsettled.clear();
     }
 
-    pub(super) fn clear_reservations(&mut self) {
-        for switch in self.switches.iter_mut() {
-            switch.reserved_entries = 0;
-        }
+    pub(super) fn is_draining(&self, ds: SwitchId, ev_port: PortNo) -> bool {
+        self.switches[ds].draining.contains(&ev_port)
+    }
+
+    pub(super) fn set_draining(&mut self, ds: SwitchId, ev_ports: impl Iterator<Item = PortNo>) {
+        self.switches[ds].draining = ev_ports.collect();
+    }
+
+    pub(super) fn has_waiting_rules(&self, ds: SwitchId, ev_port: PortNo) -> bool {
+        self.switches[ds].with_waiting_rules.contains(&ev_port)
+    }
+
+    pub(super) fn clear_waiting_rules(&mut self, ds: SwitchId) {
+        self.switches[ds].with_waiting_rules.clear();
+    }
+
+    pub(super) fn floods(&self, ds: SwitchId, ev_port: PortNo) -> bool {
+        self.switches[ds].flooding.contains(&ev_port)
+    }
+
+    pub(super) fn note_flooding(&mut self, ds: SwitchId, ev_port: PortNo) {
+        self.switches[ds].flooding.insert(ev_port);
     }
 
     pub(super) fn needs_withdrawal(&self, es: SwitchId) -> bool {
@@ -97,13 +128,15 @@ impl Delegations {
         self.switches[es].needs_withdrawal = false;
     }
 
-    /// Logs that an extension switch is full, once until [`Self::note_es_has_room`].
-    pub(super) fn note_es_full(&mut self, ds: SwitchId, es: SwitchId, io: &Io) {
+    /// Records that an eviction's extension switch is full. It logs that once, until
+    /// [`Self::note_es_has_room`].
+    pub(super) fn note_es_full(&mut self, ds: SwitchId, eviction: &Eviction, io: &Io) {
+        self.switches[ds].with_waiting_rules.insert(eviction.ev_port());
         if !std::mem::replace(&mut self.switches[ds].has_logged_full_es, true) {
             tracing::warn!(
                 switch = %io.dpid(ds),
                 "extension switch {} is full, so new rules of evicted ports stay on this switch",
-                io.dpid(es)
+                io.dpid(eviction.es)
             );
         }
     }

@@ -12,6 +12,9 @@ use crate::monitoring::{Monitor, SwitchPort};
 use crate::scheduler::SentMessage;
 use crate::tables::{CopyState, Pin, ProxyRuleKind};
 
+/// The most plans in a row for a rule that its switch refuses though it should have room.
+const MAX_RETRIES: u32 = 6;
+
 /// Takes all messages to a switch up to the serial number `last` as accepted, because a barrier
 /// reply has come and no error for them.
 pub(crate) fn confirm_messages(
@@ -84,8 +87,13 @@ impl ErrorHandler<'_, '_> {
 
     /// A table that is full holds no more entries than it has, whatever capacity it reported.
     fn learn_capacity(&mut self) {
-        let (switch, entries) = (self.switch, self.mechanism.tables.physical[self.switch].len());
-        if self.is_table_full() && entries < self.mechanism.tables.physical[switch].capacity {
+        let (switch, table) = (self.switch, &self.mechanism.tables.physical[self.switch]);
+        if !self.is_table_full() {
+            return;
+        }
+        // The entries that were deleted after the refused message were still there for it.
+        let entries = table.len() + table.unconfirmed_deletions();
+        if entries < table.capacity {
             self.mechanism.set_capacity(switch, entries);
             self.monitor.recheck_capacity(switch);
             self.engine.check_threshold(switch, self.io.dpid(switch), entries);
@@ -111,15 +119,21 @@ impl ErrorHandler<'_, '_> {
             rule.pin = Some(Pin::Permanent);
         }
         let ds = rule.switch;
-        // A rule that did not fit gets one more try, if evicting a port may make room for it.
+        let was_expected = rule.pending.as_ref().is_some_and(|pending| pending.has_no_room);
+        let can_withdraw = tables.physical[self.switch].delegated_entries() > 0
+            && self.io.scheduler.plan_attempts(ds) < MAX_RETRIES;
+        // A rule that should have fitted is tried again, if withdrawing delegated rules or evicting
+        // a port may make room for it.
         let must_refuse = location.is_local()
             && rule.pending.as_mut().is_some_and(|pending| {
-                let may_retry = is_full
+                let can_evict = !std::mem::replace(&mut pending.is_retried, true)
                     && self.engine.evicts_between_cycles()
                     && self.monitor.topology.ports(ds).values().any(|port| port.has_link());
-                std::mem::replace(&mut pending.is_retried, true) || !may_retry
+                !is_full || was_expected || !(can_withdraw || can_evict)
             });
-        self.learn_capacity();
+        if !was_expected {
+            self.learn_capacity();
+        }
         if must_refuse {
             self.mechanism.refuse_rule(id.rule, self.error, self.io);
         } else if location.is_local() && !is_full {

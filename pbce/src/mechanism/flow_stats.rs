@@ -136,7 +136,11 @@ impl FlowStatsReader<'_, '_> {
     fn read_counters(&mut self, copy: CopyId, count: Count) {
         let Mechanism { tables, settings, .. } = self.mechanism;
         let Some(rule) = tables.rules.get_mut(copy.rule) else { return };
-        rule.set_count(copy.serial, count);
+        rule.read_count(copy.serial, count, self.io.now());
+        if rule.has_expired() {
+            let reason = Some(FlowRemovedReason::IdleTimeout);
+            return self.mechanism.remove_rule(copy.rule, reason, self.io);
+        }
         if in_port_of(&rule.info.matcher).is_none() && !rule.ingress.is_known() {
             return;
         }

@@ -14,6 +14,7 @@ use std::cmp::Reverse;
 use std::time::Duration;
 
 use super::proxy_rules::wanted_proxy_rules;
+use super::room::DELETE_DELAY;
 use super::state::Mechanism;
 use crate::connection::Io;
 use crate::eviction::{Eviction, Revocation};
@@ -22,17 +23,28 @@ use crate::monitoring::Topology;
 use crate::scheduler::MigrationStep;
 use crate::tables::{FlowTables, Location, ProxyRule, ProxyRuleKind};
 
-/// How long a rule that is no longer planned stays, for packets that are still on the detour.
-const DELETE_DELAY: Duration = Duration::from_millis(100);
 /// After this many plans in a row have failed, the rules that have no place are removed, and the
 /// last plan is carried out whatever happens.
 pub(super) const MAX_PLAN_ATTEMPTS: u32 = 16;
+
+/// The most windows in which rules go to one switch. Each costs a look at the whole plan.
+const MAX_WINDOWS: usize = 512;
 
 /// A planned copy that is missing or out of date.
 #[derive(Clone, Copy)]
 pub(super) struct PlannedWrite {
     pub(super) rule: RuleId,
     location: Location,
+}
+
+impl PlannedWrite {
+    /// Returns the switch that gets the write, for a rule of the switch `ds`.
+    fn switch(self, ds: SwitchId) -> SwitchId {
+        match self.location {
+            Location::Delegated { es, .. } => es,
+            _ => ds,
+        }
+    }
 }
 
 /// Returns the planned writes to locations that `is_selected` accepts, highest priority first.
@@ -112,7 +124,19 @@ impl Migration<'_, '_> {
             MigrationStep::CopyRules => self.copy_rules(),
             MigrationStep::InstallEvictionRules => self.install_eviction_rules(),
             MigrationStep::DeleteMigratedRules => self.delete_migrated_rules(),
+            MigrationStep::DeleteEvictionRules => self.delete_eviction_rules(),
             MigrationStep::Finish => self.finish(),
+        }
+        match step {
+            MigrationStep::DeleteEvictionRules => {}
+            MigrationStep::DeleteMigratedRules | MigrationStep::Finish => {
+                // New rules must leave the entry in which raised rules get their priority back.
+                let is_revoking = !self.mechanism.delegations.of(self.ds).all(Eviction::is_active);
+                let entries = usize::from(self.io.scheduler.needs_plan(self.ds) || is_revoking);
+                self.mechanism.accounts.release(self.ds);
+                self.mechanism.accounts.reserve(self.ds, self.ds, entries);
+            }
+            _ => self.reserve_entries(),
         }
     }
 
@@ -129,38 +153,127 @@ impl Migration<'_, '_> {
         }
     }
 
-    /// Step 2 writes the delegated rules to the extension switches, and the rules that migrate
-    /// backward to the delegation switch as far as there is room.
-    fn copy_rules(&mut self) {
-        let tables = &mut self.mechanism.tables;
-        for write in planned_writes(tables, self.ds, |location| !location.is_local()) {
-            tables.write_copy(write.rule, write.location, None, self.io);
-        }
-        for write in local_writes(tables, self.ds) {
-            let rule = tables.rules.get(write.rule);
-            if !rule.is_some_and(|rule| tables.has_room_for(&rule.address(write.location))) {
-                break;
+    /// Reserves the entries that the remaining steps will add.
+    fn reserve_entries(&mut self) {
+        let (ds, wanted) = (self.ds, self.wanted_proxy_rules());
+        let Mechanism { tables, accounts, .. } = self.mechanism;
+        accounts.release(ds);
+        let mut replaces_copies = false;
+        for (_, rule) in tables.rules.outdated(ds) {
+            for &location in rule.planned.iter().filter(|&&it| rule.copy_at(it).is_none()) {
+                match location {
+                    Location::Delegated { es, .. } => accounts.reserve(ds, es, 1),
+                    _ if rule.unplanned_copies().any(|copy| copy.location.is_local()) => {
+                        replaces_copies = true
+                    }
+                    _ => accounts.reserve(ds, ds, 1),
+                }
             }
-            tables.write_copy(write.rule, write.location, None, self.io);
+        }
+        for ProxyRule { address, kind, .. } in wanted {
+            if kind != ProxyRuleKind::Discovery
+                && tables.physical[address.switch].get(&address.key).is_none()
+            {
+                accounts.reserve(ds, address.switch, 1);
+            }
+        }
+        if replaces_copies && accounts.reserved_by_itself(ds) == 0 {
+            accounts.reserve(ds, ds, 1);
+        }
+    }
+
+    /// Step 2 writes the delegated rules to the extension switches, and then the rules that migrate
+    /// backward or are raised, as far as there is room. It repeats itself for each window of rules.
+    fn copy_rules(&mut self) {
+        let (ds, now) = (self.ds, self.io.now());
+        if let Some(switch) = self.mechanism.accounts[ds].paced_switch.take() {
+            self.mechanism.accounts[switch].pace.note_barrier_reply(now);
+        }
+        let mut writes = planned_writes(&self.mechanism.tables, ds, |it| !it.is_local());
+        writes.sort_by_key(|write| write.switch(ds));
+        writes.extend(local_writes(&self.mechanism.tables, ds));
+        let is_last_attempt = self.io.scheduler.plan_attempts(ds) > MAX_PLAN_ATTEMPTS;
+        let has_waited = self.mechanism.accounts[ds].planned_at != Some(now) && !is_last_attempt;
+        for writes in writes.chunk_by(|a, b| a.switch(ds) == b.switch(ds)) {
+            let switch = writes[0].switch(ds);
+            let window =
+                self.mechanism.accounts[switch].pace.window().max(writes.len() / MAX_WINDOWS);
+            for (index, &write) in writes.iter().enumerate() {
+                if index == window && !is_last_attempt {
+                    self.mechanism.accounts[switch].pace.note_full_window(now);
+                    self.mechanism.accounts[ds].paced_switch = Some(switch);
+                    return self.io.scheduler.repeat_step(ds, MigrationStep::CopyRules);
+                }
+                let view = self.mechanism.view(ds, self.topology, self.io);
+                let Some(rule) = view.tables.rules.get(write.rule) else { continue };
+                if switch == ds {
+                    if !view.tables.has_room_for(&rule.address(write.location)) {
+                        return;
+                    }
+                    self.write_local_copy(write);
+                } else if has_waited
+                    && view.is_short_of_room(switch)
+                    && rule.copy_at(write.location).is_none()
+                {
+                    // The extension switch's own rules have taken the room since the plan was made.
+                    self.io.scheduler.discount_plan(ds);
+                    return self.io.scheduler.restart_plan(ds);
+                } else {
+                    self.mechanism.tables.write_copy(write.rule, write.location, None, self.io);
+                }
+            }
+        }
+    }
+
+    /// Returns the copy on the delegation switch that can be deleted as soon as `write` is done,
+    /// because no eviction rule hides the new one.
+    fn copy_replaced_by(&self, write: PlannedWrite) -> Option<CopyId> {
+        let tables = &self.mechanism.tables;
+        let rule = tables.rules.get(write.rule)?;
+        let old = rule.unplanned_copies().find(|copy| copy.location.is_local())?;
+        let key = rule.address(write.location).key;
+        let is_hidden = tables.proxy_rules(self.ds).any(|(address, installed)| {
+            installed.kind == ProxyRuleKind::Eviction
+                && address.key.priority >= key.priority
+                && address.key.matcher.overlaps(&key.matcher)
+        });
+        (!is_hidden).then_some(CopyId { rule: write.rule, serial: old.serial })
+    }
+
+    /// Writes a copy to the delegation switch. All rules that only change their priority need one
+    /// free entry together, because each old copy is deleted right after the new one is written.
+    fn write_local_copy(&mut self, write: PlannedWrite) {
+        let old = self.copy_replaced_by(write);
+        self.mechanism.tables.write_copy(write.rule, write.location, None, self.io);
+        if let Some(old) = old {
+            self.mechanism.tables.delete_copy(old, self.io);
         }
     }
 
     /// Step 3 installs the remaining backflow rules, and then the eviction rules. In a full table
     /// some migrated rules must be deleted first, and their packets miss the table for that moment.
     fn install_eviction_rules(&mut self) {
-        let mut rules = self.wanted_proxy_rules();
+        let (ds, mut rules) = (self.ds, self.wanted_proxy_rules());
         rules.retain(|rule| rule.kind != ProxyRuleKind::Discovery);
         rules.sort_by_key(|rule| rule.kind == ProxyRuleKind::Eviction);
-        let tables = &mut self.mechanism.tables;
-        let mut replaced = replaced_copies(tables, self.ds).into_iter();
+        let mut replaced = replaced_copies(&self.mechanism.tables, ds).into_iter();
+        let mut unraised = local_writes(&self.mechanism.tables, ds);
         for rule in rules {
-            while rule.address.switch == self.ds
+            let tables = &mut self.mechanism.tables;
+            while rule.address.switch == ds
                 && !tables.has_room_for(&rule.address)
                 && let Some(copy) = replaced.next()
             {
                 tables.delete_copy(copy, self.io);
             }
-            tables.install(self.ds, rule, self.io);
+            if tables.physical[ds].free_entries() > 0 {
+                for write in std::mem::take(&mut unraised) {
+                    if self.copy_replaced_by(write).is_some() {
+                        self.write_local_copy(write);
+                    }
+                }
+            }
+            self.mechanism.tables.install(ds, rule, self.io);
         }
     }
 
@@ -207,17 +320,26 @@ impl Migration<'_, '_> {
         );
     }
 
-    /// Step 5 completes each revocation by deleting its eviction rule, and retires the delegated
-    /// rules and backflow rules that are no longer planned.
-    fn finish(&mut self) {
-        let (ds, now, wanted) = (self.ds, self.io.now(), self.wanted_proxy_rules());
-        let tables = &mut self.mechanism.tables;
-        let mut has_retired = tables.retire_proxy_rules(ds, &wanted, now);
-        tables.uninstall(
-            ds,
-            |_, rule| rule.kind == ProxyRuleKind::Eviction && rule.retired.is_some(),
+    /// Step 5 completes each revocation by deleting its eviction rule.
+    fn delete_eviction_rules(&mut self) {
+        let wanted = self.wanted_proxy_rules();
+        let is_unwanted = |address: &Address| !wanted.iter().any(|rule| rule.address == *address);
+        self.mechanism.tables.uninstall(
+            self.ds,
+            |address, rule| rule.kind == ProxyRuleKind::Eviction && is_unwanted(address),
             self.io,
         );
+    }
+
+    /// Step 6 retires the delegated rules and backflow rules that are no longer planned. No packet
+    /// starts a detour to them any more, but some may be on their way.
+    fn finish(&mut self) {
+        let (ds, wanted) = (self.ds, self.wanted_proxy_rules());
+        // Over a slow link, the time of retirement is put off by what `DELETE_DELAY` does not cover.
+        let detour_time = self.mechanism.view(ds, self.topology, self.io).detour_time();
+        let now = self.io.now() + detour_time.saturating_sub(DELETE_DELAY);
+        let tables = &mut self.mechanism.tables;
+        let mut has_retired = tables.retire_proxy_rules(ds, &wanted, now);
         for copy in replaced_copies(tables, ds) {
             tables.delete_copy(copy, self.io);
         }
@@ -227,8 +349,21 @@ impl Migration<'_, '_> {
             }
             has_retired |= tables.rules.retire_unplanned_copies(id, now);
         }
+        let revoked = self.mechanism.delegations.of(ds).filter(|eviction| !eviction.is_active());
+        for ev_port in revoked.map(Eviction::ev_port).collect::<Vec<_>>() {
+            let rules =
+                tables.rules.of_port(ds, Some(ev_port)).chain(tables.rules.of_port(ds, None));
+            let raised =
+                rules.filter(|(_, rule)| matches!(rule.planned[..], [Location::Raised(_), ..]));
+            for id in raised.map(|(id, _)| id).collect::<Vec<_>>() {
+                tables.replan_rule(ds, id, self.io);
+            }
+        }
         self.mechanism.delegations.remove_revoked(ds);
+        self.mechanism.delegations.settle(ds);
         if has_retired {
+            // The deletion may have to wait for another migration.
+            self.mechanism.accounts[ds].has_retired_entries.set(now, 100 * DELETE_DELAY);
             self.io.scheduler.delete_retired_rules_at(ds, now + DELETE_DELAY);
         }
         for rule in wanted {
@@ -240,8 +375,18 @@ impl Migration<'_, '_> {
 
     /// Deletes the copies and the proxy rules that have been retired for long enough.
     pub(crate) fn delete_retired_rules(&mut self) {
+        self.delete_retired_after(DELETE_DELAY);
+    }
+
+    /// Does the same as soon as the packets on the detour can have returned, for a rule that waits.
+    pub(super) fn delete_retired_rules_early(&mut self) {
+        let detour_time = self.mechanism.view(self.ds, self.topology, self.io).detour_time();
+        self.delete_retired_after(detour_time.min(DELETE_DELAY));
+    }
+
+    fn delete_retired_after(&mut self, delay: Duration) {
         let (tables, now) = (&mut self.mechanism.tables, self.io.now());
-        let is_due = |retired| now.since(retired) >= DELETE_DELAY;
+        let is_due = |retired| now >= retired + delay;
         for copy in tables.rules.take_retired_copies(self.ds, is_due) {
             tables.delete_copy(copy, self.io);
         }

@@ -117,7 +117,7 @@ fn would_lose_priority(view: &View, ev_port: PortNo, rule: &Rule) -> bool {
 }
 
 /// Returns the location on the delegation switch at which the eviction rule does not hide a rule.
-fn local_location(view: &View, rule: &Rule, eviction: &Eviction) -> Option<Location> {
+pub(super) fn local_location(view: &View, rule: &Rule, eviction: &Eviction) -> Option<Location> {
     if rule.info.priority > eviction.priority {
         return Some(Location::Original);
     }
@@ -135,7 +135,8 @@ pub(super) fn place(view: &View, eviction: &Eviction, room: usize) -> Option<Pla
     let mut rules: Vec<_> = reachable_rules(view, ev_port, Priority(0)..=MAX_PRIORITY)
         .map(|(id, rule)| (id, rule, eviction.detour.covers(&rule.info.matcher)))
         .collect();
-    rules.sort_by_key(|&(_, rule, is_covered)| (rule.info.priority, is_covered));
+    // If there is room for only some, the newest go, because they are likely to stay the longest.
+    rules.sort_by_key(|&(id, rule, is_covered)| (rule.info.priority, is_covered, Reverse(id)));
     let mut placement = Placement::empty(*eviction);
     // The matches that stay above the eviction rule. The first `blocking` of them are lower than
     // the current rule, or also match other packets.
@@ -195,7 +196,11 @@ pub(super) fn place(view: &View, eviction: &Eviction, room: usize) -> Option<Pla
             rule.is_some_and(|rule| rule.copy_at(Location::Original).is_some())
         })
     };
-    let fits = placement.new_entries <= view.tables.physical[eviction.es].free_entries();
+    let drop_rule = eviction.detour.drop_rule_key();
+    let lacks_drop_rule =
+        drop_rule.is_some_and(|key| view.tables.physical[eviction.es].get(&key).is_none());
+    placement.new_entries += usize::from(lacks_drop_rule);
+    let fits = placement.new_entries <= view.unreserved_entries(eviction.es);
     (fits && !overwrites_a_rule()).then_some(placement)
 }
 
@@ -241,7 +246,8 @@ pub(super) fn place_alone(view: &View, rule: &Rule) -> Option<Location> {
         return None;
     }
     let delegated = Location::delegated(eviction);
-    let has_room = view.spare_capacity(eviction.es) > 0 || rule.copy_at(delegated).is_some();
+    let has_room =
+        view.can_write_delegated(&rule.info, eviction) || rule.copy_at(delegated).is_some();
     if !has_room || rule.pin.is_some() || !can_delegate(view, rule, eviction) {
         return local_location(view, rule, eviction);
     }

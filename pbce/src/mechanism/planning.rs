@@ -4,8 +4,11 @@ use ofagent::controller::ErrorCode;
 use smallvec::SmallVec;
 use switch::FlowRemovedReason;
 
+use super::full_table::{FullTable, Prospect};
 use super::migration::{MAX_PLAN_ATTEMPTS, local_writes, rules_of_forced_revocations};
-use super::placement::{Placement, has_conflicting_rule, place, place_at_best_priority};
+use super::placement::{
+    Placement, has_conflicting_rule, local_location, place, place_at_best_priority,
+};
 use super::port_eviction::PortEviction;
 use super::proxy_rules::{eviction_rules, wanted_proxy_rules};
 use super::shared_rules;
@@ -14,12 +17,35 @@ use super::view::View;
 use crate::connection::Io;
 use crate::decision::DecisionEngine;
 use crate::eviction::{Eviction, Revocation};
-use crate::ids::{HashMap, Key, RuleId, SwitchId};
+use crate::ids::{HashMap, Key, RuleId, SwitchId, in_port_of};
 use crate::monitoring::{SwitchPort, Topology};
-use crate::tables::{Location, ProxyRuleKind};
+use crate::rewrite::floods;
+use crate::tables::{Location, Pin, ProxyRuleKind};
 
 /// After this many plans in a row have failed, all delegations of the switch are revoked.
 const MAX_ATTEMPTS_WITH_DELEGATION: u32 = MAX_PLAN_ATTEMPTS / 2;
+
+/// Returns the placement for a revocation. A raised rule gets its own priority back only in the next
+/// plan. Until the eviction rule is gone, it would need both entries.
+fn keep_raised_rules(view: &View, eviction: Eviction) -> Placement {
+    let mut placement = Placement::empty(eviction);
+    let rules = &view.tables.rules;
+    for (id, rule) in
+        rules.of_port(view.ds, Some(eviction.ev_port())).chain(rules.of_port(view.ds, None))
+    {
+        let location = match in_port_of(&rule.info.matcher) {
+            Some(_) => local_location(view, rule, &eviction),
+            None if rule.info.priority != eviction.priority => None,
+            None => shared_rules::raised_location(view, rule, &eviction),
+        };
+        if let Some(raised @ Location::Raised(_)) = location
+            && rule.copy_at(raised).is_some()
+        {
+            placement.locations.push((id, raised));
+        }
+    }
+    placement
+}
 
 /// Makes a plan for one delegation switch.
 pub(crate) struct Planner<'a, 'io> {
@@ -43,6 +69,8 @@ impl Planner<'_, '_> {
     /// Chooses each rule's locations, and queues the steps of migration if anything must change.
     pub(crate) fn plan(mut self) {
         self.io.scheduler.begin_plan(self.ds);
+        self.mechanism.accounts.release(self.ds);
+        self.mechanism.accounts[self.ds].planned_at = Some(self.io.now());
         if self.io.connections.controller(self.ds).is_slave() {
             return;
         }
@@ -55,8 +83,13 @@ impl Planner<'_, '_> {
                 return self.io.scheduler.restart_plan(self.ds);
             }
         }
+        if !self.io.scheduler.holds_messages(self.ds) {
+            self.mechanism.accounts[self.ds].waiting_since = None;
+        }
         if self.differs_from_tables() {
             self.io.scheduler.start_migration(self.ds);
+        } else {
+            self.mechanism.delegations.settle(self.ds);
         }
     }
 
@@ -75,18 +108,21 @@ impl Planner<'_, '_> {
         let evictions: Vec<_> = self.mechanism.delegations.of(ds).copied().collect();
         let mut planned = HashMap::<RuleId, SmallVec<[Location; 1]>>::default();
         // Each EvPort reserves entries on its extension switch, so that later EvPorts see less room.
-        self.mechanism.delegations.clear_reservations();
+        self.mechanism.delegations.clear_waiting_rules(ds);
         for &eviction in &evictions {
             let placement = self.place_or_revoke(eviction);
-            let Mechanism { tables, delegations, .. } = self.mechanism;
-            delegations.reserve_entries(placement.eviction.es, placement.new_entries);
-            if placement.is_es_full {
-                delegations.note_es_full(ds, placement.eviction.es, self.io);
+            let Mechanism { tables, delegations, accounts, .. } = self.mechanism;
+            accounts.reserve(ds, placement.eviction.es, placement.new_entries);
+            if placement.is_es_full && !delegations.is_draining(ds, eviction.ev_port()) {
+                delegations.note_es_full(ds, &placement.eviction, self.io);
             }
             delegations.insert(ds, placement.eviction);
             for (id, location) in placement.locations {
                 let locations = planned.entry(id).or_default();
                 let rule = tables.rules.get(id);
+                if !location.is_local() && rule.is_some_and(|it| floods(&it.info.instructions)) {
+                    delegations.note_flooding(ds, eviction.ev_port());
+                }
                 let is_duplicate = !rule.is_some_and(|it| eviction.detour.covers(&it.info.matcher));
                 if is_duplicate && locations.is_empty() {
                     locations.push(Location::Original);
@@ -94,7 +130,7 @@ impl Planner<'_, '_> {
                 locations.push(location);
             }
         }
-        self.mechanism.delegations.clear_reservations();
+        self.mechanism.accounts.release(ds);
 
         let rules = &mut self.mechanism.tables.rules;
         let mut ids = Vec::from_iter(rules.take_outdated(ds));
@@ -108,6 +144,7 @@ impl Planner<'_, '_> {
             };
             rule.planned = planned.get(&id).cloned().unwrap_or([Location::Original].into());
             shared_rules::settle(rule, &self.mechanism.delegations);
+            rule.pin.take_if(|pin| *pin == Pin::Withdrawn);
             if !rule.has_all_planned_copies() || rule.unplanned_copies().next().is_some() {
                 rules.mark_outdated(ds, id);
             }
@@ -134,6 +171,9 @@ impl Planner<'_, '_> {
             }
             return revoked(Revocation::Forced);
         }
+        if old.revocation == Some(Revocation::Voluntary) {
+            return keep_raised_rules(&view, old);
+        }
         if !matches!(old.revocation, None | Some(Revocation::Conflict)) {
             return Placement::empty(old);
         }
@@ -141,7 +181,7 @@ impl Planner<'_, '_> {
         let ex_port = SwitchPort { switch: old.es, port: old.detour.ex_port };
         let is_link_usable = view.ex_port_of(old.d_port) == Some(ex_port);
         if is_link_usable && !has_conflicting_rule(&view, &eviction) {
-            let room = view.spare_capacity(old.es);
+            let room = view.room_for(&eviction);
             let placement = place(&view, &eviction, room)
                 .or_else(|| place_at_best_priority(&view, &eviction, room));
             if let Some(placement) = placement {
@@ -198,8 +238,8 @@ impl Planner<'_, '_> {
     }
 
     /// Makes the plan smaller, in the least harmful way that is left. In order, it cancels
-    /// revocations and backward-migrations, evicts more ports, refuses new rules, and removes old
-    /// rules.
+    /// revocations and backward-migrations, evicts more ports, cancels evictions, has other switches
+    /// withdraw their rules, refuses new rules, and removes old rules.
     fn reduce_plan(&mut self, missing: usize) {
         let ds = self.ds;
         let unplaced = local_writes(&self.mechanism.tables, ds);
@@ -214,6 +254,9 @@ impl Planner<'_, '_> {
         if self.attempts() <= MAX_ATTEMPTS_WITH_DELEGATION {
             let mut port_eviction = PortEviction::new(ds, self.mechanism, self.topology, self.io);
             if has_changed || self.engine.make_room(&mut port_eviction, missing) {
+                return;
+            }
+            if self.cancel_new_evictions() || self.has_room_made(missing) {
                 return;
             }
         }
@@ -240,6 +283,44 @@ impl Planner<'_, '_> {
         for write in unplaced.iter().rev().take(count) {
             self.mechanism.remove_rule(write.rule, Some(FlowRemovedReason::Delete), self.io);
         }
+    }
+
+    /// Cancels the evictions that redirect no packets yet, and would free fewer entries than their
+    /// rules take. Returns whether there were any.
+    fn cancel_new_evictions(&mut self) -> bool {
+        let (ds, view) = (self.ds, self.view());
+        let is_in_force = |port| {
+            view.tables.proxy_rules(ds).any(|(address, rule)| {
+                rule.kind == ProxyRuleKind::Eviction
+                    && in_port_of(&address.key.matcher) == Some(port)
+            })
+        };
+        let (old, new): (Vec<Eviction>, Vec<_>) =
+            view.active_evictions().partition(|eviction| is_in_force(eviction.ev_port()));
+        let ports = self.mechanism.evicted_ports(ds).filter(|port| !is_in_force(port.ev_port));
+        let freed: usize = ports.map(|port| port.delegated_rules).sum();
+        if freed >= view.proxy_entries(&[&old[..], &new].concat()) - view.proxy_entries(&old) {
+            return false;
+        }
+        for eviction in new {
+            self.mechanism.delegations.revoke(ds, eviction.ev_port(), Revocation::Forced);
+        }
+        true
+    }
+
+    /// Returns whether the missing entries have been freed, or the plan is to wait until they are.
+    fn has_room_made(&mut self, missing: usize) -> bool {
+        let (ds, now) = (self.ds, self.io.now());
+        self.mechanism.accounts.release(ds);
+        let wanted = self.mechanism.tables.physical[ds].free_entries() + missing;
+        let mut table =
+            FullTable { mechanism: self.mechanism, topology: self.topology, io: self.io };
+        let prospect = table.make_room(ds, wanted);
+        if prospect == Prospect::Coming {
+            self.io.scheduler.discount_plan(ds);
+            self.io.scheduler.pause(ds, now);
+        }
+        prospect != Prospect::None
     }
 
     /// Is called when only eviction and backflow rules do not fit. It revokes the delegations whose

@@ -5,6 +5,7 @@ use std::time::Duration;
 use flowtable::Priority;
 use switch::{Dpid, PortNo, Time};
 
+use super::full_table::FullTable;
 use super::placement::{has_conflicting_rule, place_at_best_priority};
 use super::state::Mechanism;
 use super::view::View;
@@ -17,7 +18,9 @@ use crate::eviction::{Eviction, Revocation};
 use crate::ids::SwitchId;
 use crate::monitoring::Topology;
 use crate::rewrite::{Detour, matches_untagged};
+use crate::scheduler::Step;
 use crate::settings::MetadataTransport;
+use crate::tables::Pin;
 
 /// The spare entries of an extension switch that a new eviction leaves unused. The drop rule takes
 /// one of them.
@@ -45,6 +48,22 @@ impl<'a, 'io> PortEviction<'a, 'io> {
         self.mechanism.view(self.ds, self.topology, self.io)
     }
 
+    /// Returns how many of the proxy's rules an eviction would add to the delegation switch.
+    fn new_proxy_rules(&self, eviction: &Eviction) -> Result<usize, Refusal> {
+        let view = self.view();
+        let mut evictions: Vec<_> = view.active_evictions().copied().collect();
+        let has_backflow_rules = evictions.iter().any(|other| other.d_port == eviction.d_port);
+        evictions.retain(|other| other.ev_port() != eviction.ev_port());
+        evictions.push(*eviction);
+        // With only the headroom as the margin, the eviction would be undone by the next rule.
+        if view.exceeds_spare_slots(&evictions, 2 * view.headroom(self.ds)) {
+            return Err(Refusal::NoRoomForProxyRules);
+        }
+        let backflow_rules =
+            if has_backflow_rules { 0 } else { self.topology.ports(self.ds).len() };
+        Ok(backflow_rules + 1 + usize::from(eviction.distinguishes_untagged))
+    }
+
     /// Has the decision engine make its decision of this cycle.
     pub(crate) fn run_decision_cycle(mut self, engine: &mut DecisionEngine) {
         let ds = self.ds;
@@ -55,6 +74,11 @@ impl<'a, 'io> PortEviction<'a, 'io> {
             self.io.scheduler.replan_running(ds);
         }
         engine.decide(&mut self);
+        if self.mechanism.is_delegating(ds) {
+            self.io.scheduler.defer(ds, Step::ReduceProxyRules);
+        }
+        FullTable { mechanism: self.mechanism, topology: self.topology, io: self.io }
+            .restore_headroom(ds);
         let has_room = self.mechanism.delegations.of(ds).all(|eviction| {
             let es = self.neighbour(eviction.es);
             es.spare_capacity > es.capacity / 10
@@ -87,7 +111,7 @@ impl DelegationSwitch for PortEviction<'_, '_> {
             proxy_rules: tables.proxy_rules(ds).filter(|(address, _)| address.switch == ds).count(),
             delegated_entries: table.delegated_entries(),
             capacity: table.capacity,
-            free: table.free_entries(),
+            free: self.view().free_entries(ds),
             eviction_reserve: self.view().eviction_reserve(),
         }
     }
@@ -144,8 +168,8 @@ impl DelegationSwitch for PortEviction<'_, '_> {
         if !transport.can_encode(ev_port) {
             return Err(Refusal::PortNumberTooHigh);
         }
-        if link.d_port == ev_port {
-            return Err(Refusal::NoLink);
+        if view.delegates_to(link.es, self.ds) {
+            return Err(Refusal::Cycle);
         }
         let room = view.spare_capacity(link.es).checked_sub(ES_MARGIN);
         let room = room.ok_or(Refusal::NeighbourFull)?;
@@ -161,19 +185,35 @@ impl DelegationSwitch for PortEviction<'_, '_> {
         if has_conflicting_rule(&view, &eviction) {
             return Err(Refusal::ConflictingRule);
         }
+        let proxy_rules = self.new_proxy_rules(&eviction)?;
         let placement =
             place_at_best_priority(&view, &eviction, room).ok_or(Refusal::RulesCannotMove)?;
-        if placement.is_es_full {
+        if placement.is_es_full && placement.delegated_rules == 0 {
             return Err(Refusal::NeighbourFull);
+        }
+        // In a full table, the proxy's rules take the entries of rules that have just migrated, whose
+        // packets miss the table for that moment. Only an overloaded switch is worth that.
+        let is_new = view.delegations.get(self.ds, ev_port).is_none();
+        let freed =
+            if is_new && view.is_overloaded(self.ds) { placement.delegated_rules } else { 0 };
+        if proxy_rules > view.free_entries(self.ds).saturating_add(freed) {
+            return Err(Refusal::NoRoomForProxyRules);
         }
         Ok(Proposal {
             eviction: placement.eviction,
             delegated_rules: placement.delegated_rules,
             new_entries: placement.new_entries,
+            proxy_rules,
+            is_whole: !placement.is_es_full,
         })
     }
 
-    fn evict(&mut self, Proposal { eviction, delegated_rules, new_entries }: Proposal) {
+    fn can_revoke(&self, ev_port: PortNo) -> bool {
+        self.delegated_rule_count(ev_port) <= self.view().free_entries(self.ds)
+    }
+
+    fn evict(&mut self, proposal: Proposal) {
+        let Proposal { eviction, delegated_rules, new_entries, proxy_rules, .. } = proposal;
         tracing::info!(
             switch = %self.dpid(),
             "table 0 has {} rules, and port {} is evicted: {delegated_rules} rules are delegated \
@@ -181,8 +221,8 @@ impl DelegationSwitch for PortEviction<'_, '_> {
             self.table().utilization, eviction.ev_port().0, self.io.dpid(eviction.es),
             eviction.d_port.0
         );
-        // The one further entry is the drop rule.
-        self.mechanism.delegations.reserve_entries(eviction.es, new_entries + 1);
+        self.mechanism.accounts.reserve(self.ds, eviction.es, new_entries);
+        self.mechanism.accounts.reserve(self.ds, self.ds, proxy_rules);
         self.mechanism.delegations.insert(self.ds, eviction);
         self.io.scheduler.replan(self.ds);
     }
@@ -193,6 +233,10 @@ impl DelegationSwitch for PortEviction<'_, '_> {
             "table 0 has {} rules, and the delegation of port {} is revoked: {cause}",
             self.table().utilization, ev_port.0
         );
+        let rules = self.mechanism.tables.rules.belonging_to(self.ds, ev_port);
+        // The entries of withdrawn rules have been reserved already.
+        let returning = rules.filter(|(_, it)| !it.is_local() && it.pin != Some(Pin::Withdrawn));
+        self.mechanism.accounts.reserve(self.ds, self.ds, returning.count());
         self.mechanism.delegations.revoke(self.ds, ev_port, revocation);
         self.io.scheduler.replan(self.ds);
     }

@@ -44,7 +44,10 @@ pub(super) fn wanted_proxy_rules(view: &View) -> Vec<ProxyRule> {
 /// them to the DPort. There are two if untagged packets must be told from tagged ones.
 pub(super) fn eviction_rules(view: &View, eviction: &Eviction) -> Vec<ProxyRule> {
     let rule = |matcher, metadata| {
-        let actions = view.transport.eviction_actions(metadata, eviction.d_port)?;
+        // OpenFlow drops a packet that is output to its ingress port by number.
+        let is_same_port = eviction.d_port == eviction.ev_port();
+        let d_port = if is_same_port { PortNo::IN_PORT } else { eviction.d_port };
+        let actions = view.transport.eviction_actions(metadata, d_port)?;
         let mut instructions = Instructions::apply_actions(actions);
         // This is OpenFlow's metadata and not the paper's. A restarted proxy reads the ES from it.
         instructions.metadata = Some((view.connections.dpid(eviction.es).0, u64::MAX));

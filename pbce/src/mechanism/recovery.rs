@@ -45,6 +45,7 @@ impl Recovery<'_, '_> {
         self.mechanism.replan_with_dependents(switch, self.io);
         self.mechanism.tables.reset_switch(switch);
         self.mechanism.delegations.reset_switch(switch);
+        self.mechanism.accounts.reset_switch(switch);
     }
 
     /// Returns a switch's unclaimed entries, oldest first.
@@ -133,6 +134,7 @@ impl Recovery<'_, '_> {
         found: &FoundEvictionRule,
     ) -> Option<usize> {
         let d_port = actions(&found.entry.instructions).find_map(|action| match *action {
+            Action::Output(PortNo::IN_PORT, _) => Some(ev_port),
             Action::Output(port, _) => Some(port),
             _ => None,
         })?;

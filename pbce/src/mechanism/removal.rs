@@ -78,7 +78,7 @@ impl Mechanism {
             Some(Superseded(Owner::Rule(copy))) => self.report_superseded(copy, entry, reason, io),
             Some(Expected(Owner::Rule(copy)) | Unexpected(Owner::Rule(copy))) => {
                 if let Some(rule) = self.tables.rules.get_mut(copy.rule) {
-                    rule.set_count(copy.serial, entry.count);
+                    rule.read_count(copy.serial, entry.count, io.now());
                 }
                 self.copy_removed(copy, reason, io);
             }
@@ -145,7 +145,7 @@ impl Mechanism {
     pub(crate) fn receive_final_counters(&mut self, counters: FinalCounters, io: &mut Io) {
         let FinalCounters { copy, count, is_last_part } = counters;
         if let (Some(rule), Some(count)) = (self.tables.rules.get_mut(copy.rule), count) {
-            rule.set_count(copy.serial, count);
+            rule.read_count(copy.serial, count, io.now());
         }
         if is_last_part {
             self.tables.forget_copy(copy, io);

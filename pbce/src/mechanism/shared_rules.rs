@@ -221,6 +221,7 @@ pub(super) fn place_alone(view: &View, rule: &Rule) -> Option<Location> {
     if ports.next().is_some() || !has_backflow_rules {
         return None;
     }
-    let has_room = view.spare_capacity(eviction.es) > 0 || rule.copy_at(delegated).is_some();
+    let has_room =
+        view.can_write_delegated(&rule.info, eviction) || rule.copy_at(delegated).is_some();
     Some(if has_room { delegated } else { local })
 }

@@ -2,6 +2,7 @@
 
 use switch::PortNo;
 
+use super::accounts::Accounts;
 use super::delegations::Delegations;
 use super::view::View;
 use crate::connection::Io;
@@ -22,16 +23,26 @@ pub(crate) struct Mechanism {
     pub(super) settings: Settings,
     pub(super) tables: FlowTables,
     pub(super) delegations: Delegations,
+    pub(super) accounts: Accounts,
+    /// How many delegated rules have been deleted to make room for an extension switch's own.
+    pub(super) deleted_rules: u64,
 }
 
 impl Mechanism {
     pub(crate) fn new(settings: Settings) -> Self {
-        Self { settings, tables: FlowTables::default(), delegations: Delegations::default() }
+        Self {
+            settings,
+            tables: FlowTables::default(),
+            delegations: Delegations::default(),
+            accounts: Accounts::default(),
+            deleted_rules: 0,
+        }
     }
 
     pub(crate) fn add_switch(&mut self, switch: SwitchId) {
         self.tables.add_switch(switch);
         self.delegations.reset_switch(switch);
+        self.accounts.reset_switch(switch);
     }
 
     pub(crate) fn tables(&self) -> &FlowTables {
@@ -40,6 +51,23 @@ impl Mechanism {
 
     pub(crate) fn set_capacity(&mut self, switch: SwitchId, capacity: usize) {
         self.tables.physical[switch].capacity = capacity;
+    }
+
+    pub(crate) fn deleted_rules(&self) -> u64 {
+        self.deleted_rules
+    }
+
+    /// Returns whether a switch's flow statistics are needed: to find elephant flows, or to know
+    /// the idle times of rules that may be migrated and then compete for room.
+    pub(crate) fn needs_flow_stats(&self, switch: SwitchId, topology: &Topology, io: &Io) -> bool {
+        let (view, table) = (self.view(switch, topology, io), &self.tables.physical[switch]);
+        let threshold = self.settings.thresholds(table.capacity).delegation;
+        self.is_delegating(switch)
+            || table.delegated_entries() > 0
+            || table.has_unknown_entry
+            || table.utilization() > threshold - threshold / 4
+            || view.is_limited(switch)
+                && view.neighbours(switch).iter().any(|&it| view.is_limited(it))
     }
 
     pub(crate) fn is_delegating(&self, ds: SwitchId) -> bool {
@@ -65,6 +93,7 @@ impl Mechanism {
             transport: self.settings.carrier,
             tables: &self.tables,
             delegations: &self.delegations,
+            accounts: &self.accounts,
             topology,
             connections: io.connections,
             now: io.now(),

@@ -88,9 +88,9 @@ impl Mechanism {
                 continue;
             }
             let fits_on_detour = rule.ingress.ports().count() < MAX_LEARNED_PORTS
-                && eviction(port).is_some_and(|it| view.spare_capacity(it.es) > 0);
+                && eviction(port).is_some_and(|it| view.room_for(it) > 0);
             let returns = !fits_on_detour && !waits_for_port && !rule.is_local();
-            let free = view.tables.physical[ds].free_entries();
+            let free = view.free_entries(ds);
             if returns && free <= view.eviction_reserve() + returning {
                 continue;
             }

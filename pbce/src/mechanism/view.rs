@@ -3,6 +3,7 @@
 use switch::port::PortConfig;
 use switch::{PortNo, Time};
 
+use super::accounts::Accounts;
 use super::delegations::Delegations;
 use crate::connection::{Connections, Phase};
 use crate::ids::SwitchId;
@@ -10,37 +11,19 @@ use crate::monitoring::{SwitchPort, Topology};
 use crate::settings::MetadataTransport;
 use crate::tables::FlowTables;
 
-/// The free entries that a switch keeps for eviction rules, beside those for backflow rules.
-const EVICTION_RULE_RESERVE: usize = 4;
-/// An extension switch keeps one in this many of its entries free for its own rules.
-const OWN_RULE_SHARE: usize = 20;
-
 pub(super) struct View<'a> {
     /// The delegation switch.
     pub(super) ds: SwitchId,
     pub(super) transport: MetadataTransport,
     pub(super) tables: &'a FlowTables,
     pub(super) delegations: &'a Delegations,
+    pub(super) accounts: &'a Accounts,
     pub(super) topology: &'a Topology,
     pub(super) connections: &'a Connections,
     pub(super) now: Time,
 }
 
 impl View<'_> {
-    /// Returns the entries of an extension switch that further delegated rules may take.
-    pub(super) fn spare_capacity(&self, es: SwitchId) -> usize {
-        let table = &self.tables.physical[es];
-        let kept = table.capacity / OWN_RULE_SHARE + self.delegations.reserved_entries(es);
-        table.free_entries().saturating_sub(kept)
-    }
-
-    /// Returns the free entries that the delegation switch needs in order to evict a port. The
-    /// first eviction also needs a backflow rule for each port.
-    pub(super) fn eviction_reserve(&self) -> usize {
-        let is_first = !self.delegations.is_delegating(self.ds);
-        EVICTION_RULE_RESERVE + if is_first { self.topology.ports(self.ds).len() } else { 0 }
-    }
-
     /// Returns whether a switch can be a delegation switch or an extension switch.
     pub(super) fn can_take_part(&self, switch: SwitchId) -> bool {
         !matches!(self.connections.phase(switch), Phase::Offline | Phase::Loading)

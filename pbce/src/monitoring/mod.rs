@@ -5,5 +5,5 @@ mod monitor;
 mod port_history;
 mod topology;
 
-pub(crate) use monitor::Monitor;
+pub(crate) use monitor::{Monitor, Need};
 pub(crate) use topology::{SwitchPort, Topology};

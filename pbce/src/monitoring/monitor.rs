@@ -4,12 +4,12 @@ use std::time::Duration;
 
 use ofagent::controller::{PortChange, StatsReply, StatsRequest};
 use switch::port::PortInfo;
-use switch::{Count, PortNo, TableId, Time};
+use switch::{Count, Dpid, PortNo, TableId, Time};
 
 use super::topology::{Port, SwitchPort, Topology};
 use crate::connection::{Io, table_0_dump};
-use crate::ids::{PerSwitch, SwitchId};
-use crate::settings::{MIN_CYCLE, MetadataTransport, Settings};
+use crate::ids::{PerSwitch, SwitchId, UNLIMITED};
+use crate::settings::{Capacity, MIN_CYCLE, MetadataTransport, Settings};
 use crate::tables::FlowTables;
 
 /// The seconds between LLDP probes on ports that have no known link.
@@ -23,8 +23,24 @@ const ENTRIES_PER_EXTRA_CYCLE: usize = 10_000;
 /// How long after the latest switch has connected a listed link that is not up gets a warning.
 const LISTED_LINK_TIMEOUT: Duration = Duration::from_secs(10);
 
+/// How many times less often the flow statistics of [`Need::DirectChanges`] are polled.
+const QUIET_POLL_FACTOR: u64 = 20;
+
+/// What the proxy needs a switch's flow statistics for.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Need {
+    Counters,
+    /// Only to find the rules that someone has added or deleted without the proxy.
+    DirectChanges,
+}
+
 #[derive(Default)]
 struct SwitchState {
+    /// The capacity that the switch has last reported.
+    reported_capacity: Option<usize>,
+    /// The cycle until which a capacity that `OFPFMFC_TABLE_FULL` revealed stands, unless the switch
+    /// reports another one than before.
+    revealed_until: u64,
     /// The cycle in which to request the table's capacity again, once it has been reported.
     capacity_due: Option<u64>,
     has_logged_slow_polling: bool,
@@ -35,6 +51,8 @@ pub(crate) struct Monitor {
     pub(crate) topology: Topology,
     switches: PerSwitch<SwitchState>,
     transport: MetadataTransport,
+    /// The capacities that the user has stated.
+    capacities: Vec<Capacity>,
     cycle_length: Duration,
     /// The paper's monitoring frequency, m, in decision cycles.
     poll_cycles: u64,
@@ -49,6 +67,7 @@ impl Monitor {
             topology: Topology::new(settings),
             switches: PerSwitch::default(),
             transport: settings.carrier,
+            capacities: settings.capacities.clone(),
             cycle_length: settings.cycle.max(MIN_CYCLE),
             poll_cycles: settings.poll.max(1).into(),
             cycles: 0,
@@ -124,6 +143,19 @@ impl Monitor {
         if self.topology.ports(switch).values().filter(|port| port.has_link()).count() > 1 {
             io.query(switch, StatsRequest::Traffic, None);
         }
+        if self.switches[switch].capacity_due.is_some_and(|due| due <= cycles) {
+            io.query(switch, StatsRequest::Capacities, None);
+        }
+    }
+
+    /// Requests a switch's flow statistics, if they are due in this cycle.
+    pub(crate) fn poll_flows(
+        &mut self,
+        switch: SwitchId,
+        need: Need,
+        tables: &FlowTables,
+        io: &mut Io,
+    ) {
         let (entries, state) = (tables.physical[switch].len(), &mut self.switches[switch]);
         let interval = self.poll_cycles + (entries / ENTRIES_PER_EXTRA_CYCLE) as u64;
         if interval > self.poll_cycles
@@ -136,11 +168,9 @@ impl Monitor {
                 self.poll_cycles
             );
         }
-        if cycles.is_multiple_of(interval) {
+        let factor = if need == Need::Counters { 1 } else { QUIET_POLL_FACTOR };
+        if self.cycles.is_multiple_of(interval * factor) {
             io.query(switch, table_0_dump(), None);
-        }
-        if state.capacity_due.is_some_and(|due| due <= cycles) {
-            io.query(switch, StatsRequest::Capacities, None);
         }
     }
 
@@ -150,7 +180,7 @@ impl Monitor {
         &mut self,
         switch: SwitchId,
         reply: StatsReply,
-        now: Time,
+        io: &Io,
     ) -> Option<usize> {
         match reply {
             StatsReply::Ports(ports) => {
@@ -161,24 +191,43 @@ impl Monitor {
             StatsReply::Traffic(ports) => {
                 for (port, counts) in ports {
                     if let Some(history) = self.topology.history(switch, port) {
-                        history.note_byte_count(counts.into_iter().sum::<Count>().bytes, now);
+                        history.note_byte_count(counts.into_iter().sum::<Count>().bytes, io.now());
                     }
                 }
             }
             StatsReply::Capacities(tables) => {
-                self.switches[switch].capacity_due = Some(self.cycles + CAPACITY_POLL_CYCLES);
+                let state = &mut self.switches[switch];
+                state.capacity_due = Some(self.cycles + CAPACITY_POLL_CYCLES);
                 let mut max_entries = tables.into_iter().filter_map(|(table, max_entries)| {
                     (table == TableId::FIRST && max_entries > 0).then_some(max_entries)
                 });
-                return Some(max_entries.next().unwrap_or(usize::MAX));
+                let reported = max_entries.next().unwrap_or(usize::MAX);
+                let is_same = state.reported_capacity.replace(reported) == Some(reported);
+                if is_same && self.cycles < state.revealed_until {
+                    return None;
+                }
+                return Some(self.usable_capacity(io.dpid(switch), reported));
             }
             _ => {}
         }
         None
     }
 
+    /// Returns the entries of a table that the proxy counts on.
+    fn usable_capacity(&self, dpid: Dpid, reported: usize) -> usize {
+        let stated = |switch| self.capacities.iter().rfind(|capacity| capacity.switch == switch);
+        match stated(Some(dpid)).or(stated(None)) {
+            Some(stated) => stated.rules.min(reported),
+            // flowswitch adds the software table of `overflow=spill` to the capacity. A delegated
+            // rule must not push one of the switch's own into that slow table.
+            None if (UNLIMITED + 1..2 * UNLIMITED).contains(&reported) => reported - UNLIMITED,
+            None => reported,
+        }
+    }
+
     /// Has a table's capacity requested again soon, because it refused a rule below that capacity.
     pub(crate) fn recheck_capacity(&mut self, switch: SwitchId) {
+        self.switches[switch].revealed_until = self.cycles + CAPACITY_POLL_CYCLES;
         let (due, soon) =
             (&mut self.switches[switch].capacity_due, self.cycles + CAPACITY_RECHECK_CYCLES);
         *due = Some(due.map_or(soon, |due| due.min(soon)));

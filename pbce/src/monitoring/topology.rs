@@ -31,12 +31,15 @@ struct Link {
     peer: SwitchPort,
     last_probe: Time,
     suspended_until: Time,
+    /// How long the latest probes took, from the proxy over the link and back to the proxy.
+    probe_delay: Option<Duration>,
 }
 
 pub(crate) struct Port {
     pub(crate) info: PortInfo,
     pub(crate) history: PortHistory,
     link: Option<Link>,
+    probe_sent_at: Option<Time>,
 }
 
 impl Port {
@@ -47,6 +50,11 @@ impl Port {
     /// Returns the other end of the port's link, unless the link is suspended.
     pub(crate) fn peer(&self, now: Time) -> Option<SwitchPort> {
         self.link.as_ref().filter(|link| link.suspended_until <= now).map(|link| link.peer)
+    }
+
+    /// Returns a time that is longer than a packet takes over the link, if probes have measured one.
+    pub(crate) fn probe_delay(&self) -> Option<Duration> {
+        self.link.as_ref()?.probe_delay
     }
 
     pub(crate) fn link_utilization(&self) -> f64 {
@@ -123,7 +131,8 @@ impl Topology {
         match self.ports[switch].get_mut(&info.number) {
             Some(port) => port.info = info,
             None => {
-                let port = Port { info, history: PortHistory::default(), link: None };
+                let port =
+                    Port { info, history: PortHistory::default(), link: None, probe_sent_at: None };
                 self.ports[switch].insert(port.info.number, port);
             }
         }
@@ -140,7 +149,7 @@ impl Topology {
 
     /// Sends an LLDP probe out of each live port that `is_due` accepts, if links are discovered.
     pub(crate) fn send_probes(
-        &self,
+        &mut self,
         switch: SwitchId,
         is_due: impl Fn(&Port) -> bool,
         io: &mut Io,
@@ -148,8 +157,9 @@ impl Topology {
         if self.listed_links.is_some() || io.connections.controller(switch).is_slave() {
             return;
         }
-        for (&number, port) in &self.ports[switch] {
+        for (&number, port) in &mut self.ports[switch] {
             if port.info.is_live() && number != PortNo::LOCAL && is_due(port) {
+                port.probe_sent_at = Some(io.now());
                 io.send(switch, &self.prober.probe(io.dpid(switch), number), Purpose::NoReply);
             }
         }
@@ -163,6 +173,16 @@ impl Topology {
         let from = self.prober.origin(frame).and_then(|end| resolve(end, io.connections));
         if let Some(from) = from.filter(|from| from.switch != to.switch) {
             self.add_link(from, to, io);
+            let sent_at = self.ports[from.switch].get(&from.port).and_then(|it| it.probe_sent_at);
+            let Some(delay) = sent_at.map(|time| io.now().since(time)) else { return };
+            for end in [from, to] {
+                let port = self.ports[end.switch].get_mut(&end.port);
+                if let Some(link) = port.and_then(|port| port.link.as_mut()) {
+                    // One slow probe counts for a while, because the next packet may be as slow.
+                    link.probe_delay =
+                        Some(delay.max(link.probe_delay.unwrap_or_default() * 3 / 4));
+                }
+            }
         }
     }
 
@@ -222,7 +242,8 @@ impl Topology {
                 }
                 continue;
             }
-            port.link = Some(Link { peer, last_probe: now, suspended_until: now });
+            port.link =
+                Some(Link { peer, last_probe: now, suspended_until: now, probe_delay: None });
             if near == from {
                 tracing::info!(
                     switch = %io.dpid(from.switch),

@@ -7,6 +7,7 @@
 
 mod flow_tables;
 mod ingress;
+mod last_use;
 mod physical_table;
 mod proxy_rule;
 mod rule;

@@ -94,6 +94,12 @@ impl PhysicalTable {
         self.len - self.delegated
     }
 
+    /// Returns the number of deleted entries whose flow-removed has not arrived yet.
+    pub(crate) fn unconfirmed_deletions(&self) -> usize {
+        let keys: HashMap<_, _> = self.deletions.iter().map(|(_, key)| (key, ())).collect();
+        keys.keys().filter_map(|key| self.slots.get(key)).map(|slot| slot.deletions.len()).sum()
+    }
+
     pub(crate) fn free_entries(&self) -> usize {
         self.capacity.saturating_sub(self.len)
     }

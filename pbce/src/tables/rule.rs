@@ -11,6 +11,7 @@ use switch::{
 };
 
 use super::ingress::Ingress;
+use super::last_use::LastUse;
 use super::proxy_rule::PROXY_COOKIE;
 use crate::eviction::Eviction;
 use crate::ids::{Address, Key, RuleVersion, SwitchId};
@@ -73,6 +74,8 @@ pub(crate) enum Pin {
     Permanent,
     /// The controller's current message needs it there.
     Recalled,
+    /// Its extension switch needs the entry. This lasts for one plan.
+    Withdrawn,
 }
 
 /// The flow-mod that last changed a rule. It is kept for as long as a switch may still refuse it.
@@ -86,6 +89,8 @@ pub(crate) struct PendingFlowMod {
     pub(crate) is_add: bool,
     /// Whether the rule's own switch has refused it once.
     pub(crate) is_retried: bool,
+    /// Whether the rule was sent to a table that the proxy knew to be full.
+    pub(crate) has_no_room: bool,
 }
 
 pub(crate) struct PreviousRule {
@@ -121,6 +126,7 @@ pub(crate) struct Rule {
     pub(crate) unconfirmed_writes: u32,
     /// A removed rule is kept until all its copies have reported their final counters.
     pub(crate) removal: Option<Removal>,
+    pub(crate) last_use: LastUse,
     /// The time and the byte count of the last measurement of its rate.
     measured_at: Time,
     measured_bytes: u64,
@@ -132,6 +138,7 @@ impl Rule {
             switch,
             measured_at: now,
             measured_bytes: info.count.bytes,
+            last_use: LastUse::new(info.count.packets, now),
             info,
             recorded_at: now,
             version: RuleVersion::default(),
@@ -172,6 +179,41 @@ impl Rule {
         let new_bytes = bytes.saturating_sub(self.measured_bytes);
         (self.measured_at, self.measured_bytes) = (now, bytes);
         Some(new_bytes as f64 * 8.0 / elapsed.as_secs_f64())
+    }
+
+    /// Stores a switch's counters for a copy, and what they show of the rule's last use.
+    pub(crate) fn read_count(&mut self, serial: u32, count: Count, now: Time) {
+        self.set_count(serial, count);
+        self.last_use.note_count(self.count().packets, now);
+        if self.copies.len() == 1 {
+            self.last_use.read_at = now;
+        }
+    }
+
+    /// Returns the idle timeout, if a migration has restarted it and no packet has since.
+    fn restarted_timeout(&self) -> Option<Duration> {
+        let settings = &self.info.settings;
+        let is_restarted = settings.idle_timeout != 0
+            && self.copies_made > 1
+            && !settings.flags.contains(FlowFlags::NO_PACKET_COUNTS)
+            && matches!(&self.copies[..], [copy] if copy.count.is_some_and(|it| it.packets == 0));
+        is_restarted.then(|| Duration::from_secs(settings.idle_timeout.into()))
+    }
+
+    /// Returns whether the rule may have timed out by `time`, if it had not been migrated.
+    pub(crate) fn may_have_expired(&self, time: Time) -> bool {
+        self.restarted_timeout()
+            .is_some_and(|timeout| self.last_use.may_have_expired(timeout, time))
+    }
+
+    /// Returns whether the rule would have timed out, if it had not been migrated.
+    pub(crate) fn has_expired(&self) -> bool {
+        self.restarted_timeout().is_some_and(|timeout| self.last_use.has_expired(timeout))
+    }
+
+    /// Takes a change by the controller as a use of the rule.
+    pub(crate) fn note_change(&mut self, now: Time) {
+        self.last_use = LastUse::new(self.count().packets, now);
     }
 
     /// Returns the time at which the hard timeout expires, if the rule has one.
@@ -238,11 +280,14 @@ impl Rule {
         live.peek().is_some() && live.all(|copy| !copy.location.is_local())
     }
 
-    /// Lets a rule be delegated again that was to return for an elephant flow, for a recall or for
-    /// the packets of a new port. Returns whether it was one.
+    /// Lets a rule be delegated again that was to return for an elephant flow, for a recall, for a
+    /// withdrawal or for the packets of a new port. Returns whether it was one.
     pub(crate) fn cancel_backward_migration(&mut self) -> bool {
         self.drop_ports_without_copies()
-            | self.pin.take_if(|pin| matches!(pin, Pin::Elephant | Pin::Recalled)).is_some()
+            | self
+                .pin
+                .take_if(|pin| matches!(pin, Pin::Elephant | Pin::Recalled | Pin::Withdrawn))
+                .is_some()
     }
 
     /// If the rule is away, drops its learned ports that have no copy. Returns whether it had any.

@@ -70,6 +70,11 @@ impl VirtualTables {
         self.rules.get_mut(&id)
     }
 
+    /// Returns the rule that was added last, to any switch, unless it has been removed.
+    pub(crate) fn newest(&self) -> Option<&Rule> {
+        self.get(RuleId(self.last_id))
+    }
+
     pub(crate) fn id_of(&self, switch: SwitchId, key: &Key) -> Option<RuleId> {
         self.tables[switch].by_key.get(key).copied()
     }
@@ -312,6 +317,10 @@ impl VirtualTables {
             }
         }
         has_retired
+    }
+
+    pub(crate) fn with_retired_copies(&self, switch: SwitchId) -> impl Iterator<Item = &Rule> {
+        self.tables[switch].with_retired_copies.iter().filter_map(|&id| self.get(id))
     }
 
     pub(super) fn has_retired_copies(&self, switch: SwitchId) -> bool {

@@ -14,7 +14,9 @@ use super::packet_in::BufferPorts;
 use super::recall::Recall;
 use super::request::{Handled, Request, includes_table_0};
 use crate::ids::{Key, MAX_RULES, in_port_of};
-use crate::mechanism::{Buffer, FlowModSource, Modification, PortEviction, Room, reports_misses};
+use crate::mechanism::{
+    Buffer, FlowModSource, Modification, PortEviction, Relief, Room, reports_misses,
+};
 
 /// Handles a flow-mod. `buffer` is its `buffer_id`.
 pub(super) fn handle(
@@ -116,12 +118,19 @@ fn add(request: &mut Request, info: FlowInfo, buffer: Option<u32>) -> Handled {
 /// Returns whether a new rule must wait while other rules are moved to make room for it.
 fn waits_for_room(request: &mut Request, new: &FlowInfo, port: Option<PortNo>) -> bool {
     let Request { switch, progress, mechanism, engine, topology, io, .. } = request;
-    match mechanism.check_room(*switch, new, port, topology, io) {
+    let relief = if progress.has_asked_for_room { Relief::Tried } else { Relief::Possible };
+    match mechanism.check_room(*switch, new, port, relief, topology, io) {
         Room::Enough => false,
-        Room::AfterWithdrawal => true,
+        Room::AfterSteps => true,
+        Room::Later => {
+            io.scheduler.hold_messages(*switch, io.now());
+            true
+        }
         Room::Scarce => {
-            !std::mem::replace(&mut progress.has_asked_for_room, true)
-                && engine.make_room(&mut PortEviction::new(*switch, mechanism, topology, io), 1)
+            progress.has_asked_for_room = true;
+            mechanism.delegate_waiting_rules(*switch, topology, io)
+                || engine.make_room(&mut PortEviction::new(*switch, mechanism, topology, io), 1)
+                || waits_for_room(request, new, port)
         }
     }
 }

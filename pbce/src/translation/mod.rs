@@ -3,6 +3,7 @@
 
 mod fipm;
 mod flow_mod;
+mod late_rules;
 mod packet_in;
 mod recall;
 mod request;

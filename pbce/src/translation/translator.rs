@@ -5,18 +5,20 @@ use std::collections::VecDeque;
 use ofagent::controller::{
     ErrorCode, FromSwitch, Message, MessageType, PacketIn, StatsReply, ToSwitch,
 };
-use switch::{Action, Frame, PortNo, TableId, Time};
+use switch::{Action, FlowFlags, FlowMod, Frame, PortNo, TableId, Time};
 
 use super::fipm::{Fipm, Learners};
+use super::late_rules::LateRules;
 use super::packet_in::{self, BufferPorts, OFPR_NO_MATCH, Origin};
 use super::request::{Handled, Progress, Request};
 use super::{flow_mod, statistics};
 use crate::connection::{AsyncMessage, Io, table_0_dump, with_needed_reasons};
 use crate::decision::DecisionEngine;
-use crate::ids::{PerSwitch, SwitchId};
+use crate::ids::{Key, PerSwitch, SwitchId};
 use crate::mechanism::Mechanism;
 use crate::monitoring::{SwitchPort, Topology};
 use crate::settings::MetadataTransport;
+use crate::tables::FlowTables;
 
 /// When this many messages of a controller are waiting, its connection is not read.
 const MAX_WAITING: usize = 1024;
@@ -28,6 +30,9 @@ struct SwitchState {
     progress: Progress,
     /// How many of the controller's messages have been handled.
     handled: u64,
+    /// Whether a message has needed a plan, which later ones must not overtake.
+    awaits_plan: bool,
+    late_rules: LateRules,
     buffer_ports: BufferPorts,
     has_logged_experimenter: bool,
     has_logged_congestion: bool,
@@ -86,11 +91,19 @@ impl Translator {
         if io.is_controller_congested(switch)
             || io.is_switch_congested(switch)
             || io.scheduler.awaits_withdrawal(switch)
+            || io.scheduler.holds_messages(switch)
         {
             return false;
         }
         let state = &mut self.switches[switch];
+        let has_steps = io.scheduler.awaits_reply(switch);
+        state.awaits_plan &= has_steps;
         let Some(message) = state.waiting.front() else { return false };
+        if has_steps
+            && (state.awaits_plan || !can_pass_steps(switch, message, &state.progress, mechanism))
+        {
+            return false;
+        }
         if message.is_experimenter() && !std::mem::replace(&mut state.has_logged_experimenter, true)
         {
             tracing::warn!(
@@ -102,14 +115,34 @@ impl Translator {
         let (number, progress, fipm) = (state.handled, &mut state.progress, &mut self.fipm);
         let mut request =
             Request { switch, message, number, progress, fipm, mechanism, engine, topology, io };
-        if handle(&mut request, &state.buffer_ports) == Handled::Done {
-            mechanism.end_withdrawal(switch);
-            mechanism.end_recall(switch, &state.progress.recalled, io);
-            state.waiting.pop_front();
-            state.progress = Progress::default();
-            state.handled += 1;
+        if handle(&mut request, &state.buffer_ports) == Handled::Later {
+            return !has_steps;
         }
+        mechanism.end_withdrawal(switch);
+        mechanism.end_recall(switch, &state.progress.recalled, io);
+        state.late_rules.note_handled(switch, number, mechanism.tables(), io.now());
+        state.awaits_plan = io.scheduler.needs_plan(switch);
+        state.waiting.pop_front();
+        state.progress = Progress::default();
+        state.handled += 1;
         true
+    }
+
+    /// Is called when a switch can do no more for now. The rules in its waiting messages are late.
+    pub(crate) fn attend_to_late_rules(
+        &mut self,
+        switch: SwitchId,
+        tables: &FlowTables,
+        io: &mut Io,
+    ) {
+        let SwitchState { waiting, handled, late_rules, .. } = &mut self.switches[switch];
+        late_rules.note_waiting(waiting, *handled);
+        late_rules.release(switch, *handled, tables, io);
+    }
+
+    /// Returns how many packets have waited in the proxy for a late rule.
+    pub(crate) fn resubmitted_packets(&self) -> u64 {
+        self.switches.iter().map(|state| state.late_rules.resubmitted).sum()
     }
 
     /// Passes a packet-in to the controller of the switch whose packet it carries.
@@ -141,6 +174,10 @@ impl Translator {
             return;
         }
         if let Some(headers) = headers {
+            let late_rules = &mut self.switches[owner].late_rules;
+            if is_miss && late_rules.keep(owner, &packet, &headers, mechanism.tables(), io) {
+                return;
+            }
             let at = SwitchPort { switch: owner, port: packet.in_port() };
             let learners = &mut Learners { mechanism, topology, io };
             self.fipm.note_packet_in(at, headers, packet.buffer, learners);
@@ -158,6 +195,29 @@ impl Translator {
         } else {
             io.send_to_controller(owner, message.xid(), &FromSwitch::PacketIn(packet));
         }
+    }
+}
+
+/// Returns whether a message can be handled while its switch's steps wait for a barrier. That is so
+/// for the two messages that set a flow up, so that a migration delays no new flow.
+fn can_pass_steps(
+    switch: SwitchId,
+    message: &Message,
+    progress: &Progress,
+    mechanism: &Mechanism,
+) -> bool {
+    if progress.has_sent_barrier || progress.has_sent_query || progress.has_changed_rules {
+        return false;
+    }
+    match message.to_switch() {
+        Some(ToSwitch::PacketOut(packet)) => {
+            !packet.actions.iter().any(|action| matches!(action, Action::Output(PortNo::TABLE, _)))
+        }
+        Some(ToSwitch::Flow(FlowMod::Add(TableId::FIRST, matcher, priority, settings, _), _)) => {
+            !settings.flags.contains(FlowFlags::CHECK_OVERLAP)
+                && mechanism.can_add_during_migration(switch, &Key { matcher, priority })
+        }
+        _ => false,
     }
 }
 

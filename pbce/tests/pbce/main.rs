@@ -2,7 +2,9 @@
 
 mod delegation;
 mod generator;
+mod harm;
 mod network;
+mod random_network;
 mod shared_rules;
 mod transparency;
 mod warnings;
