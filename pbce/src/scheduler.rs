@@ -165,8 +165,8 @@ impl Scheduler {
     pub(crate) fn defer(&mut self, switch: SwitchId, step: Step) {
         if !self.queues[switch].deferred.contains(&step) {
             self.queues[switch].deferred.push_back(step);
+            self.wake(switch);
         }
-        self.wake(switch);
     }
 
     pub(crate) fn next_step(&mut self, switch: SwitchId) -> Option<Step> {

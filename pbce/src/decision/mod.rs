@@ -10,6 +10,7 @@ mod engine;
 mod heuristic;
 mod paper;
 mod policy;
+mod pooling;
 mod snapshot;
 #[cfg(test)]
 mod tests;

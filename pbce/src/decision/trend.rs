@@ -7,6 +7,7 @@ use switch::PortNo;
 
 use super::delegation_switch::{PortStatus, TableStatus};
 use super::heuristic::{Decision, Heuristic, Outcome};
+use super::pooling::{revoke_unprofitable, use_any_room};
 use crate::eviction::{Eviction, Revocation};
 use crate::ids::SwitchId;
 use crate::settings::Thresholds;
@@ -25,7 +26,10 @@ impl Heuristic for Trend {
         if forecast > limit {
             let is_over =
                 table.utilization > thresholds.delegation.min(with_margin(table.capacity));
-            let has_acted = reduce_utilization(decision, forecast - with_margin(limit));
+            let has_acted = reduce_utilization(decision, forecast, with_margin(limit));
+            if !has_acted && forecast > usable(&table) {
+                revoke_unprofitable(decision);
+            }
             return if is_over && !has_acted { Outcome::CannotEvict } else { Outcome::Decided };
         }
         let controller_rules = table.utilization.saturating_sub(table.proxy_rules);
@@ -51,7 +55,7 @@ impl Heuristic for Trend {
     fn make_room(&mut self, decision: &mut Decision, new_rules: usize) -> bool {
         let table = decision.switch.table();
         let target = with_margin(limit(&table, decision.thresholds));
-        reduce_utilization(decision, (table.utilization + new_rules).saturating_sub(target).max(1))
+        reduce_utilization(decision, (table.utilization + new_rules).max(usable(&table) + 1), target)
     }
 
     fn allows_backward_migration(&self, utilization: usize, thresholds: Thresholds) -> bool {
@@ -61,8 +65,12 @@ impl Heuristic for Trend {
 
 /// Returns the delegation threshold, lowered if needed to leave room for eviction and backflow rules.
 fn limit(table: &TableStatus, thresholds: Thresholds) -> usize {
-    let usable = table.capacity.saturating_sub(table.delegated_entries + table.eviction_reserve);
-    thresholds.delegation.min(usable)
+    thresholds.delegation.min(usable(table))
+}
+
+/// Returns the utilization at which the table has room only for eviction and backflow rules.
+fn usable(table: &TableStatus) -> usize {
+    table.capacity.saturating_sub(table.delegated_entries + table.eviction_reserve)
 }
 
 /// Returns the utilization to aim for below a limit, so that the next few flows do not cross it.
@@ -83,8 +91,23 @@ struct Candidate {
     present_es: Option<SwitchId>,
 }
 
-/// Evicts ports until the table will have `excess` fewer entries. Returns whether it did anything.
-fn reduce_utilization(decision: &mut Decision, excess: usize) -> bool {
+/// Evicts ports until the utilization, which would reach `forecast`, will be at `target`. Returns
+/// whether it did anything.
+fn reduce_utilization(decision: &mut Decision, forecast: usize, target: usize) -> bool {
+    let (table, excess) = (decision.switch.table(), forecast.saturating_sub(target).max(1));
+    // A table that is about to be full needs room more than it needs the least loaded link.
+    let is_pressed = forecast > usable(&table);
+    let has_acted = is_pressed && use_any_room(decision, excess as isize)
+        || !is_pressed && evict_whole_ports(decision, excess)
+        || delegate_elephants(decision);
+    // Evictions that are made together count as one for the grace period.
+    *decision.grace = decision.settings.grace.min(*decision.grace);
+    has_acted
+}
+
+/// Evicts ports as the paper does, until the table will have `excess` fewer entries. Returns whether
+/// it did anything.
+fn evict_whole_ports(decision: &mut Decision, excess: usize) -> bool {
     let (ports, mut active) = (decision.switch.ports(), decision.switch.evictions());
     active.retain(Eviction::is_active);
     // An EvPort whose extension switch is full may find room on another one.
@@ -118,15 +141,16 @@ fn reduce_utilization(decision: &mut Decision, excess: usize) -> bool {
         decision.evict(proposal);
         has_acted = true;
     }
+    has_acted
+}
 
-    // As a last resort, room in the table matters more than load on the link.
-    let table = decision.switch.table();
-    if !has_acted && table.utilization > limit(&table, decision.thresholds) {
-        for eviction in &active {
+/// As a last resort, room in the table matters more than load on the link.
+fn delegate_elephants(decision: &mut Decision) -> bool {
+    let (table, mut has_acted) = (decision.switch.table(), false);
+    if table.utilization > limit(&table, decision.thresholds) {
+        for eviction in decision.switch.evictions().iter().filter(|it| it.is_active()) {
             has_acted |= decision.switch.delegate_elephants(eviction.ev_port());
         }
     }
-    // Evictions that are made together count as one for the grace period.
-    *decision.grace = decision.settings.grace.min(*decision.grace);
     has_acted
 }

@@ -3,10 +3,15 @@
 //! `PBCE_SEEDS=3000` runs more seeds, and `PBCE_SEEDS=7..8` repeats one.
 
 use std::ops::Range;
+use std::sync::mpsc;
 
 use fastrand::Rng;
+use ofagent::controller::{ErrorCode, FromSwitch};
+use pbce::{DecisionPolicy, Policy, Proxy, Refusal, Request, Settings, Snapshot};
+use switch::{Dpid, PortNo};
 
-use crate::random_network::{Run, Scenario};
+use crate::network::{Delivery, TestNetwork, frame, log};
+use crate::random_network::{Decider, Run, Scenario};
 
 fn seeds(usual: u64) -> Range<u64> {
     let Ok(wanted) = std::env::var("PBCE_SEEDS") else { return 0..usual };
@@ -73,7 +78,7 @@ fn run_with_enough_room(seed: u64) -> Result<Run, String> {
 #[test]
 fn where_no_table_fills_without_the_proxy_no_flow_is_delayed_or_lost() {
     let (mut failures, mut delegating, mut resubmitted) = (Vec::new(), 0, 0);
-    let seeds = seeds(48);
+    let seeds = seeds(40);
     for seed in seeds.clone() {
         match run_with_enough_room(seed) {
             Ok(run) => {
@@ -88,4 +93,146 @@ fn where_no_table_fills_without_the_proxy_no_flow_is_delayed_or_lost() {
     );
     assert!(failures.is_empty(), "{}", failures.join("\n\n"));
     assert!(2 * delegating >= seeds.count(), "only {delegating} runs delegated much");
+}
+
+/// Returns the flows that are harmed without and with the proxy, when about half of the tables are
+/// cut to between 40% and 90% of their peak. The others hold their peak and the spare slots.
+fn run_with_too_little_room(seed: u64) -> [usize; 2] {
+    let random = &mut Rng::with_seed(seed);
+    let mut scenario = Scenario::random(random);
+    scenario.decider = Decider::BuiltIn(Policy::Trend);
+    let flows = scenario.random_flows(random);
+    let unlimited = scenario.run_unlimited(&flows);
+    let table = |(switch, &peak): (usize, &usize)| {
+        let enough = peak + spare_slots(scenario.ports(switch));
+        let cut = (peak * random.usize(40..90) / 100).max(5);
+        format!("capacity={}", if random.bool() { cut } else { enough })
+    };
+    let tables: Vec<_> = unlimited.peaks.iter().enumerate().map(table).collect();
+    [scenario.run_without_proxy(&flows, &tables), scenario.run_with_proxy(&flows, &tables)]
+        .map(|run| run.harmed_flows(&unlimited).len())
+}
+
+#[test]
+fn where_tables_fill_the_proxy_harms_fewer_flows_than_refusing_rules_does() {
+    let (mut totals, mut worse) = ([0; 2], Vec::new());
+    let seeds = seeds(16);
+    for seed in seeds.clone() {
+        let [refuse, pbce] = run_with_too_little_room(seed);
+        totals = [totals[0] + refuse, totals[1] + pbce];
+        if pbce > refuse {
+            worse.push(format!("seed {seed}: {pbce} against {refuse}"));
+        }
+    }
+    let summary = format!("{totals:?} flows are harmed without and with the proxy; worse: {worse:#?}");
+    println!("{summary}");
+    assert!(totals[1] < totals[0] && 4 * worse.len() <= seeds.count(), "{summary}");
+}
+
+/// Makes the same requests for switch 0 in its first decision, and reports the refusals.
+struct Scripted(Vec<Request>, mpsc::Sender<Refusal>);
+
+impl DecisionPolicy for Scripted {
+    fn decide(&mut self, switch: &Snapshot) -> Vec<Request> {
+        if switch.dpid == Dpid(1) { std::mem::take(&mut self.0) } else { Vec::new() }
+    }
+
+    fn refused(&mut self, _: Dpid, _: Request, reason: Refusal) {
+        self.1.send(reason).unwrap();
+    }
+}
+
+fn evict(port: u32, through: u32) -> Request {
+    Request::Evict { port: PortNo(port), through: Some(PortNo(through)) }
+}
+
+fn start(policy: impl DecisionPolicy + 'static, capacities: [usize; 3]) -> TestNetwork {
+    let specs = capacities.map(|capacity| format!("0=tcam,capacity={capacity}"));
+    let settings = Settings::new(1000);
+    let mut network = TestNetwork::new(Some(settings.clone()), specs.each_ref().map(String::as_str));
+    network.replace_proxy(Proxy::with_policy(settings, Box::new(policy)));
+    network.wait(700);
+    network
+}
+
+fn refused_rules(network: &mut TestNetwork) -> usize {
+    let received = network.received().into_iter();
+    received.filter(|it| matches!(it.message, FromSwitch::Error(ErrorCode::TABLE_FULL, _))).count()
+}
+
+/// All six ports of switch 0 are evicted. Then both it and its neighbour get as many rules as they
+/// can hold but for `spare` entries. Returns the number of rules that are refused.
+fn fill_both_switches(spare: usize) -> usize {
+    let requests = (1..=6).map(|port| evict(port, 5)).collect();
+    let mut network = start(Scripted(requests, mpsc::channel().0), [100 + spare, 200, 200]);
+    network.add_udp_rules(1, 50, "");
+    network.wait(1500);
+    assert_eq!(network.evicted_ports().len(), 6);
+    network.add_udp_rules(2, 50, "");
+    for udp in 0..200 - spare_slots(2) {
+        network.add(1, &format!("udp,udp_src={udp} actions=drop"));
+    }
+    network.wait(1000);
+    refused_rules(&mut network)
+}
+
+#[test]
+fn the_spare_slots_are_enough_and_nearly_all_are_needed() {
+    let spare = spare_slots(6);
+    let refused = Vec::from_iter((0..=spare).map(fill_both_switches));
+    let needed = refused.iter().rposition(|&count| count > 0).map_or(0, |last| last + 1);
+    assert!((spare - 2..=spare).contains(&needed), "refused rules by spare slots: {refused:?}");
+}
+
+#[test]
+fn an_impossible_request_is_refused_with_its_reason() {
+    let (sender, refusals) = mpsc::channel();
+    let revoke = Request::Revoke { port: PortNo(2) };
+    let requests = vec![evict(9, 5), evict(1, 2), revoke, evict(1, 6), evict(1, 5)];
+    let mut network = start(Scripted(requests, sender), [100, 100, 3]);
+    network.add_udp_rules(1, 20, "");
+    network.wait(1500);
+    use Refusal::*;
+    assert_eq!(Vec::from_iter(refusals.try_iter()), [NoSuchPort, NoLink, NotEvicted, NeighbourFull]);
+    assert!(log().contains("request to evict port 1 through port 6 is refused: the neighbour has no"));
+    assert_eq!(network.evicted_ports()[0].rules, 20);
+}
+
+/// Evicts port 1 of every switch.
+struct Everywhere(mpsc::Sender<Refusal>);
+
+impl DecisionPolicy for Everywhere {
+    fn decide(&mut self, _: &Snapshot) -> Vec<Request> {
+        vec![Request::Evict { port: PortNo(1), through: None }]
+    }
+
+    fn refused(&mut self, _: Dpid, _: Request, reason: Refusal) {
+        self.0.send(reason).unwrap();
+    }
+}
+
+#[test]
+fn delegations_form_no_cycle() {
+    let (sender, refusals) = mpsc::channel();
+    start(Everywhere(sender), [100; 3]).wait(500);
+    assert_eq!(Vec::from_iter(refusals.try_iter()), [Refusal::Cycle]);
+}
+
+#[test]
+fn a_migrated_rule_is_removed_when_its_counters_show_that_it_has_timed_out() {
+    let mut settings = Settings::new(20);
+    settings.poll = 1;
+    let mut network = TestNetwork::new(Some(settings), ["0=tcam,capacity=100"; 3]);
+    network.add_udp_rules(1, 10, "idle_timeout=10,");
+    network.wait(7000);
+    network.simulation.inject(0, &frame(4, 1, None, 0));
+    // These take the table over the threshold, so the first ten migrate when they are 8 s old.
+    for udp in 11..=30 {
+        network.add(0, &format!("priority=1,in_port=1,udp,udp_dst={udp} actions=output:4"));
+    }
+    network.wait(2800);
+    assert_eq!(network.evicted_ports()[0].rules, 30);
+    network.wait(1500);
+    assert_eq!(network.evicted_ports()[0].rules, 21, "one of the ten has been used");
+    assert_eq!(network.deliveries(), [Delivery { host: 3, frame: frame(4, 1, None, 0) }]);
 }

@@ -251,6 +251,10 @@ impl TestNetwork {
         ports.collect()
     }
 
+    pub(crate) fn replace_proxy(&mut self, proxy: Proxy) {
+        self.simulation.replace_controller(1, Some(Process::new(proxy)));
+    }
+
     pub(crate) fn restart_proxy(&mut self) {
         if let Some(settings) = self.settings.clone() {
             self.simulation.replace_controller(1, Some(Process::new(Proxy::new(settings))));

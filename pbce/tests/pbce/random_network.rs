@@ -200,7 +200,7 @@ impl Scenario {
             (settings.threshold, settings.revocation) = (10_000, random.usize(..10_000));
         }
         settings.cycle = Duration::from_millis([100, 250, 500][random.usize(..3)]);
-        settings.poll = random.u32(1..=2);
+        settings.poll = random.u32(1..=2) * 500 / settings.cycle.as_millis() as u32;
         settings.elephant = [20_000, 500_000][random.usize(..2)];
         if random.u8(..4) == 0 {
             settings.carrier = MetadataTransport::Dscp;
