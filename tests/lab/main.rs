@@ -3,6 +3,7 @@
 
 mod capacity;
 mod claims;
+mod harm;
 mod links;
 mod pbce;
 mod python;

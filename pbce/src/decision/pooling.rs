@@ -45,7 +45,9 @@ fn best_eviction(decision: &Decision, port: PortNo, movable: usize) -> Option<Pr
             && room(link).min(movable) >= least + cost(link) + cost(link) / 2
     });
     // The port may grow, so room for twice its rules counts.
-    links.sort_by_key(|link| Reverse((room(link).min(2 * rules) as isize - cost(link) as isize, room(link))));
+    links.sort_by_key(|link| {
+        Reverse((room(link).min(2 * rules) as isize - cost(link) as isize, room(link)))
+    });
     let mut proposals = links.iter().filter_map(|link| switch.propose(port, link).ok());
     proposals.find(|proposal| proposal.delegated_rules >= least)
 }
@@ -55,7 +57,9 @@ pub(super) fn use_any_room(decision: &mut Decision, mut excess: isize) -> bool {
     let evictions = active_evictions(decision);
     let switch = &*decision.switch;
     let has_room = |port| {
-        evictions.iter().any(|it| it.ev_port() == port && switch.neighbour(it.es).spare_capacity > 0)
+        evictions
+            .iter()
+            .any(|it| it.ev_port() == port && switch.neighbour(it.es).spare_capacity > 0)
     };
     let ports = switch.ports().into_iter().map(|port| port.number).filter(|&port| !has_room(port));
     let mut ports: Vec<_> = ports.map(|port| (switch.local_rule_count(port), port)).collect();
@@ -66,7 +70,8 @@ pub(super) fn use_any_room(decision: &mut Decision, mut excess: isize) -> bool {
             break;
         }
         let Some(proposal) = best_eviction(decision, port, movable) else { continue };
-        let freed = proposal.delegated_rules.saturating_sub(decision.switch.delegated_rule_count(port));
+        let freed =
+            proposal.delegated_rules.saturating_sub(decision.switch.delegated_rule_count(port));
         excess -= freed as isize - proposal.proxy_rules as isize;
         decision.evict(proposal);
         has_acted = true;

@@ -55,7 +55,11 @@ impl Heuristic for Trend {
     fn make_room(&mut self, decision: &mut Decision, new_rules: usize) -> bool {
         let table = decision.switch.table();
         let target = with_margin(limit(&table, decision.thresholds));
-        reduce_utilization(decision, (table.utilization + new_rules).max(usable(&table) + 1), target)
+        reduce_utilization(
+            decision,
+            (table.utilization + new_rules).max(usable(&table) + 1),
+            target,
+        )
     }
 
     fn allows_backward_migration(&self, utilization: usize, thresholds: Thresholds) -> bool {

@@ -29,8 +29,10 @@ const EVICTION_RULE_RESERVE: usize = 4;
 /// An extension switch keeps one in this many of its entries free for its own rules.
 const OWN_RULE_SHARE: usize = 20;
 const MIN_HEADROOM: usize = 4;
-/// How long packets are taken to need for the detour over a link whose delay is not measured.
+/// How long a retired entry stays for packets that are still on the detour, unless a rule waits.
 pub(super) const DELETE_DELAY: Duration = Duration::from_millis(100);
+/// How long packets are taken to need for the detour over a link whose delay is not measured.
+const ASSUMED_DETOUR_TIME: Duration = Duration::from_millis(10);
 
 impl View<'_> {
     /// Returns the entries that a switch's new rules can take.
@@ -198,8 +200,8 @@ impl View<'_> {
     /// returned. An LLDP probe takes longer than one way of the detour.
     pub(super) fn detour_time(&self) -> Duration {
         let ports = self.topology.ports(self.ds).values().filter(|port| port.has_link());
-        let times = ports.map(|port| port.probe_delay().map_or(DELETE_DELAY, |delay| 2 * delay));
-        times.max().unwrap_or(DELETE_DELAY)
+        let times = ports.map(|port| port.probe_delay().map_or(ASSUMED_DETOUR_TIME, |delay| 2 * delay));
+        times.max().unwrap_or(ASSUMED_DETOUR_TIME)
     }
 }
 

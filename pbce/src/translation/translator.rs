@@ -206,7 +206,11 @@ fn can_pass_steps(
     progress: &Progress,
     mechanism: &Mechanism,
 ) -> bool {
-    if progress.has_sent_barrier || progress.has_sent_query || progress.has_changed_rules || !progress.recalled.is_empty() {
+    if progress.has_sent_barrier
+        || progress.has_sent_query
+        || progress.has_changed_rules
+        || !progress.recalled.is_empty()
+    {
         return false;
     }
     match message.to_switch() {

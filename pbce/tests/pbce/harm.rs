@@ -124,7 +124,8 @@ fn where_tables_fill_the_proxy_harms_fewer_flows_than_refusing_rules_does() {
             worse.push(format!("seed {seed}: {pbce} against {refuse}"));
         }
     }
-    let summary = format!("{totals:?} flows are harmed without and with the proxy; worse: {worse:#?}");
+    let summary =
+        format!("{totals:?} flows are harmed without and with the proxy; worse: {worse:#?}");
     println!("{summary}");
     assert!(totals[1] < totals[0] && 4 * worse.len() <= seeds.count(), "{summary}");
 }
@@ -149,7 +150,8 @@ fn evict(port: u32, through: u32) -> Request {
 fn start(policy: impl DecisionPolicy + 'static, capacities: [usize; 3]) -> TestNetwork {
     let specs = capacities.map(|capacity| format!("0=tcam,capacity={capacity}"));
     let settings = Settings::new(1000);
-    let mut network = TestNetwork::new(Some(settings.clone()), specs.each_ref().map(String::as_str));
+    let mut network =
+        TestNetwork::new(Some(settings.clone()), specs.each_ref().map(String::as_str));
     network.replace_proxy(Proxy::with_policy(settings, Box::new(policy)));
     network.wait(700);
     network
@@ -160,28 +162,25 @@ fn refused_rules(network: &mut TestNetwork) -> usize {
     received.filter(|it| matches!(it.message, FromSwitch::Error(ErrorCode::TABLE_FULL, _))).count()
 }
 
-/// All six ports of switch 0 are evicted. Then both it and its neighbour get as many rules as they
-/// can hold but for `spare` entries. Returns the number of rules that are refused.
+/// All six ports of switch 0 are evicted, and the neighbour's own rules take the room for delegated
+/// ones. Then switch 0 gets as many rules as it holds but for `spare`. Returns how many are refused.
 fn fill_both_switches(spare: usize) -> usize {
     let requests = (1..=6).map(|port| evict(port, 5)).collect();
     let mut network = start(Scripted(requests, mpsc::channel().0), [100 + spare, 200, 200]);
-    network.add_udp_rules(1, 50, "");
     network.wait(1500);
     assert_eq!(network.evicted_ports().len(), 6);
-    network.add_udp_rules(2, 50, "");
-    for udp in 0..200 - spare_slots(2) {
+    for udp in 0..186 {
         network.add(1, &format!("udp,udp_src={udp} actions=drop"));
     }
+    network.wait(100);
+    network.add_udp_rules(1, 100, "");
     network.wait(1000);
     refused_rules(&mut network)
 }
 
 #[test]
-fn the_spare_slots_are_enough_and_nearly_all_are_needed() {
-    let spare = spare_slots(6);
-    let refused = Vec::from_iter((0..=spare).map(fill_both_switches));
-    let needed = refused.iter().rposition(|&count| count > 0).map_or(0, |last| last + 1);
-    assert!((spare - 2..=spare).contains(&needed), "refused rules by spare slots: {refused:?}");
+fn the_spare_slots_are_enough_and_one_fewer_is_not() {
+    assert_eq!([spare_slots(6), spare_slots(6) - 1].map(fill_both_switches), [0, 1]);
 }
 
 #[test]
@@ -193,8 +192,13 @@ fn an_impossible_request_is_refused_with_its_reason() {
     network.add_udp_rules(1, 20, "");
     network.wait(1500);
     use Refusal::*;
-    assert_eq!(Vec::from_iter(refusals.try_iter()), [NoSuchPort, NoLink, NotEvicted, NeighbourFull]);
-    assert!(log().contains("request to evict port 1 through port 6 is refused: the neighbour has no"));
+    assert_eq!(
+        Vec::from_iter(refusals.try_iter()),
+        [NoSuchPort, NoLink, NotEvicted, NeighbourFull]
+    );
+    assert!(
+        log().contains("request to evict port 1 through port 6 is refused: the neighbour has no")
+    );
     assert_eq!(network.evicted_ports()[0].rules, 20);
 }
 
