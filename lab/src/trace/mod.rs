@@ -62,6 +62,9 @@ impl Trace {
     /// a flow model uses `seed`.
     pub fn open(name: &Path, options: &TraceOptions, seed: u64) -> Result<Self> {
         let open = || {
+            if name == Path::new("agh_2015") && !name.exists() {
+                bail!("there is no such file; the built-in flow model is called model:agh_2015");
+            }
             if !FlowModel::is_built_in_or_folder(name) {
                 return Self::from_input(Input::open(name)?, name, options, seed);
             }

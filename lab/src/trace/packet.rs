@@ -4,33 +4,22 @@ use std::net::{IpAddr, Ipv4Addr, Ipv6Addr};
 
 use flowtable::{Field, Key};
 
+/// The EtherTypes that the switch knows, and one more.
 pub(super) mod ether_type {
-    pub(crate) const IPV4: u16 = 0x0800;
-    pub(crate) const ARP: u16 = 0x0806;
-    pub(crate) const RARP: u16 = 0x8035;
-    pub(crate) const VLAN: u16 = 0x8100;
-    pub(crate) const IPV6: u16 = 0x86dd;
-    pub(crate) const MPLS: u16 = 0x8847;
-    pub(crate) const MPLS_MULTICAST: u16 = 0x8848;
+    pub(crate) use switch::ether_type::*;
+
     pub(crate) const PPPOE_SESSION: u16 = 0x8864;
-    pub(crate) const VLAN_SERVICE: u16 = 0x88a8;
-    pub(crate) const PBB: u16 = 0x88e7;
-    /// `OFP_DL_TYPE_NOT_ETH_TYPE`, the `eth_type` of a frame that has no EtherType.
-    pub(crate) const NONE: u16 = 0x05ff;
 }
 
-/// IP protocol numbers.
+/// The IP protocol numbers that the switch knows, and those of IPv6's extension headers.
 pub(super) mod protocol {
+    pub(crate) use switch::protocol::*;
+
     pub(crate) const HOP_BY_HOP: u8 = 0;
-    pub(crate) const ICMP: u8 = 1;
-    pub(crate) const TCP: u8 = 6;
-    pub(crate) const UDP: u8 = 17;
     pub(crate) const ROUTING: u8 = 43;
     pub(crate) const FRAGMENT: u8 = 44;
     pub(crate) const AH: u8 = 51;
-    pub(crate) const ICMPV6: u8 = 58;
     pub(crate) const DESTINATION_OPTIONS: u8 = 60;
-    pub(crate) const SCTP: u8 = 132;
 
     /// Whether this is an IPv6 extension header that another header follows.
     pub(crate) fn is_extension(number: u8) -> bool {

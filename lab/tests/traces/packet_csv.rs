@@ -169,6 +169,7 @@ fn bad_rows_are_counted_and_a_cut_ends_the_stream() {
         reading.summary.damage.unwrap(),
         "line 12: the file is cut off in the middle of this row"
     );
+    read(&PLAIN[..PLAIN.len() - 2]).assert_warns("line 3 is the last and has no line end");
     let endless = read(format!("{PLAIN}{}", "x".repeat(2 << 20)));
     assert_eq!(endless.summary.damage.unwrap(), "line 4: it is longer than 1 MB");
     assert_refused("src,dst\nalice,bob\n", "none of it can be used: line 2");

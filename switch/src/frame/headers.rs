@@ -1,29 +1,31 @@
 //! The constants of protocol headers, and access to big-endian numbers in them.
 
-pub(crate) mod ether_type {
-    pub(crate) const IPV4: u16 = 0x0800;
-    pub(crate) const ARP: u16 = 0x0806;
-    pub(crate) const RARP: u16 = 0x8035;
+#[doc(hidden)]
+pub mod ether_type {
+    pub const IPV4: u16 = 0x0800;
+    pub const ARP: u16 = 0x0806;
+    pub const RARP: u16 = 0x8035;
     /// The TPID of 802.1Q.
-    pub(crate) const VLAN: u16 = 0x8100;
-    pub(crate) const IPV6: u16 = 0x86dd;
-    pub(crate) const MPLS: u16 = 0x8847;
-    pub(crate) const MPLS_MULTICAST: u16 = 0x8848;
+    pub const VLAN: u16 = 0x8100;
+    pub const IPV6: u16 = 0x86dd;
+    pub const MPLS: u16 = 0x8847;
+    pub const MPLS_MULTICAST: u16 = 0x8848;
     /// The TPID of 802.1ad.
-    pub(crate) const VLAN_SERVICE: u16 = 0x88a8;
-    pub(crate) const PBB: u16 = 0x88e7;
+    pub const VLAN_SERVICE: u16 = 0x88a8;
+    pub const PBB: u16 = 0x88e7;
     /// OFP_DL_TYPE_NOT_ETH_TYPE, which OpenFlow 1.0 gives to an 802.3 frame without an EtherType.
-    pub(crate) const NONE: u16 = 0x05ff;
+    pub const NONE: u16 = 0x05ff;
 }
 
 /// IP protocol numbers.
-pub(crate) mod protocol {
-    pub(crate) const ICMP: u8 = 1;
-    pub(crate) const TCP: u8 = 6;
-    pub(crate) const UDP: u8 = 17;
-    pub(crate) const GRE: u8 = 47;
-    pub(crate) const ICMPV6: u8 = 58;
-    pub(crate) const SCTP: u8 = 132;
+#[doc(hidden)]
+pub mod protocol {
+    pub const ICMP: u8 = 1;
+    pub const TCP: u8 = 6;
+    pub const UDP: u8 = 17;
+    pub const GRE: u8 = 47;
+    pub const ICMPV6: u8 = 58;
+    pub const SCTP: u8 = 132;
 }
 
 /// The length of an Ethernet header.

@@ -21,7 +21,8 @@ mod tags;
 mod tests;
 
 pub use buffer::Frame;
-pub(crate) use headers::{ETH_HLEN, ether_type, protocol};
+pub(crate) use headers::ETH_HLEN;
+pub use headers::{ether_type, protocol};
 pub(crate) use offload::{Gso, GsoInfo, GsoType, Offload, PartialChecksum};
 pub(crate) use packet::Packet;
 pub use packet::ParsedHeaders;

@@ -14,7 +14,6 @@ use crate::trace::packet::{FieldSet, ether_type, protocol, set_interface};
 
 const IPV4_IN_IP: u8 = 4;
 const IPV6_IN_IP: u8 = 41;
-const GRE: u8 = 47;
 const ADDRESS_COLUMNS: [[Column; 2]; 3] =
     [[Ipv4Source, Ipv4Destination], [Ipv6Source, Ipv6Destination], [Source, Destination]];
 
@@ -35,8 +34,12 @@ fn mac_address(text: &[u8]) -> Option<u64> {
 fn is_ipv6_outside(row: &Row, eth_type: Option<u16>) -> Result<bool, Fault> {
     Ok(match (eth_type, row.byte(Ipv6Next)?, row.byte(Ipv4Protocol)?) {
         (Some(ether_type::IPV6), ..) => true,
-        (Some(ether_type::IPV4), ..) | (.., Some(IPV6_IN_IP | GRE)) => false,
-        (_, Some(IPV4_IN_IP | GRE | protocol::ROUTING | protocol::DESTINATION_OPTIONS), _) => true,
+        (Some(ether_type::IPV4), ..) | (.., Some(IPV6_IN_IP | protocol::GRE)) => false,
+        (
+            _,
+            Some(IPV4_IN_IP | protocol::GRE | protocol::ROUTING | protocol::DESTINATION_OPTIONS),
+            _,
+        ) => true,
         // One of the two carries a tunnel over UDP, and the other cannot if it is not UDP.
         (_, Some(protocol::UDP), Some(inner)) => inner != protocol::UDP,
         _ => false,

@@ -185,7 +185,15 @@ impl Rows {
                 fitted
             };
             match result.and_then(|()| read(&row)) {
-                Ok(()) => return true,
+                Ok(()) => {
+                    if is_unfinished {
+                        summary.warn(format_args!(
+                            "line {} is the last and has no line end, so its last cell may be cut off",
+                            self.lines.number
+                        ));
+                    }
+                    return true;
+                }
                 Err(_) if is_short && is_unfinished && has_values => {
                     return self.end(summary, "the file is cut off in the middle of this row");
                 }
