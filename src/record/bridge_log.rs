@@ -181,13 +181,13 @@ mod tests {
 
     fn exchange(agent: &mut Agent, id: ConnectionId, message: &[u8]) {
         let upcalls = Arc::new(switch::port::UpcallQueue::new(|| {}));
-        agent.receive(id, message, Time(0), &mut switch::port::Transmitter::new(upcalls));
-        agent.sent(id, agent.output(id).len(), Time(0));
+        agent.receive(id, message, Time::default(), &mut switch::port::Transmitter::new(upcalls));
+        agent.sent(id, agent.output(id).len(), Time::default());
     }
 
     fn connected_agent() -> (Agent, ConnectionId) {
-        let mut agent = Agent::new(Settings::default(), Time(0));
-        let id = agent.connect(ConnectionSettings::controller(Versions::ALL), Time(0));
+        let mut agent = Agent::new(Settings::default(), Time::default());
+        let id = agent.connect(ConnectionSettings::controller(Versions::ALL), Time::default());
         exchange(&mut agent, id, &HELLO);
         (agent, id)
     }
@@ -217,10 +217,10 @@ mod tests {
                 ofagent::console::Request::DeleteFlows(String::new(), false),
                 ofagent::console::Request::SetTables(vec!["0=tcam,capacity=0".to_owned()]),
             ] {
-                agent.serve(&request, Time(0)).unwrap();
+                agent.serve(&request, Time::default()).unwrap();
             }
             let refused = ofagent::console::Request::AddFlow("ip,actions=drop".to_owned());
-            agent.serve(&refused, Time(0)).unwrap_err();
+            agent.serve(&refused, Time::default()).unwrap_err();
             let events = log.stop(&agent);
             assert_eq!(of_kind(&events, "table")[0]["refusals"], round);
             assert_eq!(of_kind(&events, "messages")[0]["hello"], 2 * round);

@@ -94,7 +94,7 @@ fn read_start(line: &[u8]) -> Result<Start> {
         "it is no recording, or its start is damaged: the first line must be a JSON object with \
          \"format\": \"{FORMAT}\""
     );
-    let version = value["version"].as_u64().context("line 1 has no version")?;
+    let version = value["version"].as_u64().context("line 1: `version` is not a whole number")?;
     ensure!(
         (1..=VERSION).contains(&version),
         "it is a recording of version {version}, and this flowswitch reads only version {VERSION}: \
@@ -111,8 +111,9 @@ fn read_start(line: &[u8]) -> Result<Start> {
 impl Recorded {
     fn new(start: Start) -> Result<Self> {
         let time = humantime::parse_rfc3339_weak(&start.started_at);
-        let since_1970 =
-            time.context("line 1: started_at")?.duration_since(SystemTime::UNIX_EPOCH)?;
+        let since_1970 = time
+            .context("line 1: `started_at` is not a time in UTC")?
+            .duration_since(SystemTime::UNIX_EPOCH)?;
         Ok(Self {
             start,
             started_at: since_1970.as_secs_f64(),

@@ -95,8 +95,9 @@ fn check_identity(text: &str) -> Result<()> {
     let (Some(version), Some(_)) = (version, experiment) else {
         bail!("it has no `version` or no `experiment`, so it is not a file of results: {ADVICE}");
     };
+    let version = version.as_u64().context("its `version` is not a whole number")?;
     ensure!(
-        version.as_u64().is_some_and(|version| (1..=VERSION.into()).contains(&version)),
+        (1..=VERSION.into()).contains(&version),
         "it has version {version}, and this flowswitch reads only version {VERSION}: use the \
          release that wrote it, or a later one"
     );

@@ -45,7 +45,8 @@ fn label(value: f64, step: f64, largest: f64) -> String {
     };
     let prefix = [(1e12_f64, "T"), (1e9, "G"), (1e6, "M"), (1e3, "k")]
         .into_iter()
-        .find(|(unit, _)| largest >= unit.max(1e4) * (1.0 - 1e-9) && step >= unit / 100.0);
+        .find(|(unit, _)| largest >= unit.max(1e4) * (1.0 - 1e-9))
+        .filter(|(unit, _)| step >= unit / 100.0);
     let text = if value.abs() < step / 2.0 {
         "0".to_owned()
     } else if !(0.99e-4..1e15).contains(&largest) {
