@@ -160,7 +160,7 @@ fn a_python_file_adds_a_policy_and_a_scenario_cannot_load_one() {
     let folder = folder(&[
         ("t.pcap", nine_flows_in_turn()),
         ("oldest.py", oldest.into()),
-        ("never.py", "def decide(switch, now):\n    return []\n".into()),
+        ("never.py", "def decide(switch, now):\n    pass\n".into()),
         ("broken.py", "def victim(rules, now):\n    return 1 / 0\n".into()),
         ("s.toml", "version = 2\neviction_policies = [\"oldest.py\"]".into()),
     ]);

@@ -102,6 +102,11 @@ impl Figure {
     }
 }
 
+/// Shortens a percentage for the terminal. One that is above zero stays so.
+fn to_two_decimals(value: f64) -> f64 {
+    if value > 0.0 { (value * 100.0).round().max(1.0) / 100.0 } else { value }
+}
+
 /// The results of one response.
 struct Curve<'r> {
     response: Response<'r>,
@@ -178,7 +183,10 @@ impl<'r> Report<'r> {
         let seeds =
             self.curves.iter().flat_map(|curve| &curve.by_size).map(Vec::len).max().unwrap_or(0);
         let rows = self.curves_with(figure).map(|curve| {
-            let estimates = curve.by_size.iter().map(|seeds| figure.estimate(seeds));
+            let estimates = curve.by_size.iter().map(|seeds| {
+                let Estimate { mean, margin } = figure.estimate(seeds);
+                Estimate { mean: to_two_decimals(mean), margin: to_two_decimals(margin) }
+            });
             let name = Cell::from(curve.response.to_string());
             [name].into_iter().chain(estimates.flat_map(Estimate::cells)).collect()
         });
@@ -320,5 +328,13 @@ pub(super) fn add(scenario: &Scenario, rows: &[Row], results: &mut Results) {
         report.plot("flows_lost", "Flows lost", "% of all flows", &LOST),
         report.plot("packet_ins", "Packet-ins", "messages per flow", &PACKET_INS_PER_FLOW),
     ]);
+    // The curves of many eviction policies hide those of PBCE.
+    if scenario.eviction_policies.len() > 1 && !scenario.pbce_policies.is_empty() {
+        let mut fewer = Report::new(scenario, rows);
+        fewer.curves.retain(|it| !matches!(it.response, Response::Evict(name) if name != "lru"));
+        let mut plot = fewer.plot("pbce_and_bound", "Flows delayed", "% of all flows", &DELAYED);
+        plot.title = format!("PBCE and the bound in {}", scenario.topology);
+        results.plots.push(plot);
+    }
     results.notes.extend(report.notes());
 }

@@ -13,8 +13,8 @@ use crate::host::{Flow, ScheduledFrame};
 
 /// The most packets in one trial. So many take about 400 MB.
 const MAX_PACKETS: usize = 20_000_000;
-/// The most switches on the paths of all flows together.
-const MAX_HOPS: usize = 50_000_000;
+/// The most switches on the paths of all packets together.
+const MAX_LOOKUPS: usize = 100_000_000;
 /// The most rules that all tables together may need at one time.
 const MAX_RULES: usize = 900_000;
 const WAY_OUT: &str = "lower --duration, or use less traffic";
@@ -55,21 +55,20 @@ impl WorkloadBuilder {
         let Self { flows, mut packets } = self;
         ensure!(!packets.is_empty(), "the traffic has no packet: raise --duration or --rate");
         packets.sort_by_key(|packet| packet.time);
-        let (mut hops, mut first_hops) = (Vec::new(), vec![0]);
-        for flow in &flows {
-            hops.extend(network.path(flow.hosts, flow.ports).map(|switch| switch as u16));
-            ensure!(
-                hops.len() <= MAX_HOPS,
-                "the flows' paths have over {MAX_HOPS} hops in all: {WAY_OUT}"
-            );
-            first_hops.push(hops.len());
-        }
         let mut first_packets = vec![0; flows.len() + 1];
         for packet in &packets {
             first_packets[packet.flow as usize + 1] += 1;
         }
-        for flow in 0..flows.len() {
-            first_packets[flow + 1] += first_packets[flow];
+        let (mut hops, mut first_hops, mut lookups) = (Vec::new(), vec![0], 0);
+        for (index, flow) in flows.iter().enumerate() {
+            hops.extend(network.path(flow.hosts, flow.ports).map(|switch| switch as u16));
+            lookups += (hops.len() - first_hops[index]) * first_packets[index + 1];
+            ensure!(
+                lookups <= MAX_LOOKUPS,
+                "the packets would cross switches over {MAX_LOOKUPS} times in all: {WAY_OUT}"
+            );
+            first_hops.push(hops.len());
+            first_packets[index + 1] += first_packets[index];
         }
         let packets = packets.into();
         let workload = Workload { flows, packets, idle_timeout, hops, first_hops, first_packets };
