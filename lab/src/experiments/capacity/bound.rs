@@ -25,7 +25,7 @@ use super::workload::{Event, Workload};
 const INSTANTS_PER_IDLE_TIMEOUT: u32 = 8;
 /// The limit for instants times placements. A longer run has its instants further apart.
 const MAX_VARIABLES: usize = 4_000_000;
-const ROUNDS: usize = 15;
+const ROUNDS: usize = 50;
 /// The bound is evaluated after each round of so many steps.
 const STEPS_PER_ROUND: usize = 20;
 /// More than the rounding errors of the sums, in flows.

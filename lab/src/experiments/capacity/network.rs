@@ -7,7 +7,6 @@
 use std::ops::Range;
 
 use anyhow::{Result, ensure};
-use fastrand::Rng;
 use switch::PortNo;
 
 use crate::experiments::topologies::NamedTopology;
@@ -30,6 +29,14 @@ pub(super) struct NextHop {
     pub(super) port: PortNo,
     /// This is `None` if the port leads to the flow's receiver.
     pub(super) switch: Option<usize>,
+}
+
+/// The output function of SplitMix64. With a weaker hash, the choices of two switches on a path are
+/// correlated, and some paths are never used.
+fn mix(key: u64) -> u64 {
+    let key = (key ^ key >> 30).wrapping_mul(0xbf58_476d_1ce4_e5b9);
+    let key = (key ^ key >> 27).wrapping_mul(0x94d0_49bb_1331_11eb);
+    key ^ key >> 31
 }
 
 impl Network {
@@ -77,7 +84,7 @@ impl Network {
             (&self.neighbours[switch], &self.hops_to[receiver / self.hosts_per_switch]);
         let mut closer = (0..neighbours.len()).filter(|&at| hops[neighbours[at]] < hops[switch]);
         let key = u64::from(ports[0]) << 48 | u64::from(ports[1]) << 32 | switch as u64;
-        let chosen = Rng::with_seed(key).u32(..closer.clone().count().max(1) as u32);
+        let chosen = mix(key) % closer.clone().count().max(1) as u64;
         let link = closer.nth(chosen as usize);
         let index = link.unwrap_or(neighbours.len() + receiver % self.hosts_per_switch);
         NextHop { port: PortNo(index as u32 + 1), switch: link.map(|at| neighbours[at]) }

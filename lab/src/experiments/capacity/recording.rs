@@ -110,7 +110,7 @@ impl Recording {
 
     /// If both addresses of a flow fall on one host, the next host is its receiver.
     pub(super) fn place(&self, network: &Network, seed: u64) -> WorkloadBuilder {
-        let (mut random, hosts) = (Rng::with_seed(seed), network.hosts());
+        let (mut random, hosts) = (Rng::with_seed(seed).fork(), network.hosts());
         let host_of = Vec::from_iter((0..self.addresses).map(|_| random.usize(..hosts)));
         self.numbered.with_hosts(|addresses| {
             let [sender, receiver] = addresses.map(|address| host_of[address]);
