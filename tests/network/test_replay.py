@@ -258,6 +258,15 @@ def test_replies_that_come_after_time_has_moved_on_are_counted(cleanup, folder):
     assert b"5 of the controller's replies came after simulated time had moved on" in result.stderr
 
 
+def test_a_controller_that_sends_each_packet_back_does_not_hang_the_replay(cleanup, folder):
+    to_table = struct.pack("!IHH4H", 0xFFFFFFFF, 1, 8, 0, 8, 0xFFF9, 0)
+    cleanup(ScriptedController(lambda stream, frame: stream.sendall(raw(1, 13, to_table + frame))))
+    trace = write_pcap(folder / "t.pcap", [udp_frame(1, 2, 3)] * 2, gap=1e6)
+    results = replay(f"{trace} --capacity 5 {CONTROLLER} --controller-delay 1ms")
+    assert results["runs"][0]["packets"] == 2
+    assert "did not become quiet" in str(results["notes"])
+
+
 def test_a_controller_that_goes_away_leaves_the_results_so_far(cleanup, folder):
     cleanup(ScriptedController(lambda _, frame: "close" if frame == udp_frame(1, 2, 3) else None))
     trace = write_pcap(folder / "t.pcap", [udp_frame(1, 2, port) for port in range(6)])

@@ -17,8 +17,8 @@ use crate::replay::flows::Access;
 use crate::replay::outcome::{Details, FlowMisses, Outcome, element};
 use crate::replay::timeline::Timeline;
 
-/// The most waits for the controller between two packets, unless rules time out meanwhile. A
-/// controller that answers every reply with a new request would otherwise never let time move on.
+/// The most waits for the controller that can follow from one packet or one timeout. A controller
+/// that answers every reply with a new request would otherwise never let the replay go on.
 const MAX_ROUNDS: u32 = 100;
 /// While packets only hit, the socket is read this often, so that echo requests are answered.
 const POLL_INTERVAL: Duration = Duration::from_millis(100);
@@ -27,6 +27,8 @@ const POLL_INTERVAL: Duration = Duration::from_millis(100);
 struct Replies {
     arrival: Time,
     messages: Vec<Bytes>,
+    /// The number of waits that have led to them.
+    rounds: u32,
     /// The flow whose miss they answer.
     waiting: Option<Waiting>,
 }
@@ -60,6 +62,7 @@ pub(super) struct ControllerRun {
     open_misses: Vec<u32>,
     /// For each flow, the time up to which its delay has been counted.
     counted_until: Vec<Time>,
+    /// The number of waits that have led to what the switch is doing now.
     rounds: u32,
     last_read: Instant,
     lateness: Lateness,
@@ -213,13 +216,12 @@ impl ControllerRun {
             self.lateness.packet_in(frame, key.clone());
         }
         self.connection.send(&produced.bytes)?;
-        if self.rounds == MAX_ROUNDS {
+        if self.rounds >= MAX_ROUNDS {
             self.incidents.unfinished_waits += 1;
             return Ok(());
         }
         let version = self.switch.version().unwrap_or_default();
         let messages = self.connection.receive_until_quiet(version, expect)?;
-        self.rounds += u32::from(!messages.is_empty());
         self.hold(messages, waiting)
     }
 
@@ -243,7 +245,7 @@ impl ControllerRun {
             MAX_WAITING_BYTES >> 20
         );
         let arrival = self.now + self.controller_delay;
-        self.in_transit.push_back(Replies { arrival, messages, waiting });
+        self.in_transit.push_back(Replies { arrival, messages, rounds: self.rounds + 1, waiting });
         Ok(())
     }
 
@@ -263,17 +265,22 @@ impl ControllerRun {
             let Some(next) = next.filter(|&next| next <= end.max(self.now)) else { return Ok(()) };
             if next > self.now {
                 self.lateness.time_moves_on();
-                self.rounds = 0;
             }
             self.move_to(next);
             match arrival.filter(|&time| time <= self.now).and_then(|_| self.in_transit.pop_front())
             {
-                Some(Replies { messages, waiting, .. }) => {
+                Some(Replies { messages, rounds, waiting, .. }) => {
+                    self.rounds = rounds;
                     self.bytes_in_transit -= messages.iter().map(Bytes::len).sum::<usize>();
                     self.applying.push_back(waiting);
                     self.switch.apply(&messages, self.now);
                 }
-                None => self.switch.tick(self.now),
+                None => {
+                    if self.applying.is_empty() {
+                        self.rounds = 0;
+                    }
+                    self.switch.tick(self.now);
+                }
             }
             self.exchange(&Key::default(), None)?;
         }
