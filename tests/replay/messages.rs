@@ -19,7 +19,7 @@ fn a_flag_that_has_no_effect_is_named() {
         ("--seed 4", "--seed has no effect"),
         ("--flows 4", "--flows is not used"),
         ("--no-optimum", "--no-optimum has no effect"),
-        ("--match tcp_dst", "applies to no packet of the trace: 3 without the field tcp_dst"),
+        ("--match tcp_dst", "applies to no packet of the trace (without the field tcp_dst: 3)"),
     ] {
         let output = replay(folder.path(), &format!("t.pcap --capacity 2 --json {arguments}"));
         assert!(stderr(&output).contains(message), "{arguments}: {}", stderr(&output));

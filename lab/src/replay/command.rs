@@ -84,7 +84,7 @@ impl<'f> Replay<'f> {
     fn warnings_after(&self, measured: &Measured) -> impl Iterator<Item = String> {
         let (totals, rule_match) = (&measured.totals, &self.flags.rule_match);
         let prefix = rule_match.short_ipv6_prefix().filter(|_| totals.has_ipv6);
-        let reasons = totals.skipped.iter().map(|(reason, count)| format!("{count} {reason}"));
+        let reasons = totals.skipped.iter().map(|(reason, count)| format!("{reason}: {count}"));
         let warnings = [
             (totals.without_ports > 0).then(|| {
                 format!(
@@ -102,8 +102,8 @@ impl<'f> Replay<'f> {
             (totals.packets == 0).then(|| match measured.skipped() {
                 0 => "the trace has no packets".to_owned(),
                 _ => format!(
-                    "--match {rule_match} applies to no packet of the trace: {}",
-                    Vec::from_iter(reasons).join(", ")
+                    "--match {rule_match} applies to no packet of the trace ({})",
+                    Vec::from_iter(reasons).join("; ")
                 ),
             }),
             measured

@@ -150,7 +150,7 @@ impl FlowIndex {
             }
         }
         for (field, &packets) in &self.missing {
-            totals.skipped.insert(format!("the trace does not have its {field}"), packets);
+            totals.skipped.insert(format!("the trace does not show {field}"), packets);
         }
         totals
     }

@@ -139,9 +139,11 @@ fn miss_ratio(limited: &[Limited<'_>], replays: &[&Run]) -> Plot {
     if plots.iter().any(|it| it.part.x.is_logarithmic) { plot.log_x() } else { plot }
 }
 
+type Points = Vec<(f64, f64)>;
+
 fn pair_plots(pairs: &[Pair<'_>]) -> [Plot; 2] {
     let shown = &pairs[..pairs.len().min(MAX_SERIES / 2)];
-    let series = |points: fn(&Pair<'_>) -> [Vec<(f64, f64)>; 2]| {
+    let series = |points: fn(&Pair<'_>) -> [Points; 2]| {
         let all = shown.iter().flat_map(|pair| pair.series(pairs.len(), points(pair)));
         group_by(all, |series| series.name.clone())
             .into_iter()

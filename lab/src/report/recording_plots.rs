@@ -122,7 +122,8 @@ fn rate_plot(sources: &[Source<'_>], what: &str, total: fn(TableCounts) -> u64) 
 }
 
 fn message_plot(recordings: &[Recording]) -> Plot {
-    let kinds: [(_, fn(&ControlLoad) -> u64); 2] =
+    type Total = fn(&ControlLoad) -> u64;
+    let kinds: [(_, Total); 2] =
         [("packet-ins", |load| load.packet_ins), ("flow-mods", |load| load.flow_mods)];
     let mut all = Vec::new();
     for Recording { name, network } in recordings {

@@ -200,7 +200,8 @@ impl View<'_> {
     /// returned. An LLDP probe takes longer than one way of the detour.
     pub(super) fn detour_time(&self) -> Duration {
         let ports = self.topology.ports(self.ds).values().filter(|port| port.has_link());
-        let times = ports.map(|port| port.probe_delay().map_or(ASSUMED_DETOUR_TIME, |delay| 2 * delay));
+        let times =
+            ports.map(|port| port.probe_delay().map_or(ASSUMED_DETOUR_TIME, |delay| 2 * delay));
         times.max().unwrap_or(ASSUMED_DETOUR_TIME)
     }
 }

@@ -227,7 +227,8 @@ impl Flows {
         if !layout.has(Column::Packets) {
             summary.warn("no column has the packets of a flow, so each flow has one");
         }
-        if !layout.has(Column::Duration) && !(layout.has(Column::End) && layout.has(Column::Time)) {
+        let has_start_and_end = layout.has(Column::End) && layout.has(Column::Time);
+        if !layout.has(Column::Duration) && !has_start_and_end {
             summary.warn("no column has the duration of a flow, so all its packets come at once");
         }
         let is_whole = |record: &Record| record.start % NANOS_PER_SECOND == 0;

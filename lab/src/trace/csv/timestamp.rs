@@ -167,7 +167,7 @@ impl TimeReader {
     /// Numbers are seconds, unless the first would then be after the year 5000. It is then taken
     /// as milliseconds, microseconds or nanoseconds since 1970.
     fn unit_for(&mut self, billionths: i128) -> i64 {
-        *self.inferred_unit.get_or_insert_with(|| match billionths / 1_000_000_000 {
+        *self.inferred_unit.get_or_insert(match billionths / 1_000_000_000 {
             100_000_000_000_000_000.. => 1,
             100_000_000_000_000.. => 1_000,
             100_000_000_000.. => 1_000_000,
