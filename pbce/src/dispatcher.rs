@@ -8,8 +8,8 @@ use crate::connection::{Io, MultipartProgress, Phase, Purpose};
 use crate::decision::{DecisionEngine, Heuristic};
 use crate::ids::SwitchId;
 use crate::mechanism::{
-    ErrorHandler, FlowStatsReader, Mechanism, Migration, Planner, PortEviction, Recovery,
-    Withdrawal, confirm_messages,
+    ErrorHandler, FlowStatsReader, Mechanism, Migration, Obstacles, Planner, PortEviction,
+    Recovery, Withdrawal, confirm_messages,
 };
 use crate::monitoring::{Monitor, Need, SwitchPort};
 use crate::scheduler::{SentMessage, Step, WithdrawalCause};
@@ -22,6 +22,7 @@ pub(crate) struct Dispatcher {
     engine: DecisionEngine,
     pub(crate) mechanism: Mechanism,
     pub(crate) translator: Translator,
+    pub(crate) obstacles: Obstacles,
 }
 
 impl Dispatcher {
@@ -29,6 +30,7 @@ impl Dispatcher {
         Self {
             monitor: Monitor::new(&settings),
             translator: Translator::new(settings.carrier),
+            obstacles: Obstacles::default(),
             engine: DecisionEngine::new(settings.clone(), heuristic),
             mechanism: Mechanism::new(settings),
         }
@@ -37,8 +39,14 @@ impl Dispatcher {
     pub(crate) fn handle(&mut self, event: Event, io: &mut Io) {
         match event {
             Event::Opened(channel) => match io.connections.by_channel(channel) {
-                Some(switch) => io.connections.note_controller_opened(switch),
-                None => io.request_features(channel),
+                Some(switch) => {
+                    io.connections.note_controller_opened(switch);
+                    self.translator.discard_bundles(switch);
+                }
+                None => {
+                    io.connections.note_opened(channel);
+                    io.request_features(channel);
+                }
             },
             Event::Message(channel, message) => self.receive(channel, message, io),
             Event::Drained(channel) => {
@@ -46,13 +54,16 @@ impl Dispatcher {
                     io.scheduler.wake(switch);
                 }
             }
-            Event::Closed(channel, cause) => match io.connections.by_channel(channel) {
-                Some(switch) if io.connections.is_controller_channel(switch, channel) => {
-                    io.connections.note_controller_closed(switch, &cause);
+            Event::Closed(channel, cause) => {
+                io.connections.note_closed(channel, &cause);
+                match io.connections.by_channel(channel) {
+                    Some(switch) if io.connections.is_controller_channel(switch, channel) => {
+                        io.connections.note_controller_closed(switch, &cause);
+                    }
+                    Some(switch) => self.disconnect(switch, &cause, io),
+                    None => {}
                 }
-                Some(switch) => self.disconnect(switch, &cause, io),
-                None => tracing::info!("a connection that serves no switch has ended: {cause}"),
-            },
+            }
             Event::Tick => {
                 self.mechanism.expire_rules(io);
                 io.scheduler.fire_timers(io.now());
@@ -89,10 +100,16 @@ impl Dispatcher {
     }
 
     fn receive_from_switch(&mut self, switch: SwitchId, message: &Message, io: &mut Io) {
-        let Self { monitor, engine, mechanism, translator } = self;
+        let Self { monitor, engine, mechanism, translator, .. } = self;
         io.connections.switch_mut(switch).note_activity();
         let (xid, request) = (message.xid(), io.forwarded_request(switch, message));
-        // Of the replies to the controller's requests, the proxy needs to read only role replies.
+        // Of the replies to the controller's requests, only roles and errors concern the proxy.
+        if request.is_some()
+            && message.kind() == MessageType::Error
+            && let Some(FromSwitch::Error(error, data)) = message.from_switch()
+        {
+            io.note_refusal(switch, error, &data);
+        }
         let is_of_interest = request.is_none() || message.kind() == MessageType::Other;
         match is_of_interest.then(|| message.from_switch()).flatten() {
             Some(FromSwitch::PacketIn(packet)) if monitor.topology.is_probe(&packet.frame) => {
@@ -104,7 +121,10 @@ impl Dispatcher {
                 translator.receive_packet_in(switch, message, packet, mechanism, topology, io);
             }
             Some(FromSwitch::FlowRemoved(entry, reason)) if entry.table == TableId::FIRST => {
-                mechanism.receive_flow_removed(switch, &entry, reason, io);
+                match translator.early_removals(switch) {
+                    Some(early) => early.push((entry, reason)),
+                    None => mechanism.receive_flow_removed(switch, &entry, reason, io),
+                }
             }
             Some(FromSwitch::FlowRemoved(mut rule, reason)) => {
                 rule.settings.flags = FlowFlags::SEND_FLOW_REM;
@@ -125,11 +145,16 @@ impl Dispatcher {
                 let progress = connection.receive_multipart(xid, part, has_more);
                 self.receive_multipart(switch, progress, io);
             }
-            Some(FromSwitch::Error(error, _)) => {
+            Some(FromSwitch::Error(error, data)) => {
+                io.connections.switch_mut(switch).note_bundle_error(xid, error, &data);
                 ErrorHandler { switch, error, mechanism, monitor, engine, io }.handle(xid);
             }
             other => {
-                if let Some(FromSwitch::Role(role)) = other {
+                let role = match other {
+                    Some(FromSwitch::Role(role)) => Some(role),
+                    _ => message.role_in_extension(),
+                };
+                if let Some(role) = role {
                     io.connections.set_role(switch, role);
                 }
                 match request {
@@ -137,10 +162,11 @@ impl Dispatcher {
                         io.relay(switch, request.xid, message);
                     }
                     // An event that the proxy cannot decode does not concern one of its entries.
-                    None if matches!(
-                        message.kind(),
-                        MessageType::PacketIn | MessageType::FlowRemoved
-                    ) =>
+                    None if role.is_some()
+                        || matches!(
+                            message.kind(),
+                            MessageType::PacketIn | MessageType::FlowRemoved
+                        ) =>
                     {
                         io.relay(switch, xid, message);
                     }
@@ -151,7 +177,7 @@ impl Dispatcher {
     }
 
     fn receive_multipart(&mut self, switch: SwitchId, progress: MultipartProgress, io: &mut Io) {
-        let Self { monitor, engine, mechanism, translator } = self;
+        let Self { monitor, engine, mechanism, translator, .. } = self;
         let (body, request) = match progress {
             MultipartProgress::Complete { body, request } => (body, request),
             MultipartProgress::Nothing => return,
@@ -208,6 +234,7 @@ impl Dispatcher {
         self.monitor.add_switch(switch);
         self.engine.reset_switch(switch);
         self.mechanism.add_switch(switch);
+        self.obstacles.reset_switch(switch);
         self.translator.reset_switch(switch);
         Some(switch)
     }
@@ -263,7 +290,7 @@ impl Dispatcher {
     fn run(&mut self, switch: SwitchId, io: &mut Io) {
         while io.connections.phase(switch) != Phase::Offline && !io.scheduler.is_paused(switch) {
             if io.scheduler.awaits_reply(switch) {
-                let Self { monitor, engine, mechanism, translator } = self;
+                let Self { monitor, engine, mechanism, translator, .. } = self;
                 if !translator.handle_next(switch, mechanism, engine, &mut monitor.topology, io) {
                     return;
                 }
@@ -272,7 +299,7 @@ impl Dispatcher {
             } else if !io.connections.is_serving(switch) {
                 return;
             } else if !io.scheduler.refill(switch) {
-                let Self { monitor, engine, mechanism, translator } = self;
+                let Self { monitor, engine, mechanism, translator, .. } = self;
                 if io.scheduler.is_withdrawing(switch)
                     && !mechanism.tables().has_retired_rules(switch)
                 {
@@ -291,6 +318,7 @@ impl Dispatcher {
         match step {
             Step::Barrier => io.barrier(ds),
             Step::Decide => {
+                self.obstacles.check(ds, mechanism, topology, io);
                 PortEviction::new(ds, mechanism, topology, io).run_decision_cycle(engine)
             }
             Step::Withdraw { es, cause: WithdrawalCause::ConflictingRule } => {
@@ -305,6 +333,15 @@ impl Dispatcher {
             Step::Plan => Planner { ds, mechanism, engine, topology, io }.plan(),
             Step::PlanAgain => io.scheduler.replan_running(ds),
             Step::FollowStrays => mechanism.follow_strays(ds, topology, io),
+            Step::ResumeMessage => {
+                self.translator.resume_commit(
+                    ds,
+                    mechanism,
+                    engine,
+                    &mut self.monitor.topology,
+                    io,
+                );
+            }
             Step::Migrate(step) => Migration { ds, mechanism, topology, io }.run(step),
             Step::DeleteRetiredRules => {
                 Migration { ds, mechanism, topology, io }.delete_retired_rules();

@@ -83,6 +83,6 @@ pub use decision::{
     Snapshot, TableSnapshot,
 };
 #[doc(hidden)]
-pub use obstacle::Obstacle;
+pub use obstacle::{Obstacle, Unrelieved};
 pub use proxy::{Delegation, Proxy};
 pub use settings::{Capacity, MetadataTransport, Policy, Settings};

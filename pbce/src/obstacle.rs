@@ -1,6 +1,9 @@
 //! The reasons for which a rule stays in a table that the proxy should relieve.
 
+use std::collections::BTreeMap;
 use std::fmt;
+
+use switch::Dpid;
 
 /// Why a rule is not delegated. A rule with several reasons counts under the first that applies.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -74,5 +77,31 @@ impl Obstacle {
 impl fmt::Display for Obstacle {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.write_str(self.words()[1])
+    }
+}
+
+/// A switch whose table 0 has stayed above the delegation threshold at some time.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Unrelieved {
+    /// The switch.
+    pub switch: Dpid,
+    /// The decision cycles for which it has done so, in all.
+    pub cycles: u64,
+    /// The controller's rules in the table, by their reason for staying, when last counted.
+    pub rules: BTreeMap<Obstacle, usize>,
+}
+
+impl Unrelieved {
+    pub(crate) fn new(switch: Dpid) -> Self {
+        Self { switch, cycles: 0, rules: BTreeMap::new() }
+    }
+}
+
+/// The text lists the counts.
+impl fmt::Display for Unrelieved {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let counts = self.rules.iter().map(|(obstacle, count)| format!("{count} {obstacle}"));
+        f.write_str(&counts.collect::<Vec<_>>().join("; "))
     }
 }

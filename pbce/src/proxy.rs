@@ -2,11 +2,12 @@
 
 use controller::ConnectPoint;
 use controller::runtime::{ChannelId, Channels, Event, Program};
-use switch::{Dpid, Time};
+use switch::{Dpid, TableId, Time};
 
 use crate::connection::{Connections, Io};
 use crate::decision::{DecisionPolicy, Heuristic, UserPolicy, heuristic_for};
 use crate::dispatcher::Dispatcher;
+use crate::obstacle::Unrelieved;
 use crate::scheduler::Scheduler;
 use crate::settings::Settings;
 
@@ -76,6 +77,22 @@ impl Proxy {
     /// the room and they fitted nowhere else.
     pub fn deleted_rules(&self) -> u64 {
         self.dispatcher.mechanism.deleted_rules()
+    }
+
+    /// Returns the switches whose table 0 the proxy has at some time failed to relieve.
+    #[doc(hidden)]
+    pub fn unrelieved_tables(&self) -> Vec<Unrelieved> {
+        self.dispatcher.obstacles.reports().cloned().collect()
+    }
+
+    /// Returns the tables other than table 0 that have refused a rule for lack of room.
+    #[doc(hidden)]
+    pub fn other_full_tables(&self) -> Vec<(Dpid, TableId)> {
+        let tables = |switch| {
+            let dpid = self.connections.dpid(switch);
+            self.connections.full_tables(switch).map(move |table| (dpid, table))
+        };
+        self.connections.ids().flat_map(tables).collect()
     }
 
     /// Returns whether any switch has ever connected.

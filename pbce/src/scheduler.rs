@@ -25,6 +25,8 @@ pub(crate) enum Step {
     PlanAgain,
     /// Gives shared rules the ports on which their packets have lately arrived.
     FollowStrays,
+    /// Continues a bundle's commit, ahead of any plan that is due.
+    ResumeMessage,
     Migrate(MigrationStep),
     DeleteRetiredRules,
     Decide,

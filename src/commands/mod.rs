@@ -15,5 +15,6 @@ pub(crate) mod report;
 pub(crate) mod run;
 pub(crate) mod switch;
 pub(crate) mod tables;
+mod tls;
 pub(crate) mod top;
 pub(crate) mod trace;

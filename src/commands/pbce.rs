@@ -5,10 +5,11 @@ use std::process::ExitCode;
 use std::time::Duration;
 
 use anyhow::Result;
-use controller::runtime::{Process, Server};
+use controller::runtime::{Process, Server, ServerTls};
 use ofagent::transport::Target;
 use pbce::Proxy;
 
+use super::tls::{ControllerTlsFlags, TlsFlags};
 use lab::experiments::{Tuning, TuningFlags};
 
 /// How long the proxy runs without a switch before it warns of that.
@@ -20,12 +21,12 @@ const FIRST_SWITCH_TIMEOUT: Duration = Duration::from_secs(10);
 Example:
   flowswitch pbce --listen ptcp:6652 --controller tcp:127.0.0.1:6653 --threshold 150")]
 pub(crate) struct Arguments {
-    /// Where switches connect: ptcp:PORT[:IP] or punix:PATH
+    /// Where switches connect: ptcp:PORT[:IP], pssl:PORT[:IP] or punix:PATH
     // The default is below 6653, because Mininet gives the ports from 6654 up to its switches.
     #[arg(long, value_name = "TARGET", default_value = "ptcp:6652:127.0.0.1")]
     listen: Target,
 
-    /// The OpenFlow 1.3 controller: tcp:HOST[:PORT] or unix:PATH
+    /// The OpenFlow 1.3 controller: tcp:HOST[:PORT], ssl:HOST[:PORT] or unix:PATH
     #[arg(long, value_name = "TARGET")]
     controller: Target,
 
@@ -40,6 +41,12 @@ pub(crate) struct Arguments {
 
     #[command(flatten)]
     tuning: TuningFlags,
+
+    #[command(flatten)]
+    tls: TlsFlags,
+
+    #[command(flatten)]
+    controller_tls: ControllerTlsFlags,
 }
 
 impl Arguments {
@@ -55,7 +62,12 @@ impl Arguments {
         let mut stop_signals = crate::runtime::StopSignals::listen()?;
         let (listen, controller) = (&self.listen, &self.controller);
         let process = Process::new(super::python_policies::proxy(settings, &self.tuning)?);
-        let server = Server::start(process, listen, Some(controller.clone()))?;
+        self.tls.warn_if_unused(&[listen, controller]);
+        let tls = ServerTls {
+            listen: self.tls.load(listen)?,
+            upstream: self.controller_tls.load(controller, &self.tls)?,
+        };
+        let server = Server::start_with_tls(process, listen, Some(controller.clone()), tls)?;
         tracing::info!("listening on {listen}, for switches whose controller is at {controller}");
 
         let warn_if_no_switch = |proxy: &mut Proxy| {

@@ -13,3 +13,5 @@ pub use channels::{ChannelId, Channels, Traffic};
 pub use process::Process;
 pub use program::{Event, MAX_PORTS, Program, TOO_MANY_PORTS};
 pub use server::Server;
+#[doc(hidden)]
+pub use server::ServerTls;

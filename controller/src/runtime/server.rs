@@ -9,7 +9,7 @@ use std::rc::Rc;
 use std::task::Poll;
 use std::time::Duration;
 
-use ofagent::transport::{Listener, Stream, Target, connect};
+use ofagent::transport::{Listener, Stream, Target, Tls, connect};
 use switch::Time;
 use switch::port::{instant, now};
 use tokio::io::{AsyncReadExt, AsyncWrite};
@@ -22,14 +22,26 @@ use super::process::Process;
 
 /// The most connections that may be open at once.
 const MAX_CONNECTIONS: usize = 16_384;
+/// How long connecting, with any TLS handshake, may take.
 const CONNECT_TIMEOUT: Duration = Duration::from_secs(5);
 /// How long a socket is left unread before the program is asked again whether it wants input.
 const READ_PAUSE: Duration = Duration::from_millis(2);
+const CLOSED_BY_PEER: &str = "the peer closed the connection";
+
+/// The keys and certificates for a server's two kinds of connection.
+#[derive(Default)]
+pub struct ServerTls {
+    /// Those for the switches that connect to it.
+    pub listen: Option<Tls>,
+    /// Those for the controller that a proxy connects to.
+    pub upstream: Option<Tls>,
+}
 
 struct Shared {
     process: RefCell<Process>,
     /// The controller that a proxy connects to.
     upstream: Option<Target>,
+    tls: ServerTls,
     /// Each connection's task is notified when its channel has output or has been closed.
     writers: RefCell<BTreeMap<ChannelId, Rc<Notify>>>,
     /// The timer's task is notified when `deadline` has moved earlier.
@@ -44,12 +56,29 @@ pub struct Server(Rc<Shared>);
 impl Server {
     /// Listens on `listen`. [`Channels::connect`](super::Channels::connect) connects to `upstream`.
     pub fn start(process: Process, listen: &Target, upstream: Option<Target>) -> io::Result<Self> {
-        if let Some(target) =
-            [listen].into_iter().chain(&upstream).find(|target| target.is_encrypted())
+        Self::start_with_tls(process, listen, upstream, ServerTls::default())
+    }
+
+    /// Does the same as [`Self::start`], for targets that may be `pssl:` and `ssl:`.
+    #[doc(hidden)]
+    pub fn start_with_tls(
+        process: Process,
+        listen: &Target,
+        upstream: Option<Target>,
+        mut tls: ServerTls,
+    ) -> io::Result<Self> {
+        for (target, keys) in
+            [(Some(listen), &mut tls.listen), (upstream.as_ref(), &mut tls.upstream)]
         {
-            return Err(io::Error::other(format!(
-                "cannot use {target}: controller apps and the proxy do not support TLS (use TCP or a Unix socket)"
-            )));
+            match target.filter(|target| target.is_encrypted()) {
+                Some(target) if keys.is_none() => {
+                    return Err(io::Error::other(format!(
+                        "{target} needs a private key, a certificate and a CA certificate"
+                    )));
+                }
+                Some(_) => {}
+                None => *keys = None,
+            }
         }
         if let Some(target) = upstream.as_ref().filter(|target| target.is_passive()) {
             return Err(io::Error::other(format!(
@@ -60,6 +89,7 @@ impl Server {
         let shared = Rc::new(Shared {
             process: process.into(),
             upstream,
+            tls,
             writers: RefCell::default(),
             timer: Notify::new(),
             deadline: Cell::new(None),
@@ -131,7 +161,7 @@ impl Shared {
                     tracing::warn!("refused a connection: {MAX_CONNECTIONS} are open already")
                 }
                 Ok(stream) => {
-                    self.spawn(self.clone().serve(self.work(Process::accept), Ok(stream)))
+                    self.spawn(self.clone().serve_switch(self.work(Process::accept), stream))
                 }
                 // The usual cause is that no file descriptors are left. Retrying at once would use
                 // a whole core.
@@ -143,22 +173,41 @@ impl Shared {
         }
     }
 
-    async fn connect_upstream(self: Rc<Self>, id: ChannelId) {
-        let stream = match &self.upstream {
-            Some(target) => timeout(CONNECT_TIMEOUT, connect(target))
-                .await
-                .unwrap_or_else(|elapsed| Err(elapsed.into())),
-            None => Err(io::Error::other("there is no controller to connect to")),
+    async fn serve_switch(self: Rc<Self>, id: ChannelId, stream: Stream) {
+        let handshake = async {
+            match &self.tls.listen {
+                Some(tls) => tls.accept(stream).await.map_err(handshake_error),
+                None => Ok(stream),
+            }
         };
-        self.serve(id, stream).await;
+        self.serve(id, handshake).await;
     }
 
-    async fn serve(self: Rc<Self>, id: ChannelId, stream: io::Result<Stream>) {
+    async fn connect_upstream(self: Rc<Self>, id: ChannelId) {
+        let connecting = async {
+            let Some(target) = &self.upstream else {
+                return Err(io::Error::other("there is no controller to connect to"));
+            };
+            let stream = connect(target).await?;
+            match &self.tls.upstream {
+                Some(tls) => tls.connect(stream).await.map_err(handshake_error),
+                None => Ok(stream),
+            }
+        };
+        self.serve(id, connecting).await;
+    }
+
+    async fn serve(
+        self: &Rc<Self>,
+        id: ChannelId,
+        connecting: impl Future<Output = io::Result<Stream>>,
+    ) {
         let wakeup = Rc::new(Notify::new());
         self.writers.borrow_mut().insert(id, wakeup.clone());
-        let cause = match stream {
-            Ok(stream) => self.transfer(id, stream, &wakeup).await,
-            Err(error) => error.to_string(),
+        let cause = match timeout(CONNECT_TIMEOUT, connecting).await {
+            Ok(Ok(stream)) => self.transfer(id, stream, &wakeup).await,
+            Ok(Err(error)) => error.to_string(),
+            Err(_) => format!("the connection was not ready within {CONNECT_TIMEOUT:?}"),
         };
         self.writers.borrow_mut().remove(&id);
         self.work(|process, now| process.disconnect(id, &cause, now));
@@ -176,7 +225,11 @@ impl Shared {
                     return Poll::Pending;
                 };
                 let written = match channel.output() {
-                    [] => Poll::Pending,
+                    // TLS may still hold some of what has been written.
+                    [] => match Pin::new(&mut writer).poll_flush(context) {
+                        Poll::Ready(Err(error)) => Poll::Ready(Err(error)),
+                        _ => Poll::Pending,
+                    },
                     output => Pin::new(&mut writer).poll_write(context, output),
                 };
                 channel.closed().map_or(written, |cause| Poll::Ready(Err(io::Error::other(cause))))
@@ -188,7 +241,7 @@ impl Shared {
                     Err(error) => return error.to_string(),
                 },
                 read = reader.read(&mut input), if wants_input => match read {
-                    Ok(0) => return "the peer closed the connection".to_owned(),
+                    Ok(0) => return CLOSED_BY_PEER.to_owned(),
                     Ok(length) => {
                         self.work(|process, now| process.receive(id, &input[..length], now));
                         // A full buffer means that this peer has more to send. The other
@@ -197,6 +250,10 @@ impl Shared {
                             tokio::task::yield_now().await;
                         }
                     }
+                    // Open vSwitch ends a TLS connection without the alert that announces that.
+                    Err(error) if error.kind() == io::ErrorKind::UnexpectedEof => {
+                        return CLOSED_BY_PEER.to_owned();
+                    }
                     Err(error) => return error.to_string(),
                 },
                 () = wakeup.notified() => {}
@@ -204,4 +261,8 @@ impl Shared {
             }
         }
     }
+}
+
+fn handshake_error(error: io::Error) -> io::Error {
+    io::Error::new(error.kind(), format!("the TLS handshake failed: {error}"))
 }

@@ -6,7 +6,7 @@ mod settings;
 mod state;
 mod status;
 
-pub(crate) use bundles::BundledRequest;
+pub(crate) use bundles::{BundledRequest, Bundles};
 pub use settings::ConnectionSettings;
 pub(crate) use state::{Connection, PartialRequest};
 pub use status::{ConnectionId, ConnectionStatus, Role};

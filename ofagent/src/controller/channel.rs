@@ -226,18 +226,17 @@ impl Channel {
         self.write(|out| message.put(out, xid));
     }
 
-    /// Forwards a message from another channel with a new xid. If it is an error, the refused
-    /// message inside it gets that xid too.
+    /// Forwards a message from another channel with a new xid. If it is an error or adds to a
+    /// bundle, the message inside it gets that xid too.
     pub fn forward(&mut self, xid: u32, message: &Message) {
-        const INNER_XID: usize = 16;
         let start = self.output.len();
         self.write(|out| {
             _ = out.slice(&message.bytes[..4]).u32(xid).slice(&message.bytes[HEADER_LEN..])
         });
-        let inner_xid = self.output.get_mut(start + INNER_XID..start + INNER_XID + 4);
-        if let Some(inner_xid) = inner_xid.filter(|old| {
-            message.kind() == MessageType::Error && **old == message.bytes[4..HEADER_LEN]
-        }) {
+        let inner_xid = message
+            .inner_xid_offset()
+            .and_then(|at| self.output.get_mut(start + at..start + at + 4));
+        if let Some(inner_xid) = inner_xid.filter(|old| **old == message.bytes[4..HEADER_LEN]) {
             inner_xid.copy_from_slice(&xid.to_be_bytes());
         }
     }

@@ -5,12 +5,15 @@
 //! [`ToSwitch`] or a [`FromSwitch`].
 
 mod channel;
+mod extension;
 mod from_switch;
 mod message;
 mod statistics;
 mod to_switch;
 
 pub use channel::{Channel, MessageCounts};
+#[doc(hidden)]
+pub use extension::{BundleTask, Commit, Extension, OpenBundles};
 pub use from_switch::{ErrorCode, FromSwitch, PacketIn};
 pub use message::{Message, MessageType};
 pub use statistics::{FlowStats, StatsReply, StatsRequest};

@@ -51,7 +51,7 @@ fn refuse_properties(reader: &mut Reader<'_>) -> Result<(), OfpError> {
     Err(OfpError::for_property(property))
 }
 
-pub(super) fn read_control(
+pub(crate) fn read_control(
     mut reader: Reader<'_>,
 ) -> Result<(BundleCommand, BundleHeader), OfpError> {
     use BundleCommand::{Close, Commit, Discard, Open};
@@ -62,7 +62,7 @@ pub(super) fn read_control(
 }
 
 /// Reads an add whose own xid is `xid`, and returns the bundle and the inner message.
-pub(super) fn read_add(
+pub(crate) fn read_add(
     mut reader: Reader<'_>,
     xid: u32,
 ) -> Result<(BundleHeader, &[u8]), OfpError> {

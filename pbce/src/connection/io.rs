@@ -5,7 +5,7 @@ use controller::runtime::{ChannelId, Channels};
 use ofagent::controller::{
     Channel, ErrorCode, FromSwitch, Message, MessageType, StatsRequest, ToSwitch,
 };
-use switch::{Dpid, FlowFlags, FlowInfo, FlowRemovedReason, Time};
+use switch::{Dpid, FlowFlags, FlowInfo, FlowRemovedReason, TableId, Time};
 
 use super::registry::Connections;
 use super::to_controller::AsyncMessage;
@@ -171,6 +171,31 @@ impl<'a> Io<'a> {
     pub(crate) fn send_error(&mut self, switch: SwitchId, request: &Message, error: ErrorCode) {
         let message = FromSwitch::Error(error, Bytes::copy_from_slice(request.bytes()));
         self.send_to_controller(switch, request.xid(), &message);
+    }
+
+    /// Takes note of a switch's error for a controller's message, of which `request` is the start.
+    pub(crate) fn note_refusal(&mut self, switch: SwitchId, error: ErrorCode, request: &[u8]) {
+        // This is where `struct ofp_flow_mod` has its `table_id`.
+        let table = request.get(24).and_then(|&number| TableId::new(number));
+        if let Some(table) = table.filter(|_| error == ErrorCode::TABLE_FULL) {
+            self.connections.note_full_table(switch, table);
+        }
+    }
+
+    /// Logs, once, that a switch has refused to open or commit a bundle.
+    pub(crate) fn note_refused_bundle(
+        &mut self,
+        switch: SwitchId,
+        ErrorCode(kind, code): ErrorCode,
+    ) {
+        let has_logged = &mut self.connections.controller_mut(switch).has_logged_refused_bundle;
+        if !std::mem::replace(has_logged, true) {
+            tracing::warn!(
+                switch = %self.dpid(switch),
+                "the switch refused a bundle as a whole, with OpenFlow error type {kind}, code \
+                 {code} (check that it supports bundles in OpenFlow 1.3)"
+            );
+        }
     }
 
     /// Answers the flow-mod with this number with one error, however many of its rules fail.

@@ -9,5 +9,5 @@ pub(crate) use io::Io;
 pub(crate) use registry::{Connections, Phase};
 pub(crate) use to_controller::{AsyncMessage, with_needed_reasons};
 pub(crate) use to_switch::{
-    FinalCounters, MultipartProgress, Purpose, RequestInfo, Unconfirmed, table_0_dump,
+    BundleError, FinalCounters, MultipartProgress, Purpose, RequestInfo, Unconfirmed, table_0_dump,
 };

@@ -1,11 +1,11 @@
 //! The switches that the proxy knows, and the two connections of each.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::ops::Range;
 
 use controller::runtime::{ChannelId, Channels};
 use ofagent::Role;
-use switch::{Dpid, Time};
+use switch::{Dpid, TableId, Time};
 
 use super::to_controller::ControllerConnection;
 use super::to_switch::SwitchConnection;
@@ -13,6 +13,7 @@ use crate::ids::{PerSwitch, SwitchId};
 
 /// The most datapath ids that one proxy serves during its life.
 const MAX_SWITCHES: usize = 16_384;
+const MAX_LOGGED_FAILURES: usize = 32;
 
 /// How far a switch has come since it connected.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -36,6 +37,8 @@ struct Switch {
     phase: Phase,
     to_switch: SwitchConnection,
     to_controller: ControllerConnection,
+    /// The tables other than table 0 that have refused a rule for lack of room.
+    full_tables: BTreeSet<TableId>,
 }
 
 #[derive(Default)]
@@ -45,6 +48,10 @@ pub(crate) struct Connections {
     /// The switch that each channel serves, whether it leads to the switch or to the controller.
     by_channel: BTreeMap<ChannelId, SwitchId>,
     has_reached_controller: bool,
+    /// The channels that lead to the controller, or whose peer has agreed on the version.
+    established: BTreeSet<ChannelId>,
+    /// The latest causes for which switches could not connect. Each is logged once.
+    logged_failures: BTreeSet<String>,
 }
 
 impl Connections {
@@ -127,7 +134,47 @@ impl Connections {
             let channel = channels.connect();
             self.controller_mut(switch).channel = Some(channel);
             self.by_channel.insert(channel, switch);
+            self.established.insert(channel);
         }
+    }
+
+    pub(crate) fn note_opened(&mut self, channel: ChannelId) {
+        self.established.insert(channel);
+    }
+
+    /// Forgets a channel, and logs why it has closed if it serves no switch.
+    pub(crate) fn note_closed(&mut self, channel: ChannelId, cause: &str) {
+        if self.established.remove(&channel) {
+            if self.by_channel(channel).is_none() {
+                tracing::info!("a connection that serves no switch has ended: {cause}");
+            }
+            return;
+        }
+        if self.logged_failures.len() == MAX_LOGGED_FAILURES {
+            self.logged_failures.clear();
+        }
+        if self.logged_failures.insert(cause.to_owned()) {
+            tracing::warn!(
+                "a switch could not connect: {cause} (the proxy speaks only OpenFlow 1.3, and uses \
+                 TLS if and only if it listens on pssl:)"
+            );
+        }
+    }
+
+    /// Logs that a table is full, once, unless it is table 0.
+    pub(super) fn note_full_table(&mut self, switch: SwitchId, table: TableId) {
+        if table != TableId::FIRST && self.switches[switch].full_tables.insert(table) {
+            tracing::warn!(
+                switch = %self.dpid(switch),
+                "table {} is full and refuses rules, and the proxy delegates only those of table 0 \
+                 (give it more room, or have the controller use table 0)",
+                table.get()
+            );
+        }
+    }
+
+    pub(crate) fn full_tables(&self, switch: SwitchId) -> impl Iterator<Item = TableId> {
+        self.switches[switch].full_tables.iter().copied()
     }
 
     pub(crate) fn note_controller_opened(&mut self, switch: SwitchId) {

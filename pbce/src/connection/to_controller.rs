@@ -42,6 +42,7 @@ pub(crate) struct ControllerConnection {
     is_slave: bool,
     /// The number of the controller's last message that the proxy answered with an error.
     pub(super) last_refused: Option<u64>,
+    pub(super) has_logged_refused_bundle: bool,
 }
 
 impl ControllerConnection {

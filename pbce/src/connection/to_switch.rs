@@ -6,12 +6,13 @@
 use std::collections::VecDeque;
 use std::time::Duration;
 
+use bytes::Bytes;
 use controller::runtime::{ChannelId, Channels};
 use flowtable::Match;
-use ofagent::controller::{Message, StatsReply, StatsRequest, ToSwitch};
+use ofagent::controller::{ErrorCode, Message, StatsReply, StatsRequest, ToSwitch};
 use switch::{Count, Time};
 
-use crate::ids::{CopyId, Key, MAX_RULES, RuleVersion, SwitchId, table_0_filter};
+use crate::ids::{CopyId, HashMap, Key, MAX_RULES, RuleVersion, SwitchId, table_0_filter};
 
 /// After this many messages a barrier is sent, only so that they can be forgotten.
 const BARRIER_INTERVAL: u64 = 4096;
@@ -40,6 +41,8 @@ pub(crate) enum Purpose {
     Barrier { waiter: SwitchId },
     /// The message requests the counters of a copy that is about to be overwritten.
     FinalCounters { copy: CopyId, key: Box<Key> },
+    /// The message serves the controller's bundle, or its message at this position.
+    Bundled { position: Option<usize> },
     /// The message is an `OFPT_MULTIPART_REQUEST` of the proxy's own.
     Multipart(Box<MultipartRequest>),
 }
@@ -121,6 +124,21 @@ pub(crate) enum MultipartProgress {
     },
 }
 
+/// An error for a message that serves the controller's bundle.
+pub(crate) struct BundleError {
+    /// The position in that bundle of the message that has failed, if one has.
+    pub(crate) position: Option<usize>,
+    pub(crate) code: ErrorCode,
+    /// The experimenter's id, if the error's type is `OFPET_EXPERIMENTER`. Otherwise it is empty.
+    pub(crate) experimenter: Bytes,
+}
+
+impl BundleError {
+    pub(crate) fn of(position: usize, code: ErrorCode) -> Self {
+        Self { position: Some(position), code, experimenter: Bytes::new() }
+    }
+}
+
 /// A message that no barrier has confirmed yet.
 pub(crate) struct Unconfirmed {
     pub(crate) serial: u64,
@@ -137,6 +155,14 @@ pub(crate) struct SwitchConnection {
     last_barrier: u64,
     /// The time from which a barrier reply has been outstanding and the switch has sent nothing.
     silent_since: Option<Time>,
+    /// The first error for a message with [`Purpose::Bundled`], until it is taken.
+    pub(crate) bundle_error: Option<BundleError>,
+    /// For the xid of each message in the open bundle, its [`Purpose::Bundled`] position. The error
+    /// for such a message may come at the commit, after a barrier has confirmed the message.
+    pub(crate) bundle_positions: HashMap<u32, usize>,
+    /// Whether the changes of a bundle that the switch has committed are being recorded. Their
+    /// flow-mods get serial numbers, and are not sent.
+    pub(crate) is_replaying: bool,
 }
 
 impl SwitchConnection {
@@ -147,6 +173,10 @@ impl SwitchConnection {
         purpose: Purpose,
         channels: &mut Channels,
     ) -> u64 {
+        if self.is_replaying {
+            self.next_xid(purpose);
+            return self.last_serial;
+        }
         self.send_barrier_if_due(channels);
         if let Some(channel) = self.channel.and_then(|id| channels.get(id)) {
             channel.send_to_switch(self.next_xid(purpose), message);
@@ -165,6 +195,10 @@ impl SwitchConnection {
         purpose: Purpose,
         channels: &mut Channels,
     ) -> u64 {
+        if self.is_replaying {
+            self.next_xid(purpose);
+            return self.last_serial;
+        }
         self.send_barrier_if_due(channels);
         if let Some(channel) = self.channel.and_then(|id| channels.get(id)) {
             channel.forward(self.next_xid(purpose), message);
@@ -180,8 +214,11 @@ impl SwitchConnection {
     }
 
     fn next_xid(&mut self, purpose: Purpose) -> u32 {
-        self.unconfirmed.push_back(purpose);
         self.last_serial += 1;
+        if let Purpose::Bundled { position: Some(position) } = purpose {
+            self.bundle_positions.insert(self.last_serial as u32, position);
+        }
+        self.unconfirmed.push_back(purpose);
         self.last_serial as u32
     }
 
@@ -202,6 +239,17 @@ impl SwitchConnection {
 
     fn oldest_serial(&self) -> u64 {
         self.last_serial + 1 - self.unconfirmed.len() as u64
+    }
+
+    /// Stores an `OFPT_ERROR` if it is the first for the messages that serve a bundle.
+    pub(crate) fn note_bundle_error(&mut self, xid: u32, code: ErrorCode, data: &Bytes) {
+        const OFPET_EXPERIMENTER: u16 = 0xffff;
+        let position = self.bundle_positions.get(&xid).copied();
+        if position.is_some() || matches!(self.purpose_of(xid), Some(Purpose::Bundled { .. })) {
+            let id_length = if code.0 == OFPET_EXPERIMENTER { data.len().min(4) } else { 0 };
+            let experimenter = data.slice(..id_length);
+            self.bundle_error.get_or_insert(BundleError { position, code, experimenter });
+        }
     }
 
     /// Takes the message that an `OFPT_ERROR` with this xid refuses.

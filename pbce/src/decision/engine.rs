@@ -31,8 +31,6 @@ struct SwitchState {
     grace: u32,
     /// Whether `make_room` has failed in this decision cycle. It is not tried again for each rule.
     has_failed_to_make_room: bool,
-    /// Whether the last decision had [`Outcome::CannotEvict`], which is logged when it starts.
-    cannot_evict: bool,
     has_logged_unreachable_threshold: bool,
     has_logged_held_elephant: bool,
 }
@@ -63,23 +61,7 @@ impl DecisionEngine {
         let state = &mut self.switches[switch.id()];
         state.grace = state.grace.saturating_sub(1);
         let mut decision = Decision::new(switch, &self.settings, &mut state.grace);
-        let outcome = self.heuristic.decide(&mut decision);
-        if outcome == Outcome::CannotEvict && !state.cannot_evict {
-            let cause = if switch.links().is_empty() {
-                "the proxy knows no usable link to another switch"
-            } else {
-                "no neighbour has room, or no rules can move"
-            };
-            tracing::warn!(
-                switch = %switch.dpid(),
-                "table 0 has {} rules, and no port can be evicted: {cause}",
-                switch.table().utilization
-            );
-        }
-        if outcome != Outcome::Delayed {
-            state.cannot_evict = outcome == Outcome::CannotEvict;
-        }
-        outcome
+        self.heuristic.decide(&mut decision)
     }
 
     pub(crate) fn evicts_between_cycles(&self) -> bool {

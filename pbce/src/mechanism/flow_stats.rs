@@ -11,7 +11,7 @@ use crate::decision::DecisionEngine;
 use crate::ids::{Address, CopyId, Key, SwitchId, in_port_of};
 use crate::monitoring::Topology;
 use crate::rewrite::{Annotation, DELEGATED_BASE};
-use crate::tables::{Entry, Location, Owner, PROXY_COOKIE, Pin};
+use crate::tables::{Entry, HOLD_COOKIE, Location, Owner, PROXY_COOKIE, Pin};
 
 /// Compares one switch's flow statistics with the record of its physical table.
 pub(crate) struct FlowStatsReader<'a, 'io> {
@@ -95,7 +95,7 @@ impl FlowStatsReader<'_, '_> {
     fn add_found_entry(&mut self, key: Key, info: FlowInfo) {
         let (switch, annotation) = (self.switch, Annotation::read(&info.instructions));
         let sends_flow_removed = info.settings.flags.contains(FlowFlags::SEND_FLOW_REM);
-        let is_proxy_rule = info.settings.cookie == PROXY_COOKIE;
+        let is_proxy_rule = [PROXY_COOKIE, HOLD_COOKIE].contains(&info.settings.cookie);
         let is_delegated = annotation.is_some_and(|annotation| !annotation.is_raised())
             || (is_proxy_rule && info.priority == DELEGATED_BASE);
         let (location, rule) = match annotation.filter(|annotation| annotation.is_raised()) {

@@ -9,12 +9,14 @@
 //! [`withdrawal`] and [`full_table`] keep it.
 
 mod accounts;
+mod bundle;
 mod delegations;
 mod errors;
 mod flow_stats;
 mod full_table;
 mod migration;
 mod new_rule;
+mod obstacles;
 mod pacing;
 mod placement;
 mod planning;
@@ -30,10 +32,12 @@ mod unclaimed;
 mod view;
 mod withdrawal;
 
+pub(crate) use bundle::{Change, ChangeKind, LocalCommit};
 pub(crate) use errors::{ErrorHandler, confirm_messages};
 pub(crate) use flow_stats::FlowStatsReader;
 pub(crate) use migration::Migration;
 pub(crate) use new_rule::{Buffer, FlowModSource, Modification, Relief, Room};
+pub(crate) use obstacles::Obstacles;
 pub(crate) use planning::Planner;
 pub(crate) use port_eviction::PortEviction;
 pub(crate) use recovery::Recovery;

@@ -231,7 +231,10 @@ pub(super) fn place_alone(view: &View, rule: &Rule) -> Option<Location> {
         return Some(Location::Original);
     }
     let Some(port) = in_port_of(matcher) else { return shared_rules::place_alone(view, rule) };
-    if priority == MAX_PRIORITY || shared_rules::meets_raised_rule(view, &rule.info) {
+    if priority == MAX_PRIORITY
+        || shared_rules::meets_raised_rule(view, &rule.info)
+        || shared_rules::meets_moving_rule(view, &rule.info)
+    {
         return None;
     }
     let Some(eviction) = view.delegations.get(ds, port) else { return Some(Location::Original) };

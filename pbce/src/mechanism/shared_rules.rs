@@ -75,7 +75,7 @@ pub(super) fn obstacle(view: &View, rule: &Rule) -> Option<Obstacle> {
     }
 }
 
-/// Returns whether a shared rule would work on the extension switch for one EvPort's packets.
+/// Returns whether a rule would work on the extension switch for one EvPort's packets.
 pub(super) fn works_on_detour(view: &View, rule: &Rule, eviction: &Eviction) -> bool {
     let mut narrowed = rule.info.clone();
     narrowed.matcher.set(Field::InPort, eviction.ev_port().0.into(), u128::MAX);
@@ -91,7 +91,8 @@ pub(super) fn works_on_detour(view: &View, rule: &Rule, eviction: &Eviction) -> 
             || view.transport == MetadataTransport::Dscp)
         && actions(&narrowed.instructions).all(has_backflow_rule)
         // The delegated rule of a controller's rule with this match would be the same entry.
-        && view.tables.rules.id_of(view.ds, &Key::of(&narrowed)).is_none()
+        && (narrowed.matcher == rule.info.matcher
+            || view.tables.rules.id_of(view.ds, &Key::of(&narrowed)).is_none())
         && eviction.detour.can_delegate(&narrowed)
 }
 
@@ -164,6 +165,15 @@ pub(super) fn meets_raised_rule(view: &View, rule: &FlowInfo) -> bool {
     let mut shared = view.tables.rules.in_range(view.ds, None, below..=below);
     view.delegations.of(view.ds).any(|eviction| eviction.priority == below)
         && shared.any(|(_, other)| other.info.matcher.overlaps(&rule.matcher))
+}
+
+/// Returns whether a new rule would take the stray packets of a shared rule that is about to move.
+pub(super) fn meets_moving_rule(view: &View, rule: &FlowInfo) -> bool {
+    let (rules, above) = (&view.tables.rules, Priority(rule.priority.0.saturating_add(1)));
+    rules.has_learned_ports(view.ds)
+        && rules
+            .in_range(view.ds, None, above..=MAX_PRIORITY)
+            .any(|(_, other)| !other.is_local() && other.info.matcher.overlaps(&rule.matcher))
 }
 
 /// Reduces the locations that the EvPorts' placements give a shared rule, beside

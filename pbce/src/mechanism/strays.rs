@@ -11,6 +11,7 @@ use std::time::Duration;
 use ofagent::controller::{PacketIn, PacketOut, ToSwitch};
 use switch::{Count, PortNo, Time};
 
+use super::full_table::{FullTable, Prospect};
 use super::shared_rules::MAX_LEARNED_PORTS;
 use super::state::Mechanism;
 use crate::connection::{Io, Purpose};
@@ -74,7 +75,7 @@ impl Mechanism {
     /// Adds the ports of recent stray packets to their rules, as far as there is room.
     pub(crate) fn follow_strays(&mut self, ds: SwitchId, topology: &Topology, io: &mut Io) {
         let now = io.now();
-        let mut returning = 0;
+        let (mut returning, mut left) = (0, 0);
         for (id, port) in self.tables.rules.take_requested_ports(ds) {
             let view = self.view(ds, topology, io);
             let Some(rule) = view.tables.rules.get(id).filter(|rule| rule.removal.is_none()) else {
@@ -91,7 +92,9 @@ impl Mechanism {
                 && eviction(port).is_some_and(|it| view.room_for(it) > 0);
             let returns = !fits_on_detour && !waits_for_port && !rule.is_local();
             let free = view.free_entries(ds);
-            if returns && free <= view.eviction_reserve() + returning {
+            let reserve = if view.is_overloaded(ds) { view.eviction_reserve() } else { 0 };
+            if returns && free <= reserve + returning {
+                left += 1;
                 continue;
             }
             let Some(rule) = self.tables.rules.get_mut(id) else { continue };
@@ -105,6 +108,41 @@ impl Mechanism {
                 io.scheduler.replan_running(ds);
             }
         }
+        // The next packets of the rules that did not fit will find this room.
+        if left > 0 {
+            self.is_room_coming(ds, returning + left, topology, io);
+        }
+    }
+
+    /// Has other switches withdraw their delegated rules, if those are why fewer than `wanted`
+    /// entries are free. Returns whether they are doing so.
+    fn is_room_coming(
+        &mut self,
+        ds: SwitchId,
+        wanted: usize,
+        topology: &Topology,
+        io: &mut Io,
+    ) -> bool {
+        let view = self.view(ds, topology, io);
+        view.tables.physical[ds].delegated_entries() > 0
+            && !view.is_overloaded(ds)
+            && FullTable { mechanism: self, topology, io }.make_room_harmlessly(
+                ds,
+                wanted,
+                &mut Vec::new(),
+            ) == Prospect::Coming
+    }
+
+    /// Returns whether the recall of `count` rules must wait until other switches have made room.
+    pub(crate) fn recall_waits(
+        &mut self,
+        ds: SwitchId,
+        count: usize,
+        topology: &Topology,
+        io: &mut Io,
+    ) -> bool {
+        self.is_room_coming(ds, count, topology, io)
+            && FullTable { mechanism: self, topology, io }.may_wait(ds)
     }
 
     /// Has rules migrate backward and stay there until [`Self::end_recall`]. If they do not all

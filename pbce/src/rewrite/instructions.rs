@@ -14,6 +14,13 @@ pub(crate) fn floods(instructions: &Instructions) -> bool {
         .any(|action| matches!(action, Action::Output(PortNo::FLOOD | PortNo::ALL, _)))
 }
 
+/// Returns whether a rule uses a group, a meter or another table, which only its own switch has.
+pub(crate) fn uses_switch_state(instructions: &Instructions) -> bool {
+    instructions.meter.is_some()
+        || instructions.goto.is_some()
+        || actions(instructions).any(|action| matches!(action, Action::Group(_)))
+}
+
 /// Returns whether a match requires `OFPVID_NONE`, which means that the packet has no VLAN tag.
 pub(crate) fn matches_untagged(matcher: &Match) -> bool {
     matcher.exact(Field::VlanVid) == Some(0)

@@ -7,5 +7,5 @@ mod metadata;
 
 pub(crate) use annotation::{Annotation, can_annotate, raised_instructions};
 pub(crate) use delegated_rule::{DELEGATED_BASE, Detour, delegated_priority};
-pub(crate) use instructions::{actions, floods, matches_untagged};
+pub(crate) use instructions::{actions, floods, matches_untagged, uses_switch_state};
 pub(crate) use metadata::Metadata;

@@ -15,7 +15,7 @@ mod virtual_tables;
 
 pub(crate) use flow_tables::FlowTables;
 pub(crate) use physical_table::{Entry, Owner, RemovedEntry};
-pub(crate) use proxy_rule::{MAX_PRIORITY, PROXY_COOKIE, ProxyRule, ProxyRuleKind};
+pub(crate) use proxy_rule::{HOLD_COOKIE, MAX_PRIORITY, PROXY_COOKIE, ProxyRule, ProxyRuleKind};
 pub(crate) use rule::{
     CopyState, Location, PendingFlowMod, Pin, PreviousRule, Rule, TABLE_MISS_COOKIE,
 };

@@ -7,6 +7,8 @@ use crate::ids::Address;
 
 /// The cookie of the proxy's own rules. Its first four bytes are "PBCE" in ASCII.
 pub(crate) const PROXY_COOKIE: u64 = 0x5042_4345_0000_0001;
+/// The cookie of the rule that sends a switch's packets to the proxy during a bundle.
+pub(crate) const HOLD_COOKIE: u64 = PROXY_COOKIE + 2;
 /// The priority of backflow rules and of the discovery rule.
 pub(crate) const MAX_PRIORITY: Priority = Priority(u16::MAX);
 

@@ -25,12 +25,15 @@ impl Request<'_, '_> {
     pub(super) fn recall(&mut self, ids: Vec<RuleId>) -> Recall {
         if ids.is_empty() {
             Recall::Done
-        } else if self.progress.recalled.is_empty() {
+        } else if !self.progress.recalled.is_empty() {
+            Recall::NoRoom
+        } else if self.mechanism.recall_waits(self.switch, ids.len(), self.topology, self.io) {
+            self.io.scheduler.hold_messages(self.switch, self.io.now());
+            Recall::Started
+        } else {
             self.mechanism.recall(self.switch, &ids, self.io);
             self.progress.recalled = ids;
             Recall::Started
-        } else {
-            Recall::NoRoom
         }
     }
 

@@ -2,11 +2,12 @@
 
 use std::collections::VecDeque;
 
-use ofagent::controller::{
-    ErrorCode, FromSwitch, Message, MessageType, PacketIn, StatsReply, ToSwitch,
+use ofagent::controller::{FromSwitch, Message, MessageType, PacketIn, StatsReply, ToSwitch};
+use switch::{
+    Action, FlowFlags, FlowInfo, FlowMod, FlowRemovedReason, Frame, PortNo, TableId, Time,
 };
-use switch::{Action, FlowFlags, FlowMod, Frame, PortNo, TableId, Time};
 
+use super::extension::Extensions;
 use super::fipm::{Fipm, Learners};
 use super::late_rules::LateRules;
 use super::packet_in::{self, BufferPorts, OFPR_NO_MATCH, Origin};
@@ -18,7 +19,7 @@ use crate::ids::{Key, PerSwitch, SwitchId};
 use crate::mechanism::Mechanism;
 use crate::monitoring::{SwitchPort, Topology};
 use crate::settings::MetadataTransport;
-use crate::tables::FlowTables;
+use crate::tables::{FlowTables, HOLD_COOKIE};
 
 /// When this many messages of a controller are waiting, its connection is not read.
 const MAX_WAITING: usize = 1024;
@@ -34,7 +35,7 @@ struct SwitchState {
     awaits_plan: bool,
     late_rules: LateRules,
     buffer_ports: BufferPorts,
-    has_logged_experimenter: bool,
+    extensions: Extensions,
     has_logged_congestion: bool,
 }
 
@@ -72,10 +73,43 @@ impl Translator {
 
     /// Hands a switch's multipart reply to its controller's oldest message, if that asked for one.
     pub(crate) fn receive_reply(&mut self, switch: SwitchId, reply: Option<StatsReply>) {
-        let progress = &mut self.switches[switch].progress;
-        if progress.has_sent_query {
+        let SwitchState { progress, extensions, .. } = &mut self.switches[switch];
+        let of_change = extensions.commit.as_mut().map(|commit| commit.progress());
+        if let Some(progress) = of_change.into_iter().chain([progress]).find(|it| it.has_sent_query)
+        {
             progress.reply = reply;
         }
+    }
+
+    /// Forgets the bundles that a switch's previous connection to the controller left open.
+    pub(crate) fn discard_bundles(&mut self, switch: SwitchId) {
+        self.switches[switch].extensions.bundles = Default::default();
+    }
+
+    /// Returns where a switch's flow-removeds must be kept, while it commits a bundle.
+    pub(crate) fn early_removals(
+        &mut self,
+        switch: SwitchId,
+    ) -> Option<&mut Vec<(FlowInfo, FlowRemovedReason)>> {
+        self.switches[switch].extensions.commit.as_mut()?.early_removals()
+    }
+
+    /// Continues the bundle whose commit request is the oldest message of a switch's controller.
+    pub(crate) fn resume_commit(
+        &mut self,
+        switch: SwitchId,
+        mechanism: &mut Mechanism,
+        engine: &mut DecisionEngine,
+        topology: &mut Topology,
+        io: &mut Io,
+    ) {
+        let SwitchState { waiting, progress, handled, extensions, buffer_ports, .. } =
+            &mut self.switches[switch];
+        let Some(message) = waiting.front() else { return };
+        let (number, fipm) = (*handled, &mut self.fipm);
+        let mut request =
+            Request { switch, message, number, progress, fipm, mechanism, engine, topology, io };
+        extensions.resume(&mut request, buffer_ports);
     }
 
     /// Works on the oldest message of a switch's controller. Returns `false` if there is none, or
@@ -104,18 +138,10 @@ impl Translator {
         {
             return false;
         }
-        if message.is_experimenter() && !std::mem::replace(&mut state.has_logged_experimenter, true)
-        {
-            tracing::warn!(
-                switch = %io.dpid(switch),
-                "the controller sent an experimenter message, such as a bundle; the proxy refuses \
-                 these with an error (have the controller use plain OpenFlow 1.3)"
-            );
-        }
         let (number, progress, fipm) = (state.handled, &mut state.progress, &mut self.fipm);
         let mut request =
             Request { switch, message, number, progress, fipm, mechanism, engine, topology, io };
-        if handle(&mut request, &state.buffer_ports) == Handled::Later {
+        if handle(&mut request, &mut state.extensions, &state.buffer_ports) == Handled::Later {
             return !has_steps;
         }
         mechanism.end_withdrawal(switch);
@@ -155,6 +181,9 @@ impl Translator {
         topology: &mut Topology,
         io: &mut Io,
     ) {
+        if packet.cookie == HOLD_COOKIE {
+            return self.switches[switch].extensions.receive_held_packet(switch, &packet, io);
+        }
         let tables = mechanism.tables();
         let owner = match packet_in::translate(switch, &mut packet, self.transport, tables) {
             Origin::Local => {
@@ -225,12 +254,14 @@ fn can_pass_steps(
     }
 }
 
-fn handle(request: &mut Request, buffer_ports: &BufferPorts) -> Handled {
+fn handle(
+    request: &mut Request,
+    extensions: &mut Extensions,
+    buffer_ports: &BufferPorts,
+) -> Handled {
     let (switch, message) = (request.switch, request.message);
-    // OFPT_EXPERIMENTER carries bundles, flow monitors and other flow-mod formats, which could
-    // change or show table 0 without the proxy's knowledge.
-    if message.is_experimenter() {
-        return request.refuse(ErrorCode::BAD_EXPERIMENTER);
+    if let Some(extension) = message.extension() {
+        return extensions.handle(extension, request, buffer_ports);
     }
     if message.kind() == MessageType::PacketOut && !request.mechanism.is_delegating(switch) {
         return request.forward();

@@ -7,7 +7,7 @@ use std::time::Duration;
 
 use controller::runtime::{ChannelId, Channels, Event, Process, Program};
 use lab::testbed::{Captured, Layout, Node, Simulation, Testbed};
-use ofagent::controller::{FromSwitch, StatsReply, StatsRequest, ToSwitch};
+use ofagent::controller::{FromSwitch, Message, StatsReply, StatsRequest, ToSwitch};
 use ofagent::text::Flow;
 use pbce::{Proxy, Settings};
 use switch::{FlowInfo, FlowMod, TableId, Time};
@@ -49,12 +49,16 @@ pub(crate) struct EvPort {
 struct ScriptedController {
     switches: BTreeMap<usize, ChannelId>,
     received: Vec<Received>,
+    experimenter_messages: Vec<Message>,
 }
 
 impl Program for ScriptedController {
     fn handle(&mut self, event: Event, channels: &mut Channels) {
         match event {
             Event::Opened(id) => channels.get(id).unwrap().send_to_switch(0, &ToSwitch::Features),
+            Event::Message(_, bytes) if bytes.is_experimenter() => {
+                self.experimenter_messages.push(bytes)
+            }
             Event::Message(id, bytes) => match bytes.from_switch().unwrap() {
                 FromSwitch::Features(dpid, _) => _ = self.switches.insert(dpid.0 as usize - 1, id),
                 message => {
@@ -165,16 +169,32 @@ impl TestNetwork {
         self.simulation.run_until(time);
     }
 
+    pub(crate) fn now(&self) -> Duration {
+        self.now
+    }
+
     pub(crate) fn wait(&mut self, milliseconds: u64) {
         self.run_until(self.now + Duration::from_millis(milliseconds));
     }
 
     /// Has the controller send a message.
     pub(crate) fn send(&mut self, switch: usize, message: &ToSwitch) {
+        self.send_bytes(switch, &Message::encode(0, message));
+    }
+
+    pub(crate) fn send_bundle(&mut self, switch: usize, messages: &[ToSwitch]) {
+        self.send_bytes(switch, &Message::open_bundle());
+        for message in messages {
+            self.send_bytes(switch, &Message::encode(0, message).in_bundle());
+        }
+        self.send_bytes(switch, &Message::commit_bundle());
+    }
+
+    pub(crate) fn send_bytes(&mut self, switch: usize, message: &Message) {
         self.xid += 1;
         let xid = self.xid;
         self.testbed().with_program(0, |controller: &mut ScriptedController, channels| {
-            channels.get(controller.switches[&switch]).unwrap().send_to_switch(xid, message)
+            channels.get(controller.switches[&switch]).unwrap().forward(xid, message)
         });
     }
 
@@ -194,6 +214,23 @@ impl TestNetwork {
     pub(crate) fn received(&mut self) -> Vec<Received> {
         let take = |it: &mut ScriptedController, _: &mut Channels| std::mem::take(&mut it.received);
         self.testbed().with_program(0, take).unwrap()
+    }
+
+    /// Returns the experimenter messages that the controller has received since the last call.
+    pub(crate) fn experimenter_messages(&mut self) -> Vec<Message> {
+        let take = |it: &mut ScriptedController, _: &mut Channels| {
+            std::mem::take(&mut it.experimenter_messages)
+        };
+        self.testbed().with_program(0, take).unwrap()
+    }
+
+    /// Returns whether a switch really has an entry with this priority.
+    pub(crate) fn has_priority(&mut self, switch: usize, priority: u16) -> bool {
+        self.testbed().read_switch(switch, |switch, now| {
+            let mut is_found = false;
+            switch.flows(&Default::default(), now, |rule| is_found |= rule.priority.0 == priority);
+            is_found
+        })
     }
 
     /// Returns the frames that hosts have received since the last call, without LLDP probes.

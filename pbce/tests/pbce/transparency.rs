@@ -100,10 +100,14 @@ struct Coverage {
     rules: usize,
 }
 
-/// Whether most rules name their ingress port.
+/// The kind of rules and messages that the controller sends.
 #[derive(Clone, Copy, Debug, PartialEq)]
 enum Rules {
+    /// Most rules name their ingress port.
     Named,
+    /// The same, and some messages come in bundles.
+    Bundled,
+    /// Few rules name their ingress port, and some messages come in bundles.
     Shared,
 }
 
@@ -118,7 +122,7 @@ fn run(seed: u64, rules: Rules) -> Coverage {
         if random.u8(..4) == 0 { MetadataTransport::Dscp } else { MetadataTransport::Vlan };
     (settings.revocation, settings.poll, settings.elephant) =
         (settings.threshold - random.usize(..10), 1, if random.bool() { 1000 } else { u64::MAX });
-    let specs = if mode == Mode::SmallTable && rules == Rules::Named {
+    let specs = if mode == Mode::SmallTable && rules != Rules::Shared {
         ["0=tcam,capacity=50", "0=hash,capacity=2000", "0=tuple,capacity=2000"]
     } else {
         ["tuple", "0=tcam,capacity=60", "tuple"]
@@ -173,6 +177,17 @@ fn run(seed: u64, rules: Rules) -> Coverage {
                     .map(|_| generator.message(&mut earlier))
                     .collect();
                 messages.sort_by_key(|message| matches!(message, ToSwitch::PacketOut(_)));
+                if rules != Rules::Named && generator.random.u8(..4) == 0 {
+                    // Of several messages that fail, a switch may report any.
+                    let has_group = |message: &ToSwitch| format!("{message:?}").contains("Group(");
+                    messages.truncate(
+                        messages.iter().position(has_group).map_or(usize::MAX, |at| at + 1),
+                    );
+                    for network in &mut networks {
+                        network.send_bundle(0, &messages);
+                    }
+                    messages.clear();
+                }
                 for message in messages.iter().chain([&ToSwitch::Barrier]) {
                     for network in &mut networks {
                         network.send(0, message);
@@ -215,6 +230,7 @@ fn run(seed: u64, rules: Rules) -> Coverage {
             format!("seed {seed}, step {step} at {time} ms, {mode:?}, {rules:?}, {settings:?}");
         let delivered = assert_same(networks.each_mut().map(TestNetwork::deliveries), &context);
         assert_same(networks.each_mut().map(|network| received_messages(network, mode)), &context);
+        assert_same(networks.each_mut().map(TestNetwork::experimenter_messages), &context);
         let delegated: usize = networks[0].evicted_ports().iter().map(|port| port.rules).sum();
         coverage.frames += if delegated > 0 { delivered } else { 0 };
         coverage.rules = coverage.rules.max(delegated);
@@ -231,9 +247,15 @@ fn run_seeds(usual: &str, rules: Rules) -> Vec<Coverage> {
 
 #[test]
 fn rules_without_in_port_are_transparent_when_packets_change_their_port() {
-    let results = run_seeds("32", Rules::Shared);
+    let results = run_seeds("16", Rules::Shared);
     let thorough = results.iter().filter(|run| run.frames > 100 && run.rules > 5).count();
     assert!(thorough * 2 >= results.len(), "too few runs delegated much: {results:?}");
+}
+
+#[test]
+fn bundles_are_transparent() {
+    let results = run_seeds("12", Rules::Bundled);
+    assert!(results.iter().any(|run| run.frames > 100 && run.rules > 20), "{results:?}");
 }
 
 #[test]

@@ -72,7 +72,7 @@ fn a_table_above_the_threshold_with_no_link() {
     let mut network = TestNetwork::new(Some(settings), UNLIMITED);
     network.add_udp_rules(1, 80, "");
     network.wait(3000);
-    assert_once(&log(), "no port can be evicted: the proxy knows no usable link");
+    assert_once(&log(), "80 with no usable link");
 }
 
 #[test]

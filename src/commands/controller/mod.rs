@@ -13,7 +13,7 @@ use std::rc::Rc;
 use anyhow::{Context, Result};
 use controller::apps::pard::{Mode, Pard};
 use controller::apps::{Aggregator, Forwarding, Fwd, Hub, Ifwd, Learning};
-use controller::runtime::{Process, Server};
+use controller::runtime::{Process, Server, ServerTls};
 use controller::{App, Controller, Settings};
 use lab::settings::{self, VlanRange};
 use ofagent::transport::Target;
@@ -21,6 +21,7 @@ use running_app::with_app;
 use switch::Dpid;
 use unmatched::{CHECK_INTERVAL, UnmatchedSettings};
 
+use super::tls::TlsFlags;
 use crate::runtime::StopSignals;
 
 const DEFAULT_IDLE_TIMEOUT: u16 = 10;
@@ -39,7 +40,7 @@ pub(crate) struct Arguments {
     #[command(subcommand)]
     app: Choice,
 
-    /// Where switches connect: ptcp:PORT[:IP] or punix:PATH
+    /// Where switches connect: ptcp:PORT[:IP], pssl:PORT[:IP] or punix:PATH
     #[arg(long, global = true, value_name = "TARGET", default_value = "ptcp:6653:127.0.0.1")]
     listen: Target,
 
@@ -50,6 +51,9 @@ pub(crate) struct Arguments {
     /// The root of the spanning tree [default: the lowest datapath id]
     #[arg(long, global = true, value_name = "HEX", value_parser = settings::dpid)]
     root: Option<Dpid>,
+
+    #[command(flatten)]
+    tls: TlsFlags,
 }
 
 #[derive(clap::Subcommand)]
@@ -92,7 +96,9 @@ impl Arguments {
         settings.root = self.root;
         settings.token = fastrand::u32(..);
         let process = Process::new(Controller::new(app, settings));
-        Ok(Rc::new(Server::start(process, &self.listen, None)?))
+        self.tls.warn_if_unused(&[&self.listen]);
+        let tls = ServerTls { listen: self.tls.load(&self.listen)?, upstream: None };
+        Ok(Rc::new(Server::start_with_tls(process, &self.listen, None, tls)?))
     }
 
     /// Runs a server whose app is an `A`, until a signal stops the process.

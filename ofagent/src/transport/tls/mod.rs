@@ -86,7 +86,9 @@ impl Tls {
         Ok(Self { client: Arc::new(client), server: Arc::new(server), identity, verifier })
     }
 
-    pub(super) async fn connect(&self, stream: Stream) -> io::Result<Stream> {
+    /// Makes the handshake on a connection that we have made.
+    #[doc(hidden)]
+    pub async fn connect(&self, stream: Stream) -> io::Result<Stream> {
         // With an address in place of a host name, the ClientHello carries no server name.
         let name = ServerName::from(std::net::Ipv4Addr::UNSPECIFIED);
         let stream = TlsConnector::from(self.client.clone()).connect(name, stream).await?;
@@ -95,7 +97,9 @@ impl Tls {
         Ok(Box::new(stream))
     }
 
-    pub(super) async fn accept(&self, stream: Stream) -> io::Result<Stream> {
+    /// Makes the handshake on a connection that we have accepted.
+    #[doc(hidden)]
+    pub async fn accept(&self, stream: Stream) -> io::Result<Stream> {
         Ok(Box::new(TlsAcceptor::from(self.server.clone()).accept(stream).await?))
     }
 }

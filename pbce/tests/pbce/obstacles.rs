@@ -1,0 +1,76 @@
+//! A table that the proxy cannot relieve is named in the log, with the reasons.
+
+use std::collections::BTreeMap;
+
+use lab::testbed::Testbed;
+use pbce::{Obstacle, Proxy, Settings};
+
+use crate::network::{LINKS, TestNetwork, UNLIMITED, log};
+use crate::shared_rules::{set_up_flows, start};
+
+fn counts(network: &mut TestNetwork) -> BTreeMap<Obstacle, usize> {
+    let testbed: &mut dyn Testbed = &mut network.simulation;
+    testbed
+        .with_program(1, |proxy: &mut Proxy, _| proxy.unrelieved_tables()[0].rules.clone())
+        .unwrap()
+}
+
+fn add_rules(network: &mut TestNetwork, count: u16, rule: &str) {
+    for number in 1..=count {
+        network.add(0, &rule.replace('N', &number.to_string()));
+    }
+}
+
+#[test]
+fn each_rule_is_counted_under_its_reason_and_only_a_change_is_logged_again() {
+    let mut network = start(50, UNLIMITED);
+    network.simulation.set_link(LINKS[1], false);
+    add_rules(&mut network, 30, "tcp,tcp_dst=N actions=output:1");
+    add_rules(&mut network, 20, "priority=5,in_port=2,sctp,sctp_dst=N actions=goto_table:1");
+    add_rules(&mut network, 10, "priority=6,in_port=2,sctp,sctp_dst=N actions=output:1");
+    add_rules(&mut network, 15, "in_port=3,dl_vlan=N,arp actions=output:1");
+    add_rules(&mut network, 25, "in_port=5,udp,udp_dst=N actions=output:1");
+    network.wait(25_000);
+    let expected = BTreeMap::from([
+        (Obstacle::GroupMeterOrTable, 20),
+        (Obstacle::Unsupported, 15),
+        (Obstacle::UnknownIngressPort, 30),
+        (Obstacle::Overlap, 10),
+        (Obstacle::OnDelegationPort, 25),
+    ]);
+    assert_eq!(counts(&mut network), expected);
+    assert_eq!(log().matches("These rules stay").count(), 1);
+    assert!(log().contains("; 30 with no known ingress port; 10 overlapping"), "{}", log());
+
+    network.simulation.set_link(LINKS[0], false);
+    network.wait(25_000);
+    assert_eq!(log().matches("These rules stay").count(), 2);
+    assert!(log().contains("25 with no usable link"));
+}
+
+#[test]
+fn neighbours_without_room() {
+    let mut network = start(50, ["tuple", "0=tcam,capacity=4", "0=tcam,capacity=4"]);
+    network.add_udp_rules(1, 80, "");
+    network.wait(4000);
+    assert_eq!(counts(&mut network), [(Obstacle::NoRoom, 80)].into());
+}
+
+#[test]
+fn rules_without_in_port_above_a_default_route() {
+    let mut network = start(100, UNLIMITED);
+    set_up_flows(&mut network, 1, 1..=80, "");
+    add_rules(&mut network, 30, "priority=1,ip,nw_dst=10.0.0.N actions=output:2");
+    network.wait(4000);
+    assert_eq!(counts(&mut network)[&Obstacle::Overlap], 80);
+}
+
+#[test]
+fn another_table_that_is_full_is_named_once() {
+    let mut network =
+        TestNetwork::new(Some(Settings::new(50)), ["3=tcam,capacity=5", "tuple", "tuple"]);
+    add_rules(&mut network, 20, "table=3,tcp,tcp_dst=N actions=output:1");
+    network.wait(10);
+    assert_eq!(network.received().len(), 15);
+    assert_eq!(log().matches("table 3 is full").count(), 1);
+}
