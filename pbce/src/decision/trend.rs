@@ -55,11 +55,7 @@ impl Heuristic for Trend {
     fn make_room(&mut self, decision: &mut Decision, new_rules: usize) -> bool {
         let table = decision.switch.table();
         let target = with_margin(limit(&table, decision.thresholds));
-        reduce_utilization(
-            decision,
-            (table.utilization + new_rules).max(usable(&table) + 1),
-            target,
-        )
+        reduce_utilization(decision, table.utilization + new_rules, target)
     }
 
     fn allows_backward_migration(&self, utilization: usize, thresholds: Thresholds) -> bool {
@@ -100,7 +96,7 @@ struct Candidate {
 fn reduce_utilization(decision: &mut Decision, forecast: usize, target: usize) -> bool {
     let (table, excess) = (decision.switch.table(), forecast.saturating_sub(target).max(1));
     // A table that is about to be full needs room more than it needs the least loaded link.
-    let is_pressed = forecast > usable(&table);
+    let is_pressed = table.utilization >= usable(&table);
     let has_acted = is_pressed && use_any_room(decision, excess as isize)
         || !is_pressed && evict_whole_ports(decision, excess)
         || delegate_elephants(decision);

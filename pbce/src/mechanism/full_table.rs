@@ -124,10 +124,11 @@ impl FullTable<'_, '_> {
         if self.missing(switch, wanted) > 0 {
             self.delete_retired_entries(switch);
         }
-        // A switch with more rules than entries would only hand the shortage back.
+        // Between overloaded switches, a withdrawal would only hand the shortage on, one entry at a
+        // time, while ever more flow-mods wait.
         self.delete_delegated_rules(switch, wanted, |view, ds| {
-            view.tables.rules.len(ds) > view.tables.physical[ds].capacity
-                && view.is_overloaded(ds)
+            let is_overfull = view.tables.rules.len(ds) > view.tables.physical[ds].capacity;
+            (view.is_overloaded(switch) || is_overfull && view.is_overloaded(ds))
                 && view.free_entries(ds) <= view.headroom(ds)
         });
         if self.missing(switch, wanted) == 0 {

@@ -25,6 +25,9 @@ use crate::tables::{Location, Pin, ProxyRuleKind};
 /// After this many plans in a row have failed, all delegations of the switch are revoked.
 const MAX_ATTEMPTS_WITH_DELEGATION: u32 = MAX_PLAN_ATTEMPTS / 2;
 
+/// After this many, the policy is no longer asked, so that it cannot use up the attempts.
+const MAX_ATTEMPTS_WITH_POLICY: u32 = MAX_ATTEMPTS_WITH_DELEGATION / 2;
+
 /// Returns the placement for a revocation. A raised rule gets its own priority back only in the next
 /// plan. Until the eviction rule is gone, it would need both entries.
 fn keep_raised_rules(view: &View, eviction: Eviction) -> Placement {
@@ -251,9 +254,11 @@ impl Planner<'_, '_> {
             let rule = self.mechanism.tables.rules.get_mut(write.rule);
             has_changed |= rule.is_some_and(|rule| rule.cancel_backward_migration());
         }
-        if self.attempts() <= MAX_ATTEMPTS_WITH_DELEGATION {
+        let attempts = self.attempts();
+        if attempts <= MAX_ATTEMPTS_WITH_DELEGATION {
             let mut port_eviction = PortEviction::new(ds, self.mechanism, self.topology, self.io);
-            if has_changed || self.engine.make_room(&mut port_eviction, missing) {
+            let may_ask = attempts <= MAX_ATTEMPTS_WITH_POLICY;
+            if has_changed || may_ask && self.engine.make_room(&mut port_eviction, missing) {
                 return;
             }
             if self.cancel_new_evictions() || self.has_room_made(missing) {

@@ -77,6 +77,7 @@ impl View<'_> {
             self.free_entries(self.ds) == 0
                 && self.is_overloaded(self.ds)
                 && has_timeout(rule)
+                && !self.accounts[eviction.es].is_demanded.holds(self.now)
                 && self.unreserved_entries(eviction.es) > 0
         };
         eviction.is_active()

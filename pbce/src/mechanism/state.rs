@@ -62,12 +62,16 @@ impl Mechanism {
     pub(crate) fn needs_flow_stats(&self, switch: SwitchId, topology: &Topology, io: &Io) -> bool {
         let (view, table) = (self.view(switch, topology, io), &self.tables.physical[switch]);
         let threshold = self.settings.thresholds(table.capacity).delegation;
-        self.is_delegating(switch)
-            || table.delegated_entries() > 0
+        self.takes_part(switch)
             || table.has_unknown_entry
             || table.utilization() > threshold - threshold / 4
             || view.is_limited(switch)
                 && view.neighbours(switch).iter().any(|&it| view.is_limited(it))
+    }
+
+    /// Returns whether a switch is a delegation switch or an extension switch.
+    pub(crate) fn takes_part(&self, switch: SwitchId) -> bool {
+        self.is_delegating(switch) || self.tables.physical[switch].delegated_entries() > 0
     }
 
     pub(crate) fn is_delegating(&self, ds: SwitchId) -> bool {

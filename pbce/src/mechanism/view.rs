@@ -6,10 +6,10 @@ use switch::{PortNo, Time};
 use super::accounts::Accounts;
 use super::delegations::Delegations;
 use crate::connection::{Connections, Phase};
-use crate::ids::SwitchId;
+use crate::ids::{Address, SwitchId, in_port_of};
 use crate::monitoring::{SwitchPort, Topology};
 use crate::settings::MetadataTransport;
-use crate::tables::FlowTables;
+use crate::tables::{FlowTables, MAX_PRIORITY};
 
 pub(super) struct View<'a> {
     /// The delegation switch.
@@ -44,8 +44,15 @@ impl View<'_> {
         };
         let peer = usable_port(self.ds, d_port)?.peer(self.now)?;
         usable_port(peer.switch, peer.port)?;
+        // Backflow rules outlast their delegation, and would take this switch's redirected packets.
+        let is_backflow_rule_of_link = |(address, _): (&Address, _)| {
+            address.switch == peer.switch
+                && in_port_of(&address.key.matcher) == Some(peer.port)
+                && address.key.priority == MAX_PRIORITY
+        };
         let is_used_in_reverse = self.transport == MetadataTransport::Dscp
-            && self.delegations.of(peer.switch).any(|eviction| eviction.d_port == peer.port);
+            && (self.delegations.of(peer.switch).any(|eviction| eviction.d_port == peer.port)
+                || self.tables.proxy_rules(peer.switch).any(is_backflow_rule_of_link));
         let can_encode_ports =
             self.transport.supports_port_count(self.topology.port_count(self.ds));
         (can_encode_ports && !is_used_in_reverse).then_some(peer)

@@ -74,7 +74,7 @@ impl<'io> Withdrawal<'_, 'io> {
         let room = view.free_entries(ds).saturating_sub(kept);
 
         let cycle = self.mechanism.settings.cycle;
-        if !self.mechanism.accounts[ds].cannot_move_port.holds(now) {
+        if !is_reluctant && !self.mechanism.accounts[ds].cannot_move_port.holds(now) {
             if engine.move_port(&mut self.port_eviction(), es) {
                 return;
             }

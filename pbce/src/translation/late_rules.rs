@@ -10,7 +10,7 @@ use std::collections::VecDeque;
 use std::time::Duration;
 
 use flowtable::Field;
-use ofagent::controller::{FromSwitch, Message, MessageType, PacketIn, PacketOut, ToSwitch};
+use ofagent::controller::{FromSwitch, Message, PacketIn, PacketOut, ToSwitch};
 use switch::{Action, FlowMod, PortNo, TableId, Time};
 
 use crate::connection::{Io, Purpose};
@@ -45,19 +45,13 @@ pub(super) struct LateRules {
     rules: VecDeque<LateRule>,
     /// The number of the first message that has not been looked at.
     next_number: u64,
+    /// The number of the last waiting message that no packet-out may pass.
+    last_obstacle: Option<u64>,
+    /// The numbers of the waiting packet-outs that have been forwarded.
+    forwarded: VecDeque<u64>,
     packets: VecDeque<KeptPacket>,
     /// How many packets have been sent through the table again.
     pub(super) resubmitted: u64,
-}
-
-/// Returns the key of the rule that a message adds to table 0, unless that is the table-miss rule.
-fn added_rule(message: &Message) -> Option<Key> {
-    match (message.kind() != MessageType::PacketOut).then(|| message.to_switch())?? {
-        ToSwitch::Flow(FlowMod::Add(TableId::FIRST, matcher, priority, ..), _) => {
-            Some(Key { matcher, priority }).filter(|key| *key != Key::default())
-        }
-        _ => None,
-    }
 }
 
 impl LateRules {
@@ -69,23 +63,63 @@ impl LateRules {
     }
 
     /// Takes in the messages that must wait. The first of them has the number `first`.
-    pub(super) fn note_waiting(&mut self, waiting: &VecDeque<Message>, first: u64) {
-        let seen = self.next_number.saturating_sub(first) as usize;
-        for (number, message) in (first..).zip(waiting).skip(seen) {
-            if let Some(key) = added_rule(message) {
-                self.push(LateRule { key, number, handled_at: None });
+    ///
+    /// A packet-out that only new rules are ahead of is forwarded at once, unless it uses the table.
+    /// So a rule that waits for room delays no other flow's first packet.
+    pub(super) fn note_waiting(
+        &mut self,
+        switch: SwitchId,
+        waiting: &VecDeque<Message>,
+        first: u64,
+        io: &mut Io,
+    ) {
+        let seen = (self.next_number.saturating_sub(first) as usize).min(waiting.len());
+        for (number, message) in (first + seen as u64..).zip(waiting.range(seen..)) {
+            let uses_table = |action: &Action| matches!(action, Action::Output(PortNo::TABLE, _));
+            let can_be_passed = match message.to_switch() {
+                Some(ToSwitch::Flow(
+                    FlowMod::Add(TableId::FIRST, matcher, priority, ..),
+                    buffer,
+                )) => {
+                    let key = Key { matcher, priority };
+                    if key != Key::default() {
+                        self.push(LateRule { key, number, handled_at: None });
+                    }
+                    buffer.is_none()
+                }
+                Some(ToSwitch::PacketOut(packet))
+                    if self.last_obstacle.is_none_or(|obstacle| obstacle < first)
+                        && number > first
+                        && !packet.actions.iter().any(uses_table)
+                        && !io.is_switch_congested(switch) =>
+                {
+                    io.forward(switch, message);
+                    self.forwarded.push_back(number);
+                    true
+                }
+                _ => false,
+            };
+            if !can_be_passed {
+                self.last_obstacle = Some(number);
             }
         }
         self.next_number = first + waiting.len() as u64;
     }
 
+    /// Returns whether the oldest message is a packet-out that has been forwarded already.
+    pub(super) fn take_forwarded(&mut self, number: u64) -> bool {
+        self.forwarded.front() == Some(&number) && self.forwarded.pop_front().is_some()
+    }
+
     /// Takes in a message that has been handled. A rule that it adds is late if the message has
-    /// waited, or if the rule has not gone straight to its own switch.
+    /// waited, or if the switch takes part in delegation. The rule may then go to a neighbour, or
+    /// wait in the switch behind the rules of a migration.
     pub(super) fn note_handled(
         &mut self,
         switch: SwitchId,
         number: u64,
         tables: &FlowTables,
+        is_involved: impl FnOnce() -> bool,
         now: Time,
     ) {
         while self
@@ -103,7 +137,7 @@ impl LateRules {
         } else if let Some(rule) = tables.rules.newest()
             && rule.switch == switch
             && rule.pending.as_ref().is_some_and(|pending| pending.number == number)
-            && (rule.copies.is_empty() || !rule.is_local())
+            && is_involved()
             && Key::of(&rule.info) != Key::default()
         {
             self.push(LateRule { key: Key::of(&rule.info), number, handled_at: Some(now) });

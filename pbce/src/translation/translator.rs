@@ -141,12 +141,15 @@ impl Translator {
         let (number, progress, fipm) = (state.handled, &mut state.progress, &mut self.fipm);
         let mut request =
             Request { switch, message, number, progress, fipm, mechanism, engine, topology, io };
-        if handle(&mut request, &mut state.extensions, &state.buffer_ports) == Handled::Later {
+        if !state.late_rules.take_forwarded(number)
+            && handle(&mut request, &mut state.extensions, &state.buffer_ports) == Handled::Later
+        {
             return !has_steps;
         }
         mechanism.end_withdrawal(switch);
         mechanism.end_recall(switch, &state.progress.recalled, io);
-        state.late_rules.note_handled(switch, number, mechanism.tables(), io.now());
+        let is_involved = || mechanism.takes_part(switch) || io.scheduler.is_busy(switch);
+        state.late_rules.note_handled(switch, number, mechanism.tables(), is_involved, io.now());
         state.awaits_plan = io.scheduler.needs_plan(switch);
         state.waiting.pop_front();
         state.progress = Progress::default();
@@ -162,7 +165,7 @@ impl Translator {
         io: &mut Io,
     ) {
         let SwitchState { waiting, handled, late_rules, .. } = &mut self.switches[switch];
-        late_rules.note_waiting(waiting, *handled);
+        late_rules.note_waiting(switch, waiting, *handled, io);
         late_rules.release(switch, *handled, tables, io);
     }
 
