@@ -14,6 +14,8 @@ use crate::ids::{PerSwitch, SwitchId};
 /// The most datapath ids that one proxy serves during its life.
 const MAX_SWITCHES: usize = 16_384;
 const MAX_LOGGED_FAILURES: usize = 32;
+/// How the causes begin for a connection that its peer has ended without an error of OpenFlow or TLS.
+const CLOSED_BY_PEER: [&str; 3] = ["the peer closed", "Connection reset", "Broken pipe"];
 
 /// How far a switch has come since it connected.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -144,7 +146,9 @@ impl Connections {
 
     /// Forgets a channel, and logs why it has closed if it serves no switch.
     pub(crate) fn note_closed(&mut self, channel: ChannelId, cause: &str) {
-        if self.established.remove(&channel) {
+        // Mininet connects and closes at once, to find out whether a controller listens.
+        let is_port_check = CLOSED_BY_PEER.iter().any(|words| cause.starts_with(words));
+        if self.established.remove(&channel) || is_port_check {
             if self.by_channel(channel).is_none() {
                 tracing::info!("a connection that serves no switch has ended: {cause}");
             }

@@ -10,6 +10,7 @@ use switch::{
     TableId, Time,
 };
 
+use super::migration::Migration;
 use super::new_rule::{FlowModSource, Modification};
 use super::state::Mechanism;
 use super::view::View;
@@ -179,6 +180,31 @@ impl Mechanism {
         } else {
             LocalCommit::AfterRecall(away.into_iter().collect())
         }
+    }
+
+    /// Returns whether a rule that a bundle deletes has only just migrated backward. Its packets
+    /// must not meet its old delegated rule after the commit, or be taken for strays.
+    pub(crate) fn waits_for_old_copies(
+        &mut self,
+        ds: SwitchId,
+        changes: &[&Change],
+        topology: &Topology,
+        io: &mut Io,
+    ) -> bool {
+        let (rules, mut must_wait) = (&mut self.tables.rules, false);
+        for change in changes.iter().filter(|change| change.kind == ChangeKind::Delete) {
+            match rules.id_of(ds, &Key::of(&change.rule)).and_then(|id| rules.get_mut(id)) {
+                Some(rule) if rule.copies.iter().any(|copy| !copy.location.is_local()) => {
+                    must_wait = true
+                }
+                Some(rule) => rule.ingress.moved_instructions = None,
+                None => {}
+            }
+        }
+        if must_wait {
+            Migration { ds, mechanism: self, topology, io }.delete_retired_rules_early();
+        }
+        must_wait
     }
 
     /// Records a change that the switch has made in a bundle, which it was told to commit at `time`.

@@ -116,7 +116,7 @@ fn add(request: &mut Request, info: FlowInfo, buffer: Option<u32>) -> Handled {
 }
 
 /// Returns whether a new rule must wait while other rules are moved to make room for it.
-fn waits_for_room(request: &mut Request, new: &FlowInfo, port: Option<PortNo>) -> bool {
+pub(super) fn waits_for_room(request: &mut Request, new: &FlowInfo, port: Option<PortNo>) -> bool {
     let Request { switch, progress, mechanism, engine, topology, io, .. } = request;
     let relief = if progress.has_asked_for_room { Relief::Tried } else { Relief::Possible };
     match mechanism.check_room(*switch, new, port, relief, topology, io) {

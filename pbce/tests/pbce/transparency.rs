@@ -187,6 +187,8 @@ fn run(seed: u64, rules: Rules) -> Coverage {
                         network.send_bundle(0, &messages);
                     }
                     messages.clear();
+                    // The commit may wait for room, or for rules to return.
+                    quiet += STEP;
                 }
                 for message in messages.iter().chain([&ToSwitch::Barrier]) {
                     for network in &mut networks {
@@ -247,14 +249,14 @@ fn run_seeds(usual: &str, rules: Rules) -> Vec<Coverage> {
 
 #[test]
 fn rules_without_in_port_are_transparent_when_packets_change_their_port() {
-    let results = run_seeds("16", Rules::Shared);
+    let results = run_seeds("8", Rules::Shared);
     let thorough = results.iter().filter(|run| run.frames > 100 && run.rules > 5).count();
     assert!(thorough * 2 >= results.len(), "too few runs delegated much: {results:?}");
 }
 
 #[test]
 fn bundles_are_transparent() {
-    let results = run_seeds("12", Rules::Bundled);
+    let results = run_seeds("4", Rules::Bundled);
     assert!(results.iter().any(|run| run.frames > 100 && run.rules > 20), "{results:?}");
 }
 

@@ -1,19 +1,15 @@
 //! Carrying out a committed bundle, in stages with barriers between them.
-//!
-//! When the switch cannot commit everything itself, the stages are ordered so that all or nothing
-//! takes effect. First come the new rules, which may not fit, and can be removed again. Then the
-//! switch commits the messages that are not for table 0, and checks the instructions of the
-//! remaining changes. Those come last.
 
 use std::collections::{BTreeSet, VecDeque};
 
 use ofagent::controller::{self, ErrorCode, FromSwitch, Message, ToSwitch};
-use switch::{FlowFilter, FlowFlags, FlowInfo, FlowRemovedReason, TableId, Time};
+use switch::{FlowFilter, FlowInfo, FlowRemovedReason, TableId, Time};
 
 use super::changes::{Draft, Failure, Item, needs_dump};
+use super::order::{Order, is_deletion, is_for_table_miss, report_table_miss_as_deleted};
 use crate::connection::{BundleError, Purpose, table_0_dump};
 use crate::ids::{Address, HashMap, Key};
-use crate::mechanism::{Change, ChangeKind, FlowModSource, LocalCommit};
+use crate::mechanism::{FlowModSource, LocalCommit};
 use crate::scheduler::Step;
 use crate::tables::Location;
 use crate::translation::fipm::Learners;
@@ -138,7 +134,7 @@ impl Commit {
 
     fn prepare(&mut self, request: &mut Request, buffer_ports: &BufferPorts) -> Handled {
         let (switch, messages) = (request.switch, &self.bundle.messages);
-        if request.waits_for_barrier() {
+        if waits_for_writes(request) {
             return Handled::Later;
         }
         let tables = request.mechanism.tables();
@@ -164,6 +160,11 @@ impl Commit {
                 self.add_new_rules(request, buffer_ports)
             }
             LocalCommit::Possible(locations) if !self.is_too_large => {
+                let Request { mechanism, topology, io, .. } = request;
+                if mechanism.waits_for_old_copies(switch, &changes, topology, io) {
+                    io.scheduler.hold_messages(switch, io.now());
+                    return Handled::Later;
+                }
                 self.locations = Some(locations);
                 self.fill_switch_bundle(request)
             }
@@ -171,38 +172,21 @@ impl Commit {
                 request.recall(ids);
                 Handled::Later
             }
+            // The hold rule needs an entry.
+            _ if flow_mod::waits_for_room(request, &FlowInfo::default(), None) => Handled::Later,
             _ => self.hold_packets(request),
         }
     }
 
-    /// Divides the changes into those before and after the switch's bundle, and holds the packets.
     fn hold_packets(&mut self, request: &mut Request) -> Handled {
-        let (switch, tables) = (request.switch, request.mechanism.tables());
-        let mut has_changed = HashMap::<Key, ()>::default();
-        let (mut free, mut highest) = (tables.physical[switch].free_entries(), Default::default());
-        for item in self.items.extract_if(.., |item| item.change.is_some()).collect::<Vec<_>>() {
-            let Some(Change { kind, rule }) = &item.change else { continue };
-            highest = rule.priority.max(highest);
-            let (key, must_stay) =
-                (Key::of(rule), *kind != ChangeKind::Delete && Change::must_stay(rule));
-            let old = tables.rules.find(switch, &key);
-            let is_first = has_changed.insert(key, ()).is_none();
-            if is_first && old.is_none() && !must_stay {
-                self.first.push_back(item);
-                continue;
+        let (switch, changes) = (request.switch, self.items.iter().flat_map(|item| &item.change));
+        let highest = changes.map(|change| change.rule.priority).max().unwrap_or_default();
+        match Order::take_from(&mut self.items, switch, request.mechanism.tables()) {
+            Ok(Order { first, last }) => (self.first, self.last) = (first, last),
+            Err(Failure { position, error }) => {
+                return self.fail(request, BundleError::of(position, error));
             }
-            if must_stay && old.is_none_or(|rule| rule.is_away()) {
-                // One entry is for the hold rule.
-                if free <= 1 {
-                    return self
-                        .fail(request, BundleError::of(item.position, ErrorCode::TABLE_FULL));
-                }
-                free -= 1;
-            }
-            self.last.push_back(item);
         }
-        // Shared rules that have moved need the table-miss rule for as long as they exist.
-        self.last.make_contiguous().sort_by_key(is_for_table_miss);
         self.hold_rule = request.mechanism.hold_packets(switch, highest, request.io);
         self.wait_for_switch(request, Stage::Holding)
     }
@@ -336,7 +320,7 @@ impl Commit {
             let is_added_again =
                 is_for_table_miss(&item) && is_deletion(&item) && !self.last.is_empty();
             if is_added_again && rules.has_learned_ports(switch) {
-                self.report_table_miss_as_deleted(request);
+                report_table_miss_as_deleted(self.last.front_mut(), request);
             } else if self.make_change(&item, request, buffer_ports) == Handled::Later {
                 self.last.push_front(item);
             }
@@ -353,23 +337,6 @@ impl Commit {
             );
         }
         self.release(request)
-    }
-
-    /// Stands in for deleting the table-miss rule when the next change adds it again. If it were
-    /// gone for a moment, all shared rules would have to return.
-    fn report_table_miss_as_deleted(&mut self, request: &mut Request) {
-        if let Some(old) = request.mechanism.tables().rules.find(request.switch, &Key::default()) {
-            request.io.send_flow_removed(
-                request.switch,
-                old.snapshot(request.io.now()),
-                FlowRemovedReason::Delete,
-            );
-        }
-        if let Some(Item { message, change: Some(change), .. }) = self.last.front_mut() {
-            let flags =
-                (change.rule.settings.flags - FlowFlags::CHECK_OVERLAP) | FlowFlags::RESET_COUNTS;
-            *message = message.with_flags_and_buffer(flags, None);
-        }
     }
 
     /// Sends the error of the message that has failed, and undoes the bundle.
@@ -426,12 +393,4 @@ impl Commit {
 fn waits_for_writes(request: &mut Request) -> bool {
     request.progress.has_sent_barrier = false;
     request.waits_for_barrier()
-}
-
-fn is_deletion(item: &Item) -> bool {
-    item.change.as_ref().is_some_and(|change| change.kind == ChangeKind::Delete)
-}
-
-fn is_for_table_miss(item: &Item) -> bool {
-    item.change.as_ref().is_some_and(|change| Key::of(&change.rule) == Key::default())
 }

@@ -8,5 +8,6 @@
 
 mod changes;
 mod commit;
+mod order;
 
 pub(super) use commit::Commit;
