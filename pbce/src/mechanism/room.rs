@@ -33,6 +33,8 @@ const MIN_HEADROOM: usize = 4;
 pub(super) const DELETE_DELAY: Duration = Duration::from_millis(100);
 /// How long packets are taken to need for the detour over a link whose delay is not measured.
 const ASSUMED_DETOUR_TIME: Duration = Duration::from_millis(10);
+/// No link is taken to be slower than this, whatever a probe has measured.
+const MAX_DETOUR_TIME: Duration = Duration::from_millis(600);
 
 impl View<'_> {
     /// Returns the entries that a switch's new rules can take.
@@ -203,7 +205,7 @@ impl View<'_> {
         let ports = self.topology.ports(self.ds).values().filter(|port| port.has_link());
         let times =
             ports.map(|port| port.probe_delay().map_or(ASSUMED_DETOUR_TIME, |delay| 2 * delay));
-        times.max().unwrap_or(ASSUMED_DETOUR_TIME)
+        times.max().unwrap_or(ASSUMED_DETOUR_TIME).min(MAX_DETOUR_TIME)
     }
 }
 

@@ -31,7 +31,7 @@ struct Link {
     peer: SwitchPort,
     last_probe: Time,
     suspended_until: Time,
-    /// How long the latest probes took, from the proxy over the link and back to the proxy.
+    /// How long a recent fast probe took, from the proxy over the link and back to the proxy.
     probe_delay: Option<Duration>,
 }
 
@@ -178,9 +178,9 @@ impl Topology {
             for end in [from, to] {
                 let port = self.ports[end.switch].get_mut(&end.port);
                 if let Some(link) = port.and_then(|port| port.link.as_mut()) {
-                    // One slow probe counts for a while, because the next packet may be as slow.
-                    link.probe_delay =
-                        Some(delay.max(link.probe_delay.unwrap_or_default() * 3 / 4));
+                    // A probe is slow if the proxy is busy, as when many switches connect at once.
+                    // The link's own delay shows in the fast ones.
+                    link.probe_delay = Some(delay.min(link.probe_delay.map_or(delay, |it| it * 2)));
                 }
             }
         }
