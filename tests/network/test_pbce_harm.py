@@ -47,6 +47,9 @@ def test_no_switch_refuses_a_rule(mininet, processes, folder):
     for switch, peak in peaks.items():
         sh(f"flowswitch ctl del-flows {switch.name}")
         sh(f"flowswitch tables {switch.name} --set 0=tcam,capacity={peak + SPARE_SLOTS}")
+    # Packets to hosts that the controller has forgotten would be flooded, and get further rules.
+    for host in network.hosts:
+        host.cmd("ip neighbour flush all")
     log = folder / "proxy.log"
     with log.open("w") as file:
         options = "--controller", "tcp:127.0.0.1:6653", "--threshold", "10", "--cycle", "50ms"

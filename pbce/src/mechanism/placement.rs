@@ -128,6 +128,12 @@ pub(super) fn local_location(view: &View, rule: &Rule, eviction: &Eviction) -> O
     can_raise.then_some(Location::Raised(raised))
 }
 
+/// Returns whether a rule has migrated backward from `delegated`. The copy that it still has there
+/// is about to free an entry, and is no reason to delegate the rule again.
+fn has_returned(rule: &Rule, delegated: Location) -> bool {
+    !rule.planned.contains(&delegated) && !rule.is_away()
+}
+
 /// Places all rules that an EvPort's packets can match, with `room` entries on the extension
 /// switch. Returns `None` if some rule has no correct location under this eviction.
 pub(super) fn place(view: &View, eviction: &Eviction, room: usize) -> Option<Placement> {
@@ -159,7 +165,7 @@ pub(super) fn place(view: &View, eviction: &Eviction, room: usize) -> Option<Pla
             && !staying[..blocking].iter().any(|lower| lower.overlaps(matcher))
             && !would_lose_priority(view, ev_port, rule);
         let is_there = rule.copy_at(delegated).is_some();
-        let has_room = is_there || placement.new_entries < room;
+        let has_room = is_there && !has_returned(rule, delegated) || placement.new_entries < room;
         let location = if !is_covered {
             (may_move && priority < eviction.priority && !rule.is_away()).then_some(delegated)?
         } else if may_move && has_room && rule.pin.is_none() {
@@ -182,7 +188,7 @@ pub(super) fn place(view: &View, eviction: &Eviction, room: usize) -> Option<Pla
     }
     for (id, rule) in shared_rules::movable_rules(view, eviction) {
         let is_there = rule.copy_at(delegated).is_some();
-        if is_there || placement.new_entries < room {
+        if is_there && !has_returned(rule, delegated) || placement.new_entries < room {
             placement.delegated_rules += 1;
             placement.new_entries += usize::from(!is_there);
             placement.locations.push((id, delegated));

@@ -86,6 +86,12 @@ impl Planner<'_, '_> {
                 return self.io.scheduler.restart_plan(self.ds);
             }
         }
+        let rules = &mut self.mechanism.tables.rules;
+        for id in Vec::from_iter(rules.outdated(self.ds).map(|(id, _)| id)) {
+            if let Some(rule) = rules.get_mut(id) {
+                rule.pin.take_if(|pin| *pin == Pin::Withdrawn);
+            }
+        }
         if !self.io.scheduler.holds_messages(self.ds) {
             self.mechanism.accounts[self.ds].waiting_since = None;
         }
@@ -147,7 +153,9 @@ impl Planner<'_, '_> {
             };
             rule.planned = planned.get(&id).cloned().unwrap_or([Location::Original].into());
             shared_rules::settle(rule, &self.mechanism.delegations);
-            rule.pin.take_if(|pin| *pin == Pin::Withdrawn);
+            if !rule.is_local() {
+                rule.pin.take_if(|pin| *pin == Pin::Withdrawn);
+            }
             if !rule.has_all_planned_copies() || rule.unplanned_copies().next().is_some() {
                 rules.mark_outdated(ds, id);
             }

@@ -4,6 +4,7 @@
 
 use std::ops::Range;
 use std::sync::mpsc;
+use std::time::Duration;
 
 use fastrand::Rng;
 use ofagent::controller::{ErrorCode, FromSwitch};
@@ -177,6 +178,23 @@ fn fill_both_switches(spare: usize) -> usize {
 #[test]
 fn the_spare_slots_are_enough_and_one_fewer_is_not() {
     assert_eq!([spare_slots(6), spare_slots(6) - 1].map(fill_both_switches), [0, 1]);
+}
+
+#[test]
+fn a_withdrawn_rule_is_not_delegated_again_while_its_old_copy_remains() {
+    let mut settings = Settings::new(10);
+    settings.cycle = Duration::from_millis(10);
+    settings.links = Some(vec![[(Dpid(1), PortNo(5)), (Dpid(2), PortNo(2))]]);
+    let mut network = TestNetwork::new(Some(settings), ["0=tcam,capacity=100"; 3]);
+    network.add_udp_rules(1, 50, "");
+    network.wait(100);
+    assert_eq!(network.evicted_ports()[0].rules, 50);
+    // These leave the neighbour one free entry of the five that it wants.
+    for udp in 0..48 {
+        network.add(1, &format!("udp,udp_src={udp} actions=drop"));
+    }
+    network.wait(300);
+    assert_eq!((network.evicted_ports()[0].rules, network.table_sizes()[1]), (46, 95));
 }
 
 #[test]
