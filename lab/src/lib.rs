@@ -1,4 +1,4 @@
-//! A network simulator, and the five studies that `flowswitch lab` reproduces with it.
+//! A network simulator, and the studies that `flowswitch lab` runs in it.
 //!
 //! | Module | What it is |
 //! |---|---|
