@@ -9,7 +9,7 @@ use serde_json::json;
 use super::figures::{self, seconds};
 use super::flags::Flags;
 use super::measured::{Measured, Run};
-use super::plan::{OPTIMAL, Plan};
+use super::plan::{DEFAULT_BACKEND, OPTIMAL, Plan};
 use super::progress::Interrupt;
 use super::table_run::Timing;
 use super::{controller, passes, plots};
@@ -181,7 +181,7 @@ impl<'f> Replay<'f> {
         });
         let settings = json!({
             "match": flags.rule_match.to_string(),
-            "table": flags.table.as_deref().unwrap_or("tuple"),
+            "table": flags.table.as_deref().unwrap_or(DEFAULT_BACKEND),
             "idle_timeout": time(timing.idle_timeout).filter(|_| is_modelled),
             "hard_timeout": time(timing.hard_timeout).filter(|_| is_modelled),
             "controller_delay": time(timing.controller_delay),

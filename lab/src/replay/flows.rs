@@ -4,19 +4,20 @@
 //! batches, so that the next batch can be read while they do.
 
 use std::collections::BTreeMap;
-use std::hash::{BuildHasher, Hasher};
+use std::hint::black_box;
 
 use flowtable::{Field, Key, Match};
 use foldhash::HashMap;
-use foldhash::fast::RandomState;
-use hashbrown::HashTable;
 
-use super::rule_match::{self, RuleMatch, Shape};
+use super::flow_numbers::FlowNumbers;
+use super::rule_match::{self, RuleMatch};
 use crate::trace::{FieldSet, Packet};
 
 pub(super) const BATCH_PACKETS: usize = 1 << 15;
+/// The packets whose data is read from memory together, so that their cache misses overlap.
+pub(super) const SIDE_BY_SIDE: usize = 64;
 /// About how many bytes each flow takes here: its match, an IPv6 match's allocation, and its index.
-pub(super) const BYTES_PER_FLOW: u64 = 200;
+pub(super) const BYTES_PER_FLOW: u64 = 300;
 /// Flows are numbered in 32 bits, with some numbers to spare.
 pub(super) const MAX_FLOWS: usize = 4_000_000_000;
 
@@ -41,15 +42,40 @@ struct MaskedWord {
     mask: u64,
 }
 
-/// What is done with one kind of packet.
-enum Kind {
-    Matched { shape: Shape, words: Vec<MaskedWord>, fields: FieldSet },
-    Skipped { reason: String, packets: u64 },
+/// A field that a rule matches, and the place of its lowest bit in a key.
+struct MatchedField {
+    field: Field,
+    mask: u128,
+    word: usize,
+    shift: u32,
 }
 
-struct Indexed {
-    hash: u32,
-    flow: u32,
+/// The fields that the rules for one kind of packet match.
+///
+/// A flow's key is the masked values of `words`. Keys of different shapes are never equal, because
+/// the first word has the Ethernet type and the protocol that decide the shape.
+struct Shape {
+    fields: Vec<MatchedField>,
+    field_set: FieldSet,
+    words: Vec<MaskedWord>,
+}
+
+/// What is done with one kind of packet.
+enum Kind {
+    /// This is an index of [`FlowIndex::shapes`].
+    Matched(usize),
+    Skipped {
+        reason: String,
+        packets: u64,
+    },
+}
+
+/// A packet whose flow is still to be found.
+struct Unsorted {
+    time: u64,
+    length: u32,
+    shape: usize,
+    hash: usize,
 }
 
 /// What the sorting has counted.
@@ -68,8 +94,12 @@ pub(super) struct Totals {
 pub(super) struct FlowIndex {
     rule_match: RuleMatch,
     kinds: HashMap<u64, Kind>,
-    index: HashTable<Indexed>,
-    hasher: RandomState,
+    shapes: Vec<Shape>,
+    /// One table for each number of words that a flow's key can have.
+    numbers: Vec<FlowNumbers>,
+    unsorted: Vec<Unsorted>,
+    /// The keys of the unsorted packets, one after another.
+    keys: Vec<u64>,
     /// The matches of the flows that the caller has not yet added to its own list.
     pub(super) new_rules: Vec<Match>,
     /// The packets that were skipped because the trace does not have this field of theirs.
@@ -77,73 +107,73 @@ pub(super) struct FlowIndex {
     totals: Totals,
 }
 
-/// Spreads a stored hash over the bits that the table uses.
-fn widen(hash: u32) -> u64 {
-    u64::from(hash) << 32 | u64::from(hash)
-}
-
 impl FlowIndex {
     pub(super) fn new(rule_match: RuleMatch) -> Self {
-        let (kinds, index, hasher, new_rules, missing, totals) = Default::default();
-        Self { rule_match, kinds, index, hasher, new_rules, missing, totals }
+        let (kinds, shapes, unsorted, keys, new_rules, missing, totals) = Default::default();
+        let numbers = (0..=Key::WORDS).map(FlowNumbers::new).collect();
+        Self { rule_match, kinds, shapes, numbers, unsorted, keys, new_rules, missing, totals }
     }
 
     pub(super) fn packets(&self) -> u64 {
         self.totals.packets
     }
 
-    /// Returns `None` for a packet that is skipped. `rules` has the matches of all earlier flows
-    /// but those in [`Self::new_rules`].
+    /// Keeps a packet for the next [`sort`](Self::sort), or counts it as skipped.
     #[inline]
-    pub(super) fn sort(&mut self, packet: &Packet, rules: &[Match]) -> Option<Access> {
+    pub(super) fn add(&mut self, packet: &Packet) {
         let key = &packet.key;
-        let new_kind = || Kind::new(&self.rule_match, key, &mut self.totals);
-        let (shape, words, fields) =
-            match self.kinds.entry(rule_match::kind_of(key)).or_insert_with(new_kind) {
-                Kind::Matched { shape, words, fields } => (&*shape, &*words, &*fields),
-                Kind::Skipped { packets, .. } => {
-                    *packets += 1;
-                    return None;
-                }
-            };
-        let missing = packet.unknown.intersection(*fields);
+        let new_kind = || match self.rule_match.masks(key) {
+            Ok(masks) => {
+                self.totals.has_ipv6 |= key.get(Field::EthType) == 0x86dd;
+                self.shapes.push(Shape::new(&masks, key));
+                Kind::Matched(self.shapes.len() - 1)
+            }
+            Err(reason) => Kind::Skipped { reason, packets: 0 },
+        };
+        let shape = match self.kinds.entry(rule_match::kind_of(key)).or_insert_with(new_kind) {
+            Kind::Matched(shape) => *shape,
+            Kind::Skipped { packets, .. } => return *packets += 1,
+        };
+        let Shape { field_set, words, .. } = &self.shapes[shape];
+        let missing = packet.unknown.intersection(*field_set);
         if missing != FieldSet::EMPTY {
             if let Some(field) = missing.without(MAY_BE_UNKNOWN).iter().next() {
-                *self.missing.entry(field).or_default() += 1;
-                return None;
+                return *self.missing.entry(field).or_default() += 1;
             }
             self.totals.without_ports += 1;
         }
-        let mut hasher = self.hasher.build_hasher();
-        for word in words {
-            hasher.write_u64(key.words()[word.index] & word.mask);
-        }
-        let hash = hasher.finish() as u32;
-        let is_its_flow = |indexed: &Indexed| {
-            let flow = indexed.flow as usize;
-            indexed.hash == hash
-                && rules
-                    .get(flow)
-                    .unwrap_or_else(|| &self.new_rules[flow - rules.len()])
-                    .matches(key)
+        let start = self.keys.len();
+        self.keys.extend(words.iter().map(|word| key.words()[word.index] & word.mask));
+        let hash = self.numbers[words.len()].hash(&self.keys[start..]);
+        self.unsorted.push(Unsorted { time: packet.time, length: packet.length, shape, hash });
+    }
+
+    /// Finds the flows of the packets that have been added, and appends the packets to `accesses`.
+    /// It is quickest with [`SIDE_BY_SIDE`] of them.
+    pub(super) fn sort(&mut self, accesses: &mut Vec<Access>) {
+        let load = |packet: &Unsorted| {
+            self.numbers[self.shapes[packet.shape].words.len()].load(packet.hash)
         };
-        let flow = match self.index.find(widen(hash), is_its_flow) {
-            Some(indexed) => indexed.flow,
-            None => {
-                let flow = self.index.len() as u32;
-                self.new_rules.push(rule_match::rule_for(&shape.masks, key));
-                self.index
-                    .insert_unique(widen(hash), Indexed { hash, flow }, |old| widen(old.hash));
-                flow
+        black_box(self.unsorted.iter().map(load).fold(0, u64::wrapping_add));
+        let mut keys = &self.keys[..];
+        for Unsorted { time, length, shape, hash } in self.unsorted.drain(..) {
+            let (shape, next) = (&self.shapes[shape], self.totals.flows as u32);
+            let key;
+            (key, keys) = keys.split_at(shape.words.len());
+            let flow = self.numbers[key.len()].number(hash, key, next);
+            if flow == next {
+                self.totals.flows += 1;
+                self.new_rules.push(shape.rule(key));
             }
-        };
-        self.totals.packets += 1;
-        self.totals.duration = packet.time;
-        Some(Access { time: packet.time, flow, length: packet.length })
+            self.totals.packets += 1;
+            self.totals.duration = time;
+            accesses.push(Access { time, flow, length });
+        }
+        self.keys.clear();
     }
 
     pub(super) fn totals(&self) -> Totals {
-        let mut totals = Totals { flows: self.index.len(), ..self.totals.clone() };
+        let mut totals = self.totals.clone();
         for kind in self.kinds.values() {
             if let Kind::Skipped { reason, packets } = kind {
                 *totals.skipped.entry(reason.clone()).or_default() += packets;
@@ -156,19 +186,65 @@ impl FlowIndex {
     }
 }
 
-impl Kind {
+impl Shape {
     #[cold]
-    fn new(rule_match: &RuleMatch, key: &Key, totals: &mut Totals) -> Self {
-        match rule_match.shape(key) {
-            Ok(shape) => {
-                totals.has_ipv6 |= key.get(Field::EthType) == 0x86dd;
-                let rule = rule_match::rule_for(&shape.masks, key);
-                let words =
-                    rule.words().map(|word| MaskedWord { index: word.index, mask: word.mask });
-                let fields = FieldSet::of(&Vec::from_iter(shape.masks.iter().map(|mask| mask.0)));
-                Self::Matched { words: words.collect(), shape, fields }
+    fn new(masks: &[(Field, u128)], key: &Key) -> Self {
+        let place = |&(field, mask): &(Field, u128)| {
+            let last = Match::any().with(field, 0).words().last()?;
+            Some(MatchedField { field, mask, word: last.index, shift: last.mask.trailing_zeros() })
+        };
+        let rule = rule_match::rule_for(masks, key);
+        let words = rule.words().map(|word| MaskedWord { index: word.index, mask: word.mask });
+        Self {
+            fields: masks.iter().filter_map(place).collect(),
+            field_set: FieldSet::of(&Vec::from_iter(masks.iter().map(|&(field, _)| field))),
+            words: words.collect(),
+        }
+    }
+
+    /// Returns the match of the flow with this key.
+    fn rule(&self, key: &[u64]) -> Match {
+        let value_of = |index: usize| {
+            let position = self.words.iter().position(|word| word.index == index);
+            position.map_or(0, |position| u128::from(key[position]))
+        };
+        let mut rule = Match::any();
+        for &MatchedField { field, mask, word, shift } in &self.fields {
+            let high = if field.bits() > 64 { value_of(word - 1) << 64 } else { 0 };
+            rule.set(field, high | value_of(word) >> shift, mask);
+        }
+        rule
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_flow_gets_the_rule_of_its_packets_whatever_its_fields() {
+        let random = &mut fastrand::Rng::with_seed(1);
+        for text in ["five-tuple", "ip-pair/20/72+eth_src", "dst-ip/0/48", "in_port+ip_dscp"] {
+            let rule_match: RuleMatch = text.parse().unwrap();
+            let (mut index, mut accesses) = (FlowIndex::new(rule_match.clone()), Vec::new());
+            let mut packets = vec![Packet::default(); 40];
+            for Packet { key, .. } in &mut packets {
+                for &field in Field::ALL {
+                    key.set(field, random.u128(..));
+                }
+                key.set(Field::EthType, [0x0800, 0x86dd][random.usize(..2)]);
+                key.set(Field::IpProto, [1, 6, 17][random.usize(..3)]);
             }
-            Err(reason) => Self::Skipped { reason, packets: 0 },
+            for packet in packets.iter().chain(&packets) {
+                index.add(packet);
+            }
+            index.sort(&mut accesses);
+            assert_eq!(accesses.len(), 80);
+            for (Packet { key, .. }, access) in packets.iter().cycle().zip(accesses) {
+                let expected = rule_match::rule_for(&rule_match.masks(key).unwrap(), key);
+                let first = index.new_rules.iter().position(|rule| *rule == expected);
+                assert_eq!(first, Some(access.flow as usize), "{text}");
+            }
         }
     }
 }

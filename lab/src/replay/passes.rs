@@ -8,11 +8,12 @@ use flowtable::{Match, Overflow, Table};
 use pypolicy::Session;
 use rayon::prelude::*;
 
-use super::flows::{Access, BATCH_PACKETS, BYTES_PER_FLOW, FlowIndex, MAX_FLOWS};
+use super::flows::{Access, BATCH_PACKETS, BYTES_PER_FLOW, FlowIndex, MAX_FLOWS, SIDE_BY_SIDE};
 use super::measured::{Measured, Run};
 use super::memory;
+use super::no_lookup::NoLookup;
 use super::optimal::{Optimal, PacketFile};
-use super::plan::{Case, Plan, Response};
+use super::plan::{Case, DEFAULT_BACKEND, Plan, Response};
 use super::progress::{Interrupt, Progress};
 use super::rule_match::RuleMatch;
 use super::table_run::TableRun;
@@ -34,6 +35,9 @@ impl<'p> Running<'p> {
     fn start(case: &'p Case, plan: &Plan) -> Self {
         let spec = &case.spec;
         let (table, session) = match &case.response {
+            Response::BySpec if plan.table.common == DEFAULT_BACKEND => {
+                (Table::with_backend(Box::new(NoLookup), spec.limits.clone()), None)
+            }
             Response::BySpec => (Table::new(spec), None),
             Response::Optimal => (Table::with_policy(spec, Box::<Optimal>::default()), None),
             Response::Script(script) => {
@@ -45,8 +49,11 @@ impl<'p> Running<'p> {
     }
 
     fn take(&mut self, batch: &[Access], rules: &[Match]) -> Result<()> {
-        for &access in batch {
-            self.run.packet(access, None, rules);
+        for accesses in batch.chunks(SIDE_BY_SIDE) {
+            self.run.load(accesses, rules);
+            for &access in accesses {
+                self.run.packet(access, None, rules);
+            }
         }
         match &self.session {
             Some(session) if session.has_failed() => self.case.finish_session(session),
@@ -64,16 +71,16 @@ impl<'p> Running<'p> {
 }
 
 /// Reads the next batch. It returns false at the end of the trace.
-fn read(
-    trace: &mut Trace,
-    index: &mut FlowIndex,
-    rules: &[Match],
-    batch: &mut Vec<Access>,
-    size: usize,
-) -> bool {
-    for _ in 0..size {
-        let Some(packet) = trace.next_packet() else { return false };
-        batch.extend(index.sort(packet, rules));
+fn read(trace: &mut Trace, index: &mut FlowIndex, batch: &mut Vec<Access>, size: usize) -> bool {
+    for _ in 0..size.div_ceil(SIDE_BY_SIDE) {
+        for _ in 0..SIDE_BY_SIDE {
+            let Some(packet) = trace.next_packet() else {
+                index.sort(batch);
+                return false;
+            };
+            index.add(packet);
+        }
+        index.sort(batch);
     }
     true
 }
@@ -120,7 +127,7 @@ pub(super) fn run(
     let (mut has_more, mut stop) = (true, None);
     while has_more || !batch.is_empty() {
         let read_next = || {
-            has_more = has_more && read(&mut trace, &mut index, &rules, &mut next, size);
+            has_more = has_more && read(&mut trace, &mut index, &mut next, size);
             saved.as_mut().map_or(Ok(()), |file| file.append(&next))
         };
         let take_batch = || {

@@ -15,6 +15,7 @@ use crate::experiments::DEFAULT_SEED;
 const MAX_RUNS: usize = 2000;
 /// Each run of a Python policy has a process of its own.
 const MAX_PYTHON_RUNS: usize = 200;
+pub(super) const DEFAULT_BACKEND: &str = "tuple";
 pub(super) const OPTIMAL: &str = "optimal";
 
 /// What a full table does.
@@ -118,8 +119,8 @@ fn cases_of(text: &str, capacities: &[usize], table: &TableSpec, seed: u64) -> R
 impl Plan {
     pub(super) fn new(flags: &Flags) -> Result<Self> {
         let mut warnings = Vec::new();
-        let table =
-            TableSpec::parse(flags.table.as_deref().unwrap_or("tuple")).context("--table")?;
+        let table = TableSpec::parse(flags.table.as_deref().unwrap_or(DEFAULT_BACKEND))
+            .context("--table")?;
         let asked = Vec::from_iter(flags.policy.iter().map(|policy| policy.trim().to_owned()));
         ensure!(
             flags.capacity.len().max(1).saturating_mul(asked.len().max(1)) <= MAX_RUNS,

@@ -41,11 +41,6 @@ pub(super) struct RuleMatch {
     parts: Vec<Part>,
 }
 
-/// The fields and masks of the rules for one kind of packet, such as TCP over IPv4.
-pub(super) struct Shape {
-    pub(super) masks: Vec<(Field, u128)>,
-}
-
 fn leading_bits(field: Field, length: u32) -> (Field, u128) {
     let host_bits = field.full_mask().checked_shr(length).unwrap_or(0);
     (field, field.full_mask() & !host_bits)
@@ -82,8 +77,8 @@ pub(super) fn rule_for(masks: &[(Field, u128)], key: &Key) -> Match {
 }
 
 impl RuleMatch {
-    /// Returns the shape for packets of `key`'s kind, or the reason why they get no rule.
-    pub(super) fn shape(&self, key: &Key) -> Result<Shape, String> {
+    /// Returns the fields and masks for packets of `key`'s kind, or the reason why they get no rule.
+    pub(super) fn masks(&self, key: &Key) -> Result<Vec<(Field, u128)>, String> {
         let eth_type = key.get(Field::EthType);
         let mut masks = Vec::new();
         for &part in &self.parts {
@@ -119,7 +114,7 @@ impl RuleMatch {
         // Of two masks for one field, the longer is kept.
         masks.sort_by_key(|&(field, mask)| (field, !mask));
         masks.dedup_by_key(|(field, _)| *field);
-        Ok(Shape { masks })
+        Ok(masks)
     }
 
     /// Returns the length of a prefix that was probably meant for IPv4 alone.
@@ -210,8 +205,8 @@ mod tests {
     use super::*;
 
     fn rule(text: &str, key: &Key) -> String {
-        match text.parse::<RuleMatch>().and_then(|parsed| parsed.shape(key)) {
-            Ok(shape) => rule_for(&shape.masks, key).to_string(),
+        match text.parse::<RuleMatch>().and_then(|parsed| parsed.masks(key)) {
+            Ok(masks) => rule_for(&masks, key).to_string(),
             Err(reason) => reason,
         }
     }

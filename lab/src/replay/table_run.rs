@@ -157,6 +157,20 @@ impl TableRun {
         }
     }
 
+    /// Reads what the next packets will need, which brings it into the processor's cache. These
+    /// reads do not wait for each other, as those of [`packet`](Self::packet) do.
+    pub(super) fn load(&self, accesses: &[Access], rules: &[Match]) {
+        let mut sum = 0u64;
+        for &Access { flow, .. } in accesses {
+            let id = self.places.get(flow as usize).and_then(|place| place.rule());
+            sum = sum.wrapping_add(match id.and_then(|id| self.table.get(id)) {
+                Some(rule) => rule.value().packets.get() ^ u64::from(rule.priority().0),
+                None => rules[flow as usize].words().next().map_or(0, |word| word.value),
+            });
+        }
+        std::hint::black_box(sum);
+    }
+
     /// Takes the next packet. `rules` has the match of every flow so far.
     #[inline]
     pub(super) fn packet(&mut self, access: Access, next_use: Option<u64>, rules: &[Match]) {

@@ -8,7 +8,7 @@ use std::path::Path;
 use std::time::Duration;
 
 use anyhow::{Context, Result};
-use flowtable::{Field, Match, Overflow};
+use flowtable::{Field, Overflow};
 use ofagent::transport::Target;
 use pypolicy::{Script, Session};
 use switch::Dpid;
@@ -79,7 +79,7 @@ struct Pass<'a> {
     interrupt: &'a Interrupt,
     trace: Trace,
     index: FlowIndex,
-    rules: Vec<Match>,
+    flows: usize,
     stop: Option<String>,
 }
 
@@ -96,9 +96,12 @@ impl Pass<'_> {
     ) -> Result<()> {
         let (mut addresses, mut frame) = (Addresses::new(self.ports()), Vec::new());
         let (budget, mut progress) = (memory::budget(), Progress::new(label));
+        let mut sorted = Vec::new();
         while let Some(packet) = self.trace.next_packet() {
-            let access = self.index.sort(packet, &self.rules);
-            self.rules.append(&mut self.index.new_rules);
+            self.index.add(packet);
+            self.index.sort(&mut sorted);
+            self.flows += self.index.new_rules.drain(..).len();
+            let access = sorted.pop();
             let ends = build_frame(&self.trace, &mut addresses, &mut frame);
             let (packet, port) = (self.trace.packet(), addresses.ingress_port(ends));
             run.packet(
@@ -110,7 +113,7 @@ impl Pass<'_> {
             }
             if self.interrupt.has_come() {
                 self.stop = Some("it was interrupted".to_owned());
-            } else if (self.rules.len() + addresses.hosts()) as u64 * BYTES_PER_FLOW > budget {
+            } else if (self.flows + addresses.hosts()) as u64 * BYTES_PER_FLOW > budget {
                 self.stop = Some("its flows would not fit in this machine's memory".to_owned());
             }
             if self.stop.is_some() || session.is_some_and(Session::has_failed) {
@@ -183,7 +186,7 @@ fn attempt(
         .with_context(about_controller)?;
     let failure =
         pass.replay(&mut run, &case.label(), session).with_context(about_controller).err();
-    let (outcome, incidents) = run.finish(pass.rules.len());
+    let (outcome, incidents) = run.finish(pass.flows);
     Ok(Attempt { run: Run { case: case.clone(), outcome }, incidents, failure })
 }
 
@@ -221,8 +224,7 @@ pub(in crate::replay) fn run(
     let (first_dpid, mut stop) = (flags.real.dpid.unwrap_or(Dpid(1)), None);
     for (number, case) in (0..).zip(&plan.cases) {
         let (trace, index) = (open(name)?, FlowIndex::new(flags.rule_match.clone()));
-        let mut pass =
-            Pass { flags, target, interrupt, trace, index, rules: Vec::new(), stop: None };
+        let mut pass = Pass { flags, target, interrupt, trace, index, flows: 0, stop: None };
         let dpid = Dpid(first_dpid.0.wrapping_add(number));
         let result = match &case.response {
             Response::Script(script) => attempt_with_script(&mut pass, plan, case, dpid, script),
