@@ -4,8 +4,8 @@ Run it with the Python of `scripts/test`, which has libCacheSim and NumPy:
 
     cargo build --release && target/python/bin/python benches/replay.py
 
-It writes about 2 GB of temporary files. The packets belong to a fixed set of flows, which they
-choose independently by a Zipf distribution. Real traffic comes in bursts, and misses less.
+It writes about 2 GB of temporary files. The packets belong to a fixed set of flows, which are drawn
+by a Zipf distribution: once for each packet, and in a second trace once for each burst of packets.
 """
 
 import argparse
@@ -23,9 +23,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 ROOT = Path(__file__).resolve().parents[1]
+PACKETS = 20_000_000
 FLOWS = 100_000
 CHUNK = 1_000_000
-CAPACITIES = 1_000, 10_000, 50_000
+CAPACITIES = 1_000, 10_000
+BURST = 10
+# The bursts within this many packets are mixed with each other.
+MIXED = 1_000
 # A pcap record of a TCP packet that was cut to its 54 bytes of headers.
 RECORD = np.dtype(
     [
@@ -56,6 +60,11 @@ def draw_flows(packets: int) -> NDArray[np.int64]:
     random, weights = np.random.default_rng(1), 1 / np.arange(1, FLOWS + 1)
     later = random.choice(FLOWS, packets - FLOWS, p=weights / weights.sum())
     return np.concatenate([random.permutation(FLOWS), later])
+
+
+def draw_bursts(packets: int) -> NDArray[np.int64]:
+    flows = np.repeat(draw_flows(packets // BURST), BURST).reshape(-1, MIXED)
+    return np.random.default_rng(3).permuted(flows, axis=1).ravel()
 
 
 def write_pcap(path: Path, flows: NDArray[np.int64]) -> Path:
@@ -106,41 +115,47 @@ def rate(packets: int, timings: list[Timing]) -> str:
     return f"{statistics.median(rates):.2f} ({min(rates):.2f} to {max(rates):.2f})"
 
 
+def compare_lru(program: str, rounds: int, trace: Path, flows: NDArray[np.int64]) -> None:
+    requests, packets = write_requests(trace.with_suffix(".bin"), flows), len(flows)
+    for capacity in CAPACITIES:
+        ours: list[Timing] = []
+        theirs: dict[int, list[Timing]] = {capacity.bit_length() + 2: [], 24: []}
+        for _ in range(rounds):
+            ours.append(time_replay(program, trace, capacity, "lru"))
+            for hash_power, timings in theirs.items():
+                timings.append(time_libcachesim(requests, packets, capacity, hash_power))
+        # libCacheSim gets the better of its default hash table and one that suits the capacity.
+        best = min(theirs.values(), key=lambda runs: statistics.median(r.seconds for r in runs))
+        print(
+            f"  lru, capacity {capacity}: replay {rate(packets, ours)}, "
+            f"libCacheSim {rate(packets, best)}; misses {ours[0].misses} and {best[0].misses}; "
+            f"{ours[0].megabytes:.1f} MiB"
+        )
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--program", default=str(ROOT / "target/release/flowswitch"))
     parser.add_argument("--rounds", type=int, default=3)
-    parser.add_argument("--packets", type=int, default=20_000_000)
     options = parser.parse_args()
-    program, rounds, packets = options.program, range(options.rounds), options.packets
     os.sched_setaffinity(0, {max(os.sched_getaffinity(0))})
-    flows = draw_flows(packets)
+    print("Million packets a second: the median, and the range.")
     with tempfile.TemporaryDirectory() as folder:
-        whole = write_pcap(Path(folder, "whole.pcap"), flows)
-        tenth = write_pcap(Path(folder, "tenth.pcap"), flows[: packets // 10])
-        requests = write_requests(Path(folder, "requests.bin"), flows)
-        print("Million packets a second: the median, and the range.")
-        for capacity in CAPACITIES:
-            ours: list[Timing] = []
-            theirs: dict[int, list[Timing]] = {capacity.bit_length() + 2: [], 24: []}
-            for _ in rounds:
-                ours.append(time_replay(program, whole, capacity, "lru"))
-                for hash_power, timings in theirs.items():
-                    timings.append(time_libcachesim(requests, packets, capacity, hash_power))
-            # libCacheSim gets the better of its default hash table and one that suits the capacity.
-            best = min(theirs.values(), key=lambda runs: statistics.median(r.seconds for r in runs))
-            print(
-                f"lru, capacity {capacity}: replay {rate(packets, ours)}, "
-                f"libCacheSim {rate(packets, best)}; misses {ours[0].misses} and {best[0].misses}"
-            )
-        small, large = (time_replay(program, trace, 10_000, "lru") for trace in (tenth, whole))
-        print(
-            f"MiB for a tenth of the packets: {small.megabytes:.1f}; for all: {large.megabytes:.1f}"
-        )
+        trace = Path(folder, "trace.pcap")
+        for name, draw in ("Bursts", draw_bursts), ("Independent packets", draw_flows):
+            print(f"{name}:")
+            flows = draw(PACKETS)
+            compare_lru(options.program, options.rounds, write_pcap(trace, flows), flows)
+        print("The first tenth of the independent packets, at capacity 10000:")
+        write_pcap(trace, flows[: PACKETS // 10])
         script = ROOT / "examples/policies/recency.py"
-        for policy in "sieve", "s3-fifo", "arc", "tinylfu", "optimal", str(script):
-            timings = [time_replay(program, tenth, 10_000, policy) for _ in rounds]
-            print(f"{Path(policy).name}, a tenth of the packets: {rate(packets // 10, timings)}")
+        for policy in "lru", "sieve", "s3-fifo", "arc", "tinylfu", "optimal", str(script):
+            runs = [
+                time_replay(options.program, trace, 10_000, policy) for _ in range(options.rounds)
+            ]
+            print(
+                f"  {Path(policy).name}: {rate(PACKETS // 10, runs)}; {runs[0].megabytes:.1f} MiB"
+            )
 
 
 if __name__ == "__main__":

@@ -94,7 +94,8 @@ fn a_capture_and_its_csv_from_tshark_give_the_same_packets() {
 
 #[test]
 fn real_captures_give_the_times_lengths_and_five_tuples_of_tshark() {
-    let samples = Path::new(env!("CARGO_MANIFEST_DIR")).join("../../shared/data/captures");
+    let beside = Path::new(env!("CARGO_MANIFEST_DIR")).join("../../shared/data/captures");
+    let samples = std::env::var_os("SAMPLE_CAPTURES").map_or(beside, Into::into);
     let Ok(files) = samples.read_dir() else { return say_skipped("folder of sample captures") };
     let Some(folder) = Folder::if_installed("tshark") else { return };
     for file in files.map(|file| file.unwrap().path()) {
