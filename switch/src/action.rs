@@ -6,6 +6,7 @@
 use flowtable::{Field, Match};
 use smallvec::SmallVec;
 
+use crate::ct_action::Ct;
 use crate::frame::ether_type::{MPLS, MPLS_MULTICAST, PBB, VLAN, VLAN_SERVICE};
 use crate::subfield::is_writable;
 use crate::{Error, GroupId, Learn, Operand, PacketInReason, PortNo, Subfield, TableId};
@@ -52,6 +53,13 @@ pub enum Action {
     },
     /// `NXAST_LEARN`: adds a rule that is made from the packet's fields.
     Learn(Box<Learn>),
+    /// `NXAST_CT`: passes the packet through the connection tracker.
+    Ct(Box<Ct>),
+    /// `NXAST_CT_CLEAR`: makes the packet untracked, and clears all its `ct_*` fields.
+    CtClear,
+    /// `NXAST_RESUBMIT_TABLE_CT`: like [`Resubmit`](Self::Resubmit), but the lookup sees the
+    /// addresses, protocol and ports of the connection's original direction.
+    ResubmitCt(Option<PortNo>, Option<TableId>),
     /// `NXAST_NOTE`: does nothing. The bytes are for the controller's own use.
     Note(Box<[u8]>),
     /// `NXAST_EXIT`: skips all remaining actions and tables. The action set is still executed.
@@ -115,6 +123,7 @@ impl Action {
         size_of::<Self>()
             + match self {
                 Self::Note(bytes) => bytes.len(),
+                Self::Ct(ct) => ct.footprint(),
                 Self::Learn(learn) => size_of::<Learn>() + size_of_val(&learn.lessons[..]),
                 _ => 0,
             }
@@ -204,6 +213,7 @@ impl Action {
             Self::Move(from, to) => from.bits() == to.bits(),
             Self::OutputTo(from, _) => from.bits() <= 64,
             Self::Learn(ref learn) => return learn.check(),
+            Self::Ct(ref ct) => return ct.check(),
             Self::SetVlanVid(id) => id < 4096,
             Self::SetVlanPcp(priority) => priority < 8,
             Self::PushVlan(eth_type) => matches!(eth_type, VLAN | VLAN_SERVICE),

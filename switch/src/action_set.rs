@@ -41,6 +41,8 @@ enum ActionType {
     Group,
     Output,
     Resubmit,
+    CtClear,
+    Ct,
 }
 
 impl ActionType {
@@ -75,7 +77,9 @@ impl ActionType {
             | Action::Enqueue(..)
             | Action::OutputTo(..)
             | Action::Controller { .. } => Self::Output,
-            Action::Resubmit(..) => Self::Resubmit,
+            Action::Resubmit(..) | Action::ResubmitCt(..) => Self::Resubmit,
+            Action::CtClear => Self::CtClear,
+            Action::Ct(_) => Self::Ct,
             // An action set ends with its output anyway, and an exit before that would lose the
             // packet. Open vSwitch leaves it out too.
             Action::Exit => return None,
@@ -111,8 +115,8 @@ impl<'a> ActionSet<'a> {
 
     /// Returns the actions to execute, in order.
     ///
-    /// The list ends with a group action, or else an output, or else a resubmit. If the set has
-    /// none of these, the packet is dropped and the list is empty.
+    /// The list ends with a group action, or else an output, a resubmit, a `ct_clear` or a `ct`.
+    /// If the set has none of these, the packet is dropped and the list is empty.
     pub(crate) fn into_action_list(self) -> impl Iterator<Item = &'a Action> {
         let last = self.entries.iter().position(|entry| entry.action_type >= ActionType::Group);
         self.entries.into_iter().take(last.map_or(0, |last| last + 1)).map(|entry| entry.action)

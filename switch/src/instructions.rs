@@ -74,7 +74,8 @@ impl Instructions {
     /// As in Open vSwitch, written actions are checked as if they followed the applied ones,
     /// although later tables may change the packet before the action set is executed.
     pub(crate) fn check_prerequisites(&self, matcher: &Match) -> Result<(), Error> {
-        if self.actions().all(|action| action.fields().next().is_none()) {
+        let is_ct = |action: &Action| matches!(action, Action::Ct(_) | Action::ResubmitCt(..));
+        if self.actions().all(|action| action.fields().next().is_none() && !is_ct(action)) {
             return Ok(());
         }
         let applied = self.apply.as_ref().map_or(0, |actions| actions.len());
@@ -97,6 +98,9 @@ impl Instructions {
                 // A rule cannot match the headers inside PBB, so it cannot be required to.
                 Action::PopPbb => break,
                 Action::SetFieldIfPresent(..) => {}
+                Action::Ct(ref ct) if !ct.is_consistent_with(&guaranteed) => {
+                    return Err(Error::MatchInconsistent);
+                }
                 _ if !action.fields().all(is_met) => return Err(Error::MatchInconsistent),
                 _ => {}
             }

@@ -268,6 +268,7 @@ fn execute_action(
             context.charge_work(LOOKUP_COST)?;
             learn::execute(context, packet, learn)
         }
+        Action::Ct(_) | Action::CtClear | Action::ResubmitCt(..) => return Break(Stop::Drop),
         Action::Note(_) => {}
         Action::Exit => return Break(Stop::Exit),
         Action::DecMplsTtl => decrement_ttl(context, packet, Field::MplsTtl, origin)?,
