@@ -2,6 +2,7 @@
 
 use flowtable::{Match, Priority};
 
+use crate::link_protocols::LinkProtocols;
 use crate::{FlowSettings, Frame, Instructions, PortNo, TableId, TxMetadata};
 
 /// Work that a packet caused and that only the control side can do, such as adding a learned rule.
@@ -17,8 +18,16 @@ pub(crate) enum Task {
     /// Send a frame that has executed a `learn` action. It waits until the learned rule is in its
     /// table, because otherwise the reply to the frame could arrive first and miss that rule.
     Transmit { port: PortNo, metadata: TxMetadata, frame: Frame },
-    /// Process a spanning tree message.
-    Bpdu { port: PortNo, frame: Box<[u8]> },
+    /// Process a frame of spanning tree, LACP or BFD.
+    LinkFrame(LinkFrame),
+}
+
+/// A frame that `port` has received for one of the protocols that it speaks with its neighbour.
+#[derive(Debug)]
+pub(crate) struct LinkFrame {
+    pub(crate) protocol: LinkProtocols,
+    pub(crate) port: PortNo,
+    pub(crate) frame: Box<[u8]>,
 }
 
 /// The rule that a `learn` action made from one packet.
@@ -37,7 +46,7 @@ impl ControlTask {
         match &self.0 {
             Task::Learn(flow) => size_of::<LearnedFlow>() + flow.instructions.footprint(),
             Task::Transmit { frame, .. } => frame.footprint(),
-            Task::Bpdu { frame, .. } => frame.len(),
+            Task::LinkFrame(received) => received.frame.len(),
         }
     }
 }

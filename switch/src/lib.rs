@@ -87,6 +87,7 @@ mod group;
 mod id;
 mod instructions;
 mod learn;
+mod link_protocols;
 mod meter;
 mod packet_in;
 mod pipeline;

@@ -124,8 +124,10 @@ pub(crate) fn put_description(out: &mut Writer<'_>, port: &PortInfo) {
         _ if version > V10 => {
             if port.is_blocked() {
                 OFPPS_BLOCKED
-            } else {
+            } else if port.is_operational() {
                 OFPPS_LIVE
+            } else {
+                0
             }
         }
         Some(StpState::Learning) => OFPPS_STP_LEARN,

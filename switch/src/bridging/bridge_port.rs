@@ -1,6 +1,7 @@
 //! The bridge settings of one port, in the form that forwarding uses.
 
 use super::settings::PortSettings;
+use crate::link_protocols::LinkProtocols;
 use crate::meter::Meter;
 use crate::{Band, BandAction, MeterFlags, Time};
 
@@ -14,6 +15,8 @@ pub(crate) struct BridgePort {
     /// A bit for each mirror that selects the packets that the port sends.
     pub(crate) egress_mirrors: u32,
     pub(crate) is_mirror_output: bool,
+    /// The protocols other than spanning tree whose frames the port takes before the tables.
+    pub(crate) link_protocols: LinkProtocols,
 }
 
 impl BridgePort {

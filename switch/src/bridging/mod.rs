@@ -7,6 +7,7 @@
 mod bridge;
 mod bridge_port;
 mod mac_table;
+mod outgoing_frame;
 mod reserved_addresses;
 mod settings;
 pub(crate) mod stp;
@@ -15,6 +16,7 @@ mod vlan;
 pub(crate) use bridge::Bridge;
 pub(crate) use bridge_port::BridgePort;
 pub use mac_table::MacEntry;
+pub(crate) use outgoing_frame::OutgoingFrame;
 pub(crate) use reserved_addresses::is_reserved_address;
 pub use settings::{BridgeSettings, Mirror, MirrorOutput, PortSettings};
 pub use stp::{StpPortSettings, StpRole, StpSettings, StpState, StpStatus};

@@ -1,6 +1,6 @@
 //! The methods of [`Switch`] for its settings as a bridge, its MAC table and its mirrors.
 
-use super::spanning_tree;
+use super::link_protocols;
 use super::switch::Switch;
 use crate::bridging::stp::SpanningTree;
 use crate::{BridgeSettings, Count, MacEntry, StpStatus, Time};
@@ -12,7 +12,7 @@ impl Switch {
         let pipeline = &mut *guard;
         pipeline.bridge.configure(settings, &mut pipeline.ports, now);
         drop(guard);
-        spanning_tree::reconfigure(&self.pipeline, &mut self.state, now);
+        link_protocols::reconfigure(&self.pipeline, &mut self.state, now);
     }
 
     /// The addresses that `OFPP_NORMAL` has learned, the oldest first (`ovs-appctl fdb/show`).

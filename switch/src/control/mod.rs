@@ -25,6 +25,7 @@ mod first_packet;
 mod flow_mod;
 mod group_mod;
 mod instruction_cache;
+mod link_protocols;
 mod meter_mod;
 mod port_status;
 mod ports;

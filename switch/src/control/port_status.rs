@@ -29,5 +29,6 @@ pub(super) fn update(
     if !info.is_live() {
         pipeline.bridge.mac_table.flush_port(number);
     }
+    state.has_liveness_changed |= info.is_operational() != earlier.is_operational();
     state.changes.push_back(Change::PortModified(info));
 }

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use super::change::Change;
 use super::switch::Switch;
-use super::{port_status, spanning_tree};
+use super::{link_protocols, port_status};
 use crate::bridging::BridgePort;
 use crate::pipeline::Pipeline;
 use crate::port::{Netdev, Port, PortConfig, PortCounters, PortInfo, PortStats, QueueInfo};
@@ -40,7 +40,7 @@ impl Switch {
         pipeline.ports.insert(index, port);
         drop(pipeline);
         self.state.changes.push_back(Change::PortAdded(info));
-        spanning_tree::reconfigure(&self.pipeline, &mut self.state, now);
+        link_protocols::reconfigure(&self.pipeline, &mut self.state, now);
         Ok(counters)
     }
 
@@ -52,13 +52,13 @@ impl Switch {
         pipeline.bridge.remove_port(number);
         drop(pipeline);
         self.state.changes.push_back(Change::PortRemoved(port.info));
-        spanning_tree::reconfigure(&self.pipeline, &mut self.state, now);
+        link_protocols::reconfigure(&self.pipeline, &mut self.state, now);
     }
 
     /// Lets `change` update a port's description, for example when its carrier has changed.
     pub fn update_port(&mut self, number: PortNo, now: Time, change: impl FnOnce(&mut PortInfo)) {
         port_status::update(&self.pipeline, &mut self.state, number, change);
-        spanning_tree::reconfigure(&self.pipeline, &mut self.state, now);
+        link_protocols::reconfigure(&self.pipeline, &mut self.state, now);
     }
 
     /// `OFPT_PORT_MOD`: gives the bits of `mask` in a port's configuration the values of `config`.

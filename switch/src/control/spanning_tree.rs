@@ -4,7 +4,8 @@ use parking_lot::RwLock;
 
 use super::port_status;
 use super::state::ControlState;
-use crate::bridging::stp::{OutgoingBpdu, SpanningTree};
+use crate::bridging::OutgoingFrame;
+use crate::bridging::stp::SpanningTree;
 use crate::pipeline::Pipeline;
 use crate::port::PortConfig;
 use crate::{PortNo, Time};
@@ -49,7 +50,7 @@ pub(super) fn tick(
     lock: &RwLock<Pipeline>,
     state: &mut ControlState,
     now: Time,
-) -> Vec<OutgoingBpdu> {
+) -> Vec<OutgoingFrame> {
     match &mut state.spanning_tree {
         Some(tree) if tree.next_deadline().is_some_and(|deadline| deadline <= now) => {
             let bpdus = tree.tick(now);

@@ -32,6 +32,8 @@ pub(super) struct ControlState {
     /// Whether every change to a rule is reported, as flow monitors need.
     pub(super) report_all_flows: bool,
     pub(super) spanning_tree: Option<SpanningTree>,
+    /// Whether a port has become operational or ceased to be, and the protocols are yet to be told.
+    pub(super) has_liveness_changed: bool,
 }
 
 impl ControlState {
@@ -49,6 +51,7 @@ impl ControlState {
             changes: VecDeque::new(),
             report_all_flows: false,
             spanning_tree: None,
+            has_liveness_changed: false,
         }
     }
 }

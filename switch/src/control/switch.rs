@@ -9,8 +9,7 @@ use super::change::Change;
 use super::command::{self, Command};
 use super::state::ControlState;
 use super::transaction::Transaction;
-use super::{first_packet, flow_mod, spanning_tree, usage};
-use crate::bridging::stp::SpanningTree;
+use super::{first_packet, flow_mod, link_protocols, usage};
 use crate::control_task::Task;
 use crate::pipeline::Pipeline;
 use crate::{
@@ -103,23 +102,23 @@ impl Switch {
             Task::Transmit { port, metadata, frame } => {
                 self.transmit(port, metadata, &frame, egress)
             }
-            Task::Bpdu { port, frame } => {
-                spanning_tree::receive_bpdu(&self.pipeline, &mut self.state, port, &frame, now)
+            Task::LinkFrame(frame) => {
+                link_protocols::receive(&self.pipeline, &mut self.state, frame, now)
             }
         }
     }
 
     /// The time at which [`tick`](Self::tick) next has work to do.
     pub fn next_deadline(&self) -> Option<Time> {
-        let stp_deadline = self.state.spanning_tree.as_ref().and_then(SpanningTree::next_deadline);
-        self.state.timers.next_deadline().into_iter().chain(stp_deadline).min()
+        let link_deadline = link_protocols::next_deadline(&self.state);
+        self.state.timers.next_deadline().into_iter().chain(link_deadline).min()
     }
 
-    /// Runs spanning tree's timers, and removes the rules whose idle or hard timeout has passed. If
-    /// there are very many, some are left for the next call.
+    /// Runs the timers of spanning tree and its kin, and removes the rules whose idle or hard timeout
+    /// has passed. If there are very many, some are left for the next call.
     pub fn tick(&mut self, now: Time, egress: &mut dyn Egress) {
-        for bpdu in spanning_tree::tick(&self.pipeline, &mut self.state, now) {
-            self.transmit(bpdu.port, TxMetadata::default(), &Frame::new(&bpdu.frame), egress);
+        for sent in link_protocols::tick(&self.pipeline, &mut self.state, now) {
+            self.transmit(sent.port, TxMetadata::default(), &Frame::new(&sent.frame), egress);
         }
         self.with_transaction(now, flow_mod::expire);
     }

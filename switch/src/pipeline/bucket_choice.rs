@@ -97,7 +97,9 @@ fn is_live(context: &mut Context<'_>, group: &Group, bucket: &Bucket, depth: u32
         return true;
     }
     let pipeline = context.pipeline;
-    watch_port.and_then(|number| pipeline.port(number)).is_some_and(|port| port.info.is_live())
+    watch_port
+        .and_then(|number| pipeline.port(number))
+        .is_some_and(|port| port.info.is_operational())
         || watch_group.and_then(|id| pipeline.groups.get(&id)).is_some_and(|watched| {
             watched.buckets.iter().any(|entry| {
                 depth < MAX_RECURSION

@@ -1,12 +1,11 @@
 //! What the ingress port does with a packet before the flow tables see it.
 
 use super::context::Context;
-use super::{execute, normal, transmit};
+use super::{execute, link_protocols, normal, transmit};
 use crate::bridging::stp;
-use crate::control_task::Task;
 use crate::frame::Packet;
 use crate::port::{DropReason, Port, PortConfig};
-use crate::{ControlTask, StpState, Time};
+use crate::{StpState, Time};
 
 /// Applies the port's ingress policing, and returns whether any of the packet is left. A policer
 /// may drop only some segments of an offloaded frame.
@@ -26,6 +25,7 @@ pub(super) fn police(packet: &mut Packet<'_>, port: &Port, now: Time) -> bool {
 pub(super) fn receive<'a>(context: &mut Context<'a>, packet: &mut Packet<'_>, port: &'a Port) {
     context.ingress = Some(port);
     let accepts_everything = port.info.spanning_tree.is_none()
+        && port.bridging.link_protocols.is_empty()
         && !port.info.config.intersects(PortConfig::NO_RECEIVE | PortConfig::NO_RECEIVE_STP);
     if port.bridging.is_mirror_output {
         context.explain_drop(DropReason::Bridging, "the ingress port is a mirror's output port");
@@ -40,6 +40,9 @@ pub(super) fn receive<'a>(context: &mut Context<'a>, packet: &mut Packet<'_>, po
 
 /// Whether the port's configuration and its spanning tree state let the packet reach the tables.
 fn admit(context: &mut Context<'_>, packet: &mut Packet<'_>, port: &Port) -> bool {
+    if link_protocols::take(context, packet, port) {
+        return false;
+    }
     // OFPPC_NO_RECV_STP applies to BPDUs, and OFPPC_NO_RECV to all other packets.
     let is_bpdu = packet.frame.bytes().starts_with(&stp::BPDU_ADDRESS);
     let flag = if is_bpdu { PortConfig::NO_RECEIVE_STP } else { PortConfig::NO_RECEIVE };
@@ -48,13 +51,6 @@ fn admit(context: &mut Context<'_>, packet: &mut Packet<'_>, port: &Port) -> boo
         return false;
     }
     match port.info.spanning_tree {
-        Some(_) if is_bpdu => {
-            let frame = packet.frame.bytes().iter().copied().take(stp::BPDU_FRAME_LEN).collect();
-            context.egress.errand(ControlTask(Task::Bpdu { port: port.info.number, frame }));
-            context.drop_reason = None;
-            context.trace_remark("the packet is a BPDU, and goes to spanning tree");
-            return false;
-        }
         None | Some(StpState::Forwarding) => return true,
         Some(StpState::Learning) => _ = normal::admit_and_learn(context, packet),
         Some(_) => {}

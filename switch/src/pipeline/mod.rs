@@ -26,6 +26,7 @@ mod forwarder;
 mod header_actions;
 mod ingress;
 mod learn;
+mod link_protocols;
 mod normal;
 mod output_action;
 mod state;

@@ -6,6 +6,7 @@ use std::sync::Arc;
 use super::missing_queues::MissingQueues;
 use super::{DropReason, PortCounters, PortStats, QueueInfo};
 use crate::bridging::BridgePort;
+use crate::link_protocols::LinkProtocols;
 use crate::{PortNo, StpState, Time};
 
 bitflags::bitflags! {
@@ -49,6 +50,8 @@ pub struct PortInfo {
     pub speed: u32,
     /// The port's spanning tree state, if it takes part in spanning tree.
     pub spanning_tree: Option<StpState>,
+    /// The protocols that have not found the link to work.
+    pub(crate) faults: LinkProtocols,
 }
 
 impl PortInfo {
@@ -62,6 +65,7 @@ impl PortInfo {
             carrier: true,
             speed: 0,
             spanning_tree: None,
+            faults: LinkProtocols::empty(),
         }
     }
 
@@ -76,9 +80,15 @@ impl PortInfo {
         self.spanning_tree.is_some_and(|state| state != StpState::Forwarding)
     }
 
-    /// Whether the port is up and has a link (OFPPS_LIVE).
+    /// Whether the port is up and has a link.
     pub fn is_live(&self) -> bool {
         self.carrier && !self.config.contains(PortConfig::DOWN)
+    }
+
+    /// Whether the port is up, has a link, and neither BFD nor LACP finds that link faulty
+    /// (OFPPS_LIVE). Groups, bonds and rapid spanning tree use only such ports.
+    pub fn is_operational(&self) -> bool {
+        self.is_live() && self.faults.is_empty()
     }
 }
 

@@ -5,7 +5,7 @@ use std::time::Duration;
 /// The destination MAC address of every BPDU.
 pub(crate) const BPDU_ADDRESS: [u8; 6] = [0x01, 0x80, 0xc2, 0, 0, 0];
 /// The length of a frame that holds a BPDU, with its padding.
-pub(crate) const BPDU_FRAME_LEN: usize = 60;
+const BPDU_FRAME_LEN: usize = 60;
 /// The LLC header, and the protocol identifier.
 const PREFIX: [u8; 5] = [0x42, 0x42, 0x03, 0, 0];
 const TYPE_CONFIG: u8 = 0;

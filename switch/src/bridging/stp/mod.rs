@@ -11,6 +11,6 @@ mod settings;
 mod tests;
 mod tree;
 
-pub(crate) use bpdu::{BPDU_ADDRESS, BPDU_FRAME_LEN};
+pub(crate) use bpdu::BPDU_ADDRESS;
 pub use settings::{StpPortSettings, StpRole, StpSettings, StpState, StpStatus};
-pub(crate) use tree::{OutgoingBpdu, SpanningTree};
+pub(crate) use tree::SpanningTree;

@@ -6,6 +6,7 @@ use std::time::Duration;
 use super::bpdu::{Bpdu, ConfigBpdu, PriorityVector, Timers};
 use super::port::{ReceivedBpdu, StpPort};
 use super::settings::{StpPortSettings, StpRole, StpSettings, StpState, StpStatus};
+use crate::bridging::outgoing_frame::OutgoingFrame;
 use crate::port::PortInfo;
 use crate::{PortNo, Time};
 
@@ -14,12 +15,6 @@ use crate::{PortNo, Time};
 const HOLD_TIME: Duration = Duration::from_secs(1);
 /// What each bridge adds to the message age of the BPDUs that it passes on.
 const MESSAGE_AGE_INCREMENT: Duration = Duration::from_millis(4);
-
-/// A BPDU for the caller to send.
-pub(crate) struct OutgoingBpdu {
-    pub(crate) port: PortNo,
-    pub(crate) frame: Vec<u8>,
-}
 
 pub(crate) struct SpanningTree {
     pub(super) settings: StpSettings,
@@ -133,7 +128,7 @@ impl SpanningTree {
     }
 
     /// Runs the timers that are due, and returns the BPDUs to send.
-    pub(crate) fn tick(&mut self, now: Time) -> Vec<OutgoingBpdu> {
+    pub(crate) fn tick(&mut self, now: Time) -> Vec<OutgoingFrame> {
         for port in self.ports.values_mut() {
             if is_due(port.message_age_deadline(), now) {
                 port.received = None;
@@ -147,7 +142,7 @@ impl SpanningTree {
             Some(port) if is_due(self.next_tcn, now) => {
                 self.next_tcn = Some(now + hello);
                 let frame = Bpdu::TopologyChangeNotification.to_frame(self.ports[&port].address);
-                bpdus.push(OutgoingBpdu { port, frame });
+                bpdus.push(OutgoingFrame { port, frame });
             }
             None if self.next_hello <= now => {
                 self.next_hello = now + hello;
@@ -280,7 +275,7 @@ impl SpanningTree {
         }
     }
 
-    fn make_pending_config_bpdus(&mut self, now: Time, bpdus: &mut Vec<OutgoingBpdu>) {
+    fn make_pending_config_bpdus(&mut self, now: Time, bpdus: &mut Vec<OutgoingFrame>) {
         let (own_vector, timers) = (self.own_vector(), self.timers());
         let (message_age, topology_change) = match self.root_bpdu() {
             Some(ReceivedBpdu { bpdu, time }) => {
@@ -300,7 +295,7 @@ impl SpanningTree {
                 topology_change_ack: std::mem::take(&mut port.topology_change_ack),
             });
             (port.config_pending, port.hold_until) = (false, now + HOLD_TIME);
-            bpdus.push(OutgoingBpdu { port: number, frame: bpdu.to_frame(port.address) });
+            bpdus.push(OutgoingFrame { port: number, frame: bpdu.to_frame(port.address) });
         }
     }
 }
