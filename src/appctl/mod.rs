@@ -1,9 +1,17 @@
 //! Answering `ovs-appctl`, which finds its target through a locked pid file.
+//!
+//! The commands have Open vSwitch's wording, because scripts read their output. To add a feature's
+//! commands, write a file like `fdb.rs`, and add its `COMMANDS` to the list in `dispatch.rs`.
 
-mod commands;
+mod bridge;
+mod command;
+mod dispatch;
+mod fdb;
 mod pid_file;
+mod process;
 mod server;
+mod trace;
 
-pub(crate) use commands::Usage;
+pub(crate) use command::Usage;
 pub(crate) use pid_file::PidFile;
 pub(crate) use server::{Request, Server};

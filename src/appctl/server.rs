@@ -14,7 +14,8 @@ use tokio::sync::{mpsc, oneshot};
 use tokio::task::JoinSet;
 use tokio::time::{sleep, timeout};
 
-use super::commands::{self, Dispatch, Usage};
+use super::command::Usage;
+use super::dispatch::{Dispatch, dispatch};
 use crate::datapath::Directory;
 use crate::report::plain_lines;
 use crate::rpc::Rpc;
@@ -96,16 +97,15 @@ impl Handler {
             let parameters = message["params"].as_array().into_iter().flatten();
             let arguments: Vec<_> = parameters.filter_map(Value::as_str).collect();
             let (_closed_when_written, written) = oneshot::channel();
-            let result =
-                match commands::dispatch(name, &arguments, self.owners_commands, &self.switches) {
-                    Dispatch::Done(result) => result,
-                    Dispatch::ForOwner(name) => {
-                        let (answer, answered) = oneshot::channel();
-                        let arguments = arguments.into_iter().map(String::from).collect();
-                        let _ = self.requests.send(Request { name, arguments, answer, written });
-                        answered.await?
-                    }
-                };
+            let result = match dispatch(name, &arguments, self.owners_commands, &self.switches) {
+                Dispatch::Done(result) => result,
+                Dispatch::ForOwner(name) => {
+                    let (answer, answered) = oneshot::channel();
+                    let arguments = arguments.into_iter().map(String::from).collect();
+                    let _ = self.requests.send(Request { name, arguments, answer, written });
+                    answered.await?
+                }
+            };
             let output = result.as_deref().ok().map(plain_lines);
             let error = result.as_deref().err().map(|error| plain_lines(error) + "\n");
             rpc.send(&json!({"id": message["id"], "result": output, "error": error})).await?;

@@ -16,7 +16,7 @@ use super::port::{OpenResult, Port};
 use super::ports::{PortStatus, Ports};
 
 pub(crate) struct Bridge {
-    config: BridgeConfig,
+    config: Rc<BridgeConfig>,
     endpoints: Vec<Endpoint>,
     failed_endpoints: Vec<FailedEndpoint>,
     ports: Ports,
@@ -45,7 +45,8 @@ pub(crate) struct Snapshot {
 impl Bridge {
     pub(super) fn new(config: &BridgeConfig) -> Self {
         Self {
-            config: BridgeConfig { settings: config.settings.clone(), ..BridgeConfig::default() },
+            config: BridgeConfig { settings: config.settings.clone(), ..BridgeConfig::default() }
+                .into(),
             endpoints: Vec::new(),
             failed_endpoints: Vec::new(),
             ports: Ports::default(),
@@ -57,10 +58,10 @@ impl Bridge {
 
     /// Applies the settings and table specs of `config`. Ports and new connections are opened later.
     pub(super) fn configure(&mut self, config: BridgeConfig) {
-        if config == self.config {
+        if config == *self.config {
             return;
         }
-        let (old, new) = (std::mem::replace(&mut self.config, config), &self.config);
+        let (old, new) = (std::mem::replace(&mut self.config, config.into()), &self.config);
         // A controller learns a new datapath id only from a new OFPT_FEATURES_REPLY, so it must reconnect.
         let same_switch = old.settings.dpid == new.settings.dpid;
         self.endpoints.retain(|endpoint| {
@@ -167,7 +168,7 @@ impl Bridge {
         &self.service
     }
 
-    pub(crate) fn config(&self) -> &BridgeConfig {
+    pub(crate) fn config(&self) -> &Rc<BridgeConfig> {
         &self.config
     }
 

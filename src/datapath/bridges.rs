@@ -29,15 +29,26 @@ const RETRY_INTERVAL: Duration = Duration::from_secs(2);
 
 /// The bridges by name. The `ovs-appctl` server and the metrics server share it.
 #[derive(Clone, Default)]
-pub(crate) struct Directory(Rc<RefCell<BTreeMap<String, Service>>>);
+pub(crate) struct Directory(Rc<RefCell<BTreeMap<String, Entry>>>);
+
+struct Entry {
+    service: Service,
+    config: Rc<BridgeConfig>,
+}
 
 impl Directory {
     pub(crate) fn get(&self, name: &str) -> Option<Service> {
-        self.0.borrow().get(name).cloned()
+        self.0.borrow().get(name).map(|entry| entry.service.clone())
     }
 
     pub(crate) fn all(&self) -> Vec<(String, Service)> {
-        self.0.borrow().clone().into_iter().collect()
+        self.0.borrow().iter().map(|(name, entry)| (name.clone(), entry.service.clone())).collect()
+    }
+
+    /// The configuration of the bridge with this name, which lists its ports and their kinds.
+    #[allow(dead_code, reason = "for the commands that are being added")]
+    pub(crate) fn config(&self, name: &str) -> Option<Rc<BridgeConfig>> {
+        self.0.borrow().get(name).map(|entry| entry.config.clone())
     }
 }
 
@@ -110,9 +121,13 @@ impl Datapath {
             }
             self.bridges.insert(name, bridge);
         }
-        let services =
-            self.bridges.iter().map(|(name, bridge)| (name.clone(), bridge.service().clone()));
-        self.directory.0.replace(services.collect());
+        let entries = self.bridges.iter().map(|(name, bridge)| {
+            (
+                name.clone(),
+                Entry { service: bridge.service().clone(), config: bridge.config().clone() },
+            )
+        });
+        self.directory.0.replace(entries.collect());
         for (name, bridge) in unwanted {
             for device in bridge.release_all_ports(&mut self.workers) {
                 closing.spawn_blocking(|| device.close());

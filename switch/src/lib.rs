@@ -125,7 +125,7 @@ pub use instructions::Instructions;
 pub use learn::{Learn, LearnSource, LearnSpec};
 pub use meter::{Band, BandAction, MeterFlags, MeterInfo, MeterMod};
 pub use packet_in::{PacketIn, PacketInReason};
-pub use pipeline::{Batch, Forwarder, FragHandling, Scratch, Trace, TraceStep};
+pub use pipeline::{Batch, Forwarder, FragHandling, Scratch, Trace, TraceLine, TraceStep};
 pub use subfield::{Operand, Subfield};
 pub use table::{TableInfo, TableMiss, Vacancy};
 pub use time::Time;

@@ -96,6 +96,7 @@ impl TraceReport {
                     }
                 }
                 TraceStep::Remark(text) => add_line(format!("     -> {text}")),
+                TraceStep::Line(_, text) => add_line(format!("     -> {text}")),
                 TraceStep::Sent(port, key) => report.outputs.push(output(*port, key)),
                 _ => {}
             }

@@ -4,7 +4,7 @@ use std::ops::ControlFlow::{self, Break, Continue};
 use std::sync::atomic::Ordering::Relaxed;
 
 use super::state::Pipeline;
-use super::trace::TraceStep;
+use super::trace::{TraceLine, TraceStep};
 use crate::action_set::ActionSet;
 use crate::frame::Packet;
 use crate::port::{DropReason, Port};
@@ -141,6 +141,30 @@ impl<'a> Context<'a> {
     #[inline]
     pub(super) fn trace_remark(&mut self, text: &'static str) {
         self.trace_step(|| TraceStep::Remark(text));
+    }
+
+    /// Adds a line that holds values, or that is not marked as a remark is.
+    #[inline]
+    pub(super) fn trace_line(&mut self, kind: TraceLine, text: impl FnOnce() -> String) {
+        self.trace_step(|| TraceStep::Line(kind, text()));
+    }
+
+    /// Adds an action to the trace's `Datapath actions`. Outputs, and changes to fields and tags,
+    /// get there by themselves.
+    #[inline]
+    #[allow(dead_code, reason = "for the actions that are being added")]
+    pub(super) fn trace_datapath(
+        &mut self,
+        packet: &mut Packet<'_>,
+        text: impl FnOnce() -> String,
+    ) {
+        self.trace_step(|| TraceStep::Datapath(text(), packet.key().clone().into()));
+    }
+
+    /// Whether the packet may leave state behind, such as a learned address or rule.
+    #[inline]
+    pub(super) fn has_side_effects(&self) -> bool {
+        !self.is_tracing()
     }
 
     /// Records the reason to count if no copy of the packet is sent in the end.

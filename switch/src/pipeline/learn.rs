@@ -10,7 +10,7 @@ use crate::{Action, Actions, ControlTask, Instructions, Learn, LearnSource, Lear
 /// If the learned rule is already in its table, this only starts its hard timeout again. Otherwise
 /// the control side must change the table, because a forwarding thread holds only the read lock.
 pub(super) fn execute(context: &mut Context<'_>, packet: &mut Packet<'_>, learn: &Learn) {
-    if context.is_tracing() {
+    if !context.has_side_effects() {
         return context.trace_remark("a trace does not add the learned rule");
     }
     let learned = make_flow(packet, learn);

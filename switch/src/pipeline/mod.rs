@@ -39,4 +39,4 @@ pub(crate) use forwarder::packet_out;
 pub use forwarder::{Batch, Forwarder};
 pub use state::FragHandling;
 pub(crate) use state::Pipeline;
-pub use trace::{Trace, TraceStep};
+pub use trace::{Trace, TraceLine, TraceStep};

@@ -2,9 +2,9 @@
 
 use super::context::{ActionOrigin, Context};
 use super::{normal, to_controller, transmit};
-use crate::PortNo;
 use crate::frame::Packet;
 use crate::port::{Port, PortConfig};
+use crate::{PortNo, TraceLine};
 
 /// Sends the packet to the port `to`. The caller handles `OFPP_TABLE`, because that recurses.
 #[inline]
@@ -59,7 +59,7 @@ pub(super) fn enqueue(
 fn output_to_number(context: &mut Context<'_>, packet: &mut Packet<'_>, to: PortNo) {
     match context.pipeline.port(to) {
         Some(port) => transmit::send(context, packet, port),
-        None => context.trace_remark("the output port does not exist"),
+        None => context.trace_line(TraceLine::Warning, || "Nonexistent output port".into()),
     }
 }
 

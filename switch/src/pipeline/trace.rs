@@ -23,6 +23,25 @@ pub enum TraceStep {
     Sent(PortNo, Box<Key>),
     /// An explanation of why something did or did not happen.
     Remark(&'static str),
+    /// A line that holds values, such as `generated hash 0x5`.
+    Line(TraceLine, String),
+    /// Something other than an output was done to the packet, which had these fields before. The
+    /// text is that of Open vSwitch's datapath action, such as `trunc(100)`.
+    Datapath(String, Box<Key>),
+}
+
+/// The kind of a [`TraceStep::Line`], which decides how it is marked.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum TraceLine {
+    /// It is printed like an action, as `bucket 0` is.
+    Plain,
+    /// What an action did. It is marked with `->`, as a [`TraceStep::Remark`] is.
+    Detail,
+    /// Why an action did nothing. It is marked with `>>`.
+    Warning,
+    /// Why the packet was given up. It is marked with `>>>>`.
+    Error,
 }
 
 /// What a switch does with one packet. [`Batch::trace`](crate::Batch::trace) makes it.
