@@ -1,15 +1,14 @@
-//! Actions, and the checks of their arguments.
+//! Actions.
 //!
-//! `pipeline/execute.rs` executes them. Those that change the packet are in
-//! `pipeline/header_actions.rs`.
+//! `action_checks.rs` checks their arguments, and `pipeline/execute.rs` executes them. Those that
+//! change the packet are in `pipeline/header_actions.rs`.
 
-use flowtable::{Field, Match};
+use flowtable::Field;
 use smallvec::SmallVec;
 
 use crate::ct_action::Ct;
-use crate::frame::ether_type::{MPLS, MPLS_MULTICAST, PBB, VLAN, VLAN_SERVICE};
 use crate::subfield::is_writable;
-use crate::{Error, GroupId, Learn, Operand, PacketInReason, PortNo, Subfield, TableId};
+use crate::{GroupId, Learn, Operand, PacketInReason, PortNo, Subfield, TableId};
 
 /// An OpenFlow action (`OFPAT_*`), or one of Open vSwitch's extensions (`NXAST_*`).
 ///
@@ -51,6 +50,9 @@ pub enum Action {
         /// How many bytes of a buffered packet the controllers get.
         max_len: u16,
     },
+    /// `NXAST_CLONE`: executes actions on a copy of the packet, so that later actions do not see
+    /// their changes.
+    Clone(Box<[Action]>),
     /// `NXAST_LEARN`: adds a rule that is made from the packet's fields.
     Learn(Box<Learn>),
     /// `NXAST_CT`: passes the packet through the connection tracker.
@@ -103,14 +105,31 @@ pub enum Action {
 /// An action list. Its actions are executed in order.
 pub type Actions = SmallVec<[Action; 2]>;
 
-/// The kind of message that holds an action. It decides whether `OFPP_TABLE` is allowed.
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub(crate) enum ActionUse {
-    PacketOut,
-    RuleOrBucket,
-}
-
 impl Action {
+    /// How many actions may enclose an action, as `clone` does.
+    #[doc(hidden)]
+    pub const MAX_NESTING: usize = 99;
+
+    /// The actions that this one holds directly. Every check, filter and limit finds them here.
+    #[doc(hidden)]
+    pub fn nested(&self) -> &[Self] {
+        match self {
+            Self::Clone(actions) => actions,
+            _ => &[],
+        }
+    }
+
+    /// This action, and then all that it holds at any depth, in the order of flow text.
+    #[doc(hidden)]
+    pub fn with_nested(&self) -> impl Iterator<Item = &Self> {
+        let mut lists = SmallVec::<[&[Self]; 2]>::from_slice(&[std::slice::from_ref(self)]);
+        std::iter::from_fn(move || {
+            let (action, rest) = lists.pop()?.split_first()?;
+            lists.extend([rest, action.nested()].into_iter().filter(|list| !list.is_empty()));
+            Some(action)
+        })
+    }
+
     /// Whether OpenFlow lets [`SetField`](Self::SetField) write `field`.
     ///
     /// The switch also accepts `in_port`, as Open vSwitch does.
@@ -118,9 +137,10 @@ impl Action {
         is_writable(field) && field != Field::InPort
     }
 
-    /// The bytes of memory that the action takes.
+    /// The bytes of memory that the action takes, with those that it holds.
     pub(crate) fn footprint(&self) -> usize {
         size_of::<Self>()
+            + self.nested().iter().map(Self::footprint).sum::<usize>()
             + match self {
                 Self::Note(bytes) => bytes.len(),
                 Self::Ct(ct) => ct.footprint(),
@@ -141,86 +161,5 @@ impl Action {
     pub(crate) fn outputs_to(&self, port: PortNo) -> bool {
         self.port() == Some(port)
             || (port == PortNo::CONTROLLER && matches!(self, Self::Controller { .. }))
-    }
-
-    /// `guaranteed` is a match that every packet satisfies before this action. This changes it to
-    /// one that every packet satisfies afterwards.
-    pub(crate) fn update_guarantees(&self, guaranteed: &mut Match) {
-        match *self {
-            Self::PushMpls(eth_type) | Self::PopMpls(eth_type) | Self::PushPbb(eth_type) => {
-                guaranteed.set(Field::EthType, eth_type.into(), u128::MAX);
-            }
-            Self::PushVlan(_) | Self::SetVlanVid(_) | Self::SetVlanPcp(_) => {
-                guaranteed.set(Field::VlanVid, Field::VLAN_PRESENT, Field::VLAN_PRESENT);
-            }
-            _ => {}
-        }
-    }
-
-    /// The field that a set-field, load or move writes.
-    pub(crate) fn written_field(&self) -> Option<Field> {
-        match *self {
-            Self::SetField(field, _) | Self::SetFieldIfPresent(field, _) => Some(field),
-            Self::SetOperand(operand, _) => Some(operand.field()),
-            Self::Load(to, _) | Self::Move(_, to) => Some(to.operand().field()),
-            _ => None,
-        }
-    }
-
-    /// The fields that the action's arguments name, for reading or for writing.
-    pub(crate) fn fields(&self) -> impl Iterator<Item = Field> {
-        let (read, learn) = match self {
-            Self::Move(from, _) | Self::OutputTo(from, _) => (Some(*from), None),
-            Self::Learn(learn) => (None, Some(learn)),
-            _ => (None, None),
-        };
-        let read = read.into_iter().chain(learn.into_iter().flat_map(|learn| learn.sources()));
-        read.map(|from| from.operand().field()).chain(self.written_field())
-    }
-
-    /// Checks the arguments of an action in a packet-out, as far as that needs no switch.
-    #[doc(hidden)]
-    pub fn validate_in_packet_out(&self) -> Result<(), Error> {
-        self.check(ActionUse::PacketOut)
-    }
-
-    /// Checks the arguments of an action in a bucket, as far as that needs no switch.
-    #[doc(hidden)]
-    pub fn validate_in_bucket(&self) -> Result<(), Error> {
-        self.check(ActionUse::RuleOrBucket)
-    }
-
-    /// Checks the action's arguments.
-    pub(crate) fn check(&self, usage: ActionUse) -> Result<(), Error> {
-        // OFPP_TABLE is valid only in an output action of a packet-out.
-        let allows_table = usage == ActionUse::PacketOut && matches!(self, Self::Output(..));
-        let is_allowed =
-            |port: PortNo| port.is_valid_output() && (port != PortNo::TABLE || allows_table);
-        if !self.port().is_none_or(is_allowed) {
-            return Err(Error::BadOutPort);
-        }
-        if !self.written_field().is_none_or(is_writable) {
-            return Err(Error::ReadOnlyField);
-        }
-        let is_valid = match *self {
-            Self::SetField(field, value) | Self::SetFieldIfPresent(field, value) => {
-                value <= field.full_mask()
-            }
-            Self::SetOperand(operand, value) => {
-                u128::from(value) <= Subfield::whole(operand).max_value()
-            }
-            Self::Load(to, value) => to.bits() <= 64 && u128::from(value) <= to.max_value(),
-            Self::Move(from, to) => from.bits() == to.bits(),
-            Self::OutputTo(from, _) => from.bits() <= 64,
-            Self::Learn(ref learn) => return learn.check(),
-            Self::Ct(ref ct) => return ct.check(),
-            Self::SetVlanVid(id) => id < 4096,
-            Self::SetVlanPcp(priority) => priority < 8,
-            Self::PushVlan(eth_type) => matches!(eth_type, VLAN | VLAN_SERVICE),
-            Self::PushMpls(eth_type) => matches!(eth_type, MPLS | MPLS_MULTICAST),
-            Self::PushPbb(eth_type) => eth_type == PBB,
-            _ => true,
-        };
-        if is_valid { Ok(()) } else { Err(Error::BadArgument) }
     }
 }

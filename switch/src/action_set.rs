@@ -10,12 +10,13 @@ use smallvec::SmallVec;
 
 use crate::Action;
 
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub(crate) struct ActionSet<'a> {
     /// Sorted by action_type.
     entries: SmallVec<[Entry<'a>; 16]>,
 }
 
+#[derive(Clone)]
 struct Entry<'a> {
     action_type: ActionType,
     action: &'a Action,
@@ -82,7 +83,7 @@ impl ActionType {
             Action::Ct(_) => Self::Ct,
             // An action set ends with its output anyway, and an exit before that would lose the
             // packet. Open vSwitch leaves it out too.
-            Action::Exit => return None,
+            Action::Exit | Action::Clone(_) => return None,
         })
     }
 }

@@ -4,7 +4,7 @@
 
 use flowtable::{Match, Priority, Selector};
 
-use crate::action::ActionUse;
+use crate::action_checks::ActionUse;
 use crate::{Error, FlowInfo, FlowSettings, GroupId, Instructions, PortNo, TableId};
 
 /// Selects the rules for a modify, a delete or a statistics request. The default selects all rules.
@@ -54,7 +54,9 @@ impl FlowFilter {
         instructions: &Instructions,
     ) -> bool {
         (cookie ^ self.cookie) & self.cookie_mask == 0
-            && self.out_port.is_none_or(|port| instructions.actions().any(|a| a.outputs_to(port)))
+            && self
+                .out_port
+                .is_none_or(|port| instructions.all_actions().any(|a| a.outputs_to(port)))
             && self.out_group.is_none_or(|group| instructions.groups().any(|g| g == group))
     }
 }

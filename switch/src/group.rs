@@ -187,7 +187,7 @@ impl Group {
 
     /// The groups that this one forwards to.
     pub(crate) fn chained_groups(&self) -> impl Iterator<Item = GroupId> {
-        self.actions().filter_map(Action::group)
+        self.actions().flat_map(Action::with_nested).filter_map(Action::group)
     }
 
     pub(crate) fn info(&self, id: GroupId, references: u32, now: Time) -> GroupInfo {

@@ -37,13 +37,19 @@ impl Instructions {
         self.apply.iter().chain(&self.write).flatten()
     }
 
+    /// The applied and the written actions, each followed by those that it holds.
+    #[doc(hidden)]
+    pub fn all_actions(&self) -> impl Iterator<Item = &Action> {
+        self.actions().flat_map(Action::with_nested)
+    }
+
     /// The bytes of memory that the actions take.
     pub(crate) fn footprint(&self) -> usize {
         self.actions().map(Action::footprint).sum()
     }
 
     pub(crate) fn groups(&self) -> impl Iterator<Item = GroupId> {
-        self.actions().filter_map(Action::group)
+        self.all_actions().filter_map(Action::group)
     }
 
     /// Lets the applied actions set any of `fields` even though `matcher` does not guarantee it.
@@ -75,7 +81,7 @@ impl Instructions {
     /// although later tables may change the packet before the action set is executed.
     pub(crate) fn check_prerequisites(&self, matcher: &Match) -> Result<(), Error> {
         let is_ct = |action: &Action| matches!(action, Action::Ct(_) | Action::ResubmitCt(..));
-        if self.actions().all(|action| action.fields().next().is_none() && !is_ct(action)) {
+        if self.all_actions().all(|action| action.fields().next().is_none() && !is_ct(action)) {
             return Ok(());
         }
         let applied = self.apply.as_ref().map_or(0, |actions| actions.len());
@@ -94,16 +100,11 @@ impl Instructions {
                 field.prerequisites_met_by(&guaranteed)
                     || (position >= applied && field.prerequisites_met_by(&at_end))
             };
-            match *action {
-                // A rule cannot match the headers inside PBB, so it cannot be required to.
-                Action::PopPbb => break,
-                Action::SetFieldIfPresent(..) => {}
-                Action::Ct(ref ct) if !ct.is_consistent_with(&guaranteed) => {
-                    return Err(Error::MatchInconsistent);
-                }
-                _ if !action.fields().all(is_met) => return Err(Error::MatchInconsistent),
-                _ => {}
+            // A rule cannot match the headers inside PBB, so it cannot be required to.
+            if *action == Action::PopPbb {
+                break;
             }
+            check_prerequisites_of(action, &guaranteed, &is_met)?;
         }
         Ok(())
     }
@@ -112,4 +113,28 @@ impl Instructions {
     pub(crate) fn check_goto(&self, from: TableId) -> Result<(), Error> {
         if self.goto.is_some_and(|to| to <= from) { Err(Error::BackwardGoto) } else { Ok(()) }
     }
+}
+
+/// Checks one action, where every packet satisfies `guaranteed` and has the fields that `is_met`.
+fn check_prerequisites_of(
+    action: &Action,
+    guaranteed: &Match,
+    is_met: &dyn Fn(Field) -> bool,
+) -> Result<(), Error> {
+    let is_consistent = match action {
+        Action::SetFieldIfPresent(..) => true,
+        Action::Ct(ct) => ct.is_consistent_with(guaranteed),
+        _ => action.fields().all(is_met),
+    };
+    if !is_consistent {
+        return Err(Error::MatchInconsistent);
+    }
+    // Nested actions act on a copy, so what they push guarantees nothing to later actions.
+    let mut within = None;
+    for nested in action.nested().iter().take_while(|&nested| *nested != Action::PopPbb) {
+        let within = within.get_or_insert_with(|| guaranteed.clone());
+        nested.update_guarantees(within);
+        check_prerequisites_of(nested, within, &|field| field.prerequisites_met_by(within))?;
+    }
+    Ok(())
 }

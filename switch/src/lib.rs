@@ -63,12 +63,13 @@
 //! | The action set | `action_set.rs` | `pipeline/execute.rs` |
 //! | Reserved ports | `id.rs` | `pipeline/output_action.rs` |
 //! | Packet-in | `packet_in.rs` | `pipeline/to_controller.rs` |
-//! | Groups | `group.rs` | `control/group_mod.rs`, `pipeline/bucket_choice.rs` |
+//! | Groups | `group.rs` | `control/group_mod.rs`, `pipeline/group_action.rs` |
 //! | Meters | `meter.rs` | `control/meter_mod.rs`, `meter.rs` |
 //! | Bundles | `control/bundle.rs` | `control/bundle.rs` |
 //! | MAC learning, VLANs, mirrors | `bridging/` | `pipeline/normal.rs`, `pipeline/transmit.rs` |
 
 mod action;
+mod action_checks;
 mod action_set;
 mod assignment;
 mod bridging;

@@ -46,6 +46,8 @@ pub(super) struct Context<'n> {
     /// The fields that older actions such as `mod_nw_src` set. Those actions need no prerequisite
     /// in the match, and leave a packet unchanged if it lacks the field.
     pub(super) optional_fields: Vec<Field>,
+    /// How many actions enclose the one that is being parsed.
+    pub(super) depth: usize,
 }
 
 impl<'n> Context<'n> {
@@ -56,6 +58,7 @@ impl<'n> Context<'n> {
             warnings: Vec::new(),
             unsupported: None,
             optional_fields: Vec::new(),
+            depth: 0,
         }
     }
 

@@ -17,6 +17,7 @@ mod error;
 mod flow;
 mod line;
 mod parse_action;
+mod parse_field_action;
 mod parse_instructions;
 mod parse_learn;
 mod parse_match;

@@ -1,25 +1,22 @@
-//! Parses one action (`man 7 ovs-actions`).
+//! Parses actions (`man 7 ovs-actions`).
 
 use flowtable::Field::{self, *};
-use flowtable::Notation;
-use switch::{Action, Actions, GroupId, Operand, PacketInReason, PortNo, Subfield};
+use switch::{Action, Actions, GroupId, PacketInReason, PortNo};
 
 use super::context::Context;
 use super::error::{ParseError, fail, unsupported};
+use super::parse_field_action::{load, move_bits, set_field};
 use super::parse_learn::parse_learn;
 use super::parse_match::is_match_keyword;
-use super::subfield::{
-    operand, parse_subfield, parse_subfield_parts, parse_value_for, register_parts, whole_bits,
-};
-use super::tokens::{Pair, Pairs, split_at_arrow};
-use super::value::{self, Masked, named_number};
+use super::subfield::parse_subfield;
+use super::tokens::{Pair, Pairs};
+use super::value::{self, named_number};
 
 /// The actions of Open vSwitch that this switch does not have.
-const UNSUPPORTED: [&str; 21] = [
+const UNSUPPORTED: &[&str] = &[
     "bundle",
     "bundle_load",
     "check_pkt_larger",
-    "clone",
     "conjunction",
     "ct",
     "ct_clear",
@@ -56,7 +53,7 @@ pub(super) const SET_FIELD_ALIASES: [(&str, Field); 9] = [
 ];
 
 /// Actions that take no argument. The first name of each is the one that is printed.
-pub(super) const WITHOUT_ARGUMENT: [(&str, Action); 9] = [
+pub(super) const WITHOUT_ARGUMENT: &[(&str, Action)] = &[
     ("pop_vlan", Action::PopVlan),
     ("strip_vlan", Action::PopVlan),
     ("pop_pbb", Action::PopPbb),
@@ -74,106 +71,6 @@ pub(super) const PACKET_IN_REASONS: [(&str, PacketInReason); 3] = [
     ("no_match", PacketInReason::TableConfig),
     ("invalid_ttl", PacketInReason::InvalidTtl),
 ];
-
-/// Adds the loads that write a number, which may have a mask, to the parts of an `xreg` or `xxreg`.
-fn load_registers(
-    name: &str,
-    parts: &[Subfield],
-    text: &str,
-    actions: &mut Actions,
-) -> Result<(), ParseError> {
-    let bits = parts.iter().map(|part| part.bits()).sum();
-    let mut rest = value::masked(name, Notation::Hex, bits, text)?;
-    for part in parts {
-        let [value, mask] =
-            [rest.value, rest.mask].map(|bits| (bits & part.max_value()) << part.offset());
-        actions.extend(crate::wire::loads(part.operand(), value, mask));
-        rest = rest.shifted_right(part.bits());
-    }
-    Ok(())
-}
-
-/// `NXAST_REG_LOAD`.
-fn load(text: &str, context: &mut Context<'_>, actions: &mut Actions) -> Result<(), ParseError> {
-    let (text, name) = split_at_arrow("load", text)?;
-    if let Some(parts) = register_parts(name) {
-        return load_registers(name, &parts?, text, actions);
-    }
-    let to = parse_subfield(name)?;
-    let pieces = to.split_into_loads(parse_value_for(to, text, context)?);
-    actions.extend(pieces.map(|(to, bits)| Action::Load(to, bits)));
-    Ok(())
-}
-
-/// `NXAST_REG_MOVE`. A move to or from an `xreg` or `xxreg` becomes one move for each register.
-fn move_bits(text: &str, actions: &mut Actions) -> Result<(), ParseError> {
-    let (source, destination) = split_at_arrow("move", text)?;
-    let (from, to) = (parse_subfield_parts(source)?, parse_subfield_parts(destination)?);
-    let [from_bits, to_bits] =
-        [&from, &to].map(|parts| parts.iter().map(|part| part.bits()).sum::<u32>());
-    if from_bits != to_bits {
-        return Err(fail!(
-            "move needs equal widths: {source} has {from_bits} bits and {destination} has {to_bits}"
-        ));
-    }
-    let (mut moved, mut written) = (0, Vec::new());
-    while let Some((from, to)) = bits_from(&from, moved).zip(bits_from(&to, moved)) {
-        if written.contains(&from.operand()) {
-            return Err(unsupported!("a move between overlapping wide registers is not supported"));
-        }
-        let bits = from.bits().min(to.bits());
-        let shorten = |part: Subfield| Subfield::new(part.operand(), part.offset(), bits);
-        actions.extend(shorten(from).zip(shorten(to)).map(|(from, to)| Action::Move(from, to)));
-        written.push(to.operand());
-        moved += bits;
-    }
-    Ok(())
-}
-
-/// Skips the lowest `skip` bits of `parts`, and returns the rest of the part that comes next.
-fn bits_from(parts: &[Subfield], mut skip: u32) -> Option<Subfield> {
-    for part in parts {
-        if skip < part.bits() {
-            return Subfield::new(part.operand(), part.offset() + skip, part.bits() - skip);
-        }
-        skip -= part.bits();
-    }
-    None
-}
-
-/// `OFPAT_SET_FIELD`. With a mask, it becomes one load for each run of bits in the mask.
-fn set_field(
-    text: &str,
-    context: &mut Context<'_>,
-    actions: &mut Actions,
-) -> Result<(), ParseError> {
-    let (text, name) = split_at_arrow("set_field", text)?;
-    if let Some(parts) = register_parts(name) {
-        return load_registers(name, &parts?, text, actions);
-    }
-    let to = operand(name)?;
-    if text.contains('/') {
-        let notation =
-            if let Operand::Field(field) = to { field.notation() } else { Notation::Hex };
-        let Masked { value, mask } = value::masked(name, notation, to.bits(), text)?;
-        let writable = u128::MAX >> (128 - whole_bits(to));
-        actions.extend(crate::wire::loads(to, value & writable, mask & writable));
-        return Ok(());
-    }
-    // A port's number is decimal even with a leading zero.
-    let is_port = to.field() == InPort && text.bytes().all(|byte| byte.is_ascii_digit());
-    let text = if is_port && text.contains(|digit| digit != '0') {
-        text.trim_start_matches('0')
-    } else {
-        text
-    };
-    let value = parse_value_for(Subfield::whole(to), text, context)?;
-    actions.push(match to {
-        Operand::Field(field) => Action::SetField(field, value),
-        _ => Action::SetOperand(to, value as u16),
-    });
-    Ok(())
-}
 
 /// `OFPAT_OUTPUT` to `OFPP_CONTROLLER`, or `NXAST_CONTROLLER` if it has an id or a reason.
 fn controller(text: &str) -> Result<Action, ParseError> {
@@ -263,7 +160,7 @@ fn output_to_named_port(
 
 /// Parses the action `name` with the argument `text`, and appends it to `actions`. It may become
 /// several actions.
-pub(super) fn push_action(
+fn push_action(
     name: &str,
     text: &str,
     context: &mut Context<'_>,
@@ -296,6 +193,7 @@ pub(super) fn push_action(
         "output" | "output_reg" => output(text, context)?,
         "controller" => controller(text)?,
         "resubmit" => resubmit(text, context)?,
+        "clone" => Action::Clone(parse_nested(text, context)?),
         "learn" => parse_learn(text, context)?,
         "enqueue" => {
             let parts = text.rsplit_once([':', ',']).or_else(|| text.rsplit_once('q'));
@@ -335,4 +233,45 @@ pub(super) fn push_action(
     };
     actions.push(action);
     Ok(())
+}
+
+/// Whether a list of actions is `drop`. It is an error to combine that with another action.
+pub(super) fn is_drop(text: &str) -> Result<bool, ParseError> {
+    let is_drop = |pair: Pair<'_>| pair.name.eq_ignore_ascii_case("drop");
+    match Pairs::new(text).any(is_drop) {
+        true if !Pairs::new(text).all(is_drop) => Err(fail!("drop must be the only action")),
+        found => Ok(found),
+    }
+}
+
+/// Parses one action. A lenient context records an unsupported action and goes on to the next.
+pub(super) fn parse_action(
+    pair: Pair<'_>,
+    context: &mut Context<'_>,
+    actions: &mut Actions,
+) -> Result<(), ParseError> {
+    match push_action(pair.name, pair.value.unwrap_or_default(), context, actions) {
+        Err(error) if error.is_unsupported && context.is_lenient => {
+            context.unsupported.get_or_insert(error);
+            Ok(())
+        }
+        outcome => outcome,
+    }
+}
+
+/// Parses a list of actions within an action. The module of such an action gets this function as
+/// an argument, because it cannot call this module.
+fn parse_nested(text: &str, context: &mut Context<'_>) -> Result<Box<[Action]>, ParseError> {
+    if context.depth == Action::MAX_NESTING {
+        return Err(fail!("actions may be nested at most {} deep", Action::MAX_NESTING));
+    }
+    let mut actions = Actions::new();
+    if !is_drop(text)? {
+        context.depth += 1;
+        for pair in Pairs::new(text) {
+            parse_action(pair, context, &mut actions)?;
+        }
+        context.depth -= 1;
+    }
+    Ok(actions.into_boxed_slice())
 }

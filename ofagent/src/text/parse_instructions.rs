@@ -6,34 +6,10 @@ use switch::{Actions, Instructions, MeterId};
 
 use super::context::Context;
 use super::error::{ParseError, fail};
-use super::parse_action::push_action;
-use super::tokens::{Pair, Pairs};
+use super::parse_action::{is_drop, parse_action};
+use super::tokens::Pairs;
 use super::value::{self, named_number};
-use crate::wire::MAX_ACTIONS;
-
-/// Whether a list of actions is `drop`. It is an error to combine that with another action.
-fn is_drop(text: &str) -> Result<bool, ParseError> {
-    let is_drop = |pair: Pair<'_>| pair.name.eq_ignore_ascii_case("drop");
-    match Pairs::new(text).any(is_drop) {
-        true if !Pairs::new(text).all(is_drop) => Err(fail!("drop must be the only action")),
-        found => Ok(found),
-    }
-}
-
-/// Parses one action. A lenient context records an unsupported action and goes on to the next.
-fn parse_action(
-    pair: Pair<'_>,
-    context: &mut Context<'_>,
-    actions: &mut Actions,
-) -> Result<(), ParseError> {
-    match push_action(pair.name, pair.value.unwrap_or_default(), context, actions) {
-        Err(error) if error.is_unsupported && context.is_lenient => {
-            context.unsupported.get_or_insert(error);
-            Ok(())
-        }
-        outcome => outcome,
-    }
-}
+use crate::wire::{MAX_ACTIONS, are_too_many};
 
 /// Parses the instructions of a rule whose match is `matcher`. They must be written in the order in
 /// which a switch executes them.
@@ -82,7 +58,7 @@ pub(super) fn parse_instructions(
         }
     }
     result.apply = Some(actions).filter(|actions| !actions.is_empty());
-    if result.apply.iter().chain(&result.write).map(Actions::len).sum::<usize>() > MAX_ACTIONS {
+    if are_too_many(result.apply.iter().chain(&result.write).flatten()) {
         return Err(fail!("a rule has at most {MAX_ACTIONS} actions"));
     }
     result.waive_prerequisites(&context.optional_fields, matcher);

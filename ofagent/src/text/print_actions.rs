@@ -59,6 +59,15 @@ fn show_controller(id: u16, reason: PacketInReason, max_len: u16) -> String {
     format!("controller({})", options.into_iter().flatten().collect::<Vec<_>>().join(","))
 }
 
+/// Prints a list of actions within an action. The module of such an action gets the text, or this
+/// function, as an argument.
+fn show_nested(actions: &[Action]) -> String {
+    match actions {
+        [] => "drop".to_owned(),
+        _ => actions.iter().map(show_action).collect::<Vec<_>>().join(","),
+    }
+}
+
 pub(crate) fn show_action(action: &Action) -> String {
     let set =
         |to, value| format!("set_field:{}->{}", show_operand_value(to, value), short_name(to));
@@ -88,6 +97,7 @@ pub(crate) fn show_action(action: &Action) -> String {
         Action::SetOperand(operand, value) => set(operand, value.into()),
         Action::Load(to, value) => format!("load:{}->{}", hex(value.into()), show_subfield(to)),
         Action::Move(from, to) => format!("move:{}->{}", show_subfield(from), show_subfield(to)),
+        Action::Clone(ref actions) => format!("clone({})", show_nested(actions)),
         Action::Learn(ref template) => show_learn(template),
         Action::Note(ref bytes) => {
             format!(

@@ -6,30 +6,47 @@ use switch::{Action, Actions, GroupId, Operand, PortNo, Subfield, TableId};
 use super::action_type::*;
 use super::error::OfpError::{self, *};
 use super::experimenter::NX_VENDOR_ID;
+use super::nested_actions::{self, MAX_ACTIONS, are_too_many};
 use super::oxm::Entry;
 use super::reader::{OFPTT_ALL, Reader};
 use super::warning::Warning;
 use super::{nicira_action, packet_in};
 use crate::Version::{V10, V13};
 
-/// The most actions in a rule. With this many, a rule still fits in one message in every version.
-pub(crate) const MAX_ACTIONS: usize = 1024;
-
 /// Reads actions to the end of `reader`.
 pub(super) fn read_list(mut reader: Reader<'_>) -> Result<Actions, OfpError> {
+    let actions = read_list_at(&mut reader, 0)?;
+    if are_too_many(&actions) { Err(OFPBAC_TOO_MANY) } else { Ok(actions) }
+}
+
+/// Reads a list that `depth` actions enclose.
+fn read_list_at(reader: &mut Reader<'_>, depth: usize) -> Result<Actions, OfpError> {
+    if depth > Action::MAX_NESTING {
+        return Err(OFPBAC_TOO_MANY);
+    }
     let mut actions = Actions::new();
     while !reader.is_empty() {
-        read_one(&mut actions, &mut reader)?;
+        read_one_at(&mut actions, reader, depth)?;
     }
     Ok(actions)
 }
 
 /// Reads one action onto the end of `actions`.
 pub(super) fn read_one(actions: &mut Actions, reader: &mut Reader<'_>) -> Result<(), OfpError> {
+    read_one_at(actions, reader, 0)
+}
+
+fn read_one_at(
+    actions: &mut Actions,
+    reader: &mut Reader<'_>,
+    depth: usize,
+) -> Result<(), OfpError> {
     let (action_type, mut body) = reader.tlv(OFPBAC_BAD_LEN)?;
     let action = match action_type {
         OFPAT_OUTPUT => Action::Output(body.port()?, body.u16()?),
-        OFPAT_EXPERIMENTER if body.u32()? == NX_VENDOR_ID => read_nicira(&mut body, actions)?,
+        OFPAT_EXPERIMENTER if body.u32()? == NX_VENDOR_ID => {
+            read_nicira(&mut body, actions, depth)?
+        }
         OFPAT_EXPERIMENTER => return Err(OFPBAC_BAD_EXPERIMENTER),
         _ if body.version == V10 => read_v10(action_type, &mut body)?,
         _ => read_v12(action_type, &mut body)?,
@@ -50,7 +67,7 @@ pub(super) fn warn_of_impossible_ports<'a>(
     actions: impl IntoIterator<Item = &'a Action>,
     warnings: &mut Vec<Warning>,
 ) {
-    for action in actions {
+    for action in actions.into_iter().flat_map(Action::with_nested) {
         if let Action::Output(port @ PortNo(0xff00..=0xffff_ff00), _) = *action {
             warnings.push(Warning::ImpossibleOutPort(port));
         }
@@ -148,7 +165,13 @@ fn read_masked_set_field(body: &mut Reader<'_>, actions: &mut Actions) -> Result
     Ok(last)
 }
 
-fn read_nicira(body: &mut Reader<'_>, actions: &mut Actions) -> Result<Action, OfpError> {
+fn read_nicira(
+    body: &mut Reader<'_>,
+    actions: &mut Actions,
+    depth: usize,
+) -> Result<Action, OfpError> {
+    let read_nested =
+        |body: &mut Reader<'_>| read_list_at(body, depth + 1).map(Actions::into_boxed_slice);
     let port = |number| Some(PortNo::from_u16(number)).filter(|&port| port != PortNo::IN_PORT);
     Ok(match body.u16()? {
         NXAST_RESUBMIT => Action::Resubmit(port(body.u16()?), None),
@@ -166,6 +189,7 @@ fn read_nicira(body: &mut Reader<'_>, actions: &mut Actions) -> Result<Action, O
         NXAST_REG_MOVE => nicira_action::read_move(body)?,
         NXAST_OUTPUT_REG => Action::OutputTo(nicira_action::read_ofs_nbits(body)?, body.u16()?),
         NXAST_LEARN => nicira_action::read_learn(body)?,
+        NXAST_CLONE => nested_actions::read_clone(body, &read_nested)?,
         NXAST_NOTE => Action::Note(body.rest().into()),
         NXAST_EXIT => Action::Exit,
         NXAST_CONTROLLER => {

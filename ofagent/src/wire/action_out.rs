@@ -9,8 +9,8 @@ use switch::{Action, Operand, PortNo, Subfield};
 use super::action_type::*;
 use super::nicira_action::{self, put_nicira};
 use super::oxm::{self, header_of};
-use super::packet_in;
 use super::writer::Writer;
+use super::{nested_actions, packet_in};
 use crate::Version::{V10, V13, V14};
 use crate::field_names::FieldNames;
 
@@ -18,6 +18,7 @@ use crate::field_names::FieldNames;
 /// OpenFlow 1.0's `OFPAT_SET_TP_SRC` becomes a set-field of the protocol that the rule matches.
 pub(crate) fn put_list(out: &mut Writer<'_>, actions: &[Action], matcher: &Match) {
     let mut tagged = matcher.get(Field::VlanVid).is_some_and(|(value, _)| value != 0);
+    let put_nested = |out: &mut Writer<'_>, actions: &[Action]| put_list(out, actions, matcher);
     for action in actions {
         match *action {
             Action::SetFieldIfPresent(field, value) if out.version == V10 => {
@@ -50,6 +51,7 @@ pub(crate) fn put_list(out: &mut Writer<'_>, actions: &[Action], matcher: &Match
                         .u8(packet_in::reason_code(reason, V14).unwrap_or(0))
                 })
             }
+            Action::Clone(ref actions) => nested_actions::put_clone(out, actions, &put_nested),
             Action::Note(ref bytes) => put_nicira(out, NXAST_NOTE, |out| _ = out.slice(bytes)),
             Action::Exit => put_nicira(out, NXAST_EXIT, |_| {}),
             Action::PopQueue => put_nicira(out, NXAST_POP_QUEUE, |_| {}),

@@ -60,6 +60,7 @@ pub(super) const NXAST_SET_MPLS_LABEL: u16 = 30;
 pub(super) const NXAST_SET_MPLS_TC: u16 = 31;
 pub(super) const NXAST_REG_LOAD2: u16 = 33;
 pub(super) const NXAST_GROUP: u16 = 40;
+pub(super) const NXAST_CLONE: u16 = 42;
 
 /// Returns the action types of a version from 1.2 on, with one bit for each type.
 pub(super) fn supported(version: Version) -> u32 {

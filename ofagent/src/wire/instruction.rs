@@ -3,13 +3,13 @@
 use flowtable::{Field, Match};
 use switch::{Action, Actions, Instructions, MeterId, TableId};
 
-use super::action_in::{self, MAX_ACTIONS};
 use super::action_type::{NXAST_REG_LOAD2, NXAST_WRITE_METADATA, OFPAT_EXPERIMENTER};
 use super::error::OfpError::{self, *};
 use super::experimenter::NX_VENDOR_ID;
+use super::nested_actions::are_too_many;
 use super::reader::Reader;
 use super::writer::Writer;
-use super::{action_out, nicira_action, oxm};
+use super::{action_in, action_out, nicira_action, oxm};
 use crate::Version::{self, V10, V13};
 use crate::field_names::FieldNames;
 
@@ -56,8 +56,8 @@ pub(crate) fn read(mut reader: Reader<'_>) -> Result<Instructions, OfpError> {
         }
         seen |= body.end(1 << tlv_type)?;
     }
-    let actions = result.apply.iter().chain(&result.write).map(Actions::len).sum::<usize>();
-    if actions > MAX_ACTIONS { Err(OFPBAC_TOO_MANY) } else { Ok(result) }
+    let actions = result.apply.iter().chain(&result.write).flatten();
+    if are_too_many(actions) { Err(OFPBAC_TOO_MANY) } else { Ok(result) }
 }
 
 /// Reads OpenFlow 1.0's list of actions. `NXAST_WRITE_METADATA` stands for the instruction
@@ -80,6 +80,9 @@ fn read_v10(mut reader: Reader<'_>) -> Result<Instructions, OfpError> {
             _ => return Err(OFPBAC_UNSUPPORTED_ORDER),
         };
         break;
+    }
+    if are_too_many(&actions) {
+        return Err(OFPBAC_TOO_MANY);
     }
     result.apply = Some(actions).filter(|actions| !actions.is_empty());
     Ok(result)

@@ -13,7 +13,7 @@ use bytes::Bytes;
 use super::command::{self, Command};
 use super::first_packet;
 use super::transaction::Transaction;
-use crate::action::ActionUse;
+use crate::action_checks::ActionUse;
 use crate::frame::ETH_HLEN;
 use crate::pipeline::packet_out;
 use crate::port::{Port, PortConfig};

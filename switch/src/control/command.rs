@@ -2,7 +2,7 @@
 
 use super::transaction::Transaction;
 use super::{flow_mod, group_mod, meter_mod};
-use crate::action::ActionUse;
+use crate::action_checks::ActionUse;
 use crate::{Actions, Error, FlowMod, GroupMod, MeterMod};
 
 /// A change that a controller asks for.

@@ -8,7 +8,7 @@ use super::external_policy::{self, NewRule};
 use super::timers::RuleRef;
 use super::transaction::Transaction;
 use super::usage::ResourceUsage;
-use crate::action::ActionUse;
+use crate::action_checks::ActionUse;
 use crate::control_task::LearnedFlow;
 use crate::counter::Counter;
 use crate::flow::Flow;

@@ -8,7 +8,7 @@ use std::collections::BTreeSet;
 use super::flow_mod;
 use super::transaction::Transaction;
 use super::usage::Reference::{GroupToGroup, RuleToGroup};
-use crate::action::ActionUse;
+use crate::action_checks::ActionUse;
 use crate::group::Group;
 use crate::pipeline::Pipeline;
 use crate::{

@@ -55,7 +55,7 @@ pub(super) type Outcome<T = ()> = ControlFlow<Stop, T>;
 /// Whether a nested step could be part of an endless loop.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(super) enum Nesting {
-    /// A resubmit to a later table, which cannot.
+    /// A resubmit to a later table, or a list of actions within an action, which cannot.
     Forward,
     /// A group, or a resubmit to the same or an earlier table.
     Recursive,

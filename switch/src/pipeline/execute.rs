@@ -1,22 +1,49 @@
-//! The core of the pipeline: table lookups, instructions, action lists, the action set and groups.
+//! The core of the pipeline: the way through the tables, instructions, action lists and the action
+//! set.
 //!
 //! These are in one module because they call each other: a rule's actions can resubmit the packet
-//! to a table or send it to a group, and a group's buckets hold actions again.
+//! to a table. An action that holds actions has a module of its own, which gets [`Recursion`].
 
 use std::ops::ControlFlow::{Break, Continue};
 
-use flowtable::{Field, Rule};
+use flowtable::Field;
 
 use super::context::{ActionOrigin, Context, LOOKUP_COST, Nesting, Outcome, Stop};
+use super::executor::Executor;
+use super::lookup::{handle_table_miss, lookup};
+use super::metering::apply_meter;
 use super::state::FragHandling;
 use super::trace::TraceStep;
-use super::{bucket_choice, header_actions, learn, normal, output_action, to_controller};
+use super::ttl::decrement_ttl;
+use super::{clone, group_action, header_actions, learn, normal, output_action, to_controller};
 use crate::flow::Flow;
 use crate::frame::Packet;
-use crate::group::BucketEntry;
-use crate::meter::Meter;
 use crate::port::DropReason;
-use crate::{Action, FlowInfo, GroupId, GroupType, PacketInReason, PortNo, TableId, TableMiss};
+use crate::{Action, FlowInfo, PacketInReason, PortNo, TableId};
+
+/// This module, as the modules that it calls see it.
+struct Recursion;
+
+impl Executor for Recursion {
+    #[inline]
+    fn execute_actions<'a>(
+        context: &mut Context<'a>,
+        packet: &mut Packet<'_>,
+        actions: &'a [Action],
+        origin: ActionOrigin,
+    ) -> Outcome {
+        execute_actions(context, packet, actions, origin)
+    }
+
+    fn run_actions<'a>(
+        context: &mut Context<'a>,
+        packet: &mut Packet<'_>,
+        actions: &'a [Action],
+        origin: ActionOrigin,
+    ) {
+        run_actions(context, packet, actions, origin)
+    }
+}
 
 /// Processes a packet from table 0 to the execution of its action set.
 pub(super) fn run_pipeline(context: &mut Context<'_>, packet: &mut Packet<'_>) {
@@ -98,57 +125,6 @@ fn run_tables(
     }
 }
 
-/// Finds the rule for the packet in `table`, as if it had arrived on `in_port` if that is given.
-#[inline]
-fn lookup<'a>(
-    context: &Context<'a>,
-    packet: &mut Packet<'_>,
-    table: TableId,
-    in_port: Option<PortNo>,
-) -> Option<&'a Rule<Flow>> {
-    let (table, packets) =
-        (&context.pipeline.tables[table.index()], packet.count_on_arrival.packets);
-    let hides_ports =
-        packet.is_fragment() && context.pipeline.frag_handling == FragHandling::Normal;
-    if !hides_ports && in_port.is_none() {
-        return table.lookup(packet.key(), packets);
-    }
-    let mut key = packet.key().clone();
-    if let Some(port) = in_port {
-        key.set(Field::InPort, port.0.into());
-    }
-    // OFPC_FRAG_NORMAL. The ports of UDP and SCTP, and ICMP's type and code, share these bits of
-    // the key. The TCP flags of a first fragment stay visible, as in Open vSwitch.
-    if hides_ports {
-        key.set(Field::TcpSrc, 0);
-        key.set(Field::TcpDst, 0);
-    }
-    table.lookup(&key, packets)
-}
-
-/// Handles a table miss: no rule of `table` matched, not even a table-miss rule. Returns the table
-/// in which to continue, if any.
-fn handle_table_miss(
-    context: &mut Context<'_>,
-    packet: &mut Packet<'_>,
-    table: TableId,
-) -> Option<TableId> {
-    let reason = match context.pipeline.tables[table.index()].miss {
-        // OFPTC_TABLE_MISS_CONTINUE. In the last table, it sends the packet to the controllers.
-        TableMiss::Continue => match TableId::new(table.get() + 1) {
-            Some(next) => return Some(next),
-            None => PacketInReason::TableConfig,
-        },
-        // OFPTC_TABLE_MISS_CONTROLLER
-        TableMiss::Controller => PacketInReason::TableConfig,
-        TableMiss::Unset if context.pipeline.packet_in_on_miss => PacketInReason::NoRule,
-        // OFPTC_TABLE_MISS_DROP, which is also the default from OpenFlow 1.3 on.
-        TableMiss::Unset | TableMiss::Drop => return None,
-    };
-    to_controller::send_table_miss(context, packet, ActionOrigin::without_rule(table, reason));
-    None
-}
-
 /// Executes all of a rule's instructions but `OFPIT_GOTO_TABLE`, in the order that OpenFlow fixes.
 #[inline]
 fn execute_instructions<'a>(
@@ -183,23 +159,6 @@ fn execute_instructions<'a>(
     Continue(())
 }
 
-fn apply_meter(context: &mut Context<'_>, packet: &mut Packet<'_>, meter: &Meter) -> Outcome {
-    // A trace must not use up the meter's tokens.
-    if context.is_tracing() {
-        return Continue(());
-    }
-    let offered = packet.count_on_arrival.packets;
-    let is_admitted = meter.admit(packet, context.now);
-    // The meter may have dropped only some segments of an offloaded frame.
-    context
-        .count_dropped(DropReason::Meter, offered.saturating_sub(packet.count_on_arrival.packets));
-    if is_admitted {
-        return Continue(());
-    }
-    context.set_drop_reason(DropReason::Meter);
-    Break(Stop::Drop)
-}
-
 /// Executes the action set, at the end of the pipeline.
 #[inline]
 fn execute_action_set(context: &mut Context<'_>, packet: &mut Packet<'_>, origin: ActionOrigin) {
@@ -229,10 +188,10 @@ fn execute_actions<'a>(
     Continue(())
 }
 
-fn execute_action(
-    context: &mut Context<'_>,
+fn execute_action<'a>(
+    context: &mut Context<'a>,
     packet: &mut Packet<'_>,
-    action: &Action,
+    action: &'a Action,
     origin: ActionOrigin,
 ) -> Outcome {
     context.charge_work(1)?;
@@ -261,8 +220,12 @@ fn execute_action(
         }
         Action::SetQueue(queue) => packet.queue = queue,
         Action::PopQueue => packet.queue = 0,
-        Action::Group(id) => context
-            .nested(Nesting::Recursive, |context| execute_group(context, packet, id, origin))?,
+        Action::Group(id) => context.nested(Nesting::Recursive, |context| {
+            group_action::execute::<Recursion>(context, packet, id, origin)
+        })?,
+        Action::Clone(ref actions) => {
+            clone::execute::<Recursion>(context, packet, actions, origin)?
+        }
         Action::Resubmit(in_port, table) => resubmit(context, packet, in_port, table, origin)?,
         Action::Learn(ref learn) => {
             context.charge_work(LOOKUP_COST)?;
@@ -311,65 +274,5 @@ fn resubmit(
         // dec_ttl action" in ovs-actions(7).
         Continue(_) | Break(Stop::InvalidTtl) => Continue(()),
         Break(stop) => Break(stop),
-    })
-}
-
-/// `OFPAT_DEC_NW_TTL` and `OFPAT_DEC_MPLS_TTL`.
-fn decrement_ttl(
-    context: &mut Context<'_>,
-    packet: &mut Packet<'_>,
-    field: Field,
-    origin: ActionOrigin,
-) -> Outcome {
-    if packet.decrement(field) {
-        return Continue(());
-    }
-    context.explain_drop(DropReason::Ttl, "the TTL has expired");
-    to_controller::send_invalid_ttl(context, packet, origin);
-    Break(Stop::InvalidTtl)
-}
-
-/// `OFPAT_GROUP`.
-fn execute_group(
-    context: &mut Context<'_>,
-    packet: &mut Packet<'_>,
-    id: GroupId,
-    origin: ActionOrigin,
-) -> Outcome {
-    let Some(group) = context.pipeline.groups.get(&id) else { return Continue(()) };
-    group.counter.add(packet.count_on_arrival);
-    let origin = ActionOrigin::without_rule(origin.table, PacketInReason::Group);
-    let chosen = match group.kind {
-        // OFPGT_ALL, and OFPGT_INDIRECT, which has exactly one bucket.
-        GroupType::All | GroupType::Indirect => {
-            for bucket in &group.buckets {
-                execute_bucket(context, packet, bucket, origin)?;
-            }
-            return Continue(());
-        }
-        GroupType::Select => bucket_choice::select(context, packet, id, group),
-        GroupType::FastFailover => bucket_choice::first_live(context, group),
-    };
-    let Some(bucket) = chosen else {
-        context.trace_remark("the group has no live bucket");
-        return Continue(());
-    };
-    execute_bucket(context, packet, bucket, origin)
-}
-
-/// Executes a bucket. Its changes to the packet are not seen by other buckets or later actions.
-fn execute_bucket<'a>(
-    context: &mut Context<'a>,
-    packet: &mut Packet<'_>,
-    bucket: &'a BucketEntry,
-    origin: ActionOrigin,
-) -> Outcome {
-    context.charge_work(1)?;
-    bucket.counter.add(packet.count_on_arrival);
-    if !bucket.modifies_packet {
-        return execute_actions(context, packet, &bucket.action_list, origin);
-    }
-    context.with_packet_copy(packet, |context, copy| {
-        run_actions(context, copy, &bucket.action_list, origin)
     })
 }

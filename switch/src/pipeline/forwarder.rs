@@ -9,7 +9,7 @@ use super::context::{ActionOrigin, Context, Scratch};
 use super::state::Pipeline;
 use super::trace::Trace;
 use super::{execute, ingress};
-use crate::action::ActionUse;
+use crate::action_checks::ActionUse;
 use crate::frame::Packet;
 use crate::port::{DropReason, Port, PortConfig};
 use crate::{

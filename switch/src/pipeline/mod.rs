@@ -11,7 +11,9 @@
 //! |---|---|
 //! | `forwarder` | The entry points: a received frame, a packet-out, a trace |
 //! | `ingress` | Policing, the ingress port's configuration, spanning tree |
-//! | `execute` | Table lookups, instructions, actions, the action set and groups; all recursion |
+//! | `execute` | The way through the tables, instructions, action lists and the action set |
+//! | `group_action`, `clone` | The actions that hold actions, which they pass to an `executor` |
+//! | `lookup`, `metering`, `ttl` | A table's lookup and miss, meters, and expired TTLs |
 //! | `header_actions`, `learn`, `bucket_choice` | The actions and decisions that do not recurse |
 //! | `output_action` | The reserved ports, such as `OFPP_FLOOD` |
 //! | `normal`, `to_controller` | `OFPP_NORMAL` and `OFPP_CONTROLLER` |
@@ -20,19 +22,25 @@
 //! | `state` | The tables, groups, meters and ports that all packets share |
 
 mod bucket_choice;
+mod clone;
 mod context;
 mod execute;
+mod executor;
 mod forwarder;
+mod group_action;
 mod header_actions;
 mod ingress;
 mod learn;
 mod link_protocols;
+mod lookup;
+mod metering;
 mod normal;
 mod output_action;
 mod state;
 mod to_controller;
 mod trace;
 mod transmit;
+mod ttl;
 
 pub use context::Scratch;
 pub(crate) use forwarder::packet_out;

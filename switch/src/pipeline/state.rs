@@ -5,7 +5,7 @@ use std::sync::atomic::AtomicU64;
 
 use flowtable::{Match, Priority, Rule, Table};
 
-use crate::action::ActionUse;
+use crate::action_checks::ActionUse;
 use crate::bridging::Bridge;
 use crate::flow::Flow;
 use crate::group::Group;
@@ -116,7 +116,8 @@ impl Pipeline {
         usage: ActionUse,
     ) -> Result<(), Error> {
         for action in actions {
-            if action.group().is_some_and(|group| !self.groups.contains_key(&group)) {
+            let mut groups = action.with_nested().filter_map(Action::group);
+            if groups.any(|group| !self.groups.contains_key(&group)) {
                 return Err(Error::BadOutGroup);
             }
             action.check(usage)?;

@@ -1,0 +1,105 @@
+//! What an action reads and writes, and the checks of its arguments.
+
+use flowtable::{Field, Match};
+
+use crate::frame::ether_type::{MPLS, MPLS_MULTICAST, PBB, VLAN, VLAN_SERVICE};
+use crate::subfield::is_writable;
+use crate::{Action, Error, PortNo, Subfield};
+
+/// The kind of message that holds an action. It decides whether `OFPP_TABLE` is allowed.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum ActionUse {
+    PacketOut,
+    RuleOrBucket,
+}
+
+impl Action {
+    /// `guaranteed` is a match that every packet satisfies before this action. This changes it to
+    /// one that every packet satisfies afterwards.
+    pub(crate) fn update_guarantees(&self, guaranteed: &mut Match) {
+        match *self {
+            Self::PushMpls(eth_type) | Self::PopMpls(eth_type) | Self::PushPbb(eth_type) => {
+                guaranteed.set(Field::EthType, eth_type.into(), u128::MAX);
+            }
+            Self::PushVlan(_) | Self::SetVlanVid(_) | Self::SetVlanPcp(_) => {
+                guaranteed.set(Field::VlanVid, Field::VLAN_PRESENT, Field::VLAN_PRESENT);
+            }
+            _ => {}
+        }
+    }
+
+    /// The field that a set-field, load or move writes.
+    pub(crate) fn written_field(&self) -> Option<Field> {
+        match *self {
+            Self::SetField(field, _) | Self::SetFieldIfPresent(field, _) => Some(field),
+            Self::SetOperand(operand, _) => Some(operand.field()),
+            Self::Load(to, _) | Self::Move(_, to) => Some(to.operand().field()),
+            _ => None,
+        }
+    }
+
+    /// The fields that the action's arguments name, for reading or for writing.
+    pub(crate) fn fields(&self) -> impl Iterator<Item = Field> {
+        let (read, learn) = match self {
+            Self::Move(from, _) | Self::OutputTo(from, _) => (Some(*from), None),
+            Self::Learn(learn) => (None, Some(learn)),
+            _ => (None, None),
+        };
+        let read = read.into_iter().chain(learn.into_iter().flat_map(|learn| learn.sources()));
+        read.map(|from| from.operand().field()).chain(self.written_field())
+    }
+
+    /// Checks the arguments of an action in a packet-out, as far as that needs no switch.
+    #[doc(hidden)]
+    pub fn validate_in_packet_out(&self) -> Result<(), Error> {
+        self.check(ActionUse::PacketOut)
+    }
+
+    /// Checks the arguments of an action in a bucket, as far as that needs no switch.
+    #[doc(hidden)]
+    pub fn validate_in_bucket(&self) -> Result<(), Error> {
+        self.check(ActionUse::RuleOrBucket)
+    }
+
+    /// Checks the arguments of the action and of those that it holds.
+    pub(crate) fn check(&self, usage: ActionUse) -> Result<(), Error> {
+        self.check_within(usage, Self::MAX_NESTING)
+    }
+
+    /// Like [`check`](Self::check), where `levels` more levels of nesting are allowed.
+    fn check_within(&self, usage: ActionUse, levels: usize) -> Result<(), Error> {
+        for action in self.nested() {
+            action.check_within(usage, levels.checked_sub(1).ok_or(Error::BadArgument)?)?;
+        }
+        // OFPP_TABLE is valid only in an output action of a packet-out.
+        let allows_table = usage == ActionUse::PacketOut && matches!(self, Self::Output(..));
+        let is_allowed =
+            |port: PortNo| port.is_valid_output() && (port != PortNo::TABLE || allows_table);
+        if !self.port().is_none_or(is_allowed) {
+            return Err(Error::BadOutPort);
+        }
+        if !self.written_field().is_none_or(is_writable) {
+            return Err(Error::ReadOnlyField);
+        }
+        let is_valid = match *self {
+            Self::SetField(field, value) | Self::SetFieldIfPresent(field, value) => {
+                value <= field.full_mask()
+            }
+            Self::SetOperand(operand, value) => {
+                u128::from(value) <= Subfield::whole(operand).max_value()
+            }
+            Self::Load(to, value) => to.bits() <= 64 && u128::from(value) <= to.max_value(),
+            Self::Move(from, to) => from.bits() == to.bits(),
+            Self::OutputTo(from, _) => from.bits() <= 64,
+            Self::Learn(ref learn) => return learn.check(),
+            Self::Ct(ref ct) => return ct.check(),
+            Self::SetVlanVid(id) => id < 4096,
+            Self::SetVlanPcp(priority) => priority < 8,
+            Self::PushVlan(eth_type) => matches!(eth_type, VLAN | VLAN_SERVICE),
+            Self::PushMpls(eth_type) => matches!(eth_type, MPLS | MPLS_MULTICAST),
+            Self::PushPbb(eth_type) => eth_type == PBB,
+            _ => true,
+        };
+        if is_valid { Ok(()) } else { Err(Error::BadArgument) }
+    }
+}

@@ -1,0 +1,28 @@
+//! The way back into `execute`, for an action that holds actions or that leads to a table.
+//!
+//! `execute` calls the module of such an action, so that module cannot call `execute` without a
+//! circle. Its function takes an [`Executor`] as a type parameter instead, which costs nothing at
+//! run time. `clone.rs` is a short example.
+
+use super::context::{ActionOrigin, Context, Outcome};
+use crate::Action;
+use crate::frame::Packet;
+
+/// Executes actions and tables. A caller bounds the recursion with [`Context::nested`].
+pub(super) trait Executor {
+    /// Executes `actions` in their order.
+    fn execute_actions<'a>(
+        context: &mut Context<'a>,
+        packet: &mut Packet<'_>,
+        actions: &'a [Action],
+        origin: ActionOrigin,
+    ) -> Outcome;
+
+    /// Executes `actions`, and then the action set.
+    fn run_actions<'a>(
+        context: &mut Context<'a>,
+        packet: &mut Packet<'_>,
+        actions: &'a [Action],
+        origin: ActionOrigin,
+    );
+}
