@@ -5,7 +5,7 @@ use std::hash::{Hash, Hasher};
 
 use smallvec::SmallVec;
 
-use crate::field::{Prerequisite, Words};
+use crate::field::{Prerequisite, WORDS, Words};
 use crate::{Field, Key};
 
 /// The match of a rule. It accepts the keys that have given values in given bits.
@@ -14,7 +14,7 @@ use crate::{Field, Key};
 #[derive(Default, PartialEq, Eq, Hash)]
 pub struct Match {
     /// Bit `i` is set if word `i` of the key has a mask other than zero.
-    present: u32,
+    present: u64,
     /// The value and the mask of each such word, in order. A five-tuple with an input port needs no
     /// allocation.
     words: SmallVec<[MaskedWord; 3]>,
@@ -130,9 +130,30 @@ impl Match {
         })
     }
 
-    /// Returns the words of the key that are compared, in order.
+    /// Whether the match has an [extension field](Field::is_extension).
+    #[inline]
+    pub fn has_extension(&self) -> bool {
+        self.present >> WORDS != 0
+    }
+
+    /// Returns the match without its extension fields.
+    pub(crate) fn without_extension(&self) -> Self {
+        let words = SmallVec::from_slice(&self.words[..self.position(WORDS)]);
+        Self { present: self.present & ((1 << WORDS) - 1), words }
+    }
+
+    /// Returns the words of the key that are compared, in order. Like [`Key::words`], they leave
+    /// out the [extension fields](Field::is_extension).
     #[inline]
     pub fn words(&self) -> impl ExactSizeIterator<Item = MatchWord> + Clone + '_ {
+        let count = if self.has_extension() { self.position(WORDS) } else { self.words.len() };
+        self.all_words().take(count)
+    }
+
+    /// Returns [`words`](Self::words), and then the words of the extension fields.
+    #[doc(hidden)]
+    #[inline]
+    pub fn all_words(&self) -> impl ExactSizeIterator<Item = MatchWord> + Clone + '_ {
         let mut rest = self.present;
         self.words.iter().map(move |&MaskedWord { value, mask }| {
             let index = rest.trailing_zeros() as usize;
@@ -144,13 +165,13 @@ impl Match {
     /// Whether this match accepts `key`.
     #[inline]
     pub fn matches(&self, key: &Key) -> bool {
-        self.words().all(|word| key.words()[word.index] & word.mask == word.value)
+        self.all_words().all(|word| key.word(word.index) & word.mask == word.value)
     }
 
     /// Whether this match accepts every key that `other` accepts.
     pub fn covers(&self, other: &Match) -> bool {
         self.present & !other.present == 0
-            && self.words().all(|word| {
+            && self.all_words().all(|word| {
                 let MaskedWord { value, mask } = other.word(word.index);
                 mask & word.mask == word.mask && value & word.mask == word.value
             })
@@ -158,13 +179,13 @@ impl Match {
 
     /// Whether some key is accepted by both matches, which is what `OFPFF_CHECK_OVERLAP` tests.
     pub fn overlaps(&self, other: &Match) -> bool {
-        self.words().all(|word| {
+        self.all_words().all(|word| {
             let MaskedWord { value, mask } = other.word(word.index);
             (value ^ word.value) & mask & word.mask == 0
         })
     }
 
-    /// Returns the values and the mask, laid out as in a key.
+    /// Returns the values and the mask, laid out as in a key without its extension.
     #[inline]
     pub(crate) fn to_dense(&self) -> DenseMatch {
         let mut dense = DenseMatch::default();
@@ -231,6 +252,13 @@ impl Field {
                 matcher.get(Field::VlanVid).is_some_and(|(value, _)| value != 0)
             }
             Prerequisite::InPort => matcher.get(Field::InPort).is_some(),
+            // The rule matches a flag that only a valid connection has, or `+trk-inv`.
+            Prerequisite::ValidConnection => {
+                const INVALID: u128 = 0x10;
+                const TRACKED: u128 = 0x20;
+                let (value, mask) = matcher.get(Field::CtState).unwrap_or_default();
+                value & !(INVALID | TRACKED) != 0 || (value == TRACKED && mask & INVALID != 0)
+            }
         }
     }
 }
@@ -255,7 +283,7 @@ impl fmt::Display for Match {
 
 impl fmt::Debug for Match {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let words = self.words().map(|w| format!("{}: {:#x}/{:#x}", w.index, w.value, w.mask));
+        let words = self.all_words().map(|w| format!("{}: {:#x}/{:#x}", w.index, w.value, w.mask));
         write!(f, "Match({self}; {})", words.collect::<Vec<_>>().join(", "))
     }
 }
@@ -276,6 +304,7 @@ mod tests {
         for (eth_type, (protocol, icmp)) in types.iter().flat_map(|&t| protocols.map(|p| (t, p))) {
             let packet = Match::any()
                 .with(Field::InPort, 1)
+                .with(Field::CtState, 0x22)
                 .with(Field::VlanVid, Field::VLAN_PRESENT)
                 .with(Field::EthType, eth_type)
                 .with(Field::IpProto, protocol)

@@ -35,6 +35,7 @@ impl Field {
             Prerequisite::OneOf(field, _) => Some(Required::exact(field)),
             Prerequisite::Protocol { .. } => Some(Required::exact(Field::IpProto)),
             Prerequisite::InPort => Some(Required::exact(Field::InPort)),
+            Prerequisite::ValidConnection => Some(Required::exact(Field::CtState)),
             Prerequisite::VlanTag => {
                 Some(Required { field: Field::VlanVid, mask: Field::VLAN_PRESENT })
             }

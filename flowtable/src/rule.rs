@@ -161,6 +161,12 @@ pub trait Usage {
     fn cookie(&self) -> u64 {
         0
     }
+
+    /// Whether the rule has Open vSwitch's `conjunction` action.
+    #[doc(hidden)]
+    fn is_conjunction(&self) -> bool {
+        false
+    }
 }
 
 macro_rules! permanent_and_unused {

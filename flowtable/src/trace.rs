@@ -17,17 +17,19 @@ use crate::{Key, Match};
 /// gives the same keys.
 ///
 /// Each key is accepted by one of `matches`, which is drawn with equal probability. Every bit that
-/// this match does not compare is random, so the trace has no locality for a cache to exploit.
+/// this match does not compare is random, so the trace has no locality for a cache to exploit. In
+/// [extension fields](crate::Field::is_extension), those bits are zero.
 pub fn keys(matches: &[Match], seed: u64) -> impl Iterator<Item = Key> + '_ {
     let mut random = fastrand::Rng::with_seed(seed);
     std::iter::from_fn(move || {
         let count = matches.len() as u64;
         let matcher = (count > 0).then(|| &matches[random.u64(..count) as usize])?;
         let mut key = Key::default();
-        let words = key.words_mut();
-        words.fill_with(|| random.u64(..));
-        for word in matcher.words() {
-            words[word.index] = words[word.index] & !word.mask | word.value;
+        for index in 0..Key::WORDS {
+            key.set_bits(index, random.u64(..), u64::MAX);
+        }
+        for word in matcher.all_words() {
+            key.set_bits(word.index, word.value, word.mask);
         }
         Some(key)
     })

@@ -104,19 +104,11 @@ fn check_round_trips(version: Version) {
 }
 
 #[test]
-fn actions_on_wide_registers_are_split_into_32_bit_registers() {
-    let rule = |text| Flow::parse(text, &mut |_| None).unwrap().into_add(&mut |_| None).unwrap();
+fn a_match_on_wide_registers_is_a_match_on_their_32_bit_registers() {
+    let matcher = |text| Flow::parse(text, &mut |_| None).unwrap().matcher;
     assert_eq!(
-        rule("actions=move:OXM_OF_PKT_REG0[0..31]->reg3,load:0xab->xxreg1[28..35]"),
-        rule("actions=move:reg1->reg3,load:0xb->reg7[28..31],load:0xa->reg6[0..3]")
-    );
-    assert_eq!(
-        rule("actions=move:eth_src->xreg0[0..47],move:xreg1[16..63]->xreg2[0..47]"),
-        rule(
-            "actions=move:eth_src[0..31]->reg1,move:eth_src[32..47]->reg0[0..15],\
-             move:reg3[16..31]->reg5[0..15],move:reg2[0..15]->reg5[16..31],\
-             move:reg2[16..31]->reg4[0..15]"
-        )
+        matcher("xreg0=0x100000002,xxreg1[28..35]=0xab,xreg4=0/0xff"),
+        matcher("reg0=1,reg1=2,reg7[28..31]=0xb,reg6[0..3]=0xa,reg9=0/0xff")
     );
 }
 
@@ -146,6 +138,7 @@ fn prerequisites_of(field: Field) -> Match {
         "icmp6",
         "icmp6,icmp_type=135",
         "icmp6,icmp_type=136",
+        "ct_state=+trk-inv",
     ];
     let mut matches =
         candidates.iter().map(|text| Flow::parse(text, &mut |_| None).unwrap().matcher);

@@ -6,8 +6,29 @@ use crate::PortNo;
 
 /// Whether an action may write to `field`. As in Open vSwitch, that includes `in_port`.
 pub(crate) fn is_writable(field: Field) -> bool {
-    !matches!(field, Field::InPhyPort | Field::IpFrag | Field::Ipv6Exthdr | Field::TcpFlags)
+    use Field::*;
+    !matches!(
+        field,
+        InPhyPort
+            | IpFrag
+            | Ipv6Exthdr
+            | TcpFlags
+            | ConjId
+            | ActsetOutput
+            | CtState
+            | CtZone
+            | CtNwSrc
+            | CtNwDst
+            | CtIpv6Src
+            | CtIpv6Dst
+            | CtNwProto
+            | CtTpSrc
+            | CtTpDst
+    )
 }
+
+/// `reg0` to `reg15`.
+const REGISTERS: &[Field] = Field::ALL.split_at(Field::Reg0 as usize).1.split_at(16).0;
 
 /// A field that an action can name: an OpenFlow field, or an NXM field with another layout.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -22,6 +43,11 @@ pub enum Operand {
     VlanTci,
     /// `NXM_OF_IP_TOS`: the DSCP, in the upper six bits of a byte.
     IpTos,
+    /// `OXM_OF_PKT_REG0` to `OXM_OF_PKT_REG7`: two registers as 64 bits. `xreg0` has `reg0` in its
+    /// upper half, and `reg1` in its lower half. The number is taken modulo 8.
+    Xreg(u8),
+    /// `NXM_NX_XXREG0` to `NXM_NX_XXREG3`: four registers as 128 bits. The number is taken modulo 4.
+    Xxreg(u8),
 }
 
 impl Operand {
@@ -31,16 +57,30 @@ impl Operand {
             Self::Field(field) => field.bits(),
             Self::NarrowInPort | Self::VlanTci => 16,
             Self::IpTos => 8,
+            Self::Xreg(_) => 64,
+            Self::Xxreg(_) => 128,
         }
     }
 
+    /// For an `xreg` or `xxreg`, each register that it consists of, with the position of that
+    /// register's lowest bit. Other operands have none.
+    #[doc(hidden)]
+    pub fn registers(self) -> impl Iterator<Item = (Field, u32)> {
+        let count =
+            if matches!(self, Self::Xreg(_) | Self::Xxreg(_)) { self.bits() / 32 } else { 0 };
+        let lowest_last = &Field::ALL[self.field() as usize..][..count as usize];
+        lowest_last.iter().rev().copied().zip((0..).step_by(32))
+    }
+
     /// The OpenFlow field that has the same prerequisites.
-    pub fn field(self) -> Field {
+    pub const fn field(self) -> Field {
         match self {
             Self::Field(field) => field,
             Self::NarrowInPort => Field::InPort,
             Self::VlanTci => Field::VlanVid,
             Self::IpTos => Field::IpDscp,
+            Self::Xreg(number) => REGISTERS[number as usize % 8 * 2],
+            Self::Xxreg(number) => REGISTERS[number as usize % 4 * 4],
         }
     }
 }
@@ -99,6 +139,11 @@ impl Subfield {
             }
             Operand::NarrowInPort => merge(Field::InPort, value, mask),
             Operand::IpTos => merge(Field::IpDscp, value >> 2, mask >> 2),
+            Operand::Xreg(_) | Operand::Xxreg(_) => {
+                for (register, shift) in self.operand.registers() {
+                    merge(register, value >> shift, mask >> shift);
+                }
+            }
             Operand::VlanTci => {
                 merge(Field::VlanVid, value, mask);
                 merge(Field::VlanPcp, value >> 13, mask >> 13);

@@ -12,9 +12,18 @@ use crate::{Entry, Field, Key, Match};
 ///
 /// A backend may be built for rules of one *shape*, such as prefixes of one address. It must still
 /// accept all other rules, and keeps them in a general *side table*.
+///
+/// A table gives a backend no rule with an [extension field](Field::is_extension). It keeps those
+/// rules itself, and counts them as rules of the side table.
 pub trait Backend: Send + Sync {
     /// The backend's name in a spec.
     fn name(&self) -> &'static str;
+
+    /// Whether the backend takes matches with extension fields, as the built-in ones do.
+    #[doc(hidden)]
+    fn holds_extension_fields(&self) -> bool {
+        false
+    }
 
     /// Adds an entry. Every match must be accepted, in a side table if necessary.
     fn insert(&mut self, matcher: &Match, entry: Entry);

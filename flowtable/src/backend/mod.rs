@@ -1,8 +1,10 @@
 //! The built-in lookup structures, and the list that gives them their names.
 
+pub(crate) mod extension;
 mod hash;
 mod interface;
 mod mask;
+mod mask_index;
 mod patricia;
 mod side_table;
 mod tcam;
@@ -10,6 +12,7 @@ mod tuple;
 
 pub use interface::{Backend, FieldSupport};
 pub(crate) use mask::widen_hash;
+pub(crate) use mask_index::MaskIndex;
 pub(crate) use tuple::Tuple;
 
 use crate::{SpecError, SpecOptions};

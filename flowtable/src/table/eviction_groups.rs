@@ -116,7 +116,7 @@ impl EvictionGroups {
 
     /// Returns the group for a rule, which it makes if there is none.
     fn group_for(&mut self, matcher: &Match) -> GroupId {
-        let words = self.group_bits.words();
+        let words = self.group_bits.all_words();
         let key: GroupKey = words.map(|bits| matcher.word(bits.index).value & bits.mask).collect();
         *self.by_key.entry(key).or_insert_with_key(|key| {
             self.groups.insert(Group { key: key.clone(), ..Group::default() })

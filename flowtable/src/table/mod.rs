@@ -3,6 +3,7 @@
 //! Rules are stored in a slab and never move. A backend holds only an [`Entry`] for each, so a new
 //! backend can be built while the present one is in use, and then replace it in one step.
 
+mod conjunction;
 mod eviction;
 mod eviction_groups;
 mod external;
@@ -20,7 +21,7 @@ use hashbrown::HashTable;
 use placement::Placement;
 use slab::Slab;
 
-use crate::backend::widen_hash;
+use crate::backend::{MaskIndex, widen_hash};
 use crate::{
     Backend, Entry, FlowTable, Inserted, Key, Limits, Match, Priority, Refusal, Rule, RuleId,
     Selector, Spec, Usage,
@@ -32,6 +33,8 @@ pub struct Table<T> {
     /// Finds a rule by its match and priority.
     index: HashTable<IndexEntry>,
     placement: Placement,
+    /// All the rules again, for [`Table::matching`], once one of them is part of a conjunction.
+    all_matches: Option<Box<MaskIndex>>,
     /// The serial number of the next rule, which gives rules their age.
     next_serial: u64,
     /// Counts changes, so that a [`Swap`] that is out of date is detected.
@@ -81,12 +84,12 @@ pub struct TableStats {
 #[inline]
 fn hash_match_and_priority(matcher: &Match, priority: Priority) -> u32 {
     let mut hasher = FixedState::default().build_hasher();
-    let mut indices = 0;
-    for word in matcher.words() {
+    let mut indices = 0u64;
+    for word in matcher.all_words() {
         hasher.write_u128(u128::from(word.value) << 64 | u128::from(word.mask));
         indices |= 1 << word.index;
     }
-    hasher.write_u64(indices << 16 | u64::from(priority.0));
+    hasher.write_u64(indices.rotate_left(16) ^ u64::from(priority.0));
     hasher.finish() as u32
 }
 
@@ -106,6 +109,7 @@ impl<T: Usage> Table<T> {
             rules: Slab::new(),
             index: HashTable::new(),
             placement,
+            all_matches: None,
             next_serial: 0,
             revision: 0,
             refusals: 0,
@@ -150,6 +154,7 @@ impl<T: Usage> Table<T> {
             + self.iter().map(|rule| rule.matcher.heap_bytes()).sum::<usize>()
             + self.index.allocation_size()
             + self.placement.memory()
+            + self.all_matches.as_ref().map_or(0, |index| index.memory())
     }
 
     /// The rule with this id.
@@ -204,6 +209,9 @@ impl<T: Usage> Table<T> {
         }
         let result = change(&mut rule.value);
         self.placement.update(rule);
+        if rule.value.is_conjunction() {
+            self.index_all_matches();
+        }
         self.revision += 1;
         Some(result)
     }
@@ -216,6 +224,10 @@ impl<T: Usage> Table<T> {
             indexed.remove();
         }
         self.placement.remove(&rule, &self.rules);
+        if let Some(index) = &mut self.all_matches {
+            index.remove(&rule.matcher, rule.entry);
+            self.all_matches.take_if(|index| index.is_empty());
+        }
         self.revision += 1;
         Some(rule)
     }
@@ -288,6 +300,11 @@ impl<T: Usage> Table<T> {
         let rule = slot.insert(Rule { matcher, entry, value });
         self.placement.insert(rule);
         self.placement.report_installed(rule);
+        if let Some(index) = &mut self.all_matches {
+            index.insert(&rule.matcher, entry);
+        } else if rule.value.is_conjunction() {
+            self.index_all_matches();
+        }
         let rehash = |indexed: &IndexEntry| widen_hash(indexed.hash);
         self.index.insert_unique(widen_hash(hash), IndexEntry { hash, id }, rehash);
         self.revision += 1;

@@ -8,6 +8,7 @@ use slab::Slab;
 
 use super::eviction::{Evictor, Incoming, Victims};
 use crate::backend::Tuple;
+use crate::backend::extension::{self, WithExtension, with_extension};
 use crate::{Backend, Entry, Key, Limits, Match, Overflow, Refusal, Rule, RuleId, Usage};
 
 /// The backend and the limits of a table, which are the parts that a swap replaces.
@@ -16,7 +17,7 @@ pub(super) struct Placement {
     limits: Limits,
     slots: usize,
     /// The software table of [`Overflow::Spill`].
-    spill: Tuple,
+    spill: Box<dyn Backend>,
     /// The entries of `spill` in priority order, which is the order in which they get free slots.
     spilled: BTreeSet<Entry>,
     evictor: Option<Evictor>,
@@ -33,7 +34,7 @@ impl Placement {
         limits: Limits,
         evictor: Option<Evictor>,
     ) -> Self {
-        let (spill, spilled) = Default::default();
+        let (spill, spilled) = (with_extension(Tuple::default()), BTreeSet::new());
         Self { backend, limits, slots: 0, spill, spilled, evictor }
     }
 
@@ -80,16 +81,21 @@ impl Placement {
         if self.spilled.is_empty() { found } else { found.max(self.spill.lookup(key)) }
     }
 
+    fn needs_wrapper_for(&self, matcher: &Match) -> bool {
+        matcher.has_extension() && !self.backend.holds_extension_fields()
+    }
+
     /// How many more slots the backend would need to hold `matcher`.
     fn missing_slots(&self, matcher: &Match) -> usize {
-        let missing_slots =
-            |capacity| (self.slots + self.backend.slots(matcher)).saturating_sub(capacity);
+        let missing_slots = |capacity| {
+            (self.slots + extension::slots(self.backend(), matcher)).saturating_sub(capacity)
+        };
         self.limits.capacity.map_or(0, missing_slots)
     }
 
     /// How many slots must be freed before `matcher` can be inserted.
     pub(super) fn slots_to_free(&self, matcher: &Match) -> Result<usize, Refusal> {
-        if self.limits.strict && !self.backend.fits(matcher) {
+        if self.limits.strict && !extension::fits(self.backend(), matcher) {
             return Err(Refusal::Shape);
         }
         Ok(if self.limits.overflow == Overflow::Spill { 0 } else { self.missing_slots(matcher) })
@@ -103,6 +109,7 @@ impl Placement {
         rules: &Slab<Rule<T>>,
     ) -> Duration {
         match (self.slots_to_free(matcher), &self.evictor) {
+            _ if self.needs_wrapper_for(matcher) => Duration::ZERO,
             (Ok(0), _) if self.missing_slots(matcher) == 0 => {
                 self.backend.insert_time(matcher, entry)
             }
@@ -144,6 +151,10 @@ impl Placement {
             self.spilled.insert(rule.entry);
             return;
         }
+        if self.needs_wrapper_for(&rule.matcher) {
+            let backend = std::mem::replace(&mut self.backend, Box::<Tuple>::default());
+            self.backend = Box::new(WithExtension::new(backend));
+        }
         let slots = self.backend.slots(&rule.matcher);
         self.slots += slots;
         self.backend.insert(&rule.matcher, rule.entry);
@@ -162,7 +173,7 @@ impl Placement {
     /// Updates the order of eviction after a rule's timeouts or importance have changed.
     pub(super) fn update<T: Usage>(&mut self, rule: &Rule<T>) {
         if let Some(evictor) = &mut self.evictor {
-            evictor.update(rule, self.backend.slots(&rule.matcher));
+            evictor.update(rule, extension::slots(&*self.backend, &rule.matcher));
         }
     }
 

@@ -46,13 +46,15 @@ impl FieldSet {
     const MPLS: Self = Self::range(Field::MplsLabel, Field::MplsTtl);
     const PBB: Self = Self::of(&[Field::PbbIsid, Field::PbbUca]);
     const ARP: Self = Self::range(Field::ArpOp, Field::ArpTha);
-    pub(super) const NEIGHBOUR: Self = Self::range(Field::Ipv6NdTarget, Field::Ipv6NdTll);
+    pub(super) const NEIGHBOUR: Self = Self::range(Field::Ipv6NdTarget, Field::Ipv6NdTll)
+        .union(Self::range(Field::NdReserved, Field::NdOptionsType));
     const ADDRESSES: Self = Self::range(Field::Ipv4Src, Field::Ipv6Dst);
     const IP: Self = Self::range(Field::IpDscp, Field::IpFrag);
     pub(super) const IPV4: Self = Self::IP.union(Self::of(&[Field::Ipv4Src, Field::Ipv4Dst]));
     pub(super) const IPV6: Self = Self::IP.union(Self::range(Field::Ipv6Src, Field::Ipv6Exthdr));
     /// The fields of all headers that can follow an IP header.
-    pub(super) const TRANSPORT: Self = Self::range(Field::TcpSrc, Field::Ipv6NdTll);
+    pub(super) const TRANSPORT: Self =
+        Self::range(Field::TcpSrc, Field::Icmpv6Code).union(Self::NEIGHBOUR);
 
     pub const fn of(fields: &[Field]) -> Self {
         let (mut bits, mut index) = (0, 0);
@@ -203,7 +205,7 @@ mod tests {
         expect(FieldSet::MPLS, &["mpls_"]);
         expect(FieldSet::ARP, &["arp_"]);
         expect(FieldSet::IPV4, &["ip_", "ipv4_"]);
-        expect(FieldSet::IPV6.union(FieldSet::NEIGHBOUR), &["ip_", "ipv6_"]);
-        expect(FieldSet::TRANSPORT, &["tcp_", "udp_", "sctp_", "icmpv", "ipv6_nd_"]);
+        expect(FieldSet::IPV6.union(FieldSet::NEIGHBOUR), &["ip_", "ipv6_", "nd_"]);
+        expect(FieldSet::TRANSPORT, &["tcp_", "udp_", "sctp_", "icmpv", "ipv6_nd_", "nd_"]);
     }
 }

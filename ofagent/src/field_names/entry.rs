@@ -9,6 +9,9 @@ use crate::Version;
 const OFPXMC_NXM_0: u16 = 0x0000;
 const OFPXMC_NXM_1: u16 = 0x0001;
 const OFPXMC_OPENFLOW_BASIC: u16 = 0x8000;
+const OFPXMC_PACKET_REGS: u16 = 0x8001;
+/// Ericsson's fields of neighbour discovery.
+const OFPXMC_ERICSSON: u16 = 0x1000;
 const OFPXMC_EXPERIMENTER: u16 = 0xffff;
 
 /// `oxm_class` and `oxm_field` together, which are the upper 23 bits of an OXM or NXM header.
@@ -49,6 +52,22 @@ impl OxmId {
 pub(crate) struct NamedId {
     pub(crate) name: &'static str,
     pub(crate) id: OxmId,
+}
+
+impl NamedId {
+    /// The start of the name gives the class.
+    const fn new(name: &'static str, number: u8) -> Self {
+        let class = match name.as_bytes() {
+            [b'N', b'X', b'M', b'_', b'O', b'F', b'_', ..] => OFPXMC_NXM_0,
+            [b'N', b'X', b'M', b'_', b'N', b'X', b'_', ..] => OFPXMC_NXM_1,
+            [b'O', b'X', b'M', b'_', b'O', b'F', b'_', b'P', b'K', b'T', ..] => OFPXMC_PACKET_REGS,
+            [b'O', b'X', b'M', b'_', b'O', b'F', b'_', ..] => OFPXMC_OPENFLOW_BASIC,
+            [b'O', b'N', b'F', b'O', b'X', b'M', b'_', ..] => OFPXMC_EXPERIMENTER,
+            [b'E', b'R', b'I', b'C', b'O', b'X', b'M', b'_', ..] => OFPXMC_ERICSSON,
+            _ => panic!("the start of the name is not that of a known class"),
+        };
+        Self { name, id: OxmId::new(class, number) }
+    }
 }
 
 /// A word that stands for a value and a mask.
@@ -96,9 +115,10 @@ pub(crate) struct FieldNames {
     pub(crate) oxm: Option<NamedId>,
     /// The first version of OpenFlow that defines `oxm`.
     pub(crate) since: Version,
+    /// The id in NXM, or in another extension, which can be used in every version.
     pub(crate) nxm: Option<NamedId>,
-    /// The id in an extension by the Open Networking Foundation. It is read, and never written.
-    pub(crate) onf: Option<NamedId>,
+    /// A further id, which is read and never written.
+    pub(crate) also_read: Option<NamedId>,
     /// Whether Open vSwitch has the field. Only its tools read NXM, so NXM omits other fields.
     pub(crate) is_in_ovs: bool,
 }
@@ -106,19 +126,14 @@ pub(crate) struct FieldNames {
 impl FieldNames {
     pub(super) const fn new(field: Field, name: &'static str, bytes: usize) -> Self {
         assert!(field.bits() as usize <= bytes * 8, "the field does not fit in its bytes");
-        Self::view(Operand::Field(field), field, name, bytes).subfield_bits(field.bits())
+        Self::view(Operand::Field(field), name, bytes).subfield_bits(field.bits())
     }
 
     /// An entry for `operand`, which holds `field` in a layout of its own.
-    pub(super) const fn view(
-        operand: Operand,
-        field: Field,
-        name: &'static str,
-        bytes: usize,
-    ) -> Self {
+    pub(super) const fn view(operand: Operand, name: &'static str, bytes: usize) -> Self {
         Self {
             operand,
-            field,
+            field: operand.field(),
             name,
             match_name: name,
             aliases: &[],
@@ -129,7 +144,7 @@ impl FieldNames {
             oxm: None,
             since: Version::V12,
             nxm: None,
-            onf: None,
+            also_read: None,
             is_in_ovs: true,
         }
     }
@@ -159,18 +174,12 @@ impl FieldNames {
         Self { oxm: Some(NamedId { name, id }), since, ..self }
     }
 
-    /// The name gives the class: `NXM_OF_` is `OFPXMC_NXM_0`, and `NXM_NX_` is `OFPXMC_NXM_1`.
     pub(super) const fn nxm(self, name: &'static str, number: u8) -> Self {
-        let class = match name.as_bytes() {
-            [b'N', b'X', b'M', b'_', b'O', b'F', b'_', ..] => OFPXMC_NXM_0,
-            [b'N', b'X', b'M', b'_', b'N', b'X', b'_', ..] => OFPXMC_NXM_1,
-            _ => panic!("an NXM name starts with NXM_OF_ or NXM_NX_"),
-        };
-        Self { nxm: Some(NamedId { name, id: OxmId::new(class, number) }), ..self }
+        Self { nxm: Some(NamedId::new(name, number)), ..self }
     }
 
-    pub(super) const fn onf(self, name: &'static str, number: u8) -> Self {
-        Self { onf: Some(NamedId { name, id: OxmId::new(OFPXMC_EXPERIMENTER, number) }), ..self }
+    pub(super) const fn also_read(self, name: &'static str, number: u8) -> Self {
+        Self { also_read: Some(NamedId::new(name, number)), ..self }
     }
 
     pub(super) const fn not_in_ovs(self) -> Self {
@@ -189,6 +198,6 @@ impl FieldNames {
     }
 
     pub(super) fn ids(&self) -> impl Iterator<Item = NamedId> {
-        [self.oxm, self.nxm, self.onf].into_iter().flatten()
+        [self.oxm, self.nxm, self.also_read].into_iter().flatten()
     }
 }

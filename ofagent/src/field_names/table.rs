@@ -10,6 +10,8 @@ use crate::Version::{V12, V13, V14};
 const TCP_FLAGS: &[&str] =
     &["fin", "syn", "rst", "psh", "ack", "urg", "ece", "cwr", "ns", "[200]", "[400]", "[800]"];
 
+const CT_STATES: &[&str] = &["new", "est", "rel", "rpl", "inv", "trk", "snat", "dnat"];
+
 const FRAGMENTS: &[Keyword] = &[
     Keyword { name: "no", value: 0, mask: 3 },
     Keyword { name: "yes", value: 1, mask: 1 },
@@ -28,6 +30,22 @@ const fn field(field: Field, name: &'static str, bytes: usize) -> FieldNames {
 /// decides among them.
 #[rustfmt::skip]
 pub(crate) const FIELDS: &[FieldNames] = &[
+    field(PktMark, "pkt_mark", 4).maskable().nxm("NXM_NX_PKT_MARK", 33),
+    field(ConjId, "conj_id", 4).nxm("NXM_NX_CONJ_ID", 37),
+    field(ActsetOutput, "actset_output", 4).format(Port)
+        .nxm("ONFOXM_ET_ACTSET_OUTPUT", 43)
+        .also_read("OXM_OF_ACTSET_OUTPUT", 43), // OFPXMT_OFB_ACTSET_OUTPUT
+    field(CtState, "ct_state", 4).maskable().format(Flags(CT_STATES)).nxm("NXM_NX_CT_STATE", 105),
+    field(CtZone, "ct_zone", 2).nxm("NXM_NX_CT_ZONE", 106),
+    field(CtMark, "ct_mark", 4).maskable().nxm("NXM_NX_CT_MARK", 107),
+    field(CtLabel, "ct_label", 16).maskable().nxm("NXM_NX_CT_LABEL", 108),
+    field(CtNwSrc, "ct_nw_src", 4).maskable().nxm("NXM_NX_CT_NW_SRC", 120),
+    field(CtIpv6Src, "ct_ipv6_src", 16).maskable().nxm("NXM_NX_CT_IPV6_SRC", 122),
+    field(CtNwDst, "ct_nw_dst", 4).maskable().nxm("NXM_NX_CT_NW_DST", 121),
+    field(CtIpv6Dst, "ct_ipv6_dst", 16).maskable().nxm("NXM_NX_CT_IPV6_DST", 123),
+    field(CtNwProto, "ct_nw_proto", 1).nxm("NXM_NX_CT_NW_PROTO", 119),
+    field(CtTpSrc, "ct_tp_src", 2).maskable().nxm("NXM_NX_CT_TP_SRC", 124),
+    field(CtTpDst, "ct_tp_dst", 2).maskable().nxm("NXM_NX_CT_TP_DST", 125),
     field(Reg0, "reg0", 4).maskable().nxm("NXM_NX_REG0", 0),
     field(Reg1, "reg1", 4).maskable().nxm("NXM_NX_REG1", 1),
     field(Reg2, "reg2", 4).maskable().nxm("NXM_NX_REG2", 2),
@@ -47,6 +65,21 @@ pub(crate) const FIELDS: &[FieldNames] = &[
     field(TunnelId, "tun_id", 8).maskable()
         .oxm("OXM_OF_TUNNEL_ID", 38, V13) // OFPXMT_OFB_TUNNEL_ID
         .nxm("NXM_NX_TUN_ID", 16),
+    field(TunSrc, "tun_src", 4).maskable().nxm("NXM_NX_TUN_IPV4_SRC", 31),
+    field(TunDst, "tun_dst", 4).maskable().nxm("NXM_NX_TUN_IPV4_DST", 32),
+    field(TunIpv6Src, "tun_ipv6_src", 16).maskable().nxm("NXM_NX_TUN_IPV6_SRC", 109),
+    field(TunIpv6Dst, "tun_ipv6_dst", 16).maskable().nxm("NXM_NX_TUN_IPV6_DST", 110),
+    field(TunGbpId, "tun_gbp_id", 2).maskable().nxm("NXM_NX_TUN_GBP_ID", 38),
+    field(TunGbpFlags, "tun_gbp_flags", 1).maskable().nxm("NXM_NX_TUN_GBP_FLAGS", 39),
+    field(TunFlags, "tun_flags", 2).maskable().format(Flags(&["oam"])).nxm("NXM_NX_TUN_FLAGS", 104),
+    field(TunMetadata0, "tun_metadata0", 16).maskable().nxm("NXM_NX_TUN_METADATA0", 40),
+    field(TunMetadata1, "tun_metadata1", 16).maskable().nxm("NXM_NX_TUN_METADATA1", 41),
+    field(TunMetadata2, "tun_metadata2", 16).maskable().nxm("NXM_NX_TUN_METADATA2", 42),
+    field(TunMetadata3, "tun_metadata3", 16).maskable().nxm("NXM_NX_TUN_METADATA3", 43),
+    field(TunMetadata4, "tun_metadata4", 16).maskable().nxm("NXM_NX_TUN_METADATA4", 44),
+    field(TunMetadata5, "tun_metadata5", 16).maskable().nxm("NXM_NX_TUN_METADATA5", 45),
+    field(TunMetadata6, "tun_metadata6", 16).maskable().nxm("NXM_NX_TUN_METADATA6", 46),
+    field(TunMetadata7, "tun_metadata7", 16).maskable().nxm("NXM_NX_TUN_METADATA7", 47),
     field(Metadata, "metadata", 8).maskable()
         .oxm("OXM_OF_METADATA", 2, V12), // OFPXMT_OFB_METADATA
     field(InPort, "in_port_oxm", 4).in_match("in_port").format(Port)
@@ -144,6 +177,8 @@ pub(crate) const FIELDS: &[FieldNames] = &[
     field(Ipv6NdTll, "nd_tll", 6).maskable()
         .oxm("OXM_OF_IPV6_ND_TLL", 33, V12) // OFPXMT_OFB_IPV6_ND_TLL
         .nxm("NXM_NX_ND_TLL", 25),
+    field(NdReserved, "nd_reserved", 4).nxm("ERICOXM_OF_ICMPV6_ND_RESERVED", 1),
+    field(NdOptionsType, "nd_options_type", 1).nxm("ERICOXM_OF_ICMPV6_ND_OPTIONS_TYPE", 2),
     field(TcpSrc, "tcp_src", 2).maskable().in_match("tp_src")
         .oxm("OXM_OF_TCP_SRC", 13, V12) // OFPXMT_OFB_TCP_SRC
         .nxm("NXM_OF_TCP_SRC", 9),
@@ -161,17 +196,29 @@ pub(crate) const FIELDS: &[FieldNames] = &[
     field(SctpDst, "sctp_dst", 2).maskable().in_match("tp_dst")
         .oxm("OXM_OF_SCTP_DST", 18, V12), // OFPXMT_OFB_SCTP_DST
     field(TcpFlags, "tcp_flags", 2).maskable().format(Flags(TCP_FLAGS))
-        .onf("ONFOXM_ET_TCP_FLAGS", 42)
+        .also_read("ONFOXM_ET_TCP_FLAGS", 42)
         .nxm("NXM_NX_TCP_FLAGS", 34),
 ];
 
-/// The NXM fields that keep the layout of OpenFlow 1.0, and so differ from the fields above.
+/// Other layouts of the fields above: those that NXM keeps from OpenFlow 1.0, and the wide registers.
 #[rustfmt::skip]
 pub(super) const VIEWS: &[FieldNames] = &[
-    FieldNames::view(Operand::NarrowInPort, InPort, "in_port", 2)
+    FieldNames::view(Operand::NarrowInPort, "in_port", 2)
         .nxm("NXM_OF_IN_PORT", 0),
-    FieldNames::view(Operand::VlanTci, VlanVid, "vlan_tci", 2).maskable()
+    FieldNames::view(Operand::VlanTci, "vlan_tci", 2).maskable()
         .nxm("NXM_OF_VLAN_TCI", 4),
-    FieldNames::view(Operand::IpTos, IpDscp, "nw_tos", 1).aliases(&["ip_tos"])
+    FieldNames::view(Operand::IpTos, "nw_tos", 1).aliases(&["ip_tos"])
         .nxm("NXM_OF_IP_TOS", 5),
+    FieldNames::view(Operand::Xreg(0), "xreg0", 8).maskable().nxm("OXM_OF_PKT_REG0", 0),
+    FieldNames::view(Operand::Xreg(1), "xreg1", 8).maskable().nxm("OXM_OF_PKT_REG1", 1),
+    FieldNames::view(Operand::Xreg(2), "xreg2", 8).maskable().nxm("OXM_OF_PKT_REG2", 2),
+    FieldNames::view(Operand::Xreg(3), "xreg3", 8).maskable().nxm("OXM_OF_PKT_REG3", 3),
+    FieldNames::view(Operand::Xreg(4), "xreg4", 8).maskable().nxm("OXM_OF_PKT_REG4", 4),
+    FieldNames::view(Operand::Xreg(5), "xreg5", 8).maskable().nxm("OXM_OF_PKT_REG5", 5),
+    FieldNames::view(Operand::Xreg(6), "xreg6", 8).maskable().nxm("OXM_OF_PKT_REG6", 6),
+    FieldNames::view(Operand::Xreg(7), "xreg7", 8).maskable().nxm("OXM_OF_PKT_REG7", 7),
+    FieldNames::view(Operand::Xxreg(0), "xxreg0", 16).maskable().nxm("NXM_NX_XXREG0", 111),
+    FieldNames::view(Operand::Xxreg(1), "xxreg1", 16).maskable().nxm("NXM_NX_XXREG1", 112),
+    FieldNames::view(Operand::Xxreg(2), "xxreg2", 16).maskable().nxm("NXM_NX_XXREG2", 113),
+    FieldNames::view(Operand::Xxreg(3), "xxreg3", 16).maskable().nxm("NXM_NX_XXREG3", 114),
 ];

@@ -5,30 +5,10 @@ use flowtable::Notation;
 use switch::{Action, Actions, Operand, Subfield};
 
 use super::context::Context;
-use super::error::{ParseError, fail, unsupported};
-use super::subfield::{
-    operand, parse_subfield, parse_subfield_parts, parse_value_for, register_parts, whole_bits,
-};
+use super::error::{ParseError, fail};
+use super::subfield::{operand, parse_subfield, parse_value_for, whole_bits};
 use super::tokens::split_at_arrow;
 use super::value::{self, Masked};
-
-/// Adds the loads that write a number, which may have a mask, to the parts of an `xreg` or `xxreg`.
-fn load_registers(
-    name: &str,
-    parts: &[Subfield],
-    text: &str,
-    actions: &mut Actions,
-) -> Result<(), ParseError> {
-    let bits = parts.iter().map(|part| part.bits()).sum();
-    let mut rest = value::masked(name, Notation::Hex, bits, text)?;
-    for part in parts {
-        let [value, mask] =
-            [rest.value, rest.mask].map(|bits| (bits & part.max_value()) << part.offset());
-        actions.extend(crate::wire::loads(part.operand(), value, mask));
-        rest = rest.shifted_right(part.bits());
-    }
-    Ok(())
-}
 
 /// `NXAST_REG_LOAD`.
 pub(super) fn load(
@@ -37,49 +17,24 @@ pub(super) fn load(
     actions: &mut Actions,
 ) -> Result<(), ParseError> {
     let (text, name) = split_at_arrow("load", text)?;
-    if let Some(parts) = register_parts(name) {
-        return load_registers(name, &parts?, text, actions);
-    }
     let to = parse_subfield(name)?;
     let pieces = to.split_into_loads(parse_value_for(to, text, context)?);
     actions.extend(pieces.map(|(to, bits)| Action::Load(to, bits)));
     Ok(())
 }
 
-/// `NXAST_REG_MOVE`. A move to or from an `xreg` or `xxreg` becomes one move for each register.
+/// `NXAST_REG_MOVE`.
 pub(super) fn move_bits(text: &str, actions: &mut Actions) -> Result<(), ParseError> {
     let (source, destination) = split_at_arrow("move", text)?;
-    let (from, to) = (parse_subfield_parts(source)?, parse_subfield_parts(destination)?);
-    let [from_bits, to_bits] =
-        [&from, &to].map(|parts| parts.iter().map(|part| part.bits()).sum::<u32>());
+    let (from, to) = (parse_subfield(source)?, parse_subfield(destination)?);
+    let (from_bits, to_bits) = (from.bits(), to.bits());
     if from_bits != to_bits {
         return Err(fail!(
             "move needs equal widths: {source} has {from_bits} bits and {destination} has {to_bits}"
         ));
     }
-    let (mut moved, mut written) = (0, Vec::new());
-    while let Some((from, to)) = bits_from(&from, moved).zip(bits_from(&to, moved)) {
-        if written.contains(&from.operand()) {
-            return Err(unsupported!("a move between overlapping wide registers is not supported"));
-        }
-        let bits = from.bits().min(to.bits());
-        let shorten = |part: Subfield| Subfield::new(part.operand(), part.offset(), bits);
-        actions.extend(shorten(from).zip(shorten(to)).map(|(from, to)| Action::Move(from, to)));
-        written.push(to.operand());
-        moved += bits;
-    }
+    actions.push(Action::Move(from, to));
     Ok(())
-}
-
-/// Skips the lowest `skip` bits of `parts`, and returns the rest of the part that comes next.
-fn bits_from(parts: &[Subfield], mut skip: u32) -> Option<Subfield> {
-    for part in parts {
-        if skip < part.bits() {
-            return Subfield::new(part.operand(), part.offset() + skip, part.bits() - skip);
-        }
-        skip -= part.bits();
-    }
-    None
 }
 
 /// `OFPAT_SET_FIELD`. With a mask, it becomes one load for each run of bits in the mask.
@@ -89,11 +44,8 @@ pub(super) fn set_field(
     actions: &mut Actions,
 ) -> Result<(), ParseError> {
     let (text, name) = split_at_arrow("set_field", text)?;
-    if let Some(parts) = register_parts(name) {
-        return load_registers(name, &parts?, text, actions);
-    }
     let to = operand(name)?;
-    if text.contains('/') {
+    if text.contains('/') || matches!(to, Operand::Xreg(_) | Operand::Xxreg(_)) {
         let notation =
             if let Operand::Field(field) = to { field.notation() } else { Notation::Hex };
         let Masked { value, mask } = value::masked(name, notation, to.bits(), text)?;

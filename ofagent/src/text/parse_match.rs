@@ -9,7 +9,7 @@ use switch::{Operand, Subfield};
 use super::context::Context;
 use super::error::{ParseError, fail};
 use super::protocols::{PROTOCOLS, Protocol};
-use super::subfield::{operand, parse_subfield, register_parts};
+use super::subfield::{operand, parse_subfield};
 use super::value::{self, Masked};
 use crate::field_names::{FieldNames, Format};
 
@@ -117,7 +117,7 @@ impl<'t> MatchParser<'t> {
         *old = Term { name, field, value, mask };
     }
 
-    /// Replaces the bits `replaced` of a field, or of `vlan_tci` or `nw_tos`.
+    /// Replaces the bits `replaced` of a field, or of another layout such as `vlan_tci`.
     fn set_operand(&mut self, name: &'t str, operand: Operand, new: Masked, replaced: u128) {
         match operand {
             Operand::VlanTci => {
@@ -125,6 +125,11 @@ impl<'t> MatchParser<'t> {
                 self.set(name, VlanPcp, new.shifted_right(13), replaced >> 13);
             }
             Operand::IpTos => self.set(name, IpDscp, new.shifted_right(2), replaced >> 2),
+            Operand::Xreg(_) | Operand::Xxreg(_) => {
+                for (register, shift) in operand.registers() {
+                    self.set(name, register, new.shifted_right(shift), replaced >> shift);
+                }
+            }
             _ => self.set(name, operand.field(), new, replaced),
         }
     }
@@ -166,15 +171,7 @@ impl<'t> MatchParser<'t> {
             Some(text) => text,
             None => return Err(fail!("unknown keyword {name:?}")),
         };
-        if let Some(parts) = register_parts(name) {
-            let parts = parts?;
-            let bits = parts.iter().map(|part| part.bits()).sum();
-            let mut rest = value::masked_or_any(name, bits, text)?;
-            for part in parts {
-                self.set_subfield(name, part, rest);
-                rest = rest.shifted_right(part.bits());
-            }
-        } else if name.contains('[') {
+        if name.contains('[') {
             let part = parse_subfield(name)?;
             self.set_subfield(name, part, value::masked_or_any(name, part.bits(), text)?);
         } else if name == "dl_vlan" {
@@ -214,7 +211,9 @@ impl<'t> MatchParser<'t> {
     ) -> Result<(), ParseError> {
         let mut new = match operand {
             _ if text == "*" => Masked::ANY,
-            Operand::VlanTci | Operand::IpTos => number(name, operand.bits(), text, context)?,
+            Operand::VlanTci | Operand::IpTos | Operand::Xreg(_) | Operand::Xxreg(_) => {
+                number(name, operand.bits(), text, context)?
+            }
             _ => field_value(name, operand.field(), text, context)?,
         };
         match operand {
@@ -303,8 +302,12 @@ impl<'t> MatchParser<'t> {
         let mut matcher = Match::any();
         for (first_shared, term) in self.terms.into_iter().filter(|(_, term)| term.mask != 0) {
             let name = term.name;
+            let examples = match term.field.is_extension() {
+                true => "ct_state=+trk+est",
+                false => "ip, ipv6, arp, tcp or udp",
+            };
             let missing_prerequisite =
-                || fail!("{name} lacks its prerequisite (such as ip, ipv6, arp, tcp or udp)");
+                || fail!("{name} lacks its prerequisite (such as {examples})");
             let mut candidates =
                 [term.field].into_iter().chain(shared_with(first_shared).iter().copied());
             let Some(field) =

@@ -70,8 +70,12 @@ fn terms(matcher: &Match) -> Vec<String> {
         has(EthType, known.eth_type.into())
             && known.ip_proto.is_none_or(|number| has(IpProto, number.into()))
     });
-    let mut terms = Vec::from_iter(protocol.map(|known| known.name.to_owned()));
+    let mut terms = Vec::new();
     for names in FIELDS {
+        // The protocol comes after the connection tracking fields, and before the registers.
+        if names.field == Field::Reg0 {
+            terms.extend(protocol.map(|known| known.name.to_owned()));
+        }
         let matched =
             matcher.get(names.field).filter(|_| names.field.prerequisites_met_by(matcher));
         match (names.field, matched) {
@@ -98,7 +102,8 @@ pub fn show_match(matcher: &Match) -> String {
 pub(crate) fn packet_terms(key: &Key) -> Vec<String> {
     let mut matcher = Match::any();
     for &field in Field::ALL.iter().filter(|&&field| field != InPhyPort) {
-        let is_optional = (field.is_pipeline_field() && field != InPort) || field == Ipv6Exthdr;
+        let is_optional = (field.is_pipeline_field() && field != InPort)
+            || matches!(field, Ipv6Exthdr | Field::NdReserved | Field::NdOptionsType);
         if (field == VlanPcp || field.prerequisites_met_by(&matcher))
             && !(is_optional && key.get(field) == 0)
         {

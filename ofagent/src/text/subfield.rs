@@ -2,7 +2,6 @@
 
 use std::ops::Range;
 
-use flowtable::Field;
 use switch::{Operand, Subfield};
 
 use super::context::Context;
@@ -16,23 +15,8 @@ const PREFIXES: [&str; 4] = ["nxm_of_", "nxm_nx_", "oxm_of_", "onfoxm_et_"];
 
 /// A name that is not in the table of fields and starts with one of these is a field of Open
 /// vSwitch that flowswitch does not support.
-const UNSUPPORTED: [&str; 12] = [
-    "actset_output",
-    "conj_id",
-    "ct_",
-    "dp_hash",
-    "nd_options_type",
-    "nd_reserved",
-    "nsh_",
-    "packet_type",
-    "pkt_mark",
-    "recirc_id",
-    "skb_priority",
-    "tun_",
-];
-
-/// The width of `reg0` to `reg15`.
-const REGISTER_BITS: u32 = 32;
+const UNSUPPORTED: [&str; 6] =
+    ["dp_hash", "nsh_", "packet_type", "recirc_id", "skb_priority", "tun_"];
 
 fn without_prefix(lower: &str) -> &str {
     PREFIXES.iter().find_map(|prefix| lower.strip_prefix(prefix)).unwrap_or(lower)
@@ -65,29 +49,6 @@ fn bit_range(text: &str, width: u32) -> Result<Range<u32>, ParseError> {
     bits.ok_or_else(|| fail!("{text:?} is not within {name}[0..{}]", width - 1))
 }
 
-/// If `text` names bits of an `xreg` or `xxreg`, the bits of the two or four ordinary registers
-/// that it consists of, lowest first.
-pub(super) fn register_parts(text: &str) -> Option<Result<Vec<Subfield>, ParseError>> {
-    let lower = text.split('[').next()?.to_ascii_lowercase();
-    let (kind, number) = without_prefix(&lower).split_once("reg")?;
-    let count: u32 = match kind {
-        "x" | "pkt_" => 2,
-        "xx" => 4,
-        _ => return None,
-    };
-    let first = u32::from(number.parse::<u8>().ok()?) * count;
-    let lowest_first = (first..first + count).rev().map(|n| Field::from_name(&format!("reg{n}")));
-    let registers = lowest_first.collect::<Option<Vec<_>>>()?;
-    Some(bit_range(text, count * REGISTER_BITS).map(|bits| {
-        let parts = registers.into_iter().zip(0..).filter_map(|(register, index)| {
-            let base = index * REGISTER_BITS;
-            let (start, end) = (bits.start.max(base), bits.end.min(base + REGISTER_BITS));
-            Subfield::new(Operand::Field(register), start - base, end.checked_sub(start)?)
-        });
-        parts.collect()
-    }))
-}
-
 /// The number of bits in `NAME[]`.
 pub(super) fn whole_bits(operand: Operand) -> u32 {
     FieldNames::of_operand(operand).subfield_bits
@@ -95,24 +56,11 @@ pub(super) fn whole_bits(operand: Operand) -> u32 {
 
 /// Parses the name of a field with an optional range of its bits, such as `reg0[0..15]`.
 pub fn parse_subfield(text: &str) -> Result<Subfield, ParseError> {
-    if let Some(parts) = register_parts(text) {
-        return match parts?[..] {
-            [part] => Ok(part),
-            _ => Err(unsupported!(
-                "{text} spans several 32-bit registers, which only load, set_field and move support"
-            )),
-        };
-    }
     let operand = operand(text.split('[').next().unwrap_or(text))?;
     let is_whole = !text.contains('[') || text.ends_with("[]");
     let bits = bit_range(text, if is_whole { whole_bits(operand) } else { operand.bits() })?;
     Subfield::new(operand, bits.start, bits.end - bits.start)
         .ok_or_else(|| fail!("{text:?} has no bits"))
-}
-
-/// Parses a subfield that may span several registers, and returns its parts, lowest first.
-pub(super) fn parse_subfield_parts(text: &str) -> Result<Vec<Subfield>, ParseError> {
-    register_parts(text).unwrap_or_else(|| Ok(vec![parse_subfield(text)?]))
 }
 
 /// Parses a value to write to `to`: a number, or else a value in the notation of its field.

@@ -32,8 +32,9 @@ impl Masked {
     }
 }
 
-/// `enum ofp_port_no`, from `OFPP_IN_PORT` to `OFPP_ANY`. OpenFlow 1.0 calls the last `OFPP_NONE`.
-const RESERVED_PORTS: [(&str, PortNo); 9] = [
+/// `enum ofp_port_no`, from `OFPP_UNSET` to `OFPP_ANY`. OpenFlow 1.0 calls the last `OFPP_NONE`.
+const RESERVED_PORTS: [(&str, PortNo); 10] = [
+    ("UNSET", PortNo(0xffff_fff7)),
     ("IN_PORT", PortNo::IN_PORT),
     ("TABLE", PortNo::TABLE),
     ("NORMAL", PortNo::NORMAL),

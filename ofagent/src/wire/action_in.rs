@@ -149,6 +149,7 @@ fn set_field(entry: &Entry) -> Result<Action, OfpError> {
         _ if entry.mask.is_some() => Err(OFPBAC_BAD_SET_ARGUMENT),
         Operand::Field(field) if entry.value > field.full_mask() => Err(OFPBAC_BAD_SET_ARGUMENT),
         Operand::Field(field) => Ok(Action::SetField(field, entry.value)),
+        Operand::Xreg(_) | Operand::Xxreg(_) => Err(OFPBAC_BAD_SET_ARGUMENT),
         operand => Ok(Action::SetOperand(operand, entry.value as u16)),
     }
 }

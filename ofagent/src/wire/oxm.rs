@@ -37,11 +37,16 @@ pub(super) fn masked_header(names: &FieldNames, version: Version) -> u32 {
 
 /// Writes one entry. The mask is left out if it selects every bit.
 pub(super) fn put_entry(out: &mut Writer<'_>, names: &FieldNames, value: u128, mask: u128) {
-    let version = out.version;
-    if mask == u128::MAX >> (128 - names.operand.bits()) {
-        out.u32(exact_header(names, version)).number(value, names.bytes);
+    let is_exact = mask == u128::MAX >> (128 - names.operand.bits());
+    let header = if is_exact { exact_header } else { masked_header }(names, out.version);
+    if OxmId::from_header(header).is_experimenter() {
+        out.u32(header + size_of_val(&ONF_EXPERIMENTER_ID) as u32).u32(ONF_EXPERIMENTER_ID);
     } else {
-        out.u32(masked_header(names, version)).number(value, names.bytes).number(mask, names.bytes);
+        out.u32(header);
+    }
+    out.number(value, names.bytes);
+    if !is_exact {
+        out.number(mask, names.bytes);
     }
 }
 
@@ -134,6 +139,16 @@ impl MatchBuilder {
                 self.set(VlanVid, value & VlanVid.full_mask(), mask)?;
                 return self.set(VlanPcp, value >> PCP_SHIFT, mask >> PCP_SHIFT);
             }
+            Operand::Xreg(_) | Operand::Xxreg(_) => {
+                for (register, shift) in names.operand.registers() {
+                    let [value, mask] =
+                        [value, mask].map(|bits| bits >> shift & register.full_mask());
+                    if mask != 0 {
+                        self.set(register, value, mask)?;
+                    }
+                }
+                return Ok(());
+            }
             Operand::NarrowInPort => PortNo::from_u16(value as u16).0.into(),
             Operand::IpTos if value.trailing_zeros() < DSCP_SHIFT => {
                 return Err(OfpError::OFPBMC_BAD_VALUE);
@@ -207,7 +222,7 @@ pub(super) fn read_nicira_match(
 /// the fields, and this is the quickest way to pass over the others.
 static WIRE_ORDER_WORDS: LazyLock<Vec<[MatchWord; 2]>> = LazyLock::new(|| {
     let words = WIRE_ORDER.iter().map(|names| {
-        let words = Vec::from_iter(Match::any().with(names.field, 0).words());
+        let words = Vec::from_iter(Match::any().with(names.field, 0).all_words());
         [words[0], words[words.len() - 1]]
     });
     words.collect()
@@ -223,8 +238,8 @@ pub(super) fn put_entries(out: &mut Writer<'_>, matcher: &Match) {
     let is_plain_pcp = pcp_mask == VlanPcp.full_mask() && VlanPcp.prerequisites_met_by(matcher);
     let needs_tci = is_nxm || !(pcp_mask == 0 || is_untagged || is_plain_pcp);
     let view = FieldNames::of_operand;
-    let mut masks = [0; u32::BITS as usize];
-    for word in matcher.words() {
+    let mut masks = [0; u64::BITS as usize];
+    for word in matcher.all_words() {
         masks[word.index] = word.mask;
     }
     for (names, words) in WIRE_ORDER.iter().zip(WIRE_ORDER_WORDS.iter()) {

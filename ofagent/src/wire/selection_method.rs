@@ -71,6 +71,9 @@ fn read_fields(mut entries: Reader<'_>) -> Result<Vec<HashField>, OfpError> {
                 &[(Field::VlanVid, entry.value), (Field::VlanPcp, entry.value >> 13)]
             }
             Operand::IpTos => &[(Field::IpDscp, entry.value >> 2)],
+            Operand::Xreg(_) | Operand::Xxreg(_) => &Vec::from_iter(
+                operand.registers().map(|(register, shift)| (register, entry.value >> shift)),
+            ),
             _ => &[(operand.field(), u128::MAX)],
         };
         for &(field, mask) in masks {

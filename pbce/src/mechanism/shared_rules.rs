@@ -54,7 +54,7 @@ fn matches_pipeline_field(matcher: &Match) -> bool {
         let fields = Field::ALL.iter().filter(|field| field.is_pipeline_field());
         fields.fold(Default::default(), |key, &field| key.with(field, u128::MAX))
     });
-    matcher.words().any(|word| word.mask & PIPELINE_BITS.words()[word.index] != 0)
+    matcher.all_words().any(|word| word.mask & PIPELINE_BITS.word(word.index) != 0)
 }
 
 /// Returns what keeps a shared rule on its switch whichever ports are evicted, apart from its pin

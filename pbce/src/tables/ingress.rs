@@ -75,7 +75,7 @@ type Mask = SmallVec<[(usize, u64); 4]>;
 type Values = SmallVec<[u64; 4]>;
 
 fn split(matcher: &Match) -> (Mask, Values) {
-    matcher.words().map(|word| ((word.index, word.mask), word.value)).unzip()
+    matcher.all_words().map(|word| ((word.index, word.mask), word.value)).unzip()
 }
 
 /// The shared rules of one switch that have learned ports.
@@ -143,7 +143,7 @@ impl IngressIndex {
         packet: &'a flowtable::Key,
     ) -> impl Iterator<Item = RuleId> + 'a {
         let found = self.by_match.iter().filter_map(|(mask, rules)| {
-            let values = mask.iter().map(|&(index, mask)| packet.words()[index] & mask);
+            let values = mask.iter().map(|&(index, mask)| packet.word(index) & mask);
             rules.get(&values.collect::<Values>())
         });
         found.flatten().copied()

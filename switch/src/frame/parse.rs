@@ -269,9 +269,13 @@ fn neighbour_discovery(bytes: &[u8], key: &mut Key) -> Option<usize> {
         _ => return None,
     };
     key.set(Field::Ipv6NdTarget, number(bytes.get(8..24)?));
-    let mut at = 24;
+    key.set(Field::NdReserved, number(&bytes[4..8]));
+    let (mut at, mut has_address) = (24, false);
     loop {
         let option = bytes.get(at..at + 8).filter(|option| option[1] != 0)?;
+        if matches!(option[..2], [1 | 2, 1]) && !std::mem::replace(&mut has_address, true) {
+            key.set(Field::NdOptionsType, option[0].into());
+        }
         if option[..2] == [wanted, 1] {
             key.set(field, number(&option[2..]));
             return Some(at + 2);

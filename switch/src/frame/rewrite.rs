@@ -95,6 +95,13 @@ impl Packet<'_> {
             (Ipv6NdTarget, Ipv6) if matches!(icmpv6_type()?, 135 | 136) => {
                 transport(protocol::ICMPV6, 8, 16)
             }
+            (NdReserved, Ipv6) if matches!(icmpv6_type()?, 135 | 136) => {
+                transport(protocol::ICMPV6, 4, 4)
+            }
+            // As in Open vSwitch, this is the type of the first option, whatever that is.
+            (NdOptionsType, Ipv6) if matches!(icmpv6_type()?, 135 | 136) => {
+                transport(protocol::ICMPV6, 24, 1)
+            }
             (Ipv6NdSll, Ipv6) if icmpv6_type()? == 135 => {
                 location(layout.link_option_at?, 6, 0, Transport)
             }
@@ -164,7 +171,10 @@ impl Packet<'_> {
             }
         }
         self.is_key_stale = true;
-        if matches!(field, Field::EthType | Field::IpProto | Field::Icmpv6Type) {
+        if matches!(
+            field,
+            Field::EthType | Field::IpProto | Field::Icmpv6Type | Field::NdOptionsType
+        ) {
             self.parse_again();
         }
     }

@@ -14,6 +14,9 @@ impl Packet<'_> {
             Operand::NarrowInPort => PortNo(key.get(Field::InPort) as u32).to_u16().into(),
             Operand::VlanTci => key.get(Field::VlanPcp) << 13 | key.get(Field::VlanVid),
             Operand::IpTos => key.get(Field::IpDscp) << 2,
+            Operand::Xreg(_) | Operand::Xxreg(_) => {
+                operand.registers().map(|(register, shift)| key.get(register) << shift).sum()
+            }
         }
     }
 
@@ -34,6 +37,11 @@ impl Packet<'_> {
                 self.set(Field::InPort, PortNo::from_u16(whole as u16).0.into())
             }
             Operand::IpTos => self.set(Field::IpDscp, whole >> 2),
+            Operand::Xreg(_) | Operand::Xxreg(_) => {
+                for (register, shift) in to.operand().registers() {
+                    self.set(register, whole >> shift);
+                }
+            }
             _ if whole & Field::VLAN_PRESENT == 0 => self.pop_vlan(),
             _ => {
                 return self.set_vlan(Field::VlanVid, whole)

@@ -26,6 +26,7 @@ use std::collections::BTreeMap;
 
 use exact::ExactTable;
 
+use super::extension::with_extension;
 use super::side_table::SideTable;
 use crate::field::Words;
 use crate::prerequisite::with_prerequisites;
@@ -54,7 +55,15 @@ struct HashBackend {
 }
 
 pub(super) fn build(options: &mut SpecOptions) -> Result<Box<dyn Backend>, SpecError> {
-    let Some(given) = options.fields("fields")? else { return Ok(Box::<HashBackend>::default()) };
+    let Some(given) = options.fields("fields")? else {
+        return Ok(with_extension(HashBackend::default()));
+    };
+    if let Some(field) = given.iter().find(|field| field.is_extension()) {
+        return Err(SpecError(format!(
+            "a hash table cannot hash {field} (leave it out of option fields, and rules that \
+             match it go to the side table)"
+        )));
+    }
     let fields = with_prerequisites(&given);
     let mut pairs = fields.keys().flat_map(|&a| fields.keys().map(move |&b| (a, b)));
     if let Some((a, b)) = pairs.find(|&(a, b)| !a.can_coexist_with(b)) {
@@ -68,7 +77,12 @@ pub(super) fn build(options: &mut SpecOptions) -> Result<Box<dyn Backend>, SpecE
         mask.set(field, mask.get(field) | bits);
     }
     let main = Some(ExactTable::new(mask.array()));
-    Ok(Box::new(HashBackend { main, has_fixed_shape: true, fields, ..HashBackend::default() }))
+    Ok(with_extension(HashBackend {
+        main,
+        has_fixed_shape: true,
+        fields,
+        ..HashBackend::default()
+    }))
 }
 
 impl HashBackend {

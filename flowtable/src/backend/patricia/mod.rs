@@ -22,6 +22,7 @@ mod trie;
 
 use trie::{Address, Prefix, Trie};
 
+use super::extension::with_extension;
 use super::side_table::SideTable;
 use super::tuple::Forest;
 use crate::field::Words;
@@ -70,7 +71,7 @@ impl<A: Address> Patricia<A> {
         let bits = Match::any().with(field, 0);
         let (first_word, bits_before) =
             bits.words().next().map_or((0, 0), |word| (word.index, word.mask.leading_zeros()));
-        Box::new(Self {
+        with_extension(Self {
             field,
             eth_type,
             first_word,

@@ -38,6 +38,8 @@ use crate::{Backend, Entry, Key, Match, SpecError, SpecOptions};
 struct Tcam {
     /// The blocks, with the greatest entries first. No block is empty.
     blocks: Vec<Block>,
+    /// The rules with extension fields. They take slots and cause moves like the others.
+    extension_rules: super::MaskIndex,
     cpu: CpuFeatures,
     layout: Layout,
     moves: u64,
@@ -93,12 +95,18 @@ impl Backend for Tcam {
 
     fn insert(&mut self, matcher: &Match, entry: Entry) {
         self.moves += self.layout.insert(entry.priority(), self.slots(matcher));
+        if matcher.has_extension() {
+            return self.extension_rules.insert(matcher, entry);
+        }
         let index = self.room_for(entry);
         self.blocks[index].insert(&matcher.to_dense(), entry);
     }
 
     fn remove(&mut self, matcher: &Match, entry: Entry) {
         self.layout.remove(entry.priority(), self.slots(matcher));
+        if matcher.has_extension() {
+            return self.extension_rules.remove(matcher, entry);
+        }
         let index = self.block_of(entry);
         self.blocks[index].remove(entry);
         if self.blocks[index].len() == 0 {
@@ -117,7 +125,11 @@ impl Backend for Tcam {
     }
 
     fn lookup(&self, key: &Key) -> Option<Entry> {
-        self.cpu.scan(&self.blocks, key)
+        self.extension_rules.improve(key, self.cpu.scan(&self.blocks, key))
+    }
+
+    fn holds_extension_fields(&self) -> bool {
+        true
     }
 
     fn fits_every_match(&self) -> bool {
@@ -128,6 +140,7 @@ impl Backend for Tcam {
         self.blocks.capacity() * size_of::<Block>()
             + self.blocks.iter().map(Block::memory).sum::<usize>()
             + self.layout.memory()
+            + self.extension_rules.memory()
     }
 
     fn slots(&self, matcher: &Match) -> usize {
@@ -136,7 +149,7 @@ impl Backend for Tcam {
         for (field, ..) in matcher.fields() {
             unmasked.set(field, 0, u128::MAX);
         }
-        let bits: u32 = unmasked.words().map(|word| word.mask.count_ones()).sum();
+        let bits: u32 = unmasked.all_words().map(|word| word.mask.count_ones()).sum();
         (bits as usize).div_ceil(width.get()).max(1)
     }
 

@@ -51,7 +51,7 @@ struct Contents {
 }
 
 pub(super) fn build(_: &mut SpecOptions) -> Result<Box<dyn Backend>, SpecError> {
-    Ok(Box::<Tuple>::default())
+    Ok(super::extension::with_extension(Tuple::default()))
 }
 
 impl Tuple {

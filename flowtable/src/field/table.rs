@@ -2,36 +2,11 @@
 //! flow key.
 //!
 //! To add a field, add one entry to `fields!` below, and one to `ofagent`'s table of the names that
-//! fields have on the wire and in flow text. The key grows to hold the entry. The compiler rejects
-//! an entry that is incomplete or does not fit in its words, and the tests in `prerequisite.rs`
-//! reject one that shares bits with another field of the same packet.
-
-use std::fmt;
+//! fields have on the wire and in flow text. The compiler rejects an entry that is incomplete or
+//! does not fit in its words, and the tests in `prerequisite.rs` reject one that shares bits with
+//! another field of the same packet.
 
 use crate::Notation;
-
-/// The number of 64-bit words that the fields are packed into.
-pub(crate) const WORDS: usize = {
-    let (mut words, mut index) = (0, 0);
-    while index < FIELDS.len() {
-        let FieldInfo { word, shift, bits, .. } = FIELDS[index];
-        let fits_one_word = bits > 0 && bits <= 64 && shift <= 64 - bits;
-        assert!(
-            fits_one_word || (bits == 128 && shift == 0),
-            "a field must lie within one word, or fill two whole words"
-        );
-        let end = word as usize + bits.div_ceil(64) as usize;
-        if end > words {
-            words = end;
-        }
-        index += 1;
-    }
-    assert!(words <= 32, "`Match` lists the words that it uses in a bitmap of 32 bits");
-    words
-};
-
-/// Bits that are laid out as in a key: a packet's fields, or a match's values or mask.
-pub(crate) type Words = [u64; WORDS];
 
 /// What a rule must also match before it may match a field (OpenFlow 1.3.5, 7.2.3.6).
 #[derive(Clone, Copy)]
@@ -48,30 +23,33 @@ pub(crate) enum Prerequisite {
     VlanTag,
     /// The rule must match the input port.
     InPort,
+    /// The rule must match bits of `ct_state` that only a packet of a valid connection has.
+    ValidConnection,
 }
 
 /// Where a field's value comes from.
 #[derive(Clone, Copy)]
-enum Kind {
+pub(super) enum Kind {
     /// The value is in the packet's headers.
     Header,
     /// The switch attaches the value to the packet as it passes through the pipeline.
     Pipeline,
 }
 
-struct FieldInfo {
-    names: &'static [&'static str],
-    kind: Kind,
-    word: u8,
-    shift: u8,
-    bits: u8,
-    notation: Notation,
-    prerequisite: Prerequisite,
+pub(super) struct FieldInfo {
+    pub(super) names: &'static [&'static str],
+    pub(super) kind: Kind,
+    pub(super) word: u8,
+    pub(super) shift: u8,
+    pub(super) bits: u8,
+    pub(super) notation: Notation,
+    pub(super) prerequisite: Prerequisite,
 }
 
 const NONE: Prerequisite = Prerequisite::None;
 const IN_PORT: Prerequisite = Prerequisite::InPort;
 const VLAN_TAG: Prerequisite = Prerequisite::VlanTag;
+const CONNECTION: Prerequisite = Prerequisite::ValidConnection;
 const IP: Prerequisite = Prerequisite::OneOf(Field::EthType, &[0x0800, 0x86dd]);
 const IPV4: Prerequisite = Prerequisite::OneOf(Field::EthType, &[0x0800]);
 const IPV6: Prerequisite = Prerequisite::OneOf(Field::EthType, &[0x86dd]);
@@ -105,7 +83,7 @@ macro_rules! fields {
             pub const ALL: &[Field] = &[$(Field::$variant),+];
         }
 
-        const FIELDS: &[FieldInfo] = &[$(FieldInfo {
+        pub(super) const FIELDS: &[FieldInfo] = &[$(FieldInfo {
             names: &$names, kind: Kind::$kind, word: $word, shift: $shift, bits: $bits,
             notation: Notation::$notation, prerequisite: $prerequisite,
         }),+];
@@ -237,133 +215,70 @@ fields! {
     Reg14 ["reg14"] Pipeline, 32 bits at word 23 bit 32, Hex, NONE;
     /// `NXM_NX_REG15`: register 15, which is zero when a packet arrives.
     Reg15 ["reg15"] Pipeline, 32 bits at word 23 bit 0, Hex, NONE;
-}
+    /// `NXM_NX_CT_STATE`: what connection tracking found, as bits. From the lowest, they are `new`,
+    /// `est`, `rel`, `rpl`, `inv`, `trk`, `snat` and `dnat`.
+    CtState ["ct_state"] Pipeline, 8 bits at word 12 bit 48, Hex, NONE;
+    /// `NXM_NX_CT_ZONE`: the zone in which the packet was tracked.
+    CtZone ["ct_zone"] Pipeline, 16 bits at word 13 bit 48, Decimal, NONE;
+    /// `ERICOXM_OF_ICMPV6_ND_RESERVED`: the 32 bits before neighbour discovery's target address.
+    NdReserved ["nd_reserved"] Header, 32 bits at word 1 bit 8, Decimal, ND;
+    /// `ERICOXM_OF_ICMPV6_ND_OPTIONS_TYPE`: the type of the first link-layer address option.
+    NdOptionsType ["nd_options_type"] Header, 8 bits at word 1 bit 0, Decimal, ND;
 
-impl Field {
-    /// `OFPVID_PRESENT`: the bit of [`VlanVid`](Self::VlanVid) that says that there is a tag.
-    pub const VLAN_PRESENT: u128 = 0x1000;
+    // The rest are extension fields, which are pipeline fields in the words after `WORDS`.
 
-    /// Whether this is a pipeline field, which accompanies a packet but is not in its headers.
-    #[inline]
-    pub const fn is_pipeline_field(self) -> bool {
-        matches!(self.info().kind, Kind::Pipeline)
-    }
-
-    /// The bits of a key that hold pipeline fields.
-    pub(crate) const PIPELINE_BITS: Words = {
-        let (mut words, mut index) = ([0; WORDS], 0);
-        while index < Self::ALL.len() {
-            let field = Self::ALL[index];
-            if field.is_pipeline_field() {
-                let word = field.info().word as usize;
-                words[word] |= (field.full_mask() as u64) << field.info().shift;
-                if field.bits() > 64 {
-                    words[word + 1] = u64::MAX;
-                }
-            }
-            index += 1;
-        }
-        words
-    };
-
-    #[inline(always)]
-    const fn info(self) -> &'static FieldInfo {
-        &FIELDS[self as usize]
-    }
-
-    /// Returns the field with this name, in OpenFlow's or Open vSwitch's spelling.
-    pub fn from_name(name: &str) -> Option<Field> {
-        Self::ALL.iter().copied().find(|field| field.info().names.contains(&name))
-    }
-
-    /// The field's name in OpenFlow, in lower case.
-    pub const fn name(self) -> &'static str {
-        self.info().names[0]
-    }
-
-    /// Every name that [`from_name`](Self::from_name) knows the field by, OpenFlow's first.
-    #[doc(hidden)]
-    pub const fn names(self) -> &'static [&'static str] {
-        self.info().names
-    }
-
-    /// The field's width in bits.
-    #[inline(always)]
-    pub const fn bits(self) -> u32 {
-        self.info().bits as u32
-    }
-
-    /// The mask of an exact match, which is also the largest value.
-    #[inline(always)]
-    pub const fn full_mask(self) -> u128 {
-        u128::MAX >> (128 - self.bits())
-    }
-
-    /// How the field's values are usually written.
-    pub const fn notation(self) -> Notation {
-        self.info().notation
-    }
-
-    pub(crate) const fn prerequisite(self) -> Prerequisite {
-        self.info().prerequisite
-    }
-
-    /// Whether both fields occupy the same bits of the key, as `tcp_dst` and `udp_dst` do.
-    pub(crate) fn has_same_bits_as(self, other: Field) -> bool {
-        let (own, other) = (self.info(), other.info());
-        own.word == other.word && own.shift == other.shift && own.bits == other.bits
-    }
-
-    /// A bitmap of the words of a key that hold this field.
-    #[inline(always)]
-    pub(crate) fn words(self) -> u32 {
-        let info = self.info();
-        (if info.bits > 64 { 3 } else { 1 }) << info.word
-    }
-
-    /// Reads the field out of packed words.
-    #[inline(always)]
-    pub(crate) fn unpack(self, word: impl Fn(usize) -> u64) -> u128 {
-        let info = self.info();
-        let first = word(info.word.into());
-        if info.bits > 64 {
-            u128::from(first) << 64 | u128::from(word(usize::from(info.word) + 1))
-        } else {
-            u128::from(first >> info.shift) & self.full_mask()
-        }
-    }
-
-    /// Packs `value`. For each word that holds the field, `put` gets the index of the word, the
-    /// bits of the value in it, and the mask of the field in it.
-    #[inline(always)]
-    pub(crate) fn pack(self, value: u128, mut put: impl FnMut(usize, u64, u64)) {
-        let info = self.info();
-        if info.bits > 64 {
-            put(info.word.into(), (value >> 64) as u64, u64::MAX);
-            put(usize::from(info.word) + 1, value as u64, u64::MAX);
-        } else {
-            let mask = (self.full_mask() as u64) << info.shift;
-            put(info.word.into(), (value as u64) << info.shift & mask, mask);
-        }
-    }
-}
-
-impl fmt::Display for Field {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str(self.name())
-    }
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn each_name_has_one_field() {
-        for &field in Field::ALL {
-            for name in field.info().names {
-                assert_eq!(Field::from_name(name), Some(field));
-            }
-        }
-    }
+    /// `NXM_NX_PKT_MARK`: a value that accompanies the packet, also through patch ports.
+    PktMark ["pkt_mark"] Pipeline, 32 bits at word 24 bit 32, Hex, NONE;
+    /// `NXM_NX_CONJ_ID`: the id of the conjunctive match that the packet satisfies.
+    ConjId ["conj_id"] Pipeline, 32 bits at word 25 bit 32, Decimal, NONE;
+    /// `OFPXMT_OFB_ACTSET_OUTPUT`: the output port in the action set.
+    ActsetOutput ["actset_output"] Pipeline, 32 bits at word 25 bit 0, Decimal, NONE;
+    /// `NXM_NX_CT_MARK`: 32 bits that rules have stored with the connection.
+    CtMark ["ct_mark"] Pipeline, 32 bits at word 24 bit 0, Hex, NONE;
+    /// `NXM_NX_CT_LABEL`: 128 bits that rules have stored with the connection.
+    CtLabel ["ct_label"] Pipeline, 128 bits at word 26 bit 0, Hex, NONE;
+    /// `NXM_NX_CT_NW_SRC`: the IPv4 source of the connection's first packet.
+    CtNwSrc ["ct_nw_src"] Pipeline, 32 bits at word 28 bit 32, Ipv4, CONNECTION;
+    /// `NXM_NX_CT_NW_DST`: the IPv4 destination of the connection's first packet.
+    CtNwDst ["ct_nw_dst"] Pipeline, 32 bits at word 28 bit 0, Ipv4, CONNECTION;
+    /// `NXM_NX_CT_IPV6_SRC`: the IPv6 source of the connection's first packet.
+    CtIpv6Src ["ct_ipv6_src"] Pipeline, 128 bits at word 30 bit 0, Ipv6, CONNECTION;
+    /// `NXM_NX_CT_IPV6_DST`: the IPv6 destination of the connection's first packet.
+    CtIpv6Dst ["ct_ipv6_dst"] Pipeline, 128 bits at word 32 bit 0, Ipv6, CONNECTION;
+    /// `NXM_NX_CT_NW_PROTO`: the IP protocol of the connection's first packet.
+    CtNwProto ["ct_nw_proto"] Pipeline, 8 bits at word 29 bit 32, Decimal, CONNECTION;
+    /// `NXM_NX_CT_TP_SRC`: the source port or ICMP type of the connection's first packet.
+    CtTpSrc ["ct_tp_src"] Pipeline, 16 bits at word 29 bit 16, Decimal, CONNECTION;
+    /// `NXM_NX_CT_TP_DST`: the destination port or ICMP code of the connection's first packet.
+    CtTpDst ["ct_tp_dst"] Pipeline, 16 bits at word 29 bit 0, Decimal, CONNECTION;
+    /// `NXM_NX_TUN_IPV4_SRC`: the source in the tunnel's outer IPv4 header.
+    TunSrc ["tun_src"] Pipeline, 32 bits at word 34 bit 32, Ipv4, NONE;
+    /// `NXM_NX_TUN_IPV4_DST`: the destination in the tunnel's outer IPv4 header.
+    TunDst ["tun_dst"] Pipeline, 32 bits at word 34 bit 0, Ipv4, NONE;
+    /// `NXM_NX_TUN_IPV6_SRC`: the source in the tunnel's outer IPv6 header.
+    TunIpv6Src ["tun_ipv6_src"] Pipeline, 128 bits at word 36 bit 0, Ipv6, NONE;
+    /// `NXM_NX_TUN_IPV6_DST`: the destination in the tunnel's outer IPv6 header.
+    TunIpv6Dst ["tun_ipv6_dst"] Pipeline, 128 bits at word 38 bit 0, Ipv6, NONE;
+    /// `NXM_NX_TUN_GBP_ID`: the id of VXLAN's group-based policy.
+    TunGbpId ["tun_gbp_id"] Pipeline, 16 bits at word 35 bit 0, Decimal, NONE;
+    /// `NXM_NX_TUN_GBP_FLAGS`: the flags of VXLAN's group-based policy.
+    TunGbpFlags ["tun_gbp_flags"] Pipeline, 8 bits at word 35 bit 16, Hex, NONE;
+    /// `NXM_NX_TUN_FLAGS`: Geneve's OAM bit.
+    TunFlags ["tun_flags"] Pipeline, 1 bits at word 35 bit 32, Hex, NONE;
+    /// `NXM_NX_TUN_METADATA0`: the Geneve option that is mapped to index 0.
+    TunMetadata0 ["tun_metadata0"] Pipeline, 128 bits at word 40 bit 0, Hex, NONE;
+    /// `NXM_NX_TUN_METADATA1`: the Geneve option that is mapped to index 1.
+    TunMetadata1 ["tun_metadata1"] Pipeline, 128 bits at word 42 bit 0, Hex, NONE;
+    /// `NXM_NX_TUN_METADATA2`: the Geneve option that is mapped to index 2.
+    TunMetadata2 ["tun_metadata2"] Pipeline, 128 bits at word 44 bit 0, Hex, NONE;
+    /// `NXM_NX_TUN_METADATA3`: the Geneve option that is mapped to index 3.
+    TunMetadata3 ["tun_metadata3"] Pipeline, 128 bits at word 46 bit 0, Hex, NONE;
+    /// `NXM_NX_TUN_METADATA4`: the Geneve option that is mapped to index 4.
+    TunMetadata4 ["tun_metadata4"] Pipeline, 128 bits at word 48 bit 0, Hex, NONE;
+    /// `NXM_NX_TUN_METADATA5`: the Geneve option that is mapped to index 5.
+    TunMetadata5 ["tun_metadata5"] Pipeline, 128 bits at word 50 bit 0, Hex, NONE;
+    /// `NXM_NX_TUN_METADATA6`: the Geneve option that is mapped to index 6.
+    TunMetadata6 ["tun_metadata6"] Pipeline, 128 bits at word 52 bit 0, Hex, NONE;
+    /// `NXM_NX_TUN_METADATA7`: the Geneve option that is mapped to index 7.
+    TunMetadata7 ["tun_metadata7"] Pipeline, 128 bits at word 54 bit 0, Hex, NONE;
 }
