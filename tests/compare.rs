@@ -144,14 +144,14 @@ fn each_switch_of_a_mininet_dump_keeps_its_own_tables() {
 #[test]
 fn a_line_that_does_not_mean_what_it_says_gets_a_warning() {
     let stderr = warnings(
-        "tp_dst=80,actions=drop\ntp_dst=81,actions=drop\nip,actions=ct(commit),check_pkt_larger(9)->reg0[0],1\n\
+        "tp_dst=80,actions=drop\ntp_dst=81,actions=drop\nip,actions=decap(),check_pkt_larger(9)->reg0[0],1\n\
          table=2,actions=goto_table:1\narp,actions=flood2\nnw_proto=17, tp_src=53\n\
          table_id=254, duration=1s, priority=2,recirc_id=0,actions=drop\n\
          table=acl,actions=group:1,goto_table:routing",
     );
     for warning in [
         "line 1 and 1 more: tp_dst lacks its prerequisite",
-        "line 3: action \"ct\" is unknown to flowswitch; only the rule's match is used",
+        "line 3: action \"decap\" is unknown to flowswitch; only the rule's match is used",
         "line 4: a switch would refuse this rule",
         "line 5: flood2 is not an action",
         "line 6: the fields name no protocol, so ip is assumed",

@@ -56,6 +56,7 @@ mod compat;
 mod connection;
 pub mod console;
 pub mod controller;
+mod ct_exec;
 mod field_names;
 mod print;
 pub mod text;

@@ -219,7 +219,7 @@ def test_vxlan_with_keys_from_rules_works_with_a_kernels_vxlan_device(mininet):
         ("ovs-vsctl set Port s1 qos=@q -- --id=@q create QoS type=linux-sfq", "linux-sfq is not"),
         ("ovs-vsctl set Open_vSwitch . other_config:vlan-limit=1", "vlan-limit is not supported"),
         ("ovs-vsctl add-port s1 v -- set Interface v type=vxlan", "remote_ip needs an IP address"),
-        ("ovs-ofctl add-flow s1 'ip,actions=ct(commit)'", "OFPBAC_BAD_VENDOR_TYPE"),
+        ("ovs-ofctl add-flow s1 'ip,actions=decap()'", "OFPBAC_BAD_VENDOR_TYPE"),
         ("ovs-ofctl -O OpenFlow13 add-flow s1 'ip,ct_state=+trk,actions=1'", "OFPBMC_BAD_FIELD"),
         ("ovs-appctl dpctl/dump-flows", "not a valid command"),
     ],

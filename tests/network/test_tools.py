@@ -60,7 +60,7 @@ def test_ctl_selects_rules_by_cookie_or_match_and_ports_by_name(switch, wires):
 @pytest.mark.parametrize(
     ("rules", "message", "added"),
     [
-        ("arp,actions=1\n\nip,actions=ct(commit)", 'line 3: action "ct" is unknown', 0),
+        ("arp,actions=1\n\nip,actions=decap()", 'line 3: action "decap" is unknown', 0),
         ("arp,actions=output:eth9", "line 1: there is no port named eth9", 0),
         ("arp", "a rule needs actions=", 0),
         ("actions=load:256->reg0[0..7]", "256 does not fit in 8 bits", 0),

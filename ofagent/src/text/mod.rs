@@ -13,6 +13,7 @@
 //! ```
 
 mod context;
+mod ct_action;
 mod error;
 mod flow;
 mod line;

@@ -4,6 +4,7 @@ use flowtable::Field::{self, *};
 use switch::{Action, Actions, GroupId, PacketInReason, PortNo};
 
 use super::context::Context;
+use super::ct_action::{self, parse_ct};
 use super::error::{ParseError, fail, unsupported};
 use super::parse_field_action::{load, move_bits, set_field};
 use super::parse_learn::parse_learn;
@@ -18,8 +19,6 @@ const UNSUPPORTED: &[&str] = &[
     "bundle_load",
     "check_pkt_larger",
     "conjunction",
-    "ct",
-    "ct_clear",
     "debug_recirc",
     "debug_slow",
     "dec_nsh_ttl",
@@ -29,7 +28,6 @@ const UNSUPPORTED: &[&str] = &[
     "fin_timeout",
     "meter",
     "multipath",
-    "nat",
     "output_trunc",
     "pop",
     "push",
@@ -63,6 +61,7 @@ pub(super) const WITHOUT_ARGUMENT: &[(&str, Action)] = &[
     ("copy_ttl_out", Action::CopyTtlOut),
     ("pop_queue", Action::PopQueue),
     ("exit", Action::Exit),
+    ("ct_clear", Action::CtClear),
 ];
 
 /// `OFPR_ACTION`, `OFPR_NO_MATCH` and `OFPR_INVALID_TTL`.
@@ -194,6 +193,8 @@ fn push_action(
         "controller" => controller(text)?,
         "resubmit" => resubmit(text, context)?,
         "clone" => Action::Clone(parse_nested(text, context)?),
+        "ct" => parse_ct(text, context)?,
+        "nat" => return Err(fail!("nat must be inside a ct, as in ct(commit,nat(src=10.0.0.1))")),
         "learn" => parse_learn(text, context)?,
         "enqueue" => {
             let parts = text.rsplit_once([':', ',']).or_else(|| text.rsplit_once('q'));
@@ -255,7 +256,8 @@ pub(super) fn parse_action(
             context.unsupported.get_or_insert(error);
             Ok(())
         }
-        outcome => outcome,
+        Ok(()) => actions.last().map_or(Ok(()), ct_action::refuse_outside_ct),
+        error => error,
     }
 }
 

@@ -5,6 +5,7 @@ use switch::{
     Action, FlowFlags, Instructions, Learn, LearnSource, LearnSpec, Operand, PacketInReason, PortNo,
 };
 
+use super::ct_action::show_ct;
 use super::parse_action::{PACKET_IN_REASONS, SET_FIELD_ALIASES, WITHOUT_ARGUMENT};
 use super::subfield::{short_name, show_subfield, whole_bits};
 use super::value::{DEFAULT_PRIORITY, hex, show_port, show_value};
@@ -98,6 +99,7 @@ pub(crate) fn show_action(action: &Action) -> String {
         Action::Load(to, value) => format!("load:{}->{}", hex(value.into()), show_subfield(to)),
         Action::Move(from, to) => format!("move:{}->{}", show_subfield(from), show_subfield(to)),
         Action::Clone(ref actions) => format!("clone({})", show_nested(actions)),
+        Action::Ct(ref ct) => show_ct(ct, show_nested),
         Action::Learn(ref template) => show_learn(template),
         Action::Note(ref bytes) => {
             format!(

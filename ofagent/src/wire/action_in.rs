@@ -10,7 +10,7 @@ use super::nested_actions::{self, MAX_ACTIONS, are_too_many};
 use super::oxm::Entry;
 use super::reader::{OFPTT_ALL, Reader};
 use super::warning::Warning;
-use super::{nicira_action, packet_in};
+use super::{ct_action, nicira_action, packet_in};
 use crate::Version::{V10, V13};
 
 /// Reads actions to the end of `reader`.
@@ -56,6 +56,9 @@ fn read_one_at(
         && !(action_type == OFPAT_EXPERIMENTER && body.rest().iter().all(|&byte| byte == 0))
     {
         return Err(OFPBAC_BAD_LEN);
+    }
+    if depth == 0 {
+        ct_action::refuse_outside_ct(&action)?;
     }
     actions.push(action);
     if actions.len() > MAX_ACTIONS { Err(OFPBAC_TOO_MANY) } else { Ok(()) }
@@ -191,6 +194,10 @@ fn read_nicira(
         NXAST_OUTPUT_REG => Action::OutputTo(nicira_action::read_ofs_nbits(body)?, body.u16()?),
         NXAST_LEARN => nicira_action::read_learn(body)?,
         NXAST_CLONE => nested_actions::read_clone(body, &read_nested)?,
+        NXAST_CT => ct_action::read_ct(body, &read_nested)?,
+        NXAST_CT_CLEAR => Action::CtClear,
+        // Only a `ct` may hold it.
+        NXAST_NAT => return Err(OFPBAC_BAD_SET_ARGUMENT),
         NXAST_NOTE => Action::Note(body.rest().into()),
         NXAST_EXIT => Action::Exit,
         NXAST_CONTROLLER => {

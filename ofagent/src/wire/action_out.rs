@@ -10,7 +10,7 @@ use super::action_type::*;
 use super::nicira_action::{self, put_nicira};
 use super::oxm::{self, header_of};
 use super::writer::Writer;
-use super::{nested_actions, packet_in};
+use super::{ct_action, nested_actions, packet_in};
 use crate::Version::{V10, V13, V14};
 use crate::field_names::FieldNames;
 
@@ -52,6 +52,8 @@ pub(crate) fn put_list(out: &mut Writer<'_>, actions: &[Action], matcher: &Match
                 })
             }
             Action::Clone(ref actions) => nested_actions::put_clone(out, actions, &put_nested),
+            Action::Ct(ref ct) => ct_action::put_ct(out, ct, &put_nested),
+            Action::CtClear => put_nicira(out, NXAST_CT_CLEAR, |_| {}),
             Action::Note(ref bytes) => put_nicira(out, NXAST_NOTE, |out| _ = out.slice(bytes)),
             Action::Exit => put_nicira(out, NXAST_EXIT, |_| {}),
             Action::PopQueue => put_nicira(out, NXAST_POP_QUEUE, |_| {}),

@@ -59,7 +59,10 @@ pub(super) const NXAST_DEC_MPLS_TTL: u16 = 26;
 pub(super) const NXAST_SET_MPLS_LABEL: u16 = 30;
 pub(super) const NXAST_SET_MPLS_TC: u16 = 31;
 pub(super) const NXAST_REG_LOAD2: u16 = 33;
+pub(super) const NXAST_CT: u16 = 35;
+pub(super) const NXAST_NAT: u16 = 36;
 pub(super) const NXAST_GROUP: u16 = 40;
+pub(super) const NXAST_CT_CLEAR: u16 = 43;
 pub(super) const NXAST_CLONE: u16 = 42;
 
 /// Returns the action types of a version from 1.2 on, with one bit for each type.

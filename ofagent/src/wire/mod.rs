@@ -11,6 +11,7 @@ pub(crate) mod action_out;
 mod action_type;
 pub(crate) mod async_config;
 pub(crate) mod bundle;
+mod ct_action;
 pub(crate) mod error;
 pub(crate) mod error_message;
 pub(crate) mod experimenter;

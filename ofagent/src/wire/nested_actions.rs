@@ -21,7 +21,11 @@ pub(super) type PutNested<'p> = &'p dyn Fn(&mut Writer<'_>, &[Action]);
 
 /// Whether `actions`, with those that they hold, are more than [`MAX_ACTIONS`].
 pub(crate) fn are_too_many<'a>(actions: impl IntoIterator<Item = &'a Action>) -> bool {
-    actions.into_iter().flat_map(Action::with_nested).count() > MAX_ACTIONS
+    let count = |action: &Action| match action {
+        Action::Ct(ct) => 1 + usize::from(ct.nat.is_some()) + ct.exec.len(),
+        _ => 1,
+    };
+    actions.into_iter().flat_map(Action::with_nested).map(count).sum::<usize>() > MAX_ACTIONS
 }
 
 pub(super) fn read_clone(body: &mut Reader<'_>, read: ReadNested<'_>) -> Result<Action, OfpError> {

@@ -27,7 +27,7 @@ pub(super) fn put_nicira<'o, 'a>(
     out.tlv(OFPAT_EXPERIMENTER, |out| body(out.u32(NX_VENDOR_ID).u16(subtype)))
 }
 
-fn subfield(header: u32, offset: u16, bits: u16) -> Result<Subfield, OfpError> {
+pub(super) fn subfield(header: u32, offset: u16, bits: u16) -> Result<Subfield, OfpError> {
     let operand = operand_of(header).ok_or(OFPBAC_BAD_SET_TYPE)?;
     Subfield::new(operand, offset.into(), bits.into()).ok_or(OFPBAC_BAD_SET_ARGUMENT)
 }
