@@ -64,6 +64,9 @@ pub enum Action {
     ResubmitCt(Option<PortNo>, Option<TableId>),
     /// `NXAST_NOTE`: does nothing. The bytes are for the controller's own use.
     Note(Box<[u8]>),
+    /// `NXAST_CONJUNCTION`: makes the rule one clause of a conjunctive match. Such a rule may have
+    /// no other instructions than these actions and notes.
+    Conjunction(crate::Conjunction),
     /// `NXAST_EXIT`: skips all remaining actions and tables. The action set is still executed.
     Exit,
     /// `NXAST_POP_QUEUE`: chooses the default queue again.

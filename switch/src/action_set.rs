@@ -83,7 +83,7 @@ impl ActionType {
             Action::Ct(_) => Self::Ct,
             // An action set ends with its output anyway, and an exit before that would lose the
             // packet. Open vSwitch leaves it out too.
-            Action::Exit | Action::Clone(_) => return None,
+            Action::Exit | Action::Conjunction(_) | Action::Clone(_) => return None,
         })
     }
 }

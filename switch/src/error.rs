@@ -84,6 +84,9 @@ pub enum Error {
     /// OpenFlow 1.4's `OFPBFC_MSG_TOO_MANY`.
     #[error("the bundle's packets produce more output than the switch can hold (split the bundle)")]
     BundleOutput,
+    /// Open vSwitch's `NXBAC_BAD_CONJUNCTION`.
+    #[error("a rule with a conjunction action may have no other instruction or action but note")]
+    BadConjunction,
 }
 
 impl From<flowtable::Refusal> for Error {

@@ -163,4 +163,8 @@ impl Usage for Flow {
     fn cookie(&self) -> u64 {
         self.settings.cookie
     }
+
+    fn is_conjunction(&self) -> bool {
+        self.instructions.conjunctions().next().is_some()
+    }
 }

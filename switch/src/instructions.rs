@@ -6,7 +6,7 @@ use std::cell::LazyCell;
 
 use flowtable::{Field, Match};
 
-use crate::{Action, Actions, Error, GroupId, MeterId, TableId};
+use crate::{Action, Actions, Conjunction, Error, GroupId, MeterId, TableId};
 
 /// What a rule does to a packet. The instructions are executed in the order of these fields.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
@@ -107,6 +107,30 @@ impl Instructions {
             check_prerequisites_of(action, &guaranteed, &is_met)?;
         }
         Ok(())
+    }
+
+    /// The clauses of conjunctive matches that the rule stands for.
+    pub(crate) fn conjunctions(&self) -> impl Iterator<Item = Conjunction> {
+        self.apply.iter().flatten().filter_map(|action| match *action {
+            Action::Conjunction(clause) => Some(clause),
+            _ => None,
+        })
+    }
+
+    /// A rule with a conjunction is never executed, so nothing else in it could take effect.
+    pub(crate) fn check_conjunctions(&self) -> Result<(), Error> {
+        let is_conjunction = |action: &Action| matches!(action, Action::Conjunction(_));
+        if !self.all_actions().any(is_conjunction) {
+            return Ok(());
+        }
+        let is_allowed =
+            |action: &Action| is_conjunction(action) || matches!(action, Action::Note(_));
+        let only_applies = *self == Self { apply: self.apply.clone(), ..Self::default() };
+        if only_applies && self.actions().all(is_allowed) {
+            Ok(())
+        } else {
+            Err(Error::BadConjunction)
+        }
     }
 
     /// `OFPIT_GOTO_TABLE` may only go forward, so that it cannot loop.

@@ -74,6 +74,7 @@ mod action_set;
 mod assignment;
 mod bridging;
 mod compat;
+mod conjunction;
 mod control;
 mod control_task;
 mod counter;
@@ -108,6 +109,7 @@ pub use bridging::{
 #[doc(hidden)]
 #[allow(deprecated, reason = "these are the old names")]
 pub use compat::*;
+pub use conjunction::Conjunction;
 pub use control::{BundleStep, Change, Command, HeldOutput, Switch};
 pub use control_task::ControlTask;
 pub use counter::Count;

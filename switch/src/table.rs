@@ -11,7 +11,7 @@ use flowtable::{
 use parking_lot::Mutex;
 
 use crate::flow::Flow;
-use crate::{TableId, Time, TokenBucket};
+use crate::{TableId, Time, TokenBucket, conjunction};
 
 /// What happens to a packet that no rule of a table matches (`OFPTC_TABLE_MISS_MASK`).
 ///
@@ -117,7 +117,10 @@ impl PipelineTable {
     /// Finds the rule for `key`, and counts `packets` lookups.
     #[inline]
     pub(crate) fn lookup(&self, key: &Key, packets: u64) -> Option<&Rule<Flow>> {
-        let rule = self.rules.as_ref().and_then(|table| table.lookup(key));
+        let rule = self.rules.as_ref().and_then(|table| match table.lookup(key) {
+            Some(best) if table.may_have_conjunctions() => conjunction::resolve(table, key, best),
+            best => best,
+        });
         let counter = match rule {
             Some(rule) if rule.is_table_miss() => &self.matched_table_miss_rule,
             Some(_) => &self.matched_other_rule,

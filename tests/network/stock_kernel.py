@@ -18,7 +18,7 @@ from rig.hosts import (
     datagram_pair,
 )
 from rig.process import sh, until
-from rig.switch import drops, packets
+from rig.switch import losses, packets
 from test_frames import assert_own_tunnel_survives_translation, make_vxlan_peer
 
 # ruff: noqa: F811
@@ -43,7 +43,7 @@ def test_bulk_sctp_arrives(datapath, hosts):
     sh("ip link set p2 mtu 1500")
     assert_stream_arrives(h2, h1, h1.ipv6, protocol=SCTP)
     if datapath.is_ours:
-        assert drops("s1").keys() <= {"no_output"}
+        assert not losses("s1")
 
 
 @only("ring", "ovs")

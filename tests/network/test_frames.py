@@ -17,7 +17,7 @@ from rig.hosts import (
     tcp_megabits,
 )
 from rig.process import sh, until
-from rig.switch import drops, ofctl, port_counters
+from rig.switch import losses, ofctl, port_counters
 from rig.wire import datagram, tagged
 
 # ruff: noqa: F811
@@ -64,7 +64,7 @@ def test_tcp_frames_of_over_64_kib_arrive(datapath, hosts):
     if datapath.is_ours:
         counted = port_counters("s1", 1)
         assert counted["rx_bytes"] / counted["rx_pkts"] <= 1514
-        assert drops("s1").keys() <= {"no_output"}
+        assert not losses("s1")
 
 
 def test_segmented_udp_arrives_whole_and_in_order(datapath, hosts):

@@ -7,7 +7,9 @@ use flowtable::Field::{self, *};
 
 use crate::flow::{Flow, Masked, Packet};
 
-const WITHOUT_PREREQUISITES: &[Field] = &[InPort, Metadata, TunnelId, EthDst, EthSrc, VlanVid];
+/// The last two are extension fields.
+const WITHOUT_PREREQUISITES: &[Field] =
+    &[InPort, Metadata, TunnelId, EthDst, EthSrc, VlanVid, CtState, CtMark, TunIpv6Dst];
 
 struct Protocol {
     /// The fields that identify the protocol, each after its own prerequisite.

@@ -12,6 +12,7 @@
 //! # Ok::<(), ofagent::text::ParseError>(())
 //! ```
 
+mod conjunction;
 mod context;
 mod ct_action;
 mod error;

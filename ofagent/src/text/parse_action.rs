@@ -18,7 +18,6 @@ const UNSUPPORTED: &[&str] = &[
     "bundle",
     "bundle_load",
     "check_pkt_larger",
-    "conjunction",
     "debug_recirc",
     "debug_slow",
     "dec_nsh_ttl",
@@ -204,6 +203,7 @@ fn push_action(
                 named_number("enqueue's queue", queue.trim())?,
             )
         }
+        "conjunction" => Action::Conjunction(super::conjunction::parse(text)?),
         "note" => Action::Note(value::hex_bytes(text)?.into()),
         "group" => Action::Group(GroupId(named_number(name, text)?)),
         "set_queue" => Action::SetQueue(named_number(name, text)?),

@@ -101,6 +101,7 @@ pub(crate) fn show_action(action: &Action) -> String {
         Action::Clone(ref actions) => format!("clone({})", show_nested(actions)),
         Action::Ct(ref ct) => show_ct(ct, show_nested),
         Action::Learn(ref template) => show_learn(template),
+        Action::Conjunction(clause) => super::conjunction::show(clause),
         Action::Note(ref bytes) => {
             format!(
                 "note:{}",

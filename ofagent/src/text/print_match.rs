@@ -30,7 +30,8 @@ fn vlan_terms(matcher: &Match) -> Vec<String> {
 /// Writes flags as `syn|ack` if the match gives all of them, and else as `+syn-ack`.
 fn show_flags(field: Field, names: &[&str], value: u128, mask: u128) -> String {
     let named = |bits: u128| names.iter().enumerate().filter(move |(bit, _)| bits >> bit & 1 != 0);
-    if mask != field.full_mask() {
+    // Open vSwitch has further tunnel flags, which no rule can match.
+    if mask != field.full_mask() || field == Field::TunFlags {
         let sign = |bit| if value >> bit & 1 != 0 { "+" } else { "-" };
         named(mask).flat_map(|(bit, name)| [sign(bit), name]).collect()
     } else if value == 0 {

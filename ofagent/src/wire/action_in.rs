@@ -199,6 +199,11 @@ fn read_nicira(
         // Only a `ct` may hold it.
         NXAST_NAT => return Err(OFPBAC_BAD_SET_ARGUMENT),
         NXAST_NOTE => Action::Note(body.rest().into()),
+        NXAST_CONJUNCTION => {
+            let (clause, clauses) = (body.u8()?.saturating_add(1), body.u8()?);
+            let clause = switch::Conjunction::new(body.u32()?, clause, clauses);
+            Action::Conjunction(clause.ok_or(OfpError::NXBAC_BAD_CONJUNCTION)?)
+        }
         NXAST_EXIT => Action::Exit,
         NXAST_CONTROLLER => {
             let (max_len, id, code) = (body.u16()?, body.u16()?, body.u8()?);

@@ -55,6 +55,9 @@ pub(crate) fn put_list(out: &mut Writer<'_>, actions: &[Action], matcher: &Match
             Action::Ct(ref ct) => ct_action::put_ct(out, ct, &put_nested),
             Action::CtClear => put_nicira(out, NXAST_CT_CLEAR, |_| {}),
             Action::Note(ref bytes) => put_nicira(out, NXAST_NOTE, |out| _ = out.slice(bytes)),
+            Action::Conjunction(part) => put_nicira(out, NXAST_CONJUNCTION, |out| {
+                _ = out.u8(part.clause() - 1).u8(part.clauses()).u32(part.id())
+            }),
             Action::Exit => put_nicira(out, NXAST_EXIT, |_| {}),
             Action::PopQueue => put_nicira(out, NXAST_POP_QUEUE, |_| {}),
             _ if out.version == V10 => put_v10(out, action),

@@ -43,6 +43,7 @@ pub(super) const NXAST_POP_QUEUE: u16 = 5;
 pub(super) const NXAST_REG_MOVE: u16 = 6;
 pub(super) const NXAST_REG_LOAD: u16 = 7;
 pub(super) const NXAST_NOTE: u16 = 8;
+pub(super) const NXAST_CONJUNCTION: u16 = 34;
 pub(super) const NXAST_SET_TUNNEL64: u16 = 9;
 pub(super) const NXAST_RESUBMIT_TABLE: u16 = 14;
 pub(super) const NXAST_OUTPUT_REG: u16 = 15;

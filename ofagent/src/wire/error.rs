@@ -82,6 +82,7 @@ errors! {
     OFPBAC_BAD_SET_TYPE: V10 Nicira10(1, 523) V12 Standard(2, 13);
     OFPBAC_BAD_SET_LEN: V10 Nicira10(1, 524) V12 Standard(2, 14);
     OFPBAC_BAD_SET_ARGUMENT: V10 Nicira10(1, 525) V12 Standard(2, 15);
+    NXBAC_BAD_CONJUNCTION: V10 Nicira10(2, 526) V12 Nicira(15);
 
     // OFPET_BAD_INSTRUCTION
     OFPBIC_UNKNOWN_INST: V12 Standard(3, 0);
@@ -214,6 +215,7 @@ impl From<Error> for OfpError {
             Error::BackwardGoto => Self::OFPBIC_BAD_TABLE_ID,
             Error::BadOutPort => Self::OFPBAC_BAD_OUT_PORT,
             Error::BadOutGroup => Self::OFPBAC_BAD_OUT_GROUP,
+            Error::BadConjunction => Self::NXBAC_BAD_CONJUNCTION,
             Error::BadArgument => Self::OFPBAC_BAD_ARGUMENT,
             Error::ReadOnlyField => Self::OFPBAC_BAD_SET_TYPE,
             Error::MatchInconsistent => Self::OFPBAC_MATCH_INCONSISTENT,

@@ -252,6 +252,7 @@ fn check_instructions(
     if instructions.meter.is_some_and(|meter| !pipeline.meters.contains_key(&meter)) {
         return Err(Error::UnknownMeter);
     }
+    instructions.check_conjunctions()?;
     instructions.check_prerequisites(matcher)
 }
 

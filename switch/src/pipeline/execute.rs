@@ -232,7 +232,7 @@ fn execute_action<'a>(
             learn::execute(context, packet, learn)
         }
         Action::Ct(_) | Action::CtClear | Action::ResubmitCt(..) => return Break(Stop::Drop),
-        Action::Note(_) => {}
+        Action::Note(_) | Action::Conjunction(_) => {}
         Action::Exit => return Break(Stop::Exit),
         Action::DecMplsTtl => decrement_ttl(context, packet, Field::MplsTtl, origin)?,
         Action::DecIpTtl => decrement_ttl(context, packet, Field::IpTtl, origin)?,

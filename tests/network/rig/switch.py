@@ -56,6 +56,16 @@ def drops(bridge):
     return dict(sum(map(collections.Counter, causes), collections.Counter()))
 
 
+def losses(bridge):
+    """Like `drops`, without the frames for which the switch chose no port.
+
+    A host sends IPv6 frames of its own accord. One that arrives while its port is still the only
+    one of the bridge has nowhere to go.
+    """
+    chosen = {"no_output", "bridging"}
+    return {cause: count for cause, count in drops(bridge).items() if cause not in chosen}
+
+
 def metrics(path="/metrics"):
     """The samples that are served on port 9100."""
     direct = urllib.request.build_opener(urllib.request.ProxyHandler({}))
