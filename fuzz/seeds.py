@@ -152,7 +152,7 @@ def main() -> None:
             subprocess.run(command, shell=True, capture_output=True, check=False)
             record_database()
         elif command.startswith("ovs-ofctl") and (RUN / "s1.mgmt").exists():
-            for version in (10, 12, 13, 14):
+            for version in range(10, 16):
                 record_openflow(command, version, listener)
             for rule in re.findall(r"add-flow s1 '?([^']*)", command):
                 save("flow_text", rule.encode())

@@ -35,9 +35,11 @@ pub fn target(name: &str) -> Option<Target> {
     Some(match name {
         "frame" => |input| _ = frame::rewrite(input),
         "openflow10" => |input| openflow::to_switch(Version::V10, input),
+        "openflow11" => |input| openflow::to_switch(Version::V11, input),
         "openflow12" => |input| openflow::to_switch(Version::V12, input),
         "openflow13" => |input| openflow::to_switch(Version::V13, input),
         "openflow14" => |input| openflow::to_switch(Version::V14, input),
+        "openflow15" => |input| openflow::to_switch(Version::V15, input),
         "controller" => openflow::to_controller,
         "programs" => |input| _ = programs::run(input),
         "flow_text" => text::flows,

@@ -54,9 +54,10 @@ fn exchange(tested: &mut TestSwitch, id: ConnectionId, message: &[u8]) -> Vec<u8
 /// Checks that the switch can list its rules (OFPMP_FLOW) and its groups (OFPMP_GROUP_DESC) in
 /// every OpenFlow version.
 pub(crate) fn list_in_every_version(tested: &mut TestSwitch) {
-    for version in [Version::V10, Version::V12, Version::V13, Version::V14] {
+    use Version::{V10, V11, V12, V13, V14, V15};
+    for version in [V10, V11, V12, V13, V14, V15] {
         let id = connect(tested, version);
-        let requests = if version == Version::V10 {
+        let requests = if version == V10 {
             vec![message(
                 version,
                 OFPT10_STATS_REQUEST,
@@ -65,9 +66,14 @@ pub(crate) fn list_in_every_version(tested: &mut TestSwitch) {
         } else {
             let flows =
                 [&[0, 1][..], &[0; 6], &[0xff; 12], &[0; 20], &[0, 1, 0, 4, 0, 0, 0, 0]].concat();
+            let groups = [0, 7, 0, 0, 0, 0, 0, 0, 0xff, 0xff, 0xff, 0xfc, 0, 0, 0, 0];
             vec![
                 message(version, OFPT_MULTIPART_REQUEST, &flows),
-                message(version, OFPT_MULTIPART_REQUEST, &[0, 7, 0, 0, 0, 0, 0, 0]),
+                message(
+                    version,
+                    OFPT_MULTIPART_REQUEST,
+                    &groups[..if version < V15 { 8 } else { 16 }],
+                ),
             ]
         };
         let kinds = exchange(tested, id, &requests.concat());

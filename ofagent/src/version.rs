@@ -9,15 +9,20 @@ use std::str::FromStr;
 pub enum Version {
     /// OpenFlow 1.0.
     V10 = 1,
+    /// OpenFlow 1.1.
+    V11 = 2,
     /// OpenFlow 1.2.
     V12 = 3,
     /// OpenFlow 1.3.
     V13 = 4,
     /// OpenFlow 1.4.
     V14 = 5,
+    /// OpenFlow 1.5.
+    V15 = 6,
 }
 
-const ALL: [Version; 4] = [Version::V10, Version::V12, Version::V13, Version::V14];
+const ALL: [Version; 6] =
+    [Version::V10, Version::V11, Version::V12, Version::V13, Version::V14, Version::V15];
 
 impl Version {
     /// Returns the version that has this number in a header, if it is supported.
@@ -53,7 +58,7 @@ pub struct Versions(pub(crate) u32);
 
 impl Versions {
     /// All supported versions.
-    pub const ALL: Self = Self(0b11_1010);
+    pub const ALL: Self = Self(0b111_1110);
 
     /// Returns the newest version in the set.
     pub fn highest(self) -> Option<Version> {

@@ -54,7 +54,7 @@ pub(crate) struct Arguments {
     #[arg(long, value_name = "TARGET")]
     listen: Vec<Target>,
 
-    /// The versions to offer controllers [default: OpenFlow10,OpenFlow12,OpenFlow13,OpenFlow14]
+    /// The versions to offer controllers [default: all, from OpenFlow10 to OpenFlow15]
     #[arg(long, value_name = "VERSIONS", value_delimiter = ',')]
     protocols: Vec<Version>,
 

@@ -8,7 +8,7 @@ use smallvec::SmallVec;
 
 use crate::ct_action::Ct;
 use crate::subfield::is_writable;
-use crate::{GroupId, Learn, Operand, PacketInReason, PortNo, Subfield, TableId};
+use crate::{GroupId, Learn, MeterId, Operand, PacketInReason, PortNo, Subfield, TableId};
 
 /// An OpenFlow action (`OFPAT_*`), or one of Open vSwitch's extensions (`NXAST_*`).
 ///
@@ -23,6 +23,8 @@ pub enum Action {
     Enqueue(PortNo, u32),
     /// `OFPAT_SET_QUEUE`: chooses the queue for later outputs.
     SetQueue(u32),
+    /// OpenFlow 1.5's `OFPAT_METER`: passes the packet through a meter, which may drop it.
+    Meter(MeterId),
     /// `OFPAT_GROUP`: sends a copy to a group.
     Group(GroupId),
     /// `NXAST_RESUBMIT_TABLE`: looks the packet up in a table, executes the rule that it finds,
@@ -154,6 +156,10 @@ impl Action {
 
     pub(crate) fn group(&self) -> Option<GroupId> {
         if let Self::Group(group) = *self { Some(group) } else { None }
+    }
+
+    pub(crate) fn meter(&self) -> Option<MeterId> {
+        if let Self::Meter(meter) = *self { Some(meter) } else { None }
     }
 
     pub(crate) fn port(&self) -> Option<PortNo> {

@@ -38,6 +38,7 @@ enum ActionType {
     SetField,
     Learn,
     Note,
+    Meter,
     Queue,
     Group,
     Output,
@@ -72,6 +73,7 @@ impl ActionType {
             | Action::Move(..) => Self::SetField,
             Action::Learn(_) => Self::Learn,
             Action::Note(_) => Self::Note,
+            Action::Meter(_) => Self::Meter,
             Action::SetQueue(_) | Action::PopQueue => Self::Queue,
             Action::Group(_) => Self::Group,
             Action::Output(..)

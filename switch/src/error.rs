@@ -57,7 +57,7 @@ pub enum Error {
     /// `OFPGMFC_LOOP`.
     #[error("the group would forward to itself, directly or through other groups")]
     GroupLoop,
-    /// `OFPGMFC_CHAINED_GROUP`.
+    /// `OFPGMFC_CHAINED_GROUP`. The switch does not return it, because such a group can be deleted.
     #[error("another group forwards to this group (modify or delete that group first)")]
     ChainedGroup,
     /// `OFPGMFC_OUT_OF_GROUPS`.
@@ -87,6 +87,18 @@ pub enum Error {
     /// Open vSwitch's `NXBAC_BAD_CONJUNCTION`.
     #[error("a rule with a conjunction action may have no other instruction or action but note")]
     BadConjunction,
+    /// `OFPGMFC_WATCH_UNSUPPORTED`.
+    #[error("only the buckets of select and fast-failover groups can watch a port or a group")]
+    WatchUnsupported,
+    /// OpenFlow 1.5's `OFPGMFC_UNKNOWN_BUCKET`.
+    #[error("the group has no bucket with that id")]
+    UnknownBucket,
+    /// OpenFlow 1.5's `OFPGMFC_BUCKET_EXISTS`.
+    #[error("the group has a bucket with that id already (give the new one another bucket_id)")]
+    BucketExists,
+    /// `OFPGMFC_OUT_OF_BUCKETS`.
+    #[error("the group has no room for more buckets (chain a second group to it)")]
+    OutOfBuckets,
 }
 
 impl From<flowtable::Refusal> for Error {

@@ -66,8 +66,8 @@ pub struct HashField {
     pub mask: u128,
 }
 
-/// How a select group hashes a packet: Open vSwitch's `selection_method=hash`, which its tools send
-/// as the group property `NTRT_SELECTION_METHOD`.
+/// How a select group hashes a packet: Open vSwitch's `selection_method`, which its tools send as
+/// the group property `NTRT_SELECTION_METHOD`.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct HashSelection {
@@ -75,6 +75,20 @@ pub struct HashSelection {
     pub basis: u64,
     /// The fields to hash: `fields(...)`. If there are none, the default fields are hashed.
     pub fields: Vec<HashField>,
+    /// Whether the method is `dp_hash`, which hashes the IP addresses, the protocol and the ports.
+    /// If the upper 32 bits of `basis` are 1, both directions of a flow have the same hash.
+    pub is_dp_hash: bool,
+}
+
+/// The place in a group's list of buckets that a command refers to (`command_bucket_id`).
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum BucketPosition {
+    /// `OFPG_BUCKET_FIRST`: the first bucket. New buckets go before it.
+    First,
+    /// `OFPG_BUCKET_LAST`: the last bucket. New buckets go after it.
+    Last,
+    /// The bucket with this id. New buckets go after it.
+    Id(u32),
 }
 
 /// A change to the groups (`OFPT_GROUP_MOD`).
@@ -91,6 +105,28 @@ pub enum GroupMod {
     AddSelect(GroupId, HashSelection, Vec<Bucket>),
     /// `OFPGC_MODIFY` into a select group that hashes the given fields.
     ModifySelect(GroupId, HashSelection, Vec<Bucket>),
+    /// Open vSwitch's `OFPGC_ADD_OR_MOD`: modifies a group, or adds it if it does not exist.
+    AddOrModify(GroupId, GroupType, Option<HashSelection>, Vec<Bucket>),
+    /// `OFPGC_INSERT_BUCKET`: adds buckets to a group. One without an id gets the next free one.
+    InsertBuckets(GroupId, BucketPosition, Vec<Bucket>),
+    /// `OFPGC_REMOVE_BUCKET`: removes one bucket from a group. `None` is `OFPG_BUCKET_ALL`.
+    RemoveBuckets(GroupId, Option<BucketPosition>),
+}
+
+impl GroupMod {
+    /// The buckets that the command has.
+    #[doc(hidden)]
+    pub fn buckets(&self) -> &[Bucket] {
+        match self {
+            Self::Add(.., buckets)
+            | Self::Modify(.., buckets)
+            | Self::AddSelect(.., buckets)
+            | Self::ModifySelect(.., buckets)
+            | Self::AddOrModify(.., buckets)
+            | Self::InsertBuckets(.., buckets) => buckets,
+            Self::Delete(_) | Self::RemoveBuckets(..) => &[],
+        }
+    }
 }
 
 /// A copy of a group and its counters, for `OFPMP_GROUP` and `OFPMP_GROUP_DESC`.

@@ -52,6 +52,12 @@ impl Instructions {
         self.all_actions().filter_map(Action::group)
     }
 
+    /// The meter of `OFPIT_METER`, and then those of the actions.
+    #[doc(hidden)]
+    pub fn meters(&self) -> impl Iterator<Item = MeterId> {
+        self.meter.into_iter().chain(self.all_actions().filter_map(Action::meter))
+    }
+
     /// Lets the applied actions set any of `fields` even though `matcher` does not guarantee it.
     /// Packets without that field then pass unchanged. This is how OpenFlow 1.0's actions work,
     /// while a later version's set-field needs its prerequisites in the match.

@@ -122,7 +122,7 @@ pub use flow_settings::{FlowFlags, FlowSettings};
 pub use frame::Frame;
 #[doc(hidden)]
 pub use frame::{ParsedHeaders, ether_type, protocol};
-pub use group::{Bucket, GroupInfo, GroupMod, GroupType, HashField, HashSelection};
+pub use group::{Bucket, BucketPosition, GroupInfo, GroupMod, GroupType, HashField, HashSelection};
 pub use id::{Dpid, GroupId, MeterId, PortNo, TableId};
 pub use instructions::Instructions;
 pub use learn::{Learn, LearnSource, LearnSpec};

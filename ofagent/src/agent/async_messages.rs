@@ -1,5 +1,5 @@
-//! Sending asynchronous messages: packet-in, flow-removed, port status, table status, request
-//! forwarding, and the updates of flow monitors.
+//! Sending asynchronous messages: packet-in, flow-removed, port status, table status, and the
+//! updates of flow monitors.
 //!
 //! Only packet-ins are ever dropped. Every other message is queued until the peer reads it or is
 //! disconnected.
@@ -15,12 +15,10 @@ use switch::{
 
 use super::connections::Connections;
 use super::context::Origin;
-use crate::Version::V10;
-use crate::connection::ConnectionId;
+use crate::Version::V12;
 use crate::console::PacketInDrops;
-use crate::wire::async_config::{self, AsyncType, OFPRFR_GROUP_MOD, OFPRFR_METER_MOD};
+use crate::wire::async_config::AsyncType;
 use crate::wire::flow_removed;
-use crate::wire::header::{Header, OFPT_GROUP_MOD, OFPT_METER_MOD};
 use crate::wire::monitor::{self, FlowUpdateEvent};
 use crate::wire::multipart::{MultipartReply, MultipartType};
 use crate::wire::packet_in::{self, PacketInMessage};
@@ -62,7 +60,7 @@ impl AsyncMessages {
             }
             is_sent = true;
             let max_len = packet.max_len.unwrap_or(connection.miss_send_len);
-            let may_buffer = max_len != OFPCML_NO_BUFFER || version == V10;
+            let may_buffer = max_len != OFPCML_NO_BUFFER || version < V12;
             let buffer_id = if may_buffer { *stored.get_or_insert_with(&mut store) } else { None };
             // Only a buffered packet is truncated (OpenFlow 1.3.5, 7.4.1).
             let total_len = packet.frame.len();
@@ -194,26 +192,6 @@ fn send_flow_removed(
         let reason = flow_removed::reason_code(reason, version);
         if connection.wants(AsyncType::FlowRemoved, reason) {
             flow_removed::put(&mut connection.writer(now), flow, reason, flow_format);
-        }
-    }
-}
-
-/// Sends `OFPT_REQUESTFORWARD` with a group-mod or a meter-mod that has been carried out, to the
-/// connections other than the one that it came `from`.
-pub(super) fn forward_request(
-    connections: &mut Connections,
-    from: ConnectionId,
-    message: &[u8],
-    now: Time,
-) {
-    let reason = match Header::peek(message).map(|header| header.message_type) {
-        Some(OFPT_GROUP_MOD) => OFPRFR_GROUP_MOD,
-        Some(OFPT_METER_MOD) => OFPRFR_METER_MOD,
-        _ => return,
-    };
-    for (id, connection) in connections.iter_mut() {
-        if id != from && connection.wants(AsyncType::RequestForward, reason) {
-            async_config::put_request_forward(&mut connection.writer(now), message);
         }
     }
 }

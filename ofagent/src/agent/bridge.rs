@@ -13,6 +13,7 @@ use super::context::Origin;
 use super::fail_mode::FailOpenState;
 use super::settings::Settings;
 use super::table_mod::TableMods;
+use super::table_names::TableNames;
 use super::warnings::WarningLog;
 use crate::connection::Connection;
 use crate::wire::async_config::AsyncType;
@@ -32,6 +33,7 @@ pub(super) struct Bridge {
     pub(super) scratch: Scratch,
     /// An eviction policy that runs in another process wakes this when it has chosen.
     pub(super) policy_waker: Waker,
+    pub(super) table_names: TableNames,
     table_mods: TableMods,
     warnings: WarningLog,
     fail_open: FailOpenState,
@@ -51,6 +53,7 @@ impl Bridge {
             async_messages: AsyncMessages::default(),
             scratch: Scratch::default(),
             policy_waker: Waker::noop().clone(),
+            table_names: TableNames::default(),
             table_mods: TableMods::default(),
             warnings: WarningLog::default(),
             sends_misses: false,

@@ -2,13 +2,13 @@
 
 use std::collections::BTreeSet;
 
-use switch::{Action, BundleStep, Command, GroupMod, Time};
+use switch::{Action, BundleStep, Command, Time};
 
-use super::async_messages;
 use super::bridge::Bridge;
 use super::connections::Connections;
 use super::context::Context;
 use super::modify::{self, OUTPUT_TO_TABLE};
+use super::request_forward;
 use crate::connection::BundledRequest;
 use crate::wire::bundle::{self, BundleCommand, BundleHeader};
 use crate::wire::error::OfpError::{self, *};
@@ -43,13 +43,7 @@ pub(super) fn add(
 fn validate(request: &Request) -> Result<(), switch::Error> {
     match request {
         Request::FlowMod { command, .. } => command.validate(),
-        Request::GroupMod(
-            GroupMod::Add(_, _, buckets)
-            | GroupMod::AddSelect(_, _, buckets)
-            | GroupMod::Modify(_, _, buckets)
-            | GroupMod::ModifySelect(_, _, buckets),
-        ) => buckets
-            .iter()
+        Request::GroupMod(command) => (command.buckets().iter())
             .flat_map(|bucket| &bucket.actions)
             .try_for_each(Action::validate_in_bucket),
         Request::PacketOut(packet) => {
@@ -116,12 +110,14 @@ fn commit<'b>(
         match &bundled.request {
             Request::PortMod(request) => modify::port_mod(&mut bridge.switch, request, context)
                 .map_err(|error| failed(position, error))?,
-            Request::GroupMod(_) | Request::MeterMod(_) => async_messages::forward_request(
-                &mut bridge.connections,
-                context.from,
-                &bundled.message,
-                context.now,
-            ),
+            Request::GroupMod(command) => {
+                let Bridge { connections, switch, .. } = bridge;
+                let xid = Header::peek(&bundled.message).map_or(0, |header| header.xid);
+                request_forward::group_mod(connections, switch, command, xid, context)
+            }
+            Request::MeterMod(_) => {
+                request_forward::meter_mod(&mut bridge.connections, &bundled.message, context)
+            }
             _ => {}
         }
         if let Some(output) = held.next_if(|output| positions[output.position()] == position) {

@@ -8,7 +8,7 @@ use crate::print::message_type_name;
 use crate::wire::experimenter::*;
 use crate::wire::header::{self, *};
 
-/// A type beyond those that OpenFlow 1.4 defines is counted as this one.
+/// A type beyond those that the switch knows is counted as this one.
 const UNKNOWN: u8 = OFPT_BUNDLE_ADD_MESSAGE + 1;
 /// `struct ofp_experimenter_header`.
 const EXPERIMENTER_HEADER_LEN: usize = 16;

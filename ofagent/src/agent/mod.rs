@@ -22,9 +22,11 @@ mod message_counts;
 mod modify;
 mod multipart;
 mod policy_wait;
+mod request_forward;
 mod requests;
 mod settings;
 mod table_mod;
+mod table_names;
 mod warnings;
 
 pub use api::Agent;

@@ -1,18 +1,15 @@
 //! The requests that change the switch or send a packet: flow-mod, group-mod, meter-mod, port-mod
 //! and packet-out.
 
-use bytes::BytesMut;
 use switch::{Action, Command, FlowMod, Frame, GroupMod, MeterMod, PortNo, Switch};
 
-use super::async_messages;
 use super::bridge::Bridge;
 use super::context::Context;
-use crate::Version::{V10, V14};
+use super::request_forward;
 use crate::wire::error::OfpError::{self, *};
-use crate::wire::group;
 use crate::wire::packet_out::PacketOut;
 use crate::wire::port::PortMod;
-use crate::wire::writer::Writer;
+use crate::wire::warning::Warning;
 
 /// The action that sends a packet through the flow tables: an output to `OFPP_TABLE`.
 pub(super) const OUTPUT_TO_TABLE: Action = Action::Output(PortNo::TABLE, 0);
@@ -71,15 +68,24 @@ pub(super) fn group_mod(
     command: GroupMod,
     context: &Context<'_>,
 ) -> Result<(), OfpError> {
-    // NXT_GROUP_MOD is forwarded in the standard layout, which OpenFlow 1.4 controllers expect.
-    let mut standard = BytesMut::new();
-    let is_nicira = bridge.connections.sender(context)?.protocol.version == V10;
-    if is_nicira {
-        group::put_mod(&mut Writer::new(&mut standard, V14), context.xid, &command);
-    }
+    let is_wanted = request_forward::is_group_mod_wanted(&mut bridge.connections, context);
+    let forwarded = is_wanted.then(|| command.clone());
+    let has_weight_zero = command.buckets().iter().any(|bucket| bucket.weight == 0);
+    let inserted_into = match command {
+        GroupMod::InsertBuckets(id, ..) if has_weight_zero => Some(id),
+        _ => None,
+    };
     bridge.switch.apply(Command::Group(command), context.now)?;
-    let message = if is_nicira { &standard } else { context.message };
-    async_messages::forward_request(&mut bridge.connections, context.from, message, context.now);
+    if let Some(id) = inserted_into
+        && let [group] = &bridge.switch.groups(Some(id), context.now)[..]
+        && group.buckets.iter().any(|(bucket, _)| bucket.weight != 0)
+    {
+        bridge.warn(Warning::InsertedWeightZero(id));
+    }
+    if let Some(command) = forwarded {
+        let Bridge { connections, switch, .. } = bridge;
+        request_forward::group_mod(connections, switch, &command, context.xid, context);
+    }
     Ok(())
 }
 
@@ -90,12 +96,7 @@ pub(super) fn meter_mod(
     context: &Context<'_>,
 ) -> Result<(), OfpError> {
     bridge.switch.apply(Command::Meter(command), context.now)?;
-    async_messages::forward_request(
-        &mut bridge.connections,
-        context.from,
-        context.message,
-        context.now,
-    );
+    request_forward::meter_mod(&mut bridge.connections, context.message, context);
     Ok(())
 }
 

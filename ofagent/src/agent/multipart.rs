@@ -10,10 +10,13 @@ use super::bridge::Bridge;
 use super::context::Context;
 use super::settings::Settings;
 use crate::Role;
+use crate::Version::V13;
 use crate::connection::{Connection, PartialRequest};
 use crate::wire::error::OfpError::{self, *};
 use crate::wire::monitor::{self, FlowUpdateEvent, MonitorMod};
-use crate::wire::multipart::{self, MultipartReply, MultipartRequest, Query};
+use crate::wire::multipart::{
+    self, MultipartReply, MultipartRequest, MultipartType, OFPMP_TABLE_FEATURES, Query,
+};
 use crate::wire::queue::{self, QueueFilter};
 use crate::wire::warning::Warning;
 use crate::wire::{flow_stats, group, meter, port, table, table_features};
@@ -34,17 +37,25 @@ pub(super) fn handle(
 ) -> Result<(), OfpError> {
     let sender = bridge.connections.sender(context)?;
     let Some(request) = reassemble(sender, part, context)? else { return Ok(()) };
-    let query = match request.query(sender.protocol.version) {
-        // Setting table features would change the switch (OpenFlow 1.3.5, 6.3.7).
-        Err(OFPTFFC_EPERM) if sender.status.role == Role::Slave => return Err(OFPBRC_IS_SLAVE),
-        query => query?,
-    };
+    let version = sender.protocol.version;
+    // Setting table features would change the switch (OpenFlow 1.3.5, 6.3.7).
+    if sender.status.role == Role::Slave
+        && request.multipart_type == MultipartType::Standard(OFPMP_TABLE_FEATURES)
+        && version >= V13
+        && !request.body.is_empty()
+    {
+        return Err(OFPBRC_IS_SLAVE);
+    }
+    let query = request.query(version)?;
     // The frames of earlier packet-outs are counted only when they have been sent.
     context.egress.flush();
     // Everything that can fail comes first, because a reply cannot be taken back.
     check(&bridge.switch, &query, context.now)?;
     if let Query::FlowMonitor(requests) = &query {
         change_monitors(bridge, requests, context)?;
+    }
+    if let Query::TableFeatures(requests) = &query {
+        bridge.table_names.apply(&mut bridge.switch, requests, version)?;
     }
     let mut out = bridge.connections.sender(context)?.writer(context.now);
     let reply = MultipartReply::new(&mut out, request.multipart_type, context.xid);
@@ -179,6 +190,8 @@ fn answer(
                 reply.entry(|out| flow_stats::put_entry(out, &flow, format))
             });
         }
+        Query::FlowStats(filter) => switch
+            .flows(&filter, now, |flow| reply.entry(|out| flow_stats::put_short_entry(out, &flow))),
         Query::Aggregate(filter) => {
             let (mut total, mut flows) = (Count::default(), 0);
             switch.flows(&filter, now, |flow| {
@@ -188,7 +201,7 @@ fn answer(
             reply.entry(|out| flow_stats::put_aggregate(out, total, flows));
         }
         Query::Table => reply.entries(tables, table::put_stats),
-        Query::TableFeatures => {
+        Query::TableFeatures(_) => {
             let usual_lists = OnceCell::new();
             reply.entries(tables, |out, table| {
                 table_features::put_features(out, table, &usual_lists)
@@ -196,7 +209,8 @@ fn answer(
         }
         Query::TableDesc => reply.entries(tables, table::put_description),
         Query::PortStats(port) => reply.entries(switch.port_stats(port, now), port::put_stats),
-        Query::PortDesc => reply.entries(switch.ports(), port::put_description),
+        Query::PortDesc(None) => reply.entries(switch.ports(), port::put_description),
+        Query::PortDesc(Some(number)) => reply.entries(switch.port(number), port::put_description),
         Query::QueueStats(filter) => {
             reply.entries(queues(switch, filter), |out, entry| queue::put_stats(out, entry, now))
         }

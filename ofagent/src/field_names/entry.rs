@@ -22,6 +22,9 @@ impl OxmId {
     /// `NXM_NX_COOKIE` selects rules by their cookies. It is not a match field.
     pub(crate) const NXM_NX_COOKIE: Self = Self::new(OFPXMC_NXM_1, 30);
 
+    /// `OFPXMT_OFB_PACKET_TYPE` is not a match field here, because every packet is an Ethernet frame.
+    pub(crate) const OXM_OF_PACKET_TYPE: Self = Self::new(OFPXMC_OPENFLOW_BASIC, 44);
+
     const fn new(class: u16, number: u8) -> Self {
         assert!(number < 0x80, "oxm_field has 7 bits");
         Self((class as u32) << 7 | number as u32)

@@ -5,7 +5,7 @@ use switch::Operand;
 
 use super::entry::Format::{Flags, Keywords, PaddedHex, Port};
 use super::entry::{FieldNames, Keyword};
-use crate::Version::{V12, V13, V14};
+use crate::Version::{V12, V13, V14, V15};
 
 const TCP_FLAGS: &[&str] =
     &["fin", "syn", "rst", "psh", "ack", "urg", "ece", "cwr", "ns", "[200]", "[400]", "[800]"];
@@ -34,7 +34,7 @@ pub(crate) const FIELDS: &[FieldNames] = &[
     field(ConjId, "conj_id", 4).nxm("NXM_NX_CONJ_ID", 37),
     field(ActsetOutput, "actset_output", 4).format(Port)
         .nxm("ONFOXM_ET_ACTSET_OUTPUT", 43)
-        .also_read("OXM_OF_ACTSET_OUTPUT", 43), // OFPXMT_OFB_ACTSET_OUTPUT
+        .oxm("OXM_OF_ACTSET_OUTPUT", 43, V15), // OFPXMT_OFB_ACTSET_OUTPUT
     field(CtState, "ct_state", 4).maskable().format(Flags(CT_STATES)).nxm("NXM_NX_CT_STATE", 105),
     field(CtZone, "ct_zone", 2).nxm("NXM_NX_CT_ZONE", 106),
     field(CtMark, "ct_mark", 4).maskable().nxm("NXM_NX_CT_MARK", 107),
@@ -196,6 +196,7 @@ pub(crate) const FIELDS: &[FieldNames] = &[
     field(SctpDst, "sctp_dst", 2).maskable().in_match("tp_dst")
         .oxm("OXM_OF_SCTP_DST", 18, V12), // OFPXMT_OFB_SCTP_DST
     field(TcpFlags, "tcp_flags", 2).maskable().format(Flags(TCP_FLAGS))
+        .oxm("OXM_OF_TCP_FLAGS", 42, V15) // OFPXMT_OFB_TCP_FLAGS
         .also_read("ONFOXM_ET_TCP_FLAGS", 42)
         .nxm("NXM_NX_TCP_FLAGS", 34),
 ];

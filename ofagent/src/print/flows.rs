@@ -5,8 +5,8 @@ use switch::{Action, GroupId, TableId};
 
 use super::line::{self, Line};
 use super::names::FLOW_REMOVED_REASONS;
-use crate::Version::{self, V10, V14};
-use crate::text::{show_action, show_instructions, show_match, show_port};
+use crate::Version::{self, V10, V11, V14};
+use crate::text::{later_instructions, show_action, show_instructions, show_match, show_port};
 use crate::wire::error::OfpError;
 use crate::wire::flow_mod::{FlowModMessage, OFP_DEFAULT_PRIORITY, OFPFC_ADD, OFPFC_DELETE};
 use crate::wire::protocol::{FlowFormat, Protocol};
@@ -26,8 +26,8 @@ fn priority_and_match(priority: Priority, matcher: &Match) -> String {
 fn action(action: &Action, version: Version) -> String {
     let value = |field: Field, value| field.notation().show(value);
     match *action {
-        _ if version > V10 => show_action(action),
-        Action::PopVlan => "strip_vlan".to_owned(),
+        _ if version > V11 => show_action(action),
+        Action::PopVlan if version == V10 => "strip_vlan".to_owned(),
         Action::SetField(field @ Field::EthSrc, new) => format!("mod_dl_src:{}", value(field, new)),
         Action::SetField(field @ Field::EthDst, new) => format!("mod_dl_dst:{}", value(field, new)),
         Action::SetField(field @ Field::Ipv4Src, new) => {
@@ -57,7 +57,7 @@ pub(super) fn flow_mod(
     protocol: Protocol,
 ) -> Result<(), OfpError> {
     let FlowModMessage { command, ref filter, settings, flags, .. } = message;
-    let is_v10 = protocol.version == V10;
+    let (is_v10, version) = (message.semantics == V10, protocol.version);
     line.word(line::name_of(command, &["ADD", "MOD", "MOD_STRICT", "DEL", "DEL_STRICT"]));
     if !is_v10 || protocol.flow_mod_table_id {
         line.nonzero("table:", filter.table.map_or(OFPTT_ALL, TableId::get));
@@ -88,8 +88,8 @@ pub(super) fn flow_mod(
         "",
     );
     let instructions = instruction::read(message.instructions)?;
-    if is_v10 && instructions.metadata.is_none() {
-        line.word(actions(instructions.apply.as_deref().unwrap_or_default(), V10));
+    if version <= V11 && later_instructions(&instructions).next().is_none() {
+        line.word(actions(instructions.apply.as_deref().unwrap_or_default(), version));
     } else {
         line.word(format_args!("actions={}", show_instructions(&instructions)));
     }

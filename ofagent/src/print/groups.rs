@@ -1,7 +1,7 @@
 //! Group-mods and meter-mods as text.
 
 use switch::{
-    BandAction, Bucket, GroupId, GroupMod, GroupType, HashField, HashSelection, MeterFlags,
+    BandAction, Bucket, BucketPosition, GroupId, GroupType, HashField, HashSelection, MeterFlags,
     MeterId, MeterMod,
 };
 
@@ -10,8 +10,9 @@ use super::line::{self, Line};
 use crate::Version;
 use crate::text::show_port;
 use crate::wire::error::OfpError;
+use crate::wire::group::{self, *};
+use crate::wire::meter;
 use crate::wire::reader::Reader;
-use crate::wire::{group, meter};
 
 fn bucket(bucket: &Bucket, group_type: GroupType, version: Version) -> String {
     let default_weight = u16::from(group_type == GroupType::Select);
@@ -26,7 +27,8 @@ fn bucket(bucket: &Bucket, group_type: GroupType, version: Version) -> String {
 }
 
 fn selection_method(selection: &HashSelection) -> String {
-    let mut text = "selection_method=hash".to_owned();
+    let method = if selection.is_dp_hash { "dp_hash" } else { "hash" };
+    let mut text = format!("selection_method={method}");
     if selection.basis != 0 {
         text += &format!(",selection_method_param={}", selection.basis);
     }
@@ -45,28 +47,32 @@ fn selection_method(selection: &HashSelection) -> String {
 
 pub(super) fn group_mod(line: &mut Line, body: Reader<'_>) -> Result<(), OfpError> {
     let version = body.version;
-    let (command, GroupId(id), group_type, selection, buckets) =
-        match group::read_mod(body, &mut Vec::new())? {
-            GroupMod::Add(id, group_type, buckets) => ("ADD", id, group_type, None, buckets),
-            GroupMod::Modify(id, group_type, buckets) => ("MOD", id, group_type, None, buckets),
-            GroupMod::AddSelect(id, hash, buckets) => {
-                ("ADD", id, GroupType::Select, Some(hash), buckets)
-            }
-            GroupMod::ModifySelect(id, hash, buckets) => {
-                ("MOD", id, GroupType::Select, Some(hash), buckets)
-            }
-            GroupMod::Delete(id) => {
-                line.word("DEL").word(group_id(id));
-                return Ok(());
-            }
-            _ => return Ok(()),
+    let command = group::read_mod(body, &mut Vec::new())?;
+    let Some(message) = GroupModMessage::of(&command) else { return Ok(()) };
+    line.word(match message.command {
+        OFPGC_ADD => "ADD",
+        OFPGC_MODIFY => "MOD",
+        OFPGC_ADD_OR_MOD => "ADD_OR_MOD",
+        OFPGC_INSERT_BUCKET => "INSERT_BUCKET",
+        OFPGC_REMOVE_BUCKET => "REMOVE_BUCKET",
+        _ => "DEL",
+    });
+    let mut parts = vec![group_id(message.id)];
+    if matches!(message.command, OFPGC_INSERT_BUCKET | OFPGC_REMOVE_BUCKET) {
+        let position = match message.position {
+            Some(BucketPosition::Id(id)) => id.to_string(),
+            Some(BucketPosition::First) => "first".to_owned(),
+            Some(BucketPosition::Last) => "last".to_owned(),
+            None => "all".to_owned(),
         };
-    let type_name =
-        line::name_of(group::type_number(group_type), &["all", "select", "indirect", "ff"]);
-    let mut parts = vec![format!("group_id={id},type={type_name}")];
-    parts.extend(selection.as_ref().map(selection_method));
-    parts.extend(buckets.iter().map(|each| bucket(each, group_type, version)));
-    line.word(command).word(parts.join(","));
+        line.word(format_args!("command_bucket_id:{position},"));
+    } else if message.command != OFPGC_DELETE {
+        let number = group::type_number(message.group_type);
+        parts.push(format!("type={}", line::name_of(number, &["all", "select", "indirect", "ff"])));
+    }
+    parts.extend(message.selection.map(selection_method));
+    parts.extend(message.buckets.iter().map(|each| bucket(each, message.group_type, version)));
+    line.word(parts.join(","));
     Ok(())
 }
 

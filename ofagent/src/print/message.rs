@@ -166,7 +166,7 @@ impl Printer {
                     line::name_of(body.u32()?, &["openflow10", "", "nxm"])
                 ))
             }
-            (NX_VENDOR_ID, NXT_FLOW_MOD) if body.version == V10 => flows::flow_mod(
+            (NX_VENDOR_ID, NXT_FLOW_MOD) => flows::flow_mod(
                 line,
                 FlowModMessage::read_nicira(body, self.protocol)?,
                 self.protocol,

@@ -6,10 +6,11 @@ use super::line::{self, Line};
 use super::{groups, settings};
 use crate::text::{show_match, show_port};
 use crate::wire::error::OfpError;
+use crate::wire::flow_stats;
 use crate::wire::monitor::MonitorMod;
 use crate::wire::multipart::{
     MultipartHeader, MultipartRequest, MultipartType, NXST_AGGREGATE, NXST_FLOW, OFPMP_AGGREGATE,
-    OFPMP_FLOW, OFPMP_PORT_DESC, Query,
+    OFPMP_FLOW, OFPMP_FLOW_STATS, OFPMP_PORT_DESC, Query,
 };
 use crate::wire::reader::Reader;
 
@@ -56,7 +57,9 @@ pub(super) fn request(line: &mut Line, body: Reader<'_>) -> Result<(), OfpError>
         return Ok(());
     }
     match request.query(version)? {
-        Query::Flow(filter) | Query::Aggregate(filter) => flow_filter(line, &filter),
+        Query::Flow(filter) | Query::FlowStats(filter) | Query::Aggregate(filter) => {
+            flow_filter(line, &filter)
+        }
         Query::PortStats(port) => _ = line.word(format_args!("port_no={}", port_name(port))),
         Query::QueueStats(filter) | Query::QueueDesc(filter) => {
             let queue = filter.queue_id.map_or("ALL".to_owned(), |id| id.to_string());
@@ -64,7 +67,7 @@ pub(super) fn request(line: &mut Line, body: Reader<'_>) -> Result<(), OfpError>
         }
         Query::Group(id) | Query::GroupDesc(id) => _ = line.word(groups::group_id(id)),
         Query::Meter(id) | Query::MeterConfig(id) => _ = line.word(groups::meter_id(id)),
-        Query::PortDesc => _ = line.word("port=ANY"),
+        Query::PortDesc(port) => _ = line.word(format_args!("port={}", port_name(port))),
         Query::FlowMonitor(requests) => {
             for request in &requests {
                 flow_monitor(line, request);
@@ -81,10 +84,11 @@ pub(super) fn reply(line: &mut Line, mut body: Reader<'_>) -> Result<(), OfpErro
     line.word(if more { "flags=[more]" } else { "" });
     match multipart_type {
         MultipartType::Standard(OFPMP_AGGREGATE) | MultipartType::Nicira(NXST_AGGREGATE) => {
-            let (Count { packets, bytes }, flows) = (body.count()?, body.u32()?);
+            let (Count { packets, bytes }, flows) = flow_stats::read_aggregate(&mut body)?;
             line.word(format_args!("packet_count={packets} byte_count={bytes} flow_count={flows}"));
         }
-        MultipartType::Standard(OFPMP_FLOW) | MultipartType::Nicira(NXST_FLOW) => {
+        MultipartType::Standard(OFPMP_FLOW | OFPMP_FLOW_STATS)
+        | MultipartType::Nicira(NXST_FLOW) => {
             let mut flows = 0;
             while !body.is_empty() {
                 let length = usize::from(body.u16()?);

@@ -5,10 +5,10 @@ use switch::Frame;
 use super::flows;
 use super::line::{self, Line};
 use super::names::PACKET_IN_REASONS;
-use crate::text::{packet_terms, show_match, show_port};
+use crate::text::{packet_terms, show_match};
 use crate::wire::error::OfpError;
 use crate::wire::packet_in::PacketInMessage;
-use crate::wire::packet_out;
+use crate::wire::packet_out::PacketOutMessage;
 use crate::wire::protocol::PacketInFormat;
 use crate::wire::reader::Reader;
 
@@ -44,8 +44,8 @@ pub(super) fn packet_in(
 
 pub(super) fn packet_out(line: &mut Line, body: Reader<'_>) -> Result<(), OfpError> {
     let version = body.version;
-    let packet = packet_out::read(body)?;
-    line.word(format_args!("in_port={}", show_port(packet.in_port)));
+    let PacketOutMessage { packet, context } = PacketOutMessage::read(body, &mut Vec::new())?;
+    line.word(show_match(&context));
     line.word(flows::actions(&packet.actions, version));
     match packet.buffer {
         Some(id) => _ = line.word(format_args!("buffer={id:#010x}")),

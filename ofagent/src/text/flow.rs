@@ -143,6 +143,12 @@ impl<'t> Flow<'t> {
                 // Every packet here is an Ethernet frame, and no table is hidden or read-only.
                 ("eth" | "no_readonly_table" | "allow_hidden_fields", None)
                 | ("packet_type", Some("(0,0)" | "(0,0x0)")) => {}
+                ("packet_type", Some(other)) => {
+                    return Err(fail!(
+                        "packet_type={other} is not supported: every packet here is an Ethernet \
+                         frame, whose type is (0,0)"
+                    ));
+                }
                 _ => match FLAGS.iter().find(|(known, _)| *known == name) {
                     Some(&(_, flag)) => settings.flags |= flag,
                     None => fields.add(name, value, context)?,

@@ -87,8 +87,10 @@ fn modify(
     filter.strict = (command == Command::ModifyStrict).then_some(priority);
     let reset_counts = settings.flags.contains(FlowFlags::RESET_COUNTS);
     if version > Version::V10 {
-        // It changes one table, keeps the cookie, and never adds a rule (OpenFlow 1.3.5, 6.4).
-        if has_cookie {
+        // It changes one table, and keeps the cookie (OpenFlow 1.3.5, 6.4). Only in OpenFlow 1.1
+        // does it add a missing rule, unless it selects by cookie.
+        let may_add = version == Version::V11 && filter.cookie_mask == 0;
+        if has_cookie && !may_add {
             context.warnings.push(format!("modify does not set the cookie in {version}"));
         }
         filter.table = Some(flow.table.unwrap_or_default());
@@ -97,7 +99,7 @@ fn modify(
             instructions,
             cookie: None,
             reset_counts,
-            or_add: None,
+            or_add: may_add.then_some((priority, settings)),
         });
     }
     // Unless it selects by cookie, it sets the cookie and adds a missing rule (OpenFlow 1.0, 4.6).

@@ -206,6 +206,7 @@ fn push_action(
         "conjunction" => Action::Conjunction(super::conjunction::parse(text)?),
         "note" => Action::Note(value::hex_bytes(text)?.into()),
         "group" => Action::Group(GroupId(named_number(name, text)?)),
+        "meter" => Action::Meter(switch::MeterId(named_number(name, text)?)),
         "set_queue" => Action::SetQueue(named_number(name, text)?),
         "mod_vlan_vid" | "set_vlan_vid" => Action::SetVlanVid(named_number(name, text)?),
         "mod_vlan_pcp" | "set_vlan_pcp" => Action::SetVlanPcp(named_number(name, text)?),

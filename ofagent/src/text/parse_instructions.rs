@@ -27,8 +27,10 @@ pub(super) fn parse_instructions(
         let is_past_actions = result.clear || result.write.is_some() || result.metadata.is_some();
         match &*name.to_ascii_lowercase() {
             _ if result.goto.is_some() => return Err(fail!("{name} may not follow goto_table")),
-            "meter" if result.meter.is_some() => return Err(fail!("a rule has only one meter")),
-            "meter" => result.meter = Some(MeterId(named_number(name, argument)?)),
+            // A meter in any other place is OpenFlow 1.5's action.
+            "meter" if result.meter.is_none() && actions.is_empty() => {
+                result.meter = Some(MeterId(named_number(name, argument)?))
+            }
             "clear_actions" if result.write.is_some() => {
                 return Err(fail!("clear_actions must come before write_actions"));
             }

@@ -79,6 +79,7 @@ pub(crate) fn show_action(action: &Action) -> String {
         Action::OutputTo(from, _) => format!("output:{}", show_subfield(from)),
         Action::Controller { id, reason, max_len } => show_controller(id, reason, max_len),
         Action::Enqueue(port, queue) => format!("enqueue:{}:{queue}", show_port(port)),
+        Action::Meter(meter) => format!("meter:{}", meter.0),
         Action::SetQueue(queue) => format!("set_queue:{queue}"),
         Action::Group(group) => format!("group:{}", group.0),
         Action::Resubmit(port, None) => {

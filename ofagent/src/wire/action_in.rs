@@ -1,17 +1,17 @@
 //! Decoding actions: those of OpenFlow 1.0, those of later versions, and Nicira's.
 
 use flowtable::Field;
-use switch::{Action, Actions, GroupId, Operand, PortNo, Subfield, TableId};
+use switch::{Action, Actions, GroupId, MeterId, Operand, PortNo, Subfield, TableId};
 
 use super::action_type::*;
 use super::error::OfpError::{self, *};
-use super::experimenter::NX_VENDOR_ID;
+use super::experimenter::{NX_VENDOR_ID, ONF_EXPERIMENTER_ID};
 use super::nested_actions::{self, MAX_ACTIONS, are_too_many};
 use super::oxm::Entry;
 use super::reader::{OFPTT_ALL, Reader};
 use super::warning::Warning;
-use super::{ct_action, nicira_action, packet_in};
-use crate::Version::{V10, V13};
+use super::{action_v11, action_v15, ct_action, nicira_action, packet_in};
+use crate::Version::{V10, V11, V13, V15};
 
 /// Reads actions to the end of `reader`.
 pub(super) fn read_list(mut reader: Reader<'_>) -> Result<Actions, OfpError> {
@@ -44,11 +44,18 @@ fn read_one_at(
     let (action_type, mut body) = reader.tlv(OFPBAC_BAD_LEN)?;
     let action = match action_type {
         OFPAT_OUTPUT => Action::Output(body.port()?, body.u16()?),
-        OFPAT_EXPERIMENTER if body.u32()? == NX_VENDOR_ID => {
-            read_nicira(&mut body, actions, depth)?
-        }
-        OFPAT_EXPERIMENTER => return Err(OFPBAC_BAD_EXPERIMENTER),
+        OFPAT_EXPERIMENTER => match body.u32()? {
+            NX_VENDOR_ID => read_nicira(&mut body, actions, depth)?,
+            ONF_EXPERIMENTER_ID if body.version >= V13 => action_v15::read_onf(&mut body)?,
+            _ => return Err(OFPBAC_BAD_EXPERIMENTER),
+        },
         _ if body.version == V10 => read_v10(action_type, &mut body)?,
+        _ if body.version == V11 && action_v11::is_own(action_type) => {
+            action_v11::read(action_type, &mut body)?
+        }
+        OFPAT_SET_FIELD if body.version >= V15 && Entry::has_mask(&body) => {
+            read_masked_set_field(&mut body, actions)?
+        }
         _ => read_v12(action_type, &mut body)?,
     };
     // Only padding may follow an action's fields.
@@ -103,7 +110,7 @@ fn read_v10(action_type: u16, body: &mut Reader<'_>) -> Result<Action, OfpError>
     })
 }
 
-/// Reads an action of OpenFlow 1.2 or later.
+/// Reads an action of OpenFlow 1.1 or later.
 fn read_v12(action_type: u16, body: &mut Reader<'_>) -> Result<Action, OfpError> {
     Ok(match action_type {
         OFPAT_COPY_TTL_OUT => Action::CopyTtlOut,
@@ -118,15 +125,19 @@ fn read_v12(action_type: u16, body: &mut Reader<'_>) -> Result<Action, OfpError>
         OFPAT_GROUP => Action::Group(GroupId(body.u32()?)),
         OFPAT_SET_NW_TTL => Action::SetIpTtl(body.u8()?),
         OFPAT_DEC_NW_TTL => Action::DecIpTtl,
-        OFPAT_SET_FIELD => match set_field(&Entry::read(body, OFPBAC_BAD_SET_LEN)?)? {
-            // A VLAN id must have OFPVID_PRESENT (OpenFlow 1.3.5, 7.2.5).
-            Action::SetField(Field::VlanVid, id) if id & Field::VLAN_PRESENT == 0 => {
-                return Err(OFPBAC_BAD_SET_ARGUMENT);
+        OFPAT_SET_FIELD if body.version > V11 => {
+            match set_field(&Entry::read(body, OFPBAC_BAD_SET_LEN)?)? {
+                // A VLAN id must have OFPVID_PRESENT (OpenFlow 1.3.5, 7.2.5).
+                Action::SetField(Field::VlanVid, id) if id & Field::VLAN_PRESENT == 0 => {
+                    return Err(OFPBAC_BAD_SET_ARGUMENT);
+                }
+                action => action,
             }
-            action => action,
-        },
+        }
         OFPAT_PUSH_PBB if body.version >= V13 => Action::PushPbb(body.u16()?),
         OFPAT_POP_PBB if body.version >= V13 => Action::PopPbb,
+        OFPAT_COPY_FIELD if body.version >= V15 => action_v15::read_copy_field(body)?,
+        OFPAT_METER if body.version >= V15 => Action::Meter(MeterId(body.u32()?)),
         _ => return Err(OFPBAC_BAD_TYPE),
     })
 }

@@ -10,8 +10,8 @@ use super::action_type::*;
 use super::nicira_action::{self, put_nicira};
 use super::oxm::{self, header_of};
 use super::writer::Writer;
-use super::{ct_action, nested_actions, packet_in};
-use crate::Version::{V10, V13, V14};
+use super::{action_v11, action_v15, ct_action, nested_actions, packet_in};
+use crate::Version::{V10, V11, V13, V14, V15};
 use crate::field_names::FieldNames;
 
 /// Writes the actions of a rule with the match `matcher`. Some equivalents depend on the match:
@@ -21,6 +21,7 @@ pub(crate) fn put_list(out: &mut Writer<'_>, actions: &[Action], matcher: &Match
     let put_nested = |out: &mut Writer<'_>, actions: &[Action]| put_list(out, actions, matcher);
     for action in actions {
         match *action {
+            _ if out.version >= V15 && action_v15::put(out, action) => &mut *out,
             Action::SetFieldIfPresent(field, value) if out.version == V10 => {
                 put_v10(out, &Action::SetField(field, value))
             }
@@ -75,7 +76,7 @@ pub(crate) fn put_list(out: &mut Writer<'_>, actions: &[Action], matcher: &Match
 }
 
 fn put_load<'o, 'a>(out: &'o mut Writer<'a>, to: Subfield, value: u128) -> &'o mut Writer<'a> {
-    if FieldNames::of_field(to.operand().field()).is_in_ovs || out.version > V10 {
+    if FieldNames::of_field(to.operand().field()).is_in_ovs || out.version > V11 {
         for (to, value) in to.split_into_loads(value) {
             put_nicira(out, NXAST_REG_LOAD, |out| {
                 _ = nicira_action::put_ofs_nbits(out, to).u64(value)
@@ -137,7 +138,7 @@ fn put_v10<'o, 'a>(out: &'o mut Writer<'a>, action: &Action) -> &'o mut Writer<'
     }
 }
 
-/// Writes an action in OpenFlow 1.2 or later.
+/// Writes an action in OpenFlow 1.1 or later.
 fn put_v12<'o, 'a>(
     out: &'o mut Writer<'a>,
     action: &Action,
@@ -157,6 +158,8 @@ fn put_v12<'o, 'a>(
         set(out, field, u128::from(port) & field.full_mask())
     };
     match *action {
+        _ if out.version == V11 && action_v11::put(out, action) => out,
+        Action::SetField(..) | Action::SetOperand(..) if out.version == V11 => put_v10(out, action),
         Action::Enqueue(port, queue) => {
             let out = standard(out, OFPAT_SET_QUEUE, queue, 4)
                 .tlv(OFPAT_OUTPUT, |out| _ = out.port(port).u16(0));

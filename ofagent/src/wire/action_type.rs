@@ -1,6 +1,6 @@
 //! The type numbers of actions.
 
-use crate::Version::{self, V13};
+use crate::Version::{self, V11, V13, V15};
 
 // OpenFlow 1.0's `enum ofp_action_type`, where these are OFPAT_SET_VLAN_VID and so on. Its
 // OFPAT_OUTPUT and OFPAT_VENDOR have the same numbers as later.
@@ -16,7 +16,21 @@ pub(super) const OFPAT10_SET_TP_SRC: u16 = 9;
 pub(super) const OFPAT10_SET_TP_DST: u16 = 10;
 pub(super) const OFPAT10_ENQUEUE: u16 = 11;
 
-// `enum ofp_action_type` from OpenFlow 1.2 on.
+// The actions that only OpenFlow 1.1 has, where these are OFPAT_SET_VLAN_VID and so on.
+pub(super) const OFPAT11_SET_VLAN_VID: u16 = 1;
+pub(super) const OFPAT11_SET_VLAN_PCP: u16 = 2;
+pub(super) const OFPAT11_SET_DL_SRC: u16 = 3;
+pub(super) const OFPAT11_SET_DL_DST: u16 = 4;
+pub(super) const OFPAT11_SET_NW_SRC: u16 = 5;
+pub(super) const OFPAT11_SET_NW_DST: u16 = 6;
+pub(super) const OFPAT11_SET_NW_TOS: u16 = 7;
+pub(super) const OFPAT11_SET_NW_ECN: u16 = 8;
+pub(super) const OFPAT11_SET_TP_SRC: u16 = 9;
+pub(super) const OFPAT11_SET_TP_DST: u16 = 10;
+pub(super) const OFPAT11_SET_MPLS_LABEL: u16 = 13;
+pub(super) const OFPAT11_SET_MPLS_TC: u16 = 14;
+
+// `enum ofp_action_type` from OpenFlow 1.1 on.
 pub(super) const OFPAT_OUTPUT: u16 = 0;
 pub(super) const OFPAT_COPY_TTL_OUT: u16 = 11;
 pub(super) const OFPAT_COPY_TTL_IN: u16 = 12;
@@ -33,6 +47,8 @@ pub(super) const OFPAT_DEC_NW_TTL: u16 = 24;
 pub(super) const OFPAT_SET_FIELD: u16 = 25;
 pub(super) const OFPAT_PUSH_PBB: u16 = 26;
 pub(super) const OFPAT_POP_PBB: u16 = 27;
+pub(super) const OFPAT_COPY_FIELD: u16 = 28;
+pub(super) const OFPAT_METER: u16 = 29;
 pub(super) const OFPAT_EXPERIMENTER: u16 = 0xffff;
 
 // The subtypes of Nicira's actions.
@@ -66,9 +82,14 @@ pub(super) const NXAST_GROUP: u16 = 40;
 pub(super) const NXAST_CT_CLEAR: u16 = 43;
 pub(super) const NXAST_CLONE: u16 = 42;
 
-/// Returns the action types of a version from 1.2 on, with one bit for each type.
+/// Returns the action types of a version from 1.1 on, with one bit for each type.
 pub(super) fn supported(version: Version) -> u32 {
-    let last = if version >= V13 { OFPAT_POP_PBB } else { OFPAT_SET_FIELD };
+    let last = match version {
+        V11 => return (1 << (OFPAT_DEC_NW_TTL + 1)) - 1,
+        _ if version >= V15 => OFPAT_METER,
+        _ if version >= V13 => OFPAT_POP_PBB,
+        _ => OFPAT_SET_FIELD,
+    };
     let types = [OFPAT_OUTPUT, OFPAT_COPY_TTL_OUT, OFPAT_COPY_TTL_IN]
         .into_iter()
         .chain(OFPAT_SET_MPLS_TTL..=last);

@@ -8,7 +8,7 @@ use super::reader::Reader;
 use super::warning::Warning;
 use super::writer::Writer;
 use crate::Role;
-use crate::Version::{self, V10, V12, V13, V14};
+use crate::Version::{self, V10, V11, V12, V13, V14, V15};
 
 // `enum ofp_requestforward_reason`.
 pub(crate) const OFPRFR_GROUP_MOD: u8 = 0;
@@ -34,10 +34,10 @@ const TYPES_V13: usize = 3;
 /// Returns for each type the mask of the reasons that `version` has.
 fn known_reasons(version: Version) -> [u32; TYPES] {
     match version {
-        V14 => [0x3f, 0x7, 0x3f, 0x7, 0x18, 0x3],
+        V14 | V15 => [0x3f, 0x7, 0x3f, 0x7, 0x18, 0x3],
         // The role status is ONFT_ROLE_STATUS here.
         V13 => [0x7, 0x7, 0xf, 0x7, 0, 0],
-        V10 | V12 => [0x7, 0x7, 0xf, 0, 0, 0],
+        V10 | V11 | V12 => [0x7, 0x7, 0xf, 0, 0, 0],
     }
 }
 
@@ -144,9 +144,7 @@ pub(crate) fn read_properties(
     Ok(request)
 }
 
-/// Writes another controller's group-mod or meter-mod inside an `OFPT_REQUESTFORWARD`. Both have
-/// one layout from OpenFlow 1.2 to 1.4, so only the version byte changes.
-pub(crate) fn put_request_forward(out: &mut Writer<'_>, request: &[u8]) {
-    let version = out.version;
-    out.message(OFPT_REQUESTFORWARD, 0, |out| _ = out.u8(version as u8).slice(&request[1..]));
+/// Writes an `OFPT_REQUESTFORWARD`. `request` writes another controller's group-mod or meter-mod.
+pub(crate) fn put_request_forward(out: &mut Writer<'_>, request: impl FnOnce(&mut Writer<'_>)) {
+    out.message(OFPT_REQUESTFORWARD, 0, request);
 }

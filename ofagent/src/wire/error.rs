@@ -5,14 +5,14 @@
 
 use switch::Error;
 
-use crate::Version::{self, V10, V12, V13, V14};
+use crate::Version::{self, V10, V11, V12, V13, V14, V15};
 
 /// How an error is numbered on the wire.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum WireCode {
     /// The specification's type (`OFPET_*`) and code.
     Standard(u16, u16),
-    /// Nicira's type and code in OpenFlow 1.0, which has no experimenter errors.
+    /// Nicira's type and code in OpenFlow 1.0 and 1.1, which have no experimenter errors.
     Nicira10(u16, u16),
     /// The `exp_type` of an experimenter error of Nicira's.
     Nicira(u16),
@@ -59,12 +59,13 @@ errors! {
     OFPBRC_BAD_LEN: V10 Standard(1, 6);
     OFPBRC_BUFFER_EMPTY: V10 Standard(1, 7);
     OFPBRC_BUFFER_UNKNOWN: V10 Standard(1, 8);
-    OFPBRC_BAD_TABLE_ID: V10 Nicira10(1, 512) V12 Standard(1, 9);
+    OFPBRC_BAD_TABLE_ID: V10 Nicira10(1, 512) V11 Standard(1, 9);
     OFPBRC_IS_SLAVE or OFPBRC_IS_SECONDARY: V10 Standard(1, 5) V12 Standard(1, 10);
     OFPBRC_BAD_PORT: V10 Nicira10(1, 514) V12 Standard(1, 11);
     OFPBRC_BAD_PACKET: V10 Standard(1, 6) V12 Standard(1, 12);
     OFPBRC_MULTIPART_BUFFER_OVERFLOW: V10 Standard(1, 6) V13 Standard(1, 13);
     OFPBRC_MULTIPART_REQUEST_TIMEOUT: V13 Onf(2640) V14 Standard(1, 14);
+    OFPBRC_PIPELINE_FIELDS_ONLY: V15 Standard(1, 17);
     NXBRC_NXM_INVALID: V10 Nicira10(1, 256) V12 Nicira(2);
     NXBRC_UNENCODABLE_ERROR: V10 Nicira10(1, 521) V12 Nicira(10);
 
@@ -76,69 +77,71 @@ errors! {
     OFPBAC_BAD_OUT_PORT: V10 Standard(2, 4);
     OFPBAC_BAD_ARGUMENT: V10 Standard(2, 5);
     OFPBAC_TOO_MANY: V10 Standard(2, 7);
-    OFPBAC_BAD_OUT_GROUP: V10 Nicira10(2, 9) V12 Standard(2, 9);
-    OFPBAC_MATCH_INCONSISTENT: V10 Nicira10(1, 522) V12 Standard(2, 10);
-    OFPBAC_UNSUPPORTED_ORDER: V10 Standard(3, 5) V12 Standard(2, 11);
+    OFPBAC_BAD_OUT_GROUP: V10 Nicira10(2, 9) V11 Standard(2, 9);
+    OFPBAC_MATCH_INCONSISTENT: V10 Nicira10(1, 522) V11 Standard(2, 10);
+    OFPBAC_UNSUPPORTED_ORDER: V10 Standard(3, 5) V11 Standard(2, 11);
     OFPBAC_BAD_SET_TYPE: V10 Nicira10(1, 523) V12 Standard(2, 13);
     OFPBAC_BAD_SET_LEN: V10 Nicira10(1, 524) V12 Standard(2, 14);
     OFPBAC_BAD_SET_ARGUMENT: V10 Nicira10(1, 525) V12 Standard(2, 15);
     NXBAC_BAD_CONJUNCTION: V10 Nicira10(2, 526) V12 Nicira(15);
 
     // OFPET_BAD_INSTRUCTION
-    OFPBIC_UNKNOWN_INST: V12 Standard(3, 0);
-    OFPBIC_BAD_TABLE_ID: V10 Standard(2, 5) V12 Standard(3, 2);
-    OFPBIC_BAD_EXPERIMENTER: V12 Standard(3, 5);
-    OFPBIC_BAD_LEN: V12 Standard(3, 7);
-    OFPBIC_DUP_INST: V12 Onf(2600) V14 Standard(3, 9);
+    OFPBIC_UNKNOWN_INST: V11 Standard(3, 0);
+    OFPBIC_BAD_TABLE_ID: V10 Standard(2, 5) V11 Standard(3, 2);
+    OFPBIC_BAD_EXPERIMENTER: V11 Standard(3, 5);
+    OFPBIC_BAD_LEN: V11 Standard(1, 6) V12 Standard(3, 7);
+    OFPBIC_DUP_INST: V11 Nicira10(3, 256) V12 Onf(2600) V14 Standard(3, 9);
 
     // OFPET_BAD_MATCH
-    OFPBMC_BAD_TYPE: V12 Standard(4, 0);
-    OFPBMC_BAD_LEN: V10 Standard(1, 6) V12 Standard(4, 1);
-    OFPBMC_BAD_WILDCARDS: V10 Standard(3, 5) V12 Standard(4, 5);
-    OFPBMC_BAD_FIELD: V10 Nicira10(0, 263) V12 Standard(4, 6);
-    OFPBMC_BAD_VALUE: V10 Nicira10(1, 258) V12 Standard(4, 7);
+    OFPBMC_BAD_TYPE: V11 Standard(4, 0);
+    OFPBMC_BAD_LEN: V10 Standard(1, 6) V11 Standard(4, 1);
+    OFPBMC_BAD_WILDCARDS: V10 Standard(3, 5) V11 Standard(4, 5);
+    OFPBMC_BAD_FIELD: V10 Nicira10(0, 263) V11 Standard(4, 6);
+    OFPBMC_BAD_VALUE: V10 Nicira10(1, 258) V11 Standard(4, 7);
     OFPBMC_BAD_MASK: V10 Nicira10(1, 259) V12 Standard(4, 8);
     OFPBMC_BAD_PREREQ: V10 Nicira10(1, 260) V12 Standard(4, 9);
     OFPBMC_DUP_FIELD: V10 Nicira10(1, 261) V12 Standard(4, 10);
 
     // OFPET_FLOW_MOD_FAILED
-    OFPFMFC_UNKNOWN: V10 Standard(3, 5) V12 Standard(5, 0);
-    OFPFMFC_TABLE_FULL: V10 Standard(3, 0) V12 Standard(5, 1);
-    OFPFMFC_BAD_TABLE_ID: V10 Nicira10(1, 512) V12 Standard(5, 2);
-    OFPFMFC_OVERLAP: V10 Standard(3, 1) V12 Standard(5, 3);
+    OFPFMFC_UNKNOWN: V10 Standard(3, 5) V11 Standard(5, 0);
+    OFPFMFC_TABLE_FULL: V10 Standard(3, 0) V11 Standard(5, 1);
+    OFPFMFC_BAD_TABLE_ID: V10 Nicira10(1, 512) V11 Standard(5, 2);
+    OFPFMFC_OVERLAP: V10 Standard(3, 1) V11 Standard(5, 3);
     OFPFMFC_BAD_EMERG_TIMEOUT: V10 Standard(3, 3);
-    OFPFMFC_BAD_COMMAND: V10 Standard(3, 4) V12 Standard(5, 6);
-    OFPFMFC_BAD_FLAGS: V10 Standard(3, 5) V12 Standard(5, 7);
+    OFPFMFC_BAD_COMMAND: V10 Standard(3, 4) V11 Standard(5, 6);
+    OFPFMFC_BAD_FLAGS: V10 Standard(3, 5) V11 Nicira10(5, 258) V12 Standard(5, 7);
 
     // OFPET_GROUP_MOD_FAILED
-    OFPGMFC_GROUP_EXISTS: V10 Nicira10(6, 0) V12 Standard(6, 0);
-    OFPGMFC_INVALID_GROUP: V10 Nicira10(6, 1) V12 Standard(6, 1);
-    OFPGMFC_OUT_OF_GROUPS: V10 Nicira10(6, 3) V12 Standard(6, 3);
-    OFPGMFC_OUT_OF_BUCKETS: V10 Nicira10(6, 4) V12 Standard(6, 4);
-    OFPGMFC_WATCH_UNSUPPORTED: V10 Nicira10(6, 6) V12 Standard(6, 6);
-    OFPGMFC_LOOP: V10 Nicira10(6, 7) V12 Standard(6, 7);
-    OFPGMFC_UNKNOWN_GROUP: V10 Nicira10(6, 8) V12 Standard(6, 8);
-    OFPGMFC_CHAINED_GROUP: V10 Nicira10(6, 9) V12 Standard(6, 9);
-    OFPGMFC_BAD_TYPE: V10 Nicira10(6, 10) V12 Standard(6, 10);
-    OFPGMFC_BAD_COMMAND: V10 Nicira10(6, 11) V12 Standard(6, 11);
-    OFPGMFC_BAD_BUCKET: V10 Nicira10(6, 12) V12 Standard(6, 12);
-    OFPGMFC_BAD_WATCH: V10 Nicira10(6, 13) V12 Standard(6, 13);
+    OFPGMFC_GROUP_EXISTS: V10 Nicira10(6, 0) V11 Standard(6, 0);
+    OFPGMFC_INVALID_GROUP: V10 Nicira10(6, 1) V11 Standard(6, 1);
+    OFPGMFC_OUT_OF_GROUPS: V10 Nicira10(6, 3) V11 Standard(6, 3);
+    OFPGMFC_OUT_OF_BUCKETS: V10 Nicira10(6, 4) V11 Standard(6, 4);
+    OFPGMFC_WATCH_UNSUPPORTED: V10 Nicira10(6, 6) V11 Standard(6, 6);
+    OFPGMFC_LOOP: V10 Nicira10(6, 7) V11 Standard(6, 7);
+    OFPGMFC_UNKNOWN_GROUP: V10 Nicira10(6, 8) V11 Standard(6, 8);
+    OFPGMFC_CHAINED_GROUP: V10 Nicira10(6, 9) V11 Standard(6, 1) V12 Standard(6, 9);
+    OFPGMFC_BAD_TYPE: V10 Nicira10(6, 10) V11 Standard(6, 1) V12 Standard(6, 10);
+    OFPGMFC_BAD_COMMAND: V10 Nicira10(6, 11) V11 Standard(6, 1) V12 Standard(6, 11);
+    OFPGMFC_BAD_BUCKET: V10 Nicira10(6, 12) V11 Standard(6, 1) V12 Standard(6, 12);
+    OFPGMFC_BAD_WATCH: V10 Nicira10(6, 13) V11 Standard(6, 1) V12 Standard(6, 13);
+    OFPGMFC_UNKNOWN_BUCKET: V10 Nicira10(6, 15) V15 Standard(6, 15);
+    OFPGMFC_BUCKET_EXISTS: V10 Nicira10(6, 16) V15 Standard(6, 16);
 
     // OFPET_PORT_MOD_FAILED
-    OFPPMFC_BAD_PORT: V10 Standard(4, 0) V12 Standard(7, 0);
-    OFPPMFC_BAD_HW_ADDR: V10 Standard(4, 1) V12 Standard(7, 1);
-    OFPPMFC_BAD_CONFIG: V12 Standard(7, 2);
+    OFPPMFC_BAD_PORT: V10 Standard(4, 0) V11 Standard(7, 0);
+    OFPPMFC_BAD_HW_ADDR: V10 Standard(4, 1) V11 Standard(7, 1);
+    OFPPMFC_BAD_CONFIG: V11 Standard(7, 2);
 
     // OFPET_TABLE_MOD_FAILED
-    OFPTMFC_BAD_TABLE: V12 Standard(8, 0);
-    OFPTMFC_BAD_CONFIG: V12 Standard(8, 1);
+    OFPTMFC_BAD_TABLE: V11 Standard(8, 0);
+    OFPTMFC_BAD_CONFIG: V11 Standard(8, 1);
 
     // OFPET_QUEUE_OP_FAILED
-    OFPQOFC_BAD_PORT: V10 Standard(5, 0) V12 Standard(9, 0);
-    OFPQOFC_BAD_QUEUE: V10 Standard(5, 1) V12 Standard(9, 1);
+    OFPQOFC_BAD_PORT: V10 Standard(5, 0) V11 Standard(9, 0);
+    OFPQOFC_BAD_QUEUE: V10 Standard(5, 1) V11 Standard(9, 1);
 
     // OFPET_SWITCH_CONFIG_FAILED
-    OFPSCFC_BAD_FLAGS: V12 Standard(10, 0);
+    OFPSCFC_BAD_FLAGS: V11 Standard(10, 0);
 
     // OFPET_ROLE_REQUEST_FAILED
     OFPRRFC_STALE: V12 Standard(11, 0);
@@ -173,7 +176,7 @@ errors! {
     OFPMOFC_UNKNOWN_MONITOR: V10 Nicira10(1, 519) V12 Nicira(8) V14 Standard(16, 3);
     OFPMOFC_BAD_COMMAND: V14 Standard(16, 4);
     OFPMOFC_BAD_FLAGS: V10 Nicira10(1, 518) V12 Nicira(7) V14 Standard(16, 5);
-    OFPMOFC_BAD_TABLE_ID: V10 Nicira10(1, 512) V12 Standard(1, 9) V14 Standard(16, 6);
+    OFPMOFC_BAD_TABLE_ID: V10 Nicira10(1, 512) V11 Standard(1, 9) V14 Standard(16, 6);
 
     // OFPET_BUNDLE_FAILED
     OFPBFC_BAD_ID: V13 Onf(2302) V14 Standard(17, 2);
@@ -225,6 +228,10 @@ impl From<Error> for OfpError {
             Error::UnknownGroup => Self::OFPGMFC_UNKNOWN_GROUP,
             Error::InvalidGroup => Self::OFPGMFC_INVALID_GROUP,
             Error::BadWatch => Self::OFPGMFC_BAD_WATCH,
+            Error::WatchUnsupported => Self::OFPGMFC_WATCH_UNSUPPORTED,
+            Error::UnknownBucket => Self::OFPGMFC_UNKNOWN_BUCKET,
+            Error::BucketExists => Self::OFPGMFC_BUCKET_EXISTS,
+            Error::OutOfBuckets => Self::OFPGMFC_OUT_OF_BUCKETS,
             Error::GroupLoop => Self::OFPGMFC_LOOP,
             Error::ChainedGroup => Self::OFPGMFC_CHAINED_GROUP,
             Error::OutOfGroups => Self::OFPGMFC_OUT_OF_GROUPS,

@@ -7,7 +7,7 @@ use super::header::OFPT_ERROR;
 use super::reader::Reader;
 use super::writer::Writer;
 
-/// The error type under which OpenFlow 1.0 carries Nicira's errors.
+/// The error type under which OpenFlow 1.0 and 1.1 carry Nicira's errors.
 const NXET_VENDOR: u16 = 0xb0c2;
 const OFPET_EXPERIMENTER: u16 = 0xffff;
 

@@ -12,7 +12,7 @@ use super::reader::{OFPTT_ALL, Reader};
 use super::warning::Warning;
 use super::writer::Writer;
 use super::{action_in, instruction, match10, oxm};
-use crate::Version::{self, V10, V12, V14};
+use crate::Version::{self, V10, V11, V12, V14};
 
 // `enum ofp_flow_mod_command`.
 pub(crate) const OFPFC_ADD: u8 = 0;
@@ -51,6 +51,8 @@ pub(crate) struct FlowModMessage<'a> {
     /// Whether it has an OpenFlow 1.0 match without wildcards, which has the highest priority
     /// (OpenFlow 1.0.0, 3.4).
     is_exact_v10: bool,
+    /// The version whose rules for commands and flags apply. For `NXT_FLOW_MOD` it is always 1.0.
+    pub(crate) semantics: Version,
     /// They are not decoded yet, because a delete ignores them.
     pub(crate) instructions: Reader<'a>,
 }
@@ -80,14 +82,20 @@ impl<'a> FlowModMessage<'a> {
         if rest.len() < 8 {
             return Err(OFPBRC_BAD_LEN);
         }
-        message.filter.matcher = oxm::read_match(rest)?;
+        message.filter.matcher = oxm::read_match_with_warnings(rest, warnings)?;
         Ok(message)
     }
 
-    /// Reads the body of an `NXT_FLOW_MOD`.
-    pub(crate) fn read_nicira(reader: Reader<'a>, protocol: Protocol) -> Result<Self, OfpError> {
+    /// Reads the body of an `NXT_FLOW_MOD`. Its fixed fields are those of OpenFlow 1.0, and its
+    /// instructions are those of the connection's version.
+    pub(crate) fn read_nicira(
+        mut reader: Reader<'a>,
+        protocol: Protocol,
+    ) -> Result<Self, OfpError> {
+        reader.version = V10;
         let mut message = Self::read_from_cookie_v10(reader, protocol)?;
         let (rest, filter) = (&mut message.instructions, &mut message.filter);
+        rest.version = protocol.version;
         let length = rest.u16()?;
         oxm::read_nicira_match(rest.skip(6)?, length.into())?.store_in(filter);
         // NXM_NX_COOKIE in the match selects existing rules, which an add does not do.
@@ -130,6 +138,7 @@ impl<'a> FlowModMessage<'a> {
             buffer_id,
             flags: reader.u16()?,
             is_exact_v10: false,
+            semantics: reader.version,
             instructions: reader,
         })
     }
@@ -150,7 +159,7 @@ impl<'a> FlowModMessage<'a> {
                     OFPFMFC_TABLE_FULL
                 });
             }
-            V10 => FLAGS_V10,
+            V10 | V11 => FLAGS_V10,
             V12 => FLAGS_V10 | OFPFF_RESET_COUNTS,
             _ => FlowFlags::all().bits(),
         };
@@ -158,17 +167,17 @@ impl<'a> FlowModMessage<'a> {
         if self.flags & !known != 0 {
             return Err(OFPFMFC_BAD_FLAGS);
         }
-        // In OpenFlow 1.0, an add that replaces a rule always resets its counters (1.0.0, 4.6).
+        // Before OpenFlow 1.2, an add that replaces a rule always resets its counters (1.0.0, 4.6).
         let implied =
-            if version == V10 && self.command == OFPFC_ADD { OFPFF_RESET_COUNTS } else { 0 };
+            if version <= V11 && self.command == OFPFC_ADD { OFPFF_RESET_COUNTS } else { 0 };
         Ok(FlowFlags::from_bits_truncate(self.flags | implied))
     }
 
     /// Names the fields that the sender has filled in, and that a delete or a modify ignores.
     fn warn_of_ignored_fields(&self, version: Version, warnings: &mut Vec<Warning>) {
         let is_modify = matches!(self.command, OFPFC_MODIFY | OFPFC_MODIFY_STRICT);
-        // OpenFlow 1.0's modify uses all its fields when it finds no rule, and so adds one.
-        if self.command == OFPFC_ADD || (is_modify && version == V10) {
+        // Before OpenFlow 1.2, a modify uses all its fields when it finds no rule, and so adds one.
+        if self.command == OFPFC_ADD || (is_modify && version <= V11) {
             return;
         }
         // Libraries fill in one of these three when the app gives no priority.
@@ -194,7 +203,7 @@ impl<'a> FlowModMessage<'a> {
         mut self,
         warnings: &mut Vec<Warning>,
     ) -> Result<FlowMod, OfpError> {
-        let version = self.instructions.version;
+        let version = self.semantics;
         self.warn_of_ignored_fields(version, warnings);
         let priority = if self.is_exact_v10 { Priority(u16::MAX) } else { self.priority };
         self.filter.strict =
@@ -239,11 +248,12 @@ impl<'a> FlowModMessage<'a> {
             let table = filter.table.unwrap_or_default();
             return Ok(FlowMod::Add(table, filter.matcher, priority, settings, instructions));
         }
-        // Only OpenFlow 1.0's modify sets the cookie, and adds the rule if it is missing
-        // (OpenFlow 1.0.0, 5.3.3 and 4.6).
-        let cookie = Some(settings.cookie).filter(|&cookie| version == V10 && cookie != u64::MAX);
-        settings.cookie = cookie.unwrap_or(0);
-        let or_add = (version == V10 && filter.cookie_mask == 0).then_some((priority, settings));
+        // Only OpenFlow 1.0's modify sets the cookie (OpenFlow 1.0.0, 5.3.3). In 1.0 and 1.1, it adds
+        // the rule if it is missing (1.0.0, 4.6).
+        let given = Some(settings.cookie).filter(|&cookie| cookie != u64::MAX);
+        let cookie = given.filter(|_| version == V10);
+        settings.cookie = given.unwrap_or(0);
+        let or_add = (version <= V11 && filter.cookie_mask == 0).then_some((priority, settings));
         let reset_counts = settings.flags.contains(FlowFlags::RESET_COUNTS);
         Ok(FlowMod::Modify { filter, instructions, cookie, reset_counts, or_add })
     }
@@ -308,9 +318,8 @@ pub(crate) fn put(out: &mut Writer<'_>, xid: u32, command: &FlowMod, buffer: Opt
         if is_v10 {
             out.u16(settings.flags.bits() & FLAGS_V10);
         } else {
-            out.optional_u32(filter.out_group.map(|group| group.0))
-                .u16(settings.flags.bits())
-                .zeros(2);
+            let flags = settings.flags.bits() & if out.version == V11 { FLAGS_V10 } else { !0 };
+            out.optional_u32(filter.out_group.map(|group| group.0)).u16(flags).zeros(2);
             oxm::put_match(out, matcher);
         }
         if let Some(instructions) = instructions {

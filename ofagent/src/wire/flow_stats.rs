@@ -1,14 +1,18 @@
 //! Flow and aggregate statistics: `OFPMP_FLOW`, `OFPMP_AGGREGATE`, `NXST_FLOW` and `NXST_AGGREGATE`.
+//!
+//! OpenFlow 1.5 renamed `OFPMP_FLOW` to `OFPMP_FLOW_DESC`, and added `OFPMP_FLOW_STATS`, whose
+//! entries have only the match, the priority and the counters.
 
 use flowtable::Priority;
 use switch::{Count, FlowFilter, FlowFlags, FlowInfo, FlowSettings, PortNo, TableId};
 
 use super::error::OfpError::{self, *};
+use super::oxs::Stats;
 use super::protocol::FlowFormat;
 use super::reader::{OFPTT_ALL, Reader};
 use super::writer::Writer;
 use super::{instruction, match10, oxm};
-use crate::Version::{V10, V13, V14};
+use crate::Version::{V10, V13, V14, V15};
 
 /// Writes a `struct ofp_flow_stats_request`, which an aggregate request has too.
 pub(crate) fn put_request(out: &mut Writer<'_>, filter: &FlowFilter) {
@@ -48,11 +52,30 @@ pub(super) fn read_request(
     Ok(filter)
 }
 
-/// Writes a `struct ofp_flow_stats` or a `struct nx_flow_stats`.
+fn put_match_and_stats(out: &mut Writer<'_>, flow: &FlowInfo) {
+    oxm::put_match(out, &flow.matcher);
+    let (duration, idle_time) = (Some(flow.age), Some(flow.idle));
+    Stats { duration, idle_time, count: flow.count, flow_count: None }.put(out);
+}
+
+/// Writes OpenFlow 1.5's `struct ofp_flow_stats`, with the reason `OFPFSR_STATS_REQUEST`.
+pub(crate) fn put_short_entry(out: &mut Writer<'_>, flow: &FlowInfo) {
+    out.with_length(0, |out| {
+        put_match_and_stats(out.zeros(4).u8(flow.table.get()).u8(0).u16(flow.priority.0), flow)
+    });
+}
+
+/// Writes a `struct ofp_flow_desc`, an earlier version's `struct ofp_flow_stats`, or a `struct nx_flow_stats`.
 pub(crate) fn put_entry(out: &mut Writer<'_>, flow: &FlowInfo, format: FlowFormat) {
     let FlowSettings { cookie, idle_timeout, hard_timeout, importance, flags, .. } = flow.settings;
     let version = out.version;
     out.with_length(0, |out| {
+        if version >= V15 {
+            out.zeros(4).u8(flow.table.get()).zeros(1).u16(flow.priority.0);
+            out.u16(idle_timeout).u16(hard_timeout).u16(flags.bits()).u16(importance).u64(cookie);
+            put_match_and_stats(out, flow);
+            return instruction::put(out, &flow.instructions, &flow.matcher);
+        }
         out.u16(0).u8(flow.table.get()).zeros(1);
         if version == V10 && format == FlowFormat::Standard {
             match10::put(out, &flow.matcher);
@@ -103,5 +126,18 @@ pub(crate) fn read_entry(mut entry: Reader<'_>) -> Result<DecodedEntry, OfpError
 
 /// Writes a `struct ofp_aggregate_stats_reply`.
 pub(crate) fn put_aggregate(out: &mut Writer<'_>, count: Count, flows: usize) {
-    out.count(count).size(flows).zeros(4);
+    if out.version >= V15 {
+        Stats { count, flow_count: Some(flows), ..Stats::default() }.put(out);
+    } else {
+        out.count(count).size(flows).zeros(4);
+    }
+}
+
+/// Reads a `struct ofp_aggregate_stats_reply`, and returns the counters and the number of rules.
+pub(crate) fn read_aggregate(body: &mut Reader<'_>) -> Result<(Count, usize), OfpError> {
+    if body.version >= V15 {
+        Stats::read(body).map(|stats| (stats.count, stats.flow_count.unwrap_or_default()))
+    } else {
+        Ok((body.count()?, body.u32()? as usize))
+    }
 }

@@ -1,44 +1,42 @@
 //! `OFPT_GROUP_MOD`, and the statistics, descriptions and features of groups.
 //!
-//! OpenFlow 1.0 has them as Nicira's extension, whose buckets and properties are those of 1.5.
+//! OpenFlow 1.0 has them as Nicira's extension, whose layouts are those of 1.5.
 
-use std::collections::BTreeSet;
+use switch::{Bucket, BucketPosition, GroupId, GroupInfo, GroupMod, GroupType, HashSelection};
 
-use flowtable::Match;
-use switch::{Bucket, GroupId, GroupInfo, GroupMod, GroupType, PortNo};
-
+use super::bucket::{self, OFPG_BUCKET_MAX};
 use super::error::OfpError::{self, *};
 use super::header::OFPT_GROUP_MOD;
 use super::reader::Reader;
 use super::warning::Warning;
 use super::writer::Writer;
-use super::{action_in, action_out, action_type, selection_method};
-use crate::Version::{V10, V12, V13};
+use super::{action_in, action_type, selection_method};
+use crate::Version::{V11, V12, V13};
 
 /// `OFPGT_ALL`, `OFPGT_SELECT`, `OFPGT_INDIRECT` and `OFPGT_FF`, in the order of their numbers.
 const GROUP_TYPES: [GroupType; 4] =
     [GroupType::All, GroupType::Select, GroupType::Indirect, GroupType::FastFailover];
 const OFPG_MAX: u32 = 0xffff_ff00;
 const OFPG_ALL: u32 = 0xffff_fffc;
-/// The `command_bucket_id` that an add or a modify must have.
+
+// The values of `command_bucket_id` that are not ids. The commands for whole groups have the last.
+const OFPG_BUCKET_FIRST: u32 = 0xffff_fffd;
+const OFPG_BUCKET_LAST: u32 = 0xffff_fffe;
 const OFPG_BUCKET_ALL: u32 = 0xffff_ffff;
-const OFPG_BUCKET_MAX: u32 = 0xffff_ff00;
 
 // `enum ofp_group_mod_command`.
-const OFPGC_ADD: u16 = 0;
-const OFPGC_MODIFY: u16 = 1;
-const OFPGC_DELETE: u16 = 2;
+pub(crate) const OFPGC_ADD: u16 = 0;
+pub(crate) const OFPGC_MODIFY: u16 = 1;
+pub(crate) const OFPGC_DELETE: u16 = 2;
+pub(crate) const OFPGC_INSERT_BUCKET: u16 = 3;
+pub(crate) const OFPGC_REMOVE_BUCKET: u16 = 5;
+/// Open vSwitch's extension, which `ovs-ofctl mod-group --may-create` sends.
+pub(crate) const OFPGC_ADD_OR_MOD: u16 = 0x8000;
 
 // `enum ofp_group_capabilities`.
 const OFPGFC_SELECT_WEIGHT: u32 = 1;
 const OFPGFC_SELECT_LIVENESS: u32 = 1 << 1;
 const OFPGFC_CHAINING: u32 = 1 << 2;
-const OFPGFC_CHAINING_CHECKS: u32 = 1 << 3;
-
-// The types of a bucket's properties.
-const OFPGBPT_WEIGHT: u16 = 0;
-const OFPGBPT_WATCH_PORT: u16 = 1;
-const OFPGBPT_WATCH_GROUP: u16 = 2;
 
 /// With buckets of this length, a group's description and statistics each still fit in one message.
 const MAX_BUCKET_BYTES: usize = 65_000;
@@ -48,71 +46,31 @@ pub(super) fn read_id(reader: &mut Reader<'_>) -> Result<Option<GroupId>, OfpErr
     Ok(Some(GroupId(reader.u32()?)).filter(|id| id.0 != OFPG_ALL))
 }
 
-/// Reads a `struct ofp_bucket` after its length.
-fn read_bucket(mut body: Reader<'_>) -> Result<Bucket, OfpError> {
-    let mut bucket = Bucket::default();
-    (bucket.weight, bucket.watch_port, bucket.watch_group) =
-        (body.u16()?, body.optional_port()?, body.optional_group()?);
-    bucket.actions = action_in::read_list(body.skip(4)?.clone())?;
-    Ok(bucket)
-}
-
-fn read_nicira_bucket(mut body: Reader<'_>, group_type: GroupType) -> Result<Bucket, OfpError> {
-    let (mut bucket, length) = (Bucket::default(), body.u16()?);
-    bucket.id = Some(body.u32()?);
-    bucket.actions = action_in::read_list(body.sub_reader(length.into(), OFPGMFC_BAD_BUCKET)?)?;
-    bucket.weight = (group_type == GroupType::Select).into();
-    while !body.is_empty() {
-        match body.property(OFPGMFC_BAD_BUCKET)? {
-            (OFPGBPT_WEIGHT, mut value) => bucket.weight = value.u16()?,
-            (OFPGBPT_WATCH_PORT, mut value) => {
-                bucket.watch_port = value.optional_u32()?.map(PortNo)
-            }
-            (OFPGBPT_WATCH_GROUP, mut value) => bucket.watch_group = value.optional_group()?,
-            (property, _) => return Err(OfpError::for_property(property)),
-        }
-    }
-    Ok(bucket)
-}
-
-/// Writes what follows the group id in an `NXST_GROUP_DESC` reply.
-fn put_nicira_buckets(out: &mut Writer<'_>, group: &GroupInfo) {
-    let start = out.zeros(8).len();
-    for (position, (bucket, _)) in (0..).zip(&group.buckets) {
-        out.with_length(0, |out| {
-            let actions = out.zeros(4).u32(bucket.id.unwrap_or(position)).len();
-            action_out::put_list(out, &bucket.actions, &Match::any());
-            out.patch_u16(actions - 6, out.len() - actions);
-            if group.kind == GroupType::Select {
-                out.tlv(OFPGBPT_WEIGHT, |out| _ = out.u16(bucket.weight));
-            }
-            if let Some(port) = bucket.watch_port {
-                out.tlv(OFPGBPT_WATCH_PORT, |out| _ = out.u32(port.0));
-            }
-            if let Some(id) = bucket.watch_group {
-                out.tlv(OFPGBPT_WATCH_GROUP, |out| _ = out.u32(id.0));
-            }
-        });
-    }
-    out.patch_u16(start - 8, out.len() - start);
-    if let Some(selection) = &group.selection {
-        selection_method::put(out, selection);
-    }
-}
-
-fn check_watch(bucket: &Bucket, group_type: GroupType) -> Result<(), OfpError> {
+/// `group_type` is `None` for inserted buckets, whose message does not have the group's real type.
+fn check_watch(bucket: &Bucket, group_type: Option<GroupType>) -> Result<(), OfpError> {
     // Apps leave these fields at zero when they want no watch. Only fast failover needs one.
-    let is_meant = |number: u32| number != 0 || group_type == GroupType::FastFailover;
+    let is_meant = |number: u32| number != 0 || group_type == Some(GroupType::FastFailover);
     let port = bucket.watch_port.filter(|port| is_meant(port.0));
     let group = bucket.watch_group.filter(|group| is_meant(group.0));
     // A type of group without liveness cannot watch anything (OpenFlow 1.3.5, 6.5).
     match group_type {
-        GroupType::All | GroupType::Indirect if port.is_some() || group.is_some() => {
+        Some(GroupType::All | GroupType::Indirect) if port.is_some() || group.is_some() => {
             Err(OFPGMFC_WATCH_UNSUPPORTED)
         }
         _ if port.is_some_and(|port| !port.is_assignable()) => Err(OFPGMFC_BAD_WATCH),
         _ => Ok(()),
     }
+}
+
+/// Reads `command_bucket_id`. `OFPG_BUCKET_ALL` gives `None`.
+fn read_position(reader: &mut Reader<'_>) -> Result<Option<BucketPosition>, OfpError> {
+    Ok(Some(match reader.u32()? {
+        id @ ..=OFPG_BUCKET_MAX => BucketPosition::Id(id),
+        OFPG_BUCKET_FIRST => BucketPosition::First,
+        OFPG_BUCKET_LAST => BucketPosition::Last,
+        OFPG_BUCKET_ALL => return Ok(None),
+        _ => return Err(OFPGMFC_BAD_BUCKET),
+    }))
 }
 
 /// Reads the body of an `OFPT_GROUP_MOD` or an `NXT_GROUP_MOD`.
@@ -121,32 +79,37 @@ pub(crate) fn read_mod(
     warnings: &mut Vec<Warning>,
 ) -> Result<GroupMod, OfpError> {
     let (command, number, id) = (reader.u16()?, reader.u8()?, read_id(reader.skip(1)?)?);
+    let has_ids = bucket::has_ids(reader.version);
+    let (position, length) = if has_ids {
+        let length = reader.u16()?.into();
+        (read_position(reader.skip(2)?)?, length)
+    } else {
+        (None, reader.len())
+    };
+    let (buckets, properties) = (reader.sub_reader(length, OFPBRC_BAD_LEN)?, reader);
+    let is_for_buckets = has_ids && matches!(command, OFPGC_INSERT_BUCKET | OFPGC_REMOVE_BUCKET);
     match command {
         _ if id.is_some_and(|id| id.0 > OFPG_MAX) => return Err(OFPGMFC_INVALID_GROUP),
-        OFPGC_ADD | OFPGC_MODIFY => {}
         // A delete must not have buckets (OpenFlow 1.3.5, 6.5).
-        OFPGC_DELETE if reader.version >= V13 && !reader.is_empty() => {
+        OFPGC_DELETE if buckets.version >= V13 && !buckets.is_empty() => {
             return Err(OFPGMFC_INVALID_GROUP);
         }
         OFPGC_DELETE => return Ok(GroupMod::Delete(id)),
+        _ if is_for_buckets => {}
+        OFPGC_ADD | OFPGC_MODIFY | OFPGC_ADD_OR_MOD if position.is_none() => {}
+        OFPGC_ADD | OFPGC_MODIFY | OFPGC_ADD_OR_MOD => return Err(OFPGMFC_BAD_BUCKET),
         _ => return Err(OFPGMFC_BAD_COMMAND),
     }
     let group_type = *GROUP_TYPES.get(usize::from(number)).ok_or(OFPGMFC_BAD_TYPE)?;
     let id = id.ok_or(OFPGMFC_INVALID_GROUP)?;
-    if reader.len() > MAX_BUCKET_BYTES {
+    if buckets.len() + properties.len() > MAX_BUCKET_BYTES {
         return Err(OFPGMFC_OUT_OF_BUCKETS);
     }
-    let mut selection = None;
-    if reader.version == V10 {
-        let length = reader.u16()?;
-        if reader.skip(2)?.u32()? != OFPG_BUCKET_ALL {
-            return Err(OFPGMFC_BAD_BUCKET);
-        }
-        let buckets = reader.sub_reader(length.into(), OFPBRC_BAD_LEN)?;
-        selection = selection_method::read(reader, id, group_type, warnings)?;
-        reader = buckets;
+    let selection = selection_method::read(properties, id, group_type, warnings)?;
+    let buckets = bucket::read_list(buckets, group_type)?;
+    for bucket in &buckets {
+        check_watch(bucket, Some(group_type).filter(|_| !is_for_buckets))?;
     }
-    let buckets = read_buckets(reader, group_type)?;
     action_in::warn_of_impossible_ports(
         buckets.iter().flat_map(|bucket| &bucket.actions),
         warnings,
@@ -157,76 +120,113 @@ pub(crate) fn read_mod(
     Ok(match (command, selection) {
         (OFPGC_ADD, None) => GroupMod::Add(id, group_type, buckets),
         (OFPGC_ADD, Some(selection)) => GroupMod::AddSelect(id, selection, buckets),
-        (_, None) => GroupMod::Modify(id, group_type, buckets),
-        (_, Some(selection)) => GroupMod::ModifySelect(id, selection, buckets),
-    })
-}
-
-fn read_buckets(mut reader: Reader<'_>, group_type: GroupType) -> Result<Vec<Bucket>, OfpError> {
-    let (mut buckets, mut ids) = (Vec::new(), BTreeSet::new());
-    while !reader.is_empty() {
-        let length = usize::from(reader.sub_reader(2, OFPGMFC_BAD_BUCKET)?.u16()?);
-        let body = reader.sub_reader(length.saturating_sub(2), OFPGMFC_BAD_BUCKET)?;
-        let bucket = if body.version == V10 {
-            read_nicira_bucket(body, group_type)?
-        } else {
-            read_bucket(body)?
-        };
-        check_watch(&bucket, group_type)?;
-        if bucket.id.is_some_and(|id| id > OFPG_BUCKET_MAX || !ids.insert(id)) {
-            return Err(OFPGMFC_BAD_BUCKET);
+        (OFPGC_MODIFY, None) => GroupMod::Modify(id, group_type, buckets),
+        (OFPGC_MODIFY, Some(selection)) => GroupMod::ModifySelect(id, selection, buckets),
+        (OFPGC_ADD_OR_MOD, selection) => GroupMod::AddOrModify(id, group_type, selection, buckets),
+        // The commands for buckets keep the group's properties.
+        (_, Some(_)) => return Err(OFPBPC_BAD_VALUE),
+        (OFPGC_INSERT_BUCKET, None) => {
+            GroupMod::InsertBuckets(id, position.ok_or(OFPGMFC_BAD_BUCKET)?, buckets)
         }
-        buckets.push(bucket);
-    }
-    Ok(buckets)
+        (_, None) if buckets.is_empty() => GroupMod::RemoveBuckets(id, position),
+        (_, None) => return Err(OFPGMFC_BAD_BUCKET),
+    })
 }
 
 pub(crate) fn type_number(group_type: GroupType) -> u8 {
     GROUP_TYPES.iter().position(|&known| known == group_type).unwrap_or_default() as u8
 }
 
-fn put_bucket(out: &mut Writer<'_>, bucket: &Bucket) {
-    out.with_length(0, |out| {
-        out.u16(0).u16(bucket.weight).port(bucket.watch_port.unwrap_or(PortNo::ANY));
-        out.optional_u32(bucket.watch_group.map(|id| id.0)).zeros(4);
-        action_out::put_list(out, &bucket.actions, &Match::any());
-    });
+/// A group-mod's fields as a message has them.
+pub(crate) struct GroupModMessage<'a> {
+    /// One of `OFPGC_*`.
+    pub(crate) command: u16,
+    /// `None` is `OFPG_ALL`.
+    pub(crate) id: Option<GroupId>,
+    pub(crate) group_type: GroupType,
+    pub(crate) selection: Option<&'a HashSelection>,
+    /// `command_bucket_id`. `None` is `OFPG_BUCKET_ALL`.
+    pub(crate) position: Option<BucketPosition>,
+    pub(crate) buckets: &'a [Bucket],
 }
 
-/// Writes a group-mod of OpenFlow 1.2 or later. These versions have no selection method.
-pub(crate) fn put_mod(out: &mut Writer<'_>, xid: u32, command: &GroupMod) {
-    let (number, id, group_type, buckets) = match command {
-        GroupMod::Add(id, group_type, buckets) => (OFPGC_ADD, id.0, *group_type, &buckets[..]),
-        GroupMod::Modify(id, group_type, buckets) => {
-            (OFPGC_MODIFY, id.0, *group_type, &buckets[..])
-        }
-        GroupMod::AddSelect(id, _, buckets) => (OFPGC_ADD, id.0, GroupType::Select, &buckets[..]),
-        GroupMod::ModifySelect(id, _, buckets) => {
-            (OFPGC_MODIFY, id.0, GroupType::Select, &buckets[..])
-        }
-        GroupMod::Delete(id) => {
-            (OFPGC_DELETE, id.map_or(OFPG_ALL, |id| id.0), GroupType::All, &[][..])
-        }
-        _ => return,
-    };
-    out.message(OFPT_GROUP_MOD, xid, |out| {
-        out.u16(number).u8(type_number(group_type)).zeros(1).u32(id);
-        for bucket in buckets {
-            put_bucket(out, bucket);
-        }
-    });
+impl<'a> GroupModMessage<'a> {
+    pub(crate) fn of(command: &'a GroupMod) -> Option<Self> {
+        let new = |number, id, group_type| Self {
+            command: number,
+            id: Some(id),
+            group_type,
+            selection: None,
+            position: None,
+            buckets: command.buckets(),
+        };
+        let (all, select) = (GroupType::All, GroupType::Select);
+        Some(match *command {
+            GroupMod::Add(id, group_type, _) => new(OFPGC_ADD, id, group_type),
+            GroupMod::Modify(id, group_type, _) => new(OFPGC_MODIFY, id, group_type),
+            GroupMod::AddSelect(id, ref selection, _) => {
+                Self { selection: Some(selection), ..new(OFPGC_ADD, id, select) }
+            }
+            GroupMod::ModifySelect(id, ref selection, _) => {
+                Self { selection: Some(selection), ..new(OFPGC_MODIFY, id, select) }
+            }
+            GroupMod::AddOrModify(id, group_type, ref selection, _) => {
+                Self { selection: selection.as_ref(), ..new(OFPGC_ADD_OR_MOD, id, group_type) }
+            }
+            GroupMod::InsertBuckets(id, position, _) => {
+                Self { position: Some(position), ..new(OFPGC_INSERT_BUCKET, id, all) }
+            }
+            GroupMod::RemoveBuckets(id, position) => {
+                Self { position, ..new(OFPGC_REMOVE_BUCKET, id, all) }
+            }
+            GroupMod::Delete(id) => Self { id, ..new(OFPGC_DELETE, GroupId(0), all) },
+            _ => return None,
+        })
+    }
+
+    /// Writes it in OpenFlow 1.1 or later. Versions before 1.5 leave out the bucket ids and the
+    /// selection method.
+    pub(crate) fn put(&self, out: &mut Writer<'_>, xid: u32) {
+        out.message(OFPT_GROUP_MOD, xid, |out| {
+            out.u16(self.command).u8(type_number(self.group_type)).zeros(1);
+            out.u32(self.id.map_or(OFPG_ALL, |id| id.0));
+            let command_bucket_id = match self.position {
+                Some(BucketPosition::Id(id)) => id,
+                Some(BucketPosition::First) => OFPG_BUCKET_FIRST,
+                Some(BucketPosition::Last) => OFPG_BUCKET_LAST,
+                None => OFPG_BUCKET_ALL,
+            };
+            put_body(out, command_bucket_id, self.buckets, self.group_type, self.selection);
+        });
+    }
+}
+
+/// Writes what follows the group id in a group-mod or a description. A description has padding in
+/// the place of `command_bucket_id`.
+fn put_body<'b>(
+    out: &mut Writer<'_>,
+    command_bucket_id: u32,
+    buckets: impl IntoIterator<Item = &'b Bucket>,
+    group_type: GroupType,
+    selection: Option<&HashSelection>,
+) {
+    if !bucket::has_ids(out.version) {
+        return bucket::put_list(out, buckets, group_type);
+    }
+    let start = out.zeros(4).u32(command_bucket_id).len();
+    bucket::put_list(out, buckets, group_type);
+    out.patch_u16(start - 8, out.len() - start);
+    if let Some(selection) = selection {
+        selection_method::put(out, selection);
+    }
 }
 
 /// Writes an entry of an `OFPMP_GROUP_DESC` reply.
 pub(crate) fn put_description(out: &mut Writer<'_>, group: &GroupInfo) {
     out.with_length(0, |out| {
         out.u16(0).u8(type_number(group.kind)).zeros(1).u32(group.id.0);
-        if out.version == V10 {
-            return put_nicira_buckets(out, group);
-        }
-        for (bucket, _) in &group.buckets {
-            put_bucket(out, bucket);
-        }
+        let buckets = group.buckets.iter().map(|(bucket, _)| bucket);
+        put_body(out, 0, buckets, group.kind, group.selection.as_ref());
     });
 }
 
@@ -234,7 +234,7 @@ pub(crate) fn put_description(out: &mut Writer<'_>, group: &GroupInfo) {
 pub(crate) fn put_stats(out: &mut Writer<'_>, group: &GroupInfo) {
     out.with_length(0, |out| {
         out.zeros(4).u32(group.id.0).u32(group.references).zeros(4).count(group.count);
-        if out.version != V12 {
+        if !matches!(out.version, V11 | V12) {
             out.duration(group.age);
         }
         for &(_, count) in &group.buckets {
@@ -244,12 +244,11 @@ pub(crate) fn put_stats(out: &mut Writer<'_>, group: &GroupInfo) {
 }
 
 /// Writes a `struct ofp_group_features`. Every type of group supports every action.
+/// `OFPGFC_CHAINING_CHECKS` is left out, because a group to which another forwards can be deleted.
 pub(crate) fn put_features(out: &mut Writer<'_>) {
     let actions = action_type::supported(out.version);
     out.u32((1 << GROUP_TYPES.len()) - 1);
-    out.u32(
-        OFPGFC_SELECT_WEIGHT | OFPGFC_SELECT_LIVENESS | OFPGFC_CHAINING | OFPGFC_CHAINING_CHECKS,
-    );
+    out.u32(OFPGFC_SELECT_WEIGHT | OFPGFC_SELECT_LIVENESS | OFPGFC_CHAINING);
     for _ in GROUP_TYPES {
         out.size(GroupInfo::MAX_GROUPS);
     }

@@ -8,7 +8,7 @@ use super::header::{HEADER_LEN, Header, MAX_MESSAGE_LEN, OFPT_FEATURES_REPLY, OF
 use super::port;
 use super::reader::Reader;
 use super::writer::Writer;
-use crate::Version::{V10, V12, V13, V14};
+use crate::Version::{V10, V11, V12, V13, V14, V15};
 use crate::Versions;
 
 const OFPHET_VERSIONBITMAP: u16 = 1;
@@ -63,8 +63,9 @@ pub(crate) fn put_features(
     let statistics = OFPC_FLOW_STATS | OFPC_TABLE_STATS | OFPC_PORT_STATS | OFPC_QUEUE_STATS;
     let (capabilities, actions) = match out.version {
         V10 => (OFPC_ARP_MATCH_IP, ALL_ACTIONS_V10),
+        V11 => (OFPC_GROUP_STATS | OFPC_ARP_MATCH_IP, 0),
         V12 | V13 => (OFPC_GROUP_STATS, 0),
-        V14 => (OFPC_GROUP_STATS | OFPC_BUNDLES, 0),
+        V14 | V15 => (OFPC_GROUP_STATS | OFPC_BUNDLES, 0),
     };
     let start = out.len();
     out.message(OFPT_FEATURES_REPLY, xid, |out| {

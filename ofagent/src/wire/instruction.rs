@@ -1,4 +1,7 @@
 //! A rule's instructions. OpenFlow 1.0 has a list of actions instead.
+//!
+//! OpenFlow 1.5 made the meter an action. One that is a rule's first action is stored as the
+//! instruction, so that earlier versions can read the rule.
 
 use flowtable::{Field, Match};
 use switch::{Action, Actions, Instructions, MeterId, TableId};
@@ -10,7 +13,7 @@ use super::nested_actions::are_too_many;
 use super::reader::Reader;
 use super::writer::Writer;
 use super::{action_in, action_out, nicira_action, oxm};
-use crate::Version::{self, V10, V13};
+use crate::Version::{self, V10, V13, V15};
 use crate::field_names::FieldNames;
 
 // `enum ofp_instruction_type`.
@@ -22,9 +25,9 @@ const OFPIT_CLEAR_ACTIONS: u16 = 5;
 const OFPIT_METER: u16 = 6;
 const OFPIT_EXPERIMENTER: u16 = 0xffff;
 
-/// Returns the instruction types of a version from 1.2 on.
+/// Returns the instruction types of a version from 1.1 on.
 pub(super) fn supported(version: Version) -> std::ops::RangeInclusive<u16> {
-    OFPIT_GOTO_TABLE..=if version >= V13 { OFPIT_METER } else { OFPIT_CLEAR_ACTIONS }
+    OFPIT_GOTO_TABLE..=if (V13..V15).contains(&version) { OFPIT_METER } else { OFPIT_CLEAR_ACTIONS }
 }
 
 /// Reads instructions to the end of `reader`.
@@ -55,6 +58,13 @@ pub(crate) fn read(mut reader: Reader<'_>) -> Result<Instructions, OfpError> {
             return Err(OFPBIC_DUP_INST);
         }
         seen |= body.end(1 << tlv_type)?;
+    }
+    if let Some(actions) = result.apply.as_mut().filter(|_| result.meter.is_none())
+        && let Some(&Action::Meter(id)) = actions.first()
+    {
+        actions.remove(0);
+        result.meter = Some(id);
+        result.apply.take_if(|actions| actions.is_empty());
     }
     let actions = result.apply.iter().chain(&result.write).flatten();
     if are_too_many(actions) { Err(OFPBAC_TOO_MANY) } else { Ok(result) }
@@ -90,13 +100,20 @@ fn read_v10(mut reader: Reader<'_>) -> Result<Instructions, OfpError> {
 
 pub(super) fn put(out: &mut Writer<'_>, instructions: &Instructions, matcher: &Match) {
     if out.version == V10 {
-        return put_v10(out, instructions, matcher);
+        return put_as_actions(out, instructions, matcher);
     }
-    if let Some(meter) = instructions.meter.filter(|_| out.version >= V13) {
+    // The nearest equivalent of a rule's first meter action is the instruction.
+    if (V13..V15).contains(&out.version)
+        && let Some(meter) = instructions.meters().next()
+    {
         out.tlv(OFPIT_METER, |out| _ = out.u32(meter.0));
     }
-    if let Some(actions) = &instructions.apply {
-        out.tlv(OFPIT_APPLY_ACTIONS, |out| action_out::put_list(out.zeros(4), actions, matcher));
+    let meter = instructions.meter.filter(|_| out.version >= V15).map(Action::Meter);
+    if meter.is_some() || instructions.apply.is_some() {
+        out.tlv(OFPIT_APPLY_ACTIONS, |out| {
+            action_out::put_list(out.zeros(4), meter.as_slice(), matcher);
+            action_out::put_list(out, instructions.apply.as_deref().unwrap_or_default(), matcher);
+        });
     }
     if instructions.clear {
         out.tlv(OFPIT_CLEAR_ACTIONS, |_| {});
@@ -114,7 +131,7 @@ pub(super) fn put(out: &mut Writer<'_>, instructions: &Instructions, matcher: &M
 
 /// Writes instructions as a list of actions. Those of `OFPIT_WRITE_ACTIONS` are listed only if the
 /// pipeline ends at this rule, because only then are they executed next.
-fn put_v10(out: &mut Writer<'_>, instructions: &Instructions, matcher: &Match) {
+pub(super) fn put_as_actions(out: &mut Writer<'_>, instructions: &Instructions, matcher: &Match) {
     let written = instructions.write.iter().filter(|_| instructions.goto.is_none());
     for actions in instructions.apply.iter().chain(written) {
         action_out::put_list(out, actions, matcher);

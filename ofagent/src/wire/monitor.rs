@@ -1,15 +1,15 @@
 //! Flow monitors (`OFPMP_FLOW_MONITOR`): the requests for them, and the updates that they send.
 //!
-//! OpenFlow 1.0 has them as `NXST_FLOW_MONITOR`, and 1.3 as `ONFST_FLOW_MONITOR`. These extensions
-//! have no "initial" event, so their event numbers (`NXFME_*`) are 1 lower.
+//! OpenFlow 1.0 to 1.2 have them as `NXST_FLOW_MONITOR`, and 1.3 as `ONFST_FLOW_MONITOR`. These
+//! extensions have no "initial" event, so their event numbers (`NXFME_*`) are 1 lower.
 
-use switch::{FlowFilter, FlowInfo};
+use switch::{FlowFilter, FlowInfo, PortNo};
 
 use super::error::OfpError::{self, *};
 use super::reader::Reader;
 use super::writer::Writer;
 use super::{instruction, oxm};
-use crate::Version::{V10, V14};
+use crate::Version::{V13, V14};
 
 bitflags::bitflags! {
     /// `enum ofp_flow_monitor_flags`.
@@ -113,9 +113,9 @@ fn read_extension(reader: &mut Reader<'_>) -> Result<MonitorMod, OfpError> {
     let flags = MonitorFlags::from_bits(reader.u16()?)
         .filter(|flags| !flags.contains(MonitorFlags::ONLY_OWN))
         .ok_or(OFPMOFC_BAD_FLAGS)?;
-    if reader.version == V10 {
-        let length;
-        (filter.out_port, length) = (reader.optional_port()?, reader.u16()?);
+    if reader.version < V13 {
+        let (port, length) = (PortNo::from_u16(reader.u16()?), reader.u16()?);
+        filter.out_port = Some(port).filter(|&port| port != PortNo::ANY);
         filter.table = reader.table(OFPMOFC_BAD_TABLE_ID)?;
         oxm::read_nicira_match(reader.skip(5)?, length.into())?.store_in(&mut filter);
     } else {
@@ -176,18 +176,20 @@ pub(crate) fn put_update(
             out.u16(flow.priority.0).zeros(4)
         };
         let start = out.u64(settings.cookie).len();
-        if out.version == V10 {
+        if out.version < V13 {
             oxm::put_nicira_match(out, &flow.matcher, length_at)
         } else {
             oxm::put_match(out, &flow.matcher)
         }
-        if is_extension && out.version > V10 {
+        if out.version == V13 {
             out.patch_u16(length_at, out.len() - start);
         }
         if flags.contains(MonitorFlags::INSTRUCTIONS)
             && (is_extension || event != FlowUpdateEvent::Removed)
         {
-            instruction::put(out, &flow.instructions, &flow.matcher);
+            let put =
+                if out.version < V13 { instruction::put_as_actions } else { instruction::put };
+            put(out, &flow.instructions, &flow.matcher);
         }
     });
 }

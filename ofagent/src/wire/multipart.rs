@@ -9,9 +9,10 @@ use super::monitor::{self, MonitorMod};
 use super::protocol::FlowFormat;
 use super::queue::QueueFilter;
 use super::reader::Reader;
+use super::table_features::FeaturesRequest;
 use super::writer::Writer;
 use super::{flow_stats, group, meter};
-use crate::Version::{self, V10, V12, V13, V14};
+use crate::Version::{self, V10, V11, V12, V13, V14, V15};
 
 // `enum ofp_multipart_type`. Before OpenFlow 1.3 these are OFPST_DESC and so on. OFPMP_QUEUE is
 // OFPMP_QUEUE_STATS in 1.4.
@@ -32,6 +33,7 @@ pub(crate) const OFPMP_PORT_DESC: u16 = 13;
 pub(crate) const OFPMP_TABLE_DESC: u16 = 14;
 pub(crate) const OFPMP_QUEUE_DESC: u16 = 15;
 pub(crate) const OFPMP_FLOW_MONITOR: u16 = 16;
+pub(crate) const OFPMP_FLOW_STATS: u16 = 17;
 pub(crate) const OFPMP_EXPERIMENTER: u16 = 0xffff;
 
 // Nicira's multipart subtypes, and ONF's one.
@@ -63,7 +65,7 @@ impl MultipartType {
     /// Returns the type of the flow monitor messages in `version`.
     pub(crate) fn flow_monitor(version: Version) -> Self {
         match version {
-            V10 => Self::Nicira(NXST_FLOW_MONITOR),
+            V10 | V11 | V12 => Self::Nicira(NXST_FLOW_MONITOR),
             V13 => Self::Onf(ONFST_FLOW_MONITOR),
             _ => Self::Standard(OFPMP_FLOW_MONITOR),
         }
@@ -109,6 +111,8 @@ pub(crate) struct MultipartRequest {
 pub(crate) enum Query {
     Desc,
     Flow(FlowFilter),
+    /// OpenFlow 1.5's `OFPMP_FLOW_STATS`.
+    FlowStats(FlowFilter),
     Aggregate(FlowFilter),
     Table,
     PortStats(Option<PortNo>),
@@ -120,8 +124,9 @@ pub(crate) enum Query {
     Meter(Option<MeterId>),
     MeterConfig(Option<MeterId>),
     MeterFeatures,
-    TableFeatures,
-    PortDesc,
+    /// The features to set first, if any.
+    TableFeatures(Vec<FeaturesRequest>),
+    PortDesc(Option<PortNo>),
     TableDesc,
     FlowMonitor(Vec<MonitorMod>),
 }
@@ -141,7 +146,7 @@ impl MultipartRequest {
         let body = &mut Reader::new(&self.body, version);
         let query = match self.multipart_type {
             MultipartType::Standard(number) => read_standard(number, body)?,
-            MultipartType::Nicira(subtype) if version == V10 => read_nicira(subtype, body)?,
+            MultipartType::Nicira(subtype) => read_nicira(subtype, body)?,
             MultipartType::Onf(ONFST_FLOW_MONITOR) if version == V13 => {
                 Query::FlowMonitor(monitor::read(body)?)
             }
@@ -168,35 +173,43 @@ fn read_standard(number: u16, body: &mut Reader<'_>) -> Result<Query, OfpError> 
         OFPMP_TABLE => Query::Table,
         OFPMP_PORT_STATS => Query::PortStats(read_padded(body, Reader::optional_port)?),
         OFPMP_QUEUE => Query::QueueStats(QueueFilter::read(body)?),
-        OFPMP_GROUP if version >= V12 => Query::Group(read_padded(body, group::read_id)?),
-        OFPMP_GROUP_DESC if version >= V12 => Query::GroupDesc(None),
+        OFPMP_GROUP if version >= V11 => Query::Group(read_padded(body, group::read_id)?),
+        OFPMP_GROUP_DESC if version >= V15 => Query::GroupDesc(read_padded(body, group::read_id)?),
+        OFPMP_GROUP_DESC if version >= V11 => Query::GroupDesc(None),
         OFPMP_GROUP_FEATURES if version >= V12 => Query::GroupFeatures,
         OFPMP_METER if version >= V13 => Query::Meter(read_padded(body, meter::read_id)?),
         OFPMP_METER_CONFIG if version >= V13 => {
             Query::MeterConfig(read_padded(body, meter::read_id)?)
         }
         OFPMP_METER_FEATURES if version >= V13 => Query::MeterFeatures,
-        // A request with a body would set the features, but those come from the tables' specs.
-        // This is the error for such requests being disabled (OpenFlow 1.3.5, 7.3.5.5.1).
-        OFPMP_TABLE_FEATURES if version >= V13 && !body.is_empty() => return Err(OFPTFFC_EPERM),
-        OFPMP_TABLE_FEATURES if version >= V13 => Query::TableFeatures,
+        OFPMP_TABLE_FEATURES if version >= V13 => {
+            Query::TableFeatures(FeaturesRequest::read_all(body)?)
+        }
+        OFPMP_PORT_DESC if version >= V15 => {
+            Query::PortDesc(read_padded(body, Reader::optional_port)?)
+        }
         // Before 1.3 this is Open vSwitch's way to list more ports than a features reply holds.
-        OFPMP_PORT_DESC => Query::PortDesc,
+        OFPMP_PORT_DESC => Query::PortDesc(None),
         OFPMP_TABLE_DESC if version >= V14 => Query::TableDesc,
         OFPMP_QUEUE_DESC if version >= V14 => Query::QueueDesc(QueueFilter::read(body)?),
         OFPMP_FLOW_MONITOR if version >= V14 => Query::FlowMonitor(monitor::read(body)?),
+        OFPMP_FLOW_STATS if version >= V15 => {
+            Query::FlowStats(flow_stats::read_request(body, FlowFormat::Standard)?)
+        }
         _ => return Err(OFPBRC_BAD_MULTIPART),
     })
 }
 
 fn read_nicira(subtype: u32, body: &mut Reader<'_>) -> Result<Query, OfpError> {
     Ok(match subtype {
+        // Each of these ends with the version that made it standard.
+        NXST_FLOW_MONITOR if body.version <= V12 => Query::FlowMonitor(monitor::read(body)?),
+        NXST_GROUP_FEATURES if body.version <= V11 => Query::GroupFeatures,
+        _ if body.version > V10 => return Err(OFPBRC_BAD_EXP_TYPE),
         NXST_FLOW => Query::Flow(flow_stats::read_request(body, FlowFormat::Nxm)?),
         NXST_AGGREGATE => Query::Aggregate(flow_stats::read_request(body, FlowFormat::Nxm)?),
-        NXST_FLOW_MONITOR => Query::FlowMonitor(monitor::read(body)?),
         NXST_GROUP => Query::Group(read_padded(body, group::read_id)?),
         NXST_GROUP_DESC => Query::GroupDesc(read_padded(body, group::read_id)?),
-        NXST_GROUP_FEATURES => Query::GroupFeatures,
         _ => return Err(OFPBRC_BAD_EXP_TYPE),
     })
 }

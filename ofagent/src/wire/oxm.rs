@@ -10,8 +10,9 @@ use flowtable::Field::{self, InPort, IpDscp, VlanPcp, VlanVid};
 use flowtable::{Match, MatchWord};
 use switch::{FlowFilter, Operand, PortNo};
 
-use super::{ONF_EXPERIMENTER_ID, OfpError, Reader, Writer};
-use crate::Version::{self, V10};
+use super::match11::{self, OFPMT_STANDARD};
+use super::{ONF_EXPERIMENTER_ID, OfpError, Reader, Warning, Writer};
+use crate::Version::{self, V10, V11, V15};
 use crate::field_names::{FieldNames, OxmId, WIRE_ORDER};
 
 /// `enum ofp_match_type`.
@@ -20,6 +21,8 @@ const OFPMT_OXM: u16 = 1;
 const OXM_HASMASK: u32 = 1 << 8;
 /// The `oxm_length` bits of a header.
 const OXM_LENGTH: u32 = 0xff;
+/// The `packet_type` of an Ethernet frame: `OFPHTN_ONF` and `OFPHTO_ETHERNET`.
+const PACKET_TYPE_ETHERNET: u128 = 0;
 /// The position of the priority in a VLAN TCI.
 const PCP_SHIFT: u32 = 13;
 /// The number of ECN bits below the DSCP in the IP type of service.
@@ -38,16 +41,46 @@ pub(super) fn masked_header(names: &FieldNames, version: Version) -> u32 {
 /// Writes one entry. The mask is left out if it selects every bit.
 pub(super) fn put_entry(out: &mut Writer<'_>, names: &FieldNames, value: u128, mask: u128) {
     let is_exact = mask == u128::MAX >> (128 - names.operand.bits());
-    let header = if is_exact { exact_header } else { masked_header }(names, out.version);
+    put_entry_with(out, names, value, Some(mask).filter(|_| !is_exact));
+}
+
+/// Writes one entry, with or without a mask.
+pub(super) fn put_entry_with(
+    out: &mut Writer<'_>,
+    names: &FieldNames,
+    value: u128,
+    mask: Option<u128>,
+) {
+    let header = if mask.is_none() { exact_header } else { masked_header }(names, out.version);
+    put_header(out, header);
+    for number in [value].into_iter().chain(mask) {
+        out.number(number, names.bytes);
+    }
+}
+
+/// Writes a header, which the experimenter's id follows in that class.
+fn put_header(out: &mut Writer<'_>, header: u32) {
     if OxmId::from_header(header).is_experimenter() {
         out.u32(header + size_of_val(&ONF_EXPERIMENTER_ID) as u32).u32(ONF_EXPERIMENTER_ID);
     } else {
         out.u32(header);
     }
-    out.number(value, names.bytes);
-    if !is_exact {
-        out.number(mask, names.bytes);
+}
+
+/// Writes the id by which OpenFlow 1.5's actions name `operand`: a header without a value.
+pub(super) fn put_id(out: &mut Writer<'_>, operand: Operand) {
+    put_header(out, exact_header(FieldNames::of_operand(operand), out.version));
+}
+
+/// Reads an id as [`put_id`] writes it, and returns its operand if that is known.
+pub(super) fn read_id(reader: &mut Reader<'_>) -> Result<Option<Operand>, OfpError> {
+    let header = reader.u32()?;
+    let id = OxmId::from_header(header);
+    if !id.is_experimenter() {
+        return Ok(operand_of(header));
     }
+    let is_onf = reader.u32()? == ONF_EXPERIMENTER_ID;
+    Ok(FieldNames::with_id(id).filter(|_| is_onf).map(|names| names.operand))
 }
 
 /// The operand that a header in one of Nicira's actions names. Such a header has no mask.
@@ -72,6 +105,11 @@ pub(super) struct Entry {
 }
 
 impl Entry {
+    /// Returns whether the entry at the start of `reader` has a mask.
+    pub(super) fn has_mask(reader: &Reader<'_>) -> bool {
+        reader.clone().u32().is_ok_and(|header| header & OXM_HASMASK != 0)
+    }
+
     /// Reads an entry. `bad_length` is the error if its length is wrong.
     pub(super) fn read(reader: &mut Reader<'_>, bad_length: OfpError) -> Result<Self, OfpError> {
         let header = reader.sub_reader(4, bad_length)?.u32()?;
@@ -110,6 +148,7 @@ struct MatchBuilder {
     seen: u128,
     /// The fields whose prerequisites must hold. `NXM_OF_VLAN_TCI` has none.
     needing_prerequisites: smallvec::SmallVec<[Field; 16]>,
+    refused_packet_type: Option<u32>,
 }
 
 const _: () = assert!(Field::ALL.len() <= 128, "MatchBuilder::seen needs a bit for each field");
@@ -132,6 +171,17 @@ impl MatchBuilder {
         // OFPBMC_BAD_WILDCARDS: a bit that is 0 in the mask must be 0 in the value.
         if value & !mask != 0 {
             return Err(OfpError::OFPBMC_BAD_WILDCARDS);
+        }
+        if entry.id == Some(OxmId::OXM_OF_PACKET_TYPE) {
+            return match (entry.bytes, entry.mask, value) {
+                (4, None, PACKET_TYPE_ETHERNET) => Ok(()),
+                (4, None, other) => {
+                    self.refused_packet_type = Some(other as u32);
+                    Err(OfpError::OFPBMC_BAD_VALUE)
+                }
+                (4, Some(_), _) => Err(OfpError::OFPBMC_BAD_MASK),
+                _ => Err(OfpError::OFPBMC_BAD_LEN),
+            };
         }
         let names = entry.names(OfpError::OFPBMC_BAD_FIELD, OfpError::OFPBMC_BAD_LEN)?;
         let value = match names.operand {
@@ -173,13 +223,27 @@ impl MatchBuilder {
 
 /// Reads an `ofp_match`, with its padding.
 pub(crate) fn read_match(reader: &mut Reader<'_>) -> Result<Match, OfpError> {
+    read_match_with_warnings(reader, &mut Vec::new())
+}
+
+/// Reads an `ofp_match`, and adds a warning for each value that is ignored, or that needs more
+/// explanation than its error gives. As in Open vSwitch, OpenFlow 1.1 may use OXM too.
+pub(super) fn read_match_with_warnings(
+    reader: &mut Reader<'_>,
+    warnings: &mut Vec<Warning>,
+) -> Result<Match, OfpError> {
+    if reader.version == V11 && reader.clone().u16() == Ok(OFPMT_STANDARD) {
+        return match11::read(reader, warnings);
+    }
     let (match_type, mut entries) = reader.property(OfpError::OFPBMC_BAD_LEN)?;
     if match_type != OFPMT_OXM {
         return Err(OfpError::OFPBMC_BAD_TYPE);
     }
     let mut builder = MatchBuilder::default();
     while !entries.is_empty() {
-        builder.add(&Entry::read(&mut entries, OfpError::OFPBMC_BAD_LEN)?)?;
+        let added = builder.add(&Entry::read(&mut entries, OfpError::OFPBMC_BAD_LEN)?);
+        warnings.extend(builder.refused_packet_type.map(Warning::PacketType));
+        added?;
     }
     builder.finish()
 }
@@ -228,6 +292,25 @@ static WIRE_ORDER_WORDS: LazyLock<Vec<[MatchWord; 2]>> = LazyLock::new(|| {
     words.collect()
 });
 
+fn is_register(field: Field) -> bool {
+    (Field::Reg0 as u8..=Field::Reg15 as u8).contains(&(field as u8))
+}
+
+/// Writes the 64-bit packet register (`OFPXMC_PACKET_REGS`) of which `register` is one half. If
+/// the match has both halves, only the call for the upper one writes it.
+fn put_packet_register(out: &mut Writer<'_>, matcher: &Match, register: Field) {
+    let operand = Operand::Xreg((register as u8 - Field::Reg0 as u8) / 2);
+    if register != operand.field() && matcher.get(operand.field()).is_some() {
+        return;
+    }
+    let (mut value, mut mask) = (0, 0);
+    for (half, shift) in operand.registers() {
+        let (half_value, half_mask) = matcher.get(half).unwrap_or_default();
+        (value, mask) = (value | half_value << shift, mask | half_mask << shift);
+    }
+    put_entry(out, FieldNames::of_operand(operand), value, mask);
+}
+
 /// Writes the entries of a match: as NXM in OpenFlow 1.0, and as OXM in later versions.
 pub(super) fn put_entries(out: &mut Writer<'_>, matcher: &Match) {
     let is_nxm = out.version == V10;
@@ -254,6 +337,9 @@ pub(super) fn put_entries(out: &mut Writer<'_>, matcher: &Match) {
                 put_entry(out, view(Operand::VlanTci), tci, mask);
             }
             (VlanPcp, _) if needs_tci => {}
+            (field, Some(_)) if out.version >= V15 && is_register(field) => {
+                put_packet_register(out, matcher, field)
+            }
             (InPort, Some((port, _))) if is_nxm => {
                 let port = PortNo::to_u16(PortNo(port as u32));
                 put_entry(out, view(Operand::NarrowInPort), port.into(), u16::MAX.into());
@@ -269,8 +355,12 @@ pub(super) fn put_entries(out: &mut Writer<'_>, matcher: &Match) {
     }
 }
 
-/// Writes an `ofp_match`, with its padding.
+/// Writes an `ofp_match`, with its padding. OpenFlow 1.1 gets OXM only for a match that its own
+/// structure cannot hold. Open vSwitch's tools read that.
 pub(crate) fn put_match(out: &mut Writer<'_>, matcher: &Match) {
+    if out.version == V11 && match11::can_hold(matcher) {
+        return match11::put(out, matcher);
+    }
     out.property(OFPMT_OXM, |out| put_entries(out, matcher));
 }
 

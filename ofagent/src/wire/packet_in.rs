@@ -12,7 +12,7 @@ use super::oxm;
 use super::protocol::PacketInFormat;
 use super::reader::Reader;
 use super::writer::Writer;
-use crate::Version::{self, V10, V13, V14};
+use crate::Version::{self, V10, V11, V13, V14};
 
 // `enum ofp_packet_in_reason`. OpenFlow 1.4 added the last three, and renamed the first two to
 // OFPR_TABLE_MISS and OFPR_APPLY_ACTION.
@@ -86,11 +86,14 @@ impl<'a> PacketInMessage<'a> {
         let (table, short_len) = (self.table.get(), total_len.try_into().unwrap_or(u16::MAX));
         match format {
             PacketInFormat::Standard => out.message(OFPT_PACKET_IN, xid, |out| {
-                out.optional_u32(buffer_id).u16(short_len);
+                out.optional_u32(buffer_id);
                 if out.version == V10 {
-                    out.port(self.in_port).u8(reason).zeros(1);
+                    out.u16(short_len).port(self.in_port).u8(reason).zeros(1);
+                } else if out.version == V11 {
+                    // The second port is `in_phy_port`.
+                    out.port(self.in_port).port(self.in_port).u16(short_len).u8(reason).u8(table);
                 } else {
-                    out.u8(reason).u8(table);
+                    out.u16(short_len).u8(reason).u8(table);
                     if out.version >= V13 {
                         out.u64(cookie);
                     }
@@ -131,6 +134,12 @@ impl<'a> PacketInMessage<'a> {
         };
         if let PacketInFormat::Nicira2 = format {
             message.read_properties(body)?;
+        } else if body.version == V11 && matches!(format, PacketInFormat::Standard) {
+            message.buffer_id = body.optional_u32()?;
+            message.context = Cow::Owned(Match::any().with(Field::InPort, body.u32()?.into()));
+            (message.total_len, message.reason) = (body.skip(4)?.u16()?.into(), body.u8()?);
+            message.table = TableId::new(body.u8()?).unwrap_or_default();
+            message.data = body.rest();
         } else {
             (message.buffer_id, message.total_len) = (body.optional_u32()?, body.u16()?.into());
             message.context = Cow::Owned(message.read_up_to_data(&mut body, format)?);

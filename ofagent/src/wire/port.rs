@@ -9,7 +9,7 @@ use super::header::OFPT_PORT_STATUS;
 use super::reader::Reader;
 use super::warning::Warning;
 use super::writer::Writer;
-use crate::Version::{self, V10, V12, V13, V14};
+use crate::Version::{self, V10, V11, V12, V13, V14, V15};
 
 // `enum ofp_port_state`.
 const OFPPS_LINK_DOWN: u32 = 1;
@@ -150,12 +150,12 @@ pub(crate) fn put_description(out: &mut Writer<'_>, port: &PortInfo) {
     if version >= V14 { _ = out.tlv(OFPPDPT_ETHERNET, |out| link(out.zeros(4))) } else { link(out) }
 }
 
-/// Reads a `struct ofp_port`. The speed is read in OpenFlow 1.2 and 1.3 only.
+/// Reads a `struct ofp_port`. The speed is read in OpenFlow 1.1 to 1.3 only.
 fn read_description(reader: &mut Reader<'_>) -> Result<PortInfo, OfpError> {
     let length = match reader.version {
         V10 => 48,
-        V12 | V13 => 64,
-        V14 => reader.clone().skip(4)?.u16()?.into(),
+        V11 | V12 | V13 => 64,
+        V14 | V15 => reader.clone().skip(4)?.u16()?.into(),
     };
     let mut entry = reader.sub_reader(length, OFPBRC_BAD_LEN)?;
     let (number, padding) = (entry.port()?, if entry.version == V10 { 0 } else { 2 });
@@ -164,7 +164,7 @@ fn read_description(reader: &mut Reader<'_>) -> Result<PortInfo, OfpError> {
     let mut port = PortInfo::new(number, name.split('\0').next().unwrap_or_default());
     (port.address, port.config) = (address, PortConfig::from_bits_truncate(entry.u32()?));
     port.carrier = entry.u32()? & OFPPS_LINK_DOWN == 0;
-    if matches!(entry.version, V12 | V13) {
+    if matches!(entry.version, V11 | V12 | V13) {
         port.speed = entry.skip(16)?.u32()? / 1000;
     }
     Ok(port)

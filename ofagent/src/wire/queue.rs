@@ -7,7 +7,7 @@ use super::error::OfpError;
 use super::header::OFPT_QUEUE_GET_CONFIG_REPLY;
 use super::reader::Reader;
 use super::writer::Writer;
-use crate::Version::{V10, V13, V14};
+use crate::Version::{V10, V12, V13, V14};
 
 // The types of a queue's properties. OpenFlow 1.4 calls them OFPQDPT_MIN_RATE and OFPQDPT_MAX_RATE.
 const OFPQT_MIN_RATE: u16 = 1;
@@ -47,7 +47,8 @@ pub(crate) fn put_config(
     requested_port: Option<PortNo>,
     queues: &[(PortInfo, QueueInfo)],
 ) {
-    let (start, is_v10) = (out.len(), out.version == V10);
+    // OpenFlow 1.2 added a queue's port and its maximum rate.
+    let (start, is_short) = (out.len(), out.version < V12);
     if queues.len() > MAX_QUEUES_IN_REPLY {
         tracing::warn!(
             "a queue configuration reply lists only {MAX_QUEUES_IN_REPLY} of {} queues, because it \
@@ -58,15 +59,15 @@ pub(crate) fn put_config(
     out.message(OFPT_QUEUE_GET_CONFIG_REPLY, xid, |out| {
         out.port(requested_port.unwrap_or(PortNo::ANY)).pad_from(start);
         for (port, queue) in queues.iter().take(MAX_QUEUES_IN_REPLY) {
-            out.with_length(if is_v10 { 4 } else { 8 }, |out| {
+            out.with_length(if is_short { 4 } else { 8 }, |out| {
                 out.u32(queue.id);
-                if is_v10 {
+                if is_short {
                     out.zeros(4)
                 } else {
                     out.port(port.number).zeros(8)
                 };
                 for (property, rate) in rates(port, queue)
-                    .filter(|&(property, _)| !is_v10 || property == OFPQT_MIN_RATE)
+                    .filter(|&(property, _)| !is_short || property == OFPQT_MIN_RATE)
                 {
                     out.tlv(property, |out| _ = out.zeros(4).u16(rate));
                 }

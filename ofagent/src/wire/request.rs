@@ -11,7 +11,7 @@ use super::experimenter::*;
 use super::flow_mod::FlowModMessage;
 use super::header::*;
 use super::multipart::MultipartRequest;
-use super::packet_out::{self, PacketOut};
+use super::packet_out::{PacketOut, PacketOutMessage};
 use super::port::{self, PortMod};
 use super::protocol::{FlowFormat, PacketInFormat, Protocol};
 use super::reader::Reader;
@@ -123,7 +123,7 @@ pub(crate) fn decode(
         OFPT_GET_CONFIG_REQUEST => body.end(Request::GetConfig),
         OFPT_SET_CONFIG => switch_config::read(body).map(Request::SetConfig),
         OFPT_PACKET_OUT => {
-            let packet = packet_out::read(body)?;
+            let packet = PacketOutMessage::read(body, warnings)?.into_packet_out();
             action_in::warn_of_impossible_ports(&packet.actions, warnings);
             Ok(Request::PacketOut(packet))
         }
@@ -194,9 +194,7 @@ fn decode_nicira(
             NXFF_NXM => body.end(Request::SetFlowFormat(FlowFormat::Nxm)),
             _ => Err(OFPBRC_EPERM),
         },
-        NXT_FLOW_MOD if is_v10 => {
-            flow_mod_request(FlowModMessage::read_nicira(body, protocol)?, warnings)
-        }
+        NXT_FLOW_MOD => flow_mod_request(FlowModMessage::read_nicira(body, protocol)?, warnings),
         NXT_FLOW_MOD_TABLE_ID => {
             let enable = body.u8()? != 0;
             body.skip(7)?.end(Request::FlowModTableId { enable })

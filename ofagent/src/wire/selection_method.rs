@@ -1,6 +1,7 @@
 //! The group property `NTRT_SELECTION_METHOD`, which says what a select group hashes.
 //!
-//! It is Netronome's extension. `ovs-ofctl` sends it for `selection_method=hash,fields(...)`.
+//! It is Netronome's extension. `ovs-ofctl` sends it for `selection_method=hash,fields(...)` and for
+//! `selection_method=dp_hash`.
 
 use flowtable::Field;
 use switch::{GroupId, GroupType, HashField, HashSelection, Operand};
@@ -44,8 +45,8 @@ pub(super) fn read(
                 Some(hash)
             }
             b"dp_hash" if body.is_empty() => {
-                warnings.push(Warning::DatapathHash(id));
-                None
+                hash.is_dp_hash = true;
+                Some(hash)
             }
             _ => {
                 warnings.push(Warning::SelectionMethod(id));
@@ -91,7 +92,8 @@ fn read_fields(mut entries: Reader<'_>) -> Result<Vec<HashField>, OfpError> {
 pub(super) fn put(out: &mut Writer<'_>, selection: &HashSelection) {
     out.property(OFPGPT_EXPERIMENTER, |out| {
         out.u32(NTR_VENDOR_ID).u32(NTRT_SELECTION_METHOD).zeros(4);
-        out.text("hash", NTR_MAX_SELECTION_METHOD_LEN).u64(selection.basis);
+        let method = if selection.is_dp_hash { "dp_hash" } else { "hash" };
+        out.text(method, NTR_MAX_SELECTION_METHOD_LEN).u64(selection.basis);
         for &HashField { field, mask } in &selection.fields {
             let is_port = field == Field::InPort;
             let header =

@@ -9,11 +9,11 @@ use super::reader::Reader;
 use super::table_features::{OFPTC_EVICTION, OFPTC_VACANCY_EVENTS};
 use super::warning::Warning;
 use super::writer::Writer;
-use super::{action_type, instruction, match10};
-use crate::Version::{V10, V12, V13, V14};
+use super::{action_type, instruction, match10, match11};
+use crate::Version::{V10, V11, V12, V13, V14, V15};
 use crate::field_names::{FieldNames, WIRE_ORDER};
 
-// OpenFlow 1.2's `enum ofp_table_config`. Later versions call the mask OFPTC_DEPRECATED_MASK.
+// `enum ofp_table_config` of OpenFlow 1.1 and 1.2. Later versions call the mask OFPTC_DEPRECATED_MASK.
 const OFPTC_TABLE_MISS_CONTROLLER: u32 = 0;
 const OFPTC_TABLE_MISS_CONTINUE: u32 = 1;
 const OFPTC_TABLE_MISS_DROP: u32 = 2;
@@ -55,7 +55,7 @@ pub(crate) fn read_mod(
     if config & !known != 0 {
         return Err(OFPTMFC_BAD_CONFIG);
     }
-    if reader.version == V12 {
+    if reader.version <= V12 {
         result.miss = Some(match config {
             OFPTC_TABLE_MISS_CONTROLLER => TableMiss::Controller,
             OFPTC_TABLE_MISS_CONTINUE => TableMiss::Continue,
@@ -105,6 +105,12 @@ pub(crate) fn read_mod(
 /// Writes a `struct ofp_table_stats`.
 pub(crate) fn put_stats(out: &mut Writer<'_>, table: &TableInfo) {
     let name = table.name.as_deref().unwrap_or_default();
+    let instructions = instruction::supported(V12).fold(0, |bits, tlv_type| bits | 1 << tlv_type);
+    let miss = match table.miss {
+        TableMiss::Continue => OFPTC_TABLE_MISS_CONTINUE,
+        TableMiss::Drop => OFPTC_TABLE_MISS_DROP,
+        _ => OFPTC_TABLE_MISS_CONTROLLER,
+    };
     out.u8(table.id.get());
     match out.version {
         V10 => {
@@ -112,6 +118,14 @@ pub(crate) fn put_stats(out: &mut Writer<'_>, table: &TableInfo) {
                 table.field_support(field) != FieldSupport::RequiredExact
             });
             out.zeros(3).text(name, 32).u32(wildcards).size(table.max_rules)
+        }
+        V11 => {
+            let without =
+                |excluded| match11::fields_where(|it| table.field_support(it) != excluded);
+            let actions = action_type::supported(V11);
+            out.zeros(7).text(name, 32);
+            out.u32(without(FieldSupport::RequiredExact)).u32(without(FieldSupport::Unsupported));
+            out.u32(instructions).u32(actions).u32(actions).u32(miss).size(table.max_rules)
         }
         V12 => {
             let fields = |wanted: &dyn Fn(&FieldNames) -> bool| {
@@ -127,13 +141,6 @@ pub(crate) fn put_stats(out: &mut Writer<'_>, table: &TableInfo) {
                 fields(&|names| table.field_support(names.field) == FieldSupport::Optional);
             let settable = fields(&|names| Action::can_set(names.field));
             let actions = action_type::supported(V12);
-            let instructions =
-                instruction::supported(V12).fold(0, |bits, tlv_type| bits | 1 << tlv_type);
-            let miss = match table.miss {
-                TableMiss::Continue => OFPTC_TABLE_MISS_CONTINUE,
-                TableMiss::Drop => OFPTC_TABLE_MISS_DROP,
-                _ => OFPTC_TABLE_MISS_CONTROLLER,
-            };
             out.zeros(7)
                 .text(name, 32)
                 .u64(matchable)
@@ -144,7 +151,7 @@ pub(crate) fn put_stats(out: &mut Writer<'_>, table: &TableInfo) {
                 .u64(settable);
             out.u64(u64::MAX).u64(u64::MAX).u32(instructions).u32(miss).size(table.max_rules)
         }
-        V13 | V14 => out.zeros(3),
+        V13 | V14 | V15 => out.zeros(3),
     };
     out.size(table.stats.rules).u64(table.lookups).u64(table.hits);
 }

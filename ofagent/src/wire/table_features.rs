@@ -1,19 +1,32 @@
-//! The reply to `OFPMP_TABLE_FEATURES`. It is made from the same lists that the decoders use, so it
+//! `OFPMP_TABLE_FEATURES`. The reply is made from the same lists that the decoders use, so it
 //! names exactly what they accept, except for the match fields that a `strict` table would refuse.
 
 use std::cell::OnceCell;
 
+use bytes::BytesMut;
 use flowtable::{Field, FieldSupport};
 use switch::{Action, TableId, TableInfo};
 
+use super::error::OfpError::{self, *};
 use super::instruction::{self, OFPIT_GOTO_TABLE};
+use super::reader::Reader;
 use super::writer::Writer;
 use super::{action_type, oxm};
-use crate::Version::V14;
+use crate::Version::{self, V14, V15};
 use crate::field_names::WIRE_ORDER;
 
 pub(super) const OFPTC_EVICTION: u32 = 1 << 2;
 pub(super) const OFPTC_VACANCY_EVENTS: u32 = 1 << 3;
+
+// OpenFlow 1.5's `enum ofp_table_features_command`, and `enum ofp_table_feature_flag`.
+const OFPTFC_REPLACE: u8 = 0;
+const OFPTFC_MODIFY: u8 = 1;
+const OFPTFF_INGRESS_TABLE: u32 = 1;
+
+const OFP_MAX_TABLE_NAME_LEN: usize = 32;
+/// Where the fields that follow the name start in `struct ofp_table_features`, and their length.
+const LIMITS_OFFSET: usize = 40;
+const LIMITS_LEN: usize = 24;
 
 const OFPTFPT_INSTRUCTIONS: u16 = 0;
 const OFPTFPT_NEXT_TABLES: u16 = 2;
@@ -60,7 +73,9 @@ pub(crate) fn put_features(
     let version = out.version;
     let later = table.id.get() + 1..TableId::COUNT;
     out.with_length(0, |out| {
-        out.u16(0).u8(table.id.get()).zeros(5).text(table.name.as_deref().unwrap_or_default(), 32);
+        out.u16(0).u8(table.id.get()).u8(OFPTFC_REPLACE);
+        out.u32(if version >= V15 { OFPTFF_INGRESS_TABLE } else { 0 });
+        out.text(table.name.as_deref().unwrap_or_default(), OFP_MAX_TABLE_NAME_LEN);
         out.u64(u64::MAX).u64(u64::MAX).u32(if version >= V14 {
             OFPTC_EVICTION | OFPTC_VACANCY_EVENTS
         } else {
@@ -118,5 +133,56 @@ fn put_actions_and_fields(out: &mut Writer<'_>, table: &TableInfo) {
     let settable = |field| if Action::can_set(field) { Listing::Exact } else { Listing::Omitted };
     for tlv_type in [OFPTFPT_WRITE_SETFIELD, OFPTFPT_APPLY_SETFIELD] {
         put_with_miss(out, tlv_type, |out| put_fields(out, settable));
+    }
+}
+
+/// One table of a request that sets features.
+#[derive(Debug)]
+pub(crate) struct FeaturesRequest {
+    pub(crate) table: TableId,
+    /// It is empty if the table is to have no name.
+    pub(crate) name: String,
+    /// Whether the request must list every table that is to remain (`OFPTFC_REPLACE`).
+    pub(crate) replaces_all: bool,
+    /// The fields that follow the name, and the properties.
+    features: Vec<u8>,
+}
+
+impl FeaturesRequest {
+    /// Reads the tables of a request. One that cannot be decoded is no change that the switch would
+    /// make, so it gets the same error as those.
+    pub(super) fn read_all(body: &mut Reader<'_>) -> Result<Vec<Self>, OfpError> {
+        let mut requests = Vec::new();
+        while !body.is_empty() {
+            let length = body.clone().sub_reader(2, OFPTFFC_EPERM)?.u16()?;
+            let mut entry = body.sub_reader(length.into(), OFPTFFC_EPERM)?;
+            let table = TableId::new(entry.skip(2)?.u8()?).ok_or(OFPTFFC_EPERM)?;
+            let replaces_all = match entry.u8()? {
+                _ if entry.version < V15 => true,
+                OFPTFC_REPLACE => true,
+                OFPTFC_MODIFY => false,
+                _ => return Err(OFPTFFC_EPERM),
+            };
+            let name = String::from_utf8_lossy(entry.skip(4)?.take(OFP_MAX_TABLE_NAME_LEN)?);
+            let name = name.split('\0').next().unwrap_or_default().to_owned();
+            requests.push(Self { table, name, replaces_all, features: entry.rest().to_vec() });
+        }
+        Ok(requests)
+    }
+
+    /// Returns whether it repeats all of the table's features but the name. An `OFPTFC_MODIFY` may
+    /// leave out the properties.
+    pub(crate) fn keeps_features_of(&self, table: &TableInfo, version: Version) -> bool {
+        let mut bytes = BytesMut::new();
+        put_features(&mut Writer::new(&mut bytes, version), table, &OnceCell::new());
+        let current = &bytes[LIMITS_OFFSET..];
+        self.features == current || (!self.replaces_all && self.features == current[..LIMITS_LEN])
+    }
+
+    /// Returns whether it has the table's name, as far as a message can hold that.
+    pub(crate) fn has_name_of(&self, table: &TableInfo) -> bool {
+        let name = table.name.as_deref().unwrap_or_default();
+        let end = (0..OFP_MAX_TABLE_NAME_LEN).rfind(|&end| name.is_char_boundary(end));
+        name[..end.unwrap_or(0)] == self.name
     }
 }

@@ -12,7 +12,7 @@ use super::error::OfpError::{self, *};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) enum Warning {
-    /// An OpenFlow 1.0 match has this field without its prerequisite.
+    /// An OpenFlow 1.0 or 1.1 match has this field without its prerequisite.
     MatchPrerequisite(&'static str),
     /// An OpenFlow 1.0 match has a value that does not fit this field.
     MatchValue(&'static str),
@@ -26,7 +26,8 @@ pub(crate) enum Warning {
     SeveralOutputsInActionSet,
     UnusedBucketActions(GroupId),
     SelectionMethod(GroupId),
-    DatapathHash(GroupId),
+    InsertedWeightZero(GroupId),
+    PacketType(u32),
     MeterBurst(MeterId),
     AdvertisedFeatures(PortNo),
     NoPacketIn(PortNo),
@@ -98,10 +99,17 @@ impl fmt::Display for Warning {
                 "group {id} is refused: its selection_method is not supported (use hash, or \
                  dp_hash without fields)"
             ),
-            Self::DatapathHash(GroupId(id)) => write!(
+            Self::InsertedWeightZero(GroupId(id)) => write!(
                 f,
-                "group {id} hashes the default fields, and ignores selection_method=dp_hash and \
-                 its parameter (use selection_method=hash to choose the fields)"
+                "a bucket that was inserted into select group {id} has weight 0, so it gets no \
+                 traffic (insert-buckets has no default weight: add weight:1)"
+            ),
+            Self::PacketType(packet_type) => write!(
+                f,
+                "packet_type=({},{:#x}) is refused: every packet here is an Ethernet frame, whose \
+                 type is (0,0)",
+                packet_type >> 16,
+                packet_type & 0xffff
             ),
             Self::MeterBurst(MeterId(id)) => {
                 write!(f, "the burst_size of meter {id} is ignored, as its flags lack OFPMF_BURST")
@@ -139,7 +147,7 @@ impl fmt::Display for Warning {
             Self::AsyncProperty(property) => write!(
                 f,
                 "asynchronous configuration property {property} is ignored, as the connection's \
-                 version does not have those messages (use OpenFlow 1.4)"
+                 version does not have those messages (use OpenFlow 1.4 or 1.5)"
             ),
             Self::FragmentModeOfSlave => f.write_str(
                 "the fragment mode in a set-config is ignored, as its controller is a slave",
@@ -164,6 +172,6 @@ impl Warning {
     /// Returns whether it gives the cause of a refusal. The other warnings are dropped when their
     /// message is refused, because that message then does nothing at all.
     pub(crate) fn explains_refusal(self) -> bool {
-        matches!(self, Self::SelectionMethod(_) | Self::ImpossibleOutPort(_))
+        matches!(self, Self::SelectionMethod(_) | Self::PacketType(_) | Self::ImpossibleOutPort(_))
     }
 }

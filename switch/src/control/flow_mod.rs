@@ -33,6 +33,11 @@ pub(super) fn execute(transaction: &mut Transaction<'_>, command: FlowMod) -> Re
                 let table = filter.table.unwrap_or_default();
                 return add(transaction, table, filter.matcher, priority, settings, instructions);
             }
+            // As in Open vSwitch, its groups and meters need not exist if it changes no rule.
+            if selected.is_empty() {
+                return FlowMod::Modify { filter, instructions, cookie, reset_counts, or_add }
+                    .validate();
+            }
             check_modify(transaction, &filter, &selected, &instructions)?;
             let instructions = transaction.state_mut().instruction_cache.share(instructions);
             transaction.write_each(&selected, |pipeline, updater, rule| {

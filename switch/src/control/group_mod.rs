@@ -1,13 +1,14 @@
 //! Executes group-mods (`OFPT_GROUP_MOD`).
 //!
-//! The checks here guarantee that every group that an action names exists, and that no chain of
-//! groups forms a loop.
+//! The checks here guarantee that every group that a rule names exists, and that no chain of groups
+//! forms a loop. As in Open vSwitch, a bucket may name a group that does not exist, so that groups
+//! can be added and deleted in any order. Such an action does nothing.
 
 use std::collections::BTreeSet;
 
-use super::flow_mod;
 use super::transaction::Transaction;
 use super::usage::Reference::{GroupToGroup, RuleToGroup};
+use super::{bucket_mod, flow_mod};
 use crate::action_checks::ActionUse;
 use crate::group::Group;
 use crate::pipeline::Pipeline;
@@ -31,8 +32,34 @@ pub(super) fn execute(transaction: &mut Transaction<'_>, command: GroupMod) -> R
         GroupMod::ModifySelect(id, selection, buckets) => {
             modify(transaction, id, select(selection, buckets)?)
         }
-        GroupMod::Delete(id) => delete(transaction, id),
+        GroupMod::AddOrModify(id, kind, selection, buckets) => {
+            let selection = selection.filter(|_| kind == GroupType::Select);
+            let exists = transaction.read(|pipeline| pipeline.groups.contains_key(&id));
+            let group = Group::new(kind, selection, buckets, now)?;
+            if exists { modify(transaction, id, group) } else { add(transaction, id, group) }
+        }
+        GroupMod::InsertBuckets(id, position, buckets) => {
+            change_buckets(transaction, id, |group| bucket_mod::insert(group, position, buckets))
+        }
+        GroupMod::RemoveBuckets(id, position) => {
+            change_buckets(transaction, id, |group| bucket_mod::remove(group, position))
+        }
+        GroupMod::Delete(id) => {
+            delete(transaction, id);
+            Ok(())
+        }
     }
+}
+
+/// `OFPGC_INSERT_BUCKET` and `OFPGC_REMOVE_BUCKET`.
+fn change_buckets(
+    transaction: &mut Transaction<'_>,
+    id: GroupId,
+    change: impl FnOnce(&Group) -> Result<Group, Error>,
+) -> Result<(), Error> {
+    let group = transaction
+        .read(|pipeline| change(pipeline.groups.get(&id).ok_or(Error::UnknownGroup)?))?;
+    modify(transaction, id, group)
 }
 
 /// `OFPGC_ADD`.
@@ -47,7 +74,7 @@ fn add(transaction: &mut Transaction<'_>, id: GroupId, group: Group) -> Result<(
     Ok(())
 }
 
-/// `OFPGC_MODIFY`. The group keeps its duration and its counter, but its buckets start at zero.
+/// `OFPGC_MODIFY`. The group keeps its duration and its counter, but new buckets start at zero.
 fn modify(transaction: &mut Transaction<'_>, id: GroupId, mut group: Group) -> Result<(), Error> {
     if !transaction.read(|pipeline| pipeline.groups.contains_key(&id)) {
         return Err(Error::UnknownGroup);
@@ -63,12 +90,8 @@ fn modify(transaction: &mut Transaction<'_>, id: GroupId, mut group: Group) -> R
 }
 
 /// `OFPGC_DELETE`, of one group or of `OFPG_ALL`.
-fn delete(transaction: &mut Transaction<'_>, only: Option<GroupId>) -> Result<(), Error> {
+fn delete(transaction: &mut Transaction<'_>, only: Option<GroupId>) {
     let usage = &transaction.state().usage;
-    // OFPGMFC_CHAINED_GROUP
-    if only.is_some_and(|id| usage.reference_count(GroupToGroup(id)) > 0) {
-        return Err(Error::ChainedGroup);
-    }
     let range = GroupId::one_or_all(only);
     let ids: Vec<_> = transaction
         .read(|pipeline| pipeline.groups.range(range.clone()).map(|(&id, _)| id).collect());
@@ -79,7 +102,6 @@ fn delete(transaction: &mut Transaction<'_>, only: Option<GroupId>) -> Result<()
         flow_mod::delete(transaction, &FlowFilter::default(), uses_group, reason);
     }
     transaction.write_each(&ids, |pipeline, updater, id| updater.set_group(pipeline, id, None));
-    Ok(())
 }
 
 fn check_buckets(transaction: &Transaction<'_>, id: GroupId, group: &Group) -> Result<(), Error> {
@@ -95,7 +117,7 @@ fn check_buckets(transaction: &Transaction<'_>, id: GroupId, group: &Group) -> R
         if !usage.has_room_for_bytes(group.footprint(), freed) {
             return Err(Error::OutOfGroups);
         }
-        pipeline.check_actions(group.actions(), ActionUse::RuleOrBucket)
+        group.actions().try_for_each(|it| pipeline.check_action(it, ActionUse::RuleOrBucket))
     })
 }
 

@@ -51,7 +51,7 @@ fn delete(transaction: &mut Transaction<'_>, only: Option<MeterId>) {
         .read(|pipeline| pipeline.meters.range(range.clone()).map(|(&id, _)| id).collect());
     // The rules that use a deleted meter are removed with OFPRR_METER_DELETE.
     if ids.iter().any(|&id| transaction.state().usage.reference_count(RuleToMeter(id)) > 0) {
-        let uses_meter = |rule: &Instructions| rule.meter.is_some_and(|id| range.contains(&id));
+        let uses_meter = |rule: &Instructions| rule.meters().any(|id| range.contains(&id));
         let reason = FlowRemovedReason::MeterDelete;
         flow_mod::delete(transaction, &FlowFilter::default(), uses_meter, reason);
     }

@@ -11,12 +11,14 @@
 //! | `bundle` | Executes several commands atomically |
 //! | `command` | Passes a command to the module for its type |
 //! | `group_mod`, `meter_mod`, `flow_mod` | Check a command, and select what it changes |
+//! | `bucket_mod` | Inserts and removes a group's buckets |
 //! | `first_packet` | Keeps the packet that caused a rule from counting as a hit |
 //! | `transaction` | Takes the lock, and rolls a failed bundle back |
 //! | `updater` | Makes one change, with its timers, counts, reports and undo record |
 //! | `state` | The state that forwarding does not need |
 
 mod bridge;
+mod bucket_mod;
 mod bundle;
 mod change;
 mod command;

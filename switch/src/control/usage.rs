@@ -90,13 +90,13 @@ impl ResourceUsage {
 
 fn references_of_rule(instructions: &Instructions) -> impl Iterator<Item = Reference> {
     let groups = distinct(instructions.groups()).map(Reference::RuleToGroup);
-    groups.chain(instructions.meter.map(Reference::RuleToMeter))
+    groups.chain(distinct(instructions.meters()).map(Reference::RuleToMeter))
 }
 
 fn references_of_group(group: &Group) -> impl Iterator<Item = Reference> {
     distinct(group.chained_groups()).map(Reference::GroupToGroup)
 }
 
-fn distinct(groups: impl Iterator<Item = GroupId>) -> impl Iterator<Item = GroupId> {
-    groups.collect::<BTreeSet<_>>().into_iter()
+fn distinct<Id: Ord>(ids: impl Iterator<Item = Id>) -> impl Iterator<Item = Id> {
+    ids.collect::<BTreeSet<_>>().into_iter()
 }

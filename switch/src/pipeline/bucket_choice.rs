@@ -31,7 +31,7 @@ pub(super) fn first_live<'a>(
 /// `OFPGT_SELECT`: returns a live bucket, by weighted rendezvous hashing.
 ///
 /// Each live bucket gets a score from the flow's hash and the bucket's weight, and the highest
-/// score wins. So when a bucket stops being live, only its own flows move to other buckets.
+/// score wins. So when a bucket is removed or stops being live, only its own flows move to other buckets.
 pub(super) fn select<'a>(
     context: &mut Context<'_>,
     packet: &mut Packet<'_>,
@@ -40,6 +40,7 @@ pub(super) fn select<'a>(
 ) -> Option<&'a BucketEntry> {
     let flow_hash = match &group.selection {
         None => default_hash(packet, id),
+        Some(selection) if selection.is_dp_hash => datapath_hash(packet, selection.basis),
         Some(selection) if selection.fields.is_empty() => {
             default_hash(packet, id) ^ selection.basis
         }
@@ -48,7 +49,8 @@ pub(super) fn select<'a>(
     let scores = (group.buckets.iter().enumerate())
         .filter(|(_, entry)| is_live(context, group, &entry.bucket, 0))
         .map(|(position, entry)| {
-            let hash = FixedState::default().hash_one((flow_hash, position));
+            let id = entry.bucket.id.map_or(position, |id| id as usize);
+            let hash = FixedState::default().hash_one((flow_hash, id));
             let uniform = ((hash >> 12) as f64 + 0.5) / (1u64 << 52) as f64;
             // A live bucket has weight zero only if all have. They then get equal shares.
             (f64::from(entry.bucket.weight.max(1)) / -uniform.ln(), entry)
@@ -56,14 +58,34 @@ pub(super) fn select<'a>(
     scores.max_by(|(a, _), (b, _)| a.total_cmp(b)).map(|(_, entry)| entry)
 }
 
-fn default_hash(packet: &mut Packet<'_>, id: GroupId) -> u64 {
+/// The source and the destination port, if they identify the packet's flow.
+fn transport_ports(packet: &mut Packet<'_>) -> Option<(u128, u128)> {
     let is_fragment = packet.is_fragment();
     let key = packet.key();
     // Only the first fragment of a packet has ports, and all must take the same bucket. ICMP's
     // type and code share the bits of the ports, but they do not identify a flow.
     let has_ports = !is_fragment && PROTOCOLS_WITH_PORTS.contains(&key.get(Field::IpProto));
-    let ports = has_ports.then(|| (key.get(Field::TcpSrc), key.get(Field::TcpDst)));
+    has_ports.then(|| (key.get(Field::TcpSrc), key.get(Field::TcpDst)))
+}
+
+fn default_hash(packet: &mut Packet<'_>, id: GroupId) -> u64 {
+    let (ports, key) = (transport_ports(packet), packet.key());
     FixedState::default().hash_one((id, DEFAULT_HASH_FIELDS.map(|field| key.get(field)), ports))
+}
+
+/// The hash for `selection_method=dp_hash`. The upper half of `parameter` chooses the algorithm.
+fn datapath_hash(packet: &mut Packet<'_>, parameter: u64) -> u64 {
+    const OVS_HASH_ALG_SYM_L4: u64 = 1;
+    let (source_port, destination_port) = transport_ports(packet).unwrap_or_default();
+    let address = |v4, v6| packet.get(v4).or_else(|| packet.get(v6));
+    let mut ends = [
+        (address(Field::Ipv4Src, Field::Ipv6Src), source_port),
+        (address(Field::Ipv4Dst, Field::Ipv6Dst), destination_port),
+    ];
+    if parameter >> 32 == OVS_HASH_ALG_SYM_L4 {
+        ends.sort_unstable();
+    }
+    FixedState::default().hash_one((parameter, packet.get(Field::IpProto), ends))
 }
 
 /// The hash for `selection_method=hash` with `fields(...)`.

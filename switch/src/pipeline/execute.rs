@@ -218,6 +218,11 @@ fn execute_action<'a>(
             let origin = ActionOrigin { reason, ..origin };
             to_controller::send(context, packet, origin, Some(max_len), id)
         }
+        Action::Meter(id) => {
+            if let Some(meter) = context.pipeline.meters.get(&id) {
+                apply_meter(context, packet, meter)?;
+            }
+        }
         Action::SetQueue(queue) => packet.queue = queue,
         Action::PopQueue => packet.queue = 0,
         Action::Group(id) => context.nested(Nesting::Recursive, |context| {

@@ -7,7 +7,7 @@ use crate::frame::Packet;
 use crate::meter::Meter;
 use crate::port::DropReason;
 
-/// `OFPIT_METER`.
+/// `OFPIT_METER` and `OFPAT_METER`.
 pub(super) fn apply_meter(
     context: &mut Context<'_>,
     packet: &mut Packet<'_>,

@@ -109,7 +109,7 @@ impl Pipeline {
         self.port_index(number).ok().map(|index| &mut self.ports[index])
     }
 
-    /// Checks the arguments of `actions`, and that the groups that they name exist.
+    /// Checks the arguments of `actions`, and that the groups and meters that they name exist.
     pub(crate) fn check_actions<'a>(
         &self,
         actions: impl IntoIterator<Item = &'a Action>,
@@ -120,8 +120,17 @@ impl Pipeline {
             if groups.any(|group| !self.groups.contains_key(&group)) {
                 return Err(Error::BadOutGroup);
             }
-            action.check(usage)?;
+            self.check_action(action, usage)?;
         }
         Ok(())
+    }
+
+    /// Checks an action as [`check_actions`](Self::check_actions) does, but its groups need not exist.
+    pub(crate) fn check_action(&self, action: &Action, usage: ActionUse) -> Result<(), Error> {
+        let mut meters = action.with_nested().filter_map(Action::meter);
+        if meters.any(|meter| !self.meters.contains_key(&meter)) {
+            return Err(Error::UnknownMeter);
+        }
+        action.check(usage)
     }
 }

@@ -1,0 +1,197 @@
+//! OpenFlow 1.1's `ofp_match` of the type `OFPMT_STANDARD`, which has its fields at fixed offsets.
+//!
+//! It extends OpenFlow 1.0's match with MPLS, the metadata and masks for addresses. A bit that is
+//! set in one of these masks is ignored, which is the reverse of OXM. As in 1.0, decoding ignores a
+//! field whose prerequisites the rest of the match does not meet, and encoding leaves out a field
+//! that the structure cannot hold.
+
+use flowtable::Field::{self, *};
+use flowtable::Match;
+
+use super::error::OfpError::{self, *};
+use super::reader::Reader;
+use super::warning::Warning;
+use super::writer::Writer;
+
+/// `enum ofp_match_type`.
+pub(super) const OFPMT_STANDARD: u16 = 0;
+/// `OFPMT_STANDARD_LENGTH`.
+const LENGTH: usize = 88;
+const WILDCARDS_OFFSET: usize = 8;
+
+// The values of `dl_vlan` that are not VLAN ids.
+const OFPVID_ANY: u128 = 0xfffe;
+const OFPVID_NONE: u128 = 0xffff;
+
+/// How a member says which of its bits to match.
+#[derive(Clone, Copy)]
+enum Wildcard {
+    /// This bit of `wildcards`, an `OFPFW_*`, leaves the whole member out.
+    Flag(u32),
+    /// A mask of the member's length follows it.
+    Mask,
+}
+
+/// A member of `ofp_match`.
+struct Member {
+    /// Its name in the specification.
+    name: &'static str,
+    offset: usize,
+    bytes: usize,
+    wildcard: Wildcard,
+    /// The position of its bit in `enum ofp_flow_match_fields`, which table statistics use.
+    match_bit: u32,
+    /// The fields that it may stand for.
+    fields: &'static [Field],
+}
+
+/// The members that have a flag in `wildcards` have the same bit in `enum ofp_flow_match_fields`.
+const fn flagged(
+    name: &'static str,
+    offset: usize,
+    bytes: usize,
+    match_bit: u32,
+    fields: &'static [Field],
+) -> Member {
+    Member { name, offset, bytes, wildcard: Wildcard::Flag(1 << match_bit), match_bit, fields }
+}
+
+const fn masked(
+    name: &'static str,
+    offset: usize,
+    bytes: usize,
+    match_bit: u32,
+    fields: &'static [Field],
+) -> Member {
+    Member { name, offset, bytes, wildcard: Wildcard::Mask, match_bit, fields }
+}
+
+/// Each member comes after its prerequisites.
+const MEMBERS: &[Member] = &[
+    flagged("in_port", 4, 4, 0, &[InPort]),
+    masked("dl_src", 12, 6, 11, &[EthSrc]),
+    masked("dl_dst", 24, 6, 12, &[EthDst]),
+    flagged("dl_vlan", 36, 2, 1, &[VlanVid]),
+    flagged("dl_vlan_pcp", 38, 1, 2, &[VlanPcp]),
+    flagged("dl_type", 40, 2, 3, &[EthType]),
+    flagged("nw_tos", 42, 1, 4, &[IpDscp]),
+    flagged("nw_proto", 43, 1, 5, &[IpProto, ArpOp]),
+    masked("nw_src", 44, 4, 13, &[Ipv4Src, ArpSpa]),
+    masked("nw_dst", 52, 4, 14, &[Ipv4Dst, ArpTpa]),
+    flagged("tp_src", 60, 2, 6, &[TcpSrc, UdpSrc, SctpSrc, Icmpv4Type, Icmpv6Type]),
+    flagged("tp_dst", 62, 2, 7, &[TcpDst, UdpDst, SctpDst, Icmpv4Code, Icmpv6Code]),
+    flagged("mpls_label", 64, 4, 8, &[MplsLabel]),
+    flagged("mpls_tc", 68, 1, 9, &[MplsTc]),
+    masked("metadata", 72, 8, 15, &[Metadata]),
+];
+
+impl Member {
+    /// The field that this member stands for in `matcher`, if any.
+    fn field(&self, matcher: &Match) -> Option<Field> {
+        self.fields.iter().copied().find(|field| field.prerequisites_met_by(matcher))
+    }
+
+    fn all_bits(&self) -> u128 {
+        u128::MAX >> (128 - 8 * self.bytes)
+    }
+}
+
+/// The `OFPFMF_*` bits of each member for which `is_allowed` accepts all of its fields.
+pub(super) fn fields_where(is_allowed: impl Fn(Field) -> bool) -> u32 {
+    let members = MEMBERS.iter().filter(|member| member.fields.iter().copied().all(&is_allowed));
+    members.fold(0, |bits, member| bits | 1 << member.match_bit)
+}
+
+/// Reads a match, and adds a warning for each value that is ignored.
+pub(super) fn read(
+    reader: &mut Reader<'_>,
+    warnings: &mut Vec<Warning>,
+) -> Result<Match, OfpError> {
+    let whole = reader.sub_reader(LENGTH, OFPBMC_BAD_LEN)?;
+    if usize::from(whole.clone().skip(2)?.u16()?) != LENGTH {
+        return Err(OFPBMC_BAD_LEN);
+    }
+    let (wildcards, mut matcher) = (whole.clone().skip(WILDCARDS_OFFSET)?.u32()?, Match::any());
+    for member in MEMBERS {
+        let mut bytes = whole.clone();
+        let value = bytes.skip(member.offset)?.number(member.bytes)?;
+        let mask = match member.wildcard {
+            Wildcard::Flag(flag) if wildcards & flag != 0 => continue,
+            Wildcard::Flag(_) => member.all_bits(),
+            Wildcard::Mask => !bytes.number(member.bytes)? & member.all_bits(),
+        };
+        match member.field(&matcher) {
+            None if value & mask != 0 => warnings.push(Warning::MatchPrerequisite(member.name)),
+            None => {}
+            Some(VlanVid) if value == OFPVID_NONE => matcher.set(VlanVid, 0, u128::MAX),
+            Some(VlanVid) if value == OFPVID_ANY => {
+                matcher.set(VlanVid, Field::VLAN_PRESENT, Field::VLAN_PRESENT)
+            }
+            Some(VlanVid) if value < Field::VLAN_PRESENT => {
+                matcher.set(VlanVid, value | Field::VLAN_PRESENT, u128::MAX)
+            }
+            Some(IpDscp) if value & 3 == 0 => matcher.set(IpDscp, value >> 2, u128::MAX),
+            Some(VlanVid | IpDscp) => return Err(OFPBMC_BAD_VALUE),
+            Some(field) if value > field.full_mask() => return Err(OFPBMC_BAD_VALUE),
+            Some(ArpOp) => matcher.set(ArpOp, value, u128::MAX),
+            Some(field) => matcher.set(field, value & mask, mask),
+        }
+    }
+    Ok(matcher)
+}
+
+/// Returns the member's value for a field that has a flag, if the member can express its match.
+fn flagged_value(member: &Member, field: Field, value: u128, mask: u128) -> Option<u128> {
+    match field {
+        VlanVid if value == 0 && mask & Field::VLAN_PRESENT != 0 => Some(OFPVID_NONE),
+        VlanVid if value & Field::VLAN_PRESENT == 0 => None,
+        VlanVid if mask != field.full_mask() => Some(OFPVID_ANY),
+        VlanVid => Some(value & !Field::VLAN_PRESENT),
+        _ if mask != field.full_mask() || value > member.all_bits() => None,
+        IpDscp => Some(value << 2),
+        _ => Some(value),
+    }
+}
+
+fn encode(matcher: &Match) -> [u8; LENGTH] {
+    let (mut bytes, mut wildcards) = ([0; LENGTH], 0);
+    let mut put = |offset: usize, length: usize, value: u128| {
+        bytes[offset..offset + length].copy_from_slice(&value.to_be_bytes()[16 - length..])
+    };
+    for member in MEMBERS {
+        let matched = member.field(matcher).and_then(|field| Some((field, matcher.get(field)?)));
+        match member.wildcard {
+            Wildcard::Flag(flag) => {
+                let value = matched
+                    .and_then(|(field, (value, mask))| flagged_value(member, field, value, mask));
+                put(member.offset, member.bytes, value.unwrap_or(0));
+                wildcards |= if value.is_none() { flag } else { 0 };
+            }
+            Wildcard::Mask => {
+                let (value, mask) = matched.map(|(_, bits)| bits).unwrap_or_default();
+                put(member.offset, member.bytes, value);
+                put(member.offset + member.bytes, member.bytes, !mask);
+            }
+        }
+    }
+    put(2, 2, LENGTH as u128);
+    put(WILDCARDS_OFFSET, 4, wildcards.into());
+    bytes
+}
+
+/// Writes a match. What the structure cannot express is wildcarded.
+pub(super) fn put(out: &mut Writer<'_>, matcher: &Match) {
+    out.slice(&encode(matcher));
+}
+
+/// Returns whether the structure expresses all of `matcher`.
+pub(super) fn can_hold(matcher: &Match) -> bool {
+    let bytes = encode(matcher);
+    let decoded = read(&mut Reader::new(&bytes, crate::Version::V11), &mut Vec::new());
+    // A frame without a tag has the priority 0, so a match of that says nothing more.
+    let with_priority = |matcher: &Match| match matcher.exact(VlanVid) {
+        Some(0) => matcher.clone().with(VlanPcp, 0),
+        _ => matcher.clone(),
+    };
+    decoded.is_ok_and(|decoded| decoded == *matcher || with_priority(&decoded) == *matcher)
+}
