@@ -60,6 +60,8 @@ mod ct_exec;
 mod field_names;
 mod print;
 pub mod text;
+#[doc(hidden)]
+pub mod trace;
 pub mod transport;
 mod version;
 mod wire;

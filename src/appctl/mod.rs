@@ -8,6 +8,7 @@ mod command;
 mod dispatch;
 mod fdb;
 mod pid_file;
+mod ports;
 mod process;
 mod server;
 mod trace;

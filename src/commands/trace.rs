@@ -4,6 +4,7 @@ use std::process::ExitCode;
 
 use anyhow::{Result, bail};
 use ofagent::console::{Answer, Request};
+use switch::PortNo;
 
 use crate::remote::{self, Remote};
 use crate::report;
@@ -29,18 +30,13 @@ pub(crate) struct Arguments {
     json: bool,
 }
 
-/// Returns the `in_port` of a printed flow, unless it is a reserved port, which is printed by name.
-fn numbered_in_port(flow: &str) -> Option<u32> {
-    flow.split(',').find_map(|field| field.strip_prefix("in_port=")?.parse().ok())
-}
-
 impl Arguments {
     pub(crate) async fn execute(self) -> Result<ExitCode> {
         let mut switch = Remote::connect(&self.bridge).await?;
         let answer = switch.ask(Request::Trace(self.flow, self.packet)).await?;
         let Answer::Trace(trace) = answer else { bail!("the switch did not answer with a trace") };
-        if let Some(in_port) = numbered_in_port(&trace.flow)
-            && !switch.status().await?.ports.iter().any(|port| u32::from(port.port) == in_port)
+        if let Some(in_port) = trace.in_port.filter(|&port| PortNo::from_u16(port).is_assignable())
+            && !switch.status().await?.ports.iter().any(|port| port.port == in_port)
         {
             report::note(format_args!(
                 "{} has no port {in_port}, so no real packet has this in_port",

@@ -3,7 +3,7 @@
 //! Opening or closing an interface blocks in the kernel for milliseconds. So a change is made in
 //! steps across all bridges, and within a step the interfaces are opened or closed in parallel.
 
-use std::cell::RefCell;
+use std::cell::{RefCell, RefMut};
 use std::collections::{BTreeMap, BTreeSet};
 use std::rc::Rc;
 use std::time::Duration;
@@ -29,7 +29,10 @@ const RETRY_INTERVAL: Duration = Duration::from_secs(2);
 
 /// The bridges by name. The `ovs-appctl` server and the metrics server share it.
 #[derive(Clone, Default)]
-pub(crate) struct Directory(Rc<RefCell<BTreeMap<String, Entry>>>);
+pub(crate) struct Directory {
+    bridges: Rc<RefCell<BTreeMap<String, Entry>>>,
+    datapath_numbers: Rc<RefCell<BTreeMap<String, u32>>>,
+}
 
 struct Entry {
     service: Service,
@@ -38,17 +41,25 @@ struct Entry {
 
 impl Directory {
     pub(crate) fn get(&self, name: &str) -> Option<Service> {
-        self.0.borrow().get(name).map(|entry| entry.service.clone())
+        self.bridges.borrow().get(name).map(|entry| entry.service.clone())
     }
 
     pub(crate) fn all(&self) -> Vec<(String, Service)> {
-        self.0.borrow().iter().map(|(name, entry)| (name.clone(), entry.service.clone())).collect()
+        self.bridges
+            .borrow()
+            .iter()
+            .map(|(name, entry)| (name.clone(), entry.service.clone()))
+            .collect()
+    }
+
+    /// The numbers that `ovs-appctl` has given to ports, by their names.
+    pub(crate) fn datapath_numbers(&self) -> RefMut<'_, BTreeMap<String, u32>> {
+        self.datapath_numbers.borrow_mut()
     }
 
     /// The configuration of the bridge with this name, which lists its ports and their kinds.
-    #[allow(dead_code, reason = "for the commands that are being added")]
     pub(crate) fn config(&self, name: &str) -> Option<Rc<BridgeConfig>> {
-        self.0.borrow().get(name).map(|entry| entry.config.clone())
+        self.bridges.borrow().get(name).map(|entry| entry.config.clone())
     }
 }
 
@@ -127,7 +138,7 @@ impl Datapath {
                 Entry { service: bridge.service().clone(), config: bridge.config().clone() },
             )
         });
-        self.directory.0.replace(entries.collect());
+        self.directory.bridges.replace(entries.collect());
         for (name, bridge) in unwanted {
             for device in bridge.release_all_ports(&mut self.workers) {
                 closing.spawn_blocking(|| device.close());

@@ -52,6 +52,10 @@ pub(crate) struct PortConfig {
 }
 
 impl PortConfig {
+    pub(crate) fn is_dummy(&self) -> bool {
+        false
+    }
+
     pub(crate) fn new(name: &str, kind: PortKind) -> Self {
         Self {
             name: name.to_owned(),

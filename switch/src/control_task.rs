@@ -3,7 +3,7 @@
 use flowtable::{Match, Priority};
 
 use crate::link_protocols::LinkProtocols;
-use crate::{FlowSettings, Frame, Instructions, PortNo, TableId, TxMetadata};
+use crate::{FlowMod, FlowSettings, Frame, Instructions, PortNo, TableId, TxMetadata};
 
 /// Work that a packet caused and that only the control side can do, such as adding a learned rule.
 ///
@@ -38,6 +38,13 @@ pub(crate) struct LearnedFlow {
     pub(crate) priority: Priority,
     pub(crate) settings: FlowSettings,
     pub(crate) instructions: Instructions,
+}
+
+impl LearnedFlow {
+    pub(crate) fn to_flow_mod(&self) -> FlowMod {
+        let (matcher, instructions) = (self.matcher.clone(), self.instructions.clone());
+        FlowMod::Add(self.table, matcher, self.priority, self.settings, instructions)
+    }
 }
 
 impl ControlTask {

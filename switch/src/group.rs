@@ -186,6 +186,13 @@ pub(crate) struct Group {
 }
 
 impl Group {
+    /// The id of one of this group's buckets, for a trace. Without one, it is its position.
+    pub(crate) fn bucket_id(&self, entry: &BucketEntry) -> u32 {
+        let position =
+            || self.buckets.iter().take_while(|&other| !std::ptr::eq(other, entry)).count();
+        entry.bucket.id.unwrap_or_else(|| position() as u32)
+    }
+
     pub(crate) fn new(
         kind: GroupType,
         selection: Option<HashSelection>,

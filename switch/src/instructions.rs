@@ -24,6 +24,9 @@ pub struct Instructions {
     pub metadata: Option<(u64, u64)>,
     /// `OFPIT_GOTO_TABLE`: the next table. If there is none, the action set is executed.
     pub goto: Option<TableId>,
+    /// Whether a trace spells the actions as OpenFlow 1.0 does, such as `strip_vlan` for `pop_vlan`.
+    #[doc(hidden)]
+    pub is_openflow10: bool,
 }
 
 impl Instructions {
@@ -85,7 +88,8 @@ impl Instructions {
     ///
     /// As in Open vSwitch, written actions are checked as if they followed the applied ones,
     /// although later tables may change the packet before the action set is executed.
-    pub(crate) fn check_prerequisites(&self, matcher: &Match) -> Result<(), Error> {
+    #[doc(hidden)]
+    pub fn check_prerequisites(&self, matcher: &Match) -> Result<(), Error> {
         let is_ct = |action: &Action| matches!(action, Action::Ct(_) | Action::ResubmitCt(..));
         if self.all_actions().all(|action| action.fields().next().is_none() && !is_ct(action)) {
             return Ok(());

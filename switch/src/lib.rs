@@ -121,6 +121,8 @@ pub use flow_mod::{FlowFilter, FlowMod};
 pub use flow_settings::{FlowFlags, FlowSettings};
 pub use frame::Frame;
 #[doc(hidden)]
+pub use frame::Snapshot;
+#[doc(hidden)]
 pub use frame::{ParsedHeaders, ether_type, protocol};
 pub use group::{Bucket, BucketPosition, GroupInfo, GroupMod, GroupType, HashField, HashSelection};
 pub use id::{Dpid, GroupId, MeterId, PortNo, TableId};
@@ -129,6 +131,8 @@ pub use learn::{Learn, LearnSource, LearnSpec};
 pub use meter::{Band, BandAction, MeterFlags, MeterInfo, MeterMod};
 pub use packet_in::{PacketIn, PacketInReason};
 pub use pipeline::{Batch, Forwarder, FragHandling, Scratch, Trace, TraceLine, TraceStep};
+#[doc(hidden)]
+pub use pipeline::{TraceStart, TracedCt, Tracer};
 pub use subfield::{Operand, Subfield};
 pub use table::{TableInfo, TableMiss, Vacancy};
 pub use time::Time;

@@ -45,13 +45,26 @@ pub(super) fn packet_out(
     Ok(())
 }
 
+/// Notes that a rule came in OpenFlow 1.0, if that gives any of its actions another name in a trace.
+fn keep_openflow10_spelling(command: &mut FlowMod) {
+    if let FlowMod::Add(.., instructions) | FlowMod::Modify { instructions, .. } = command {
+        let has_old_name =
+            |action: &Action| matches!(action, Action::PopVlan | Action::SetField(..));
+        let is_needed = instructions.all_actions().any(has_old_name);
+        instructions.is_openflow10 = is_needed;
+    }
+}
+
 /// Handles `OFPT_FLOW_MOD`. The buffer is checked first, so that a bad `buffer_id` changes nothing.
 pub(super) fn flow_mod(
     bridge: &mut Bridge,
-    command: FlowMod,
+    mut command: FlowMod,
     buffer_id: Option<u32>,
     context: &mut Context<'_>,
 ) -> Result<(), OfpError> {
+    if bridge.connections.sender(context)?.protocol.version == crate::Version::V10 {
+        keep_openflow10_spelling(&mut command);
+    }
     let Some(id) = buffer_id else {
         return Ok(bridge.switch.apply(Command::Flow(command), context.now)?);
     };

@@ -1,11 +1,13 @@
-//! The trace of a packet through a switch, in the format of `ovs-appctl ofproto/trace`.
+//! The trace of a packet through one switch, for `flowswitch trace`. Its steps are printed as by
+//! `ovs-appctl ofproto/trace`, and its outputs by the ports' names.
 
 use flowtable::Key;
 use serde::{Deserialize, Serialize};
 use switch::{PortNo, Switch, Trace, TraceStep};
 
 use super::flows::FlowReport;
-use crate::text::{later_instructions, packet_terms, show_action};
+use crate::text::packet_terms;
+use crate::trace::{flow_line, lines_of_one_switch};
 
 /// What a switch would do with a packet.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -13,6 +15,9 @@ use crate::text::{later_instructions, packet_terms, show_action};
 pub struct TraceReport {
     /// The packet's fields on arrival.
     pub flow: String,
+    /// The port on which it arrives; 65535 if none was given. An earlier release does not say.
+    #[serde(default)]
+    pub in_port: Option<u16>,
     /// The table lookups, in order.
     pub tables: Vec<TableLookup>,
     /// The copies of the packet that are output. If there are none, the packet is dropped.
@@ -45,23 +50,16 @@ pub struct OutputReport {
     pub changes: Vec<String>,
 }
 
-/// Formats the rule that a lookup found, as in ` 0. tcp, priority 32768`.
-fn hit_line(rule: &FlowReport) -> String {
-    let FlowReport { table, priority, cookie, matcher, .. } = rule;
-    let matcher = if matcher.is_empty() { String::new() } else { format!("{matcher}, ") };
-    let cookie = if *cookie == 0 { String::new() } else { format!(", cookie {cookie:#x}") };
-    format!("{table:2}. {matcher}priority {priority}{cookie}")
-}
-
 impl TraceReport {
     pub(crate) fn new(trace: &Trace, switch: &Switch) -> Self {
         let initial_terms = packet_terms(&trace.first);
         let mut report = Self {
-            flow: initial_terms.join(","),
+            flow: flow_line(&trace.first_packet, 0),
+            in_port: Some(trace.first_packet.in_port().to_u16()),
             tables: Vec::new(),
             outputs: Vec::new(),
-            final_flow: packet_terms(&trace.last).join(","),
-            steps: Vec::new(),
+            final_flow: flow_line(&trace.last_packet, 0),
+            steps: lines_of_one_switch(trace),
         };
         let output = |port: PortNo, key: &Key| OutputReport {
             port: port.to_u16(),
@@ -71,32 +69,14 @@ impl TraceReport {
                 .filter(|term| !initial_terms.contains(term))
                 .collect(),
         };
-        for (depth, step) in &trace.steps {
-            let mut add_line =
-                |line: String| report.steps.push("    ".repeat(*depth as usize) + &line);
+        for (_, step) in &trace.steps {
             match step {
-                TraceStep::Hit(info) => {
-                    let rule = FlowReport::from(info);
-                    add_line(hit_line(&rule));
-                    if let Some(meter) = info.instructions.meter {
-                        add_line(format!("    meter:{}", meter.0));
-                    } else if rule.actions == "drop" {
-                        add_line("    drop".to_owned());
-                    }
-                    report.tables.push(TableLookup { table: rule.table, rule: Some(rule) });
-                }
+                TraceStep::Hit(info) => report
+                    .tables
+                    .push(TableLookup { table: info.table.get(), rule: Some(info.into()) }),
                 TraceStep::Miss(table) => {
-                    add_line(format!("{:2}. No match.", table.get()));
-                    report.tables.push(TableLookup { table: table.get(), rule: None });
+                    report.tables.push(TableLookup { table: table.get(), rule: None })
                 }
-                TraceStep::Action(action) => add_line(format!("    {}", show_action(action))),
-                TraceStep::Instructions(instructions) => {
-                    for instruction in later_instructions(instructions) {
-                        add_line(format!("    {instruction}"));
-                    }
-                }
-                TraceStep::Remark(text) => add_line(format!("     -> {text}")),
-                TraceStep::Line(_, text) => add_line(format!("     -> {text}")),
                 TraceStep::Sent(port, key) => report.outputs.push(output(*port, key)),
                 _ => {}
             }

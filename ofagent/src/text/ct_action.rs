@@ -181,7 +181,7 @@ fn show_range<T: PartialEq>(range: &RangeInclusive<T>, one: impl Fn(&T) -> Strin
     }
 }
 
-fn show_nat(nat: &Nat) -> String {
+pub(crate) fn show_nat(nat: &Nat) -> String {
     let end = match nat.kind {
         None => return "nat".to_owned(),
         Some(NatKind::Source) => "src",

@@ -18,6 +18,7 @@ mod ct_action;
 mod error;
 mod flow;
 mod line;
+mod packet;
 mod parse_action;
 mod parse_field_action;
 mod parse_instructions;
@@ -31,16 +32,20 @@ mod tokens;
 mod value;
 
 pub use context::{Names, PortNames};
+pub(crate) use ct_action::show_nat;
 pub use error::ParseError;
 pub(crate) use flow::FLAGS;
 pub use flow::Flow;
 pub use line::FlowLine;
-pub(crate) use print_actions::{later_instructions, show_action, show_instructions};
+pub(crate) use packet::{DATAPATH_MEMBERS, PacketText, is_datapath_flow};
+pub(crate) use print_actions::{
+    later_instructions, show_action, show_instructions, show_written_value,
+};
 pub(crate) use print_match::packet_terms;
 pub use print_match::show_match;
 pub use subfield::parse_subfield;
 pub use value::show_port;
-pub(crate) use value::{DEFAULT_PRIORITY, hex_bytes};
+pub(crate) use value::{DEFAULT_PRIORITY, hex, hex_bytes};
 
 #[allow(deprecated)]
 pub use crate::compat::text::*;

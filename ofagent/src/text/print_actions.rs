@@ -19,6 +19,13 @@ fn show_operand_value(operand: Operand, value: u128) -> String {
     }
 }
 
+/// Says in a trace which value an action has left in a subfield.
+pub(crate) fn show_written_value(to: switch::Subfield, value: u128) -> String {
+    let is_whole = to.offset() == 0 && to.bits() == whole_bits(to.operand());
+    let value = if is_whole { show_operand_value(to.operand(), value) } else { hex(value) };
+    format!("{} is now {value}", show_subfield(to))
+}
+
 fn show_learn(learn: &Learn) -> String {
     let settings = learn.settings;
     let options = [

@@ -228,7 +228,7 @@ pub(crate) fn hex_bytes(text: &str) -> Result<Vec<u8>, ParseError> {
 }
 
 /// Writes a number as C's `%#x` does.
-pub(super) fn hex(value: u128) -> String {
+pub(crate) fn hex(value: u128) -> String {
     if value == 0 { "0".to_owned() } else { format!("{value:#x}") }
 }
 

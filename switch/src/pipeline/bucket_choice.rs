@@ -9,7 +9,7 @@ use super::context::{Context, MAX_RECURSION};
 use crate::frame::Packet;
 use crate::group::{BucketEntry, Group};
 use crate::subfield::is_writable;
-use crate::{Bucket, GroupId, GroupType, HashField};
+use crate::{Bucket, GroupId, GroupType, HashField, TraceLine};
 
 /// The fields that a select group hashes by default, together with the transport ports. The
 /// addresses of ARP share their bits of the key with those of IP, so they are hashed too.
@@ -25,7 +25,18 @@ pub(super) fn first_live<'a>(
     context: &mut Context<'_>,
     group: &'a Group,
 ) -> Option<&'a BucketEntry> {
-    group.buckets.iter().find(|entry| is_live(context, group, &entry.bucket, 0))
+    for entry in &group.buckets {
+        if is_live(context, group, &entry.bucket, 0) {
+            return Some(entry);
+        }
+        context.trace_line(TraceLine::Detail, || {
+            let port = entry.bucket.watch_port.map(|port| format!("port {}", port.0));
+            let other = entry.bucket.watch_group.map(|other| format!("group {}", other.0));
+            let watched: Vec<_> = port.into_iter().chain(other).collect();
+            format!("bucket {}: not live due to {}", group.bucket_id(entry), watched.join(" and "))
+        });
+    }
+    None
 }
 
 /// `OFPGT_SELECT`: returns a live bucket, by weighted rendezvous hashing.

@@ -4,7 +4,7 @@ use std::ops::ControlFlow::{self, Break, Continue};
 use std::sync::atomic::Ordering::Relaxed;
 
 use super::state::Pipeline;
-use super::trace::{TraceLine, TraceStep};
+use super::trace::{TraceLine, TraceStep, Tracer};
 use crate::action_set::ActionSet;
 use crate::frame::Packet;
 use crate::port::{DropReason, Port};
@@ -83,7 +83,7 @@ pub(super) struct Context<'a> {
     pub(super) egress: &'a mut dyn Egress,
     pub(super) now: Time,
     /// Collects the steps if the packet is only being traced.
-    pub(super) trace: Option<&'a mut Vec<(u32, TraceStep)>>,
+    pub(super) trace: Option<&'a mut Tracer>,
     /// A bit for each mirror that has already had a copy of the packet.
     pub(super) used_mirrors: u32,
     /// Whether a `learn` action has passed a rule to the control side. Output then waits for it.
@@ -133,8 +133,8 @@ impl<'a> Context<'a> {
     /// Adds a step to the trace. `step` is called only if the packet is being traced.
     #[inline]
     pub(super) fn trace_step(&mut self, step: impl FnOnce() -> TraceStep) {
-        if let Some(trace) = &mut self.trace {
-            trace.push((self.depth, step()));
+        if let Some(tracer) = &mut self.trace {
+            tracer.record(self.depth, step);
         }
     }
 
@@ -152,19 +152,18 @@ impl<'a> Context<'a> {
     /// Adds an action to the trace's `Datapath actions`. Outputs, and changes to fields and tags,
     /// get there by themselves.
     #[inline]
-    #[allow(dead_code, reason = "for the actions that are being added")]
     pub(super) fn trace_datapath(
         &mut self,
         packet: &mut Packet<'_>,
         text: impl FnOnce() -> String,
     ) {
-        self.trace_step(|| TraceStep::Datapath(text(), packet.key().clone().into()));
+        self.trace_step(|| TraceStep::Datapath(text(), packet.snapshot().into()));
     }
 
     /// Whether the packet may leave state behind, such as a learned address or rule.
     #[inline]
     pub(super) fn has_side_effects(&self) -> bool {
-        !self.is_tracing()
+        self.trace.as_ref().is_none_or(|tracer| tracer.has_side_effects)
     }
 
     /// Records the reason to count if no copy of the packet is sent in the end.
@@ -248,13 +247,24 @@ impl<'a> Context<'a> {
         if is_within_limit {
             return Continue(());
         }
-        self.explain_drop(
-            DropReason::Overrun,
-            "dropped for exceeding the limit on resubmits, groups, actions or pushed tags",
-        );
-        if std::mem::take(&mut self.work_left) > 0 && !self.is_tracing() {
-            self.pipeline.overruns.fetch_add(1, Relaxed);
+        self.set_drop_reason(DropReason::Overrun);
+        if std::mem::take(&mut self.work_left) > 0 {
+            self.report_overrun();
         }
         Break(Stop::Drop)
+    }
+
+    #[cold]
+    fn report_overrun(&mut self) {
+        if !self.is_tracing() {
+            self.pipeline.overruns.fetch_add(1, Relaxed);
+        }
+        let is_too_deep = self.recursion >= MAX_RECURSION;
+        self.trace_line(TraceLine::Error, || match is_too_deep {
+            true => format!("over max translation depth {MAX_RECURSION}"),
+            false => "over the limit on resubmits, groups, actions or pushed tags".to_owned(),
+        });
+        let limit = if is_too_deep { "Recursion too deep" } else { "Too much work for one packet" };
+        self.trace_step(|| TraceStep::Overrun(limit));
     }
 }

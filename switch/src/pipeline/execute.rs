@@ -14,6 +14,7 @@ use super::lookup::{handle_table_miss, lookup};
 use super::metering::apply_meter;
 use super::state::FragHandling;
 use super::trace::TraceStep;
+use super::trace_ct;
 use super::ttl::decrement_ttl;
 use super::{clone, group_action, header_actions, learn, normal, output_action, to_controller};
 use crate::flow::Flow;
@@ -49,15 +50,22 @@ impl Executor for Recursion {
 pub(super) fn run_pipeline(context: &mut Context<'_>, packet: &mut Packet<'_>) {
     // OFPC_FRAG_DROP
     if packet.is_fragment() && context.pipeline.frag_handling == FragHandling::Drop {
-        return context.explain_drop(DropReason::Fragment, "the switch is set to drop fragments");
+        context.trace_step(|| TraceStep::FragmentDropped);
+        return context.set_drop_reason(DropReason::Fragment);
     }
     if context.pipeline.fail_open {
         context.trace_remark("without its controller, the switch acts as a learning bridge");
         return normal::forward(context, packet);
     }
-    let origin = match run_tables(context, packet, TableId::FIRST, None) {
+    run_from_table(context, packet, TableId::FIRST)
+}
+
+/// Processes a packet from `table` to the execution of its action set.
+#[inline]
+pub(super) fn run_from_table(context: &mut Context<'_>, packet: &mut Packet<'_>, table: TableId) {
+    let origin = match run_tables(context, packet, table, None) {
         Continue(origin) => origin,
-        Break(Stop::Exit) => ActionOrigin::without_rule(TableId::FIRST, PacketInReason::Action),
+        Break(Stop::Exit) => ActionOrigin::without_rule(table, PacketInReason::Action),
         Break(Stop::Drop | Stop::InvalidTtl) => return,
     };
     execute_action_set(context, packet, origin);
@@ -142,7 +150,9 @@ fn execute_instructions<'a>(
     if let Some(actions) = &instructions.apply {
         execute_actions(context, packet, actions, origin)?;
     }
-    context.trace_step(|| TraceStep::Instructions(flow.instructions.clone()));
+    if context.is_tracing() {
+        context.trace_instructions(&flow.instructions);
+    }
     // OFPIT_CLEAR_ACTIONS
     if instructions.clear {
         context.action_set.clear();
@@ -165,7 +175,7 @@ fn execute_action_set(context: &mut Context<'_>, packet: &mut Packet<'_>, origin
     if context.action_set.is_empty() {
         return;
     }
-    context.trace_remark("executing the action set");
+    context.trace_step(|| TraceStep::ActionSet);
     let origin = match origin.reason {
         PacketInReason::TableMissRule => origin,
         _ => ActionOrigin::without_rule(origin.table, PacketInReason::ActionSet),
@@ -198,17 +208,17 @@ fn execute_action<'a>(
     context.trace_step(|| TraceStep::Action(action.clone()));
     match *action {
         // OFPP_TABLE
-        Action::Output(PortNo::TABLE, _) => context.with_packet_copy(packet, run_pipeline)?,
+        Action::Output(PortNo::TABLE, _) => context
+            .nested(Nesting::Forward, |context| context.with_packet_copy(packet, run_pipeline))?,
         Action::Output(port, max_len) => {
             output_action::output(context, packet, port, max_len, origin)
         }
         Action::Enqueue(port, queue) => {
             output_action::enqueue(context, packet, port, queue, origin)
         }
-        Action::OutputTo(from, max_len) => match PortNo::from_subfield_value(packet.read(from)) {
-            Some(port) => output_action::output(context, packet, port, max_len, origin),
-            None => context.trace_remark("the subfield does not hold a valid output port"),
-        },
+        Action::OutputTo(from, max_len) => {
+            output_action::output_to_subfield(context, packet, from, max_len, origin)
+        }
         Action::Controller { id, reason, max_len } => {
             // As with an output to OFPP_CONTROLLER, a table-miss rule gives its own reason.
             let reason = match (reason, origin.reason) {
@@ -224,7 +234,18 @@ fn execute_action<'a>(
             }
         }
         Action::SetQueue(queue) => packet.queue = queue,
-        Action::PopQueue => packet.queue = 0,
+        Action::PopQueue if packet.queue != 0 => {
+            packet.queue = 0;
+            context.trace_remark("queue = 0");
+        }
+        Action::PopQueue => {}
+        Action::Move(_, to) if context.is_tracing() => {
+            context.enforce_limit(header_actions::execute(packet, action))?;
+            context.trace_subfield(packet, to);
+        }
+        Action::Ct(ref ct) if context.stops_at_conntrack() => {
+            trace_ct::simulate(context, packet, ct)
+        }
         Action::Group(id) => context.nested(Nesting::Recursive, |context| {
             group_action::execute::<Recursion>(context, packet, id, origin)
         })?,

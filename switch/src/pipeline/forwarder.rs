@@ -7,10 +7,10 @@ use parking_lot::{RwLock, RwLockReadGuard};
 
 use super::context::{ActionOrigin, Context, Scratch};
 use super::state::Pipeline;
-use super::trace::Trace;
+use super::trace::{Trace, TraceStart, Tracer};
 use super::{execute, ingress};
 use crate::action_checks::ActionUse;
-use crate::frame::Packet;
+use crate::frame::{Packet, Snapshot};
 use crate::port::{DropReason, Port, PortConfig};
 use crate::{
     Action, ControlTask, Count, Egress, Error, Frame, PacketIn, PacketInReason, PortNo, TableId,
@@ -127,26 +127,43 @@ impl Batch<'_> {
     /// `fields` describes the packet. If `frame` is given, the headers come from it, and `fields`
     /// gives only the pipeline fields, such as `in_port`.
     pub fn trace(&self, fields: &Match, frame: Option<&[u8]>) -> Result<Trace, Error> {
-        let mut bytes = frame.map_or_else(|| Frame::template_for(fields), Frame::new);
         let packet = match frame {
-            Some(_) => Packet::with_pipeline_fields(&mut bytes, fields),
-            None => Packet::compose(&mut bytes, fields),
+            Some(frame) => Snapshot::parse(fields, frame),
+            None => {
+                Snapshot::compose(fields, &Snapshot::counting_payload(Snapshot::DEFAULT_PAYLOAD))
+            }
         };
-        let mut packet = packet.ok_or(Error::BadPacket)?;
-        // Every counter adds this amount, so none of them changes.
-        packet.count_on_arrival = Count::default();
-        let (first, mut steps) = (packet.key().clone(), Vec::new());
-        let (scratch, egress) = (&mut Scratch::default(), &mut DiscardingEgress);
+        self.trace_pass(&packet?, TraceStart::Port, &mut Tracer::default(), &mut DiscardingEgress)
+    }
+
+    /// Traces one pass through the switch. If the tracer has side effects, `egress` gets the
+    /// packet-ins and the control tasks, and must not send the frames.
+    #[doc(hidden)]
+    pub fn trace_pass(
+        &self,
+        first: &Snapshot,
+        start: TraceStart<'_>,
+        tracer: &mut Tracer,
+        egress: &mut dyn Egress,
+    ) -> Result<Trace, Error> {
+        let (frame, scratch) = (&mut Frame::default(), &mut Scratch::default());
+        let packet = &mut first.restore(frame).ok_or(Error::BadPacket)?;
+        let discarding = &mut DiscardingEgress;
+        let egress: &mut dyn Egress = if tracer.has_side_effects { egress } else { discarding };
         let mut context = Context::new(&self.pipeline, scratch, egress, self.now);
-        context.trace = Some(&mut steps);
-        match self.pipeline.port(packet.in_port()) {
-            Some(port) => ingress::receive(&mut context, &mut packet, port),
-            None => execute::run_pipeline(&mut context, &mut packet),
+        context.trace = Some(&mut *tracer);
+        match (start, self.pipeline.port(packet.in_port())) {
+            (TraceStart::Port, Some(port)) => ingress::receive(&mut context, packet, port),
+            (TraceStart::Port, None) => execute::run_pipeline(&mut context, packet),
+            (TraceStart::Table(table), _) => execute::run_from_table(&mut context, packet, table),
+            (TraceStart::Actions(actions), _) => {
+                self.pipeline.check_actions(actions, ActionUse::PacketOut)?;
+                let origin = ActionOrigin::without_rule(TableId::FIRST, PacketInReason::PacketOut);
+                execute::run_actions(&mut context, packet, actions, origin)
+            }
         }
         drop(context);
-        let mut trace = Trace { first, steps, last: packet.key().clone() };
-        trace.restore_unspecified_eth_type();
-        Ok(trace)
+        Ok(tracer.finish(first.clone(), packet.snapshot()))
     }
 }
 

@@ -7,7 +7,7 @@ use super::context::{ActionOrigin, Context, Outcome};
 use super::executor::Executor;
 use crate::frame::Packet;
 use crate::group::BucketEntry;
-use crate::{GroupId, GroupType, PacketInReason};
+use crate::{GroupId, GroupType, PacketInReason, TraceLine, TraceStep};
 
 /// `OFPAT_GROUP`.
 pub(super) fn execute<E: Executor>(
@@ -23,6 +23,7 @@ pub(super) fn execute<E: Executor>(
         // OFPGT_ALL, and OFPGT_INDIRECT, which has exactly one bucket.
         GroupType::All | GroupType::Indirect => {
             for bucket in &group.buckets {
+                context.trace_step(|| TraceStep::Bucket(group.bucket_id(bucket)));
                 execute_bucket::<E>(context, packet, bucket, origin)?;
             }
             return Continue(());
@@ -31,9 +32,11 @@ pub(super) fn execute<E: Executor>(
         GroupType::FastFailover => bucket_choice::first_live(context, group),
     };
     let Some(bucket) = chosen else {
-        context.trace_remark("the group has no live bucket");
+        context.trace_remark("no live bucket");
         return Continue(());
     };
+    context.trace_line(TraceLine::Detail, || format!("using bucket {}", group.bucket_id(bucket)));
+    context.trace_step(|| TraceStep::Bucket(group.bucket_id(bucket)));
     execute_bucket::<E>(context, packet, bucket, origin)
 }
 

@@ -3,6 +3,7 @@
 use flowtable::{Match, Rule};
 
 use super::context::Context;
+use super::trace::TraceStep;
 use crate::control_task::{LearnedFlow, Task};
 use crate::frame::Packet;
 use crate::{Action, Actions, ControlTask, Instructions, Learn, LearnSource, LearnSpec, PortNo};
@@ -11,9 +12,10 @@ use crate::{Action, Actions, ControlTask, Instructions, Learn, LearnSource, Lear
 /// the control side must change the table, because a forwarding thread holds only the read lock.
 pub(super) fn execute(context: &mut Context<'_>, packet: &mut Packet<'_>, learn: &Learn) {
     if !context.has_side_effects() {
-        return context.trace_remark("a trace does not add the learned rule");
+        return context.trace_warning("suppressing side effects, so learn action ignored");
     }
     let learned = make_flow(packet, learn);
+    context.trace_step(|| TraceStep::Learned(learned.to_flow_mod().into()));
     let existing = context.pipeline.find_rule(learned.table, &learned.matcher, learned.priority);
     match existing.map(Rule::value) {
         Some(flow)

@@ -39,6 +39,8 @@ mod output_action;
 mod state;
 mod to_controller;
 mod trace;
+mod trace_ct;
+mod trace_steps;
 mod transmit;
 mod ttl;
 
@@ -47,4 +49,4 @@ pub(crate) use forwarder::packet_out;
 pub use forwarder::{Batch, Forwarder};
 pub use state::FragHandling;
 pub(crate) use state::Pipeline;
-pub use trace::{Trace, TraceLine, TraceStep};
+pub use trace::{Trace, TraceLine, TraceStart, TraceStep, TracedCt, Tracer};

@@ -4,7 +4,7 @@ use super::context::{ActionOrigin, Context};
 use super::{normal, to_controller, transmit};
 use crate::frame::Packet;
 use crate::port::{Port, PortConfig};
-use crate::{PortNo, TraceLine};
+use crate::{PortNo, Subfield, TraceLine};
 
 /// Sends the packet to the port `to`. The caller handles `OFPP_TABLE`, because that recurses.
 #[inline]
@@ -37,9 +37,26 @@ pub(super) fn output(
         // OFPP_CONTROLLER
         PortNo::CONTROLLER => to_controller::send(context, packet, origin, Some(max_len), 0),
         // OpenFlow sends a packet back through its ingress port only for OFPP_IN_PORT.
-        _ if to == packet.in_port() => context.trace_remark("skipping output to input port"),
+        _ if to == packet.in_port() => context.trace_warning("skipping output to input port"),
         _ => output_to_number(context, packet, to),
     }
+}
+
+/// `NXAST_OUTPUT_REG`: an output to the port whose number `from` holds.
+pub(super) fn output_to_subfield(
+    context: &mut Context<'_>,
+    packet: &mut Packet<'_>,
+    from: Subfield,
+    max_len: u16,
+    origin: ActionOrigin,
+) {
+    let value = packet.read(from);
+    let Some(port) = PortNo::from_subfield_value(value) else {
+        let text = || format!("output port {value} is out of range");
+        return context.trace_line(TraceLine::Warning, text);
+    };
+    context.trace_line(TraceLine::Detail, || format!("output port is {value}"));
+    output(context, packet, port, max_len, origin)
 }
 
 /// `OFPAT_ENQUEUE`: an output through `queue`, which does not affect later outputs.
@@ -59,7 +76,7 @@ pub(super) fn enqueue(
 fn output_to_number(context: &mut Context<'_>, packet: &mut Packet<'_>, to: PortNo) {
     match context.pipeline.port(to) {
         Some(port) => transmit::send(context, packet, port),
-        None => context.trace_line(TraceLine::Warning, || "Nonexistent output port".into()),
+        None => context.trace_warning("Nonexistent output port"),
     }
 }
 

@@ -3,10 +3,9 @@
 use bytes::Bytes;
 
 use super::context::{ActionOrigin, Context};
-use super::trace::TraceStep;
 use crate::frame::Packet;
 use crate::port::PortConfig;
-use crate::{PacketIn, PacketInReason, PortNo};
+use crate::{PacketIn, PacketInReason};
 
 /// Sends the packet to the controllers that have the id `controller`.
 pub(super) fn send(
@@ -17,7 +16,7 @@ pub(super) fn send(
     controller: u16,
 ) {
     context.drop_reason = None;
-    context.trace_step(|| TraceStep::Sent(PortNo::CONTROLLER, packet.key().clone().into()));
+    context.trace_packet_in(packet, origin, max_len, controller);
     context.for_each_segment(packet, |context, frame| {
         context.egress.packet_in(PacketIn {
             frame: Bytes::copy_from_slice(frame.bytes()),

@@ -5,7 +5,6 @@
 use flowtable::Field;
 
 use super::context::Context;
-use super::trace::TraceStep;
 use crate::bridging::is_reserved_address;
 use crate::control_task::Task;
 use crate::frame::{Packet, ether_type};
@@ -45,14 +44,14 @@ pub(super) fn send_ignoring_stp(context: &mut Context<'_>, packet: &mut Packet<'
     if port.info.config.contains(PortConfig::NO_FORWARD) {
         port.counters.dropped(DropReason::NoForward, packet.count_on_arrival.packets);
         context.drop_reason = None;
-        return context.trace_remark("the output port has NO_FWD, so the packet is not sent");
+        return context.trace_remark("OFPPC_NO_FWD set, skipping output");
     }
     let is_protected = |port: &Port| port.bridging.settings.protected;
     if is_protected(port) && context.pipeline.port(packet.in_port()).is_some_and(is_protected) {
         let text = "the ingress port and the output port are both protected";
         return context.explain_drop(DropReason::Bridging, text);
     }
-    context.trace_step(|| TraceStep::Sent(port.info.number, packet.key().clone().into()));
+    context.trace_output(packet, port.info.number);
     context.drop_reason = None;
     let metadata = packet.tx_metadata();
     if packet.kernel_can_segment() {

@@ -6,7 +6,8 @@ use flowtable::Field;
 
 use super::context::{ActionOrigin, Context, Outcome, Stop};
 use super::to_controller;
-use crate::frame::Packet;
+use crate::TraceLine;
+use crate::frame::{Packet, ether_type};
 use crate::port::DropReason;
 
 /// `OFPAT_DEC_NW_TTL` and `OFPAT_DEC_MPLS_TTL`.
@@ -19,7 +20,15 @@ pub(super) fn decrement_ttl(
     if packet.decrement(field) {
         return Continue(());
     }
-    context.explain_drop(DropReason::Ttl, "the TTL has expired");
+    context.set_drop_reason(DropReason::Ttl);
     to_controller::send_invalid_ttl(context, packet, origin);
+    context.trace_line(TraceLine::Warning, || {
+        let header = match packet.key().get(Field::EthType) as u16 {
+            ether_type::IPV4 => "IPv4",
+            ether_type::IPV6 => "IPv6",
+            _ => "MPLS",
+        };
+        format!("{header} decrement TTL exception")
+    });
     Break(Stop::InvalidTtl)
 }
