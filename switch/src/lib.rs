@@ -67,6 +67,8 @@
 //! | Meters | `meter.rs` | `control/meter_mod.rs`, `meter.rs` |
 //! | Bundles | `control/bundle.rs` | `control/bundle.rs` |
 //! | MAC learning, VLANs, mirrors | `bridging/` | `pipeline/normal.rs`, `pipeline/transmit.rs` |
+//! | Spanning tree, bonds, LACP | `bridging/` | `control/link_protocols.rs` |
+//! | Multicast snooping | `bridging/snooping/` | `pipeline/multicast.rs` |
 
 mod action;
 mod action_checks;
@@ -99,6 +101,23 @@ mod table;
 mod time;
 mod token_bucket;
 mod tx_metadata;
+
+/// The settings and the status of bonds, LACP, RSTP and snooping, for the `flowswitch` program.
+#[doc(hidden)]
+pub mod layer2 {
+    pub use crate::bridging::bond::{
+        BondCommand, BondMemberStatus, BondMode, BondSettings, BondStatus, HashLoad, source_hash,
+    };
+    pub use crate::bridging::lacp::{
+        LacpCounters, LacpInfo, LacpMemberSettings, LacpMemberStatus, LacpSettings, LacpState,
+        LacpStatus, Negotiation, PartnerStatus,
+    };
+    pub use crate::bridging::snooping::{SnoopingEntry, SnoopingSettings};
+    pub use crate::bridging::stp::{
+        BpduCounters, PriorityVector, RstpPortSettings, RstpSettings, Times, TreeDetails, TreePort,
+    };
+    pub use crate::bridging::{MacTableStats, PriorityTags, VlanLimit};
+}
 
 pub use action::{Action, Actions};
 pub use assignment::{Assignment, AssignmentError};

@@ -15,6 +15,8 @@ pub(crate) struct BridgePort {
     /// A bit for each mirror that selects the packets that the port sends.
     pub(crate) egress_mirrors: u32,
     pub(crate) is_mirror_output: bool,
+    /// The position of the port's bond in the bridge's list.
+    pub(crate) bond: Option<usize>,
     /// The protocols other than spanning tree whose frames the port takes before the tables.
     pub(crate) link_protocols: LinkProtocols,
 }

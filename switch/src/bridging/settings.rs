@@ -5,6 +5,10 @@
 use std::collections::{BTreeMap, BTreeSet};
 use std::time::Duration;
 
+use super::bond::BondSettings;
+use super::snooping::SnoopingSettings;
+use super::stp::{RstpPortSettings, RstpSettings};
+use super::vlan::{PriorityTags, VlanLimit};
 use crate::{StpPortSettings, StpSettings, VlanMode};
 
 /// A switch's settings as a bridge. The defaults are Open vSwitch's, and each field names the
@@ -26,6 +30,17 @@ pub struct BridgeSettings {
     pub spanning_tree: Option<StpSettings>,
     /// The settings of each port, by the port's name.
     pub ports: BTreeMap<String, PortSettings>,
+    /// The settings of RSTP, if `rstp_enable` is set. It then takes the place of STP.
+    #[doc(hidden)]
+    pub rapid_spanning_tree: Option<RstpSettings>,
+    /// The settings of multicast snooping, if `mcast_snooping_enable` is set.
+    #[doc(hidden)]
+    pub snooping: Option<SnoopingSettings>,
+    /// The bonds, and the single interfaces that run LACP, by the name of their row.
+    #[doc(hidden)]
+    pub bonds: BTreeMap<String, BondSettings>,
+    #[doc(hidden)]
+    pub vlan_limit: VlanLimit,
 }
 
 impl Default for BridgeSettings {
@@ -38,7 +53,19 @@ impl Default for BridgeSettings {
             mirrors: Vec::new(),
             spanning_tree: None,
             ports: BTreeMap::new(),
+            rapid_spanning_tree: None,
+            snooping: None,
+            bonds: BTreeMap::new(),
+            vlan_limit: VlanLimit::default(),
         }
+    }
+}
+
+impl BridgeSettings {
+    /// Whether the status of a port can change because of a timer or a neighbour's message.
+    #[doc(hidden)]
+    pub fn has_link_protocols(&self) -> bool {
+        self.spanning_tree.is_some() || self.rapid_spanning_tree.is_some() || !self.bonds.is_empty()
     }
 }
 
@@ -58,6 +85,17 @@ pub struct PortSettings {
     pub police_packets: Option<(u32, u32)>,
     /// The port's settings for spanning tree. A port without them always forwards.
     pub spanning_tree: Option<StpPortSettings>,
+    /// The same for rapid spanning tree.
+    #[doc(hidden)]
+    pub rapid_spanning_tree: Option<RstpPortSettings>,
+    #[doc(hidden)]
+    pub priority_tags: PriorityTags,
+    /// `mcast-snooping-flood`: the port gets every multicast packet, except for reports.
+    #[doc(hidden)]
+    pub floods_multicast: bool,
+    /// `mcast-snooping-flood-reports`: the port gets every report.
+    #[doc(hidden)]
+    pub floods_reports: bool,
 }
 
 /// Where a mirror sends its copies.

@@ -1,6 +1,14 @@
 //! Which VLANs a port carries, and how it tags them. Untagged frames on a trunk are in VLAN 0.
+//!
+//! A tag is handled as its four bytes: the Ethernet type, the priority and the VLAN id.
 
 use std::collections::BTreeSet;
+
+use crate::frame::{Packet, ether_type};
+
+const ID_MASK: u32 = 0xfff;
+const PRIORITY_MASK: u32 = 0xe000;
+const EMPTY_TAG: u32 = (ether_type::VLAN as u32) << 16;
 
 /// A port's `vlan_mode`, with its `tag` and its `trunks`. An empty set of trunks means all VLANs.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -14,6 +22,15 @@ pub enum VlanMode {
     NativeTagged(u16, BTreeSet<u16>),
     /// `native-untagged`: like `native-tagged`, but it sends the native VLAN's frames untagged.
     NativeUntagged(u16, BTreeSet<u16>),
+    /// `dot1q-tunnel`: the port puts frames into one VLAN, and they keep the tags that they have.
+    Dot1qTunnel {
+        /// `tag`: the service VLAN.
+        tag: u16,
+        /// `cvlans`: the customer VLANs that the port carries. An empty set means all.
+        cvlans: BTreeSet<u16>,
+        /// `qinq-ethtype`: the Ethernet type of the service tag, 0x88a8 or 0x8100.
+        ether_type: u16,
+    },
 }
 
 impl Default for VlanMode {
@@ -22,37 +39,127 @@ impl Default for VlanMode {
     }
 }
 
-impl VlanMode {
+/// `other_config:priority-tags`: when a frame that a port would send untagged has a tag with the
+/// VLAN id 0 instead, which carries its priority.
+#[doc(hidden)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub enum PriorityTags {
+    #[default]
+    Never,
+    IfNonzero,
+    /// A trunk also keeps a tag whose priority and VLAN id are both 0.
+    Always,
+}
+
+/// `other_config:vlan-limit`: how many of a frame's tags `OFPP_NORMAL` and mirrors look at.
+#[doc(hidden)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub enum VlanLimit {
+    #[default]
+    One,
+    Two,
+}
+
+/// The VLAN that a packet is in while it crosses the bridge.
+#[derive(Clone, Copy)]
+pub(crate) struct PacketVlan {
+    pub(crate) id: u16,
+    /// The tag from which an output tag takes its Ethernet type and priority.
+    template: Option<u32>,
+    /// The frame's outer tag, unless that is a customer's. An output port replaces or removes it.
+    pub(crate) own_tag: Option<u32>,
+    /// The VLAN id in the tag under that one, or 0.
+    pub(crate) customer_id: u16,
+}
+
+pub(super) fn id_of(tag: Option<u32>) -> u16 {
+    tag.map_or(0, |tag| (tag & ID_MASK) as u16)
+}
+
+fn is_in(vlans: &BTreeSet<u16>, id: u16) -> bool {
+    vlans.is_empty() || vlans.contains(&id)
+}
+
+impl PacketVlan {
+    /// The VLAN that the packet's own tags name, as on a trunk.
     #[inline]
-    pub(crate) fn carries(&self, vlan: u16) -> bool {
-        let is_in = |trunks: &BTreeSet<u16>| trunks.is_empty() || trunks.contains(&vlan);
+    pub(crate) fn of(packet: &Packet<'_>, limit: VlanLimit) -> Self {
+        let own_tag = packet.outer_tag();
+        let inner = own_tag.filter(|_| limit == VlanLimit::Two).and_then(|_| packet.inner_tag());
+        Self { id: id_of(own_tag), template: own_tag, own_tag, customer_id: id_of(inner) }
+    }
+
+    /// The VLAN of a frame that has no tag yet.
+    pub(crate) fn untagged(id: u16) -> Self {
+        Self { id, template: None, own_tag: None, customer_id: 0 }
+    }
+
+    #[inline]
+    pub(crate) fn with_id(self, id: u16) -> Self {
+        Self { id, template: self.template.or(Some(EMPTY_TAG)), ..self }
+    }
+}
+
+impl VlanMode {
+    /// Whether the port gets the floods of `vlan`.
+    #[inline]
+    pub(crate) fn carries(&self, vlan: PacketVlan) -> bool {
         match self {
-            Self::Access(tag) => vlan == *tag,
-            Self::Trunk(trunks) => is_in(trunks),
+            Self::Access(tag) => vlan.id == *tag && vlan.customer_id == 0,
+            Self::Trunk(trunks) => is_in(trunks, vlan.id),
             Self::NativeTagged(tag, trunks) | Self::NativeUntagged(tag, trunks) => {
-                vlan == *tag || (vlan != 0 && is_in(trunks))
+                vlan.id == *tag || (vlan.id != 0 && is_in(trunks, vlan.id))
+            }
+            Self::Dot1qTunnel { tag, cvlans, .. } => {
+                vlan.id == *tag && is_in(cvlans, vlan.customer_id)
             }
         }
     }
 
-    /// The VLAN of a frame that arrives with the VLAN id `id`, which is 0 if it has no tag.
-    /// Returns `None` if the port does not accept the frame.
+    /// The VLAN of a frame that arrives with the tags of `received`. Returns `None` if the port
+    /// does not accept the frame.
     #[inline]
-    pub(crate) fn input_vlan(&self, id: u16) -> Option<u16> {
+    pub(crate) fn input_vlan(&self, received: PacketVlan) -> Option<PacketVlan> {
         match *self {
-            Self::Access(tag) => (id == 0).then_some(tag),
-            Self::NativeTagged(tag, _) | Self::NativeUntagged(tag, _) if id == 0 => Some(tag),
-            _ => self.carries(id).then_some(id),
+            Self::Access(tag) => (received.id == 0).then(|| received.with_id(tag)),
+            Self::NativeTagged(tag, _) | Self::NativeUntagged(tag, _) if received.id == 0 => {
+                Some(received.with_id(tag))
+            }
+            Self::Dot1qTunnel { tag, ref cvlans, ether_type } => {
+                let (template, customer_id) = (Some(u32::from(ether_type) << 16), received.id);
+                let vlan = PacketVlan { id: tag, template, own_tag: None, customer_id };
+                is_in(cvlans, customer_id).then_some(vlan)
+            }
+            _ => self.carries(received).then_some(received),
         }
     }
 
-    /// Whether the port removes the tag from the frames of `vlan` that it sends.
+    /// The tag that the port gives a frame of `vlan` in place of its own. `outer` is the frame's
+    /// outer tag.
     #[inline]
-    pub(crate) fn strips_tag(&self, vlan: u16) -> bool {
-        match *self {
-            Self::Access(_) => true,
-            Self::NativeUntagged(tag, _) => tag == vlan,
+    pub(crate) fn output_tag(
+        &self,
+        vlan: PacketVlan,
+        outer: Option<u32>,
+        priority_tags: PriorityTags,
+    ) -> Option<u32> {
+        let is_untagged = match *self {
+            Self::Access(_) | Self::Dot1qTunnel { .. } => true,
+            Self::NativeUntagged(tag, _) => tag == vlan.id,
             Self::Trunk(_) | Self::NativeTagged(..) => false,
+        };
+        let priority = match priority_tags {
+            PriorityTags::Never => 0,
+            PriorityTags::IfNonzero | PriorityTags::Always => outer.unwrap_or(0) & PRIORITY_MASK,
+        };
+        if is_untagged {
+            // A customer's tag that stays on the frame carries a priority already.
+            let keeps_a_tag = vlan.customer_id != 0 && !matches!(self, Self::Access(_));
+            return (priority != 0 && !keeps_a_tag).then_some(EMPTY_TAG | priority);
         }
+        let tag = vlan.template.unwrap_or(EMPTY_TAG) & !ID_MASK | priority | u32::from(vlan.id);
+        // On a trunk, VLAN 0 has a tag only if that carries a priority, as in Open vSwitch.
+        let is_kept = priority_tags == PriorityTags::Always && vlan.template.is_some();
+        (tag & (PRIORITY_MASK | ID_MASK) != 0 || is_kept).then_some(tag)
     }
 }

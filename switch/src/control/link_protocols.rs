@@ -9,17 +9,17 @@
 
 use parking_lot::RwLock;
 
-use super::spanning_tree;
 use super::state::ControlState;
+use super::{bonds, spanning_tree};
 use crate::Time;
 use crate::bridging::OutgoingFrame;
-use crate::bridging::stp::SpanningTree;
 use crate::control_task::LinkFrame;
 use crate::link_protocols::LinkProtocols;
 use crate::pipeline::Pipeline;
 
 /// Starts, stops or updates the protocols after a change to the bridge's settings or its ports.
 pub(super) fn reconfigure(lock: &RwLock<Pipeline>, state: &mut ControlState, now: Time) {
+    bonds::reconfigure_lacp(lock, state, now);
     state.has_liveness_changed = true;
     follow_liveness(lock, state, now);
 }
@@ -34,6 +34,9 @@ pub(super) fn receive(
     if protocol == LinkProtocols::STP {
         spanning_tree::receive_bpdu(lock, state, port, &frame, now);
     }
+    if protocol == LinkProtocols::LACP {
+        bonds::receive_lacp(lock, state, port, &frame, now);
+    }
     follow_liveness(lock, state, now);
 }
 
@@ -43,20 +46,22 @@ pub(super) fn tick(
     state: &mut ControlState,
     now: Time,
 ) -> Vec<OutgoingFrame> {
-    let mut frames = Vec::new();
+    let mut frames = bonds::tick_lacp(lock, state, now);
     follow_liveness(lock, state, now);
+    frames.extend(bonds::tick(lock, state, now));
     frames.extend(spanning_tree::tick(lock, state, now));
     frames
 }
 
 pub(super) fn next_deadline(state: &ControlState) -> Option<Time> {
-    let deadlines = [state.spanning_tree.as_ref().and_then(SpanningTree::next_deadline)];
+    let deadlines = [spanning_tree::next_deadline(state), bonds::next_deadline(state)];
     deadlines.into_iter().flatten().min()
 }
 
 /// Updates the protocols that depend on which ports are operational, if that has changed.
 fn follow_liveness(lock: &RwLock<Pipeline>, state: &mut ControlState, now: Time) {
     if std::mem::take(&mut state.has_liveness_changed) {
+        bonds::reconfigure(lock, state, now);
         spanning_tree::reconfigure(lock, state, now);
     }
 }

@@ -17,6 +17,7 @@
 //! | `updater` | Makes one change, with its timers, counts, reports and undo record |
 //! | `state` | The state that forwarding does not need |
 
+mod bonds;
 mod bridge;
 mod bucket_mod;
 mod bundle;

@@ -26,8 +26,9 @@ pub(super) fn update(
     if let Some(port) = pipeline.port_mut(number) {
         port.info = info.clone();
     }
-    if !info.is_live() {
-        pipeline.bridge.mac_table.flush_port(number);
+    // The addresses behind a bond stay where they are when one of its links fails.
+    if !info.is_live() && pipeline.port(number).is_some_and(|port| port.bridging.bond.is_none()) {
+        pipeline.bridge.mac_table.flush_learned(|port| port == number);
     }
     state.has_liveness_changed |= info.is_operational() != earlier.is_operational();
     state.changes.push_back(Change::PortModified(info));

@@ -8,7 +8,7 @@ use super::{link_protocols, port_status};
 use crate::bridging::BridgePort;
 use crate::pipeline::Pipeline;
 use crate::port::{Netdev, Port, PortConfig, PortCounters, PortInfo, PortStats, QueueInfo};
-use crate::{Error, PortNo, StpState, Time};
+use crate::{Error, PortNo, Time};
 
 impl Switch {
     /// Adds a port whose frames are sent through `netdev`, and returns its counters.
@@ -33,10 +33,7 @@ impl Switch {
             missing_queues: Box::default(),
         };
         pipeline.bridge.configure_port(&mut port, now);
-        // A port that takes part in spanning tree must not forward before it is given a state.
-        let runs_stp = pipeline.bridge.settings.spanning_tree.is_some()
-            && port.bridging.settings.spanning_tree.is_some();
-        port.info.spanning_tree = runs_stp.then_some(StpState::Disabled);
+        port.info.spanning_tree = pipeline.bridge.initial_stp_state(&port);
         pipeline.ports.insert(index, port);
         drop(pipeline);
         self.state.changes.push_back(Change::PortAdded(info));
@@ -49,7 +46,8 @@ impl Switch {
         let mut pipeline = self.pipeline.write();
         let Ok(index) = pipeline.port_index(number) else { return };
         let port = pipeline.ports.remove(index);
-        pipeline.bridge.remove_port(number);
+        let Pipeline { bridge, ports, .. } = &mut *pipeline;
+        bridge.remove_port(&port, ports);
         drop(pipeline);
         self.state.changes.push_back(Change::PortRemoved(port.info));
         link_protocols::reconfigure(&self.pipeline, &mut self.state, now);

@@ -13,7 +13,9 @@ use super::timers::{RuleRef, Timers};
 use super::usage::ResourceUsage;
 use super::vacancy::VacancyEvents;
 use crate::TableId;
-use crate::bridging::stp::SpanningTree;
+use crate::bridging::bond::Bond;
+use crate::bridging::lacp::Lacp;
+use crate::bridging::stp::{RapidSpanningTree, SpanningTree};
 
 pub(super) struct ControlState {
     /// The backend and limits of each table.
@@ -32,6 +34,10 @@ pub(super) struct ControlState {
     /// Whether every change to a rule is reported, as flow monitors need.
     pub(super) report_all_flows: bool,
     pub(super) spanning_tree: Option<SpanningTree>,
+    pub(super) rapid_spanning_tree: Option<RapidSpanningTree>,
+    /// Both are by the name of the bond.
+    pub(super) bonds: BTreeMap<String, Bond>,
+    pub(super) lacp: BTreeMap<String, Lacp>,
     /// Whether a port has become operational or ceased to be, and the protocols are yet to be told.
     pub(super) has_liveness_changed: bool,
 }
@@ -51,6 +57,9 @@ impl ControlState {
             changes: VecDeque::new(),
             report_all_flows: false,
             spanning_tree: None,
+            rapid_spanning_tree: None,
+            bonds: BTreeMap::new(),
+            lacp: BTreeMap::new(),
             has_liveness_changed: false,
         }
     }

@@ -6,6 +6,7 @@
 mod buffer;
 mod checksum;
 mod compose;
+mod control_message;
 mod gso;
 mod headers;
 mod infer;

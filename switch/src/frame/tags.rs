@@ -50,6 +50,14 @@ impl Packet<'_> {
         self.layout.tagged.then(|| number(&self.frame.bytes()[ETH_TYPE_AT..ETH_TYPE_AT + 4]) as u32)
     }
 
+    /// The four bytes of the VLAN tag that follows the outer one.
+    pub(crate) fn inner_tag(&self) -> Option<u32> {
+        use headers::ether_type::{VLAN, VLAN_SERVICE};
+        let tag = number(self.frame.bytes().get(ETH_TYPE_AT + 4..ETH_TYPE_AT + 8)?) as u32;
+        let is_tag = self.layout.tagged && matches!((tag >> 16) as u16, VLAN | VLAN_SERVICE);
+        is_tag.then_some(tag)
+    }
+
     /// Removes the outer tag if `old` is `Some`, and inserts `new`. A call with the arguments
     /// swapped undoes this.
     pub(crate) fn change_tag(&mut self, old: Option<u32>, new: Option<u32>) -> bool {

@@ -2,7 +2,7 @@
 
 use super::context::Context;
 use crate::ControlTask;
-use crate::bridging::stp;
+use crate::bridging::{lacp, stp};
 use crate::control_task::{LinkFrame, Task};
 use crate::frame::Packet;
 use crate::link_protocols::LinkProtocols;
@@ -24,6 +24,11 @@ pub(super) fn take(context: &mut Context<'_>, packet: &mut Packet<'_>, port: &Po
 }
 
 fn protocol_of(packet: &mut Packet<'_>, port: &Port) -> Option<LinkProtocols> {
+    if port.bridging.link_protocols.contains(LinkProtocols::LACP)
+        && packet.frame.bytes()[12..].starts_with(&lacp::SLOW_PROTOCOLS.to_be_bytes())
+    {
+        return Some(LinkProtocols::LACP);
+    }
     let is_bpdu = port.info.spanning_tree.is_some()
         && !port.info.config.contains(PortConfig::NO_RECEIVE_STP)
         && packet.frame.bytes().starts_with(&stp::BPDU_ADDRESS);

@@ -17,6 +17,7 @@
 //! | `header_actions`, `learn`, `bucket_choice` | The actions and decisions that do not recurse |
 //! | `output_action` | The reserved ports, such as `OFPP_FLOOD` |
 //! | `normal`, `to_controller` | `OFPP_NORMAL` and `OFPP_CONTROLLER` |
+//! | `multicast` | Multicast snooping within `OFPP_NORMAL` |
 //! | `transmit` | The output port's configuration, and mirrors |
 //! | `context` | The state of one packet's processing, and the limits on it |
 //! | `state` | The tables, groups, meters and ports that all packets share |
@@ -34,6 +35,7 @@ mod learn;
 mod link_protocols;
 mod lookup;
 mod metering;
+mod multicast;
 mod normal;
 mod output_action;
 mod state;

@@ -5,21 +5,13 @@
 use flowtable::Field;
 
 use super::context::Context;
-use crate::bridging::is_reserved_address;
+use super::state::Pipeline;
+use super::trace::TraceLine;
+use crate::bridging::{PacketVlan, is_reserved_address};
 use crate::control_task::Task;
-use crate::frame::{Packet, ether_type};
+use crate::frame::Packet;
 use crate::port::{DropReason, Port, PortConfig};
 use crate::{ControlTask, Frame, MirrorOutput, TxMetadata, VlanMode};
-
-/// The bits of an 802.1Q tag that hold the VLAN id.
-const VLAN_ID_MASK: u32 = 0xfff;
-/// The bits that hold the priority.
-const VLAN_PCP_MASK: u32 = 0xe000;
-
-/// The id in the packet's outer VLAN tag, or 0 if it has no tag.
-pub(super) fn outer_vlan_id(packet: &Packet<'_>) -> u16 {
-    packet.outer_tag().map_or(0, |tag| (tag & VLAN_ID_MASK) as u16)
-}
 
 /// Whether the port has neither `OFPPC_NO_FWD` nor `OFPPC_PORT_DOWN`. Floods skip other ports.
 #[inline]
@@ -32,7 +24,11 @@ pub(super) fn is_enabled(port: &Port) -> bool {
 pub(super) fn send(context: &mut Context<'_>, packet: &mut Packet<'_>, port: &Port) {
     // OFPPS_BLOCKED
     if port.info.is_blocked() {
-        return context.explain_drop(DropReason::Bridging, "spanning tree blocks the output port");
+        let is_rapid = context.pipeline.bridge.settings.rapid_spanning_tree.is_some();
+        let protocol = if is_rapid { "RSTP" } else { "STP" };
+        context.set_drop_reason(DropReason::Bridging);
+        let explain = || format!("{protocol} not in forwarding state, skipping output");
+        return context.trace_line(TraceLine::Warning, explain);
     }
     send_ignoring_stp(context, packet, port);
 }
@@ -48,8 +44,8 @@ pub(super) fn send_ignoring_stp(context: &mut Context<'_>, packet: &mut Packet<'
     }
     let is_protected = |port: &Port| port.bridging.settings.protected;
     if is_protected(port) && context.pipeline.port(packet.in_port()).is_some_and(is_protected) {
-        let text = "the ingress port and the output port are both protected";
-        return context.explain_drop(DropReason::Bridging, text);
+        context.set_drop_reason(DropReason::Bridging);
+        return context.trace_warning("Flow is between protected ports, skipping output.");
     }
     context.trace_output(packet, port.info.number);
     context.drop_reason = None;
@@ -75,23 +71,41 @@ fn transmit_frame(context: &mut Context<'_>, port: &Port, metadata: TxMetadata, 
     context.egress.errand(ControlTask(task));
 }
 
-/// Sends a packet of `vlan` with or without a tag, as the VLAN mode of `port` requires. Afterwards
-/// the packet has its original tag again.
+/// Whether the packet came from `port`, or from another member of its bond.
 #[inline]
-pub(super) fn send_in_vlan(
-    context: &mut Context<'_>,
+pub(super) fn is_ingress(context: &Context<'_>, packet: &Packet<'_>, port: &Port) -> bool {
+    let (in_port, bond) = (packet.in_port(), context.pipeline.bridge.bond_of(port));
+    port.info.number == in_port || bond.is_some_and(|bond| bond.members().contains(&in_port))
+}
+
+/// Sends a packet of `vlan` with or without a tag, as the VLAN mode of `port` requires. If the port
+/// is in a bond, the bond chooses the member. Afterwards the packet has its original tag again.
+#[inline]
+pub(super) fn send_in_vlan<'a>(
+    context: &mut Context<'a>,
     packet: &mut Packet<'_>,
-    port: &Port,
-    vlan: u16,
+    mut port: &'a Port,
+    vlan: PacketVlan,
 ) {
-    const EMPTY_TAG: u32 = (ether_type::VLAN as u32) << 16;
-    let old_tag = packet.outer_tag();
-    let tag = old_tag.unwrap_or(EMPTY_TAG) & !VLAN_ID_MASK | u32::from(vlan);
-    // On a trunk, VLAN 0 has a tag only if that carries a priority, as in Open vSwitch.
-    let is_tagged =
-        tag & (VLAN_PCP_MASK | VLAN_ID_MASK) != 0 && !port.bridging.settings.vlans.strips_tag(vlan);
-    let new_tag = is_tagged.then_some(tag);
-    if old_tag == new_tag {
+    let (pipeline, settings) = (context.pipeline, &port.bridging.settings);
+    let old_tag = vlan.own_tag;
+    let new_tag = settings.vlans.output_tag(vlan, packet.outer_tag(), settings.priority_tags);
+    if let Some(bond) = pipeline.bridge.bond_of(port) {
+        let Some(choice) = bond.choose(packet, new_tag) else { return };
+        let Some(member) = pipeline.port(choice.member) else { return };
+        if context.has_side_effects() {
+            bond.record(choice, packet.count_on_arrival.bytes);
+        }
+        port = member;
+    }
+    if vlan.customer_id != 0 && matches!(settings.vlans, VlanMode::Access(_)) {
+        // An access port removes the customer's tag too.
+        _ = context.with_packet_copy(packet, |context, copy| {
+            copy.change_tag(old_tag, None);
+            copy.change_tag(copy.outer_tag(), new_tag);
+            send(context, copy, port);
+        });
+    } else if old_tag == new_tag {
         send(context, packet, port);
     } else if packet.change_tag(old_tag, new_tag) {
         send(context, packet, port);
@@ -99,19 +113,29 @@ pub(super) fn send_in_vlan(
     }
 }
 
-/// Sends the packet to each port that carries `vlan` and passes `is_wanted`.
-pub(super) fn flood_vlan(
-    context: &mut Context<'_>,
-    packet: &mut Packet<'_>,
-    vlan: u16,
-    is_wanted: impl Fn(&Port) -> bool,
-) {
-    for port in &context.pipeline.ports {
-        if is_wanted(port)
-            && is_enabled(port)
-            && !port.bridging.is_mirror_output
-            && port.bridging.settings.vlans.carries(vlan)
-        {
+/// The ports through which the bridge can send packets of `vlan`. A bond's first member stands
+/// for it.
+pub(super) fn ports_in_vlan(pipeline: &Pipeline, vlan: PacketVlan) -> impl Iterator<Item = &Port> {
+    pipeline.ports.iter().filter(move |port| {
+        let is_usable = match pipeline.bridge.bond_of(port) {
+            Some(bond) => bond.first_member() == Some(port.info.number),
+            None => is_enabled(port) && !port.info.is_blocked(),
+        };
+        is_usable && !port.bridging.is_mirror_output && port.bridging.settings.vlans.carries(vlan)
+    })
+}
+
+/// Sends the packet to each port of `vlan` but the one that it came from.
+pub(super) fn flood_vlan(context: &mut Context<'_>, packet: &mut Packet<'_>, vlan: PacketVlan) {
+    let pipeline = context.pipeline;
+    // OFPPC_NO_FLOOD on one member applies to its whole bond.
+    let has_no_flood = |port: &Port| port.info.config.contains(PortConfig::NO_FLOOD);
+    for port in ports_in_vlan(pipeline, vlan) {
+        let is_left_out = match pipeline.bridge.bond_of(port) {
+            Some(bond) => bond.members().iter().filter_map(|&n| pipeline.port(n)).any(has_no_flood),
+            None => has_no_flood(port),
+        };
+        if !is_left_out && !is_ingress(context, packet, port) {
             send_in_vlan(context, packet, port, vlan);
         }
     }
@@ -140,20 +164,24 @@ fn copy_to_mirrors(
     vlan_mode: &VlanMode,
     mirrors: u32,
 ) {
-    let Some(vlan) = vlan_mode.input_vlan(outer_vlan_id(packet)) else { return };
     let pipeline = context.pipeline;
+    let received = PacketVlan::of(packet, pipeline.bridge.settings.vlan_limit);
+    let Some(vlan) = vlan_mode.input_vlan(received) else { return };
     for (index, mirror) in pipeline.bridge.mirrors.iter().enumerate() {
         let is_due = (mirrors & !context.used_mirrors) >> index & 1 != 0;
         let vlans = &mirror.settings.vlans;
-        if !is_due || !(vlans.is_empty() || vlans.contains(&vlan)) {
+        if !is_due || !(vlans.is_empty() || vlans.contains(&vlan.id)) {
             continue;
         }
-        context.trace_remark("copying to a mirror");
         mirror.counter.add(packet.count_on_arrival);
         context.used_mirrors |= mirror.same_output;
         if let MirrorOutput::Vlan(output_vlan) = mirror.settings.output {
-            if output_vlan != vlan && !is_reserved_address(packet.key().get(Field::EthDst) as u64) {
-                flood_vlan(context, packet, output_vlan, |_| true);
+            let destination = packet.key().get(Field::EthDst) as u64;
+            if output_vlan != vlan.id && !is_reserved_address(destination) {
+                let vlan = vlan.with_id(output_vlan);
+                for port in ports_in_vlan(pipeline, vlan) {
+                    send_in_vlan(context, packet, port, vlan);
+                }
             }
         } else if let Some(port) = mirror.output_port.and_then(|number| pipeline.port(number)) {
             send_in_vlan(context, packet, port, vlan);

@@ -55,6 +55,9 @@ pub enum StpState {
     Learning,
     /// `OFPPS_STP_FORWARD`: the port learns addresses and forwards.
     Forwarding,
+    /// The port neither learns nor forwards. RSTP has this state in place of the first three, and
+    /// reports it as `OFPPS_STP_LISTEN`.
+    Discarding,
 }
 
 /// A port's role in spanning tree.
@@ -67,6 +70,10 @@ pub enum StpRole {
     Designated,
     /// The port is on a worse path to the root bridge, and is blocking.
     Alternate,
+    /// In RSTP, another port of this bridge is the designated port of the same link.
+    Backup,
+    /// In RSTP, the port has no link.
+    Disabled,
 }
 
 /// One bridge's view of the spanning tree.

@@ -3,7 +3,8 @@
 use std::collections::BTreeMap;
 use std::time::Duration;
 
-use super::bpdu::{Bpdu, ConfigBpdu, PriorityVector, Timers};
+use super::bpdu::{Bpdu, ConfigBpdu, PriorityVector, Timers, bridge_id};
+use super::details::{BpduCounters, TreeDetails, TreePort};
 use super::port::{ReceivedBpdu, StpPort};
 use super::settings::{StpPortSettings, StpRole, StpSettings, StpState, StpStatus};
 use crate::bridging::outgoing_frame::OutgoingFrame;
@@ -174,9 +175,29 @@ impl SpanningTree {
         }
     }
 
+    pub(crate) fn details(&self) -> TreeDetails {
+        let own = self.own_vector();
+        let ports = self.ports.iter().map(|(&number, port)| TreePort {
+            number,
+            id: port.id,
+            role: port.role,
+            state: port.state,
+            path_cost: port.path_cost,
+            designated: port.received.map_or(own.with_port(port.id), |other| other.bpdu.vector),
+            counters: BpduCounters::default(),
+        });
+        let path = self.root_bpdu().map_or(own, |received| received.bpdu.vector);
+        TreeDetails {
+            bridge_id: own.bridge,
+            own_times: self.own_timers().into(),
+            root: PriorityVector { cost: own.cost, ..path },
+            root_times: self.timers().into(),
+            ports: ports.collect(),
+        }
+    }
+
     fn bridge_id(&self) -> u64 {
-        let bytes = self.settings.address.iter();
-        bytes.fold(self.settings.priority.into(), |id, &byte| id << 8 | u64::from(byte))
+        bridge_id(self.settings.priority, self.settings.address)
     }
 
     /// The priority vector that this bridge announces, without a port identifier.
@@ -190,11 +211,14 @@ impl SpanningTree {
         self.ports.get(&self.root_port?)?.received
     }
 
+    fn own_timers(&self) -> Timers {
+        let StpSettings { max_age, hello, forward_delay, .. } = self.settings;
+        Timers { max_age, hello, forward_delay }
+    }
+
     /// The root bridge's timer values.
     fn timers(&self) -> Timers {
-        let StpSettings { max_age, hello, forward_delay, .. } = self.settings;
-        let own = Timers { max_age, hello, forward_delay };
-        let timers = self.root_bpdu().map_or(own, |received| received.bpdu.timers);
+        let timers = self.root_bpdu().map_or(self.own_timers(), |received| received.bpdu.timers);
         Timers {
             hello: timers.hello.max(HOLD_TIME),
             forward_delay: timers.forward_delay.max(HOLD_TIME),
@@ -259,7 +283,7 @@ impl SpanningTree {
     }
 
     /// The root bridge announces a topology change. Any other bridge notifies the root.
-    fn handle_topology_change(&mut self, now: Time) {
+    pub(crate) fn handle_topology_change(&mut self, now: Time) {
         self.needs_flush = true;
         if self.root_port.is_some() {
             self.next_tcn.get_or_insert(now);
