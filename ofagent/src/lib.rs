@@ -58,6 +58,7 @@ pub mod console;
 pub mod controller;
 mod ct_exec;
 mod field_names;
+mod link_choice_names;
 mod print;
 pub mod text;
 #[doc(hidden)]

@@ -8,7 +8,10 @@ use smallvec::SmallVec;
 
 use crate::ct_action::Ct;
 use crate::subfield::is_writable;
-use crate::{GroupId, Learn, MeterId, Operand, PacketInReason, PortNo, Subfield, TableId};
+use crate::{
+    ControllerOptions, FinTimeouts, GroupId, Learn, MaskedWrite, MeterId, Multipath, Operand,
+    PacketInReason, PortBundle, PortNo, Subfield, TableId,
+};
 
 /// An OpenFlow action (`OFPAT_*`), or one of Open vSwitch's extensions (`NXAST_*`).
 ///
@@ -19,6 +22,9 @@ pub enum Action {
     /// `OFPAT_OUTPUT`: sends a copy to a port. The number is `max_len`, which is how many bytes of
     /// a buffered packet a controller gets.
     Output(PortNo, u16),
+    /// `NXAST_OUTPUT_TRUNC`: sends at most this many bytes of the packet to a port. Of the
+    /// reserved ports, only `OFPP_IN_PORT` and `OFPP_LOCAL` get anything.
+    OutputTruncated(PortNo, u32),
     /// `OFPAT_ENQUEUE`: sends a copy through one of a port's queues.
     Enqueue(PortNo, u32),
     /// `OFPAT_SET_QUEUE`: chooses the queue for later outputs.
@@ -39,6 +45,24 @@ pub enum Action {
     SetOperand(Operand, u16),
     /// `NXAST_REG_LOAD`: overwrites a subfield of up to 64 bits.
     Load(Subfield, u64),
+    /// `NXAST_REG_LOAD2`, or `OFPAT_SET_FIELD` with a mask or for an `xreg` or `xxreg`: overwrites
+    /// any bits of a field.
+    SetMasked(Box<MaskedWrite>),
+    /// `NXAST_STACK_PUSH`: saves a subfield's value on the packet's stack.
+    StackPush(Subfield),
+    /// `NXAST_STACK_POP`: takes the top value from the stack, and writes its low bits to a subfield.
+    StackPop(Subfield),
+    /// `NXAST_MULTIPATH`: writes a link's number, which a hash of the packet chooses, to a subfield.
+    Multipath(Multipath),
+    /// `NXAST_BUNDLE` and `NXAST_BUNDLE_LOAD`: chooses one of several ports that is live.
+    Bundle(Box<PortBundle>),
+    /// `NXAST_CHECK_PKT_LARGER`: sets one bit to whether the frame, without its VLAN tag, has more
+    /// bytes than this.
+    CheckPktLarger(u16, Subfield),
+    /// `NXAST_DELETE_FIELD`: removes a `tun_metadata` field, so that its option is not sent.
+    DeleteField(Field),
+    /// `NXAST_FIN_TIMEOUT`: shortens the rule's timeouts if the packet is TCP with FIN or RST.
+    FinTimeout(FinTimeouts),
     /// `NXAST_REG_MOVE`: copies the first subfield into the second.
     Move(Subfield, Subfield),
     /// `NXAST_OUTPUT_REG`: like [`Output`](Self::Output), with the port's number in a subfield.
@@ -52,6 +76,8 @@ pub enum Action {
         /// How many bytes of a buffered packet the controllers get.
         max_len: u16,
     },
+    /// `NXAST_CONTROLLER2`: like [`Controller`](Self::Controller), with further options.
+    Controller2(Box<ControllerOptions>),
     /// `NXAST_CLONE`: executes actions on a copy of the packet, so that later actions do not see
     /// their changes.
     Clone(Box<[Action]>),
@@ -105,6 +131,9 @@ pub enum Action {
     SetIpTtl(u8),
     /// `OFPAT_DEC_NW_TTL`: decrements the IP TTL, or drops a packet whose TTL is 0 or 1.
     DecIpTtl,
+    /// `NXAST_DEC_TTL_CNT_IDS`: like [`DecIpTtl`](Self::DecIpTtl), but reports a dropped packet to
+    /// the controllers with these ids instead of 0.
+    DecIpTtlIds(Box<[u16]>),
 }
 
 /// An action list. Its actions are executed in order.
@@ -148,6 +177,12 @@ impl Action {
             + self.nested().iter().map(Self::footprint).sum::<usize>()
             + match self {
                 Self::Note(bytes) => bytes.len(),
+                Self::SetMasked(_) => size_of::<MaskedWrite>(),
+                Self::Bundle(bundle) => size_of::<PortBundle>() + size_of_val(&bundle.members[..]),
+                Self::Controller2(options) => {
+                    size_of::<ControllerOptions>() + options.userdata.len()
+                }
+                Self::DecIpTtlIds(ids) => size_of_val(&ids[..]),
                 Self::Ct(ct) => ct.footprint(),
                 Self::Learn(learn) => size_of::<Learn>() + size_of_val(&learn.lessons[..]),
                 _ => 0,
@@ -169,6 +204,7 @@ impl Action {
     /// Whether the action sends the packet to `port`, which is what an `out_port` filter tests.
     pub(crate) fn outputs_to(&self, port: PortNo) -> bool {
         self.port() == Some(port)
-            || (port == PortNo::CONTROLLER && matches!(self, Self::Controller { .. }))
+            || (port == PortNo::CONTROLLER
+                && matches!(self, Self::Controller { .. } | Self::Controller2(_)))
     }
 }

@@ -2,9 +2,10 @@
 
 use flowtable::{Field, Match};
 
+use crate::frame::ETH_HLEN;
 use crate::frame::ether_type::{MPLS, MPLS_MULTICAST, PBB, VLAN, VLAN_SERVICE};
 use crate::subfield::is_writable;
-use crate::{Action, Error, PortNo, Subfield};
+use crate::{Action, Error, Multipath, PortNo, Subfield};
 
 /// The kind of message that holds an action. It decides whether `OFPP_TABLE` is allowed.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -28,12 +29,19 @@ impl Action {
         }
     }
 
-    /// The field that a set-field, load or move writes.
+    /// The field that the action names and writes.
     pub(crate) fn written_field(&self) -> Option<Field> {
         match *self {
             Self::SetField(field, _) | Self::SetFieldIfPresent(field, _) => Some(field),
             Self::SetOperand(operand, _) => Some(operand.field()),
-            Self::Load(to, _) | Self::Move(_, to) => Some(to.operand().field()),
+            Self::SetMasked(ref write) => Some(write.operand.field()),
+            Self::Load(to, _)
+            | Self::Move(_, to)
+            | Self::StackPop(to)
+            | Self::CheckPktLarger(_, to)
+            | Self::Multipath(Multipath { to, .. }) => Some(to.operand().field()),
+            Self::Bundle(ref bundle) => bundle.to.map(|to| to.operand().field()),
+            Self::Learn(ref learn) => learn.result_dst.map(|to| to.operand().field()),
             _ => None,
         }
     }
@@ -41,7 +49,9 @@ impl Action {
     /// The fields that the action's arguments name, for reading or for writing.
     pub(crate) fn fields(&self) -> impl Iterator<Item = Field> {
         let (read, learn) = match self {
-            Self::Move(from, _) | Self::OutputTo(from, _) => (Some(*from), None),
+            Self::Move(from, _) | Self::OutputTo(from, _) | Self::StackPush(from) => {
+                (Some(*from), None)
+            }
             Self::Learn(learn) => (None, Some(learn)),
             _ => (None, None),
         };
@@ -71,8 +81,8 @@ impl Action {
         for action in self.nested() {
             action.check_within(usage, levels.checked_sub(1).ok_or(Error::BadArgument)?)?;
         }
-        // OFPP_TABLE is valid only in an output action of a packet-out.
-        let allows_table = usage == ActionUse::PacketOut && matches!(self, Self::Output(..));
+        // As in Open vSwitch, a rule too can output to OFPP_TABLE.
+        let allows_table = matches!(self, Self::Output(..));
         let is_allowed =
             |port: PortNo| port.is_valid_output() && (port != PortNo::TABLE || allows_table);
         if !self.port().is_none_or(is_allowed) {
@@ -91,6 +101,21 @@ impl Action {
             Self::Load(to, value) => to.bits() <= 64 && u128::from(value) <= to.max_value(),
             Self::Move(from, to) => from.bits() == to.bits(),
             Self::OutputTo(from, _) => from.bits() <= 64,
+            Self::OutputTruncated(port, _) if !(port.is_valid_output() && port.has_16_bits()) => {
+                return Err(Error::BadOutPort);
+            }
+            Self::OutputTruncated(_, max_len) => max_len as usize >= ETH_HLEN,
+            Self::SetMasked(ref write) => {
+                (write.value | write.mask) <= Subfield::whole(write.operand).max_value()
+            }
+            // These two have six bits on the wire for the width of their subfield.
+            Self::Multipath(Multipath { max_link, to, .. }) => {
+                u128::from(max_link) <= to.max_value() && to.bits() <= 64
+            }
+            Self::Bundle(ref bundle) if bundle.to.is_some_and(|to| to.bits() > 64) => false,
+            Self::Bundle(ref bundle) => return bundle.check(),
+            Self::CheckPktLarger(_, to) => to.bits() == 1,
+            Self::DeleteField(field) => field.name().starts_with("tun_metadata"),
             Self::Learn(ref learn) => return learn.check(),
             Self::Ct(ref ct) => return ct.check(),
             Self::SetVlanVid(id) => id < 4096,

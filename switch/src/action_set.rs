@@ -8,7 +8,7 @@
 
 use smallvec::SmallVec;
 
-use crate::Action;
+use crate::{Action, PortNo};
 
 #[derive(Clone, Default)]
 pub(crate) struct ActionSet<'a> {
@@ -59,7 +59,7 @@ impl ActionType {
             Action::PushVlan(_) => Self::PushVlan,
             Action::CopyTtlOut => Self::CopyTtlOut,
             Action::DecMplsTtl => Self::DecMplsTtl,
-            Action::DecIpTtl => Self::DecIpTtl,
+            Action::DecIpTtl | Action::DecIpTtlIds(_) => Self::DecIpTtl,
             Action::SetField(..)
             | Action::SetFieldIfPresent(..)
             | Action::SetOperand(..)
@@ -70,6 +70,7 @@ impl ActionType {
             | Action::SetMplsTtl(_)
             | Action::SetIpTtl(_)
             | Action::Load(..)
+            | Action::SetMasked(_)
             | Action::Move(..) => Self::SetField,
             Action::Learn(_) => Self::Learn,
             Action::Note(_) => Self::Note,
@@ -79,13 +80,25 @@ impl ActionType {
             Action::Output(..)
             | Action::Enqueue(..)
             | Action::OutputTo(..)
-            | Action::Controller { .. } => Self::Output,
+            | Action::Controller { .. }
+            | Action::Controller2(_) => Self::Output,
             Action::Resubmit(..) | Action::ResubmitCt(..) => Self::Resubmit,
             Action::CtClear => Self::CtClear,
             Action::Ct(_) => Self::Ct,
             // An action set ends with its output anyway, and an exit before that would lose the
             // packet. Open vSwitch leaves it out too.
-            Action::Exit | Action::Conjunction(_) | Action::Clone(_) => return None,
+            Action::Exit => return None,
+            // Open vSwitch gives these no place in an action set.
+            Action::Clone(_)
+            | Action::Conjunction(_)
+            | Action::OutputTruncated(..)
+            | Action::StackPush(_)
+            | Action::StackPop(_)
+            | Action::Multipath(_)
+            | Action::Bundle(_)
+            | Action::CheckPktLarger(..)
+            | Action::DeleteField(_)
+            | Action::FinTimeout(_) => return None,
         })
     }
 }
@@ -105,6 +118,22 @@ impl<'a> ActionSet<'a> {
                 _ => self.entries.insert(end, Entry { action_type, action }),
             }
         }
+    }
+
+    /// Whether `OFPIT_WRITE_ACTIONS` may have `action`.
+    pub(crate) fn accepts(action: &Action) -> bool {
+        ActionType::of(action).is_some() || *action == Action::Exit
+    }
+
+    /// All actions in the set. Writing them to an empty set gives the same set.
+    pub(crate) fn actions(&self) -> impl ExactSizeIterator<Item = &'a Action> {
+        self.entries.iter().map(|entry| entry.action)
+    }
+
+    /// `OFPXMT_OFB_ACTSET_OUTPUT`: the port of the set's output, unless a group takes precedence.
+    pub(crate) fn output(&self) -> PortNo {
+        let last = self.entries.iter().find(|entry| entry.action_type >= ActionType::Group);
+        last.and_then(|entry| entry.action.port()).unwrap_or(PortNo::UNSET)
     }
 
     /// `OFPIT_CLEAR_ACTIONS`: empties the set.

@@ -2,8 +2,9 @@
 
 use flowtable::{Match, Priority};
 
+use crate::learn_limit::{Reservation, RuleKey, TableCookie};
 use crate::link_protocols::LinkProtocols;
-use crate::{FlowMod, FlowSettings, Frame, Instructions, PortNo, TableId, TxMetadata};
+use crate::{FinTimeouts, FlowMod, FlowSettings, Frame, Instructions, PortNo, TableId, TxMetadata};
 
 /// Work that a packet caused and that only the control side can do, such as adding a learned rule.
 ///
@@ -15,6 +16,8 @@ pub struct ControlTask(pub(crate) Task);
 pub(crate) enum Task {
     /// Add or modify the rule that a `learn` action made.
     Learn(Box<LearnedFlow>),
+    /// Shorten the timeouts of a rule, for a `fin_timeout` action.
+    FinTimeout(Box<FinishedFlow>),
     /// Send a frame that has executed a `learn` action. It waits until the learned rule is in its
     /// table, because otherwise the reply to the frame could arrive first and miss that rule.
     Transmit { port: PortNo, metadata: TxMetadata, frame: Frame },
@@ -38,6 +41,25 @@ pub(crate) struct LearnedFlow {
     pub(crate) priority: Priority,
     pub(crate) settings: FlowSettings,
     pub(crate) instructions: Instructions,
+    /// The `limit` of the action, or 0.
+    pub(crate) limit: u32,
+    pub(crate) reservation: Option<Reservation>,
+    /// Whether the action is in a rule and has `delete_learned`.
+    pub(crate) needs_owner: bool,
+}
+
+impl LearnedFlow {
+    pub(crate) fn table_cookie(&self) -> TableCookie {
+        TableCookie { table: self.table, cookie: self.settings.cookie }
+    }
+}
+
+/// A rule with a `fin_timeout` action that has matched a TCP segment with FIN or RST.
+#[derive(Debug)]
+pub(crate) struct FinishedFlow {
+    pub(crate) table: TableId,
+    pub(crate) rule: RuleKey,
+    pub(crate) timeouts: FinTimeouts,
 }
 
 impl LearnedFlow {
@@ -52,6 +74,7 @@ impl ControlTask {
     pub(crate) fn footprint(&self) -> usize {
         match &self.0 {
             Task::Learn(flow) => size_of::<LearnedFlow>() + flow.instructions.footprint(),
+            Task::FinTimeout(_) => size_of::<FinishedFlow>(),
             Task::Transmit { frame, .. } => frame.footprint(),
             Task::LinkFrame(received) => received.frame.len(),
         }

@@ -19,7 +19,7 @@ pub enum Error {
     #[error("goto-table must name a table with a higher number (resubmit can go to any table)")]
     BackwardGoto,
     /// `OFPBAC_BAD_OUT_PORT`.
-    #[error("an action names an invalid port (only a packet-out can output to TABLE)")]
+    #[error("an action names an invalid port")]
     BadOutPort,
     /// `OFPBAC_BAD_OUT_GROUP`.
     #[error("an action names a group that does not exist (add the group first)")]
@@ -27,6 +27,11 @@ pub enum Error {
     /// `OFPBAC_BAD_ARGUMENT`.
     #[error("an action's argument is out of range")]
     BadArgument,
+    /// `OFPBAC_BAD_TYPE`.
+    #[error(
+        "write_actions holds an action that an action set cannot (move it before write_actions)"
+    )]
+    NotInActionSet,
     /// `OFPBAC_BAD_SET_TYPE`.
     #[error("an action writes to a read-only field")]
     ReadOnlyField,

@@ -100,6 +100,7 @@ impl FlowMod {
         instructions.check_goto(table)?;
         instructions.actions().try_for_each(|action| action.check(ActionUse::RuleOrBucket))?;
         instructions.check_conjunctions()?;
+        instructions.check_written()?;
         instructions.check_prerequisites(matcher)
     }
 }

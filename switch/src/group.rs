@@ -168,8 +168,9 @@ impl BucketEntry {
     fn new(mut bucket: Bucket) -> Self {
         bucket.actions.shrink_to_fit();
         let action_list: Actions = bucket.action_list().cloned().collect();
-        let modifies_packet =
-            action_list.iter().any(|action| action.port().is_none() && action.group().is_none());
+        let modifies_packet = action_list.iter().any(|action| {
+            action.port().is_none_or(|port| port == PortNo::TABLE) && action.group().is_none()
+        });
         Self { bucket, action_list, modifies_packet, counter: Counter::default() }
     }
 }

@@ -20,9 +20,11 @@ pub struct PortNo(pub u32);
 impl PortNo {
     /// The highest port number that OpenFlow 1.0, which has 16 bits for it, can use.
     pub const MAX: Self = Self(0xfeff);
+    /// `OFPP_UNSET`: the value of `actset_output` while the action set has no output.
+    pub const UNSET: Self = Self(0xffff_fff7);
     /// `OFPP_IN_PORT`: the packet's ingress port.
     pub const IN_PORT: Self = Self(0xffff_fff8);
-    /// `OFPP_TABLE`: the first flow table. It is valid only in a packet-out.
+    /// `OFPP_TABLE`: the first flow table.
     pub const TABLE: Self = Self(0xffff_fff9);
     /// `OFPP_NORMAL`: the ports that a MAC learning bridge would choose.
     pub const NORMAL: Self = Self(0xffff_fffa);
@@ -45,18 +47,24 @@ impl PortNo {
 
     /// Converts to a 16-bit port number. A number that does not fit becomes `OFPP_NONE`.
     pub fn to_u16(self) -> u16 {
-        if Self::from_u16(self.0 as u16) == self { self.0 as u16 } else { u16::MAX }
+        if self.has_16_bits() { self.0 as u16 } else { u16::MAX }
     }
 
     /// The port whose number a subfield holds, if a rule may output to that port.
     pub(crate) fn from_subfield_value(value: u128) -> Option<Self> {
         let port =
             u16::try_from(value).map(Self::from_u16).or(u32::try_from(value).map(Self)).ok()?;
-        Some(port).filter(|port| port.is_valid_output() && *port != Self::TABLE)
+        Some(port).filter(|port| port.is_valid_output())
     }
 
+    /// Whether Nicira's actions, which have 16 bits for a port, can name this one.
+    pub(crate) fn has_16_bits(self) -> bool {
+        Self::from_u16(self.0 as u16) == self
+    }
+
+    /// As in Open vSwitch, this includes 0, although no port has that number.
     pub(crate) fn is_valid_output(self) -> bool {
-        self.is_assignable() || (Self::IN_PORT..=Self::LOCAL).contains(&self)
+        self.0 == 0 || self.is_assignable() || (Self::IN_PORT..=Self::LOCAL).contains(&self)
     }
 
     /// Whether a real port can have this number: 1 to `OFPP_MAX`, or `OFPP_LOCAL`.

@@ -6,6 +6,7 @@ use std::cell::LazyCell;
 
 use flowtable::{Field, Match};
 
+use crate::action_set::ActionSet;
 use crate::{Action, Actions, Conjunction, Error, GroupId, MeterId, TableId};
 
 /// What a rule does to a packet. The instructions are executed in the order of these fields.
@@ -141,6 +142,12 @@ impl Instructions {
         } else {
             Err(Error::BadConjunction)
         }
+    }
+
+    /// Checks that the written actions are of the types that an action set executes.
+    pub(crate) fn check_written(&self) -> Result<(), Error> {
+        let is_valid = self.write.iter().flatten().all(ActionSet::accepts);
+        if is_valid { Ok(()) } else { Err(Error::NotInActionSet) }
     }
 
     /// `OFPIT_GOTO_TABLE` may only go forward, so that it cannot loop.

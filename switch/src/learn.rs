@@ -5,7 +5,7 @@
 use flowtable::{Match, Priority};
 
 use crate::subfield::is_writable;
-use crate::{Error, FlowSettings, Subfield, TableId};
+use crate::{Error, FinTimeouts, FlowSettings, Subfield, TableId};
 
 /// Where a learned rule gets a value from.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -43,6 +43,15 @@ pub struct Learn {
     pub settings: FlowSettings,
     /// The specs, which make up the rule's match and actions.
     pub lessons: Vec<LearnSpec>,
+    /// Unless both are zero, the rule's first action is a `fin_timeout` with these.
+    pub fin_timeouts: FinTimeouts,
+    /// `NX_LEARN_F_DELETE_LEARNED`: when the last such action for this table and cookie is removed,
+    /// so are all rules of the table that have the cookie.
+    pub delete_learned: bool,
+    /// No rule is added while the table has this many with the cookie. Zero means no limit.
+    pub limit: u32,
+    /// A bit that becomes 0 if `limit` keeps the rule out, and 1 otherwise.
+    pub result_dst: Option<Subfield>,
 }
 
 impl Learn {
@@ -58,6 +67,9 @@ impl Learn {
 
     /// Checks that the learned rule is valid for every packet.
     pub(crate) fn check(&self) -> Result<(), Error> {
+        if self.result_dst.is_some_and(|to| to.bits() != 1) {
+            return Err(Error::BadArgument);
+        }
         // Only constants can satisfy prerequisites, because the packet's values are not known yet.
         let mut constant_match = Match::any();
         for spec in &self.lessons {

@@ -71,12 +71,14 @@
 //! | Multicast snooping | `bridging/snooping/` | `pipeline/multicast.rs` |
 
 mod action;
+mod action_arguments;
 mod action_checks;
 mod action_set;
 mod assignment;
 mod bridging;
 mod compat;
 mod conjunction;
+mod continuation;
 mod control;
 mod control_task;
 mod counter;
@@ -84,6 +86,7 @@ mod ct_action;
 mod egress;
 mod error;
 mod flow;
+mod flow_hash;
 mod flow_mod;
 mod flow_settings;
 mod frame;
@@ -91,9 +94,12 @@ mod group;
 mod id;
 mod instructions;
 mod learn;
+mod learn_limit;
+mod link_choice;
 mod link_protocols;
 mod meter;
 mod packet_in;
+mod packet_in_reason;
 mod pipeline;
 pub mod port;
 mod subfield;
@@ -120,6 +126,7 @@ pub mod layer2 {
 }
 
 pub use action::{Action, Actions};
+pub use action_arguments::{ControllerOptions, FinTimeouts, MaskedWrite};
 pub use assignment::{Assignment, AssignmentError};
 pub use bridging::{
     BridgeSettings, MacEntry, Mirror, MirrorOutput, PortSettings, StpPortSettings, StpRole,
@@ -129,6 +136,8 @@ pub use bridging::{
 #[allow(deprecated, reason = "these are the old names")]
 pub use compat::*;
 pub use conjunction::Conjunction;
+#[doc(hidden)]
+pub use continuation::{Continuation, PausedRule};
 pub use control::{BundleStep, Change, Command, HeldOutput, Switch};
 pub use control_task::ControlTask;
 pub use counter::Count;
@@ -136,6 +145,7 @@ pub use ct_action::{Ct, CtAlg, CtExec, CtZone, Nat, NatKind, NatPortSelection};
 pub use egress::Egress;
 pub use error::Error;
 pub use flow::{FlowInfo, FlowRemovedReason};
+pub use flow_hash::HashFields;
 pub use flow_mod::{FlowFilter, FlowMod};
 pub use flow_settings::{FlowFlags, FlowSettings};
 pub use frame::Frame;
@@ -147,8 +157,10 @@ pub use group::{Bucket, BucketPosition, GroupInfo, GroupMod, GroupType, HashFiel
 pub use id::{Dpid, GroupId, MeterId, PortNo, TableId};
 pub use instructions::Instructions;
 pub use learn::{Learn, LearnSource, LearnSpec};
+pub use link_choice::{BundleAlgorithm, Multipath, MultipathAlgorithm, PortBundle};
 pub use meter::{Band, BandAction, MeterFlags, MeterInfo, MeterMod};
-pub use packet_in::{PacketIn, PacketInReason};
+pub use packet_in::PacketIn;
+pub use packet_in_reason::PacketInReason;
 pub use pipeline::{Batch, Forwarder, FragHandling, Scratch, Trace, TraceLine, TraceStep};
 #[doc(hidden)]
 pub use pipeline::{TraceStart, TracedCt, Tracer};

@@ -1,34 +1,11 @@
 //! Packets that the pipeline sends to the controllers (`OFPT_PACKET_IN`).
 
+use std::sync::Arc;
+
 use bytes::Bytes;
 use flowtable::Match;
 
-use crate::{PortNo, TableId};
-
-/// Why a packet is sent to the controllers.
-///
-/// This is finer than `enum ofp_packet_in_reason`, because the OpenFlow versions differ in which
-/// of these cases cause a packet-in, and in the reason that they give for each.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-#[non_exhaustive]
-pub enum PacketInReason {
-    /// `OFPR_NO_MATCH`: no rule matched, in a table with [`crate::TableMiss::Unset`].
-    NoRule,
-    /// `OFPR_NO_MATCH`: no rule matched, in a table with [`crate::TableMiss::Controller`].
-    TableConfig,
-    /// `OFPR_TABLE_MISS` (`OFPR_NO_MATCH` before OpenFlow 1.4): the table-miss rule sent it.
-    TableMissRule,
-    /// `OFPR_APPLY_ACTION` (`OFPR_ACTION` before OpenFlow 1.4): another rule's actions sent it.
-    Action,
-    /// `OFPR_ACTION_SET`: the action set sent it.
-    ActionSet,
-    /// `OFPR_GROUP`: a group's bucket sent it.
-    Group,
-    /// `OFPR_PACKET_OUT`: the actions of a packet-out sent it.
-    PacketOut,
-    /// `OFPR_INVALID_TTL`: an action tried to decrement a TTL of 0 or 1.
-    InvalidTtl,
-}
+use crate::{Continuation, PacketInReason, PortNo, TableId};
 
 /// The contents of a packet-in message, for any OpenFlow version.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -51,9 +28,19 @@ pub struct PacketIn {
     /// The output action's `max_len`: how many bytes to send if the packet is buffered. It is
     /// `None` if the cause was a table miss or an expired TTL, and not an action.
     pub max_len: Option<u16>,
+    /// The `userdata` of the `controller` action.
+    pub userdata: Bytes,
+    /// What is left to do, if the action has paused the packet.
+    #[doc(hidden)]
+    pub continuation: Option<Arc<Continuation>>,
 }
 
 impl PacketIn {
+    /// The bytes of memory that the packet-in holds.
+    pub(crate) fn footprint(&self) -> usize {
+        self.frame.len() + self.continuation.as_deref().map_or(0, Continuation::footprint)
+    }
+
     /// Whether this reports a packet whose TTL expired, and which is already counted as dropped.
     /// A `controller` action can give the same reason, but its packet-in has a `max_len`.
     pub fn reports_expired_ttl(&self) -> bool {

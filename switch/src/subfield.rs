@@ -96,13 +96,15 @@ pub struct Subfield {
 impl Subfield {
     /// Returns the `bits` bits from bit `offset` upwards, or `None` if `operand` lacks them.
     pub fn new(operand: Operand, offset: u32, bits: u32) -> Option<Self> {
-        let fits = bits > 0 && offset.checked_add(bits)? <= operand.bits();
+        let fits = bits > 0 && offset.checked_add(bits)? <= Self::whole(operand).bits();
         fits.then_some(Self { operand, offset: offset as u8, bits: bits as u8 })
     }
 
     /// Returns the subfield that covers all of `operand`.
     pub fn whole(operand: Operand) -> Self {
-        Self { operand, offset: 0, bits: operand.bits() as u8 }
+        // Actions see `ct_state` with Open vSwitch's 32 bits, of which the key holds those in use.
+        let bits = if operand == Operand::Field(Field::CtState) { 32 } else { operand.bits() };
+        Self { operand, offset: 0, bits: bits as u8 }
     }
 
     /// The operand that the subfield is part of.

@@ -104,6 +104,9 @@ pub(crate) struct PipelineTable {
     /// Most of a switch's 254 tables never get a rule, so this is created on first use.
     pub(crate) rules: Option<Box<Table<Flow>>>,
     pub(crate) miss: TableMiss,
+    /// Whether a rule has matched `actset_output` since the table was last empty. Only then do
+    /// lookups fill in that field.
+    pub(crate) matches_actset_output: bool,
     spill_limit: Option<Box<Mutex<TokenBucket>>>,
     /// A lookup adds to exactly one of these three counters. They are kept here, so that no
     /// change of rules or of the backend affects them.
@@ -114,6 +117,12 @@ pub(crate) struct PipelineTable {
 }
 
 impl PipelineTable {
+    /// Call this before a rule with `matcher` is inserted.
+    pub(crate) fn prepare_for(&mut self, matcher: &flowtable::Match) {
+        self.matches_actset_output &= self.rules.as_ref().is_some_and(|rules| !rules.is_empty());
+        self.matches_actset_output |= matcher.get(flowtable::Field::ActsetOutput).is_some();
+    }
+
     /// Finds the rule for `key`, and counts `packets` lookups.
     #[inline]
     pub(crate) fn lookup(&self, key: &Key, packets: u64) -> Option<&Rule<Flow>> {

@@ -10,7 +10,7 @@ use std::ops::BitOr;
 
 use switch::port::PortInfo;
 use switch::{
-    Change, FlowFlags, FlowInfo, FlowRemovedReason, PacketIn, PortNo, Switch, TableInfo, Time,
+    Change, Dpid, FlowFlags, FlowInfo, FlowRemovedReason, PacketIn, PortNo, Switch, TableInfo, Time,
 };
 
 use super::connections::Connections;
@@ -18,14 +18,14 @@ use super::context::Origin;
 use crate::Version::V12;
 use crate::console::PacketInDrops;
 use crate::wire::async_config::AsyncType;
-use crate::wire::flow_removed;
 use crate::wire::monitor::{self, FlowUpdateEvent};
 use crate::wire::multipart::{MultipartReply, MultipartType};
 use crate::wire::packet_in::{self, PacketInMessage};
 use crate::wire::port::{self, PortChange};
-use crate::wire::protocol::Protocol;
+use crate::wire::protocol::{PacketInFormat, Protocol};
 use crate::wire::switch_config::OFPCML_NO_BUFFER;
 use crate::wire::table::{self, OFPTR_VACANCY_DOWN, OFPTR_VACANCY_UP};
+use crate::wire::{Warning, continuation, flow_removed};
 
 #[derive(Default)]
 pub(super) struct AsyncMessages {
@@ -37,14 +37,17 @@ pub(super) struct AsyncMessages {
 impl AsyncMessages {
     /// Sends `OFPT_PACKET_IN` to the connections that want it. `store` buffers the packet and returns
     /// its `buffer_id`. It is called at most once, so all connections get the same id.
+    ///
+    /// Returns a warning if a paused packet has lost its continuation.
     pub(super) fn send_packet_in(
         &mut self,
         connections: &mut Connections,
         packet: &PacketIn,
+        dpid: Dpid,
         mut store: impl FnMut() -> Option<u32>,
         now: Time,
-    ) {
-        let mut stored = None;
+    ) -> Option<Warning> {
+        let (mut stored, mut warning) = (None, None);
         let (mut is_wanted, mut is_sent) = (false, false);
         for (_, connection) in connections.iter_mut() {
             let version = connection.protocol.version;
@@ -60,7 +63,12 @@ impl AsyncMessages {
             }
             is_sent = true;
             let max_len = packet.max_len.unwrap_or(connection.miss_send_len);
-            let may_buffer = max_len != OFPCML_NO_BUFFER || version < V12;
+            let can_resume =
+                matches!(connection.protocol.packet_in_format, PacketInFormat::Nicira2);
+            let paused = packet.continuation.as_ref().filter(|_| can_resume);
+            let continuation = paused.map(|paused| continuation::encode(paused, dpid, version));
+            // NXT_RESUME has to bring the whole frame back.
+            let may_buffer = (max_len != OFPCML_NO_BUFFER || version < V12) && paused.is_none();
             let buffer_id = if may_buffer { *stored.get_or_insert_with(&mut store) } else { None };
             // Only a buffered packet is truncated (OpenFlow 1.3.5, 7.4.1).
             let total_len = packet.frame.len();
@@ -75,7 +83,14 @@ impl AsyncMessages {
                 in_port: packet.in_port,
                 context: Cow::Borrowed(&packet.context),
                 data: &packet.frame[..data_len],
+                userdata: &packet.userdata,
+                continuation: continuation.as_deref().unwrap_or_default(),
             };
+            if paused.is_some() && !message.fits_whole() {
+                warning = Some(Warning::ContinuationTooLong);
+            } else if packet.continuation.is_some() && !can_resume {
+                warning = Some(Warning::PauseWithoutPacketIn2);
+            }
             connection.send_packet_in(&message, now);
         }
         if !is_sent && !packet.reports_expired_ttl() {
@@ -85,6 +100,7 @@ impl AsyncMessages {
                 self.packet_in_drops.no_controller += 1;
             }
         }
+        warning
     }
 
     /// Takes all changes that the switch has recorded, and tells the connections about them.

@@ -91,7 +91,12 @@ impl Bridge {
 
     pub(super) fn packet_in(&mut self, packet: &PacketIn, now: Time) {
         let store = || self.buffers.store(packet, self.settings.buffers, now);
-        self.async_messages.send_packet_in(&mut self.connections, packet, store, now);
+        let (connections, dpid) = (&mut self.connections, self.settings.dpid);
+        if let Some(warning) =
+            self.async_messages.send_packet_in(connections, packet, dpid, store, now)
+        {
+            self.warn(warning);
+        }
     }
 
     pub(super) fn warn(&mut self, warning: Warning) {

@@ -6,6 +6,7 @@ use switch::{Action, Command, FlowMod, Frame, GroupMod, MeterMod, PortNo, Switch
 use super::bridge::Bridge;
 use super::context::Context;
 use super::request_forward;
+use crate::wire::continuation::Resume;
 use crate::wire::error::OfpError::{self, *};
 use crate::wire::packet_out::PacketOut;
 use crate::wire::port::PortMod;
@@ -43,6 +44,26 @@ pub(super) fn packet_out(
         bridge.buffers.release(id);
     }
     Ok(())
+}
+
+/// Handles `NXT_RESUME`.
+pub(super) fn resume(
+    bridge: &mut Bridge,
+    resume: &Resume,
+    context: &mut Context<'_>,
+) -> Result<(), OfpError> {
+    if resume.dpid != Some(bridge.settings.dpid) {
+        return Err(NXR_STALE);
+    }
+    let (forwarder, frame) = (bridge.switch.forwarder(), &mut Frame::new(&resume.frame));
+    let batch = forwarder.batch(context.now);
+    Ok(batch.resume(
+        &resume.continuation,
+        &resume.fields,
+        frame,
+        &mut bridge.scratch,
+        context.egress,
+    )?)
 }
 
 /// Notes that a rule came in OpenFlow 1.0, if that gives any of its actions another name in a trace.

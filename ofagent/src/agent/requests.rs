@@ -107,6 +107,8 @@ pub(super) fn handle(
         }
         // OFPT_PACKET_OUT
         Request::PacketOut(packet) => modify::packet_out(bridge, &packet, context)?,
+        // NXT_RESUME
+        Request::Resume(resume) => modify::resume(bridge, &resume, context)?,
         // OFPT_FLOW_MOD
         Request::FlowMod { command, buffer_id } => {
             modify::flow_mod(bridge, command, buffer_id, context)?

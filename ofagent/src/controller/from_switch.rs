@@ -98,6 +98,8 @@ impl FromSwitch {
             Self::Features(dpid, ports) => handshake::put_features(out, xid, *dpid, 0, ports),
             Self::PacketIn(packet) => {
                 let message = PacketInMessage {
+                    userdata: &[],
+                    continuation: &[],
                     buffer_id: packet.buffer,
                     total_len: packet.length.into(),
                     reason: packet.reason,

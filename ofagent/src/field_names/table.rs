@@ -35,7 +35,8 @@ pub(crate) const FIELDS: &[FieldNames] = &[
     field(ActsetOutput, "actset_output", 4).format(Port)
         .nxm("ONFOXM_ET_ACTSET_OUTPUT", 43)
         .oxm("OXM_OF_ACTSET_OUTPUT", 43, V15), // OFPXMT_OFB_ACTSET_OUTPUT
-    field(CtState, "ct_state", 4).maskable().format(Flags(CT_STATES)).nxm("NXM_NX_CT_STATE", 105),
+    field(CtState, "ct_state", 4).subfield_bits(32).maskable().format(Flags(CT_STATES))
+        .nxm("NXM_NX_CT_STATE", 105),
     field(CtZone, "ct_zone", 2).nxm("NXM_NX_CT_ZONE", 106),
     field(CtMark, "ct_mark", 4).maskable().nxm("NXM_NX_CT_MARK", 107),
     field(CtLabel, "ct_label", 16).maskable().nxm("NXM_NX_CT_LABEL", 108),

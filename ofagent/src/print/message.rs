@@ -182,7 +182,7 @@ impl Printer {
             (NX_VENDOR_ID, NXT_PACKET_IN) => {
                 packets::packet_in(line, body, PacketInFormat::Nicira)?
             }
-            (NX_VENDOR_ID, NXT_PACKET_IN2) => {
+            (NX_VENDOR_ID, NXT_PACKET_IN2 | NXT_RESUME) => {
                 packets::packet_in(line, body, PacketInFormat::Nicira2)?
             }
             (NX_VENDOR_ID, NXT_FLOW_AGE) => {}

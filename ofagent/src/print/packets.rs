@@ -5,7 +5,7 @@ use switch::Frame;
 use super::flows;
 use super::line::{self, Line};
 use super::names::PACKET_IN_REASONS;
-use crate::text::{packet_terms, show_match};
+use crate::text::{packet_terms, show_bytes, show_match};
 use crate::wire::error::OfpError;
 use crate::wire::packet_in::PacketInMessage;
 use crate::wire::packet_out::PacketOutMessage;
@@ -38,6 +38,12 @@ pub(super) fn packet_in(
         Some(id) => line.word(format_args!("buffer={id:#010x}")),
         None => line.word("(unbuffered)"),
     };
+    if !message.userdata.is_empty() {
+        line.word(format_args!("userdata={}", show_bytes(message.userdata)));
+    }
+    if !message.continuation.is_empty() {
+        line.word(format_args!("continuation=({} bytes)", message.continuation.len()));
+    }
     frame(line, message.data);
     Ok(())
 }

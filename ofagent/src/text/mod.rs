@@ -14,10 +14,12 @@
 
 mod conjunction;
 mod context;
+mod controller_action;
 mod ct_action;
 mod error;
 mod flow;
 mod line;
+mod link_choice;
 mod packet;
 mod parse_action;
 mod parse_field_action;
@@ -38,6 +40,7 @@ pub(crate) use flow::FLAGS;
 pub use flow::Flow;
 pub use line::FlowLine;
 pub(crate) use packet::{DATAPATH_MEMBERS, PacketText, is_datapath_flow};
+pub(crate) use parse_instructions::read_shown_instructions;
 pub(crate) use print_actions::{
     later_instructions, show_action, show_instructions, show_written_value,
 };
@@ -45,7 +48,7 @@ pub(crate) use print_match::packet_terms;
 pub use print_match::show_match;
 pub use subfield::parse_subfield;
 pub use value::show_port;
-pub(crate) use value::{DEFAULT_PRIORITY, hex, hex_bytes};
+pub(crate) use value::{DEFAULT_PRIORITY, hex, hex_bytes, show_bytes};
 
 #[allow(deprecated)]
 pub use crate::compat::text::*;

@@ -1,37 +1,23 @@
 //! Parses actions (`man 7 ovs-actions`).
 
 use flowtable::Field::{self, *};
-use switch::{Action, Actions, GroupId, PacketInReason, PortNo};
+use switch::{Action, Actions, GroupId, PortNo};
 
 use super::context::Context;
+use super::controller_action::parse_controller;
 use super::ct_action::{self, parse_ct};
 use super::error::{ParseError, fail, unsupported};
-use super::parse_field_action::{load, move_bits, set_field};
-use super::parse_learn::parse_learn;
+use super::link_choice::{parse_bundle, parse_multipath};
+use super::parse_field_action::{check_pkt_larger, delete_field, load, move_bits, set_field};
+use super::parse_learn::{parse_fin_timeout, parse_learn};
 use super::parse_match::is_match_keyword;
 use super::subfield::parse_subfield;
 use super::tokens::{Pair, Pairs};
 use super::value::{self, named_number};
 
 /// The actions of Open vSwitch that this switch does not have.
-const UNSUPPORTED: &[&str] = &[
-    "bundle",
-    "bundle_load",
-    "check_pkt_larger",
-    "debug_recirc",
-    "debug_slow",
-    "dec_nsh_ttl",
-    "decap",
-    "delete_field",
-    "encap",
-    "fin_timeout",
-    "meter",
-    "multipath",
-    "output_trunc",
-    "pop",
-    "push",
-    "sample",
-];
+const UNSUPPORTED: &[&str] =
+    &["debug_recirc", "debug_slow", "dec_nsh_ttl", "decap", "encap", "meter", "sample"];
 
 /// The parts of a rule, other than its match, that belong before `actions=`.
 const RULE_KEYWORDS: [&str; 5] = ["cookie", "hard_timeout", "idle_timeout", "priority", "table"];
@@ -63,64 +49,52 @@ pub(super) const WITHOUT_ARGUMENT: &[(&str, Action)] = &[
     ("ct_clear", Action::CtClear),
 ];
 
-/// `OFPR_ACTION`, `OFPR_NO_MATCH` and `OFPR_INVALID_TTL`.
-pub(super) const PACKET_IN_REASONS: [(&str, PacketInReason); 3] = [
-    ("action", PacketInReason::Action),
-    ("no_match", PacketInReason::TableConfig),
-    ("invalid_ttl", PacketInReason::InvalidTtl),
-];
-
-/// `OFPAT_OUTPUT` to `OFPP_CONTROLLER`, or `NXAST_CONTROLLER` if it has an id or a reason.
-fn controller(text: &str) -> Result<Action, ParseError> {
-    let (mut id, mut reason, mut max_len) = (0, PacketInReason::Action, u16::MAX);
-    for Pair { name, value } in Pairs::new(text) {
-        let value = value.unwrap_or_default();
-        match (name, PACKET_IN_REASONS.iter().find(|(known, _)| known.eq_ignore_ascii_case(value)))
-        {
-            ("reason", Some(&(_, known))) => reason = known,
-            ("id", _) => id = named_number(name, value)?,
-            ("max_len", _) => max_len = named_number(name, value)?,
-            ("reason" | "userdata" | "pause" | "meter_id", _) => {
-                let option =
-                    if value.is_empty() { name.to_owned() } else { format!("{name}={value}") };
-                return Err(unsupported!("controller({option}) is not supported"));
-            }
-            // The reference switch's `dpctl` prints this for the whole packet.
-            ("all", _) => max_len = u16::MAX,
-            _ if value.is_empty() => max_len = named_number("controller", name)?,
-            _ => return Err(fail!("controller has no option {name:?}")),
-        }
-    }
-    Ok(match (id, reason) {
-        (0, PacketInReason::Action) => Action::Output(PortNo::CONTROLLER, max_len),
-        _ => Action::Controller { id, reason, max_len },
-    })
-}
-
 /// `NXAST_RESUBMIT` and `NXAST_RESUBMIT_TABLE`.
 fn resubmit(text: &str, context: &mut Context<'_>) -> Result<Action, ParseError> {
     let mut parts = text.splitn(3, ',').map(str::trim);
     let [port, table, option] = [(); 3].map(|()| parts.next().filter(|part| !part.is_empty()));
-    match option {
-        Some("ct") => return Err(unsupported!("resubmit with ct is not supported")),
-        Some(other) => return Err(fail!("resubmit has no option {other:?}")),
-        None => {}
-    }
     let port = port.map(|port| value::port(port, context)).transpose()?;
     let table = table.map(|table| value::table_or_all(table, context)).transpose()?;
-    Ok(Action::Resubmit(port.filter(|&port| port != PortNo::IN_PORT), table.flatten()))
+    let (port, table) = (port.filter(|&port| port != PortNo::IN_PORT), table.flatten());
+    match option {
+        None => Ok(Action::Resubmit(port, table)),
+        Some("ct") => Ok(Action::ResubmitCt(port, table)),
+        Some(other) => Err(fail!("resubmit has no option {other:?}")),
+    }
+}
+
+/// `NXAST_OUTPUT_TRUNC`.
+fn output_truncated(text: &str, context: &mut Context<'_>) -> Result<Action, ParseError> {
+    let (mut port, mut max_len) = (None, 0);
+    for Pair { name, value } in Pairs::new(text) {
+        let text = value.unwrap_or_default();
+        match name {
+            "port" => port = Some(value::port(text, context)?),
+            "max_len" => max_len = named_number(name, text)?,
+            _ => return Err(fail!("output has no option {name:?}")),
+        }
+    }
+    match port
+        .filter(|&port| port <= PortNo::MAX || [PortNo::IN_PORT, PortNo::LOCAL].contains(&port))
+    {
+        None => Err(fail!("output with max_len needs a port's number or name, in_port or local")),
+        Some(_) if max_len < 14 => {
+            Err(fail!("output's max_len must be at least 14, not {max_len}"))
+        }
+        Some(port) => Ok(Action::OutputTruncated(port, max_len)),
+    }
 }
 
 /// `OFPAT_OUTPUT`, or `NXAST_OUTPUT_REG` where a field holds the port.
 fn output(text: &str, context: &mut Context<'_>) -> Result<Action, ParseError> {
     if text.contains("port") && text.contains("max_len") {
-        return Err(unsupported!("output with max_len is not supported"));
+        return output_truncated(text, context);
     }
     if text.ends_with(']') {
         return Ok(Action::OutputTo(parse_subfield(text)?, u16::MAX));
     }
     match (value::port(text, context), parse_subfield(text)) {
-        (Ok(PortNo::CONTROLLER), _) => controller(""),
+        (Ok(PortNo::CONTROLLER), _) => parse_controller(""),
         (Ok(port), _) => Ok(Action::Output(port, 0)),
         (_, Ok(from)) => Ok(Action::OutputTo(from, u16::MAX)),
         (Err(error), _) => Err(error),
@@ -165,11 +139,13 @@ fn push_action(
     actions: &mut Actions,
 ) -> Result<(), ParseError> {
     let lower = &*name.to_ascii_lowercase();
-    if lower == "dec_ttl" && Pairs::new(text).any(|id| id.name != "0") {
-        return Err(unsupported!("dec_ttl with the ids of controllers is not supported"));
+    if lower == "dec_ttl" && !text.is_empty() {
+        let ids = Pairs::new(text).map(|id| named_number("a controller's id", id.name));
+        actions.push(Action::DecIpTtlIds(ids.collect::<Result<_, _>>()?));
+        return Ok(());
     }
     if let Some((_, action)) = WITHOUT_ARGUMENT.iter().find(|(known, _)| *known == lower) {
-        if !text.is_empty() && lower != "dec_ttl" {
+        if !text.is_empty() {
             context.tolerate(fail!("{name} takes no argument"), &format!("{text:?} is ignored"))?;
         }
         actions.push(action.clone());
@@ -189,7 +165,14 @@ fn push_action(
         "load" => return load(text, context, actions),
         "move" => return move_bits(text, actions),
         "output" | "output_reg" => output(text, context)?,
-        "controller" => controller(text)?,
+        "controller" => parse_controller(text)?,
+        "push" => Action::StackPush(parse_subfield(text)?),
+        "pop" => Action::StackPop(parse_subfield(text)?),
+        "multipath" => parse_multipath(text, context)?,
+        "bundle" | "bundle_load" => parse_bundle(lower, text, context)?,
+        "check_pkt_larger" => check_pkt_larger(text)?,
+        "delete_field" => delete_field(text)?,
+        "fin_timeout" => parse_fin_timeout(text)?,
         "resubmit" => resubmit(text, context)?,
         "clone" => Action::Clone(parse_nested(text, context)?),
         "ct" => parse_ct(text, context)?,

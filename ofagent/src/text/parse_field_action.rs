@@ -1,4 +1,4 @@
-//! Parses the actions that write a field: `load`, `move` and `set_field`.
+//! Parses the actions that write a field: `load`, `move`, `set_field` and their kin.
 
 use flowtable::Field::InPort;
 use flowtable::Notation;
@@ -8,7 +8,7 @@ use super::context::Context;
 use super::error::{ParseError, fail};
 use super::subfield::{operand, parse_subfield, parse_value_for, whole_bits};
 use super::tokens::split_at_arrow;
-use super::value::{self, Masked};
+use super::value::{self, Masked, named_number};
 
 /// `NXAST_REG_LOAD`.
 pub(super) fn load(
@@ -45,12 +45,15 @@ pub(super) fn set_field(
 ) -> Result<(), ParseError> {
     let (text, name) = split_at_arrow("set_field", text)?;
     let to = operand(name)?;
-    if text.contains('/') || matches!(to, Operand::Xreg(_) | Operand::Xxreg(_)) {
+    if text.contains('/') {
         let notation =
             if let Operand::Field(field) = to { field.notation() } else { Notation::Hex };
         let Masked { value, mask } = value::masked(name, notation, to.bits(), text)?;
         let writable = u128::MAX >> (128 - whole_bits(to));
-        actions.extend(crate::wire::loads(to, value & writable, mask & writable));
+        match mask == Subfield::whole(to).max_value() {
+            true => actions.push(crate::wire::set_whole(to, value)),
+            false => actions.extend(crate::wire::loads(to, value & writable, mask & writable)),
+        }
         return Ok(());
     }
     // A port's number is decimal even with a leading zero.
@@ -61,9 +64,24 @@ pub(super) fn set_field(
         text
     };
     let value = parse_value_for(Subfield::whole(to), text, context)?;
-    actions.push(match to {
-        Operand::Field(field) => Action::SetField(field, value),
-        _ => Action::SetOperand(to, value as u16),
-    });
+    actions.push(crate::wire::set_whole(to, value));
     Ok(())
+}
+
+/// `NXAST_CHECK_PKT_LARGER`. `text` is what follows the opening parenthesis.
+pub(super) fn check_pkt_larger(text: &str) -> Result<Action, ParseError> {
+    let (length, name) = split_at_arrow("check_pkt_larger", text)?;
+    let to = parse_subfield(name)?;
+    if to.bits() != 1 {
+        return Err(fail!("check_pkt_larger needs a destination of one bit, such as reg0[0]"));
+    }
+    Ok(Action::CheckPktLarger(named_number("check_pkt_larger", length.trim_end_matches(')'))?, to))
+}
+
+/// `NXAST_DELETE_FIELD`.
+pub(super) fn delete_field(name: &str) -> Result<Action, ParseError> {
+    match operand(name)?.field() {
+        field if field.name().starts_with("tun_metadata") => Ok(Action::DeleteField(field)),
+        _ => Err(fail!("delete_field works only on the tun_metadata fields, not on {name}")),
+    }
 }

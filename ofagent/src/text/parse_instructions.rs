@@ -4,7 +4,7 @@
 use flowtable::{Match, Notation};
 use switch::{Actions, Instructions, MeterId};
 
-use super::context::Context;
+use super::context::{Context, OnlyPorts};
 use super::error::{ParseError, fail};
 use super::parse_action::{is_drop, parse_action};
 use super::tokens::Pairs;
@@ -65,4 +65,9 @@ pub(super) fn parse_instructions(
     }
     result.waive_prerequisites(&context.optional_fields, matcher);
     Ok(result)
+}
+
+/// Parses what `show_instructions` has printed, which has no names of ports or tables.
+pub(crate) fn read_shown_instructions(text: &str) -> Result<Instructions, ParseError> {
+    parse_instructions(text, &Match::any(), &mut Context::strict(&mut OnlyPorts(&mut |_| None)))
 }

@@ -1,9 +1,9 @@
-//! Parses Nicira's `learn` action (`NXAST_LEARN`).
+//! Parses Nicira's `learn` action (`NXAST_LEARN`), and `fin_timeout`, which learned rules use.
 
-use switch::{Action, FlowFlags, Learn, LearnSource, LearnSpec, Subfield, TableId};
+use switch::{Action, FinTimeouts, FlowFlags, Learn, LearnSource, LearnSpec, Subfield, TableId};
 
 use super::context::Context;
-use super::error::{ParseError, unsupported};
+use super::error::{ParseError, fail};
 use super::subfield::{parse_subfield, parse_value_for};
 use super::tokens::{Pair, Pairs, split_at_arrow};
 use super::value::{self, DEFAULT_PRIORITY, named_number};
@@ -34,9 +34,14 @@ pub(super) fn parse_learn(text: &str, context: &mut Context<'_>) -> Result<Actio
             "idle_timeout" => learn.settings.idle_timeout = named_number(name, text)?,
             "hard_timeout" => learn.settings.hard_timeout = named_number(name, text)?,
             "send_flow_rem" => learn.settings.flags = FlowFlags::SEND_FLOW_REM,
-            "delete_learned" | "fin_idle_timeout" | "fin_hard_timeout" | "limit" | "result_dst" => {
-                return Err(unsupported!("learn({name}) is not supported"));
-            }
+            "delete_learned" => learn.delete_learned = true,
+            "fin_idle_timeout" => learn.fin_timeouts.idle_timeout = named_number(name, text)?,
+            "fin_hard_timeout" => learn.fin_timeouts.hard_timeout = named_number(name, text)?,
+            "limit" => learn.limit = named_number(name, text)?,
+            "result_dst" => match parse_subfield(text)? {
+                to if to.bits() == 1 => learn.result_dst = Some(to),
+                _ => return Err(fail!("learn's result_dst must be one bit, such as reg0[0]")),
+            },
             "output" => learn.lessons.push(LearnSpec::Output(parse_subfield(text)?)),
             "load" => {
                 let (from, to) = split_at_arrow(name, text)?;
@@ -57,4 +62,22 @@ pub(super) fn parse_learn(text: &str, context: &mut Context<'_>) -> Result<Actio
         }
     }
     Ok(Action::Learn(learn.into()))
+}
+
+/// Parses the text between the parentheses of `fin_timeout(...)`.
+pub(super) fn parse_fin_timeout(text: &str) -> Result<Action, ParseError> {
+    let mut timeouts = FinTimeouts::default();
+    for Pair { name, value } in Pairs::new(text) {
+        let seconds = || named_number(name, value.unwrap_or_default());
+        match name {
+            "idle_timeout" => timeouts.idle_timeout = seconds()?,
+            "hard_timeout" => timeouts.hard_timeout = seconds()?,
+            _ => {
+                return Err(fail!(
+                    "fin_timeout has idle_timeout and hard_timeout, but no {name:?}"
+                ));
+            }
+        }
+    }
+    Ok(Action::FinTimeout(timeouts))
 }

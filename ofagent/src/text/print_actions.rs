@@ -1,14 +1,17 @@
 //! Prints actions and instructions, as `ovs-ofctl -O OpenFlow13` does.
 
-use flowtable::Field;
+use flowtable::{Field, Notation};
 use switch::{
-    Action, FlowFlags, Instructions, Learn, LearnSource, LearnSpec, Operand, PacketInReason, PortNo,
+    Action, ControllerOptions, FinTimeouts, FlowFlags, Instructions, Learn, LearnSource, LearnSpec,
+    MaskedWrite, Operand, PortNo, Subfield,
 };
 
+use super::controller_action::show_controller;
 use super::ct_action::show_ct;
-use super::parse_action::{PACKET_IN_REASONS, SET_FIELD_ALIASES, WITHOUT_ARGUMENT};
+use super::link_choice::{show_bundle, show_multipath};
+use super::parse_action::{SET_FIELD_ALIASES, WITHOUT_ARGUMENT};
 use super::subfield::{short_name, show_subfield, whole_bits};
-use super::value::{DEFAULT_PRIORITY, hex, show_port, show_value};
+use super::value::{DEFAULT_PRIORITY, hex, show_bytes, show_port, show_value};
 
 fn show_operand_value(operand: Operand, value: u128) -> String {
     match operand {
@@ -26,15 +29,42 @@ pub(crate) fn show_written_value(to: switch::Subfield, value: u128) -> String {
     format!("{} is now {value}", show_subfield(to))
 }
 
+fn show_masked_write(write: &MaskedWrite) -> String {
+    let MaskedWrite { operand, value, mask, .. } = *write;
+    let notation =
+        if let Operand::Field(field) = operand { field.notation() } else { Notation::Hex };
+    let is_prefix = mask.count_ones() + mask.trailing_zeros() == operand.bits();
+    let text = match notation {
+        _ if mask == Subfield::whole(operand).max_value() => show_operand_value(operand, value),
+        Notation::Ipv4 | Notation::Ipv6 if is_prefix => {
+            format!("{}/{}", notation.show(value), mask.count_ones())
+        }
+        Notation::Ipv4 | Notation::Ipv6 | Notation::Mac => {
+            format!("{}/{}", notation.show(value), notation.show(mask))
+        }
+        _ => format!("{}/{}", hex(value), hex(mask)),
+    };
+    format!("set_field:{text}->{}", short_name(operand))
+}
+
+fn nonzero(name: &str, value: u32) -> Option<String> {
+    (value != 0).then(|| format!("{name}={value}"))
+}
+
 fn show_learn(learn: &Learn) -> String {
     let settings = learn.settings;
     let options = [
         Some(format!("table={}", learn.table)),
-        (settings.idle_timeout != 0).then(|| format!("idle_timeout={}", settings.idle_timeout)),
-        (settings.hard_timeout != 0).then(|| format!("hard_timeout={}", settings.hard_timeout)),
+        nonzero("idle_timeout", settings.idle_timeout.into()),
+        nonzero("hard_timeout", settings.hard_timeout.into()),
+        nonzero("fin_idle_timeout", learn.fin_timeouts.idle_timeout.into()),
+        nonzero("fin_hard_timeout", learn.fin_timeouts.hard_timeout.into()),
         (learn.priority != DEFAULT_PRIORITY).then(|| format!("priority={}", learn.priority.0)),
         settings.flags.contains(FlowFlags::SEND_FLOW_REM).then(|| "send_flow_rem".to_owned()),
+        learn.delete_learned.then(|| "delete_learned".to_owned()),
         (settings.cookie != 0).then(|| format!("cookie={:#x}", settings.cookie)),
+        nonzero("limit", learn.limit),
+        learn.result_dst.map(|to| format!("result_dst={}", show_subfield(to))),
     ];
     let source = |source| match source {
         LearnSource::Value(value) => hex(value),
@@ -56,17 +86,6 @@ fn show_learn(learn: &Learn) -> String {
     format!("learn({})", options.chain(specs).collect::<Vec<_>>().join(","))
 }
 
-fn show_controller(id: u16, reason: PacketInReason, max_len: u16) -> String {
-    let is_shown = reason != PacketInReason::Action;
-    let reason = PACKET_IN_REASONS.iter().find(|&&(_, known)| is_shown && known == reason);
-    let options = [
-        reason.map(|(name, _)| format!("reason={name}")),
-        (max_len != u16::MAX).then(|| format!("max_len={max_len}")),
-        (id != 0).then(|| format!("id={id}")),
-    ];
-    format!("controller({})", options.into_iter().flatten().collect::<Vec<_>>().join(","))
-}
-
 /// Prints a list of actions within an action. The module of such an action gets the text, or this
 /// function, as an argument.
 fn show_nested(actions: &[Action]) -> String {
@@ -84,7 +103,19 @@ pub(crate) fn show_action(action: &Action) -> String {
         Action::Output(port, _) if port >= PortNo::IN_PORT => show_port(port),
         Action::Output(port, _) => format!("output:{}", port.0),
         Action::OutputTo(from, _) => format!("output:{}", show_subfield(from)),
-        Action::Controller { id, reason, max_len } => show_controller(id, reason, max_len),
+        Action::Controller { id, reason, max_len } => {
+            let mut options = ControllerOptions::default();
+            (options.id, options.reason, options.max_len) = (id, reason, max_len);
+            show_controller(&options)
+        }
+        Action::Controller2(ref options) => show_controller(options),
+        Action::OutputTruncated(port, max_len) => {
+            format!("output(port={},max_len={max_len})", show_port(port))
+        }
+        Action::ResubmitCt(port, table) => {
+            let table = table.map(|table| table.to_string()).unwrap_or_default();
+            format!("resubmit({},{table},ct)", port.map(show_port).unwrap_or_default())
+        }
         Action::Enqueue(port, queue) => format!("enqueue:{}:{queue}", show_port(port)),
         Action::Meter(meter) => format!("meter:{}", meter.0),
         Action::SetQueue(queue) => format!("set_queue:{queue}"),
@@ -110,11 +141,23 @@ pub(crate) fn show_action(action: &Action) -> String {
         Action::Ct(ref ct) => show_ct(ct, show_nested),
         Action::Learn(ref template) => show_learn(template),
         Action::Conjunction(clause) => super::conjunction::show(clause),
-        Action::Note(ref bytes) => {
-            format!(
-                "note:{}",
-                bytes.iter().map(|byte| format!("{byte:02x}")).collect::<Vec<_>>().join(".")
-            )
+        Action::Note(ref bytes) => format!("note:{}", show_bytes(bytes)),
+        Action::SetMasked(ref write) => show_masked_write(write),
+        Action::StackPush(from) => format!("push:{}", show_subfield(from)),
+        Action::StackPop(to) => format!("pop:{}", show_subfield(to)),
+        Action::Multipath(multipath) => show_multipath(multipath),
+        Action::Bundle(ref bundle) => show_bundle(bundle),
+        Action::CheckPktLarger(length, to) => {
+            format!("check_pkt_larger({length})->{}", show_subfield(to))
+        }
+        Action::DeleteField(field) => format!("delete_field:{}", short_name(Operand::Field(field))),
+        Action::FinTimeout(FinTimeouts { idle_timeout, hard_timeout }) => {
+            let idle = nonzero("idle_timeout", idle_timeout.into());
+            let options = idle.into_iter().chain(nonzero("hard_timeout", hard_timeout.into()));
+            format!("fin_timeout({})", options.collect::<Vec<_>>().join(","))
+        }
+        Action::DecIpTtlIds(ref ids) => {
+            format!("dec_ttl({})", ids.iter().map(u16::to_string).collect::<Vec<_>>().join(","))
         }
         Action::SetTransportSrc(port) => format!("mod_tp_src:{port}"),
         Action::SetTransportDst(port) => format!("mod_tp_dst:{port}"),

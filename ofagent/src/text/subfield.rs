@@ -58,7 +58,10 @@ pub(super) fn whole_bits(operand: Operand) -> u32 {
 pub fn parse_subfield(text: &str) -> Result<Subfield, ParseError> {
     let operand = operand(text.split('[').next().unwrap_or(text))?;
     let is_whole = !text.contains('[') || text.ends_with("[]");
-    let bits = bit_range(text, if is_whole { whole_bits(operand) } else { operand.bits() })?;
+    let bits = bit_range(
+        text,
+        if is_whole { whole_bits(operand) } else { Subfield::whole(operand).bits() },
+    )?;
     Subfield::new(operand, bits.start, bits.end - bits.start)
         .ok_or_else(|| fail!("{text:?} has no bits"))
 }

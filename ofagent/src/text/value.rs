@@ -34,7 +34,7 @@ impl Masked {
 
 /// `enum ofp_port_no`, from `OFPP_UNSET` to `OFPP_ANY`. OpenFlow 1.0 calls the last `OFPP_NONE`.
 const RESERVED_PORTS: [(&str, PortNo); 10] = [
-    ("UNSET", PortNo(0xffff_fff7)),
+    ("UNSET", PortNo::UNSET),
     ("IN_PORT", PortNo::IN_PORT),
     ("TABLE", PortNo::TABLE),
     ("NORMAL", PortNo::NORMAL),
@@ -225,6 +225,11 @@ pub(crate) fn hex_bytes(text: &str) -> Result<Vec<u8>, ParseError> {
     let digits = digits.collect::<Option<Vec<_>>>().filter(|digits| digits.len() % 2 == 0);
     let digits = digits.ok_or_else(|| fail!("{text:?} is not pairs of hexadecimal digits"))?;
     Ok(digits.chunks(2).map(|pair| (pair[0] << 4 | pair[1]) as u8).collect())
+}
+
+/// Writes bytes as pairs of hexadecimal digits, with dots between them.
+pub(crate) fn show_bytes(bytes: &[u8]) -> String {
+    bytes.iter().map(|byte| format!("{byte:02x}")).collect::<Vec<_>>().join(".")
 }
 
 /// Writes a number as C's `%#x` does.

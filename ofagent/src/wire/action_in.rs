@@ -1,16 +1,19 @@
 //! Decoding actions: those of OpenFlow 1.0, those of later versions, and Nicira's.
 
 use flowtable::Field;
-use switch::{Action, Actions, GroupId, MeterId, Operand, PortNo, Subfield, TableId};
+use switch::{Action, Actions, FinTimeouts, GroupId, MeterId, PortNo};
 
 use super::action_type::*;
 use super::error::OfpError::{self, *};
 use super::experimenter::{NX_VENDOR_ID, ONF_EXPERIMENTER_ID};
 use super::nested_actions::{self, MAX_ACTIONS, are_too_many};
 use super::oxm::Entry;
-use super::reader::{OFPTT_ALL, Reader};
+use super::reader::Reader;
+use super::set_field::{masked_set_field, read_reg_load2, set_field};
 use super::warning::Warning;
-use super::{action_v11, action_v15, ct_action, nicira_action, packet_in};
+use super::{
+    action_v11, action_v15, controller_action, ct_action, learn_action, link_choice, nicira_action,
+};
 use crate::Version::{V10, V11, V13, V15};
 
 /// Reads actions to the end of `reader`.
@@ -45,7 +48,7 @@ fn read_one_at(
     let action = match action_type {
         OFPAT_OUTPUT => Action::Output(body.port()?, body.u16()?),
         OFPAT_EXPERIMENTER => match body.u32()? {
-            NX_VENDOR_ID => read_nicira(&mut body, actions, depth)?,
+            NX_VENDOR_ID => read_nicira(&mut body, depth)?,
             ONF_EXPERIMENTER_ID if body.version >= V13 => action_v15::read_onf(&mut body)?,
             _ => return Err(OFPBAC_BAD_EXPERIMENTER),
         },
@@ -54,7 +57,7 @@ fn read_one_at(
             action_v11::read(action_type, &mut body)?
         }
         OFPAT_SET_FIELD if body.version >= V15 && Entry::has_mask(&body) => {
-            read_masked_set_field(&mut body, actions)?
+            masked_set_field(&Entry::read(&mut body, OFPBAC_BAD_SET_LEN)?)?
         }
         _ => read_v12(action_type, &mut body)?,
     };
@@ -101,7 +104,7 @@ fn read_v10(action_type: u16, body: &mut Reader<'_>) -> Result<Action, OfpError>
         OFPAT10_SET_TP_SRC => Action::SetTransportSrc(body.u16()?),
         OFPAT10_SET_TP_DST => Action::SetTransportDst(body.u16()?),
         OFPAT10_ENQUEUE => match Action::Enqueue(body.port()?, body.skip(6)?.u32()?) {
-            Action::Enqueue(port, _) if !port.is_assignable() && port != PortNo::IN_PORT => {
+            Action::Enqueue(port, _) if (PortNo::TABLE..PortNo::LOCAL).contains(&port) => {
                 return Err(OFPBAC_BAD_OUT_PORT);
             }
             action => action,
@@ -142,60 +145,18 @@ fn read_v12(action_type: u16, body: &mut Reader<'_>) -> Result<Action, OfpError>
     })
 }
 
-/// Returns the load actions that write `value` to those bits of `to` that are set in `mask`.
-pub(crate) fn loads(to: Operand, value: u128, mut mask: u128) -> Actions {
-    let mut actions = Actions::new();
-    while mask != 0
-        && let offset = mask.trailing_zeros()
-        && let Some(run) = Subfield::new(to, offset, (mask >> offset).trailing_ones())
-    {
-        actions
-            .extend(run.split_into_loads(value >> offset).map(|(to, bits)| Action::Load(to, bits)));
-        mask &= !(run.max_value() << offset);
-    }
-    actions
-}
-
-/// Converts the OXM entry of an `OFPAT_SET_FIELD`, which must not have a mask
-/// (OpenFlow 1.3.5, 7.2.5).
-fn set_field(entry: &Entry) -> Result<Action, OfpError> {
-    match entry.operand()? {
-        _ if entry.mask.is_some() => Err(OFPBAC_BAD_SET_ARGUMENT),
-        Operand::Field(field) if entry.value > field.full_mask() => Err(OFPBAC_BAD_SET_ARGUMENT),
-        Operand::Field(field) => Ok(Action::SetField(field, entry.value)),
-        Operand::Xreg(_) | Operand::Xxreg(_) => Err(OFPBAC_BAD_SET_ARGUMENT),
-        operand => Ok(Action::SetOperand(operand, entry.value as u16)),
-    }
-}
-
-/// Reads `NXAST_REG_LOAD2`, a set-field that may have a mask. A mask may take several loads. The
-/// last is returned, and the others are appended to `actions`.
-fn read_masked_set_field(body: &mut Reader<'_>, actions: &mut Actions) -> Result<Action, OfpError> {
-    let entry = Entry::read(body, OFPBAC_BAD_SET_LEN)?;
-    let (to, Some(mask)) = (entry.operand()?, entry.mask) else { return set_field(&entry) };
-    let is_within = entry.value & !mask == 0 && mask <= Subfield::whole(to).max_value();
-    let mut loads = loads(to, entry.value, mask);
-    let last = loads.pop().filter(|_| is_within).ok_or(OFPBAC_BAD_SET_ARGUMENT)?;
-    actions.extend(loads);
-    Ok(last)
-}
-
-fn read_nicira(
-    body: &mut Reader<'_>,
-    actions: &mut Actions,
-    depth: usize,
-) -> Result<Action, OfpError> {
+fn read_nicira(body: &mut Reader<'_>, depth: usize) -> Result<Action, OfpError> {
     let read_nested =
         |body: &mut Reader<'_>| read_list_at(body, depth + 1).map(Actions::into_boxed_slice);
     let port = |number| Some(PortNo::from_u16(number)).filter(|&port| port != PortNo::IN_PORT);
     Ok(match body.u16()? {
         NXAST_RESUBMIT => Action::Resubmit(port(body.u16()?), None),
-        NXAST_RESUBMIT_TABLE => match (port(body.u16()?), body.u8()?) {
-            (port, OFPTT_ALL) => Action::Resubmit(port, None),
-            (port, table) => {
-                Action::Resubmit(port, Some(TableId::new(table).ok_or(OFPBAC_BAD_ARGUMENT)?))
-            }
-        },
+        NXAST_RESUBMIT_TABLE => {
+            Action::Resubmit(port(body.u16()?), body.table(OFPBAC_BAD_ARGUMENT)?)
+        }
+        NXAST_RESUBMIT_TABLE_CT => {
+            Action::ResubmitCt(port(body.u16()?), body.table(OFPBAC_BAD_ARGUMENT)?)
+        }
         NXAST_SET_TUNNEL => Action::SetField(Field::TunnelId, body.skip(2)?.number(4)?),
         NXAST_SET_TUNNEL64 => Action::SetField(Field::TunnelId, body.skip(6)?.number(8)?),
         NXAST_SET_QUEUE => Action::SetQueue(body.skip(2)?.u32()?),
@@ -203,7 +164,18 @@ fn read_nicira(
         NXAST_REG_LOAD => Action::Load(nicira_action::read_ofs_nbits(body)?, body.u64()?),
         NXAST_REG_MOVE => nicira_action::read_move(body)?,
         NXAST_OUTPUT_REG => Action::OutputTo(nicira_action::read_ofs_nbits(body)?, body.u16()?),
-        NXAST_LEARN => nicira_action::read_learn(body)?,
+        NXAST_OUTPUT_REG2 => nicira_action::read_output_reg2(body)?,
+        NXAST_OUTPUT_TRUNC => Action::OutputTruncated(PortNo::from_u16(body.u16()?), body.u32()?),
+        NXAST_STACK_PUSH => Action::StackPush(nicira_action::read_stack(body)?),
+        NXAST_STACK_POP => Action::StackPop(nicira_action::read_stack(body)?),
+        NXAST_CHECK_PKT_LARGER => nicira_action::read_check_pkt_larger(body)?,
+        NXAST_DELETE_FIELD => Action::DeleteField(nicira_action::read_header(body)?.field()),
+        NXAST_MULTIPATH => link_choice::read_multipath(body)?,
+        subtype @ (NXAST_BUNDLE | NXAST_BUNDLE_LOAD) => link_choice::read_bundle(body, subtype)?,
+        subtype @ (NXAST_LEARN | NXAST_LEARN2) => learn_action::read(body, subtype)?,
+        NXAST_FIN_TIMEOUT => {
+            Action::FinTimeout(FinTimeouts { idle_timeout: body.u16()?, hard_timeout: body.u16()? })
+        }
         NXAST_CLONE => nested_actions::read_clone(body, &read_nested)?,
         NXAST_CT => ct_action::read_ct(body, &read_nested)?,
         NXAST_CT_CLEAR => Action::CtClear,
@@ -216,18 +188,10 @@ fn read_nicira(
             Action::Conjunction(clause.ok_or(OfpError::NXBAC_BAD_CONJUNCTION)?)
         }
         NXAST_EXIT => Action::Exit,
-        NXAST_CONTROLLER => {
-            let (max_len, id, code) = (body.u16()?, body.u16()?, body.u8()?);
-            Action::Controller {
-                id,
-                reason: packet_in::reason(code).ok_or(OFPBAC_BAD_ARGUMENT)?,
-                max_len,
-            }
-        }
-        // This lists the controller ids that get the expired packets. Only the list [0] is
-        // supported.
-        NXAST_DEC_TTL_CNT_IDS if (body.u16()?, body.skip(4)?.u16()?) == (1, 0) => Action::DecIpTtl,
-        NXAST_REG_LOAD2 => read_masked_set_field(body, actions)?,
+        NXAST_CONTROLLER => controller_action::read_controller(body)?,
+        NXAST_CONTROLLER2 => controller_action::read_controller2(body)?,
+        NXAST_DEC_TTL_CNT_IDS => controller_action::read_dec_ttl_ids(body)?,
+        NXAST_REG_LOAD2 => read_reg_load2(body)?,
         NXAST_DEC_TTL => Action::DecIpTtl,
         NXAST_PUSH_MPLS => Action::PushMpls(body.u16()?),
         NXAST_POP_MPLS => Action::PopMpls(body.u16()?),

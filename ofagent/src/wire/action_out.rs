@@ -9,9 +9,13 @@ use switch::{Action, Operand, PortNo, Subfield};
 use super::action_type::*;
 use super::nicira_action::{self, put_nicira};
 use super::oxm::{self, header_of};
+use super::reader::OFPTT_ALL;
+use super::set_field::{put_load, put_masked};
 use super::writer::Writer;
-use super::{action_v11, action_v15, ct_action, nested_actions, packet_in};
-use crate::Version::{V10, V11, V13, V14, V15};
+use super::{
+    action_v11, action_v15, controller_action, ct_action, learn_action, link_choice, nested_actions,
+};
+use crate::Version::{V10, V11, V13, V15};
 use crate::field_names::FieldNames;
 
 /// Writes the actions of a rule with the match `matcher`. Some equivalents depend on the match:
@@ -40,18 +44,34 @@ pub(crate) fn put_list(out: &mut Writer<'_>, actions: &[Action], matcher: &Match
             }
             Action::Load(to, value) => put_load(out, to, value.into()),
             Action::Move(from, to) => nicira_action::put_move(out, from, to),
-            Action::Learn(ref learn) => nicira_action::put_learn(out, learn),
-            Action::OutputTo(from, max_len) => put_nicira(out, NXAST_OUTPUT_REG, |out| {
-                _ = nicira_action::put_ofs_nbits(out, from).u16(max_len).zeros(6)
+            Action::SetMasked(ref write) => put_masked(out, write),
+            Action::Learn(ref learn) => learn_action::put(out, learn),
+            Action::FinTimeout(timeouts) => put_nicira(out, NXAST_FIN_TIMEOUT, |out| {
+                _ = out.u16(timeouts.idle_timeout).u16(timeouts.hard_timeout)
             }),
-            Action::Controller { id, reason, max_len } => {
-                put_nicira(out, NXAST_CONTROLLER, |out| {
-                    _ = out
-                        .u16(max_len)
-                        .u16(id)
-                        .u8(packet_in::reason_code(reason, V14).unwrap_or(0))
-                })
+            Action::ResubmitCt(port, table) => put_nicira(out, NXAST_RESUBMIT_TABLE_CT, |out| {
+                out.u16(port.unwrap_or(PortNo::IN_PORT).to_u16());
+                out.u8(table.map_or(OFPTT_ALL, |table| table.get()));
+            }),
+            Action::OutputTo(from, max_len) => nicira_action::put_output_reg(out, from, max_len),
+            Action::OutputTruncated(port, max_len) => {
+                put_nicira(out, NXAST_OUTPUT_TRUNC, |out| _ = out.u16(port.to_u16()).u32(max_len))
             }
+            Action::StackPush(from) => nicira_action::put_stack(out, NXAST_STACK_PUSH, from),
+            Action::StackPop(to) => nicira_action::put_stack(out, NXAST_STACK_POP, to),
+            Action::CheckPktLarger(length, to) => {
+                nicira_action::put_check_pkt_larger(out, length, to)
+            }
+            Action::DeleteField(field) => put_nicira(out, NXAST_DELETE_FIELD, |out| {
+                _ = nicira_action::put_header(out, Operand::Field(field)).zeros(10)
+            }),
+            Action::Multipath(multipath) => link_choice::put_multipath(out, multipath),
+            Action::Bundle(ref bundle) => link_choice::put_bundle(out, bundle),
+            Action::Controller { id, reason, max_len } => {
+                controller_action::put_controller(out, id, reason, max_len)
+            }
+            Action::Controller2(ref options) => controller_action::put_controller2(out, options),
+            Action::DecIpTtlIds(ref ids) => controller_action::put_dec_ttl_ids(out, ids),
             Action::Clone(ref actions) => nested_actions::put_clone(out, actions, &put_nested),
             Action::Ct(ref ct) => ct_action::put_ct(out, ct, &put_nested),
             Action::CtClear => put_nicira(out, NXAST_CT_CLEAR, |_| {}),
@@ -73,17 +93,6 @@ pub(crate) fn put_list(out: &mut Writer<'_>, actions: &[Action], matcher: &Match
             _ => tagged,
         };
     }
-}
-
-fn put_load<'o, 'a>(out: &'o mut Writer<'a>, to: Subfield, value: u128) -> &'o mut Writer<'a> {
-    if FieldNames::of_field(to.operand().field()).is_in_ovs || out.version > V11 {
-        for (to, value) in to.split_into_loads(value) {
-            put_nicira(out, NXAST_REG_LOAD, |out| {
-                _ = nicira_action::put_ofs_nbits(out, to).u64(value)
-            });
-        }
-    }
-    out
 }
 
 /// Writes an action in OpenFlow 1.0.

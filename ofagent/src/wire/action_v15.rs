@@ -67,6 +67,9 @@ pub(super) fn put(out: &mut Writer<'_>, action: &Action) -> bool {
             let (value, mask) = (u128::from(value) << to.offset(), to.max_value() << to.offset());
             put_masked_set_field(out, to.operand(), value, mask);
         }
+        Action::SetMasked(ref write) => {
+            put_masked_set_field(out, write.operand, write.value, write.mask)
+        }
         Action::Move(from, to) => {
             out.tlv(OFPAT_COPY_FIELD, |out| {
                 out.u16(from.bits() as u16).u16(from.offset() as u16).u16(to.offset() as u16);

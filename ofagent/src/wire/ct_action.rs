@@ -52,7 +52,11 @@ pub(super) fn read_ct(body: &mut Reader<'_>, read: ReadNested<'_>) -> Result<Act
     ct.zone = match (body.u32()?, body.u16()?) {
         (0, zone) => CtZone::Value(zone),
         (header, ofs_nbits) => {
-            let from = nicira_action::subfield(header, ofs_nbits >> 6, (ofs_nbits & 0x3f) + 1)?;
+            let from = nicira_action::subfield(
+                super::oxm::operand_of(header).ok_or(OFPBAC_BAD_SET_TYPE)?,
+                ofs_nbits >> 6,
+                (ofs_nbits & 0x3f) + 1,
+            )?;
             if from.bits() != 16 {
                 return Err(OFPBAC_BAD_SET_LEN);
             }

@@ -67,6 +67,7 @@ errors! {
     OFPBRC_MULTIPART_REQUEST_TIMEOUT: V13 Onf(2640) V14 Standard(1, 14);
     OFPBRC_PIPELINE_FIELDS_ONLY: V15 Standard(1, 17);
     NXBRC_NXM_INVALID: V10 Nicira10(1, 256) V12 Nicira(2);
+    NXR_STALE: V10 Nicira10(1, 534) V12 Nicira(35);
     NXBRC_UNENCODABLE_ERROR: V10 Nicira10(1, 521) V12 Nicira(10);
 
     // OFPET_BAD_ACTION
@@ -220,6 +221,7 @@ impl From<Error> for OfpError {
             Error::BadOutGroup => Self::OFPBAC_BAD_OUT_GROUP,
             Error::BadConjunction => Self::NXBAC_BAD_CONJUNCTION,
             Error::BadArgument => Self::OFPBAC_BAD_ARGUMENT,
+            Error::NotInActionSet => Self::OFPBAC_BAD_TYPE,
             Error::ReadOnlyField => Self::OFPBAC_BAD_SET_TYPE,
             Error::MatchInconsistent => Self::OFPBAC_MATCH_INCONSISTENT,
             Error::BadPacket => Self::OFPBRC_BAD_PACKET,

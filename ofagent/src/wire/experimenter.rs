@@ -21,6 +21,7 @@ pub(crate) const NXT_SET_ASYNC_CONFIG: u32 = 19;
 pub(crate) const NXT_SET_CONTROLLER_ID: u32 = 20;
 pub(crate) const NXT_FLOW_MONITOR_CANCEL: u32 = 21;
 pub(crate) const NXT_SET_ASYNC_CONFIG2: u32 = 27;
+pub(crate) const NXT_RESUME: u32 = 28;
 pub(crate) const NXT_PACKET_IN2: u32 = 30;
 pub(crate) const NXT_GROUP_MOD: u32 = 31;
 

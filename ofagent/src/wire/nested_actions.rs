@@ -9,6 +9,7 @@ use super::action_type::NXAST_CLONE;
 use super::error::OfpError;
 use super::nicira_action::put_nicira;
 use super::reader::Reader;
+use super::set_field::loads;
 use super::writer::Writer;
 
 /// The most actions in a rule. With this many, a rule still fits in one message in every version.
@@ -23,6 +24,8 @@ pub(super) type PutNested<'p> = &'p dyn Fn(&mut Writer<'_>, &[Action]);
 pub(crate) fn are_too_many<'a>(actions: impl IntoIterator<Item = &'a Action>) -> bool {
     let count = |action: &Action| match action {
         Action::Ct(ct) => 1 + usize::from(ct.nat.is_some()) + ct.exec.len(),
+        // Before OpenFlow 1.5, a set-field with a mask is listed as a load for each run of bits.
+        Action::SetMasked(write) => loads(write.operand, write.value, write.mask).len().max(1),
         _ => 1,
     };
     actions.into_iter().flat_map(Action::with_nested).map(count).sum::<usize>() > MAX_ACTIONS

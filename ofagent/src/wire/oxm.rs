@@ -59,7 +59,7 @@ pub(super) fn put_entry_with(
 }
 
 /// Writes a header, which the experimenter's id follows in that class.
-fn put_header(out: &mut Writer<'_>, header: u32) {
+pub(super) fn put_header(out: &mut Writer<'_>, header: u32) {
     if OxmId::from_header(header).is_experimenter() {
         out.u32(header + size_of_val(&ONF_EXPERIMENTER_ID) as u32).u32(ONF_EXPERIMENTER_ID);
     } else {

@@ -31,9 +31,12 @@ const NXPINT_TABLE_ID: u16 = 3;
 const NXPINT_COOKIE: u16 = 4;
 const NXPINT_REASON: u16 = 5;
 const NXPINT_METADATA: u16 = 6;
+const NXPINT_USERDATA: u16 = 7;
+const NXPINT_CONTINUATION: u16 = 8;
 
-/// In `NXT_PACKET_IN2`, a frame of this length leaves room for the properties that follow it.
-const MAX_FRAME_PROPERTY_LEN: usize = 65_000;
+/// In `NXT_PACKET_IN2`, the most bytes for the frame, the userdata and the continuation. This leaves
+/// room for the other properties.
+const MAX_VARIABLE_LEN: usize = 64_500;
 
 /// Returns the reason that has the number `code` in OpenFlow 1.4.
 pub(super) fn reason(code: u8) -> Option<PacketInReason> {
@@ -78,9 +81,18 @@ pub(crate) struct PacketInMessage<'a> {
     pub(crate) context: Cow<'a, Match>,
     /// The frame, or its start if it is buffered.
     pub(crate) data: &'a [u8],
+    /// The `userdata` of a `controller` action. Only `NXT_PACKET_IN2` carries it.
+    pub(crate) userdata: &'a [u8],
+    /// The encoded continuation of a paused packet, which also only `NXT_PACKET_IN2` carries.
+    pub(crate) continuation: &'a [u8],
 }
 
 impl<'a> PacketInMessage<'a> {
+    /// Whether `NXT_PACKET_IN2` has room for the whole frame, the userdata and the continuation.
+    pub(crate) fn fits_whole(&self) -> bool {
+        self.data.len() + self.userdata.len() + self.continuation.len() <= MAX_VARIABLE_LEN
+    }
+
     pub(crate) fn put(&self, out: &mut Writer<'_>, xid: u32, format: PacketInFormat) {
         let &Self { buffer_id, total_len, reason, cookie, data, .. } = self;
         let (table, short_len) = (self.table.get(), total_len.try_into().unwrap_or(u16::MAX));
@@ -109,7 +121,8 @@ impl<'a> PacketInMessage<'a> {
                 out.zeros(2).slice(data);
             }),
             PacketInFormat::Nicira2 => out.experimenter(NX_VENDOR_ID, NXT_PACKET_IN2, xid, |out| {
-                let data = &data[..data.len().min(MAX_FRAME_PROPERTY_LEN)];
+                let userdata = &self.userdata[..self.userdata.len().min(MAX_VARIABLE_LEN)];
+                let data = &data[..data.len().min(MAX_VARIABLE_LEN - userdata.len())];
                 out.property(NXPINT_PACKET, |out| _ = out.slice(data));
                 out.property(NXPINT_FULL_LEN, |out| _ = out.size(total_len));
                 out.property(NXPINT_BUFFER_ID, |out| _ = out.optional_u32(buffer_id));
@@ -117,6 +130,14 @@ impl<'a> PacketInMessage<'a> {
                 out.property(NXPINT_COOKIE, |out| _ = out.zeros(4).u64(cookie));
                 out.property(NXPINT_REASON, |out| _ = out.u8(reason));
                 out.property(NXPINT_METADATA, |out| oxm::put_entries(out, &self.context));
+                if !self.continuation.is_empty() && self.fits_whole() {
+                    out.property(NXPINT_CONTINUATION, |out| {
+                        _ = out.zeros(4).slice(self.continuation)
+                    });
+                }
+                if !userdata.is_empty() {
+                    out.property(NXPINT_USERDATA, |out| _ = out.slice(userdata));
+                }
             }),
         }
     }
@@ -131,6 +152,8 @@ impl<'a> PacketInMessage<'a> {
             in_port: PortNo::ANY,
             context: Cow::default(),
             data: &[],
+            userdata: &[],
+            continuation: &[],
         };
         if let PacketInFormat::Nicira2 = format {
             message.read_properties(body)?;
@@ -187,6 +210,8 @@ impl<'a> PacketInMessage<'a> {
                 NXPINT_TABLE_ID => self.table = TableId::new(value.u8()?).unwrap_or_default(),
                 NXPINT_COOKIE => self.cookie = value.skip(4)?.u64()?,
                 NXPINT_REASON => self.reason = value.u8()?,
+                NXPINT_USERDATA => self.userdata = value.rest(),
+                NXPINT_CONTINUATION => self.continuation = value.skip(4)?.rest(),
                 NXPINT_METADATA => {
                     // The match reader expects padding, which a property's length leaves out.
                     let (length, mut padded) = (value.len(), value.rest().to_vec());

@@ -6,6 +6,7 @@ use switch::{FlowMod, GroupMod, MeterMod, PortNo};
 
 use super::async_config::{self, SetAsync};
 use super::bundle::{self, BUNDLE_HEADER_LEN, BundleCommand, BundleHeader};
+use super::continuation::{self, Resume};
 use super::error::OfpError::{self, *};
 use super::experimenter::*;
 use super::flow_mod::FlowModMessage;
@@ -45,6 +46,7 @@ pub(crate) enum Request {
     GetConfig,
     SetConfig(SwitchConfig),
     PacketOut(PacketOut),
+    Resume(Resume),
     FlowMod {
         command: FlowMod,
         /// The buffered packet to send through the tables afterwards.
@@ -88,6 +90,7 @@ impl Request {
         match self {
             Self::Console(request) => request.changes_the_switch(),
             Self::PacketOut(_)
+            | Self::Resume(_)
             | Self::FlowMod { .. }
             | Self::GroupMod(_)
             | Self::MeterMod(_)
@@ -218,6 +221,7 @@ fn decode_nicira(
             let id = body.skip(6)?.u16()?;
             body.end(Request::SetControllerId(id))
         }
+        NXT_RESUME => continuation::read_resume(body).map(Request::Resume),
         NXT_FLOW_MONITOR_CANCEL => decode_monitor_cancel(body),
         NXT_GROUP_MOD if is_v10 => group::read_mod(body, warnings).map(Request::GroupMod),
         _ => Err(OFPBRC_BAD_EXP_TYPE),

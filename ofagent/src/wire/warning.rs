@@ -40,6 +40,8 @@ pub(crate) enum Warning {
     AsyncProperty(u16),
     FragmentModeOfSlave,
     MonitorOnlyOwn,
+    PauseWithoutPacketIn2,
+    ContinuationTooLong,
     /// A message was refused for this error, which its version cannot express.
     Unencodable(OfpError),
 }
@@ -55,6 +57,14 @@ impl fmt::Display for Warning {
             Self::MatchValue(field) => write!(
                 f,
                 "a flow-mod's {field} has bits that the field cannot match, and they are ignored"
+            ),
+            Self::PauseWithoutPacketIn2 => f.write_str(
+                "a controller cannot resume the packets of controller(pause), because its \
+                 packet-ins have no continuation (it must ask for NXT_PACKET_IN2)",
+            ),
+            Self::ContinuationTooLong => f.write_str(
+                "a packet of controller(pause) cannot be resumed, because the frame, the remaining \
+                 actions and the stack do not fit in one OpenFlow message",
             ),
             Self::DeleteWithOutPortZero => f.write_str(
                 "a flow-mod with out_port 0 deletes nothing, as no rule outputs to that port \

@@ -97,7 +97,7 @@ impl Egress for HoldingEgress {
     }
 
     fn packet_in(&mut self, packet: PacketIn) {
-        self.hold(packet.frame.len(), Output::PacketIn(packet));
+        self.hold(packet.footprint(), Output::PacketIn(packet));
     }
 
     fn errand(&mut self, task: ControlTask) {

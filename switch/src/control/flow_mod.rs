@@ -1,4 +1,4 @@
-//! Executes flow-mods (`OFPT_FLOW_MOD`), adds learned rules, and removes rules that time out.
+//! Executes flow-mods (`OFPT_FLOW_MOD`), and removes rules that time out.
 
 use std::task::{Poll, Waker};
 
@@ -9,7 +9,6 @@ use super::timers::RuleRef;
 use super::transaction::Transaction;
 use super::usage::ResourceUsage;
 use crate::action_checks::ActionUse;
-use crate::control_task::LearnedFlow;
 use crate::counter::Counter;
 use crate::flow::Flow;
 use crate::pipeline::Pipeline;
@@ -149,32 +148,6 @@ pub(super) fn poll_room(
     external_policy::poll_room(transaction, rule, waker)
 }
 
-/// Adds the rule of a `learn` action. As in Open vSwitch, this is an `OFPFC_MODIFY_STRICT` that
-/// adds the rule if it is missing, and that starts the hard timeout again.
-pub(super) fn learn(transaction: &mut Transaction<'_>, learned: LearnedFlow) {
-    let LearnedFlow { table, matcher, priority, settings, instructions } = learned;
-    transaction.read(|pipeline| {
-        if let Some(rule) = pipeline.find_rule(table, &matcher, priority) {
-            rule.value().restart_hard_timeout(transaction.now());
-        }
-    });
-    let command = FlowMod::Modify {
-        filter: FlowFilter {
-            table: Some(table),
-            matcher,
-            strict: Some(priority),
-            ..FlowFilter::default()
-        },
-        instructions,
-        cookie: Some(settings.cookie),
-        reset_counts: false,
-        or_add: Some((priority, settings)),
-    };
-    if let Err(error) = execute(transaction, command) {
-        transaction.state_mut().table_full.learned_rule_refused(table, error);
-    }
-}
-
 /// Deletes the rules that `filter` selects and whose instructions pass `condition`.
 pub(super) fn delete(
     transaction: &mut Transaction<'_>,
@@ -258,6 +231,7 @@ fn check_instructions(
         return Err(Error::UnknownMeter);
     }
     instructions.check_conjunctions()?;
+    instructions.check_written()?;
     instructions.check_prerequisites(matcher)
 }
 

@@ -28,6 +28,8 @@ mod first_packet;
 mod flow_mod;
 mod group_mod;
 mod instruction_cache;
+mod learn;
+mod learned_rules;
 mod link_protocols;
 mod meter_mod;
 mod port_status;

@@ -7,6 +7,7 @@ use flowtable::Spec;
 
 use super::change::Change;
 use super::instruction_cache::InstructionCache;
+use super::learned_rules::LearnedRules;
 use super::table_full::TableFullLog;
 use super::table_history::TableHistories;
 use super::timers::{RuleRef, Timers};
@@ -29,6 +30,7 @@ pub(super) struct ControlState {
     pub(super) newest_rules: VecDeque<RuleRef>,
     pub(super) instruction_cache: InstructionCache,
     pub(super) usage: ResourceUsage,
+    pub(super) learned_rules: LearnedRules,
     /// The changes that the owner of the switch has not collected yet.
     pub(super) changes: VecDeque<Change>,
     /// Whether every change to a rule is reported, as flow monitors need.
@@ -54,6 +56,7 @@ impl ControlState {
             newest_rules: VecDeque::new(),
             instruction_cache: InstructionCache::default(),
             usage: ResourceUsage::default(),
+            learned_rules: LearnedRules::default(),
             changes: VecDeque::new(),
             report_all_flows: false,
             spanning_tree: None,

@@ -9,7 +9,7 @@ use super::change::Change;
 use super::command::{self, Command};
 use super::state::ControlState;
 use super::transaction::Transaction;
-use super::{first_packet, flow_mod, link_protocols, usage};
+use super::{first_packet, flow_mod, learn, link_protocols, usage};
 use crate::control_task::Task;
 use crate::pipeline::Pipeline;
 use crate::{
@@ -25,7 +25,9 @@ pub struct Switch {
 
 impl Default for Switch {
     fn default() -> Self {
-        Self { pipeline: Arc::new(RwLock::new(Pipeline::new())), state: ControlState::new() }
+        let (pipeline, mut state) = (Pipeline::new(), ControlState::new());
+        state.learned_rules.limits = pipeline.learn_limits.clone();
+        Self { pipeline: Arc::new(RwLock::new(pipeline)), state }
     }
 }
 
@@ -63,7 +65,7 @@ impl Switch {
     ) -> Result<Vec<HeldOutput>, (usize, Error)> {
         let result =
             bundle::commit(Transaction::atomic(&self.pipeline, &mut self.state, now), steps);
-        self.after_change();
+        self.after_change(now);
         result
     }
 
@@ -97,8 +99,10 @@ impl Switch {
     pub fn run_task(&mut self, task: ControlTask, now: Time, egress: &mut dyn Egress) {
         match task.0 {
             Task::Learn(flow) => {
-                self.with_transaction(now, |transaction| flow_mod::learn(transaction, *flow))
+                self.with_transaction(now, |transaction| learn::learn(transaction, *flow))
             }
+            Task::FinTimeout(flow) => self
+                .with_transaction(now, |transaction| learn::shorten_timeouts(transaction, &flow)),
             Task::Transmit { port, metadata, frame } => {
                 self.transmit(port, metadata, &frame, egress)
             }
@@ -166,11 +170,12 @@ impl Switch {
         work: impl FnOnce(&mut Transaction<'_>) -> R,
     ) -> R {
         let result = work(&mut Transaction::incremental(&self.pipeline, &mut self.state, now));
-        self.after_change();
+        self.after_change(now);
         result
     }
 
-    fn after_change(&mut self) {
+    fn after_change(&mut self, now: Time) {
+        learn::delete_orphaned(&mut Transaction::incremental(&self.pipeline, &mut self.state, now));
         let usage = &self.state.usage;
         debug_assert!(
             usage.has_rules() || usage.is_zero() || !self.pipeline.read().groups.is_empty(),

@@ -125,6 +125,7 @@ impl<'a> Transaction<'a> {
                 updater.undo(pipeline, record);
             }
         });
+        self.updater.state.learned_rules.forget_orphaned();
         self.updater.state.changes.truncate(self.changes_at_start);
         self.updater.undo_log = Some(Vec::new());
     }

@@ -5,7 +5,7 @@
 
 use std::sync::Arc;
 
-use flowtable::{FlowTable, Match, Priority, Refusal, Rule, RuleId, Table};
+use flowtable::{FlowTable, Match, Priority, Refusal, Rule, Table};
 
 use super::change::Change;
 use super::state::ControlState;
@@ -75,6 +75,7 @@ impl Updater<'_> {
         flow: Flow,
     ) -> Result<(), Error> {
         let spec = &self.state.specs[table.index()];
+        pipeline.tables[table.index()].prepare_for(&matcher);
         let rules =
             pipeline.tables[table.index()].rules.get_or_insert_with(|| Box::new(Table::new(spec)));
         let (expiry, flags) = (flow.next_expiry(), flow.settings.flags);
@@ -98,10 +99,12 @@ impl Updater<'_> {
         self.state.timers.set(RuleRef { table, id: inserted.id }, expiry.map(|expiry| expiry.time));
         let Some(rule) = rules.get(inserted.id) else { return Ok(()) };
         self.state.usage.add_rule(&rule.value().instructions);
+        self.state.learned_rules.add_rule(table, rule);
         let mut earlier_instructions = None;
         if let Some(replaced) = inserted.replaced {
             let earlier = replaced.value();
             self.state.usage.remove_rule(&earlier.instructions);
+            self.state.learned_rules.remove_rule(table, &replaced);
             earlier_instructions = Some(earlier.instructions.clone());
             self.log_undo(|| UndoRecord::Removed { table, rule: replaced });
         } else {
@@ -143,7 +146,7 @@ impl Updater<'_> {
             counter: flow.counter.clone(),
         });
         let earlier_instructions = self.state.report_all_flows.then(|| flow.instructions.clone());
-        self.update_flow(rules, id, change);
+        self.update_flow(rules, RuleRef { table, id }, change);
         if self.state.report_all_flows
             && let Some(rule) = rules.get(id)
         {
@@ -173,6 +176,7 @@ impl Updater<'_> {
         reason: FlowRemovedReason,
     ) {
         self.state.usage.remove_rule(&rule.value().instructions);
+        self.state.learned_rules.remove_rule(table, &rule);
         self.state.timers.set(RuleRef { table, id: rule.id() }, None);
         self.state.table_histories.rule_removed(table, reason);
         // OFPFF_SEND_FLOW_REM
@@ -222,7 +226,7 @@ impl Updater<'_> {
             UndoRecord::Modified { table, matcher, priority, instructions, cookie, counter } => {
                 let Some(rules) = pipeline.rules_mut(table) else { return };
                 let Some(id) = rules.find(&matcher, priority).map(Rule::id) else { return };
-                self.update_flow(rules, id, |flow| {
+                self.update_flow(rules, RuleRef { table, id }, |flow| {
                     flow.instructions = instructions;
                     flow.settings.cookie = cookie;
                     flow.counter = counter;
@@ -246,18 +250,31 @@ impl Updater<'_> {
     /// Puts a removed rule back, in place of the rule that replaced it, if one did.
     fn restore_rule(&mut self, pipeline: &mut Pipeline, table: TableId, rule: Rule<Flow>) {
         self.remove_exact(pipeline, table, rule.matcher(), rule.priority());
+        pipeline.tables[table.index()].prepare_for(rule.matcher());
+        self.state.learned_rules.add_rule(table, &rule);
         let Some(rules) = pipeline.rules_mut(table) else { return };
         self.state.usage.add_rule(&rule.value().instructions);
         let time = rule.value().next_expiry().map(|expiry| expiry.time);
         self.state.timers.set(RuleRef { table, id: rules.restore(rule) }, time);
     }
 
-    fn update_flow(&mut self, rules: &mut Table<Flow>, id: RuleId, change: impl FnOnce(&mut Flow)) {
+    fn update_flow(
+        &mut self,
+        rules: &mut Table<Flow>,
+        RuleRef { table, id }: RuleRef,
+        change: impl FnOnce(&mut Flow),
+    ) {
+        if let Some(rule) = rules.get(id) {
+            self.state.learned_rules.remove_rule(table, rule);
+        }
         rules.update(id, |flow| {
             self.state.usage.remove_rule(&flow.instructions);
             change(flow);
             self.state.usage.add_rule(&flow.instructions);
         });
+        if let Some(rule) = rules.get(id) {
+            self.state.learned_rules.add_rule(table, rule);
+        }
     }
 
     fn log_undo(&mut self, record: impl FnOnce() -> UndoRecord) {

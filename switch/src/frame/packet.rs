@@ -113,6 +113,16 @@ impl<'f> Packet<'f> {
         })
     }
 
+    /// The length that `check_pkt_larger` compares: that of the longest segment, without the outer
+    /// VLAN tag and the padding after an IP packet.
+    pub(crate) fn length_without_tag(&self) -> usize {
+        let length = match self.layout.network {
+            Network::Ipv4 | Network::Ipv6 if self.frame.offload.gso.is_none() => self.layout.end,
+            _ => self.frame.segment_lengths().next().unwrap_or_default(),
+        };
+        length - if self.layout.tagged { 4 } else { 0 }
+    }
+
     /// The pipeline fields for a packet-in's match: `in_port`, and the others that are not zero.
     pub(crate) fn pipeline_fields(&self) -> Match {
         let state = Field::ALL

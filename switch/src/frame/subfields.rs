@@ -26,19 +26,23 @@ impl Packet<'_> {
 
     /// Returns false if the write needs a new VLAN tag, and the headroom is used up.
     pub(crate) fn write(&mut self, to: Subfield, value: u128) -> bool {
-        let (value, mask) = (value << to.offset(), to.max_value() << to.offset());
-        if let Operand::Field(field) = to.operand() {
+        self.write_masked(to.operand(), value << to.offset(), to.max_value() << to.offset())
+    }
+
+    /// Like [`write`](Self::write), for any bits of an operand.
+    pub(crate) fn write_masked(&mut self, to: Operand, value: u128, mask: u128) -> bool {
+        if let Operand::Field(field) = to {
             self.set_masked(field, value, mask);
             return true;
         }
-        let whole = self.operand(to.operand()) & !mask | value & mask;
-        match to.operand() {
+        let whole = self.operand(to) & !mask | value & mask;
+        match to {
             Operand::NarrowInPort => {
                 self.set(Field::InPort, PortNo::from_u16(whole as u16).0.into())
             }
             Operand::IpTos => self.set(Field::IpDscp, whole >> 2),
             Operand::Xreg(_) | Operand::Xxreg(_) => {
-                for (register, shift) in to.operand().registers() {
+                for (register, shift) in to.registers() {
                     self.set(register, whole >> shift);
                 }
             }

@@ -1,23 +1,31 @@
 //! The state of one packet's processing, and the limits on the work that one packet may cause.
 
 use std::ops::ControlFlow::{self, Break, Continue};
+use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
+
+use flowtable::{Field, RuleId};
+use smallvec::SmallVec;
 
 use super::state::Pipeline;
 use super::trace::{TraceLine, TraceStep, Tracer};
 use crate::action_set::ActionSet;
 use crate::frame::Packet;
 use crate::port::{DropReason, Port};
-use crate::{Egress, Frame, PacketInReason, TableId, Time};
+use crate::{
+    Action, Continuation, Egress, Frame, Operand, PacketIn, PacketInReason, Subfield, TableId, Time,
+};
 
 /// How deeply groups, and resubmits to the same or an earlier table, may nest. Open vSwitch has the
 /// same limit ("Recursion too deep" in ovs-actions(7)).
 pub(super) const MAX_RECURSION: u32 = 64;
 /// How deeply all groups and resubmits may nest. It bounds the use of the thread's stack, and
 /// leaves room for a resubmit from each table to the next.
-const MAX_DEPTH: u32 = MAX_RECURSION + TableId::COUNT as u32;
+pub(super) const MAX_DEPTH: u32 = MAX_RECURSION + TableId::COUNT as u32;
 /// The work that one packet may cause. Executing or writing an action costs one unit.
 const MAX_WORK: u32 = 1 << 17;
+/// The most values on the stack of `push` and `pop`. Open vSwitch's 64 kB hold as many of one byte.
+pub(super) const MAX_STACK: usize = 32_768;
 /// The cost of a resubmit, a group or a `learn` action.
 pub(super) const LOOKUP_COST: u32 = 32;
 
@@ -47,6 +55,11 @@ pub(super) enum Stop {
     Exit,
     /// A TTL could not be decremented. The packet is dropped, unless a resubmit led here.
     InvalidTtl,
+    /// No rule matched. The packet is dropped, unless a rule's output to `OFPP_TABLE` led here.
+    Miss,
+    /// A `controller` action has paused this copy. Each list of actions adds its remaining ones to
+    /// [`Context::paused`].
+    Pause,
 }
 
 /// Whether the execution of actions continues.
@@ -66,13 +79,22 @@ pub(super) enum Nesting {
 pub(super) struct ActionOrigin {
     pub(super) table: TableId,
     pub(super) cookie: Option<u64>,
+    pub(super) rule: Option<RuleId>,
     pub(super) reason: PacketInReason,
 }
 
 impl ActionOrigin {
     pub(super) fn without_rule(table: TableId, reason: PacketInReason) -> Self {
-        Self { table, cookie: None, reason }
+        Self { table, cookie: None, rule: None, reason }
     }
+}
+
+/// The packet-ins of a paused packet, while their continuation is being collected.
+pub(super) struct Paused {
+    pub(super) packet_ins: Vec<PacketIn>,
+    pub(super) continuation: Continuation,
+    /// The packet's queue, until an action in the continuation sets it.
+    pub(super) queue: u32,
 }
 
 /// Everything that the processing of one packet needs, other than the packet. It corresponds to
@@ -95,6 +117,11 @@ pub(super) struct Context<'a> {
     pub(super) drop_reason: Option<DropReason>,
     /// The action set of the copy of the packet that is being processed.
     pub(super) action_set: ActionSet<'a>,
+    /// The values that `push` actions have saved.
+    pub(super) stack: SmallVec<[u128; 8]>,
+    pub(super) paused: Option<Box<Paused>>,
+    /// The `max_len` of the output action that is being executed, if it truncates.
+    pub(super) truncate_to: Option<u32>,
     depth: u32,
     recursion: u32,
     work_left: u32,
@@ -119,6 +146,9 @@ impl<'a> Context<'a> {
             ingress: None,
             drop_reason: Some(DropReason::NoOutput),
             action_set: ActionSet::default(),
+            stack: SmallVec::new(),
+            paused: None,
+            truncate_to: None,
             depth: 0,
             recursion: 0,
             work_left: MAX_WORK,
@@ -195,9 +225,50 @@ impl<'a> Context<'a> {
         let mut buffer = self.scratch.take();
         let action_set = std::mem::take(&mut self.action_set);
         work(self, &mut packet.copy_into(&mut buffer));
+        self.send_paused();
         self.action_set = action_set;
         self.scratch.put_back(buffer);
         if self.work_left == 0 { Break(Stop::Drop) } else { Continue(()) }
+    }
+
+    /// Like [`with_packet_copy`](Self::with_packet_copy), but the copy starts with the packet's
+    /// action set, and has a stack of its own.
+    pub(super) fn with_clone(
+        &mut self,
+        packet: &Packet<'_>,
+        work: impl FnOnce(&mut Self, &mut Packet<'_>),
+    ) -> Outcome {
+        let size = self.stack.len() + self.action_set.actions().len();
+        self.charge_work(size as u32)?;
+        let (action_set, stack) = (self.action_set.clone(), self.stack.clone());
+        let outcome = self.with_packet_copy(packet, |context, copy| {
+            context.action_set = action_set;
+            work(context, copy)
+        });
+        self.stack = stack;
+        outcome
+    }
+
+    /// Sends the packet-ins of the copy that has paused, if it has.
+    pub(super) fn send_paused(&mut self) {
+        let Some(paused) = self.paused.take() else { return };
+        let Paused { packet_ins, continuation, .. } = *paused;
+        if self.charge_work((continuation.footprint() / size_of::<Action>()) as u32).is_break() {
+            return;
+        }
+        let continuation = Some(Arc::new(continuation));
+        for packet_in in packet_ins {
+            self.egress.packet_in(PacketIn { continuation: continuation.clone(), ..packet_in });
+        }
+    }
+
+    /// Reads a subfield for an action. The key does not hold `actset_output`, because most
+    /// pipelines would keep that up to date in vain.
+    pub(super) fn read(&self, packet: &mut Packet<'_>, from: Subfield) -> u128 {
+        if from.operand() != Operand::Field(Field::ActsetOutput) {
+            return packet.read(from);
+        }
+        u128::from(self.action_set.output().0) >> from.offset() & from.max_value()
     }
 
     /// Calls `send` with each frame that a wire would carry for `packet`. Segmentation and
@@ -205,12 +276,12 @@ impl<'a> Context<'a> {
     pub(super) fn for_each_segment(
         &mut self,
         packet: &Packet<'_>,
-        mut send: impl FnMut(&mut Self, &Frame),
+        mut send: impl FnMut(&mut Self, &mut Frame),
     ) {
         let mut segment = self.scratch.take();
         for index in 0..packet.frame.count().packets as usize {
             packet.frame.segment_into(index, &mut segment);
-            send(self, &segment);
+            send(self, &mut segment);
         }
         self.scratch.put_back(segment);
     }

@@ -8,7 +8,7 @@ use std::ops::ControlFlow::{Break, Continue};
 
 use flowtable::Field;
 
-use super::context::{ActionOrigin, Context, LOOKUP_COST, Nesting, Outcome, Stop};
+use super::context::{ActionOrigin, Context, Nesting, Outcome, Stop};
 use super::executor::Executor;
 use super::lookup::{handle_table_miss, lookup};
 use super::metering::apply_meter;
@@ -16,11 +16,15 @@ use super::state::FragHandling;
 use super::trace::TraceStep;
 use super::trace_ct;
 use super::ttl::decrement_ttl;
-use super::{clone, group_action, header_actions, learn, normal, output_action, to_controller};
-use crate::flow::Flow;
+use super::{
+    clone, controller_action, field_actions, group_action, header_actions, learn, normal,
+    output_action,
+};
 use crate::frame::Packet;
 use crate::port::DropReason;
-use crate::{Action, FlowInfo, PacketInReason, PortNo, TableId};
+use crate::{
+    Action, ControllerOptions, FlowInfo, Instructions, PacketInReason, PortNo, TableId, TraceLine,
+};
 
 /// This module, as the modules that it calls see it.
 struct Recursion;
@@ -63,10 +67,22 @@ pub(super) fn run_pipeline(context: &mut Context<'_>, packet: &mut Packet<'_>) {
 /// Processes a packet from `table` to the execution of its action set.
 #[inline]
 pub(super) fn run_from_table(context: &mut Context<'_>, packet: &mut Packet<'_>, table: TableId) {
-    let origin = match run_tables(context, packet, table, None) {
+    let outcome = run_tables(context, packet, table, None);
+    finish(context, packet, outcome);
+}
+
+/// Ends the processing of a packet whose way through the tables had this `outcome`.
+#[inline]
+pub(super) fn finish(
+    context: &mut Context<'_>,
+    packet: &mut Packet<'_>,
+    outcome: Outcome<ActionOrigin>,
+) {
+    let origin = match outcome {
         Continue(origin) => origin,
-        Break(Stop::Exit) => ActionOrigin::without_rule(table, PacketInReason::Action),
-        Break(Stop::Drop | Stop::InvalidTtl) => return,
+        Break(Stop::Exit) => ActionOrigin::without_rule(TableId::FIRST, PacketInReason::Action),
+        Break(Stop::Pause) => return context.send_paused(),
+        Break(Stop::Drop | Stop::InvalidTtl | Stop::Miss) => return,
     };
     execute_action_set(context, packet, origin);
 }
@@ -79,8 +95,9 @@ pub(super) fn run_actions<'a>(
     actions: &'a [Action],
     origin: ActionOrigin,
 ) {
-    if let Continue(()) | Break(Stop::Exit) = execute_actions(context, packet, actions, origin) {
-        execute_action_set(context, packet, origin);
+    match execute_actions(context, packet, actions, origin) {
+        Continue(()) | Break(Stop::Exit) => execute_action_set(context, packet, origin),
+        Break(_) => context.send_paused(),
     }
 }
 
@@ -88,7 +105,7 @@ pub(super) fn run_actions<'a>(
 /// has none. Returns the last rule's table, cookie and packet-in reason.
 ///
 /// A resubmit passes `resubmit_port`, which replaces `in_port` in the first lookup only.
-fn run_tables(
+pub(super) fn run_tables(
     context: &mut Context<'_>,
     packet: &mut Packet<'_>,
     mut table: TableId,
@@ -110,7 +127,7 @@ fn run_tables(
                 return Continue(ActionOrigin::without_rule(table, PacketInReason::NoRule));
             }
             context.set_drop_reason(DropReason::TableMiss);
-            return Break(Stop::Drop);
+            return Break(Stop::Miss);
         };
         let (count, now) = (packet.count_on_arrival, context.now);
         context.trace_step(|| TraceStep::Hit(FlowInfo::new(table, rule, now)));
@@ -124,8 +141,17 @@ fn run_tables(
             true => PacketInReason::TableMissRule,
             false => PacketInReason::Action,
         };
-        let origin = ActionOrigin { table, cookie: Some(flow.settings.cookie), reason };
-        execute_instructions(context, packet, flow, origin)?;
+        let origin = ActionOrigin {
+            table,
+            cookie: Some(flow.settings.cookie),
+            rule: Some(rule.id()),
+            reason,
+        };
+        execute_applied(context, packet, &flow.instructions, origin)?;
+        if context.is_tracing() {
+            context.trace_instructions(&flow.instructions);
+        }
+        execute_writes(context, packet, &flow.instructions)?;
         match flow.instructions.goto {
             Some(next) => table = next,
             None => return Continue(origin),
@@ -133,26 +159,35 @@ fn run_tables(
     }
 }
 
-/// Executes all of a rule's instructions but `OFPIT_GOTO_TABLE`, in the order that OpenFlow fixes.
+/// Executes a rule's first two instructions, in the order that OpenFlow fixes.
 #[inline]
-fn execute_instructions<'a>(
+pub(super) fn execute_applied<'a>(
     context: &mut Context<'a>,
     packet: &mut Packet<'_>,
-    flow: &'a Flow,
+    instructions: &'a Instructions,
     origin: ActionOrigin,
 ) -> Outcome {
-    let instructions = &*flow.instructions;
     // OFPIT_METER
     if let Some(meter) = instructions.meter.and_then(|id| context.pipeline.meters.get(&id)) {
         apply_meter(context, packet, meter)?;
     }
     // OFPIT_APPLY_ACTIONS
-    if let Some(actions) = &instructions.apply {
-        execute_actions(context, packet, actions, origin)?;
+    if let Some(actions) = &instructions.apply
+        && let Break(stop) = execute_actions(context, packet, actions, origin)
+    {
+        controller_action::keep_instructions(context, instructions);
+        return Break(stop);
     }
-    if context.is_tracing() {
-        context.trace_instructions(&flow.instructions);
-    }
+    Continue(())
+}
+
+/// Executes the instructions between `OFPIT_APPLY_ACTIONS` and `OFPIT_GOTO_TABLE`.
+#[inline]
+pub(super) fn execute_writes<'a>(
+    context: &mut Context<'a>,
+    packet: &mut Packet<'_>,
+    instructions: &'a Instructions,
+) -> Outcome {
     // OFPIT_CLEAR_ACTIONS
     if instructions.clear {
         context.action_set.clear();
@@ -181,8 +216,9 @@ fn execute_action_set(context: &mut Context<'_>, packet: &mut Packet<'_>, origin
         _ => ActionOrigin::without_rule(origin.table, PacketInReason::ActionSet),
     };
     let actions = std::mem::take(&mut context.action_set).into_action_list();
-    // Nothing follows the action set, so it does not matter whether it stops early.
-    let _ = execute_actions(context, packet, actions, origin);
+    if execute_actions(context, packet, actions, origin) == Break(Stop::Pause) {
+        context.send_paused();
+    }
 }
 
 #[inline]
@@ -192,8 +228,12 @@ fn execute_actions<'a>(
     actions: impl IntoIterator<Item = &'a Action>,
     origin: ActionOrigin,
 ) -> Outcome {
-    for action in actions {
-        execute_action(context, packet, action, origin)?;
+    let mut actions = actions.into_iter();
+    while let Some(action) = actions.next() {
+        if let Break(stop) = execute_action(context, packet, action, origin) {
+            controller_action::keep_actions(context, &mut actions, origin);
+            return Break(stop);
+        }
     }
     Continue(())
 }
@@ -207,26 +247,29 @@ fn execute_action<'a>(
     context.charge_work(1)?;
     context.trace_step(|| TraceStep::Action(action.clone()));
     match *action {
-        // OFPP_TABLE
-        Action::Output(PortNo::TABLE, _) => context
-            .nested(Nesting::Forward, |context| context.with_packet_copy(packet, run_pipeline))?,
-        Action::Output(port, max_len) => {
-            output_action::output(context, packet, port, max_len, origin)
+        Action::Output(port, max_len) => output(context, packet, port, max_len, origin)?,
+        Action::OutputTruncated(port, max_len) => {
+            output_action::output_truncated(context, packet, port, max_len, origin)
         }
         Action::Enqueue(port, queue) => {
             output_action::enqueue(context, packet, port, queue, origin)
         }
         Action::OutputTo(from, max_len) => {
-            output_action::output_to_subfield(context, packet, from, max_len, origin)
+            if let Some(port) = output_action::port_in_subfield(context, packet, from) {
+                output(context, packet, port, max_len, origin)?
+            }
+        }
+        Action::Bundle(ref bundle) => {
+            if let Some(port) = field_actions::bundle(context, packet, bundle)? {
+                output(context, packet, port, 0, origin)?
+            }
         }
         Action::Controller { id, reason, max_len } => {
-            // As with an output to OFPP_CONTROLLER, a table-miss rule gives its own reason.
-            let reason = match (reason, origin.reason) {
-                (PacketInReason::Action, PacketInReason::TableMissRule) => origin.reason,
-                _ => reason,
-            };
-            let origin = ActionOrigin { reason, ..origin };
-            to_controller::send(context, packet, origin, Some(max_len), id)
+            let options = ControllerOptions { id, reason, max_len, ..ControllerOptions::default() };
+            controller_action::execute(context, packet, &options, origin)?
+        }
+        Action::Controller2(ref options) => {
+            controller_action::execute(context, packet, options, origin)?
         }
         Action::Meter(id) => {
             if let Some(meter) = context.pipeline.meters.get(&id) {
@@ -239,10 +282,6 @@ fn execute_action<'a>(
             context.trace_remark("queue = 0");
         }
         Action::PopQueue => {}
-        Action::Move(_, to) if context.is_tracing() => {
-            context.enforce_limit(header_actions::execute(packet, action))?;
-            context.trace_subfield(packet, to);
-        }
         Action::Ct(ref ct) if context.stops_at_conntrack() => {
             trace_ct::simulate(context, packet, ct)
         }
@@ -253,20 +292,34 @@ fn execute_action<'a>(
             clone::execute::<Recursion>(context, packet, actions, origin)?
         }
         Action::Resubmit(in_port, table) => resubmit(context, packet, in_port, table, origin)?,
-        Action::Learn(ref learn) => {
-            context.charge_work(LOOKUP_COST)?;
-            learn::execute(context, packet, learn)
+        Action::Learn(ref learn) => learn::execute(context, packet, learn, origin)?,
+        Action::FinTimeout(timeouts) => learn::fin_timeout(context, packet, timeouts, origin),
+        Action::Move(from, to) => {
+            let value = context.read(packet, from);
+            field_actions::write(context, packet, to, value)?
+        }
+        Action::StackPush(from) => field_actions::push(context, packet, from)?,
+        Action::StackPop(to) => field_actions::pop(context, packet, to)?,
+        Action::Multipath(multipath) => field_actions::multipath(context, packet, multipath)?,
+        Action::CheckPktLarger(length, to) => {
+            let is_larger = packet.length_without_tag() > length.into();
+            field_actions::write(context, packet, to, is_larger.into())?
+        }
+        Action::DeleteField(field) => {
+            packet.set(field, 0);
+            context.trace_line(TraceLine::Detail, || format!("delete {}", field.name()))
         }
         Action::Ct(_) | Action::CtClear | Action::ResubmitCt(..) => return Break(Stop::Drop),
         Action::Note(_) | Action::Conjunction(_) => {}
         Action::Exit => return Break(Stop::Exit),
-        Action::DecMplsTtl => decrement_ttl(context, packet, Field::MplsTtl, origin)?,
-        Action::DecIpTtl => decrement_ttl(context, packet, Field::IpTtl, origin)?,
+        Action::DecMplsTtl => decrement_ttl(context, packet, Field::MplsTtl, &[0], origin)?,
+        Action::DecIpTtl => decrement_ttl(context, packet, Field::IpTtl, &[0], origin)?,
+        Action::DecIpTtlIds(ref ids) => decrement_ttl(context, packet, Field::IpTtl, ids, origin)?,
         Action::SetField(..)
         | Action::SetFieldIfPresent(..)
         | Action::SetOperand(..)
         | Action::Load(..)
-        | Action::Move(..)
+        | Action::SetMasked(_)
         | Action::SetTransportSrc(_)
         | Action::SetTransportDst(_)
         | Action::SetVlanVid(_)
@@ -283,6 +336,32 @@ fn execute_action<'a>(
         | Action::SetIpTtl(_) => context.enforce_limit(header_actions::execute(packet, action))?,
     }
     Continue(())
+}
+
+/// `OFPAT_OUTPUT`.
+#[inline]
+fn output(
+    context: &mut Context<'_>,
+    packet: &mut Packet<'_>,
+    port: PortNo,
+    max_len: u16,
+    origin: ActionOrigin,
+) -> Outcome {
+    if port != PortNo::TABLE {
+        output_action::output(context, packet, port, max_len, origin);
+        return Continue(());
+    }
+    if origin.reason == PacketInReason::PacketOut {
+        return context
+            .nested(Nesting::Forward, |context| context.with_packet_copy(packet, run_pipeline));
+    }
+    // In a rule, Open vSwitch takes OFPP_TABLE as a resubmit to table 0 that obeys table misses.
+    context.nested(Nesting::Recursive, |context| {
+        match run_tables(context, packet, TableId::FIRST, None) {
+            Continue(_) | Break(Stop::InvalidTtl | Stop::Miss) => Continue(()),
+            Break(stop) => Break(stop),
+        }
+    })
 }
 
 /// `NXAST_RESUBMIT` and `NXAST_RESUBMIT_TABLE`.

@@ -8,13 +8,13 @@ use parking_lot::{RwLock, RwLockReadGuard};
 use super::context::{ActionOrigin, Context, Scratch};
 use super::state::Pipeline;
 use super::trace::{Trace, TraceStart, Tracer};
-use super::{execute, ingress};
+use super::{execute, ingress, resume};
 use crate::action_checks::ActionUse;
 use crate::frame::{Packet, Snapshot};
 use crate::port::{DropReason, Port, PortConfig};
 use crate::{
-    Action, ControlTask, Count, Egress, Error, Frame, PacketIn, PacketInReason, PortNo, TableId,
-    Time, TxMetadata,
+    Action, Continuation, ControlTask, Count, Egress, Error, Frame, PacketIn, PacketInReason,
+    PortNo, TableId, Time, TxMetadata,
 };
 
 /// A handle through which any thread can forward frames through a switch.
@@ -120,6 +120,25 @@ impl Batch<'_> {
         egress: &mut dyn Egress,
     ) -> Result<(), Error> {
         packet_out(&self.pipeline, in_port, actions, frame, scratch, egress, self.now)
+    }
+
+    /// `NXT_RESUME`: continues with a frame that `controller(pause)` has sent to a controller.
+    /// `fields` are its pipeline fields.
+    #[doc(hidden)]
+    pub fn resume(
+        &self,
+        continuation: &Continuation,
+        fields: &Match,
+        frame: &mut Frame,
+        scratch: &mut Scratch,
+        egress: &mut dyn Egress,
+    ) -> Result<(), Error> {
+        resume::check(continuation)?;
+        let mut packet = Packet::with_pipeline_fields(frame, fields).ok_or(Error::BadPacket)?;
+        packet.set(Field::InPhyPort, packet.in_port().0.into());
+        let context = &mut Context::new(&self.pipeline, scratch, egress, self.now);
+        resume::run(context, &mut packet, continuation);
+        Ok(())
     }
 
     /// Reports what the switch would do with a packet. Nothing is sent, learned or counted.

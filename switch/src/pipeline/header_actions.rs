@@ -14,16 +14,15 @@ pub(super) fn execute(packet: &mut Packet<'_>, action: &Action) -> bool {
         Action::SetField(field, value) | Action::SetFieldIfPresent(field, value) => {
             packet.set(field, value)
         }
-        // These three can push a tag, by writing to `vlan_tci`.
+        // These can push a tag, by writing to `vlan_tci`.
         Action::SetOperand(operand, value) => {
             return packet.write(Subfield::whole(operand), value.into());
         }
         // NXAST_REG_LOAD
         Action::Load(to, value) => return packet.write(to, value.into()),
-        // NXAST_REG_MOVE
-        Action::Move(from, to) => {
-            let value = packet.read(from);
-            return packet.write(to, value);
+        // NXAST_REG_LOAD2
+        Action::SetMasked(ref write) => {
+            return packet.write_masked(write.operand, write.value, write.mask);
         }
         // OFPAT_SET_TP_SRC and OFPAT_SET_TP_DST. OpenFlow 1.0 treats ICMP's type and code as ports.
         Action::SetTransportSrc(port) => {

@@ -21,12 +21,15 @@ pub(super) fn lookup<'a>(
         (&context.pipeline.tables[table.index()], packet.count_on_arrival.packets);
     let hides_ports =
         packet.is_fragment() && context.pipeline.frag_handling == FragHandling::Normal;
-    if !hides_ports && in_port.is_none() {
+    if !hides_ports && in_port.is_none() && !table.matches_actset_output {
         return table.lookup(packet.key(), packets);
     }
     let mut key = packet.key().clone();
     if let Some(port) = in_port {
         key.set(Field::InPort, port.0.into());
+    }
+    if table.matches_actset_output {
+        key.set(Field::ActsetOutput, context.action_set.output().0.into());
     }
     // OFPC_FRAG_NORMAL. The ports of UDP and SCTP, and ICMP's type and code, share these bits of
     // the key. The TCP flags of a first fragment stay visible, as in Open vSwitch.

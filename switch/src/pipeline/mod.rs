@@ -11,10 +11,12 @@
 //! |---|---|
 //! | `forwarder` | The entry points: a received frame, a packet-out, a trace |
 //! | `ingress` | Policing, the ingress port's configuration, spanning tree |
+//! | `resume` | A packet that a controller sends back after `controller(pause)` |
 //! | `execute` | The way through the tables, instructions, action lists and the action set |
 //! | `group_action`, `clone` | The actions that hold actions, which they pass to an `executor` |
 //! | `lookup`, `metering`, `ttl` | A table's lookup and miss, meters, and expired TTLs |
-//! | `header_actions`, `learn`, `bucket_choice` | The actions and decisions that do not recurse |
+//! | `controller_action`, `learn`, `bucket_choice` | The actions and decisions that do not recurse |
+//! | `header_actions`, `field_actions` | The actions that only change the packet |
 //! | `output_action` | The reserved ports, such as `OFPP_FLOOD` |
 //! | `normal`, `to_controller` | `OFPP_NORMAL` and `OFPP_CONTROLLER` |
 //! | `multicast` | Multicast snooping within `OFPP_NORMAL` |
@@ -25,8 +27,10 @@
 mod bucket_choice;
 mod clone;
 mod context;
+mod controller_action;
 mod execute;
 mod executor;
+mod field_actions;
 mod forwarder;
 mod group_action;
 mod header_actions;
@@ -38,6 +42,7 @@ mod metering;
 mod multicast;
 mod normal;
 mod output_action;
+mod resume;
 mod state;
 mod to_controller;
 mod trace;

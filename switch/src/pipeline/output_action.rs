@@ -42,21 +42,20 @@ pub(super) fn output(
     }
 }
 
-/// `NXAST_OUTPUT_REG`: an output to the port whose number `from` holds.
-pub(super) fn output_to_subfield(
+/// The port that `NXAST_OUTPUT_REG` outputs to, if the subfield holds one.
+pub(super) fn port_in_subfield(
     context: &mut Context<'_>,
     packet: &mut Packet<'_>,
     from: Subfield,
-    max_len: u16,
-    origin: ActionOrigin,
-) {
-    let value = packet.read(from);
-    let Some(port) = PortNo::from_subfield_value(value) else {
-        let text = || format!("output port {value} is out of range");
-        return context.trace_line(TraceLine::Warning, text);
-    };
-    context.trace_line(TraceLine::Detail, || format!("output port is {value}"));
-    output(context, packet, port, max_len, origin)
+) -> Option<PortNo> {
+    let value = context.read(packet, from);
+    let port = PortNo::from_subfield_value(value);
+    match port {
+        Some(_) => context.trace_line(TraceLine::Detail, || format!("output port is {value}")),
+        None => context
+            .trace_line(TraceLine::Warning, || format!("output port {value} is out of range")),
+    }
+    port
 }
 
 /// `OFPAT_ENQUEUE`: an output through `queue`, which does not affect later outputs.
@@ -70,6 +69,25 @@ pub(super) fn enqueue(
     let earlier_queue = std::mem::replace(&mut packet.queue, queue);
     output(context, packet, to, u16::MAX, origin);
     packet.queue = earlier_queue;
+}
+
+/// `NXAST_OUTPUT_TRUNC`: sends at most `max_len` bytes of each segment of the packet.
+pub(super) fn output_truncated(
+    context: &mut Context<'_>,
+    packet: &mut Packet<'_>,
+    to: PortNo,
+    max_len: u32,
+    origin: ActionOrigin,
+) {
+    if !to.is_assignable() && to != PortNo::IN_PORT && to != PortNo(0) {
+        return context.trace_warning("output_trunc does not support reserved ports");
+    }
+    if to == PortNo::IN_PORT || (to != packet.in_port() && context.pipeline.port(to).is_some()) {
+        context.trace_datapath(packet, || format!("trunc({max_len})"));
+    }
+    context.truncate_to = Some(max_len);
+    output(context, packet, to, 0, origin);
+    context.truncate_to = None;
 }
 
 #[inline]

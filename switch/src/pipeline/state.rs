@@ -1,6 +1,7 @@
 //! The state that the forwarding threads read and the control side writes.
 
 use std::collections::BTreeMap;
+use std::sync::Arc;
 use std::sync::atomic::AtomicU64;
 
 use flowtable::{Match, Priority, Rule, Table};
@@ -9,6 +10,7 @@ use crate::action_checks::ActionUse;
 use crate::bridging::Bridge;
 use crate::flow::Flow;
 use crate::group::Group;
+use crate::learn_limit::LearnLimits;
 use crate::meter::Meter;
 use crate::port::Port;
 use crate::table::PipelineTable;
@@ -36,6 +38,7 @@ pub(crate) struct Pipeline {
     pub(crate) groups: BTreeMap<GroupId, Group>,
     pub(crate) meters: BTreeMap<MeterId, Meter>,
     pub(crate) bridge: Bridge,
+    pub(crate) learn_limits: Arc<LearnLimits>,
     pub(crate) frag_handling: FragHandling,
     /// Whether some controller expects a packet-in for a miss in a table with `TableMiss::Unset`.
     pub(crate) packet_in_on_miss: bool,
@@ -53,6 +56,7 @@ impl Pipeline {
             groups: BTreeMap::new(),
             meters: BTreeMap::new(),
             bridge: Bridge::default(),
+            learn_limits: Arc::default(),
             frag_handling: FragHandling::default(),
             packet_in_on_miss: false,
             fail_open: false,

@@ -5,7 +5,7 @@ use bytes::Bytes;
 use super::context::{ActionOrigin, Context};
 use crate::frame::Packet;
 use crate::port::PortConfig;
-use crate::{PacketIn, PacketInReason};
+use crate::{ControllerOptions, PacketIn, PacketInReason};
 
 /// Sends the packet to the controllers that have the id `controller`.
 pub(super) fn send(
@@ -15,19 +15,36 @@ pub(super) fn send(
     max_len: Option<u16>,
     controller: u16,
 ) {
+    let length = max_len.unwrap_or(u16::MAX);
+    let options = ControllerOptions { id: controller, max_len: length, ..Default::default() };
+    context.trace_packet_in(packet, origin, &options);
+    for_each_packet_in(context, packet, origin, |context, packet_in| {
+        context.egress.packet_in(PacketIn { controller, max_len, ..packet_in })
+    });
+}
+
+/// Calls `send` with a packet-in for each segment of the packet.
+pub(super) fn for_each_packet_in(
+    context: &mut Context<'_>,
+    packet: &mut Packet<'_>,
+    origin: ActionOrigin,
+    mut send: impl FnMut(&mut Context<'_>, PacketIn),
+) {
     context.drop_reason = None;
-    context.trace_packet_in(packet, origin, max_len, controller);
     context.for_each_segment(packet, |context, frame| {
-        context.egress.packet_in(PacketIn {
+        let packet_in = PacketIn {
             frame: Bytes::copy_from_slice(frame.bytes()),
             in_port: packet.in_port(),
             reason: origin.reason,
             table: origin.table,
             cookie: origin.cookie,
             context: packet.pipeline_fields(),
-            controller,
-            max_len,
-        });
+            controller: 0,
+            max_len: None,
+            userdata: Bytes::new(),
+            continuation: None,
+        };
+        send(context, packet_in);
     });
 }
 
@@ -52,8 +69,15 @@ pub(super) fn send_invalid_ttl(
     context: &mut Context<'_>,
     packet: &mut Packet<'_>,
     origin: ActionOrigin,
+    controller: u16,
 ) {
     let drop_reason = context.drop_reason;
-    send(context, packet, ActionOrigin { reason: PacketInReason::InvalidTtl, ..origin }, None, 0);
+    send(
+        context,
+        packet,
+        ActionOrigin { reason: PacketInReason::InvalidTtl, ..origin },
+        None,
+        controller,
+    );
     context.drop_reason = drop_reason;
 }

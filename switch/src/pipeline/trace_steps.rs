@@ -8,7 +8,7 @@ use super::context::{ActionOrigin, Context};
 use super::trace::{TraceLine, TraceStep};
 use crate::action_set::ActionSet;
 use crate::frame::Packet;
-use crate::{Instructions, PacketInReason, PortNo, Subfield};
+use crate::{ControllerOptions, Instructions, PacketInReason, PortNo, Subfield};
 
 impl<'a> Context<'a> {
     /// Whether this is a trace in which `ct` does not ask the connection tracker.
@@ -26,13 +26,12 @@ impl<'a> Context<'a> {
         }
     }
 
-    /// Records that the packet is sent to the controllers that have the id `controller`.
+    /// Records that the packet is sent to the controllers that `options` names.
     pub(super) fn trace_packet_in(
         &mut self,
         packet: &mut Packet<'_>,
         origin: ActionOrigin,
-        max_len: Option<u16>,
-        controller: u16,
+        options: &ControllerOptions,
     ) {
         let Some(tracer) = &mut self.trace else { return };
         let (id, dont_send) = (tracer.next_recirculation(), u8::from(!tracer.has_side_effects));
@@ -52,9 +51,11 @@ impl<'a> Context<'a> {
         self.trace_step(|| TraceStep::Sent(PortNo::CONTROLLER, packet.key().clone().into()));
         self.trace_datapath(packet, || {
             format!(
-                "userspace(pid=0,controller(reason={reason},dont_send={dont_send},continuation=0,\
-                 recirc_id={id},rule_cookie={cookie},controller_id={controller},max_len={}))",
-                max_len.unwrap_or(u16::MAX)
+                "userspace(pid=0,controller(reason={reason},dont_send={dont_send},continuation={},\
+                 recirc_id={id},rule_cookie={cookie},controller_id={},max_len={}))",
+                u8::from(options.pause),
+                options.id,
+                options.max_len
             )
         });
     }

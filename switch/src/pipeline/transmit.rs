@@ -50,10 +50,13 @@ pub(super) fn send_ignoring_stp(context: &mut Context<'_>, packet: &mut Packet<'
     context.trace_output(packet, port.info.number);
     context.drop_reason = None;
     let metadata = packet.tx_metadata();
-    if packet.kernel_can_segment() {
+    if packet.kernel_can_segment() && context.truncate_to.is_none() {
         transmit_frame(context, port, metadata, packet.frame);
     } else {
+        // Mirrors get the whole packet.
+        let max_len = context.truncate_to.take().map_or(usize::MAX, |length| length as usize);
         context.for_each_segment(packet, |context, frame| {
+            frame.set_len(frame.len().min(max_len));
             transmit_frame(context, port, metadata, frame)
         });
     }

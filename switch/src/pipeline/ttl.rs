@@ -10,18 +10,23 @@ use crate::TraceLine;
 use crate::frame::{Packet, ether_type};
 use crate::port::DropReason;
 
-/// `OFPAT_DEC_NW_TTL` and `OFPAT_DEC_MPLS_TTL`.
+/// `OFPAT_DEC_NW_TTL` and `OFPAT_DEC_MPLS_TTL`. A packet whose TTL expires is reported to the
+/// controllers that have the ids `controllers`.
 pub(super) fn decrement_ttl(
     context: &mut Context<'_>,
     packet: &mut Packet<'_>,
     field: Field,
+    controllers: &[u16],
     origin: ActionOrigin,
 ) -> Outcome {
     if packet.decrement(field) {
         return Continue(());
     }
     context.set_drop_reason(DropReason::Ttl);
-    to_controller::send_invalid_ttl(context, packet, origin);
+    for &controller in controllers {
+        context.charge_work(1)?;
+        to_controller::send_invalid_ttl(context, packet, origin, controller);
+    }
     context.trace_line(TraceLine::Warning, || {
         let header = match packet.key().get(Field::EthType) as u16 {
             ether_type::IPV4 => "IPv4",

@@ -24,7 +24,7 @@ impl Upcall {
     fn footprint(&self) -> usize {
         size_of::<Self>()
             + match self {
-                Self::PacketIn(packet) => packet.frame.len(),
+                Self::PacketIn(packet) => packet.footprint(),
                 Self::Errand(task) => task.footprint(),
             }
     }
