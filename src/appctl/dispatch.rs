@@ -5,9 +5,13 @@ use crate::datapath::Directory;
 
 /// Each feature's commands are in a file of their own.
 static FEATURES: &[&[Command]] = &[
+    super::bond::COMMANDS,
     super::bridge::COMMANDS,
     super::fdb::COMMANDS,
+    super::lacp::COMMANDS,
+    super::mdb::COMMANDS,
     super::process::COMMANDS,
+    super::spanning_tree::COMMANDS,
     super::trace::COMMANDS,
 ];
 

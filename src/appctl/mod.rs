@@ -3,14 +3,18 @@
 //! The commands have Open vSwitch's wording, because scripts read their output. To add a feature's
 //! commands, write a file like `fdb.rs`, and add its `COMMANDS` to the list in `dispatch.rs`.
 
+mod bond;
 mod bridge;
 mod command;
 mod dispatch;
 mod fdb;
+mod lacp;
+mod mdb;
 mod pid_file;
 mod ports;
 mod process;
 mod server;
+mod spanning_tree;
 mod trace;
 
 pub(crate) use command::Usage;

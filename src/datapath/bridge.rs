@@ -7,8 +7,8 @@ use std::time::Duration;
 
 use ofagent::Agent;
 use ofagent::transport::{Endpoint, EndpointStatus, Service, Target};
+use switch::TableId;
 use switch::port::{Device, LinkEvent, PortInfo, PortStats, Workers, now};
-use switch::{StpStatus, TableId};
 use tokio::sync::Notify;
 
 use super::config::{BridgeConfig, PortConfig, Problem};
@@ -38,7 +38,6 @@ struct FailedEndpoint {
 pub(crate) struct Snapshot {
     ports: Vec<PortInfo>,
     counters: Vec<PortStats>,
-    spanning_tree: Option<StpStatus>,
     endpoints: Vec<EndpointStatus>,
 }
 
@@ -189,7 +188,6 @@ impl Bridge {
         self.service.inspect(|agent| Snapshot {
             ports: agent.switch().ports(),
             counters: agent.switch().port_stats(None, now()).into_iter().map(without_age).collect(),
-            spanning_tree: agent.switch().spanning_tree(),
             endpoints,
         })
     }

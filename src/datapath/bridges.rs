@@ -104,6 +104,10 @@ impl Datapath {
         self.bridges.values().map(Bridge::snapshot).collect()
     }
 
+    pub(crate) fn has_link_protocols(&self) -> bool {
+        self.bridges.values().any(|bridge| bridge.config().bridging.has_link_protocols())
+    }
+
     pub(crate) fn has_had_bridges(&self) -> bool {
         self.named.has_had_bridges()
     }

@@ -18,6 +18,8 @@ use crate::rpc::Rpc;
 
 /// How often counters are written. It is Open vSwitch's `stats-update-interval`.
 const STATS_INTERVAL: Duration = Duration::from_secs(5);
+/// How often the status of protocols between switches is written, while a bridge runs any.
+const LINK_STATUS_INTERVAL: Duration = Duration::from_millis(500);
 const RECONNECT_INTERVAL: Duration = Duration::from_millis(250);
 
 /// Another client holds the `ovs_vswitchd` lock, which allows one switch on a database.
@@ -163,10 +165,14 @@ impl Client {
     ) -> Result<Infallible> {
         let mut stats_timer = tokio::time::interval(STATS_INTERVAL);
         stats_timer.set_missed_tick_behavior(MissedTickBehavior::Delay);
+        let mut link_timer = tokio::time::interval(LINK_STATUS_INTERVAL);
+        link_timer.set_missed_tick_behavior(MissedTickBehavior::Delay);
         let mut last_written = None;
         loop {
             let mut counters = Counters::OfNewRows;
+            let has_link_protocols = datapath.has_link_protocols();
             tokio::select! {
+                _ = link_timer.tick(), if has_link_protocols => {}
                 message = session.rpc.receive() => {
                     let mut changed = session.handle(message?).await?;
                     while let Some(message) = session.rpc.buffered()? {

@@ -12,9 +12,13 @@ pub(super) const FOLLOWED: [(&str, &str); 10] = [
     (
         "Bridge",
         "name ports controller protocols fail_mode flow_tables other_config stp_enable mirrors \
-         flood_vlans datapath_type",
+         flood_vlans datapath_type rstp_enable mcast_snooping_enable",
     ),
-    ("Port", "name interfaces tag trunks vlan_mode qos protected other_config"),
+    (
+        "Port",
+        "name interfaces tag trunks cvlans vlan_mode qos protected other_config bond_mode lacp \
+         bond_updelay bond_downdelay",
+    ),
     (
         "Interface",
         "name type options other_config ofport_request mac mtu_request ingress_policing_rate \

@@ -8,9 +8,11 @@ use std::collections::HashMap;
 use ofagent::Role;
 use ofagent::transport::EndpointStatus;
 use serde_json::{Value, json};
+use switch::layer2::BpduCounters;
 use switch::port::{PortConfig, PortStats};
-use switch::{Count, Dpid, PortNo, StpRole, StpState};
+use switch::{Count, Dpid, PortNo};
 
+use super::bridging_status::{self, BridgingStatus, Columns};
 use super::columns::DATABASE;
 use super::replica::{Replica, Row};
 use super::translate::INTERFACE_TYPES;
@@ -21,21 +23,14 @@ use crate::datapath::{Bridge, Datapath, PortStatus};
 enum Status {
     /// The value for `cur_cfg`.
     Root(u64),
-    Bridge(Dpid, Option<BridgeStp>),
-    /// The port's role and state in spanning tree.
-    Port(Option<(StpRole, StpState)>),
+    Bridge(Dpid, Columns),
+    Port(Columns),
+    RstpCounters(BpduCounters),
     Mirror(Count),
-    Interface(PortStatus),
+    /// The second value is `lacp_current`.
+    Interface(PortStatus, Option<bool>),
     Counters([u64; COUNTERS.len()]),
     Controller(EndpointStatus),
-}
-
-/// The `stp_*` keys of a bridge's `status` column.
-#[derive(Clone, Copy, PartialEq)]
-struct BridgeStp {
-    bridge_id: u64,
-    designated_root: u64,
-    root_path_cost: u32,
 }
 
 const COUNTERS: [&str; 7] =
@@ -94,15 +89,6 @@ fn controller(status: &EndpointStatus) -> Value {
     json!({"is_connected": status.connected, "role": role, "status": ["map", details]})
 }
 
-fn stp_keys(stp: BridgeStp) -> Vec<(&'static str, String)> {
-    let id = |id: u64| format!("{:04x}.{:012x}", id >> 48, id << 16 >> 16);
-    vec![
-        ("stp_bridge_id", id(stp.bridge_id)),
-        ("stp_designated_root", id(stp.designated_root)),
-        ("stp_root_path_cost", stp.root_path_cost.to_string()),
-    ]
-}
-
 impl Status {
     fn table_and_columns(&self) -> (&'static str, Value) {
         match self {
@@ -114,26 +100,24 @@ impl Status {
                     "iface_types": ["set", INTERFACE_TYPES],
                 }),
             ),
-            Self::Bridge(dpid, stp) => (
-                "Bridge",
-                json!({
-                    "datapath_id": dpid.to_string(),
-                    "status": ["map", stp.map_or(Vec::new(), stp_keys)],
-                    "datapath_version": concat!("flowswitch ", env!("CARGO_PKG_VERSION")),
-                }),
-            ),
-            Self::Port(stp) => {
-                let pairs = stp.iter().flat_map(|(role, state)| {
-                    [("stp_role", format!("{role:?}")), ("stp_state", format!("{state:?}"))]
-                });
-                let pairs: Vec<_> = pairs.map(|(key, value)| (key, value.to_lowercase())).collect();
-                ("Port", json!({"status": ["map", pairs]}))
+            Self::Bridge(dpid, bridging) => {
+                let mut columns = bridging.to_json();
+                columns["datapath_id"] = dpid.to_string().into();
+                columns["datapath_version"] =
+                    concat!("flowswitch ", env!("CARGO_PKG_VERSION")).into();
+                ("Bridge", columns)
             }
+            Self::Port(bridging) => ("Port", bridging.to_json()),
+            Self::RstpCounters(counters) => ("Port", bridging_status::rstp_statistics(*counters)),
             Self::Mirror(Count { packets, bytes }) => (
                 "Mirror",
                 json!({"statistics": ["map", [["tx_bytes", bytes], ["tx_packets", packets]]]}),
             ),
-            Self::Interface(status) => ("Interface", interface(status)),
+            Self::Interface(status, lacp_current) => {
+                let mut columns = interface(status);
+                columns["lacp_current"] = optional(*lacp_current);
+                ("Interface", columns)
+            }
             Self::Counters(counters) => {
                 let pairs: Vec<_> = COUNTERS.iter().zip(counters).collect();
                 ("Interface", json!({"statistics": ["map", pairs]}))
@@ -144,31 +128,25 @@ impl Status {
 }
 
 fn bridge_statuses<'r>(row: Row<'r>, bridge: &Bridge, record: &mut impl FnMut(Row<'r>, Status)) {
-    let tree = bridge.service().inspect(|agent| agent.switch().spanning_tree());
-    record(
-        row,
-        Status::Bridge(
-            bridge.config().settings.dpid,
-            tree.as_ref().map(|tree| BridgeStp {
-                bridge_id: tree.bridge,
-                designated_root: tree.root,
-                root_path_cost: tree.cost,
-            }),
-        ),
-    );
+    let bridging = bridge.service().inspect(|agent| BridgingStatus::of(agent.switch()));
+    record(row, Status::Bridge(bridge.config().settings.dpid, bridging.bridge()));
     for port in row.rows("ports", "Port") {
+        let mut number = None;
         for row in port.rows("interfaces", "Interface") {
             let name = row.text("name");
             let Some(status) = bridge.port_status(name) else { continue };
+            let mut lacp_current = None;
             if let PortStatus::Working { info, .. } = &status {
-                let mut stp_ports = tree.iter().flat_map(|tree| &tree.ports);
-                let stp = stp_ports.find(|(number, ..)| *number == info.number);
-                record(port, Status::Port(stp.map(|&(_, role, state)| (role, state))));
+                (number, lacp_current) = (Some(info.number), bridging.lacp_current(info.number));
             }
-            record(row, Status::Interface(status));
+            record(row, Status::Interface(status, lacp_current));
             if let Some(stats) = bridge.port_stats(name) {
                 record(row, port_counters(stats));
             }
+        }
+        record(port, Status::Port(bridging.port(port.text("name"), number)));
+        if let Some(counters) = number.and_then(|number| bridging.rstp_counters(number)) {
+            record(port, Status::RstpCounters(counters));
         }
     }
     for row in row.rows("mirrors", "Mirror") {
@@ -209,7 +187,8 @@ impl StatusWriter {
         let Some(root) = replica.root() else { return Vec::new() };
         let (mut earlier, mut operations) = (std::mem::take(&mut self.written), Vec::new());
         let mut record = |row: Row<'_>, status: Status| {
-            let is_counters = matches!(status, Status::Counters(_) | Status::Mirror(_));
+            let is_counters =
+                matches!(status, Status::Counters(_) | Status::Mirror(_) | Status::RstpCounters(_));
             let key = (row.uuid.to_owned(), is_counters);
             let status = match earlier.remove(&key) {
                 Some(old) if old == status || (is_counters && counters == Counters::OfNewRows) => {

@@ -80,7 +80,7 @@ def test_every_column_of_the_schema_is_documented_or_gets_a_warning(log):
             if not is_named and table not in unsupported_tables:
                 silent.append(f"{table}.{column}")
     assert silent == []
-    assert {"bond_mode", "prefixes", "controller_queue_size", "dscp", "sflow"} <= {*tried}
+    assert {"bond_fake_iface", "prefixes", "controller_queue_size", "dscp", "sflow"} <= {*tried}
     assert {"sFlow", "NetFlow", "IPFIX"} <= unsupported_tables
 
     # The other tables are reached through the columns above, but for these two.

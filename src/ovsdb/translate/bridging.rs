@@ -1,42 +1,15 @@
-//! A bridge's VLANs, learning, mirrors, policing and spanning tree.
+//! A bridge's learning, multicast snooping, mirrors and policing, and each port's part in them.
 
 use std::collections::BTreeSet;
 use std::time::Duration;
 
-use switch::{
-    BridgeSettings, Mirror, MirrorOutput, PortSettings, StpPortSettings, StpSettings, VlanMode,
-};
+use switch::layer2::{BondMode, SnoopingSettings};
+use switch::{BridgeSettings, Mirror, MirrorOutput, PortSettings};
 
-use super::options::{Options, Warnings, ethernet_address};
+use super::options::{Options, Warnings};
+use super::vlans::{self, vlan_set};
+use super::{bonds, spanning_tree};
 use crate::ovsdb::replica::Row;
-
-fn vlan_set(row: Row<'_>, column: &str) -> BTreeSet<u16> {
-    row.values(column).iter().filter_map(|vlan| vlan.as_u64()?.try_into().ok()).collect()
-}
-
-fn vlans(port: Row<'_>, warnings: &mut Warnings) -> VlanMode {
-    let (tag, trunks) = (port.number("tag").map(|tag| tag as u16), vlan_set(port, "trunks"));
-    let name = port.text("name");
-    match (port.text("vlan_mode"), tag) {
-        ("trunk", Some(_)) => {
-            warnings.push(format!("port {name}: tag has no effect on a trunk port"));
-            VlanMode::Trunk(trunks)
-        }
-        ("trunk" | "", None) => VlanMode::Trunk(trunks),
-        ("native-tagged", _) => VlanMode::NativeTagged(tag.unwrap_or(0), trunks),
-        ("native-untagged", _) => VlanMode::NativeUntagged(tag.unwrap_or(0), trunks),
-        (mode, _) => {
-            if !matches!(mode, "" | "access") {
-                warnings.push(format!(
-                    "port {name}: vlan_mode {mode} is not supported, so it is an access port"
-                ));
-            } else if !trunks.is_empty() {
-                warnings.push(format!("port {name}: trunks has no effect on an access port"));
-            }
-            VlanMode::Access(tag.unwrap_or(0))
-        }
-    }
-}
 
 /// Returns the rate and the burst of the columns that start with `prefix`, each times `unit`.
 /// A burst of zero stands for `default_burst`.
@@ -48,45 +21,48 @@ fn policing(interface: Row<'_>, prefix: &str, unit: u32, default_burst: u32) -> 
     ))
 }
 
-pub(super) fn of_port(port: Row<'_>, interface: Row<'_>, warnings: &mut Warnings) -> PortSettings {
+/// Adds a port and its interfaces to `bridge`, whose address is `address`.
+pub(super) fn add_port(
+    bridge: &mut BridgeSettings,
+    port: Row<'_>,
+    address: [u8; 6],
+    warnings: &mut Warnings,
+) {
+    let name = port.text("name");
+    let mut options = Options::new(port, "other_config", format!("port {name}: "), warnings);
     let mut settings = PortSettings::default();
-    (settings.vlans, settings.protected) = (vlans(port, warnings), port.is_set("protected"));
+    settings.protected = port.is_set("protected");
+    settings.floods_multicast = options.flag("mcast-snooping-flood").unwrap_or(false);
+    settings.floods_reports = options.flag("mcast-snooping-flood-reports").unwrap_or(false);
+    vlans::fill_port(&mut settings, port, &mut options, bridge.vlan_limit);
+    spanning_tree::fill_port(&mut settings, port, &mut options, bridge);
+    let mut bond = bonds::of_port(port, &mut options, address);
+    let is_slb = bond.as_ref().is_some_and(|bond| bond.mode == BondMode::BalanceSlb);
+    if is_slb && !bridge.flood_vlans.is_empty() {
+        options.warn("balance-slb relies on MAC learning, so it duplicates frames in flood_vlans");
+    }
+    drop(options);
+    for interface in port.rows("interfaces", "Interface") {
+        let name = interface.text("name");
+        let owner = format!("interface {name}: ");
+        let options = &mut Options::new(interface, "other_config", owner, warnings);
+        bonds::add_interface(name, options, bond.as_mut());
+        fill_policing(&mut settings, interface, options);
+        bridge.ports.insert(name.to_owned(), settings.clone());
+    }
+    bridge.bonds.extend(bond.map(|bond| (name.to_owned(), bond)));
+}
+
+fn fill_policing(settings: &mut PortSettings, interface: Row<'_>, options: &mut Options<'_, '_>) {
     settings.police_kilobits = policing(interface, "ingress_policing", 1, 8000);
     settings.police_packets = policing(interface, "ingress_policing_kpkts", 1000, 16);
     for prefix in ["ingress_policing", "ingress_policing_kpkts"] {
         if interface.is_set(&format!("{prefix}_burst"))
             && !interface.is_set(&format!("{prefix}_rate"))
         {
-            let name = interface.text("name");
-            warnings.push(format!(
-                "interface {name}: {prefix}_burst has no effect without {prefix}_rate"
-            ));
+            options.warn(&format!("{prefix}_burst has no effect without {prefix}_rate"));
         }
     }
-    let mut options =
-        Options::new(port, "other_config", format!("port {}: ", port.text("name")), warnings);
-    let mut stp = StpPortSettings::default();
-    stp.priority = options.number("stp-port-priority", 0..=255);
-    stp.number = options.number("stp-port-num", 1..=255);
-    stp.cost = options.number("stp-path-cost", 0..=65535);
-    let uses_stp =
-        options.flag("stp-enable").unwrap_or(true) && interface.text("type") != "internal";
-    settings.spanning_tree = uses_stp.then_some(stp);
-    settings
-}
-
-fn spanning_tree(options: &mut Options<'_, '_>, address: [u8; 6]) -> StpSettings {
-    let system = options.get("stp-system-id", "a unicast Ethernet address", ethernet_address);
-    let mut settings = StpSettings::new(system.unwrap_or(address));
-    settings.priority = options.number("stp-priority", 0..=65535).unwrap_or(settings.priority);
-    for (key, range, time) in [
-        ("stp-hello-time", 1..=10, &mut settings.hello),
-        ("stp-max-age", 6..=40, &mut settings.max_age),
-        ("stp-forward-delay", 4..=30, &mut settings.forward_delay),
-    ] {
-        *time = options.number(key, range).map_or(*time, Duration::from_secs);
-    }
-    settings
 }
 
 /// Returns a bridge's settings, without its ports and mirrors.
@@ -97,14 +73,31 @@ pub(super) fn of_bridge(
 ) -> BridgeSettings {
     let mut settings = BridgeSettings::default();
     let ageing = options.clamped("mac-aging-time", 15..=3600);
+    if ageing.is_some() {
+        options.reject("beside mac-aging-time", |key| key == "rstp-ageing-time");
+    }
+    let rstp_ageing = options.number("rstp-ageing-time", 10..=1_000_000);
+    let ageing = ageing.or(rstp_ageing.filter(|_| row.is_set("rstp_enable")));
     settings.ageing = ageing.map_or(settings.ageing, Duration::from_secs);
     let size = options.clamped("mac-table-size", 10..=1_000_000);
     settings.max_addresses = size.map_or(settings.max_addresses, |size| size as usize);
     settings.forward_bpdus = options.flag("forward-bpdu").unwrap_or(false);
     settings.flood_vlans = vlan_set(row, "flood_vlans");
-    settings.spanning_tree =
-        Some(spanning_tree(options, address)).filter(|_| row.is_set("stp_enable"));
+    settings.snooping = Some(snooping(options)).filter(|_| row.is_set("mcast_snooping_enable"));
+    spanning_tree::fill_bridge(&mut settings, row, options, address);
     settings
+}
+
+fn snooping(options: &mut Options<'_, '_>) -> SnoopingSettings {
+    let defaults = SnoopingSettings::default();
+    let ageing = options.clamped("mcast-snooping-aging-time", 15..=3600);
+    let size = options.clamped("mcast-snooping-table-size", 10..=1_000_000);
+    SnoopingSettings {
+        ageing: ageing.map_or(defaults.ageing, Duration::from_secs),
+        max_groups: size.map_or(defaults.max_groups, |size| size as usize),
+        floods_unregistered: options.flag("mcast-snooping-disable-flood-unregistered")
+            != Some(true),
+    }
 }
 
 /// Returns the names of the interfaces of the ports in `column`. The switch knows ports by these.
@@ -134,14 +127,14 @@ pub(super) fn add_mirrors(bridge: Row<'_>, settings: &mut BridgeSettings, warnin
         }
         let output = match (interfaces(row, "output_port").pop_first(), row.number("output_vlan")) {
             _ if settings.mirrors.len() >= Mirror::MAX_MIRRORS => Err("there are too many mirrors"),
-            (Some(port), _) => {
-                settings.ports.get_mut(&port).ok_or("its output_port is not on this bridge").map(
-                    |port_settings| {
-                        port_settings.spanning_tree = None;
-                        MirrorOutput::Port(port.clone())
-                    },
-                )
-            }
+            (Some(port), _) => settings
+                .ports
+                .get_mut(&port)
+                .ok_or("its output_port is not on this bridge")
+                .map(|port_settings| {
+                    (port_settings.spanning_tree, port_settings.rapid_spanning_tree) = (None, None);
+                    MirrorOutput::Port(port.clone())
+                }),
             (None, Some(vlan)) => Ok(MirrorOutput::Vlan(vlan as u16)),
             (None, None) => Err("it needs an output_port or an output_vlan"),
         };

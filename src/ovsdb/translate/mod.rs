@@ -2,14 +2,17 @@
 //!
 //! Nothing is accepted and ignored: a setting that cannot take effect gets a warning that names it.
 
+mod bonds;
 mod bridging;
 mod controllers;
 mod options;
 mod ports;
+mod spanning_tree;
 mod tables;
 #[cfg(test)]
 mod tests;
 mod unsupported;
+mod vlans;
 
 use std::collections::BTreeSet;
 use std::path::PathBuf;
@@ -17,6 +20,7 @@ use std::path::PathBuf;
 use ofagent::FailMode;
 use options::{Options, Warnings, ethernet_address};
 pub(super) use ports::INTERFACE_TYPES;
+use switch::layer2::VlanLimit;
 use switch::{Assignment, Dpid};
 
 use super::columns::DATABASE;
@@ -85,14 +89,16 @@ impl Translator {
         translation.problems = unsupported::columns(replica);
         let mut general = Warnings::new();
         self.keys.update(root.rows("ssl", "SSL").next());
-        drop(Options::new(root, "other_config", String::new(), &mut general));
+        let mut options = Options::new(root, "other_config", String::new(), &mut general);
+        let vlan_limit = vlans::limit(&mut options);
+        drop(options);
         for row in root.rows("bridges", "Bridge") {
             let (name, mut warnings) = (row.text("name"), Warnings::new());
             // The name becomes part of a socket's path.
             if name.contains(['/', '\\']) {
                 warnings.push("a bridge's name may not have a slash".to_owned());
             } else {
-                translation.bridges.push(self.bridge(row, &mut warnings));
+                translation.bridges.push(self.bridge(row, vlan_limit, &mut warnings));
             }
             translation.add_warnings(name, warnings);
             // Mininet gives all bridges the same type, so this is said once for all of them.
@@ -108,7 +114,7 @@ impl Translator {
         translation
     }
 
-    fn bridge(&self, row: Row<'_>, warnings: &mut Warnings) -> BridgeConfig {
+    fn bridge(&self, row: Row<'_>, vlan_limit: VlanLimit, warnings: &mut Warnings) -> BridgeConfig {
         let mut bridge =
             BridgeConfig { name: row.text("name").to_owned(), ..BridgeConfig::default() };
         let mut options = Options::new(row, "other_config", String::new(), warnings);
@@ -116,6 +122,7 @@ impl Translator {
         let wants_in_band = options.flag("disable-in-band") == Some(false);
         let (address, dpid) = identity(row, &mut options);
         bridge.bridging = bridging::of_bridge(row, &mut options, address);
+        bridge.bridging.vlan_limit = vlan_limit;
         let settings = &mut bridge.settings;
         settings.name.clone_from(&bridge.name);
         settings.dpid = dpid;

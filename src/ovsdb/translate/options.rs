@@ -14,6 +14,8 @@ pub(super) struct Options<'r, 'c> {
     unread: Vec<(&'r str, &'r str)>,
     /// The row and column, with which warnings start.
     prefix: String,
+    /// The row alone.
+    owner: String,
     warnings: &'c mut Warnings,
 }
 
@@ -24,7 +26,12 @@ impl<'r, 'c> Options<'r, 'c> {
         owner: String,
         warnings: &'c mut Warnings,
     ) -> Self {
-        Self { unread: row.options(column).collect(), prefix: owner + column, warnings }
+        Self {
+            unread: row.options(column).collect(),
+            prefix: format!("{owner}{column}"),
+            owner,
+            warnings,
+        }
     }
 
     pub(super) fn text(&mut self, key: &str) -> Option<&'r str> {
@@ -36,6 +43,27 @@ impl<'r, 'c> Options<'r, 'c> {
     /// Marks keys as read that are handled elsewhere.
     pub(super) fn skip(&mut self, is_handled: impl Fn(&str) -> bool) {
         self.unread.retain(|(key, _)| !is_handled(key));
+    }
+
+    /// Adds a warning about the row.
+    pub(super) fn warn(&mut self, cause: &str) {
+        self.warnings.push(format!("{}{cause}", self.owner));
+    }
+
+    /// Warns that the keys that pass `is_useless` have no effect, which `reason` explains.
+    pub(super) fn reject(&mut self, reason: &str, is_useless: impl Fn(&str) -> bool) {
+        for (key, _) in self.unread.extract_if(.., |(key, _)| is_useless(key)) {
+            self.warnings.push(format!("{}:{key} has no effect {reason}", self.prefix));
+        }
+    }
+
+    /// Reads one of the words of `choices`, in either case, and returns the value beside it.
+    pub(super) fn choice<T: Copy>(&mut self, key: &str, choices: &[(&str, T)]) -> Option<T> {
+        let words = Vec::from_iter(choices.iter().map(|&(word, _)| word));
+        self.get(key, &format!("one of {}", words.join(", ")), |text| {
+            let choice = choices.iter().find(|(word, _)| word.eq_ignore_ascii_case(text));
+            choice.map(|&(_, value)| value)
+        })
     }
 
     /// If `parse` rejects the value, the warning says that `wanted` is needed.

@@ -22,11 +22,10 @@ pub(super) fn fill(
 ) {
     for port in row.rows("ports", "Port") {
         let owner = format!("port {}: ", port.text("name"));
+        bridging::add_port(&mut bridge.bridging, port, address, warnings);
         for row in port.rows("interfaces", "Interface") {
             let mut config = interface(row, warnings);
-            if port.values("interfaces").len() > 1 {
-                config.kind = PortKind::Unsupported("bonds are not supported".to_owned());
-            } else if config.name == bridge.name {
+            if config.name == bridge.name {
                 let ignored = [
                     ("mac", config.address.is_some(), "set the bridge's other_config:hwaddr"),
                     ("ofport_request", config.number.is_some(), "its number is always LOCAL"),
@@ -43,10 +42,6 @@ pub(super) fn fill(
             }
             config.qos =
                 port.rows("qos", "QoS").next().and_then(|row| qos(row, &config, &owner, warnings));
-            bridge
-                .bridging
-                .ports
-                .insert(config.name.clone(), bridging::of_port(port, row, warnings));
             bridge.ports.push(config);
         }
     }
@@ -89,7 +84,6 @@ fn tunnel(options: &mut Options<'_, '_>) -> Result<PortKind, String> {
 fn interface(row: Row<'_>, warnings: &mut Warnings) -> PortConfig {
     let (name, mac) = (row.text("name"), row.text("mac"));
     let owner = format!("interface {name}: ");
-    drop(Options::new(row, "other_config", owner.clone(), warnings));
     let mut options = Options::new(row, "options", owner, warnings);
     let kind = match row.text("type") {
         "" | "system" => Ok(PortKind::System),

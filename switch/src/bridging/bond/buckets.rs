@@ -9,28 +9,15 @@ use std::sync::atomic::{AtomicU32, AtomicU64, AtomicUsize};
 
 use super::settings::HashLoad;
 use crate::PortNo;
+use crate::flow_hash::murmur3;
 
 /// Two members whose loads differ by less than this many bytes count as balanced.
 const MIN_IMBALANCE: u64 = 100_000;
 
-/// MurmurHash3 of 32-bit words.
-pub(super) fn murmur3(words: impl IntoIterator<Item = u32>, seed: u32) -> u32 {
-    let (mut hash, mut length) = (seed, 0);
-    for word in words {
-        hash ^= word.wrapping_mul(0xcc9e_2d51).rotate_left(15).wrapping_mul(0x1b87_3593);
-        hash = hash.rotate_left(13).wrapping_mul(5).wrapping_add(0xe654_6b64);
-        length += 4;
-    }
-    hash ^= length;
-    hash = (hash ^ hash >> 16).wrapping_mul(0x85eb_ca6b);
-    hash = (hash ^ hash >> 13).wrapping_mul(0xc2b2_ae35);
-    hash ^ hash >> 16
-}
-
 /// The hash of `balance-slb` (`ovs-appctl bond/hash`). It equals that of Debian's Open vSwitch.
 #[doc(hidden)]
 pub fn source_hash(address: u64, vlan: u16, basis: u32) -> u8 {
-    murmur3([address as u32, (address >> 32) as u32 | u32::from(vlan) << 16], basis) as u8
+    murmur3([address as u32, (address >> 32) as u32 | u32::from(vlan) << 16], basis, 8) as u8
 }
 
 #[derive(Default)]

@@ -4,10 +4,11 @@ use std::sync::Arc;
 
 use flowtable::Field;
 
-use super::buckets::{Buckets, murmur3, source_hash};
+use super::buckets::{Buckets, source_hash};
 use super::settings::BondMode;
 use crate::PortNo;
 use crate::bridging::vlan::id_of;
+use crate::flow_hash::murmur3;
 use crate::frame::{Packet, ether_type, protocol};
 
 /// Whether `OFPP_NORMAL` accepts a packet that a member has received.
@@ -128,7 +129,7 @@ fn flow_hash(packet: &mut Packet<'_>, basis: u32) -> u8 {
     // Only the first fragment of a packet has ports, and all must take the same link.
     let has_ports = matches!(ip_protocol, protocol::TCP | protocol::UDP | protocol::SCTP);
     let ports = if has_ports && !is_fragment { key.get(TcpSrc) << 16 | key.get(TcpDst) } else { 0 };
-    murmur3(words.chain([ip_protocol.into(), ports as u32]), basis) as u8
+    murmur3(words.chain([ip_protocol.into(), ports as u32]), basis, 0) as u8
 }
 
 /// A RARP request from `source`. It makes the neighbour learn that address on another link, and
