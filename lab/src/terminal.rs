@@ -2,6 +2,8 @@
 
 use std::fmt::Display;
 use std::io::Write;
+use std::sync::atomic::{AtomicU64, Ordering};
+use std::time::Duration;
 
 /// Escapes all control characters but those in `kept`, so that a terminal does not act on them.
 fn escape_controls(text: &str, kept: &[char]) -> String {
@@ -49,6 +51,18 @@ pub fn command_line(words: &[String]) -> String {
 /// Prints a message as one line on standard error.
 pub fn note(message: impl Display) {
     let _ = writeln!(std::io::stderr(), "flowswitch: {}", plain(&message.to_string()));
+}
+
+/// Spaces out lines of progress, which replace a bar if standard error is not a terminal.
+#[derive(Default)]
+pub(crate) struct ProgressLines(AtomicU64);
+
+impl ProgressLines {
+    /// Returns true once in every five seconds.
+    pub(crate) fn is_due(&self, elapsed: Duration) -> bool {
+        let interval = elapsed.as_secs() / 5;
+        self.0.fetch_max(interval, Ordering::Relaxed) < interval
+    }
 }
 
 /// Aligns rows that all have the same number of cells. The first `text_columns` columns are aligned

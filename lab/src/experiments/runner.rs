@@ -2,7 +2,6 @@
 
 use std::num::NonZeroUsize;
 use std::sync::Arc;
-use std::sync::atomic::{AtomicU64, Ordering};
 
 use anyhow::Result;
 use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
@@ -19,8 +18,6 @@ use crate::testbed::RunMode;
 pub const DEFAULT_SEED: u64 = 1;
 /// Live trials spend most of their time waiting, so several can share a core.
 const LIVE_TRIALS_PER_CORE: usize = 3;
-/// The seconds between two lines of progress, if standard error is not a terminal.
-const PROGRESS_INTERVAL: u64 = 5;
 
 /// The number of seeds that each case is run with, as a flag or as a key of a scenario.
 pub(super) type SeedCount = Count<1, 1000>;
@@ -117,14 +114,11 @@ impl Runner {
             .with_style(style)
             .with_finish(ProgressFinish::AndClear)
             .with_message(label.to_owned());
-        let last_interval = AtomicU64::new(0);
+        let lines = terminal::ProgressLines::default();
         let run_and_count = |case| {
             let result = trial(case);
             progress.inc(1);
-            let interval = progress.elapsed().as_secs() / PROGRESS_INTERVAL;
-            if progress.is_hidden()
-                && last_interval.fetch_max(interval, Ordering::Relaxed) < interval
-            {
+            if progress.is_hidden() && lines.is_due(progress.elapsed()) {
                 terminal::note(format_args!("{label}: {} of {}", progress.position(), cases.len()));
             }
             result

@@ -12,8 +12,6 @@ use crate::terminal;
 const STEPS: u64 = 1000;
 /// A replay that is done within this time shows no progress.
 const QUIET_TIME: Duration = Duration::from_millis(500);
-/// The seconds between two lines of progress, if standard error is not a terminal.
-const LINE_INTERVAL: u64 = 5;
 
 /// Whether the user has asked for the results so far.
 #[derive(Clone, Default)]
@@ -36,13 +34,13 @@ impl Interrupt {
 pub(super) struct Progress {
     bar: ProgressBar,
     label: String,
-    lines: u64,
+    lines: terminal::ProgressLines,
 }
 
 impl Progress {
     pub(super) fn new(label: &str) -> Self {
         let bar = ProgressBar::new(STEPS).with_finish(ProgressFinish::AndClear);
-        Self { bar, label: terminal::plain(label), lines: 0 }
+        Self { bar, label: terminal::plain(label), lines: Default::default() }
     }
 
     /// `fraction` is `None` if the length of the trace is unknown, as on standard input.
@@ -61,8 +59,7 @@ impl Progress {
             self.bar.set_style(style.unwrap_or_else(|_| ProgressStyle::default_bar()));
             self.bar.set_position((fraction.unwrap_or(0.0) * STEPS as f64) as u64);
             self.bar.set_message(message);
-        } else if elapsed.as_secs() / LINE_INTERVAL > self.lines {
-            self.lines = elapsed.as_secs() / LINE_INTERVAL;
+        } else if self.lines.is_due(elapsed) {
             let percent = fraction.map(|fraction| format!(", {:.0}%", fraction * 100.0));
             terminal::note(message + &percent.unwrap_or_default());
         }

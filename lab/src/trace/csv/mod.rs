@@ -68,8 +68,8 @@ impl Csv {
             || layout.has(if layout.is_of_flows() { Column::End } else { Column::Gap });
         if !has_times {
             summary.warn(
-                "no column has the time, so the rows are taken to be 1 ms apart; rates, timeouts \
-                 and delays then say nothing about the real traffic",
+                "no column has the time, so only the order of the rows counts: no rates are \
+                 reported, and timeouts and delays cannot be used",
             );
         }
         if !layout.has(Column::Bytes) {
