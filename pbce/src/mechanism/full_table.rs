@@ -58,7 +58,7 @@ impl FullTable<'_, '_> {
         let covered =
             view.tables.physical[switch].capacity.saturating_sub(view.spare_slots(switch));
         // A rule that may have timed out without the proxy does not count.
-        let certain = || view.tables.rules.all(switch).filter(|(_, it)| !it.may_have_expired(now));
+        let certain = || view.tables.rules.all(switch).filter(|(_, it)| !it.is_in_doubt(now));
         if view.tables.rules.len(switch) >= covered
             && (view.is_overloaded(switch) || certain().count() >= covered)
         {
@@ -128,7 +128,8 @@ impl FullTable<'_, '_> {
         // time, while ever more flow-mods wait.
         self.delete_delegated_rules(switch, wanted, |view, ds| {
             let is_overfull = view.tables.rules.len(ds) > view.tables.physical[ds].capacity;
-            (view.is_overloaded(switch) || is_overfull && view.is_overloaded(ds))
+            view.is_overloaded(ds)
+                && (is_overfull || view.is_overloaded(switch))
                 && view.free_entries(ds) <= view.headroom(ds)
         });
         if self.missing(switch, wanted) == 0 {
@@ -138,7 +139,8 @@ impl FullTable<'_, '_> {
         account.demand = wanted;
         account.is_demanded.set(now, VALIDITY);
 
-        let mut is_coming = self.view(switch).leaving_entries(switch) > 0;
+        let mut is_coming =
+            self.view(switch).leaving_entries(switch) > 0 || self.is_being_left(switch);
         for ds in self.view(switch).delegation_switches(switch) {
             if visited.contains(&ds) || self.mechanism.accounts[ds].cannot_withdraw.holds(now) {
                 continue;
@@ -157,6 +159,17 @@ impl FullTable<'_, '_> {
             is_coming |= prospect != Prospect::None;
         }
         if is_coming { Prospect::Coming } else { self.remove_expired_rules(switch, wanted) }
+    }
+
+    /// Returns whether a neighbour has moved its ports to another extension switch, and has yet to
+    /// plan or finish the migration of their rules.
+    fn is_being_left(&self, es: SwitchId) -> bool {
+        let view = self.view(es);
+        view.neighbours(es).into_iter().any(|ds| {
+            self.io.scheduler.is_busy(ds)
+                && view.delegations.of(ds).all(|eviction| eviction.es != es)
+                && view.tables.proxy_rules(ds).any(|(address, _)| address.switch == es)
+        })
     }
 
     /// Deletes a switch's retired entries as soon as no packet can be on its way to them.

@@ -132,6 +132,12 @@ impl Mechanism {
     ) {
         let Some(rule) = self.tables.rules.get_mut(id.rule) else { return };
         rule.set_count(id.serial, entry.count);
+        if let Some(copy) = rule.copy_mut(id.serial).filter(|copy| copy.is_renewed) {
+            // It was the proxy that added the entry again, and the rule has been in use elsewhere.
+            let count = copy.count.as_mut().map(std::mem::take);
+            rule.info.count += count.unwrap_or_default();
+            return;
+        }
         let previous = rule.pending.as_ref().and_then(|pending| pending.previous.as_ref());
         let mut removed = previous.map_or(&rule.info, |previous| &previous.info).clone();
         removed.age = entry.age;

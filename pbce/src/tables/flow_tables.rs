@@ -59,7 +59,15 @@ impl FlowTables {
             Some(copy) => (copy.serial, Some(copy.version)),
             None => (rule.add_copy(location), None),
         };
+        let has_idle_timeout = rule.info.settings.idle_timeout != 0;
         let Some(copy) = rule.copy_mut(serial) else { return };
+        // The idle timer of a retired copy has run while another copy took the rule's packets.
+        let restarts_timer = has_idle_timeout && matches!(copy.state, CopyState::Retired(_));
+        let is_new = previous.is_none_or(|previous| previous.additions != version.additions);
+        let is_add = is_new || restarts_timer;
+        if is_add {
+            copy.is_renewed = !is_new;
+        }
         let resets_counts = match previous {
             Some(_) => copy.count.is_none(),
             // A new copy must not inherit the counters of an unclaimed entry that it replaces.
@@ -71,7 +79,7 @@ impl FlowTables {
         if rule.ingress.is_known() && !rule.is_local() {
             rule.ingress.moved_instructions = Some(rule.info.instructions.clone());
         }
-        if previous == Some(version) {
+        if previous == Some(version) && !is_add {
             return;
         }
         // The proxy has applied OFPFF_CHECK_OVERLAP to the virtual table. It sets
@@ -79,7 +87,6 @@ impl FlowTables {
         let mut flags =
             (rule.info.settings.flags - FlowFlags::CHECK_OVERLAP) | FlowFlags::SEND_FLOW_REM;
         flags.set(FlowFlags::RESET_COUNTS, resets_counts);
-        let is_add = previous.is_none_or(|previous| previous.additions != version.additions);
         let command = if is_add {
             rule.add_command(location, flags, io.now())
         } else {

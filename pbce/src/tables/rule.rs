@@ -63,6 +63,8 @@ pub(crate) struct RuleCopy {
     pub(crate) state: CopyState,
     /// The entry's counters. They are `None` from `OFPFF_RESET_COUNTS` until it is written again.
     pub(crate) count: Option<Count>,
+    /// Whether it was last written only to start its idle timer again.
+    pub(crate) is_renewed: bool,
 }
 
 /// Why a rule that could be delegated stays on its own switch.
@@ -206,6 +208,15 @@ impl Rule {
             .is_some_and(|timeout| self.last_use.may_have_expired(timeout, time))
     }
 
+    /// Like [`may_have_expired`](Self::may_have_expired), but also for a rule whose last use is
+    /// known less well, because it has several copies or one that was renewed.
+    pub(crate) fn is_in_doubt(&self, now: Time) -> bool {
+        let timeout = Duration::from_secs(self.info.settings.idle_timeout.into());
+        let is_migrating = self.copies.len() > 1 || self.copies.iter().any(|copy| copy.is_renewed);
+        self.may_have_expired(now)
+            || is_migrating && !timeout.is_zero() && self.last_use.may_have_expired(timeout, now)
+    }
+
     /// Returns whether the rule would have timed out, if it had not been migrated.
     pub(crate) fn has_expired(&self) -> bool {
         self.restarted_timeout().is_some_and(|timeout| self.last_use.has_expired(timeout))
@@ -231,6 +242,7 @@ impl Rule {
             version: self.version,
             state: CopyState::Live,
             count: Some(Count::default()),
+            is_renewed: false,
         });
         self.copies_made
     }

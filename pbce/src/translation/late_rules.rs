@@ -30,6 +30,9 @@ struct LateRule {
     /// The number of its flow-mod among the controller's messages.
     number: u64,
     handled_at: Option<Time>,
+    /// Whether it was written at once to a switch that takes no part in delegation. Such a rule is
+    /// late only until the switch has confirmed it.
+    is_prompt: bool,
 }
 
 struct KeptPacket {
@@ -83,7 +86,7 @@ impl LateRules {
                 )) => {
                     let key = Key { matcher, priority };
                     if key != Key::default() {
-                        self.push(LateRule { key, number, handled_at: None });
+                        self.push(LateRule { key, number, handled_at: None, is_prompt: false });
                     }
                     buffer.is_none()
                 }
@@ -111,9 +114,8 @@ impl LateRules {
         self.forwarded.front() == Some(&number) && self.forwarded.pop_front().is_some()
     }
 
-    /// Takes in a message that has been handled. A rule that it adds is late if the message has
-    /// waited, or if the switch takes part in delegation. The rule may then go to a neighbour, or
-    /// wait in the switch behind the rules of a migration.
+    /// Takes in a message that has been handled. Any rule that it adds may be late: it may go to a
+    /// neighbour, or wait in the switch behind the proxy's own requests or rules that have waited.
     pub(super) fn note_handled(
         &mut self,
         switch: SwitchId,
@@ -137,10 +139,10 @@ impl LateRules {
         } else if let Some(rule) = tables.rules.newest()
             && rule.switch == switch
             && rule.pending.as_ref().is_some_and(|pending| pending.number == number)
-            && is_involved()
             && Key::of(&rule.info) != Key::default()
         {
-            self.push(LateRule { key: Key::of(&rule.info), number, handled_at: Some(now) });
+            let (key, is_prompt) = (Key::of(&rule.info), !is_involved());
+            self.push(LateRule { key, number, handled_at: Some(now), is_prompt });
         }
     }
 
@@ -161,7 +163,9 @@ impl LateRules {
         let headers = headers.clone().with(Field::InPort, packet.in_port().0.into());
         let is_late = |rule: &LateRule| {
             rule.handled_at.is_none_or(|time| {
-                now.since(time) <= LATE_TIME && tables.rules.id_of(switch, &rule.key).is_some()
+                let written = || tables.rules.find(switch, &rule.key);
+                now.since(time) <= LATE_TIME
+                    && written().is_some_and(|it| !rule.is_prompt || it.unconfirmed_writes > 0)
             })
         };
         let Some(rule) =

@@ -92,6 +92,20 @@ fn where_no_table_fills_without_the_proxy_no_flow_is_delayed_or_lost() {
     assert!(2 * delegating >= seeds.count(), "only {delegating} runs delegated much");
 }
 
+#[test]
+fn rare_races_harm_no_flow() {
+    for (race, seed) in [
+        ("a packet-out overtakes a rule for a switch that takes no part in delegation", 1588),
+        ("a rule is delegated again while its old copy's idle timer still runs", 1925),
+        ("a neighbour fills while its delegated port is moving to another switch", 432),
+        ("rules that outstay their timeout make a table look overloaded", 590),
+    ] {
+        if let Err(failure) = run_with_enough_room(seed) {
+            panic!("{race}: {failure}");
+        }
+    }
+}
+
 /// Returns the flows that are harmed without and with the proxy, when about half of the tables are
 /// cut to between 40% and 90% of their peak. The others hold their peak and the spare slots.
 fn run_with_too_little_room(seed: u64) -> [usize; 2] {
