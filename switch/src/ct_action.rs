@@ -7,7 +7,7 @@ use std::ops::RangeInclusive;
 
 use flowtable::{Field, Match};
 
-use crate::frame::{ether_type, protocol};
+use crate::frame::{CtState, ether_type, protocol};
 use crate::{Error, Subfield, TableId};
 
 /// The arguments of [`Action::Ct`](crate::Action::Ct). See "The ct action" in ovs-actions(7).
@@ -120,7 +120,7 @@ impl CtExec {
     }
 
     fn is_valid(self) -> bool {
-        matches!(self.field().name(), "ct_mark" | "ct_label")
+        matches!(self.field(), Field::CtMark | Field::CtLabel)
             && match self {
                 Self::SetField { field, value, mask } => (value | mask) <= field.full_mask(),
                 Self::Load(to, value) => to.bits() <= 64 && u128::from(value) <= to.max_value(),
@@ -170,7 +170,9 @@ impl Ct {
         };
         let is_ipv4 = has(Field::EthType, ether_type::IPV4);
         let addresses = self.nat.as_ref().and_then(|nat| nat.addresses.as_ref());
+        let state = guaranteed.get(Field::CtState).map_or(0, |(value, _)| value as u8);
         (is_ipv4 || has(Field::EthType, ether_type::IPV6))
+            && !(self.commit && CtState::from_bits_retain(state).contains(CtState::INVALID))
             && addresses.is_none_or(|range| range.start().is_ipv4() == is_ipv4)
             && self.alg.is_none_or(|alg| has(Field::IpProto, alg.protocol().into()))
             && self.sources().all(|from| from.operand().field().prerequisites_met_by(guaranteed))

@@ -165,6 +165,7 @@ fn check_prerequisites_of(
     let is_consistent = match action {
         Action::SetFieldIfPresent(..) => true,
         Action::Ct(ct) => ct.is_consistent_with(guaranteed),
+        Action::ResubmitCt(..) => is_met(Field::CtNwProto),
         _ => action.fields().all(is_met),
     };
     if !is_consistent {

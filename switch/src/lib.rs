@@ -65,6 +65,7 @@
 //! | Packet-in | `packet_in.rs` | `pipeline/to_controller.rs` |
 //! | Groups | `group.rs` | `control/group_mod.rs`, `pipeline/group_action.rs` |
 //! | Meters | `meter.rs` | `control/meter_mod.rs`, `meter.rs` |
+//! | Connection tracking | `ct_action.rs`, `conntrack/` | `pipeline/ct.rs` |
 //! | Bundles | `control/bundle.rs` | `control/bundle.rs` |
 //! | MAC learning, VLANs, mirrors | `bridging/` | `pipeline/normal.rs`, `pipeline/transmit.rs` |
 //! | Spanning tree, bonds, LACP | `bridging/` | `control/link_protocols.rs` |
@@ -78,6 +79,7 @@ mod assignment;
 mod bridging;
 mod compat;
 mod conjunction;
+pub mod conntrack;
 mod continuation;
 mod control;
 mod control_task;

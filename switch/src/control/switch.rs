@@ -10,6 +10,7 @@ use super::command::{self, Command};
 use super::state::ControlState;
 use super::transaction::Transaction;
 use super::{first_packet, flow_mod, learn, link_protocols, usage};
+use crate::conntrack::Conntrack;
 use crate::control_task::Task;
 use crate::pipeline::Pipeline;
 use crate::{
@@ -151,6 +152,17 @@ impl Switch {
     /// "fail standalone mode" when it has lost its controllers.
     pub fn set_fail_open(&mut self, enabled: bool) {
         self.pipeline.write().fail_open = enabled;
+    }
+
+    /// The table of connections that the switch's `ct` actions use.
+    pub fn conntrack(&self) -> Conntrack {
+        self.pipeline.read().conntrack.clone()
+    }
+
+    /// Makes the switch use a table of connections that other switches may share, as the bridges of
+    /// one Open vSwitch datapath do. A new switch has a table of its own.
+    pub fn set_conntrack(&mut self, conntrack: Conntrack) {
+        self.pipeline.write().conntrack = conntrack;
     }
 
     /// How the switch handles IP fragments.

@@ -1,11 +1,15 @@
 //! The buffer that holds a frame and its offload state.
 
+use std::ops::Range;
+
 use super::headers::{ETH_HLEN, ETH_TYPE_AT, put_be16};
 use super::{Offload, PartialChecksum, checksum};
 use crate::Count;
 
 /// The free space before a frame. It limits the tags that one pass through a switch can push.
 const HEADROOM: usize = 256;
+/// How far into a TCP payload an action may replace bytes.
+pub(crate) const MAX_PAYLOAD_REWRITE: usize = 256;
 
 /// An Ethernet frame in a reusable buffer.
 ///
@@ -17,6 +21,19 @@ pub struct Frame {
     start: usize,
     end: usize,
     pub(crate) offload: Offload,
+}
+
+/// The buffer of a GSO frame that is lent out.
+pub(crate) struct Loan {
+    whole: Frame,
+    length: usize,
+}
+
+impl Loan {
+    /// Gives `borrower` the frame, or takes it back from it.
+    pub(crate) fn swap(&mut self, borrower: &mut Frame) {
+        std::mem::swap(&mut self.whole, borrower);
+    }
 }
 
 impl Frame {
@@ -107,6 +124,37 @@ impl Frame {
         self.buffer.copy_within(self.start..self.start + at, self.start + length);
         self.start += length;
         self.offload.shift(-(length as isize));
+    }
+
+    /// Replaces the payload bytes in `at` with `new`, and moves the bytes before them. Returns false
+    /// if the headroom is used up.
+    #[must_use]
+    pub(super) fn splice(&mut self, at: Range<usize>, new: &[u8]) -> bool {
+        let Some(start) = (self.start + at.len()).checked_sub(new.len()) else { return false };
+        self.buffer.copy_within(self.start..self.start + at.start, start);
+        self.start = start;
+        self.bytes_mut()[at.start..at.start + new.len()].copy_from_slice(new);
+        true
+    }
+
+    /// Gives the buffer away, and keeps in `spare` only the bytes that actions can change. The frame
+    /// is of no use until [`take_back`](Self::take_back).
+    pub(crate) fn lend(&mut self, spare: Frame) -> Loan {
+        let whole = std::mem::replace(self, spare);
+        let length = whole.len();
+        let kept = whole.offload.gso.map_or(length, |gso| gso.payload_at + MAX_PAYLOAD_REWRITE);
+        (self.start, self.offload) = (whole.start, whole.offload);
+        self.set_len(kept.min(length));
+        self.bytes_mut().copy_from_slice(&whole.bytes()[..kept.min(length)]);
+        Loan { whole, length }
+    }
+
+    /// Makes the frame what it was before [`lend`](Self::lend), and returns the spare buffer.
+    pub(crate) fn take_back(&mut self, loan: Loan) -> Frame {
+        let kept = std::mem::replace(self, loan.whole);
+        self.copy_from(&kept);
+        self.set_len(loan.length);
+        kept
     }
 
     /// Inserts the outer VLAN tag, which the kernel strips from a received frame.

@@ -7,6 +7,9 @@ mod buffer;
 mod checksum;
 mod compose;
 mod control_message;
+mod ct_fields;
+mod ct_record;
+mod fragments;
 mod gso;
 mod headers;
 mod infer;
@@ -21,11 +24,16 @@ mod subfields;
 mod tags;
 #[cfg(test)]
 mod tests;
+mod transport;
 
 pub use buffer::Frame;
+pub(crate) use buffer::MAX_PAYLOAD_REWRITE;
+pub(crate) use ct_record::{CtRecord, CtState};
+pub(crate) use fragments::{DatagramId, Fragment};
 pub(crate) use headers::ETH_HLEN;
 pub use headers::{ether_type, protocol};
 pub(crate) use offload::{Gso, GsoInfo, GsoType, Offload, PartialChecksum};
 pub(crate) use packet::Packet;
 pub use packet::ParsedHeaders;
 pub use snapshot::Snapshot;
+pub(crate) use transport::{IpPacket, address_bits};

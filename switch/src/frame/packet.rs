@@ -2,6 +2,7 @@
 
 use flowtable::{Field, Key, Match};
 
+use super::ct_record::CtRecord;
 use super::parse::{Layout, Network, parse};
 use super::{ETH_HLEN, Frame};
 use crate::{Count, PortNo, TxMetadata};
@@ -17,6 +18,21 @@ pub(crate) struct Packet<'f> {
     /// What the counters of rules and groups add. As in Open vSwitch, this is the size that the
     /// frame had when it was received, even after tags were pushed or popped.
     pub(crate) count_on_arrival: Count,
+    pub(crate) ct: CtRecord,
+    /// Whether the key has the addresses and ports from before NAT. See `ct_fields.rs`.
+    pub(super) is_nat_hidden: bool,
+    pub(super) reassembled: Option<Refragmentation>,
+}
+
+/// How a packet that `ct` has reassembled is divided again when it leaves.
+#[derive(Clone, Copy)]
+pub(super) struct Refragmentation {
+    /// The length of the IP packet.
+    pub(super) length: u32,
+    /// The length of the IP headers that each fragment repeats.
+    pub(super) header_len: u16,
+    /// The bytes of data in each fragment but the last.
+    pub(super) fragment_size: u16,
 }
 
 /// How far [`Frame::parse_into`] got.
@@ -68,13 +84,24 @@ impl<'f> Packet<'f> {
         key.set(Field::InPhyPort, in_port.0.into());
         let layout = parse(frame.bytes(), &mut key);
         let count_on_arrival = Count { packets: 1, bytes: frame.len() as u64 };
-        Some(Self { frame, key, layout, is_key_stale: false, queue: 0, count_on_arrival })
+        Some(Self {
+            frame,
+            key,
+            layout,
+            is_key_stale: false,
+            queue: 0,
+            count_on_arrival,
+            ct: CtRecord::default(),
+            is_nat_hidden: false,
+            reassembled: None,
+        })
     }
 
     /// Copies the packet, and uses `spare` as the buffer of the copy.
     pub(crate) fn copy_into<'s>(&self, spare: &'s mut Frame) -> Packet<'s> {
         spare.copy_from(self.frame);
         let Self { layout, is_key_stale, queue, count_on_arrival, .. } = *self;
+        let Self { ct, is_nat_hidden, reassembled, .. } = *self;
         Packet {
             frame: spare,
             key: self.key.clone(),
@@ -82,6 +109,9 @@ impl<'f> Packet<'f> {
             is_key_stale,
             queue,
             count_on_arrival,
+            ct,
+            is_nat_hidden,
+            reassembled,
         }
     }
 
@@ -104,13 +134,14 @@ impl<'f> Packet<'f> {
     }
 
     /// Whether the kernel can do any segmentation that the frame needs. It cannot under MPLS or
-    /// PBB, or inside a tunnel.
+    /// PBB, or inside a tunnel, and it does not divide a reassembled packet.
     #[inline]
     pub(crate) fn kernel_can_segment(&self) -> bool {
-        self.frame.offload.gso.is_none_or(|gso| {
-            matches!(self.layout.network, Network::Ipv4 | Network::Ipv6)
-                && self.layout.network_at == gso.network_at
-        })
+        self.reassembled.is_none()
+            && self.frame.offload.gso.is_none_or(|gso| {
+                matches!(self.layout.network, Network::Ipv4 | Network::Ipv6)
+                    && self.layout.network_at == gso.network_at
+            })
     }
 
     /// The length that `check_pkt_larger` compares: that of the longest segment, without the outer
@@ -120,6 +151,11 @@ impl<'f> Packet<'f> {
             Network::Ipv4 | Network::Ipv6 if self.frame.offload.gso.is_none() => self.layout.end,
             _ => self.frame.segment_lengths().next().unwrap_or_default(),
         };
+        // A reassembled packet counts as its largest fragment.
+        let length = self.reassembled.map_or(length, |whole| {
+            let fragment = usize::from(whole.header_len) + usize::from(whole.fragment_size);
+            length.min(length.saturating_sub(whole.length as usize) + fragment)
+        });
         length - if self.layout.tagged { 4 } else { 0 }
     }
 
@@ -138,7 +174,17 @@ impl<'f> Packet<'f> {
     }
 
     pub(super) fn parse_again(&mut self) {
+        let before_nat = self.is_nat_hidden.then(|| (self.layout.network, self.key.clone()));
         self.key.clear_headers();
         (self.layout, self.is_key_stale) = (parse(self.frame.bytes(), &mut self.key), false);
+        let Some((network, old)) = before_nat else { return };
+        let addresses = match network {
+            _ if network != self.layout.network => return self.is_nat_hidden = false,
+            Network::Ipv4 => [Field::Ipv4Src, Field::Ipv4Dst],
+            _ => [Field::Ipv6Src, Field::Ipv6Dst],
+        };
+        for field in addresses.into_iter().chain([Field::TcpSrc, Field::TcpDst]) {
+            self.key.set(field, old.get(field));
+        }
     }
 }

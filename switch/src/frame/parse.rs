@@ -168,7 +168,12 @@ fn ipv6(bytes: &[u8], key: &mut Key, layout: &mut Layout) -> Option<Network> {
     key.set(Field::Ipv6Flabel, ip.get_flow_label().into());
     key.set(Field::Ipv6Src, ip.get_source().to_bits());
     key.set(Field::Ipv6Dst, ip.get_destination().to_bits());
-    let bytes = &bytes[..packet_length(40 + usize::from(ip.get_payload_length()), 40, bytes.len())];
+    // BIG TCP writes zero for a length that does not fit in 16 bits.
+    let stated = match usize::from(ip.get_payload_length()) {
+        0 if bytes.len() > 40 + usize::from(u16::MAX) => bytes.len(),
+        payload => 40 + payload,
+    };
+    let bytes = &bytes[..packet_length(stated, 40, bytes.len())];
     let (mut next_at, mut at, mut seen) = (6, 40, Extensions::default());
     let has_transport = loop {
         let (bit, order) = match bytes[next_at] {

@@ -13,7 +13,7 @@ use super::{Packet, checksum, ether_type, protocol};
 
 /// Which checksums cover a field.
 #[derive(Clone, Copy, PartialEq, Eq)]
-enum Coverage {
+pub(super) enum Coverage {
     Nothing,
     /// The IPv4 header checksum, if the packet has one.
     Header,
@@ -133,6 +133,10 @@ impl Packet<'_> {
             return;
         }
         let Some(location) = self.locate(field) else { return };
+        if self.is_nat_hidden {
+            self.key.set(field, self.key.get(field) & !mask | value & mask);
+            self.is_key_stale = true;
+        }
         let mask = (mask & wire_mask(field)) << location.shift;
         let old = number(&self.frame.bytes()[location.bytes.clone()]);
         let new = old & !mask | value << location.shift & mask;
@@ -195,7 +199,7 @@ impl Packet<'_> {
         Some((at + 8, checksum::sctp(&self.frame.bytes()[at..self.layout.end])))
     }
 
-    fn adjust_transport(&mut self, difference: u16, coverage: Coverage) {
+    pub(super) fn adjust_transport(&mut self, difference: u16, coverage: Coverage) {
         let Some(start) = self.layout.transport_at else { return };
         let at = match (self.layout.protocol, self.layout.network) {
             (protocol::TCP, _) => start + 16,

@@ -1,5 +1,6 @@
 //! The state of one packet's processing, and the limits on the work that one packet may cause.
 
+use std::cell::Cell;
 use std::ops::ControlFlow::{self, Break, Continue};
 use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
@@ -122,6 +123,8 @@ pub(super) struct Context<'a> {
     pub(super) paused: Option<Box<Paused>>,
     /// The `max_len` of the output action that is being executed, if it truncates.
     pub(super) truncate_to: Option<u32>,
+    /// Whether the next lookup is that of `NXAST_RESUBMIT_TABLE_CT`.
+    pub(super) swaps_ct_tuple: Cell<bool>,
     depth: u32,
     recursion: u32,
     work_left: u32,
@@ -149,6 +152,7 @@ impl<'a> Context<'a> {
             stack: SmallVec::new(),
             paused: None,
             truncate_to: None,
+            swaps_ct_tuple: Cell::new(false),
             depth: 0,
             recursion: 0,
             work_left: MAX_WORK,
@@ -279,9 +283,10 @@ impl<'a> Context<'a> {
         mut send: impl FnMut(&mut Self, &mut Frame),
     ) {
         let mut segment = self.scratch.take();
-        for index in 0..packet.frame.count().packets as usize {
-            packet.frame.segment_into(index, &mut segment);
+        let mut index = 0;
+        while packet.wire_frame_into(index, &mut segment) {
             send(self, &mut segment);
+            index += 1;
         }
         self.scratch.put_back(segment);
     }

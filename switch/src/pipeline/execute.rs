@@ -9,6 +9,7 @@ use std::ops::ControlFlow::{Break, Continue};
 use flowtable::Field;
 
 use super::context::{ActionOrigin, Context, Nesting, Outcome, Stop};
+use super::ct;
 use super::executor::Executor;
 use super::lookup::{handle_table_miss, lookup};
 use super::metering::apply_meter;
@@ -30,6 +31,10 @@ use crate::{
 struct Recursion;
 
 impl Executor for Recursion {
+    fn run_from_table(context: &mut Context<'_>, packet: &mut Packet<'_>, table: TableId) {
+        run_from_table(context, packet, table)
+    }
+
     #[inline]
     fn execute_actions<'a>(
         context: &mut Context<'a>,
@@ -309,7 +314,13 @@ fn execute_action<'a>(
             packet.set(field, 0);
             context.trace_line(TraceLine::Detail, || format!("delete {}", field.name()))
         }
-        Action::Ct(_) | Action::CtClear | Action::ResubmitCt(..) => return Break(Stop::Drop),
+        Action::Ct(ref action) => ct::execute::<Recursion>(context, packet, action)?,
+        Action::CtClear => ct::clear(packet),
+        Action::ResubmitCt(in_port, table) => {
+            if ct::prepare_resubmit(context, packet) {
+                resubmit(context, packet, in_port, table, origin)?
+            }
+        }
         Action::Note(_) | Action::Conjunction(_) => {}
         Action::Exit => return Break(Stop::Exit),
         Action::DecMplsTtl => decrement_ttl(context, packet, Field::MplsTtl, &[0], origin)?,

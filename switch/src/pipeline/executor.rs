@@ -5,11 +5,14 @@
 //! run time. `clone.rs` is a short example.
 
 use super::context::{ActionOrigin, Context, Outcome};
-use crate::Action;
 use crate::frame::Packet;
+use crate::{Action, TableId};
 
 /// Executes actions and tables. A caller bounds the recursion with [`Context::nested`].
 pub(super) trait Executor {
+    /// Processes a packet from `table` to the execution of its action set.
+    fn run_from_table(context: &mut Context<'_>, packet: &mut Packet<'_>, table: TableId);
+
     /// Executes `actions` in their order.
     fn execute_actions<'a>(
         context: &mut Context<'a>,

@@ -4,7 +4,7 @@ use flowtable::{Field, Rule};
 
 use super::context::{ActionOrigin, Context};
 use super::state::FragHandling;
-use super::to_controller;
+use super::{ct, to_controller};
 use crate::flow::Flow;
 use crate::frame::Packet;
 use crate::{PacketInReason, PortNo, TableId, TableMiss};
@@ -25,6 +25,9 @@ pub(super) fn lookup<'a>(
         return table.lookup(packet.key(), packets);
     }
     let mut key = packet.key().clone();
+    if context.swaps_ct_tuple.take() {
+        ct::swap_tuples(&mut key);
+    }
     if let Some(port) = in_port {
         key.set(Field::InPort, port.0.into());
     }

@@ -16,6 +16,7 @@
 //! | `group_action`, `clone` | The actions that hold actions, which they pass to an `executor` |
 //! | `lookup`, `metering`, `ttl` | A table's lookup and miss, meters, and expired TTLs |
 //! | `controller_action`, `learn`, `bucket_choice` | The actions and decisions that do not recurse |
+//! | `ct` | Connection tracking, which passes a copy of the packet to an `executor` |
 //! | `header_actions`, `field_actions` | The actions that only change the packet |
 //! | `output_action` | The reserved ports, such as `OFPP_FLOOD` |
 //! | `normal`, `to_controller` | `OFPP_NORMAL` and `OFPP_CONTROLLER` |
@@ -28,6 +29,7 @@ mod bucket_choice;
 mod clone;
 mod context;
 mod controller_action;
+mod ct;
 mod execute;
 mod executor;
 mod field_actions;

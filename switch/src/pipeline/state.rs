@@ -8,6 +8,7 @@ use flowtable::{Match, Priority, Rule, Table};
 
 use crate::action_checks::ActionUse;
 use crate::bridging::Bridge;
+use crate::conntrack::Conntrack;
 use crate::flow::Flow;
 use crate::group::Group;
 use crate::learn_limit::LearnLimits;
@@ -39,6 +40,7 @@ pub(crate) struct Pipeline {
     pub(crate) meters: BTreeMap<MeterId, Meter>,
     pub(crate) bridge: Bridge,
     pub(crate) learn_limits: Arc<LearnLimits>,
+    pub(crate) conntrack: Conntrack,
     pub(crate) frag_handling: FragHandling,
     /// Whether some controller expects a packet-in for a miss in a table with `TableMiss::Unset`.
     pub(crate) packet_in_on_miss: bool,
@@ -57,6 +59,7 @@ impl Pipeline {
             meters: BTreeMap::new(),
             bridge: Bridge::default(),
             learn_limits: Arc::default(),
+            conntrack: Conntrack::default(),
             frag_handling: FragHandling::default(),
             packet_in_on_miss: false,
             fail_open: false,

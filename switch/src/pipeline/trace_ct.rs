@@ -1,8 +1,6 @@
 //! The `ct` action in `ofproto/trace`. As in Open vSwitch, the trace does not ask the connection
 //! tracker, but records the packet, so that the user can choose the state in which it continues.
 
-use flowtable::Field;
-
 use super::context::Context;
 use super::trace::{TraceStep, TracedCt};
 use crate::frame::Packet;
@@ -38,7 +36,5 @@ pub(super) fn simulate(context: &mut Context<'_>, packet: &mut Packet<'_>, actio
         recirculation,
     };
     context.trace_step(|| TraceStep::Conntrack(traced.into()));
-    for &field in Field::ALL.iter().filter(|field| field.name().starts_with("ct_")) {
-        packet.set(field, 0);
-    }
+    packet.clear_ct_fields();
 }

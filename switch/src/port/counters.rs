@@ -75,6 +75,8 @@ drop_reasons! {
     Refused, "refused", TxDropped;
     /// The patch port had no peer, or was part of a loop.
     Patch, "patch", TxDropped;
+    /// The frame's connection needed NAT, and the connection table or the range of ports was full.
+    Nat, "nat", None;
 }
 
 /// A port's counters, which the forwarding threads add to.
