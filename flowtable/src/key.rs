@@ -2,7 +2,7 @@
 
 use std::hash::{Hash, Hasher};
 
-use crate::field::{EXTENSION_WORDS, Field, WORDS, Words};
+use crate::field::{EXTENSION_WORDS, Field, PRESENCE_WORD, WORDS, Words};
 
 type Extension = [u64; EXTENSION_WORDS];
 
@@ -83,6 +83,9 @@ impl Key {
     #[inline(always)]
     pub fn set(&mut self, field: Field, value: u128) {
         field.pack(value, |word, bits, mask| self.set_bits(word, bits, mask));
+        if field.presence_bit() != 0 {
+            self.set_bits(PRESENCE_WORD, field.presence_bit(), 0);
+        }
     }
 
     /// Sets the header fields to zero, and keeps the [pipeline fields](Field::is_pipeline_field).

@@ -66,6 +66,7 @@ mod rule;
 mod spec;
 mod table;
 pub mod trace;
+mod tun_metadata;
 
 pub use backend::{Backend, FieldSupport};
 #[doc(hidden)]

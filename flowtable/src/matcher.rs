@@ -5,7 +5,7 @@ use std::hash::{Hash, Hasher};
 
 use smallvec::SmallVec;
 
-use crate::field::{Prerequisite, WORDS, Words};
+use crate::field::{PRESENCE_WORD, Prerequisite, WORDS, Words};
 use crate::{Field, Key};
 
 /// The match of a rule. It accepts the keys that have given values in given bits.
@@ -103,6 +103,16 @@ impl Match {
             let value = old.value & !field_bits | values.next().unwrap_or(0);
             self.put_word(index, MaskedWord { value, mask: old.mask & !field_bits | mask });
         });
+        if field.presence_bit() != 0 {
+            self.set_presence(field, if mask == 0 { 0 } else { field.presence_bit() });
+        }
+    }
+
+    /// Replaces the value and the mask of a `tun_metadata` field's presence bit with `bit`.
+    pub(crate) fn set_presence(&mut self, field: Field, bit: u64) {
+        let MaskedWord { value, mask } = self.word(PRESENCE_WORD);
+        let [value, mask] = [value, mask].map(|word| word & !field.presence_bit() | bit);
+        self.put_word(PRESENCE_WORD, MaskedWord { value, mask });
     }
 
     /// The value and mask of `field`, if any of its bits are matched.

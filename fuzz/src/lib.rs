@@ -17,6 +17,7 @@ mod settings;
 mod test_switch;
 mod text;
 mod trace;
+mod tunnel;
 
 // The parsers in `src/` are private to the `flowswitch` crate, so they are compiled again here.
 #[allow(dead_code, reason = "the program uses the rest")]
@@ -43,6 +44,7 @@ pub fn target(name: &str) -> Option<Target> {
         "controller" => openflow::to_controller,
         "programs" => |input| _ = programs::run(input),
         "flow_text" => text::flows,
+        "tunnel" => |input| _ = tunnel::round_trip(input),
         "spec" => text::spec,
         "ovsdb" => ovsdb::updates,
         "rule_file" => text::rule_file,

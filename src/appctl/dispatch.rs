@@ -13,6 +13,7 @@ static FEATURES: &[&[Command]] = &[
     super::process::COMMANDS,
     super::spanning_tree::COMMANDS,
     super::trace::COMMANDS,
+    super::tunnels::COMMANDS,
 ];
 
 static LIST_COMMANDS: Usage = Usage::without_arguments("list-commands");

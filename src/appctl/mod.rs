@@ -16,6 +16,7 @@ mod process;
 mod server;
 mod spanning_tree;
 mod trace;
+mod tunnels;
 
 pub(crate) use command::Usage;
 pub(crate) use pid_file::PidFile;

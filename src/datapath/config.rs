@@ -30,7 +30,7 @@ pub(crate) enum PortKind {
     Tap,
     /// A patch port, with the name of its peer.
     Patch(String),
-    Vxlan(TunnelSettings),
+    Tunnel(TunnelSettings),
     /// A port that we cannot make, with the reason.
     Unsupported(String),
 }

@@ -6,7 +6,8 @@ use std::sync::Arc;
 use ofagent::transport::Service;
 use switch::PortNo;
 use switch::port::{
-    Attachment, Device, Driver, IngressPort, Link, Netdev, Patch, PortInfo, Tunnel, Workers, now,
+    Attachment, Device, Driver, IngressPort, Link, Netdev, Patch, PortInfo, Route, Tunnel, Workers,
+    now,
 };
 
 use super::{PortConfig, PortKind};
@@ -27,7 +28,7 @@ pub(super) fn open_virtual(config: &PortConfig, workers: &mut Workers) -> Option
     let opened = match &config.kind {
         PortKind::System | PortKind::Tap => return None,
         PortKind::Patch(_) => Ok(OpenNetdev::Patch(Arc::default())),
-        PortKind::Vxlan(settings) => workers
+        PortKind::Tunnel(settings) => workers
             .open_tunnel(settings.clone())
             .map(OpenNetdev::Tunnel)
             .map_err(|error| error.to_string()),
@@ -72,7 +73,7 @@ fn apply_address_and_mtu(link: Link, config: &PortConfig) -> Link {
 
 /// Warns of an `mtu_request` on a port that has no Linux interface.
 fn warn_of_unused_mtu_request(config: &PortConfig) {
-    if config.mtu.is_some() && matches!(config.kind, PortKind::Patch(_) | PortKind::Vxlan(_)) {
+    if config.mtu.is_some() && matches!(config.kind, PortKind::Patch(_) | PortKind::Tunnel(_)) {
         tracing::warn!(
             "mtu_request has no effect on {}, as patch ports and tunnels have no MTU; set it on \
              the hosts' ports",
@@ -130,6 +131,13 @@ impl Port {
 
     pub(super) fn link(&self) -> Option<&Link> {
         if let OpenNetdev::Interface(_, link) = &self.netdev { Some(link) } else { None }
+    }
+
+    /// The interface through which a tunnel's packets leave, if it has one remote address.
+    pub(super) fn tunnel_egress(&self) -> Option<Link> {
+        let PortKind::Tunnel(settings) = &self.config.kind else { return None };
+        let route = Route::to(settings.fixed_remote()?, settings.egress_mark.unwrap_or(0)).ok()?;
+        Link::by_index(route.interface).ok()
     }
 
     pub(super) fn add_to_switch(
@@ -275,6 +283,7 @@ impl Port {
             None if device.outlives_link() => (link.enabled, link.carrier) = (true, true),
             _ => return self.is_gone = true,
         }
+        device.link_changed(link);
         if let Some(number) = number {
             let update = |switch: &mut switch::Switch| {
                 switch.update_port(number, now(), |info| link.update_port_info(info))

@@ -18,6 +18,8 @@ pub(crate) enum PortStatus {
         info: PortInfo,
         /// This is `None` for a patch port or a tunnel.
         link: Option<Link>,
+        /// The interface through which a tunnel's packets leave.
+        tunnel_egress: Option<Link>,
         /// What does not work, even though the port exists.
         error: Option<String>,
     },
@@ -182,6 +184,7 @@ impl Ports {
         let working = info.map(|info| PortStatus::Working {
             info,
             link: port.link().cloned(),
+            tunnel_egress: port.tunnel_egress(),
             error: port.error.clone(),
         });
         working.or_else(|| Some(PortStatus::Failed("there is no port number left".to_owned())))

@@ -55,10 +55,17 @@ fn optional(value: Option<impl Into<Value>>) -> Value {
 
 fn interface(status: &PortStatus) -> Value {
     let (port, link, error) = match status {
-        PortStatus::Working { info, link, error } => (Some(info), link.as_ref(), error.as_deref()),
+        PortStatus::Working { info, link, error, .. } => {
+            (Some(info), link.as_ref(), error.as_deref())
+        }
         PortStatus::Failed(error) => (None, None, Some(&**error)),
     };
     let state = |up: bool| if up { "up" } else { "down" };
+    let mut details = Vec::new();
+    if let PortStatus::Working { tunnel_egress: Some(egress), .. } = status {
+        details.push(("tunnel_egress_iface", &*egress.name));
+        details.push(("tunnel_egress_iface_carrier", state(egress.carrier)));
+    }
     let number = |number: PortNo| i64::from(number.0 as u16);
     let speed = port.map(|port| u64::from(port.speed) * 1_000_000).filter(|&speed| speed > 0);
     json!({
@@ -70,6 +77,7 @@ fn interface(status: &PortStatus) -> Value {
         "duplex": optional(speed.map(|_| "full")),
         "mac_in_use": optional(port.map(|port| port.address_text())),
         "ifindex": optional(link.map(|link| link.index)),
+        "status": ["map", details],
         "mtu": optional(link.map(|link| link.mtu)),
     })
 }

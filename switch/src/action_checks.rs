@@ -115,7 +115,7 @@ impl Action {
             Self::Bundle(ref bundle) if bundle.to.is_some_and(|to| to.bits() > 64) => false,
             Self::Bundle(ref bundle) => return bundle.check(),
             Self::CheckPktLarger(_, to) => to.bits() == 1,
-            Self::DeleteField(field) => field.name().starts_with("tun_metadata"),
+            Self::DeleteField(field) => field.tun_metadata_index().is_some(),
             Self::Learn(ref learn) => return learn.check(),
             Self::Ct(ref ct) => return ct.check(),
             Self::SetVlanVid(id) => id < 4096,

@@ -4,6 +4,7 @@ use flowtable::{Match, Priority};
 
 use crate::learn_limit::{Reservation, RuleKey, TableCookie};
 use crate::link_protocols::LinkProtocols;
+use crate::tunnel::TunnelHeader;
 use crate::{FinTimeouts, FlowMod, FlowSettings, Frame, Instructions, PortNo, TableId, TxMetadata};
 
 /// Work that a packet caused and that only the control side can do, such as adding a learned rule.
@@ -21,6 +22,8 @@ pub(crate) enum Task {
     /// Send a frame that has executed a `learn` action. It waits until the learned rule is in its
     /// table, because otherwise the reply to the frame could arrive first and miss that rule.
     Transmit { port: PortNo, metadata: TxMetadata, frame: Frame },
+    /// The same, for a tunnel port.
+    TransmitTunnelled { port: PortNo, header: Box<TunnelHeader>, frame: Frame },
     /// Process a frame of spanning tree, LACP or BFD.
     LinkFrame(LinkFrame),
 }
@@ -75,7 +78,9 @@ impl ControlTask {
         match &self.0 {
             Task::Learn(flow) => size_of::<LearnedFlow>() + flow.instructions.footprint(),
             Task::FinTimeout(_) => size_of::<FinishedFlow>(),
-            Task::Transmit { frame, .. } => frame.footprint(),
+            Task::Transmit { frame, .. } | Task::TransmitTunnelled { frame, .. } => {
+                frame.footprint()
+            }
             Task::LinkFrame(received) => received.frame.len(),
         }
     }

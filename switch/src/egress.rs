@@ -1,6 +1,7 @@
 //! The interface through which the pipeline hands its results to the caller.
 
 use crate::port::Port;
+use crate::tunnel::TunnelHeader;
 use crate::{ControlTask, Frame, PacketIn, TxMetadata};
 
 /// Receives everything that the pipeline outputs. A live switch implements it with sockets, and a
@@ -8,6 +9,12 @@ use crate::{ControlTask, Frame, PacketIn, TxMetadata};
 pub trait Egress {
     /// Sends `frame` through `port`, and counts it in the port's counters as sent or as dropped.
     fn transmit(&mut self, port: &Port, metadata: TxMetadata, frame: &Frame);
+
+    /// Like [`transmit`](Self::transmit), for a port whose netdev is a tunnel.
+    #[doc(hidden)]
+    fn transmit_tunnelled(&mut self, port: &Port, _header: &TunnelHeader, frame: &Frame) {
+        self.transmit(port, TxMetadata::default(), frame);
+    }
 
     /// Passes a packet-in to the controllers.
     fn packet_in(&mut self, packet: PacketIn);

@@ -38,6 +38,12 @@ pub enum Error {
     /// `OFPBAC_MATCH_INCONSISTENT`.
     #[error("an action uses a field whose prerequisites the match lacks (add them to the match)")]
     MatchInconsistent,
+    /// Open vSwitch's `NXFMFC_INVALID_TLV_FIELD`.
+    #[error(
+        "a tun_metadata field is not mapped to a Geneve option, or the option is too short \
+         (see ovs-ofctl add-tlv-map)"
+    )]
+    UnmappedOption,
     /// `OFPBRC_BAD_PACKET`.
     #[error("the frame is shorter than an Ethernet header")]
     BadPacket,

@@ -108,6 +108,8 @@ mod subfield;
 mod table;
 mod time;
 mod token_bucket;
+#[doc(hidden)]
+pub mod tunnel;
 mod tx_metadata;
 
 /// The settings and the status of bonds, LACP, RSTP and snooping, for the `flowswitch` program.

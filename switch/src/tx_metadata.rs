@@ -8,4 +8,6 @@ pub struct TxMetadata {
     pub queue: u32,
     /// The packet's `tun_id`. A tunnel port with `key=flow` sends it as the tunnel's key.
     pub tunnel_id: u64,
+    /// Whether a Geneve tunnel marks the frame as a control message, as `tun_flags=+oam` does.
+    pub(crate) is_oam: bool,
 }

@@ -19,6 +19,7 @@ from rig.hosts import (
 )
 from rig.process import sh, until
 from rig.switch import losses, packets
+from rig.underlay import HERE, THERE, add_tunnel
 from test_frames import assert_own_tunnel_survives_translation, make_vxlan_peer
 
 # ruff: noqa: F811
@@ -52,6 +53,68 @@ def test_bulk_sctp_arrives_from_a_kernels_vxlan_device(datapath, hosts):
     make_vxlan_peer(h2, 4, "udpcsum")
     until(lambda: arrives(h2, h1, h1.ipv4), TIMEOUT)
     assert_stream_arrives(h2, h1, h1.ipv4, protocol=SCTP)
+
+
+def make_remote_machine(host):
+    """Makes h2 another machine, at the far end of a plain link from p2."""
+    sh(
+        "ovs-vsctl del-port p2; echo 0 >/proc/sys/net/ipv6/conf/p2/disable_ipv6;"
+        f"ip address add {HERE[4]}/24 dev p2; ip address add {HERE[6]}/64 dev p2 nodad"
+    )
+    host.ip(
+        "address flush eth0",
+        f"address add {THERE[4]}/24 dev eth0",
+        f"address add {THERE[6]}/64 dev eth0 nodad",
+    )
+
+
+# Our port's settings, and the kernel's device at the other end.
+TUNNELS = [
+    (f"gre remote_ip={THERE[4]}", f"gretap remote {HERE[4]}"),
+    (
+        f"gre remote_ip={THERE[4]} key=5 csum=true seq=true",
+        f"gretap remote {HERE[4]} key 5 csum seq",
+    ),
+    (f"ip6gre remote_ip={THERE[6]} key=6 csum=true", f"ip6gretap remote {HERE[6]} key 6 csum"),
+    (f"geneve remote_ip={THERE[4]} key=7", f"geneve remote {HERE[4]} id 7"),
+    (f"geneve remote_ip={THERE[6]} key=8", f"geneve remote {HERE[6]} id 8"),
+]
+
+
+@only("ring")
+def test_tunnels_carry_offloaded_frames_to_and_from_the_kernels_devices(datapath, hosts):
+    h1, h2 = hosts
+    make_remote_machine(h2)
+    for number, (ours, theirs) in enumerate(TUNNELS):
+        near, far = f"10.1.{number}.1", f"10.1.{number}.2"
+        # With `advmss`, h1 sends frames of full size, as if h2 were behind a switch.
+        h1.ip(f"address add {near}/24 dev eth0")
+        h2.ip(f"link add t{number} up type {theirs}", f"address add {far}/24 dev t{number}")
+        h2.ip(f"route replace 10.1.{number}.0/24 dev t{number} advmss 1460")
+        assert not add_tunnel(f"t{number}", ours).stderr
+        assert_stream_arrives(h1, h2, far, size=100_000)
+        assert_stream_arrives(h2, h1, near, size=100_000)
+    assert losses("s1") == {}
+
+
+@only("ring")
+def test_a_gretap_device_as_a_port_carries_tcp_with_full_size_segments(datapath, hosts):
+    h1, h2 = hosts
+    make_remote_machine(h2)
+    h2.ip(
+        f"link add t0 up type gretap remote {HERE[4]}",
+        f"address add {h2.ipv4}/24 dev t0",
+        "route replace 10.0.0.0/24 dev t0 advmss 1460",
+    )
+    sh(f"ip link add gt up type gretap remote {THERE[4]} ttl 64; ovs-vsctl add-port s1 gt")
+    try:
+        assert_stream_arrives(h1, h2, h2.ipv4, size=100_000)
+        # This is one full segment, which is no GSO frame.
+        assert_stream_arrives(h1, h2, h2.ipv4, size=1448)
+        assert_stream_arrives(h2, h1, h1.ipv4, size=100_000)
+        assert losses("s1") == {}
+    finally:
+        sh("ip link del gt")
 
 
 @only("ring", "ovs")

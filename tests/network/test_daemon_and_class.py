@@ -42,8 +42,11 @@ def test_the_daemon_forwards_through_a_restart_of_its_database(cleanup, processe
     assert not [*folder.glob("s1.*"), *folder.glob("ovs-vswitchd*")]
 
 
-@pytest.mark.parametrize("underlay", ["192.168.9.{}", "fd09::{}"])
-def test_two_daemons_carry_tcp_over_vxlan(cleanup, processes, folder, underlay):
+@pytest.mark.parametrize(
+    ("kind", "underlay"),
+    [("gre", "192.168.9.{}"), ("geneve", "192.168.9.{}"), ("vxlan options:key=5", "fd09::{}")],
+)
+def test_two_daemons_carry_tcp_over_a_tunnel(cleanup, processes, folder, kind, underlay):
     network = Mininet(controller=None)
     machines = [network.addHost(name, ip=None) for name in ("m1", "m2")]
     guests = [network.addHost(f"h{number}", ip=f"10.0.0.{number}/8") for number in (1, 2)]
@@ -57,7 +60,7 @@ def test_two_daemons_carry_tcp_over_vxlan(cleanup, processes, folder, underlay):
         machine.cmd(f"ip address flush {machine}-eth0 scope global")
         machine.cmd(f"ip address add {underlay.format(number)}/24 dev {machine}-eth0 nodad")
         processes.start("flowswitch", "daemon", host=machine)
-        tunnel = f"""type=vxlan options:key=5 'options:remote_ip="{underlay.format(3 - number)}"'"""
+        tunnel = f"""type={kind} 'options:remote_ip="{underlay.format(3 - number)}"'"""
         sh(f"ovs-vsctl add-br br -- add-port br {machine}-eth1")
         sh(f"ovs-vsctl add-port br vx -- set Interface vx {tunnel}")
     assert_tcp_arrives_intact(*guests)

@@ -4,10 +4,12 @@
 //! backends index them. The words after those hold the *extension fields*, such as `ct_label`. A key
 //! allocates them only when one becomes non-zero, and rules that match them are indexed apart.
 
+mod presence;
 mod table;
 
 use std::fmt;
 
+pub(crate) use presence::PRESENCE_WORD;
 pub use table::Field;
 pub(crate) use table::Prerequisite;
 use table::{FIELDS, FieldInfo, Kind};

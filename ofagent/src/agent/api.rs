@@ -83,7 +83,9 @@ impl Agent {
 
     /// Adds a connection, whose output starts with `OFPT_HELLO`.
     pub fn connect(&mut self, settings: ConnectionSettings, now: Time) -> ConnectionId {
-        self.bridge.connections.add(Connection::new(settings, now))
+        let mut connection = Connection::new(settings, now);
+        connection.option_lengths = super::tlv_table::option_lengths(&self.bridge.switch);
+        self.bridge.connections.add(connection)
     }
 
     /// Removes a connection, with its open bundles and its flow monitors.

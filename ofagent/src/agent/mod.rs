@@ -27,6 +27,7 @@ mod requests;
 mod settings;
 mod table_mod;
 mod table_names;
+mod tlv_table;
 mod warnings;
 
 pub use api::Agent;

@@ -94,6 +94,14 @@ pub(super) fn handle(
         Request::FlowModTableId { enable } => sender.protocol.flow_mod_table_id = enable,
         Request::SetPacketInFormat(format) => sender.protocol.packet_in_format = format,
         Request::SetControllerId(id) => sender.controller_id = id,
+        // NXT_TLV_TABLE_MOD
+        Request::TlvTableMod(command) => super::tlv_table::modify(bridge, &command)?,
+        // NXT_TLV_TABLE_REQUEST
+        Request::TlvTableRequest => crate::wire::tlv_table::put_reply(
+            &mut sender.writer(now),
+            xid,
+            &bridge.switch.tlv_table(),
+        ),
         // NXT_FLOW_MONITOR_CANCEL
         Request::FlowMonitorCancel(id) => {
             sender.monitors.remove(&id).ok_or(OFPMOFC_UNKNOWN_MONITOR)?;

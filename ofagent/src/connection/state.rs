@@ -17,7 +17,7 @@ use crate::wire::multipart::MultipartRequest;
 use crate::wire::packet_in::PacketInMessage;
 use crate::wire::protocol::Protocol;
 use crate::wire::switch_config::OFP_DEFAULT_MISS_SEND_LEN;
-use crate::wire::writer::Writer;
+use crate::wire::writer::{OptionLengths, Writer};
 use crate::wire::{error_message, handshake};
 use crate::{ConnectionSettings, ConnectionStatus};
 
@@ -48,6 +48,7 @@ pub(crate) struct Connection {
     pub(crate) status: ConnectionStatus,
     /// Until the hellos have been exchanged, its version is that of our hello.
     pub(crate) protocol: Protocol,
+    pub(crate) option_lengths: OptionLengths,
     pub(crate) miss_send_len: u16,
     /// It gets the packet-ins of the actions that name this id. `NXT_SET_CONTROLLER_ID` sets it.
     pub(crate) controller_id: u16,
@@ -86,6 +87,7 @@ impl Connection {
             status: ConnectionStatus::default(),
             protocol: Protocol::new(versions.highest().unwrap_or(V10)),
             miss_send_len: if settings.primary { OFP_DEFAULT_MISS_SEND_LEN } else { 0 },
+            option_lengths: OptionLengths::default(),
             controller_id: 0,
             async_config: AsyncConfig::default(),
             bundles: Bundles::default(),
@@ -120,7 +122,9 @@ impl Connection {
         if !self.is_congested() {
             self.last_drained = now;
         }
-        Writer::new(&mut self.output, self.protocol.version)
+        let mut writer = Writer::new(&mut self.output, self.protocol.version);
+        writer.option_lengths = self.option_lengths;
+        writer
     }
 
     pub(crate) fn send_error(&mut self, error: OfpError, xid: u32, data: &[u8], now: Time) {

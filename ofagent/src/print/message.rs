@@ -185,7 +185,9 @@ impl Printer {
             (NX_VENDOR_ID, NXT_PACKET_IN2 | NXT_RESUME) => {
                 packets::packet_in(line, body, PacketInFormat::Nicira2)?
             }
-            (NX_VENDOR_ID, NXT_FLOW_AGE) => {}
+            (NX_VENDOR_ID, NXT_FLOW_AGE | NXT_TLV_TABLE_REQUEST) => {}
+            (NX_VENDOR_ID, NXT_TLV_TABLE_MOD) => super::tlv_table::table_mod(line, body)?,
+            (NX_VENDOR_ID, NXT_TLV_TABLE_REPLY) => super::tlv_table::reply(line, body)?,
             (NX_VENDOR_ID, NXT_SET_ASYNC_CONFIG) => {
                 settings::async_config(line, async_config::read_masks(body)?)
             }

@@ -12,6 +12,7 @@ mod multipart;
 mod names;
 mod packets;
 mod settings;
+mod tlv_table;
 
 pub(crate) use log::{Direction, is_logging, log};
 pub(crate) use message::describe;

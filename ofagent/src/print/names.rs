@@ -31,6 +31,7 @@ pub(crate) fn message_type(number: u8) -> Option<&'static str> {
 pub(super) fn experimenter_type(experimenter: u32, subtype: u32) -> Option<&'static str> {
     match experimenter {
         NX_VENDOR_ID => constant_name!(subtype;
+            NXT_TLV_TABLE_MOD NXT_TLV_TABLE_REQUEST NXT_TLV_TABLE_REPLY
             NXT_ROLE_REQUEST NXT_ROLE_REPLY NXT_SET_FLOW_FORMAT NXT_FLOW_MOD NXT_FLOW_REMOVED
             NXT_FLOW_MOD_TABLE_ID NXT_SET_PACKET_IN_FORMAT NXT_PACKET_IN NXT_FLOW_AGE
             NXT_SET_ASYNC_CONFIG NXT_SET_CONTROLLER_ID NXT_FLOW_MONITOR_CANCEL NXT_SET_ASYNC_CONFIG2

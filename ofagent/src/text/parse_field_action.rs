@@ -81,7 +81,7 @@ pub(super) fn check_pkt_larger(text: &str) -> Result<Action, ParseError> {
 /// `NXAST_DELETE_FIELD`.
 pub(super) fn delete_field(name: &str) -> Result<Action, ParseError> {
     match operand(name)?.field() {
-        field if field.name().starts_with("tun_metadata") => Ok(Action::DeleteField(field)),
+        field if field.tun_metadata_index().is_some() => Ok(Action::DeleteField(field)),
         _ => Err(fail!("delete_field works only on the tun_metadata fields, not on {name}")),
     }
 }

@@ -55,6 +55,8 @@ pub(super) struct MatchParser<'t> {
     terms: BTreeMap<Field, Term<'t>>,
     /// The names of the terms that changed what an earlier term had said.
     overriding: Vec<&'t str>,
+    /// The `tun_metadata` fields that were named without a value.
+    present: Vec<Field>,
 }
 
 /// Reads a number of `bits` bits, with its mask. Open vSwitch accepts any number that fits the
@@ -161,6 +163,14 @@ impl<'t> MatchParser<'t> {
             if let Some(number) = protocol.ip_proto {
                 self.set(name, IpProto, Masked::exact(number.into()), ALL_BITS);
             }
+            return Ok(());
+        }
+        // A `tun_metadata` field without a value matches the packets that have its option.
+        if text.is_none_or(str::is_empty)
+            && let Ok(Operand::Field(field)) = operand(name)
+            && field.tun_metadata_index().is_some()
+        {
+            self.present.push(field);
             return Ok(());
         }
         let text = match text {
@@ -300,6 +310,9 @@ impl<'t> MatchParser<'t> {
             context.warnings.push(format!("{name} overrides an earlier part of the match"));
         }
         let mut matcher = Match::any();
+        for field in self.present {
+            matcher.set_present(field, 0, 0);
+        }
         for (first_shared, term) in self.terms.into_iter().filter(|(_, term)| term.mask != 0) {
             let name = term.name;
             let examples = match term.field.is_extension() {

@@ -81,6 +81,8 @@ fn terms(matcher: &Match) -> Vec<String> {
             matcher.get(names.field).filter(|_| names.field.prerequisites_met_by(matcher));
         match (names.field, matched) {
             (VlanVid, _) => terms.extend(vlan_terms(matcher)),
+            // The match requires a Geneve option, with any value.
+            (field, None) if matcher.tun_metadata(field).is_some() => terms.push(names.name.into()),
             (VlanPcp, _) | (_, None) => {}
             (EthType, _) if protocol.is_some() => {}
             (IpProto, _) if protocol.is_some_and(|known| known.ip_proto.is_some()) => {}
@@ -106,7 +108,7 @@ pub(crate) fn packet_terms(key: &Key) -> Vec<String> {
         let is_optional = (field.is_pipeline_field() && field != InPort)
             || matches!(field, Ipv6Exthdr | Field::NdReserved | Field::NdOptionsType);
         if (field == VlanPcp || field.prerequisites_met_by(&matcher))
-            && !(is_optional && key.get(field) == 0)
+            && !(is_optional && key.get(field) == 0 && !key.has_tun_metadata(field))
         {
             matcher.set(field, key.get(field), u128::MAX);
         }

@@ -28,6 +28,9 @@ pub(super) fn operand(name: &str) -> Result<Operand, ParseError> {
     let plain = without_prefix(&lower);
     match FieldNames::with_name(&lower).or_else(|| FieldNames::with_name(plain)) {
         Some(names) => Ok(names.operand),
+        None if plain.starts_with("tun_metadata") => Err(unsupported!(
+            "unknown field {name:?}: flowswitch has tun_metadata0 to tun_metadata7"
+        )),
         None if UNSUPPORTED.iter().any(|start| plain.starts_with(start)) => {
             Err(unsupported!("unknown field {name:?}: flowswitch does not support it"))
         }

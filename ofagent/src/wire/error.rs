@@ -179,6 +179,15 @@ errors! {
     OFPMOFC_BAD_FLAGS: V10 Nicira10(1, 518) V12 Nicira(7) V14 Standard(16, 5);
     OFPMOFC_BAD_TABLE_ID: V10 Nicira10(1, 512) V11 Standard(1, 9) V14 Standard(16, 6);
 
+    // Nicira's errors for the table of Geneve options.
+    NXTTMFC_BAD_COMMAND: V10 Nicira10(1, 527) V12 Nicira(16);
+    NXTTMFC_BAD_OPT_LEN: V10 Nicira10(1, 528) V12 Nicira(17);
+    NXTTMFC_BAD_FIELD_IDX: V10 Nicira10(1, 529) V12 Nicira(18);
+    NXTTMFC_ALREADY_MAPPED: V10 Nicira10(1, 531) V12 Nicira(20);
+    NXTTMFC_DUP_ENTRY: V10 Nicira10(1, 532) V12 Nicira(21);
+    NXFMFC_INVALID_TLV_FIELD: V10 Nicira10(1, 536) V12 Nicira(37);
+    NXTTMFC_INVALID_TLV_DEL: V10 Nicira10(1, 537) V12 Nicira(38);
+
     // OFPET_BUNDLE_FAILED
     OFPBFC_BAD_ID: V13 Onf(2302) V14 Standard(17, 2);
     OFPBFC_BUNDLE_CLOSED: V13 Onf(2304) V14 Standard(17, 4);
@@ -224,6 +233,7 @@ impl From<Error> for OfpError {
             Error::NotInActionSet => Self::OFPBAC_BAD_TYPE,
             Error::ReadOnlyField => Self::OFPBAC_BAD_SET_TYPE,
             Error::MatchInconsistent => Self::OFPBAC_MATCH_INCONSISTENT,
+            Error::UnmappedOption => Self::NXFMFC_INVALID_TLV_FIELD,
             Error::BadPacket => Self::OFPBRC_BAD_PACKET,
             Error::UnknownPort => Self::OFPPMFC_BAD_PORT,
             Error::GroupExists => Self::OFPGMFC_GROUP_EXISTS,

@@ -51,6 +51,7 @@ mod set_field;
 pub(crate) mod switch_config;
 pub(crate) mod table;
 pub(crate) mod table_features;
+pub(crate) mod tlv_table;
 pub(crate) mod warning;
 pub(crate) mod writer;
 

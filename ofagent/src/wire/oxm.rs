@@ -44,13 +44,23 @@ pub(super) fn put_entry(out: &mut Writer<'_>, names: &FieldNames, value: u128, m
     put_entry_with(out, names, value, Some(mask).filter(|_| !is_exact));
 }
 
-/// Writes one entry, with or without a mask.
+/// Writes one entry, with or without a mask. A `tun_metadata` field has its option's length.
 pub(super) fn put_entry_with(
     out: &mut Writer<'_>,
     names: &FieldNames,
     value: u128,
     mask: Option<u128>,
 ) {
+    let shortened;
+    let names = match names.field.tun_metadata_index() {
+        None => names,
+        Some(index) => {
+            let bits = 128 - mask.unwrap_or(value).leading_zeros() as usize;
+            let bytes = (bits.div_ceil(32).max(1) * 4).max(out.option_lengths[index].into());
+            shortened = FieldNames { bytes, ..*names };
+            &shortened
+        }
+    };
     let header = if mask.is_none() { exact_header } else { masked_header }(names, out.version);
     put_header(out, header);
     for number in [value].into_iter().chain(mask) {
@@ -87,7 +97,9 @@ pub(super) fn read_id(reader: &mut Reader<'_>) -> Result<Option<Operand>, OfpErr
 pub(super) fn operand_of(header: u32) -> Option<Operand> {
     let id = OxmId::from_header(header);
     let names = FieldNames::with_id(id).filter(|_| !id.is_experimenter())?;
-    (header & (OXM_HASMASK | OXM_LENGTH) == names.bytes as u32).then_some(names.operand)
+    let has_any_length = names.field.tun_metadata_index().is_some() && header & OXM_HASMASK == 0;
+    (has_any_length || header & (OXM_HASMASK | OXM_LENGTH) == names.bytes as u32)
+        .then_some(names.operand)
 }
 
 /// The header by which Nicira's actions name `operand`.
@@ -100,6 +112,8 @@ pub(super) struct Entry {
     /// It is `None` for a field of an experimenter other than the ONF.
     id: Option<OxmId>,
     bytes: usize,
+    /// Whether the value has more than the 128 bits that `value` holds.
+    is_too_wide: bool,
     pub(super) value: u128,
     pub(super) mask: Option<u128>,
 }
@@ -116,12 +130,14 @@ impl Entry {
         let (id, has_mask) = (OxmId::from_header(header), header & OXM_HASMASK != 0);
         let mut body = reader.sub_reader((header & OXM_LENGTH) as usize, bad_length)?;
         if id.is_experimenter() && body.u32()? != ONF_EXPERIMENTER_ID {
-            return Ok(Self { id: None, bytes: 0, value: 0, mask: None });
+            return Ok(Self { id: None, bytes: 0, is_too_wide: false, value: 0, mask: None });
         }
         let bytes = if has_mask { body.len() / 2 } else { body.len() };
+        let is_too_wide =
+            bytes > 16 && body.clone().take(bytes - 16)?.iter().any(|&byte| byte != 0);
         let value = body.number(bytes)?;
         let mask = has_mask.then(|| body.number(bytes)).transpose()?;
-        body.end(Self { id: Some(id), bytes, value, mask })
+        body.end(Self { id: Some(id), bytes, is_too_wide, value, mask })
     }
 
     /// The operand that `OFPAT_SET_FIELD` with this entry writes.
@@ -136,7 +152,9 @@ impl Entry {
         bad_length: OfpError,
     ) -> Result<&'static FieldNames, OfpError> {
         let names = self.id.and_then(FieldNames::with_id).ok_or(bad_field)?;
-        if names.bytes == self.bytes { Ok(names) } else { Err(bad_length) }
+        // A `tun_metadata` field may have any length, because leading zeros can be left out.
+        let has_any_length = names.field.tun_metadata_index().is_some() && !self.is_too_wide;
+        if names.bytes == self.bytes || has_any_length { Ok(names) } else { Err(bad_length) }
     }
 }
 
@@ -162,7 +180,7 @@ impl MatchBuilder {
             return Err(OfpError::OFPBMC_BAD_VALUE);
         }
         self.seen |= 1 << field as u8;
-        self.matcher.set(field, value, mask);
+        self.matcher.set_present(field, value, mask);
         Ok(())
     }
 
@@ -273,7 +291,7 @@ pub(super) fn read_nicira_match(
     let (mut builder, mut cookie, mut cookie_mask) = (MatchBuilder::default(), 0, 0);
     while !entries.is_empty() {
         match Entry::read(&mut entries, OfpError::OFPBMC_BAD_LEN)? {
-            Entry { id: Some(OxmId::NXM_NX_COOKIE), bytes: 8, value, mask } => {
+            Entry { id: Some(OxmId::NXM_NX_COOKIE), bytes: 8, value, mask, .. } => {
                 (cookie, cookie_mask) = (value as u64, mask.unwrap_or(u128::MAX) as u64);
             }
             entry => builder.add(&entry)?,
@@ -331,6 +349,7 @@ pub(super) fn put_entries(out: &mut Writer<'_>, matcher: &Match) {
         }
         let matched =
             matcher.get(names.field).filter(|_| names.field.prerequisites_met_by(matcher));
+        let matched = matched.or_else(|| matcher.tun_metadata(names.field));
         match (names.field, matched) {
             (VlanVid, _) if needs_tci && vid_mask | pcp_mask != 0 => {
                 let (tci, mask) = (pcp << PCP_SHIFT | vid, pcp_mask << PCP_SHIFT | vid_mask);

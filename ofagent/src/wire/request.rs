@@ -77,6 +77,8 @@ pub(crate) enum Request {
     },
     SetPacketInFormat(PacketInFormat),
     SetControllerId(u16),
+    TlvTableMod(switch::tunnel::TlvTableMod),
+    TlvTableRequest,
     /// The id of the flow monitor to remove.
     FlowMonitorCancel(u32),
     /// A request from one of this program's own tools.
@@ -96,6 +98,7 @@ impl Request {
             | Self::MeterMod(_)
             | Self::PortMod(_)
             | Self::TableMod(_)
+            | Self::TlvTableMod(_)
             | Self::BundleControl(..)
             | Self::BundleAdd { .. } => true,
             _ => false,
@@ -217,6 +220,8 @@ fn decode_nicira(
         NXT_SET_ASYNC_CONFIG2 => {
             async_config::read_properties(body, warnings).map(Request::SetAsync)
         }
+        NXT_TLV_TABLE_MOD => super::tlv_table::read_mod(body).map(Request::TlvTableMod),
+        NXT_TLV_TABLE_REQUEST => body.end(Request::TlvTableRequest),
         NXT_SET_CONTROLLER_ID => {
             let id = body.skip(6)?.u16()?;
             body.end(Request::SetControllerId(id))

@@ -71,7 +71,7 @@ fn put_entry(out: &mut Writer<'_>, write: &MaskedWrite) {
 
 /// Whether `NXAST_REG_LOAD` cannot write `operand`, because its header is long or its length varies.
 fn needs_reg_load2(operand: Operand) -> bool {
-    !has_short_header(operand) || operand.field().name().starts_with("tun_metadata")
+    !has_short_header(operand) || operand.field().tun_metadata_index().is_some()
 }
 
 /// Writes `OFPAT_SET_FIELD` if the whole field is written, and one of Nicira's loads otherwise.

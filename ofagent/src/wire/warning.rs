@@ -42,6 +42,7 @@ pub(crate) enum Warning {
     MonitorOnlyOwn,
     PauseWithoutPacketIn2,
     ContinuationTooLong,
+    TlvLimits,
     /// A message was refused for this error, which its version cannot express.
     Unencodable(OfpError),
 }
@@ -158,6 +159,10 @@ impl fmt::Display for Warning {
                 f,
                 "asynchronous configuration property {property} is ignored, as the connection's \
                  version does not have those messages (use OpenFlow 1.4 or 1.5)"
+            ),
+            Self::TlvLimits => f.write_str(
+                "a mapping of a Geneve option is refused: flowswitch has tun_metadata0 to \
+                 tun_metadata7, and each holds 0, 4, 8, 12 or 16 bytes",
             ),
             Self::FragmentModeOfSlave => f.write_str(
                 "the fragment mode in a set-config is ignored, as its controller is a slave",

@@ -3,20 +3,25 @@
 use std::time::Duration;
 
 use bytes::{BufMut, BytesMut};
+use switch::tunnel::TlvTable;
 use switch::{Count, PortNo};
 
 use super::header::{self, HEADER_LEN, MAX_MESSAGE_LEN, OFPT_EXPERIMENTER};
 use crate::Version::{self, V10};
 
+/// The length of the Geneve option that each `tun_metadata` field is mapped to, or zero.
+pub(crate) type OptionLengths = [u8; TlvTable::FIELDS];
+
 /// Appends to a connection's output, in its version. Calls are chained in the order of the fields.
 pub(crate) struct Writer<'a> {
     bytes: &'a mut BytesMut,
     pub(crate) version: Version,
+    pub(crate) option_lengths: OptionLengths,
 }
 
 impl<'a> Writer<'a> {
     pub(crate) fn new(bytes: &'a mut BytesMut, version: Version) -> Self {
-        Self { bytes, version }
+        Self { bytes, version, option_lengths: OptionLengths::default() }
     }
 
     pub(crate) fn len(&self) -> usize {

@@ -11,6 +11,7 @@ mod spanning_tree;
 mod tables;
 #[cfg(test)]
 mod tests;
+mod tunnel;
 mod unsupported;
 mod vlans;
 

@@ -3,15 +3,15 @@
 use std::collections::BTreeMap;
 
 use switch::PortNo;
-use switch::port::{Qos, QueueSettings, TunnelSettings};
+use switch::port::{Qos, QueueSettings};
 
 use super::bridging;
-use super::options::{Options, Warnings, ethernet_address, integer};
+use super::options::{Options, Warnings, ethernet_address};
 use crate::datapath::{BridgeConfig, PortConfig, PortKind};
 use crate::ovsdb::replica::Row;
 
-pub(in crate::ovsdb) const INTERFACE_TYPES: [&str; 5] =
-    ["internal", "patch", "system", "tap", "vxlan"];
+pub(in crate::ovsdb) const INTERFACE_TYPES: [&str; 8] =
+    ["geneve", "gre", "internal", "ip6gre", "patch", "system", "tap", "vxlan"];
 
 /// The interface that has the bridge's name is its local port, and gets `address`.
 pub(super) fn fill(
@@ -59,28 +59,6 @@ pub(super) fn fill(
     }
 }
 
-fn tunnel(options: &mut Options<'_, '_>) -> Result<PortKind, String> {
-    let address = |key, text: &str| {
-        text.parse().map_err(|_| format!("options:{key} needs an IP address, not {text:?}"))
-    };
-    let mut settings =
-        TunnelSettings::new(address("remote_ip", options.text("remote_ip").unwrap_or_default())?);
-    settings.local = options.text("local_ip").map(|text| address("local_ip", text)).transpose()?;
-    if settings.local.is_some_and(|local| local.is_ipv4() != settings.remote.is_ipv4()) {
-        return Err("options:local_ip and remote_ip need the same version of IP".to_owned());
-    }
-    settings.port = options.number("dst_port", 1..=65535).unwrap_or(settings.port);
-    let both = options.text("key");
-    for (name, key) in [("in_key", &mut settings.in_key), ("out_key", &mut settings.out_key)] {
-        let text = options.text(name).or(both).unwrap_or("0");
-        *key = integer(text).filter(|&number| number < 1 << 24).map(|number| number as u32);
-        if key.is_none() && text != "flow" {
-            return Err(format!("a VXLAN key needs `flow` or a number of 24 bits, not {text:?}"));
-        }
-    }
-    Ok(PortKind::Vxlan(settings))
-}
-
 fn interface(row: Row<'_>, warnings: &mut Warnings) -> PortConfig {
     let (name, mac) = (row.text("name"), row.text("mac"));
     let owner = format!("interface {name}: ");
@@ -88,13 +66,12 @@ fn interface(row: Row<'_>, warnings: &mut Warnings) -> PortConfig {
     let kind = match row.text("type") {
         "" | "system" => Ok(PortKind::System),
         "internal" | "tap" => Ok(PortKind::Tap),
-        "vxlan" => tunnel(&mut options),
         "patch" => (options
             .text("peer")
             .filter(|&peer| peer != name)
             .map(|peer| PortKind::Patch(peer.to_owned())))
         .ok_or_else(|| "a patch port needs options:peer, the name of another".to_owned()),
-        other => Err(format!("interfaces of type {other} are not supported")),
+        other => super::tunnel::settings(other, &mut options).map(PortKind::Tunnel),
     };
     options.skip(|_| kind.is_err());
     drop(options);

@@ -17,6 +17,7 @@ use crate::action_checks::ActionUse;
 use crate::frame::ETH_HLEN;
 use crate::pipeline::packet_out;
 use crate::port::{Port, PortConfig};
+use crate::tunnel::TunnelHeader;
 use crate::{Actions, ControlTask, Egress, Error, Frame, PacketIn, PortNo, Scratch, TxMetadata};
 
 /// The most memory for the output that one bundle holds.
@@ -54,6 +55,7 @@ pub enum BundleStep {
 #[derive(Debug)]
 pub(super) enum Output {
     Frame { port: PortNo, metadata: TxMetadata, frame: Frame },
+    Tunnelled { port: PortNo, header: Box<TunnelHeader>, frame: Frame },
     PacketIn(PacketIn),
     Task(ControlTask),
 }
@@ -94,6 +96,12 @@ impl Egress for HoldingEgress {
         let mut frame = Frame::default();
         frame.copy_from(original);
         self.hold(frame.footprint(), Output::Frame { port: port.number(), metadata, frame });
+    }
+
+    fn transmit_tunnelled(&mut self, port: &Port, header: &TunnelHeader, original: &Frame) {
+        let (header, mut frame) = (Box::new(header.clone()), Frame::default());
+        frame.copy_from(original);
+        self.hold(frame.footprint(), Output::Tunnelled { port: port.number(), header, frame });
     }
 
     fn packet_in(&mut self, packet: PacketIn) {

@@ -232,6 +232,9 @@ fn check_instructions(
     }
     instructions.check_conjunctions()?;
     instructions.check_written()?;
+    if !pipeline.tlv_table.allows_match(matcher) {
+        return Err(Error::UnmappedOption);
+    }
     instructions.check_prerequisites(matcher)
 }
 

@@ -42,6 +42,7 @@ mod table_full;
 mod table_history;
 mod tables;
 mod timers;
+mod tlv_table;
 mod transaction;
 mod updater;
 mod usage;

@@ -27,6 +27,7 @@ impl Switch {
         let mut port = Port {
             info: info.clone(),
             counters: counters.clone(),
+            is_tunnel: netdev.tunnel_settings().is_some(),
             netdev,
             added: now,
             bridging: BridgePort::default(),

@@ -13,6 +13,7 @@ use super::{first_packet, flow_mod, learn, link_protocols, usage};
 use crate::conntrack::Conntrack;
 use crate::control_task::Task;
 use crate::pipeline::Pipeline;
+use crate::tunnel::TunnelHeader;
 use crate::{
     Action, ControlTask, Egress, Error, Forwarder, FragHandling, Frame, PortNo, TableId, Time,
     TxMetadata,
@@ -90,6 +91,9 @@ impl Switch {
                 Output::Frame { port, metadata, frame } => {
                     self.transmit(port, metadata, &frame, egress)
                 }
+                Output::Tunnelled { port, header, frame } => {
+                    self.transmit_tunnelled(port, &header, &frame, egress)
+                }
                 Output::PacketIn(packet) => egress.packet_in(packet),
                 Output::Task(task) => egress.errand(task),
             }
@@ -104,6 +108,9 @@ impl Switch {
             }
             Task::FinTimeout(flow) => self
                 .with_transaction(now, |transaction| learn::shorten_timeouts(transaction, &flow)),
+            Task::TransmitTunnelled { port, header, frame } => {
+                self.transmit_tunnelled(port, &header, &frame, egress)
+            }
             Task::Transmit { port, metadata, frame } => {
                 self.transmit(port, metadata, &frame, egress)
             }
@@ -184,6 +191,18 @@ impl Switch {
         let result = work(&mut Transaction::incremental(&self.pipeline, &mut self.state, now));
         self.after_change(now);
         result
+    }
+
+    fn transmit_tunnelled(
+        &self,
+        to: PortNo,
+        header: &TunnelHeader,
+        frame: &Frame,
+        egress: &mut dyn Egress,
+    ) {
+        if let Some(port) = self.pipeline.read().port(to) {
+            egress.transmit_tunnelled(port, header, frame);
+        }
     }
 
     fn after_change(&mut self, now: Time) {

@@ -94,6 +94,11 @@ impl Frame {
         self.start += length;
     }
 
+    /// The frame's bytes, after the `length` bytes that [`skip`](Self::skip) has removed.
+    pub(crate) fn with_skipped(&self, length: usize) -> &[u8] {
+        &self.buffer[self.start - length..self.end]
+    }
+
     /// The memory that the frame holds, in bytes.
     pub(crate) fn footprint(&self) -> usize {
         self.buffer.capacity()

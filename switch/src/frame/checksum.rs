@@ -10,7 +10,7 @@ fn fold(mut sum: u64) -> u16 {
 }
 
 /// The ones'-complement sum of `bytes`, not yet inverted.
-pub(super) fn sum(bytes: &[u8]) -> u16 {
+pub(crate) fn sum(bytes: &[u8]) -> u16 {
     // The sum does not depend on byte order, so it is taken in the machine's, which vectorises.
     let (words, rest) = bytes.as_chunks::<4>();
     let mut last = [0; 4];
@@ -19,7 +19,7 @@ pub(super) fn sum(bytes: &[u8]) -> u16 {
     u16::from_be(fold(total + u64::from(u32::from_ne_bytes(last))))
 }
 
-pub(super) fn add(a: u16, b: u16) -> u16 {
+pub(crate) fn add(a: u16, b: u16) -> u16 {
     fold(u64::from(a) + u64::from(b))
 }
 

@@ -4,7 +4,7 @@
 //! pipeline: it adds the flow key and the offsets of the headers, and has a method for each action.
 
 mod buffer;
-mod checksum;
+pub(crate) mod checksum;
 mod compose;
 mod control_message;
 mod ct_fields;
@@ -17,6 +17,7 @@ mod ip_headers;
 mod offload;
 mod packet;
 mod parse;
+mod resegment;
 mod rewrite;
 mod snapshot;
 mod split;

@@ -124,6 +124,17 @@ impl<'f> Packet<'f> {
         &self.key
     }
 
+    /// The key and the bytes of the packet as it is now.
+    pub(crate) fn key_and_bytes(&mut self) -> (&Key, &[u8]) {
+        self.key();
+        (&self.key, self.frame.bytes())
+    }
+
+    /// The key, for changing its pipeline fields.
+    pub(crate) fn pipeline_fields_mut(&mut self) -> &mut Key {
+        &mut self.key
+    }
+
     #[inline]
     pub(crate) fn in_port(&self) -> PortNo {
         PortNo(self.key.get(Field::InPort) as u32)
@@ -164,13 +175,16 @@ impl<'f> Packet<'f> {
         let state = Field::ALL
             .iter()
             .filter(|&&field| field.is_pipeline_field() && field != Field::InPhyPort);
-        let set = state.filter(|&&field| field == Field::InPort || self.key.get(field) != 0);
+        let set = state.filter(|&&field| {
+            field == Field::InPort || self.key.get(field) != 0 || self.key.has_tun_metadata(field)
+        });
         set.fold(Match::any(), |fields, &field| fields.with(field, self.key.get(field)))
     }
 
     #[inline]
     pub(crate) fn tx_metadata(&self) -> TxMetadata {
-        TxMetadata { queue: self.queue, tunnel_id: self.key.get(Field::TunnelId) as u64 }
+        let tunnel_id = self.key.get(Field::TunnelId) as u64;
+        TxMetadata { queue: self.queue, tunnel_id, ..TxMetadata::default() }
     }
 
     pub(super) fn parse_again(&mut self) {

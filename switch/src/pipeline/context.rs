@@ -1,6 +1,7 @@
 //! The state of one packet's processing, and the limits on the work that one packet may cause.
 
 use std::cell::Cell;
+use std::net::IpAddr;
 use std::ops::ControlFlow::{self, Break, Continue};
 use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
@@ -116,6 +117,8 @@ pub(super) struct Context<'a> {
     /// The reason to count if processing ends now. It is `None` once a copy has been sent to a
     /// port or to the controllers.
     pub(super) drop_reason: Option<DropReason>,
+    /// The outer destination address, if the packet has arrived through a tunnel.
+    pub(super) tunnel_destination: Option<IpAddr>,
     /// The action set of the copy of the packet that is being processed.
     pub(super) action_set: ActionSet<'a>,
     /// The values that `push` actions have saved.
@@ -147,6 +150,7 @@ impl<'a> Context<'a> {
             used_mirrors: 0,
             has_pending_learn: false,
             ingress: None,
+            tunnel_destination: None,
             drop_reason: Some(DropReason::NoOutput),
             action_set: ActionSet::default(),
             stack: SmallVec::new(),

@@ -311,7 +311,7 @@ fn execute_action<'a>(
             field_actions::write(context, packet, to, is_larger.into())?
         }
         Action::DeleteField(field) => {
-            packet.set(field, 0);
+            packet.pipeline_fields_mut().remove(field);
             context.trace_line(TraceLine::Detail, || format!("delete {}", field.name()))
         }
         Action::Ct(ref action) => ct::execute::<Recursion>(context, packet, action)?,

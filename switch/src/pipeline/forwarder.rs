@@ -8,10 +8,11 @@ use parking_lot::{RwLock, RwLockReadGuard};
 use super::context::{ActionOrigin, Context, Scratch};
 use super::state::Pipeline;
 use super::trace::{Trace, TraceStart, Tracer};
-use super::{execute, ingress, resume};
+use super::{execute, ingress, resume, tunnel};
 use crate::action_checks::ActionUse;
 use crate::frame::{Packet, Snapshot};
 use crate::port::{DropReason, Port, PortConfig};
+use crate::tunnel::Arrival;
 use crate::{
     Action, Continuation, ControlTask, Count, Egress, Error, Frame, PacketIn, PacketInReason,
     PortNo, TableId, Time, TxMetadata,
@@ -44,7 +45,7 @@ impl Batch<'_> {
         scratch: &mut Scratch,
         egress: &mut dyn Egress,
     ) {
-        self.receive_tunnelled(in_port, 0, frame, scratch, egress);
+        self.receive_tunnelled(in_port, None, frame, scratch, egress);
     }
 
     /// Processes a frame that arrived on a patch port or a tunnel, unless the port has
@@ -52,7 +53,7 @@ impl Batch<'_> {
     pub(crate) fn receive_from_virtual_port(
         &self,
         in_port: PortNo,
-        tunnel_id: u64,
+        arrival: Option<&Arrival>,
         frame: &mut Frame,
         scratch: &mut Scratch,
         egress: &mut dyn Egress,
@@ -61,16 +62,16 @@ impl Batch<'_> {
             Some(port) if port.info.config.contains(PortConfig::DOWN) => {
                 port.counters.dropped(DropReason::NoReceive, 1);
             }
-            _ => self.receive_tunnelled(in_port, tunnel_id, frame, scratch, egress),
+            _ => self.receive_tunnelled(in_port, arrival, frame, scratch, egress),
         }
     }
 
-    /// Processes a frame that arrived on `in_port` with the tunnel key `tunnel_id`.
+    /// Processes a frame that arrived on `in_port` with these outer headers, if it had any.
     #[inline]
     fn receive_tunnelled(
         &self,
         in_port: PortNo,
-        tunnel_id: u64,
+        arrival: Option<&Arrival>,
         frame: &mut Frame,
         scratch: &mut Scratch,
         egress: &mut dyn Egress,
@@ -89,11 +90,10 @@ impl Batch<'_> {
             if !ingress::police(packet, port, self.now) {
                 return;
             }
-            if tunnel_id != 0 {
-                packet.set(Field::TunnelId, tunnel_id.into());
-            }
             let context = &mut Context::new(&self.pipeline, scratch, egress, self.now);
-            ingress::receive(context, packet, port);
+            if arrival.is_none_or(|arrival| tunnel::admit(context, packet, port, arrival)) {
+                ingress::receive(context, packet, port);
+            }
         };
         if !packet.is_tunnelled_gso() {
             return process(&mut packet, scratch, count);

@@ -52,6 +52,7 @@ mod trace_ct;
 mod trace_steps;
 mod transmit;
 mod ttl;
+mod tunnel;
 
 pub use context::Scratch;
 pub(crate) use forwarder::packet_out;

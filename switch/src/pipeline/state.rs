@@ -15,6 +15,7 @@ use crate::learn_limit::LearnLimits;
 use crate::meter::Meter;
 use crate::port::Port;
 use crate::table::PipelineTable;
+use crate::tunnel::TlvTable;
 use crate::{Action, Error, FlowFilter, GroupId, MeterId, PortNo, TableId};
 
 /// How the switch handles IP fragments (`OFPC_FRAG_MASK`).
@@ -41,6 +42,7 @@ pub(crate) struct Pipeline {
     pub(crate) bridge: Bridge,
     pub(crate) learn_limits: Arc<LearnLimits>,
     pub(crate) conntrack: Conntrack,
+    pub(crate) tlv_table: TlvTable,
     pub(crate) frag_handling: FragHandling,
     /// Whether some controller expects a packet-in for a miss in a table with `TableMiss::Unset`.
     pub(crate) packet_in_on_miss: bool,
@@ -60,6 +62,7 @@ impl Pipeline {
             bridge: Bridge::default(),
             learn_limits: Arc::default(),
             conntrack: Conntrack::default(),
+            tlv_table: TlvTable::default(),
             frag_handling: FragHandling::default(),
             packet_in_on_miss: false,
             fail_open: false,
@@ -138,6 +141,7 @@ impl Pipeline {
         if meters.any(|meter| !self.meters.contains_key(&meter)) {
             return Err(Error::UnknownMeter);
         }
-        action.check(usage)
+        action.check(usage)?;
+        if action.fits(&self.tlv_table) { Ok(()) } else { Err(Error::UnmappedOption) }
     }
 }

@@ -7,6 +7,7 @@ use flowtable::Field;
 use super::context::Context;
 use super::state::Pipeline;
 use super::trace::TraceLine;
+use super::tunnel;
 use crate::bridging::{PacketVlan, is_reserved_address};
 use crate::control_task::Task;
 use crate::frame::Packet;
@@ -47,6 +48,9 @@ pub(super) fn send_ignoring_stp(context: &mut Context<'_>, packet: &mut Packet<'
         context.set_drop_reason(DropReason::Bridging);
         return context.trace_warning("Flow is between protected ports, skipping output.");
     }
+    if port.is_tunnel {
+        return send_to_tunnel(context, packet, port);
+    }
     context.trace_output(packet, port.info.number);
     context.drop_reason = None;
     let metadata = packet.tx_metadata();
@@ -61,6 +65,16 @@ pub(super) fn send_ignoring_stp(context: &mut Context<'_>, packet: &mut Packet<'
         });
     }
     mirror(context, packet, port, port.bridging.egress_mirrors);
+}
+
+#[inline(never)]
+fn send_to_tunnel(context: &mut Context<'_>, packet: &mut Packet<'_>, port: &Port) {
+    context.drop_reason = None;
+    if let Some(header) = tunnel::header_for(context, packet, port) {
+        context.trace_output(packet, port.info.number);
+        tunnel::transmit(context, port, header, packet.frame);
+        mirror(context, packet, port, port.bridging.egress_mirrors);
+    }
 }
 
 #[inline]

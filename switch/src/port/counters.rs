@@ -77,6 +77,13 @@ drop_reasons! {
     Patch, "patch", TxDropped;
     /// The frame's connection needed NAT, and the connection table or the range of ports was full.
     Nat, "nat", None;
+    /// A Geneve option was cut short, had another length than its mapping, or was critical and not
+    /// mapped.
+    TunnelOption, "tunnel_option", RxErrors;
+    /// A tunnel's outer header was marked as congested, and the packet inside did not use ECN.
+    TunnelCongestion, "tunnel_congestion", RxDropped;
+    /// The tunnel had no destination for the packet, or the packet would have come back to it.
+    TunnelRoute, "tunnel_route", TxDropped;
 }
 
 /// A port's counters, which the forwarding threads add to.

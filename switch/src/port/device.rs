@@ -2,6 +2,7 @@
 
 use std::io::{self, ErrorKind, IoSlice};
 use std::os::fd::{AsFd, BorrowedFd};
+use std::sync::atomic::{AtomicU32, Ordering};
 use std::sync::{Arc, OnceLock};
 
 use parking_lot::Mutex;
@@ -114,6 +115,8 @@ pub struct Device {
     io: Io,
     gso_socket: Option<GsoSocket>,
     dot1ad_ring: Mutex<Dot1adRing>,
+    /// The MTU if the interface is a tunnel device, and otherwise zero.
+    tunnel_mtu: AtomicU32,
     pub(super) queues: Queues,
     pub(super) vlans: VlanInterfaces,
     /// The TAP from which frames are read while the interface has `tc` ingress filters.
@@ -128,6 +131,7 @@ impl Device {
             io,
             gso_socket,
             dot1ad_ring: Mutex::default(),
+            tunnel_mtu: AtomicU32::new(if link.is_tunnel { link.mtu } else { 0 }),
             queues: Queues::default(),
             vlans: VlanInterfaces::default(),
             tc_tap: OnceLock::new(),
@@ -191,6 +195,20 @@ impl Device {
             self = shared;
             std::thread::sleep(std::time::Duration::from_millis(1));
         }
+    }
+
+    /// Tells the device the current state of its interface.
+    #[doc(hidden)]
+    pub fn link_changed(&self, link: &Link) {
+        if link.is_tunnel {
+            self.tunnel_mtu.store(link.mtu, Ordering::Relaxed);
+        }
+    }
+
+    /// The MTU, if the interface is one of Linux's own tunnel devices.
+    #[inline]
+    pub(super) fn tunnel_mtu(&self) -> Option<usize> {
+        Some(self.tunnel_mtu.load(Ordering::Relaxed) as usize).filter(|&mtu| mtu != 0)
     }
 
     pub(super) fn is_tap(&self) -> bool {

@@ -16,14 +16,13 @@ use super::bpf::{Assembler, Helper, Jump, Map, ProgramType, skb};
 use super::syscall::set_option;
 use super::virtio;
 use crate::frame::{ETH_HLEN, GsoInfo, ether_type, protocol};
+use crate::tunnel::UDP_HEADER_LEN;
 
 /// The size of a key: four bytes of the frame's length, and then its first bytes, padded with
 /// zeros.
 const KEY_LEN: usize = 192;
 /// The size of the map. It limits the GSO frames that can wait in all sockets together.
 const MAX_ENTRIES: u32 = 16_384;
-/// The length of the UDP and VXLAN headers, which a filter on a UDP socket sees before the frame.
-const TUNNEL_HEADERS_LEN: i32 = 16;
 /// A socket filter returns the number of bytes that the socket gets.
 const ACCEPT: i32 = -1;
 const REJECT: i32 = 0;
@@ -35,15 +34,19 @@ pub(super) enum Selection {
     Described,
     /// All other frames. The filter records their segmentation.
     Undescribed,
-    /// All VXLAN datagrams. The filter records the segmentation of the inner frames.
-    Tunnelled,
+    /// All packets of a tunnel's UDP socket. The filter records the segmentation of the inner
+    /// frames. It sees the UDP header, which the socket does not return.
+    UdpTunnel,
+    /// The same for a raw socket, which returns all that the filter sees.
+    RawTunnel,
 }
 
 pub(super) struct GsoFilters {
     map: Map,
     described: OwnedFd,
     undescribed: OwnedFd,
-    tunnelled: OwnedFd,
+    udp_tunnel: OwnedFd,
+    raw_tunnel: OwnedFd,
 }
 
 static FILTERS: LazyLock<io::Result<GsoFilters>> = LazyLock::new(GsoFilters::load);
@@ -69,16 +72,20 @@ impl GsoFilters {
         undescribed.set_jump_target(is_described);
         undescribed.exit_with(REJECT);
 
-        let mut tunnelled = Assembler::default();
-        let is_not_gso = jump_if_not_gso(&mut tunnelled);
-        record_and_accept(&mut tunnelled, &map, TUNNEL_HEADERS_LEN);
-        tunnelled.set_jump_target([is_not_gso]);
-        tunnelled.exit_with(ACCEPT);
+        let tunnel = |skipped: usize| {
+            let mut code = Assembler::default();
+            let is_not_gso = jump_if_not_gso(&mut code);
+            record_and_accept(&mut code, &map, skipped as i32);
+            code.set_jump_target([is_not_gso]);
+            code.exit_with(ACCEPT);
+            code.load_as(ProgramType::SocketFilter)
+        };
 
         Ok(Self {
             described: described.load_as(ProgramType::SocketFilter)?,
             undescribed: undescribed.load_as(ProgramType::SocketFilter)?,
-            tunnelled: tunnelled.load_as(ProgramType::SocketFilter)?,
+            udp_tunnel: tunnel(UDP_HEADER_LEN)?,
+            raw_tunnel: tunnel(0)?,
             map,
         })
     }
@@ -88,7 +95,8 @@ impl GsoFilters {
         let program = match selection {
             Selection::Described => &self.described,
             Selection::Undescribed => &self.undescribed,
-            Selection::Tunnelled => &self.tunnelled,
+            Selection::UdpTunnel => &self.udp_tunnel,
+            Selection::RawTunnel => &self.raw_tunnel,
         };
         set_option(socket, libc::SOL_SOCKET, libc::SO_ATTACH_BPF, &program.as_raw_fd())
     }

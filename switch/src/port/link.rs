@@ -17,6 +17,8 @@ use super::syscall::interface_request;
 use super::{PortConfig, PortInfo};
 use crate::frame::ether_type;
 
+const TUNNEL_KINDS: [&[u8]; 4] = [b"gretap\0", b"ip6gretap\0", b"vxlan\0", b"geneve\0"];
+
 /// The VLAN of a Linux VLAN interface.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) struct Vlan {
@@ -56,6 +58,8 @@ pub struct Link {
     pub(super) is_ethernet: bool,
     pub(super) is_loopback: bool,
     pub(super) is_ifb: bool,
+    /// Whether the interface is one of Linux's own tunnel devices for Ethernet.
+    pub(super) is_tunnel: bool,
     /// The ifindex of the Linux bridge or bond that the interface belongs to (IFLA_MASTER).
     pub(super) master: Option<u32>,
     /// The ifindex of a VLAN interface's parent, or of a veth's peer (IFLA_LINK).
@@ -109,6 +113,7 @@ impl Link {
             ),
             is_loopback: header.link_layer_type == LinkLayerType::Loopback,
             is_ifb: false,
+            is_tunnel: false,
             master: None,
             lower: None,
             vlan: None,
@@ -123,6 +128,7 @@ impl Link {
                     let data = attribute(value, libc::IFLA_INFO_DATA).filter(|_| kind == b"vlan\0");
                     link.vlan = data.and_then(|data| Vlan::parse(&data));
                     link.is_ifb = kind == b"ifb\0";
+                    link.is_tunnel = TUNNEL_KINDS.contains(&&kind[..]);
                 }
                 libc::IFLA_IFNAME => {
                     link.name = String::from_utf8_lossy(value).trim_end_matches('\0').to_owned()

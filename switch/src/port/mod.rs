@@ -2,7 +2,7 @@
 //!
 //! The pipeline knows a port only as a [`Port`] with a [`Netdev`], which is Open vSwitch's name
 //! for whatever carries a port's frames. This module has three netdevs: a [`Device`] (a Linux
-//! interface or a TAP), a [`Patch`] port and a VXLAN [`Tunnel`]. The [`Workers`] receive frames
+//! interface or a TAP), a [`Patch`] port and a [`Tunnel`]. The [`Workers`] receive frames
 //! from them, and a [`Transmitter`] sends frames to them. Packet-ins leave the forwarding threads
 //! through an [`UpcallQueue`].
 
@@ -29,7 +29,7 @@ mod device;
 mod patch;
 mod queues;
 mod shaper;
-mod vxlan;
+mod tunnel;
 
 // Reading and writing frames.
 mod gso_filters;
@@ -53,6 +53,7 @@ mod bpf;
 mod link;
 mod netlink;
 mod nftables;
+mod routes;
 mod syscall;
 
 pub use clock::{instant, now};
@@ -62,14 +63,19 @@ pub use ingress_port::IngressPort;
 pub use link::{Link, LinkEvent, LinkWatch};
 pub use model::{Netdev, Port, PortConfig, PortInfo};
 pub use patch::Patch;
+#[doc(hidden)]
+pub use routes::{Neighbour, Route};
 #[cfg(feature = "fuzzing")]
 #[doc(hidden)]
 pub use rx_result::frame_from_kernel;
 pub use shaper::{Qos, QueueInfo, QueueSettings};
 pub use transmit::Transmitter;
+pub use tunnel::Tunnel;
+#[doc(hidden)]
+pub use tunnel::{set_source_ports, source_ports};
 pub use upcall::{Upcall, UpcallQueue};
-pub use vxlan::{Tunnel, TunnelSettings};
 pub use workers::{Attachment, Workers};
 
 #[doc(hidden)]
 pub use crate::compat::ports::*;
+pub use crate::tunnel::{TunnelKind, TunnelSettings};

@@ -7,6 +7,7 @@ use super::missing_queues::MissingQueues;
 use super::{DropReason, PortCounters, PortStats, QueueInfo};
 use crate::bridging::BridgePort;
 use crate::link_protocols::LinkProtocols;
+use crate::tunnel::TunnelSettings;
 use crate::{PortNo, StpState, Time};
 
 bitflags::bitflags! {
@@ -111,6 +112,12 @@ pub trait Netdev: Any + Send + Sync {
     fn take_lost(&self) -> u64 {
         0
     }
+
+    /// The netdev's settings, if it is a tunnel.
+    #[doc(hidden)]
+    fn tunnel_settings(&self) -> Option<&TunnelSettings> {
+        None
+    }
 }
 
 /// The netdev for ports that an egress identifies by their number alone.
@@ -121,6 +128,8 @@ pub struct Port {
     pub(crate) info: PortInfo,
     pub(crate) counters: Arc<PortCounters>,
     pub(crate) netdev: Arc<dyn Netdev>,
+    /// Whether the netdev has tunnel settings.
+    pub(crate) is_tunnel: bool,
     pub(crate) added: Time,
     pub(crate) bridging: BridgePort,
     pub(crate) missing_queues: Box<MissingQueues>,

@@ -4,8 +4,8 @@ use std::os::fd::{AsFd, BorrowedFd};
 use std::sync::{Arc, LazyLock};
 
 use super::rx_result::RxResult;
+use super::tunnel::{Datagram, TunnelSocket};
 use super::tx_ring::TxRing;
-use super::vxlan::{Datagram, TunnelSocket};
 use super::{Device, DropReason, IngressPort, Netdev, Transmitter, UpcallQueue};
 use crate::{Egress, Frame, Scratch, Time};
 
@@ -121,11 +121,17 @@ impl PollContext {
         let Self { frame, part, scratch, transmitter, .. } = self;
         for _ in 0..BUDGET_FRAMES {
             let Ok(datagram) = tunnels.receive(frame) else { break };
-            let Some(Datagram { ingress, vni, result }) = datagram else { continue };
+            let Some(Datagram { ingress, arrival, result }) = datagram else { continue };
             transmitter.set_upcall_queue(&ingress.upcalls);
             deliver(result, frame, part, &ingress, |frame| {
                 let batch = ingress.forwarder.batch(now);
-                batch.receive_from_virtual_port(ingress.number, vni, frame, scratch, transmitter);
+                batch.receive_from_virtual_port(
+                    ingress.number,
+                    Some(&arrival),
+                    frame,
+                    scratch,
+                    transmitter,
+                );
             });
             transmitter.forward_patch_frames();
             if transmitter.outputs >= BUDGET_OUTPUTS {

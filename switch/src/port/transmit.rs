@@ -8,11 +8,13 @@ use std::sync::Arc;
 use super::packet_socket::SEND_BATCH;
 use super::patch::PatchQueue;
 use super::queues::Enqueue;
+use super::tunnel::SendBuffers;
 use super::tx_ring::TxRing;
 use super::{
     Device, DropReason, Patch, Port, PortConfig, PortCounters, Tunnel, Upcall, UpcallQueue, now,
     virtio,
 };
+use crate::tunnel::TunnelHeader;
 use crate::{ControlTask, Count, Egress, Frame, PacketIn, Scratch, TxMetadata};
 
 /// Copying a longer frame into a batch costs more than the system call that it would save.
@@ -44,6 +46,7 @@ pub struct Transmitter {
     patch_queue: PatchQueue,
     scratch: Scratch,
     segment: Frame,
+    tunnel_buffers: SendBuffers,
     /// Only a forwarding thread's transmitter has a ring.
     pub(super) tx_ring: Option<TxRing>,
     /// How many frames were output since the last flush.
@@ -62,6 +65,7 @@ impl Transmitter {
             patch_queue,
             scratch,
             segment,
+            tunnel_buffers: SendBuffers::default(),
             tx_ring: None,
             outputs: 0,
         }
@@ -87,7 +91,7 @@ impl Transmitter {
             original_upcalls.get_or_insert_with(|| self.upcalls.clone());
             self.set_upcall_queue(&peer.upcalls);
             let batch = peer.forwarder.batch(now());
-            batch.receive_from_virtual_port(peer.number, 0, &mut next.frame, &mut scratch, self);
+            batch.receive_from_virtual_port(peer.number, None, &mut next.frame, &mut scratch, self);
             self.scratch = scratch;
             self.patch_queue.recycle(next.frame);
         }
@@ -149,6 +153,24 @@ impl Transmitter {
         self.segment = segment;
     }
 
+    /// Sends TCP that exceeds `mtu` in smaller segments. Returns false for any other frame.
+    #[inline(never)]
+    fn transmit_resegmented(
+        &mut self,
+        port: &Port,
+        metadata: TxMetadata,
+        frame: &Frame,
+        mtu: usize,
+    ) -> bool {
+        let mut smaller = std::mem::take(&mut self.segment);
+        let is_resegmented = frame.resegment_into(mtu, &mut smaller).is_some();
+        if is_resegmented {
+            self.transmit(port, metadata, &smaller);
+        }
+        self.segment = smaller;
+        is_resegmented
+    }
+
     fn send_batches(&mut self) {
         self.frames.sort_unstable_by_key(|frame| (frame.destination, frame.bytes.start));
         for mut rest in self.frames.chunk_by(|a, b| a.destination == b.destination) {
@@ -183,6 +205,11 @@ impl Egress for Transmitter {
             port.warn_of_missing_queue(metadata.queue);
         }
         if let Some(device) = netdev.downcast_ref::<Device>() {
+            if let Some(mtu) = device.tunnel_mtu()
+                && self.transmit_resegmented(port, metadata, frame, mtu)
+            {
+                return;
+            }
             if frame.is_udp_gso() && !virtio::has_udp_segmentation() {
                 self.transmit_segments(port, metadata, frame)
             } else if device.queues.are_configured() {
@@ -194,12 +221,9 @@ impl Egress for Transmitter {
             // A tunnel or a patch port has no interface that would refuse the frame.
             counters.dropped(DropReason::Refused, frame.count().packets);
         } else if let Some(tunnel) = netdev.downcast_ref::<Tunnel>() {
-            for index in 0..frame.count().packets as usize {
-                frame.segment_into(index, &mut self.segment);
-                counters.count_send(
-                    tunnel.send(&self.segment, metadata.tunnel_id),
-                    self.segment.count(),
-                );
+            match tunnel.header_for(metadata, frame) {
+                Some(header) => tunnel.send(&header, frame, &mut self.tunnel_buffers, counters),
+                None => counters.dropped(DropReason::TunnelRoute, frame.count().packets),
             }
         } else if netdev
             .downcast_ref::<Patch>()
@@ -208,6 +232,17 @@ impl Egress for Transmitter {
             counters.sent(frame.count());
         } else {
             counters.dropped(DropReason::Patch, frame.count().packets);
+        }
+    }
+
+    fn transmit_tunnelled(&mut self, port: &Port, header: &TunnelHeader, frame: &Frame) {
+        let (netdev, counters): (&dyn Any, _) = (&**port.netdev(), port.counters());
+        self.outputs += 1;
+        match netdev.downcast_ref::<Tunnel>() {
+            Some(tunnel) if !port.info.config.contains(PortConfig::DOWN) => {
+                tunnel.send(header, frame, &mut self.tunnel_buffers, counters)
+            }
+            _ => counters.dropped(DropReason::Refused, frame.count().packets),
         }
     }
 

@@ -3,9 +3,7 @@
 //! The threads serve the ports of all switches in the process. Their cost therefore depends on the
 //! traffic and not on the number of ports, and a thread without traffic sleeps.
 
-use std::collections::BTreeMap;
 use std::io;
-use std::net::SocketAddr;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::Arc;
 use std::sync::atomic::Ordering;
@@ -16,8 +14,9 @@ use super::balance::LoadBalancer;
 use super::poll::PollSource;
 use super::tc_filters::{self, IngressFilters};
 use super::thread::{CommandSender, ForwardingThread, Shared, SourceHandle, ThreadCommand};
-use super::vxlan::TunnelSocket;
-use super::{Device, DropReason, IngressPort, Link, Qos, Tunnel, TunnelSettings};
+use super::tunnel::TunnelSocket;
+use super::{Device, DropReason, IngressPort, Link, Qos, Tunnel};
+use crate::tunnel::TunnelSettings;
 
 /// A device that the [`Workers`] are polling. [`Workers::detach`] ends that.
 pub struct Attachment {
@@ -33,6 +32,8 @@ pub struct Attachment {
 struct PolledTunnelSocket {
     socket: Arc<TunnelSocket>,
     source: Arc<SourceHandle>,
+    /// How many tunnels use the socket.
+    users: usize,
 }
 
 /// A set of forwarding threads. They stop when it is dropped. If one panics, the process aborts.
@@ -40,8 +41,7 @@ pub struct Workers {
     shared: Arc<Shared>,
     threads: Vec<JoinHandle<()>>,
     last_source_id: u64,
-    /// The key is the address that the socket is bound to.
-    tunnel_sockets: BTreeMap<SocketAddr, PolledTunnelSocket>,
+    tunnel_sockets: Vec<PolledTunnelSocket>,
 }
 
 /// Aborts on a panic, because a switch that has lost a forwarding thread would still answer its
@@ -69,7 +69,7 @@ impl Workers {
             shared: Arc::new(Shared { senders, balancer, linger }),
             threads: Vec::new(),
             last_source_id: 0,
-            tunnel_sockets: BTreeMap::new(),
+            tunnel_sockets: Vec::new(),
         };
         for (index, commands) in receivers.into_iter().enumerate() {
             let thread = ForwardingThread::new(index, workers.shared.clone(), commands)?;
@@ -161,46 +161,44 @@ impl Workers {
         }
     }
 
-    /// Opens a VXLAN tunnel, and starts polling its UDP socket.
+    /// Opens a tunnel, and starts polling its sockets.
     pub fn open_tunnel(&mut self, settings: TunnelSettings) -> io::Result<Arc<Tunnel>> {
-        let address = settings.local_address();
-        if !self.tunnel_sockets.contains_key(&address) {
-            let socket = Arc::new(self.bind_tunnel_socket(address)?);
+        let open = Vec::from_iter(self.tunnel_sockets.iter().map(|polled| &polled.socket));
+        let tunnel = Tunnel::open(settings, &open)?;
+        for socket in &tunnel.sockets {
+            if let Some(index) = self.tunnel_socket_index(socket) {
+                self.tunnel_sockets[index].users += 1;
+                continue;
+            }
             let source = self.add_source(PollSource::Tunnels(socket.clone()));
-            self.tunnel_sockets.insert(address, PolledTunnelSocket { socket, source });
+            self.tunnel_sockets.push(PolledTunnelSocket {
+                socket: socket.clone(),
+                source,
+                users: 1,
+            });
         }
-        Tunnel::new(self.tunnel_sockets[&address].socket.clone(), settings).map(Arc::new)
+        Ok(Arc::new(tunnel))
     }
 
-    fn bind_tunnel_socket(&self, address: SocketAddr) -> io::Result<TunnelSocket> {
-        let has_same_port = |other: &SocketAddr| {
-            other.port() == address.port() && other.is_ipv4() == address.is_ipv4()
-        };
-        let same_port: Vec<_> = (self.tunnel_sockets.iter())
-            .filter_map(|(other, polled)| has_same_port(other).then_some(&*polled.socket))
-            .collect();
-        TunnelSocket::bind(address, &same_port).map_err(|error| {
-            let advice = match error.kind() {
-                io::ErrorKind::AddrInUse => {
-                    "; a VXLAN device or another program has that port, so choose another dst_port"
-                }
-                io::ErrorKind::AddrNotAvailable => "; no interface has that local_ip",
-                _ => "",
-            };
-            io::Error::other(format!("UDP {address}: {error}{advice}"))
-        })
+    fn tunnel_socket_index(&self, socket: &Arc<TunnelSocket>) -> Option<usize> {
+        self.tunnel_sockets.iter().position(|polled| Arc::ptr_eq(&polled.socket, socket))
     }
 
-    /// Closes a tunnel that is no longer a port. Its UDP socket closes with the last tunnel on it.
+    /// Closes a tunnel that is no longer a port. A socket closes with the last tunnel on it.
     pub fn close_tunnel(&mut self, tunnel: Arc<Tunnel>) {
-        tunnel.unregister();
-        let (address, is_last) = (tunnel.settings.local_address(), tunnel.socket.is_unused());
+        let sockets = if tunnel.unregister() { tunnel.sockets.clone() } else { Vec::new() };
         drop(tunnel);
-        if is_last && let Some(polled) = self.tunnel_sockets.remove(&address) {
-            self.remove_source(&polled.source);
+        for socket in sockets {
+            let Some(index) = self.tunnel_socket_index(&socket) else { continue };
+            self.tunnel_sockets[index].users -= 1;
+            if self.tunnel_sockets[index].users > 0 {
+                continue;
+            }
+            let source = self.tunnel_sockets.swap_remove(index).source;
+            self.remove_source(&source);
             // The next tunnel may need the same UDP port at once, so wait up to 100 ms for the
             // forwarding thread to drop the socket.
-            for _ in (0..1000).take_while(|_| Arc::strong_count(&polled.socket) > 1) {
+            for _ in (0..1000).take_while(|_| Arc::strong_count(&socket) > 1) {
                 std::thread::sleep(Duration::from_micros(100));
             }
         }
