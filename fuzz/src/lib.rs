@@ -9,6 +9,7 @@
 //! target(b"version = 1\nlinks = [['1:2', '2:2']]");
 //! ```
 
+mod conntrack;
 mod frame;
 mod openflow;
 mod programs;
@@ -35,6 +36,7 @@ pub type Target = fn(&[u8]);
 pub fn target(name: &str) -> Option<Target> {
     Some(match name {
         "frame" => |input| _ = frame::rewrite(input),
+        "conntrack" => |input| _ = conntrack::track(input),
         "openflow10" => |input| openflow::to_switch(Version::V10, input),
         "openflow11" => |input| openflow::to_switch(Version::V11, input),
         "openflow12" => |input| openflow::to_switch(Version::V12, input),

@@ -30,6 +30,9 @@ const EXPIRED_PER_COMMIT: usize = 3;
 /// The most that are looked at under one hold of the lock.
 const EXPIRED_PER_BATCH: usize = 64;
 
+/// How many ports NAT tries to take from connections that have ended, if it finds none free.
+const ENDED_PER_COMMIT: usize = 32;
+
 /// A connection that is to be committed.
 pub(super) struct NewConnection {
     pub(super) zone: u16,
@@ -143,7 +146,13 @@ impl Table {
         }
         let is_free = |reply: &Tuple| self.is_free(contents, new.zone, reply, now);
         let reply = match new.translation {
-            Some(nat) => nat.candidates().map(|leaving| leaving.reversed()).find(is_free),
+            Some(nat) => {
+                let replies = || nat.candidates().map(|leaving| leaving.reversed());
+                replies().find(is_free).or_else(|| {
+                    let mut replies = replies().take(ENDED_PER_COMMIT);
+                    replies.find(|reply| self.take_from_ended(contents, new.zone, reply))
+                })
+            }
             None => Some(new.original.reversed()).filter(is_free),
         };
         let reply = reply.ok_or(Refusal::ReplyTupleTaken)?;
@@ -186,9 +195,23 @@ impl Table {
         })
     }
 
+    /// Removes the connection that has `tuple`, if it is TCP and has ended. A busy NAT would
+    /// otherwise spend its ports on connections that only wait for their timeout.
+    fn take_from_ended(&self, contents: &mut Contents, zone: u16, tuple: &Tuple) -> bool {
+        self.index.find(zone, tuple).is_some_and(|found| {
+            let state = &mut *found.connection.state.lock();
+            matches!(state.progress, Progress::Tcp(tcp) if tcp.has_ended())
+                && self.unlink(contents, &found.connection, state)
+        })
+    }
+
     /// Returns false if the connection had been removed already.
     pub(super) fn remove(&self, connection: &Arc<Connection>) -> bool {
-        self.unlink(&mut self.contents.lock(), connection, &mut connection.state.lock())
+        let mut contents = self.contents.lock();
+        let is_removed = self.unlink(&mut contents, connection, &mut connection.state.lock());
+        // A flush calls this in a loop, and must not keep a forwarding thread waiting.
+        MutexGuard::unlock_fair(contents);
+        is_removed
     }
 
     fn unlink(

@@ -218,6 +218,11 @@ impl Tcp {
         can_open.then(|| Self { original: Peer::opening(first), reply })
     }
 
+    /// Whether both FINs are acknowledged, or an end has sent a reset.
+    pub(super) fn has_ended(&self) -> bool {
+        self.original.state.min(self.reply.state) >= TcpState::FinWait2
+    }
+
     pub(super) fn info(&self) -> TcpInfo {
         TcpInfo { original: self.original.info(), reply: self.reply.info() }
     }
@@ -229,6 +234,7 @@ impl Tcp {
         direction: Direction,
         check: SequenceCheck,
     ) -> Verdict {
+        let has_ended = self.has_ended();
         let (sender, receiver) = match direction {
             Direction::Original => (&mut self.original, &mut self.reply),
             Direction::Reply => (&mut self.reply, &mut self.original),
@@ -237,7 +243,7 @@ impl Tcp {
             return Verdict::Invalid;
         }
         if segment.flags & (SYN | ACK) == SYN {
-            if sender.state.min(receiver.state) >= TcpState::FinWait2 {
+            if has_ended {
                 return Verdict::Reopens;
             }
             if sender.state <= TcpState::SynSent {

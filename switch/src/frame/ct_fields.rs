@@ -7,6 +7,7 @@
 use flowtable::{Field, Key};
 
 use super::Packet;
+use super::parse::parse;
 
 impl Packet<'_> {
     /// The key, for setting pipeline fields.
@@ -33,6 +34,16 @@ impl Packet<'_> {
         self.is_nat_hidden = false;
         translate(self);
         (self.is_nat_hidden, self.is_key_stale) = (true, false);
+    }
+
+    /// A copy of the key with the addresses and ports that the frame has.
+    pub(crate) fn key_after_nat(&mut self) -> Key {
+        let mut key = self.key().clone();
+        if self.is_nat_hidden {
+            key.clear_headers();
+            parse(self.frame.bytes(), &mut key);
+        }
+        key
     }
 
     /// Gives the key the addresses and ports that the frame has.

@@ -21,6 +21,12 @@ bitflags::bitflags! {
 }
 
 impl CtState {
+    /// The names of the bits in flow text, such as `+est+trk`.
+    pub(crate) fn names(self) -> String {
+        let names = ["+new", "+est", "+rel", "+rpl", "+inv", "+trk", "+snat", "+dnat"];
+        (0..names.len()).filter(|bit| self.bits() >> bit & 1 != 0).map(|bit| names[bit]).collect()
+    }
+
     /// These bits if `condition` holds, and else none.
     #[inline]
     pub(crate) fn when(self, condition: bool) -> Self {

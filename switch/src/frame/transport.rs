@@ -8,7 +8,7 @@ use super::gso::fix_ip_header;
 use super::headers::{ETH_HLEN, ETH_TYPE_AT, be16, number, put_be16};
 use super::parse::Network;
 use super::rewrite::Coverage;
-use super::{Frame, Packet, checksum, protocol};
+use super::{Frame, Packet, PartialChecksum, checksum, protocol};
 
 /// The offset in an ICMP error of the packet that it quotes.
 const QUOTE_AT: usize = 8;
@@ -112,13 +112,17 @@ impl Packet<'_> {
     }
 
     /// Replaces the bytes at the offsets `at` from the TCP header with any number of others. The
-    /// bytes after them stay where they are in the buffer. Returns false if there is no room.
+    /// bytes after them stay where they are in the buffer. Returns false if there is no room,
+    /// or if the offload state is not that of this TCP header.
     pub(crate) fn replace_in_tcp_payload(&mut self, at: Range<usize>, new: &[u8]) -> bool {
         let (Some(start), network_at) = (self.layout.transport_at, self.layout.network_at) else {
             return false;
         };
         let end = self.layout.end + new.len() - at.len();
-        if end - network_at > usize::from(u16::MAX) {
+        let partial = self.frame.offload.partial;
+        let is_for_tcp =
+            partial.is_none_or(|partial| partial == PartialChecksum { start, offset: 16 });
+        if end - network_at > usize::from(u16::MAX) || !is_for_tcp {
             return false;
         }
         self.frame.set_len(self.layout.end);
@@ -131,7 +135,6 @@ impl Packet<'_> {
         }
         let offload = &mut self.frame.offload;
         offload.gso = offload.gso.filter(|gso| end.saturating_sub(gso.payload_at) > gso.size);
-        let is_partial = offload.partial.is_some_and(|partial| partial.start == start);
         let bytes = self.frame.bytes_mut();
         fix_ip_header(bytes, network_at, 0);
         put_be16(
@@ -139,7 +142,7 @@ impl Packet<'_> {
             start + 16,
             checksum::pseudo_header(bytes, network_at, start, protocol::TCP),
         );
-        if !is_partial {
+        if partial.is_none() {
             put_be16(bytes, start + 16, !checksum::sum(&bytes[start..]));
         }
         true

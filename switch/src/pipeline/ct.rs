@@ -27,7 +27,11 @@ pub(super) fn execute<E: Executor>(
         packet.ct = record_from_fields(packet.key());
     }
     let tracked = if context.is_tracing() {
-        Some(preview(conntrack, packet, &request))
+        let tracked = preview(conntrack, packet, &request);
+        context.trace_line(TraceLine::Detail, || {
+            format!("the connection table gives ct_state={}", tracked.state.names())
+        });
+        Some(tracked)
     } else {
         let switch = std::ptr::from_ref(context.pipeline).addr();
         if packet.is_fragment()

@@ -22,7 +22,7 @@ impl<'a> Context<'a> {
     pub(super) fn trace_output(&mut self, packet: &mut Packet<'_>, port: PortNo) {
         if self.is_tracing() {
             self.trace_step(|| TraceStep::Output(port, packet.snapshot().into()));
-            self.trace_step(|| TraceStep::Sent(port, packet.key().clone().into()));
+            self.trace_step(|| TraceStep::Sent(port, packet.key_after_nat().into()));
         }
     }
 
@@ -48,7 +48,7 @@ impl<'a> Context<'a> {
             Some(0) => "0".to_owned(),
             cookie => format!("{:#x}", cookie.unwrap_or(u64::MAX)),
         };
-        self.trace_step(|| TraceStep::Sent(PortNo::CONTROLLER, packet.key().clone().into()));
+        self.trace_step(|| TraceStep::Sent(PortNo::CONTROLLER, packet.key_after_nat().into()));
         self.trace_datapath(packet, || {
             format!(
                 "userspace(pid=0,controller(reason={reason},dont_send={dont_send},continuation={},\

@@ -79,6 +79,25 @@ fn fragments_that_overlap_or_are_small_or_too_many_are_invalid() {
 }
 
 #[test]
+fn only_the_first_fragment_leaves_with_the_options_that_are_not_copied() {
+    let (mut rig, fragments) = (Rig::new(), datagram(ipv4().from(5000), 2000));
+    let with_options = |frame: &[u8], options: [u8; 8]| {
+        let mut frame = [&frame[..34], &options, &frame[34..]].concat();
+        let length = frame.len() as u16 - 14;
+        frame[14] = 0x47;
+        frame[16..18].copy_from_slice(&length.to_be_bytes());
+        let sum = pnet::util::checksum(&frame[14..42], 5);
+        frame[24..26].copy_from_slice(&sum.to_be_bytes());
+        frame
+    };
+    // These are "record route", "no operation" and "router alert", which alone is copied.
+    let first = with_options(&fragments[0], [7, 3, 4, 1, 0x94, 4, 0, 0]);
+    rig.ct(&commit(), &first);
+    let sent = rig.run(&[action(&commit()), OUTPUT], &fragments[1]);
+    assert_eq!(sent.bytes(), [first, with_options(&fragments[1], [1, 1, 1, 1, 0x94, 4, 0, 0])]);
+}
+
+#[test]
 fn a_datagram_that_is_too_long_is_given_up() {
     let (mut rig, out) = (Rig::new(), ipv4().from(5000));
     rig.ct(&commit(), &out.ip(17, Some(1), &[1; 65_000]));

@@ -2,6 +2,7 @@
 //! with pnet's checksums, so every comparison also checks the checksums.
 
 mod alg;
+mod damage;
 mod fragments;
 mod frames;
 mod limits;

@@ -106,6 +106,21 @@ fn a_range_is_used_up_and_then_packets_are_dropped_until_a_port_expires() {
 }
 
 #[test]
+fn a_connection_that_has_ended_gives_up_its_port_if_no_other_is_free() {
+    let (mut rig, hosts) = (Rig::new(), ipv4());
+    let ct = commit_nat(Nat { ports: Some(7..=7), ..nat_to(Source, hosts.public) });
+    let (syn, reply) = (tcp(SYN, 1, 0), ends(hosts.server, 80, hosts.public, 7));
+    rig.ct(&ct, &hosts.from(5000).tcp(syn, b""));
+    assert!(rig.ct(&ct, &hosts.from(5001).tcp(syn, b"")).packet_ins.is_empty());
+    rig.ct(&bare_nat(), &reply.tcp(tcp(RST | ACK, 0, 2), b""));
+    assert_eq!(rig.state(&ct, &hosts.from(5001).tcp(syn, b"")), NEW | SNAT);
+    let syn_ack = tcp(SYN | ACK, 9, 2);
+    let answer = rig.ct(&bare_nat(), &reply.tcp(syn_ack, b""));
+    answer.assert_is(EST | RPL | DNAT, &hosts.from(5001).back().tcp(syn_ack, b""));
+    assert_eq!(rig.count(), 1);
+}
+
+#[test]
 fn the_flags_choose_the_port() {
     let nat = |port_selection| Nat {
         ports: Some(1000..=60_000),
