@@ -7,6 +7,7 @@ use std::net::SocketAddr;
 use anyhow::{Context, Result};
 use hyper::StatusCode;
 use ofagent::console::{ControllerReport, PortReport, StatusReport, TableReport};
+use switch::conntrack::{Conntrack, Counters};
 
 use crate::datapath::Directory;
 use crate::http;
@@ -96,6 +97,29 @@ const PACKET_IN_DROPS: &[Metric<u64>] = &[metric(
     |&packets| Some(packets),
 )];
 
+/// The connection table, which all bridges share.
+struct ConntrackReport {
+    connections: usize,
+    capacity: u32,
+    counters: Counters,
+}
+
+const CONNTRACK: &[Metric<ConntrackReport>] = &[
+    metric("ct_connections", "Tracked connections", |c| Some(c.connections as u64)),
+    metric("ct_max_connections", "The limit on tracked connections", |c| Some(c.capacity.into())),
+    metric("ct_created_total", "Connections committed", |c| Some(c.counters.created)),
+    metric("ct_invalid_total", "Packets that got ct_state=+inv", |c| Some(c.counters.invalid)),
+    metric("ct_table_full_total", "Commits refused by the limit of the table", |c| {
+        Some(c.counters.table_full)
+    }),
+    metric("ct_zone_full_total", "Commits refused by the limit of a zone", |c| {
+        Some(c.counters.zone_full)
+    }),
+    metric("ct_nat_exhausted_total", "Commits refused because NAT had no free port", |c| {
+        Some(c.counters.nat_exhausted)
+    }),
+];
+
 fn label(name: &str, value: &str) -> String {
     format!("{name}=\"{}\"", value.replace('\\', "\\\\").replace('"', "\\\"").replace('\n', "\\n"))
 }
@@ -127,11 +151,15 @@ impl<'r> Page<'r> {
                 sources.push(source);
             }
         }
+        self.write_sources(metrics, &sources);
+    }
+
+    fn write_sources<T, R: Borrow<T>>(&mut self, metrics: &[Metric<T>], sources: &[Source<R>]) {
         for Metric { name, help, read } in metrics {
             let kind = if name.ends_with("_total") { "counter" } else { "gauge" };
             let _ = writeln!(self.text, "# HELP flowswitch_{name} {help}.");
             let _ = writeln!(self.text, "# TYPE flowswitch_{name} {kind}");
-            for Source { labels, report } in &sources {
+            for Source { labels, report } in sources {
                 if let Some(value) = read(report.borrow()) {
                     let _ =
                         writeln!(self.text, "flowswitch_{name}{{{}}} {value}", labels.join(","));
@@ -185,6 +213,12 @@ fn render(switches: &Directory) -> String {
             .map(|each| Source { labels: labels(each), report: each })
             .collect()
     });
+    let source = |table: Conntrack| {
+        let (connections, capacity) = (table.count(switch::port::now()), table.max_connections());
+        let report = ConntrackReport { connections, capacity, counters: table.counters() };
+        Source { labels: Vec::new(), report }
+    };
+    page.write_sources(CONNTRACK, switches.conntrack().map(source).as_slice());
     page.text
 }
 

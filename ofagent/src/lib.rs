@@ -57,6 +57,7 @@ mod connection;
 pub mod console;
 pub mod controller;
 mod ct_exec;
+mod ct_flush;
 mod field_names;
 mod link_choice_names;
 mod print;
@@ -71,4 +72,6 @@ pub use agent::{Agent, FailMode, Settings};
 #[doc(hidden)]
 pub use agent::{MessageCounts, MessageTotals};
 pub use connection::{ConnectionId, ConnectionSettings, ConnectionStatus, Role};
+#[doc(hidden)]
+pub use ct_flush::{CtFlush, PartialTuple};
 pub use version::{UnknownVersion, Version, Versions};

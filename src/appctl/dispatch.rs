@@ -7,6 +7,7 @@ use crate::datapath::Directory;
 static FEATURES: &[&[Command]] = &[
     super::bond::COMMANDS,
     super::bridge::COMMANDS,
+    super::conntrack::COMMANDS,
     super::fdb::COMMANDS,
     super::lacp::COMMANDS,
     super::mdb::COMMANDS,

@@ -6,6 +6,7 @@
 mod bond;
 mod bridge;
 mod command;
+mod conntrack;
 mod dispatch;
 mod fdb;
 mod lacp;

@@ -10,6 +10,7 @@ use std::time::Duration;
 
 use anyhow::{Context, Result};
 use ofagent::transport::Service;
+use switch::conntrack::Conntrack;
 use switch::port::{Driver, LinkWatch, Workers};
 use tokio::io::Interest;
 use tokio::io::unix::AsyncFd;
@@ -19,6 +20,7 @@ use tokio::time::{Instant, sleep_until};
 
 use super::bridge::{Bridge, Snapshot};
 use super::config::{BridgeConfig, Problem};
+use super::conntrack::SharedConntrack;
 use super::named_bridges::NamedBridges;
 use super::port;
 use crate::record::Recorder;
@@ -44,6 +46,12 @@ impl Directory {
         self.bridges.borrow().get(name).map(|entry| entry.service.clone())
     }
 
+    /// The connection table of all bridges, if there is a bridge.
+    pub(crate) fn conntrack(&self) -> Option<Conntrack> {
+        let service = self.bridges.borrow().values().next()?.service.clone();
+        Some(service.inspect(|agent| agent.switch().conntrack()))
+    }
+
     pub(crate) fn all(&self) -> Vec<(String, Service)> {
         self.bridges
             .borrow()
@@ -66,6 +74,7 @@ impl Directory {
 pub(crate) struct Datapath {
     bridges: BTreeMap<String, Bridge>,
     directory: Directory,
+    pub(crate) conntrack: SharedConntrack,
     workers: Workers,
     driver: Driver,
     links: AsyncFd<LinkWatch>,
@@ -85,6 +94,7 @@ impl Datapath {
         Ok(Self {
             bridges: BTreeMap::new(),
             directory: Directory::default(),
+            conntrack: SharedConntrack::default(),
             workers,
             driver,
             links: links.context("cannot watch the interfaces")?,
@@ -128,7 +138,9 @@ impl Datapath {
             let name = config.name.clone();
             let mut bridge = unwanted.remove(&name).unwrap_or_else(|| {
                 self.named.bridge_added(&name);
-                Bridge::new(&config)
+                let bridge = Bridge::new(&config);
+                self.conntrack.attach(bridge.service());
+                bridge
             });
             bridge.configure(config);
             if let Some(recorder) = &self.recorder {
@@ -143,6 +155,9 @@ impl Datapath {
             )
         });
         self.directory.bridges.replace(entries.collect());
+        if self.bridges.is_empty() {
+            self.conntrack.last_bridge_removed();
+        }
         for (name, bridge) in unwanted {
             for device in bridge.release_all_ports(&mut self.workers) {
                 closing.spawn_blocking(|| device.close());

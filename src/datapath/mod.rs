@@ -3,6 +3,7 @@
 mod bridge;
 mod bridges;
 mod config;
+mod conntrack;
 mod named_bridges;
 mod numbers;
 mod port;

@@ -185,6 +185,7 @@ impl Client {
                 }
                 () = datapath.changed() => Problem::log_all(&datapath.refresh().await),
                 _ = stats_timer.tick() => {
+                    datapath.conntrack.expire();
                     let snapshot = Some(datapath.snapshot());
                     if snapshot == last_written {
                         continue;
@@ -200,6 +201,7 @@ impl Client {
         let translation = self.translator.translate(replica);
         Problem::log_all(translation.problems.difference(&self.problems));
         self.problems = translation.problems;
+        datapath.conntrack.set_timeout_policies(translation.timeout_policies);
         Problem::log_all(&datapath.apply(translation.bridges).await);
     }
 }

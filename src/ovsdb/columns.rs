@@ -7,8 +7,8 @@
 pub(super) const DATABASE: &str = "Open_vSwitch";
 
 /// The columns that `translate` reads, by table. We write none of them.
-pub(super) const FOLLOWED: [(&str, &str); 10] = [
-    (DATABASE, "bridges next_cfg ssl other_config"),
+pub(super) const FOLLOWED: [(&str, &str); 13] = [
+    (DATABASE, "bridges next_cfg ssl datapaths other_config"),
     (
         "Bridge",
         "name ports controller protocols fail_mode flow_tables other_config stp_enable mirrors \
@@ -24,6 +24,9 @@ pub(super) const FOLLOWED: [(&str, &str); 10] = [
         "name type options other_config ofport_request mac mtu_request ingress_policing_rate \
          ingress_policing_burst ingress_policing_kpkts_rate ingress_policing_kpkts_burst",
     ),
+    ("Datapath", "ct_zones"),
+    ("CT_Zone", "timeout_policy"),
+    ("CT_Timeout_Policy", "timeouts"),
     ("QoS", "type queues other_config"),
     ("Queue", "other_config"),
     (
@@ -42,7 +45,7 @@ pub(super) const FOLLOWED: [(&str, &str); 10] = [
 /// The columns that ask nothing of the switch: those in which a switch reports its status, and
 /// those that `ovs-ctl`, `ovs-vsctl` (`fake_bridge`) or `ovsdb-server` (`manager_options`) use.
 /// `external_ids`, in every table, is one too.
-const NOT_FOR_THE_SWITCH: [(&str, &str); 6] = [
+const NOT_FOR_THE_SWITCH: [(&str, &str); 7] = [
     (
         DATABASE,
         "cur_cfg statistics ovs_version db_version system_type system_version datapath_types \
@@ -57,6 +60,7 @@ const NOT_FOR_THE_SWITCH: [(&str, &str); 6] = [
          cfm_health cfm_remote_mpids cfm_remote_opstate",
     ),
     ("Mirror", "statistics"),
+    ("Datapath", "datapath_version capabilities"),
     ("Controller", "is_connected role status"),
 ];
 

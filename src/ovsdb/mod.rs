@@ -4,6 +4,7 @@
 //! replica of the configuration columns, and on each change work out all bridges again.
 
 mod bridging_status;
+mod capabilities;
 mod client;
 mod columns;
 mod replica;

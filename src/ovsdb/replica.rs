@@ -154,6 +154,17 @@ impl<'r> Row<'r> {
         self.values(column).iter().filter_map(move |reference| self.referenced(reference, table))
     }
 
+    /// The rows of `table` that a map from names to rows refers to.
+    pub(super) fn named_rows(
+        self,
+        column: &str,
+        table: &'static str,
+    ) -> impl Iterator<Item = (&'r str, Self)> + use<'r> {
+        self.values(column)
+            .iter()
+            .filter_map(move |pair| pair[0].as_str().zip(self.referenced(&pair[1], table)))
+    }
+
     /// The rows of `table` that a map from numbers to rows refers to.
     pub(super) fn numbered_rows(
         self,

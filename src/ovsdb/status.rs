@@ -13,9 +13,10 @@ use switch::port::{PortConfig, PortStats};
 use switch::{Count, Dpid, PortNo};
 
 use super::bridging_status::{self, BridgingStatus, Columns};
+use super::capabilities;
 use super::columns::DATABASE;
 use super::replica::{Replica, Row};
-use super::translate::INTERFACE_TYPES;
+use super::translate::{DATAPATH_TYPES, INTERFACE_TYPES};
 use crate::datapath::{Bridge, Datapath, PortStatus};
 
 /// The status of one row. It is turned into JSON only when it changes.
@@ -29,6 +30,7 @@ enum Status {
     Mirror(Count),
     /// The second value is `lacp_current`.
     Interface(PortStatus, Option<bool>),
+    Datapath,
     Counters([u64; COUNTERS.len()]),
     Controller(EndpointStatus),
 }
@@ -104,7 +106,7 @@ impl Status {
                 DATABASE,
                 json!({
                     "cur_cfg": configuration,
-                    "datapath_types": ["set", ["netdev", "system"]],
+                    "datapath_types": ["set", DATAPATH_TYPES],
                     "iface_types": ["set", INTERFACE_TYPES],
                 }),
             ),
@@ -126,6 +128,7 @@ impl Status {
                 columns["lacp_current"] = optional(*lacp_current);
                 ("Interface", columns)
             }
+            Self::Datapath => ("Datapath", capabilities::datapath_columns()),
             Self::Counters(counters) => {
                 let pairs: Vec<_> = COUNTERS.iter().zip(counters).collect();
                 ("Interface", json!({"statistics": ["map", pairs]}))
@@ -221,6 +224,11 @@ impl StatusWriter {
         for row in root.rows("bridges", "Bridge") {
             let Some(bridge) = datapath.bridge(row.text("name")) else { continue };
             bridge_statuses(row, bridge, &mut record);
+        }
+        for (name, row) in root.named_rows("datapaths", "Datapath") {
+            if DATAPATH_TYPES.contains(&name) {
+                record(row, Status::Datapath);
+            }
         }
         record(root, Status::Root(root.number("next_cfg").unwrap_or(0)));
         operations

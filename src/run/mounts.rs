@@ -5,6 +5,7 @@
 //! | `/var/run/openvswitch` | The run's private directory |
 //! | Open vSwitch's init script and `ovs-ctl` | `service.sh`, which starts and stops our switches |
 //! | `systemctl`, if systemd is running | `systemctl.sh`, which does so for Open vSwitch's units |
+//! | `ovs-dpctl` | `ovs-dpctl.sh`, which sends the connection tracker's commands to our switches |
 //!
 //! None of these mounts is seen outside, so the machine's own Open vSwitch stays as it is.
 //! `/run/netns` is shared in both directions, so hosts from `ip netns add` are seen everywhere.
@@ -21,7 +22,7 @@ use nix::sched::{CloneFlags, unshare};
 use crate::run_directory;
 
 const NETNS: &str = "/run/netns";
-/// A tmpfs of the namespace, for the scripts and the real `systemctl`. The scripts name it too.
+/// A tmpfs of the namespace, for the scripts and the programs that they wrap. The scripts name it too.
 const TOOLS: &str = "/run/flowswitch";
 const SERVICE_SCRIPTS: [&str; 5] = [
     "/etc/init.d/openvswitch-switch",
@@ -84,17 +85,22 @@ fn replace_service_commands() -> Result<()> {
     for script in SERVICE_SCRIPTS.iter().map(Path::new).filter(|script| script.exists()) {
         bind(&service, script)?;
     }
-    let systemctl = ["/usr/bin/systemctl", "/bin/systemctl"].map(Path::new);
-    if let Some(systemctl) = systemctl.into_iter().find(|path| path.exists())
-        && Path::new("/run/systemd/system").exists()
-    {
-        let (real, wrapper) = (tools.join("systemctl"), tools.join("systemctl.sh"));
-        write_script(&real, "")?;
-        bind(systemctl, &real)?;
-        write_script(&wrapper, include_str!("systemctl.sh"))?;
-        bind(&wrapper, systemctl)?;
+    if Path::new("/run/systemd/system").exists() {
+        wrap_program("systemctl", include_str!("systemctl.sh"))?;
     }
-    Ok(())
+    wrap_program("ovs-dpctl", include_str!("ovs-dpctl.sh"))
+}
+
+/// Mounts `script` on a program, if that is installed, and the program itself in [`TOOLS`].
+fn wrap_program(name: &str, script: &str) -> Result<()> {
+    let places = ["/usr/local/bin", "/usr/bin", "/bin"].map(|folder| Path::new(folder).join(name));
+    let Some(program) = places.iter().find(|path| path.exists()) else { return Ok(()) };
+    let real = Path::new(TOOLS).join(name);
+    let wrapper = real.with_extension("sh");
+    write_script(&real, "")?;
+    bind(program, &real)?;
+    write_script(&wrapper, script)?;
+    bind(&wrapper, program)
 }
 
 /// The directory stays after the run. Removing it would undo the mounts of other runs.

@@ -107,6 +107,8 @@ pub(super) fn handle(
             sender.monitors.remove(&id).ok_or(OFPMOFC_UNKNOWN_MONITOR)?;
             bridge.update_flow_reporting();
         }
+        // NXT_CT_FLUSH_ZONE and NXT_CT_FLUSH
+        Request::CtFlush(flush) => _ = bridge.switch.conntrack().flush(|each| flush.selects(each)),
         Request::Role(request) => bridge.connections.request_role(request, context)?,
         // NXT_ROLE_REQUEST
         Request::NiciraRole(new) => {

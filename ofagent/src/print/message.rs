@@ -15,7 +15,7 @@ use crate::wire::header::*;
 use crate::wire::multipart::MultipartHeader;
 use crate::wire::protocol::{FlowFormat, PacketInFormat, Protocol};
 use crate::wire::reader::Reader;
-use crate::wire::{async_config, error_message, header};
+use crate::wire::{async_config, ct_flush, error_message, header};
 
 /// How much of a message that cannot be decoded is shown.
 const MAX_HEX_BYTES: usize = 128;
@@ -188,6 +188,10 @@ impl Printer {
             (NX_VENDOR_ID, NXT_FLOW_AGE | NXT_TLV_TABLE_REQUEST) => {}
             (NX_VENDOR_ID, NXT_TLV_TABLE_MOD) => super::tlv_table::table_mod(line, body)?,
             (NX_VENDOR_ID, NXT_TLV_TABLE_REPLY) => super::tlv_table::reply(line, body)?,
+            (NX_VENDOR_ID, NXT_CT_FLUSH_ZONE) => {
+                _ = line.word(format_args!("zone_id={}", ct_flush::read_zone(body)?))
+            }
+            (NX_VENDOR_ID, NXT_CT_FLUSH) => _ = line.word(ct_flush::read(body)?),
             (NX_VENDOR_ID, NXT_SET_ASYNC_CONFIG) => {
                 settings::async_config(line, async_config::read_masks(body)?)
             }

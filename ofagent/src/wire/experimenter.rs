@@ -25,8 +25,10 @@ pub(crate) const NXT_TLV_TABLE_REQUEST: u32 = 25;
 pub(crate) const NXT_TLV_TABLE_REPLY: u32 = 26;
 pub(crate) const NXT_SET_ASYNC_CONFIG2: u32 = 27;
 pub(crate) const NXT_RESUME: u32 = 28;
+pub(crate) const NXT_CT_FLUSH_ZONE: u32 = 29;
 pub(crate) const NXT_PACKET_IN2: u32 = 30;
 pub(crate) const NXT_GROUP_MOD: u32 = 31;
+pub(crate) const NXT_CT_FLUSH: u32 = 32;
 
 // ONF's messages.
 pub(crate) const ONFT_FLOW_MONITOR_CANCEL: u32 = 1870;

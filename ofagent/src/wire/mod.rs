@@ -17,6 +17,7 @@ pub(crate) mod bundle;
 pub(crate) mod continuation;
 mod controller_action;
 mod ct_action;
+pub(crate) mod ct_flush;
 pub(crate) mod error;
 pub(crate) mod error_message;
 pub(crate) mod experimenter;

@@ -20,8 +20,9 @@ use super::role::{self, RoleRequest};
 use super::switch_config::{self, SwitchConfig};
 use super::table::{self, TableMod};
 use super::warning::Warning;
-use super::{action_in, group, header, meter};
+use super::{action_in, ct_flush, group, header, meter};
 use crate::Version::{V10, V12, V13, V14};
+use crate::ct_flush::CtFlush;
 use crate::{Role, console};
 
 // `enum nx_flow_format`.
@@ -81,6 +82,8 @@ pub(crate) enum Request {
     TlvTableRequest,
     /// The id of the flow monitor to remove.
     FlowMonitorCancel(u32),
+    /// The connections to remove from the connection tracker.
+    CtFlush(CtFlush),
     /// A request from one of this program's own tools.
     Console(console::Request),
 }
@@ -227,6 +230,11 @@ fn decode_nicira(
             body.end(Request::SetControllerId(id))
         }
         NXT_RESUME => continuation::read_resume(body).map(Request::Resume),
+        NXT_CT_FLUSH_ZONE => {
+            let zone = Some(ct_flush::read_zone(body)?);
+            Ok(Request::CtFlush(CtFlush { zone, ..CtFlush::default() }))
+        }
+        NXT_CT_FLUSH => ct_flush::read(body).map(Request::CtFlush),
         NXT_FLOW_MONITOR_CANCEL => decode_monitor_cancel(body),
         NXT_GROUP_MOD if is_v10 => group::read_mod(body, warnings).map(Request::GroupMod),
         _ => Err(OFPBRC_BAD_EXP_TYPE),

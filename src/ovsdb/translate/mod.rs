@@ -4,6 +4,7 @@
 
 mod bonds;
 mod bridging;
+mod conntrack;
 mod controllers;
 mod options;
 mod ports;
@@ -15,12 +16,14 @@ mod tunnel;
 mod unsupported;
 mod vlans;
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 use std::path::PathBuf;
 
+pub(super) use conntrack::DATAPATH_TYPES;
 use ofagent::FailMode;
 use options::{Options, Warnings, ethernet_address};
 pub(super) use ports::INTERFACE_TYPES;
+use switch::conntrack::TimeoutPolicy;
 use switch::layer2::VlanLimit;
 use switch::{Assignment, Dpid};
 
@@ -40,6 +43,8 @@ pub(crate) struct Defaults {
 #[derive(Debug, Default, PartialEq)]
 pub(super) struct Translation {
     pub(super) bridges: Vec<BridgeConfig>,
+    /// The timeouts of the connection tracker, by zone.
+    pub(super) timeout_policies: BTreeMap<u16, TimeoutPolicy>,
     pub(super) problems: BTreeSet<Problem>,
 }
 
@@ -111,6 +116,7 @@ impl Translator {
                 ));
             }
         }
+        translation.timeout_policies = conntrack::timeout_policies(root, &mut general);
         translation.add_warnings(DATABASE, general);
         translation
     }

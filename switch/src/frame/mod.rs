@@ -7,6 +7,7 @@ mod buffer;
 pub(crate) mod checksum;
 mod compose;
 mod control_message;
+mod ct_context;
 mod ct_fields;
 mod ct_record;
 mod fragments;

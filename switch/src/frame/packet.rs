@@ -178,7 +178,10 @@ impl<'f> Packet<'f> {
         let set = state.filter(|&&field| {
             field == Field::InPort || self.key.get(field) != 0 || self.key.has_tun_metadata(field)
         });
-        set.fold(Match::any(), |fields, &field| fields.with(field, self.key.get(field)))
+        let mut fields =
+            set.fold(Match::any(), |fields, &field| fields.with(field, self.key.get(field)));
+        super::ct_context::complete(&mut fields, &self.key);
+        fields
     }
 
     #[inline]
