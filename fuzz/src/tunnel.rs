@@ -54,20 +54,25 @@ pub(crate) fn round_trip(input: &[u8]) -> Option<()> {
     Some(())
 }
 
-#[test]
-fn no_mutation_of_a_tunnel_packet_causes_a_panic() {
-    let (mut random, mut accepted) = (fastrand::Rng::with_seed(1), 0);
-    for file in crate::samples("tunnel") {
-        let sample = std::fs::read(file).unwrap();
-        assert!(round_trip(&sample).is_some());
-        for _ in 0..5000 {
-            let mut input = sample.clone();
-            for _ in 0..random.usize(1..4) {
-                input[random.usize(..sample.len())] = random.u8(..);
+#[cfg(test)]
+mod tests {
+    use super::round_trip;
+
+    #[test]
+    fn no_mutation_of_a_tunnel_packet_causes_a_panic() {
+        let (mut random, mut accepted) = (fastrand::Rng::with_seed(1), 0);
+        for file in crate::samples("tunnel") {
+            let sample = std::fs::read(file).unwrap();
+            assert!(round_trip(&sample).is_some());
+            for _ in 0..5000 {
+                let mut input = sample.clone();
+                for _ in 0..random.usize(1..4) {
+                    input[random.usize(..sample.len())] = random.u8(..);
+                }
+                input.truncate(random.usize(..4 * sample.len()));
+                accepted += usize::from(round_trip(&input).is_some());
             }
-            input.truncate(random.usize(..4 * sample.len()));
-            accepted += usize::from(round_trip(&input).is_some());
         }
+        assert!(accepted > 5000, "{accepted}");
     }
-    assert!(accepted > 5000, "{accepted}");
 }

@@ -12,8 +12,8 @@ pub trait Egress {
 
     /// Like [`transmit`](Self::transmit), for a port whose netdev is a tunnel.
     #[doc(hidden)]
-    fn transmit_tunnelled(&mut self, port: &Port, _header: &TunnelHeader, frame: &Frame) {
-        self.transmit(port, TxMetadata::default(), frame);
+    fn transmit_tunnelled(&mut self, port: &Port, header: &TunnelHeader, frame: &Frame) {
+        self.transmit(port, header.tx_metadata(), frame);
     }
 
     /// Passes a packet-in to the controllers.

@@ -66,6 +66,7 @@
 //! | Groups | `group.rs` | `control/group_mod.rs`, `pipeline/group_action.rs` |
 //! | Meters | `meter.rs` | `control/meter_mod.rs`, `meter.rs` |
 //! | Connection tracking | `ct_action.rs`, `conntrack/` | `pipeline/ct.rs` |
+//! | Tunnels | `tunnel/` | `pipeline/tunnel.rs`, `port/tunnel/` |
 //! | Bundles | `control/bundle.rs` | `control/bundle.rs` |
 //! | MAC learning, VLANs, mirrors | `bridging/` | `pipeline/normal.rs`, `pipeline/transmit.rs` |
 //! | Spanning tree, bonds, LACP | `bridging/` | `control/link_protocols.rs` |

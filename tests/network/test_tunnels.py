@@ -5,6 +5,7 @@ import struct
 
 import pytest
 from rig.hosts import TIMEOUT, Host, arrives, assert_stream_arrives
+from rig.peer import V13
 from rig.process import attempt, sh, stderr_of_failure, until
 from rig.switch import add_flows, drops, flows, ofctl, packets
 from rig.underlay import HERE, THERE, Underlay, add_tunnel, geneve, gre, vxlan
@@ -95,6 +96,10 @@ def test_sent_packets_have_the_headers_that_the_options_ask_for(underlay, wires,
         sequence += struct.unpack_from("!I", underlay.receive(), 46)
     assert sequence[1] == sequence[0] + 1
 
+    add_flows("s1", "in_port=1,ip,actions=output(port=10,max_len=60)")
+    wires[1].send(inner)
+    assert underlay.receive()[38:] == inner[:60]
+
 
 def test_flows_are_spread_over_source_ports_and_keep_theirs(underlay, wires):
     def source_ports():
@@ -113,8 +118,10 @@ def test_flows_are_spread_over_source_ports_and_keep_theirs(underlay, wires):
 
 def test_received_packets_have_their_tunnels_fields(underlay, wires):
     ofctl("add-tlv-map", "s1", f"'{MAPPINGS}'")
-    for number, kind in enumerate(["gre", "vxlan exts=gbp", "geneve"], 10):
-        add_tunnel(f"t{number}", f"{kind} remote_ip=flow key=flow", number)
+    # Open vSwitch's userspace datapath has no group policy.
+    kinds = "gre", "vxlan exts=gbp" if underlay.is_ours else "vxlan", "geneve"
+    for number, kind in enumerate(kinds, 10):
+        assert not add_tunnel(f"t{number}", f"{kind} remote_ip=flow key=flow", number).stderr
     inner, ends = datagram(), f"tun_src={THERE[4]},tun_dst={HERE[4]}"
     ends6 = f"tun_ipv6_src={THERE[6]},tun_ipv6_dst={HERE[6]}"
     wide = "0102030405060708090a0b0c0d0e0f10"
@@ -128,7 +135,6 @@ def test_received_packets_have_their_tunnels_fields(underlay, wires):
         (geneve(inner, 3, "ffff0201 00000001 ffff0101 0000002a"), 4, "tun_id=3,tun_metadata0"),
     ]
     if underlay.is_ours:
-        # Open vSwitch's userspace datapath drops VXLAN that has a group policy.
         cases += [(vxlan(inner, 8, 0x88400102), 4, "tun_gbp_id=258,tun_gbp_flags=0x40")]
     mark = "set_field:02:00:00:00:01:{:02x}->eth_src,output:1".format
     add_flows("s1", *(f"{match},actions={mark(n)}" for n, (*_, match) in enumerate(cases)))
@@ -197,6 +203,35 @@ def test_the_tlv_table_and_its_fields_in_ovs_ofctl(bridge, version):
     ofctl("del-flows", "s1", "", version)
     ofctl("del-tlv-map", "s1", "", version)
     assert "tun_metadata" not in ofctl("dump-tlv-map", "s1", "", version)
+
+
+def test_a_packet_in_has_the_tunnels_fields_and_each_options_own_length(underlay, bridge):
+    ofctl("add-tlv-map", "s1", "'{class=0xffff,type=1,len=8}->tun_metadata0'")
+    add_tunnel("t", f"geneve {V4} key=flow", 9)
+    bridge.set_controller()
+    peer = bridge.controller(V13)
+    add_flows("s1", "actions=controller")
+    underlay.send(geneve(datagram(), 7, "ffff0102 00000000 0000002a"))
+    match = peer.event("PacketIn").match
+    fields = [match[name] for name in ("tunnel_id", "tun_ipv4_src", "tun_metadata0")]
+    assert fields == [7, THERE[4], bytes(7) + b"\x2a"]
+
+
+def test_the_outer_packet_is_routed_by_its_mark(database, wires):
+    sh("ovs-vsctl add-br s1 -- add-port s1 p1 -- add-port s1 p3")
+    underlay = Underlay(wires[3])
+    add_tunnel("marked", f"vxlan {V4} key=1 csum=true egress_pkt_mark=5", 8)
+    add_tunnel("plain", f"vxlan {V4} key=2", 9)
+    add_flows("s1", "actions=output:8,output:9,set_field:5->pkt_mark,output:9")
+    sh(
+        "ip address add 192.168.9.5/24 dev phy; ip rule add fwmark 5 table 5;"
+        f"ip route add {THERE[4]} dev phy src 192.168.9.5 table 5"
+    )
+    try:
+        wires[1].send(datagram())
+        assert [underlay.receive()[29] for _ in range(3)] == [5, 1, 5]
+    finally:
+        sh("ip rule del fwmark 5")
 
 
 def test_what_tunnels_lack_is_refused_by_name(database):

@@ -12,7 +12,7 @@ use super::{execute, ingress, resume, tunnel};
 use crate::action_checks::ActionUse;
 use crate::frame::{Packet, Snapshot};
 use crate::port::{DropReason, Port, PortConfig};
-use crate::tunnel::Arrival;
+use crate::tunnel::{Arrival, destination_of};
 use crate::{
     Action, Continuation, ControlTask, Count, Egress, Error, Frame, PacketIn, PacketInReason,
     PortNo, TableId, Time, TxMetadata,
@@ -172,7 +172,11 @@ impl Batch<'_> {
         let mut context = Context::new(&self.pipeline, scratch, egress, self.now);
         context.trace = Some(&mut *tracer);
         match (start, self.pipeline.port(packet.in_port())) {
-            (TraceStart::Port, Some(port)) => ingress::receive(&mut context, packet, port),
+            (TraceStart::Port, Some(port)) => {
+                context.tunnel_destination =
+                    destination_of(packet.key()).filter(|_| port.is_tunnel);
+                ingress::receive(&mut context, packet, port)
+            }
             (TraceStart::Port, None) => execute::run_pipeline(&mut context, packet),
             (TraceStart::Table(table), _) => execute::run_from_table(&mut context, packet, table),
             (TraceStart::Actions(actions), _) => {

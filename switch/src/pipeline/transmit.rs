@@ -57,14 +57,25 @@ pub(super) fn send_ignoring_stp(context: &mut Context<'_>, packet: &mut Packet<'
     if packet.kernel_can_segment() && context.truncate_to.is_none() {
         transmit_frame(context, port, metadata, packet.frame);
     } else {
-        // Mirrors get the whole packet.
-        let max_len = context.truncate_to.take().map_or(usize::MAX, |length| length as usize);
-        context.for_each_segment(packet, |context, frame| {
-            frame.set_len(frame.len().min(max_len));
+        for_each_truncated_segment(context, packet, |context, frame| {
             transmit_frame(context, port, metadata, frame)
         });
     }
     mirror(context, packet, port, port.bridging.egress_mirrors);
+}
+
+/// Calls `send` with each segment, after cutting it to the `max_len` of an output that has one.
+fn for_each_truncated_segment<'a>(
+    context: &mut Context<'a>,
+    packet: &Packet<'_>,
+    mut send: impl FnMut(&mut Context<'a>, &Frame),
+) {
+    // Mirrors get the whole packet.
+    let max_len = context.truncate_to.take().map_or(usize::MAX, |length| length as usize);
+    context.for_each_segment(packet, |context, frame| {
+        frame.set_len(frame.len().min(max_len));
+        send(context, frame)
+    });
 }
 
 #[inline(never)]
@@ -72,7 +83,13 @@ fn send_to_tunnel(context: &mut Context<'_>, packet: &mut Packet<'_>, port: &Por
     context.drop_reason = None;
     if let Some(header) = tunnel::header_for(context, packet, port) {
         context.trace_output(packet, port.info.number);
-        tunnel::transmit(context, port, header, packet.frame);
+        if context.truncate_to.is_none() {
+            tunnel::transmit(context, port, &header, packet.frame);
+        } else {
+            for_each_truncated_segment(context, packet, |context, frame| {
+                tunnel::transmit(context, port, &header, frame)
+            });
+        }
         mirror(context, packet, port, port.bridging.egress_mirrors);
     }
 }

@@ -47,9 +47,10 @@ pub(super) fn header_for(
         Some(header) if is_looping(key, frame, &header) => {
             "the packet has already been through this tunnel"
         }
-        Some(header) => {
+        Some(mut header) => {
             context.trace_remark("output to kernel tunnel");
             context.trace_datapath(packet, || header.to_string());
+            header.queue = packet.queue;
             return Some(header);
         }
     };
@@ -61,14 +62,14 @@ pub(super) fn header_for(
 pub(super) fn transmit(
     context: &mut Context<'_>,
     port: &Port,
-    header: TunnelHeader,
+    header: &TunnelHeader,
     frame: &Frame,
 ) {
     if !context.has_pending_learn {
-        return context.egress.transmit_tunnelled(port, &header, frame);
+        return context.egress.transmit_tunnelled(port, header, frame);
     }
     let mut copy = Frame::default();
     copy.copy_from(frame);
-    let (port, header) = (port.info.number, Box::new(header));
+    let (port, header) = (port.info.number, Box::new(header.clone()));
     context.egress.errand(ControlTask(Task::TransmitTunnelled { port, header, frame: copy }));
 }

@@ -238,6 +238,9 @@ impl Egress for Transmitter {
     fn transmit_tunnelled(&mut self, port: &Port, header: &TunnelHeader, frame: &Frame) {
         let (netdev, counters): (&dyn Any, _) = (&**port.netdev(), port.counters());
         self.outputs += 1;
+        if header.queue != 0 {
+            port.warn_of_missing_queue(header.queue);
+        }
         match netdev.downcast_ref::<Tunnel>() {
             Some(tunnel) if !port.info.config.contains(PortConfig::DOWN) => {
                 tunnel.send(header, frame, &mut self.tunnel_buffers, counters)

@@ -9,6 +9,7 @@ use foldhash::quality::FixedState;
 
 use super::tlv_table::{GeneveOptions, Options};
 use super::{TlvTable, TunnelKind, TunnelSettings};
+use crate::TxMetadata;
 use crate::frame::{ether_type, protocol};
 
 // The values of the ECN field (RFC 3168, section 5).
@@ -38,6 +39,8 @@ pub struct TunnelHeader {
     pub(crate) has_checksum: bool,
     /// The same for all packets of one inner flow. It chooses the UDP source port.
     pub(crate) flow_hash: u32,
+    /// The queue that the packet asks for. A tunnel has none.
+    pub(crate) queue: u32,
     pub(super) key: Option<u64>,
     pub(super) is_oam: bool,
     pub(super) group_policy: GroupPolicy,
@@ -48,10 +51,15 @@ pub(super) fn is_ip(key: &Key) -> bool {
     matches!(key.get(Field::EthType) as u16, ether_type::IPV4 | ether_type::IPV6)
 }
 
-/// The address in one of two fields. As in Open vSwitch, IPv4 is preferred.
-fn address(key: &Key, ipv4: Field, ipv6: Field) -> [Option<IpAddr>; 2] {
+/// The addresses in an IPv4 field and an IPv6 field, where they are not zero.
+fn addresses(key: &Key, ipv4: Field, ipv6: Field) -> [Option<IpAddr>; 2] {
     let both = [Ipv4Addr::from(key.get(ipv4) as u32).into(), Ipv6Addr::from(key.get(ipv6)).into()];
     both.map(|address: IpAddr| Some(address).filter(|address| !address.is_unspecified()))
+}
+
+/// The packet's `tun_dst`, or else its `tun_ipv6_dst`.
+pub(crate) fn destination_of(key: &Key) -> Option<IpAddr> {
+    addresses(key, Field::TunDst, Field::TunIpv6Dst).into_iter().flatten().next()
 }
 
 fn flow_hash(key: &Key) -> u32 {
@@ -75,10 +83,10 @@ impl TunnelHeader {
     /// `remote_ip=flow`, and the packet has no destination in a version of IP that the tunnel uses.
     pub fn new(settings: &TunnelSettings, key: &Key, tlv_table: &TlvTable) -> Option<Self> {
         let destination = settings.fixed_remote().or_else(|| {
-            let mut given = address(key, Field::TunDst, Field::TunIpv6Dst).into_iter().flatten();
+            let mut given = addresses(key, Field::TunDst, Field::TunIpv6Dst).into_iter().flatten();
             given.find(|to| settings.ip_versions().any(|any| any.is_ipv4() == to.is_ipv4()))
         })?;
-        let source = match address(key, Field::TunSrc, Field::TunIpv6Src) {
+        let source = match addresses(key, Field::TunSrc, Field::TunIpv6Src) {
             _ if !settings.local_from_flow => settings.fixed_local(),
             [ipv4, _] if destination.is_ipv4() => ipv4,
             [_, ipv6] => ipv6,
@@ -107,11 +115,17 @@ impl TunnelHeader {
             // Linux's devices drop UDP over IPv6 without a checksum, unless they are told not to.
             has_checksum: settings.checksum.unwrap_or(kind.uses_udp() && destination.is_ipv6()),
             flow_hash: if kind.uses_udp() { flow_hash(key) } else { 0 },
+            queue: 0,
             key: settings.has_out_key().then_some(tunnel_id),
             is_oam: key.get(Field::TunFlags) != 0,
             group_policy,
             options: if is_geneve { tlv_table.options_of(key) } else { GeneveOptions::new() },
         })
+    }
+
+    /// What is left of the header for an egress that does not know tunnels.
+    pub(crate) fn tx_metadata(&self) -> TxMetadata {
+        TxMetadata { queue: self.queue, tunnel_id: self.key.unwrap_or(0), is_oam: self.is_oam }
     }
 }
 

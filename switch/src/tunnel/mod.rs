@@ -20,6 +20,7 @@ pub use decapsulate::{Arrival, Decapsulated};
 pub(crate) use encapsulate::UDP_HEADER_LEN;
 pub use encapsulate::Varying;
 pub use header::TunnelHeader;
+pub(crate) use header::destination_of;
 pub use nesting::is_looping;
 pub(crate) use port_match::PortMatch;
 pub use settings::{TunnelKind, TunnelSettings};
