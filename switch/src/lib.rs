@@ -80,6 +80,7 @@ mod assignment;
 mod bridging;
 mod compat;
 mod conjunction;
+mod conjunction_lookup;
 pub mod conntrack;
 mod continuation;
 mod control;

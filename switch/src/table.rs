@@ -11,7 +11,7 @@ use flowtable::{
 use parking_lot::Mutex;
 
 use crate::flow::Flow;
-use crate::{TableId, Time, TokenBucket, conjunction};
+use crate::{TableId, Time, TokenBucket, conjunction_lookup};
 
 /// What happens to a packet that no rule of a table matches (`OFPTC_TABLE_MISS_MASK`).
 ///
@@ -127,7 +127,9 @@ impl PipelineTable {
     #[inline]
     pub(crate) fn lookup(&self, key: &Key, packets: u64) -> Option<&Rule<Flow>> {
         let rule = self.rules.as_ref().and_then(|table| match table.lookup(key) {
-            Some(best) if table.may_have_conjunctions() => conjunction::resolve(table, key, best),
+            Some(best) if table.may_have_conjunctions() => {
+                conjunction_lookup::resolve(table, key, best)
+            }
             best => best,
         });
         let counter = match rule {

@@ -6,20 +6,9 @@
 use smallvec::SmallVec;
 
 use super::Table;
-use crate::backend::MaskIndex;
 use crate::{Key, Rule, Usage};
 
 impl<T: Usage> Table<T> {
-    pub(super) fn index_all_matches(&mut self) {
-        self.all_matches.get_or_insert_with(|| {
-            let mut index = Box::<MaskIndex>::default();
-            for (_, rule) in &self.rules {
-                index.insert(&rule.matcher, rule.entry);
-            }
-            index
-        });
-    }
-
     /// Whether some rule may be [part of a conjunction](Usage::is_conjunction).
     #[doc(hidden)]
     #[inline]

@@ -311,6 +311,17 @@ impl<T: Usage> Table<T> {
         id
     }
 
+    /// Builds the index that [`matching`](Self::matching) reads, unless the table has it.
+    fn index_all_matches(&mut self) {
+        self.all_matches.get_or_insert_with(|| {
+            let mut index = Box::<MaskIndex>::default();
+            for (_, rule) in &self.rules {
+                index.insert(&rule.matcher, rule.entry);
+            }
+            index
+        });
+    }
+
     fn selected_ids(&self, selector: Selector<'_>) -> smallvec::SmallVec<[RuleId; 4]> {
         self.select(selector).map(Rule::id).collect()
     }
