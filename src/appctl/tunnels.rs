@@ -122,7 +122,10 @@ fn or_unspecified(address: Option<IpAddr>) -> IpAddr {
 fn show_routes(_: &[&str], _: &Directory) -> Outcome {
     let mut text = "Route Table:\n".to_owned();
     for Route { destination, prefix_length, interface, gateway, source, is_local } in routes()? {
-        let source = source.or_else(|| Route::to(gateway.unwrap_or(destination), 0).ok()?.source);
+        // Every interface has a route to IPv6's link-local prefix, and a lookup finds only one.
+        let taken = Route::to(gateway.unwrap_or(destination), 0).ok();
+        let source =
+            source.or(taken.filter(|own| own.interface == interface).and_then(|own| own.source));
         text += &format!(
             "Cached: {destination}/{prefix_length} dev {}{} SRC {}{}\n",
             interface_name(interface),

@@ -75,7 +75,7 @@ TUNNELS = [
         f"gre remote_ip={THERE[4]} key=5 csum=true seq=true",
         f"gretap remote {HERE[4]} key 5 csum seq",
     ),
-    (f"ip6gre remote_ip={THERE[6]} key=6 csum=true", f"ip6gretap remote {HERE[6]} key 6 csum"),
+    (f"ip6gre remote_ip={THERE[6]} csum=true", f"ip6gretap remote {HERE[6]} local {THERE[6]} csum"),
     (f"geneve remote_ip={THERE[4]} key=7", f"geneve remote {HERE[4]} id 7"),
     (f"geneve remote_ip={THERE[6]} key=8", f"geneve remote {HERE[6]} id 8"),
 ]
@@ -94,6 +94,8 @@ def test_tunnels_carry_offloaded_frames_to_and_from_the_kernels_devices(datapath
         assert not add_tunnel(f"t{number}", ours).stderr
         assert_stream_arrives(h1, h2, far, size=100_000)
         assert_stream_arrives(h2, h1, near, size=100_000)
+        # Otherwise h2 would answer the next ARP request through this tunnel too.
+        h2.ip(f"link del t{number}")
     assert losses("s1") == {}
 
 
