@@ -102,6 +102,9 @@ impl Reference {
 
     /// Whether `flow` has the backend's shape.
     pub(crate) fn fits(&self, flow: &Flow) -> bool {
+        if flow.fields.keys().any(|field| field.is_extension()) {
+            return self.spec.starts_with("tuple") || self.spec.starts_with("tcam");
+        }
         // TCP and UDP ports are the same bits to a hash table, as are IP and ARP addresses.
         let shape = |flow: &Flow| -> BTreeMap<Field, u128> {
             let canonical = |field| match field {
