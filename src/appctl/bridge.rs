@@ -1,6 +1,8 @@
 //! `bridge/*` and `ofproto/list`.
 
 use ofagent::console::{Answer, FlowReport, Request};
+use ofagent::text::show_match;
+use switch::HiddenRuleInfo;
 use switch::port::now;
 
 use super::command::{Command, Outcome, bridge};
@@ -16,6 +18,18 @@ fn list_bridges(_: &[&str], bridges: &Directory) -> Outcome {
     Ok(bridges.all().into_iter().map(|(name, _)| plain(&name) + "\n").collect())
 }
 
+fn hidden_rule_line(rule: &HiddenRuleInfo) -> String {
+    let HiddenRuleInfo { priority, matcher, queue, age, count } = rule;
+    let set_queue = queue.map(|id| format!("set_queue:{id},")).unwrap_or_default();
+    format!(
+        "duration={}s, n_packets={}, n_bytes={}, priority={priority},{},actions={set_queue}NORMAL\n",
+        age.as_secs(),
+        count.packets,
+        count.bytes,
+        show_match(matcher)
+    )
+}
+
 fn dump_flows(arguments: &[&str], bridges: &Directory) -> Outcome {
     let line = |flow: &FlowReport| {
         let FlowReport { table, duration, n_packets, n_bytes, actions, .. } = flow;
@@ -29,8 +43,12 @@ fn dump_flows(arguments: &[&str], bridges: &Directory) -> Outcome {
         )
     };
     let request = Request::DumpFlows(String::new());
-    match bridge(arguments[0], bridges)?.with_agent(|agent| agent.serve(&request, now()))? {
-        Answer::Flows(flows) => Ok(flows.iter().map(line).collect()),
+    let service = bridge(arguments[0], bridges)?;
+    let hidden = service.inspect(|agent| agent.switch().hidden_rules(now()));
+    match service.with_agent(|agent| agent.serve(&request, now()))? {
+        Answer::Flows(flows) => {
+            Ok(hidden.iter().map(hidden_rule_line).chain(flows.iter().map(line)).collect())
+        }
         _ => Err("the switch gave no rules".to_owned()),
     }
 }

@@ -12,6 +12,7 @@ use switch::port::{Device, LinkEvent, PortInfo, PortStats, Workers, now};
 use tokio::sync::Notify;
 
 use super::config::{BridgeConfig, PortConfig, Problem};
+use super::in_band::InBand;
 use super::port::{OpenResult, Port};
 use super::ports::{PortStatus, Ports};
 
@@ -19,6 +20,7 @@ pub(crate) struct Bridge {
     config: Rc<BridgeConfig>,
     endpoints: Vec<Endpoint>,
     failed_endpoints: Vec<FailedEndpoint>,
+    in_band: InBand,
     ports: Ports,
     service: Service,
     /// Whether ports or endpoints may differ from the configuration.
@@ -39,6 +41,8 @@ pub(crate) struct Snapshot {
     ports: Vec<PortInfo>,
     counters: Vec<PortStats>,
     endpoints: Vec<EndpointStatus>,
+    /// The seconds since each controller connected.
+    connection_ages: Vec<u64>,
 }
 
 impl Bridge {
@@ -48,6 +52,7 @@ impl Bridge {
                 .into(),
             endpoints: Vec::new(),
             failed_endpoints: Vec::new(),
+            in_band: InBand::default(),
             ports: Ports::default(),
             service: Service::new(Agent::new(config.settings.clone(), now())),
             needs_reconfiguration: true,
@@ -63,9 +68,12 @@ impl Bridge {
         let (old, new) = (std::mem::replace(&mut self.config, config.into()), &self.config);
         // A controller learns a new datapath id only from a new OFPT_FEATURES_REPLY, so it must reconnect.
         let same_switch = old.settings.dpid == new.settings.dpid;
-        self.endpoints.retain(|endpoint| {
-            let settings = endpoint.settings();
-            new.endpoints.contains(settings) && (same_switch || !settings.connection.primary)
+        self.endpoints.retain_mut(|endpoint| {
+            (same_switch || !endpoint.settings().connection.primary)
+                && new
+                    .endpoints
+                    .iter()
+                    .any(|settings| endpoint.reconfigure(&self.service, settings))
         });
         self.service.with_agent(|agent| {
             agent.configure(new.settings.clone(), now());
@@ -117,6 +125,9 @@ impl Bridge {
     ) -> Vec<Problem> {
         if std::mem::take(&mut self.needs_reconfiguration) {
             self.ports.configure(&self.config.ports, &self.service, workers);
+            let local = self.ports.open.get(&self.config.name).and_then(Port::link);
+            let in_band = self.in_band.configure(&self.config.in_band, &self.service, local);
+            self.problems.extend(in_band.err());
             self.open_endpoints(connection_changed);
         }
         self.problems.drain(..).map(|cause| Problem::new(&self.config.name, cause)).collect()
@@ -185,7 +196,11 @@ impl Bridge {
             stats
         };
         let endpoints = self.endpoints.iter().map(Endpoint::status).collect();
+        let controllers = self.endpoints.iter().filter(|each| each.settings().connection.primary);
+        let times = controllers.filter_map(|controller| controller.status().connected_at);
+        let connection_ages = times.map(|time| time.elapsed().as_secs()).collect();
         self.service.inspect(|agent| Snapshot {
+            connection_ages,
             ports: agent.switch().ports(),
             counters: agent.switch().port_stats(None, now()).into_iter().map(without_age).collect(),
             endpoints,

@@ -1,6 +1,7 @@
 //! The wanted configuration of a bridge. It comes from the command line or from OVSDB.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
+use std::net::{Ipv4Addr, SocketAddrV4};
 use std::path::Path;
 use std::sync::Arc;
 
@@ -18,6 +19,7 @@ pub(crate) struct BridgeConfig {
     /// Ports without a requested number are numbered in this order.
     pub(crate) ports: Vec<PortConfig>,
     pub(crate) endpoints: Vec<EndpointSettings>,
+    pub(crate) in_band: InBandConfig,
     pub(crate) tables: BTreeMap<TableId, Arc<Spec>>,
     pub(crate) table_names: BTreeMap<TableId, String>,
 }
@@ -68,6 +70,23 @@ impl PortConfig {
             qos: None,
         }
     }
+}
+
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+pub(crate) struct InBandConfig {
+    /// The controllers and managers that may be reached through the bridge.
+    pub(crate) remotes: BTreeSet<SocketAddrV4>,
+    /// `other_config:in-band-queue`.
+    pub(crate) queue: Option<u32>,
+    pub(crate) local_address: Option<LocalAddress>,
+}
+
+/// A controller's `local_ip`, `local_netmask` and `local_gateway`.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) struct LocalAddress {
+    pub(crate) ip: Ipv4Addr,
+    pub(crate) prefix_len: u8,
+    pub(crate) gateway: Option<Ipv4Addr>,
 }
 
 /// The sockets at which `ovs-ofctl` looks for a bridge: to manage it, and to snoop on it.

@@ -4,6 +4,7 @@ mod bridge;
 mod bridges;
 mod config;
 mod conntrack;
+mod in_band;
 mod named_bridges;
 mod numbers;
 mod port;
@@ -11,5 +12,7 @@ mod ports;
 
 pub(crate) use bridge::Bridge;
 pub(crate) use bridges::{Datapath, Directory};
-pub(crate) use config::{BridgeConfig, PortConfig, PortKind, Problem, tool_endpoints};
+pub(crate) use config::{
+    BridgeConfig, InBandConfig, LocalAddress, PortConfig, PortKind, Problem, tool_endpoints,
+};
 pub(crate) use ports::PortStatus;

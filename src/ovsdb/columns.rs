@@ -7,8 +7,8 @@
 pub(super) const DATABASE: &str = "Open_vSwitch";
 
 /// The columns that `translate` reads, by table. We write none of them.
-pub(super) const FOLLOWED: [(&str, &str); 13] = [
-    (DATABASE, "bridges next_cfg ssl datapaths other_config"),
+pub(super) const FOLLOWED: [(&str, &str); 14] = [
+    (DATABASE, "bridges next_cfg manager_options ssl datapaths other_config"),
     (
         "Bridge",
         "name ports controller protocols fail_mode flow_tables other_config stp_enable mirrors \
@@ -36,20 +36,21 @@ pub(super) const FOLLOWED: [(&str, &str); 13] = [
     (
         "Controller",
         "target type max_backoff inactivity_probe enable_async_messages controller_rate_limit \
-         controller_burst_limit connection_mode other_config",
+         controller_burst_limit connection_mode local_ip local_netmask local_gateway other_config",
     ),
+    ("Manager", "target connection_mode"),
     ("Flow_Table", "name flow_limit overflow_policy groups"),
     ("SSL", "private_key certificate ca_cert bootstrap_ca_cert"),
 ];
 
 /// The columns that ask nothing of the switch: those in which a switch reports its status, and
-/// those that `ovs-ctl`, `ovs-vsctl` (`fake_bridge`) or `ovsdb-server` (`manager_options`) use.
+/// those that `ovs-ctl` or `ovs-vsctl` (`fake_bridge`) use.
 /// `external_ids`, in every table, is one too.
 const NOT_FOR_THE_SWITCH: [(&str, &str); 7] = [
     (
         DATABASE,
         "cur_cfg statistics ovs_version db_version system_type system_version datapath_types \
-         iface_types dpdk_initialized dpdk_version manager_options",
+         iface_types dpdk_initialized dpdk_version",
     ),
     ("Bridge", "datapath_id datapath_version status rstp_status"),
     ("Port", "fake_bridge bond_active_slave status statistics rstp_status rstp_statistics"),
@@ -75,6 +76,9 @@ pub(super) fn is_followed(table: &str, column: &str) -> bool {
 
 /// Whether a column configures the switch, be it followed or unsupported.
 pub(super) fn is_configuration(table: &str, column: &str) -> bool {
-    // `ovsdb-server` reads and writes the Manager table itself.
-    table != "Manager" && column != "external_ids" && !is_listed(&NOT_FOR_THE_SWITCH, table, column)
+    // `ovsdb-server` reads and writes the Manager table itself. In-band control needs a part of it.
+    if table == "Manager" {
+        return is_followed(table, column);
+    }
+    column != "external_ids" && !is_listed(&NOT_FOR_THE_SWITCH, table, column)
 }

@@ -32,8 +32,12 @@ enum Status {
     Interface(PortStatus, Option<bool>),
     Datapath,
     Counters([u64; COUNTERS.len()]),
-    Controller(EndpointStatus),
+    Controller(EndpointStatus, ConnectionAges),
 }
+
+/// A controller's `sec_since_connect` and `sec_since_disconnect`.
+#[derive(Clone, Copy, PartialEq)]
+struct ConnectionAges([Option<u64>; 2]);
 
 const COUNTERS: [&str; 7] =
     ["rx_packets", "rx_bytes", "rx_dropped", "rx_errors", "tx_packets", "tx_bytes", "tx_dropped"];
@@ -84,7 +88,7 @@ fn interface(status: &PortStatus) -> Value {
     })
 }
 
-fn controller(status: &EndpointStatus) -> Value {
+fn controller(status: &EndpointStatus, ConnectionAges(ages): ConnectionAges) -> Value {
     let role = match status.role {
         Role::Master => "master",
         Role::Slave => "slave",
@@ -93,6 +97,9 @@ fn controller(status: &EndpointStatus) -> Value {
     let mut details =
         vec![("state", if status.connected { "ACTIVE" } else { "BACKOFF" }.to_owned())];
     details.extend(status.last_error.clone().map(|error| ("last_error", error)));
+    for (key, age) in ["sec_since_connect", "sec_since_disconnect"].into_iter().zip(ages) {
+        details.extend(age.map(|seconds| (key, seconds.to_string())));
+    }
     if status.packet_ins_dropped > 0 {
         details.push(("packet-in-dropped", status.packet_ins_dropped.to_string()));
     }
@@ -133,7 +140,7 @@ impl Status {
                 let pairs: Vec<_> = COUNTERS.iter().zip(counters).collect();
                 ("Interface", json!({"statistics": ["map", pairs]}))
             }
-            Self::Controller(status) => ("Controller", controller(status)),
+            Self::Controller(status, ages) => ("Controller", controller(status, *ages)),
         }
     }
 }
@@ -165,7 +172,10 @@ fn bridge_statuses<'r>(row: Row<'r>, bridge: &Bridge, record: &mut impl FnMut(Ro
         record(row, Status::Mirror(count.unwrap_or_default()));
     }
     for row in row.rows("controller", "Controller") {
-        record(row, Status::Controller(bridge.endpoint_status(row.text("target"))));
+        let status = bridge.endpoint_status(row.text("target"));
+        let ages = [status.connected_at, status.disconnected_at]
+            .map(|time| time.map(|time| time.elapsed().as_secs()));
+        record(row, Status::Controller(status, ConnectionAges(ages)));
     }
 }
 
@@ -204,6 +214,13 @@ impl StatusWriter {
             let status = match earlier.remove(&key) {
                 Some(old) if old == status || (is_counters && counters == Counters::OfNewRows) => {
                     old
+                }
+                // A controller's ages alone are written only together with the counters.
+                Some(Status::Controller(old, ages))
+                    if counters == Counters::OfNewRows
+                        && matches!(&status, Status::Controller(new, _) if *new == old) =>
+                {
+                    Status::Controller(old, ages)
                 }
                 _ => {
                     let (table, mut columns) = status.table_and_columns();

@@ -67,6 +67,7 @@
 //! | Meters | `meter.rs` | `control/meter_mod.rs`, `meter.rs` |
 //! | Connection tracking | `ct_action.rs`, `conntrack/` | `pipeline/ct.rs` |
 //! | Tunnels | `tunnel/` | `pipeline/tunnel.rs`, `port/tunnel/` |
+//! | In-band control | `in_band.rs` | `pipeline/in_band.rs` |
 //! | Bundles | `control/bundle.rs` | `control/bundle.rs` |
 //! | MAC learning, VLANs, mirrors | `bridging/` | `pipeline/normal.rs`, `pipeline/transmit.rs` |
 //! | Spanning tree, bonds, LACP | `bridging/` | `control/link_protocols.rs` |
@@ -96,6 +97,7 @@ mod flow_settings;
 mod frame;
 mod group;
 mod id;
+mod in_band;
 mod instructions;
 mod learn;
 mod learn_limit;
@@ -161,6 +163,8 @@ pub use frame::Snapshot;
 pub use frame::{ParsedHeaders, ether_type, protocol};
 pub use group::{Bucket, BucketPosition, GroupInfo, GroupMod, GroupType, HashField, HashSelection};
 pub use id::{Dpid, GroupId, MeterId, PortNo, TableId};
+#[doc(hidden)]
+pub use in_band::{HiddenRuleInfo, InBandSettings};
 pub use instructions::Instructions;
 pub use learn::{Learn, LearnSource, LearnSpec};
 pub use link_choice::{BundleAlgorithm, Multipath, MultipathAlgorithm, PortBundle};

@@ -88,6 +88,16 @@ impl Agent {
         self.bridge.connections.add(connection)
     }
 
+    /// Gives the inactivity probe and the limit on packet-ins of `settings` to the connections that
+    /// have its name.
+    pub(crate) fn reconfigure_connections(&mut self, settings: &ConnectionSettings) {
+        for (_, connection) in self.bridge.connections.iter_mut() {
+            if connection.settings.name == settings.name {
+                connection.reconfigure(settings);
+            }
+        }
+    }
+
     /// Removes a connection, with its open bundles and its flow monitors.
     pub fn disconnect(&mut self, id: ConnectionId, now: Time) {
         self.bridge.connections.remove(id);

@@ -216,7 +216,15 @@ fn answer(
         }
         Query::QueueDesc(filter) => reply.entries(queues(switch, filter), queue::put_description),
         Query::Group(id) => reply.entries(switch.groups(id, now), group::put_stats),
-        Query::GroupDesc(id) => reply.entries(switch.groups(id, now), group::put_description),
+        Query::GroupDesc(id) => {
+            for info in switch.groups(id, now) {
+                let mut next = 0;
+                reply.entry(|out| next = group::put_description(out, &info, 0));
+                while next < info.buckets.len() {
+                    reply.entry(|out| next = group::put_description(out, &info, next));
+                }
+            }
+        }
         Query::GroupFeatures => reply.entry(group::put_features),
         Query::Meter(id) => reply.entries(switch.meters(id, now), meter::put_stats),
         Query::MeterConfig(id) => reply.entries(switch.meters(id, now), meter::put_config),

@@ -79,6 +79,10 @@ pub(crate) struct Connection {
     probe: InactivityProbe,
 }
 
+fn packet_in_limit(settings: &ConnectionSettings) -> Option<TokenBucket> {
+    settings.packet_in_limit.map(|(rate, burst)| TokenBucket::new(rate.into(), burst.into()))
+}
+
 impl Connection {
     /// Returns a connection whose output holds our hello.
     pub(crate) fn new(settings: ConnectionSettings, now: Time) -> Self {
@@ -103,14 +107,21 @@ impl Connection {
             output_taken: 0,
             last_drained: now,
             socket_full_at: None,
-            packet_in_limit: settings
-                .packet_in_limit
-                .map(|(rate, burst)| TokenBucket::new(rate.into(), burst.into())),
+            packet_in_limit: packet_in_limit(&settings),
             probe: InactivityProbe::new(now),
             settings,
         };
         handshake::put_hello(&mut connection.writer(now), versions);
         connection
+    }
+
+    /// Takes a new inactivity probe and a new limit on packet-ins. The other settings stay.
+    pub(crate) fn reconfigure(&mut self, settings: &ConnectionSettings) {
+        self.settings.probe = settings.probe;
+        if self.settings.packet_in_limit != settings.packet_in_limit {
+            self.settings.packet_in_limit = settings.packet_in_limit;
+            self.packet_in_limit = packet_in_limit(settings);
+        }
     }
 
     /// Returns whether the hellos have been exchanged, and it has not been closed since.

@@ -68,19 +68,34 @@ pub struct EndpointStatus {
     pub last_error: Option<String>,
     /// The packet-ins that its connections did not get.
     pub packet_ins_dropped: u64,
+    /// When it last became connected.
+    pub connected_at: Option<Instant>,
+    /// When it last ceased to be connected.
+    pub disconnected_at: Option<Instant>,
 }
 
 /// Keeps an endpoint's status up to date, and calls `changed` when it changes.
 struct StatusTracker {
+    /// The endpoint's settings, which can change while its tasks run.
+    settings: RefCell<Rc<EndpointSettings>>,
     open: RefCell<BTreeMap<u64, Role>>,
     status: RefCell<EndpointStatus>,
     changed: Box<dyn Fn()>,
 }
 
 impl StatusTracker {
+    fn settings(&self) -> Rc<EndpointSettings> {
+        self.settings.borrow().clone()
+    }
+
     fn update(&self, change: impl FnOnce(&mut EndpointStatus)) {
         let mut status = self.status.borrow().clone();
         let oldest = self.open.borrow().values().next().copied();
+        match (status.connected, oldest) {
+            (false, Some(_)) => status.connected_at = Some(Instant::now()),
+            (true, None) => status.disconnected_at = Some(Instant::now()),
+            _ => {}
+        }
         (status.connected, status.role) = (oldest.is_some(), oldest.unwrap_or_default());
         change(&mut status);
         // Packet-ins are dropped by the thousand, so a change of that count alone is not reported.
@@ -94,12 +109,11 @@ impl StatusTracker {
     async fn serve(
         &self,
         shared: &Shared,
-        settings: &EndpointSettings,
         stream: Stream,
         number: u64,
         on_hello: impl Fn(),
     ) -> SessionEnd {
-        let mut seen = ConnectionStatus::default();
+        let (settings, mut seen) = (self.settings(), ConnectionStatus::default());
         let on_status = |status: &ConnectionStatus| {
             let Some(version) = status.version.filter(|_| *status != seen) else { return };
             if seen.version.is_none() {
@@ -164,12 +178,13 @@ impl Endpoint {
         }
         let listener =
             target.is_passive().then(|| Listener::bind(target)).transpose()?.map(Rc::new);
+        let (shared, settings) = (service.shared.clone(), Rc::new(settings));
         let tracker = Rc::new(StatusTracker {
+            settings: settings.clone().into(),
             open: RefCell::default(),
             status: RefCell::default(),
             changed: Box::new(changed),
         });
-        let (shared, settings) = (service.shared.clone(), Rc::new(settings));
         let task = match &listener {
             Some(listener) => Task::spawn(listen(
                 Rc::downgrade(listener),
@@ -182,7 +197,28 @@ impl Endpoint {
         Ok(Self { settings, tracker, _listener: listener, _task: task })
     }
 
-    /// Returns the settings that it was opened with.
+    /// Takes new settings without closing a connection, and returns whether it could. It cannot
+    /// if they change what a connection agrees on when it starts, such as the versions or the keys.
+    #[doc(hidden)]
+    pub fn reconfigure(&mut self, service: &Service, settings: &EndpointSettings) -> bool {
+        let mut adapted = EndpointSettings::clone(&self.settings);
+        adapted.max_backoff = settings.max_backoff;
+        adapted.connection.probe = settings.connection.probe;
+        adapted.connection.packet_in_limit = settings.connection.packet_in_limit;
+        // As in Open vSwitch, this applies from the next connection on.
+        adapted.connection.asynchronous = settings.connection.asynchronous;
+        if adapted != *settings {
+            return false;
+        }
+        if adapted != *self.settings {
+            self.settings = Rc::new(adapted);
+            self.tracker.settings.replace(self.settings.clone());
+            service.with_agent(|agent| agent.reconfigure_connections(&settings.connection));
+        }
+        true
+    }
+
+    /// Returns its settings.
     pub fn settings(&self) -> &EndpointSettings {
         &self.settings
     }
@@ -225,7 +261,7 @@ async fn keep_connected(
                 let served = match with_timeout(connect).await {
                     Ok(stream) => {
                         let on_hello = || outage.borrow_mut().connected();
-                        tracker.serve(&shared, &settings, stream, 0, on_hello).await
+                        tracker.serve(&shared, stream, 0, on_hello).await
                     }
                     Err(error) => {
                         SessionEnd { got_hello: false, disconnect: Disconnect::from(error) }
@@ -237,8 +273,9 @@ async fn keep_connected(
                 }
                 outage.borrow_mut().attempt_failed(served.disconnect.cause());
                 tracker.record_error(&shared, &settings.target, &served.disconnect);
-                sleep(backoff.min(settings.max_backoff)).await;
-                backoff = (backoff * 2).min(settings.max_backoff);
+                let max_backoff = tracker.settings().max_backoff;
+                sleep(backoff.min(max_backoff)).await;
+                backoff = (backoff * 2).min(max_backoff);
                 if served.got_hello {
                     break;
                 }
@@ -273,12 +310,10 @@ async fn listen(
             }
             Ok(stream) => drop(sessions.spawn_local(async move {
                 let disconnect = match with_timeout(settings.start_tls(stream)).await {
-                    Ok(stream) => {
-                        match tracker.serve(&shared, &settings, stream, number, || ()).await {
-                            SessionEnd { disconnect: Disconnect::ByPeer(_), .. } => return,
-                            served => served.disconnect,
-                        }
-                    }
+                    Ok(stream) => match tracker.serve(&shared, stream, number, || ()).await {
+                        SessionEnd { disconnect: Disconnect::ByPeer(_), .. } => return,
+                        served => served.disconnect,
+                    },
                     Err(error) => Disconnect::from(error),
                 };
                 tracker.record_error(&shared, &settings.target, &disconnect);

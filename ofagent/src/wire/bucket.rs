@@ -101,3 +101,19 @@ pub(super) fn put_list<'b>(
         });
     }
 }
+
+/// Returns how many of `buckets` fit in `length` bytes, but at least one. `out` is left as it was.
+pub(super) fn count_within<'b>(
+    out: &mut Writer<'_>,
+    mut buckets: impl ExactSizeIterator<Item = &'b Bucket>,
+    group_type: GroupType,
+    length: usize,
+) -> usize {
+    let (start, all) = (out.len(), buckets.len());
+    let first_beyond = buckets.position(|bucket| {
+        put_list(out, [bucket], group_type);
+        out.len() - start > length
+    });
+    out.cut(start);
+    first_beyond.map_or(all, |position| position.max(1))
+}

@@ -221,13 +221,17 @@ fn put_body<'b>(
     }
 }
 
-/// Writes an entry of an `OFPMP_GROUP_DESC` reply.
-pub(crate) fn put_description(out: &mut Writer<'_>, group: &GroupInfo) {
+/// Writes an entry of an `OFPMP_GROUP_DESC` reply, with as many buckets from the position `first` on
+/// as fit in a message. Returns the position of the next bucket. Inserts can make a group so long
+/// that it needs several entries.
+pub(crate) fn put_description(out: &mut Writer<'_>, group: &GroupInfo, first: usize) -> usize {
+    let buckets = || group.buckets[first..].iter().map(|(bucket, _)| bucket);
+    let count = bucket::count_within(out, buckets(), group.kind, MAX_BUCKET_BYTES);
     out.with_length(0, |out| {
         out.u16(0).u8(type_number(group.kind)).zeros(1).u32(group.id.0);
-        let buckets = group.buckets.iter().map(|(bucket, _)| bucket);
-        put_body(out, 0, buckets, group.kind, group.selection.as_ref());
+        put_body(out, 0, buckets().take(count), group.kind, group.selection.as_ref());
     });
+    first + count
 }
 
 /// Writes a `struct ofp_group_stats`.

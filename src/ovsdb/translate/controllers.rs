@@ -123,9 +123,6 @@ pub(super) fn of_bridge(
                 "{owner}inactivity_probe is in milliseconds, and is raised to {MIN_PROBE_MS}"
             ));
         }
-        if row.text("connection_mode") == "in-band" {
-            warnings.push(format!("{owner}in-band control is not supported"));
-        }
         match endpoint(row, directory, versions, keys) {
             Ok(settings) => endpoints.push(settings),
             Err(cause) => warnings.push(owner + &cause),

@@ -6,6 +6,7 @@ mod bonds;
 mod bridging;
 mod conntrack;
 mod controllers;
+mod in_band;
 mod options;
 mod ports;
 mod spanning_tree;
@@ -17,6 +18,7 @@ mod unsupported;
 mod vlans;
 
 use std::collections::{BTreeMap, BTreeSet};
+use std::net::SocketAddrV4;
 use std::path::PathBuf;
 
 pub(super) use conntrack::DATAPATH_TYPES;
@@ -82,11 +84,13 @@ fn identity(row: Row<'_>, options: &mut Options<'_, '_>) -> ([u8; 6], Dpid) {
 pub(super) struct Translator {
     defaults: Defaults,
     keys: controllers::Keys,
+    /// The managers that are in band.
+    managers: BTreeSet<SocketAddrV4>,
 }
 
 impl Translator {
     pub(super) fn new(defaults: Defaults) -> Self {
-        Self { defaults, keys: controllers::Keys::default() }
+        Self { defaults, keys: controllers::Keys::default(), managers: BTreeSet::new() }
     }
 
     pub(super) fn translate(&mut self, replica: &Replica) -> Translation {
@@ -95,6 +99,7 @@ impl Translator {
         translation.problems = unsupported::columns(replica);
         let mut general = Warnings::new();
         self.keys.update(root.rows("ssl", "SSL").next());
+        self.managers = in_band::managers(root, &mut general);
         let mut options = Options::new(root, "other_config", String::new(), &mut general);
         let vlan_limit = vlans::limit(&mut options);
         drop(options);
@@ -126,7 +131,7 @@ impl Translator {
             BridgeConfig { name: row.text("name").to_owned(), ..BridgeConfig::default() };
         let mut options = Options::new(row, "other_config", String::new(), warnings);
         options.skip(|key| key.starts_with("table-"));
-        let wants_in_band = options.flag("disable-in-band") == Some(false);
+        let in_band = in_band::BridgeOptions::read(&mut options);
         let (address, dpid) = identity(row, &mut options);
         bridge.bridging = bridging::of_bridge(row, &mut options, address);
         bridge.bridging.vlan_limit = vlan_limit;
@@ -136,11 +141,7 @@ impl Translator {
         settings.description = options.text("dp-desc").unwrap_or("None").to_owned();
         settings.buffers = options.number("buffers", 0..=u32::MAX).unwrap_or(self.defaults.buffers);
         drop(options);
-        if wants_in_band {
-            let cause =
-                "other_config:disable-in-band=false has no effect: there is no in-band control";
-            warnings.push(cause.to_owned());
-        }
+        bridge.in_band = in_band::of_bridge(row, &in_band, &self.managers, warnings);
         settings.fail_mode =
             if row.text("fail_mode") == "secure" { FailMode::Secure } else { FailMode::Standalone };
         let primaries =

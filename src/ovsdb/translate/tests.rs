@@ -17,7 +17,7 @@ fn map(key: impl Into<Value>, value: impl Into<Value>) -> Value {
 /// A database that has a row named `1` in each followed table.
 fn database() -> Value {
     json!({
-        "Open_vSwitch": {"1": {"bridges": uuid("1"), "ssl": uuid("1")}},
+        "Open_vSwitch": {"1": {"bridges": uuid("1"), "ssl": uuid("1"), "manager_options": uuid("1")}},
         "Bridge": {"1": {
             "name": "s1",
             "ports": ["set", [uuid("1"), uuid("2")]],
@@ -45,6 +45,7 @@ fn database() -> Value {
             "1": {"target": "tcp:127.0.0.1", "controller_rate_limit": 100},
             "2": {"target": "ssl:127.0.0.1"},
         },
+        "Manager": {"1": {"target": "tcp:192.0.2.1"}},
         "Flow_Table": {"1": {}},
         "SSL": {"1": {"private_key": "/no/key", "certificate": "/no/cert", "ca_cert": "/no/ca"}},
     })
@@ -82,6 +83,9 @@ fn other_value(table: &str, column: &str) -> Option<Value> {
         (_, "lacp") => "active".into(),
         (_, "mac") => "02:00:00:00:00:09".into(),
         (_, "target") => "tcp:127.0.0.2".into(),
+        (_, "manager_options") => json!(["set", []]),
+        ("Manager", "connection_mode") => "out-of-band".into(),
+        (_, "local_ip" | "local_netmask" | "local_gateway") => "192.0.2.9".into(),
         (_, "connection_mode") => "in-band".into(),
         (_, "overflow_policy") => "evict".into(),
         (_, "groups") => "NXM_OF_IN_PORT[]".into(),

@@ -27,6 +27,7 @@ mod external_policy;
 mod first_packet;
 mod flow_mod;
 mod group_mod;
+mod in_band;
 mod instruction_cache;
 mod learn;
 mod learned_rules;

@@ -112,6 +112,8 @@ pub(super) struct Context<'a> {
     pub(super) used_mirrors: u32,
     /// Whether a `learn` action has passed a rule to the control side. Output then waits for it.
     pub(super) has_pending_learn: bool,
+    /// Whether the local port has had a copy of the packet.
+    pub(super) has_sent_to_local: bool,
     /// The port that counts the packet if it is dropped. A packet-out has none.
     pub(super) ingress: Option<&'a Port>,
     /// The reason to count if processing ends now. It is `None` once a copy has been sent to a
@@ -149,6 +151,7 @@ impl<'a> Context<'a> {
             trace: None,
             used_mirrors: 0,
             has_pending_learn: false,
+            has_sent_to_local: false,
             ingress: None,
             tunnel_destination: None,
             drop_reason: Some(DropReason::NoOutput),

@@ -62,6 +62,15 @@ pub(super) fn run_pipeline(context: &mut Context<'_>, packet: &mut Packet<'_>) {
         context.trace_step(|| TraceStep::FragmentDropped);
         return context.set_drop_reason(DropReason::Fragment);
     }
+    match &context.pipeline.in_band {
+        Some(rules) => super::in_band::forward(context, packet, rules, run_visible_rules),
+        None => run_visible_rules(context, packet),
+    }
+}
+
+/// Processes a packet that no hidden rule has taken.
+#[inline]
+fn run_visible_rules(context: &mut Context<'_>, packet: &mut Packet<'_>) {
     if context.pipeline.fail_open {
         context.trace_remark("without its controller, the switch acts as a learning bridge");
         return normal::forward(context, packet);

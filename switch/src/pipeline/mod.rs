@@ -18,6 +18,7 @@
 //! | `controller_action`, `learn`, `bucket_choice` | The actions and decisions that do not recurse |
 //! | `ct` | Connection tracking, which passes a copy of the packet to an `executor` |
 //! | `header_actions`, `field_actions` | The actions that only change the packet |
+//! | `in_band` | The hidden rules that come before table 0 |
 //! | `output_action` | The reserved ports, such as `OFPP_FLOOD` |
 //! | `normal`, `to_controller` | `OFPP_NORMAL` and `OFPP_CONTROLLER` |
 //! | `multicast` | Multicast snooping within `OFPP_NORMAL` |
@@ -36,6 +37,7 @@ mod field_actions;
 mod forwarder;
 mod group_action;
 mod header_actions;
+mod in_band;
 mod ingress;
 mod learn;
 mod link_protocols;

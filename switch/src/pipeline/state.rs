@@ -11,6 +11,7 @@ use crate::bridging::Bridge;
 use crate::conntrack::Conntrack;
 use crate::flow::Flow;
 use crate::group::Group;
+use crate::in_band::InBand;
 use crate::learn_limit::LearnLimits;
 use crate::meter::Meter;
 use crate::port::Port;
@@ -48,6 +49,8 @@ pub(crate) struct Pipeline {
     pub(crate) packet_in_on_miss: bool,
     /// Whether the switch ignores its tables and sends every packet to `OFPP_NORMAL`.
     pub(crate) fail_open: bool,
+    /// The hidden rules of in-band control, if there are any.
+    pub(crate) in_band: Option<Box<InBand>>,
     /// How many packets were dropped for exceeding a limit on recursion, actions or pushed tags.
     pub(crate) overruns: AtomicU64,
 }
@@ -66,6 +69,7 @@ impl Pipeline {
             frag_handling: FragHandling::default(),
             packet_in_on_miss: false,
             fail_open: false,
+            in_band: None,
             overruns: AtomicU64::new(0),
         }
     }

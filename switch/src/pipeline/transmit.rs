@@ -53,6 +53,7 @@ pub(super) fn send_ignoring_stp(context: &mut Context<'_>, packet: &mut Packet<'
     }
     context.trace_output(packet, port.info.number);
     context.drop_reason = None;
+    context.has_sent_to_local |= port.info.number == crate::PortNo::LOCAL;
     let metadata = packet.tx_metadata();
     if packet.kernel_can_segment() && context.truncate_to.is_none() {
         transmit_frame(context, port, metadata, packet.frame);

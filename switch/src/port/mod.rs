@@ -49,6 +49,7 @@ mod tc_filters;
 mod vlan_interfaces;
 
 // The kernel's interfaces.
+mod addresses;
 mod bpf;
 mod link;
 mod netlink;
