@@ -67,7 +67,8 @@ fn mutated_rules_are_refused_or_read_back() {
 
 #[test]
 fn mutated_rules_are_the_same_after_encoding_and_decoding() {
-    for version in [Version::V10, Version::V12, Version::V13, Version::V14] {
+    use Version::{V10, V11, V12, V13, V14, V15};
+    for version in [V10, V11, V12, V13, V14, V15] {
         check_round_trips(version);
     }
 }
@@ -161,7 +162,7 @@ fn every_field_is_read_back_from_text_and_from_the_wire() {
         assert_eq!(rule.matcher, matcher, "{text}");
 
         let message = ToSwitch::Flow(rule.into_add(&mut |_| None).unwrap(), None);
-        for version in [Version::V12, Version::V13, Version::V14] {
+        for version in [Version::V11, Version::V12, Version::V13, Version::V14, Version::V15] {
             let [mut writer, mut reader] = [(); 2].map(|()| Channel::new(version, Time::ZERO));
             writer.send_to_switch(1, &message);
             reader.receive(writer.output(), Time::ZERO);

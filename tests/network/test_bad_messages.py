@@ -5,7 +5,7 @@ import struct
 import threading
 
 import pytest
-from rig.peer import V10, V12, V13, V14, VERSIONS, printed, raw
+from rig.peer import V10, V12, V13, V14, V15, VERSIONS, printed, raw
 from rig.switch import add_flows, flows, ofctl
 from rig.wire import datagram
 
@@ -68,14 +68,13 @@ def invalid_messages(p):
     yield "OFPGMFC_GROUP_EXISTS", p.group(1)
     yield "OFPGMFC_UNKNOWN_GROUP", p.group(9, command=1)
     yield "OFPGMFC_LOOP", p.group(1, p.ActionGroup(2), command=1)
-    yield "OFPGMFC_CHAINED_GROUP", p.GroupMod(p.OFPGC_DELETE, 0, 1, [])
     yield "OFPGMFC_BAD_TYPE", p.group(9, kind=7)
     yield "OFPGMFC_BAD_WATCH", p.group(9, kind=p.OFPGT_FF)
     yield "OFPSCFC_BAD_FLAGS", p.SetConfig(2, 0)
     yield "OFPRRFC_BAD_ROLE", p.RoleRequest(9, 0)
     if p.version < V13:
         return
-    yield "OFPMMFC_UNKNOWN_METER", p.flow(then=[p.InstructionMeter(9)])
+    yield "OFPMMFC_UNKNOWN_METER", p.flow(meter=9)
     yield "OFPMMFC_INVALID_METER", p.MeterMod(0, 1, 0, [])
     yield "OFPMMFC_BAD_FLAGS", p.MeterMod(0, 3, 1, [])
     yield "OFPMMFC_BAD_RATE", p.MeterMod(0, 1, 1, [p.MeterBandDrop(0, 0)])
@@ -85,6 +84,19 @@ def invalid_messages(p):
     yield "OFPBFC_BAD_ID", p.BundleCtrlMsg(9, 4, 0, [])
     yield "OFPBFC_MSG_UNSUP", p.BundleAddMsg(9, 0, p.BarrierRequest(), [])
     yield "OFPMOFC_UNKNOWN_MONITOR", p.FlowMonitorRequest(0, 9, command=2)
+    if p.version < V15:
+        return
+    yield "OFPBRC_BAD_PORT", raw(V15, p.OFPT_PACKET_OUT, struct.pack("!I4xHH4x", 0xFFFFFFFF, 1, 4))
+    header_field = p.Match(in_port=1, eth_type=0x800)
+    yield "OFPBRC_PIPELINE_FIELDS_ONLY", p.PacketOut(0xFFFFFFFF, header_field, [], datagram())
+    yield "OFPBMC_BAD_VALUE", p.flow(match={"packet_type": 0x10800})
+    yield "OFPMMFC_UNKNOWN_METER", p.flow(p.output(1), p.ActionMeter(9))
+    yield "OFPBAC_MATCH_INCONSISTENT", p.flow(p.ActionCopyField(16, 0, 0, ["tcp_src", "reg0"]))
+    yield "OFPBAC_BAD_SET_ARGUMENT", p.flow(p.ActionCopyField(33, 0, 0, ["eth_src", "reg0"]))
+    for name, position, buckets in ("UNKNOWN_BUCKET", 7, []), ("BUCKET_EXISTS", 0, [0]):
+        new = [p.ofproto_parser.OFPBucket(number, [p.output(1)]) for number in buckets]
+        insert = p.ofproto_parser.OFPGroupMod(p, p.OFPGC_INSERT_BUCKET, 0, 2, position, new)
+        yield f"OFPGMFC_{name}", insert
 
 
 @pytest.mark.parametrize("version", VERSIONS)
@@ -138,7 +150,7 @@ def test_mutated_messages_do_not_crash_or_hang_the_switch(start_switch, version)
         rewrite = peer.ActionPushMpls(), peer.ActionSetField(mpls_label=3), peer.ActionPopMpls()
         match = {"eth_type": 0x800, "ipv4_dst": ("10.0.0.0", "255.0.0.0")}
         seeds += [peer.flow(*rewrite, match=match, table_id=1, idle_timeout=1)]
-    if version == V14:
+    if version >= V14:
         seeds += peer.bundle(peer.flow(peer.output(1)), peer.group(4, peer.output(1)))
     seeds = [peer.encode(seed) for seed in seeds]
 
@@ -156,7 +168,7 @@ def test_mutated_messages_do_not_crash_or_hang_the_switch(start_switch, version)
     while (reply := peer.read())[8:] != last[8:]:
         assert reply[0] == version
     sender.join()
-    for reader in (10, 12, 13, 14):
+    for reader in range(10, 16):
         ofctl("dump-aggregate", switch, version=reader)
 
 

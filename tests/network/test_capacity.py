@@ -53,7 +53,7 @@ def test_an_eviction_is_reported_in_every_version(start_switch, version):
             peer.flow(priority=priority, idle_timeout=timeout, flags=peer.OFPFF_SEND_FLOW_REM)
         )
     [report] = peer.take_events()
-    assert f"priority=3 reason={'eviction' if version == V14 else 'delete'}" in printed(report)
+    assert f"priority=3 reason={'eviction' if version >= V14 else 'delete'}" in printed(report)
     assert tables(switch)[0]["evictions"] == 1
 
 

@@ -8,7 +8,7 @@ import time
 
 import pytest
 from rig import bulk
-from rig.peer import V10, V12, V13, V14, Peer, kind, raw
+from rig.peer import V10, V12, V13, V14, V15, Peer, kind, raw
 from rig.process import sh, until
 from rig.switch import add_flows, ofctl
 from rig.wire import datagram
@@ -24,6 +24,7 @@ def hello_with_bitmap(version, *offered):
         ("OpenFlow10,OpenFlow13", raw(6, 0), V13),
         ("OpenFlow10,OpenFlow13", raw(V12, 0), V10),
         ("OpenFlow10,OpenFlow12,OpenFlow14", hello_with_bitmap(V13, V10, V12, V13), V12),
+        ("OpenFlow13,OpenFlow15", hello_with_bitmap(V15, V10, V13, V14, V15), V15),
         ("OpenFlow13", raw(V10, 0), None),
         ("OpenFlow13", hello_with_bitmap(V14, V10, V14), None),
     ],

@@ -3,7 +3,7 @@
 import struct
 
 import pytest
-from rig.peer import V10, V12, V13, V14, VERSIONS, kind, printed, raw
+from rig.peer import V10, V12, V13, V14, V15, VERSIONS, kind, printed, raw
 from rig.process import sh
 from rig.switch import DPID
 from rig.wire import datagram
@@ -16,6 +16,8 @@ def values(thing, name):
     if type(thing) in (list, tuple):
         return [value for item in thing for value in values(item, name)]
     if kind(thing) == "Match" and hasattr(thing, "items") and thing.items():
+        return [value for key, value in thing.items() if key == name]
+    if kind(thing) == "Stats":
         return [value for key, value in thing.items() if key == name]
     if not type(thing).__module__.startswith("os_ken.ofproto") or kind(thing) == "ProtocolDesc":
         return []
@@ -92,7 +94,7 @@ def test_switch_and_port_statistics(switch, wires, version):
         address = sh("cat /sys/class/net/p2/address").strip()
         phrases = f"2(p2): addr:{address}", "state: LIVE", "speed: 10000 Mbps now"
         assert_decoded(
-            peer.request(peer.multipart(13)), *phrases, hw_addr=address, curr_speed=10_000_000
+            peer.request(peer.describe_all(13)), *phrases, hw_addr=address, curr_speed=10_000_000
         )
     if version >= V14:
         assert_decoded(peer.request(peer.multipart(15, queues)), "OFPST_QUEUE_DESC reply", body=[])
@@ -137,7 +139,8 @@ def test_packet_in_flow_statistics_and_flow_removed(start_switch, wires, version
     assert_decoded(table, "table 0: active=1, lookup=1, matched=1", active_count=1, lookup_count=1)
     if version >= V13:
         table = peer.exchange(peer.multipart(12))[0]
-        assert_decoded(table, "next tables: 1-253", "instructions: meter apply_actions")
+        instructions = "apply_actions" if version >= V15 else "meter apply_actions"
+        assert_decoded(table, "next tables: 1-253", f"instructions: {instructions}")
     assert_decoded(table, "max_entries=55", max_entries=55)
 
     peer.send_checked(peer.flow(command=peer.OFPFC_DELETE))
@@ -152,10 +155,9 @@ def test_groups_and_roles(switch, wires, version):
     peer.send_checked(peer.GroupMod(0, 1, 5, buckets), peer.flow(peer.ActionGroup(5)))
     wires[1].send(datagram())
     wires[2].receive()
-    description = "group_id=5,type=select,bucket=weight:30,watch_port:2,actions=output:2"
-    assert_decoded(
-        peer.request(peer.multipart(7)), description, group_id=5, weight=30, watch_port=2
-    )
+    description = "group_id=5,type=select,bucket=", "weight:30,watch_port:2,actions=output:2"
+    watch = {"watch" if version >= V15 else "watch_port": 2}
+    assert_decoded(peer.request(peer.describe_all(7)), *description, group_id=5, weight=30, **watch)
     counts = "ref_count=1,packet_count=1,byte_count=100,bucket0:packet_count=1,byte_count=100"
     assert_decoded(
         peer.request(peer.multipart(6, struct.pack("!I4x", 5))), counts, ref_count=1, byte_count=100
@@ -173,7 +175,7 @@ def test_groups_and_roles(switch, wires, version):
 def test_meters_and_asynchronous_configuration(switch, wires, version):
     peer = switch.connect(version)
     bands = [peer.MeterBandDrop(1, 1), peer.MeterBandDscpRemark(500, 20, 2)]
-    metered = peer.flow(peer.output(2), then=[peer.InstructionMeter(4)])
+    metered = peer.flow(peer.output(2), meter=4)
     peer.send_checked(peer.MeterMod(0, 2 | 4 | 8, 4, bands), metered)
     peer.send_checked(
         *(peer.packet_out(peer.output(peer.OFPP_TABLE), data=datagram()) for _ in range(3))
@@ -187,7 +189,12 @@ def test_meters_and_asynchronous_configuration(switch, wires, version):
         peer.request(peer.multipart(9, ALL_IDS)), *phrases, byte_in_count=300, packet_band_count=2
     )
     phrases = "max_meter:100000 max_bands:16", "band_types: drop dscp_remark"
-    assert_decoded(peer.request(peer.multipart(11)), *phrases, max_meter=100_000, max_bands=16)
+    features = peer.request(peer.multipart(11))
+    if version >= V15:
+        # ovs-ofctl cannot read the fields that 1.5 added, so only controllers get them.
+        assert (features.body[0].max_meter, features.body[0].features) == (100_000, 7)
+    else:
+        assert_decoded(features, *phrases, max_meter=100_000, max_bands=16)
     if version == V13:
         peer.send_checked(peer.SetAsync([4, 0], [1, 2], [2, 0]))
         fields = {"port_status_mask": [1, 2]}
@@ -199,9 +206,10 @@ def test_meters_and_asynchronous_configuration(switch, wires, version):
     assert_decoded(peer.request(peer.GetAsyncRequest()), phrase, **fields)
 
 
-def test_messages_that_only_openflow14_has(start_switch, monkeypatch):
+@since(V14)
+def test_messages_that_openflow14_added(start_switch, monkeypatch, version):
     switch = start_switch("--table", "0=tuple,capacity=2")
-    peer, other = switch.connect(V14), switch.connect(V14)
+    peer, other = switch.connect(version), switch.connect(version)
 
     peer.send_checked(peer.TableMod(0, 4 | 8, [peer.TableModPropVacancy(3, None, 20, 80, 0)]))
     phrase = "table 0: eviction=on eviction_flags=OTHER|IMPORTANCE|LIFETIME vacancy=on"
@@ -235,7 +243,7 @@ def test_messages_that_only_openflow14_has(start_switch, monkeypatch):
     other.send_checked(other.SetAsync([other.AsyncConfigPropReasons(11, mask=3)]))
     peer.send_checked(peer.group(3, peer.output(1)))
     forwarded = other.event("RequestForward")
-    assert_decoded(forwarded, "reason=group_mod ADD group_id=3,type=all,bucket=actions=output:1")
+    assert_decoded(forwarded, "reason=group_mod ADD group_id=3,type=all,", "actions=output:1")
     assert struct.unpack_from("!HBxI", forwarded.request.buf, 8) == (0, 0, 3)
 
     other.request(other.role("MASTER", 1))

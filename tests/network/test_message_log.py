@@ -104,7 +104,7 @@ def requests(p):
     yield from (p.flow(command=p.OFPFC_MODIFY_STRICT), p.flow(p.output(1), buffer_id=77))
     yield from (p.packet_out(buffer_id=77), p.PortMod(3, address, 0x20, 0x20), p.multipart(0))
     yield from (
-        p.multipart(13),
+        p.describe_all(13),
         p.multipart(4, b"\xff" * 4 + bytes(4)),
         p.multipart(5, b"\xff" * 8),
     )
@@ -124,7 +124,7 @@ def requests(p):
     yield p.flow(command=p.OFPFC_DELETE, table_id=p.OFPTT_ALL, cookie=1, cookie_mask=255)
     buckets = [p.Bucket(30, 2, p.OFPG_ANY, [p.output(2)]), p.Bucket(1, p.OFPP_ANY, p.OFPG_ANY, [])]
     yield from (p.group(1, p.output(1)), p.group(1), p.GroupMod(0, p.OFPGT_SELECT, 5, buckets))
-    yield from (p.multipart(6, struct.pack("!I4x", 5)), p.multipart(7), p.GroupMod(2, 0, 5, []))
+    yield from (p.multipart(6, struct.pack("!I4x", 5)), p.describe_all(7), p.GroupMod(2, 0, 5, []))
     yield from (p.role("MASTER", 3), p.role("NOCHANGE"), p.role("MASTER", 1))
     if p.version == V12:
         yield p.TableMod(0, p.OFPTC_TABLE_MISS_DROP)

@@ -89,14 +89,7 @@ def test_a_miss_that_continues_past_the_last_table_goes_to_the_controller(bridge
 def test_a_packet_out_without_data_or_actions_is_ignored(bridge):
     for version in VERSIONS:
         peer = bridge.tool(version)
-        body = struct.pack("!IHH", 0xFFFFFFFF, 1, 0)
-        peer.send_checked(
-            raw(
-                version,
-                peer.OFPT_PACKET_OUT,
-                body if version == V10 else struct.pack("!II8x", 0xFFFFFFFF, 1),
-            )
-        )
+        peer.send_checked(peer.packet_out(data=b""))
     replies = peer.exchange(*peer.bundle(peer.packet_out(data=b"")))
     assert [kind(reply) for reply in replies] == ["BundleCtrlMsg"] * 2
 

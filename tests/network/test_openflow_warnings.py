@@ -4,7 +4,7 @@ import struct
 import time
 
 import pytest
-from rig.peer import V10, V13, V14, kind, printed, raw
+from rig.peer import V10, V13, V14, V15, kind, printed, raw
 from rig.process import sh, until
 from rig.switch import add_flows, ofctl
 from rig.wire import datagram
@@ -113,11 +113,23 @@ def test_warnings_of_one_kind_are_limited(switch, log):
     assert len(lines) == 8 and "further warnings of this kind are not logged" in lines[-1]
 
 
-def test_a_selection_method_other_than_hash_is_named(switch, log):
-    group = "group_id=1,type=select,selection_method=dp_hash,bucket=output:1"
-    sh(f"ovs-ofctl add-group {switch} {group}")
-    assert "ignores selection_method=dp_hash" in log.new_lines()[-1]
+def test_a_bucket_that_is_inserted_without_a_weight_is_named(switch, log):
+    sh(f"ovs-ofctl add-group {switch} group_id=1,type=select,bucket=output:1")
+    bucket = "command_bucket_id=last,bucket=bucket_id:1,output:2"
+    sh(f"ovs-ofctl insert-buckets {switch} group_id=1,{bucket}")
+    sh(f"ovs-ofctl dump-groups {switch}")
+    assert "has weight 0, so it gets no traffic" in log.new_lines()[-1]
 
+
+def test_a_packet_type_other_than_ethernet_is_named(switch, log):
+    peer = switch.connect(V15)
+    peer.send_checked(peer.flow(match={"packet_type": 0}))
+    peer.error(peer.flow(match={"packet_type": 0x10800}))
+    peer.barrier()
+    assert "packet_type=(1,0x800) is refused" in log.new_lines()[-1]
+
+
+def test_an_unknown_selection_method_is_named(switch, log):
     peer = switch.connect(V10)
     method = struct.pack("!HHII4x16sQ", 0xFFFF, 40, 0x154D, 1, b"random", 0)
     add = struct.pack("!IIHBxIH2xI", 0x2320, 31, 0, 1, 2, 0, 0xFFFFFFFF)

@@ -10,7 +10,7 @@ use super::bridge::Bridge;
 use super::context::Context;
 use super::settings::Settings;
 use crate::Role;
-use crate::Version::V13;
+use crate::Version::{V13, V15};
 use crate::connection::{Connection, PartialRequest};
 use crate::wire::error::OfpError::{self, *};
 use crate::wire::monitor::{self, FlowUpdateEvent, MonitorMod};
@@ -57,8 +57,16 @@ pub(super) fn handle(
     if let Query::TableFeatures(requests) = &query {
         bridge.table_names.apply(&mut bridge.switch, requests, version)?;
     }
-    let mut out = bridge.connections.sender(context)?.writer(context.now);
-    let reply = MultipartReply::new(&mut out, request.multipart_type, context.xid);
+    let sender = bridge.connections.sender(context)?;
+    let is_controller = sender.settings.primary;
+    let mut out = sender.writer(context.now);
+    let mut reply = MultipartReply::new(&mut out, request.multipart_type, context.xid);
+    // Controllers need OpenFlow 1.5's longer structure, and `ovs-ofctl` refuses it.
+    if matches!(query, Query::MeterFeatures) && version >= V15 && is_controller {
+        reply.entry(meter::put_features);
+        reply.entry(meter::put_action_features);
+        return Ok(());
+    }
     answer(reply, query, &bridge.switch, &bridge.settings, context.now);
     Ok(())
 }

@@ -27,8 +27,12 @@ pub(super) fn parse_instructions(
         let is_past_actions = result.clear || result.write.is_some() || result.metadata.is_some();
         match &*name.to_ascii_lowercase() {
             _ if result.goto.is_some() => return Err(fail!("{name} may not follow goto_table")),
-            // A meter in any other place is OpenFlow 1.5's action.
-            "meter" if result.meter.is_none() && actions.is_empty() => {
+            // The first meter is the instruction, and any other is OpenFlow 1.5's action.
+            "meter" if result.meter.is_none() => {
+                if !actions.is_empty() {
+                    let warning = "the meter is applied before the actions that precede it";
+                    context.warnings.push(warning.to_owned());
+                }
                 result.meter = Some(MeterId(named_number(name, argument)?))
             }
             "clear_actions" if result.write.is_some() => {

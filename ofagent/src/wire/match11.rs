@@ -195,3 +195,54 @@ pub(super) fn can_hold(matcher: &Match) -> bool {
     };
     decoded.is_ok_and(|decoded| decoded == *matcher || with_priority(&decoded) == *matcher)
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::Version::V11;
+
+    fn decode(bytes: &[u8]) -> Result<Match, OfpError> {
+        read(&mut Reader::new(bytes, V11), &mut Vec::new())
+    }
+
+    #[test]
+    fn a_frame_without_a_tag_and_one_with_any_tag_have_vlan_ids_of_their_own() {
+        let untagged = Match::any().with(VlanVid, 0);
+        let tagged = Match::any().with_masked(VlanVid, Field::VLAN_PRESENT, Field::VLAN_PRESENT);
+        for (matcher, dl_vlan) in [(untagged, [0xff, 0xff]), (tagged, [0xff, 0xfe])] {
+            assert_eq!(encode(&matcher)[36..38], dl_vlan);
+            assert_eq!(decode(&encode(&matcher)), Ok(matcher));
+        }
+    }
+
+    #[test]
+    fn values_that_no_packet_has_are_refused() {
+        let matcher = Match::any()
+            .with(VlanVid, 0x1005)
+            .with(VlanPcp, 1)
+            .with(EthType, 0x800)
+            .with(IpDscp, 1);
+        // These are the offsets of the length, dl_vlan, dl_vlan_pcp and nw_tos.
+        for (offset, byte, error) in [
+            (3, 80, OFPBMC_BAD_LEN),
+            (36, 0x10, OFPBMC_BAD_VALUE),
+            (38, 8, OFPBMC_BAD_VALUE),
+            (42, 5, OFPBMC_BAD_VALUE),
+        ] {
+            let mut bytes = encode(&matcher);
+            bytes[offset] = byte;
+            assert_eq!(decode(&bytes), Err(error));
+        }
+    }
+
+    #[test]
+    fn a_match_that_it_cannot_hold_is_widened() {
+        let tcp = Match::any().with(EthType, 0x800).with(IpProto, 6);
+        assert!(can_hold(&tcp));
+        for narrower in [tcp.clone().with(Reg0, 1), tcp.clone().with_masked(TcpDst, 0x100, 0xff00)]
+        {
+            assert!(!can_hold(&narrower));
+            assert_eq!(decode(&encode(&narrower)).as_ref(), Ok(&tcp));
+        }
+    }
+}

@@ -21,6 +21,9 @@ const OFPMC_DELETE: u16 = 2;
 const OFPMBT_DROP: u16 = 1;
 const OFPMBT_DSCP_REMARK: u16 = 2;
 
+/// OpenFlow 1.5's `OFPMFF_ACTION_SET`, `OFPMFF_ANY_POSITION` and `OFPMFF_MULTI_LIST`.
+const ALL_METER_FEATURES: u32 = 0b111;
+
 /// Reads a meter id. `OFPM_ALL` gives `None`.
 pub(super) fn read_id(reader: &mut Reader<'_>) -> Result<Option<MeterId>, OfpError> {
     Ok(reader.optional_u32()?.map(MeterId))
@@ -89,4 +92,9 @@ pub(crate) fn put_features(out: &mut Writer<'_>) {
         .u32(1 << OFPMBT_DROP | 1 << OFPMBT_DSCP_REMARK)
         .u32(MeterFlags::all().bits().into());
     out.u8(MeterInfo::MAX_BANDS as u8).u8(2).zeros(2);
+}
+
+/// Writes the fields that OpenFlow 1.5 added to the end of `struct ofp_meter_features`.
+pub(crate) fn put_action_features(out: &mut Writer<'_>) {
+    out.u32(ALL_METER_FEATURES).zeros(4);
 }

@@ -9,7 +9,8 @@ from os_ken.ofproto.ofproto_protocol import ProtocolDesc
 
 from .process import sh
 
-V10, V12, V13, V14 = VERSIONS = [1, 3, 4, 5]
+# os-ken has no OpenFlow 1.1.
+V10, V12, V13, V14, V15 = VERSIONS = [1, 3, 4, 5, 6]
 
 
 def raw(version, message_type, body=b"", xid=7):
@@ -62,17 +63,47 @@ class Peer(ProtocolDesc):
     def output(self, port, length=0xFFFF):
         return self.ActionOutput(port, length)
 
-    def flow(self, *actions, match=None, then=(), **options):
+    def flow(self, *actions, match=None, then=(), meter=None, **options):
         """A flow-mod that applies `actions`, in any version."""
         match, options = self.Match(**match or {}), {"priority": 1} | options
         if self.version == V10:
             return self.FlowMod(match=match, actions=list(actions), **options)
+        if meter and self.version >= V15:
+            actions = self.ActionMeter(meter), *actions
+        elif meter:
+            then = self.InstructionMeter(meter), *then
         applied = [self.InstructionActions(self.OFPIT_APPLY_ACTIONS, actions)] if actions else []
         options = {"out_port": self.OFPP_ANY, "out_group": self.OFPG_ANY} | options
         return self.FlowMod(match=match, instructions=[*applied, *then], **options)
 
     def packet_out(self, *actions, data=None, buffer_id=0xFFFFFFFF):
-        return self.PacketOut(buffer_id, self.OFPP_CONTROLLER, list(actions), data)
+        port = self.OFPP_CONTROLLER
+        source = self.Match(in_port=port) if self.version >= V15 else port
+        return self.PacketOut(buffer_id, source, list(actions), data)
+
+    # os-ken's classes for OpenFlow 1.5 take other arguments. These three take the earlier ones.
+    def Bucket(self, weight, watch_port, watch_group, actions):
+        parser = self.ofproto_parser
+        if self.version < V15:
+            return parser.OFPBucket(weight, watch_port, watch_group, actions)
+        properties = [parser.OFPGroupBucketPropWeight(0, weight=weight)]
+        for kind, watched in (1, watch_port), (2, watch_group):
+            properties.append(parser.OFPGroupBucketPropWatch(kind, watch=watched))
+        return parser.OFPBucket(0, actions, properties)
+
+    def GroupMod(self, command, kind, number, buckets):
+        for position, bucket in enumerate(buckets if self.version >= V15 else ()):
+            bucket.bucket_id = position
+        return self.ofproto_parser.OFPGroupMod(self, command, kind, number, buckets=buckets)
+
+    def RoleRequest(self, role, generation):
+        short_id = [0] if self.version >= V15 else []
+        return self.ofproto_parser.OFPRoleRequest(self, role, *short_id, generation)
+
+    def describe_all(self, number):
+        """An OFPMP_GROUP_DESC (7) or OFPMP_PORT_DESC (13) request, which has a body from 1.5 on."""
+        everything = self.OFPG_ALL if number == 7 else 0xFFFFFFFF
+        return self.multipart(number, struct.pack("!I4x", everything) * (self.version >= V15))
 
     def multipart(self, number, body=b"", flags=0):
         if self.version == V10:
