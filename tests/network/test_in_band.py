@@ -150,7 +150,6 @@ def test_a_switch_reaches_its_controller_through_a_neighbour(
         connected.add(peer.request(peer.FeaturesRequest()).datapath_id)
         # As a real controller does, this one floods the farther switch's ARP requests.
         peer.send_checked(peer.flow(peer.output(peer.OFPP_FLOOD), match={"eth_type": 0x806}))
-        print(connected)
 
 
 def test_a_controllers_row_changes_without_a_reconnect(bridge, cleanup):

@@ -1,6 +1,7 @@
 //! The actions that write a constant to a field: `OFPAT_SET_FIELD`, `NXAST_REG_LOAD` and
 //! `NXAST_REG_LOAD2`.
 
+use flowtable::Field;
 use switch::{Action, Actions, MaskedWrite, Operand, Subfield};
 
 use super::action_type::{NXAST_REG_LOAD, NXAST_REG_LOAD2, OFPAT_SET_FIELD};
@@ -53,8 +54,12 @@ pub(super) fn masked_set_field(entry: &Entry) -> Result<Action, OfpError> {
     if entry.value & !mask != 0 || entry.value > Subfield::whole(to).max_value() {
         return Err(OFPBAC_BAD_SET_ARGUMENT);
     }
-    let mask = mask & Subfield::whole(to).max_value();
-    Ok(Action::SetMasked(MaskedWrite::new(to, entry.value, mask).into()))
+    let mask = match to {
+        // OpenFlow 1.5 requires OFPVID_PRESENT in the mask, but the action does not change that bit.
+        Operand::Field(Field::VlanVid) => mask & (Field::VLAN_PRESENT - 1),
+        _ => mask & Subfield::whole(to).max_value(),
+    };
+    Ok(Action::SetMasked(MaskedWrite::new(to, entry.value & mask, mask).into()))
 }
 
 pub(super) fn read_reg_load2(body: &mut Reader<'_>) -> Result<Action, OfpError> {
