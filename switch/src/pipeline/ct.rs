@@ -1,7 +1,6 @@
 //! `NXAST_CT` and `NXAST_CT_CLEAR`: moves values between the packet's fields and the connection
 //! tracker, and continues with a tracked copy of the packet in another table.
 
-use std::net::IpAddr;
 use std::ops::ControlFlow::{Break, Continue};
 
 use flowtable::{Field, Key};
@@ -104,7 +103,7 @@ fn set_fields(packet: &mut Packet<'_>, zone: u16, tracked: &Tracked) {
     key.set(Field::CtMark, tracked.mark.into());
     key.set(Field::CtLabel, tracked.label);
     let Some(tuple) = &tracked.original else { return };
-    if let IpAddr::V4(_) = tuple.src {
+    if tuple.src.is_ipv4() {
         key.set(Field::CtNwSrc, address_bits(tuple.src));
         key.set(Field::CtNwDst, address_bits(tuple.dst));
     } else {
