@@ -33,6 +33,7 @@ mod appctl;
 mod commands;
 mod datapath;
 mod http;
+mod log;
 mod metrics;
 mod ovsdb;
 mod record;
@@ -140,7 +141,7 @@ pub fn main() -> ExitCode {
         _ if arguments.verbose < 2 => Level::DEBUG,
         _ => Level::TRACE,
     };
-    report::start_log(level);
+    log::start(level);
     let result = match arguments.command {
         Command::Run(arguments) => runtime::block_on(arguments.execute()),
         Command::Exec(arguments) => runtime::block_on(arguments.execute()),

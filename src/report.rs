@@ -1,4 +1,4 @@
-//! Printing text, JSON and the log. A closed pipe, as after `| head`, is not an error.
+//! Printing text and JSON. A closed pipe, as after `| head`, is not an error.
 
 use std::fmt::Display;
 use std::io::{ErrorKind, Write};
@@ -7,28 +7,6 @@ use anyhow::{Context, Result};
 pub(crate) use lab::terminal::{align, note, plain, plain_lines};
 use ofagent::console::ControllerReport;
 use serde::Serialize;
-use tracing::Level;
-use tracing_subscriber::field::MakeExt;
-use tracing_subscriber::fmt::format::debug_fn;
-
-/// Sends the log to standard error, one line to an event.
-pub(crate) fn start_log(level: Level) {
-    let field = debug_fn(|line, field, value| {
-        let value = plain(&format!("{value:?}"));
-        if field.name() == "message" {
-            write!(line, "{value}")
-        } else {
-            write!(line, "{field}={value}")
-        }
-    });
-    tracing_subscriber::fmt()
-        .with_max_level(level)
-        .with_writer(std::io::stderr)
-        .with_target(false)
-        .log_internal_errors(false)
-        .fmt_fields(field.delimited(" "))
-        .init();
-}
 
 pub(crate) fn print(text: impl Display) -> Result<()> {
     verbatim(&plain_lines(&text.to_string()))

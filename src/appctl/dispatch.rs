@@ -8,13 +8,17 @@ static FEATURES: &[&[Command]] = &[
     super::bond::COMMANDS,
     super::bridge::COMMANDS,
     super::conntrack::COMMANDS,
+    super::dpif::COMMANDS,
+    super::dummy::COMMANDS,
     super::fdb::COMMANDS,
     super::lacp::COMMANDS,
     super::mdb::COMMANDS,
     super::process::COMMANDS,
+    super::qos::COMMANDS,
     super::spanning_tree::COMMANDS,
     super::trace::COMMANDS,
     super::tunnels::COMMANDS,
+    super::vlog::COMMANDS,
 ];
 
 static LIST_COMMANDS: Usage = Usage::without_arguments("list-commands");
@@ -37,6 +41,9 @@ pub(super) fn dispatch(
 ) -> Dispatch {
     let all = || commands().map(|command| &command.usage).chain([&LIST_COMMANDS]).chain(owners);
     let Some(usage) = all().find(|usage| usage.name == name) else {
+        if let Some(reason) = super::refused::reason(name) {
+            return Dispatch::Done(Err(format!("{name:?} is not supported: {reason}")));
+        }
         let advice = "use \"list-commands\" to see a list of valid commands";
         return Dispatch::Done(Err(format!("{name:?} is not a valid command ({advice})")));
     };

@@ -64,7 +64,9 @@ fn assign_numbers(ports: &mut [DatapathPort], numbers: &mut BTreeMap<String, u32
         port.number = numbers.get(&port.info.name).copied();
     }
     let mut taken: BTreeSet<u32> = ports.iter().filter_map(|port| port.number).collect();
-    for port in ports.iter_mut().filter(|port| port.number.is_none() && port.config.is_dummy()) {
+    for port in
+        ports.iter_mut().filter(|port| port.number.is_none() && port.config.kind == PortKind::Dummy)
+    {
         port.number = number_in_name(&port.info.name).filter(|&number| taken.insert(number));
     }
     let mut free = (1..).filter(|number| !taken.contains(number));

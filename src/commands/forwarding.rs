@@ -66,6 +66,14 @@ pub(super) struct ForwardingOptions {
     #[arg(long, value_name = "ADDR", value_parser = crate::http::address)]
     metrics: Option<SocketAddr>,
 
+    /// Also append the log to FILE, with connections and refused messages. `ovs-appctl vlog/set` changes what goes there
+    #[arg(long, value_name = "FILE")]
+    pub(super) log_file: Option<PathBuf>,
+
+    /// Whether every interface is a dummy, so that no privilege is needed. Only `run` sets it.
+    #[arg(skip)]
+    pub(super) is_sandbox: bool,
+
     #[command(flatten)]
     record: RecordOptions,
 }
@@ -73,7 +81,12 @@ pub(super) struct ForwardingOptions {
 impl ForwardingOptions {
     /// `switch` is the name of the only switch, if the process has no others.
     pub(super) async fn start(&self, switch: Option<&str>) -> Result<Datapath> {
-        switch::port::check_privilege()?;
+        if !self.is_sandbox {
+            switch::port::check_privilege()?;
+        }
+        if let Some(path) = &self.log_file {
+            crate::log::add_file(path)?;
+        }
         for warning in Assignment::warnings(&self.tables) {
             tracing::warn!("--table: {warning}");
         }
@@ -104,6 +117,7 @@ impl ForwardingOptions {
             run_directory: run_directory.to_owned(),
             tables: self.tables.clone(),
             buffers: self.buffers,
+            is_sandbox: self.is_sandbox,
         }
     }
 }

@@ -4,9 +4,11 @@ use std::ffi::OsString;
 use std::process::ExitCode;
 
 use anyhow::Result;
+use tracing::level_filters::LevelFilter;
 
 use super::forwarding::ForwardingOptions;
 use crate::datapath::Datapath;
+use crate::log::{self, Destination};
 use crate::report;
 use crate::run::child::{self, Signals};
 use crate::run::database::DatabaseServer;
@@ -25,10 +27,15 @@ use crate::vswitchd::Vswitchd;
 Examples:
   sudo flowswitch run -- mn --topo tree,2,3
   sudo flowswitch run --table 0=tcam,capacity=2000 -- python3 experiment.py
-  sudo flowswitch run -- bash")]
+  sudo flowswitch run -- bash
+  flowswitch run --sandbox -- bash")]
 pub(crate) struct Arguments {
     #[command(flatten)]
     forwarding: ForwardingOptions,
+
+    /// Make every interface a dummy port, as ovs-sandbox does for Open vSwitch's tutorials. It needs no root, and logs each OpenFlow message to $OVS_RUNDIR/ovs-vswitchd.log
+    #[arg(long)]
+    sandbox: bool,
 
     /// The command and its arguments
     #[arg(required = true, trailing_var_arg = true)]
@@ -36,11 +43,18 @@ pub(crate) struct Arguments {
 }
 
 impl Arguments {
-    pub(crate) async fn execute(self) -> Result<ExitCode> {
+    pub(crate) async fn execute(mut self) -> Result<ExitCode> {
         let directory = PrivateDirectory::new()?;
         // This comes before any thread starts, because a thread keeps its mount namespace.
         let mounted = mounts::enter(directory.path());
+        if self.sandbox {
+            self.forwarding.is_sandbox = true;
+            self.forwarding.log_file.get_or_insert(directory.path().join("ovs-vswitchd.log"));
+        }
         let mut datapath = self.forwarding.start(None).await?;
+        if self.sandbox {
+            log::set_level(Some("vconn"), Some(Destination::File), LevelFilter::TRACE);
+        }
         let mut server = DatabaseServer::start(&directory).await?;
         if let Err(error) = mounted {
             tracing::warn!(

@@ -8,7 +8,7 @@ use std::sync::Arc;
 use flowtable::Spec;
 use ofagent::ConnectionSettings;
 use ofagent::transport::EndpointSettings;
-use switch::port::{Qos, TunnelSettings};
+use switch::port::{Captures, Qos, TunnelSettings};
 use switch::{BridgeSettings, PortNo, TableId};
 
 #[derive(Clone, Debug, Default, PartialEq)]
@@ -30,6 +30,8 @@ pub(crate) enum PortKind {
     System,
     /// An interface that is created for the port.
     Tap,
+    /// A port without an interface.
+    Dummy,
     /// A patch port, with the name of its peer.
     Patch(String),
     Tunnel(TunnelSettings),
@@ -51,13 +53,13 @@ pub(crate) struct PortConfig {
     /// Whether to set the interface up when it is opened.
     pub(crate) switch_on: bool,
     pub(crate) qos: Option<Qos>,
+    /// The `type` of its `QoS` row. All types behave alike.
+    pub(crate) qos_type: String,
+    /// The capture files of a dummy port.
+    pub(crate) captures: Captures,
 }
 
 impl PortConfig {
-    pub(crate) fn is_dummy(&self) -> bool {
-        false
-    }
-
     pub(crate) fn new(name: &str, kind: PortKind) -> Self {
         Self {
             name: name.to_owned(),
@@ -68,6 +70,8 @@ impl PortConfig {
             is_internal: false,
             switch_on: false,
             qos: None,
+            qos_type: String::new(),
+            captures: Captures::default(),
         }
     }
 }

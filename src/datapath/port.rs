@@ -6,8 +6,8 @@ use std::sync::Arc;
 use ofagent::transport::Service;
 use switch::PortNo;
 use switch::port::{
-    Attachment, Device, Driver, IngressPort, Link, Netdev, Patch, PortInfo, Route, Tunnel, Workers,
-    now,
+    Attachment, Device, Driver, Dummy, IngressPort, Link, Netdev, Patch, PortInfo, Route, Tunnel,
+    Workers, now,
 };
 
 use super::{PortConfig, PortKind};
@@ -15,6 +15,7 @@ use super::{PortConfig, PortKind};
 /// An open netdev.
 pub(super) enum OpenNetdev {
     Interface(Arc<Device>, Link),
+    Dummy(Arc<Dummy>),
     Patch(Arc<Patch>),
     Tunnel(Arc<Tunnel>),
 }
@@ -27,6 +28,7 @@ pub(super) type OpenResult = Result<OpenNetdev, String>;
 pub(super) fn open_virtual(config: &PortConfig, workers: &mut Workers) -> Option<OpenResult> {
     let opened = match &config.kind {
         PortKind::System | PortKind::Tap => return None,
+        PortKind::Dummy => Ok(OpenNetdev::Dummy(Arc::default())),
         PortKind::Patch(_) => Ok(OpenNetdev::Patch(Arc::default())),
         PortKind::Tunnel(settings) => workers
             .open_tunnel(settings.clone())
@@ -73,9 +75,9 @@ fn apply_address_and_mtu(link: Link, config: &PortConfig) -> Link {
 
 /// Warns of an `mtu_request` on a port that has no Linux interface.
 fn warn_of_unused_mtu_request(config: &PortConfig) {
-    if config.mtu.is_some() && matches!(config.kind, PortKind::Patch(_) | PortKind::Tunnel(_)) {
+    if config.mtu.is_some() && !matches!(config.kind, PortKind::System | PortKind::Tap) {
         tracing::warn!(
-            "mtu_request has no effect on {}, as patch ports and tunnels have no MTU; set it on \
+            "mtu_request has no effect on {}, as patch ports, tunnels and dummy ports have no MTU; set it on \
              the hosts' ports",
             config.name
         );
@@ -149,12 +151,13 @@ impl Port {
         let mut info = PortInfo::new(number, &self.config.name);
         // A port without an interface gets a random, locally administered unicast address.
         let [first, b, c, d, e, f, ..] = RandomState::new().hash_one(number).to_be_bytes();
-        info.address = [first & !1 | 2, b, c, d, e, f];
+        info.address = self.config.address.unwrap_or([first & !1 | 2, b, c, d, e, f]);
         if let Some(link) = self.link() {
             link.update_port_info(&mut info);
         }
         let shared: Arc<dyn Netdev> = match &self.netdev {
             OpenNetdev::Interface(device, _) => device.clone(),
+            OpenNetdev::Dummy(dummy) => dummy.clone(),
             OpenNetdev::Patch(patch) => patch.clone(),
             OpenNetdev::Tunnel(tunnel) => tunnel.clone(),
         };
@@ -174,6 +177,7 @@ impl Port {
                 self.attachment = Some(workers.attach(device.clone(), ingress))
             }
             OpenNetdev::Tunnel(tunnel) => tunnel.connect(Some(ingress)),
+            OpenNetdev::Dummy(_) => self.apply_captures(),
             OpenNetdev::Patch(_) => {}
         }
         self.apply_qos(workers);
@@ -187,6 +191,7 @@ impl Port {
                     workers.detach(attachment);
                 }
             }
+            OpenNetdev::Dummy(_) => {}
             OpenNetdev::Patch(patch) => patch.connect(None),
             OpenNetdev::Tunnel(tunnel) => tunnel.connect(None),
         }
@@ -204,7 +209,7 @@ impl Port {
         match self.netdev {
             OpenNetdev::Interface(device, _) => return Some(device),
             OpenNetdev::Tunnel(tunnel) => workers.close_tunnel(tunnel),
-            OpenNetdev::Patch(_) => {}
+            OpenNetdev::Dummy(_) | OpenNetdev::Patch(_) => {}
         }
         None
     }
@@ -232,6 +237,7 @@ impl Port {
                 service,
             );
             self.is_mtu_request_applied = self.has_requested_mtu();
+            self.apply_captures();
             self.apply_qos(workers);
         }
     }
@@ -258,6 +264,12 @@ impl Port {
         {
             let config = PortConfig { mtu: Some(mtu), address: None, ..self.config.clone() };
             self.update_link(Some(apply_address_and_mtu(link, &config)), service);
+        }
+    }
+
+    fn apply_captures(&mut self) {
+        if let OpenNetdev::Dummy(dummy) = &self.netdev {
+            self.error = dummy.set_captures(&self.config.captures).err();
         }
     }
 

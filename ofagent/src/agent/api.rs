@@ -105,6 +105,21 @@ impl Agent {
         self.bridge.update_miss_and_fail_mode(now);
     }
 
+    /// Closes the connections to the controllers (`ovs-appctl bridge/reconnect`).
+    #[doc(hidden)]
+    pub fn close_controller_connections(&mut self) {
+        for (_, connection) in self.bridge.connections.iter_mut() {
+            if connection.settings.primary {
+                connection.close("reconnecting for ovs-appctl bridge/reconnect");
+            }
+        }
+    }
+
+    #[doc(hidden)]
+    pub fn connection_count(&self) -> usize {
+        self.bridge.connections.iter().count()
+    }
+
     /// Returns a connection's status.
     pub fn status(&self, id: ConnectionId) -> Option<&ConnectionStatus> {
         self.bridge.connections.get(id).map(|connection| &connection.status)

@@ -13,6 +13,7 @@ use super::flow_line::{flow_line, with_port_names};
 use super::lines::{CUT_SHORT, Tree};
 use super::network::Network;
 use crate::text::Flow;
+use crate::wire::error::OfpError;
 
 /// Open vSwitch prints here which packets its cache would treat like this one.
 const MEGAFLOW: &str = "Megaflow: none (flowswitch has no flow cache)";
@@ -44,7 +45,7 @@ impl Printer<'_> {
     ) -> Result<(), String> {
         let mut events = Vec::new();
         let last = self.passes.run(bridge, packet, start, &mut events);
-        let last = last.map_err(|error| format!("Bad actions: {error}"))?;
+        let last = last.map_err(|error| format!("Bad actions: {:?}", OfpError::from(error)))?;
         let uses_names = self.options.uses_names;
         let line = |packet| match flow_line(packet, recirculation) {
             line if uses_names => with_port_names(&line, bridge),
@@ -97,8 +98,8 @@ impl Printer<'_> {
             let resumption = conntrack::resume(&ct, id, self.options.ct_states.pop_front());
             self.output += &resumption.heading;
             let mut tree = Tree::new(&bridge);
-            tree.start_in_table(table);
-            self.pass(&bridge, &resumption.packet, TraceStart::Table(table), id, tree)?;
+            tree.start_in_table(table, &ct.action_set);
+            self.pass(&bridge, &resumption.packet, TraceStart::Table(table, &ct), id, tree)?;
         }
         if self.passes.tracer.is_full() {
             self.output += &format!("\nIncomplete: {CUT_SHORT}.");

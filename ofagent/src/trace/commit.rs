@@ -136,7 +136,8 @@ pub(super) fn commit(old: &Snapshot, new: &Snapshot, actions: &mut Vec<String>) 
             actions.push("pop_pbb".to_owned());
             headers(&inner, new, actions);
         }
-        _ => {
+        (None, None) => headers(old, new, actions),
+        (Some(_), Some(_)) => {
             headers(old, new, actions);
             if old.key.get(PbbIsid) != new.key.get(PbbIsid) {
                 actions.push(format!("set(pbb(isid={}))", new.key.get(PbbIsid)));

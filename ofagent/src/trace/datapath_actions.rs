@@ -9,7 +9,6 @@ use super::commit::commit;
 use super::conntrack;
 use super::events::Event;
 use super::network::Network;
-use crate::text::show_action;
 
 /// A `clone(...)` that has not ended yet.
 struct OpenClone {
@@ -23,7 +22,7 @@ struct OpenClone {
 
 /// Whether the datapath could not undo `action` by setting fields.
 fn is_irreversible(action: &Action) -> bool {
-    matches!(action, Action::Ct(_)) || show_action(action).starts_with("output(")
+    matches!(action, Action::Ct(_) | Action::Meter(_) | Action::OutputTruncated(..))
 }
 
 /// Whether `events[0]` starts work on a copy, which the datapath would have to clone the packet for.
@@ -71,9 +70,16 @@ pub(super) fn datapath_actions(
             Some(TraceStep::Hit(rule)) => {
                 actions.extend(rule.instructions.meter.map(|meter| format!("meter({})", meter.0)))
             }
+            Some(TraceStep::Action(Action::Meter(meter))) => {
+                actions.push(format!("meter({})", meter.0))
+            }
             Some(TraceStep::Output(port, packet)) => {
                 commit_to(packet);
                 actions.extend(event.bridge.port(*port).map(|port| port_text(&port.name, network)));
+            }
+            // This belongs to the next output, and Open vSwitch lists it before that one's changes.
+            Some(TraceStep::Datapath(text, _)) if text.starts_with("trunc(") => {
+                actions.push(text.clone())
             }
             Some(TraceStep::Datapath(text, packet)) => {
                 commit_to(packet);

@@ -1,5 +1,6 @@
 //! A packet's fields, as the lines `Flow:` and `Final flow:` give them, and ports by name.
 
+use flowtable::Field;
 use switch::{PortNo, Snapshot};
 
 use super::events::Bridge;
@@ -24,16 +25,22 @@ pub(crate) fn flow_line(packet: &Snapshot, recirculation: u32) -> String {
         insert_after(&["recirc_id=", "skb_priority=", "ct_"], "eth".to_owned());
     }
     let inner_tag = match packet.vlan_tags()[..] {
-        [] => None,
-        [_] => Some("vlan_tci1=0x0000".to_owned()),
+        [] if packet.key.get(Field::VlanVid) == 0 => None,
+        [] | [_] => Some("vlan_tci1=0x0000".to_owned()),
         [_, tag, ..] => Some(format!("dl_vlan1={},dl_vlan_pcp1={}", tag & 0xfff, tag >> 13 & 7)),
     };
     if let Some(term) = inner_tag {
-        insert_after(&["dl_vlan_pcp="], term);
+        insert_after(&["dl_vlan_pcp=", "vlan_tci="], term);
     }
     for (index, &label) in packet.mpls_labels().iter().enumerate().take(SHOWN_LABELS).skip(1) {
         let value = if label == 0 { hex(0) } else { label.to_string() };
         insert_after(&["mpls_"], format!("mpls_lse{index}={value}"));
+    }
+    // Both addresses of neighbour discovery are shown, although a packet has only one.
+    if let Some(at) = terms.iter().position(|term| term.starts_with("nd_target=")) {
+        let is_solicitation = terms.get(at + 1).is_some_and(|term| term.starts_with("nd_sll="));
+        let (name, offset) = if is_solicitation { ("nd_tll", 2) } else { ("nd_sll", 1) };
+        terms.insert(at + offset, format!("{name}=00:00:00:00:00:00"));
     }
     terms.join(",")
 }

@@ -110,6 +110,17 @@ fn show_openflow10(action: &Action) -> String {
     }
 }
 
+/// Prints a rule's instructions with the spelling of the OpenFlow version that it came in.
+pub fn show_as_received(instructions: &Instructions) -> String {
+    match &instructions.apply {
+        Some(actions) if instructions.is_openflow10 => {
+            let applied = actions.iter().map(show_openflow10);
+            applied.chain(later_instructions(instructions)).collect::<Vec<_>>().join(",")
+        }
+        _ => show_instructions(instructions),
+    }
+}
+
 impl Tree {
     pub(super) fn new(bridge: &Bridge) -> Self {
         Self {
@@ -129,9 +140,13 @@ impl Tree {
     }
 
     /// Adds the lines that say where a pass starts after `ct`.
-    pub(super) fn start_in_table(&mut self, table: switch::TableId) {
+    pub(super) fn start_in_table(&mut self, table: switch::TableId, action_set: &[Action]) {
         let thaw = self.add(ROOT, Kind::Table, "thaw".to_owned());
         self.add(thaw, Kind::Table, format!("Resuming from table {table}"));
+        if !action_set.is_empty() {
+            let actions: Vec<_> = action_set.iter().map(show_action).collect();
+            self.add(thaw, Kind::Table, format!("Restoring action set: {}", actions.join(",")));
+        }
     }
 
     fn add(&mut self, parent: usize, kind: Kind, text: String) -> usize {

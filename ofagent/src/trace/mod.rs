@@ -28,4 +28,5 @@ pub use arguments::parse_received_packet;
 pub use command::{trace, trace_packet_out};
 pub(crate) use flow_line::flow_line;
 pub(crate) use lines::lines_of_one_switch;
+pub use lines::show_as_received;
 pub use network::{BridgePort, Network};

@@ -198,6 +198,14 @@ impl Service {
         self.shared.inspect(inspect)
     }
 
+    /// Processes a frame as if the dummy port `port` had received it (`netdev-dummy/receive`).
+    #[doc(hidden)]
+    pub fn receive_on_dummy(&self, port: switch::PortNo, frame: &[u8]) {
+        self.shared.update(|agent, transmitter| {
+            transmitter.receive_on_dummy(&agent.switch().forwarder(), port, frame)
+        })
+    }
+
     /// Returns the queue into which forwarding threads put this switch's packet-ins and other
     /// upcalls.
     pub fn packet_in_queue(&self) -> &Arc<UpcallQueue> {

@@ -40,6 +40,8 @@ pub(crate) struct Defaults {
     pub(crate) run_directory: PathBuf,
     pub(crate) tables: Vec<Assignment>,
     pub(crate) buffers: u32,
+    /// Whether every interface is a dummy.
+    pub(crate) is_sandbox: bool,
 }
 
 #[derive(Debug, Default, PartialEq)]
@@ -150,7 +152,8 @@ impl Translator {
 
         bridge.endpoints =
             controllers::of_bridge(row, &self.defaults.run_directory, &self.keys, warnings);
-        ports::fill(&mut bridge, row, address, warnings);
+        let sandbox = self.defaults.is_sandbox.then_some(&*self.defaults.run_directory);
+        ports::fill(&mut bridge, row, address, sandbox, warnings);
         bridging::add_mirrors(row, &mut bridge.bridging, warnings);
         tables::fill(&mut bridge, row, &self.defaults.tables, warnings);
         bridge

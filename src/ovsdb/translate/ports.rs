@@ -1,35 +1,38 @@
 //! A bridge's `Port`, `Interface`, `QoS` and `Queue` rows.
 
 use std::collections::BTreeMap;
+use std::path::Path;
 
 use switch::PortNo;
-use switch::port::{Qos, QueueSettings};
+use switch::port::{Captures, Qos, QueueSettings};
 
 use super::bridging;
 use super::options::{Options, Warnings, ethernet_address};
 use crate::datapath::{BridgeConfig, PortConfig, PortKind};
 use crate::ovsdb::replica::Row;
 
-pub(in crate::ovsdb) const INTERFACE_TYPES: [&str; 8] =
-    ["geneve", "gre", "internal", "ip6gre", "patch", "system", "tap", "vxlan"];
+pub(in crate::ovsdb) const INTERFACE_TYPES: [&str; 9] =
+    ["dummy", "geneve", "gre", "internal", "ip6gre", "patch", "system", "tap", "vxlan"];
 
 /// The interface that has the bridge's name is its local port, and gets `address`.
 pub(super) fn fill(
     bridge: &mut BridgeConfig,
     row: Row<'_>,
     address: [u8; 6],
+    sandbox: Option<&Path>,
     warnings: &mut Warnings,
 ) {
     for port in row.rows("ports", "Port") {
         let owner = format!("port {}: ", port.text("name"));
         bridging::add_port(&mut bridge.bridging, port, address, warnings);
         for row in port.rows("interfaces", "Interface") {
-            let mut config = interface(row, warnings);
+            let mut config = interface(row, sandbox, warnings);
             if config.name == bridge.name {
+                let kind = if sandbox.is_some() { PortKind::Dummy } else { PortKind::Tap };
                 let ignored = [
                     ("mac", config.address.is_some(), "set the bridge's other_config:hwaddr"),
                     ("ofport_request", config.number.is_some(), "its number is always LOCAL"),
-                    ("type", config.kind != PortKind::Tap, "it is always internal"),
+                    ("type", config.kind != kind, "it is always internal"),
                 ];
                 for (column, _, advice) in ignored.iter().filter(|(_, is_set, _)| *is_set) {
                     warnings.push(format!(
@@ -37,9 +40,10 @@ pub(super) fn fill(
                     ));
                 }
                 (config.kind, config.number, config.address) =
-                    (PortKind::Tap, Some(PortNo::LOCAL), Some(address));
+                    (kind, Some(PortNo::LOCAL), Some(address));
                 config.is_internal = true;
             }
+            config.qos_type = port.rows("qos", "QoS").map(|row| row.text("type")).collect();
             config.qos =
                 port.rows("qos", "QoS").next().and_then(|row| qos(row, &config, &owner, warnings));
             bridge.ports.push(config);
@@ -59,11 +63,22 @@ pub(super) fn fill(
     }
 }
 
-fn interface(row: Row<'_>, warnings: &mut Warnings) -> PortConfig {
+/// A dummy port's capture files. Whoever can change the database chooses their paths, so only a
+/// sandbox writes any.
+fn captures(options: &mut Options<'_, '_>, sandbox: &Path) -> Captures {
+    let both = options.text("pcap");
+    let mut path = |key| options.text(key).or(both).map(|path| sandbox.join(path));
+    Captures { received: path("rxq_pcap"), sent: path("tx_pcap") }
+}
+
+/// `sandbox` is the run directory, if every interface is to be a dummy.
+fn interface(row: Row<'_>, sandbox: Option<&Path>, warnings: &mut Warnings) -> PortConfig {
     let (name, mac) = (row.text("name"), row.text("mac"));
     let owner = format!("interface {name}: ");
     let mut options = Options::new(row, "options", owner, warnings);
     let kind = match row.text("type") {
+        "" | "system" | "internal" | "tap" if sandbox.is_some() => Ok(PortKind::Dummy),
+        "dummy" => Ok(PortKind::Dummy),
         "" | "system" => Ok(PortKind::System),
         "internal" | "tap" => Ok(PortKind::Tap),
         "patch" => (options
@@ -73,10 +88,12 @@ fn interface(row: Row<'_>, warnings: &mut Warnings) -> PortConfig {
         .ok_or_else(|| "a patch port needs options:peer, the name of another".to_owned()),
         other => super::tunnel::settings(other, &mut options).map(PortKind::Tunnel),
     };
+    let sandbox = sandbox.filter(|_| kind == Ok(PortKind::Dummy));
+    let captures = sandbox.map(|sandbox| captures(&mut options, sandbox)).unwrap_or_default();
     options.skip(|_| kind.is_err());
     drop(options);
     let kind = kind.unwrap_or_else(PortKind::Unsupported);
-    let address = ethernet_address(mac).filter(|_| kind == PortKind::Tap);
+    let address = ethernet_address(mac).filter(|_| matches!(kind, PortKind::Tap | PortKind::Dummy));
     if address.is_none() && !mac.is_empty() {
         warnings.push(format!(
             "interface {name}: mac needs an internal interface and a unicast address"
@@ -87,6 +104,7 @@ fn interface(row: Row<'_>, warnings: &mut Warnings) -> PortConfig {
         mtu: row.small_number("mtu_request"),
         is_internal: row.text("type") == "internal",
         address,
+        captures,
         ..PortConfig::new(name, kind)
     }
 }

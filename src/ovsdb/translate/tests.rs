@@ -101,7 +101,8 @@ fn translate(mut database: Value) -> Translation {
     }
     let mut replica = Replica::default();
     replica.update(database);
-    let defaults = Defaults { run_directory: "run".into(), tables: Vec::new(), buffers: 0 };
+    let defaults =
+        Defaults { run_directory: "run".into(), tables: Vec::new(), buffers: 0, is_sandbox: false };
     Translator::new(defaults).translate(&replica)
 }
 

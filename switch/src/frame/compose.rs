@@ -139,6 +139,9 @@ impl<'f> Packet<'f> {
         // The key also gets what no template can hold, such as IPv6 extension headers or an
         // EtherType of zero.
         packet.key.set(Field::EthType, 0);
+        if Field::NdOptionsType.prerequisites_met_by(fields) {
+            packet.key.set(Field::NdOptionsType, 0);
+        }
         for (field, value, _mask) in fields.fields() {
             packet.key.set(field, value);
         }

@@ -54,8 +54,21 @@ pub(super) fn execute<E: Executor>(
     }
 }
 
+/// Commits the connection of a packet that `ofproto/trace -generate` made. The packet stays as it is.
+pub(super) fn commit_traced_packet(context: &mut Context<'_>, packet: &Packet<'_>, ct: &Ct) {
+    if !packet.is_fragment() {
+        let _ = context.with_packet_copy(packet, |context, copy| {
+            let request = request(context, copy, ct);
+            track(&context.pipeline.conntrack, copy, &request);
+        });
+    }
+}
+
 /// `NXAST_CT_CLEAR`.
-pub(super) fn clear(packet: &mut Packet<'_>) {
+pub(super) fn clear(context: &mut Context<'_>, packet: &mut Packet<'_>) {
+    if context.is_tracing() && packet.key().get(Field::CtState) != 0 {
+        context.trace_datapath(packet, || "ct_clear".to_owned());
+    }
     packet.clear_ct_fields();
     packet.ct = CtRecord::default();
 }

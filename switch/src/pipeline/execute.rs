@@ -324,7 +324,7 @@ fn execute_action<'a>(
             context.trace_line(TraceLine::Detail, || format!("delete {}", field.name()))
         }
         Action::Ct(ref action) => ct::execute::<Recursion>(context, packet, action)?,
-        Action::CtClear => ct::clear(packet),
+        Action::CtClear => ct::clear(context, packet),
         Action::ResubmitCt(in_port, table) => {
             if ct::prepare_resubmit(context, packet) {
                 resubmit(context, packet, in_port, table, origin)?

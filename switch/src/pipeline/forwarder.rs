@@ -110,6 +110,10 @@ impl Batch<'_> {
         scratch.put_back(segment);
     }
 
+    pub(crate) fn netdev(&self, port: PortNo) -> Option<&dyn std::any::Any> {
+        Some(&**self.pipeline.port(port)?.netdev())
+    }
+
     /// `OFPT_PACKET_OUT`: executes a controller's `actions` on a frame, with the given `in_port`.
     pub fn packet_out(
         &self,
@@ -178,7 +182,11 @@ impl Batch<'_> {
                 ingress::receive(&mut context, packet, port)
             }
             (TraceStart::Port, None) => execute::run_pipeline(&mut context, packet),
-            (TraceStart::Table(table), _) => execute::run_from_table(&mut context, packet, table),
+            (TraceStart::Table(table, ct), _) => {
+                context.action_set.write(&ct.action_set);
+                context.stack.extend_from_slice(&ct.stack);
+                execute::run_from_table(&mut context, packet, table)
+            }
             (TraceStart::Actions(actions), _) => {
                 self.pipeline.check_actions(actions, ActionUse::PacketOut)?;
                 let origin = ActionOrigin::without_rule(TableId::FIRST, PacketInReason::PacketOut);

@@ -49,7 +49,8 @@ pub(super) fn port_in_subfield(
     from: Subfield,
 ) -> Option<PortNo> {
     let value = context.read(packet, from);
-    let port = PortNo::from_subfield_value(value);
+    let is_possible = |port: &PortNo| value <= u16::MAX.into() || *port >= PortNo::IN_PORT;
+    let port = PortNo::from_subfield_value(value).filter(is_possible);
     match port {
         Some(_) => context.trace_line(TraceLine::Detail, || format!("output port is {value}")),
         None => context

@@ -87,6 +87,9 @@ pub struct TracedCt {
     pub written: Vec<u128>,
     /// The number of the pass in which a copy continues, if the action names a table.
     pub recirculation: Option<u32>,
+    /// The action set and the stack of `push`, which that copy keeps.
+    pub action_set: Vec<Action>,
+    pub stack: Vec<u128>,
 }
 
 /// What a switch does with one packet. [`Batch::trace`](crate::Batch::trace) makes it.
@@ -113,8 +116,8 @@ pub struct Trace {
 pub enum TraceStart<'a> {
     /// At the packet's `in_port`.
     Port,
-    /// In this table, after a `ct` action.
-    Table(TableId),
+    /// In this table, after this `ct` action.
+    Table(TableId, &'a TracedCt),
     /// With the actions of a packet-out.
     Actions(&'a [Action]),
 }
@@ -165,7 +168,10 @@ impl Tracer {
             TraceStep::Instructions(list) => footprint(list.write.as_deref().unwrap_or_default()),
             TraceStep::ActionSetChange { before, after } => footprint(before) + footprint(after),
             TraceStep::Output(_, packet) | TraceStep::Datapath(_, packet) => packet.bytes().len(),
-            TraceStep::Conntrack(ct) => ct.packet.bytes().len() + ct.action.footprint(),
+            TraceStep::Conntrack(ct) => {
+                let kept = footprint(&ct.action_set) + size_of_val(&ct.stack[..]);
+                ct.packet.bytes().len() + ct.action.footprint() + kept
+            }
             _ => 0,
         };
         self.room = self.room.saturating_sub(STEP_BYTES + held);

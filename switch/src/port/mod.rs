@@ -26,6 +26,7 @@ mod workers;
 
 // The netdevs, and a device's queues.
 mod device;
+mod dummy;
 mod patch;
 mod queues;
 mod shaper;
@@ -60,6 +61,8 @@ mod syscall;
 pub use clock::{instant, now};
 pub use counters::{DropReason, PortCounters, PortStats};
 pub use device::{Device, Driver, OpenError, check_privilege};
+#[doc(hidden)]
+pub use dummy::{Captures, Dummy};
 pub use ingress_port::IngressPort;
 pub use link::{Link, LinkEvent, LinkWatch};
 pub use model::{Netdev, Port, PortConfig, PortInfo};

@@ -11,8 +11,8 @@ use super::queues::Enqueue;
 use super::tunnel::SendBuffers;
 use super::tx_ring::TxRing;
 use super::{
-    Device, DropReason, Patch, Port, PortConfig, PortCounters, Tunnel, Upcall, UpcallQueue, now,
-    virtio,
+    Device, DropReason, Dummy, Patch, Port, PortConfig, PortCounters, Tunnel, Upcall, UpcallQueue,
+    now, virtio,
 };
 use crate::tunnel::TunnelHeader;
 use crate::{ControlTask, Count, Egress, Frame, PacketIn, Scratch, TxMetadata};
@@ -76,6 +76,24 @@ impl Transmitter {
         if !Arc::ptr_eq(&self.upcalls, upcalls) {
             self.upcalls = upcalls.clone();
         }
+    }
+
+    /// Processes a frame as if the dummy port `port` had received it, and sends what results.
+    #[doc(hidden)]
+    pub fn receive_on_dummy(
+        &mut self,
+        switch: &crate::Forwarder,
+        port: crate::PortNo,
+        bytes: &[u8],
+    ) {
+        let batch = switch.batch(now());
+        if let Some(dummy) = batch.netdev(port).and_then(|netdev| netdev.downcast_ref::<Dummy>()) {
+            dummy.capture_received(bytes);
+            let (frame, scratch) = (&mut Frame::new(bytes), &mut Scratch::default());
+            batch.receive_from_virtual_port(port, None, frame, scratch, self);
+        }
+        drop(batch);
+        self.flush();
     }
 
     pub(super) fn has_patch_frames(&self) -> bool {
@@ -225,6 +243,9 @@ impl Egress for Transmitter {
                 Some(header) => tunnel.send(&header, frame, &mut self.tunnel_buffers, counters),
                 None => counters.dropped(DropReason::TunnelRoute, frame.count().packets),
             }
+        } else if let Some(dummy) = netdev.downcast_ref::<Dummy>() {
+            dummy.send(frame);
+            counters.sent(frame.count());
         } else if netdev
             .downcast_ref::<Patch>()
             .is_some_and(|patch| self.patch_queue.push(patch, frame))

@@ -28,11 +28,13 @@ class SystemDatabase:
 
 
 class OpenVswitch(SystemDatabase):
-    def __init__(self, processes, folder):
+    def __init__(self, processes, folder, *options):
         super().__init__(processes, folder)
         # Without a cache, frames stay in order and counters are never stale.
         sh("ovs-vsctl --no-wait init -- set Open_vSwitch . other_config:flow-limit=0")
-        self.switch = processes.start("ovs-vswitchd", "--disable-system", "--pidfile", "-voff")
+        self.switch = processes.start(
+            "ovs-vswitchd", "--disable-system", "--pidfile", "-voff", *options
+        )
         sh("ovs-vsctl set Open_vSwitch . external_ids:ready=yes")
 
     def close(self):
