@@ -9,6 +9,7 @@
 //! target(b"version = 1\nlinks = [['1:2', '2:2']]");
 //! ```
 
+mod bfd;
 mod conntrack;
 mod frame;
 mod openflow;
@@ -35,6 +36,7 @@ pub type Target = fn(&[u8]);
 /// Returns the target that has this name.
 pub fn target(name: &str) -> Option<Target> {
     Some(match name {
+        "bfd" => |input| _ = bfd::frames(input),
         "frame" => |input| _ = frame::rewrite(input),
         "conntrack" => |input| _ = conntrack::track(input),
         "openflow10" => |input| openflow::to_switch(Version::V10, input),

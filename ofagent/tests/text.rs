@@ -13,7 +13,8 @@ const RULES: [&str; 10] = [
      nat(src=10.0.0.1-10.0.0.9:100-200,persistent,hash),exec(set_field:5->ct_mark)),ct_clear",
     "ipv6,actions=ct(zone=7,nat),ct(commit,nat(dst=[fd00::1]-[fd00::9]:80,random),\
      exec(set_field:0x10/0xf0f0->ct_label,move:reg0[0..7]->ct_mark[8..15]))",
-    "in_port=1,actions=mod_nw_tos:32,mod_nw_src:10.9.9.9,output:2",
+    "in_port=1,actions=mod_nw_tos:32,mod_nw_src:10.9.9.9,output:2,sample(probability=9),\
+     sample(probability=1,collector_set_id=2,obs_domain_id=3,obs_point_id=4,sampling_port=2,egress)",
     "priority=7,tcp,in_port=1,nw_dst=10.1.0.0/16,tp_dst=0x100/0xff00,tcp_flags=+syn-ack,\
      actions=mod_nw_tos:32,mod_tp_dst:81,set_field:1.2.3.4->ip_src,dec_ttl,enqueue:1:2,flood",
     "arp,dl_vlan=5,arp_op=1,actions=move:arp_sha->arp_tha,load:2->NXM_OF_VLAN_TCI[0..11],in_port",

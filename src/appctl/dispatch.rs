@@ -5,6 +5,7 @@ use crate::datapath::Directory;
 
 /// Each feature's commands are in a file of their own.
 static FEATURES: &[&[Command]] = &[
+    super::bfd::COMMANDS,
     super::bond::COMMANDS,
     super::bridge::COMMANDS,
     super::conntrack::COMMANDS,

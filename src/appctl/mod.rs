@@ -3,6 +3,7 @@
 //! The commands have Open vSwitch's wording, because scripts read their output. To add a feature's
 //! commands, write a file like `fdb.rs`, and add its `COMMANDS` to the list in `dispatch.rs`.
 
+mod bfd;
 mod bond;
 mod bridge;
 mod command;

@@ -8,7 +8,8 @@ use std::time::Duration;
 use ofagent::Agent;
 use ofagent::transport::{Endpoint, EndpointStatus, Service, Target};
 use switch::TableId;
-use switch::port::{Device, LinkEvent, PortInfo, PortStats, Workers, now};
+use switch::monitoring::MonitoringSettings;
+use switch::port::{Device, LinkEvent, LinuxHost, PortInfo, PortStats, Workers, now};
 use tokio::sync::Notify;
 
 use super::config::{BridgeConfig, PortConfig, Problem};
@@ -43,6 +44,10 @@ pub(crate) struct Snapshot {
     endpoints: Vec<EndpointStatus>,
     /// The seconds since each controller connected.
     connection_ages: Vec<u64>,
+}
+
+fn configure_monitoring(agent: &mut Agent, settings: &MonitoringSettings) {
+    agent.edit(now(), |switch| switch.configure_monitoring(settings, Arc::new(LinuxHost), now()));
 }
 
 impl Bridge {
@@ -80,6 +85,9 @@ impl Bridge {
             if old.bridging != new.bridging {
                 agent.edit(now(), |switch| switch.configure_bridge(new.bridging.clone(), now()));
             }
+            if old.monitoring != new.monitoring {
+                configure_monitoring(agent, &new.monitoring);
+            }
             // Only changed specs are set, so that a backend chosen with `tables --set` stays.
             let tables: BTreeSet<&TableId> = old.tables.keys().chain(new.tables.keys()).collect();
             for &id in tables.into_iter().filter(|id| old.tables.get(id) != new.tables.get(id)) {
@@ -96,6 +104,9 @@ impl Bridge {
     }
 
     pub(super) fn release_all_ports(mut self, workers: &mut Workers) -> Vec<Arc<Device>> {
+        // The exporters send what they hold while its ports can still be named.
+        self.service
+            .with_agent(|agent| configure_monitoring(agent, &MonitoringSettings::default()));
         self.ports.release(&[], &self.service, workers)
     }
 

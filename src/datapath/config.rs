@@ -8,6 +8,7 @@ use std::sync::Arc;
 use flowtable::Spec;
 use ofagent::ConnectionSettings;
 use ofagent::transport::EndpointSettings;
+use switch::monitoring::MonitoringSettings;
 use switch::port::{Captures, Qos, TunnelSettings};
 use switch::{BridgeSettings, PortNo, TableId};
 
@@ -16,6 +17,7 @@ pub(crate) struct BridgeConfig {
     pub(crate) name: String,
     pub(crate) settings: ofagent::Settings,
     pub(crate) bridging: BridgeSettings,
+    pub(crate) monitoring: MonitoringSettings,
     /// Ports without a requested number are numbered in this order.
     pub(crate) ports: Vec<PortConfig>,
     pub(crate) endpoints: Vec<EndpointSettings>,

@@ -7,12 +7,12 @@
 pub(super) const DATABASE: &str = "Open_vSwitch";
 
 /// The columns that `translate` reads, by table. We write none of them.
-pub(super) const FOLLOWED: [(&str, &str); 14] = [
+pub(super) const FOLLOWED: [(&str, &str); 18] = [
     (DATABASE, "bridges next_cfg manager_options ssl datapaths other_config"),
     (
         "Bridge",
         "name ports controller protocols fail_mode flow_tables other_config stp_enable mirrors \
-         flood_vlans datapath_type rstp_enable mcast_snooping_enable",
+         flood_vlans datapath_type rstp_enable mcast_snooping_enable sflow netflow ipfix",
     ),
     (
         "Port",
@@ -22,7 +22,7 @@ pub(super) const FOLLOWED: [(&str, &str); 14] = [
     (
         "Interface",
         "name type options other_config ofport_request mac mtu_request ingress_policing_rate \
-         ingress_policing_burst ingress_policing_kpkts_rate ingress_policing_kpkts_burst",
+         ingress_policing_burst ingress_policing_kpkts_rate ingress_policing_kpkts_burst bfd",
     ),
     ("Datapath", "ct_zones"),
     ("CT_Zone", "timeout_policy"),
@@ -40,6 +40,14 @@ pub(super) const FOLLOWED: [(&str, &str); 14] = [
     ),
     ("Manager", "target connection_mode"),
     ("Flow_Table", "name flow_limit overflow_policy groups"),
+    ("sFlow", "targets agent header polling sampling"),
+    ("NetFlow", "targets engine_id engine_type active_timeout add_id_to_interface"),
+    (
+        "IPFIX",
+        "targets sampling obs_domain_id obs_point_id cache_active_timeout cache_max_flows \
+         other_config",
+    ),
+    ("Flow_Sample_Collector_Set", "id bridge ipfix"),
     ("SSL", "private_key certificate ca_cert bootstrap_ca_cert"),
 ];
 

@@ -3,6 +3,7 @@
 //! The real `ovsdb-server` holds the configuration, so every tool that edits it works. We keep a
 //! replica of the configuration columns, and on each change work out all bridges again.
 
+mod bfd_status;
 mod bridging_status;
 mod capabilities;
 mod client;

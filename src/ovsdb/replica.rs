@@ -165,6 +165,13 @@ impl<'r> Row<'r> {
             .filter_map(move |pair| pair[0].as_str().zip(self.referenced(&pair[1], table)))
     }
 
+    /// The rows of `table` whose `column`, which holds one reference, refers to this row.
+    pub(super) fn referrers(self, table: &str, column: &str) -> impl Iterator<Item = Self> {
+        let rows = self.replica.tables.get(table).into_iter().flatten();
+        rows.filter(move |(_, columns)| columns[column][1] == self.uuid)
+            .map(move |(uuid, columns)| Self { replica: self.replica, uuid, columns })
+    }
+
     /// The rows of `table` that a map from numbers to rows refers to.
     pub(super) fn numbered_rows(
         self,

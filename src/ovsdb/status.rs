@@ -12,6 +12,7 @@ use switch::layer2::BpduCounters;
 use switch::port::{PortConfig, PortStats};
 use switch::{Count, Dpid, PortNo};
 
+use super::bfd_status;
 use super::bridging_status::{self, BridgingStatus, Columns};
 use super::capabilities;
 use super::columns::DATABASE;
@@ -28,8 +29,8 @@ enum Status {
     Port(Columns),
     RstpCounters(BpduCounters),
     Mirror(Count),
-    /// The second value is `lacp_current`.
-    Interface(PortStatus, Option<bool>),
+    /// The other values are `lacp_current` and `bfd_status`.
+    Interface(PortStatus, Option<bool>, Vec<(&'static str, String)>),
     Datapath,
     Counters([u64; COUNTERS.len()]),
     Controller(EndpointStatus, ConnectionAges),
@@ -130,9 +131,10 @@ impl Status {
                 "Mirror",
                 json!({"statistics": ["map", [["tx_bytes", bytes], ["tx_packets", packets]]]}),
             ),
-            Self::Interface(status, lacp_current) => {
+            Self::Interface(status, lacp_current, bfd) => {
                 let mut columns = interface(status);
                 columns["lacp_current"] = optional(*lacp_current);
+                columns["bfd_status"] = json!(["map", bfd]);
                 ("Interface", columns)
             }
             Self::Datapath => ("Datapath", capabilities::datapath_columns()),
@@ -153,11 +155,12 @@ fn bridge_statuses<'r>(row: Row<'r>, bridge: &Bridge, record: &mut impl FnMut(Ro
         for row in port.rows("interfaces", "Interface") {
             let name = row.text("name");
             let Some(status) = bridge.port_status(name) else { continue };
-            let mut lacp_current = None;
+            let (mut lacp_current, mut bfd) = (None, None);
             if let PortStatus::Working { info, .. } = &status {
                 (number, lacp_current) = (Some(info.number), bridging.lacp_current(info.number));
+                bfd = bridge.service().inspect(|agent| agent.switch().bfd_status(info.number));
             }
-            record(row, Status::Interface(status, lacp_current));
+            record(row, Status::Interface(status, lacp_current, bfd_status::pairs(bfd)));
             if let Some(stats) = bridge.port_stats(name) {
                 record(row, port_counters(stats));
             }

@@ -10,7 +10,7 @@ use crate::ct_action::Ct;
 use crate::subfield::is_writable;
 use crate::{
     ControllerOptions, FinTimeouts, GroupId, Learn, MaskedWrite, MeterId, Multipath, Operand,
-    PacketInReason, PortBundle, PortNo, Subfield, TableId,
+    PacketInReason, PortBundle, PortNo, Sample, Subfield, TableId,
 };
 
 /// An OpenFlow action (`OFPAT_*`), or one of Open vSwitch's extensions (`NXAST_*`).
@@ -83,6 +83,8 @@ pub enum Action {
     Clone(Box<[Action]>),
     /// `NXAST_LEARN`: adds a rule that is made from the packet's fields.
     Learn(Box<Learn>),
+    /// `NXAST_SAMPLE`: reports some of the packets to IPFIX collectors.
+    Sample(Sample),
     /// `NXAST_CT`: passes the packet through the connection tracker.
     Ct(Box<Ct>),
     /// `NXAST_CT_CLEAR`: makes the packet untracked, and clears all its `ct_*` fields.

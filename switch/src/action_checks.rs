@@ -117,6 +117,7 @@ impl Action {
             Self::CheckPktLarger(_, to) => to.bits() == 1,
             Self::DeleteField(field) => field.tun_metadata_index().is_some(),
             Self::Learn(ref learn) => return learn.check(),
+            Self::Sample(sample) => sample.probability != 0,
             Self::Ct(ref ct) => return ct.check(),
             Self::SetVlanVid(id) => id < 4096,
             Self::SetVlanPcp(priority) => priority < 8,

@@ -37,6 +37,7 @@ enum ActionType {
     DecIpTtl,
     SetField,
     Learn,
+    Sample,
     Note,
     Meter,
     Queue,
@@ -73,6 +74,7 @@ impl ActionType {
             | Action::SetMasked(_)
             | Action::Move(..) => Self::SetField,
             Action::Learn(_) => Self::Learn,
+            Action::Sample(_) => Self::Sample,
             Action::Note(_) => Self::Note,
             Action::Meter(_) => Self::Meter,
             Action::SetQueue(_) | Action::PopQueue => Self::Queue,

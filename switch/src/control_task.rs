@@ -4,6 +4,7 @@ use flowtable::{Match, Priority};
 
 use crate::learn_limit::{Reservation, RuleKey, TableCookie};
 use crate::link_protocols::LinkProtocols;
+use crate::monitoring::IpfixSample;
 use crate::tunnel::TunnelHeader;
 use crate::{FinTimeouts, FlowMod, FlowSettings, Frame, Instructions, PortNo, TableId, TxMetadata};
 
@@ -26,6 +27,10 @@ pub(crate) enum Task {
     TransmitTunnelled { port: PortNo, header: Box<TunnelHeader>, frame: Frame },
     /// Process a frame of spanning tree, LACP or BFD.
     LinkFrame(LinkFrame),
+    /// Export a packet that a `sample` action has chosen.
+    Sample { collector_set: u32, sample: Box<IpfixSample> },
+    /// Empty the queues of sFlow, NetFlow and IPFIX soon.
+    WakeExporters,
 }
 
 /// A frame that `port` has received for one of the protocols that it speaks with its neighbour.
@@ -82,6 +87,8 @@ impl ControlTask {
                 frame.footprint()
             }
             Task::LinkFrame(received) => received.frame.len(),
+            Task::Sample { .. } => size_of::<IpfixSample>(),
+            Task::WakeExporters => 0,
         }
     }
 }

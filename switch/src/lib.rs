@@ -72,12 +72,16 @@
 //! | MAC learning, VLANs, mirrors | `bridging/` | `pipeline/normal.rs`, `pipeline/transmit.rs` |
 //! | Spanning tree, bonds, LACP | `bridging/` | `control/link_protocols.rs` |
 //! | Multicast snooping | `bridging/snooping/` | `pipeline/multicast.rs` |
+//! | sFlow, NetFlow, IPFIX | `monitoring/` | `pipeline/monitored.rs`, `pipeline/sample.rs` |
+//! | BFD | `bfd/` | `control/bfd.rs` |
 
 mod action;
 mod action_arguments;
 mod action_checks;
 mod action_set;
 mod assignment;
+#[doc(hidden)]
+pub mod bfd;
 mod bridging;
 mod compat;
 mod conjunction;
@@ -104,10 +108,13 @@ mod learn_limit;
 mod link_choice;
 mod link_protocols;
 mod meter;
+#[doc(hidden)]
+pub mod monitoring;
 mod packet_in;
 mod packet_in_reason;
 mod pipeline;
 pub mod port;
+mod sample;
 mod subfield;
 mod table;
 mod time;
@@ -174,6 +181,7 @@ pub use packet_in_reason::PacketInReason;
 pub use pipeline::{Batch, Forwarder, FragHandling, Scratch, Trace, TraceLine, TraceStep};
 #[doc(hidden)]
 pub use pipeline::{TraceStart, TracedCt, Tracer};
+pub use sample::{Sample, SampleDirection};
 pub use subfield::{Operand, Subfield};
 pub use table::{TableInfo, TableMiss, Vacancy};
 pub use time::Time;

@@ -211,7 +211,7 @@ def test_vxlan_with_keys_from_rules_works_with_a_kernels_vxlan_device(mininet):
     ("command", "message"),
     [
         ("ovs-vsctl add-port s1 g -- set Interface g type=stt", "type stt are not supported"),
-        ("ovs-vsctl -- --id=@s create sFlow target=x -- set Bridge s1 sflow=@s", "sflow is not"),
+        ("ovs-vsctl -- --id=@s create sFlow target=x -- set Bridge s1 sflow=@s", 'target "x" is'),
         ("ovs-vsctl set Bridge s1 other_config:stp-priority=high", "stp-priority needs a number"),
         ("ovs-vsctl set Port s1 qos=@q -- --id=@q create QoS type=linux-sfq", "linux-sfq is not"),
         ("ovs-vsctl set Open_vSwitch . other_config:vlan-limit=1", "affects only NORMAL"),

@@ -12,7 +12,7 @@ from rig.peer import Peer
 from rig.process import ROOT, attempt, sh, until
 
 SCHEMA = json.loads(Path("/usr/share/openvswitch/vswitch.ovsschema").read_text())["tables"]
-REQUIRED_COLUMN = {"sFlow": "targets=x", "NetFlow": "targets=x", "AutoAttach": "system_name=x"}
+REQUIRED_COLUMN = {"AutoAttach": "system_name=x"}
 # One row in each table that flowswitch follows.
 NETWORK = """add-br s1 -- add-port s1 p1 -- set Interface p1 type=internal
     -- set-controller s1 punix:control -- set-ssl /no/key /no/cert /no/ca
@@ -80,14 +80,14 @@ def test_every_column_of_the_schema_is_documented_or_gets_a_warning(log):
             if not is_named and table not in unsupported_tables:
                 silent.append(f"{table}.{column}")
     assert silent == []
-    assert {"bond_fake_iface", "prefixes", "controller_queue_size", "dscp", "sflow"} <= {*tried}
-    assert {"sFlow", "NetFlow", "IPFIX"} <= unsupported_tables
+    assert {"bond_fake_iface", "prefixes", "controller_queue_size", "dscp", "auto_attach"} <= {
+        *tried
+    }
+    assert {"AutoAttach"} <= unsupported_tables
 
-    # The other tables are reached through the columns above, but for these two.
+    # The other tables are reached through the columns above.
     roots = {table for table, definition in SCHEMA.items() if definition.get("isRoot")}
-    assert roots - {table for table, _ in documented} == {"Flow_Sample_Collector_Set"}
-    sh("ovs-vsctl --id=@b get Bridge s1 -- create Flow_Sample_Collector_Set id=1 bridge=@b")
-    assert "Flow_Sample_Collector_Set: this table is not supported" in log()
+    assert roots <= {table for table, _ in documented}
 
 
 def test_settings_that_cannot_take_effect_are_named(log):
@@ -95,6 +95,9 @@ def test_settings_that_cannot_take_effect_are_named(log):
     for change, warning in [
         ("set Bridge s1 datapath_type=netdev", "datapath_type=netdev has no effect"),
         ("set Bridge s1 other_config:mac-aging-time=1", "so 15 is used"),
+        ("set Interface p1 bfd:min_rx=5", "bfd has no effect without bfd:enable=true"),
+        ("--id=@i create IPFIX sampling=9 -- set Bridge s1 ipfix=@i", "without targets"),
+        ("--id=@n create NetFlow targets=127.0.0.1 -- set Bridge s1 netflow=@n", "and a port"),
         ("set Bridge s1 other_config:mac-table-size=2", "so 10 is used"),
         ("set Controller s1 connection_mode=in-band", "target with an IPv4 address"),
         ("set Bridge s1 other_config:disable-in-band=true", "the bridge has other_config:disable"),

@@ -19,7 +19,7 @@ use crate::wire::multipart::{
 };
 use crate::wire::queue::{self, QueueFilter};
 use crate::wire::warning::Warning;
-use crate::wire::{flow_stats, group, meter, port, table, table_features};
+use crate::wire::{flow_stats, group, meter, port, sample, table, table_features};
 
 /// The most bytes in all parts of a connection's unfinished requests.
 const MAX_REQUEST_BYTES: usize = 1 << 20;
@@ -146,6 +146,8 @@ fn check(switch: &Switch, query: &Query, now: Time) -> Result<(), OfpError> {
         {
             Err(OFPMMFC_UNKNOWN_METER)
         }
+        Query::IpfixBridge if switch.ipfix_bridge_stats().is_none() => Err(NXST_NOT_CONFIGURED),
+        Query::IpfixFlow if switch.ipfix_flow_stats().is_empty() => Err(NXST_NOT_CONFIGURED),
         _ => Ok(()),
     }
 }
@@ -236,6 +238,8 @@ fn answer(
         Query::GroupFeatures => reply.entry(group::put_features),
         Query::Meter(id) => reply.entries(switch.meters(id, now), meter::put_stats),
         Query::MeterConfig(id) => reply.entries(switch.meters(id, now), meter::put_config),
+        Query::IpfixBridge => reply.entries(switch.ipfix_bridge_stats(), sample::put_ipfix_stats),
+        Query::IpfixFlow => reply.entries(switch.ipfix_flow_stats(), sample::put_ipfix_stats),
         Query::MeterFeatures => reply.entry(meter::put_features),
         Query::FlowMonitor(requests) => list_monitored_flows(reply, &requests, switch, now),
     }

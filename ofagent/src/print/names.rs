@@ -58,7 +58,7 @@ pub(super) fn multipart_type(multipart_type: MultipartType) -> Option<String> {
         ),
         MultipartType::Nicira(subtype) => constant_name!(subtype;
             NXST_FLOW NXST_AGGREGATE NXST_FLOW_MONITOR NXST_GROUP NXST_GROUP_DESC
-            NXST_GROUP_FEATURES
+            NXST_GROUP_FEATURES NXST_IPFIX_BRIDGE NXST_IPFIX_FLOW
         ),
         MultipartType::Onf(subtype) => constant_name!(subtype; ONFST_FLOW_MONITOR),
     };

@@ -29,6 +29,7 @@ mod parse_match;
 mod print_actions;
 mod print_match;
 mod protocols;
+mod sample;
 mod subfield;
 mod tokens;
 mod value;

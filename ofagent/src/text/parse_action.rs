@@ -11,13 +11,14 @@ use super::link_choice::{parse_bundle, parse_multipath};
 use super::parse_field_action::{check_pkt_larger, delete_field, load, move_bits, set_field};
 use super::parse_learn::{parse_fin_timeout, parse_learn};
 use super::parse_match::is_match_keyword;
+use super::sample::parse_sample;
 use super::subfield::parse_subfield;
 use super::tokens::{Pair, Pairs};
 use super::value::{self, named_number};
 
 /// The actions of Open vSwitch that this switch does not have.
 const UNSUPPORTED: &[&str] =
-    &["debug_recirc", "debug_slow", "dec_nsh_ttl", "decap", "encap", "meter", "sample"];
+    &["debug_recirc", "debug_slow", "dec_nsh_ttl", "decap", "encap", "meter"];
 
 /// The parts of a rule, other than its match, that belong before `actions=`.
 const RULE_KEYWORDS: [&str; 5] = ["cookie", "hard_timeout", "idle_timeout", "priority", "table"];
@@ -177,6 +178,7 @@ fn push_action(
         "clone" => Action::Clone(parse_nested(text, context)?),
         "ct" => parse_ct(text, context)?,
         "nat" => return Err(fail!("nat must be inside a ct, as in ct(commit,nat(src=10.0.0.1))")),
+        "sample" => parse_sample(text, context)?,
         "learn" => parse_learn(text, context)?,
         "enqueue" => {
             let parts = text.rsplit_once([':', ',']).or_else(|| text.rsplit_once('q'));

@@ -10,6 +10,7 @@ use super::controller_action::show_controller;
 use super::ct_action::show_ct;
 use super::link_choice::{show_bundle, show_multipath};
 use super::parse_action::{SET_FIELD_ALIASES, WITHOUT_ARGUMENT};
+use super::sample::show_sample;
 use super::subfield::{short_name, show_subfield, whole_bits};
 use super::value::{DEFAULT_PRIORITY, hex, show_bytes, show_port, show_value};
 
@@ -139,6 +140,7 @@ pub(crate) fn show_action(action: &Action) -> String {
         Action::Move(from, to) => format!("move:{}->{}", show_subfield(from), show_subfield(to)),
         Action::Clone(ref actions) => format!("clone({})", show_nested(actions)),
         Action::Ct(ref ct) => show_ct(ct, show_nested),
+        Action::Sample(ref sample) => show_sample(sample),
         Action::Learn(ref template) => show_learn(template),
         Action::Conjunction(clause) => super::conjunction::show(clause),
         Action::Note(ref bytes) => format!("note:{}", show_bytes(bytes)),

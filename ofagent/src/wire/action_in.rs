@@ -9,6 +9,7 @@ use super::experimenter::{NX_VENDOR_ID, ONF_EXPERIMENTER_ID};
 use super::nested_actions::{self, MAX_ACTIONS, are_too_many};
 use super::oxm::Entry;
 use super::reader::Reader;
+use super::sample;
 use super::set_field::{masked_set_field, read_reg_load2, set_field};
 use super::warning::Warning;
 use super::{
@@ -187,6 +188,9 @@ fn read_nicira(body: &mut Reader<'_>, depth: usize) -> Result<Action, OfpError> 
             let clause = switch::Conjunction::new(body.u32()?, clause, clauses);
             Action::Conjunction(clause.ok_or(OfpError::NXBAC_BAD_CONJUNCTION)?)
         }
+        NXAST_SAMPLE => sample::read(NXAST_SAMPLE, body)?,
+        NXAST_SAMPLE2 => sample::read(NXAST_SAMPLE2, body)?,
+        NXAST_SAMPLE3 => sample::read(NXAST_SAMPLE3, body)?,
         NXAST_EXIT => Action::Exit,
         NXAST_CONTROLLER => controller_action::read_controller(body)?,
         NXAST_CONTROLLER2 => controller_action::read_controller2(body)?,

@@ -79,6 +79,7 @@ pub(crate) fn put_list(out: &mut Writer<'_>, actions: &[Action], matcher: &Match
             Action::Conjunction(part) => put_nicira(out, NXAST_CONJUNCTION, |out| {
                 _ = out.u8(part.clause() - 1).u8(part.clauses()).u32(part.id())
             }),
+            Action::Sample(ref sample) => super::sample::put(out, sample),
             Action::Exit => put_nicira(out, NXAST_EXIT, |_| {}),
             Action::PopQueue => put_nicira(out, NXAST_POP_QUEUE, |_| {}),
             _ if out.version == V10 => put_v10(out, action),

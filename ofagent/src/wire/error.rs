@@ -68,6 +68,7 @@ errors! {
     OFPBRC_PIPELINE_FIELDS_ONLY: V15 Standard(1, 17);
     NXBRC_NXM_INVALID: V10 Nicira10(1, 256) V12 Nicira(2);
     NXR_STALE: V10 Nicira10(1, 534) V12 Nicira(35);
+    NXST_NOT_CONFIGURED: V10 Nicira10(1, 535) V12 Nicira(36);
     NXBRC_MUST_BE_ZERO: V10 Nicira10(1, 515) V12 Nicira(4);
     NXBRC_UNENCODABLE_ERROR: V10 Nicira10(1, 521) V12 Nicira(10);
 

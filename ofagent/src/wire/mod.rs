@@ -47,6 +47,7 @@ pub(crate) mod queue;
 pub(crate) mod reader;
 pub(crate) mod request;
 pub(crate) mod role;
+pub(crate) mod sample;
 mod selection_method;
 mod set_field;
 pub(crate) mod switch_config;

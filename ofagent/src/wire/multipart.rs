@@ -40,6 +40,8 @@ pub(crate) const OFPMP_EXPERIMENTER: u16 = 0xffff;
 pub(crate) const NXST_FLOW: u32 = 0;
 pub(crate) const NXST_AGGREGATE: u32 = 1;
 pub(crate) const NXST_FLOW_MONITOR: u32 = 2;
+pub(crate) const NXST_IPFIX_BRIDGE: u32 = 3;
+pub(crate) const NXST_IPFIX_FLOW: u32 = 4;
 pub(crate) const NXST_GROUP: u32 = 7;
 pub(crate) const NXST_GROUP_DESC: u32 = 8;
 pub(crate) const NXST_GROUP_FEATURES: u32 = 9;
@@ -129,6 +131,8 @@ pub(crate) enum Query {
     PortDesc(Option<PortNo>),
     TableDesc,
     FlowMonitor(Vec<MonitorMod>),
+    IpfixBridge,
+    IpfixFlow,
 }
 
 impl MultipartRequest {
@@ -209,6 +213,8 @@ fn read_nicira(subtype: u32, body: &mut Reader<'_>) -> Result<Query, OfpError> {
         NXST_FLOW => Query::Flow(flow_stats::read_request(body, FlowFormat::Nxm)?),
         NXST_AGGREGATE => Query::Aggregate(flow_stats::read_request(body, FlowFormat::Nxm)?),
         NXST_GROUP => Query::Group(read_padded(body, group::read_id)?),
+        NXST_IPFIX_BRIDGE => Query::IpfixBridge,
+        NXST_IPFIX_FLOW => Query::IpfixFlow,
         NXST_GROUP_DESC => Query::GroupDesc(read_padded(body, group::read_id)?),
         _ => return Err(OFPBRC_BAD_EXP_TYPE),
     })

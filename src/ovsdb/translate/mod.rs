@@ -2,11 +2,13 @@
 //!
 //! Nothing is accepted and ignored: a setting that cannot take effect gets a warning that names it.
 
+mod bfd;
 mod bonds;
 mod bridging;
 mod conntrack;
 mod controllers;
 mod in_band;
+mod monitoring;
 mod options;
 mod ports;
 mod spanning_tree;
@@ -88,11 +90,17 @@ pub(super) struct Translator {
     keys: controllers::Keys,
     /// The managers that are in band.
     managers: BTreeSet<SocketAddrV4>,
+    monitoring: monitoring::Monitoring,
 }
 
 impl Translator {
     pub(super) fn new(defaults: Defaults) -> Self {
-        Self { defaults, keys: controllers::Keys::default(), managers: BTreeSet::new() }
+        Self {
+            defaults,
+            keys: controllers::Keys::default(),
+            managers: BTreeSet::new(),
+            monitoring: Default::default(),
+        }
     }
 
     pub(super) fn translate(&mut self, replica: &Replica) -> Translation {
@@ -102,6 +110,7 @@ impl Translator {
         let mut general = Warnings::new();
         self.keys.update(root.rows("ssl", "SSL").next());
         self.managers = in_band::managers(root, &mut general);
+        self.monitoring.update(root);
         let mut options = Options::new(root, "other_config", String::new(), &mut general);
         let vlan_limit = vlans::limit(&mut options);
         drop(options);
@@ -155,6 +164,7 @@ impl Translator {
         let sandbox = self.defaults.is_sandbox.then_some(&*self.defaults.run_directory);
         ports::fill(&mut bridge, row, address, sandbox, warnings);
         bridging::add_mirrors(row, &mut bridge.bridging, warnings);
+        bridge.monitoring = self.monitoring.of_bridge(row, dpid, warnings);
         tables::fill(&mut bridge, row, &self.defaults.tables, warnings);
         bridge
     }

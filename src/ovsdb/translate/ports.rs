@@ -6,8 +6,8 @@ use std::path::Path;
 use switch::PortNo;
 use switch::port::{Captures, Qos, QueueSettings};
 
-use super::bridging;
 use super::options::{Options, Warnings, ethernet_address};
+use super::{bfd, bridging};
 use crate::datapath::{BridgeConfig, PortConfig, PortKind};
 use crate::ovsdb::replica::Row;
 
@@ -27,6 +27,9 @@ pub(super) fn fill(
         bridging::add_port(&mut bridge.bridging, port, address, warnings);
         for row in port.rows("interfaces", "Interface") {
             let mut config = interface(row, sandbox, warnings);
+            if let Some(settings) = bridge.bridging.ports.get_mut(&config.name) {
+                settings.bfd = bfd::of_interface(row, warnings);
+            }
             if config.name == bridge.name {
                 let kind = if sandbox.is_some() { PortKind::Dummy } else { PortKind::Tap };
                 let ignored = [

@@ -65,7 +65,10 @@ impl BridgeSettings {
     /// Whether the status of a port can change because of a timer or a neighbour's message.
     #[doc(hidden)]
     pub fn has_link_protocols(&self) -> bool {
-        self.spanning_tree.is_some() || self.rapid_spanning_tree.is_some() || !self.bonds.is_empty()
+        self.spanning_tree.is_some()
+            || self.rapid_spanning_tree.is_some()
+            || !self.bonds.is_empty()
+            || self.ports.values().any(|port| port.bfd.is_some())
     }
 }
 
@@ -96,6 +99,9 @@ pub struct PortSettings {
     /// `mcast-snooping-flood-reports`: the port gets every report.
     #[doc(hidden)]
     pub floods_reports: bool,
+    /// The settings of the port's BFD session, if it has one.
+    #[doc(hidden)]
+    pub bfd: Option<Box<crate::bfd::BfdSettings>>,
 }
 
 /// Where a mirror sends its copies.

@@ -9,8 +9,9 @@
 
 use parking_lot::RwLock;
 
+use super::bfd::Verdict;
 use super::state::ControlState;
-use super::{bonds, spanning_tree};
+use super::{bonds, port_status, spanning_tree};
 use crate::Time;
 use crate::bridging::OutgoingFrame;
 use crate::control_task::LinkFrame;
@@ -19,6 +20,9 @@ use crate::pipeline::Pipeline;
 
 /// Starts, stops or updates the protocols after a change to the bridge's settings or its ports.
 pub(super) fn reconfigure(lock: &RwLock<Pipeline>, state: &mut ControlState, now: Time) {
+    if state.bfd.are_in_use(&lock.read()) {
+        state.bfd.reconfigure(&mut lock.write(), now);
+    }
     bonds::reconfigure_lacp(lock, state, now);
     state.has_liveness_changed = true;
     follow_liveness(lock, state, now);
@@ -33,6 +37,9 @@ pub(super) fn receive(
     let LinkFrame { protocol, port, frame } = received;
     if protocol == LinkProtocols::STP {
         spanning_tree::receive_bpdu(lock, state, port, &frame, now);
+    }
+    if protocol == LinkProtocols::BFD {
+        state.bfd.update(port, |session| session.receive(&frame, now));
     }
     if protocol == LinkProtocols::LACP {
         bonds::receive_lacp(lock, state, port, &frame, now);
@@ -54,12 +61,21 @@ pub(super) fn tick(
 }
 
 pub(super) fn next_deadline(state: &ControlState) -> Option<Time> {
-    let deadlines = [spanning_tree::next_deadline(state), bonds::next_deadline(state)];
+    let deadlines = [
+        spanning_tree::next_deadline(state),
+        bonds::next_deadline(state),
+        state.bfd.next_deadline(),
+    ];
     deadlines.into_iter().flatten().min()
 }
 
 /// Updates the protocols that depend on which ports are operational, if that has changed.
 fn follow_liveness(lock: &RwLock<Pipeline>, state: &mut ControlState, now: Time) {
+    for Verdict { port, is_faulty } in std::mem::take(&mut state.bfd.verdicts) {
+        port_status::update(lock, state, port, |info| {
+            info.faults.set(LinkProtocols::BFD, is_faulty)
+        });
+    }
     if std::mem::take(&mut state.has_liveness_changed) {
         bonds::reconfigure(lock, state, now);
         spanning_tree::reconfigure(lock, state, now);

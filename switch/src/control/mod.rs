@@ -17,6 +17,7 @@
 //! | `updater` | Makes one change, with its timers, counts, reports and undo record |
 //! | `state` | The state that forwarding does not need |
 
+mod bfd;
 mod bonds;
 mod bridge;
 mod bucket_mod;
@@ -33,6 +34,7 @@ mod learn;
 mod learned_rules;
 mod link_protocols;
 mod meter_mod;
+mod monitoring;
 mod port_status;
 mod ports;
 mod spanning_tree;

@@ -5,6 +5,7 @@ use std::sync::Arc;
 
 use flowtable::Spec;
 
+use super::bfd;
 use super::change::Change;
 use super::instruction_cache::InstructionCache;
 use super::learned_rules::LearnedRules;
@@ -17,6 +18,7 @@ use crate::TableId;
 use crate::bridging::bond::Bond;
 use crate::bridging::lacp::Lacp;
 use crate::bridging::stp::{RapidSpanningTree, SpanningTree};
+use crate::monitoring::Exporters;
 
 pub(super) struct ControlState {
     /// The backend and limits of each table.
@@ -35,6 +37,9 @@ pub(super) struct ControlState {
     pub(super) changes: VecDeque<Change>,
     /// Whether every change to a rule is reported, as flow monitors need.
     pub(super) report_all_flows: bool,
+    pub(super) bfd: bfd::Sessions,
+    /// sFlow, NetFlow and IPFIX, if the bridge has any of them.
+    pub(super) exporters: Option<Box<Exporters>>,
     pub(super) spanning_tree: Option<SpanningTree>,
     pub(super) rapid_spanning_tree: Option<RapidSpanningTree>,
     /// Both are by the name of the bond.
@@ -59,6 +64,8 @@ impl ControlState {
             learned_rules: LearnedRules::default(),
             changes: VecDeque::new(),
             report_all_flows: false,
+            bfd: bfd::Sessions::default(),
+            exporters: None,
             spanning_tree: None,
             rapid_spanning_tree: None,
             bonds: BTreeMap::new(),

@@ -114,6 +114,16 @@ impl Switch {
             Task::Transmit { port, metadata, frame } => {
                 self.transmit(port, metadata, &frame, egress)
             }
+            Task::Sample { collector_set, sample } => {
+                if let Some(exporters) = &mut self.state.exporters {
+                    exporters.add_sample(collector_set, *sample, now);
+                }
+            }
+            Task::WakeExporters => {
+                if let Some(exporters) = &mut self.state.exporters {
+                    exporters.wake(now);
+                }
+            }
             Task::LinkFrame(frame) => {
                 link_protocols::receive(&self.pipeline, &mut self.state, frame, now)
             }
@@ -123,14 +133,27 @@ impl Switch {
     /// The time at which [`tick`](Self::tick) next has work to do.
     pub fn next_deadline(&self) -> Option<Time> {
         let link_deadline = link_protocols::next_deadline(&self.state);
-        self.state.timers.next_deadline().into_iter().chain(link_deadline).min()
+        let export_deadline =
+            self.state.exporters.as_ref().map(|exporters| exporters.next_deadline());
+        self.state
+            .timers
+            .next_deadline()
+            .into_iter()
+            .chain(link_deadline)
+            .chain(export_deadline)
+            .min()
     }
 
     /// Runs the timers of spanning tree and its kin, and removes the rules whose idle or hard timeout
     /// has passed. If there are very many, some are left for the next call.
     pub fn tick(&mut self, now: Time, egress: &mut dyn Egress) {
+        self.state.bfd.tick(&self.pipeline, now, egress);
         for sent in link_protocols::tick(&self.pipeline, &mut self.state, now) {
             self.transmit(sent.port, TxMetadata::default(), &Frame::new(&sent.frame), egress);
+        }
+        if let Some(exporters) = &mut self.state.exporters {
+            let bonds = || self.state.lacp.iter().map(|(name, lacp)| lacp.status(name)).collect();
+            exporters.tick(&self.pipeline.read().ports, bonds, now);
         }
         self.with_transaction(now, flow_mod::expire);
     }

@@ -114,6 +114,8 @@ pub(super) struct Context<'a> {
     pub(super) has_pending_learn: bool,
     /// Whether the local port has had a copy of the packet.
     pub(super) has_sent_to_local: bool,
+    /// Whether the packet has been flooded, which NetFlow reports.
+    pub(super) has_flooded: bool,
     /// The port that counts the packet if it is dropped. A packet-out has none.
     pub(super) ingress: Option<&'a Port>,
     /// The reason to count if processing ends now. It is `None` once a copy has been sent to a
@@ -152,6 +154,7 @@ impl<'a> Context<'a> {
             used_mirrors: 0,
             has_pending_learn: false,
             has_sent_to_local: false,
+            has_flooded: false,
             ingress: None,
             tunnel_destination: None,
             drop_reason: Some(DropReason::NoOutput),

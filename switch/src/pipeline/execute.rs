@@ -19,7 +19,7 @@ use super::trace_ct;
 use super::ttl::decrement_ttl;
 use super::{
     clone, controller_action, field_actions, group_action, header_actions, learn, normal,
-    output_action,
+    output_action, sample,
 };
 use crate::frame::Packet;
 use crate::port::DropReason;
@@ -306,6 +306,7 @@ fn execute_action<'a>(
             clone::execute::<Recursion>(context, packet, actions, origin)?
         }
         Action::Resubmit(in_port, table) => resubmit(context, packet, in_port, table, origin)?,
+        Action::Sample(ref action) => sample::execute(context, packet, action)?,
         Action::Learn(ref learn) => learn::execute(context, packet, learn, origin)?,
         Action::FinTimeout(timeouts) => learn::fin_timeout(context, packet, timeouts, origin),
         Action::Move(from, to) => {

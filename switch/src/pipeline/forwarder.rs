@@ -8,7 +8,7 @@ use parking_lot::{RwLock, RwLockReadGuard};
 use super::context::{ActionOrigin, Context, Scratch};
 use super::state::Pipeline;
 use super::trace::{Trace, TraceStart, Tracer};
-use super::{execute, ingress, resume, tunnel};
+use super::{execute, ingress, monitored, resume, tunnel};
 use crate::action_checks::ActionUse;
 use crate::frame::{Packet, Snapshot};
 use crate::port::{DropReason, Port, PortConfig};
@@ -92,7 +92,10 @@ impl Batch<'_> {
             }
             let context = &mut Context::new(&self.pipeline, scratch, egress, self.now);
             if arrival.is_none_or(|arrival| tunnel::admit(context, packet, port, arrival)) {
-                ingress::receive(context, packet, port);
+                match &self.pipeline.monitor {
+                    None => ingress::receive(context, packet, port),
+                    Some(monitor) => monitored::receive(context, monitor, packet, port),
+                }
             }
         };
         if !packet.is_tunnelled_gso() {
@@ -140,8 +143,10 @@ impl Batch<'_> {
         resume::check(continuation)?;
         let mut packet = Packet::with_pipeline_fields(frame, fields).ok_or(Error::BadPacket)?;
         packet.set(Field::InPhyPort, packet.in_port().0.into());
-        let context = &mut Context::new(&self.pipeline, scratch, egress, self.now);
-        resume::run(context, &mut packet, continuation);
+        monitored::observe_output(&self.pipeline, packet.in_port(), egress, self.now, |egress| {
+            let context = &mut Context::new(&self.pipeline, scratch, egress, self.now);
+            resume::run(context, &mut packet, continuation);
+        });
         Ok(())
     }
 
@@ -215,8 +220,10 @@ pub(crate) fn packet_out(
     pipeline.check_actions(actions, ActionUse::PacketOut)?;
     let mut packet = Packet::new(frame, in_port).ok_or(Error::BadPacket)?;
     let origin = ActionOrigin::without_rule(TableId::FIRST, PacketInReason::PacketOut);
-    let context = &mut Context::new(pipeline, scratch, egress, now);
-    execute::run_actions(context, &mut packet, actions, origin);
+    monitored::observe_output(pipeline, in_port, egress, now, |egress| {
+        let context = &mut Context::new(pipeline, scratch, egress, now);
+        execute::run_actions(context, &mut packet, actions, origin);
+    });
     Ok(())
 }
 

@@ -1,12 +1,12 @@
 //! Takes the frames of the protocols that a port speaks with its neighbour, before the tables.
 
 use super::context::Context;
-use crate::ControlTask;
 use crate::bridging::{lacp, stp};
 use crate::control_task::{LinkFrame, Task};
 use crate::frame::Packet;
 use crate::link_protocols::LinkProtocols;
 use crate::port::{Port, PortConfig};
+use crate::{ControlTask, bfd};
 
 /// How much of a frame a protocol gets. None of them reads more.
 const MAX_FRAME_LEN: usize = 256;
@@ -23,7 +23,11 @@ pub(super) fn take(context: &mut Context<'_>, packet: &mut Packet<'_>, port: &Po
     true
 }
 
-fn protocol_of(packet: &mut Packet<'_>, port: &Port) -> Option<LinkProtocols> {
+pub(super) fn protocol_of(packet: &mut Packet<'_>, port: &Port) -> Option<LinkProtocols> {
+    let bfd_settings = port.bridging.settings.bfd.as_deref();
+    if bfd_settings.is_some_and(|settings| bfd::is_for_session(packet.key(), settings)) {
+        return Some(LinkProtocols::BFD);
+    }
     if port.bridging.link_protocols.contains(LinkProtocols::LACP)
         && packet.frame.bytes()[12..].starts_with(&lacp::SLOW_PROTOCOLS.to_be_bytes())
     {

@@ -10,6 +10,7 @@
 //! | Module | Job |
 //! |---|---|
 //! | `forwarder` | The entry points: a received frame, a packet-out, a trace |
+//! | `monitored` | sFlow, NetFlow and IPFIX, on a bridge that has them |
 //! | `ingress` | Policing, the ingress port's configuration, spanning tree |
 //! | `resume` | A packet that a controller sends back after `controller(pause)` |
 //! | `execute` | The way through the tables, instructions, action lists and the action set |
@@ -43,10 +44,12 @@ mod learn;
 mod link_protocols;
 mod lookup;
 mod metering;
+mod monitored;
 mod multicast;
 mod normal;
 mod output_action;
 mod resume;
+mod sample;
 mod state;
 mod to_controller;
 mod trace;

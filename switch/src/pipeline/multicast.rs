@@ -73,6 +73,7 @@ pub(super) fn forward(
         }
     };
     context.trace_remark(reason_to_flood);
+    context.has_flooded = true;
     transmit::flood_vlan(context, packet, vlan);
 }
 

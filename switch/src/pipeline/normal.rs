@@ -40,6 +40,7 @@ pub(super) fn forward(context: &mut Context<'_>, packet: &mut Packet<'_>) {
         }
         None => {
             context.trace_remark("no learned MAC for destination, flooding");
+            context.has_flooded = true;
             transmit::flood_vlan(context, packet, vlan);
         }
     }

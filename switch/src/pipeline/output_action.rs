@@ -22,6 +22,7 @@ pub(super) fn output(
         PortNo::NORMAL => normal::forward(context, packet),
         // OFPP_FLOOD leaves out ports with OFPPC_NO_FLOOD, and those that spanning tree blocks.
         PortNo::FLOOD => {
+            context.has_flooded = true;
             for port in other_ports(context, packet) {
                 if !port.info.config.contains(PortConfig::NO_FLOOD) {
                     transmit::send(context, packet, port);
@@ -30,6 +31,7 @@ pub(super) fn output(
         }
         // OFPP_ALL includes both kinds.
         PortNo::ALL => {
+            context.has_flooded = true;
             for port in other_ports(context, packet) {
                 transmit::send_ignoring_stp(context, packet, port);
             }

@@ -14,6 +14,7 @@ use crate::group::Group;
 use crate::in_band::InBand;
 use crate::learn_limit::LearnLimits;
 use crate::meter::Meter;
+use crate::monitoring::Monitor;
 use crate::port::Port;
 use crate::table::PipelineTable;
 use crate::tunnel::TlvTable;
@@ -44,6 +45,8 @@ pub(crate) struct Pipeline {
     pub(crate) learn_limits: Arc<LearnLimits>,
     pub(crate) conntrack: Conntrack,
     pub(crate) tlv_table: TlvTable,
+    /// The inputs of sFlow, NetFlow and IPFIX, if the bridge has any of them.
+    pub(crate) monitor: Option<Box<Monitor>>,
     pub(crate) frag_handling: FragHandling,
     /// Whether some controller expects a packet-in for a miss in a table with `TableMiss::Unset`.
     pub(crate) packet_in_on_miss: bool,
@@ -66,6 +69,7 @@ impl Pipeline {
             learn_limits: Arc::default(),
             conntrack: Conntrack::default(),
             tlv_table: TlvTable::default(),
+            monitor: None,
             frag_handling: FragHandling::default(),
             packet_in_on_miss: false,
             fail_open: false,

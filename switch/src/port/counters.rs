@@ -117,6 +117,10 @@ impl PortCounters {
         self.received.add(count);
     }
 
+    pub(crate) fn received_packets(&self) -> u64 {
+        self.received.get().packets
+    }
+
     pub(super) fn read(&self, number: PortNo, age: Duration) -> PortStats {
         let dropped = self.dropped.each_ref().map(|count| count.load(Relaxed));
         let total = |counter| {

@@ -180,6 +180,7 @@ impl Link {
             port.speed = self.speed().unwrap_or(0);
         }
         port.address = self.address;
+        port.ifindex = self.index;
         port.carrier = self.carrier;
         port.config.set(PortConfig::DOWN, !self.enabled);
     }

@@ -52,6 +52,7 @@ mod vlan_interfaces;
 // The kernel's interfaces.
 mod addresses;
 mod bpf;
+mod collector;
 mod link;
 mod netlink;
 mod nftables;
@@ -59,6 +60,8 @@ mod routes;
 mod syscall;
 
 pub use clock::{instant, now};
+#[doc(hidden)]
+pub use collector::LinuxHost;
 pub use counters::{DropReason, PortCounters, PortStats};
 pub use device::{Device, Driver, OpenError, check_privilege};
 #[doc(hidden)]

@@ -51,6 +51,8 @@ pub struct PortInfo {
     pub speed: u32,
     /// The port's spanning tree state, if it takes part in spanning tree.
     pub spanning_tree: Option<StpState>,
+    /// The index of the port's Linux interface, or zero if it has none.
+    pub(crate) ifindex: u32,
     /// The protocols that have not found the link to work.
     pub(crate) faults: LinkProtocols,
 }
@@ -66,6 +68,7 @@ impl PortInfo {
             carrier: true,
             speed: 0,
             spanning_tree: None,
+            ifindex: 0,
             faults: LinkProtocols::empty(),
         }
     }

@@ -41,7 +41,7 @@ pub struct TunnelHeader {
     pub(crate) flow_hash: u32,
     /// The queue that the packet asks for. A tunnel has none.
     pub(crate) queue: u32,
-    pub(super) key: Option<u64>,
+    pub(crate) key: Option<u64>,
     pub(super) is_oam: bool,
     pub(super) group_policy: GroupPolicy,
     pub(super) options: GeneveOptions,
