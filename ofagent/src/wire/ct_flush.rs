@@ -46,13 +46,12 @@ pub(crate) fn read(mut body: Reader<'_>) -> Result<CtFlush, OfpError> {
             NXT_CT_ZONE_ID => flush.zone = Some(value.u16()?),
             _ => return Err(OfpError::for_property(property)),
         }
-        value.end(())?;
     }
     if flush.mixes_families() { Err(OFPBPC_BAD_VALUE) } else { Ok(flush) }
 }
 
 fn read_tuple(body: &mut Reader<'_>, tuple: &mut PartialTuple) -> Result<(), OfpError> {
-    // An IPv4 address is mapped into IPv6.
+    // An IPv4 address is mapped into IPv6. The length of a shorter value includes its padding.
     let address = |bytes: [u8; 16]| {
         Some(Ipv6Addr::from(bytes).to_canonical()).filter(|address| !address.is_unspecified())
     };
@@ -68,7 +67,6 @@ fn read_tuple(body: &mut Reader<'_>, tuple: &mut PartialTuple) -> Result<(), Ofp
             NXT_CT_TUPLE_ICMP_CODE => tuple.icmp_code = value.u8()?,
             _ => return Err(OfpError::for_property(property)),
         }
-        value.end(())?;
     }
     Ok(())
 }
