@@ -22,6 +22,13 @@ MORE_COMMANDS = [
     "ovs-ofctl monitor s1 65535 watch: --timeout=1",
     "ovs-ofctl --bundle add-flow s1 send_flow_rem,hard_timeout=1,actions=controller",
     "ovs-ofctl meter-features s1",
+    "ovs-ofctl add-flow s1 'tcp,actions=ct(commit,zone=reg0[0..15],table=1,alg=ftp,"
+    "nat(src=10.0.0.1-10.0.0.9:5-9,random),exec(set_field:1/3->ct_label)),ct_clear'",
+    "ovs-ofctl -O OpenFlow13 add-flow s1 'ipv6,actions=ct(commit,nat(dst=[fd00::1]:80))'",
+    "ovs-ofctl ct-flush-zone s1 5",
+    "ovs-ofctl ct-flush s1 zone=1 ct_nw_proto=6,ct_nw_src=10.0.0.1,ct_tp_dst=80 ct_tp_src=5",
+    "ovs-vsctl -- --id=@d create Datapath datapath_version=0"
+    " -- set Open_vSwitch . datapaths:system=@d && ovs-vsctl add-zone-tp system zone=1 udp_first=5",
     "ovs-vsctl set Bridge s1 stp_enable=true other_config:table-1=hash flood_vlans=3"
     " -- set Port p1 tag=3 qos=@q -- set Interface p2 ingress_policing_rate=9"
     " -- --id=@q create QoS type=linux-htb other_config:max-rate=9 queues:1=@a"
