@@ -15,6 +15,7 @@ from mininet.net import Mininet
 from mininet.topolib import TreeTopo
 
 from . import openflow, traffic
+from .conntrack import conntrack
 from .openflow import host_route
 from .switches import Line, SwitchSetup, sh
 
@@ -174,6 +175,7 @@ BENCHMARKS: dict[str, Callable[[SwitchSetup, str], Figures]] = {
     "rules": rules,
     "control": control,
     "churn": churn,
+    "conntrack": conntrack,
     "tree": partial(tree, 7),
     "large-tree": partial(tree, 10),
 }

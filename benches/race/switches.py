@@ -141,7 +141,7 @@ class OpenVswitch(Userspace):
 def all_switches(program: str, baseline: str | None) -> list[SwitchSetup]:
     """`program` is the build of flowswitch to measure, and `baseline` one to compare it with."""
     lines = ["line-1", "line-4"]
-    benchmarks = [*lines, "rules", "control", "churn", "tree"]
+    benchmarks = [*lines, "rules", "control", "churn", "conntrack", "tree"]
     ours = partial(Flowswitch, program=program)
     return [
         ours("flowswitch", [*benchmarks, "large-tree"]),
@@ -152,7 +152,7 @@ def all_switches(program: str, baseline: str | None) -> list[SwitchSetup]:
         ),
         OpenVswitch("OVS", benchmarks, settings="other_config:userspace-tso-enable=true"),
         SwitchSetup("bridge", lines),
-        OpenVswitch("OVS as shipped", [*lines, "rules"], needs_checksums=True),
+        OpenVswitch("OVS as shipped", [*lines, "rules", "conntrack"], needs_checksums=True),
         OpenVswitch("OVS AF_XDP", [*lines, "rules"], needs_checksums=True, port_type="afxdp"),
         *(
             ours(backend, ["line-1", "rules"], options=["--table", backend])

@@ -14,10 +14,11 @@ SECONDS = 2
 ONE_PORT = range(9, 10)
 
 
-def tcp_gigabits(client: Host, server: Host) -> float:
+def tcp_gigabits(client: Host, server: Host, address: str | None = None) -> float:
+    """`address` is the one that leads to the server, if that is not its own."""
     with server.popen(["iperf3", "--server", "--one-off", "--forceflush"]) as listener:
         listener.stdout.readline()
-        command = f"iperf3 --json --connect-timeout 3000 -t {SECONDS} -c {server.IP()}"
+        command = f"iperf3 --json --connect-timeout 3000 -t {SECONDS} -c {address or server.IP()}"
         report = json.loads(client.pexec(command.split())[0])
         listener.kill()
     return float(report["end"]["sum_received"]["bits_per_second"]) / 1e9
