@@ -79,7 +79,7 @@ fn a_bad_file_is_explained() {
         (b"actions=mod_dl_dst:1:2", "line 1: mod_dl_dst needs an address"),
         (b"actions=output:", "line 1: there is no port"),
         (b"in_port=0x10,actions=drop", "line 1: there is no port named 0x10"),
-        (b"ct_state=+trk,actions=drop", "flowswitch does not support it"),
+        (b"nsh_spi=1,actions=drop", "flowswitch does not support it"),
         (b"arp,actions=1\ndelete", "deletes all of its rules"),
         (b"{\"1\": []}", "line 1: this is JSON"),
         (b"sudo ovs-ofctl add-flow s1 actions=1", "line 1: this is a shell command"),

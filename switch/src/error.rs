@@ -36,7 +36,10 @@ pub enum Error {
     #[error("an action writes to a read-only field")]
     ReadOnlyField,
     /// `OFPBAC_MATCH_INCONSISTENT`.
-    #[error("an action uses a field whose prerequisites the match lacks (add them to the match)")]
+    #[error(
+        "an action uses a field whose prerequisites the match lacks (add them to the match: for \
+         example, ct needs ip or ipv6)"
+    )]
     MatchInconsistent,
     /// Open vSwitch's `NXFMFC_INVALID_TLV_FIELD`.
     #[error(

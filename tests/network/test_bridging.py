@@ -217,7 +217,10 @@ def test_vxlan_with_keys_from_rules_works_with_a_kernels_vxlan_device(mininet):
         ("ovs-vsctl set Open_vSwitch . other_config:vlan-limit=1", "affects only NORMAL"),
         ("ovs-vsctl add-port s1 v -- set Interface v type=vxlan", "remote_ip needs an IP address"),
         ("ovs-ofctl add-flow s1 'ip,actions=decap()'", "OFPBAC_BAD_VENDOR_TYPE"),
-        ("ovs-ofctl -O OpenFlow13 add-flow s1 'ip,ct_state=+trk,actions=1'", "OFPBMC_BAD_FIELD"),
+        (
+            "ovs-ofctl -O OpenFlow13 add-flow s1 'dl_type=0x894f,nsh_spi=1,actions=1'",
+            "OFPBMC_BAD_FIELD",
+        ),
         ("ovs-appctl dpctl/dump-flows", "not a valid command"),
     ],
 )
