@@ -6,7 +6,7 @@ use smallvec::SmallVec;
 use switch::Time;
 
 use super::pacing::Pace;
-use crate::ids::{PerSwitch, SwitchId};
+use crate::ids::{PerSwitch, RuleId, SwitchId};
 
 /// Something that holds until a time, and then stops by itself.
 #[derive(Clone, Copy, Default)]
@@ -35,6 +35,8 @@ pub(super) struct Account {
     reserved: usize,
     /// The switch has had more rules than the guarantee covers.
     pub(super) overloaded: Until,
+    /// It has had more rules than its table can hold even without the proxy's rules.
+    pub(super) overfull: Until,
     /// A rule waits for this many free entries, for as long as `is_demanded` holds.
     pub(super) demand: usize,
     pub(super) is_demanded: Until,
@@ -54,6 +56,10 @@ pub(super) struct Account {
     pub(super) is_being_read: Until,
     /// The switch may have retired entries, on itself or on its neighbours.
     pub(super) has_retired_entries: Until,
+    /// The rules that its last migration left without an entry for a moment, for lack of room.
+    pub(super) interrupted_rules: Vec<RuleId>,
+    /// Packets of those rules may still be on their way to the proxy.
+    pub(super) is_interrupted: Until,
     /// When the switch's current plan was made.
     pub(super) planned_at: Option<Time>,
     /// The switch to which this switch's plan has last written a full window of rules.

@@ -4,10 +4,12 @@
 //! a migrated rule that has probably timed out, and deleting a delegated rule. The last never
 //! happens unless some switch is overloaded.
 
+use std::cell::LazyCell;
 use std::time::Duration;
 
 use switch::{FlowRemovedReason, Time};
 
+use super::accounts::Until;
 use super::migration::Migration;
 use super::room::has_timeout;
 use super::state::Mechanism;
@@ -52,17 +54,26 @@ impl FullTable<'_, '_> {
         wanted.saturating_sub(self.view(switch).free_entries(switch))
     }
 
-    /// Records that a switch is overloaded, if one more rule leaves it fewer than the spare slots.
+    /// Records that a switch is overloaded, if one more rule leaves it fewer than the spare slots,
+    /// and that it is overfull, if that rule would not fit without the proxy either.
     pub(super) fn note_new_rule(&mut self, switch: SwitchId) {
         let (view, now) = (self.view(switch), self.io.now());
-        let covered =
-            view.tables.physical[switch].capacity.saturating_sub(view.spare_slots(switch));
+        let (rules, capacity) = (&view.tables.rules, view.tables.physical[switch].capacity);
         // A rule that may have timed out without the proxy does not count.
-        let certain = || view.tables.rules.all(switch).filter(|(_, it)| !it.is_in_doubt(now));
-        if view.tables.rules.len(switch) >= covered
-            && (view.is_overloaded(switch) || certain().count() >= covered)
-        {
-            self.mechanism.accounts[switch].overloaded.set(now, OVERLOAD_MEMORY);
+        let certain =
+            LazyCell::new(|| rules.all(switch).filter(|(_, it)| !it.is_in_doubt(now)).count());
+        let reaches = |limit, earlier: Until| {
+            rules.len(switch) >= limit && (earlier.holds(now) || *certain >= limit)
+        };
+        let covered = capacity.saturating_sub(view.spare_slots(switch));
+        let is_overloaded = reaches(covered, view.accounts[switch].overloaded);
+        let is_overfull = reaches(capacity, view.accounts[switch].overfull);
+        let account = &mut self.mechanism.accounts[switch];
+        if is_overloaded {
+            account.overloaded.set(now, OVERLOAD_MEMORY);
+        }
+        if is_overfull {
+            account.overfull.set(now, OVERLOAD_MEMORY);
         }
     }
 
@@ -127,7 +138,8 @@ impl FullTable<'_, '_> {
         // Between overloaded switches, a withdrawal would only hand the shortage on, one entry at a
         // time, while ever more flow-mods wait.
         self.delete_delegated_rules(switch, wanted, |view, ds| {
-            let is_overfull = view.tables.rules.len(ds) > view.tables.physical[ds].capacity;
+            let is_overfull = view.tables.rules.len(ds) > view.tables.physical[ds].capacity
+                && view.accounts[ds].overfull.holds(now);
             view.is_overloaded(ds)
                 && (is_overfull || view.is_overloaded(switch))
                 && view.free_entries(ds) <= view.headroom(ds)
@@ -227,6 +239,11 @@ impl FullTable<'_, '_> {
         if self.missing(switch, wanted) == 0 {
             return Prospect::Free;
         }
+        // The last use of a rule that has just returned is known once its old copy has reported.
+        let mut own = self.mechanism.tables.rules.all(switch);
+        has_unread |=
+            !is_overloaded && own.any(|(_, it)| it.copies.len() > 1 && it.is_in_doubt(now));
+        drop(own);
         let account = &mut self.mechanism.accounts[switch];
         if !has_unread || is_overloaded {
             account.has_no_expired_rule.set(now, 4 * VALIDITY);

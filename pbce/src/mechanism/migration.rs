@@ -258,6 +258,7 @@ impl Migration<'_, '_> {
         rules.sort_by_key(|rule| rule.kind == ProxyRuleKind::Eviction);
         let mut replaced = replaced_copies(&self.mechanism.tables, ds).into_iter();
         let mut unraised = local_writes(&self.mechanism.tables, ds);
+        self.mechanism.note_interrupted(ds, unraised.iter().map(|it| it.rule), self.io.now());
         for rule in rules {
             let tables = &mut self.mechanism.tables;
             while rule.address.switch == ds

@@ -1,15 +1,21 @@
 //! The state that the delegation mechanism owns.
 
-use switch::PortNo;
+use std::time::Duration;
+
+use switch::{PortNo, Time};
 
 use super::accounts::Accounts;
 use super::delegations::Delegations;
 use super::view::View;
 use crate::connection::Io;
-use crate::ids::SwitchId;
+use crate::ids::{Key, RuleId, SwitchId};
 use crate::monitoring::Topology;
 use crate::settings::Settings;
 use crate::tables::FlowTables;
+
+/// For how long after a migration its interrupted rules are remembered, and how many of them.
+const INTERRUPTION_MEMORY: Duration = Duration::from_millis(500);
+const MAX_INTERRUPTED_RULES: usize = 2048;
 
 /// An EvPort, and the number of its rules that are on the extension switch.
 pub(crate) struct EvictedPort {
@@ -84,6 +90,35 @@ impl Mechanism {
             let delegated_rules = rules.filter(|(_, rule)| !rule.is_local()).count();
             EvictedPort { ev_port: eviction.ev_port(), es: eviction.es, delegated_rules }
         })
+    }
+
+    /// Records the rules that get their entry on the delegation switch only after its eviction rules
+    /// have changed, because it has no room for them before.
+    pub(super) fn note_interrupted(
+        &mut self,
+        ds: SwitchId,
+        rules: impl ExactSizeIterator<Item = RuleId>,
+        now: Time,
+    ) {
+        if rules.len() > 0 {
+            let account = &mut self.accounts[ds];
+            account.interrupted_rules = rules.take(MAX_INTERRUPTED_RULES).collect();
+            account.is_interrupted.set(now, INTERRUPTION_MEMORY);
+        }
+    }
+
+    /// Returns the rule that a packet would have matched, if a migration has just interrupted it.
+    pub(crate) fn interrupted_rule(
+        &self,
+        ds: SwitchId,
+        headers: &flowtable::Key,
+        now: Time,
+    ) -> Option<Key> {
+        let account = Some(&self.accounts[ds]).filter(|it| it.is_interrupted.holds(now))?;
+        let mut rules =
+            account.interrupted_rules.iter().filter_map(|&id| self.tables.rules.get(id));
+        let rule = rules.find(|rule| rule.info.matcher.matches(headers))?;
+        Some(Key::of(&rule.info)).filter(|key| *key != Key::default())
     }
 
     /// Has a switch planned again, and also every switch that delegates to it.

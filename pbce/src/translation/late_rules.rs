@@ -15,6 +15,7 @@ use switch::{Action, FlowMod, PortNo, TableId, Time};
 
 use crate::connection::{Io, Purpose};
 use crate::ids::{Key, SwitchId};
+use crate::mechanism::Mechanism;
 use crate::tables::{FlowTables, Location};
 
 /// For how long after its flow-mod has been handled a rule counts as late.
@@ -38,7 +39,8 @@ struct LateRule {
 struct KeptPacket {
     packet: PacketIn,
     rule: Key,
-    number: u64,
+    /// The number of the rule's flow-mod, unless the rule is an old one.
+    number: Option<u64>,
     kept_at: Time,
 }
 
@@ -146,18 +148,19 @@ impl LateRules {
         }
     }
 
-    /// Keeps a packet that has missed the table, if it matches a late rule. Returns whether it does.
+    /// Keeps a packet that has missed the table, if it matches a late rule or one that a migration
+    /// has interrupted. Returns whether it does.
     pub(super) fn keep(
         &mut self,
         switch: SwitchId,
         packet: &PacketIn,
         headers: &flowtable::Key,
-        tables: &FlowTables,
+        mechanism: &Mechanism,
         io: &mut Io,
     ) -> bool {
-        let now = io.now();
+        let (now, tables) = (io.now(), mechanism.tables());
         let is_whole = packet.buffer.is_some() || packet.frame.len() >= packet.length.into();
-        if self.rules.is_empty() || !is_whole || self.packets.len() == MAX_KEPT_PACKETS {
+        if !is_whole || self.packets.len() == MAX_KEPT_PACKETS {
             return false;
         }
         let headers = headers.clone().with(Field::InPort, packet.in_port().0.into());
@@ -168,13 +171,13 @@ impl LateRules {
                     && written().is_some_and(|it| !rule.is_prompt || it.unconfirmed_writes > 0)
             })
         };
-        let Some(rule) =
-            self.rules.iter().find(|it| it.key.matcher.matches(&headers) && is_late(it))
-        else {
+        let late = self.rules.iter().find(|it| it.key.matcher.matches(&headers) && is_late(it));
+        let rule = late.map(|rule| rule.key.clone());
+        let Some(rule) = rule.or_else(|| mechanism.interrupted_rule(switch, &headers, now)) else {
             return false;
         };
-        let (packet, number) = (packet.clone(), rule.number);
-        self.packets.push_back(KeptPacket { packet, rule: rule.key.clone(), number, kept_at: now });
+        let (packet, number) = (packet.clone(), late.map(|rule| rule.number));
+        self.packets.push_back(KeptPacket { packet, rule, number, kept_at: now });
         io.scheduler.wake(switch);
         true
     }
@@ -190,7 +193,8 @@ impl LateRules {
     ) {
         let now = io.now();
         for kept in std::mem::take(&mut self.packets) {
-            let rule = tables.rules.find(switch, &kept.rule).filter(|_| kept.number < handled);
+            let is_handled = kept.number.is_none_or(|number| number < handled);
+            let rule = tables.rules.find(switch, &kept.rule).filter(|_| is_handled);
             let is_overdue = now.since(kept.kept_at) > MAX_KEEP_TIME;
             match rule {
                 Some(rule) if rule.unconfirmed_writes == 0 && rule.has_all_planned_copies() => {
@@ -204,7 +208,7 @@ impl LateRules {
                     io.send(switch, &message, Purpose::NoReply);
                     self.resubmitted += 1;
                 }
-                _ if is_overdue || (rule.is_none() && kept.number < handled) => {
+                _ if is_overdue || (rule.is_none() && is_handled) => {
                     io.send_to_controller(switch, 0, &FromSwitch::PacketIn(kept.packet));
                 }
                 _ => {

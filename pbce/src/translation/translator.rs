@@ -207,7 +207,7 @@ impl Translator {
         }
         if let Some(headers) = headers {
             let late_rules = &mut self.switches[owner].late_rules;
-            if is_miss && late_rules.keep(owner, &packet, &headers, mechanism.tables(), io) {
+            if is_miss && late_rules.keep(owner, &packet, &headers, mechanism, io) {
                 return;
             }
             let at = SwitchPort { switch: owner, port: packet.in_port() };

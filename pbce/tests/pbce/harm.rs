@@ -99,6 +99,9 @@ fn rare_races_harm_no_flow() {
         ("a rule is delegated again while its old copy's idle timer still runs", 1925),
         ("a neighbour fills while its delegated port is moving to another switch", 432),
         ("rules that outstay their timeout make a table look overloaded", 590),
+        ("such rules make a table look overfull", 5364),
+        ("a port changes its neighbour before some of its rules have room to return", 4328),
+        ("the rules that may have expired still have old copies", 5598),
     ] {
         if let Err(failure) = run_with_enough_room(seed) {
             panic!("{race}: {failure}");
