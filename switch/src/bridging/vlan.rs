@@ -68,8 +68,8 @@ pub(crate) struct PacketVlan {
     template: Option<u32>,
     /// The frame's outer tag, unless that is a customer's. An output port replaces or removes it.
     pub(crate) own_tag: Option<u32>,
-    /// The VLAN id in the tag under that one, or 0.
-    pub(crate) customer_id: u16,
+    /// The tag under that one, unless `vlan-limit` hides it.
+    pub(crate) customer_tag: Option<u32>,
 }
 
 pub(super) fn id_of(tag: Option<u32>) -> u16 {
@@ -86,12 +86,12 @@ impl PacketVlan {
     pub(crate) fn of(packet: &Packet<'_>, limit: VlanLimit) -> Self {
         let own_tag = packet.outer_tag();
         let inner = own_tag.filter(|_| limit == VlanLimit::Two).and_then(|_| packet.inner_tag());
-        Self { id: id_of(own_tag), template: own_tag, own_tag, customer_id: id_of(inner) }
+        Self { id: id_of(own_tag), template: own_tag, own_tag, customer_tag: inner }
     }
 
     /// The VLAN of a frame that has no tag yet.
     pub(crate) fn untagged(id: u16) -> Self {
-        Self { id, template: None, own_tag: None, customer_id: 0 }
+        Self { id, template: None, own_tag: None, customer_tag: None }
     }
 
     #[inline]
@@ -105,13 +105,13 @@ impl VlanMode {
     #[inline]
     pub(crate) fn carries(&self, vlan: PacketVlan) -> bool {
         match self {
-            Self::Access(tag) => vlan.id == *tag && vlan.customer_id == 0,
+            Self::Access(tag) => vlan.id == *tag && id_of(vlan.customer_tag) == 0,
             Self::Trunk(trunks) => is_in(trunks, vlan.id),
             Self::NativeTagged(tag, trunks) | Self::NativeUntagged(tag, trunks) => {
                 vlan.id == *tag || (vlan.id != 0 && is_in(trunks, vlan.id))
             }
             Self::Dot1qTunnel { tag, cvlans, .. } => {
-                vlan.id == *tag && is_in(cvlans, vlan.customer_id)
+                vlan.id == *tag && is_in(cvlans, id_of(vlan.customer_tag))
             }
         }
     }
@@ -126,9 +126,9 @@ impl VlanMode {
                 Some(received.with_id(tag))
             }
             Self::Dot1qTunnel { tag, ref cvlans, ether_type } => {
-                let (template, customer_id) = (Some(u32::from(ether_type) << 16), received.id);
-                let vlan = PacketVlan { id: tag, template, own_tag: None, customer_id };
-                is_in(cvlans, customer_id).then_some(vlan)
+                let (template, customer_tag) = (Some(u32::from(ether_type) << 16), received.own_tag);
+                let vlan = PacketVlan { id: tag, template, own_tag: None, customer_tag };
+                is_in(cvlans, received.id).then_some(vlan)
             }
             _ => self.carries(received).then_some(received),
         }
@@ -154,7 +154,7 @@ impl VlanMode {
         };
         if is_untagged {
             // A customer's tag that stays on the frame carries a priority already.
-            let keeps_a_tag = vlan.customer_id != 0 && !matches!(self, Self::Access(_));
+            let keeps_a_tag = vlan.customer_tag.is_some() && !matches!(self, Self::Access(_));
             return (priority != 0 && !keeps_a_tag).then_some(EMPTY_TAG | priority);
         }
         let tag = vlan.template.unwrap_or(EMPTY_TAG) & !ID_MASK | priority | u32::from(vlan.id);

@@ -21,6 +21,8 @@ mod bfd;
 mod bonds;
 mod bridge;
 mod bucket_mod;
+#[cfg(test)]
+mod bridge_tests;
 mod bundle;
 mod change;
 mod command;

@@ -133,7 +133,7 @@ pub(super) fn send_in_vlan<'a>(
         }
         port = member;
     }
-    if vlan.customer_id != 0 && matches!(settings.vlans, VlanMode::Access(_)) {
+    if vlan.customer_tag.is_some() && matches!(settings.vlans, VlanMode::Access(_)) {
         // An access port removes the customer's tag too.
         _ = context.with_packet_copy(packet, |context, copy| {
             copy.change_tag(old_tag, None);

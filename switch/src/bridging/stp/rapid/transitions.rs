@@ -101,9 +101,11 @@ impl RstpPort {
             (flags.sync && !flags.synced) || (flags.re_root && was_root_port) || flags.disputed;
         let is_safe = !flags.learn || flags.agreed || flags.oper_edge;
         if must_discard && !flags.oper_edge && (flags.learn || flags.disputed) {
-            // DESIGNATED_DISCARD. A dispute also keeps a discarding port from going further.
+            // DESIGNATED_DISCARD. Beyond the standard, a dispute holds the port for longer than the
+            // time to the next one. Otherwise the port would keep going back to learning.
             (self.flags.learn, self.flags.forward, self.flags.disputed) = (false, false, false);
-            self.timers.fd_while = self.timers.fd_while.max(self.forward_delay());
+            let hold = if flags.disputed { 3 * HELLO_TIME } else { 0 };
+            self.timers.fd_while = self.timers.fd_while.max(self.forward_delay()).max(hold);
         } else if (is_safe && !flags.synced) || (flags.sync && flags.synced) {
             // DESIGNATED_SYNCED
             (self.flags.synced, self.flags.sync, self.timers.rr_while) = (true, false, 0);
