@@ -12,6 +12,7 @@
 mod bfd;
 mod conntrack;
 mod frame;
+mod layer2;
 mod openflow;
 mod programs;
 mod report;
@@ -39,6 +40,7 @@ pub fn target(name: &str) -> Option<Target> {
         "bfd" => |input| _ = bfd::frames(input),
         "frame" => |input| _ = frame::rewrite(input),
         "conntrack" => |input| _ = conntrack::track(input),
+        "layer2" => |input| _ = layer2::receive(input),
         "openflow10" => |input| openflow::to_switch(Version::V10, input),
         "openflow11" => |input| openflow::to_switch(Version::V11, input),
         "openflow12" => |input| openflow::to_switch(Version::V12, input),

@@ -27,9 +27,9 @@ class Side:
         address = f"other_config:hwaddr=02:00:00:00:00:0{letter}"
         self.vsctl(f"add-br @0 -- set Bridge @0 datapath_type=netdev {address}")
 
-    def run(self, command, stdin=None):
+    def run(self, command):
         """Runs a tool. In the command and in the result, `@` stands for this side's letter."""
-        done = attempt(f"{self.environment} {command.replace('@', self.letter)}", stdin)
+        done = attempt(f"{self.environment} {command.replace('@', self.letter)}")
         return re.sub(rf"\b{self.letter}(?=\d\b)", "@", done.stdout + done.stderr)
 
     def vsctl(self, command):
@@ -119,7 +119,7 @@ def assert_same_answers(ours, theirs, *commands):
 
 
 def swap_addresses(text):
-    return re.sub(r"(?<=:0)[ab]\b", lambda found: "ab"[found[0] == "a"], text)
+    return re.sub(r"(?<=[:0]0)[ab]\b", lambda found: "ab"[found[0] == "a"], text)
 
 
 def test_lacp_bonds_negotiate_with_open_vswitch_and_survive_a_failed_link(sides):
@@ -139,7 +139,12 @@ def test_lacp_bonds_negotiate_with_open_vswitch_and_survive_a_failed_link(sides)
     statistics = [re.sub(r": \d+", "", side.appctl("lacp/show-stats @7")) for side in sides]
     assert statistics[0] == statistics[1]
 
-    theirs.run("ovs-ofctl add-flows @0 -", "in_port=8,udp,actions=normal\nin_port=9,udp,actions=normal")
+    # From here on, a pause of the machine must not make a link expire.
+    for side in sides:
+        side.vsctl("set Port @7 other_config:lacp-time=slow")
+    until(lambda: not any("timeout" in side.appctl("lacp/show") for side in sides))
+    for number in 8, 9:
+        theirs.run(f"ovs-ofctl add-flow @0 in_port={number},udp,actions=normal")
     assert_each_frame_crosses_once(ours, theirs)
     until(lambda: "n_packets=0" not in theirs.run("ovs-ofctl dump-flows @0 udp"))
     sh("ip link set dev b8 down")
@@ -148,7 +153,8 @@ def test_lacp_bonds_negotiate_with_open_vswitch_and_survive_a_failed_link(sides)
 
     # A single interface speaks LACP too, and forwards even while it has no partner.
     ours.vsctl("del-port @7 -- add-port @0 @9 lacp=active")
-    until(lambda: "partner sys_priority: 65535" in theirs.appctl("lacp/show"))
+    in_step = r"partner sys_priority: 65535\n(.*\n){3}.*synchronized"
+    until(lambda: re.search(in_step, theirs.appctl("lacp/show")))
     assert_each_frame_crosses_once(ours, theirs)
 
 
@@ -178,6 +184,7 @@ def test_a_bond_without_lacp_works_with_a_plain_open_vswitch_and_prints_as_one(s
         *sides,
         *("bond/show x", "lacp/show x", "bond/migrate @7 1 @8", "bond/enable-member @7 x"),
         *("bond/set-active-member @7 @9", "bond/set-active-slave x @8", "bond/hash x"),
+        *("bond/hash 02:00:00:00:00:01", "bond/hash aa:bb:cc:dd:ee:ff 5 77"),
         *("stp/show @0", "rstp/show @0", "rstp/tcn x", "rstp/show", "mdb/show @0", "mdb/flush"),
     )
 
@@ -185,35 +192,43 @@ def test_a_bond_without_lacp_works_with_a_plain_open_vswitch_and_prints_as_one(s
 def test_rstp_agrees_with_open_vswitch_on_a_tree_and_falls_back_to_its_stp(sides):
     ours, theirs = sides
     for side in sides:
-        side.vsctl("set Bridge @0 rstp_enable=true")
         side.add_hosts(1)
         side.vsctl("set Port @1 other_config:rstp-port-admin-edge=true")
         side.add_ports(8, 9)
-        side.vsctl(" -- ".join(f"set Port @{n} other_config:rstp-port-num={n}" for n in (1, 8, 9)))
-
-    def view(side):
-        status = side.vsctl("get Bridge @0 rstp_status -- get Port @8 rstp_status")
-        status += side.vsctl("get Port @9 rstp_status")
-        text = re.sub(r"(?<=[0:]0)[ab]\b", lambda m: "+-"[m[0] == side.letter], status + side.appctl("rstp/show"))
-        return sorted(text.splitlines())
+        for number in 1, 8, 9:
+            side.vsctl(f"set Port @{number} other_config:rstp-port-num={number}")
+        side.vsctl("set Bridge @0 rstp_enable=true")
 
     def roles(side):
         return sorted(re.findall(r"@([89]) +(\w+) +(\w+)", side.appctl("rstp/show")))
 
+    def view(side, expected):
+        """All that a side says of the tree, once its status columns have the `expected` roles."""
+        columns = "get Port @8 rstp_status -- get Port @9 rstp_status -- get Bridge @0 rstp_status"
+        pattern = ".*".join(f"role={role}, rstp_port_state={state}" for _, role, state in expected)
+        until(lambda: roles(side) == expected, 40)
+        until(lambda: re.search(pattern, side.vsctl(columns), re.S))
+        until(lambda: re.search(r"@1 +Designated Forwarding", side.appctl("rstp/show")), 20)
+        text = side.vsctl(columns) + side.appctl("rstp/show")
+        return sorted((text if side is ours else swap_addresses(text)).splitlines())
+
+    def set_links(state):
+        sh(f"ip link set dev b8 {state}; ip link set dev b9 {state}")
+
     as_root = [("8", "Designated", "Forwarding"), ("9", "Designated", "Forwarding")]
     below = [("8", "Root", "Forwarding"), ("9", "Alternate", "Discarding")]
+    disabled = [(number, "Disabled", "Discarding") for number in "89"]
     views = []
     for root, other in (ours, theirs), (theirs, ours):
+        set_links("down")
+        for side in sides:
+            view(side, disabled)
         other.vsctl("remove Bridge @0 other_config rstp-priority")
         root.vsctl("set Bridge @0 other_config:rstp-priority=4096")
-        until(lambda root=root, other=other: (roles(root), roles(other)) == (as_root, below), 40)
+        set_links("up")
+        views.append([view(other, below), view(root, as_root)])
         assert_each_frame_crosses_once(ours, theirs)
-        if not views:
-            # The status columns follow a little later.
-            until(lambda: "Discarding" not in (text := "".join(view(ours))) and "1.000" in text)
-            until(lambda: "state=Discarding" in theirs.vsctl("get Port @9 rstp_status"))
-            views = [view(ours), view(theirs)]
-    until(lambda: [view(theirs), view(ours)] == views)
+    assert views[0] == views[1]
 
     sh("ip link set dev b8 down")
     until(lambda: ("9", "Root", "Forwarding") in roles(ours))
@@ -223,14 +238,18 @@ def test_rstp_agrees_with_open_vswitch_on_a_tree_and_falls_back_to_its_stp(sides
     ours.vsctl("set Bridge @0 other_config:rstp-priority=0")
     theirs.vsctl("set Bridge @0 rstp_enable=false stp_enable=true other_config:stp-hello-time=1")
     until(lambda: "root-port       @9" in theirs.appctl("stp/show"), 30)
-    assert re.search(r"rstp_rx_count=\d+, rstp_tx_count=", ours.vsctl("list Port @9"))
+    until(lambda: re.search(r"rx_count=[1-9]\d*, rstp_tx_count=[1-9]", ours.vsctl("list Port @9")))
+    ours.vsctl("set Bridge @0 rstp_enable=false stp_enable=true")
+    until(lambda: ours.vsctl("get Port @9 rstp_status rstp_statistics").split() == ["{}", "{}"])
+    layouts = [re.findall(r"  stp-\S+ +|  Interface.*\n.*", s.appctl("stp/show")) for s in sides]
+    assert layouts[0] == layouts[1] != []
 
 
 class Mesh(Topo):
     """Four switches that are all joined to each other, and two hosts."""
 
     def build(self):
-        switches = [self.addSwitch(f"s{n}", failMode="secure") for n in range(1, 5)]
+        switches = [self.addSwitch(f"s{n}") for n in range(1, 5)]
         for ends in itertools.combinations(switches, 2):
             self.addLink(*ends)
         self.addLink(self.addHost("h1"), "s1")
@@ -278,14 +297,14 @@ def test_every_pair_of_vlan_modes_gives_the_frames_of_open_vswitch(sides, limit)
         plain = broadcast(number)
         frames = [plain, *(tagged(plain, 0x8100, tci) for tci in (5, 7, 8, 0x6005, 0x6000))]
         if "dot1q" not in VLAN_MODES[number - 1]:
-            frames += [tagged(tagged(plain, 0x8100, inner), 0x88a8, 5) for inner in (7, 8)]
+            frames += [tagged(tagged(plain, 0x8100, inner), 0x88A8, 5) for inner in (7, 8)]
             frames += [tagged(plain, 0x8100, 0)]
         for earlier in range(1, number):
             frames += [broadcast(earlier)[6:12] + data[6:] for data in frames if data[0] == 0xFF]
         ours, theirs = (side.forward(number, frames) for side in sides)
         assert any(ours.values())
         for port in ours:
-            assert [f[:24].hex() for f in ours[port]] == [f[:24].hex() for f in theirs[port]], (number, port)
+            assert ours[port] == theirs[port], f"from port {number} to port {port}"
 
 
 def multicast(group, protocol, *layers, source=None):
@@ -336,14 +355,16 @@ def test_snooping_learns_and_forwards_as_open_vswitch_does(sides):
     damaged = multicast(groups[0], 2, igmp.igmp(0x16, csum=1, address=groups[0]))
     anonymous = multicast("224.0.0.1", 2, igmp.igmp(0x11), source="0.0.0.0")
     assert compare(2, [damaged, anonymous]).count("\n") == 1
-    assert "querier" in compare(4, [multicast("ff02::1", 58, icmpv6.icmpv6(130, data=icmpv6.mld()))])
+    query = multicast("ff02::1", 58, icmpv6.icmpv6(130, data=icmpv6.mld()))
+    assert "querier" in compare(4, [query])
     # Open vSwitch keeps a group without members for a while, so port 6 stays in all but one.
     compare(6, [report(generator, group, is_join=True) for group in groups[1:]])
     for step in range(12):
         reports = [report(generator, group, generator.random() < 0.6) for group in groups[1:]]
         compare(generator.randint(1, 6), reports + data)
         if step == 6:
+            key = "mcast-snooping-disable-flood-unregistered"
             for side in sides:
-                side.vsctl("set Bridge @0 other_config:mcast-snooping-disable-flood-unregistered=true")
+                side.vsctl(f"set Bridge @0 other_config:{key}=true")
     assert_same_answers(*sides, "mdb/flush @0", "mdb/show @0")
     assert "querier" in compare(3, [multicast("224.0.0.1", 2, igmp.igmpv3_query()), *data])

@@ -127,6 +127,29 @@ def test_settings_that_cannot_take_effect_are_named(log):
     assert log() == "", "each warning is logged once"
 
 
+def test_layer_2_settings_that_cannot_take_effect_are_named(log):
+    interfaces = " -- ".join(f"set Interface {name} type=tap" for name in ("m1", "m2", "p1"))
+    sh(f"ovs-vsctl add-br s1 -- add-bond s1 b m1 m2 -- add-port s1 p1 -- {interfaces}")
+    assert log() == ""
+    for change, warning in [
+        ("Port p1 bond_mode=balance-slb", "no effect on a port with one interface"),
+        ("Port b other_config:bond-primary=p1", "is not one of its interfaces"),
+        ("Port b bond_mode=balance-tcp", "drops everything without LACP"),
+        ("Port b other_config:lacp-time=quick", "no effect without lacp=active"),
+        ("Port b lacp=active", "needs one of fast, slow"),
+        ("Port b other_config:bond-detect-mode=miimon", "miimon has no effect"),
+        ("Bridge s1 rstp_enable=true", "a bond takes no part in spanning tree"),
+        ("Bridge s1 other_config:stp-priority=0", "whose keys start with rstp-"),
+        ("Bridge s1 other_config:rstp-priority=5000", "so 4096 is used"),
+        ("Bridge s1 other_config:rstp-forward-delay=4", "so 20 and 15 are used"),
+        ("Bridge s1 other_config:mcast-snooping-aging-time=1", "so 15 is used"),
+        ("Port p1 cvlans=5", "no effect without vlan_mode=dot1q-tunnel"),
+        ("Port p1 vlan_mode=dot1q-tunnel", "needs other_config:vlan-limit=2"),
+    ]:
+        sh(f"ovs-vsctl set {change}")
+        assert warning in log(), change
+
+
 def test_a_plain_mininet_network_gets_no_warning():
     done = attempt("flowswitch run --table s2:0=tcam -- mn --topo linear,2 --test pingall")
     assert ": 0% dropped" in done.stderr and "WARN" not in done.stderr

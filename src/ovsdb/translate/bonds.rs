@@ -72,6 +72,9 @@ fn read_balancing(port: Row<'_>, options: &mut Options<'_, '_>, bond: &mut BondS
 }
 
 fn lacp(port: Row<'_>, options: &mut Options<'_, '_>, address: [u8; 6]) -> Option<LacpSettings> {
+    if !port.is_set("lacp") {
+        options.reject("without lacp=active or lacp=passive", |key| key.starts_with("lacp-"));
+    }
     // Of two partners, the one that has a bond gets the better priority by default.
     let default_priority = u16::MAX - u16::from(port.values("interfaces").len() > 1);
     let system = options.get("lacp-system-id", "a unicast Ethernet address", ethernet_address);

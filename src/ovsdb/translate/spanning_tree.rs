@@ -15,14 +15,23 @@ pub(super) fn fill_bridge(
     options: &mut Options<'_, '_>,
     address: [u8; 6],
 ) {
-    let (stp, rstp) = (stp(options, address), rstp(options, address));
-    if row.is_set("rstp_enable") {
-        if row.is_set("stp_enable") {
-            options.warn("stp_enable has no effect beside rstp_enable");
-        }
-        settings.rapid_spanning_tree = Some(rstp);
-    } else if row.is_set("stp_enable") {
-        settings.spanning_tree = Some(stp);
+    let (has_rstp, has_stp) = (row.is_set("rstp_enable"), row.is_set("stp_enable"));
+    if has_rstp && has_stp {
+        options.warn("stp_enable has no effect beside rstp_enable");
+    }
+    settings.rapid_spanning_tree = has_rstp.then(|| rstp(options, address));
+    settings.spanning_tree = (has_stp && !has_rstp).then(|| stp(options, address));
+    reject_other_protocol(options, settings);
+    // The keys may be set before either protocol is enabled. They are checked all the same.
+    _ = (stp(options, address), rstp(options, address));
+}
+
+/// The keys of the two protocols differ by one letter, and are easily mixed up.
+fn reject_other_protocol(options: &mut Options<'_, '_>, bridge: &BridgeSettings) {
+    if bridge.rapid_spanning_tree.is_some() {
+        options.reject("on RSTP, whose keys start with rstp-", |key| key.starts_with("stp-"));
+    } else if bridge.spanning_tree.is_some() {
+        options.reject("on STP, whose keys start with stp-", |key| key.starts_with("rstp-"));
     }
 }
 
@@ -87,12 +96,20 @@ pub(super) fn fill_port(
     options: &mut Options<'_, '_>,
     bridge: &BridgeSettings,
 ) {
+    reject_other_protocol(options, bridge);
     let mut stp = StpPortSettings::default();
     stp.priority = options.number("stp-port-priority", 0..=255);
     stp.number = options.number("stp-port-num", 1..=255);
     stp.cost = options.number("stp-path-cost", 0..=65535);
     let stp = options.flag("stp-enable").unwrap_or(true).then_some(stp);
     let rstp = Some(rstp_port(options)).filter(|_| options.flag("rstp-enable").unwrap_or(true));
+    if let Some(number) = rstp.and_then(|rstp| rstp.number)
+        && (bridge.ports.values().filter_map(|other| other.rapid_spanning_tree))
+            .any(|other| other.number == Some(number))
+    {
+        options
+            .warn(&format!("another port has rstp-port-num={number}, so one gets another number"));
+    }
 
     if port.values("interfaces").len() > 1 {
         for (key, is_wanted) in [

@@ -126,7 +126,8 @@ impl VlanMode {
                 Some(received.with_id(tag))
             }
             Self::Dot1qTunnel { tag, ref cvlans, ether_type } => {
-                let (template, customer_tag) = (Some(u32::from(ether_type) << 16), received.own_tag);
+                let (template, customer_tag) =
+                    (Some(u32::from(ether_type) << 16), received.own_tag);
                 let vlan = PacketVlan { id: tag, template, own_tag: None, customer_tag };
                 is_in(cvlans, received.id).then_some(vlan)
             }

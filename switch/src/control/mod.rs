@@ -20,9 +20,9 @@
 mod bfd;
 mod bonds;
 mod bridge;
-mod bucket_mod;
 #[cfg(test)]
 mod bridge_tests;
+mod bucket_mod;
 mod bundle;
 mod change;
 mod command;

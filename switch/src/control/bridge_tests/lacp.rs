@@ -81,7 +81,9 @@ fn without_a_partner_a_bond_drops_everything_unless_it_may_fall_back() {
     network.run(3_000);
     assert_eq!(members_in_use(network), []);
     assert_eq!(network.receivers(FAR, &datagram(BROADCAST, mac(9), 0)), []);
-    network.reconfigure(0, |bridge_0| *bridge_0 = bridge(LacpSettings { fallback: true, ..active(1) }));
+    network.reconfigure(0, |bridge_0| {
+        *bridge_0 = bridge(LacpSettings { fallback: true, ..active(1) })
+    });
     assert_eq!(members_in_use(network), [2]);
     assert_each_broadcast_arrives_once(network);
     network.reconfigure(1, |settings| *settings = bridge(active(2)));

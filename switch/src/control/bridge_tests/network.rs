@@ -97,7 +97,11 @@ impl Network {
     }
 
     pub(super) fn connect(&mut self, ends: &[End]) {
-        self.links.push(Link { ends: ends.to_vec(), delay: Duration::from_micros(50), is_up: true });
+        self.links.push(Link {
+            ends: ends.to_vec(),
+            delay: Duration::from_micros(50),
+            is_up: true,
+        });
     }
 
     /// Takes a link down if it is up, and up if it is down.
@@ -171,7 +175,8 @@ impl Network {
             if let Some(link) = link.filter(|_| !self.muted.contains(&from)) {
                 for &to in link.ends.iter().filter(|&&to| to != from) {
                     self.serial += 1;
-                    self.in_flight.insert((self.now + link.delay, self.serial), (to, frame.clone()));
+                    self.in_flight
+                        .insert((self.now + link.delay, self.serial), (to, frame.clone()));
                 }
             }
             self.sent.push((from, frame));

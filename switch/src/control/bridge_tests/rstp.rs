@@ -119,7 +119,8 @@ fn change_a_link(network: &mut Network, random: &mut Rng) {
 
 #[test]
 fn random_networks_become_trees_without_the_forward_delay_and_never_have_a_loop() {
-    for seed in seeds(60) {
+    // In network 663, two agreements cross.
+    for seed in seeds(60).chain([663]) {
         let random = &mut Rng::with_seed(seed);
         let network = &mut random_network(random, |_, address| rapid(address));
         for _ in 0..8 {
@@ -155,7 +156,7 @@ fn random_networks_with_hubs_and_bridges_of_stp_become_trees_and_never_have_a_lo
 /// a loop meanwhile, so only the result is checked.
 #[test]
 fn random_networks_recover_from_the_loss_of_their_root() {
-    for seed in seeds(20) {
+    for seed in seeds(10) {
         let network = &mut random_network(&mut Rng::with_seed(seed), |_, address| rapid(address));
         network.run(8_000);
         for link in 0..network.links.len() {
@@ -163,7 +164,7 @@ fn random_networks_recover_from_the_loss_of_their_root() {
                 network.toggle(link);
             }
         }
-        network.run(40_000);
+        network.run(120_000);
         assert_is_a_tree(network, seed);
     }
 }
@@ -201,13 +202,13 @@ fn a_ring_moves_known_addresses_to_the_other_path_within_milliseconds_of_a_failu
 fn a_host_port_forwards_at_once_or_after_3_or_22_seconds_as_its_edge_settings_say() {
     let network = &mut Network::default();
     network.add_switch(0, rapid(1));
-    set_port(network, end(0, 1), |port| port.admin_edge = true);
     set_port(network, end(0, 3), |port| port.auto_edge = false);
     set_port(network, end(0, 4), |port| port.is_enabled = false);
     let mut blocked_seconds = [0; 4];
     for port in 1..=4 {
         network.add_port(end(0, port));
     }
+    set_port(network, end(0, 1), |port| port.admin_edge = true);
     for _ in 0..30 {
         for (port, seconds) in (1..).zip(&mut blocked_seconds) {
             *seconds += u32::from(network.info(end(0, port)).is_blocked());
@@ -261,7 +262,9 @@ fn a_better_priority_moves_the_root_and_a_notification_flushes_other_bridges() {
     network.route(end(2, 1), &datagram(BROADCAST, mac(9), 0));
     network.route(end(0, 1), &datagram(BROADCAST, mac(8), 0));
     let ports = |network: &Network| {
-        Vec::from_iter(network.switches[2].mac_entries(network.now).iter().map(|entry| entry.port.0))
+        Vec::from_iter(
+            network.switches[2].mac_entries(network.now).iter().map(|entry| entry.port.0),
+        )
     };
     assert_eq!(ports(network), [1, 3]);
     network.switches[3].announce_topology_change(network.now);

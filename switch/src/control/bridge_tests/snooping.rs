@@ -52,7 +52,8 @@ fn a_router_is_forgotten_after_180_seconds_and_a_member_after_the_ageing_time() 
 
 #[test]
 fn a_full_table_gives_up_the_group_that_was_reported_longest_ago() {
-    let settings = SnoopingSettings { max_groups: 10, floods_unregistered: false, ..Default::default() };
+    let settings =
+        SnoopingSettings { max_groups: 10, floods_unregistered: false, ..Default::default() };
     let network = &mut snooping(settings, BridgeSettings::default());
     for group in (1..=10).chain([1, 11]) {
         igmp(network, 2, REPORT, group);

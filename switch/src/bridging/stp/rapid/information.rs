@@ -76,6 +76,8 @@ impl RstpPort {
             if flags.learning {
                 (self.flags.disputed, self.flags.agreed) = (true, false);
             }
+            // A neighbour that has missed our proposal need not wait for the next hello time.
+            self.flags.new_info |= self.flags.proposing && flags.proposal;
             return Roles::Unchanged;
         }
         self.flags.proposed |= flags.proposal;
@@ -104,7 +106,13 @@ impl RstpPort {
             return;
         }
         // An agreement that names another root answers a proposal that is out of date.
-        let is_current = bpdu.vector.root == self.info.vector.root;
+        let has_our_root = |vector: PriorityVector| vector.root == self.info.vector.root;
+        // Two agreements can cross on a link while both its ends become designated. The standard
+        // lets both ends forward then. Here, the end that gave the worse vector proposes again.
+        let may_have_crossed = self.timers.agreement_while != 0
+            && has_our_root(self.last_agreement)
+            && bpdu.vector < self.last_agreement;
+        let is_current = has_our_root(bpdu.vector) && !may_have_crossed;
         self.flags.agreed =
             flags.agreement && is_current && self.settings.is_point_to_point && !bridge.forces_stp;
         self.flags.proposing &= !self.flags.agreed;

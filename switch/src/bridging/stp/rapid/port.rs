@@ -49,6 +49,8 @@ pub(super) enum TopologyChange {
 
 #[derive(Default)]
 pub(super) struct Timers {
+    /// Runs while an agreement that the port has sent may be under way. It is not in the standard.
+    pub(super) agreement_while: u16,
     pub(super) edge_delay_while: u16,
     /// Until the port may take its next step towards forwarding without an agreement.
     pub(super) fd_while: u16,
@@ -67,6 +69,7 @@ pub(super) struct Timers {
 impl Timers {
     pub(super) fn count_one_second(&mut self) {
         for timer in [
+            &mut self.agreement_while,
             &mut self.edge_delay_while,
             &mut self.fd_while,
             &mut self.hello_when,
@@ -134,6 +137,8 @@ pub(super) struct RstpPort {
     pub(super) info: Information,
     /// What this port would announce (`designatedPriority`, `designatedTimes`).
     pub(super) designated: Information,
+    /// The vector in the last agreement that the port has sent.
+    pub(super) last_agreement: PriorityVector,
     pub(super) flags: Flags,
     pub(super) timers: Timers,
     pub(super) migration: Migration,
@@ -155,6 +160,7 @@ impl RstpPort {
             info_is: Origin::Disabled,
             info: Information::default(),
             designated: Information::default(),
+            last_agreement: PriorityVector::default(),
             flags: Flags { fdb_flush: true, synced: true, ..Flags::default() },
             timers: Timers { fd_while: bridge.max_age, ..Timers::default() },
             migration: Migration::default(),
@@ -172,6 +178,9 @@ impl RstpPort {
         bridge: &RstpSettings,
     ) {
         self.flags.mcheck |= settings.mcheck && !self.settings.mcheck;
+        // The standard applies this only when the link next comes up, which is not needed for a
+        // port that has never heard a bridge.
+        self.flags.oper_edge |= settings.admin_edge && self.counters.received == 0;
         (self.settings, self.address) = (settings, info.address);
         self.id = u16::from(settings.priority & 0xf0) << 8 | number.unwrap_or(0);
         self.path_cost = settings.cost.unwrap_or(default_path_cost(info.speed));

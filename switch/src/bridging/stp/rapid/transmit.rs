@@ -69,6 +69,9 @@ impl RstpPort {
             StpRole::Root => Bpdu::TopologyChangeNotification,
             _ => Bpdu::Config(config),
         };
+        if flags.agree {
+            (self.last_agreement, self.timers.agreement_while) = (config.vector, HELLO_TIME);
+        }
         (self.flags.new_info, self.flags.tc_ack) = (false, false);
         self.timers.hello_when = HELLO_TIME;
         self.timers.tx_count += 1;
