@@ -51,6 +51,8 @@
 //! Every message in and out is logged with [`tracing`] at the level `TRACE`, as `ovs-ofctl snoop`
 //! would print it.
 
+#[cfg(test)]
+mod action_tests;
 mod agent;
 mod compat;
 mod connection;

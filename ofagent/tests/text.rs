@@ -8,7 +8,13 @@ use ofagent::text::{Flow, show_match};
 use ofagent::{Agent, Settings, Version};
 use switch::{FlowMod, Time};
 
-const RULES: [&str; 10] = [
+const RULES: &[&str] = &[
+    "tcp,actions=clone(push:tcp_dst[0..7],clone(mod_nw_src:1.2.3.4,output(port=2,max_len=100))),\
+     pop:xxreg1[30..99],check_pkt_larger(1500)->reg0[3],dec_ttl(1,20),fin_timeout(idle_timeout=5)",
+    "actions=multipath(symmetric_l4,50,iter_hash,12,20,reg1[0..9]),set_field:0x102->xreg2,table,\
+     bundle(nw_dst,3,hrw,ofport,members:1,2),bundle_load(eth_src,0,active_backup,ofport,reg2,members:4)",
+    "ip,ct_state=+est,actions=controller(userdata=01.ff,pause,meter_id=4),resubmit(,2,ct),\
+     learn(limit=9,result_dst=reg0[1],delete_learned,fin_idle_timeout=2,eth_src),output:actset_output",
     "tcp,ct_state=+trk-inv,actions=ct(commit,force,zone=reg3[4..19],table=2,alg=ftp,\
      nat(src=10.0.0.1-10.0.0.9:100-200,persistent,hash),exec(set_field:5->ct_mark)),ct_clear",
     "ipv6,actions=ct(zone=7,nat),ct(commit,nat(dst=[fd00::1]-[fd00::9]:80,random),\

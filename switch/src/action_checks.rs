@@ -88,7 +88,10 @@ impl Action {
         if !self.port().is_none_or(is_allowed) {
             return Err(Error::BadOutPort);
         }
-        if !self.written_field().is_none_or(is_writable) {
+        // Only the `exec` of a `ct` writes a connection's mark and label.
+        let may_write =
+            |field| is_writable(field) && !matches!(field, Field::CtMark | Field::CtLabel);
+        if !self.written_field().is_none_or(may_write) {
             return Err(Error::ReadOnlyField);
         }
         let is_valid = match *self {

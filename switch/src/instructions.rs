@@ -69,18 +69,10 @@ impl Instructions {
     pub fn waive_prerequisites(&mut self, fields: &[Field], matcher: &Match) {
         let is_waived =
             |action: &Action| action.written_field().is_some_and(|field| fields.contains(&field));
-        let Some(actions) = self.apply.as_mut().filter(|list| list.iter().any(is_waived)) else {
-            return;
-        };
-        let mut guaranteed = matcher.clone();
-        for action in actions {
-            action.update_guarantees(&mut guaranteed);
-            if let Action::SetField(field, value) = *action
-                && fields.contains(&field)
-                && !field.prerequisites_met_by(&guaranteed)
-            {
-                *action = Action::SetFieldIfPresent(field, value);
-            }
+        if self.all_actions().any(is_waived)
+            && let Some(actions) = &mut self.apply
+        {
+            waive_prerequisites(actions, fields, matcher.clone());
         }
     }
 
@@ -179,4 +171,21 @@ fn check_prerequisites_of(
         check_prerequisites_of(nested, within, &|field| field.prerequisites_met_by(within))?;
     }
     Ok(())
+}
+
+fn waive_prerequisites(actions: &mut [Action], fields: &[Field], mut guaranteed: Match) {
+    for action in actions {
+        action.update_guarantees(&mut guaranteed);
+        match *action {
+            Action::SetField(field, value)
+                if fields.contains(&field) && !field.prerequisites_met_by(&guaranteed) =>
+            {
+                *action = Action::SetFieldIfPresent(field, value)
+            }
+            Action::Clone(ref mut nested) => {
+                waive_prerequisites(nested, fields, guaranteed.clone())
+            }
+            _ => {}
+        }
+    }
 }

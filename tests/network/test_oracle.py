@@ -19,6 +19,9 @@ MACS = ["02:00:00:00:00:01", "02:00:00:00:01:02", "ff:ff:ff:ff:ff:ff"]
 IPV4 = ["10.0.0.1", "10.0.1.2", "192.168.7.7"]
 IPV6 = ["fd00::1", "fd00:0:0:1::2", "2001:db8::7"]
 L4_PORTS, VLANS, DSCPS = [53, 80, 1025], [5, 6], [0, 10, 46]
+HASHED = ["eth_src", "nw_src", "nw_dst", "symmetric_l3", "symmetric_l4", "symmetric_l3l4"]
+HASHED += ["symmetric_l3l4+udp"]
+ALGORITHMS = ["modulo_n", "hash_threshold", "hrw", "iter_hash"]
 # This frame follows each batch and is sent out of every port, which shows that the batch is over.
 MARKER = bytes(12) + b"\x88\xb5" + bytes(46)
 
@@ -79,6 +82,8 @@ def random_match(rng):
         fields |= {f"{protocol[:3]}_{end}": L4_PORTS for end in ("src", "dst")}
     rewrites += [f"set_field:{pick(values)}->{field}" for field, values in fields.items()]
     terms += [f"reg0={pick(PORTS)}", f"reg9={pick([0, 1])}/1"]
+    terms += [f"pkt_mark={pick([0, 1])}/1", f"xreg7={pick([0, 1])}/1", "xxreg2=0/0x100000000"]
+    terms += [f"actset_output={pick(['unset', *PORTS])}"]
     vlan = pick(["", "", "", "vlan_tci=0/0x1fff", f"dl_vlan={pick(VLANS)}"])
     return [protocol, vlan, *rng.sample(terms, pick([0, 1, 1, 2]))], rewrites
 
@@ -86,6 +91,43 @@ def random_match(rng):
 def random_output(rng, groups):
     outputs = [*(f"output:{port}" for port in PORTS), "in_port", "all", "flood"]
     return rng.choice(outputs + [f"group:{number}" for number in groups])
+
+
+def random_extensions(rng, rewrites):
+    """Returns some of Open vSwitch's own actions. Their results show in addresses or in outputs."""
+    pick = rng.choice
+    hashed = f"{pick(HASHED)},{rng.randrange(100)}"
+    bundle = f"{hashed},{pick(['hrw', 'hrw', 'active_backup'])},ofport"
+    members = f"members:{','.join(map(str, rng.sample([*PORTS, 9], pick([1, 3, 4]))))}"
+    parts = ["eth_src[0..15]", "eth_dst[3..30]", "xreg7[0..35]", "xxreg2[30..70]", "pkt_mark[0..7]"]
+    actions = [f"{pick(['push', 'push', 'pop'])}:{pick(parts)}" for _ in range(4)]
+    actions += [
+        f"multipath({hashed},{pick(ALGORITHMS)},{pick([2, 7, 100])},{pick([0, 9])},eth_src[0..7])",
+        f"bundle({bundle},{members})",
+        f"bundle_load({bundle},{pick(['reg0', 'eth_dst'])}[0..15],{members})",
+        # Open vSwitch cuts the frame before it pushes or pops tags, unless an output came between.
+        f"in_port,output(port={pick(PORTS)},max_len={pick([60, 100])})",
+        f"set_field:{rng.getrandbits(64)}->xreg7",
+        f"set_field:{rng.getrandbits(128):#x}->xxreg2",
+        f"set_field:{pick([0, 5])}/5->pkt_mark",
+        "move:xxreg2[20..43]->eth_dst[0..23]",
+        "move:actset_output[0..15]->eth_src[0..15]",
+    ]
+    inner = [*rng.sample(actions + rewrites, 3), random_output(rng, [1, 2, 3])]
+    actions += [f"clone({','.join(inner)})", f"clone({inner[0]},clone({','.join(inner[1:])}))"]
+    return rng.sample(actions, pick([0, 0, 1, 2, 4]))
+
+
+def random_conjunction(rng, table):
+    """Returns the rules of one conjunctive match, at a priority among those of the other rules."""
+    priority = rng.randrange(12) * 2 + 1
+    ports = [f"in_port={port}" for port in rng.sample(PORTS, 2)]
+    others = rng.sample(["arp", "tcp", "udp6", f"dl_dst={MACS[0]}", "reg9=1/1"], 2)
+    rules = [f"{match},actions=conjunction(1,1/2)" for match in ports]
+    rules += [f"{match},actions=conjunction(1,2/2)" for match in others]
+    rules += [f"conj_id=1,actions=load:1->eth_dst[9],{random_output(rng, [])}"]
+    header = f"table={table},priority={priority}"
+    return [f"cookie={table << 8 | 100 + n},{header},{rule}" for n, rule in enumerate(rules)]
 
 
 def random_rule(rng, table, priority):
@@ -108,6 +150,7 @@ def random_rule(rng, table, priority):
     # In an action set, the result of these depends on the order in which they were written.
     order_dependent = ["move:eth_src->eth_dst", "load:7->eth_src[0..3]", "load:5->eth_dst[2..5]"]
     applied += rng.sample(nicira, pick([0, 0, 1, 2]))
+    applied += random_extensions(rng, rewrites)
     applied += [f"resubmit({pick(['', 2])},{TABLES})"] * (table < TABLES and pick([0, 0, 1]))
     for _ in range(pick([0, 0, 1, 2])):
         applied.insert(rng.randint(0, len(applied)), random_output(rng, [1, 2, 3]))
@@ -120,7 +163,7 @@ def random_rule(rng, table, priority):
     instructions += [f"write_metadata:{rng.randrange(4)}/{pick([1, 3])}"] * pick([0, 1])
     if table + 1 < TABLES and rng.random() < 0.8:
         instructions.append(f"goto_table:{rng.randrange(table + 1, TABLES)}")
-    header = f"cookie={table << 8 | priority},table={table},priority={priority}"
+    header = f"cookie={table << 8 | priority},table={table},priority={2 * priority}"
     return f"{header},{','.join(filter(None, match))},actions={','.join(instructions)}"
 
 
@@ -192,6 +235,7 @@ def test_random_pipelines_agree_with_open_vswitch(ovs, start_switch, wires):
         rng = random.Random(seed)
         groups = list(random_groups(rng))
         rules = [random_rule(rng, table, n) for table in range(TABLES + 1) for n in range(12)]
+        rules += random_conjunction(rng, rng.randrange(TABLES + 1))
         batches = [(port, [random_frame(rng) for _ in range(5)]) for port in PORTS * 8]
         ours, our_counters = run_pipeline(switch, wires, groups, rules, batches)
         theirs, their_counters = run_pipeline("oracle", ovs, groups, rules, batches)
@@ -200,6 +244,29 @@ def test_random_pipelines_agree_with_open_vswitch(ovs, start_switch, wires):
         assert our_counters() == their_counters(), f"seed {seed}"
         forwarded += sum(len(frames) for batch in ours for frames in batch.values())
     assert forwarded > 100 * len(SEEDS)
+
+
+def test_hashes_and_lengths_agree_with_open_vswitch(ovs, switch, wires):
+    """Each action writes its result to the source address of one copy of the frame."""
+    sizes = ["3,0", "64,100", "65,130", "65536,0", "40000,70000"]
+    actions = [
+        f"multipath({fields},{basis},{algorithm},{size},eth_src[0..15])"
+        for basis, fields in enumerate(HASHED)
+        for algorithm in ALGORITHMS
+        for size in (sizes[basis % 3], sizes[3 + basis % 2])
+    ]
+    # The userspace datapath counts a VLAN tag, against its manual page.
+    actions += [f"pop_vlan,check_pkt_larger({length})->eth_src[0]" for length in (60, 150)]
+    copies = [f"clone({action},output:2)" for action in actions]
+    rules = [f"priority=1,vlan_tci=0x1000/0x1000,actions={','.join(copies)}"]
+    rules += [f"priority=0,actions={','.join(copies).replace('pop_vlan,', '')}"]
+    rng = random.Random(1)
+    batches = [(1, [random_frame(rng)]) for _ in range(40)]
+    ours, _ = run_pipeline(switch, wires, [], rules, batches)
+    theirs, _ = run_pipeline("oracle", ovs, [], rules, batches)
+    for our_frames, their_frames in zip(ours, theirs, strict=True):
+        for action, our_frame, their_frame in zip(actions, our_frames[2], their_frames[2], strict=True):
+            assert our_frame == their_frame, action
 
 
 def random_vlans_and_mirror(rng, bridge, names):

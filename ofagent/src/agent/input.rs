@@ -15,6 +15,7 @@ use crate::connection::ConnectionId;
 use crate::wire::bundle::BundleCommand;
 use crate::wire::error::OfpError;
 use crate::wire::header::{HEADER_LEN, Header};
+use crate::wire::out_of_scope;
 use crate::wire::request::{self, Request};
 use crate::wire::warning::Warning;
 use crate::{Role, print};
@@ -149,6 +150,7 @@ fn process_message(
         console_flow_mod.as_ref().map_or_else(|| request.as_ref().map_or(1, cost), flow_mod_cost);
     if let Err(error) = request.and_then(|request| requests::handle(bridge, request, context)) {
         warnings.retain(|warning| warning.explains_refusal());
+        warnings.extend(out_of_scope::find(message, error).map(Warning::OutOfScope));
         if error.code(protocol.version).is_none() {
             warnings.push(Warning::Unencodable(error));
         }

@@ -37,6 +37,7 @@ pub(crate) mod monitor;
 pub(crate) mod multipart;
 mod nested_actions;
 mod nicira_action;
+pub(crate) mod out_of_scope;
 pub(crate) mod oxm;
 pub(crate) mod oxs;
 pub(crate) mod packet_in;

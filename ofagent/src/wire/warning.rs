@@ -43,6 +43,8 @@ pub(crate) enum Warning {
     PauseWithoutPacketIn2,
     ContinuationTooLong,
     TlvLimits,
+    /// A message was refused for the action or field of this name.
+    OutOfScope(&'static str),
     /// A message was refused for this error, which its version cannot express.
     Unencodable(OfpError),
 }
@@ -59,6 +61,12 @@ impl fmt::Display for Warning {
                 f,
                 "a flow-mod's {field} has bits that the field cannot match, and they are ignored"
             ),
+            Self::OutOfScope(name) => {
+                write!(
+                    f,
+                    "a message is refused because it has {name}, which flowswitch does not support"
+                )
+            }
             Self::PauseWithoutPacketIn2 => f.write_str(
                 "a controller cannot resume the packets of controller(pause), because its \
                  packet-ins have no continuation (it must ask for NXT_PACKET_IN2)",
@@ -68,7 +76,7 @@ impl fmt::Display for Warning {
                  actions and the stack do not fit in one OpenFlow message",
             ),
             Self::DeleteWithOutPortZero => f.write_str(
-                "a flow-mod with out_port 0 deletes nothing, as no rule outputs to that port \
+                "a flow-mod with out_port 0 deletes only the rules that output to port 0 \
                  (set out_port to OFPP_ANY and out_group to OFPG_ANY)",
             ),
             Self::DeleteWithOutGroupZero => f.write_str(

@@ -28,6 +28,7 @@ use crate::eviction::Eviction;
 use crate::ids::{RuleId, SwitchId, in_port_of};
 use crate::rewrite::{
     DELEGATED_BASE, actions, can_annotate, delegated_priority, floods, matches_untagged,
+    returns_to_first_table,
 };
 use crate::settings::MetadataTransport;
 use crate::tables::{Location, MAX_PRIORITY, Pin, Rule};
@@ -236,6 +237,9 @@ pub(super) fn place_alone(view: &View, rule: &Rule) -> Option<Location> {
     if !view.delegations.is_delegating(ds) {
         return Some(Location::Original);
     }
+    if returns_to_first_table(&rule.info.instructions) {
+        return None;
+    }
     let Some(port) = in_port_of(matcher) else { return shared_rules::place_alone(view, rule) };
     if priority == MAX_PRIORITY
         || shared_rules::meets_raised_rule(view, &rule.info)
@@ -286,7 +290,8 @@ pub(super) fn matches_redirected_packets(view: &View, matcher: &Match, port: Por
     in_port_of(matcher).is_none_or(|only| only == port) && !excludes_metadata
 }
 
-/// Returns whether a rule would take packets before the backflow rules or the delegated rules do.
+/// Returns whether a rule would take packets before the backflow rules or the delegated rules do,
+/// or would send packets to the eviction rule that are not meant for it.
 pub(super) fn has_conflicting_rule(view: &View, eviction: &Eviction) -> bool {
     let has_conflict = |switch: SwitchId, port: PortNo, lowest: Priority| {
         [None, Some(port)]
@@ -296,4 +301,9 @@ pub(super) fn has_conflicting_rule(view: &View, eviction: &Eviction) -> bool {
     };
     has_conflict(view.ds, eviction.d_port, MAX_PRIORITY)
         || has_conflict(eviction.es, eviction.detour.ex_port, DELEGATED_BASE)
+        || view
+            .tables
+            .rules
+            .all(view.ds)
+            .any(|(_, rule)| returns_to_first_table(&rule.info.instructions))
 }

@@ -7,7 +7,7 @@
 use std::time::Duration;
 
 use flowtable::Priority;
-use switch::{FlowFlags, FlowInfo, Instructions};
+use switch::{Action, FlowFlags, FlowInfo, Instructions};
 
 /// The first byte of every annotation.
 const MAGIC: u8 = 0xfb;
@@ -92,7 +92,20 @@ impl Annotation {
 
 /// Returns whether an annotation can be added without changing what the instructions do.
 pub(crate) fn can_annotate(instructions: &Instructions) -> bool {
-    instructions.metadata.is_none() && instructions.goto.is_none()
+    // A clause of a conjunction must keep its priority. `fin_timeout` changes what the annotation
+    // records. A resubmit can fill the action set, whose actions would see the annotation.
+    let forbids_it = |action: &Action| {
+        matches!(
+            action,
+            Action::Conjunction(_)
+                | Action::FinTimeout(_)
+                | Action::Resubmit(..)
+                | Action::ResubmitCt(..)
+        )
+    };
+    instructions.metadata.is_none()
+        && instructions.goto.is_none()
+        && !instructions.all_actions().any(forbids_it)
 }
 
 /// Returns the instructions for a rule that stays on its own switch with a raised priority.

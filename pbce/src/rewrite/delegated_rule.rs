@@ -76,7 +76,9 @@ impl Detour {
             (_, None) | (Dscp, Some((0, _))) => Metadata::Ingress(self.ev_port),
             _ => return None,
         };
-        if matcher.get(Field::InPhyPort).is_some() || matcher.get(Field::TunnelId).is_some() {
+        // The pipeline fields do not travel with the packet, and mean something else over there.
+        let stays_behind = |field: Field| field.is_pipeline_field() && field != Field::InPort;
+        if matcher.fields().any(|(field, ..)| stays_behind(field)) {
             return None;
         }
         self.transport.match_metadata(matcher.clone(), self.ex_port, metadata)

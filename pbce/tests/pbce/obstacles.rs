@@ -49,6 +49,51 @@ fn each_rule_is_counted_under_its_reason_and_only_a_change_is_logged_again() {
 }
 
 #[test]
+fn rules_whose_meaning_would_change_at_a_neighbour_stay() {
+    use Obstacle::{GroupMeterOrTable, Unsupported};
+    for (rest, obstacle) in [
+        ("actions=ct(commit),output:1", GroupMeterOrTable),
+        ("actions=clone(ct(table=1))", GroupMeterOrTable),
+        ("actions=learn(table=1,eth_src),output:1", GroupMeterOrTable),
+        ("actions=clone(output:1)", Unsupported),
+        ("actions=bundle(eth_src,0,hrw,ofport,members:1,2)", Unsupported),
+        ("actions=output(port=1,max_len=60)", Unsupported),
+        ("actions=controller(pause),output:1", Unsupported),
+        ("actions=dec_ttl(1),output:1", Unsupported),
+        ("actions=fin_timeout(idle_timeout=1),output:1", Unsupported),
+        ("actions=set_field:1->pkt_mark,output:1", Unsupported),
+        ("actions=output:0", Unsupported),
+        ("actions=conjunction(1,1/2)", Unsupported),
+        ("conj_id=1 actions=output:1", Unsupported),
+        ("ct_state=-trk actions=output:1", Unsupported),
+        ("pkt_mark=0 actions=output:1", Unsupported),
+        ("tun_src=0.0.0.0 actions=output:1", Unsupported),
+        ("actset_output=unset actions=output:1", Unsupported),
+    ] {
+        let mut network = start(20, UNLIMITED);
+        add_rules(&mut network, 30, &format!("in_port=3,tcp,tcp_dst=N,{rest}"));
+        network.wait(4000);
+        assert_eq!(counts(&mut network), [(obstacle, 30)].into(), "{rest}");
+    }
+}
+
+#[test]
+fn a_rule_that_returns_to_table_0_ends_delegation() {
+    for actions in ["resubmit:2,output:1", "clone(table)", "ct(table=0)", "learn(table=0,eth_src)"]
+    {
+        let mut network = start(20, UNLIMITED);
+        network.add_udp_rules(2, 30, "");
+        network.wait(2000);
+        assert_eq!(network.evicted_ports().len(), 1);
+        network.add(0, &format!("in_port=3,tcp actions={actions}"));
+        network.wait(100);
+        assert!(network.table_sizes()[0] > 30, "{actions}");
+        network.wait(15_000);
+        assert_eq!(counts(&mut network)[&Obstacle::ConflictingRule], 30, "{actions}");
+    }
+}
+
+#[test]
 fn neighbours_without_room() {
     let mut network = start(50, ["tuple", "0=tcam,capacity=4", "0=tcam,capacity=4"]);
     network.add_udp_rules(1, 80, "");
