@@ -18,6 +18,7 @@ from pathlib import Path
 CORPUS, RUN = Path(sys.argv[1]), Path(os.environ["OVS_RUNDIR"])
 TRANSCRIPT = Path(__file__).parents[1] / "tests/network/transcript.txt"
 SAMPLES = Path(__file__).resolve().parent / "samples"
+ACTION_RULES = [path.read_text() for path in sorted(SAMPLES.glob("flow_text/actions-*"))]
 MORE_COMMANDS = [
     "ovs-ofctl monitor s1 65535 watch: --timeout=1",
     "ovs-ofctl --bundle add-flow s1 send_flow_rem,hard_timeout=1,actions=controller",
@@ -29,6 +30,7 @@ MORE_COMMANDS = [
     "ovs-ofctl ct-flush s1 zone=1 ct_nw_proto=6,ct_nw_src=10.0.0.1,ct_tp_dst=80 ct_tp_src=5",
     "ovs-vsctl -- --id=@d create Datapath datapath_version=0"
     " -- set Open_vSwitch . datapaths:system=@d && ovs-vsctl add-zone-tp system zone=1 udp_first=5",
+    *(f"ovs-ofctl add-flow s1 '{rule}'" for rule in ACTION_RULES),
     "ovs-vsctl set Bridge s1 stp_enable=true other_config:table-1=hash flood_vlans=3"
     " -- set Port p1 tag=3 qos=@q -- set Interface p2 ingress_policing_rate=9"
     " -- --id=@q create QoS type=linux-htb other_config:max-rate=9 queues:1=@a"

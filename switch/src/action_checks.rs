@@ -7,13 +7,6 @@ use crate::frame::ether_type::{MPLS, MPLS_MULTICAST, PBB, VLAN, VLAN_SERVICE};
 use crate::subfield::is_writable;
 use crate::{Action, Error, Multipath, PortNo, Subfield};
 
-/// The kind of message that holds an action. It decides whether `OFPP_TABLE` is allowed.
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub(crate) enum ActionUse {
-    PacketOut,
-    RuleOrBucket,
-}
-
 impl Action {
     /// `guaranteed` is a match that every packet satisfies before this action. This changes it to
     /// one that every packet satisfies afterwards.
@@ -62,24 +55,24 @@ impl Action {
     /// Checks the arguments of an action in a packet-out, as far as that needs no switch.
     #[doc(hidden)]
     pub fn validate_in_packet_out(&self) -> Result<(), Error> {
-        self.check(ActionUse::PacketOut)
+        self.check()
     }
 
     /// Checks the arguments of an action in a bucket, as far as that needs no switch.
     #[doc(hidden)]
     pub fn validate_in_bucket(&self) -> Result<(), Error> {
-        self.check(ActionUse::RuleOrBucket)
+        self.check()
     }
 
     /// Checks the arguments of the action and of those that it holds.
-    pub(crate) fn check(&self, usage: ActionUse) -> Result<(), Error> {
-        self.check_within(usage, Self::MAX_NESTING)
+    pub(crate) fn check(&self) -> Result<(), Error> {
+        self.check_within(Self::MAX_NESTING)
     }
 
     /// Like [`check`](Self::check), where `levels` more levels of nesting are allowed.
-    fn check_within(&self, usage: ActionUse, levels: usize) -> Result<(), Error> {
+    fn check_within(&self, levels: usize) -> Result<(), Error> {
         for action in self.nested() {
-            action.check_within(usage, levels.checked_sub(1).ok_or(Error::BadArgument)?)?;
+            action.check_within(levels.checked_sub(1).ok_or(Error::BadArgument)?)?;
         }
         // As in Open vSwitch, a rule too can output to OFPP_TABLE.
         let allows_table = matches!(self, Self::Output(..));

@@ -4,8 +4,7 @@
 
 use flowtable::{Match, Priority, Selector};
 
-use crate::action_checks::ActionUse;
-use crate::{Error, FlowInfo, FlowSettings, GroupId, Instructions, PortNo, TableId};
+use crate::{Action, Error, FlowInfo, FlowSettings, GroupId, Instructions, PortNo, TableId};
 
 /// Selects the rules for a modify, a delete or a statistics request. The default selects all rules.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
@@ -98,7 +97,7 @@ impl FlowMod {
             Self::Delete(_) => return Ok(()),
         };
         instructions.check_goto(table)?;
-        instructions.actions().try_for_each(|action| action.check(ActionUse::RuleOrBucket))?;
+        instructions.actions().try_for_each(Action::check)?;
         instructions.check_conjunctions()?;
         instructions.check_written()?;
         instructions.check_prerequisites(matcher)

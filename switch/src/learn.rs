@@ -2,7 +2,7 @@
 //!
 //! They are a template for a rule, which each packet fills in. `pipeline/learn.rs` executes it.
 
-use flowtable::{Match, Priority};
+use flowtable::{Field, Match, Priority};
 
 use crate::subfield::is_writable;
 use crate::{Error, FinTimeouts, FlowSettings, Subfield, TableId};
@@ -67,7 +67,14 @@ impl Learn {
 
     /// Checks that the learned rule is valid for every packet.
     pub(crate) fn check(&self) -> Result<(), Error> {
-        if self.result_dst.is_some_and(|to| to.bits() != 1) {
+        // The specs have no room on the wire for the long header of `actset_output`.
+        let has_long_header = |part: Subfield| part.operand().field() == Field::ActsetOutput;
+        let is_unencodable =
+            |spec: &LearnSpec| matches!(*spec, LearnSpec::Match(to, _) if has_long_header(to));
+        if self.result_dst.is_some_and(|to| to.bits() != 1)
+            || self.sources().any(has_long_header)
+            || self.lessons.iter().any(is_unencodable)
+        {
             return Err(Error::BadArgument);
         }
         // Only constants can satisfy prerequisites, because the packet's values are not known yet.

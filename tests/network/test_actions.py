@@ -8,7 +8,7 @@ import subprocess
 
 import pytest
 from os_ken.lib.packet import ethernet, ipv4, tcp
-from rig.process import sh, until
+from rig.process import sh, stderr_of_failure, until
 from rig.switch import add_flows, flows, ofctl
 from rig.wire import datagram, frame
 
@@ -44,6 +44,13 @@ def test_ovs_ofctl_resumes_a_paused_packet(wires, processes, folder):
         r".*pop:NXM_OF_ETH_DST\[\],.*output:NXM_NX_REG0\[\]\n",
         printed.read_text(),
     ), printed.read_text()
+
+
+def test_an_action_set_refuses_the_actions_that_have_no_place_in_it():
+    for action in ("clone(1)", "pop:reg0", "learn(eth_src)", "controller(pause)", "note:00"):
+        rule = f"'actions=write_actions({action})'"
+        assert "OFPBAC_BAD_TYPE" in stderr_of_failure(f"ovs-ofctl -O OpenFlow13 add-flow s1 {rule}")
+    assert flows("s1") == []
 
 
 def segment(host, flags):

@@ -43,7 +43,7 @@ def invalid_messages(p):
     yield "OFPBAC_BAD_TYPE", with_action(p, "0063 0008 00000000")
     yield "OFPBAC_BAD_LEN", with_action(p, "0000 0000 00000000")
     yield "OFPBAC_BAD_VENDOR", with_action(p, "ffff 0008 00abcdef")
-    yield "OFPBAC_BAD_OUT_PORT", p.flow(p.output(0))
+    yield "OFPBAC_BAD_OUT_PORT", p.flow(p.output(0xFF00))
     yield "OFPFMFC_BAD_COMMAND", p.flow(command=9)
     yield "OFPFMFC_OVERLAP", p.flow(flags=p.OFPFF_CHECK_OVERLAP, priority=50)
     yield "OFPPMFC_BAD_PORT", p.PortMod(9, "00:00:00:00:00:00", 0, 0)

@@ -96,7 +96,12 @@ VALUES = {
     **{"IPv4": "10.0.0.0/8", "IPv6": "fd00::/16", "TCP flags": "0x2/0x12", "ct state": "0x22/0x23"},
     **{"frag": "later", "packet type": "(0,0)", "tunnel flags": "1/1"},
 }
-OTHER_VALUES = {"nw_tos": "4", "vlan_vid": "0x1001/0x1001", "eth_type": "0x800", "vlan_tci": "0x1001/0x1001"}
+OTHER_VALUES = {
+    "nw_tos": "4",
+    "vlan_vid": "0x1001/0x1001",
+    "eth_type": "0x800",
+    "vlan_tci": "0x1001/0x1001",
+}
 # The manual page describes the first of each of these, and lists the others only by their ids.
 NUMBERED = {"reg": 16, "xreg": 8, "xxreg": 4, "tun_metadata": 8}
 # Open vSwitch accepts no action that writes these outside `ct`, or without a tag in the match.
@@ -182,7 +187,9 @@ def compare(cleanup, processes, folder, start_database):
 
 
 def test_each_documented_action_has_an_example_or_is_out_of_scope():
-    blocks = re.findall(r"^\\fBSyntax\\fP:\n\.nf\n(.*?)^\.fi", manual_page("ovs-actions"), re.M | re.S)
+    blocks = re.findall(
+        r"^\\fBSyntax\\fP:\n\.nf\n(.*?)^\.fi", manual_page("ovs-actions"), re.M | re.S
+    )
     documented = set(re.findall(r"^\\fB(\w+)", "".join(blocks), re.M))
     covered = set(re.findall(r"(?:^|[ ,(])(\w+)(?=[:(,]|$)", "\n".join(EXAMPLES), re.M))
     assert len(documented) > 50

@@ -265,7 +265,9 @@ def test_hashes_and_lengths_agree_with_open_vswitch(ovs, switch, wires):
     ours, _ = run_pipeline(switch, wires, [], rules, batches)
     theirs, _ = run_pipeline("oracle", ovs, [], rules, batches)
     for our_frames, their_frames in zip(ours, theirs, strict=True):
-        for action, our_frame, their_frame in zip(actions, our_frames[2], their_frames[2], strict=True):
+        for action, our_frame, their_frame in zip(
+            actions, our_frames[2], their_frames[2], strict=True
+        ):
             assert our_frame == their_frame, action
 
 

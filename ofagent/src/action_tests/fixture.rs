@@ -34,7 +34,7 @@ pub(super) fn add_command(rule: &str) -> Command {
     Command::Flow(Flow::parse(rule, &mut |_| None).unwrap().into_add(&mut |_| None).unwrap())
 }
 
-#[derive(Debug, PartialEq, Eq)]
+#[derive(Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub(super) struct Sent {
     pub(super) port: u32,
     pub(super) queue: u32,

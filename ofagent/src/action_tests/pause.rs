@@ -9,6 +9,7 @@ use crate::wire::header::OFPT_ERROR;
 
 /// The properties of the next packet-in, as the controller gets them.
 fn packet_in(switch: &mut Fixture) -> Option<Vec<u8>> {
+    switch.output.packet_ins.retain(|packet| packet.continuation.is_some());
     let packet = switch.output.packet_ins.pop()?;
     switch.agent.packet_in(&packet, switch.now);
     Some(switch.request(|_| {}).split_off(16))
@@ -34,7 +35,7 @@ fn run(version: Version, rules: &[&str], action: &str) -> (usize, Vec<Sent>) {
         assert!(resume(&mut switch, &properties).is_empty(), "{version}: {rules:?}");
         pauses += 1;
     }
-    switch.output.frames.sort_by_key(|sent| sent.port);
+    switch.output.frames.sort();
     (pauses, switch.output.frames)
 }
 
@@ -64,6 +65,10 @@ fn a_pause_and_a_resume_change_nothing() {
         ],
         &["actions=resubmit(,1),3", "table=1,ip,actions=mod_nw_ttl:1,PAUSE,2,dec_ttl(9),4"],
         &["actions=clone(load:2->reg0,PAUSE,output:reg0),output:reg0,3"],
+        &[
+            "tcp,actions=ct(commit,exec(set_field:3->ct_mark)),ct(table=1),4",
+            "table=1,tcp,ct_state=+trk-inv,actions=PAUSE,move:ct_nw_src->ip_dst,move:ct_tp_dst->tcp_src,output:ct_mark",
+        ],
         &["actions=group:1,3", "table=1,actions=PAUSE,2"],
         &["actions=write_actions(resubmit(,1))", "table=1,actions=PAUSE,2"],
     ];
@@ -75,6 +80,61 @@ fn a_pause_and_a_resume_change_nothing() {
             assert!(!sent.is_empty(), "{rules:?}");
         }
     }
+}
+
+/// Returns a random list of actions for a rule of `table`.
+fn random_actions(random: &mut fastrand::Rng, table: u8, depth: u8) -> String {
+    const PLAIN: &[&str] = &[
+        "PAUSE",
+        "PAUSE",
+        "2",
+        "3",
+        "in_port",
+        "output(port=4,max_len=16)",
+        "push:eth_src[0..9]",
+        "push:xxreg0",
+        "pop:eth_dst",
+        "pop:xreg1[5..60]",
+        "move:xxreg0[8..55]->eth_src",
+        "set_field:0x1020304050607080->xreg1",
+        "set_field:5/7->pkt_mark",
+        "move:pkt_mark->reg2",
+        "multipath(symmetric_l4,1,hrw,9,0,eth_dst[0..3])",
+        "bundle(eth_src,0,hrw,ofport,members:2,3,4)",
+        "check_pkt_larger(59)->eth_src[1]",
+        "push_vlan:0x8100",
+        "mod_vlan_vid:7",
+        "pop_vlan",
+        "set_queue:2",
+        "move:actset_output->reg3",
+        "mod_nw_ttl:1",
+        "dec_ttl(9)",
+    ];
+    let length = random.usize(1..7);
+    let action = |_| match random.u8(..12) {
+        0 if depth < 3 => format!("clone({})", random_actions(random, table, depth + 1)),
+        1 | 2 if table < 3 => format!("resubmit(,{})", random.u8(table + 1..=3)),
+        _ => PLAIN[random.usize(..PLAIN.len())].to_owned(),
+    };
+    Vec::from_iter((0..length).map(action)).join(",")
+}
+
+#[test]
+fn pauses_change_nothing_in_random_pipelines() {
+    let (random, mut pauses) = (&mut fastrand::Rng::with_seed(1), 0);
+    for _ in 0..300 {
+        let rules = Vec::from_iter((0..4).map(|table| {
+            let written = ["", ",write_actions(output:4)", ",clear_actions"][random.usize(..3)];
+            let goto = if table < 3 && random.bool() { ",goto_table:3" } else { "" };
+            format!("table={table},actions={}{written}{goto}", random_actions(random, table, 0))
+        }));
+        let rules = Vec::from_iter(rules.iter().map(String::as_str));
+        let version = [V10, V13, V15][random.usize(..3)];
+        let (count, sent) = run(version, &rules, "controller(pause)");
+        assert_eq!(sent, run(version, &rules, "note:00").1, "{version}: {rules:#?}");
+        pauses += count;
+    }
+    assert!(pauses > 100, "{pauses}");
 }
 
 #[test]

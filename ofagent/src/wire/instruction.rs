@@ -66,8 +66,18 @@ pub(crate) fn read(mut reader: Reader<'_>) -> Result<Instructions, OfpError> {
         result.meter = Some(id);
         result.apply.take_if(|actions| actions.is_empty());
     }
+    if result.write.iter().flatten().any(is_refused_in_action_set) {
+        return Err(OFPBAC_BAD_TYPE);
+    }
     let actions = result.apply.iter().chain(&result.write).flatten();
     if are_too_many(actions) { Err(OFPBAC_TOO_MANY) } else { Ok(result) }
+}
+
+/// Whether Open vSwitch refuses `action` in `OFPIT_WRITE_ACTIONS`, although our action set could
+/// execute it. `ovs-ofctl` cannot list the rules of a switch that has accepted it.
+fn is_refused_in_action_set(action: &Action) -> bool {
+    use Action::*;
+    matches!(action, Controller { .. } | Controller2(_) | Exit | Learn(_) | Note(_) | OutputTo(..))
 }
 
 /// Reads OpenFlow 1.0's list of actions. `NXAST_WRITE_METADATA` stands for the instruction

@@ -13,7 +13,6 @@ use bytes::Bytes;
 use super::command::{self, Command};
 use super::first_packet;
 use super::transaction::Transaction;
-use crate::action_checks::ActionUse;
 use crate::frame::ETH_HLEN;
 use crate::pipeline::packet_out;
 use crate::port::{Port, PortConfig};
@@ -144,7 +143,7 @@ fn check_steps(
         let result = match step {
             BundleStep::Command(command) => command::execute(transaction, command.clone()),
             BundleStep::Packet { actions, frame, .. } => transaction.read(|pipeline| {
-                pipeline.check_actions(actions, ActionUse::PacketOut)?;
+                pipeline.check_actions(actions)?;
                 let is_usable = frame.len() >= ETH_HLEN || actions.is_empty();
                 if is_usable { Ok(()) } else { Err(Error::BadPacket) }
             }),

@@ -2,7 +2,6 @@
 
 use super::transaction::Transaction;
 use super::{flow_mod, group_mod, meter_mod};
-use crate::action_checks::ActionUse;
 use crate::{Actions, Error, FlowMod, GroupMod, MeterMod};
 
 /// A change that a controller asks for.
@@ -25,8 +24,6 @@ pub(super) fn execute(transaction: &mut Transaction<'_>, command: Command) -> Re
         Command::Flow(command) => flow_mod::execute(transaction, command),
         Command::Group(command) => group_mod::execute(transaction, command),
         Command::Meter(command) => meter_mod::execute(transaction, command),
-        Command::Check(actions) => {
-            transaction.read(|pipeline| pipeline.check_actions(&actions, ActionUse::PacketOut))
-        }
+        Command::Check(actions) => transaction.read(|pipeline| pipeline.check_actions(&actions)),
     }
 }

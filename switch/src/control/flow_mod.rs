@@ -8,7 +8,6 @@ use super::external_policy::{self, NewRule};
 use super::timers::RuleRef;
 use super::transaction::Transaction;
 use super::usage::ResourceUsage;
-use crate::action_checks::ActionUse;
 use crate::counter::Counter;
 use crate::flow::Flow;
 use crate::pipeline::Pipeline;
@@ -226,7 +225,7 @@ fn check_instructions(
     instructions: &Instructions,
     matcher: &Match,
 ) -> Result<(), Error> {
-    pipeline.check_actions(instructions.actions(), ActionUse::RuleOrBucket)?;
+    pipeline.check_actions(instructions.actions())?;
     if instructions.meter.is_some_and(|meter| !pipeline.meters.contains_key(&meter)) {
         return Err(Error::UnknownMeter);
     }

@@ -9,7 +9,6 @@ use std::collections::BTreeSet;
 use super::transaction::Transaction;
 use super::usage::Reference::{GroupToGroup, RuleToGroup};
 use super::{bucket_mod, flow_mod};
-use crate::action_checks::ActionUse;
 use crate::group::Group;
 use crate::pipeline::Pipeline;
 use crate::{
@@ -117,7 +116,7 @@ fn check_buckets(transaction: &Transaction<'_>, id: GroupId, group: &Group) -> R
         if !usage.has_room_for_bytes(group.footprint(), freed) {
             return Err(Error::OutOfGroups);
         }
-        group.actions().try_for_each(|it| pipeline.check_action(it, ActionUse::RuleOrBucket))
+        group.actions().try_for_each(|it| pipeline.check_action(it))
     })
 }
 

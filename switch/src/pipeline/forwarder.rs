@@ -9,7 +9,6 @@ use super::context::{ActionOrigin, Context, Scratch};
 use super::state::Pipeline;
 use super::trace::{Trace, TraceStart, Tracer};
 use super::{execute, ingress, monitored, resume, tunnel};
-use crate::action_checks::ActionUse;
 use crate::frame::{Packet, Snapshot};
 use crate::port::{DropReason, Port, PortConfig};
 use crate::tunnel::{Arrival, destination_of};
@@ -193,7 +192,7 @@ impl Batch<'_> {
                 execute::run_from_table(&mut context, packet, table)
             }
             (TraceStart::Actions(actions), _) => {
-                self.pipeline.check_actions(actions, ActionUse::PacketOut)?;
+                self.pipeline.check_actions(actions)?;
                 let origin = ActionOrigin::without_rule(TableId::FIRST, PacketInReason::PacketOut);
                 execute::run_actions(&mut context, packet, actions, origin)
             }
@@ -217,7 +216,7 @@ pub(crate) fn packet_out(
     if actions.is_empty() {
         return Ok(());
     }
-    pipeline.check_actions(actions, ActionUse::PacketOut)?;
+    pipeline.check_actions(actions)?;
     let mut packet = Packet::new(frame, in_port).ok_or(Error::BadPacket)?;
     let origin = ActionOrigin::without_rule(TableId::FIRST, PacketInReason::PacketOut);
     monitored::observe_output(pipeline, in_port, egress, now, |egress| {

@@ -28,7 +28,7 @@ pub(super) fn execute(
         context.trace_warning("suppressing side effects, so learn action ignored");
         return Outcome::Continue(());
     }
-    let learned = make_flow(context, packet, learn, origin);
+    let learned = make_flow(packet, learn, origin);
     context.trace_step(|| TraceStep::Learned(learned.to_flow_mod().into()));
     let is_learned = add_or_refresh(context, learned);
     if let Some(to) = learn.result_dst {
@@ -65,19 +65,14 @@ fn add_or_refresh(context: &mut Context<'_>, mut learned: LearnedFlow) -> bool {
     true
 }
 
-fn make_flow(
-    context: &Context<'_>,
-    packet: &mut Packet<'_>,
-    learn: &Learn,
-    origin: ActionOrigin,
-) -> LearnedFlow {
+fn make_flow(packet: &mut Packet<'_>, learn: &Learn, origin: ActionOrigin) -> LearnedFlow {
     let (mut matcher, mut actions) = (Match::any(), Actions::new());
     if learn.fin_timeouts != FinTimeouts::default() {
         actions.push(Action::FinTimeout(learn.fin_timeouts));
     }
     let mut value_of = |source| match source {
         LearnSource::Value(value) => value,
-        LearnSource::Packet(from) => context.read(packet, from),
+        LearnSource::Packet(from) => packet.read(from),
     };
     for spec in &learn.lessons {
         match *spec {

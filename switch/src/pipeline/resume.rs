@@ -4,9 +4,8 @@ use std::ops::ControlFlow::{Break, Continue};
 
 use super::context::{ActionOrigin, Context, MAX_DEPTH, MAX_STACK, Outcome, Stop};
 use super::execute::{execute_applied, execute_writes, finish, run_tables};
-use crate::action_checks::ActionUse;
 use crate::frame::Packet;
-use crate::{Continuation, Error, PacketInReason, PausedRule, TableId};
+use crate::{Action, Continuation, Error, PacketInReason, PausedRule, TableId};
 
 /// Checks a continuation, which has been outside the switch. A group that has been deleted since the
 /// pause is no error, and gets no packet.
@@ -20,7 +19,7 @@ pub(super) fn check(continuation: &Continuation) -> Result<(), Error> {
         rule.instructions.check_written()?;
     }
     let mut actions = rules.iter().flat_map(|rule| rule.instructions.actions()).chain(action_set);
-    actions.try_for_each(|action| action.check(ActionUse::PacketOut))
+    actions.try_for_each(Action::check)
 }
 
 pub(super) fn run<'a>(

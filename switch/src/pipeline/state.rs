@@ -6,7 +6,6 @@ use std::sync::atomic::AtomicU64;
 
 use flowtable::{Match, Priority, Rule, Table};
 
-use crate::action_checks::ActionUse;
 use crate::bridging::Bridge;
 use crate::conntrack::Conntrack;
 use crate::flow::Flow;
@@ -131,7 +130,6 @@ impl Pipeline {
     pub(crate) fn check_actions<'a>(
         &self,
         actions: impl IntoIterator<Item = &'a Action>,
-        usage: ActionUse,
     ) -> Result<(), Error> {
         for action in actions {
             let mut groups = action.with_nested().filter_map(Action::group);
@@ -144,12 +142,12 @@ impl Pipeline {
     }
 
     /// Checks an action as [`check_actions`](Self::check_actions) does, but its groups need not exist.
-    pub(crate) fn check_action(&self, action: &Action, usage: ActionUse) -> Result<(), Error> {
+    pub(crate) fn check_action(&self, action: &Action) -> Result<(), Error> {
         let mut meters = action.with_nested().filter_map(Action::meter);
         if meters.any(|meter| !self.meters.contains_key(&meter)) {
             return Err(Error::UnknownMeter);
         }
-        action.check(usage)?;
+        action.check()?;
         if action.fits(&self.tlv_table) { Ok(()) } else { Err(Error::UnmappedOption) }
     }
 }

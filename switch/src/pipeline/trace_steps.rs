@@ -49,6 +49,10 @@ impl<'a> Context<'a> {
             cookie => format!("{:#x}", cookie.unwrap_or(u64::MAX)),
         };
         self.trace_step(|| TraceStep::Sent(PortNo::CONTROLLER, packet.key_after_nat().into()));
+        // Open vSwitch makes no continuation for a packet that has no side effects.
+        if options.pause && dont_send == 1 {
+            return;
+        }
         self.trace_datapath(packet, || {
             format!(
                 "userspace(pid=0,controller(reason={reason},dont_send={dont_send},continuation={},\
