@@ -136,7 +136,7 @@ impl Pipeline {
             if groups.any(|group| !self.groups.contains_key(&group)) {
                 return Err(Error::BadOutGroup);
             }
-            self.check_action(action, usage)?;
+            self.check_action(action)?;
         }
         Ok(())
     }
