@@ -56,7 +56,7 @@ def cases(old, p, new):
     muted = 3, address(3), p.OFPPC_NO_PACKET_IN, p.OFPPC_NO_PACKET_IN, 0
     yield "OFPPC_NO_PACKET_IN on port 3", p.PortMod(*muted), old.PortMod(*muted)
     delete = {"command": p.OFPFC_DELETE, "priority": 0x8000}
-    yield "deletes nothing", p.flow(**delete, out_port=0), p.flow(**delete)
+    yield "rules that output to port 0", p.flow(**delete, out_port=0), p.flow(**delete)
     yield "rules that use group 0", p.flow(**delete, out_group=0), p.flow(**delete, out_group=1)
     yield "of every priority", *(p.flow(command=n) for n in (p.OFPFC_DELETE, p.OFPFC_DELETE_STRICT))
     modify = {"command": p.OFPFC_MODIFY_STRICT, "idle_timeout": 9}

@@ -22,8 +22,17 @@ pub(super) const SYN: u8 = 0x02;
 /// A TCP segment of 60 bytes from the host with this number.
 pub(super) fn segment(host: u8, flags: u8) -> Vec<u8> {
     let ethernet = [2, 0, 0, 0, 0, 0xff, 2, 0, 0, 0, 0, host, 8, 0];
-    let ip = [0x45, 0, 0, 46, 0, 0, 0, 0, 64, 6, 0, 0, 10, 0, 0, host, 10, 0, 0, 0xff];
-    [&ethernet[..], &ip, &[4, 0, 0, 80], &[0; 8], &[0x50, flags], &[0; 12]].concat()
+    let mut ip = [0x45, 0, 0, 46, 0, 0, 0, 0, 64, 6, 0, 0, 10, 0, 0, host, 10, 0, 0, 0xff];
+    let mut tcp = [&[4, 0, 0, 80][..], &[0; 8], &[0x50, flags], &[0; 12]].concat();
+    let checksums = [checksum(&ip), checksum(&[&ip[12..], &[0, 6, 0, 26], &tcp].concat())];
+    ip[10..12].copy_from_slice(&checksums[0]);
+    tcp[16..18].copy_from_slice(&checksums[1]);
+    [&ethernet[..], &ip, &tcp].concat()
+}
+
+fn checksum(bytes: &[u8]) -> [u8; 2] {
+    let sum: u32 = bytes.chunks(2).map(|pair| u32::from(pair[0]) << 8 | u32::from(pair[1])).sum();
+    (!((sum % 0xffff) as u16)).to_be_bytes()
 }
 
 pub(super) fn actions(text: &str) -> Vec<Action> {

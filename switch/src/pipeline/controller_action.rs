@@ -65,11 +65,11 @@ pub(super) fn execute(
     Break(Stop::Pause)
 }
 
-/// Adds the actions that follow the one in which the packet paused to its continuation.
+/// Adds the actions that follow the one in which the packet paused, if it has, to its continuation.
 #[cold]
-pub(super) fn keep_actions(
+pub(super) fn keep_actions<'a>(
     context: &mut Context<'_>,
-    actions: &mut dyn Iterator<Item = &Action>,
+    actions: impl Iterator<Item = &'a Action>,
     origin: ActionOrigin,
 ) {
     let Some(paused) = &mut context.paused else { return };

@@ -13,6 +13,7 @@ use super::ct;
 use super::executor::Executor;
 use super::lookup::{handle_table_miss, lookup};
 use super::metering::apply_meter;
+use super::resubmit::{output, resubmit};
 use super::state::FragHandling;
 use super::trace::TraceStep;
 use super::trace_ct;
@@ -31,6 +32,19 @@ use crate::{
 struct Recursion;
 
 impl Executor for Recursion {
+    fn run_pipeline(context: &mut Context<'_>, packet: &mut Packet<'_>) {
+        run_pipeline(context, packet)
+    }
+
+    fn run_tables(
+        context: &mut Context<'_>,
+        packet: &mut Packet<'_>,
+        table: TableId,
+        resubmit_port: Option<PortNo>,
+    ) -> Outcome<ActionOrigin> {
+        run_tables(context, packet, table, resubmit_port)
+    }
+
     fn run_from_table(context: &mut Context<'_>, packet: &mut Packet<'_>, table: TableId) {
         run_from_table(context, packet, table)
     }
@@ -245,7 +259,7 @@ fn execute_actions<'a>(
     let mut actions = actions.into_iter();
     while let Some(action) = actions.next() {
         if let Break(stop) = execute_action(context, packet, action, origin) {
-            controller_action::keep_actions(context, &mut actions, origin);
+            controller_action::keep_actions(context, actions, origin);
             return Break(stop);
         }
     }
@@ -261,7 +275,9 @@ fn execute_action<'a>(
     context.charge_work(1)?;
     context.trace_step(|| TraceStep::Action(action.clone()));
     match *action {
-        Action::Output(port, max_len) => output(context, packet, port, max_len, origin)?,
+        Action::Output(port, max_len) => {
+            output::<Recursion>(context, packet, port, max_len, origin)?
+        }
         Action::OutputTruncated(port, max_len) => {
             output_action::output_truncated(context, packet, port, max_len, origin)
         }
@@ -270,12 +286,12 @@ fn execute_action<'a>(
         }
         Action::OutputTo(from, max_len) => {
             if let Some(port) = output_action::port_in_subfield(context, packet, from) {
-                output(context, packet, port, max_len, origin)?
+                output::<Recursion>(context, packet, port, max_len, origin)?
             }
         }
         Action::Bundle(ref bundle) => {
             if let Some(port) = field_actions::bundle(context, packet, bundle)? {
-                output(context, packet, port, 0, origin)?
+                output::<Recursion>(context, packet, port, 0, origin)?
             }
         }
         Action::Controller { id, reason, max_len } => {
@@ -305,7 +321,9 @@ fn execute_action<'a>(
         Action::Clone(ref actions) => {
             clone::execute::<Recursion>(context, packet, actions, origin)?
         }
-        Action::Resubmit(in_port, table) => resubmit(context, packet, in_port, table, origin)?,
+        Action::Resubmit(in_port, table) => {
+            resubmit::<Recursion>(context, packet, in_port, table, origin)?
+        }
         Action::Sample(ref action) => sample::execute(context, packet, action)?,
         Action::Learn(ref learn) => learn::execute(context, packet, learn, origin)?,
         Action::FinTimeout(timeouts) => learn::fin_timeout(context, packet, timeouts, origin),
@@ -328,7 +346,7 @@ fn execute_action<'a>(
         Action::CtClear => ct::clear(context, packet),
         Action::ResubmitCt(in_port, table) => {
             if ct::prepare_resubmit(context, packet) {
-                resubmit(context, packet, in_port, table, origin)?
+                resubmit::<Recursion>(context, packet, in_port, table, origin)?
             }
         }
         Action::Note(_) | Action::Conjunction(_) => {}
@@ -357,48 +375,4 @@ fn execute_action<'a>(
         | Action::SetIpTtl(_) => context.enforce_limit(header_actions::execute(packet, action))?,
     }
     Continue(())
-}
-
-/// `OFPAT_OUTPUT`.
-#[inline]
-fn output(
-    context: &mut Context<'_>,
-    packet: &mut Packet<'_>,
-    port: PortNo,
-    max_len: u16,
-    origin: ActionOrigin,
-) -> Outcome {
-    if port != PortNo::TABLE {
-        output_action::output(context, packet, port, max_len, origin);
-        return Continue(());
-    }
-    if origin.reason == PacketInReason::PacketOut {
-        return context
-            .nested(Nesting::Forward, |context| context.with_packet_copy(packet, run_pipeline));
-    }
-    // In a rule, Open vSwitch takes OFPP_TABLE as a resubmit to table 0 that obeys table misses.
-    context.nested(Nesting::Recursive, |context| {
-        match run_tables(context, packet, TableId::FIRST, None) {
-            Continue(_) | Break(Stop::InvalidTtl | Stop::Miss) => Continue(()),
-            Break(stop) => Break(stop),
-        }
-    })
-}
-
-/// `NXAST_RESUBMIT` and `NXAST_RESUBMIT_TABLE`.
-fn resubmit(
-    context: &mut Context<'_>,
-    packet: &mut Packet<'_>,
-    in_port: Option<PortNo>,
-    table: Option<TableId>,
-    origin: ActionOrigin,
-) -> Outcome {
-    let (in_port, table) = (in_port.unwrap_or(packet.in_port()), table.unwrap_or(origin.table));
-    let nesting = if table > origin.table { Nesting::Forward } else { Nesting::Recursive };
-    context.nested(nesting, |context| match run_tables(context, packet, table, Some(in_port)) {
-        // An invalid TTL stops only the actions of the rule that the resubmit found. See "The
-        // dec_ttl action" in ovs-actions(7).
-        Continue(_) | Break(Stop::InvalidTtl) => Continue(()),
-        Break(stop) => Break(stop),
-    })
 }

@@ -6,10 +6,21 @@
 
 use super::context::{ActionOrigin, Context, Outcome};
 use crate::frame::Packet;
-use crate::{Action, TableId};
+use crate::{Action, PortNo, TableId};
 
 /// Executes actions and tables. A caller bounds the recursion with [`Context::nested`].
 pub(super) trait Executor {
+    /// Processes a packet as if it had just arrived.
+    fn run_pipeline(context: &mut Context<'_>, packet: &mut Packet<'_>);
+
+    /// Executes the rule that `table` has for the packet, and follows `OFPIT_GOTO_TABLE`.
+    fn run_tables(
+        context: &mut Context<'_>,
+        packet: &mut Packet<'_>,
+        table: TableId,
+        resubmit_port: Option<PortNo>,
+    ) -> Outcome<ActionOrigin>;
+
     /// Processes a packet from `table` to the execution of its action set.
     fn run_from_table(context: &mut Context<'_>, packet: &mut Packet<'_>, table: TableId);
 

@@ -14,7 +14,7 @@
 //! | `ingress` | Policing, the ingress port's configuration, spanning tree |
 //! | `resume` | A packet that a controller sends back after `controller(pause)` |
 //! | `execute` | The way through the tables, instructions, action lists and the action set |
-//! | `group_action`, `clone` | The actions that hold actions, which they pass to an `executor` |
+//! | `resubmit`, `group_action`, `clone` | The actions that lead to more actions, through an `executor` |
 //! | `lookup`, `metering`, `ttl` | A table's lookup and miss, meters, and expired TTLs |
 //! | `controller_action`, `learn`, `bucket_choice` | The actions and decisions that do not recurse |
 //! | `ct` | Connection tracking, which passes a copy of the packet to an `executor` |
@@ -48,6 +48,7 @@ mod monitored;
 mod multicast;
 mod normal;
 mod output_action;
+mod resubmit;
 mod resume;
 mod sample;
 mod state;
