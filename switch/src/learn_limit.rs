@@ -7,6 +7,7 @@
 //! A table is counted only from when a `learn` action with a limit first adds to it.
 
 use std::collections::{HashMap, HashSet};
+use std::panic::AssertUnwindSafe;
 use std::sync::Arc;
 use std::sync::atomic::AtomicBool;
 use std::sync::atomic::Ordering::Relaxed;
@@ -80,7 +81,8 @@ pub(crate) enum Admission {
 /// A place within a limit, for a rule that is on its way to the control side.
 #[derive(Debug)]
 pub(crate) struct Reservation {
-    limits: Arc<LearnLimits>,
+    /// A [`ControlTask`](crate::ControlTask) holds this, and callers may pass one to `catch_unwind`.
+    limits: AssertUnwindSafe<Arc<LearnLimits>>,
     key: TableCookie,
     rule: RuleKey,
 }
@@ -115,7 +117,8 @@ impl LearnLimits {
                 Admission::Refused
             } else {
                 count.reserved.insert(rule.clone());
-                Admission::Granted(Some(Reservation { limits: self.clone(), key, rule }))
+                let limits = AssertUnwindSafe(self.clone());
+                Admission::Granted(Some(Reservation { limits, key, rule }))
             }
         })
     }
