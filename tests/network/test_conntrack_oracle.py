@@ -152,11 +152,12 @@ def tcp_packets(rng, tuples, kind):
         next_seq[end] += len(data) + bool(flags & (SYN | FIN))
 
 
-def other_packets(rng, tuples):
+def other_packets(rng, tuples, kind):
     for end in [rng.choice([CLIENT] * 5 + [SERVER]), *rng.choices([CLIENT, SERVER], k=5)]:
         if tuples[end].protocol == UDP:
             yield end, tuples[end].datagram(rng.randbytes(rng.randrange(20, 99)))
-        elif (end == CLIENT) == (rng.random() < 0.9):
+        # With NAT, an echo request of the server could need the tuple that the client's has.
+        elif (end == CLIENT) == (rng.random() < 0.9) and (end == CLIENT or kind != "nat"):
             yield end, tuples[end].echo_request()
         else:
             yield end, tuples[end].echo_reply()
@@ -175,10 +176,7 @@ class Conversation:
         self.share_refused = 0 if kind == "nat" and original.is_ipv6 else 0.1
         # What each end sends with.
         self.tuples = {CLIENT: original, SERVER: original.reversed()}
-        if protocol == TCP:
-            self.packets = tcp_packets(rng, self.tuples, kind)
-        else:
-            self.packets = other_packets(rng, self.tuples)
+        self.packets = (tcp_packets if protocol == TCP else other_packets)(rng, self.tuples, kind)
 
     def step(self, rng, exchange):
         """Sends the next packet, perhaps damaged or refused. Returns whether there was one."""
