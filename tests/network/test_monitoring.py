@@ -65,6 +65,7 @@ OUTPUTS = [1, 2, 2, 0] + [1] * 10
 IPV4_FRAMES = 9
 IF_COUNTERS, ETHERNET_COUNTERS, OF_PORT, PORT_NAME = 1, 2, 1004, 1005
 EXTENDED_MPLS = 1006
+DUMPS = ["ovs-ofctl dump-ipfix-bridge s1", "ovs-ofctl -O OpenFlow13 dump-ipfix-flow s1"]
 # The fields that depend on the time, or on how records are packed into datagrams. Open vSwitch
 # also reports a packet as dropped whenever its flow is not in the cache yet. Its totals are those
 # of the whole exporter, and ours those of one record.
@@ -94,9 +95,7 @@ def report(wires, cleanup):
     sflow, netflow, ipfix, actions = [
         cleanup(Collector(dissector)) for dissector in ("sflow", "cflow", "cflow", "cflow")
     ]
-    refusals = [
-        sh(f"ovs-ofctl dump-ipfix-{kind} s1").splitlines()[0] for kind in ("bridge", "flow")
-    ]
+    refusals = [sh(command).splitlines()[0] for command in DUMPS]
     sh("ovs-ofctl mod-port s1 s1 no-flood")
     sh("ovs-ofctl -O OpenFlow13 add-flows s1 -", "\n".join(FLOWS))
     # Open vSwitch pads a header with stale bytes, so `header` is such that none needs padding.
@@ -119,7 +118,7 @@ def report(wires, cleanup):
     polls = sflow.received().count(b"\2p1\0\0")
     until(lambda: sflow.received().count(b"\2p1\0\0") > polls)
     until(lambda: netflow_packets(netflow) == IPV4_FRAMES)
-    statistics = [sh(f"ovs-ofctl dump-ipfix-{kind} s1") for kind in ("bridge", "flow")]
+    statistics = [sh(command) for command in DUMPS]
     dump = sh("ovs-ofctl --no-stats --sort dump-flows s1 | grep sample | sort")
     sh("ovs-vsctl --all destroy Flow_Sample_Collector_Set")
     # The cache held the ICMP flow, whose type and code follow its destination.

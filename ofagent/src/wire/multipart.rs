@@ -206,6 +206,8 @@ fn read_standard(number: u16, body: &mut Reader<'_>) -> Result<Query, OfpError> 
 
 fn read_nicira(subtype: u32, body: &mut Reader<'_>) -> Result<Query, OfpError> {
     Ok(match subtype {
+        NXST_IPFIX_BRIDGE => Query::IpfixBridge,
+        NXST_IPFIX_FLOW => Query::IpfixFlow,
         // Each of these ends with the version that made it standard.
         NXST_FLOW_MONITOR if body.version <= V12 => Query::FlowMonitor(monitor::read(body)?),
         NXST_GROUP_FEATURES if body.version <= V11 => Query::GroupFeatures,
@@ -213,8 +215,6 @@ fn read_nicira(subtype: u32, body: &mut Reader<'_>) -> Result<Query, OfpError> {
         NXST_FLOW => Query::Flow(flow_stats::read_request(body, FlowFormat::Nxm)?),
         NXST_AGGREGATE => Query::Aggregate(flow_stats::read_request(body, FlowFormat::Nxm)?),
         NXST_GROUP => Query::Group(read_padded(body, group::read_id)?),
-        NXST_IPFIX_BRIDGE => Query::IpfixBridge,
-        NXST_IPFIX_FLOW => Query::IpfixFlow,
         NXST_GROUP_DESC => Query::GroupDesc(read_padded(body, group::read_id)?),
         _ => return Err(OFPBRC_BAD_EXP_TYPE),
     })

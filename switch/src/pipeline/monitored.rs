@@ -99,8 +99,9 @@ struct Observer<'a> {
     egress: &'a mut dyn Egress,
     now: Time,
     in_port: PortNo,
-    /// Whether the packet is an offloaded frame, which the pipeline may send in pieces.
-    has_segments: bool,
+    /// Whether the packet is an offloaded frame, or a fragment that may release the others of its
+    /// packet. Several frames to one port are then one output.
+    may_leave_in_pieces: bool,
     /// A buffer for the segments that are sampled.
     segment: Frame,
     flow_samples: Vec<FlowSample>,
@@ -126,7 +127,7 @@ impl<'a> Observer<'a> {
             egress,
             now,
             in_port,
-            has_segments: false,
+            may_leave_in_pieces: false,
             segment: Frame::default(),
             flow_samples: Vec::new(),
             flow_record: None,
@@ -140,7 +141,7 @@ impl<'a> Observer<'a> {
     fn note_input(&mut self, packet: &mut Packet<'_>, port: &Port) {
         let (count, tunnel) =
             (packet.count_on_arrival, SampledTunnel::of_input(port, packet.key()));
-        self.has_segments = count.packets > 1;
+        self.may_leave_in_pieces = count.packets > 1 || packet.is_fragment();
         if let Some(sflow) = &self.monitor.sflow {
             let choices = sflow.sampler.choose(count.packets, Chance::one_in(sflow.sampling));
             for choice in choices.filter(|_| sflow.queue.admit()) {
@@ -208,7 +209,7 @@ impl<'a> Observer<'a> {
     fn note_output(&mut self, port: &Port, tunnel: Option<&TunnelHeader>, frame: &Frame) {
         let (number, tunnel) = (port.number(), tunnel.and_then(SampledTunnel::of_output));
         let is_same_port = self.last_port.replace(number) == Some(number);
-        self.output.count += u32::from(!(is_same_port && self.has_segments));
+        self.output.count += u32::from(!(is_same_port && self.may_leave_in_pieces));
         if let Some(record) = &mut self.flow_record {
             record.output =
                 if self.output.count == 1 { FlowOutput::Port(number) } else { FlowOutput::Several };
