@@ -15,8 +15,12 @@ use crate::test_switch::TestSwitch;
 
 pub(crate) fn updates(input: &[u8]) {
     let (mut framer, mut replica) = (framer::Framer::default(), replica::Replica::default());
-    let mut translator =
-        Translator::new(Defaults { run_directory: "run".into(), tables: Vec::new(), buffers: 0 });
+    let mut translator = Translator::new(Defaults {
+        run_directory: "run".into(),
+        tables: Vec::new(),
+        buffers: 0,
+        is_sandbox: false,
+    });
     let mut tested = TestSwitch::new();
     framer.bytes.extend_from_slice(input);
     while let Some(Ok(mut update)) = framer.next() {
