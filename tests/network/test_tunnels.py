@@ -1,5 +1,6 @@
 """GRE, VXLAN and Geneve. A test that takes `underlay` or `bridge` also runs on Open vSwitch."""
 
+import base64
 import json
 import struct
 
@@ -8,7 +9,7 @@ from rig.hosts import TIMEOUT, Host, arrives, assert_stream_arrives
 from rig.peer import V13
 from rig.process import attempt, sh, stderr_of_failure, until
 from rig.switch import add_flows, drops, flows, ofctl, packets
-from rig.underlay import HERE, THERE, Underlay, add_tunnel, geneve, gre, vxlan
+from rig.underlay import GRE, HERE, THERE, Underlay, add_tunnel, geneve, gre, vxlan
 from rig.wire import datagram
 
 V4, V6 = (f"remote_ip={address}" for address in THERE.values())
@@ -135,6 +136,8 @@ def test_received_packets_have_their_tunnels_fields(underlay, wires):
         (geneve(inner, 3, "ffff0201 00000001 ffff0101 0000002a"), 4, "tun_id=3,tun_metadata0"),
     ]
     if underlay.is_ours:
+        # A Linux device on this machine leaves GRE's checksum as zero.
+        cases += [((GRE, struct.pack("!BxHII", 0xA0, 0x6558, 0, 9) + inner), 4, "tun_id=9")]
         cases += [(vxlan(inner, 8, 0x88400102), 4, "tun_gbp_id=258,tun_gbp_flags=0x40")]
     mark = "set_field:02:00:00:00:01:{:02x}->eth_src,output:1".format
     add_flows("s1", *(f"{match},actions={mark(n)}" for n, (*_, match) in enumerate(cases)))
@@ -213,8 +216,9 @@ def test_a_packet_in_has_the_tunnels_fields_and_each_options_own_length(underlay
     add_flows("s1", "actions=controller")
     underlay.send(geneve(datagram(), 7, "ffff0102 00000000 0000002a"))
     match = peer.event("PacketIn").match
-    fields = [match[name] for name in ("tunnel_id", "tun_ipv4_src", "tun_metadata0")]
-    assert fields == [7, THERE[4], bytes(7) + b"\x2a"]
+    assert (match["tunnel_id"], match["tun_ipv4_src"]) == (7, THERE[4])
+    # os-ken has no name for NXM_NX_TUN_METADATA0.
+    assert base64.b64decode(match["field_168"]) == bytes(7) + b"\x2a"
 
 
 def test_the_outer_packet_is_routed_by_its_mark(database, wires):

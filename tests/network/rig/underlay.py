@@ -60,7 +60,8 @@ class Underlay:
             f" -- set Bridge phy datapath_type=netdev other_config:hwaddr={OUR_MAC};"
             "echo 0 >/proc/sys/net/ipv6/conf/phy/disable_ipv6"
         )
-        commands = ["link set phy up", f"address add {HERE[4]}/24 dev phy"]
+        commands = ["link set phy addrgenmode none", "link set phy up"]
+        commands += [f"address add {HERE[4]}/24 dev phy"]
         commands += [f"address add {HERE[6]}/64 dev phy nodad"]
         commands += [f"neighbour replace {to} lladdr {THEIR_MAC} dev phy" for to in THERE.values()]
         sh("ip -batch -", "\n".join(commands))

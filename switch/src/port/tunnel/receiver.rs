@@ -245,7 +245,10 @@ impl TunnelSocket {
         let start = if has_ip_header { usize::from(frame.bytes().first()? & 0xf) * 4 } else { 0 };
         let packet = frame.bytes().get(start..)?;
         let header = Decapsulated::parse(kind, packet)?;
-        let has_wrong_checksum = header.has_checksum && checksum::sum(packet) != 0xffff;
+        // Linux leaves GRE's checksum to the network card if the inner one is complete. It is then
+        // still zero after a veth pair.
+        let has_wrong_checksum =
+            header.has_checksum && packet[4..6] != [0, 0] && checksum::sum(packet) != 0xffff;
         let outer_length = start + header.length;
         let mut arrival = Arrival { source, destination, tos, mark, header };
         let receiver = self.tunnels.find(&arrival)?;
