@@ -164,7 +164,8 @@ fn every_field_is_read_back_from_text_and_from_the_wire() {
     for &field in Field::ALL {
         let value = if field == Field::VlanVid { Field::VLAN_PRESENT | 1 } else { 1 };
         let matcher = prerequisites_of(field).with(field, value);
-        let text = format!("{},actions=drop", show_match(&matcher));
+        // In OpenFlow 1.1, every add resets the counters.
+        let text = format!("reset_counts,{},actions=drop", show_match(&matcher));
         let rule = Flow::parse(&text, &mut |_| None).unwrap();
         assert_eq!(rule.matcher, matcher, "{text}");
 

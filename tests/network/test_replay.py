@@ -199,7 +199,7 @@ def test_a_python_policy_works_under_a_real_controller(frames, folder, os_ken):
     assert counts(real) == counts(replay(f"{trace} --capacity 4,6 --policy fifo"))
 
 
-@pytest.mark.parametrize("controller", ["os-ken", "OpenFlow10", "OpenFlow14"])
+@pytest.mark.parametrize("controller", ["os-ken", "OpenFlow10", "OpenFlow14", "OpenFlow15"])
 def test_a_learning_switch_learns_hosts_that_have_no_macs(controller, folder, os_ken, processes):
     if controller == "os-ken":
         os_ken("learning.py")
