@@ -30,6 +30,8 @@ pub(crate) fn flows(input: &[u8]) {
     }
     let fields = text.split("actions").next().unwrap_or_default();
     let _ = tested.serve(Request::Trace(fields.to_owned(), None));
+    // This reads datapath flows too, and composes their frames.
+    let _ = ofagent::trace::parse_received_packet(fields, None);
     let _ = second.serve(Request::DeleteFlows(fields.to_owned(), text.len() % 2 == 0));
     tested.finish();
 }

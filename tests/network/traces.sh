@@ -125,6 +125,11 @@ trace in_port=1,udp --names
 trace in_port=1,sctp,$A -generate
 trace in_port=1,sctp -generate
 
+ovs-vsctl -- --id=@br get Bridge br0 -- --id=@ipfix create IPFIX 'targets="127.0.0.1:4739"' \
+    -- create Flow_Sample_Collector_Set id=1 bridge=@br ipfix=@ipfix >/dev/null
+rules 13 'actions=sample(probability=65535,collector_set_id=1,obs_point_id=3),2,sample(probability=6000,collector_set_id=1)'
+trace in_port=1
+
 # Side effects: learn and NORMAL.
 rules 10 'actions=learn(table=1,hard_timeout=60,cookie=3,priority=5,eth_dst=eth_src,NXM_OF_VLAN_TCI[0..11],output:NXM_OF_IN_PORT[]),resubmit(,1),resubmit(,2)'
 trace in_port=1,$A

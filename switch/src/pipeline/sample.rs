@@ -61,10 +61,19 @@ fn sample(context: &mut Context<'_>, packet: &mut Packet<'_>, action: &Sample) {
     if context.is_tracing() {
         let Sample { probability, obs_domain_id, obs_point_id, .. } = action;
         return context.trace_datapath(packet, || {
-            format!(
-                "flow_sample(probability={probability},collector_set_id={collector_set},\
-                 obs_domain_id={obs_domain_id},obs_point_id={obs_point_id})"
-            )
+            // Open vSwitch gives the sampling port's number in the datapath, which is not known here.
+            let port = if action.sampling_port.is_none() { ",output_port=4294967295" } else { "" };
+            let report = format!(
+                "userspace(pid=0,flow_sample(probability={probability},\
+                 collector_set_id={collector_set},obs_domain_id={obs_domain_id},\
+                 obs_point_id={obs_point_id}{port}))"
+            );
+            match *probability {
+                u16::MAX => report,
+                share => {
+                    format!("sample(sample={:.1}%,actions({report}))", f64::from(share) / 655.35)
+                }
+            }
         });
     }
     let (inferred, tunnel) = match out_port {
