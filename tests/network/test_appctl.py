@@ -150,7 +150,7 @@ def test_vlog_changes_what_is_logged(sandbox):
     assert not is_logged(0xA5)
 
 
-def test_the_tracked_copy_keeps_the_stack_and_stays_in_its_bridge(sandbox):
+def test_the_tracked_copy_keeps_the_stack_the_action_set_and_the_bridge(sandbox):
     """Open vSwitch 3.1 cannot trace these: it names the first bridge, or crashes."""
     sh(
         "ovs-vsctl add-br br1 -- add-port br1 p7 -- set Interface p7 ofport_request=7"
@@ -158,9 +158,14 @@ def test_the_tracked_copy_keeps_the_stack_and_stays_in_its_bridge(sandbox):
         " -- add-port br1 x1 -- set Interface x1 type=patch options:peer=x0"
     )
     add_flows("br0", "actions=3")
-    add_flows("br1", "ip,actions=push:ip_src,ct(table=1)", "table=1,actions=pop:reg0,output:reg0[]")
+    add_flows(
+        "br1",
+        "ip,actions=push:ip_src,write_actions(local),goto_table:1",
+        "table=1,ip,actions=ct(table=2)",
+        "table=2,actions=pop:reg0,output:reg0[]",
+    )
     resumed = sh("ovs-appctl ofproto/trace br0 in_port=1,ip,nw_src=0.0.0.7").split("=" * 79)[-1]
-    assert 'bridge("br1")' in resumed and resumed.endswith("Datapath actions: 7\n")
+    assert 'bridge("br1")' in resumed and resumed.endswith("Datapath actions: 7,101\n")
 
 
 def test_a_trace_that_would_never_end_says_where_it_stops(sandbox):

@@ -175,7 +175,6 @@ rules 13 'ip,ct_state=-trk,in_port=1,actions=ct(table=1,zone=3),2' \
     'udp6,in_port=2,actions=ct(commit,force,nat(dst=[1::1]:53),table=2)' \
     'udp,in_port=2,actions=load:4->reg0[],ct(zone=reg0[0..15],nat,table=2),ct(table=2)' \
     'tcp,in_port=3,actions=clone(ct(commit,alg=ftp,exec(move:reg1->ct_mark,load:1->ct_label[64])),1),2' \
-    'icmp,in_port=3,actions=write_actions(2),goto_table:3' 'table=3,ip,actions=ct(table=4),clear_actions' 'table=4,actions=1' \
     'table=1,ip,ct_state=+new,actions=ct(commit,zone=3),3' 'table=1,ip,ct_state=+est,actions=dec_ttl,ct(table=2)' \
     'table=2,ct_state=+rpl,actions=ct_clear,4' 'table=2,priority=0,actions=1'
 trace in_port=1,tcp
@@ -185,6 +184,5 @@ trace in_port=2,tcp,tp_src=1000
 trace in_port=2,udp6
 trace in_port=2,udp --ct-next trk,rel
 trace in_port=3,tcp,reg1=9
-trace in_port=3,icmp,nw_src=0.0.0.7
 trace in_port=1,udp,nw_src=1.1.1.1,nw_dst=2.2.2.2,udp_src=1,udp_dst=2 -generate
 show ovs-appctl dpctl/dump-conntrack

@@ -33,7 +33,7 @@ class OpenVswitch(SystemDatabase):
         # Without a cache, frames stay in order and counters are never stale.
         sh("ovs-vsctl --no-wait init -- set Open_vSwitch . other_config:flow-limit=0")
         self.switch = processes.start(
-            "ovs-vswitchd", "--disable-system", "--pidfile", "-voff", *options
+            "ovs-vswitchd", *options, "--disable-system", "--pidfile", "-voff"
         )
         sh("ovs-vsctl set Open_vSwitch . external_ids:ready=yes")
 
