@@ -97,7 +97,7 @@ pub(super) fn handle(
         // NXT_TLV_TABLE_MOD
         Request::TlvTableMod(command) => super::tlv_table::modify(bridge, &command)?,
         // NXT_TLV_TABLE_REQUEST
-        Request::TlvTableRequest => crate::wire::tlv_table::put_reply(
+        Request::GetTlvTable => crate::wire::tlv_table::put_reply(
             &mut sender.writer(now),
             xid,
             &bridge.switch.tlv_table(),

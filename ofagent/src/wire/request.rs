@@ -79,7 +79,7 @@ pub(crate) enum Request {
     SetPacketInFormat(PacketInFormat),
     SetControllerId(u16),
     TlvTableMod(switch::tunnel::TlvTableMod),
-    TlvTableRequest,
+    GetTlvTable,
     /// The id of the flow monitor to remove.
     FlowMonitorCancel(u32),
     /// The connections to remove from the connection tracker.
@@ -224,7 +224,7 @@ fn decode_nicira(
             async_config::read_properties(body, warnings).map(Request::SetAsync)
         }
         NXT_TLV_TABLE_MOD => super::tlv_table::read_mod(body).map(Request::TlvTableMod),
-        NXT_TLV_TABLE_REQUEST => body.end(Request::TlvTableRequest),
+        NXT_TLV_TABLE_REQUEST => body.end(Request::GetTlvTable),
         NXT_SET_CONTROLLER_ID => {
             let id = body.skip(6)?.u16()?;
             body.end(Request::SetControllerId(id))

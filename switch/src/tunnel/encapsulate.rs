@@ -99,7 +99,7 @@ impl TunnelHeader {
     fn put_geneve(&self, out: &mut Vec<u8>) {
         let is_critical = Options(&self.options).flatten().any(|option| option.is_critical());
         out.push((self.options.len() / 4) as u8);
-        out.push(u8::from(self.is_oam) * GENEVE_OAM | u8::from(is_critical) * GENEVE_CRITICAL);
+        out.push((u8::from(self.is_oam) * GENEVE_OAM) | (u8::from(is_critical) * GENEVE_CRITICAL));
         out.extend(TRANSPARENT_ETHERNET_BRIDGING);
         out.extend(self.vni());
         out.extend_from_slice(&self.options);
