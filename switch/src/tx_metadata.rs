@@ -10,4 +10,6 @@ pub struct TxMetadata {
     pub tunnel_id: u64,
     /// Whether a Geneve tunnel marks the frame as a control message, as `tun_flags=+oam` does.
     pub(crate) is_oam: bool,
+    /// The packet's `pkt_mark`, which a patch port passes on to its peer.
+    pub(crate) mark: u32,
 }

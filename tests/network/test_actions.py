@@ -79,3 +79,17 @@ def test_the_options_of_learn(wires):
     until(lambda: flows("s1")[:2] == expected)
     ofctl("del-flows", "s1", "table=0")
     assert flows("s1") == []
+
+
+def test_pkt_mark_crosses_a_patch_port_and_registers_do_not(wires):
+    steps = ["add-port s1 a", "add-port s1 b"]
+    steps += ["set Interface a type=patch options:peer=b ofport_request=8"]
+    steps += ["set Interface b type=patch options:peer=a ofport_request=9"]
+    sh(f"ovs-vsctl {' -- '.join(steps)}")
+    add_flows(
+        "s1",
+        "in_port=1,actions=set_field:5->pkt_mark,set_field:1->reg0,output:8",
+        "in_port=9,pkt_mark=5,reg0=0,actions=output:2",
+    )
+    wires[1].send(datagram())
+    assert wires[2].receive() == datagram()

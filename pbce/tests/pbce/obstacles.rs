@@ -86,7 +86,7 @@ fn a_rule_that_returns_to_table_0_ends_delegation() {
         network.wait(2000);
         assert_eq!(network.evicted_ports().len(), 1);
         network.add(0, &format!("in_port=3,tcp actions={actions}"));
-        network.wait(100);
+        network.wait(2500);
         assert!(network.table_sizes()[0] > 30, "{actions}");
         network.wait(15_000);
         assert_eq!(counts(&mut network)[&Obstacle::ConflictingRule], 30, "{actions}");

@@ -187,7 +187,8 @@ impl<'f> Packet<'f> {
     #[inline]
     pub(crate) fn tx_metadata(&self) -> TxMetadata {
         let tunnel_id = self.key.get(Field::TunnelId) as u64;
-        TxMetadata { queue: self.queue, tunnel_id, ..TxMetadata::default() }
+        let mark = self.key.get(Field::PktMark) as u32;
+        TxMetadata { queue: self.queue, tunnel_id, mark, ..TxMetadata::default() }
     }
 
     pub(super) fn parse_again(&mut self) {

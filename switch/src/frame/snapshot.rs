@@ -73,6 +73,7 @@ impl Snapshot {
         for &field in Field::ALL.iter().filter(|field| field.is_pipeline_field()) {
             key.set(field, 0);
         }
+        key.set(Field::PktMark, self.key.get(Field::PktMark));
         key.set(Field::InPort, peer.0.into());
         key.set(Field::InPhyPort, peer.0.into());
         Self { key, queue: 0, bytes: self.bytes.clone() }

@@ -44,11 +44,10 @@ impl Batch<'_> {
         scratch: &mut Scratch,
         egress: &mut dyn Egress,
     ) {
-        self.receive_tunnelled(in_port, None, frame, scratch, egress);
+        self.receive_tunnelled(in_port, None, 0, frame, scratch, egress);
     }
 
-    /// Processes a frame that arrived on a patch port or a tunnel, unless the port has
-    /// OFPPC_PORT_DOWN. These ports have no interface that would stop receiving.
+    /// Processes a frame that arrived on a tunnel or a dummy port.
     pub(crate) fn receive_from_virtual_port(
         &self,
         in_port: PortNo,
@@ -57,20 +56,41 @@ impl Batch<'_> {
         scratch: &mut Scratch,
         egress: &mut dyn Egress,
     ) {
-        match self.pipeline.port(in_port) {
-            Some(port) if port.info.config.contains(PortConfig::DOWN) => {
-                port.counters.dropped(DropReason::NoReceive, 1);
-            }
-            _ => self.receive_tunnelled(in_port, arrival, frame, scratch, egress),
+        if !self.drops_as_down(in_port) {
+            self.receive_tunnelled(in_port, arrival, 0, frame, scratch, egress);
         }
     }
 
-    /// Processes a frame that arrived on `in_port` with these outer headers, if it had any.
+    /// Processes a frame that arrived on a patch port. As in Open vSwitch, it keeps its `pkt_mark`.
+    pub(crate) fn receive_from_patch_port(
+        &self,
+        in_port: PortNo,
+        mark: u32,
+        frame: &mut Frame,
+        scratch: &mut Scratch,
+        egress: &mut dyn Egress,
+    ) {
+        if !self.drops_as_down(in_port) {
+            self.receive_tunnelled(in_port, None, mark, frame, scratch, egress);
+        }
+    }
+
+    /// Counts a frame as dropped if its port has OFPPC_PORT_DOWN. Patch ports and tunnels have no
+    /// interface that would stop receiving.
+    fn drops_as_down(&self, in_port: PortNo) -> bool {
+        let port = self.pipeline.port(in_port);
+        let down = port.filter(|port| port.info.config.contains(PortConfig::DOWN));
+        down.inspect(|port| port.counters.dropped(DropReason::NoReceive, 1)).is_some()
+    }
+
+    /// Processes a frame that arrived on `in_port` with these outer headers, if it had any, and
+    /// with `mark` as its `pkt_mark`.
     #[inline]
     fn receive_tunnelled(
         &self,
         in_port: PortNo,
         arrival: Option<&Arrival>,
+        mark: u32,
         frame: &mut Frame,
         scratch: &mut Scratch,
         egress: &mut dyn Egress,
@@ -88,6 +108,9 @@ impl Batch<'_> {
             packet.count_on_arrival = count;
             if !ingress::police(packet, port, self.now) {
                 return;
+            }
+            if mark != 0 {
+                packet.set(Field::PktMark, mark.into());
             }
             let context = &mut Context::new(&self.pipeline, scratch, egress, self.now);
             if arrival.is_none_or(|arrival| tunnel::admit(context, packet, port, arrival)) {

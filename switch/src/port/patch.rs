@@ -34,6 +34,8 @@ impl Netdev for Patch {}
 pub(super) struct PatchFrame {
     pub(super) peer: Arc<IngressPort>,
     pub(super) frame: Frame,
+    /// The packet's `pkt_mark`.
+    pub(super) mark: u32,
     hops: u32,
 }
 
@@ -52,7 +54,7 @@ pub(super) struct PatchQueue {
 
 impl PatchQueue {
     /// Queues a copy of `frame`. Returns false if `patch` has no peer, or a limit is reached.
-    pub(super) fn push(&mut self, patch: &Patch, frame: &Frame) -> bool {
+    pub(super) fn push(&mut self, patch: &Patch, frame: &Frame, mark: u32) -> bool {
         self.used_budget += 1 + frame.len() / 2048;
         let within_limits = self.current_hops < MAX_HOPS && self.used_budget <= BUDGET;
         let Some(peer) = patch.peer.read().clone().filter(|_| within_limits) else { return false };
@@ -60,7 +62,7 @@ impl PatchQueue {
         copy.copy_from(frame);
         let queue =
             if self.current_hops == 0 { &mut self.first_hops } else { &mut self.later_hops };
-        queue.push_back(PatchFrame { peer, frame: copy, hops: self.current_hops + 1 });
+        queue.push_back(PatchFrame { peer, frame: copy, mark, hops: self.current_hops + 1 });
         true
     }
 

@@ -109,7 +109,13 @@ impl Transmitter {
             original_upcalls.get_or_insert_with(|| self.upcalls.clone());
             self.set_upcall_queue(&peer.upcalls);
             let batch = peer.forwarder.batch(now());
-            batch.receive_from_virtual_port(peer.number, None, &mut next.frame, &mut scratch, self);
+            batch.receive_from_patch_port(
+                peer.number,
+                next.mark,
+                &mut next.frame,
+                &mut scratch,
+                self,
+            );
             self.scratch = scratch;
             self.patch_queue.recycle(next.frame);
         }
@@ -248,7 +254,7 @@ impl Egress for Transmitter {
             counters.sent(frame.count());
         } else if netdev
             .downcast_ref::<Patch>()
-            .is_some_and(|patch| self.patch_queue.push(patch, frame))
+            .is_some_and(|patch| self.patch_queue.push(patch, frame, metadata.mark))
         {
             counters.sent(frame.count());
         } else {

@@ -125,7 +125,12 @@ impl TunnelHeader {
 
     /// What is left of the header for an egress that does not know tunnels.
     pub(crate) fn tx_metadata(&self) -> TxMetadata {
-        TxMetadata { queue: self.queue, tunnel_id: self.key.unwrap_or(0), is_oam: self.is_oam }
+        TxMetadata {
+            queue: self.queue,
+            tunnel_id: self.key.unwrap_or(0),
+            is_oam: self.is_oam,
+            mark: self.mark,
+        }
     }
 }
 
