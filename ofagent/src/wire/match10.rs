@@ -158,6 +158,8 @@ pub(super) fn put(out: &mut Writer<'_>, matcher: &Match) {
                 (value >> ignored << ignored, ignored)
             }
             None if member.is_address() => (0, 32),
+            // `nw_proto` has room for only the low byte of an ARP operation.
+            Some((ArpOp, (0x100.., _))) => (0, 1),
             Some((field, (value, mask))) if mask == field.full_mask() => match field {
                 InPort => (PortNo::to_u16(PortNo(value as u32)).into(), 0),
                 VlanVid => (if value == 0 { OFP_VLAN_NONE } else { value & 0xfff }, 0),
