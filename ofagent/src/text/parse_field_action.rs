@@ -50,7 +50,7 @@ pub(super) fn set_field(
             if let Operand::Field(field) = to { field.notation() } else { Notation::Hex };
         let Masked { value, mask } = value::masked(name, notation, to.bits(), text)?;
         let writable = u128::MAX >> (128 - whole_bits(to));
-        match mask == Subfield::whole(to).max_value() {
+        match mask & writable == Subfield::whole(to).max_value() {
             true => actions.push(crate::wire::set_whole(to, value)),
             false => actions.extend(crate::wire::loads(to, value & writable, mask & writable)),
         }
