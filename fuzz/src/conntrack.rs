@@ -97,7 +97,7 @@ pub(crate) fn track(mut input: &[u8]) -> u64 {
 #[test]
 fn no_mutation_of_a_conversation_causes_a_panic() {
     let rounds = std::env::var("FUZZ_MUTATIONS").map_or(50, |text| text.parse().unwrap());
-    for file in crate::samples("conntrack") {
+    for file in crate::samples::paths("conntrack") {
         let sample = std::fs::read(&file).unwrap();
         assert!(track(&sample) >= 5, "{}", file.display());
         for seed in 0..rounds {

@@ -68,7 +68,7 @@ pub(crate) fn receive(input: &[u8]) -> bool {
 #[test]
 fn no_mutation_of_a_neighbours_frames_causes_a_panic() {
     let rounds = std::env::var("FUZZ_MUTATIONS").map_or(200, |text| text.parse().unwrap());
-    for file in crate::samples("layer2") {
+    for file in crate::samples::paths("layer2") {
         let sample = std::fs::read(&file).unwrap();
         let is_valid = file.file_name().unwrap().to_string_lossy().starts_with("valid");
         assert!(!is_valid || receive(&sample), "{}", file.display());

@@ -16,6 +16,8 @@ mod layer2;
 mod openflow;
 mod programs;
 mod report;
+#[cfg(test)]
+mod samples;
 mod settings;
 mod test_switch;
 mod text;
@@ -64,21 +66,12 @@ pub fn target(name: &str) -> Option<Target> {
     })
 }
 
-/// Returns the sorted paths in a folder under `samples/`.
-#[cfg(test)]
-fn samples(folder: &str) -> Vec<std::path::PathBuf> {
-    let folder = std::path::Path::new(env!("CARGO_MANIFEST_DIR")).join("samples").join(folder);
-    let mut paths = Vec::from_iter(folder.read_dir().unwrap().map(|entry| entry.unwrap().path()));
-    paths.sort();
-    paths
-}
-
 #[test]
 fn no_sample_causes_a_panic() {
     let mut replayed = 0;
-    for folder in samples("") {
+    for folder in samples::paths("") {
         let name = folder.file_name().unwrap().to_str().unwrap();
-        for file in samples(name) {
+        for file in samples::paths(name) {
             println!("{}", file.display());
             target(name).unwrap()(&std::fs::read(file).unwrap());
             replayed += 1;

@@ -46,7 +46,7 @@ mod tests {
     fn mutated_files_are_refused_or_reported() {
         let rounds = std::env::var("ROUNDS").map_or(60, |rounds| rounds.parse().unwrap());
         let mut random = fastrand::Rng::with_seed(1);
-        for path in crate::samples("report") {
+        for path in crate::samples::paths("report") {
             let sample = fs::read_to_string(&path).unwrap();
             assert!(read_and_write(sample.as_bytes()), "{} is refused", path.display());
             let mut accepted = 0;

@@ -96,7 +96,7 @@ mod tests {
 
     fn check_mutations(target: &str, read: fn(&[u8]) -> usize) {
         let mut random = fastrand::Rng::with_seed(1);
-        let valid = crate::samples(target).into_iter().filter(|path| {
+        let valid = crate::samples::paths(target).into_iter().filter(|path| {
             path.file_name().is_some_and(|name| name.to_string_lossy().starts_with("valid"))
         });
         for path in valid {

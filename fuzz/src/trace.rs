@@ -65,7 +65,7 @@ mod tests {
     #[test]
     fn no_mutation_of_a_trace_causes_a_panic() {
         let rounds = std::env::var("FUZZ_MUTATIONS").map_or(200, |text| text.parse().unwrap());
-        for file in TARGETS.into_iter().flat_map(crate::samples) {
+        for file in TARGETS.into_iter().flat_map(crate::samples::paths) {
             let sample = std::fs::read(&file).unwrap();
             let is_valid = file.file_name().unwrap().to_string_lossy().starts_with("valid");
             assert!(!is_valid || read(&sample) > 0, "{}", file.display());

@@ -61,7 +61,7 @@ mod tests {
     #[test]
     fn no_mutation_of_a_tunnel_packet_causes_a_panic() {
         let (mut random, mut accepted) = (fastrand::Rng::with_seed(1), 0);
-        for file in crate::samples("tunnel") {
+        for file in crate::samples::paths("tunnel") {
             let sample = std::fs::read(file).unwrap();
             assert!(round_trip(&sample).is_some());
             for _ in 0..5000 {

@@ -152,7 +152,7 @@ impl Placement {
             return;
         }
         if self.needs_wrapper_for(&rule.matcher) {
-            let backend = std::mem::replace(&mut self.backend, Box::<Tuple>::default());
+            let backend = std::mem::replace(&mut self.backend, with_extension(Tuple::default()));
             self.backend = Box::new(WithExtension::new(backend));
         }
         let slots = self.backend.slots(&rule.matcher);
