@@ -17,13 +17,21 @@ fn map(key: impl Into<Value>, value: impl Into<Value>) -> Value {
 /// A database that has a row named `1` in each followed table.
 fn database() -> Value {
     json!({
-        "Open_vSwitch": {"1": {"bridges": uuid("1"), "ssl": uuid("1"), "manager_options": uuid("1")}},
+        "Open_vSwitch": {"1": {
+            "bridges": uuid("1"),
+            "ssl": uuid("1"),
+            "manager_options": uuid("1"),
+            "datapaths": map("system", uuid("1")),
+        }},
         "Bridge": {"1": {
             "name": "s1",
             "ports": ["set", [uuid("1"), uuid("2")]],
             "controller": ["set", [uuid("1"), uuid("2")]],
             "mirrors": uuid("1"),
             "flow_tables": map(0, uuid("1")),
+            "sflow": uuid("1"),
+            "netflow": uuid("1"),
+            "ipfix": uuid("1"),
         }},
         "Port": {
             "1": {"name": "p1", "interfaces": uuid("1"), "qos": uuid("1"), "trunks": 5},
@@ -47,6 +55,13 @@ fn database() -> Value {
         },
         "Manager": {"1": {"target": "tcp:192.0.2.1"}},
         "Flow_Table": {"1": {}},
+        "Datapath": {"1": {"ct_zones": map(5, uuid("1"))}},
+        "CT_Zone": {"1": {"timeout_policy": uuid("1")}},
+        "CT_Timeout_Policy": {"1": {"timeouts": map("udp_first", 7)}},
+        "sFlow": {"1": {"targets": "127.0.0.1:6343"}},
+        "NetFlow": {"1": {"targets": "127.0.0.1:2055"}},
+        "IPFIX": {"1": {"targets": "127.0.0.1:4739"}},
+        "Flow_Sample_Collector_Set": {"1": {"id": 1, "bridge": uuid("1"), "ipfix": uuid("1")}},
         "SSL": {"1": {"private_key": "/no/key", "certificate": "/no/cert", "ca_cert": "/no/ca"}},
     })
 }
@@ -64,7 +79,11 @@ fn other_value(table: &str, column: &str) -> Option<Value> {
         (_, "bridges" | "ssl" | "ports" | "controller" | "mirrors" | "interfaces" | "qos") => {
             json!(["set", []])
         }
-        (_, "flow_tables" | "queues") => json!(["map", []]),
+        (_, "sflow" | "netflow" | "ipfix" | "timeout_policy" | "bridge") => json!(["set", []]),
+        (_, "flow_tables" | "queues" | "datapaths" | "ct_zones" | "timeouts") => json!(["map", []]),
+        (_, "bfd") => map("enable", "true"),
+        (_, "targets") => "127.0.0.1:9".into(),
+        (_, "add_id_to_interface") => true.into(),
         (_, "other_config" | "options") => map("colour", "red"),
         (_, "select_src_port" | "select_dst_port" | "output_port") => uuid("2"),
         (
@@ -75,7 +94,7 @@ fn other_value(table: &str, column: &str) -> Option<Value> {
         ("Interface", "type") => "system".into(),
         ("QoS", "type") => "linux-sfq".into(),
         ("Controller", "type") => "service".into(),
-        (_, "name" | "private_key" | "datapath_type") => "other".into(),
+        (_, "name" | "private_key" | "datapath_type" | "agent") => "other".into(),
         (_, "protocols") => "OpenFlow13".into(),
         (_, "fail_mode") => "secure".into(),
         (_, "vlan_mode") => "native-tagged".into(),
