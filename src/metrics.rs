@@ -218,7 +218,10 @@ fn render(switches: &Directory) -> String {
         let report = ConntrackReport { connections, capacity, counters: table.counters() };
         Source { labels: Vec::new(), report }
     };
-    page.write_sources(CONNTRACK, switches.conntrack().map(source).as_slice());
+    // These have no label `bridge`, so a user who tracks no connections does not get them.
+    if let Some(table) = switches.conntrack().filter(|it| it.counters() != Counters::default()) {
+        page.write_sources(CONNTRACK, &[source(table)]);
+    }
     page.text
 }
 

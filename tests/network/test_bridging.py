@@ -221,7 +221,7 @@ def test_vxlan_with_keys_from_rules_works_with_a_kernels_vxlan_device(mininet):
             "ovs-ofctl -O OpenFlow13 add-flow s1 'dl_type=0x894f,nsh_spi=1,actions=1'",
             "OFPBMC_BAD_FIELD",
         ),
-        ("ovs-appctl dpctl/dump-flows", "not a valid command"),
+        ("ovs-appctl dpctl/dump-flows", "has no flow cache"),
     ],
 )
 def test_an_unsupported_feature_gets_an_error_or_a_warning(

@@ -170,14 +170,14 @@ def test_each_message_is_logged_as_ovs_ofctl_prints_it(log, start_switch, cleanu
 
 def test_a_malformed_message_is_logged_with_its_error_and_bytes(log, start_switch):
     peer = start_switch("-vv").connect()
-    peer.exchange(raw(V13, 14, bytes(8)), raw(V13, 200), raw(2, 5))
+    peer.exchange(raw(V13, 14, bytes(8)), raw(V13, 200), raw(7, 5))
     received = [text for _, direction, _, text in logged(log) if direction == "<-"]
     assert received[2:5] == [
         "OFPT_FLOW_MOD (OF1.3) (xid=0x7): ***decode error: OFPBRC_BAD_LEN*** 040e001000000007"
         + "00" * 8,
         "unknown type 200 (OF1.3) (xid=0x7): ***decode error: OFPBRC_BAD_TYPE*** 04c8000800000007",
-        "OFPT_FEATURES_REQUEST (OF1.1) (xid=0x7): ***decode error: OFPBRC_BAD_VERSION*** "
-        "0205000800000007",
+        "OFPT_FEATURES_REQUEST (OF 0x07) (xid=0x7): ***decode error: OFPBRC_BAD_VERSION*** "
+        "0705000800000007",
     ]
 
 
