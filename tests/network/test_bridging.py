@@ -10,6 +10,7 @@ from mininet.link import TCLink
 from mininet.node import OVSBridge
 from mininet.nodelib import LinuxBridge
 from mininet.topo import SingleSwitchTopo, Topo
+from rig.bridge import Bridge
 from rig.process import attempt, sh, until
 from rig.switch import Database, add_flows, drops, flows, ofctl, packets, port_counters
 from rig.traffic import assert_tcp_arrives_intact, iperf, pings
@@ -85,6 +86,21 @@ def test_queues_and_mininets_own_limit_both_hold(mininet):
     sent = dict(re.findall(r"port 2 queue (\d): bytes=(\d+)", ofctl("queue-stats", "s1")))
     assert list(sent) == ["0", "1", "2"] and int(sent["2"]) > int(sent["1"]) > 1e6
     assert "queue 2: min_rate:1.0%" in ofctl("queue-get-config", "s1", "2")
+
+
+def test_a_packet_keeps_its_queue_across_a_patch_port(wires, start_database, cleanup):
+    start_database()
+    cleanup(Bridge(wires))
+    sh(
+        "ovs-vsctl set Port p2 qos=@q -- --id=@q create QoS type=linux-htb queues=1=@a"
+        " -- --id=@a create Queue other-config:max-rate=10000000"
+        " -- add-port s1 a -- set Interface a type=patch options:peer=b ofport_request=8"
+        " -- add-port s1 b -- set Interface b type=patch options:peer=a ofport_request=9"
+    )
+    add_flows("s1", "in_port=1,udp,actions=set_queue:1,output:8", "in_port=9,actions=output:2")
+    wires[1].send(datagram())
+    assert wires[2].receive() == datagram()
+    until(lambda: re.search(r"port 2 queue 1: bytes=\d+, pkts=1,", ofctl("queue-stats", "s1")))
 
 
 def test_policing_drops_and_counts_the_excess(database, wires):

@@ -167,6 +167,8 @@ rules 13 'in_port=1,actions=load:1->reg0[],push_vlan:0x8100,10,pop_vlan,2' 'in_p
 for packet in 1,tcp 2,tcp 1,udp 2,udp 1,arp; do trace in_port=$packet; done
 trace in_port=2,udp --names
 show ovs-appctl dpif/show | sed 's/(system)/(dummy)/'
+rules 13 'in_port=1,actions=10'
+trace in_port=1,tcp,skb_priority=2,pkt_mark=3
 show ovs-appctl dpif/dump-dps
 
 # Connection tracking.

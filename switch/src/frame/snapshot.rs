@@ -76,7 +76,7 @@ impl Snapshot {
         key.set(Field::PktMark, self.key.get(Field::PktMark));
         key.set(Field::InPort, peer.0.into());
         key.set(Field::InPhyPort, peer.0.into());
-        Self { key, queue: 0, bytes: self.bytes.clone() }
+        Self { key, queue: self.queue, bytes: self.bytes.clone() }
     }
 
     fn words_from(&self, at: usize) -> impl Iterator<Item = u32> {

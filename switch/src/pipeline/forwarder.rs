@@ -44,7 +44,7 @@ impl Batch<'_> {
         scratch: &mut Scratch,
         egress: &mut dyn Egress,
     ) {
-        self.receive_tunnelled(in_port, None, 0, frame, scratch, egress);
+        self.receive_tunnelled(in_port, None, TxMetadata::default(), frame, scratch, egress);
     }
 
     /// Processes a frame that arrived on a tunnel or a dummy port.
@@ -57,21 +57,22 @@ impl Batch<'_> {
         egress: &mut dyn Egress,
     ) {
         if !self.drops_as_down(in_port) {
-            self.receive_tunnelled(in_port, arrival, 0, frame, scratch, egress);
+            self.receive_tunnelled(in_port, arrival, TxMetadata::default(), frame, scratch, egress);
         }
     }
 
-    /// Processes a frame that arrived on a patch port. As in Open vSwitch, it keeps its `pkt_mark`.
+    /// Processes a frame that arrived on a patch port. As in Open vSwitch, it keeps its `pkt_mark`
+    /// and its queue.
     pub(crate) fn receive_from_patch_port(
         &self,
         in_port: PortNo,
-        mark: u32,
+        carried: TxMetadata,
         frame: &mut Frame,
         scratch: &mut Scratch,
         egress: &mut dyn Egress,
     ) {
         if !self.drops_as_down(in_port) {
-            self.receive_tunnelled(in_port, None, mark, frame, scratch, egress);
+            self.receive_tunnelled(in_port, None, carried, frame, scratch, egress);
         }
     }
 
@@ -84,13 +85,13 @@ impl Batch<'_> {
     }
 
     /// Processes a frame that arrived on `in_port` with these outer headers, if it had any, and
-    /// with `mark` as its `pkt_mark`.
+    /// with the `pkt_mark` and the queue that a patch port has `carried`.
     #[inline]
     fn receive_tunnelled(
         &self,
         in_port: PortNo,
         arrival: Option<&Arrival>,
-        mark: u32,
+        carried: TxMetadata,
         frame: &mut Frame,
         scratch: &mut Scratch,
         egress: &mut dyn Egress,
@@ -109,8 +110,9 @@ impl Batch<'_> {
             if !ingress::police(packet, port, self.now) {
                 return;
             }
-            if mark != 0 {
-                packet.set(Field::PktMark, mark.into());
+            packet.queue = carried.queue;
+            if carried.mark != 0 {
+                packet.set(Field::PktMark, carried.mark.into());
             }
             let context = &mut Context::new(&self.pipeline, scratch, egress, self.now);
             if arrival.is_none_or(|arrival| tunnel::admit(context, packet, port, arrival)) {

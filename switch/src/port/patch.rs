@@ -6,7 +6,7 @@ use std::sync::Arc;
 use parking_lot::RwLock;
 
 use super::{IngressPort, Netdev};
-use crate::Frame;
+use crate::{Frame, TxMetadata};
 
 /// How many patch ports in a row a frame may cross.
 const MAX_HOPS: u32 = 64;
@@ -34,8 +34,7 @@ impl Netdev for Patch {}
 pub(super) struct PatchFrame {
     pub(super) peer: Arc<IngressPort>,
     pub(super) frame: Frame,
-    /// The packet's `pkt_mark`.
-    pub(super) mark: u32,
+    pub(super) metadata: TxMetadata,
     hops: u32,
 }
 
@@ -54,7 +53,7 @@ pub(super) struct PatchQueue {
 
 impl PatchQueue {
     /// Queues a copy of `frame`. Returns false if `patch` has no peer, or a limit is reached.
-    pub(super) fn push(&mut self, patch: &Patch, frame: &Frame, mark: u32) -> bool {
+    pub(super) fn push(&mut self, patch: &Patch, frame: &Frame, metadata: TxMetadata) -> bool {
         self.used_budget += 1 + frame.len() / 2048;
         let within_limits = self.current_hops < MAX_HOPS && self.used_budget <= BUDGET;
         let Some(peer) = patch.peer.read().clone().filter(|_| within_limits) else { return false };
@@ -62,7 +61,7 @@ impl PatchQueue {
         copy.copy_from(frame);
         let queue =
             if self.current_hops == 0 { &mut self.first_hops } else { &mut self.later_hops };
-        queue.push_back(PatchFrame { peer, frame: copy, mark, hops: self.current_hops + 1 });
+        queue.push_back(PatchFrame { peer, frame: copy, metadata, hops: self.current_hops + 1 });
         true
     }
 

@@ -111,7 +111,7 @@ impl Transmitter {
             let batch = peer.forwarder.batch(now());
             batch.receive_from_patch_port(
                 peer.number,
-                next.mark,
+                next.metadata,
                 &mut next.frame,
                 &mut scratch,
                 self,
@@ -254,7 +254,7 @@ impl Egress for Transmitter {
             counters.sent(frame.count());
         } else if netdev
             .downcast_ref::<Patch>()
-            .is_some_and(|patch| self.patch_queue.push(patch, frame, metadata.mark))
+            .is_some_and(|patch| self.patch_queue.push(patch, frame, metadata))
         {
             counters.sent(frame.count());
         } else {
