@@ -4,7 +4,7 @@
 //! each other control packets, and a port is operational only while they arrive. As in Open
 //! vSwitch, there is no authentication and no echo function.
 //!
-//! A [`Session`] has no I/O and no clock. `control/bfd.rs` connects it to its port.
+//! A `Session` has no I/O and no clock. `control/bfd.rs` connects it to its port.
 
 mod packet;
 mod session;

@@ -1,8 +1,8 @@
 //! Reporting traffic to collectors, with sFlow, NetFlow and IPFIX.
 //!
 //! The work is split so that a collector can never delay a frame. A forwarding thread only chooses
-//! samples and counts flows, in the bounded queues and the table of a [`Monitor`]. What does not
-//! fit there is counted as lost. The control side owns the [`Exporters`], which empty those queues,
+//! samples and counts flows, in the bounded queues and the table of a `Monitor`. What does not
+//! fit there is counted as lost. The control side owns the `Exporters`, which empty those queues,
 //! encode datagrams, and hand them to a [`Host`]. The host has the sockets and the time of day.
 //!
 //! An offloaded frame counts as the segments that a wire would carry, and each segment has its own
