@@ -86,6 +86,15 @@ impl<P: DerefMut<Target: Backend> + Send + Sync> Backend for WithExtension<P> {
         self.lookup_in_both(key)
     }
 
+    fn lookup_batch(&self, keys: &[&Key], found: &mut [Option<Entry>]) {
+        self.inner.lookup_batch(keys, found);
+        if !self.extension_rules.is_empty() {
+            for (key, found) in keys.iter().zip(found) {
+                *found = self.extension_rules.improve(key, *found);
+            }
+        }
+    }
+
     fn memory(&self) -> usize {
         self.inner.memory() + self.extension_rules.memory()
     }

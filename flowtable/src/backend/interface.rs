@@ -34,6 +34,17 @@ pub trait Backend: Send + Sync {
     /// Returns the greatest entry whose match accepts `key`.
     fn lookup(&self, key: &Key) -> Option<Entry>;
 
+    /// Sets each item of `found` to what [`lookup`](Self::lookup) returns for the key at the same
+    /// position. The two slices have the same length, which may be any.
+    ///
+    /// Override this if the backend can overlap the memory accesses of several lookups, or share
+    /// other work between them.
+    fn lookup_batch(&self, keys: &[&Key], found: &mut [Option<Entry>]) {
+        for (key, found) in keys.iter().zip(found) {
+            *found = self.lookup(key);
+        }
+    }
+
     /// The number of bytes that the structure has allocated.
     fn memory(&self) -> usize;
 

@@ -49,6 +49,20 @@ impl SideTable {
         if self.table.is_empty() { best.found() } else { self.search(key, best) }
     }
 
+    /// Does what [`finish_lookup`](Self::finish_lookup) does, for each key. On entry, `found` has
+    /// the results of the backend's own structure.
+    #[allow(dead_code)]
+    pub(super) fn finish_batch(&self, keys: &[&Key], found: &mut [Option<Entry>]) {
+        if self.best_default.is_some() {
+            for found in found.iter_mut() {
+                *found = self.best_default.max(*found);
+            }
+        }
+        if !self.table.is_empty() {
+            self.table.improve_batch(keys, found);
+        }
+    }
+
     /// This is not inlined, so that a lookup in a table without side rules saves no registers for
     /// it.
     #[inline(never)]

@@ -116,6 +116,15 @@ impl Tuple {
     }
 }
 
+impl Tuple {
+    /// Replaces each item of `found` with this table's result for its key, if that is greater.
+    pub(super) fn improve_batch(&self, keys: &[&Key], found: &mut [Option<Entry>]) {
+        for (key, found) in keys.iter().zip(found) {
+            *found = self.lookup(key).max(*found);
+        }
+    }
+}
+
 impl Backend for Tuple {
     fn name(&self) -> &'static str {
         "tuple"
