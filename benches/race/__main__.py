@@ -9,6 +9,7 @@ from pathlib import Path
 from .benchmarks import BENCHMARKS
 from .results import Results
 from .switches import SwitchSetup, all_switches
+from .targets import targets_table
 
 ROOT = Path(__file__).resolve().parents[2]
 
@@ -84,7 +85,7 @@ def main() -> None:
                     print(child.stderr, file=sys.stderr)
                 for figure, value in json.loads(child.stdout or "{}").items():
                     results.samples[figure][name].append(value)
-    print(results.tables())
+    print("\n\n".join(filter(None, [results.tables(), targets_table(results)])))
     if options.plot:
         options.plot.write_text(results.plot())
     sys.exit(f"{failures} runs failed, and are missing above" if failures else None)

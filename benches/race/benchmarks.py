@@ -9,15 +9,16 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack
 from functools import partial
-from pathlib import Path
 
 from mininet.net import Mininet
 from mininet.topolib import TreeTopo
 
 from . import openflow, traffic
 from .conntrack import conntrack
+from .fat_tree import fat_tree
 from .openflow import host_route
-from .switches import Line, SwitchSetup, sh
+from .scans import scans
+from .switches import Line, SwitchSetup, disable_ipv6, sh
 
 Figures = Iterator[tuple[str, float]]
 
@@ -91,7 +92,7 @@ def first_packet_microseconds(network: Mininet, program: str) -> float:
 
 
 def packet_ins_a_second(network: Mininet, switch: openflow.Connection) -> float:
-    switch.send_with_barrier(openflow.flow_mod(0, openflow.OFPP_CONTROLLER))
+    switch.send_with_barrier(openflow.default_rule(openflow.OFPP_CONTROLLER))
     flooding, count = traffic.flood(*network.hosts), 0
     while switch.next_type() != openflow.OFPT_PACKET_IN:
         pass
@@ -126,7 +127,7 @@ def churn(setup: SwitchSetup, _: str) -> Figures:
     permanent, expiring = (b"".join(host_route(n, life) for n in range(CHURNED)) for life in (0, 2))
     with setup.network(Line(1)) as (network, _daemon), openflow.connect("s1") as switch:
         source, target = network.hosts
-        switch.send_with_barrier(openflow.flow_mod(0, openflow.OFPP_FLOOD))
+        switch.send_with_barrier(openflow.default_rule(openflow.OFPP_FLOOD))
         traffic.ping_microseconds(source, target, 1)
         command = ["ping", "-i0.002", target.IP()]
         with tempfile.TemporaryFile("w+") as log, source.popen(command, stdout=log) as pinging:
@@ -147,10 +148,9 @@ def tree(depth: int, setup: SwitchSetup, _: str) -> Figures:
     size = f"{2**depth - 1:,} switches"
     with setup.daemon() as daemon:
         # Each interface would solicit routers, and each solicitation flood the whole tree.
-        Path("/proc/sys/net/ipv6/conf/default/disable_ipv6").write_text("1")
+        disable_ipv6()
         network = setup.build(TreeTopo(depth, 2))
-        for host in network.hosts:
-            host.cmd("sysctl net.ipv6.conf.all.disable_ipv6=1")
+        disable_ipv6(network)
         start = time.perf_counter()
         network.start()
         yield f"{size}: start, s", time.perf_counter() - start
@@ -164,17 +164,21 @@ def tree(depth: int, setup: SwitchSetup, _: str) -> Figures:
         time.sleep(IDLE_SECONDS)
         yield f"{size}: idle, % of a core", 100 * (daemon.cpu_seconds() - before) / IDLE_SECONDS
         yield f"{size}: memory, MiB", daemon.resident_bytes() / 2**20
-        start = time.perf_counter()
+        before, start = daemon.cpu_seconds(), time.perf_counter()
         type(network.switches[0]).batchShutdown(network.switches)
         yield f"{size}: stop, s", time.perf_counter() - start
+        yield f"{size}: its own CPU in the stop, s", daemon.cpu_seconds_once_idle() - before
 
 
 BENCHMARKS: dict[str, Callable[[SwitchSetup, str], Figures]] = {
     "line-1": partial(line, 1),
     "line-4": partial(line, 4),
+    "line-8": partial(line, 8),
+    "fat-tree": fat_tree,
     "rules": rules,
     "control": control,
     "churn": churn,
+    "scans": scans,
     "conntrack": conntrack,
     "tree": partial(tree, 7),
     "large-tree": partial(tree, 10),

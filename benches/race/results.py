@@ -22,7 +22,7 @@ class Results:
         self.samples: dict[str, dict[str, list[float]]] = defaultdict(lambda: defaultdict(list))
 
     def median(self, figure: str, name: str) -> float:
-        return statistics.median(self.samples[figure].get(name, [math.nan]))
+        return statistics.median(self.samples.get(figure, {}).get(name, [math.nan]))
 
     def ratio(self, figure: str, name: str = OURS) -> float:
         return self.median(figure, name) / (self.median(figure, self.reference) or math.nan)

@@ -6,6 +6,9 @@ import signal
 import statistics
 import subprocess
 import time
+from collections.abc import Callable
+from contextlib import ExitStack
+from dataclasses import dataclass
 from pathlib import Path
 
 from mininet.node import Host
@@ -60,16 +63,69 @@ def stop(flooding: "subprocess.Popen[bytes]") -> None:
     flooding.wait(10)
 
 
-def received(host: Host) -> int:
+@dataclass
+class Flow:
+    source: Host
+    target: Host
+
+
+def interface_counters(host: Host) -> list[str]:
     lines = Path(f"/proc/{host.pid}/net/dev").read_text().splitlines()
-    return next(int(line.split()[2]) for line in lines if f"{host.intf()}:" in line)
+    return next(line for line in lines if f"{host.intf()}:" in line).partition(":")[2].split()
+
+
+def received_bytes(host: Host) -> int:
+    return int(interface_counters(host)[0])
+
+
+def received_frames(host: Host) -> int:
+    return int(interface_counters(host)[1])
+
+
+def total_rate(flows: list[Flow], counter: Callable[[Host], int], least: int) -> float:
+    """How fast a counter of the targets grows, once each has counted at least `least` more."""
+    idle, deadline = [counter(flow.target) for flow in flows], time.monotonic() + 20
+    for flow, count in zip(flows, idle, strict=True):
+        while counter(flow.target) < count + least:
+            if time.monotonic() > deadline:
+                raise RuntimeError(f"the traffic of {flow.source} does not reach {flow.target}")
+            time.sleep(0.02)
+    time.sleep(0.4)
+    before, start = sum(counter(flow.target) for flow in flows), time.monotonic()
+    time.sleep(SECONDS)
+    return (sum(counter(flow.target) for flow in flows) - before) / (time.monotonic() - start)
+
+
+def total_tcp_gigabits(flows: list[Flow]) -> float:
+    """The rate of one connection for each flow, all at once.
+
+    The connections start at different times, so the sum of iperf3's own rates would be too high.
+    The targets' interfaces count instead. That includes headers and the other flows' ACKs, which
+    is well under 1% for frames of 64 KiB.
+    """
+    with ExitStack() as stack:
+
+        def start(host: Host, options: str) -> "subprocess.Popen[bytes]":
+            process: subprocess.Popen[bytes] = host.popen(["iperf3", *options.split()])
+            stack.enter_context(process)
+            stack.callback(process.kill)
+            return process
+
+        for server in [start(flow.target, "--server --one-off --forceflush") for flow in flows]:
+            assert server.stdout
+            server.stdout.readline()
+        for flow in flows:
+            start(flow.source, f"-t 60 -c {flow.target.IP()}")
+        return 8 * total_rate(flows, received_bytes, least=1 << 20) / 1e9
+
+
+def total_delivered_kpps(flows: list[Flow], ports: range = ONE_PORT, size: int = 60) -> float:
+    """All senders take turns on one core."""
+    with ExitStack() as stack:
+        for flow in flows:
+            stack.callback(stop, flood(flow.source, flow.target, ports, size))
+        return total_rate(flows, received_frames, least=100) / 1000
 
 
 def delivered_kpps(source: Host, target: Host, ports: range = ONE_PORT, size: int = 60) -> float:
-    flooding = flood(source, target, ports, size)
-    time.sleep(0.5)
-    before, start = received(target), time.monotonic()
-    time.sleep(SECONDS)
-    rate = (received(target) - before) / (time.monotonic() - start)
-    stop(flooding)
-    return rate / 1000
+    return total_delivered_kpps([Flow(source, target)], ports, size)
