@@ -21,22 +21,27 @@ use workload::{Rules, WORKLOADS};
 const SIZES: [usize; 4] = [100, 1_000, 10_000, 100_000];
 /// The number of keys in a trace, which is too many for a branch predictor to learn.
 const TRACE_LENGTH: usize = 1 << 16;
+/// The keys in a batched lookup, which is the most that the switch reads from a port at once.
+const BATCH: usize = 64;
 
 #[derive(Clone, Copy, PartialEq)]
 enum Operation {
     Hit,
+    /// The lookups of [`Hit`](Self::Hit), in batches. The time is that of one key.
+    Batched,
     Miss,
     Insert,
     Delete,
 }
 
 impl Operation {
-    const ALL: [Self; 4] = [Self::Hit, Self::Miss, Self::Insert, Self::Delete];
-    const EXCEPT_MISS: [Self; 3] = [Self::Hit, Self::Insert, Self::Delete];
+    const ALL: [Self; 5] = [Self::Hit, Self::Batched, Self::Miss, Self::Insert, Self::Delete];
+    const EXCEPT_MISS: [Self; 4] = [Self::Hit, Self::Batched, Self::Insert, Self::Delete];
 
     fn name(self) -> &'static str {
         match self {
             Self::Hit => "hit",
+            Self::Batched => "ns_per_batched_lookup",
             Self::Miss => "miss",
             Self::Insert => "insert",
             Self::Delete => "delete",
@@ -67,6 +72,22 @@ fn lookups<T>(bencher: &mut Bencher, keys: &[Key], next: &mut usize, lookup: imp
         black_box(&lookup(&keys[position]));
     });
     *next = position;
+}
+
+/// Like [`lookups`], in batches. Criterion counts each key as one iteration.
+fn batched_lookups(bencher: &mut Bencher, keys: &[Key], next: &mut usize, backend: &dyn Backend) {
+    let (keys, mut found) = (Vec::from_iter(keys), [None; BATCH]);
+    bencher.iter_custom(|count| {
+        let (mut left, start) = (count as usize, Instant::now());
+        while left > 0 {
+            let length = left.min(BATCH).min(keys.len() - *next);
+            backend.lookup_batch(&keys[*next..][..length], &mut found[..length]);
+            black_box(&found);
+            *next = (*next + length) % keys.len();
+            left -= length;
+        }
+        start.elapsed()
+    });
 }
 
 /// Repeatedly deletes a random tenth of the rules and inserts it again, and returns the time of
@@ -130,6 +151,8 @@ fn measure(
                     backend.get_or_insert_with(|| rules.load(&workload::spec(name, field)));
                 if is_lookup {
                     lookups(bencher, keys(), &mut step, |key| backend.lookup(key));
+                } else if operation == Operation::Batched {
+                    batched_lookups(bencher, &hits, &mut step, &**backend);
                 } else {
                     step += 1;
                     bencher.iter_custom(|count| {

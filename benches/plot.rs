@@ -25,6 +25,8 @@ const COLOURS: [RGBColor; 6] = [
     RGBColor(204, 121, 167),
     RGBColor(86, 180, 233),
 ];
+/// The name of the operation whose lines are dashed.
+const BATCHED: &str = "ns_per_batched_lookup";
 const BASELINE: RGBColor = RGBColor(120, 120, 120);
 
 #[derive(Clone, PartialEq, Eq, PartialOrd, Ord)]
@@ -90,6 +92,10 @@ fn draw(results: &Results, path: &Path) -> Result<(), Box<dyn Error>> {
             let points = times.iter().map(|(&size, &time)| (f64::from(size), time));
             let style = colour(&id.backend).filled().stroke_width(2);
             chart.draw_series(LineSeries::new(points, style).point_size(3))?;
+            if let Some(times) = results.get(&Series { operation: BATCHED.into(), ..id.clone() }) {
+                let points = times.iter().map(|(&size, &time)| (f64::from(size), time));
+                chart.draw_series(DashedLineSeries::new(points, 6, 4, style))?;
+            }
         }
     }
     let legend = &areas[PANELS.len()];
@@ -98,14 +104,16 @@ fn draw(results: &Results, path: &Path) -> Result<(), Box<dyn Error>> {
         legend.draw(&PathElement::new([(40, y), (75, y)], colour(name).stroke_width(3)))?;
         legend.draw(&Text::new(name, (85, y - 7), ("sans-serif", 18)))?;
     }
+    legend.draw(&Text::new("Dashed: in batches of 64", (40, 30), ("sans-serif", 18)))?;
     Ok(page.present()?)
 }
 
 /// Prints each workload's figures at its largest size.
 fn tabulate(results: &Results) {
-    println!("| Workload | Backend | Hit | Miss | Insert | Delete |\n|---|---|--:|--:|--:|--:|");
+    println!("| Workload | Backend | Hit | Batched hit | Miss | Insert | Delete |");
+    println!("|---|---|--:|--:|--:|--:|--:|");
     for series in results.keys().filter(|id| id.operation == "hit") {
-        let cells = ["hit", "miss", "insert", "delete"].map(|operation| {
+        let cells = ["hit", BATCHED, "miss", "insert", "delete"].map(|operation| {
             let times = results.get(&Series { operation: operation.into(), ..series.clone() });
             let time = times.and_then(|times| times.values().next_back());
             time.map_or(String::new(), |time| format!("{time:.*}", usize::from(*time < 100.0)))

@@ -37,7 +37,9 @@ fn every_backend_is_checked_and_timed() {
     for result in results {
         // The ports from 1024 up take six masks.
         assert_eq!((&result["rules"], &result["mismatches"]), (&7.into(), &0.into()));
-        for figure in ["ns_per_lookup", "ns_per_update", "bytes_per_rule", "checked"] {
+        for figure in
+            ["ns_per_lookup", "ns_per_batched_lookup", "ns_per_update", "bytes_per_rule", "checked"]
+        {
             assert!(result[figure].as_f64().unwrap() > 0.0, "{figure}");
         }
     }

@@ -25,6 +25,19 @@ pub trait FlowTable<T> {
     /// one that was added first.
     fn lookup(&self, key: &Key) -> Option<&Rule<T>>;
 
+    /// Sets each item of `found` to what [`lookup`](Self::lookup) returns for the key at the same
+    /// position. In a large [`Table`](crate::Table) this is faster than one lookup after another,
+    /// because the waits for memory overlap.
+    ///
+    /// # Panics
+    /// Panics if the two slices differ in length.
+    fn lookup_batch<'a>(&'a self, keys: &[&Key], found: &mut [Option<&'a Rule<T>>]) {
+        assert_eq!(keys.len(), found.len(), "each key needs one place for its result");
+        for (key, found) in keys.iter().zip(found) {
+            *found = self.lookup(key);
+        }
+    }
+
     /// Returns every rule, in an order that depends only on the operations so far.
     fn iter<'a>(&'a self) -> impl Iterator<Item = &'a Rule<T>>
     where

@@ -20,6 +20,16 @@ fn delete(table: &mut Table<u32>, rule: Match, priority: u16) {
     assert_eq!(table.delete(Selector::Strict(&rule, Priority(priority))).len(), 1);
 }
 
+/// Checks that a batched lookup gives what single lookups give.
+fn check_batch(table: &Table<u32>, keys: &[Key]) {
+    let mut found = vec![None; keys.len()];
+    table.lookup_batch(&Vec::from_iter(keys), &mut found);
+    for (key, found) in keys.iter().zip(found) {
+        let [batched, single] = [found, table.lookup(key)].map(|rule| rule.map(|rule| rule.id()));
+        assert_eq!(batched, single, "{} on {key:x?}", table.backend().name());
+    }
+}
+
 fn mac(address: u32) -> Match {
     Match::any().with(EthDst, address.into())
 }
@@ -116,6 +126,7 @@ fn a_hash_table_that_is_split_into_shards_loses_no_rule() {
         delete(&mut table, mac(n), 1);
     }
     assert!((0..130_000).all(|n| finds(&table, n) == (n % 2 == 1)));
+    check_batch(&table, &Vec::from_iter((0..20_000).map(|n| Key::default().with(EthDst, n))));
 
     for n in 0..80_000 {
         add(&mut table, route(n, 32), 1).unwrap();
@@ -262,6 +273,9 @@ fn large_worst_case_tables_agree_with_a_linear_scan() {
             for table in &tables {
                 let found = table.lookup(&key).map(|rule| rule.priority().0);
                 assert_eq!(found, expected, "{} on rules of kind {seed}", table.backend().name());
+                if keys.len() % 97 == 0 {
+                    check_batch(table, &keys[keys.len().saturating_sub(75)..]);
+                }
             }
         }
     }

@@ -6,6 +6,7 @@ mod interface;
 mod mask;
 mod mask_index;
 mod patricia;
+pub(crate) mod prefetch;
 mod side_table;
 mod tcam;
 mod tuple;

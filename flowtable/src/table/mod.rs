@@ -3,6 +3,7 @@
 //! Rules are stored in a slab and never move. A backend holds only an [`Entry`] for each, so a new
 //! backend can be built while the present one is in use, and then replace it in one step.
 
+mod batch;
 mod conjunction;
 mod eviction;
 mod eviction_groups;
@@ -373,6 +374,10 @@ impl<T: Usage> FlowTable<T> for Table<T> {
     #[inline]
     fn lookup(&self, key: &Key) -> Option<&Rule<T>> {
         self.get(self.placement.lookup(key)?.id())
+    }
+
+    fn lookup_batch<'a>(&'a self, keys: &[&Key], found: &mut [Option<&'a Rule<T>>]) {
+        self.find_rules(keys, found);
     }
 
     fn iter<'a>(&'a self) -> impl Iterator<Item = &'a Rule<T>>

@@ -81,6 +81,17 @@ impl Placement {
         if self.spilled.is_empty() { found } else { found.max(self.spill.lookup(key)) }
     }
 
+    pub(super) fn lookup_batch(&self, keys: &[&Key], found: &mut [Option<Entry>]) {
+        self.backend.lookup_batch(keys, found);
+        if !self.spilled.is_empty() {
+            let mut spilled = smallvec::SmallVec::<[_; 64]>::from_elem(None, keys.len());
+            self.spill.lookup_batch(keys, &mut spilled);
+            for (found, spilled) in found.iter_mut().zip(spilled) {
+                *found = spilled.max(*found);
+            }
+        }
+    }
+
     fn needs_wrapper_for(&self, matcher: &Match) -> bool {
         matcher.has_extension() && !self.backend.holds_extension_fields()
     }

@@ -5,7 +5,9 @@ use flowtable::{
     Backend, Entry, FlowTable, Key, Limits, Match, Priority, Refusal, Selector, Spec, Table,
 };
 
-/// A backend that was written when there were no extension fields.
+use crate::batches;
+
+/// A backend that was written when there were no extension fields and no batched lookups.
 #[derive(Default)]
 struct Scan(Vec<(Match, Entry)>);
 
@@ -49,6 +51,26 @@ fn a_table_keeps_such_rules_away_from_a_users_backend() {
     assert_eq!((table.backend().name(), table.stats().side_rules, table.slots()), ("scan", 2, 3));
     table.delete(Selector::Within(&labelled));
     assert_eq!(found(&table, 1 << 100), "plain");
+}
+
+#[test]
+fn a_users_backend_answers_batches_with_and_without_such_rules() {
+    let mut table = Table::with_backend(Box::<Scan>::default(), Limits::default());
+    table.insert(Match::any().with(EthDst, 1), Priority(1), "plain").unwrap();
+    let key = |n: usize| Key::default().with(EthDst, n as u128 % 3).with(CtMark, n as u128 % 2);
+    for marked in [None, Some("marked")] {
+        if let Some(name) = marked {
+            table.insert(Match::any().with(CtMark, 1), Priority(2), name).unwrap();
+        }
+        for length in batches::LENGTHS {
+            let keys = Vec::from_iter((0..length).map(key));
+            for (n, rule) in batches::lookup(&table, &keys).into_iter().enumerate() {
+                let expected = marked.filter(|_| n % 2 == 1).or((n % 3 == 1).then_some("plain"));
+                assert_eq!(rule.map(|rule| *rule.value()), expected);
+            }
+            batches::check_backend(&table, &keys);
+        }
+    }
 }
 
 #[test]

@@ -3,6 +3,7 @@
 //!
 //! A failure prints its spec and seed. `FLOWTABLE_SEEDS=100` tries 100 times as many seeds.
 
+mod batches;
 mod extension;
 mod flow;
 mod generator;

@@ -6,6 +6,7 @@ use std::time::Duration;
 
 use flowtable::{FlowTable, Match, Oracle, Priority, Rule, Selector, Table, TableStats};
 
+use crate::batches;
 use crate::flow::{Flow, Masked};
 use crate::generator::Generator;
 use crate::reference::{ModelRule, Reference, Value};
@@ -264,6 +265,22 @@ impl Run {
         }
     }
 
+    fn lookup_batch(&mut self) {
+        let length = batches::LENGTHS[self.generator.random.usize(..batches::LENGTHS.len())];
+        let (mut keys, mut expected) = (Vec::new(), Vec::new());
+        for position in 0..length {
+            let rule = if position % 4 == 3 { self.new_rule() } else { self.existing_rule() };
+            let packet = self.generator.packet(&rule.flow);
+            keys.push(packet.key());
+            expected.push(self.reference.lookup(&packet).map(|stored| stored.value.tag));
+        }
+        let found = batches::lookup(&self.table, &keys).into_iter();
+        assert_eq!(Vec::from_iter(found.map(|rule| Some(rule?.value().tag))), expected);
+        let found = batches::lookup(&self.oracle, &keys).into_iter();
+        assert_eq!(Vec::from_iter(found.map(|rule| Some(*rule?.value()))), expected);
+        batches::check_backend(&self.table, &keys);
+    }
+
     fn swap(&mut self, spec: &str) {
         let (prepared, expected) =
             (self.table.prepare_swap(&spec.parse().unwrap()), self.reference.swapped(spec));
@@ -332,12 +349,17 @@ impl Run {
                 _ => drop(self.check_stats()),
             }
             self.lookup();
+            if self.generator.random.u8(..250) == 0 {
+                self.lookup_batch();
+            }
         }
+        self.lookup_batch();
         let stats = self.check_stats();
         while !self.table.is_empty() {
             self.delete(Matching::Strict, Then::Keep);
             self.lookup();
         }
+        self.lookup_batch();
         assert_eq!(self.check_stats().side_rules, 0);
         stats
     }

@@ -16,9 +16,11 @@ use super::rule_set::{RuleSet, TableRules};
 const TRACE_LENGTH: usize = 1 << 16;
 /// Each figure is the median of this many rounds, of about this length.
 const ROUNDS: usize = 7;
-const ROUND: Duration = Duration::from_millis(40);
+const ROUND: Duration = Duration::from_millis(30);
 /// The number of operations between two readings of the clock.
 const BATCH: usize = 128;
+/// The most packets in a batched lookup, which is the most that the switch reads from a port at once.
+const MAX_BATCHED: usize = 64;
 
 /// The results for one backend.
 #[derive(Serialize)]
@@ -28,10 +30,12 @@ pub struct Measurement {
     pub rules: usize,
     pub side_rules: usize,
     pub ns_per_lookup: f64,
+    pub ns_per_batched_lookup: f64,
     pub ns_per_update: f64,
     pub bytes_per_rule: f64,
     /// The number of lookups that were compared with a linear scan.
     pub checked: usize,
+    /// The number of packets for which the single or the batched lookup gave a wrong answer.
     pub mismatches: usize,
 }
 
@@ -40,6 +44,26 @@ struct Lookup {
     /// The position of its table.
     table: usize,
     key: Key,
+}
+
+/// Packets of one table, for one batched lookup.
+struct LookupBatch<'t> {
+    table: usize,
+    keys: Vec<&'t Key>,
+    /// The position of each packet in the trace.
+    positions: Vec<usize>,
+}
+
+impl LookupBatch<'_> {
+    /// Passes what each packet's rule holds to `receive`, in order.
+    #[inline]
+    fn look_up(&self, tables: &[Table<usize>], mut receive: impl FnMut(Option<usize>)) {
+        let found = &mut [None; MAX_BATCHED][..self.keys.len()];
+        tables[self.table].lookup_batch(&self.keys, found);
+        for rule in found {
+            receive(rule.map(|rule| *rule.value()));
+        }
+    }
 }
 
 /// A number of operations, and the time that they took.
@@ -117,12 +141,20 @@ impl<'r> Benchmark<'r> {
         }
         let lookup =
             |Lookup { table, key }: &Lookup| tables[*table].lookup(key).map(|rule| *rule.value());
-        let mismatches = self
-            .trace
-            .iter()
-            .zip(&self.answers)
-            .filter(|(key, right)| lookup(key) != **right)
-            .count();
+        let lookup_batches = self.lookup_batches();
+        let mut batched = vec![None; self.trace.len()];
+        for batch in lookup_batches.iter().flatten() {
+            let mut positions = batch.positions.iter();
+            batch.look_up(&tables, |answer| {
+                if let Some(&position) = positions.next() {
+                    batched[position] = answer;
+                }
+            });
+        }
+        let is_wrong = |&position: &usize| {
+            [lookup(&self.trace[position]), batched[position]] != [self.answers[position]; 2]
+        };
+        let mismatches = (0..self.answers.len()).filter(is_wrong).count();
         let mut batches = self.trace.chunks(BATCH).cycle();
         let ns_per_lookup = time(|| {
             let (keys, start) = (batches.next().unwrap_or_default(), Instant::now());
@@ -130,6 +162,15 @@ impl<'r> Benchmark<'r> {
                 black_box(lookup(key));
             }
             Timed { operations: keys.len(), elapsed: start.elapsed() }
+        });
+        let mut parts = lookup_batches.iter().cycle();
+        let ns_per_batched_lookup = time(|| {
+            let (part, start) = (parts.next().map_or(&[][..], Vec::as_slice), Instant::now());
+            for batch in part {
+                batch.look_up(&tables, |answer| _ = black_box(answer));
+            }
+            let elapsed = start.elapsed();
+            Timed { operations: part.iter().map(|batch| batch.keys.len()).sum(), elapsed }
         });
         let stats: Vec<_> = tables.iter().map(Table::stats).collect();
         let rules = stats.iter().map(|stats| stats.rules).sum();
@@ -140,11 +181,29 @@ impl<'r> Benchmark<'r> {
             rules,
             side_rules: stats.iter().map(|stats| stats.side_rules).sum(),
             ns_per_lookup,
+            ns_per_batched_lookup,
             ns_per_update: self.time_updates(&mut tables),
             bytes_per_rule: (memory as f64 / rules as f64).round(),
             checked: self.answers.len(),
             mismatches,
         })
+    }
+
+    /// Divides the trace into parts of [`BATCH`] packets, as for single lookups, and the packets
+    /// that each table has in a part into batches.
+    fn lookup_batches(&self) -> Vec<Vec<LookupBatch<'_>>> {
+        let table_of = |&position: &usize| self.trace[position].table;
+        let batch = |positions: &[usize]| LookupBatch {
+            table: table_of(&positions[0]),
+            keys: positions.iter().map(|&position| &self.trace[position].key).collect(),
+            positions: positions.to_vec(),
+        };
+        let divide = |part: &mut [usize]| {
+            part.sort_by_key(table_of);
+            let by_table = part.chunk_by(|a, b| table_of(a) == table_of(b));
+            by_table.flat_map(|positions| positions.chunks(MAX_BATCHED)).map(batch).collect()
+        };
+        Vec::from_iter(0..self.trace.len()).chunks_mut(BATCH).map(divide).collect()
     }
 
     /// Deletes random rules and inserts each again at once. Each of the two counts as an update.
