@@ -11,9 +11,9 @@ use switch::Assignment;
 use switch::port::{Driver, Workers};
 
 use crate::datapath::Datapath;
-use crate::metrics;
 use crate::ovsdb::Defaults;
 use crate::record::RecordOptions;
+use crate::{metrics, report};
 
 const DEFAULT_MAX_THREADS: usize = 8;
 
@@ -23,6 +23,14 @@ enum Io {
     Ring,
     /// pnet's channel, one frame at a time
     Pnet,
+}
+
+#[derive(Clone, Copy, PartialEq, ValueEnum)]
+enum LinkMode {
+    /// Through the veth pair
+    Kernel,
+    /// In memory, while the link has no qdisc, capture or address. The kernel's counters of such a link stand still
+    Direct,
 }
 
 /// The options of every command that forwards frames.
@@ -53,6 +61,10 @@ pub(super) struct ForwardingOptions {
     /// How frames move to and from interfaces
     #[arg(long, value_enum, value_name = "DRIVER", default_value = "ring")]
     io: Io,
+
+    /// How frames cross a veth pair whose two ends are both ports of this process
+    #[arg(long, value_enum, value_name = "MODE", default_value = "kernel")]
+    link_mode: LinkMode,
 
     /// The maximum number of forwarding threads. A further one is used only when the others are fully busy [default: one per core, up to 8]
     #[arg(long, value_name = "N")]
@@ -101,8 +113,11 @@ impl ForwardingOptions {
         }
         let threads = self.threads.map_or(DEFAULT_MAX_THREADS, NonZeroUsize::get).min(cores);
         let poll_time = if self.busy_poll { Duration::MAX } else { Workers::LINGER };
-        let workers =
+        let mut workers =
             Workers::start(threads, poll_time).context("cannot start the forwarding threads")?;
+        if self.link_mode == LinkMode::Direct {
+            self.use_direct_links(&mut workers)?;
+        }
         let named_bridges = self.tables.iter().filter_map(Assignment::bridge).map(String::from);
         let mut datapath = Datapath::new(driver, workers, named_bridges.collect())?;
         if let Some(address) = self.metrics {
@@ -110,6 +125,21 @@ impl ForwardingOptions {
         }
         datapath.set_recorder(self.record.start(switch)?);
         Ok(datapath)
+    }
+
+    fn use_direct_links(&self, workers: &mut Workers) -> Result<()> {
+        if self.is_sandbox {
+            tracing::warn!(
+                "--link-mode direct has no effect in a sandbox, which has no veth pairs"
+            );
+            return Ok(());
+        }
+        workers.use_direct_links().context("cannot use --link-mode direct")?;
+        report::note(
+            "the kernel's interface counters (ip -s link, ifconfig) stand still on direct links; \
+             `ovs-ofctl dump-ports` stays exact, and `flowswitch top` shows each link's mode",
+        );
+        Ok(())
     }
 
     pub(super) fn defaults(&self, run_directory: &Path) -> Defaults {

@@ -46,7 +46,9 @@ pub(super) fn status(bridge: &Bridge, now: Time) -> StatusReport {
     StatusReport {
         dpid: bridge.settings.dpid.to_string(),
         controllers: bridge.settings.controllers.iter().map(controller).collect(),
-        ports: ports.map(PortReport::new).collect(),
+        ports: ports
+            .map(|(info, stats)| PortReport::new(info, stats, switch.link_status(stats.number)))
+            .collect(),
         tables: crate::console::table_reports(switch),
         overruns: switch.overruns(),
         packet_in_drops: bridge.async_messages.packet_in_drops,

@@ -16,7 +16,7 @@ pub(crate) use answer::{REPLY_END, put};
 pub use flows::FlowReport;
 pub(crate) use request::REQUEST;
 pub use request::Request;
-pub use status::{ControllerReport, PacketInDrops, PortReport, StatusReport};
+pub use status::{ControllerReport, LinkReport, PacketInDrops, PortReport, StatusReport};
 pub use tables::TableReport;
 pub(crate) use tables::table_reports;
 pub use trace::{OutputReport, TableLookup, TraceReport};

@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 
 use serde::{Deserialize, Serialize};
-use switch::port::{PortConfig, PortInfo, PortStats};
+use switch::port::{LinkStatus, PortConfig, PortInfo, PortStats};
 
 use super::tables::TableReport;
 use crate::ConnectionStatus;
@@ -106,6 +106,27 @@ pub struct PortReport {
     pub tx_dropped: u64,
     /// The number of dropped frames, by [reason](switch::port::DropReason).
     pub drops: BTreeMap<String, u64>,
+    /// How frames cross its link. Only a veth has this, and only with `--link-mode direct`.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub link: Option<LinkReport>,
+}
+
+/// How frames cross the veth pair of which a port is one end.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct LinkReport {
+    /// `direct` or `kernel`.
+    pub mode: String,
+    /// The name of the other end, if that is a port of the same process.
+    pub peer: Option<String>,
+    /// Why the link has that mode, such as `s1-eth2 has a qdisc`.
+    pub reason: String,
+}
+
+impl LinkReport {
+    fn new(LinkStatus { peer, is_direct, reason, .. }: LinkStatus) -> Self {
+        Self { mode: if is_direct { "direct" } else { "kernel" }.to_owned(), peer, reason }
+    }
 }
 
 /// `enum ofp_port_config`.
@@ -120,7 +141,7 @@ const PORT_CONFIG_NAMES: [(&str, PortConfig); 7] = [
 ];
 
 impl PortReport {
-    pub(crate) fn new((info, stats): (PortInfo, PortStats)) -> Self {
+    pub(crate) fn new(info: PortInfo, stats: PortStats, link: Option<LinkStatus>) -> Self {
         let config = PORT_CONFIG_NAMES.iter().filter(|&&(_, flag)| info.config.contains(flag));
         Self {
             port: info.number.to_u16(),
@@ -138,6 +159,7 @@ impl PortReport {
             tx_bytes: stats.sent.bytes,
             tx_dropped: stats.send_drops,
             drops: stats.drops().map(|(cause, frames)| (cause.to_owned(), frames)).collect(),
+            link: link.map(LinkReport::new),
         }
     }
 }

@@ -115,6 +115,14 @@ fn port_row(
     ]
 }
 
+const LINK_HEADINGS: [&str; 4] = ["PORT", "PEER", "MODE", "WHY"];
+
+/// Only a veth has a row, and only with `--link-mode direct`.
+fn link_row(port: &PortReport) -> Option<[String; 4]> {
+    let link = port.link.clone()?;
+    Some([port.name.clone(), link.peer.unwrap_or_else(|| "-".to_owned()), link.mode, link.reason])
+}
+
 const CONTROLLER_HEADINGS: [&str; 4] = ["SWITCH", "CONTROLLER", "STATE", "DROPS"];
 
 fn section<const N: usize>(headings: [&str; N], rows: Vec<[String; N]>) -> Option<String> {
@@ -127,6 +135,7 @@ pub(super) fn render(earlier: &[Reading], later: &[Reading]) -> String {
         return no_switch_message();
     }
     let (mut errors, mut controllers, mut tables, mut ports) = (vec![], vec![], vec![], vec![]);
+    let mut links = vec![];
     for Reading { name, sample } in later {
         let Sample { status, time } = match sample {
             Ok(sample) => sample,
@@ -159,6 +168,7 @@ pub(super) fn render(earlier: &[Reading], later: &[Reading]) -> String {
                 previous.part(|old| old.ports.iter().find(|old| old.name == port.name))
             });
             ports.push(port_row(name, port, previous.as_ref()));
+            links.extend(link_row(port));
         }
     }
     let sections = [
@@ -166,6 +176,7 @@ pub(super) fn render(earlier: &[Reading], later: &[Reading]) -> String {
         section(TABLE_HEADINGS, tables),
         section(CONTROLLER_HEADINGS, controllers),
         section(PORT_HEADINGS, ports),
+        (!links.is_empty()).then(|| report::columns(LINK_HEADINGS, LINK_HEADINGS.len(), links)),
     ];
     Vec::from_iter(sections.into_iter().flatten()).join("\n\n")
 }

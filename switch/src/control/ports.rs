@@ -7,7 +7,9 @@ use super::switch::Switch;
 use super::{link_protocols, port_status};
 use crate::bridging::BridgePort;
 use crate::pipeline::Pipeline;
-use crate::port::{Netdev, Port, PortConfig, PortCounters, PortInfo, PortStats, QueueInfo};
+use crate::port::{
+    LinkStatus, Netdev, Port, PortConfig, PortCounters, PortInfo, PortStats, QueueInfo,
+};
 use crate::{Error, PortNo, Time};
 
 impl Switch {
@@ -83,6 +85,13 @@ impl Switch {
     /// The description of one port.
     pub fn port(&self, number: PortNo) -> Option<PortInfo> {
         self.pipeline.read().port(number).map(|port| port.info.clone())
+    }
+
+    /// Whether a port's link is direct, if the port is a veth and direct links are in use.
+    #[doc(hidden)]
+    pub fn link_status(&self, number: PortNo) -> Option<LinkStatus> {
+        let netdev = self.pipeline.read().port(number)?.netdev.clone();
+        netdev.link_status()
     }
 
     /// `OFPMP_PORT_DESC`: the description of every port, in the order of their numbers.

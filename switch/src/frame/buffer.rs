@@ -1,6 +1,8 @@
 //! The buffer that holds a frame and its offload state.
 
 use std::ops::Range;
+use std::sync::atomic::AtomicBool;
+use std::sync::atomic::Ordering::Relaxed;
 
 use super::headers::{ETH_HLEN, ETH_TYPE_AT, put_be16};
 use super::{Offload, PartialChecksum, checksum};
@@ -21,6 +23,10 @@ pub struct Frame {
     start: usize,
     end: usize,
     pub(crate) offload: Offload,
+    /// Whether the bytes are [reserved](Self::reserve), and have not been changed since.
+    is_reserved: AtomicBool,
+    /// The reserved bytes, if the frame has been changed since.
+    saved: Option<Box<Frame>>,
 }
 
 /// The buffer of a GSO frame that is lent out.
@@ -64,6 +70,7 @@ impl Frame {
 
     #[inline]
     pub(super) fn bytes_mut(&mut self) -> &mut [u8] {
+        self.before_change();
         &mut self.buffer[self.start..self.end]
     }
 
@@ -75,6 +82,7 @@ impl Frame {
     /// Starts a new frame of `length` bytes, for the caller to fill.
     #[inline]
     pub(crate) fn reset(&mut self, length: usize) -> &mut [u8] {
+        self.before_change();
         (self.start, self.offload) = (HEADROOM, Offload::default());
         self.set_len(length);
         self.bytes_mut()
@@ -83,6 +91,7 @@ impl Frame {
     /// Truncates the frame, or extends it with whatever the buffer holds.
     #[inline]
     pub(crate) fn set_len(&mut self, length: usize) {
+        self.before_change();
         self.end = self.start + length;
         if self.buffer.len() < self.end {
             self.buffer.resize(self.end, 0);
@@ -91,6 +100,7 @@ impl Frame {
 
     /// Removes the first `length` bytes, and leaves the offload state as it is.
     pub(crate) fn skip(&mut self, length: usize) {
+        self.before_change();
         self.start += length;
     }
 
@@ -106,6 +116,7 @@ impl Frame {
 
     /// Replaces the frame with a copy of `other` that has as much headroom left.
     pub(crate) fn copy_from(&mut self, other: &Frame) {
+        self.before_change();
         (self.start, self.offload) = (other.start, other.offload);
         self.set_len(other.len());
         self.bytes_mut().copy_from_slice(other.bytes());
@@ -115,6 +126,7 @@ impl Frame {
     /// the headroom is used up.
     #[must_use]
     pub(super) fn insert(&mut self, at: usize, bytes: &[u8]) -> bool {
+        self.before_change();
         let Some(start) = self.start.checked_sub(bytes.len()) else { return false };
         self.buffer.copy_within(self.start..self.start + at, start);
         self.start = start;
@@ -125,6 +137,7 @@ impl Frame {
 
     /// Removes `length` bytes at `at`, and moves the bytes before them.
     pub(super) fn remove(&mut self, at: usize, length: usize) {
+        self.before_change();
         self.cancel_offload_before(at + length);
         self.buffer.copy_within(self.start..self.start + at, self.start + length);
         self.start += length;
@@ -135,6 +148,7 @@ impl Frame {
     /// if the headroom is used up.
     #[must_use]
     pub(super) fn splice(&mut self, at: Range<usize>, new: &[u8]) -> bool {
+        self.before_change();
         let Some(start) = (self.start + at.len()).checked_sub(new.len()) else { return false };
         self.buffer.copy_within(self.start..self.start + at.start, start);
         self.start = start;
@@ -160,6 +174,53 @@ impl Frame {
         self.copy_from(&kept);
         self.set_len(loan.length);
         kept
+    }
+
+    /// Reserves the bytes as they are now, for [`move_reserved_to`](Self::move_reserved_to). They
+    /// are copied only if the frame is changed before that. Returns false if bytes are reserved
+    /// already.
+    #[inline]
+    pub(crate) fn reserve(&self) -> bool {
+        let is_free = self.saved.is_none() && !self.is_reserved.load(Relaxed);
+        if is_free {
+            self.is_reserved.store(true, Relaxed);
+        }
+        is_free
+    }
+
+    /// Every method that changes the buffer or the frame's place in it starts with this.
+    #[inline]
+    fn before_change(&mut self) {
+        if *self.is_reserved.get_mut() {
+            self.save_reserved();
+        }
+    }
+
+    #[cold]
+    fn save_reserved(&mut self) {
+        let (buffer, Self { start, end, .. }) = (self.buffer[..self.end].to_vec(), &*self);
+        self.saved = Some(Box::new(Self { buffer, start: *start, end: *end, ..Self::default() }));
+        self.is_reserved = false.into();
+    }
+
+    /// Gives `to` the reserved bytes, but not their offload state. Returns whether it has exchanged
+    /// the two frames' buffers for that, which leaves this frame empty.
+    #[inline]
+    pub(crate) fn move_reserved_to(&mut self, to: &mut Frame) -> bool {
+        let is_unchanged = std::mem::take(self.is_reserved.get_mut());
+        if is_unchanged {
+            std::mem::swap(&mut self.buffer, &mut to.buffer);
+            (to.start, to.end) = (std::mem::take(&mut self.start), std::mem::take(&mut self.end));
+        } else if let Some(saved) = self.saved.take() {
+            *to = *saved;
+        }
+        is_unchanged
+    }
+
+    /// Whether about as many tags can be pushed as on a frame that has just been received.
+    #[inline]
+    pub(crate) fn has_usual_headroom(&self) -> bool {
+        self.start >= HEADROOM - 16
     }
 
     /// Inserts the outer VLAN tag, which the kernel strips from a received frame.

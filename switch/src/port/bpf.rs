@@ -187,14 +187,31 @@ unsafe fn create(command: i32, attributes: &[u64]) -> io::Result<OwnedFd> {
     unsafe { Ok(OwnedFd::from_raw_fd(bpf(command, attributes)? as i32)) }
 }
 
+const BPF_TCX_INGRESS: u32 = 46;
+
 /// Runs `program` at an interface's ingress until the returned link is closed. This needs Linux
 /// 6.6.
 pub(super) fn attach_to_ingress(program: &OwnedFd, interface: u32) -> io::Result<OwnedFd> {
     const BPF_LINK_CREATE: i32 = 28;
-    const BPF_TCX_INGRESS: u32 = 46;
     let attributes = [pair(program.as_raw_fd() as u32, interface), pair(BPF_TCX_INGRESS, 0)];
     // SAFETY: the attributes hold no address.
     unsafe { create(BPF_LINK_CREATE, &attributes) }
+}
+
+/// How many tcx programs an interface has, at its ingress and its egress. It is zero before Linux
+/// 6.6.
+pub(super) fn count_tcx_programs(interface: u32) -> u32 {
+    const BPF_PROG_QUERY: i32 = 16;
+    const BPF_TCX_EGRESS: u32 = 47;
+    let count = |attach_type| {
+        let mut attributes = [0u32; 16];
+        (attributes[0], attributes[1]) = (interface, attach_type);
+        let (pointer, size) = (attributes.as_mut_ptr(), size_of_val(&attributes));
+        // SAFETY: the attributes hold no address, and the kernel writes only within them.
+        unsafe { libc::syscall(libc::SYS_bpf, BPF_PROG_QUERY, pointer, size) };
+        attributes[6]
+    };
+    count(BPF_TCX_INGRESS) + count(BPF_TCX_EGRESS)
 }
 
 /// A BPF_MAP_TYPE_LRU_HASH map whose values are two 32-bit numbers. When it is full, it evicts the

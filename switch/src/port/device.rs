@@ -7,6 +7,7 @@ use std::sync::{Arc, OnceLock};
 
 use parking_lot::Mutex;
 
+use super::direct::LinkEnd;
 use super::gso_filters::Selection;
 use super::gso_socket::{self, GsoSocket};
 use super::ingress_drop::IngressDrop;
@@ -19,7 +20,7 @@ use super::syscall::write_vectored;
 use super::tap::Tap;
 use super::tx_ring::{Dot1adRing, TxRing};
 use super::vlan_interfaces::VlanInterfaces;
-use super::{DropReason, Link, Netdev, PortCounters, QueueInfo, link, tap, virtio};
+use super::{DropReason, Link, LinkStatus, Netdev, PortCounters, QueueInfo, link, tap, virtio};
 use crate::Frame;
 
 /// How frames move between the switch and an interface other than a TAP.
@@ -121,6 +122,8 @@ pub struct Device {
     pub(super) vlans: VlanInterfaces,
     /// The TAP from which frames are read while the interface has `tc` ingress filters.
     pub(super) tc_tap: OnceLock<Arc<Device>>,
+    /// This is set if the interface is a veth and direct links are in use.
+    pub(super) link_end: OnceLock<Arc<LinkEnd>>,
 }
 
 impl Device {
@@ -135,6 +138,7 @@ impl Device {
             queues: Queues::default(),
             vlans: VlanInterfaces::default(),
             tc_tap: OnceLock::new(),
+            link_end: OnceLock::new(),
         })
     }
 
@@ -203,6 +207,13 @@ impl Device {
         if link.is_tunnel {
             self.tunnel_mtu.store(link.mtu, Ordering::Relaxed);
         }
+        self.link_end.get().inspect(|end| end.expect_change());
+    }
+
+    /// The device's end of a link that may be direct, because the other end is our port too.
+    #[inline]
+    pub(super) fn paired_end(&self) -> Option<&LinkEnd> {
+        self.link_end.get().map(Arc::as_ref).filter(|end| end.is_paired())
     }
 
     /// The MTU, if the interface is one of Linux's own tunnel devices.
@@ -349,11 +360,16 @@ impl Netdev for Device {
                 self.ifindex
             );
         }
+        self.link_end.get().inspect(|end| end.expect_change());
         enabled && Link::by_index(self.ifindex).is_ok_and(|link| link.carrier)
     }
 
     fn queues(&self) -> Vec<QueueInfo> {
         self.queues.list()
+    }
+
+    fn link_status(&self) -> Option<LinkStatus> {
+        self.link_end.get()?.status(self.ifindex)
     }
 
     fn take_lost(&self) -> u64 {

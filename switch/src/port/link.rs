@@ -58,12 +58,15 @@ pub struct Link {
     pub(super) is_ethernet: bool,
     pub(super) is_loopback: bool,
     pub(super) is_ifb: bool,
+    pub(super) is_veth: bool,
     /// Whether the interface is one of Linux's own tunnel devices for Ethernet.
     pub(super) is_tunnel: bool,
     /// The ifindex of the Linux bridge or bond that the interface belongs to (IFLA_MASTER).
     pub(super) master: Option<u32>,
     /// The ifindex of a VLAN interface's parent, or of a veth's peer (IFLA_LINK).
     lower: Option<u32>,
+    /// Whether `lower` is an ifindex of another network namespace (IFLA_LINK_NETNSID).
+    is_lower_elsewhere: bool,
     vlan: Option<Vlan>,
 }
 
@@ -96,7 +99,7 @@ impl Link {
 
     /// Reads only the attributes that we need, so that those of a newer kernel cannot cause a
     /// failure.
-    fn parse(message: &[u8]) -> Option<Self> {
+    pub(super) fn parse(message: &[u8]) -> Option<Self> {
         let body = message.get(NLMSG_HDRLEN..)?;
         let header =
             LinkHeader::parse(body).ok().filter(|h| h.interface_family == AddressFamily::Unspec)?;
@@ -113,9 +116,11 @@ impl Link {
             ),
             is_loopback: header.link_layer_type == LinkLayerType::Loopback,
             is_ifb: false,
+            is_veth: false,
             is_tunnel: false,
             master: None,
             lower: None,
+            is_lower_elsewhere: false,
             vlan: None,
         };
         for found in NlasIterator::new(&body[header.buffer_len()..]).map_while(Result::ok) {
@@ -123,11 +128,13 @@ impl Link {
             match found.kind() {
                 libc::IFLA_MASTER => link.master = u32_at(value, 0),
                 libc::IFLA_LINK => link.lower = u32_at(value, 0),
+                libc::IFLA_LINK_NETNSID => link.is_lower_elsewhere = true,
                 libc::IFLA_LINKINFO => {
                     let kind = attribute(value, libc::IFLA_INFO_KIND).unwrap_or_default();
                     let data = attribute(value, libc::IFLA_INFO_DATA).filter(|_| kind == b"vlan\0");
                     link.vlan = data.and_then(|data| Vlan::parse(&data));
                     link.is_ifb = kind == b"ifb\0";
+                    link.is_veth = kind == b"veth\0";
                     link.is_tunnel = TUNNEL_KINDS.contains(&&kind[..]);
                 }
                 libc::IFLA_IFNAME => {
@@ -147,6 +154,17 @@ impl Link {
     #[doc(hidden)]
     pub fn vlan_parent(&self) -> Option<u32> {
         self.vlan.and(self.lower)
+    }
+
+    /// The ifindex of a veth's peer, if that is in this namespace.
+    pub(super) fn veth_peer(&self) -> Option<u32> {
+        self.lower.filter(|_| self.is_veth && !self.is_lower_elsewhere)
+    }
+
+    /// The ifindex of the interface of this namespace that this one is built on, as a macvlan is.
+    pub(super) fn lower_device(&self) -> Option<u32> {
+        let is_own = !self.is_veth && !self.is_lower_elsewhere;
+        self.lower.filter(|&lower| is_own && lower != 0 && lower != self.index)
     }
 
     /// The VLANs of the VLAN interfaces in this namespace whose parent is this interface.
@@ -236,7 +254,7 @@ pub(super) fn set_up(index: u32, up: bool) -> io::Result<()> {
     transact(RouteNetlinkMessage::SetLink(change), NLM_F_ACK).map(drop)
 }
 
-fn get_link(index: u32) -> io::Result<Vec<u8>> {
+pub(super) fn get_link(index: u32) -> io::Result<Vec<u8>> {
     let mut query = LinkMessage::default();
     query.header.index = index;
     transact(RouteNetlinkMessage::GetLink(query), 0)

@@ -16,6 +16,7 @@ mod model;
 // The forwarding threads.
 mod balance;
 mod clock;
+mod deliver;
 mod ingress_port;
 mod poll;
 mod scheduling;
@@ -26,6 +27,7 @@ mod workers;
 
 // The netdevs, and a device's queues.
 mod device;
+mod direct;
 mod dummy;
 mod patch;
 mod queues;
@@ -64,6 +66,8 @@ pub use clock::{instant, now};
 pub use collector::LinuxHost;
 pub use counters::{DropReason, PortCounters, PortStats};
 pub use device::{Device, Driver, OpenError, check_privilege};
+#[doc(hidden)]
+pub use direct::LinkStatus;
 #[doc(hidden)]
 pub use dummy::{Captures, Dummy};
 pub use ingress_port::IngressPort;

@@ -4,7 +4,7 @@ use std::any::Any;
 use std::sync::Arc;
 
 use super::missing_queues::MissingQueues;
-use super::{DropReason, PortCounters, PortStats, QueueInfo};
+use super::{DropReason, LinkStatus, PortCounters, PortStats, QueueInfo};
 use crate::bridging::BridgePort;
 use crate::link_protocols::LinkProtocols;
 use crate::tunnel::TunnelSettings;
@@ -114,6 +114,12 @@ pub trait Netdev: Any + Send + Sync {
     /// read them.
     fn take_lost(&self) -> u64 {
         0
+    }
+
+    /// Whether the netdev's link is direct, if it is a veth and direct links are in use.
+    #[doc(hidden)]
+    fn link_status(&self) -> Option<LinkStatus> {
+        None
     }
 
     /// The netdev's settings, if it is a tunnel.

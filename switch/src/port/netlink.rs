@@ -53,18 +53,28 @@ pub(super) fn transact(request: RouteNetlinkMessage, flags: u16) -> io::Result<V
 
 /// Sends a request with NLM_F_DUMP, and returns the messages of the reply.
 pub(super) fn dump(request: RouteNetlinkMessage) -> io::Result<Vec<Vec<u8>>> {
-    let (socket, mut messages) = (send(request, NLM_F_DUMP)?, Vec::new());
+    let mut messages = Vec::new();
+    read_dump(&send(request, NLM_F_DUMP)?, |message| messages.push(message.to_vec()))?;
+    Ok(messages)
+}
+
+/// Calls `handle` with each message of the reply to a request with NLM_F_DUMP.
+pub(super) fn read_dump(socket: &Socket, mut handle: impl FnMut(&[u8])) -> io::Result<()> {
+    // The kernel makes its datagrams as large as the reads, up to 32 KiB, and walks its list from
+    // the start for each.
+    let mut datagram = Vec::with_capacity(64 << 10);
     loop {
-        let (datagram, _) = socket.recv_from_full()?;
+        datagram.clear();
+        socket.recv(&mut datagram, 0)?;
         let mut rest = &datagram[..];
         while let Some(length) = u32_at(rest, 0) {
             let length = (length as usize).next_multiple_of(4).max(NLMSG_HDRLEN);
             let (message, later) = rest.split_at(length.min(rest.len()));
             check_reply(message)?;
             if message_type(message) == Some(libc::NLMSG_DONE as u16) {
-                return Ok(messages);
+                return Ok(());
             }
-            messages.push(message.to_vec());
+            handle(message);
             rest = later;
         }
     }

@@ -227,6 +227,17 @@ impl PacketSocket {
         self.namespace == other.namespace && self.namespace != [0; 2]
     }
 
+    /// The number by which the kernel's list of sockets knows this one.
+    pub(super) fn inode(&self) -> u32 {
+        // SAFETY: a plain C structure, for which zero is valid, and which is all that the call
+        // writes.
+        unsafe {
+            let mut status: libc::stat = zeroed();
+            libc::fstat(self.descriptor.as_raw_fd(), &mut status);
+            status.st_ino as u32
+        }
+    }
+
     pub(super) fn duplicate(&self) -> io::Result<OwnedFd> {
         self.descriptor.try_clone()
     }

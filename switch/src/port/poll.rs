@@ -3,10 +3,12 @@
 use std::os::fd::{AsFd, BorrowedFd};
 use std::sync::{Arc, LazyLock};
 
+use super::deliver::deliver;
+use super::direct::{DirectInput, DirectOutput};
 use super::rx_result::RxResult;
 use super::tunnel::{Datagram, TunnelSocket};
 use super::tx_ring::TxRing;
-use super::{Device, DropReason, IngressPort, Netdev, Transmitter, UpcallQueue};
+use super::{Device, DropReason, IngressPort, Netdev, Transmitter};
 use crate::{Egress, Frame, Scratch, Time};
 
 // As in Linux's NAPI, one poll of a port has a budget, so that other ports and flow-mods need not
@@ -33,29 +35,6 @@ fn is_poison(frame: &Frame) -> bool {
     POISON.as_ref().is_some_and(|poison| frame.bytes().ends_with(poison.as_bytes()))
 }
 
-/// Calls `forward` with a received frame, or with each part of one that must be split. Counts a
-/// frame that cannot be forwarded as dropped.
-#[inline]
-fn deliver(
-    result: RxResult,
-    frame: &mut Frame,
-    part: &mut Frame,
-    ingress: &IngressPort,
-    mut forward: impl FnMut(&mut Frame),
-) {
-    let split = match result {
-        RxResult::Frame if !frame.is_big_tcp() => return forward(frame),
-        RxResult::Frame => frame.split_big_tcp(part, forward),
-        RxResult::SctpPackets(count) => frame.split_sctp(count, part, forward),
-        RxResult::Malformed => None,
-        RxResult::Dropped => return ingress.counters.dropped(DropReason::RingFull, 1),
-        RxResult::Empty | RxResult::Closed => return,
-    };
-    if split.is_none() {
-        ingress.counters.dropped(DropReason::Malformed, 1);
-    }
-}
-
 /// The buffers that one thread uses for all its sources.
 pub(super) struct PollContext {
     frame: Frame,
@@ -63,6 +42,7 @@ pub(super) struct PollContext {
     part: Frame,
     scratch: Scratch,
     transmitter: Transmitter,
+    direct: DirectInput,
     /// Counts the polls that used their whole budget, up to [`POLLS_BETWEEN_DROP_READS`].
     full_polls: u32,
 }
@@ -73,7 +53,8 @@ impl PollContext {
             frame: Frame::default(),
             part: Frame::default(),
             scratch: Scratch::default(),
-            transmitter: Transmitter::new(Arc::new(UpcallQueue::new(|| {}))),
+            transmitter: Transmitter::for_forwarding_thread(),
+            direct: DirectInput::default(),
             full_polls: 0,
         }
     }
@@ -83,9 +64,22 @@ impl PollContext {
         self.transmitter.tx_ring = TxRing::new().ok();
     }
 
+    /// The thread's share of the direct links.
+    pub(super) fn links(&mut self) -> &mut DirectOutput {
+        &mut self.transmitter.links
+    }
+
+    /// Forwards the frames that wait on direct links, for a limited time.
+    pub(super) fn run_links(&mut self) {
+        self.direct.run(&mut self.transmitter);
+    }
+
     /// Returns false if the device's interface has been deleted.
     fn poll_device(&mut self, device: &Device, ingress: &IngressPort, now: Time) -> bool {
-        let Self { frame, part, scratch, transmitter, full_polls } = self;
+        if let Some(queue) = device.paired_end().and_then(|end| end.inbound()) {
+            return self.direct.poll(device, queue, &mut self.transmitter, now);
+        }
+        let Self { frame, part, scratch, transmitter, full_polls, .. } = self;
         transmitter.set_upcall_queue(&ingress.upcalls);
         let mut batch = ingress.forwarder.batch(now);
         let (mut frames, mut bytes) = (0, 0);
@@ -100,7 +94,9 @@ impl PollContext {
                     bytes += frame.len();
                     deliver(result, frame, part, ingress, |frame| {
                         debug_assert!(!is_poison(frame), "FLOWSWITCH_POISON was in a frame");
+                        transmitter.links.offer(std::slice::from_ref(frame));
                         batch.receive(ingress.number, frame, scratch, transmitter);
+                        transmitter.links.take_offered(std::slice::from_mut(frame));
                     });
                 }
             }

@@ -2,9 +2,10 @@
 //!
 //! One thread receives a frame, looks it up and sends it. A veth pair delivers the frame to the
 //! next switch's port before the send returns, so a thread that serves both switches forwards it
-//! again without sleeping.
+//! again without sleeping. Frames on [direct links](super::direct) are forwarded right after the
+//! poll that has sent them.
 
-use std::collections::VecDeque;
+use std::collections::{HashMap, VecDeque};
 use std::io;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
@@ -17,6 +18,7 @@ use parking_lot::Mutex;
 use slab::Slab;
 
 use super::balance::{INTERVAL, LoadBalancer, Migration};
+use super::direct::LinkQueue;
 use super::now;
 use super::poll::{PollContext, PollSource};
 use super::scheduling::{request_short_time_slices, thread_cpu_time};
@@ -46,6 +48,8 @@ pub(super) enum ThreadCommand {
     Attach(Arc<SourceHandle>, PollSource),
     /// Drop the source with this id, if this thread has it.
     Detach(u64),
+    /// Forward the frames that the control side has sent over a direct link.
+    Serve(Arc<LinkQueue>),
     Stop,
 }
 
@@ -105,6 +109,8 @@ pub(super) struct ForwardingThread {
     commands: Receiver<ThreadCommand>,
     epoll: Epoll,
     sources: Slab<AttachedSource>,
+    /// The key of each source, by its id.
+    keys: HashMap<u64, usize>,
     /// The keys of the sources that epoll reported most recently.
     recent: VecDeque<usize>,
     /// When the current interval of load measurement began.
@@ -115,6 +121,9 @@ pub(super) struct ForwardingThread {
     active: Vec<usize>,
     /// Whether the load in the last interval was over [`STREAM_LOAD`].
     is_streaming: bool,
+    /// Whether direct links still had frames when their last time slice ended. They then get one
+    /// slice for each round of all ports, and not one after each port.
+    has_link_backlog: bool,
     context: PollContext,
 }
 
@@ -133,11 +142,13 @@ impl ForwardingThread {
             commands,
             epoll,
             sources: Slab::new(),
+            keys: HashMap::new(),
             recent: VecDeque::new(),
             interval_start: now(),
             cpu_time_at_start: Duration::ZERO,
             active: Vec::new(),
             is_streaming: false,
+            has_link_backlog: false,
             context: PollContext::new(),
         })
     }
@@ -164,7 +175,11 @@ impl ForwardingThread {
             if has_commands && !self.handle_commands() {
                 return;
             }
+            if self.context.links().has_work() {
+                self.run_links();
+            }
             if time.since(self.interval_start) >= INTERVAL {
+                self.context.links().report_use();
                 self.rebalance(time);
             }
         }
@@ -176,6 +191,9 @@ impl ForwardingThread {
     /// CPU can wake. It does not yield meanwhile: on a busy machine that costs a time slice, and
     /// pings then take milliseconds.
     fn wait(&self, events: &mut [EpollEvent]) -> usize {
+        if self.has_link_backlog {
+            return self.epoll.wait(events, EpollTimeout::ZERO).unwrap_or(0);
+        }
         let start = now();
         let stream_linger = if self.is_streaming { STREAM_LINGER } else { Duration::ZERO };
         let linger = self.shared.linger.max(stream_linger);
@@ -217,6 +235,10 @@ impl ForwardingThread {
         if !attached.source.poll(&mut self.context, *time) {
             deregister(&self.epoll, &attached.source);
         }
+        if self.context.links().has_work() && !self.has_link_backlog {
+            self.run_links();
+        }
+        let attached = &mut self.sources[key];
         if attached.busy_time.is_zero() {
             self.active.push(key);
         }
@@ -230,8 +252,14 @@ impl ForwardingThread {
         }
     }
 
+    fn run_links(&mut self) {
+        self.context.run_links();
+        self.has_link_backlog = self.context.links().has_work();
+    }
+
     fn remove(&mut self, key: usize) -> AttachedSource {
         let attached = self.sources.remove(key);
+        self.keys.remove(&attached.handle.id);
         deregister(&self.epoll, &attached.source);
         self.recent.retain(|&other| other != key);
         self.active.retain(|&other| other != key);
@@ -270,11 +298,11 @@ impl ForwardingThread {
             match command {
                 ThreadCommand::Attach(handle, source) => self.attach(handle, source),
                 ThreadCommand::Detach(id) => {
-                    let found = self.sources.iter().find(|(_, attached)| attached.handle.id == id);
-                    if let Some((key, _)) = found {
+                    if let Some(&key) = self.keys.get(&id) {
                         self.remove(key);
                     }
                 }
+                ThreadCommand::Serve(queue) => self.context.links().serve(queue),
                 ThreadCommand::Stop => return false,
             }
         }
@@ -291,6 +319,7 @@ impl ForwardingThread {
         let entry = self.sources.vacant_entry();
         match register(&self.epoll, &source, entry.key()) {
             Ok(()) => {
+                self.keys.insert(handle.id, entry.key());
                 entry.insert(AttachedSource { handle, source, busy_time: Duration::ZERO });
             }
             Err(error) => tracing::error!(

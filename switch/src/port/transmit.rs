@@ -5,6 +5,7 @@ use std::any::Any;
 use std::ops::Range;
 use std::sync::Arc;
 
+use super::direct::{DirectOutput, Route};
 use super::packet_socket::SEND_BATCH;
 use super::patch::PatchQueue;
 use super::queues::Enqueue;
@@ -44,6 +45,7 @@ pub struct Transmitter {
     frames: Vec<BatchedFrame>,
     bytes: Vec<u8>,
     patch_queue: PatchQueue,
+    pub(super) links: DirectOutput,
     scratch: Scratch,
     segment: Frame,
     tunnel_buffers: SendBuffers,
@@ -63,12 +65,19 @@ impl Transmitter {
             frames,
             bytes,
             patch_queue,
+            links: DirectOutput::default(),
             scratch,
             segment,
             tunnel_buffers: SendBuffers::default(),
             tx_ring: None,
             outputs: 0,
         }
+    }
+
+    pub(super) fn for_forwarding_thread() -> Self {
+        let mut transmitter = Self::new(Arc::new(UpcallQueue::new(|| {})));
+        transmitter.links.is_forwarding_thread = true;
+        transmitter
     }
 
     /// Directs upcalls to the switch whose frames are forwarded next.
@@ -167,7 +176,8 @@ impl Transmitter {
         }
     }
 
-    /// Segments a UDP GSO frame in software, because a kernel before Linux 6.2 cannot be asked to.
+    /// Segments a frame in software, for a direct link that has no offloads, or for a kernel before
+    /// Linux 6.2, which cannot be asked to segment UDP.
     fn transmit_segments(&mut self, port: &Port, metadata: TxMetadata, frame: &Frame) {
         let mut segment = std::mem::take(&mut self.segment);
         for index in 0..frame.count().packets as usize {
@@ -234,7 +244,13 @@ impl Egress for Transmitter {
             {
                 return;
             }
-            if frame.is_udp_gso() && !virtio::has_udp_segmentation() {
+            let route = device
+                .paired_end()
+                .map_or(Route::Kernel, |end| self.links.send(end, counters, frame));
+            if route == Route::Direct {
+                return;
+            }
+            if route == Route::Segments || frame.is_udp_gso() && !virtio::has_udp_segmentation() {
                 self.transmit_segments(port, metadata, frame)
             } else if device.queues.are_configured() {
                 device.run_queues(Some(Enqueue { port, queue_id: metadata.queue, frame }), counters)
@@ -288,5 +304,6 @@ impl Egress for Transmitter {
         self.forward_patch_frames();
         self.outputs = 0;
         self.send_batches();
+        self.links.flush();
     }
 }

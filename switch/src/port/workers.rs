@@ -11,6 +11,7 @@ use std::thread::JoinHandle;
 use std::time::Duration;
 
 use super::balance::LoadBalancer;
+use super::direct::LinkMonitor;
 use super::poll::PollSource;
 use super::tc_filters::{self, IngressFilters};
 use super::thread::{CommandSender, ForwardingThread, Shared, SourceHandle, ThreadCommand};
@@ -42,6 +43,8 @@ pub struct Workers {
     threads: Vec<JoinHandle<()>>,
     last_source_id: u64,
     tunnel_sockets: Vec<PolledTunnelSocket>,
+    /// This is `None` unless direct links are in use.
+    links: Option<LinkMonitor>,
 }
 
 /// Aborts on a panic, because a switch that has lost a forwarding thread would still answer its
@@ -70,6 +73,7 @@ impl Workers {
             threads: Vec::new(),
             last_source_id: 0,
             tunnel_sockets: Vec::new(),
+            links: None,
         };
         for (index, commands) in receivers.into_iter().enumerate() {
             let thread = ForwardingThread::new(index, workers.shared.clone(), commands)?;
@@ -77,6 +81,16 @@ impl Workers {
             workers.threads.push(builder.spawn(|| run_or_abort(thread))?);
         }
         Ok(workers)
+    }
+
+    /// Makes frames cross a veth pair in memory while both its ends are attached, and nothing in the
+    /// kernel needs to see them. It applies to the devices that are attached from now on.
+    #[doc(hidden)]
+    pub fn use_direct_links(&mut self) -> io::Result<()> {
+        let shared = self.shared.clone();
+        let hand_over = move |queue| shared.senders[0].send(ThreadCommand::Serve(queue));
+        self.links = Some(LinkMonitor::start(hand_over)?);
+        Ok(())
     }
 
     fn add_source(&mut self, source: PollSource) -> Arc<SourceHandle> {
@@ -95,6 +109,7 @@ impl Workers {
 
     /// Starts passing the frames that `device` receives to `ingress`.
     pub fn attach(&mut self, device: Arc<Device>, ingress: Arc<IngressPort>) -> Attachment {
+        self.links.as_ref().inspect(|links| links.add(&device, &ingress));
         let mut attachment = Attachment {
             device_source: self.add_source(PollSource::Device(device.clone(), ingress.clone())),
             device,
@@ -143,7 +158,12 @@ impl Workers {
     /// Creates or changes a device's queues, or removes them if `qos` is `None`.
     pub fn set_qos(&mut self, attachment: &mut Attachment, qos: Option<&Qos>) -> io::Result<()> {
         let Attachment { device, ingress, queue_timer_source, .. } = attachment;
+        // A link is in the kernel from before its first queue until after its last.
+        let set_has_qos =
+            |has_qos| self.links.as_ref().inspect(|links| links.set_qos(device, has_qos));
+        set_has_qos(qos.is_some() || device.queues.are_configured());
         ingress.counters.dropped(DropReason::QueueFull, device.queues.configure(qos)?);
+        set_has_qos(qos.is_some());
         if qos.is_some() && queue_timer_source.is_none() {
             let source = PollSource::QueueTimer(device.clone(), ingress.clone());
             *queue_timer_source = Some(self.add_source(source));
@@ -154,6 +174,7 @@ impl Workers {
 
     /// Stops polling a device.
     pub fn detach(&mut self, attachment: Attachment) {
+        self.links.as_ref().inspect(|links| links.remove(&attachment.device));
         let Attachment { device_source, queue_timer_source, tc_tap_source, .. } = attachment;
         let sources = [tc_tap_source, queue_timer_source, Some(device_source)];
         for source in sources.into_iter().flatten() {

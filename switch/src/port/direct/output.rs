@@ -1,0 +1,246 @@
+//! The frames that a transmitter has for links between our own ports, in one batch for each link.
+//!
+//! The pipeline lends a frame to its egress and may go on to change it, so the frame cannot be taken
+//! at once. It is [reserved](Frame::reserve) instead, and its buffer moves into the batch when the
+//! pipeline has finished. Only a frame with several outputs, or one that is changed after its
+//! output, is copied.
+
+use std::collections::VecDeque;
+use std::ops::Range;
+use std::sync::Arc;
+
+use hashbrown::HashMap;
+
+use super::end::{LinkEnd, Monitor, Route, Wire};
+use super::queue::{self, LinkQueue};
+use super::spares::{Spares, fits_its_buffer};
+use crate::frame::Offload;
+use crate::port::{DropReason, PortCounters, now};
+use crate::{Count, Frame};
+
+/// The control side sends a batch of this many frames without waiting for the flush.
+const EARLY_BATCH: usize = 64;
+
+struct LinkBatch {
+    queue: Arc<LinkQueue>,
+    sender: Arc<PortCounters>,
+    /// This is `None` if the kernel carries the link's frames until the next flush.
+    wire: Option<Wire>,
+    frames: Vec<Frame>,
+    count: Count,
+}
+
+/// An offered frame that is to move into a batch.
+struct Reservation {
+    /// An index into the offered frames.
+    offered: usize,
+    /// An index into `DirectOutput::batches`, and one into that batch's frames.
+    batch: usize,
+    position: usize,
+    offload: Offload,
+}
+
+#[derive(Default)]
+pub(in crate::port) struct DirectOutput {
+    batches: Vec<LinkBatch>,
+    /// The index of each batch but the first, by the address of its sender's counters.
+    batch_indexes: HashMap<usize, usize, foldhash::fast::FixedState>,
+    /// The memory of the copies in all batches.
+    copied_bytes: usize,
+    /// The addresses of the frames that may be reserved.
+    offered: Range<usize>,
+    reservations: Vec<Reservation>,
+    monitor: Option<Arc<dyn Monitor>>,
+    /// Whether frames were sent since the last [`report_use`](Self::report_use).
+    was_used: bool,
+    /// Whether the thread serves the queues that it fills. The control side hands them over.
+    pub(in crate::port) is_forwarding_thread: bool,
+    /// The queues that this thread serves, in the order of their next turns.
+    pub(super) served: VecDeque<Arc<LinkQueue>>,
+    pub(super) spares: Spares,
+    empty_batches: Vec<Vec<Frame>>,
+}
+
+impl DirectOutput {
+    /// Lets the next outputs take the buffers of `frames`, until [`take_offered`](Self::take_offered).
+    #[inline]
+    pub(in crate::port) fn offer(&mut self, frames: &[Frame]) {
+        let Range { start, end } = frames.as_ptr_range();
+        self.offered = start.addr()..end.addr();
+    }
+
+    /// Moves the reserved ones of the offered `frames` into their batches, and puts unused buffers
+    /// in their places.
+    #[inline]
+    pub(in crate::port) fn take_offered(&mut self, frames: &mut [Frame]) {
+        self.offered = 0..0;
+        if !self.reservations.is_empty() {
+            self.move_reserved(frames, Spares::take);
+        }
+    }
+
+    /// Like [`take_offered`](Self::take_offered), but leaves frames without a buffer behind.
+    pub(super) fn take_offered_for_good(&mut self, frames: &mut [Frame]) {
+        self.offered = 0..0;
+        self.move_reserved(frames, |_, _| Frame::default());
+    }
+
+    fn move_reserved(&mut self, frames: &mut [Frame], spare: impl Fn(&mut Spares, usize) -> Frame) {
+        for Reservation { offered, batch, position, offload } in self.reservations.drain(..) {
+            let moved = &mut self.batches[batch].frames[position];
+            if frames[offered].move_reserved_to(moved) {
+                frames[offered] = spare(&mut self.spares, moved.len());
+            }
+            moved.offload = offload;
+        }
+    }
+
+    /// The index of the batch for the port with these counters, or `None` if it has lost its peer.
+    #[inline]
+    fn batch_index(&mut self, end: &LinkEnd, sender: &Arc<PortCounters>) -> Option<usize> {
+        match self.batches.first() {
+            Some(first) if Arc::ptr_eq(&first.sender, sender) => Some(0),
+            _ => self.other_batch_index(end, sender),
+        }
+    }
+
+    /// A link's mode is read once for each batch, so that a batch does not take both ways.
+    fn other_batch_index(&mut self, end: &LinkEnd, sender: &Arc<PortCounters>) -> Option<usize> {
+        let (key, index) = (Arc::as_ptr(sender).addr(), self.batches.len());
+        if let Some(&known) = self.batch_indexes.get(&key) {
+            return Some(known);
+        }
+        if index == 0 {
+            self.was_used = true;
+            self.monitor.get_or_insert_with(|| end.monitor.clone()).catch_up();
+        }
+        let mut pair = end.pair.lock();
+        let pair = pair.as_mut()?;
+        pair.was_used = true;
+        let is_direct = pair.is_direct || !pair.outbound.begin_kernel_send();
+        self.batches.push(LinkBatch {
+            queue: pair.outbound.clone(),
+            sender: sender.clone(),
+            wire: is_direct.then_some(pair.wire),
+            frames: self.empty_batches.pop().unwrap_or_default(),
+            count: Count::default(),
+        });
+        if index > 0 {
+            self.batch_indexes.insert(key, index);
+        }
+        Some(index)
+    }
+
+    /// Takes `frame` if it returns [`Route::Direct`]. `sender` has the counters of `end`'s port.
+    #[inline]
+    pub(in crate::port) fn send(
+        &mut self,
+        end: &LinkEnd,
+        sender: &Arc<PortCounters>,
+        frame: &Frame,
+    ) -> Route {
+        let Some(index) = self.batch_index(end, sender) else { return Route::Kernel };
+        let route = self.batches[index].wire.map_or(Route::Kernel, |wire| wire.route(frame));
+        if route == Route::Direct {
+            self.add(index, frame);
+        }
+        route
+    }
+
+    #[inline]
+    fn add(&mut self, index: usize, frame: &Frame) {
+        let (batch, address) = (&mut self.batches[index], std::ptr::from_ref(frame).addr());
+        batch.count += frame.count();
+        let may_move = fits_its_buffer(frame) && frame.has_usual_headroom();
+        if may_move && self.offered.contains(&address) && frame.reserve() {
+            self.reservations.push(Reservation {
+                offered: (address - self.offered.start) / size_of::<Frame>(),
+                batch: index,
+                position: batch.frames.len(),
+                offload: frame.offload,
+            });
+            batch.frames.push(Frame::default());
+        } else {
+            self.add_copy(index, frame);
+        }
+    }
+
+    fn add_copy(&mut self, index: usize, frame: &Frame) {
+        let batch = &mut self.batches[index];
+        // One packet can have many thousands of outputs, for which the queues would have no room.
+        if batch.frames.len() >= queue::MAX_FRAMES || self.copied_bytes >= queue::MAX_SHARED_BYTES {
+            let packets = frame.count().packets;
+            return batch.queue.receiver.counters.dropped(DropReason::RingFull, packets);
+        }
+        let mut copy = self.spares.take(frame.len());
+        copy.fill(frame.bytes());
+        copy.offload = frame.offload;
+        self.copied_bytes += copy.footprint();
+        batch.frames.push(copy);
+        if !self.is_forwarding_thread && batch.frames.len() >= EARLY_BATCH {
+            self.push_batch(index);
+        }
+    }
+
+    fn push_batch(&mut self, index: usize) {
+        let batch = &mut self.batches[index];
+        batch.sender.sent(std::mem::take(&mut batch.count));
+        if batch.queue.push(&mut batch.frames) {
+            match &self.monitor {
+                Some(monitor) if !self.is_forwarding_thread => {
+                    monitor.hand_over(batch.queue.clone())
+                }
+                _ => self.served.push_back(batch.queue.clone()),
+            }
+        }
+        for dropped in batch.frames.drain(..) {
+            self.spares.put_back(dropped);
+        }
+    }
+
+    /// Adds the batches to their queues. The frames for the kernel must have been sent.
+    #[inline]
+    pub(in crate::port) fn flush(&mut self) {
+        if !self.batches.is_empty() {
+            self.push_batches();
+        }
+    }
+
+    fn push_batches(&mut self) {
+        for index in 0..self.batches.len() {
+            match &self.batches[index] {
+                LinkBatch { wire: None, queue, .. } => queue.end_kernel_send(now()),
+                _ => self.push_batch(index),
+            }
+        }
+        self.empty_batches.extend(self.batches.drain(..).map(|batch| batch.frames));
+        self.batch_indexes.clear();
+        self.copied_bytes = 0;
+    }
+
+    /// Whether this thread serves a queue that has frames.
+    #[inline]
+    pub(in crate::port) fn has_work(&self) -> bool {
+        !self.served.is_empty()
+    }
+
+    /// Makes this thread serve a queue that the control side has handed over.
+    pub(in crate::port) fn serve(&mut self, queue: Arc<LinkQueue>) {
+        self.served.push_back(queue);
+    }
+
+    /// Tells the monitor if frames were sent since the last call. That may wake its thread, so it is
+    /// not done while a frame waits.
+    pub(in crate::port) fn report_use(&mut self) {
+        if let Some(monitor) = self.monitor.as_ref().filter(|_| std::mem::take(&mut self.was_used))
+        {
+            monitor.note_use();
+        }
+    }
+}
+
+impl Drop for DirectOutput {
+    fn drop(&mut self) {
+        self.flush();
+    }
+}
