@@ -52,6 +52,8 @@ mod compat;
 mod eviction_policy;
 mod field;
 mod flow_table;
+#[doc(hidden)]
+pub mod index;
 mod key;
 mod limits;
 mod list;

@@ -203,10 +203,11 @@ impl Action {
         if let Self::Output(port, _) | Self::Enqueue(port, _) = *self { Some(port) } else { None }
     }
 
-    /// Whether the action sends the packet to `port`, which is what an `out_port` filter tests.
-    pub(crate) fn outputs_to(&self, port: PortNo) -> bool {
-        self.port() == Some(port)
-            || (port == PortNo::CONTROLLER
-                && matches!(self, Self::Controller { .. } | Self::Controller2(_)))
+    /// The port that the action sends the packet to, which is what an `out_port` filter tests.
+    pub(crate) fn out_port(&self) -> Option<PortNo> {
+        match self {
+            Self::Controller { .. } | Self::Controller2(_) => Some(PortNo::CONTROLLER),
+            _ => self.port(),
+        }
     }
 }

@@ -2,7 +2,7 @@
 //!
 //! `control/flow_mod.rs` executes them.
 
-use flowtable::{Match, Priority, Selector};
+use flowtable::{Match, Priority};
 
 use crate::{Action, Error, FlowInfo, FlowSettings, GroupId, Instructions, PortNo, TableId};
 
@@ -39,14 +39,6 @@ impl FlowFilter {
             && self.accepts_cookie_and_outputs(flow.settings.cookie, &flow.instructions)
     }
 
-    /// The part of the filter that a flow table can apply by itself.
-    pub(crate) fn selector(&self) -> Selector<'_> {
-        match self.strict {
-            Some(priority) => Selector::Strict(&self.matcher, priority),
-            None => Selector::Within(&self.matcher),
-        }
-    }
-
     pub(crate) fn accepts_cookie_and_outputs(
         &self,
         cookie: u64,
@@ -55,7 +47,7 @@ impl FlowFilter {
         (cookie ^ self.cookie) & self.cookie_mask == 0
             && self
                 .out_port
-                .is_none_or(|port| instructions.all_actions().any(|a| a.outputs_to(port)))
+                .is_none_or(|port| instructions.all_actions().any(|a| a.out_port() == Some(port)))
             && self.out_group.is_none_or(|group| instructions.groups().any(|g| g == group))
     }
 }

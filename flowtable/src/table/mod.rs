@@ -11,6 +11,7 @@ mod external;
 mod placement;
 mod policy_access;
 mod score_queue;
+mod selection;
 mod uses;
 
 use std::hash::{BuildHasher, Hasher};
@@ -23,6 +24,7 @@ use placement::Placement;
 use slab::Slab;
 
 use crate::backend::{MaskIndex, widen_hash};
+use crate::index::RuleIndex;
 use crate::{
     Backend, Entry, FlowTable, Inserted, Key, Limits, Match, Priority, Refusal, Rule, RuleId,
     Selector, Spec, Usage,
@@ -33,6 +35,10 @@ pub struct Table<T> {
     rules: Slab<Rule<T>>,
     /// Finds a rule by its match and priority.
     index: HashTable<IndexEntry>,
+    /// Finds the rules of a [`Selector::Within`]. It is empty until those are frequent.
+    loose_index: RuleIndex,
+    /// The bytes that the rules' matches have allocated.
+    match_bytes: usize,
     placement: Placement,
     /// All the rules again, for [`Table::matching`], once one of them is part of a conjunction.
     all_matches: Option<Box<MaskIndex>>,
@@ -109,6 +115,8 @@ impl<T: Usage> Table<T> {
         Self {
             rules: Slab::new(),
             index: HashTable::new(),
+            loose_index: RuleIndex::default(),
+            match_bytes: 0,
             placement,
             all_matches: None,
             next_serial: 0,
@@ -149,10 +157,10 @@ impl<T: Usage> Table<T> {
     }
 
     /// The number of bytes allocated for the rules and the backend, without any that the rules'
-    /// values own. This reads every rule.
+    /// values own, and without the index for non-strict changes.
     pub fn memory(&self) -> usize {
         self.rules.capacity() * size_of::<Rule<T>>()
-            + self.iter().map(|rule| rule.matcher.heap_bytes()).sum::<usize>()
+            + self.match_bytes
             + self.index.allocation_size()
             + self.placement.memory()
             + self.all_matches.as_ref().map_or(0, |index| index.memory())
@@ -174,16 +182,6 @@ impl<T: Usage> Table<T> {
             indexed.hash == hash && self.get(indexed.id).is_some_and(is_selected)
         };
         self.get(self.index.find(widen_hash(hash), is_wanted)?.id)
-    }
-
-    /// Returns the selected rules. A strict selector takes one hash lookup, and any other reads
-    /// every rule.
-    pub fn select<'a>(&'a self, selector: Selector<'a>) -> impl Iterator<Item = &'a Rule<T>> {
-        let (one, all) = match selector {
-            Selector::Strict(matcher, priority) => (self.find(matcher, priority), None),
-            Selector::Within(_) => (None, Some(self.iter())),
-        };
-        one.into_iter().chain(all.into_iter().flatten().filter(move |rule| selector.selects(rule)))
     }
 
     /// Whether `rule` is in the software table of [`Overflow::Spill`](crate::Overflow::Spill).
@@ -224,6 +222,9 @@ impl<T: Usage> Table<T> {
         if let Ok(indexed) = self.index.find_entry(hash, |indexed| indexed.id == id) {
             indexed.remove();
         }
+        self.match_bytes -= rule.matcher.heap_bytes();
+        self.loose_index.rule_removed(id.0);
+        self.loose_index.discard_old_trees();
         self.placement.remove(&rule, &self.rules);
         if let Some(index) = &mut self.all_matches {
             index.remove(&rule.matcher, rule.entry);
@@ -299,6 +300,9 @@ impl<T: Usage> Table<T> {
         let id = RuleId(slot.key() as u32);
         let entry = Entry::new(priority, serial, id);
         let rule = slot.insert(Rule { matcher, entry, value });
+        self.match_bytes += rule.matcher.heap_bytes();
+        self.loose_index.rule_changed(id.0);
+        self.loose_index.discard_old_trees();
         self.placement.insert(rule);
         self.placement.report_installed(rule);
         if let Some(index) = &mut self.all_matches {
@@ -321,10 +325,6 @@ impl<T: Usage> Table<T> {
             }
             index
         });
-    }
-
-    fn selected_ids(&self, selector: Selector<'_>) -> smallvec::SmallVec<[RuleId; 4]> {
-        self.select(selector).map(Rule::id).collect()
     }
 }
 

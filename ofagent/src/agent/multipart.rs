@@ -4,7 +4,7 @@ use std::cell::OnceCell;
 use std::ops::BitOr;
 
 use switch::port::{PortInfo, QueueInfo};
-use switch::{Count, FlowFilter, Switch, TableId, Time};
+use switch::{Count, Switch, TableId, Time};
 
 use super::bridge::Bridge;
 use super::context::Context;
@@ -13,7 +13,7 @@ use crate::Role;
 use crate::Version::{V13, V15};
 use crate::connection::{Connection, PartialRequest};
 use crate::wire::error::OfpError::{self, *};
-use crate::wire::monitor::{self, FlowUpdateEvent, MonitorMod};
+use crate::wire::monitor::{self, FlowUpdateEvent, MonitorFlags, MonitorMod};
 use crate::wire::multipart::{
     self, MultipartReply, MultipartRequest, MultipartType, OFPMP_TABLE_FEATURES, Query,
 };
@@ -204,8 +204,8 @@ fn answer(
             .flows(&filter, now, |flow| reply.entry(|out| flow_stats::put_short_entry(out, &flow))),
         Query::Aggregate(filter) => {
             let (mut total, mut flows) = (Count::default(), 0);
-            switch.flows(&filter, now, |flow| {
-                total += flow.count;
+            switch.flow_counts(&filter, |count| {
+                total += count;
                 flows += 1;
             });
             reply.entry(|out| flow_stats::put_aggregate(out, total, flows));
@@ -254,13 +254,14 @@ fn list_monitored_flows(
     now: Time,
 ) {
     let event = FlowUpdateEvent::Initial;
-    switch.flows(&FlowFilter::default(), now, |flow| {
-        let flags = requests.iter().filter_map(|request| match request {
-            MonitorMod::Add(_, monitor) | MonitorMod::Modify(_, monitor) => {
-                monitor.wants(event, &flow).then_some(monitor.flags)
-            }
-            MonitorMod::Delete(_) => None,
-        });
+    let monitors = requests.iter().filter_map(|request| match request {
+        MonitorMod::Add(_, monitor) | MonitorMod::Modify(_, monitor) => Some(monitor),
+        MonitorMod::Delete(_) => None,
+    });
+    let monitors = Vec::from_iter(monitors.filter(|it| it.flags.contains(MonitorFlags::INITIAL)));
+    let filters = Vec::from_iter(monitors.iter().map(|monitor| &monitor.filter));
+    switch.flows_of_any(&filters, now, |flow| {
+        let flags = monitors.iter().filter(|it| it.wants(event, &flow)).map(|it| it.flags);
         if let Some(flags) = flags.reduce(BitOr::bitor) {
             reply.entry(|out| monitor::put_update(out, event, &flow, 0, flags));
         }

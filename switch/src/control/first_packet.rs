@@ -9,14 +9,13 @@
 
 use flowtable::Usage;
 
-use super::timers::RuleRef;
+use super::rule_ref::RuleRef;
 use super::transaction::Transaction;
 use crate::pipeline::Pipeline;
 use crate::{Action, PortNo};
 
-fn is_used(pipeline: &Pipeline, RuleRef { table, id }: RuleRef) -> bool {
-    let rule = pipeline.rules(table).and_then(|rules| rules.get(id));
-    rule.is_some_and(|rule| rule.value().hits() > 0)
+fn is_used(pipeline: &Pipeline, rule: RuleRef) -> bool {
+    rule.rule(pipeline).is_some_and(|rule| rule.value().hits() > 0)
 }
 
 /// Runs `send`, which executes `actions` on a packet from a controller.

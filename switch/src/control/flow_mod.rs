@@ -2,12 +2,14 @@
 
 use std::task::{Poll, Waker};
 
-use flowtable::{FlowTable, Match, Priority, Rule};
+use flowtable::{FlowTable, Match, Priority};
 
 use super::external_policy::{self, NewRule};
-use super::timers::RuleRef;
+use super::rule_ref::RuleRef;
+use super::selection::Referent;
+use super::state::ControlState;
 use super::transaction::Transaction;
-use super::usage::ResourceUsage;
+use super::usage::{Reference, ResourceUsage};
 use crate::counter::Counter;
 use crate::flow::Flow;
 use crate::pipeline::Pipeline;
@@ -26,7 +28,7 @@ pub(super) fn execute(transaction: &mut Transaction<'_>, command: FlowMod) -> Re
         }
         // OFPFC_MODIFY and OFPFC_MODIFY_STRICT
         FlowMod::Modify { filter, instructions, cookie, reset_counts, or_add } => {
-            let selected = select(transaction, &filter, |_| true);
+            let selected = select(transaction, &filter);
             if let Some((priority, settings)) = or_add.filter(|_| selected.is_empty()) {
                 let table = filter.table.unwrap_or_default();
                 return add(transaction, table, filter.matcher, priority, settings, instructions);
@@ -52,7 +54,7 @@ pub(super) fn execute(transaction: &mut Transaction<'_>, command: FlowMod) -> Re
         }
         // OFPFC_DELETE and OFPFC_DELETE_STRICT
         FlowMod::Delete(filter) => {
-            delete(transaction, &filter, |_| true, FlowRemovedReason::Delete);
+            delete(transaction, &filter);
             Ok(())
         }
     }
@@ -107,9 +109,12 @@ fn check_add(
     instructions.check_goto(table)?;
     transaction.read(|pipeline| {
         check_instructions(pipeline, instructions, matcher)?;
-        // OFPFF_CHECK_OVERLAP
-        if settings.flags.contains(FlowFlags::CHECK_OVERLAP) {
-            check_overlap(pipeline, table, matcher, priority)?;
+        // OFPFF_CHECK_OVERLAP. As in Open vSwitch, a rule that only replaces one is not checked.
+        if settings.flags.contains(FlowFlags::CHECK_OVERLAP)
+            && pipeline.find_rule(table, matcher, priority).is_none()
+            && transaction.state().selection.has_overlap(pipeline, table, matcher, priority)
+        {
+            return Err(Error::Overlap);
         }
         check_memory(pipeline, &transaction.state().usage, table, matcher, priority, instructions)
     })
@@ -139,7 +144,7 @@ pub(super) fn poll_room(
     let must_wait = transaction.read(|pipeline| {
         pipeline.rules(rule.table).is_some_and(|rules| rule.must_wait(rules))
             && !matches!(command, FlowMod::Modify { filter, .. }
-                if pipeline.select_rules(filter).next().is_some())
+                if !transaction.state().selection.is_empty(pipeline, filter))
     });
     if !must_wait || check_add(transaction, rule, settings, instructions).is_err() {
         return Poll::Ready(());
@@ -147,17 +152,33 @@ pub(super) fn poll_room(
     external_policy::poll_room(transaction, rule, waker)
 }
 
-/// Deletes the rules that `filter` selects and whose instructions pass `condition`.
-pub(super) fn delete(
+/// Deletes the rules that `filter` selects, with `OFPRR_DELETE`.
+pub(super) fn delete(transaction: &mut Transaction<'_>, filter: &FlowFilter) {
+    let selected = select(transaction, filter);
+    remove(transaction, &selected, FlowRemovedReason::Delete);
+}
+
+/// Deletes the rules that use any of these groups or meters.
+pub(super) fn delete_users(
     transaction: &mut Transaction<'_>,
-    filter: &FlowFilter,
-    condition: impl Fn(&Instructions) -> bool,
+    referents: impl Iterator<Item = Referent>,
     reason: FlowRemovedReason,
 ) {
-    let selected = select(transaction, filter, condition);
-    transaction.write_each(&selected, |pipeline, updater, rule| {
-        updater.remove_rule(pipeline, rule, reason)
+    let ControlState { selection, usage, .. } = transaction.state();
+    let used = referents.filter(|&referent| {
+        let reference = match referent {
+            Referent::Group(id) => Reference::RuleToGroup(id),
+            Referent::Meter(id) => Reference::RuleToMeter(id),
+        };
+        usage.reference_count(reference) > 0
     });
+    let users = transaction.read(|pipeline| selection.users_of(pipeline, used));
+    remove(transaction, &users, reason);
+}
+
+fn remove(transaction: &mut Transaction<'_>, rules: &[RuleRef], reason: FlowRemovedReason) {
+    transaction
+        .write_each(rules, |pipeline, updater, rule| updater.remove_rule(pipeline, rule, reason));
 }
 
 /// Removes the rules whose time is up, with `OFPRR_IDLE_TIMEOUT` or `OFPRR_HARD_TIMEOUT`.
@@ -165,8 +186,7 @@ pub(super) fn expire(transaction: &mut Transaction<'_>) {
     let now = transaction.now();
     let due: Vec<_> = transaction.state().timers.due(now).take(TIMERS_PER_CALL).collect();
     transaction.write_each(&due, |pipeline, updater, rule| {
-        let found = pipeline.rules(rule.table).and_then(|rules| rules.get(rule.id));
-        match found.and_then(|found| found.value().next_expiry()) {
+        match rule.rule(pipeline).and_then(|found| found.value().next_expiry()) {
             Some(expiry) if expiry.time <= now => {
                 updater.remove_rule(pipeline, rule, expiry.reason)
             }
@@ -187,17 +207,8 @@ pub(super) fn evict_excess(transaction: &mut Transaction<'_>, table: TableId) {
     });
 }
 
-fn select(
-    transaction: &Transaction<'_>,
-    filter: &FlowFilter,
-    condition: impl Fn(&Instructions) -> bool,
-) -> Vec<RuleRef> {
-    transaction.read(|pipeline| {
-        (pipeline.select_rules(filter))
-            .filter(|(_, rule)| condition(&rule.value().instructions))
-            .map(|(table, rule)| RuleRef { table, id: rule.id() })
-            .collect()
-    })
+fn select(transaction: &Transaction<'_>, filter: &FlowFilter) -> Vec<RuleRef> {
+    transaction.read(|pipeline| transaction.state().selection.rules(pipeline, filter))
 }
 
 fn check_modify(
@@ -212,8 +223,8 @@ fn check_modify(
         instructions.check_goto(last_table.unwrap_or_default())?;
         let added = instructions.footprint().saturating_mul(selected.len());
         let freed = || {
-            let rules = pipeline.select_rules(filter);
-            rules.map(|(_, rule)| rule.value().instructions.footprint()).sum()
+            let rules = selected.iter().filter_map(|rule| rule.rule(pipeline));
+            rules.map(|rule| rule.value().instructions.footprint()).sum()
         };
         let has_room = transaction.state().usage.has_room_for_bytes(added, freed);
         if has_room { Ok(()) } else { Err(Error::TableFull) }
@@ -235,23 +246,6 @@ fn check_instructions(
         return Err(Error::UnmappedOption);
     }
     instructions.check_prerequisites(matcher)
-}
-
-/// Fails if one packet could match both the new rule and another rule of the same priority. As in
-/// Open vSwitch, a rule that only replaces one with the same match is not checked.
-fn check_overlap(
-    pipeline: &Pipeline,
-    table: TableId,
-    matcher: &Match,
-    priority: Priority,
-) -> Result<(), Error> {
-    let Some(rules) = pipeline.rules(table) else { return Ok(()) };
-    let overlaps =
-        |rule: &Rule<Flow>| rule.priority() == priority && rule.matcher().overlaps(matcher);
-    if rules.find(matcher, priority).is_none() && rules.iter().any(overlaps) {
-        return Err(Error::Overlap);
-    }
-    Ok(())
 }
 
 /// Checks the limits that bound the switch's memory. A table enforces its own `capacity`.

@@ -6,14 +6,13 @@
 
 use std::collections::BTreeSet;
 
+use super::selection::Referent;
 use super::transaction::Transaction;
-use super::usage::Reference::{GroupToGroup, RuleToGroup};
+use super::usage::Reference::GroupToGroup;
 use super::{bucket_mod, flow_mod};
 use crate::group::Group;
 use crate::pipeline::Pipeline;
-use crate::{
-    Error, FlowFilter, FlowRemovedReason, GroupId, GroupInfo, GroupMod, GroupType, Instructions,
-};
+use crate::{Error, FlowRemovedReason, GroupId, GroupInfo, GroupMod, GroupType};
 
 pub(super) fn execute(transaction: &mut Transaction<'_>, command: GroupMod) -> Result<(), Error> {
     let now = transaction.now();
@@ -88,18 +87,13 @@ fn modify(transaction: &mut Transaction<'_>, id: GroupId, mut group: Group) -> R
     Ok(())
 }
 
-/// `OFPGC_DELETE`, of one group or of `OFPG_ALL`.
+/// `OFPGC_DELETE`, of one group or of `OFPG_ALL`. The rules that use them are removed too.
 fn delete(transaction: &mut Transaction<'_>, only: Option<GroupId>) {
-    let usage = &transaction.state().usage;
     let range = GroupId::one_or_all(only);
-    let ids: Vec<_> = transaction
-        .read(|pipeline| pipeline.groups.range(range.clone()).map(|(&id, _)| id).collect());
-    // The rules that use a deleted group are removed with OFPRR_GROUP_DELETE.
-    if ids.iter().any(|&id| usage.reference_count(RuleToGroup(id)) > 0) {
-        let uses_group = |rule: &Instructions| rule.groups().any(|id| range.contains(&id));
-        let reason = FlowRemovedReason::GroupDelete;
-        flow_mod::delete(transaction, &FlowFilter::default(), uses_group, reason);
-    }
+    let ids: Vec<_> =
+        transaction.read(|pipeline| pipeline.groups.range(range).map(|(&id, _)| id).collect());
+    let groups = ids.iter().copied().map(Referent::Group);
+    flow_mod::delete_users(transaction, groups, FlowRemovedReason::GroupDelete);
     transaction.write_each(&ids, |pipeline, updater, id| updater.set_group(pipeline, id, None));
 }
 

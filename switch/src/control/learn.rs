@@ -3,11 +3,11 @@
 use flowtable::Rule;
 
 use super::flow_mod;
-use super::timers::RuleRef;
+use super::rule_ref::RuleRef;
 use super::transaction::Transaction;
 use crate::control_task::{FinishedFlow, LearnedFlow};
 use crate::learn_limit::TableCookie;
-use crate::{FlowFilter, FlowMod, FlowRemovedReason};
+use crate::{FlowFilter, FlowMod};
 
 /// Adds the rule of a `learn` action. As in Open vSwitch, this is an `OFPFC_MODIFY_STRICT` that
 /// adds the rule if it is missing, and that starts the hard timeout again.
@@ -54,7 +54,7 @@ pub(super) fn delete_orphaned(transaction: &mut Transaction<'_>) {
             cookie_mask: u64::MAX,
             ..FlowFilter::default()
         };
-        flow_mod::delete(transaction, &filter, |_| true, FlowRemovedReason::Delete);
+        flow_mod::delete(transaction, &filter);
     }
 }
 

@@ -1,10 +1,10 @@
 //! Executes meter-mods (`OFPT_METER_MOD`).
 
 use super::flow_mod;
+use super::selection::Referent;
 use super::transaction::Transaction;
-use super::usage::Reference::RuleToMeter;
 use crate::meter::Meter;
-use crate::{Error, FlowFilter, FlowRemovedReason, Instructions, MeterId, MeterInfo, MeterMod};
+use crate::{Error, FlowRemovedReason, MeterId, MeterInfo, MeterMod};
 
 pub(super) fn execute(transaction: &mut Transaction<'_>, command: MeterMod) -> Result<(), Error> {
     let now = transaction.now();
@@ -44,16 +44,12 @@ fn modify(transaction: &mut Transaction<'_>, id: MeterId, mut meter: Meter) -> R
     })
 }
 
-/// `OFPMC_DELETE`, of one meter or of `OFPM_ALL`.
+/// `OFPMC_DELETE`, of one meter or of `OFPM_ALL`. The rules that use them are removed too.
 fn delete(transaction: &mut Transaction<'_>, only: Option<MeterId>) {
     let range = MeterId::one_or_all(only);
-    let ids: Vec<_> = transaction
-        .read(|pipeline| pipeline.meters.range(range.clone()).map(|(&id, _)| id).collect());
-    // The rules that use a deleted meter are removed with OFPRR_METER_DELETE.
-    if ids.iter().any(|&id| transaction.state().usage.reference_count(RuleToMeter(id)) > 0) {
-        let uses_meter = |rule: &Instructions| rule.meters().any(|id| range.contains(&id));
-        let reason = FlowRemovedReason::MeterDelete;
-        flow_mod::delete(transaction, &FlowFilter::default(), uses_meter, reason);
-    }
+    let ids: Vec<_> =
+        transaction.read(|pipeline| pipeline.meters.range(range).map(|(&id, _)| id).collect());
+    let meters = ids.iter().copied().map(Referent::Meter);
+    flow_mod::delete_users(transaction, meters, FlowRemovedReason::MeterDelete);
     transaction.write_each(&ids, |pipeline, updater, id| updater.set_meter(pipeline, id, None));
 }

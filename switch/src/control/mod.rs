@@ -16,6 +16,7 @@
 //! | `transaction` | Takes the lock, and rolls a failed bundle back |
 //! | `updater` | Makes one change, with its timers, counts, reports and undo record |
 //! | `state` | The state that forwarding does not need |
+//! | `selection` | Finds the rules that a request is about, through an index |
 
 mod bfd;
 mod bonds;
@@ -39,6 +40,10 @@ mod meter_mod;
 mod monitoring;
 mod port_status;
 mod ports;
+mod rule_ref;
+mod selection;
+#[cfg(test)]
+mod selection_tests;
 mod spanning_tree;
 mod state;
 mod stats;

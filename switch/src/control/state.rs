@@ -9,9 +9,11 @@ use super::bfd;
 use super::change::Change;
 use super::instruction_cache::InstructionCache;
 use super::learned_rules::LearnedRules;
+use super::rule_ref::RuleRef;
+use super::selection::Selection;
 use super::table_full::TableFullLog;
 use super::table_history::TableHistories;
-use super::timers::{RuleRef, Timers};
+use super::timers::Timers;
 use super::usage::ResourceUsage;
 use super::vacancy::VacancyEvents;
 use crate::TableId;
@@ -28,6 +30,7 @@ pub(super) struct ControlState {
     pub(super) table_full: TableFullLog,
     pub(super) table_histories: TableHistories,
     pub(super) timers: Timers,
+    pub(super) selection: Selection,
     /// The latest rules to be added to tables whose policies are told of uses, oldest first.
     pub(super) newest_rules: VecDeque<RuleRef>,
     pub(super) instruction_cache: InstructionCache,
@@ -58,6 +61,7 @@ impl ControlState {
             table_full: TableFullLog::default(),
             table_histories: TableHistories::default(),
             timers: Timers::default(),
+            selection: Selection::default(),
             newest_rules: VecDeque::new(),
             instruction_cache: InstructionCache::default(),
             usage: ResourceUsage::default(),

@@ -65,6 +65,13 @@ impl Switch {
         steps: Vec<BundleStep>,
         now: Time,
     ) -> Result<Vec<HeldOutput>, (usize, Error)> {
+        let pipeline = self.pipeline.read();
+        for step in &steps {
+            if let BundleStep::Command(command) = step {
+                self.state.selection.prepare(&pipeline, command);
+            }
+        }
+        drop(pipeline);
         let result =
             bundle::commit(Transaction::atomic(&self.pipeline, &mut self.state, now), steps);
         self.after_change(now);
@@ -230,6 +237,7 @@ impl Switch {
 
     fn after_change(&mut self, now: Time) {
         learn::delete_orphaned(&mut Transaction::incremental(&self.pipeline, &mut self.state, now));
+        self.state.selection.discard_old_trees();
         let usage = &self.state.usage;
         debug_assert!(
             usage.has_rules() || usage.is_zero() || !self.pipeline.read().groups.is_empty(),

@@ -38,7 +38,7 @@ impl Switch {
         self.state.table_full.next_warning()
     }
 
-    /// The bytes of memory that a table's rules and backend take. It reads every rule.
+    /// The bytes of memory that a table's rules and backend take.
     pub fn table_memory(&self, id: TableId) -> usize {
         self.pipeline.read().rules(id).map_or(0, |rules| rules.memory())
     }
@@ -54,7 +54,7 @@ impl Switch {
         let (table, matcher, priority) = match command {
             FlowMod::Add(table, matcher, priority, ..) => (*table, matcher, *priority),
             FlowMod::Modify { filter, or_add: Some((priority, _)), .. }
-                if self.pipeline.read().select_rules(filter).next().is_none() =>
+                if self.state.selection.is_empty(&self.pipeline.read(), filter) =>
             {
                 (filter.table.unwrap_or_default(), &filter.matcher, *priority)
             }

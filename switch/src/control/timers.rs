@@ -5,17 +5,10 @@
 
 use std::collections::{BTreeSet, HashMap};
 
-use flowtable::RuleId;
 use foldhash::fast::FixedState;
 
-use crate::{TableId, Time};
-
-/// Identifies a rule among all tables of a switch.
-#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
-pub(super) struct RuleRef {
-    pub(super) table: TableId,
-    pub(super) id: RuleId,
-}
+use super::rule_ref::RuleRef;
+use crate::Time;
 
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 struct Timer {

@@ -1,7 +1,8 @@
 //! The methods of [`Switch`] for the table that maps Geneve options to fields.
 
+use flowtable::index::IndexedRules;
+
 use super::switch::Switch;
-use crate::FlowFilter;
 use crate::pipeline::Pipeline;
 use crate::tunnel::{TlvError, TlvTable, TlvTableMod};
 
@@ -9,7 +10,7 @@ use crate::tunnel::{TlvError, TlvTable, TlvTableMod};
 fn allows_all(pipeline: &Pipeline, table: &TlvTable) -> bool {
     let mut group_actions = pipeline.groups.values().flat_map(|group| group.actions());
     group_actions.all(|action| action.fits(table))
-        && pipeline.select_rules(&FlowFilter::default()).all(|(_, rule)| {
+        && pipeline.scan(None).all(|(_, rule)| {
             let mut actions = rule.value().instructions.actions();
             table.allows_match(rule.matcher()) && actions.all(|action| action.fits(table))
         })

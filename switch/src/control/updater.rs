@@ -1,15 +1,15 @@
 //! Makes single changes to the rules, groups and meters.
 //!
-//! Every change goes through the [`Updater`], so that the timers, the resource usage, the reported
-//! changes and a bundle's undo log always agree with the pipeline.
+//! Every change goes through the [`Updater`], so that the timers, the index, the resource usage,
+//! the reported changes and a bundle's undo log always agree with the pipeline.
 
 use std::sync::Arc;
 
 use flowtable::{FlowTable, Match, Priority, Refusal, Rule, Table};
 
 use super::change::Change;
+use super::rule_ref::RuleRef;
 use super::state::ControlState;
-use super::timers::RuleRef;
 use crate::counter::Counter;
 use crate::flow::Flow;
 use crate::group::Group;
@@ -97,6 +97,7 @@ impl Updater<'_> {
             self.log_undo(|| UndoRecord::Evicted { table });
         }
         self.state.timers.set(RuleRef { table, id: inserted.id }, expiry.map(|expiry| expiry.time));
+        self.state.selection.rule_changed(RuleRef { table, id: inserted.id });
         let Some(rule) = rules.get(inserted.id) else { return Ok(()) };
         self.state.usage.add_rule(&rule.value().instructions);
         self.state.learned_rules.add_rule(table, rule);
@@ -178,6 +179,7 @@ impl Updater<'_> {
         self.state.usage.remove_rule(&rule.value().instructions);
         self.state.learned_rules.remove_rule(table, &rule);
         self.state.timers.set(RuleRef { table, id: rule.id() }, None);
+        self.state.selection.rule_removed(RuleRef { table, id: rule.id() });
         self.state.table_histories.rule_removed(table, reason);
         // OFPFF_SEND_FLOW_REM
         if rule.value().settings.flags.contains(FlowFlags::SEND_FLOW_REM)
@@ -255,7 +257,9 @@ impl Updater<'_> {
         let Some(rules) = pipeline.rules_mut(table) else { return };
         self.state.usage.add_rule(&rule.value().instructions);
         let time = rule.value().next_expiry().map(|expiry| expiry.time);
-        self.state.timers.set(RuleRef { table, id: rules.restore(rule) }, time);
+        let restored = RuleRef { table, id: rules.restore(rule) };
+        self.state.timers.set(restored, time);
+        self.state.selection.rule_changed(restored);
     }
 
     fn update_flow(
@@ -272,6 +276,7 @@ impl Updater<'_> {
             change(flow);
             self.state.usage.add_rule(&flow.instructions);
         });
+        self.state.selection.rule_changed(RuleRef { table, id });
         if let Some(rule) = rules.get(id) {
             self.state.learned_rules.add_rule(table, rule);
         }

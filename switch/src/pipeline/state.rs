@@ -17,7 +17,7 @@ use crate::monitoring::Monitor;
 use crate::port::Port;
 use crate::table::PipelineTable;
 use crate::tunnel::TlvTable;
-use crate::{Action, Error, FlowFilter, GroupId, MeterId, PortNo, TableId};
+use crate::{Action, Error, GroupId, MeterId, PortNo, TableId};
 
 /// How the switch handles IP fragments (`OFPC_FRAG_MASK`).
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -94,21 +94,6 @@ impl Pipeline {
         priority: Priority,
     ) -> Option<&Rule<Flow>> {
         self.rules(table)?.find(matcher, priority)
-    }
-
-    /// The rules that `filter` selects, each with its table, in the order of the tables.
-    pub(crate) fn select_rules<'a>(
-        &'a self,
-        filter: &'a FlowFilter,
-    ) -> impl Iterator<Item = (TableId, &'a Rule<Flow>)> {
-        let numbers = filter.table.map_or(0..TableId::COUNT, |only| only.get()..only.get() + 1);
-        numbers
-            .filter_map(|number| TableId::new(number).and_then(|id| Some((id, self.rules(id)?))))
-            .flat_map(|(id, rules)| rules.select(filter.selector()).map(move |rule| (id, rule)))
-            .filter(|(_, rule)| {
-                let flow = rule.value();
-                filter.accepts_cookie_and_outputs(flow.settings.cookie, &flow.instructions)
-            })
     }
 
     /// The port's index in `ports`, or as the error, the index at which it would be inserted.
