@@ -5,9 +5,11 @@
 //! not. Ports return to the first thread when it has time for them again. A port moves only
 //! between two polls, so its frames stay in order.
 //!
-//! Several threads that must wait for a CPU do far worse than one thread alone, because each
-//! forwards frames that the next has no time to read. When a thread finds that it has waited, all
-//! ports return to the first thread for a while.
+//! Under a flood, several threads that must wait for a CPU do far worse than one thread alone,
+//! because each forwards frames that the next has no time to read. When a thread has waited and its
+//! ports have lost frames, all ports return to the first thread for a while. Waiting alone is no
+//! reason for that: TCP sends no more than the threads can forward, and is faster with two of them
+//! even on two cores that the hosts also use.
 
 use std::time::Duration;
 
@@ -15,7 +17,7 @@ use crate::Time;
 
 /// The time over which load is measured. A load is a fraction of this time.
 pub(super) const INTERVAL: Duration = Duration::from_millis(20);
-/// How long all ports stay on the first thread after a thread has had to wait for a CPU.
+/// How long all ports stay on the first thread after [`LoadBalancer::back_off`].
 const BACKOFF: Duration = Duration::from_secs(2);
 /// A thread with more load than this gives ports away.
 const OVERLOADED: f64 = 0.85;
@@ -29,6 +31,12 @@ const MIN_MOVED_LOAD: f64 = 0.25;
 const IDLE: f64 = 0.05;
 /// If a thread waits for a CPU for more than this share of an interval, CPUs are short.
 const MAX_CPU_WAIT: f64 = 0.3;
+
+/// Whether a thread with this load has waited long for a CPU. `cpu_share` is the fraction of the
+/// interval for which it had one.
+pub(super) fn is_short_of_cpu(load: f64, cpu_share: f64) -> bool {
+    load - cpu_share > MAX_CPU_WAIT
+}
 
 /// The decision to move some of a thread's sources of frames, such as ports, to another thread.
 /// Those from index `first_source` on are moved.
@@ -49,21 +57,22 @@ impl LoadBalancer {
         Self { loads: vec![0.0; threads], backoff_until: Time::ZERO }
     }
 
+    /// Records that a thread has lost frames while it was short of CPU.
+    pub(super) fn back_off(&mut self, now: Time) {
+        self.backoff_until = now + BACKOFF;
+    }
+
     /// Records the interval that `thread` has just ended, and decides whether sources should move.
     ///
     /// `source_loads` has the load of each of its sources, in the order in which they were
-    /// attached. `cpu_share` is the fraction of the interval for which the thread had a CPU.
+    /// attached.
     pub(super) fn rebalance(
         &mut self,
         thread: usize,
         source_loads: &[f64],
-        cpu_share: f64,
         now: Time,
     ) -> Option<Migration> {
         let load: f64 = source_loads.iter().sum();
-        if load - cpu_share > MAX_CPU_WAIT {
-            self.backoff_until = now + BACKOFF;
-        }
         let is_backing_off = now < self.backoff_until;
         let should_merge = is_backing_off || load < IDLE || load + self.loads[0] < MERGE_BELOW;
         self.loads[thread] = load;
@@ -109,7 +118,7 @@ mod tests {
     #[test]
     fn a_high_load_is_split_and_a_low_load_is_merged() {
         let mut balancer = LoadBalancer::new(2);
-        let mut report = |thread, loads: &[f64]| balancer.rebalance(thread, loads, 1.0, Time::ZERO);
+        let mut report = |thread, loads: &[f64]| balancer.rebalance(thread, loads, Time::ZERO);
         assert_eq!(report(0, &[0.3, 0.3, 0.2]), None, "the thread is not overloaded");
         assert_eq!(report(0, &[0.9, 0.09]), None, "one port cannot be split");
         assert_eq!(report(0, &LINE), SPLIT);
@@ -122,8 +131,10 @@ mod tests {
     #[test]
     fn ports_stay_on_one_thread_for_a_while_when_cpus_are_short() {
         let mut balancer = LoadBalancer::new(2);
-        assert_eq!(balancer.rebalance(1, &LINE, 0.5, Time::ZERO), MERGE);
-        assert_eq!(balancer.rebalance(0, &LINE, 1.0, Time::ZERO + INTERVAL), None);
-        assert_eq!(balancer.rebalance(0, &LINE, 1.0, Time::ZERO + BACKOFF), SPLIT);
+        assert!(is_short_of_cpu(1.0, 0.5) && !is_short_of_cpu(0.5, 0.4));
+        balancer.back_off(Time::ZERO);
+        assert_eq!(balancer.rebalance(1, &LINE, Time::ZERO), MERGE);
+        assert_eq!(balancer.rebalance(0, &LINE, Time::ZERO + INTERVAL), None);
+        assert_eq!(balancer.rebalance(0, &LINE, Time::ZERO + BACKOFF), SPLIT);
     }
 }

@@ -17,7 +17,7 @@ use nix::sys::eventfd::{EfdFlags, EventFd};
 use parking_lot::Mutex;
 use slab::Slab;
 
-use super::balance::{INTERVAL, LoadBalancer, Migration};
+use super::balance::{INTERVAL, LoadBalancer, Migration, is_short_of_cpu};
 use super::direct::LinkQueue;
 use super::now;
 use super::poll::{PollContext, PollSource};
@@ -119,7 +119,8 @@ pub(super) struct ForwardingThread {
     cpu_time_at_start: Duration,
     /// The keys of the sources that were polled in the current interval.
     active: Vec<usize>,
-    /// Whether the load in the last interval was over [`STREAM_LOAD`].
+    /// Whether the load in the last interval was over [`STREAM_LOAD`], and no other task wanted
+    /// the thread's CPU.
     is_streaming: bool,
     /// Whether direct links still had frames when their last time slice ended. They then get one
     /// slice for each round of all ports, and not one after each port.
@@ -281,8 +282,13 @@ impl ForwardingThread {
         let loads: Vec<_> = keys.iter().map(take_load).collect();
         let earlier = std::mem::replace(&mut self.cpu_time_at_start, thread_cpu_time());
         let cpu_share = self.cpu_time_at_start.saturating_sub(earlier).div_duration_f64(length);
-        let migration = self.shared.balancer.lock().rebalance(self.index, &loads, cpu_share, time);
-        self.is_streaming = loads.iter().sum::<f64>() > STREAM_LOAD;
+        let load = loads.iter().sum();
+        let has_waited = is_short_of_cpu(load, cpu_share);
+        if has_waited && keys.iter().any(|&key| self.sources[key].source.has_lost_frames()) {
+            self.shared.balancer.lock().back_off(time);
+        }
+        let migration = self.shared.balancer.lock().rebalance(self.index, &loads, time);
+        self.is_streaming = load > STREAM_LOAD && !has_waited;
         if let Some(Migration { to_thread, first_source }) = migration {
             for &key in &keys[first_source..] {
                 let AttachedSource { handle, source, .. } = self.remove(key);
