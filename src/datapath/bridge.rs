@@ -10,12 +10,13 @@ use ofagent::transport::{Endpoint, EndpointStatus, Service, Target};
 use switch::TableId;
 use switch::monitoring::MonitoringSettings;
 use switch::port::{Device, LinkEvent, LinuxHost, PortInfo, PortStats, Workers, now};
-use tokio::sync::Notify;
 
-use super::config::{BridgeConfig, PortConfig, Problem};
+use super::config::{BridgeConfig, PortConfig, PortKind, Problem};
 use super::in_band::InBand;
+use super::interface_users::Interface;
 use super::port::{OpenResult, Port};
 use super::ports::{PortStatus, Ports};
+use super::status_changes::StatusChanges;
 
 pub(crate) struct Bridge {
     config: Rc<BridgeConfig>,
@@ -24,8 +25,6 @@ pub(crate) struct Bridge {
     in_band: InBand,
     ports: Ports,
     service: Service,
-    /// Whether ports or endpoints may differ from the configuration.
-    needs_reconfiguration: bool,
     problems: Vec<String>,
 }
 
@@ -60,16 +59,12 @@ impl Bridge {
             in_band: InBand::default(),
             ports: Ports::default(),
             service: Service::new(Agent::new(config.settings.clone(), now())),
-            needs_reconfiguration: true,
             problems: Vec::new(),
         }
     }
 
     /// Applies the settings and table specs of `config`. Ports and new connections are opened later.
     pub(super) fn configure(&mut self, config: BridgeConfig) {
-        if config == *self.config {
-            return;
-        }
         let (old, new) = (std::mem::replace(&mut self.config, config.into()), &self.config);
         // A controller learns a new datapath id only from a new OFPT_FEATURES_REPLY, so it must reconnect.
         let same_switch = old.settings.dpid == new.settings.dpid;
@@ -100,7 +95,6 @@ impl Bridge {
                 });
             }
         });
-        self.needs_reconfiguration = true;
     }
 
     pub(super) fn release_all_ports(mut self, workers: &mut Workers) -> Vec<Arc<Device>> {
@@ -111,15 +105,11 @@ impl Bridge {
     }
 
     pub(super) fn release_unwanted_ports(&mut self, workers: &mut Workers) -> Vec<Arc<Device>> {
-        if self.needs_reconfiguration {
-            self.ports.release(&self.config.ports, &self.service, workers)
-        } else {
-            Vec::new()
-        }
+        self.ports.release(&self.config.ports, &self.service, workers)
     }
 
     pub(super) fn missing_ports(&self) -> Vec<PortConfig> {
-        let ports = self.config.ports.iter().take_while(|_| self.needs_reconfiguration);
+        let ports = self.config.ports.iter();
         ports.filter(|port| !self.ports.open.contains_key(&port.name)).cloned().collect()
     }
 
@@ -132,27 +122,25 @@ impl Bridge {
     pub(super) fn finish_reconfiguration(
         &mut self,
         workers: &mut Workers,
-        connection_changed: &Rc<Notify>,
+        status_changes: &Rc<StatusChanges>,
     ) -> Vec<Problem> {
-        if std::mem::take(&mut self.needs_reconfiguration) {
-            self.ports.configure(&self.config.ports, &self.service, workers);
-            let local = self.ports.open.get(&self.config.name).and_then(Port::link);
-            let in_band = self.in_band.configure(&self.config.in_band, &self.service, local);
-            self.problems.extend(in_band.err());
-            self.open_endpoints(connection_changed);
-        }
+        self.ports.configure(&self.config.ports, &self.service, workers);
+        let local = self.ports.open.get(&self.config.name).and_then(Port::link);
+        let in_band = self.in_band.configure(&self.config.in_band, &self.service, local);
+        self.problems.extend(in_band.err());
+        self.open_endpoints(status_changes);
         self.problems.drain(..).map(|cause| Problem::new(&self.config.name, cause)).collect()
     }
 
-    fn open_endpoints(&mut self, connection_changed: &Rc<Notify>) {
+    fn open_endpoints(&mut self, status_changes: &Rc<StatusChanges>) {
         let failed_before = std::mem::take(&mut self.failed_endpoints);
         for settings in &self.config.endpoints {
             if self.endpoints.iter().any(|endpoint| endpoint.settings() == settings) {
                 continue;
             }
-            let connection_changed = connection_changed.clone();
+            let (status_changes, name) = (status_changes.clone(), self.config.name.clone());
             match Endpoint::open(&self.service, settings.clone(), move || {
-                connection_changed.notify_one()
+                status_changes.add_connection_change(&name)
             }) {
                 Ok(endpoint) => self.endpoints.push(endpoint),
                 Err(error) => {
@@ -166,10 +154,13 @@ impl Bridge {
         self.problems.extend(new_failures.map(|failure| failure.error.clone()));
     }
 
+    /// Returns whether the bridge must be reconfigured.
     pub(super) fn handle_link_event(&mut self, event: &LinkEvent) -> bool {
-        let concerns_a_port = self.ports.handle_link_event(event, &self.service);
-        self.needs_reconfiguration |= concerns_a_port;
-        concerns_a_port
+        self.ports.handle_link_event(event, &self.service)
+    }
+
+    pub(super) fn interfaces(&self) -> Vec<Interface> {
+        self.ports.interfaces()
     }
 
     /// Whether a port or an endpoint could not be opened.
@@ -177,8 +168,8 @@ impl Bridge {
         self.ports.has_failures() || !self.failed_endpoints.is_empty()
     }
 
-    pub(super) fn retry_failures(&mut self) {
-        self.needs_reconfiguration |= self.has_failures();
+    pub(super) fn has_patch_ports(&self) -> bool {
+        self.config.ports.iter().any(|port| matches!(port.kind, PortKind::Patch(_)))
     }
 
     pub(super) fn ports_mut(&mut self) -> impl Iterator<Item = &mut Port> {

@@ -2,27 +2,33 @@
 //!
 //! Opening or closing an interface blocks in the kernel for milliseconds. So a change is made in
 //! steps across all bridges, and within a step the interfaces are opened or closed in parallel.
+//! Whenever a TAP appears or disappears, the kernel visits every packet socket and nftables chain.
+//! So TAPs are opened first and closed last.
+//!
+//! A change costs what it touches: only the bridges that it concerns are visited.
 
 use std::cell::{RefCell, RefMut};
 use std::collections::{BTreeMap, BTreeSet};
 use std::rc::Rc;
+use std::sync::Arc;
 use std::time::Duration;
 
 use anyhow::{Context, Result};
 use ofagent::transport::Service;
 use switch::conntrack::Conntrack;
-use switch::port::{Driver, LinkWatch, Workers};
+use switch::port::{Device, Driver, LinkWatch, Workers};
 use tokio::io::Interest;
 use tokio::io::unix::AsyncFd;
-use tokio::sync::Notify;
 use tokio::task::JoinSet;
 use tokio::time::{Instant, sleep_until};
 
 use super::bridge::{Bridge, Snapshot};
-use super::config::{BridgeConfig, Problem};
+use super::config::{BridgeConfig, PortKind, Problem};
 use super::conntrack::SharedConntrack;
+use super::interface_users::InterfaceUsers;
 use super::named_bridges::NamedBridges;
 use super::port;
+use super::status_changes::StatusChanges;
 use crate::record::Recorder;
 
 /// How often a port or a socket that could not be opened is tried again. File descriptors or an
@@ -71,15 +77,30 @@ impl Directory {
     }
 }
 
+fn set_membership(names: &mut BTreeSet<String>, name: &str, is_member: bool) {
+    if is_member {
+        names.insert(name.to_owned());
+    } else {
+        names.remove(name);
+    }
+}
+
 pub(crate) struct Datapath {
     bridges: BTreeMap<String, Bridge>,
+    /// The bridges whose ports or endpoints may differ from their configuration.
+    stale: BTreeSet<String>,
+    /// The bridges that have a port or an endpoint that could not be opened.
+    failing: BTreeSet<String>,
+    with_link_protocols: BTreeSet<String>,
+    /// Whether patch ports may have come or gone since they were last connected.
+    are_patch_ports_stale: bool,
+    interface_users: InterfaceUsers,
     directory: Directory,
     pub(crate) conntrack: SharedConntrack,
     workers: Workers,
     driver: Driver,
     links: AsyncFd<LinkWatch>,
-    /// This is notified when a connection's status changes.
-    connection_changed: Rc<Notify>,
+    status_changes: Rc<StatusChanges>,
     retry: Option<Instant>,
     named: NamedBridges,
     recorder: Option<Recorder>,
@@ -93,12 +114,17 @@ impl Datapath {
             LinkWatch::new().and_then(|links| AsyncFd::with_interest(links, Interest::READABLE));
         Ok(Self {
             bridges: BTreeMap::new(),
+            stale: BTreeSet::new(),
+            failing: BTreeSet::new(),
+            with_link_protocols: BTreeSet::new(),
+            are_patch_ports_stale: false,
+            interface_users: InterfaceUsers::default(),
             directory: Directory::default(),
             conntrack: SharedConntrack::default(),
             workers,
             driver,
             links: links.context("cannot watch the interfaces")?,
-            connection_changed: Rc::default(),
+            status_changes: Rc::default(),
             retry: None,
             named: NamedBridges::new(named),
             recorder: None,
@@ -114,8 +140,13 @@ impl Datapath {
         self.bridges.values().map(Bridge::snapshot).collect()
     }
 
-    pub(crate) fn has_link_protocols(&self) -> bool {
-        self.bridges.values().any(|bridge| bridge.config().bridging.has_link_protocols())
+    pub(crate) fn bridge_names(&self) -> impl Iterator<Item = &String> {
+        self.bridges.keys()
+    }
+
+    /// The names of the bridges that run a protocol between switches, such as STP.
+    pub(crate) fn with_link_protocols(&self) -> &BTreeSet<String> {
+        &self.with_link_protocols
     }
 
     pub(crate) fn has_had_bridges(&self) -> bool {
@@ -130,49 +161,81 @@ impl Datapath {
         self.bridges.get(name)
     }
 
+    /// The names of the bridges whose status may have changed since the last call, and of those
+    /// that were removed.
+    pub(crate) fn take_status_changes(&self) -> BTreeSet<String> {
+        self.status_changes.take()
+    }
+
     /// Adds, changes and removes bridges to match `configs`, and returns the new problems. Ports and
     /// connections whose configuration is the same stay open.
     pub(crate) async fn apply(&mut self, configs: Vec<BridgeConfig>) -> Vec<Problem> {
-        let (mut unwanted, mut closing) = (std::mem::take(&mut self.bridges), JoinSet::new());
+        self.update(configs, self.bridges.keys().cloned().collect()).await
+    }
+
+    /// Adds or changes the bridges of `configs`, and removes the others that are `obsolete`.
+    /// Returns the new problems.
+    pub(crate) async fn update(
+        &mut self,
+        configs: Vec<BridgeConfig>,
+        mut obsolete: BTreeSet<String>,
+    ) -> Vec<Problem> {
         for config in configs {
-            let name = config.name.clone();
-            let mut bridge = unwanted.remove(&name).unwrap_or_else(|| {
-                self.named.bridge_added(&name);
-                let bridge = Bridge::new(&config);
-                self.conntrack.attach(bridge.service());
-                bridge
-            });
-            bridge.configure(config);
-            if let Some(recorder) = &self.recorder {
-                recorder.bridge_configured(&name, bridge.service());
-            }
-            self.bridges.insert(name, bridge);
+            obsolete.remove(&config.name);
+            self.configure_bridge(config);
         }
-        let entries = self.bridges.iter().map(|(name, bridge)| {
-            (
-                name.clone(),
-                Entry { service: bridge.service().clone(), config: bridge.config().clone() },
-            )
-        });
-        self.directory.bridges.replace(entries.collect());
+        let closing = obsolete.iter().flat_map(|name| self.remove_bridge(name)).collect();
         if self.bridges.is_empty() {
             self.conntrack.last_bridge_removed();
         }
-        for (name, bridge) in unwanted {
-            for device in bridge.release_all_ports(&mut self.workers) {
-                closing.spawn_blocking(|| device.close());
-            }
-            if let Some(recorder) = &self.recorder {
-                recorder.bridge_stopped(&name);
-            }
-        }
         self.reconfigure(closing).await
+    }
+
+    fn configure_bridge(&mut self, config: BridgeConfig) {
+        let name = config.name.clone();
+        // Its rows in the database may be new, even if they configure the same.
+        self.status_changes.add(&name);
+        let bridge = self.bridges.entry(name.clone()).or_insert_with(|| {
+            self.named.bridge_added(&name);
+            let bridge = Bridge::new(&config);
+            self.conntrack.attach(bridge.service());
+            bridge
+        });
+        if config == **bridge.config() {
+            return;
+        }
+        set_membership(&mut self.with_link_protocols, &name, config.bridging.has_link_protocols());
+        self.are_patch_ports_stale |= bridge.has_patch_ports();
+        bridge.configure(config);
+        if let Some(recorder) = &self.recorder {
+            recorder.bridge_configured(&name, bridge.service());
+        }
+        let entry = Entry { service: bridge.service().clone(), config: bridge.config().clone() };
+        self.directory.bridges.borrow_mut().insert(name.clone(), entry);
+        self.stale.insert(name);
+    }
+
+    /// Returns the bridge's devices, which the caller must close.
+    fn remove_bridge(&mut self, name: &str) -> Vec<Arc<Device>> {
+        let Some(bridge) = self.bridges.remove(name) else { return Vec::new() };
+        self.directory.bridges.borrow_mut().remove(name);
+        self.are_patch_ports_stale |= bridge.has_patch_ports();
+        for names in [&mut self.stale, &mut self.failing, &mut self.with_link_protocols] {
+            names.remove(name);
+        }
+        self.interface_users.set(name, Vec::new());
+        self.status_changes.add(name);
+        let devices = bridge.release_all_ports(&mut self.workers);
+        if let Some(recorder) = &self.recorder {
+            recorder.bridge_stopped(name);
+        }
+        devices
     }
 
     /// Opens and closes the ports whose interfaces have appeared or disappeared. Call it after
     /// [`changed`](Self::changed).
     pub(crate) async fn refresh(&mut self) -> Vec<Problem> {
-        self.reconfigure(JoinSet::new()).await
+        self.reconfigure(Vec::new()).await
     }
 
     pub(crate) async fn stop(mut self) {
@@ -180,42 +243,65 @@ impl Datapath {
         self.named.warn_at_exit();
     }
 
-    async fn reconfigure(&mut self, mut closing: JoinSet<()>) -> Vec<Problem> {
-        for bridge in self.bridges.values_mut() {
-            for device in bridge.release_unwanted_ports(&mut self.workers) {
-                closing.spawn_blocking(|| device.close());
+    async fn reconfigure(&mut self, closing: Vec<Arc<Device>>) -> Vec<Problem> {
+        // An interface's name must be free before a new port can take it.
+        self.close_ports(closing).await;
+        self.open_ports().await;
+        let mut problems = Vec::new();
+        for name in std::mem::take(&mut self.stale) {
+            let Some(bridge) = self.bridges.get_mut(&name) else { continue };
+            problems.extend(bridge.finish_reconfiguration(&mut self.workers, &self.status_changes));
+            self.interface_users.set(&name, bridge.interfaces());
+            set_membership(&mut self.failing, &name, bridge.has_failures());
+            self.are_patch_ports_stale |= bridge.has_patch_ports();
+            self.status_changes.add(&name);
+        }
+        if std::mem::take(&mut self.are_patch_ports_stale) {
+            let mut ports = Vec::new();
+            for (name, bridge) in self.bridges.iter_mut().filter(|(_, it)| it.has_patch_ports()) {
+                self.status_changes.add(name);
+                ports.extend(bridge.ports_mut());
+            }
+            port::connect_patch_ports(ports.into_iter());
+        }
+        self.retry = (!self.failing.is_empty())
+            .then(|| self.retry.unwrap_or_else(|| Instant::now() + RETRY_INTERVAL));
+        problems
+    }
+
+    /// Closes `devices`, and the ports that the stale bridges no longer want.
+    async fn close_ports(&mut self, mut devices: Vec<Arc<Device>>) {
+        for name in &self.stale {
+            let Some(bridge) = self.bridges.get_mut(name) else { continue };
+            devices.extend(bridge.release_unwanted_ports(&mut self.workers));
+        }
+        devices.sort_by_key(|device| device.is_tap());
+        let mut closing = JoinSet::new();
+        for device in devices {
+            closing.spawn_blocking(|| device.close());
+        }
+        closing.join_all().await;
+    }
+
+    async fn open_ports(&mut self) {
+        let mut interfaces = Vec::new();
+        for name in &self.stale {
+            let Some(bridge) = self.bridges.get_mut(name) else { continue };
+            for config in bridge.missing_ports() {
+                match port::open_virtual(&config, &mut self.workers) {
+                    Some(opened) => bridge.add_opened_port(config, opened),
+                    None => interfaces.push((name.clone(), config)),
+                }
             }
         }
-        // An interface's name must be free before a new port can take it.
-        closing.join_all().await;
-        let mut opening = JoinSet::new();
-        for (name, bridge) in &mut self.bridges {
-            for config in bridge.missing_ports() {
-                if let Some(opened) = port::open_virtual(&config, &mut self.workers) {
-                    bridge.add_opened_port(config, opened);
-                    continue;
-                }
-                let (name, driver) = (name.clone(), self.driver);
-                opening
-                    .spawn_blocking(move || (name, port::open_interface(&config, driver), config));
-            }
+        interfaces.sort_by_key(|(_, config)| config.kind != PortKind::Tap);
+        let (mut opening, driver) = (JoinSet::new(), self.driver);
+        for (name, config) in interfaces {
+            opening.spawn_blocking(move || (name, port::open_interface(&config, driver), config));
         }
         for (name, opened, config) in opening.join_all().await {
             self.bridges.entry(name).and_modify(|bridge| bridge.add_opened_port(config, opened));
         }
-        let bridges = self.bridges.values_mut();
-        let problems = bridges
-            .flat_map(|bridge| {
-                bridge.finish_reconfiguration(&mut self.workers, &self.connection_changed)
-            })
-            .collect();
-        port::connect_patch_ports(self.bridges.values_mut().flat_map(Bridge::ports_mut));
-        self.retry = self
-            .bridges
-            .values()
-            .any(Bridge::has_failures)
-            .then(|| self.retry.unwrap_or_else(|| Instant::now() + RETRY_INTERVAL));
-        problems
     }
 
     /// Waits until a port or a connection has changed. Nothing is lost if this is cancelled.
@@ -227,24 +313,23 @@ impl Datapath {
                     self.named.warn_while_running();
                     continue;
                 }
-                () = self.connection_changed.notified() => return,
+                () = self.status_changes.wait() => return,
                 () = sleep_until(self.retry.unwrap_or_else(Instant::now)), if self.retry.is_some() => {
                     self.retry = None;
-                    for bridge in self.bridges.values_mut() {
-                        bridge.retry_failures();
-                    }
+                    self.stale.extend(self.failing.iter().cloned());
                     return;
                 }
                 Ok(ready) = self.links.ready(Interest::READABLE | Interest::ERROR) => ready,
             };
-            let mut concerns_a_port = false;
             while let Ok(event) = ready.get_inner().next_event() {
-                for bridge in self.bridges.values_mut() {
-                    concerns_a_port |= bridge.handle_link_event(&event);
+                for name in self.interface_users.concerned_by(&event) {
+                    if self.bridges.get_mut(name).is_some_and(|it| it.handle_link_event(&event)) {
+                        self.stale.insert(name.clone());
+                    }
                 }
             }
             ready.clear_ready();
-            if concerns_a_port {
+            if !self.stale.is_empty() {
                 return;
             }
         }

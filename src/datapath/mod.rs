@@ -5,10 +5,12 @@ mod bridges;
 mod config;
 mod conntrack;
 mod in_band;
+mod interface_users;
 mod named_bridges;
 mod numbers;
 mod port;
 mod ports;
+mod status_changes;
 
 pub(crate) use bridge::Bridge;
 pub(crate) use bridges::{Datapath, Directory};

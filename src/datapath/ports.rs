@@ -8,6 +8,7 @@ use ofagent::transport::Service;
 use switch::port::{Device, Link, LinkEvent, PortInfo, PortStats, Workers, now};
 
 use super::PortConfig;
+use super::interface_users::Interface;
 use super::numbers::{NumberRequest, PortNumbers};
 use super::port::{OpenResult, Port};
 
@@ -169,6 +170,13 @@ impl Ports {
 
     fn port_with_ifindex(&mut self, index: u32) -> Option<&mut Port> {
         self.open.values_mut().find(|port| port.link().is_some_and(|link| link.index == index))
+    }
+
+    /// The interfaces whose events concern these ports.
+    pub(super) fn interfaces(&self) -> Vec<Interface> {
+        let open =
+            self.open.values().filter_map(Port::link).map(|link| Interface::Open(link.index));
+        open.chain(self.failed.keys().cloned().map(Interface::Missing)).collect()
     }
 
     pub(super) fn has_failures(&self) -> bool {

@@ -10,9 +10,9 @@ use serde_json::{Value, json};
 use tokio::time::{MissedTickBehavior, sleep};
 
 use super::columns::DATABASE;
-use super::replica::Replica;
+use super::replica::{Replica, RowId};
 use super::status::{Counters, StatusWriter};
-use super::translate::{Defaults, Translator};
+use super::translate::{Defaults, Translation, Translator};
 use crate::datapath::{Datapath, Problem};
 use crate::rpc::Rpc;
 
@@ -37,8 +37,6 @@ pub(crate) struct Client {
     /// `None` while the server is away.
     session: Option<Session>,
     translator: Translator,
-    /// What is wrong with the configuration now. Each problem is logged when it first appears.
-    problems: BTreeSet<Problem>,
 }
 
 /// The state of one connection to the server.
@@ -64,13 +62,12 @@ impl Session {
         Ok(Self { rpc, replica, status: StatusWriter::new(schema) })
     }
 
-    /// Handles a message, and returns whether it changed the configuration.
-    async fn handle(&mut self, mut message: Value) -> Result<bool> {
+    /// Handles a message, and returns the rows that it changed.
+    async fn handle(&mut self, mut message: Value) -> Result<BTreeSet<RowId>> {
         match message["method"].as_str() {
             Some("update") => {
                 let tables = message.pointer_mut("/params/1").map(Value::take);
-                self.replica.update(tables.unwrap_or_default());
-                return Ok(true);
+                return Ok(self.replica.update(tables.unwrap_or_default()));
             }
             Some("echo") => {
                 let reply =
@@ -85,17 +82,31 @@ impl Session {
                 }
             }
         }
-        Ok(false)
+        Ok(BTreeSet::new())
     }
 
-    async fn write_status(&mut self, datapath: &Datapath, counters: Counters) -> Result<()> {
-        let mut operations = self.status.changes(&self.replica, datapath, counters);
+    /// Writes the status of the bridges that have had an event, and that of the bridges in `others`.
+    async fn write_status(
+        &mut self,
+        datapath: &Datapath,
+        others: Vec<String>,
+        counters: Counters,
+    ) -> Result<()> {
+        let mut bridges = datapath.take_status_changes();
+        bridges.extend(others);
+        let mut operations = self.status.changes(&self.replica, datapath, bridges, counters);
         if operations.is_empty() {
             return Ok(());
         }
         operations.insert(0, DATABASE.into());
         self.rpc.request("transact", operations.into()).await
     }
+}
+
+async fn reconfigure(translation: Translation, datapath: &mut Datapath) {
+    Problem::log_all(&translation.problems);
+    datapath.conntrack.set_timeout_policies(translation.timeout_policies);
+    Problem::log_all(&datapath.update(translation.bridges, translation.obsolete).await);
 }
 
 impl Client {
@@ -108,12 +119,10 @@ impl Client {
         let session = Session::open(&socket).await;
         let mut session =
             session.with_context(|| format!("cannot use the database at {}", socket.display()))?;
-        let translator = Translator::new(defaults);
-        let mut client = Self { socket, session: None, translator, problems: BTreeSet::new() };
-        client.reconfigure(&session.replica, datapath).await;
-        session.write_status(datapath, Counters::All).await?;
-        client.session = Some(session);
-        Ok(client)
+        let mut translator = Translator::new(defaults);
+        reconfigure(translator.translate(&session.replica), datapath).await;
+        session.write_status(datapath, Vec::new(), Counters::All).await?;
+        Ok(Self { socket, session: Some(session), translator })
     }
 
     /// Follows the database. While the server is away, the switches keep forwarding. This returns
@@ -145,7 +154,7 @@ impl Client {
             }
             match Session::open(&self.socket).await {
                 Ok(session) => {
-                    self.reconfigure(&session.replica, datapath).await;
+                    reconfigure(self.translator.translate(&session.replica), datapath).await;
                     return Ok(session);
                 }
                 Err(error) if error.is::<LockHeld>() => bail!(
@@ -169,21 +178,30 @@ impl Client {
         link_timer.set_missed_tick_behavior(MissedTickBehavior::Delay);
         let mut last_written = None;
         loop {
-            let mut counters = Counters::OfNewRows;
-            let has_link_protocols = datapath.has_link_protocols();
+            let (mut others, mut counters) = (Vec::new(), Counters::OfNewRows);
+            let has_link_protocols = !datapath.with_link_protocols().is_empty();
             tokio::select! {
-                _ = link_timer.tick(), if has_link_protocols => {}
+                _ = link_timer.tick(), if has_link_protocols => {
+                    others.extend(datapath.with_link_protocols().iter().cloned());
+                }
                 message = session.rpc.receive() => {
                     let mut changed = session.handle(message?).await?;
                     while let Some(message) = session.rpc.buffered()? {
-                        changed |= session.handle(message).await?;
+                        changed.extend(session.handle(message).await?);
                     }
-                    if !changed {
+                    if changed.is_empty() {
                         continue;
                     }
-                    self.reconfigure(&session.replica, datapath).await;
+                    let translation = self.translator.translate_changes(&session.replica, &changed);
+                    reconfigure(translation, datapath).await;
+                    // An event can also change the status of other bridges, such as the route of a
+                    // tunnel. They are all read when the counters are next due.
+                    last_written = None;
                 }
-                () = datapath.changed() => Problem::log_all(&datapath.refresh().await),
+                () = datapath.changed() => {
+                    Problem::log_all(&datapath.refresh().await);
+                    last_written = None;
+                }
                 _ = stats_timer.tick() => {
                     datapath.conntrack.expire();
                     let snapshot = Some(datapath.snapshot());
@@ -191,17 +209,10 @@ impl Client {
                         continue;
                     }
                     (last_written, counters) = (snapshot, Counters::All);
+                    others.extend(datapath.bridge_names().cloned());
                 }
             }
-            session.write_status(datapath, counters).await?;
+            session.write_status(datapath, others, counters).await?;
         }
-    }
-
-    async fn reconfigure(&mut self, replica: &Replica, datapath: &mut Datapath) {
-        let translation = self.translator.translate(replica);
-        Problem::log_all(translation.problems.difference(&self.problems));
-        self.problems = translation.problems;
-        datapath.conntrack.set_timeout_policies(translation.timeout_policies);
-        Problem::log_all(&datapath.apply(translation.bridges).await);
     }
 }

@@ -1,10 +1,22 @@
 //! Our copy of the database's configuration, and reading its values (RFC 7047, 5.1).
 
-use std::collections::{BTreeMap, HashMap, HashSet};
+use std::collections::{BTreeMap, BTreeSet, HashMap, HashSet};
 
 use serde_json::{Map, Value, json};
 
 use super::columns::{DATABASE, is_configuration};
+
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub(super) struct RowId {
+    pub(super) table: String,
+    pub(super) uuid: String,
+}
+
+impl RowId {
+    pub(super) fn new(table: &str, uuid: &str) -> Self {
+        Self { table: table.to_owned(), uuid: uuid.to_owned() }
+    }
+}
 
 #[derive(Default)]
 pub(super) struct Replica {
@@ -12,6 +24,8 @@ pub(super) struct Replica {
     tables: HashMap<String, BTreeMap<String, Value>>,
     /// The columns that may be empty, as `TABLE.column`. In these a zero is a setting.
     optional: HashSet<String>,
+    /// The UUID of each bridge, by its name.
+    bridges: HashMap<String, String>,
 }
 
 /// The columns of a schema that configure the switch, with their tables and their types.
@@ -29,7 +43,7 @@ impl Replica {
         let optional = configuration(schema)
             .filter(|(_, _, kind)| kind["min"] == 0)
             .map(|(table, column, _)| format!("{table}.{column}"));
-        Self { tables: HashMap::new(), optional: optional.collect() }
+        Self { optional: optional.collect(), ..Self::default() }
     }
 
     /// The argument of the `monitor` method that asks for every configuration column.
@@ -42,19 +56,49 @@ impl Replica {
         tables.into_iter().map(request).collect()
     }
 
-    pub(super) fn update(&mut self, tables: Value) {
-        let Value::Object(tables) = tables else { return };
+    /// Applies an update from the server. Returns the rows that it added, changed or deleted.
+    pub(super) fn update(&mut self, tables: Value) -> BTreeSet<RowId> {
+        let mut changed = BTreeSet::new();
+        let Value::Object(tables) = tables else { return changed };
         for (table, rows) in tables {
-            let (held, Value::Object(rows)) = (self.tables.entry(table).or_default(), rows) else {
-                continue;
-            };
+            let Value::Object(rows) = rows else { continue };
             for (uuid, mut change) in rows {
-                match change.get_mut("new") {
-                    Some(row) => held.insert(uuid, row.take()),
-                    None => held.remove(&uuid),
-                };
+                let id = RowId { table: table.clone(), uuid };
+                self.set(&id, change.get_mut("new").map(Value::take));
+                changed.insert(id);
             }
         }
+        changed
+    }
+
+    fn set(&mut self, RowId { table, uuid }: &RowId, columns: Option<Value>) {
+        let rows = self.tables.entry(table.clone()).or_default();
+        let old = rows.remove(uuid);
+        if table == "Bridge" {
+            // Another row may have taken the name in the same update.
+            if let Some(name) = old.as_ref().and_then(|old| old["name"].as_str())
+                && self.bridges.get(name) == Some(uuid)
+            {
+                self.bridges.remove(name);
+            }
+            if let Some(name) = columns.as_ref().and_then(|new| new["name"].as_str()) {
+                self.bridges.insert(name.to_owned(), uuid.clone());
+            }
+        }
+        rows.extend(columns.map(|columns| (uuid.clone(), columns)));
+    }
+
+    pub(super) fn row(&self, table: &str, uuid: &str) -> Option<Row<'_>> {
+        let (uuid, columns) = self.tables.get(table)?.get_key_value(uuid)?;
+        Some(Row { replica: self, uuid, columns })
+    }
+
+    pub(super) fn bridge(&self, name: &str) -> Option<Row<'_>> {
+        self.row("Bridge", self.bridges.get(name)?)
+    }
+
+    pub(super) fn has_rows(&self, table: &str) -> bool {
+        self.tables.get(table).is_some_and(|rows| !rows.is_empty())
     }
 
     /// The one row of the `Open_vSwitch` table.
@@ -140,9 +184,7 @@ impl<'r> Row<'r> {
     }
 
     fn referenced(self, reference: &Value, table: &str) -> Option<Self> {
-        let (uuid, columns) =
-            self.replica.tables.get(table)?.get_key_value(reference[1].as_str()?)?;
-        Some(Self { replica: self.replica, uuid, columns })
+        self.replica.row(table, reference[1].as_str()?)
     }
 
     /// The rows of `table` that a column refers to.

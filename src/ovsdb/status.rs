@@ -3,7 +3,7 @@
 //! `cur_cfg` goes in the same transaction as the rest, so when `ovs-vsctl` returns, its change
 //! is in force and its results can be read.
 
-use std::collections::HashMap;
+use std::collections::{BTreeSet, HashMap};
 
 use ofagent::Role;
 use ofagent::transport::EndpointStatus;
@@ -189,68 +189,97 @@ pub(super) enum Counters {
     OfNewRows,
 }
 
-/// Remembers what has been written to the database, so that only changes are written.
-pub(super) struct StatusWriter {
-    schema: Value,
-    /// The key is a row's UUID, and whether the value is that row's counters.
-    written: HashMap<(String, bool), Status>,
+/// What some rows hold. The key is a row's UUID, and whether the value is that row's counters.
+type Written = HashMap<(String, bool), Status>;
+
+/// A transaction that is being built.
+struct Transaction<'s> {
+    schema: &'s Value,
+    counters: Counters,
+    operations: Vec<Value>,
 }
 
-impl StatusWriter {
-    pub(super) fn new(schema: Value) -> Self {
-        Self { schema, written: HashMap::new() }
-    }
-
-    /// Returns the operations that bring the database's status columns up to date.
-    pub(super) fn changes(
-        &mut self,
-        replica: &Replica,
-        datapath: &Datapath,
-        counters: Counters,
-    ) -> Vec<Value> {
-        let Some(root) = replica.root() else { return Vec::new() };
-        let (mut earlier, mut operations) = (std::mem::take(&mut self.written), Vec::new());
-        let mut record = |row: Row<'_>, status: Status| {
+impl Transaction<'_> {
+    /// Adds an operation for each of `statuses` that differs from what was written `earlier`.
+    /// Returns what their rows hold afterwards.
+    fn update(&mut self, mut earlier: Written, statuses: Vec<(Row<'_>, Status)>) -> Written {
+        let (mut written, keeps_counters) = (Written::new(), self.counters == Counters::OfNewRows);
+        for (row, status) in statuses {
             let is_counters =
                 matches!(status, Status::Counters(_) | Status::Mirror(_) | Status::RstpCounters(_));
             let key = (row.uuid.to_owned(), is_counters);
             let status = match earlier.remove(&key) {
-                Some(old) if old == status || (is_counters && counters == Counters::OfNewRows) => {
-                    old
-                }
+                Some(old) if old == status || (is_counters && keeps_counters) => old,
                 // A controller's ages alone are written only together with the counters.
                 Some(Status::Controller(old, ages))
-                    if counters == Counters::OfNewRows
+                    if keeps_counters
                         && matches!(&status, Status::Controller(new, _) if *new == old) =>
                 {
                     Status::Controller(old, ages)
                 }
                 _ => {
-                    let (table, mut columns) = status.table_and_columns();
-                    if let Some(columns) = columns.as_object_mut() {
-                        columns.retain(|column, _| {
-                            self.schema["tables"][table]["columns"].get(column).is_some()
-                        });
-                    }
-                    let condition = json!([["_uuid", "==", ["uuid", row.uuid]]]);
-                    operations.push(
-                        json!({"op": "update", "table": table, "where": condition, "row": columns}),
-                    );
+                    self.write(row, &status);
                     status
                 }
             };
-            self.written.insert(key, status);
-        };
-        for row in root.rows("bridges", "Bridge") {
-            let Some(bridge) = datapath.bridge(row.text("name")) else { continue };
-            bridge_statuses(row, bridge, &mut record);
+            written.insert(key, status);
         }
-        for (name, row) in root.named_rows("datapaths", "Datapath") {
-            if DATAPATH_TYPES.contains(&name) {
-                record(row, Status::Datapath);
-            }
+        written
+    }
+
+    fn write(&mut self, row: Row<'_>, status: &Status) {
+        let (table, mut columns) = status.table_and_columns();
+        if let Some(columns) = columns.as_object_mut() {
+            let known = &self.schema["tables"][table]["columns"];
+            columns.retain(|column, _| known.get(column).is_some());
         }
-        record(root, Status::Root(root.number("next_cfg").unwrap_or(0)));
-        operations
+        let condition = json!([["_uuid", "==", ["uuid", row.uuid]]]);
+        self.operations
+            .push(json!({"op": "update", "table": table, "where": condition, "row": columns}));
+    }
+}
+
+/// Remembers what has been written to the database, so that only changes are written.
+pub(super) struct StatusWriter {
+    schema: Value,
+    /// The rows of each bridge, by its name.
+    bridges: HashMap<String, Written>,
+    /// The rows that belong to no bridge.
+    general: Written,
+}
+
+impl StatusWriter {
+    pub(super) fn new(schema: Value) -> Self {
+        Self { schema, bridges: HashMap::new(), general: Written::new() }
+    }
+
+    /// Returns the operations that bring the status columns up to date, for the bridges with these
+    /// names and for the rows that belong to no bridge.
+    pub(super) fn changes(
+        &mut self,
+        replica: &Replica,
+        datapath: &Datapath,
+        bridges: BTreeSet<String>,
+        counters: Counters,
+    ) -> Vec<Value> {
+        let mut transaction =
+            Transaction { schema: &self.schema, counters, operations: Vec::new() };
+        for name in bridges {
+            let earlier = self.bridges.remove(&name).unwrap_or_default();
+            let Some((row, bridge)) = replica.bridge(&name).zip(datapath.bridge(&name)) else {
+                continue;
+            };
+            let mut statuses = Vec::new();
+            bridge_statuses(row, bridge, &mut |row, status| statuses.push((row, status)));
+            self.bridges.insert(name, transaction.update(earlier, statuses));
+        }
+        if let Some(root) = replica.root() {
+            let datapaths = root.named_rows("datapaths", "Datapath");
+            let ours = datapaths.filter(|(name, _)| DATAPATH_TYPES.contains(name));
+            let mut statuses: Vec<_> = ours.map(|(_, row)| (row, Status::Datapath)).collect();
+            statuses.push((root, Status::Root(root.number("next_cfg").unwrap_or(0))));
+            self.general = transaction.update(std::mem::take(&mut self.general), statuses);
+        }
+        transaction.operations
     }
 }

@@ -29,7 +29,8 @@ struct KeySource {
 }
 
 impl Keys {
-    pub(super) fn update(&mut self, row: Option<Row<'_>>) {
+    /// Returns whether the keys have changed.
+    pub(super) fn update(&mut self, row: Option<Row<'_>>) -> bool {
         let source = row.map(|row| {
             let paths = ["private_key", "certificate", "ca_cert"].map(|c| Path::new(row.text(c)));
             let modified = paths.map(|path| path.metadata().and_then(|file| file.modified()).ok());
@@ -40,13 +41,15 @@ impl Keys {
             };
             KeySource { private_key, certificate, ca_cert, modified }
         });
-        if source != self.source {
+        let has_changed = source != self.source;
+        if has_changed {
             self.loaded = source.as_ref().map(|source| {
                 Tls::load_with(&source.private_key, &source.certificate, &source.ca_cert)
                     .map_err(|error| error.to_string())
             });
             self.source = source;
         }
+        has_changed
     }
 
     fn get(&self) -> Result<Tls, String> {

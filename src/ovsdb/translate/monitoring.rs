@@ -10,7 +10,7 @@ use switch::monitoring::{
 };
 
 use super::options::{Options, Warnings};
-use crate::ovsdb::replica::Row;
+use crate::ovsdb::replica::{Replica, Row};
 
 const SFLOW_PORT: u16 = 6343;
 const IPFIX_PORT: u16 = 4739;
@@ -22,7 +22,7 @@ const DEFAULT_ACTIVE_TIMEOUT: u64 = 600;
 const MAX_PORTS_WITH_ID: usize = 508;
 
 /// Numbers that tell bridges apart at a collector. A bridge keeps its number while it needs one.
-#[derive(Default)]
+#[derive(Clone, Default, PartialEq)]
 struct BridgeNumbers(BTreeMap<String, u32>);
 
 impl BridgeNumbers {
@@ -46,7 +46,7 @@ impl BridgeNumbers {
 }
 
 /// What the translation of one bridge needs to know of the whole database.
-#[derive(Default)]
+#[derive(Clone, Default, PartialEq)]
 pub(super) struct Monitoring {
     sub_agents: BridgeNumbers,
     engines: BridgeNumbers,
@@ -105,12 +105,18 @@ fn clamped(
 }
 
 impl Monitoring {
-    /// Call this before the bridges are translated.
-    pub(super) fn update(&mut self, root: Row<'_>) {
+    /// Call this before the bridges are translated. Returns whether any bridge may be affected.
+    pub(super) fn update(&mut self, replica: &Replica, root: Row<'_>) -> bool {
+        // This saves visiting every bridge of a network that is not monitored.
+        if !["sFlow", "NetFlow", "IPFIX"].into_iter().any(|table| replica.has_rows(table)) {
+            return std::mem::take(self) != *self;
+        }
+        let before = self.clone();
         self.sub_agents.update(root, "sflow");
         self.engines.update(root, "netflow");
         let exporters = root.rows("bridges", "Bridge").flat_map(|row| row.rows("ipfix", "IPFIX"));
         self.bridge_exporters = exporters.map(|row| row.uuid.to_owned()).collect();
+        before != *self
     }
 
     pub(super) fn of_bridge(

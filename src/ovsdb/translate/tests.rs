@@ -1,4 +1,5 @@
-//! Every column that is listed as followed changes the switches, or gets a warning.
+//! Every column that is listed as followed changes the switches, or gets a warning. Translating
+//! only a change has the same result as translating everything.
 
 use serde_json::{Value, json};
 
@@ -112,7 +113,12 @@ fn other_value(table: &str, column: &str) -> Option<Value> {
     })
 }
 
-fn translate(mut database: Value) -> Translation {
+fn translator() -> Translator {
+    let run_directory = "run".into();
+    Translator::new(Defaults { run_directory, tables: Vec::new(), buffers: 0, is_sandbox: false })
+}
+
+fn replica(mut database: Value) -> Replica {
     for rows in database.as_object_mut().unwrap().values_mut() {
         for row in rows.as_object_mut().unwrap().values_mut() {
             *row = json!({"new": row});
@@ -120,9 +126,11 @@ fn translate(mut database: Value) -> Translation {
     }
     let mut replica = Replica::default();
     replica.update(database);
-    let defaults =
-        Defaults { run_directory: "run".into(), tables: Vec::new(), buffers: 0, is_sandbox: false };
-    Translator::new(defaults).translate(&replica)
+    replica
+}
+
+fn translate(database: Value) -> Translation {
+    translator().translate(&replica(database))
 }
 
 #[test]
@@ -137,4 +145,70 @@ fn every_followed_column_has_an_effect_or_a_warning() {
             assert!(translate(changed) != before, "{table}.{column} changes nothing");
         }
     }
+}
+
+#[test]
+fn translating_a_change_of_any_column_gives_what_translating_everything_does() {
+    for (table, columns) in FOLLOWED {
+        for column in columns.split(' ') {
+            let Some(value) = other_value(table, column) else { continue };
+            let mut changed = database();
+            changed[table]["1"][column] = value;
+            for [from, to] in [[database(), changed.clone()], [changed, database()]] {
+                let (mut translator, mut replica) = (translator(), replica(from));
+                let before = translator.translate(&replica);
+                let rows = replica.update(json!({table: {"1": {"new": to[table]["1"]}}}));
+                let (step, whole) = (translator.translate_changes(&replica, &rows), translate(to));
+                let mut bridges = before.bridges;
+                bridges.retain(|bridge| !step.obsolete.contains(&bridge.name));
+                bridges.extend(step.bridges);
+                assert_eq!(bridges, whole.bridges, "{table}.{column}");
+                assert_eq!(step.timeout_policies, whole.timeout_policies, "{table}.{column}");
+                assert_eq!(step.problems, &whole.problems - &before.problems, "{table}.{column}");
+            }
+        }
+    }
+}
+
+#[test]
+fn a_change_translates_only_its_bridges_and_repeats_no_warning() {
+    let bridge = |name, controller| json!({"name": name, "controller": uuid(controller), "datapath_type": "netdev"});
+    let root = |uuids: &[&str]| json!({"bridges": ["set", Vec::from_iter(uuids.iter().copied().map(uuid))]});
+    let controller = |port: u16| json!({"target": format!("tcp:127.0.0.1:{port}")});
+    let mut replica = replica(json!({
+        "Open_vSwitch": {"1": root(&["1", "2", "3"])},
+        "Bridge": {"1": bridge("s1", "1"), "2": bridge("s2", "1"), "3": bridge("s3", "2")},
+        "Controller": {"1": controller(1), "2": controller(2)},
+    }));
+    let mut translator = translator();
+    assert_eq!(translator.translate(&replica).problems.len(), 1);
+    let mut change = |update: Value| {
+        let rows = replica.update(update);
+        let step = translator.translate_changes(&replica, &rows);
+        let names = Vec::from_iter(step.bridges.into_iter().map(|bridge| bridge.name));
+        let gone = Vec::from_iter(step.obsolete.into_iter().filter(|name| !names.contains(name)));
+        format!("changed {names:?}, gone {gone:?}, {} problems", step.problems.len())
+    };
+    assert_eq!(
+        change(json!({"Controller": {"1": {"new": controller(3)}}})),
+        r#"changed ["s1", "s2"], gone [], 0 problems"#
+    );
+    // This is `del-br s2 -- del-br s3 -- add-br s3`.
+    assert_eq!(
+        change(json!({
+            "Open_vSwitch": {"1": {"new": root(&["0", "1"])}},
+            "Bridge": {"0": {"new": bridge("s3", "2")}, "2": {}, "3": {}},
+        })),
+        r#"changed ["s3"], gone ["s2"], 0 problems"#
+    );
+    assert_eq!(
+        change(json!({"Open_vSwitch": {"1": {"new": root(&[])}}})),
+        r#"changed [], gone ["s1", "s3"], 0 problems"#
+    );
+    assert_eq!(
+        change(json!({"Open_vSwitch": {"1": {"new": root(&["1"])}}})),
+        r#"changed ["s1"], gone [], 1 problems"#
+    );
+    assert_eq!(replica.bridge("s3").map(|row| row.uuid), Some("0"));
+    assert!(replica.bridge("s2").is_none());
 }

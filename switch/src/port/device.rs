@@ -222,7 +222,9 @@ impl Device {
         Some(self.tunnel_mtu.load(Ordering::Relaxed) as usize).filter(|&mtu| mtu != 0)
     }
 
-    pub(super) fn is_tap(&self) -> bool {
+    /// Whether the device is a TAP that we created or attached to.
+    #[doc(hidden)]
+    pub fn is_tap(&self) -> bool {
         matches!(self.io, Io::Tap(_))
     }
 

@@ -4,12 +4,18 @@
 //! are left alone. Its table has NFT_TABLE_F_OWNER (Linux 5.12): no other program can flush it, and
 //! the kernel removes it when our socket closes, however the process ends. `nft list ruleset` shows
 //! it. The names and numbers are those of `linux/netfilter/nf_tables.h`.
+//!
+//! The kernel visits every chain of the table in each transaction. With a transaction for each
+//! port, the time to open or close a network would grow with the square of its ports. So the
+//! threads that do so in parallel share their transactions.
 
 use std::collections::BTreeMap;
 use std::io;
 use std::sync::atomic::{AtomicU64, Ordering};
 use std::sync::{Arc, Weak};
+use std::time::Duration;
 
+use crossbeam::channel::{Sender, bounded};
 use netlink_packet_core::{NLM_F_APPEND, NLM_F_CREATE, NLM_F_EXCL, NLM_F_REQUEST};
 use netlink_sys::protocols::NETLINK_NETFILTER;
 use netlink_sys::{Socket, SocketAddr};
@@ -39,6 +45,13 @@ const NFTA_EXPR_DATA: u16 = 2;
 const NFTA_DATA_VALUE: u16 = 1;
 const NFTA_DATA_VERDICT: u16 = 2;
 const NFTA_VERDICT_CODE: u16 = 1;
+
+/// For each chain that exists, a transaction waits this long for other threads' commands. That is
+/// some tens of times what the chain adds to the transaction's cost.
+const WAIT_FOR_EACH_CHAIN: Duration = Duration::from_micros(4);
+const MAX_WAIT: Duration = Duration::from_millis(20);
+/// The commands for this many chains fit into a netlink socket's default buffer.
+const MAX_CHAINS_IN_TRANSACTION: usize = 64;
 
 fn attribute(kind: u16, value: &[u8]) -> Vec<u8> {
     let length = 4 + value.len();
@@ -118,11 +131,18 @@ fn command(kind: i32, flags: u16, attributes: &[Vec<u8>]) -> Vec<u8> {
     message(libc::NFNL_SUBSYS_NFTABLES << 8 | kind, flags, libc::NFPROTO_NETDEV, attributes)
 }
 
+/// One thread's commands, which wait for a shared transaction.
+struct WaitingCommands {
+    commands: Vec<u8>,
+    result: Sender<io::Result<()>>,
+}
+
 /// Our table in one network namespace. It exists for as long as it has a chain.
 struct Table {
     socket: Mutex<Socket>,
     name: String,
     chains_created: AtomicU64,
+    waiting: Mutex<Vec<WaitingCommands>>,
 }
 
 impl Table {
@@ -137,7 +157,12 @@ impl Table {
         let name = format!("flowswitch-{}", socket.bind_auto()?.port_number());
         let attributes =
             [text(NFTA_TABLE_NAME, &name), number(NFTA_TABLE_FLAGS, NFT_TABLE_F_OWNER)];
-        let table = Arc::new(Self { socket: socket.into(), name, chains_created: 0.into() });
+        let table = Arc::new(Self {
+            socket: socket.into(),
+            name,
+            chains_created: 0.into(),
+            waiting: Mutex::default(),
+        });
         table.commit(&[command(libc::NFT_MSG_NEWTABLE, NLM_F_CREATE | NLM_F_EXCL, &attributes)])?;
         tables.retain(|_, table| table.strong_count() > 0);
         tables.insert(namespace, Arc::downgrade(&table));
@@ -156,10 +181,45 @@ impl Table {
         socket.send_to(&batch.concat(), &SocketAddr::new(0, 0), 0)?;
         // The kernel has finished when the call returns, and replies only to commands that failed.
         let mut result = Ok(());
-        while let Ok((reply, _)) = socket.recv_from_full() {
-            result = result.and(check_reply(&reply));
+        loop {
+            match socket.recv_from_full() {
+                Ok((reply, _)) => result = result.and(check_reply(&reply)),
+                // Some replies did not fit into the socket. The others must still be read.
+                Err(error) if error.raw_os_error() == Some(libc::ENOBUFS) => result = Err(error),
+                Err(_) => return result,
+            }
         }
-        result
+    }
+
+    /// Like [`commit`](Self::commit), but in one transaction with what other threads ask for
+    /// meanwhile. The first thread to ask sends it.
+    fn commit_with_others(self: &Arc<Self>, commands: Vec<u8>) -> io::Result<()> {
+        let (result, receiver) = bounded(1);
+        let mut waiting = self.waiting.lock();
+        let is_first = waiting.is_empty();
+        waiting.push(WaitingCommands { commands, result });
+        drop(waiting);
+        if is_first {
+            // Each chain holds one reference to the table.
+            let chains = Arc::strong_count(self) as u32;
+            std::thread::sleep(MAX_WAIT.min(WAIT_FOR_EACH_CHAIN * chains));
+            let waiting = std::mem::take(&mut *self.waiting.lock());
+            for group in waiting.chunks(MAX_CHAINS_IN_TRANSACTION) {
+                commit_group(group, |commands| self.commit(commands));
+            }
+        }
+        receiver.recv().map_err(io::Error::other)?
+    }
+}
+
+/// Commits the commands of several threads together, and gives each thread its result. One failure
+/// undoes the whole transaction, so each thread's commands are then committed on their own.
+fn commit_group(group: &[WaitingCommands], mut commit: impl FnMut(&[Vec<u8>]) -> io::Result<()>) {
+    let all: Vec<_> = group.iter().map(|waiting| waiting.commands.clone()).collect();
+    let is_done = group.len() > 1 && commit(&all).is_ok();
+    for (waiting, own) in group.iter().zip(all) {
+        // The receiver exists until it has the result.
+        let _ = waiting.result.send(if is_done { Ok(()) } else { commit(&[own]) });
     }
 }
 
@@ -191,7 +251,7 @@ impl DropChain {
             text(NFTA_CHAIN_TYPE, "filter"),
         ];
         let create = command(libc::NFT_MSG_NEWCHAIN, NLM_F_CREATE, &attributes);
-        chain.table.commit(&[create, chain.rules(None)])?;
+        chain.table.commit_with_others([create, chain.rules(None)].concat())?;
         Ok(chain)
     }
 
@@ -225,6 +285,34 @@ impl Drop for DropChain {
     fn drop(&mut self) {
         let chain = [text(NFTA_CHAIN_TABLE, &self.table.name), text(NFTA_CHAIN_NAME, &self.name)];
         // This fails if the kernel has already deleted the chain with its interface.
-        let _ = self.table.commit(&[command(libc::NFT_MSG_DELCHAIN, 0, &chain)]);
+        let _ = self.table.commit_with_others(command(libc::NFT_MSG_DELCHAIN, 0, &chain));
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn threads_share_a_transaction_and_only_the_one_at_fault_gets_an_error() {
+        const REFUSED: u8 = 0;
+        for (commands, expected) in [([1, 2, 3], 1), ([1, REFUSED, 3], 4)] {
+            let (result, results) = bounded(3);
+            let group = commands
+                .map(|command| WaitingCommands { commands: vec![command], result: result.clone() });
+            let (mut transactions, mut in_force) = (0, Vec::new());
+            commit_group(&group, |commands| {
+                transactions += 1;
+                if commands.concat().contains(&REFUSED) {
+                    return Err(io::ErrorKind::NotFound.into());
+                }
+                in_force.extend(commands.concat());
+                Ok(())
+            });
+            let refusals: Vec<_> = results.try_iter().map(|result| result.is_err()).collect();
+            assert_eq!(refusals, commands.map(|command| command == REFUSED));
+            assert_eq!(in_force, Vec::from_iter(commands.into_iter().filter(|&it| it != REFUSED)));
+            assert_eq!(transactions, expected);
+        }
     }
 }
