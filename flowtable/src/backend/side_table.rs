@@ -51,7 +51,6 @@ impl SideTable {
 
     /// Does what [`finish_lookup`](Self::finish_lookup) does, for each key. On entry, `found` has
     /// the results of the backend's own structure.
-    #[allow(dead_code)]
     pub(super) fn finish_batch(&self, keys: &[&Key], found: &mut [Option<Entry>]) {
         if self.best_default.is_some() {
             for found in found.iter_mut() {

@@ -7,6 +7,7 @@ use hashbrown::HashTable;
 use hashbrown::hash_table::Entry as HashEntry;
 
 use crate::backend::mask::{MaskWord, mix, sparse};
+use crate::backend::prefetch::prefetch_whole;
 use crate::field::Words;
 use crate::matcher::DenseMatch;
 use crate::{Entry, Key};
@@ -15,6 +16,10 @@ use crate::{Entry, Key};
 /// over [`SHARDS`] tables, so that growing one of them causes only a short pause.
 const MAX_UNSHARDED: usize = (1 << 17) / 8 * 7;
 const SHARDS: usize = 5;
+/// The most keys whose buckets a batched lookup prefetches before it reads the first.
+const PREFETCHED: usize = 32;
+/// A table with fewer bytes stays in the CPU's cache, where prefetching only adds work.
+const MIN_PREFETCHED_BYTES: usize = 256 << 10;
 
 pub(super) struct ExactTable {
     table: AnySize,
@@ -69,6 +74,11 @@ impl ExactTable {
     #[inline(always)]
     pub(super) fn get(&self, key: &Key, best: &Option<Entry>) -> Option<Entry> {
         any_size!(&self.table, table => table.get(key.array(), best))
+    }
+
+    /// Sets each item of `found` to the greatest entry that matches its key.
+    pub(super) fn get_batch(&self, keys: &[&Key], found: &mut [Option<Entry>]) {
+        any_size!(&self.table, table => table.get_batch(keys, found));
     }
 
     pub(super) fn insert(&mut self, values: &Words, entry: Entry) {
@@ -157,10 +167,51 @@ impl<const N: usize> SizedTable<N> {
     fn get(&self, key: &Words, best: &Option<Entry>) -> Option<Entry> {
         let values = self.select(key);
         let hash = hash(values);
-        let table = self.shards.as_ref().map_or(&self.unsharded, |shards| &shards[shard(hash)]);
-        match table.find(hash, |bucket| bucket.has_values(values)) {
+        match self.table_for(hash).find(hash, |bucket| bucket.has_values(values)) {
             Some(bucket) if best.is_none_or(|best| bucket.entry > best) => Some(bucket.entry),
             _ => *best,
+        }
+    }
+
+    #[inline(always)]
+    fn table_for(&self, hash: u64) -> &HashTable<Bucket<N>> {
+        self.shards.as_ref().map_or(&self.unsharded, |shards| &shards[shard(hash)])
+    }
+
+    #[inline(always)]
+    fn find(&self, values: [u64; N]) -> Option<Entry> {
+        let hash = hash(values);
+        Some(self.table_for(hash).find(hash, |bucket| bucket.has_values(values))?.entry)
+    }
+
+    /// hashbrown keeps seven bits of each bucket's hash in a small array. So the first loop finds
+    /// the bucket that a key probably has without reading it, and the second compares the key.
+    #[inline(never)]
+    fn get_batch(&self, keys: &[&Key], found: &mut [Option<Entry>]) {
+        let bytes = self.unsharded.len() * size_of::<Bucket<N>>();
+        if self.shards.is_none() && bytes < MIN_PREFETCHED_BYTES {
+            for (key, found) in keys.iter().zip(found) {
+                *found = self.find(self.select(key.array()));
+            }
+            return;
+        }
+        let mut candidates = [None; PREFETCHED];
+        for (keys, found) in keys.chunks(PREFETCHED).zip(found.chunks_mut(PREFETCHED)) {
+            for (key, candidate) in keys.iter().zip(&mut candidates) {
+                let hash = hash(self.select(key.array()));
+                *candidate = self.table_for(hash).find(hash, |_| true);
+                if let Some(bucket) = *candidate {
+                    prefetch_whole(bucket);
+                }
+            }
+            for ((key, candidate), found) in keys.iter().zip(&candidates).zip(found) {
+                let values = self.select(key.array());
+                *found = match candidate {
+                    None => None,
+                    Some(bucket) if bucket.has_values(values) => Some(bucket.entry),
+                    Some(_) => self.find(values),
+                };
+            }
         }
     }
 

@@ -185,6 +185,19 @@ impl Backend for HashBackend {
         }
     }
 
+    fn lookup_batch(&self, keys: &[&Key], found: &mut [Option<Entry>]) {
+        match &self.main {
+            Some(main) => main.get_batch(keys, found),
+            None => found.fill(None),
+        }
+        if let Some(previous) = &self.previous {
+            for (key, found) in keys.iter().zip(&mut *found) {
+                *found = previous.get(key, found);
+            }
+        }
+        self.side.finish_batch(keys, found);
+    }
+
     fn memory(&self) -> usize {
         let tables = self.main.iter().chain(self.previous.as_deref());
         tables.map(ExactTable::memory).sum::<usize>() + self.side.memory()

@@ -13,26 +13,40 @@
 //!
 //! # Costs
 //!
-//! A lookup visits at most one node for each byte of the field, and only the nodes where prefixes
-//! diverge or end. It then compares a few whole prefixes. If the side table has rules, it adds a
-//! `tuple` lookup. An update follows the same path, and rebuilds at most one node.
+//! A lookup visits at most one branch for every six bits of the field, and only the branches where
+//! prefixes diverge or end. It then compares at most 16 whole prefixes. If the side table has rules,
+//! it adds a `tuple` lookup. An update follows the same path, and moves at most 64 branches or
+//! leaves. A prefix takes 17 bytes and its address in a leaf, and 16 bytes in a branch.
 
-mod sparse_array;
-mod trie;
+mod batch;
+mod branch;
+mod leaf;
+mod prefix;
+#[cfg(test)]
+mod tests;
+mod update;
 
-use trie::{Address, Prefix, Trie};
+use batch::MAX_ADDRESSES;
+use branch::Branch;
+use leaf::PrefixRules;
+use prefix::{Address, Prefix};
 
 use super::extension::with_extension;
 use super::side_table::SideTable;
-use super::tuple::Forest;
+use super::tuple::{Forest, Tree};
 use crate::field::Words;
-use crate::matcher::DenseMatch;
 use crate::{Backend, Entry, Field, FieldSupport, Key, Match, SpecError, SpecOptions};
 
 const FIELDS: [Field; 6] =
     [Field::Ipv4Src, Field::Ipv4Dst, Field::Ipv6Src, Field::Ipv6Dst, Field::EthSrc, Field::EthDst];
 
-struct Patricia<A> {
+/// The fewest keys for which walking the trie together pays.
+const MIN_BATCH: usize = 4;
+/// A trie with fewer rules stays in the CPU's cache, where walking it together only adds work. The
+/// unit tests walk small tries too.
+const MIN_RULES_FOR_BATCH: usize = if cfg!(test) { 8 } else { 8192 };
+
+struct Patricia<A: Address> {
     field: Field,
     /// The Ethernet type of the packets that have the field, or `None` if all packets have it.
     eth_type: Option<u16>,
@@ -40,15 +54,20 @@ struct Patricia<A> {
     first_word: usize,
     /// The number of more significant bits in that word.
     bits_before: u32,
-    trie: Trie<A>,
+    /// The bits of the key that hold the field, and the Ethernet type if the field requires one.
+    prefix_bits: Words,
+    trie: Branch<A>,
+    /// The number of rules in the trie and its forest.
+    rules: usize,
     forest: Forest,
+    rules_in_forest: usize,
     side: SideTable,
     #[cfg(target_arch = "x86_64")]
     has_bit_instructions: bool,
 }
 
 /// The prefix under which a rule is stored.
-struct RulePrefix<A> {
+struct RulePrefix<A: Address> {
     prefix: Prefix<A>,
     /// Whether the rule matches nothing but the prefix and its Ethernet type.
     is_prefix_only: bool,
@@ -59,46 +78,73 @@ pub(super) fn build(options: &mut SpecOptions) -> Result<Box<dyn Backend>, SpecE
     let parse = |name: &str| Field::from_name(name).filter(|field| FIELDS.contains(field));
     let field = options.value("field", &expected, parse)?.unwrap_or(Field::Ipv4Dst);
     Ok(match field.bits() {
-        32 => Patricia::<u32>::boxed(field, Some(0x0800)),
-        128 => Patricia::<u128>::boxed(field, Some(0x86dd)),
-        _ => Patricia::<u64>::boxed(field, None),
+        32 => with_extension(Patricia::<u32>::new(field, Some(0x0800))),
+        128 => with_extension(Patricia::<u128>::new(field, Some(0x86dd))),
+        _ => with_extension(Patricia::<u64>::new(field, None)),
     })
 }
 
 impl<A: Address> Patricia<A> {
-    fn boxed(field: Field, eth_type: Option<u16>) -> Box<dyn Backend> {
+    fn new(field: Field, eth_type: Option<u16>) -> Self {
         let (trie, forest, side) = Default::default();
         let bits = Match::any().with(field, 0);
         let (first_word, bits_before) =
             bits.words().next().map_or((0, 0), |word| (word.index, word.mask.leading_zeros()));
-        with_extension(Self {
+        let eth_type_mask = if eth_type.is_some() { u128::MAX } else { 0 };
+        Self {
             field,
             eth_type,
             first_word,
             bits_before,
+            prefix_bits: bits.with_masked(Field::EthType, 0, eth_type_mask).to_dense().mask,
             trie,
+            rules: 0,
             forest,
+            rules_in_forest: 0,
             side,
             #[cfg(target_arch = "x86_64")]
             has_bit_instructions: is_x86_feature_detected!("popcnt")
+                && is_x86_feature_detected!("lzcnt")
+                && is_x86_feature_detected!("bmi1")
                 && is_x86_feature_detected!("bmi2"),
-        })
+        }
     }
 
-    /// Returns the field in the most significant bits. The remaining bits are those that follow it
-    /// in the key, which no prefix compares.
+    /// Returns the field in the most significant bits, unless the packet lacks it. The remaining
+    /// bits are those that follow it in the key, which no prefix compares.
     #[inline(always)]
-    fn address(&self, words: &Words) -> A {
-        A::read(words, self.first_word, self.bits_before)
+    fn address_of(&self, key: &Key) -> Option<A> {
+        let has_field = self.eth_type.is_none_or(|own| key.get(Field::EthType) as u16 == own);
+        let first = self.first_word;
+        has_field.then_some(A::read([key.array()[first], key.array()[first + 1]], self.bits_before))
     }
 
     #[inline(always)]
     fn search(&self, key: &Key) -> Option<Entry> {
-        let mut best = Entry::NONE;
-        if self.eth_type.is_none_or(|eth_type| key.get(Field::EthType) as u16 == eth_type) {
-            best = self.trie.search(self.address(key.array()), &self.forest, key);
+        self.side.finish_lookup(key, self.search_trie(key))
+    }
+
+    /// Returns the greatest entry of the trie that matches `key`, or [`Entry::NONE`].
+    #[inline(always)]
+    fn search_trie(&self, key: &Key) -> Entry {
+        let Some(address) = self.address_of(key) else { return Entry::NONE };
+        let (mut prefix_only, mut other) = (&PrefixRules::NONE, Entry::NONE);
+        // Without a call in it, the walk keeps its state in registers.
+        if self.rules_in_forest == 0 {
+            self.trie.search(address, |rules| prefix_only = rules.greater(prefix_only));
+            return prefix_only.prefix_only;
         }
-        self.side.finish_lookup(key, best)
+        self.trie.search(
+            address,
+            #[inline(always)]
+            |rules| {
+                prefix_only = rules.greater(prefix_only);
+                if let Some(tree) = rules.others() {
+                    other = self.search_others(tree, key, other);
+                }
+            },
+        );
+        other.max(prefix_only.prefix_only)
     }
 
     /// The search for any processor. It is not inlined, so that choosing between the two versions
@@ -111,27 +157,67 @@ impl<A: Address> Patricia<A> {
     /// The same search, compiled with `popcnt`. Each branch of the trie counts bits, which takes a
     /// dozen instructions without it.
     #[cfg(target_arch = "x86_64")]
-    #[target_feature(enable = "popcnt,bmi2")]
+    #[target_feature(enable = "popcnt,lzcnt,bmi1,bmi2")]
     fn search_with_bit_instructions(&self, key: &Key) -> Option<Entry> {
         self.search(key)
     }
 
-    /// Returns `None` if the rule does not have the backend's shape.
-    fn prefix(&self, matcher: &DenseMatch) -> Option<RulePrefix<A>> {
-        let mut prefix_only =
-            Key::default().with(self.field, self.field.unpack(|word| matcher.mask[word]));
-        if let Some(eth_type) = self.eth_type {
-            let get = |words: &Words| Field::EthType.unpack(|word| words[word]);
-            if (get(&matcher.values), get(&matcher.mask))
-                != (eth_type.into(), Field::EthType.full_mask())
-            {
-                return None;
+    #[inline(always)]
+    fn search_batch(&self, keys: &[&Key], found: &mut [Option<Entry>]) {
+        if keys.len() < MIN_BATCH || self.rules < MIN_RULES_FOR_BATCH {
+            for (key, found) in keys.iter().zip(found) {
+                *found = self.search_trie(key).found();
             }
-            prefix_only.set(Field::EthType, u128::MAX);
+            return;
         }
-        let is_prefix_only = *prefix_only.array() == matcher.mask;
-        let mask = self.address(&matcher.mask) & A::prefix_mask(self.field.bits());
-        let prefix = Prefix::from_mask(self.address(&matcher.values) & mask, mask)?;
+        for (keys, found) in keys.chunks(MAX_ADDRESSES).zip(found.chunks_mut(MAX_ADDRESSES)) {
+            let mut prefix_only = [&PrefixRules::NONE; MAX_ADDRESSES];
+            let mut others = [Entry::NONE; MAX_ADDRESSES];
+            let addresses = keys.iter().map(|key| self.address_of(key));
+            batch::search(
+                &self.trie,
+                addresses,
+                #[inline(always)]
+                |position, rules| {
+                    prefix_only[position] = rules.greater(prefix_only[position]);
+                    if let Some(tree) = rules.others() {
+                        others[position] =
+                            self.search_others(tree, keys[position], others[position]);
+                    }
+                },
+            );
+            for ((found, rules), other) in found.iter_mut().zip(prefix_only).zip(others) {
+                *found = other.max(rules.prefix_only).found();
+            }
+        }
+    }
+
+    #[cfg(target_arch = "x86_64")]
+    #[target_feature(enable = "popcnt,lzcnt,bmi1,bmi2")]
+    fn search_batch_with_bit_instructions(&self, keys: &[&Key], found: &mut [Option<Entry>]) {
+        self.search_batch(keys, found);
+    }
+
+    /// This is not inlined, to keep the loops that descend the trie small.
+    #[inline(never)]
+    fn search_others(&self, tree: Tree, key: &Key, best: Entry) -> Entry {
+        self.forest.lookup_better_than(tree, key, best)
+    }
+
+    /// Returns `None` if the rule does not have the backend's shape.
+    fn prefix(&self, matcher: &Match) -> Option<RulePrefix<A>> {
+        if self.eth_type.is_some_and(|own| matcher.exact(Field::EthType) != Some(own.into())) {
+            return None;
+        }
+        let (mut values, mut mask, mut is_prefix_only) = ([0; 2], [0; 2], true);
+        for word in matcher.words() {
+            is_prefix_only &= word.mask & !self.prefix_bits[word.index] == 0;
+            if let Some(index @ 0..2) = word.index.checked_sub(self.first_word) {
+                (values[index], mask[index]) = (word.value, word.mask);
+            }
+        }
+        let mask = A::read(mask, self.bits_before) & A::prefix_mask(self.field.bits());
+        let prefix = Prefix::from_mask(A::read(values, self.bits_before) & mask, mask)?;
         (is_prefix_only || mask != A::default()).then_some(RulePrefix { prefix, is_prefix_only })
     }
 }
@@ -142,33 +228,36 @@ impl<A: Address> Backend for Patricia<A> {
     }
 
     fn insert(&mut self, matcher: &Match, entry: Entry) {
-        let matcher = matcher.to_dense();
-        let Some(RulePrefix { prefix, is_prefix_only }) = self.prefix(&matcher) else {
-            return self.side.insert(&matcher, entry);
+        let Some(RulePrefix { prefix, is_prefix_only }) = self.prefix(matcher) else {
+            return self.side.insert(&matcher.to_dense(), entry);
         };
+        self.rules += 1;
         self.trie.edit(prefix, |rules| {
-            if is_prefix_only && rules.prefix_only == Entry::NONE {
+            if is_prefix_only && { rules.prefix_only } == Entry::NONE {
                 rules.prefix_only = entry;
             } else {
-                rules.others = Some(self.forest.insert(rules.others, &matcher, entry));
+                self.rules_in_forest += 1;
+                rules.others = Some(self.forest.insert(rules.others, &matcher.to_dense(), entry));
             }
         });
     }
 
     fn remove(&mut self, matcher: &Match, entry: Entry) {
-        let matcher = matcher.to_dense();
-        let Some(RulePrefix { prefix, .. }) = self.prefix(&matcher) else {
-            return self.side.remove(&matcher, entry);
+        let Some(RulePrefix { prefix, .. }) = self.prefix(matcher) else {
+            return self.side.remove(&matcher.to_dense(), entry);
         };
         self.trie.edit(prefix, |rules| {
-            if rules.prefix_only == entry {
+            if { rules.prefix_only } == entry {
                 rules.prefix_only = Entry::NONE;
             } else {
-                rules.others =
-                    rules.others.and_then(|tree| self.forest.remove(tree, &matcher, entry));
+                self.rules_in_forest -= 1;
+                rules.others = rules
+                    .others
+                    .and_then(|tree| self.forest.remove(tree, &matcher.to_dense(), entry));
             }
         });
-        if self.trie.is_empty() {
+        self.rules -= 1;
+        if self.rules == 0 {
             self.forest = Forest::default();
         }
     }
@@ -176,11 +265,24 @@ impl<A: Address> Backend for Patricia<A> {
     fn lookup(&self, key: &Key) -> Option<Entry> {
         #[cfg(target_arch = "x86_64")]
         if self.has_bit_instructions {
-            // SAFETY: `boxed` sets the flag only if the processor has those instructions.
+            // SAFETY: `new` sets the flag only if the processor has those instructions.
             #[allow(unsafe_code)]
             return unsafe { self.search_with_bit_instructions(key) };
         }
         self.search_portably(key)
+    }
+
+    fn lookup_batch(&self, keys: &[&Key], found: &mut [Option<Entry>]) {
+        match () {
+            // SAFETY: `new` sets the flag only if the processor has those instructions.
+            #[cfg(target_arch = "x86_64")]
+            #[allow(unsafe_code)]
+            () if self.has_bit_instructions => unsafe {
+                self.search_batch_with_bit_instructions(keys, found)
+            },
+            () => self.search_batch(keys, found),
+        }
+        self.side.finish_batch(keys, found);
     }
 
     fn memory(&self) -> usize {
@@ -188,7 +290,7 @@ impl<A: Address> Backend for Patricia<A> {
     }
 
     fn fits(&self, matcher: &Match) -> bool {
-        matcher.is_any() || self.prefix(&matcher.to_dense()).is_some()
+        matcher.is_any() || self.prefix(matcher).is_some()
     }
 
     fn field_support(&self, field: Field) -> FieldSupport {

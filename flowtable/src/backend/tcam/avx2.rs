@@ -2,7 +2,7 @@
 
 use std::arch::x86_64::*;
 
-use super::block::{Block, Column, ROWS};
+use super::block::{self, Block, Column, ROWS};
 use crate::{Entry, Key};
 
 /// Returns the first entry that matches `key`.
@@ -14,6 +14,12 @@ pub(super) fn scan(blocks: &[Block], key: &Key) -> Option<Entry> {
         }
     }
     None
+}
+
+/// Sets each item of `found` to the first entry that matches its key.
+#[target_feature(enable = "avx2")]
+pub(super) fn scan_batch(blocks: &[Block], keys: &[&Key], found: &mut [Option<Entry>]) {
+    block::scan_batch(blocks, keys, found, |column, bits| compare(column, bits));
 }
 
 /// Returns a bitmap of the rows of `column` that accept `bits`.

@@ -25,6 +25,39 @@ fn half_word(words: &Words, half: usize) -> u32 {
     (words[Key::WORDS - 1 - half / 2] >> (half % 2 * 32)) as u32
 }
 
+/// Sets each item of `found` to the first entry that matches its key. `compare` is as for
+/// [`Block::scan`].
+///
+/// All the keys that have no result yet are compared with one block before the next is read. So a
+/// block is loaded from memory once for up to 64 keys.
+#[inline(always)]
+pub(super) fn scan_batch(
+    blocks: &[Block],
+    keys: &[&Key],
+    found: &mut [Option<Entry>],
+    compare: impl Fn(&Column, u32) -> u64 + Copy,
+) {
+    found.fill(None);
+    for (keys, found) in keys.chunks(64).zip(found.chunks_mut(64)) {
+        // This has a bit for each key that has no result yet.
+        let mut waiting = u64::MAX >> (64 - keys.len());
+        for block in blocks {
+            let mut rest = waiting;
+            while rest != 0 {
+                let position = rest.trailing_zeros() as usize;
+                if let Some(entry) = block.scan(keys[position], compare) {
+                    found[position] = Some(entry);
+                    waiting &= !(1 << position);
+                }
+                rest &= rest - 1;
+            }
+            if waiting == 0 {
+                break;
+            }
+        }
+    }
+}
+
 #[derive(Default)]
 pub(super) struct Block {
     /// The entries, greatest first.

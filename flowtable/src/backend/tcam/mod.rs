@@ -128,6 +128,15 @@ impl Backend for Tcam {
         self.extension_rules.improve(key, self.cpu.scan(&self.blocks, key))
     }
 
+    fn lookup_batch(&self, keys: &[&Key], found: &mut [Option<Entry>]) {
+        self.cpu.scan_batch(&self.blocks, keys, found);
+        if !self.extension_rules.is_empty() {
+            for (key, found) in keys.iter().zip(found) {
+                *found = self.extension_rules.improve(key, *found);
+            }
+        }
+    }
+
     fn holds_extension_fields(&self) -> bool {
         true
     }
@@ -202,9 +211,13 @@ mod tests {
                 table.insert(rule.clone(), priority, number).unwrap();
                 oracle.insert(rule.clone(), priority, number).unwrap();
             }
-            for key in trace::keys(&rules, 2).take(5000) {
-                let (found, expected) = (table.lookup(&key), oracle.lookup(&key));
-                assert_eq!(found.map(|rule| rule.value()), expected.map(|rule| rule.value()));
+            let keys = Vec::from_iter(trace::keys(&rules, 2).take(5000));
+            let mut batched = vec![None; keys.len()];
+            table.lookup_batch(&Vec::from_iter(&keys), &mut batched);
+            for (key, batched) in keys.iter().zip(batched) {
+                let expected = oracle.lookup(key).map(|rule| rule.value());
+                assert_eq!(table.lookup(key).map(|rule| rule.value()), expected);
+                assert_eq!(batched.map(|rule| rule.value()), expected);
             }
         }
     }

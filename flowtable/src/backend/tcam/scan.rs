@@ -2,7 +2,7 @@
 
 #[cfg(target_arch = "x86_64")]
 use super::avx2;
-use super::block::{Block, Column, ROWS};
+use super::block::{self, Block, Column, ROWS};
 use crate::{Entry, Key};
 
 /// The optional instructions that the processor is known to have. The default has none of them.
@@ -30,6 +30,17 @@ impl CpuFeatures {
             return unsafe { avx2::scan(blocks, key) };
         }
         blocks.iter().find_map(|block| block.scan(key, compare_portably))
+    }
+
+    /// Sets each item of `found` to the first entry that matches its key.
+    pub(super) fn scan_batch(self, blocks: &[Block], keys: &[&Key], found: &mut [Option<Entry>]) {
+        #[cfg(target_arch = "x86_64")]
+        if self.avx2 {
+            // SAFETY: only `detect` sets the flag, and only if the processor has AVX2.
+            #[allow(unsafe_code)]
+            return unsafe { avx2::scan_batch(blocks, keys, found) };
+        }
+        block::scan_batch(blocks, keys, found, compare_portably);
     }
 }
 
