@@ -11,13 +11,28 @@ type Extension = [u64; EXTENSION_WORDS];
 /// Fields that no packet has together, such as a TCP port and a UDP port, share their bits. As a
 /// result, the fields other than the registers fill two cache lines, and an IPv4 five-tuple fills
 /// two words. The [extension fields](Field::is_extension) take no memory while they are all zero.
-#[derive(Clone, Debug, Default)]
+#[derive(Debug, Default)]
 pub struct Key {
     words: Words,
     extension: Option<Box<Extension>>,
 }
 
+/// The derived `clone_from` would copy the words twice.
+impl Clone for Key {
+    #[inline]
+    fn clone(&self) -> Self {
+        Self { words: self.words, extension: self.extension.clone() }
+    }
+
+    #[inline]
+    fn clone_from(&mut self, source: &Self) {
+        self.words = source.words;
+        self.extension.clone_from(&source.extension);
+    }
+}
+
 impl PartialEq for Key {
+    #[inline]
     fn eq(&self, other: &Self) -> bool {
         self.words == other.words && self.extension() == other.extension()
     }
@@ -69,6 +84,7 @@ impl Key {
     }
 
     /// The extension, unless all its fields are zero.
+    #[inline]
     fn extension(&self) -> Option<&Extension> {
         self.extension.as_deref().filter(|words| words.iter().any(|&word| word != 0))
     }

@@ -54,6 +54,8 @@
 #[cfg(test)]
 mod action_tests;
 mod agent;
+#[cfg(test)]
+mod batch_tests;
 mod compat;
 mod connection;
 pub mod console;

@@ -178,6 +178,8 @@ pub use link_choice::{BundleAlgorithm, Multipath, MultipathAlgorithm, PortBundle
 pub use meter::{Band, BandAction, MeterFlags, MeterInfo, MeterMod};
 pub use packet_in::PacketIn;
 pub use packet_in_reason::PacketInReason;
+#[doc(hidden)]
+pub use pipeline::large_table_rules;
 pub use pipeline::{Batch, Forwarder, FragHandling, Scratch, Trace, TraceLine, TraceStep};
 #[doc(hidden)]
 pub use pipeline::{TraceStart, TracedCt, Tracer};

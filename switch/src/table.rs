@@ -123,10 +123,16 @@ impl PipelineTable {
         self.matches_actset_output |= matcher.get(flowtable::Field::ActsetOutput).is_some();
     }
 
-    /// Finds the rule for `key`, and counts `packets` lookups.
+    /// Returns the rule for `key`, given the `best` one that the backend has, and counts `packets`
+    /// lookups.
     #[inline]
-    pub(crate) fn lookup(&self, key: &Key, packets: u64) -> Option<&Rule<Flow>> {
-        let rule = self.rules.as_ref().and_then(|table| match table.lookup(key) {
+    pub(crate) fn finish_lookup<'a>(
+        &'a self,
+        key: &Key,
+        best: Option<&'a Rule<Flow>>,
+        packets: u64,
+    ) -> Option<&'a Rule<Flow>> {
+        let rule = self.rules.as_ref().and_then(|table| match best {
             Some(best) if table.may_have_conjunctions() => {
                 conjunction_lookup::resolve(table, key, best)
             }

@@ -75,7 +75,7 @@ impl Updater<'_> {
         flow: Flow,
     ) -> Result<(), Error> {
         let spec = &self.state.specs[table.index()];
-        pipeline.tables[table.index()].prepare_for(&matcher);
+        pipeline.prepare_for(table, &matcher);
         let rules =
             pipeline.tables[table.index()].rules.get_or_insert_with(|| Box::new(Table::new(spec)));
         let (expiry, flags) = (flow.next_expiry(), flow.settings.flags);
@@ -252,7 +252,7 @@ impl Updater<'_> {
     /// Puts a removed rule back, in place of the rule that replaced it, if one did.
     fn restore_rule(&mut self, pipeline: &mut Pipeline, table: TableId, rule: Rule<Flow>) {
         self.remove_exact(pipeline, table, rule.matcher(), rule.priority());
-        pipeline.tables[table.index()].prepare_for(rule.matcher());
+        pipeline.prepare_for(table, rule.matcher());
         self.state.learned_rules.add_rule(table, &rule);
         let Some(rules) = pipeline.rules_mut(table) else { return };
         self.state.usage.add_rule(&rule.value().instructions);

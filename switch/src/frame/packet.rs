@@ -76,25 +76,42 @@ impl<'f> Packet<'f> {
     /// Parses `frame`. Returns `None` if it is shorter than an Ethernet header.
     #[inline]
     pub(crate) fn new(frame: &'f mut Frame, in_port: PortNo) -> Option<Self> {
-        if frame.len() < ETH_HLEN {
-            return None;
+        let mut packet = None;
+        Self::new_in(&mut packet, frame, in_port);
+        packet
+    }
+
+    /// Does what [`new`](Self::new) does, but parses straight into `place`. Moving a packet takes
+    /// about as long as parsing it.
+    #[inline(always)]
+    pub(crate) fn new_in(place: &mut Option<Self>, frame: &'f mut Frame, in_port: PortNo) {
+        *place = None;
+        if frame.len() >= ETH_HLEN {
+            let packet = place.get_or_insert_with(|| Self::unparsed(frame));
+            packet.parse_on_arrival(in_port);
         }
-        let mut key = Key::default();
-        key.set(Field::InPort, in_port.0.into());
-        key.set(Field::InPhyPort, in_port.0.into());
-        let layout = parse(frame.bytes(), &mut key);
-        let count_on_arrival = Count { packets: 1, bytes: frame.len() as u64 };
-        Some(Self {
+    }
+
+    #[inline(always)]
+    fn unparsed(frame: &'f mut Frame) -> Self {
+        Self {
+            count_on_arrival: Count { packets: 1, bytes: frame.len() as u64 },
             frame,
-            key,
-            layout,
+            key: Key::default(),
+            layout: Layout::default(),
             is_key_stale: false,
             queue: 0,
-            count_on_arrival,
             ct: CtRecord::default(),
             is_nat_hidden: false,
             reassembled: None,
-        })
+        }
+    }
+
+    #[inline(always)]
+    fn parse_on_arrival(&mut self, in_port: PortNo) {
+        self.key.set(Field::InPort, in_port.0.into());
+        self.key.set(Field::InPhyPort, in_port.0.into());
+        self.layout = parse(self.frame.bytes(), &mut self.key);
     }
 
     /// Copies the packet, and uses `spare` as the buffer of the copy.

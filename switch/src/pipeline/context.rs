@@ -9,6 +9,7 @@ use std::sync::atomic::Ordering::Relaxed;
 use flowtable::{Field, RuleId};
 use smallvec::SmallVec;
 
+use super::lookahead::{Lookahead, Prediction};
 use super::state::Pipeline;
 use super::trace::{TraceLine, TraceStep, Tracer};
 use crate::action_set::ActionSet;
@@ -36,6 +37,7 @@ pub(super) const LOOKUP_COST: u32 = 32;
 #[derive(Debug, Default)]
 pub struct Scratch {
     frames: Vec<Frame>,
+    pub(super) lookahead: Lookahead,
 }
 
 impl Scratch {
@@ -106,6 +108,8 @@ pub(super) struct Context<'a> {
     pub(super) scratch: &'a mut Scratch,
     pub(super) egress: &'a mut dyn Egress,
     pub(super) now: Time,
+    /// The lookups that have been made in advance for this packet.
+    pub(super) predictions: &'a [Prediction],
     /// Collects the steps if the packet is only being traced.
     pub(super) trace: Option<&'a mut Tracer>,
     /// A bit for each mirror that has already had a copy of the packet.
@@ -150,6 +154,7 @@ impl<'a> Context<'a> {
             scratch,
             egress,
             now,
+            predictions: &[],
             trace: None,
             used_mirrors: 0,
             has_pending_learn: false,

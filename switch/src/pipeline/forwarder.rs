@@ -1,4 +1,4 @@
-//! The entry points of the pipeline: a received frame, a packet-out, and a trace.
+//! The entry points of the pipeline: received frames, a packet-out, and a trace.
 
 use std::sync::Arc;
 
@@ -6,6 +6,7 @@ use flowtable::{Field, Match};
 use parking_lot::{RwLock, RwLockReadGuard};
 
 use super::context::{ActionOrigin, Context, Scratch};
+use super::lookahead::{MAX_PACKETS, Prediction};
 use super::state::Pipeline;
 use super::trace::{Trace, TraceStart, Tracer};
 use super::{execute, ingress, monitored, resume, tunnel};
@@ -29,6 +30,19 @@ impl Forwarder {
     }
 }
 
+/// The fewest frames that it pays to look up together.
+const MIN_PACKETS: usize = 6;
+
+/// How a frame arrived.
+#[derive(Clone, Copy)]
+struct Source<'a> {
+    port: &'a Port,
+    /// The outer headers, if the frame had any.
+    arrival: Option<&'a Arrival>,
+    /// The `pkt_mark` and the queue that a patch port has carried.
+    carried: TxMetadata,
+}
+
 /// A read lock on the pipeline. All frames that are processed through it see the same tables.
 pub struct Batch<'a> {
     pipeline: RwLockReadGuard<'a, Pipeline>,
@@ -45,6 +59,87 @@ impl Batch<'_> {
         egress: &mut dyn Egress,
     ) {
         self.receive_tunnelled(in_port, None, TxMetadata::default(), frame, scratch, egress);
+    }
+
+    /// Whether [`receive_batch`](Self::receive_batch) is faster than [`receive`](Self::receive).
+    #[doc(hidden)]
+    #[inline]
+    pub fn has_large_table(&self) -> bool {
+        self.pipeline.last_large_table().is_some()
+    }
+
+    /// Does what [`receive`](Self::receive) does for each of `frames` in order, but looks them up
+    /// together. It stops after a frame that makes `must_pause` true, and leaves the other frames
+    /// unchanged. Returns the number of frames that it has processed.
+    #[doc(hidden)]
+    pub fn receive_batch<E: Egress>(
+        &self,
+        in_port: PortNo,
+        frames: &mut [Frame],
+        scratch: &mut Scratch,
+        egress: &mut E,
+        must_pause: impl Fn(&E) -> bool,
+    ) -> usize {
+        let Some(port) = self.pipeline.port(in_port) else { return frames.len() };
+        let source = Source { port, arrival: None, carried: TxMetadata::default() };
+        let last_large = self.pipeline.last_large_table().filter(|_| !self.pipeline.fail_open);
+        let mut done = 0;
+        for frames in frames.chunks_mut(MAX_PACKETS) {
+            match last_large {
+                Some(last) if frames.len() >= MIN_PACKETS => {
+                    done += self.look_ahead(source, last, frames, scratch, egress, &must_pause);
+                }
+                _ => {
+                    for frame in frames {
+                        self.receive(in_port, frame, scratch, egress);
+                        done += 1;
+                        if must_pause(egress) {
+                            break;
+                        }
+                    }
+                }
+            }
+            if must_pause(egress) {
+                break;
+            }
+        }
+        done
+    }
+
+    /// Does the work of [`receive_batch`](Self::receive_batch) for at most [`MAX_PACKETS`] frames.
+    /// It makes their lookups in the tables up to `last` in advance.
+    #[inline(never)]
+    fn look_ahead<E: Egress>(
+        &self,
+        source: Source<'_>,
+        last: TableId,
+        frames: &mut [Frame],
+        scratch: &mut Scratch,
+        egress: &mut E,
+        must_pause: impl Fn(&E) -> bool,
+    ) -> usize {
+        let mut packets = [const { None }; MAX_PACKETS];
+        let packets = &mut packets[..frames.len()];
+        let mut lookahead = std::mem::take(&mut scratch.lookahead);
+        for (packet, frame) in packets.iter_mut().zip(frames) {
+            Packet::new_in(packet, frame, source.port.number());
+        }
+        for (position, packet) in packets.iter_mut().enumerate() {
+            // A fragment is usually looked up with a changed key.
+            let whole = packet.as_mut().filter(|packet| !packet.is_fragment());
+            lookahead.start(position, whole.map(Packet::key));
+        }
+        lookahead.predict(&self.pipeline, last, packets.len());
+        let mut done = 0;
+        for packet in packets {
+            self.process(source, packet, lookahead.predictions(done), scratch, egress);
+            done += 1;
+            if must_pause(egress) {
+                break;
+            }
+        }
+        scratch.lookahead = lookahead;
+        done
     }
 
     /// Processes a frame that arrived on a tunnel or a dummy port.
@@ -97,7 +192,22 @@ impl Batch<'_> {
         egress: &mut dyn Egress,
     ) {
         let Some(port) = self.pipeline.port(in_port) else { return };
-        let Some(mut packet) = Packet::new(frame, in_port) else {
+        let packet = &mut None;
+        Packet::new_in(packet, frame, in_port);
+        self.process(Source { port, arrival, carried }, packet, &[], scratch, egress);
+    }
+
+    /// Counts and processes a received packet, which is `None` if its frame is too short.
+    #[inline]
+    fn process(
+        &self,
+        Source { port, arrival, carried }: Source<'_>,
+        packet: &mut Option<Packet<'_>>,
+        predictions: &[Prediction],
+        scratch: &mut Scratch,
+        egress: &mut dyn Egress,
+    ) {
+        let Some(packet) = packet else {
             return port.counters.dropped(DropReason::Malformed, 1);
         };
         if packet.check_offload().is_none() {
@@ -115,6 +225,7 @@ impl Batch<'_> {
                 packet.set(Field::PktMark, carried.mark.into());
             }
             let context = &mut Context::new(&self.pipeline, scratch, egress, self.now);
+            context.predictions = predictions;
             if arrival.is_none_or(|arrival| tunnel::admit(context, packet, port, arrival)) {
                 match &self.pipeline.monitor {
                     None => ingress::receive(context, packet, port),
@@ -123,14 +234,14 @@ impl Batch<'_> {
             }
         };
         if !packet.is_tunnelled_gso() {
-            return process(&mut packet, scratch, count);
+            return process(packet, scratch, count);
         }
         // The kernel cannot be asked to segment inside a host's own tunnel, so it is done here.
         let mut segment = scratch.take();
         for index in 0..count.packets as usize {
             packet.tunnel_segment_into(index, &mut segment);
             let count = segment.count();
-            if let Some(mut packet) = Packet::new(&mut segment, in_port) {
+            if let Some(mut packet) = Packet::new(&mut segment, port.number()) {
                 process(&mut packet, scratch, count);
             }
         }

@@ -1,6 +1,6 @@
 //! The lookup of a packet in one table, and what happens if no rule matches.
 
-use flowtable::{Field, Rule};
+use flowtable::{Field, FlowTable, Key, Rule};
 
 use super::context::{ActionOrigin, Context};
 use super::state::FragHandling;
@@ -17,12 +17,12 @@ pub(super) fn lookup<'a>(
     table: TableId,
     in_port: Option<PortNo>,
 ) -> Option<&'a Rule<Flow>> {
-    let (table, packets) =
-        (&context.pipeline.tables[table.index()], packet.count_on_arrival.packets);
+    let (id, packets) = (table, packet.count_on_arrival.packets);
+    let table = &context.pipeline.tables[id.index()];
     let hides_ports =
         packet.is_fragment() && context.pipeline.frag_handling == FragHandling::Normal;
     if !hides_ports && in_port.is_none() && !table.matches_actset_output {
-        return table.lookup(packet.key(), packets);
+        return find_and_count(context, id, packet.key(), packets);
     }
     let mut key = packet.key().clone();
     if context.swaps_ct_tuple.take() {
@@ -40,7 +40,25 @@ pub(super) fn lookup<'a>(
         key.set(Field::TcpSrc, 0);
         key.set(Field::TcpDst, 0);
     }
-    table.lookup(&key, packets)
+    find_and_count(context, id, &key, packets)
+}
+
+/// Finds the rule for `key`, unless that was done in advance, and counts `packets` lookups.
+#[inline(always)]
+fn find_and_count<'a>(
+    context: &Context<'a>,
+    id: TableId,
+    key: &Key,
+    packets: u64,
+) -> Option<&'a Rule<Flow>> {
+    let table = &context.pipeline.tables[id.index()];
+    let mut predictions = context.predictions.iter();
+    let predicted = predictions.find(|prediction| prediction.table == id && prediction.key == *key);
+    let best = table.rules.as_deref().and_then(|rules| match predicted {
+        Some(prediction) => rules.get(prediction.best?),
+        None => rules.lookup(key),
+    });
+    table.finish_lookup(key, best, packets)
 }
 
 /// Handles a table miss: no rule of `table` matched, not even a table-miss rule. Returns the table

@@ -9,7 +9,7 @@
 //!
 //! | Module | Job |
 //! |---|---|
-//! | `forwarder` | The entry points: a received frame, a packet-out, a trace |
+//! | `forwarder` | The entry points: received frames, a packet-out, a trace |
 //! | `monitored` | sFlow, NetFlow and IPFIX, on a bridge that has them |
 //! | `ingress` | Policing, the ingress port's configuration, spanning tree |
 //! | `resume` | A packet that a controller sends back after `controller(pause)` |
@@ -25,6 +25,7 @@
 //! | `multicast` | Multicast snooping within `OFPP_NORMAL` |
 //! | `transmit` | The output port's configuration, and mirrors |
 //! | `context` | The state of one packet's processing, and the limits on it |
+//! | `lookahead` | The lookups that are made in advance for a batch of frames |
 //! | `state` | The tables, groups, meters and ports that all packets share |
 
 mod bucket_choice;
@@ -42,6 +43,9 @@ mod in_band;
 mod ingress;
 mod learn;
 mod link_protocols;
+mod lookahead;
+#[cfg(test)]
+mod lookahead_tests;
 mod lookup;
 mod metering;
 mod monitored;
@@ -63,6 +67,6 @@ mod tunnel;
 pub use context::Scratch;
 pub(crate) use forwarder::packet_out;
 pub use forwarder::{Batch, Forwarder};
-pub use state::FragHandling;
 pub(crate) use state::Pipeline;
+pub use state::{FragHandling, large_table_rules};
 pub use trace::{Trace, TraceLine, TraceStart, TraceStep, TracedCt, Tracer};

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 use std::sync::atomic::AtomicU64;
 
-use flowtable::{Match, Priority, Rule, Table};
+use flowtable::{FlowTable, Match, Priority, Rule, Table};
 
 use crate::bridging::Bridge;
 use crate::conntrack::Conntrack;
@@ -18,6 +18,13 @@ use crate::port::Port;
 use crate::table::PipelineTable;
 use crate::tunnel::TlvTable;
 use crate::{Action, Error, GroupId, MeterId, PortNo, TableId};
+
+/// Returns the number of rules from which a table is *large*, so that it pays to look the frames of
+/// a batch up together. A later table needs more, because the way to it must be predicted too.
+#[doc(hidden)]
+pub fn large_table_rules(id: TableId) -> usize {
+    if id == TableId::FIRST { 1024 } else { 16_384 }
+}
 
 /// How the switch handles IP fragments (`OFPC_FRAG_MASK`).
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -36,6 +43,8 @@ pub enum FragHandling {
 pub(crate) struct Pipeline {
     /// One for each [`TableId`].
     pub(crate) tables: Box<[PipelineTable]>,
+    /// The tables that have ever been [large](large_table_rules), in order.
+    once_large: Vec<TableId>,
     /// Sorted by port number.
     pub(crate) ports: Vec<Port>,
     pub(crate) groups: BTreeMap<GroupId, Group>,
@@ -61,6 +70,7 @@ impl Pipeline {
     pub(crate) fn new() -> Self {
         Self {
             tables: TableId::all().map(|_| PipelineTable::default()).collect(),
+            once_large: Vec::new(),
             ports: Vec::new(),
             groups: BTreeMap::new(),
             meters: BTreeMap::new(),
@@ -75,6 +85,25 @@ impl Pipeline {
             in_band: None,
             overruns: AtomicU64::new(0),
         }
+    }
+
+    /// Call this before a rule with `matcher` is inserted into a table.
+    pub(crate) fn prepare_for(&mut self, id: TableId, matcher: &Match) {
+        self.tables[id.index()].prepare_for(matcher);
+        if self.rules(id).is_some_and(|rules| rules.len() + 1 == large_table_rules(id))
+            && let Err(position) = self.once_large.binary_search(&id)
+        {
+            self.once_large.insert(position, id);
+        }
+    }
+
+    /// The last table that is [large](large_table_rules).
+    #[inline]
+    pub(crate) fn last_large_table(&self) -> Option<TableId> {
+        let is_large = |&id: &TableId| {
+            self.rules(id).is_some_and(|rules| rules.len() >= large_table_rules(id))
+        };
+        self.once_large.iter().copied().rfind(is_large)
     }
 
     /// The rules of a table, or `None` if it has never had any.

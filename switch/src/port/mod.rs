@@ -40,6 +40,7 @@ mod gso_socket;
 mod packet_socket;
 mod pnet_channel;
 mod ring_memory;
+mod rx_batch;
 mod rx_result;
 mod rx_ring;
 mod tap;

@@ -5,6 +5,7 @@ use std::sync::{Arc, LazyLock};
 
 use super::deliver::deliver;
 use super::direct::{DirectInput, DirectOutput};
+use super::rx_batch::RxBatch;
 use super::rx_result::RxResult;
 use super::tunnel::{Datagram, TunnelSocket};
 use super::tx_ring::TxRing;
@@ -41,6 +42,7 @@ pub(super) struct PollContext {
     frame: Frame,
     /// Holds each part of a frame that must be split.
     part: Frame,
+    rx_batch: RxBatch,
     scratch: Scratch,
     transmitter: Transmitter,
     direct: DirectInput,
@@ -53,6 +55,7 @@ impl PollContext {
         Self {
             frame: Frame::default(),
             part: Frame::default(),
+            rx_batch: RxBatch::default(),
             scratch: Scratch::default(),
             transmitter: Transmitter::for_forwarding_thread(),
             direct: DirectInput::default(),
@@ -80,7 +83,18 @@ impl PollContext {
         if let Some(queue) = device.paired_end().and_then(|end| end.inbound()) {
             return self.direct.poll(device, queue, &mut self.transmitter, now);
         }
-        let Self { frame, part, scratch, transmitter, full_polls, .. } = self;
+        let is_open = self.receive_from_device(device, ingress, now);
+        if !self.rx_batch.is_empty() {
+            let Self { rx_batch, scratch, transmitter, .. } = self;
+            rx_batch.forward(ingress, now, BUDGET_OUTPUTS, scratch, transmitter);
+        }
+        is_open
+    }
+
+    /// Forwards the device's frames, except for the last ones if they gain from being looked up
+    /// together. Those are left in `rx_batch`.
+    fn receive_from_device(&mut self, device: &Device, ingress: &IngressPort, now: Time) -> bool {
+        let Self { frame, part, rx_batch, scratch, transmitter, full_polls, .. } = self;
         transmitter.set_upcall_queue(&ingress.upcalls);
         let mut batch = ingress.forwarder.batch(now);
         let (mut frames, mut bytes) = (0, 0);
@@ -91,7 +105,22 @@ impl PollContext {
                 RxResult::Empty => return true,
                 RxResult::Closed => return false,
                 RxResult::Frame | RxResult::SctpPackets(_) if device.vlans.will_receive(frame) => {}
+                // The first frame is often the only one. If it had many outputs, a whole batch of
+                // such frames would exceed the budget.
+                RxResult::Frame
+                    if frames > 1
+                        && batch.has_large_table()
+                        && transmitter.outputs <= BUDGET_OUTPUTS / BUDGET_FRAMES
+                        && rx_batch.push(frame) =>
+                {
+                    bytes += frame.len();
+                }
                 result => {
+                    if !rx_batch.is_empty() {
+                        drop(batch);
+                        rx_batch.forward(ingress, now, BUDGET_OUTPUTS, scratch, transmitter);
+                        batch = ingress.forwarder.batch(now);
+                    }
                     bytes += frame.len();
                     deliver(result, frame, part, ingress, |frame| {
                         debug_assert!(!is_poison(frame), "FLOWSWITCH_POISON was in a frame");

@@ -58,13 +58,14 @@ impl DirectInput {
             let frames = &mut self.batch[done..];
             transmitter.links.offer(frames);
             let switch = receiver.forwarder.batch(now);
-            for frame in &mut *frames {
-                switch.receive(receiver.number, frame, &mut self.scratch, transmitter);
-                done += 1;
-                if transmitter.has_patch_frames() || transmitter.outputs >= TURN_OUTPUTS {
-                    break;
-                }
-            }
+            let must_pause = |transmitter: &Transmitter| {
+                transmitter.has_patch_frames() || transmitter.outputs >= TURN_OUTPUTS
+            };
+            // A pause discards the lookups that were made in advance, and more pauses are likely.
+            let at_once = if done == 0 { frames.len() } else { 1 };
+            let (frames_now, scratch) = (&mut frames[..at_once], &mut self.scratch);
+            done +=
+                switch.receive_batch(receiver.number, frames_now, scratch, transmitter, must_pause);
             drop(switch);
             transmitter.links.take_offered_for_good(frames);
             transmitter.forward_patch_frames();
