@@ -8,6 +8,7 @@ use flowtable::Field::{self, *};
 use flowtable::Match;
 use switch::PortNo;
 
+use super::match_member::*;
 use super::{OfpError, Reader, Warning, Writer};
 
 const LENGTH: usize = 40;
@@ -29,63 +30,36 @@ const OFPFW_DL_VLAN_PCP: u32 = 1 << 20;
 const OFPFW_NW_TOS: u32 = 1 << 21;
 const OFPFW_ALL: u32 = (1 << 22) - 1;
 
-/// A member of `ofp_match`.
-struct Member {
-    /// Its name in the specification.
-    name: &'static str,
-    offset: usize,
-    bytes: usize,
-    /// Its bits in `wildcards`.
-    wildcard: u32,
-    /// The fields that it may stand for.
-    fields: &'static [Field],
-}
-
-const fn member(
-    name: &'static str,
-    offset: usize,
-    bytes: usize,
-    wildcard: u32,
-    fields: &'static [Field],
-) -> Member {
-    Member { name, offset, bytes, wildcard, fields }
-}
-
 /// Each member comes after its prerequisites.
 const MEMBERS: &[Member] = &[
-    member("in_port", 4, 2, OFPFW_IN_PORT, &[InPort]),
-    member("dl_src", 6, 6, OFPFW_DL_SRC, &[EthSrc]),
-    member("dl_dst", 12, 6, OFPFW_DL_DST, &[EthDst]),
-    member("dl_vlan", 18, 2, OFPFW_DL_VLAN, &[VlanVid]),
-    member("dl_vlan_pcp", 20, 1, OFPFW_DL_VLAN_PCP, &[VlanPcp]),
-    member("dl_type", 22, 2, OFPFW_DL_TYPE, &[EthType]),
-    member("nw_tos", 24, 1, OFPFW_NW_TOS, &[IpDscp]),
-    member("nw_proto", 25, 1, OFPFW_NW_PROTO, &[IpProto, ArpOp]),
-    member("nw_src", 28, 4, OFPFW_NW_SRC_MASK, &[Ipv4Src, ArpSpa]),
-    member("nw_dst", 32, 4, OFPFW_NW_DST_MASK, &[Ipv4Dst, ArpTpa]),
-    member("tp_src", 36, 2, OFPFW_TP_SRC, &[TcpSrc, UdpSrc, SctpSrc, Icmpv4Type, Icmpv6Type]),
-    member("tp_dst", 38, 2, OFPFW_TP_DST, &[TcpDst, UdpDst, SctpDst, Icmpv4Code, Icmpv6Code]),
+    member(IN_PORT, 4, 2, OFPFW_IN_PORT),
+    member(DL_SRC, 6, 6, OFPFW_DL_SRC),
+    member(DL_DST, 12, 6, OFPFW_DL_DST),
+    member(DL_VLAN, 18, 2, OFPFW_DL_VLAN),
+    member(DL_VLAN_PCP, 20, 1, OFPFW_DL_VLAN_PCP),
+    member(DL_TYPE, 22, 2, OFPFW_DL_TYPE),
+    member(NW_TOS, 24, 1, OFPFW_NW_TOS),
+    member(NW_PROTO, 25, 1, OFPFW_NW_PROTO),
+    member(NW_SRC, 28, 4, OFPFW_NW_SRC_MASK),
+    member(NW_DST, 32, 4, OFPFW_NW_DST_MASK),
+    member(TP_SRC, 36, 2, OFPFW_TP_SRC),
+    member(TP_DST, 38, 2, OFPFW_TP_DST),
 ];
 
 /// The `wildcards` with the bits of each member for which `is_allowed` accepts all of its fields.
 pub(super) fn wildcards_where(is_allowed: impl Fn(Field) -> bool) -> u32 {
-    let members = MEMBERS.iter().filter(|member| member.fields.iter().copied().all(&is_allowed));
-    members.fold(0, |wildcards, member| wildcards | member.wildcard)
+    bits_where(MEMBERS, is_allowed)
 }
 
-impl Member {
-    /// The wildcard of an IPv4 address is a count of ignored bits. The other wildcards are flags.
-    fn is_address(&self) -> bool {
-        self.bytes == 4
-    }
+/// The wildcard of an IPv4 address is a count of ignored bits. The other wildcards are flags.
+fn is_address(member: &Member) -> bool {
+    member.bytes == 4
+}
 
-    /// The field that this member stands for in `matcher`, if any.
-    fn field(&self, matcher: &Match) -> Option<Field> {
-        self.fields
-            .iter()
-            .copied()
-            .find(|&field| field == VlanPcp || field.prerequisites_met_by(matcher))
-    }
+/// The field that a member stands for in `matcher`. In this version `dl_vlan_pcp` has no
+/// prerequisite.
+fn field_of(member: &Member, matcher: &Match) -> Option<Field> {
+    if member.is_only(VlanPcp) { Some(VlanPcp) } else { member.field(matcher) }
 }
 
 /// A decoded `ofp_match`.
@@ -107,15 +81,15 @@ pub(super) fn read_with_warnings(
     let whole = reader.sub_reader(LENGTH, OfpError::OFPBRC_BAD_LEN)?;
     let (wildcards, mut matcher) = (whole.clone().u32()?, Match::any());
     for member in MEMBERS {
-        let ignored = (wildcards & member.wildcard) >> member.wildcard.trailing_zeros();
-        if ignored != 0 && !member.is_address() {
+        let ignored = (wildcards & member.bits) >> member.bits.trailing_zeros();
+        if ignored != 0 && !is_address(member) {
             continue;
         }
         let value = whole.clone().skip(member.offset)?.number(member.bytes)?;
-        let Some(field) = member.field(&matcher) else {
+        let Some(field) = field_of(member, &matcher) else {
             // Controllers write zero without a wildcard where a packet has no such field.
             if value >> ignored != 0 {
-                warnings.push(Warning::MatchPrerequisite(member.name));
+                warnings.push(Warning::MatchPrerequisite(member.meaning.name));
             }
             continue;
         };
@@ -126,7 +100,7 @@ pub(super) fn read_with_warnings(
             _ => value <= field.full_mask(),
         };
         if !fits {
-            warnings.push(Warning::MatchValue(member.name));
+            warnings.push(Warning::MatchValue(member.meaning.name));
         }
         match field {
             InPort => matcher.set(field, PortNo::from_u16(value as u16).0.into(), u128::MAX),
@@ -151,13 +125,14 @@ pub(super) fn read_with_warnings(
 pub(super) fn put(out: &mut Writer<'_>, matcher: &Match) {
     let (mut bytes, mut wildcards) = ([0; LENGTH], 0);
     for member in MEMBERS {
-        let matched = member.field(matcher).and_then(|field| Some((field, matcher.get(field)?)));
+        let matched =
+            field_of(member, matcher).and_then(|field| Some((field, matcher.get(field)?)));
         let (value, ignored) = match matched {
-            Some((_, (value, mask))) if member.is_address() => {
+            Some((_, (value, mask))) if is_address(member) => {
                 let ignored = 32 - (mask as u32).leading_ones();
                 (value >> ignored << ignored, ignored)
             }
-            None if member.is_address() => (0, 32),
+            None if is_address(member) => (0, 32),
             // `nw_proto` has room for only the low byte of an ARP operation.
             Some((ArpOp, (0x100.., _))) => (0, 1),
             Some((field, (value, mask))) if mask == field.full_mask() => match field {
@@ -168,7 +143,7 @@ pub(super) fn put(out: &mut Writer<'_>, matcher: &Match) {
             },
             _ => (0, 1),
         };
-        wildcards |= ignored << member.wildcard.trailing_zeros();
+        wildcards |= ignored << member.bits.trailing_zeros();
         bytes[member.offset..member.offset + member.bytes]
             .copy_from_slice(&value.to_be_bytes()[16 - member.bytes..]);
     }

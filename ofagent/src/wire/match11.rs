@@ -9,6 +9,7 @@ use flowtable::Field::{self, *};
 use flowtable::Match;
 
 use super::error::OfpError::{self, *};
+use super::match_member::*;
 use super::reader::Reader;
 use super::warning::Warning;
 use super::writer::Writer;
@@ -23,83 +24,40 @@ const WILDCARDS_OFFSET: usize = 8;
 const OFPVID_ANY: u128 = 0xfffe;
 const OFPVID_NONE: u128 = 0xffff;
 
-/// How a member says which of its bits to match.
-#[derive(Clone, Copy)]
-enum Wildcard {
-    /// This bit of `wildcards`, an `OFPFW_*`, leaves the whole member out.
-    Flag(u32),
-    /// A mask of the member's length follows it.
-    Mask,
-}
-
-/// A member of `ofp_match`.
-struct Member {
-    /// Its name in the specification.
-    name: &'static str,
-    offset: usize,
-    bytes: usize,
-    wildcard: Wildcard,
-    /// The position of its bit in `enum ofp_flow_match_fields`, which table statistics use.
-    match_bit: u32,
-    /// The fields that it may stand for.
-    fields: &'static [Field],
-}
-
-/// The members that have a flag in `wildcards` have the same bit in `enum ofp_flow_match_fields`.
-const fn flagged(
-    name: &'static str,
-    offset: usize,
-    bytes: usize,
-    match_bit: u32,
-    fields: &'static [Field],
-) -> Member {
-    Member { name, offset, bytes, wildcard: Wildcard::Flag(1 << match_bit), match_bit, fields }
-}
-
-const fn masked(
-    name: &'static str,
-    offset: usize,
-    bytes: usize,
-    match_bit: u32,
-    fields: &'static [Field],
-) -> Member {
-    Member { name, offset, bytes, wildcard: Wildcard::Mask, match_bit, fields }
-}
+/// The members with these bits of `enum ofp_flow_match_fields` are each followed by a mask of their
+/// length. Any other member is left out whole by its bit in `wildcards`, an `OFPFW_*`.
+const MASKED_MEMBERS: u32 = 0x1f << 11;
 
 /// Each member comes after its prerequisites.
 const MEMBERS: &[Member] = &[
-    flagged("in_port", 4, 4, 0, &[InPort]),
-    masked("dl_src", 12, 6, 11, &[EthSrc]),
-    masked("dl_dst", 24, 6, 12, &[EthDst]),
-    flagged("dl_vlan", 36, 2, 1, &[VlanVid]),
-    flagged("dl_vlan_pcp", 38, 1, 2, &[VlanPcp]),
-    flagged("dl_type", 40, 2, 3, &[EthType]),
-    flagged("nw_tos", 42, 1, 4, &[IpDscp]),
-    flagged("nw_proto", 43, 1, 5, &[IpProto, ArpOp]),
-    masked("nw_src", 44, 4, 13, &[Ipv4Src, ArpSpa]),
-    masked("nw_dst", 52, 4, 14, &[Ipv4Dst, ArpTpa]),
-    flagged("tp_src", 60, 2, 6, &[TcpSrc, UdpSrc, SctpSrc, Icmpv4Type, Icmpv6Type]),
-    flagged("tp_dst", 62, 2, 7, &[TcpDst, UdpDst, SctpDst, Icmpv4Code, Icmpv6Code]),
-    flagged("mpls_label", 64, 4, 8, &[MplsLabel]),
-    flagged("mpls_tc", 68, 1, 9, &[MplsTc]),
-    masked("metadata", 72, 8, 15, &[Metadata]),
+    member(IN_PORT, 4, 4, 1 << 0),
+    member(DL_SRC, 12, 6, 1 << 11),
+    member(DL_DST, 24, 6, 1 << 12),
+    member(DL_VLAN, 36, 2, 1 << 1),
+    member(DL_VLAN_PCP, 38, 1, 1 << 2),
+    member(DL_TYPE, 40, 2, 1 << 3),
+    member(NW_TOS, 42, 1, 1 << 4),
+    member(NW_PROTO, 43, 1, 1 << 5),
+    member(NW_SRC, 44, 4, 1 << 13),
+    member(NW_DST, 52, 4, 1 << 14),
+    member(TP_SRC, 60, 2, 1 << 6),
+    member(TP_DST, 62, 2, 1 << 7),
+    member(MPLS_LABEL, 64, 4, 1 << 8),
+    member(MPLS_TC, 68, 1, 1 << 9),
+    member(METADATA, 72, 8, 1 << 15),
 ];
 
-impl Member {
-    /// The field that this member stands for in `matcher`, if any.
-    fn field(&self, matcher: &Match) -> Option<Field> {
-        self.fields.iter().copied().find(|field| field.prerequisites_met_by(matcher))
-    }
+fn has_mask(member: &Member) -> bool {
+    member.bits & MASKED_MEMBERS != 0
+}
 
-    fn all_bits(&self) -> u128 {
-        u128::MAX >> (128 - 8 * self.bytes)
-    }
+fn full_mask(member: &Member) -> u128 {
+    u128::MAX >> (128 - 8 * member.bytes)
 }
 
 /// The `OFPFMF_*` bits of each member for which `is_allowed` accepts all of its fields.
 pub(super) fn fields_where(is_allowed: impl Fn(Field) -> bool) -> u32 {
-    let members = MEMBERS.iter().filter(|member| member.fields.iter().copied().all(&is_allowed));
-    members.fold(0, |bits, member| bits | 1 << member.match_bit)
+    bits_where(MEMBERS, is_allowed)
 }
 
 /// Reads a match, and adds a warning for each value that is ignored.
@@ -115,13 +73,15 @@ pub(super) fn read(
     for member in MEMBERS {
         let mut bytes = whole.clone();
         let value = bytes.skip(member.offset)?.number(member.bytes)?;
-        let mask = match member.wildcard {
-            Wildcard::Flag(flag) if wildcards & flag != 0 => continue,
-            Wildcard::Flag(_) => member.all_bits(),
-            Wildcard::Mask => !bytes.number(member.bytes)? & member.all_bits(),
+        let mask = match has_mask(member) {
+            false if wildcards & member.bits != 0 => continue,
+            false => full_mask(member),
+            true => !bytes.number(member.bytes)? & full_mask(member),
         };
         match member.field(&matcher) {
-            None if value & mask != 0 => warnings.push(Warning::MatchPrerequisite(member.name)),
+            None if value & mask != 0 => {
+                warnings.push(Warning::MatchPrerequisite(member.meaning.name))
+            }
             None => {}
             Some(VlanVid) if value == OFPVID_NONE => matcher.set(VlanVid, 0, u128::MAX),
             Some(VlanVid) if value == OFPVID_ANY => {
@@ -147,7 +107,7 @@ fn flagged_value(member: &Member, field: Field, value: u128, mask: u128) -> Opti
         VlanVid if value & Field::VLAN_PRESENT == 0 => None,
         VlanVid if mask != field.full_mask() => Some(OFPVID_ANY),
         VlanVid => Some(value & !Field::VLAN_PRESENT),
-        _ if mask != field.full_mask() || value > member.all_bits() => None,
+        _ if mask != field.full_mask() || value > full_mask(member) => None,
         IpDscp => Some(value << 2),
         _ => Some(value),
     }
@@ -160,14 +120,14 @@ fn encode(matcher: &Match) -> [u8; LENGTH] {
     };
     for member in MEMBERS {
         let matched = member.field(matcher).and_then(|field| Some((field, matcher.get(field)?)));
-        match member.wildcard {
-            Wildcard::Flag(flag) => {
+        match has_mask(member) {
+            false => {
                 let value = matched
                     .and_then(|(field, (value, mask))| flagged_value(member, field, value, mask));
                 put(member.offset, member.bytes, value.unwrap_or(0));
-                wildcards |= if value.is_none() { flag } else { 0 };
+                wildcards |= if value.is_none() { member.bits } else { 0 };
             }
-            Wildcard::Mask => {
+            true => {
                 let (value, mask) = matched.map(|(_, bits)| bits).unwrap_or_default();
                 put(member.offset, member.bytes, value);
                 put(member.offset + member.bytes, member.bytes, !mask);

@@ -32,6 +32,7 @@ mod learn_action;
 mod link_choice;
 mod match10;
 mod match11;
+mod match_member;
 pub(crate) mod meter;
 pub(crate) mod monitor;
 pub(crate) mod multipart;
