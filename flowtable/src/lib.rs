@@ -85,4 +85,6 @@ pub use oracle::Oracle;
 pub use registry::{backend_names, policy_names, register_backend, register_policy};
 pub use rule::{Entry, Priority, Rule, RuleId, Usage};
 pub use spec::Spec;
+#[doc(hidden)]
+pub use table::StrictKey;
 pub use table::{Swap, Table, TableStats};

@@ -12,16 +12,17 @@ mod placement;
 mod policy_access;
 mod score_queue;
 mod selection;
+mod spill;
+mod strict_key;
 mod uses;
 
-use std::hash::{BuildHasher, Hasher};
 use std::time::Duration;
 
 use eviction::Incoming;
-use foldhash::fast::FixedState;
 use hashbrown::HashTable;
 use placement::Placement;
 use slab::Slab;
+pub use strict_key::StrictKey;
 
 use crate::backend::{MaskIndex, widen_hash};
 use crate::index::RuleIndex;
@@ -85,19 +86,6 @@ pub struct TableStats {
     pub evictions: u64,
     /// The number of entries that a TCAM has moved to keep them in priority order.
     pub moves: u64,
-}
-
-/// This takes one multiplication for each word, where `Match`'s own hash takes several.
-#[inline]
-fn hash_match_and_priority(matcher: &Match, priority: Priority) -> u32 {
-    let mut hasher = FixedState::default().build_hasher();
-    let mut indices = 0u64;
-    for word in matcher.all_words() {
-        hasher.write_u128(u128::from(word.value) << 64 | u128::from(word.mask));
-        indices |= 1 << word.index;
-    }
-    hasher.write_u64(indices.rotate_left(16) ^ u64::from(priority.0));
-    hasher.finish() as u32
 }
 
 impl<T: Usage> Table<T> {
@@ -173,13 +161,14 @@ impl<T: Usage> Table<T> {
 
     /// The rule with exactly this match and priority.
     pub fn find(&self, matcher: &Match, priority: Priority) -> Option<&Rule<T>> {
-        self.find_hashed(matcher, priority, hash_match_and_priority(matcher, priority))
+        self.find_by(StrictKey::new(matcher, priority))
     }
 
-    fn find_hashed(&self, matcher: &Match, priority: Priority, hash: u32) -> Option<&Rule<T>> {
-        let is_selected = |rule| Selector::Strict(matcher, priority).selects(rule);
+    /// Does what [`find`](Self::find) does, with a key that can be used in many tables.
+    #[doc(hidden)]
+    pub fn find_by(&self, StrictKey { selector, hash }: StrictKey<'_>) -> Option<&Rule<T>> {
         let is_wanted = |indexed: &IndexEntry| {
-            indexed.hash == hash && self.get(indexed.id).is_some_and(is_selected)
+            indexed.hash == hash && self.get(indexed.id).is_some_and(|rule| selector.selects(rule))
         };
         self.get(self.index.find(widen_hash(hash), is_wanted)?.id)
     }
@@ -218,7 +207,7 @@ impl<T: Usage> Table<T> {
     /// Removes one rule.
     pub fn remove(&mut self, id: RuleId) -> Option<Rule<T>> {
         let rule = self.rules.try_remove(id.0 as usize)?;
-        let hash = widen_hash(hash_match_and_priority(&rule.matcher, rule.priority()));
+        let hash = widen_hash(StrictKey::new(&rule.matcher, rule.priority()).hash);
         if let Ok(indexed) = self.index.find_entry(hash, |indexed| indexed.id == id) {
             indexed.remove();
         }
@@ -242,7 +231,7 @@ impl<T: Usage> Table<T> {
         if let Some(replacement) = self.find(&rule.matcher, rule.priority()).map(Rule::id) {
             self.remove(replacement);
         }
-        let hash = hash_match_and_priority(&rule.matcher, rule.priority());
+        let hash = StrictKey::new(&rule.matcher, rule.priority()).hash;
         self.store(rule.matcher, rule.entry.priority(), rule.entry.serial(), hash, rule.value)
     }
 
@@ -335,8 +324,8 @@ impl<T: Usage> FlowTable<T> for Table<T> {
         priority: Priority,
         value: T,
     ) -> Result<Inserted<T>, Refusal> {
-        let hash = hash_match_and_priority(&matcher, priority);
-        if let Some(entry) = self.find_hashed(&matcher, priority, hash).map(|old| old.entry) {
+        let key @ StrictKey { hash, .. } = StrictKey::new(&matcher, priority);
+        if let Some(entry) = self.find_by(key).map(|old| old.entry) {
             let old = self.update(entry.id(), |stored| std::mem::replace(stored, value));
             let replaced = old.map(|value| Rule { matcher, entry, value });
             return Ok(Inserted { id: entry.id(), replaced, evicted: Vec::new() });

@@ -1,12 +1,12 @@
 //! Enforces a table's capacity. A new rule goes into the backend, is spilled to a software table,
 //! causes evictions or is refused.
 
-use std::collections::BTreeSet;
 use std::time::Duration;
 
 use slab::Slab;
 
 use super::eviction::{Evictor, Incoming, Victims};
+use super::spill::Spill;
 use crate::backend::Tuple;
 use crate::backend::extension::{self, WithExtension, with_extension};
 use crate::{Backend, Entry, Key, Limits, Match, Overflow, Refusal, Rule, RuleId, Usage};
@@ -16,10 +16,7 @@ pub(super) struct Placement {
     backend: Box<dyn Backend>,
     limits: Limits,
     slots: usize,
-    /// The software table of [`Overflow::Spill`].
-    spill: Box<dyn Backend>,
-    /// The entries of `spill` in priority order, which is the order in which they get free slots.
-    spilled: BTreeSet<Entry>,
+    spill: Spill,
     evictor: Option<Evictor>,
 }
 
@@ -34,8 +31,7 @@ impl Placement {
         limits: Limits,
         evictor: Option<Evictor>,
     ) -> Self {
-        let (spill, spilled) = (with_extension(Tuple::default()), BTreeSet::new());
-        Self { backend, limits, slots: 0, spill, spilled, evictor }
+        Self { backend, limits, slots: 0, spill: Spill::default(), evictor }
     }
 
     pub(super) fn backend(&self) -> &dyn Backend {
@@ -60,38 +56,31 @@ impl Placement {
     }
 
     pub(super) fn spilled_rules(&self) -> usize {
-        self.spilled.len()
+        self.spill.len()
     }
 
     pub(super) fn memory(&self) -> usize {
         self.backend.memory()
             + self.spill.memory()
-            + self.spilled.len() * size_of::<Entry>()
             + self.evictor.as_ref().map_or(0, Evictor::memory)
     }
 
     #[inline]
     pub(super) fn is_spilled(&self, entry: Entry) -> bool {
-        !self.spilled.is_empty() && self.spilled.contains(&entry)
+        self.spill.contains(entry)
     }
 
     #[inline]
     pub(super) fn lookup(&self, key: &Key) -> Option<Entry> {
-        let found = self.backend.lookup(key);
-        if self.spilled.is_empty() { found } else { found.max(self.spill.lookup(key)) }
+        self.spill.improve(key, self.backend.lookup(key))
     }
 
     pub(super) fn lookup_batch(&self, keys: &[&Key], found: &mut [Option<Entry>]) {
         self.backend.lookup_batch(keys, found);
-        if !self.spilled.is_empty() {
-            let mut spilled = smallvec::SmallVec::<[_; 64]>::from_elem(None, keys.len());
-            self.spill.lookup_batch(keys, &mut spilled);
-            for (found, spilled) in found.iter_mut().zip(spilled) {
-                *found = spilled.max(*found);
-            }
-        }
+        self.spill.improve_batch(keys, found);
     }
 
+    /// A user's backend is wrapped only when it must be, because that adds a call to each lookup.
     fn needs_wrapper_for(&self, matcher: &Match) -> bool {
         matcher.has_extension() && !self.backend.holds_extension_fields()
     }
@@ -159,7 +148,6 @@ impl Placement {
     pub(super) fn insert<T: Usage>(&mut self, rule: &Rule<T>) {
         if self.limits.overflow == Overflow::Spill && self.missing_slots(&rule.matcher) > 0 {
             self.spill.insert(&rule.matcher, rule.entry);
-            self.spilled.insert(rule.entry);
             return;
         }
         if self.needs_wrapper_for(&rule.matcher) {
@@ -190,19 +178,16 @@ impl Placement {
 
     /// Removes `rule`, and gives its slots to the spilled rules of highest priority.
     pub(super) fn remove<T: Usage>(&mut self, rule: &Rule<T>, rules: &Slab<Rule<T>>) {
-        if self.spilled.remove(&rule.entry) {
-            self.spill.remove(&rule.matcher, rule.entry);
-        } else {
+        if !self.spill.remove(&rule.matcher, rule.entry) {
             self.slots -= self.backend.slots(&rule.matcher);
             self.backend.remove(&rule.matcher, rule.entry);
         }
         if let Some(evictor) = &mut self.evictor {
             evictor.remove(rule);
         }
-        while let Some(next) = self.spilled.last().map(|entry| &rules[entry.id().0 as usize])
+        while let Some(next) = self.spill.best().map(|entry| &rules[entry.id().0 as usize])
             && self.missing_slots(&next.matcher) == 0
         {
-            self.spilled.pop_last();
             self.spill.remove(&next.matcher, next.entry);
             self.insert(next);
         }
