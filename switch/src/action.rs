@@ -158,10 +158,17 @@ impl Action {
     /// This action, and then all that it holds at any depth, in the order of flow text.
     #[doc(hidden)]
     pub fn with_nested(&self) -> impl Iterator<Item = &Self> {
-        let mut lists = SmallVec::<[&[Self]; 2]>::from_slice(&[std::slice::from_ref(self)]);
+        // `outer` has what remains of the lists around `current`. Most actions hold no others.
+        let (mut current, mut outer) = (std::slice::from_ref(self), Vec::new());
         std::iter::from_fn(move || {
-            let (action, rest) = lists.pop()?.split_first()?;
-            lists.extend([rest, action.nested()].into_iter().filter(|list| !list.is_empty()));
+            if current.is_empty() {
+                current = outer.pop()?;
+            }
+            let (action, rest) = current.split_first()?;
+            current = if action.nested().is_empty() { rest } else { action.nested() };
+            if !action.nested().is_empty() && !rest.is_empty() {
+                outer.push(rest);
+            }
             Some(action)
         })
     }

@@ -4,7 +4,7 @@
 //! answer to `result_dst`. But the control side adds the rule later. So the thread takes a
 //! [`Reservation`], which counts until the rule is in its table or its task is dropped.
 //!
-//! A table is counted only from when a `learn` action with a limit first adds to it.
+//! A table is counted only from when a `learn` action with a limit first names it.
 
 use std::collections::{HashMap, HashSet};
 use std::panic::AssertUnwindSafe;
@@ -45,21 +45,23 @@ struct Count {
     reserved: HashSet<RuleKey, FixedState>,
 }
 
+type CountsByCookie = HashMap<u64, Count, FixedState>;
+
+/// The tables that are counted.
 #[derive(Debug, Default)]
-struct Counts {
-    tables: HashSet<TableId, FixedState>,
-    by_cookie: HashMap<TableCookie, Count, FixedState>,
-}
+struct Counts(HashMap<TableId, CountsByCookie, FixedState>);
 
 impl Counts {
-    /// Changes one count, and forgets it if that leaves it at zero.
-    fn update<R>(&mut self, key: TableCookie, change: impl FnOnce(&mut Count) -> R) -> R {
-        let count = self.by_cookie.entry(key).or_default();
+    /// Changes one count, and forgets it if that leaves it at zero. It returns `None` if the table
+    /// is not counted.
+    fn update<R>(&mut self, key: TableCookie, change: impl FnOnce(&mut Count) -> R) -> Option<R> {
+        let by_cookie = self.0.get_mut(&key.table)?;
+        let count = by_cookie.entry(key.cookie).or_default();
         let result = change(count);
         if count.installed == 0 && count.reserved.is_empty() {
-            self.by_cookie.remove(&key);
+            by_cookie.remove(&key.cookie);
         }
-        result
+        Some(result)
     }
 }
 
@@ -94,6 +96,21 @@ impl Drop for Reservation {
 }
 
 impl LearnLimits {
+    /// Counts the rules of a table, unless that has been done. The control side does this ahead of
+    /// the packets, so that no forwarding thread has to read all the rules.
+    pub(crate) fn start_counting(&self, table: TableId, rules: Option<&Table<Flow>>) {
+        if self.counts.lock().0.contains_key(&table) {
+            return;
+        }
+        let mut by_cookie = CountsByCookie::default();
+        for rule in rules.into_iter().flat_map(|rules| rules.iter()) {
+            by_cookie.entry(rule.value().settings.cookie).or_default().installed += 1;
+        }
+        // Another thread may have counted them meanwhile.
+        self.counts.lock().0.entry(table).or_insert(by_cookie);
+        self.is_used.store(true, Relaxed);
+    }
+
     /// Reserves a place for `rule`, unless `limit` rules have one. `rules` is the rule's table.
     pub(crate) fn admit(
         self: &Arc<Self>,
@@ -102,15 +119,8 @@ impl LearnLimits {
         limit: u32,
         rules: Option<&Table<Flow>>,
     ) -> Admission {
-        let mut counts = self.counts.lock();
-        if counts.tables.insert(key.table) {
-            self.is_used.store(true, Relaxed);
-            for rule in rules.into_iter().flat_map(|rules| rules.iter()) {
-                let key = TableCookie { cookie: rule.value().settings.cookie, ..key };
-                counts.update(key, |count| count.installed += 1);
-            }
-        }
-        counts.update(key, |count| {
+        self.start_counting(key.table, rules);
+        let admission = self.counts.lock().update(key, |count| {
             if count.reserved.contains(&rule) {
                 Admission::Granted(None)
             } else if count.installed + count.reserved.len() >= limit as usize {
@@ -120,12 +130,13 @@ impl LearnLimits {
                 let limits = AssertUnwindSafe(self.clone());
                 Admission::Granted(Some(Reservation { limits, key, rule }))
             }
-        })
+        });
+        admission.unwrap_or(Admission::Refused)
     }
 
     /// How many rules of a counted table have a cookie.
     pub(crate) fn installed(&self, key: TableCookie) -> usize {
-        self.counts.lock().update(key, |count| count.installed)
+        self.counts.lock().update(key, |count| count.installed).unwrap_or(0)
     }
 
     pub(crate) fn add_rule(&self, table: TableId, rule: &Rule<Flow>) {
@@ -145,11 +156,10 @@ impl LearnLimits {
         rule: &Rule<Flow>,
         change: impl FnOnce(&mut Count),
     ) {
-        if self.is_used.load(Relaxed)
-            && let mut counts = self.counts.lock()
-            && counts.tables.contains(&table)
-        {
-            counts.update(TableCookie { table, cookie: rule.value().settings.cookie }, change);
+        if self.is_used.load(Relaxed) {
+            self.counts
+                .lock()
+                .update(TableCookie { table, cookie: rule.value().settings.cookie }, change);
         }
     }
 }

@@ -14,18 +14,26 @@ impl Generations {
         counts.and_then(|counts| counts.get(number as usize % (1 << LOWER_BITS))).map_or(0, |&n| n)
     }
 
+    /// Makes room for a number's count. A new tree does this for all rules, so that their first
+    /// change does not.
+    #[inline]
+    pub(super) fn entry(&mut self, number: u32) -> &mut u32 {
+        let counts = slot(&mut self.0, (number >> LOWER_BITS) as usize);
+        slot(counts, number as usize % (1 << LOWER_BITS))
+    }
+
     /// Starts the next generation of a number, and returns it.
     pub(super) fn advance(&mut self, number: u32) -> u32 {
-        let counts = slot(&mut self.0, (number >> LOWER_BITS) as usize);
-        let count = slot(counts, number as usize % (1 << LOWER_BITS));
+        let count = self.entry(number);
         *count = count.wrapping_add(1);
         *count
     }
 }
 
+#[inline]
 fn slot<T: Default>(values: &mut Vec<T>, index: usize) -> &mut T {
     if index >= values.len() {
-        values.resize_with(index + 1, T::default);
+        values.resize_with((index + 1).next_multiple_of(64), T::default);
     }
     &mut values[index]
 }

@@ -60,8 +60,7 @@ impl RuleIndex {
     #[inline]
     pub fn rule_changed(&mut self, number: u32) {
         if !self.trees.is_empty() {
-            self.changes += 1;
-            let generation = self.generations.advance(number);
+            let generation = self.count_change(number);
             for tree in &mut self.trees {
                 tree.add_later(number, generation);
             }
@@ -72,20 +71,30 @@ impl RuleIndex {
     #[inline]
     pub fn rule_removed(&mut self, number: u32) {
         if !self.trees.is_empty() {
-            self.changes += 1;
-            self.generations.advance(number);
+            self.count_change(number);
         }
+    }
+
+    /// Returns the number's new generation.
+    fn count_change(&mut self, number: u32) -> u32 {
+        self.changes += 1;
+        self.generations.advance(number)
     }
 
     /// Frees the trees that have seen their share of changes. The owner calls this after changes,
     /// once it holds no lock that others wait for.
     #[inline]
     pub fn discard_old_trees(&mut self) {
-        if !self.trees.is_empty() {
-            self.trees.retain(|tree| tree.expiry > self.changes);
-            if self.trees.is_empty() {
-                *self = Self::default();
-            }
+        if self.trees.iter().any(|tree| tree.expiry <= self.changes) {
+            self.discard();
+        }
+    }
+
+    #[cold]
+    fn discard(&mut self) {
+        self.trees.retain(|tree| tree.expiry > self.changes);
+        if self.trees.is_empty() {
+            *self = Self::default();
         }
     }
 
@@ -179,6 +188,9 @@ impl RuleIndex {
     /// Whether a query that is about to waste `steps` should get a tree instead. Each query's chance
     /// of that is in proportion to what it wastes.
     fn is_tree_due<R: IndexedRules>(&self, rules: &R, steps: usize) -> bool {
+        if self.wasted_steps == 0 {
+            return false;
+        }
         let size = rules.scan_cost(None);
         let is_full = self.trees.len() == MAX_TREES;
         self.wasted_steps + steps
@@ -199,9 +211,9 @@ impl RuleIndex {
             return false;
         }
         self.trees.truncate(MAX_TREES - 1);
-        let source = &Source { rules, generations: &self.generations };
         let expiry = self.changes + 2 * rules.scan_cost(None) as u64;
-        self.trees.insert(0, Tree::new(source, conditions.clone(), kind, expiry));
+        let tree = Tree::new(rules, &mut self.generations, conditions.clone(), kind, expiry);
+        self.trees.insert(0, tree);
         true
     }
 }

@@ -9,7 +9,9 @@ pub(super) struct Item {
     pub(super) number: u32,
     /// The item is out of date once its number has a later generation.
     pub(super) generation: u32,
-    pub(super) reference: u32,
+    /// The reference in a tree for references, and otherwise the cookie. With this copy, most
+    /// queries for those read no rule that they do not select.
+    pub(super) key: u64,
 }
 
 pub(super) enum Node {
@@ -39,7 +41,7 @@ pub(super) struct DifferingChild {
 
 impl Branch {
     /// Divides the items of a leaf. `read` returns an item's bits in the split's column, or `None`
-    /// if the item is out of date.
+    /// to drop the item.
     pub(super) fn new(split: Split, items: &[Item], read: impl Fn(Item) -> Option<Bits>) -> Self {
         // The rules are read in a loop of their own, so that their cache misses overlap.
         let routes = items.iter().map(|&item| read(item).map(|bits| split.route(bits)));

@@ -84,10 +84,12 @@ pub(super) enum Column {
     Cookie {
         shift: u8,
     },
+    /// Half of the key of a tree's item, which is read without reading the rule.
+    Key {
+        shift: u8,
+    },
     Table,
     Priority,
-    /// One of the rule's references, of the kind that the tree is for.
-    Reference,
 }
 
 /// What a rule or a query has in one column. `value` is zero outside `mask`.
@@ -98,18 +100,20 @@ pub(super) struct Bits {
 }
 
 impl Bits {
+    #[inline]
     fn exact(value: u32) -> Self {
         Self { value, mask: u32::MAX }
     }
 
-    fn half(value: u64, mask: u64, shift: u8) -> Self {
+    #[inline]
+    pub(super) fn half(value: u64, mask: u64, shift: u8) -> Self {
         Self { value: ((value & mask) >> shift) as u32, mask: (mask >> shift) as u32 }
     }
 }
 
 impl Column {
     #[inline(always)]
-    pub(super) fn read(self, rule: RuleFields<'_>, reference: u32) -> Bits {
+    pub(super) fn read(self, rule: RuleFields<'_>, key: u64) -> Bits {
         match self {
             Self::Match { word, shift } => {
                 let word = rule.matcher.word(word.into());
@@ -118,7 +122,7 @@ impl Column {
             Self::Cookie { shift } => Bits::half(rule.cookie, u64::MAX, shift),
             Self::Table => Bits::exact(rule.table.into()),
             Self::Priority => Bits::exact(rule.priority.0.into()),
-            Self::Reference => Bits::exact(reference),
+            Self::Key { shift } => Bits::half(key, u64::MAX, shift),
         }
     }
 }
@@ -209,10 +213,14 @@ impl<'a> RuleQuery<'a> {
         conditions
     }
 
-    /// The condition on the references of this kind, if the query has one.
-    pub(super) fn reference_condition(&self, kind: ReferenceKind) -> Option<Condition> {
-        let wanted = Bits::exact(self.reference(kind)?);
-        Some(Condition { column: Column::Reference, wanted })
+    /// The query without its condition on the references of this kind.
+    pub(super) fn without(mut self, kind: ReferenceKind) -> Self {
+        match kind {
+            ReferenceKind::Group => self.out_group = None,
+            ReferenceKind::Meter => self.meter = None,
+            ReferenceKind::Port => self.out_port = None,
+        }
+        self
     }
 
     #[inline(always)]

@@ -5,11 +5,13 @@ use std::ops::ControlFlow::{self, Break, Continue};
 
 use super::generations::Generations;
 use super::node::{Branch, Item, Node};
-use super::query::{Bits, Conditions, IndexedRules, RuleFields, RuleQuery};
+use super::query::{Bits, Column, Conditions, IndexedRules, RuleFields, RuleQuery};
 use super::split::{self, Route, SAMPLE_SIZE, Sample, SampledColumn, Split};
 
-/// A leaf of this many items is not split.
+/// A leaf in which a query reads only this many rules is not split.
 const SMALL_LEAF: usize = 8;
+/// Comparing the keys of this many items takes about as long as reading one rule.
+const KEYS_PER_STEP: usize = 16;
 /// A leaf at this depth is not split, which bounds the stack.
 const MAX_DEPTH: usize = 96;
 /// How many steps a search may take for each rule that it finds, before they count as wasted.
@@ -45,13 +47,26 @@ pub(super) enum Stop {
     OverBudget,
 }
 
+/// What a query requires of an item's key.
+#[derive(Clone, Copy)]
+pub(super) struct KeyCondition {
+    pub(super) value: u64,
+    pub(super) mask: u64,
+}
+
+impl KeyCondition {
+    #[inline]
+    fn accepts(self, item: Item) -> bool {
+        (item.key ^ self.value) & self.mask == 0
+    }
+}
+
 pub(super) struct Search<'a, R> {
     pub(super) source: &'a Source<'a, R>,
     pub(super) query: &'a RuleQuery<'a>,
     /// The query's conditions, as far as they are on the bits that the tree may test.
     pub(super) conditions: Conditions,
-    /// The reference that an item must have. It is zero in a tree that is not for references.
-    pub(super) reference: u32,
+    pub(super) key: KeyCondition,
     pub(super) random: &'a mut fastrand::Rng,
     /// How many steps the search may waste.
     pub(super) budget: usize,
@@ -73,17 +88,29 @@ impl<R: IndexedRules> Search<'_, R> {
     pub(super) fn visit(&mut self, node: &mut Node, depth: usize) -> ControlFlow<Stop> {
         self.step()?;
         if let Node::Leaf(items) = node
-            && items.len() > SMALL_LEAF
+            && !self.is_small(items)
             && depth < MAX_DEPTH
             && let Some(split) = self.choose_split(items)
         {
-            let read = |item| Some(split.column.read(self.source.fields(item)?, item.reference));
-            *node = Node::Branch(Box::new(Branch::new(split, items, read)));
+            let branch = match split.column {
+                Column::Key { shift } => {
+                    Branch::new(split, items, |item| Some(Bits::half(item.key, u64::MAX, shift)))
+                }
+                column => Branch::new(split, items, |item| {
+                    Some(column.read(self.source.fields(item)?, item.key))
+                }),
+            };
+            *node = Node::Branch(Box::new(branch));
         }
         match node {
             Node::Leaf(items) => self.visit_leaf(items),
             Node::Branch(branch) => self.visit_branch(branch, depth),
         }
+    }
+
+    fn is_small(&self, items: &[Item]) -> bool {
+        items.len() <= SMALL_LEAF * KEYS_PER_STEP
+            && items.iter().filter(|&&item| self.key.accepts(item)).count() <= SMALL_LEAF
     }
 
     fn visit_branch(&mut self, branch: &mut Branch, depth: usize) -> ControlFlow<Stop> {
@@ -108,12 +135,19 @@ impl<R: IndexedRules> Search<'_, R> {
     fn visit_leaf(&mut self, items: &mut Vec<Item>) -> ControlFlow<Stop> {
         let mut position = 0;
         while let Some(&item) = items.get(position) {
+            if !self.key.accepts(item) {
+                position += 1;
+                if position % KEYS_PER_STEP == 0 {
+                    self.step()?;
+                }
+                continue;
+            }
             let Some(rule) = self.source.rule(item) else {
                 items.swap_remove(position);
                 continue;
             };
             position += 1;
-            if item.reference == self.reference && self.query.selects::<R>(item.number, rule) {
+            if self.query.selects::<R>(item.number, rule) {
                 self.found.push(item.number);
                 if self.found.len() >= self.query.limit {
                     return Break(Stop::LimitReached);
@@ -126,13 +160,13 @@ impl<R: IndexedRules> Search<'_, R> {
 
     fn choose_split(&mut self, items: &mut Vec<Item>) -> Option<Split> {
         let sample = self.sample(items);
-        if items.len() <= SMALL_LEAF {
+        if self.is_small(items) {
             return None;
         }
-        let read = |&item: &Item| Some((self.source.fields(item)?, item.reference));
+        let read = |&item: &Item| Some((self.source.fields(item)?, item.key));
         let sample = Sample::from_iter(sample.iter().filter_map(read));
         let columns = self.conditions.iter().map(|&condition| {
-            let read = |&(fields, reference)| condition.column.read(fields, reference);
+            let read = |&(fields, key)| condition.column.read(fields, key);
             SampledColumn { condition, rules: sample.iter().map(read).collect() }
         });
         split::choose(&Vec::from_iter(columns), items.len(), self.query.relation)

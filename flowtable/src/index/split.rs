@@ -42,10 +42,12 @@ impl Split {
         1 << self.width
     }
 
+    #[inline]
     fn number(self, bits: u32) -> u32 {
         bits >> self.shift & ((1 << self.width) - 1)
     }
 
+    #[inline]
     fn mask(self) -> u32 {
         self.shared.mask | ((1 << self.width) - 1) << self.shift
     }

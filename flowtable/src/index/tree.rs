@@ -3,9 +3,10 @@
 
 use smallvec::SmallVec;
 
+use super::generations::Generations;
 use super::node::{Item, Node};
 use super::query::{Bits, Column, Condition, Conditions, IndexedRules, ReferenceKind, RuleQuery};
-use super::search::{Search, Source, Stop};
+use super::search::{KeyCondition, Search, Source, Stop};
 
 pub(super) struct Tree {
     /// The conditions of the query that the tree was made for. Only their masks matter.
@@ -35,28 +36,31 @@ fn items_of<R: IndexedRules>(
     kind: Option<ReferenceKind>,
     mut add: impl FnMut(Item),
 ) {
-    let Some(kind) = kind else { return add(item) };
+    let Some(kind) = kind else {
+        return add(Item { key: R::fields(item.number, rule).cookie, ..item });
+    };
     let mut references = SmallVec::<[u32; 8]>::new();
     for reference in R::references(rule, kind) {
         references.push(reference);
     }
     references.sort_unstable();
     for same in references.chunk_by(u32::eq) {
-        add(Item { reference: same[0], ..item });
+        add(Item { key: same[0].into(), ..item });
     }
 }
 
 impl Tree {
     /// Makes a tree of one leaf.
     pub(super) fn new<R: IndexedRules>(
-        source: &Source<'_, R>,
+        rules: &R,
+        generations: &mut Generations,
         masks: Conditions,
         kind: Option<ReferenceKind>,
         expiry: u64,
     ) -> Self {
-        let mut items = Vec::new();
-        for (number, rule) in source.rules.scan(None) {
-            let item = Item { number, generation: source.generations.get(number), reference: 0 };
+        let mut items = Vec::with_capacity(if kind.is_none() { rules.scan_cost(None) } else { 0 });
+        for (number, rule) in rules.scan(None) {
+            let item = Item { number, generation: *generations.entry(number), key: 0 };
             items_of::<R>(rule, item, kind, |item| items.push(item));
         }
         let random = fastrand::Rng::with_seed(0);
@@ -82,12 +86,16 @@ impl Tree {
             let own = self.masks.iter().find(|own| own.column == column)?;
             let mask = wanted.mask & own.wanted.mask;
             let wanted = Bits { value: wanted.value & mask, mask };
+            let column = match (column, self.kind) {
+                (Column::Cookie { shift }, None) => Column::Key { shift },
+                _ => column,
+            };
             (mask != 0).then_some(Condition { column, wanted })
         })
     }
 
     pub(super) fn add_later(&mut self, number: u32, generation: u32) {
-        self.pending.push(Item { number, generation, reference: 0 });
+        self.pending.push(Item { number, generation, key: 0 });
     }
 
     fn add_pending<R: IndexedRules>(&mut self, source: &Source<'_, R>) {
@@ -100,7 +108,7 @@ impl Tree {
                     match node {
                         Node::Leaf(items) => break items.push(item),
                         Node::Branch(branch) => {
-                            let bits = branch.split.column.read(fields, item.reference);
+                            let bits = branch.split.column.read(fields, item.key);
                             node = branch.child(branch.split.route(bits));
                         }
                     }
@@ -120,12 +128,20 @@ impl Tree {
         budget: usize,
     ) -> Outcome {
         self.add_pending(source);
-        let on_reference = self.kind.and_then(|kind| query.reference_condition(kind));
+        let reference = self.kind.and_then(|kind| query.reference(kind)).map(u64::from);
+        let key = match reference {
+            Some(value) => KeyCondition { value, mask: u64::MAX },
+            None => KeyCondition { value: query.cookie, mask: query.cookie_mask },
+        };
+        let on_reference = reference.map(|value| Condition {
+            column: Column::Key { shift: 0 },
+            wanted: Bits::half(value, u64::MAX, 0),
+        });
         let mut search = Search {
             source,
-            query,
+            query: &self.kind.map_or(*query, |kind| query.without(kind)),
             conditions: on_reference.into_iter().chain(self.restrict(conditions)).collect(),
-            reference: on_reference.map_or(0, |condition| condition.wanted.value),
+            key,
             random: &mut self.random,
             budget,
             steps: 0,

@@ -11,13 +11,16 @@ use std::collections::BTreeMap;
 use bytes::Bytes;
 
 use super::command::{self, Command};
-use super::first_packet;
+use super::state::ControlState;
 use super::transaction::Transaction;
+use super::{first_packet, flow_mod};
 use crate::frame::ETH_HLEN;
-use crate::pipeline::packet_out;
+use crate::pipeline::{Pipeline, packet_out};
 use crate::port::{Port, PortConfig};
 use crate::tunnel::TunnelHeader;
-use crate::{Actions, ControlTask, Egress, Error, Frame, PacketIn, PortNo, Scratch, TxMetadata};
+use crate::{
+    Actions, ControlTask, Egress, Error, FlowMod, Frame, PacketIn, PortNo, Scratch, TxMetadata,
+};
 
 /// The most memory for the output that one bundle holds.
 const MAX_HELD_BYTES: usize = 256 << 20;
@@ -109,6 +112,20 @@ impl Egress for HoldingEgress {
 
     fn errand(&mut self, task: ControlTask) {
         self.hold(task.footprint(), Output::Task(task));
+    }
+}
+
+/// Does the work for `steps` that reads whole tables, while frames are still forwarded.
+pub(super) fn prepare(pipeline: &Pipeline, state: &mut ControlState, steps: &[BundleStep]) {
+    for step in steps {
+        let BundleStep::Command(command) = step else { continue };
+        state.selection.prepare(pipeline, command);
+        if let Command::Flow(
+            FlowMod::Add(.., instructions) | FlowMod::Modify { instructions, .. },
+        ) = command
+        {
+            flow_mod::count_for_learn_limits(pipeline, instructions);
+        }
     }
 }
 

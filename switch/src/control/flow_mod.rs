@@ -15,7 +15,8 @@ use crate::flow::Flow;
 use crate::pipeline::Pipeline;
 use crate::table::max_rules;
 use crate::{
-    Error, FlowFilter, FlowFlags, FlowMod, FlowRemovedReason, FlowSettings, Instructions, TableId,
+    Action, Error, FlowFilter, FlowFlags, FlowMod, FlowRemovedReason, FlowSettings, Instructions,
+    TableId,
 };
 
 /// How many timers one call of [`expire`] handles, so that OpenFlow messages do not wait for long.
@@ -245,7 +246,20 @@ fn check_instructions(
     if !pipeline.tlv_table.allows_match(matcher) {
         return Err(Error::UnmappedOption);
     }
-    instructions.check_prerequisites(matcher)
+    instructions.check_prerequisites(matcher)?;
+    count_for_learn_limits(pipeline, instructions);
+    Ok(())
+}
+
+/// Counts the rules of the tables for which a `learn` action has a limit, before a packet needs that.
+pub(super) fn count_for_learn_limits(pipeline: &Pipeline, instructions: &Instructions) {
+    for action in instructions.all_actions() {
+        if let Action::Learn(learn) = action
+            && learn.limit != 0
+        {
+            pipeline.learn_limits.start_counting(learn.table, pipeline.rules(learn.table));
+        }
+    }
 }
 
 /// Checks the limits that bound the switch's memory. A table enforces its own `capacity`.

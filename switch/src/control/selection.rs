@@ -4,7 +4,7 @@
 //! not part of the pipeline, so it is searched and built while frames are forwarded.
 
 use flowtable::index::{IndexedRules, ReferenceKind, Relation, RuleFields, RuleIndex, RuleQuery};
-use flowtable::{FlowTable, Match, Priority, Rule, Table};
+use flowtable::{FlowTable, Match, Priority, Rule, StrictKey, Table};
 use parking_lot::Mutex;
 
 use super::command::Command;
@@ -128,9 +128,10 @@ impl Selection {
         let Some(priority) = filter.strict else {
             return self.select(pipeline, &filter_query(filter));
         };
+        let key = StrictKey::new(&filter.matcher, priority);
         let found =
             tables(pipeline, filter.table.map(TableId::get)).filter_map(|(table, rules)| {
-                let rule = rules.find(&filter.matcher, priority)?;
+                let rule = rules.find_by(key)?;
                 let Flow { settings, instructions, .. } = rule.value();
                 let is_accepted = filter.accepts_cookie_and_outputs(settings.cookie, instructions);
                 is_accepted.then(|| RuleRef { table, id: rule.id() })

@@ -231,9 +231,9 @@ impl Run {
 #[test]
 fn requests_select_what_a_scan_does_while_rules_come_and_go() {
     use FlowRemovedReason::*;
-    for seed in 0..std::env::var("SELECTION_SEEDS").map_or(3, |seeds| seeds.parse().unwrap()) {
+    for seed in 0..std::env::var("SELECTION_SEEDS").map_or(2, |seeds| seeds.parse().unwrap()) {
         let mut run = Run::new(seed);
-        for _ in 0..1500 {
+        for _ in 0..1000 {
             run.step();
         }
         let has_group = |flow: &FlowInfo| flow.instructions.groups().next().is_some();

@@ -65,13 +65,7 @@ impl Switch {
         steps: Vec<BundleStep>,
         now: Time,
     ) -> Result<Vec<HeldOutput>, (usize, Error)> {
-        let pipeline = self.pipeline.read();
-        for step in &steps {
-            if let BundleStep::Command(command) = step {
-                self.state.selection.prepare(&pipeline, command);
-            }
-        }
-        drop(pipeline);
+        bundle::prepare(&self.pipeline.read(), &mut self.state, &steps);
         let result =
             bundle::commit(Transaction::atomic(&self.pipeline, &mut self.state, now), steps);
         self.after_change(now);

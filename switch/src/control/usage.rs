@@ -1,9 +1,10 @@
 //! Running totals of the memory that rules and groups use, and of the references between rules,
 //! groups and meters. They are updated with each change, so that no request has to scan the rules.
 
-use std::collections::{BTreeSet, HashMap};
+use std::collections::HashMap;
 
 use foldhash::fast::FixedState;
+use smallvec::SmallVec;
 
 use crate::group::Group;
 use crate::{GroupId, Instructions, MeterId};
@@ -98,5 +99,11 @@ fn references_of_group(group: &Group) -> impl Iterator<Item = Reference> {
 }
 
 fn distinct<Id: Ord>(ids: impl Iterator<Item = Id>) -> impl Iterator<Item = Id> {
-    ids.collect::<BTreeSet<_>>().into_iter()
+    let mut sorted = SmallVec::<[Id; 4]>::new();
+    for id in ids {
+        sorted.push(id);
+    }
+    sorted.sort_unstable();
+    sorted.dedup();
+    sorted.into_iter()
 }
