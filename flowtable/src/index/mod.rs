@@ -15,11 +15,11 @@
 //!   few trees serve hundreds of masks.
 //! - A change to a rule reads no tree, and so takes constant time under a caller's write lock. A
 //!   search adds the new rules, and removes the old ones as it meets them.
-//! - A tree is discarded after twice as many changes as there were rules. That frees a tree that
+//! - A tree is discarded after twice as many changes as the tables had places. That frees one that
 //!   is no longer used, and keeps the others in proportion without any rebalancing.
 //!
 //! Each rule that a tree yields is checked against the whole query, and the results are sorted. So
-//! they never depend on which trees exist. A tree takes about 25 bytes for each rule.
+//! they never depend on which trees exist. A tree takes about 30 bytes for each rule.
 
 mod generations;
 mod node;
@@ -41,7 +41,7 @@ const MAX_TREES: usize = 8;
 const FREE_STEPS: usize = 64;
 /// How many scans' worth of steps must be wasted before a new tree replaces another. This bounds
 /// the cost of making trees for requests that need more than [`MAX_TREES`].
-const SCANS_PER_REPLACEMENT: usize = 8;
+const SCANS_PER_REPLACEMENT: usize = 4;
 
 /// An index of the rules of one or more tables. Their owner tells it of every change.
 #[derive(Default)]
@@ -152,7 +152,8 @@ impl RuleIndex {
             }
             budget *= 4;
             let next_cost = scan_cost.min(budget * MAX_TREES);
-            if self.is_tree_due(rules, next_cost) && self.add_tree(rules, query, conditions) {
+            if self.is_tree_due(rules, query, next_cost) && self.add_tree(rules, query, conditions)
+            {
                 if has_one_tree {
                     return self.search_tree(0, rules, query, conditions, usize::MAX);
                 }
@@ -187,14 +188,14 @@ impl RuleIndex {
 
     /// Whether a query that is about to waste `steps` should get a tree instead. Each query's chance
     /// of that is in proportion to what it wastes.
-    fn is_tree_due<R: IndexedRules>(&self, rules: &R, steps: usize) -> bool {
-        if self.wasted_steps == 0 {
-            return false;
-        }
-        let size = rules.scan_cost(None);
-        let is_full = self.trees.len() == MAX_TREES;
-        self.wasted_steps + steps
-            > if is_full { size * SCANS_PER_REPLACEMENT } else { size * 3 / 2 }
+    fn is_tree_due<R: IndexedRules>(&self, rules: &R, query: &RuleQuery<'_>, steps: usize) -> bool {
+        let half_scans = match self.trees.len() {
+            MAX_TREES => 2 * SCANS_PER_REPLACEMENT,
+            // Such a tree takes little longer to make than the first scan would.
+            _ if query.has_key() => 1,
+            _ => 3,
+        };
+        2 * (self.wasted_steps + steps) > half_scans * rules.scan_cost(None)
     }
 
     /// Puts a new tree for `query` first, and returns whether it lacked one.

@@ -43,8 +43,8 @@ pub trait IndexedRules {
     /// The fields of the rule with this number.
     fn fields(number: u32, rule: &Self::Rule) -> RuleFields<'_>;
 
-    /// The ports, groups or meters that the rule names. One may be given several times.
-    fn references(rule: &Self::Rule, kind: ReferenceKind) -> impl Iterator<Item = u32>;
+    /// Calls `visit` with the ports, groups or meters that the rule names. One may be repeated.
+    fn visit_references(rule: &Self::Rule, kind: ReferenceKind, visit: impl FnMut(u32));
 }
 
 /// How a selected rule's match relates to that of the query.
@@ -180,11 +180,13 @@ impl<'a> RuleQuery<'a> {
         self.out_port.is_some() || self.out_group.is_some() || self.meter.is_some()
     }
 
+    /// Whether the query has a condition on the cookie or on references.
+    pub(super) fn has_key(&self) -> bool {
+        self.cookie_mask != 0 || self.has_references()
+    }
+
     pub(super) fn selects_whole_tables(&self) -> bool {
-        self.matcher.is_any()
-            && self.relation == Relation::Within
-            && self.cookie_mask == 0
-            && !self.has_references()
+        self.matcher.is_any() && self.relation == Relation::Within && !self.has_key()
     }
 
     /// The query's conditions, apart from those on references.
@@ -239,7 +241,10 @@ impl<'a> RuleQuery<'a> {
     }
 
     fn accepts_references<R: IndexedRules>(&self, rule: &R::Rule) -> bool {
-        self.reference_kinds()
-            .all(|kind| R::references(rule, kind).any(|id| Some(id) == self.reference(kind)))
+        self.reference_kinds().all(|kind| {
+            let (wanted, mut is_found) = (self.reference(kind), false);
+            R::visit_references(rule, kind, |id| is_found |= Some(id) == wanted);
+            is_found
+        })
     }
 }

@@ -45,8 +45,10 @@ impl IndexedRules for Rules {
         RuleFields { table, priority, matcher, cookie }
     }
 
-    fn references(rule: &TestRule, kind: ReferenceKind) -> impl Iterator<Item = u32> {
-        if kind == ReferenceKind::Port { &rule.ports } else { &rule.groups }.iter().copied()
+    fn visit_references(rule: &TestRule, kind: ReferenceKind, mut visit: impl FnMut(u32)) {
+        for &id in if kind == ReferenceKind::Port { &rule.ports } else { &rule.groups } {
+            visit(id);
+        }
     }
 }
 
@@ -283,12 +285,15 @@ fn a_table_that_grows_between_queries_stays_cheap() {
 #[test]
 fn trees_exist_only_while_queries_need_them() {
     let (mut indexed, any) = (Indexed::of((0..RULES).map(route)), &Match::any());
-    let by_cookie = RuleQuery { cookie: 7, cookie_mask: u64::MAX, ..RuleQuery::within(any) };
-    for query in [RuleQuery::within(any), RuleQuery::within(any), by_cookie] {
+    let (ip, subnet) =
+        (Match::any().with(EthType, 0x800), prefix(Match::any(), Ipv4Dst, 0x0a00_0000, 31));
+    let by_subnet = RuleQuery::within(&subnet);
+    for query in [RuleQuery::within(any), RuleQuery::within(&ip), RuleQuery::within(&ip), by_subnet]
+    {
         indexed.select(&query);
         assert!(indexed.index.trees.is_empty());
     }
-    assert_eq!(indexed.select(&by_cookie), [0, 1]);
+    assert_eq!(indexed.select(&by_subnet), [0, 1]);
     assert_eq!(indexed.index.trees.len(), 1);
     for number in (0..RULES).chain(0..RULES) {
         indexed.set(number, Some(route(number)));

@@ -40,8 +40,9 @@ fn items_of<R: IndexedRules>(
         return add(Item { key: R::fields(item.number, rule).cookie, ..item });
     };
     let mut references = SmallVec::<[u32; 8]>::new();
-    for reference in R::references(rule, kind) {
-        references.push(reference);
+    R::visit_references(rule, kind, |reference| references.push(reference));
+    if references.is_empty() {
+        return;
     }
     references.sort_unstable();
     for same in references.chunk_by(u32::eq) {

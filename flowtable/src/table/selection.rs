@@ -27,9 +27,7 @@ impl<T> IndexedRules for Slab<Rule<T>> {
         RuleFields { table: 0, priority: rule.priority(), matcher: &rule.matcher, cookie: 0 }
     }
 
-    fn references(_rule: &Rule<T>, _kind: ReferenceKind) -> impl Iterator<Item = u32> {
-        std::iter::empty()
-    }
+    fn visit_references(_rule: &Rule<T>, _kind: ReferenceKind, _visit: impl FnMut(u32)) {}
 }
 
 impl<T: Usage> Table<T> {

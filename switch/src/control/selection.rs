@@ -12,7 +12,8 @@ use super::rule_ref::RuleRef;
 use crate::flow::Flow;
 use crate::pipeline::Pipeline;
 use crate::{
-    Action, FlowFilter, FlowFlags, FlowMod, GroupId, GroupMod, MeterId, MeterMod, TableId,
+    Action, FlowFilter, FlowFlags, FlowMod, GroupId, GroupMod, Instructions, MeterId, MeterMod,
+    TableId,
 };
 
 /// The tables that have had a rule: all of them, or only one.
@@ -50,16 +51,33 @@ impl IndexedRules for Pipeline {
         }
     }
 
-    fn references(rule: &Rule<Flow>, kind: ReferenceKind) -> impl Iterator<Item = u32> {
-        let instructions = &rule.value().instructions;
-        let meter = instructions.meter.filter(|_| kind == ReferenceKind::Meter);
-        let of_action = move |action: &Action| match kind {
+    #[inline]
+    fn visit_references(rule: &Rule<Flow>, kind: ReferenceKind, mut visit: impl FnMut(u32)) {
+        let Instructions { meter, apply, write, .. } = &*rule.value().instructions;
+        if let (ReferenceKind::Meter, Some(meter)) = (kind, meter) {
+            visit(meter.0);
+        }
+        if let Some(actions) = apply {
+            visit_references_of(actions, kind, &mut visit);
+        }
+        if let Some(actions) = write {
+            visit_references_of(actions, kind, &mut visit);
+        }
+    }
+}
+
+/// A new tree does this for every rule, and a loop is quicker than `all_actions`.
+fn visit_references_of(actions: &[Action], kind: ReferenceKind, visit: &mut impl FnMut(u32)) {
+    for action in actions {
+        let reference = match kind {
             ReferenceKind::Group => action.group().map(|group| group.0),
             ReferenceKind::Meter => action.meter().map(|meter| meter.0),
             ReferenceKind::Port => action.out_port().map(|port| port.0),
         };
-        let of_actions = instructions.all_actions().filter_map(of_action);
-        meter.map(|meter| meter.0).into_iter().chain(of_actions)
+        match reference {
+            Some(id) => visit(id),
+            None => visit_references_of(action.nested(), kind, visit),
+        }
     }
 }
 

@@ -78,7 +78,10 @@ impl Run {
                 _ => Action::Output(PortNo(id), 0),
             }
         });
-        Instructions { meter, ..Instructions::apply_actions(actions) }
+        let applied = Instructions::apply_actions(actions);
+        let output = Action::Output(PortNo(random.u32(1..=IDS)), 0);
+        let write = (random.u8(..4) == 0).then(|| [output].into_iter().collect());
+        Instructions { meter, write, ..applied }
     }
 
     fn filter(&mut self) -> FlowFilter {
