@@ -11,6 +11,7 @@ use std::collections::BTreeMap;
 use bytes::Bytes;
 
 use super::command::{self, Command};
+use super::selection::Referent;
 use super::state::ControlState;
 use super::transaction::Transaction;
 use super::{first_packet, flow_mod};
@@ -19,7 +20,8 @@ use crate::pipeline::{Pipeline, packet_out};
 use crate::port::{Port, PortConfig};
 use crate::tunnel::TunnelHeader;
 use crate::{
-    Actions, ControlTask, Egress, Error, FlowMod, Frame, PacketIn, PortNo, Scratch, TxMetadata,
+    Actions, ControlTask, Egress, Error, Frame, GroupMod, MeterMod, PacketIn, PortNo, Scratch,
+    TxMetadata,
 };
 
 /// The most memory for the output that one bundle holds.
@@ -119,12 +121,22 @@ impl Egress for HoldingEgress {
 pub(super) fn prepare(pipeline: &Pipeline, state: &mut ControlState, steps: &[BundleStep]) {
     for step in steps {
         let BundleStep::Command(command) = step else { continue };
-        state.selection.prepare(pipeline, command);
-        if let Command::Flow(
-            FlowMod::Add(.., instructions) | FlowMod::Modify { instructions, .. },
-        ) = command
-        {
-            flow_mod::count_for_learn_limits(pipeline, instructions);
+        // The tree for one group or meter also serves `OFPG_ALL` and `OFPM_ALL`.
+        let referent = match command {
+            Command::Flow(command) => {
+                flow_mod::prepare(pipeline, state, command);
+                None
+            }
+            Command::Group(GroupMod::Delete(id)) => {
+                id.or(pipeline.groups.keys().next().copied()).map(Referent::Group)
+            }
+            Command::Meter(MeterMod::Delete(id)) => {
+                id.or(pipeline.meters.keys().next().copied()).map(Referent::Meter)
+            }
+            _ => None,
+        };
+        if let Some(referent) = referent {
+            state.selection.prepare_users_of(pipeline, referent);
         }
     }
 }

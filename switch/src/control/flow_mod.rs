@@ -61,6 +61,14 @@ pub(super) fn execute(transaction: &mut Transaction<'_>, command: FlowMod) -> Re
     }
 }
 
+/// Does the work for `command` that reads whole tables, before its bundle takes the write lock.
+pub(super) fn prepare(pipeline: &Pipeline, state: &mut ControlState, command: &FlowMod) {
+    state.selection.prepare(pipeline, command);
+    if let FlowMod::Add(.., instructions) | FlowMod::Modify { instructions, .. } = command {
+        count_for_learn_limits(pipeline, instructions);
+    }
+}
+
 /// `OFPFC_ADD`.
 fn add(
     transaction: &mut Transaction<'_>,
@@ -252,7 +260,7 @@ fn check_instructions(
 }
 
 /// Counts the rules of the tables for which a `learn` action has a limit, before a packet needs that.
-pub(super) fn count_for_learn_limits(pipeline: &Pipeline, instructions: &Instructions) {
+fn count_for_learn_limits(pipeline: &Pipeline, instructions: &Instructions) {
     for action in instructions.all_actions() {
         if let Action::Learn(learn) = action
             && learn.limit != 0

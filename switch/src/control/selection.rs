@@ -7,14 +7,10 @@ use flowtable::index::{IndexedRules, ReferenceKind, Relation, RuleFields, RuleIn
 use flowtable::{FlowTable, Match, Priority, Rule, StrictKey, Table};
 use parking_lot::Mutex;
 
-use super::command::Command;
 use super::rule_ref::RuleRef;
 use crate::flow::Flow;
 use crate::pipeline::Pipeline;
-use crate::{
-    Action, FlowFilter, FlowFlags, FlowMod, GroupId, GroupMod, Instructions, MeterId, MeterMod,
-    TableId,
-};
+use crate::{Action, FlowFilter, FlowFlags, FlowMod, GroupId, Instructions, MeterId, TableId};
 
 /// The tables that have had a rule: all of them, or only one.
 fn tables(pipeline: &Pipeline, only: Option<u8>) -> impl Iterator<Item = (TableId, &Table<Flow>)> {
@@ -197,29 +193,24 @@ impl Selection {
     }
 
     /// Builds the part of the index that `command` needs, before its bundle takes the write lock.
-    pub(super) fn prepare(&mut self, pipeline: &Pipeline, command: &Command) {
-        let any = &Match::any();
+    pub(super) fn prepare(&mut self, pipeline: &Pipeline, command: &FlowMod) {
         let query = match command {
-            Command::Flow(FlowMod::Add(table, matcher, priority, settings, _))
+            FlowMod::Add(table, matcher, priority, settings, _)
                 if settings.flags.contains(FlowFlags::CHECK_OVERLAP) =>
             {
                 overlap_query(*table, matcher, *priority)
             }
-            Command::Flow(FlowMod::Modify { filter, .. } | FlowMod::Delete(filter))
-                if filter.strict.is_none() =>
-            {
+            FlowMod::Modify { filter, .. } | FlowMod::Delete(filter) if filter.strict.is_none() => {
                 filter_query(filter)
-            }
-            // A tree for one group or meter also serves `OFPG_ALL` and `OFPM_ALL`.
-            Command::Group(GroupMod::Delete(id)) => {
-                Referent::Group(id.unwrap_or(GroupId(0))).query(any)
-            }
-            Command::Meter(MeterMod::Delete(id)) => {
-                Referent::Meter(id.unwrap_or(MeterId(0))).query(any)
             }
             _ => return,
         };
         self.index.get_mut().prepare(pipeline, &query);
+    }
+
+    /// Does what [`prepare`](Self::prepare) does, for the deletion of a group or a meter.
+    pub(super) fn prepare_users_of(&mut self, pipeline: &Pipeline, referent: Referent) {
+        self.index.get_mut().prepare(pipeline, &referent.query(&Match::any()));
     }
 }
 
