@@ -12,6 +12,7 @@ from mininet.net import Mininet
 pytest.register_assert_rewrite("rig")
 
 from rig.bridge import Bridge  # noqa: E402
+from rig.links import DirectLinks, make_direct_the_default  # noqa: E402
 from rig.load import BackgroundTraffic  # noqa: E402
 from rig.ovs import OpenVswitch  # noqa: E402
 from rig.process import TARGET, Processes  # noqa: E402
@@ -23,6 +24,17 @@ LONGEST_TEST = 400
 
 def pytest_addoption(parser):
     parser.addoption("--shard", default="1/1", help="I/N runs every Nth test, from the Ith on")
+    parser.addoption(
+        "--link-mode",
+        choices=["kernel", "direct"],
+        help="runs every switch in this mode; by default, tests of links between switches use both",
+    )
+
+
+def pytest_generate_tests(metafunc):
+    is_marked = metafunc.definition.get_closest_marker("both_link_modes")
+    if is_marked and not metafunc.config.getoption("--link-mode"):
+        metafunc.parametrize("link_mode", ["kernel", "direct"])
 
 
 def pytest_collection_modifyitems(config, items):
@@ -30,11 +42,14 @@ def pytest_collection_modifyitems(config, items):
     items[:] = items[index - 1 :: count]
 
 
-def pytest_configure():
+def pytest_configure(config):
     if not os.environ.get("FLOWSWITCH_ISOLATED"):
         pytest.exit("these tests need namespaces of their own: run them with scripts/isolate", 2)
     build = TARGET / os.environ.get("FLOWSWITCH_PROFILE", "debug")
     os.environ["PATH"] = f"{build}:{os.environ['PATH']}"
+    if config.getoption("--link-mode") == "direct":
+        make_direct_the_default(build, Path("/run/direct-links"))
+    config.addinivalue_line("markers", "both_link_modes: runs again with --link-mode direct")
     os.environ.pop("OVS_RUNDIR", None)
     # Keeps the kernel's own chatter off the wires.
     Path("/proc/sys/net/ipv6/conf/default/disable_ipv6").write_text("1")
@@ -55,6 +70,11 @@ def folder():
     """Short enough a path for sockets."""
     with tempfile.TemporaryDirectory(dir="/run") as path:
         yield Path(path)
+
+
+@pytest.fixture
+def link_mode(request):
+    return request.config.getoption("--link-mode") or "kernel"
 
 
 @pytest.fixture
@@ -112,15 +132,17 @@ def bridge(request, wires, cleanup, processes, folder, start_database):
 
 
 @pytest.fixture
-def mininet(cleanup, start_database):
+def mininet(cleanup, start_database, link_mode):
     """Starts a network. Unless a controller is named, its switches wait for hand-added rules."""
 
     def start(topology, *options, controller=None, **settings):
-        database = start_database(*options)
+        database = start_database("--link-mode", link_mode, *options)
         network = Mininet(topology, controller=controller, autoSetMacs=True, **settings)
         network.close, network.database = network.stop, database
         cleanup(network).start()
         assert controller is None or network.waitConnected(timeout=20, delay=0.05)
+        if link_mode == "direct":
+            cleanup(DirectLinks(network))
         return network
 
     return start

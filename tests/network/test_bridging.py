@@ -37,6 +37,7 @@ class Ring(Topo):
             self.addLink(*ends)
 
 
+@pytest.mark.both_link_modes
 def test_spanning_tree_breaks_a_loop_shared_with_a_linux_bridge_and_recovers(mininet):
     network = mininet(Ring())
     sh(f"ovs-vsctl set Bridge s1 {FAST_STP} other_config:stp-priority=0x1000")

@@ -4,6 +4,7 @@ import json
 import os
 from pathlib import Path
 
+import pytest
 from mininet.topo import LinearTopo
 from rig.process import TARGET, is_listening, until
 from rig.switch import Remote, flows, packets
@@ -12,6 +13,7 @@ from rig.traffic import assert_tcp_arrives_intact, pings
 APPS = Path(__file__).parent / "apps"
 
 
+@pytest.mark.both_link_modes
 def test_os_ken_steers_offloaded_tcp_through_tags_and_tables(mininet, processes):
     command = "/usr/bin/osken-manager", "--ofp-listen-host=127.0.0.1", "--ofp-tcp-listen-port=6653"
     app = processes.start(*command, APPS / "detour.py", stdout=-1, text=True)
@@ -36,6 +38,7 @@ def test_os_ken_steers_offloaded_tcp_through_tags_and_tables(mininet, processes)
     assert back["packet_count"] == packets("s1", "table=1")
 
 
+@pytest.mark.both_link_modes
 def test_faucet_switches_filters_and_routes(mininet, processes, folder):
     settings = {
         "FAUCET_CONFIG": APPS / "faucet.yaml",

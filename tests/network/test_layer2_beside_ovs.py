@@ -261,6 +261,7 @@ class RapidBridge(OVSBridge):
         return super().bridgeOpts() + " rstp_enable=true"
 
 
+@pytest.mark.both_link_modes
 def test_a_mininet_mesh_with_rstp_forwards_without_a_storm_and_survives_a_failed_link(mininet):
     network = mininet(Mesh(), switch=RapidBridge)
     until(lambda: pings(*network.hosts), 40)

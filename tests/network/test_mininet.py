@@ -29,11 +29,18 @@ ACROSS = ["in_port=1,actions=output:2", "in_port=2,actions=output:1"]
         "--table patricia -- mn --controller ovsc",
     ],
 )
-def test_pingall_drops_nothing(command):
-    done = attempt(f"flowswitch run {command} --topo tree,2,3 --test pingall")
+@pytest.mark.both_link_modes
+def test_pingall_drops_nothing(command, link_mode, folder):
+    # All links of s1 lead to other switches.
+    (folder / "post").write_text("sh grep . /sys/class/net/s1-eth?/statistics/tx_packets\n")
+    test = f"--topo tree,2,3 --test pingall --post {folder}/post"
+    done = attempt(f"flowswitch run --link-mode {link_mode} {command} {test}")
     assert done.returncode == 0
     assert "Results: 0% dropped (72/72 received)" in done.stderr
     assert "WARN" not in done.stderr
+    # Each of those links carries 36 echo requests and replies in each direction.
+    sent_by_kernel = map(int, re.findall(r"tx_packets:(\d+)", done.stdout))
+    assert [count >= 18 for count in sent_by_kernel] == [link_mode == "kernel"] * 3
 
 
 @pytest.mark.parametrize("driver", ["ring", "pnet"])
@@ -68,6 +75,7 @@ REWRITES = {
 
 @pytest.mark.parametrize("checksum_by", ["receiver", "link"])
 @pytest.mark.parametrize("rewrite", REWRITES)
+@pytest.mark.both_link_modes
 def test_offloaded_tcp_survives_rewriting(mininet, rewrite, checksum_by):
     network = mininet(LinearTopo(2))
     if checksum_by == "link":
@@ -96,6 +104,7 @@ def test_a_hosts_own_tunnel_carries_tcp(mininet):
     assert_tcp_arrives_intact(h1, h2, "10.9.0.2")
 
 
+@pytest.mark.both_link_modes
 def test_shaped_links_lose_nothing_below_their_rate_and_hold_it(mininet):
     h1, h2 = mininet(LinearTopo(2), switch=OVSBridge, link=partial(TCLink, bw=100)).hosts
     assert pings(h1, h2)
@@ -163,6 +172,7 @@ class Triangle(Topo):
         self.addLink(s2, s3)
 
 
+@pytest.mark.both_link_modes
 def test_fast_failover_moves_to_the_backup_link_and_back(mininet):
     network = mininet(Triangle(), autoStaticArp=True)
     for edge in ("s1", "s2"):
@@ -181,6 +191,7 @@ def test_fast_failover_moves_to_the_backup_link_and_back(mininet):
         assert packets("s3") == detoured
 
 
+@pytest.mark.both_link_modes
 def test_no_flood_breaks_loops_and_a_storm_leaves_management_answering(mininet):
     network = mininet(TorusTopo(3, 3))
     reached, tree = {network.switches[0]}, set()

@@ -1,34 +1,25 @@
 """Ports that move between forwarding threads, with receive rings of both sizes."""
 
-import contextlib
 import socket
 import time
 
 import pytest
-from rig.process import attempt, sh, until
+from rig.links import sent_by_kernel, veth_pairs, wait_until_direct
+from rig.process import until
 from rig.switch import add_flows, packets
 from rig.wire import SO_RCVBUFFORCE, datagram
 
 
-@contextlib.contextmanager
-def veth_pairs(count):
-    """Creates veth pairs, and yields the names of all their ends."""
-    pairs = [(f"c{number}a", f"c{number}b") for number in range(count)]
-    sh(
-        "ip -batch -",
-        "".join(f"link add {a} up group 7 type veth peer {b}\nlink set {b} up\n" for a, b in pairs),
-    )
-    try:
-        yield [name for pair in pairs for name in pair]
-    finally:
-        attempt("ip link del group 7")
-
-
 @pytest.mark.parametrize("count", [4, 40])
-def test_frames_that_keep_all_threads_busy_stay_whole_and_in_order(start_switch, wires, count):
+@pytest.mark.both_link_modes
+def test_frames_that_keep_all_threads_busy_stay_whole_and_in_order(
+    start_switch, wires, count, link_mode
+):
     with veth_pairs(count) as names:
         wires[2].socket.setsockopt(socket.SOL_SOCKET, SO_RCVBUFFORCE, 1 << 20)
-        switch = start_switch("--threads", "2", "--port", *names)
+        switch = start_switch("--link-mode", link_mode, "--threads", "2", "--port", *names)
+        if link_mode == "direct":
+            wait_until_direct(switch, *names)
         first, last = 4, 3 + len(names)
         # Each veth pair leads to the next, and the last to the first.
         onward = [f"in_port={port},actions={port + 1}" for port in range(first + 1, last, 2)]
@@ -49,3 +40,4 @@ def test_frames_that_keep_all_threads_busy_stay_whole_and_in_order(start_switch,
         assert sorted(before) == sorted(frames) and wires[2].is_silent()
         offset = before.index(after[0])
         assert after == before[offset:] + before[:offset]
+        assert (2 * sent_by_kernel(*names) > packets(switch)) == (link_mode == "kernel")

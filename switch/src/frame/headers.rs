@@ -42,6 +42,9 @@ pub(super) fn be16(bytes: &[u8], at: usize) -> Option<u16> {
 /// The big-endian number that fills `bytes`.
 #[inline]
 pub(super) fn number(bytes: &[u8]) -> u128 {
+    if let Ok(word) = bytes.try_into() {
+        return u64::from_be_bytes(word).into();
+    }
     let mut wide = [0; 16];
     wide[16 - bytes.len()..].copy_from_slice(bytes);
     u128::from_be_bytes(wide)

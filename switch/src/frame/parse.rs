@@ -52,8 +52,9 @@ const LATER_FRAGMENT: u128 = 3;
 /// Sets the header fields of `key`, which must be zero. `bytes` must hold a whole Ethernet header.
 #[inline]
 pub(super) fn parse(bytes: &[u8], key: &mut Key) -> Layout {
-    key.set(Field::EthDst, number(&bytes[..6]));
-    key.set(Field::EthSrc, number(&bytes[6..ETH_TYPE_AT]));
+    // Each address is read as eight bytes. Six would pass through memory, and stall the CPU.
+    key.set(Field::EthDst, number(&bytes[..8]) >> 16);
+    key.set(Field::EthSrc, number(&bytes[6..ETH_HLEN]) >> 16);
     let mut layout = Layout { ether_type_at: ETH_TYPE_AT, ..Layout::default() };
     let mut kind = be16(bytes, ETH_TYPE_AT).unwrap_or_default();
     while matches!(kind, ether_type::VLAN | ether_type::VLAN_SERVICE)

@@ -38,6 +38,8 @@ pub(super) enum Fact {
 pub(super) enum Change {
     /// The interface with this index must be inspected again.
     Other(u32),
+    /// The same, for a qdisc that has been added at its egress.
+    NewQdisc(u32),
     Added(u32, Fact),
     Removed(u32, Fact),
     /// Notifications were lost.
@@ -48,7 +50,8 @@ impl Change {
     /// The interface that has changed, or `None` if any may have.
     pub(super) fn ifindex(&self) -> Option<u32> {
         match *self {
-            Self::Other(index) | Self::Added(index, _) | Self::Removed(index, _) => Some(index),
+            Self::Other(index) | Self::NewQdisc(index) => Some(index),
+            Self::Added(index, _) | Self::Removed(index, _) => Some(index),
             Self::Overflow => None,
         }
     }
@@ -84,6 +87,7 @@ impl Change {
             }
             libc::RTM_NEWQDISC | libc::RTM_DELQDISC => Some(match u32_at(body, 12)? {
                 TC_H_INGRESS => change(index, Fact::IngressQdisc),
+                _ if kind == libc::RTM_NEWQDISC => Self::NewQdisc(index),
                 _ => Self::Other(index),
             }),
             _ => None,
@@ -172,7 +176,7 @@ impl Interfaces {
                     self.facts.remove(&index);
                 }
             }
-            Change::Other(_) | Change::Overflow => {}
+            Change::Other(_) | Change::NewQdisc(_) | Change::Overflow => {}
         }
     }
 

@@ -52,7 +52,7 @@ struct Watched {
 struct Shared {
     /// When a sender must next look at the kernel.
     next_check: AtomicU64,
-    /// The lock is never held during a call that can wait for the RTNL lock.
+    /// Senders take this lock, so it is not held during inspections.
     watched: Mutex<Watched>,
     /// It is read only under the lock of `watched`, which keeps the changes in order.
     notifications: Notifications,
@@ -70,6 +70,11 @@ impl Shared {
 
     fn read_notifications(&self, watched: &mut Watched) {
         while let Some(change) = self.notifications.next() {
+            // The kernel announces a qdisc before it takes it into use, and drops all frames in
+            // between. It answers this request only after that.
+            if matches!(change, Change::NewQdisc(index) if watched.registry.is_direct(index)) {
+                _ = change.ifindex().map(Link::by_index);
+            }
             watched.registry.apply(&change, now());
             watched.changes.push(change);
         }

@@ -108,6 +108,11 @@ impl Registry {
         self.decide(ifindex, now);
     }
 
+    pub(super) fn is_direct(&self, ifindex: u32) -> bool {
+        let peer = self.entries.get(&ifindex).and_then(|entry| entry.peer);
+        peer.is_some() && self.obstacle_of_link(ifindex, peer).is_none()
+    }
+
     pub(super) fn has_changed_ends(&self) -> bool {
         !self.changed.is_empty()
     }
