@@ -18,6 +18,7 @@ mod vlan;
 
 pub(crate) use bridge::Bridge;
 pub(crate) use bridge_port::BridgePort;
+pub(crate) use mac_table::RecentAddress;
 pub use mac_table::{MacEntry, MacTableStats};
 pub(crate) use outgoing_frame::OutgoingFrame;
 pub(crate) use reserved_addresses::is_reserved_address;

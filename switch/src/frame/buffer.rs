@@ -176,7 +176,7 @@ impl Frame {
         kept
     }
 
-    /// Reserves the bytes as they are now, for [`move_reserved_to`](Self::move_reserved_to). They
+    /// Reserves the bytes as they are now, for [`restore_reserved`](Self::restore_reserved). They
     /// are copied only if the frame is changed before that. Returns false if bytes are reserved
     /// already.
     #[inline]
@@ -203,18 +203,14 @@ impl Frame {
         self.is_reserved = false.into();
     }
 
-    /// Gives `to` the reserved bytes, but not their offload state. Returns whether it has exchanged
-    /// the two frames' buffers for that, which leaves this frame empty.
+    /// Ends the reservation, and gives the frame the reserved bytes again. That leaves its offload
+    /// state undefined.
     #[inline]
-    pub(crate) fn move_reserved_to(&mut self, to: &mut Frame) -> bool {
-        let is_unchanged = std::mem::take(self.is_reserved.get_mut());
-        if is_unchanged {
-            std::mem::swap(&mut self.buffer, &mut to.buffer);
-            (to.start, to.end) = (std::mem::take(&mut self.start), std::mem::take(&mut self.end));
-        } else if let Some(saved) = self.saved.take() {
-            *to = *saved;
+    pub(crate) fn restore_reserved(&mut self) {
+        *self.is_reserved.get_mut() = false;
+        if let Some(saved) = self.saved.take() {
+            *self = *saved;
         }
-        is_unchanged
     }
 
     /// Whether about as many tags can be pushed as on a frame that has just been received.

@@ -13,6 +13,7 @@ use super::lookahead::{Lookahead, Prediction};
 use super::state::Pipeline;
 use super::trace::{TraceLine, TraceStep, Tracer};
 use crate::action_set::ActionSet;
+use crate::bridging::RecentAddress;
 use crate::frame::Packet;
 use crate::port::{DropReason, Port};
 use crate::{
@@ -38,6 +39,8 @@ pub(super) const LOOKUP_COST: u32 = 32;
 pub struct Scratch {
     frames: Vec<Frame>,
     pub(super) lookahead: Lookahead,
+    pub(super) recent_source: RecentAddress,
+    pub(super) recent_destination: RecentAddress,
 }
 
 impl Scratch {

@@ -107,6 +107,7 @@ pub(super) fn finish(
     outcome: Outcome<ActionOrigin>,
 ) {
     let origin = match outcome {
+        Continue(_) if context.action_set.is_empty() => return,
         Continue(origin) => origin,
         Break(Stop::Exit) => ActionOrigin::without_rule(TableId::FIRST, PacketInReason::Action),
         Break(Stop::Pause) => return context.send_paused(),
@@ -258,7 +259,7 @@ fn execute_actions<'a>(
 ) -> Outcome {
     let mut actions = actions.into_iter();
     while let Some(action) = actions.next() {
-        if let Break(stop) = execute_action(context, packet, action, origin) {
+        if let Break(stop) = execute_action(context, packet, action, &origin) {
             controller_action::keep_actions(context, actions, origin);
             return Break(stop);
         }
@@ -266,14 +267,32 @@ fn execute_actions<'a>(
     Continue(())
 }
 
+/// Executes the commonest action itself, because the whole list of actions is too long to inline.
+#[inline(always)]
 fn execute_action<'a>(
+    context: &mut Context<'a>,
+    packet: &mut Packet<'_>,
+    action: &'a Action,
+    origin: &ActionOrigin,
+) -> Outcome {
+    context.charge_work(1)?;
+    context.trace_step(|| TraceStep::Action(action.clone()));
+    match *action {
+        Action::Output(PortNo::NORMAL, _) => normal::forward(context, packet),
+        Action::Output(port, _) if port.is_assignable() && port != packet.in_port() => {
+            output_action::output_to_number(context, packet, port)
+        }
+        _ => execute_other_action(context, packet, action, *origin)?,
+    }
+    Continue(())
+}
+
+fn execute_other_action<'a>(
     context: &mut Context<'a>,
     packet: &mut Packet<'_>,
     action: &'a Action,
     origin: ActionOrigin,
 ) -> Outcome {
-    context.charge_work(1)?;
-    context.trace_step(|| TraceStep::Action(action.clone()));
     match *action {
         Action::Output(port, max_len) => {
             output::<Recursion>(context, packet, port, max_len, origin)?

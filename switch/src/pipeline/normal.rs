@@ -29,7 +29,8 @@ pub(super) fn forward(context: &mut Context<'_>, packet: &mut Packet<'_>) {
     {
         return multicast::forward(context, packet, snooping, group, vlan);
     }
-    let learned = bridge.mac_table.lookup(vlan.id, destination, context.now);
+    let recent = &mut context.scratch.recent_destination;
+    let learned = bridge.mac_table.lookup_again(recent, vlan.id, destination, context.now);
     match learned.and_then(|number| pipeline.port(number)) {
         Some(port) if transmit::is_ingress(context, packet, port) => {
             context.trace_remark("learned port is input port, dropping")
@@ -47,6 +48,7 @@ pub(super) fn forward(context: &mut Context<'_>, packet: &mut Packet<'_>) {
 }
 
 /// Returns the packet's VLAN and learns its source address, if the ingress port admits the packet.
+#[inline(always)]
 pub(super) fn admit_and_learn(
     context: &mut Context<'_>,
     packet: &mut Packet<'_>,
@@ -117,7 +119,13 @@ fn learn(context: &mut Context<'_>, packet: &mut Packet<'_>, port: &Port, vlan: 
     if source & MULTICAST == 0
         && context.has_side_effects()
         && !bridge.settings.flood_vlans.contains(&vlan)
-        && bridge.mac_table.learn(vlan, source, bridge.number_of(port), context.now)
+        && bridge.mac_table.learn_again(
+            &mut context.scratch.recent_source,
+            vlan,
+            source,
+            bridge.number_of(port),
+            context.now,
+        )
     {
         context.trace_line(TraceLine::Detail, || {
             let (address, name) = (Notation::Mac.show(source.into()), bridge.name_of(port));

@@ -94,7 +94,7 @@ pub(super) fn output_truncated(
 }
 
 #[inline]
-fn output_to_number(context: &mut Context<'_>, packet: &mut Packet<'_>, to: PortNo) {
+pub(super) fn output_to_number(context: &mut Context<'_>, packet: &mut Packet<'_>, to: PortNo) {
     match context.pipeline.port(to) {
         Some(port) => transmit::send(context, packet, port),
         None => context.trace_warning("Nonexistent output port"),

@@ -54,10 +54,14 @@ pub(super) fn send_ignoring_stp(context: &mut Context<'_>, packet: &mut Packet<'
     context.trace_output(packet, port.info.number);
     context.drop_reason = None;
     context.has_sent_to_local |= port.info.number == crate::PortNo::LOCAL;
-    let metadata = packet.tx_metadata();
-    if packet.kernel_can_segment() && context.truncate_to.is_none() {
-        transmit_frame(context, port, metadata, packet.frame);
+    let is_whole = packet.kernel_can_segment() && context.truncate_to.is_none();
+    if is_whole && !context.has_pending_learn {
+        // The metadata is built in its place here. A copy of it would stall the CPU.
+        context.egress.transmit(port, packet.tx_metadata(), packet.frame);
+    } else if is_whole {
+        transmit_frame(context, port, packet.tx_metadata(), packet.frame);
     } else {
+        let metadata = packet.tx_metadata();
         for_each_truncated_segment(context, packet, |context, frame| {
             transmit_frame(context, port, metadata, frame)
         });

@@ -52,28 +52,24 @@ impl DirectInput {
     /// Forwards one batch. Returns whether the queue needs another turn.
     fn take_turn(&mut self, queue: &LinkQueue, transmitter: &mut Transmitter, now: Time) -> bool {
         let has_held_frames = queue.take(&mut self.batch, TURN_FRAMES, TURN_BYTES);
-        let (receiver, mut done) = (&queue.receiver, 0);
+        let receiver = &queue.receiver;
         transmitter.set_upcall_queue(&receiver.upcalls);
-        while done < self.batch.len() && transmitter.outputs < TURN_OUTPUTS {
-            let frames = &mut self.batch[done..];
-            transmitter.links.offer(frames);
-            let switch = receiver.forwarder.batch(now);
-            let must_pause = |transmitter: &Transmitter| {
-                transmitter.has_patch_frames() || transmitter.outputs >= TURN_OUTPUTS
-            };
+        let mut at_once = self.batch.len();
+        while !self.batch.is_empty() && transmitter.outputs < TURN_OUTPUTS {
+            transmitter.links.offer(&self.batch);
+            let done = receiver.forwarder.batch(now).receive_batch(
+                receiver.number,
+                &mut self.batch[..at_once],
+                &mut self.scratch,
+                transmitter,
+                |transmitter| transmitter.has_patch_frames() || transmitter.outputs >= TURN_OUTPUTS,
+            );
+            transmitter.links.take_batch(&mut self.batch, done);
             // A pause discards the lookups that were made in advance, and more pauses are likely.
-            let at_once = if done == 0 { frames.len() } else { 1 };
-            let (frames_now, scratch) = (&mut frames[..at_once], &mut self.scratch);
-            done +=
-                switch.receive_batch(receiver.number, frames_now, scratch, transmitter, must_pause);
-            drop(switch);
-            transmitter.links.take_offered_for_good(frames);
+            at_once = 1;
             transmitter.forward_patch_frames();
         }
         transmitter.flush();
-        for frame in self.batch.drain(..done) {
-            transmitter.links.spares.put_back(frame);
-        }
         let is_served = queue.end_turn(&mut self.batch);
         if has_held_frames {
             self.read_kernel(queue, transmitter, now);

@@ -26,7 +26,10 @@ struct LinkBatch {
     sender: Arc<PortCounters>,
     /// This is `None` if the kernel carries the link's frames until the next flush.
     wire: Option<Wire>,
+    /// A reserved frame has a gap here only if a copy follows it.
     frames: Vec<Frame>,
+    /// The number of frames, with those that are reserved.
+    length: usize,
     count: Count,
 }
 
@@ -75,23 +78,49 @@ impl DirectOutput {
     pub(in crate::port) fn take_offered(&mut self, frames: &mut [Frame]) {
         self.offered = 0..0;
         if !self.reservations.is_empty() {
-            self.move_reserved(frames, Spares::take);
+            self.move_reserved(frames);
         }
     }
 
-    /// Like [`take_offered`](Self::take_offered), but leaves frames without a buffer behind.
-    pub(super) fn take_offered_for_good(&mut self, frames: &mut [Frame]) {
-        self.offered = 0..0;
-        self.move_reserved(frames, |_, _| Frame::default());
+    fn move_reserved(&mut self, frames: &mut [Frame]) {
+        for Reservation { offered, batch, position, offload } in self.reservations.drain(..) {
+            let (frame, batch) = (&mut frames[offered], &mut self.batches[batch].frames);
+            frame.restore_reserved();
+            frame.offload = offload;
+            let spare = self.spares.take(frame.len());
+            let moved = std::mem::replace(frame, spare);
+            match batch.get_mut(position) {
+                Some(gap) => *gap = moved,
+                None => batch.push(moved),
+            }
+        }
     }
 
-    fn move_reserved(&mut self, frames: &mut [Frame], spare: impl Fn(&mut Spares, usize) -> Frame) {
-        for Reservation { offered, batch, position, offload } in self.reservations.drain(..) {
-            let moved = &mut self.batches[batch].frames[position];
-            if frames[offered].move_reserved_to(moved) {
-                frames[offered] = spare(&mut self.spares, moved.len());
+    /// Like [`take_offered`](Self::take_offered), but removes the first `done` frames. On most hops
+    /// all frames go on to one link, and then none of them is moved by itself.
+    pub(super) fn take_batch(&mut self, frames: &mut Vec<Frame>, done: usize) {
+        let index = self.reservations.first().map_or(0, |first| first.batch);
+        let is_in_place = |(place, each): (usize, &Reservation)| {
+            each.batch == index && each.offered == place && each.position == place
+        };
+        let is_whole = self.reservations.len() == frames.len()
+            && self.reservations.iter().enumerate().all(is_in_place);
+        match self.batches.get_mut(index).filter(|batch| is_whole && batch.frames.is_empty()) {
+            Some(batch) => {
+                for (frame, reservation) in frames.iter_mut().zip(&self.reservations) {
+                    frame.restore_reserved();
+                    frame.offload = reservation.offload;
+                }
+                std::mem::swap(&mut batch.frames, frames);
+                self.reservations.clear();
+                self.offered = 0..0;
             }
-            moved.offload = offload;
+            None => {
+                self.take_offered(frames);
+                for frame in frames.drain(..done) {
+                    self.spares.put_back(frame);
+                }
+            }
         }
     }
 
@@ -123,6 +152,7 @@ impl DirectOutput {
             sender: sender.clone(),
             wire: is_direct.then_some(pair.wire),
             frames: self.empty_batches.pop().unwrap_or_default(),
+            length: 0,
             count: Count::default(),
         });
         if index > 0 {
@@ -156,10 +186,10 @@ impl DirectOutput {
             self.reservations.push(Reservation {
                 offered: (address - self.offered.start) / size_of::<Frame>(),
                 batch: index,
-                position: batch.frames.len(),
+                position: batch.length,
                 offload: frame.offload,
             });
-            batch.frames.push(Frame::default());
+            batch.length += 1;
         } else {
             self.add_copy(index, frame);
         }
@@ -168,7 +198,7 @@ impl DirectOutput {
     fn add_copy(&mut self, index: usize, frame: &Frame) {
         let batch = &mut self.batches[index];
         // One packet can have many thousands of outputs, for which the queues would have no room.
-        if batch.frames.len() >= queue::MAX_FRAMES || self.copied_bytes >= queue::MAX_SHARED_BYTES {
+        if batch.length >= queue::MAX_FRAMES || self.copied_bytes >= queue::MAX_SHARED_BYTES {
             let packets = frame.count().packets;
             return batch.queue.receiver.counters.dropped(DropReason::RingFull, packets);
         }
@@ -176,8 +206,10 @@ impl DirectOutput {
         copy.fill(frame.bytes());
         copy.offload = frame.offload;
         self.copied_bytes += copy.footprint();
+        batch.frames.resize_with(batch.length, Frame::default);
         batch.frames.push(copy);
-        if !self.is_forwarding_thread && batch.frames.len() >= EARLY_BATCH {
+        batch.length += 1;
+        if !self.is_forwarding_thread && batch.length >= EARLY_BATCH {
             self.push_batch(index);
         }
     }
@@ -185,6 +217,7 @@ impl DirectOutput {
     fn push_batch(&mut self, index: usize) {
         let batch = &mut self.batches[index];
         batch.sender.sent(std::mem::take(&mut batch.count));
+        batch.length = 0;
         if batch.queue.push(&mut batch.frames) {
             match &self.monitor {
                 Some(monitor) if !self.is_forwarding_thread => {

@@ -62,8 +62,17 @@ impl Fifo {
             }
             (count, bytes) = (count + 1, bytes + frame.footprint());
         }
-        self.frames.extend(frames.drain(..count));
+        if self.frames.is_empty() && count == frames.len() {
+            self.exchange(frames);
+        } else {
+            self.frames.extend(frames.drain(..count));
+        }
         self.set_bytes(bytes);
+    }
+
+    /// Exchanges all frames with those of `other`. That usually moves none of them in memory.
+    fn exchange(&mut self, other: &mut Vec<Frame>) {
+        *other = std::mem::replace(&mut self.frames, std::mem::take(other).into()).into();
     }
 
     fn is_half_full(&self) -> bool {
@@ -212,22 +221,26 @@ impl LinkQueue {
         state.claim()
     }
 
-    /// Moves a batch to `batch`, which ends when it reaches one of the limits. Returns whether
+    /// Fills the empty `batch` until it reaches one of the limits. Returns whether
     /// frames are held, which only [`read_kernel`](Self::read_kernel) ends.
     pub(super) fn take(&self, batch: &mut Vec<Frame>, max_frames: usize, max_bytes: usize) -> bool {
         let state = &mut *self.state.lock();
         if state.is_closed {
             (state.ready, state.held) = Default::default();
         }
-        let (mut bytes, mut memory) = (0, 0);
-        while batch.len() < max_frames
-            && bytes < max_bytes
-            && let Some(frame) = state.ready.frames.pop_front()
-        {
-            (bytes, memory) = (bytes + frame.len(), memory + frame.footprint());
-            batch.push(frame);
+        let (ready, mut count, mut bytes, mut memory) = (&mut state.ready, 0, 0, 0);
+        for frame in ready.frames.iter().take(max_frames) {
+            (count, bytes, memory) = (count + 1, bytes + frame.len(), memory + frame.footprint());
+            if bytes >= max_bytes {
+                break;
+            }
         }
-        state.ready.set_bytes(state.ready.bytes - memory);
+        if count == ready.frames.len() {
+            ready.exchange(batch);
+        } else {
+            batch.extend(ready.frames.drain(..count));
+        }
+        ready.set_bytes(ready.bytes - memory);
         !state.held.frames.is_empty()
     }
 

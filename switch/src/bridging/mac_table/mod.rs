@@ -3,7 +3,7 @@
 use std::cmp::Reverse;
 use std::collections::BTreeMap;
 use std::sync::atomic::AtomicU64;
-use std::sync::atomic::Ordering::Relaxed;
+use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 use std::time::Duration;
 
 use dashmap::DashMap;
@@ -69,6 +69,28 @@ impl Location {
     }
 }
 
+/// The last address that a thread has learned or looked up. The frames of a batch arrive at one
+/// time, and usually have the addresses of the frame before them, which saves taking a lock.
+#[derive(Debug, Default)]
+pub(crate) struct RecentAddress {
+    /// The table's version, the time, and the VLAN with the address. No table has version zero.
+    question: [u64; 3],
+    port: Option<PortNo>,
+}
+
+impl RecentAddress {
+    #[inline(always)]
+    fn answers(&self, [version, time, address]: [u64; 3]) -> bool {
+        self.question[2] == address && self.question[1] == time && self.question[0] == version
+    }
+}
+
+/// A number that no table has had as its version.
+fn new_version() -> u64 {
+    static NEXT: AtomicU64 = AtomicU64::new(1);
+    NEXT.fetch_add(1, Relaxed)
+}
+
 #[derive(Default)]
 struct Totals {
     learned: AtomicU64,
@@ -80,6 +102,8 @@ struct Totals {
 /// Maps each VLAN and address to a port. A lookup ignores expired entries, so no timer is needed.
 pub(crate) struct MacTable {
     locations: DashMap<MacKey, Location, FixedState>,
+    /// This is renewed after every change that can affect the result of a lookup.
+    version: AtomicU64,
     max_entries: usize,
     aging_time: Duration,
     totals: Totals,
@@ -90,6 +114,7 @@ impl Default for MacTable {
         let defaults = BridgeSettings::default();
         Self {
             locations: DashMap::with_hasher_and_shard_amount(FixedState::default(), 4),
+            version: new_version().into(),
             max_entries: defaults.max_addresses,
             aging_time: defaults.ageing,
             totals: Totals::default(),
@@ -101,6 +126,49 @@ impl MacTable {
     #[inline]
     fn is_valid(&self, location: &Location, now: Time) -> bool {
         location.age(now) < self.aging_time || location.is_static
+    }
+
+    fn renew_version(&self) {
+        self.version.store(new_version(), Release);
+    }
+
+    #[inline(always)]
+    fn question(&self, vlan: u16, address: u64, now: Time) -> [u64; 3] {
+        [self.version.load(Acquire), now.0, u64::from(vlan) << 48 | address]
+    }
+
+    /// Like [`learn`](Self::learn), but does nothing if `recent` shows that it has been done.
+    #[inline(always)]
+    pub(crate) fn learn_again(
+        &self,
+        recent: &mut RecentAddress,
+        vlan: u16,
+        address: u64,
+        port: PortNo,
+        now: Time,
+    ) -> bool {
+        let question = self.question(vlan, address, now);
+        if recent.answers(question) && recent.port == Some(port) {
+            return false;
+        }
+        *recent = RecentAddress { question, port: Some(port) };
+        self.learn(vlan, address, port, now)
+    }
+
+    /// Like [`lookup`](Self::lookup), but takes the answer from `recent` if that has it.
+    #[inline(always)]
+    pub(crate) fn lookup_again(
+        &self,
+        recent: &mut RecentAddress,
+        vlan: u16,
+        address: u64,
+        now: Time,
+    ) -> Option<PortNo> {
+        let question = self.question(vlan, address, now);
+        if !recent.answers(question) {
+            *recent = RecentAddress { question, port: self.lookup(vlan, address, now) };
+        }
+        recent.port
     }
 
     /// Records that a packet from `address` arrived on `port`. Returns whether that is news.
@@ -122,6 +190,7 @@ impl MacTable {
         }
         self.totals.learned.fetch_add((was_valid != Some(true)).into(), Relaxed);
         self.locations.insert(key, Location::new(port, now));
+        self.renew_version();
         true
     }
 
@@ -149,31 +218,39 @@ impl MacTable {
         let has_room = self.locations.contains_key(&key) || self.make_room(now);
         if has_room {
             self.locations.insert(key, Location { is_static: true, ..Location::new(port, now) });
+            self.renew_version();
         }
         has_room
     }
 
     pub(crate) fn remove_static(&self, vlan: u16, address: u64) -> bool {
-        self.locations.remove_if(&MacKey { vlan, address }, |_, entry| entry.is_static).is_some()
+        let key = MacKey { vlan, address };
+        let is_removed = self.locations.remove_if(&key, |_, entry| entry.is_static).is_some();
+        self.renew_version();
+        is_removed
     }
 
     /// Removes the addresses that were learned on the ports that pass `is_stale`.
     pub(crate) fn flush_learned(&self, is_stale: impl Fn(PortNo) -> bool) {
         self.locations.retain(|_, location| location.is_static || !is_stale(location.port));
+        self.renew_version();
     }
 
     /// Removes all entries of a port, static ones too.
     pub(crate) fn flush_port(&self, port: PortNo) {
         self.locations.retain(|_, location| location.port != port);
+        self.renew_version();
     }
 
     pub(crate) fn flush(&self) {
         self.locations.clear();
+        self.renew_version();
     }
 
     pub(super) fn set_limits(&mut self, max_entries: usize, aging_time: Duration, now: Time) {
         (self.max_entries, self.aging_time) = (max_entries.max(1), aging_time);
         while self.locations.len() > self.max_entries && self.evict(now) > 0 {}
+        self.renew_version();
     }
 
     /// The entries that have not expired, the oldest first.
@@ -216,6 +293,7 @@ impl MacTable {
             removed += usize::from(!is_valid);
             is_valid
         });
+        self.renew_version();
         self.totals.expired.fetch_add(removed as u64, Relaxed);
         removed
     }
@@ -238,43 +316,11 @@ impl MacTable {
         for (_, key) in &candidates {
             self.locations.remove(key);
         }
+        self.renew_version();
         self.totals.evicted.fetch_add(candidates.len() as u64, Relaxed);
         expired + candidates.len()
     }
 }
 
 #[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn mac_flooding_on_one_port_does_not_evict_the_entries_of_another() {
-        let table = MacTable::default();
-        table.learn(0, 0, PortNo(1), Time(0));
-        for address in 1..100_000 {
-            table.learn(0, address, PortNo(2), Time(address));
-        }
-        assert!(table.locations.len() <= 8192);
-        assert_eq!(table.lookup(0, 0, Time(100_000)), Some(PortNo(1)));
-        assert_eq!(table.lookup(0, 99_999, Time(100_000)), Some(PortNo(2)));
-        assert_eq!(table.lookup(0, 0, Time(0) + table.aging_time), None);
-    }
-
-    #[test]
-    fn a_static_entry_neither_ages_nor_moves_nor_is_evicted() {
-        let (mut table, later) = (MacTable::default(), Time::ZERO + Duration::from_secs(1000));
-        table.set_limits(2, Duration::from_secs(300), Time::ZERO);
-        assert!(table.add_static(0, 1, PortNo(1), Time::ZERO));
-        assert!(table.learn(0, 2, PortNo(1), Time::ZERO));
-        assert!(!table.learn(0, 1, PortNo(2), later));
-        assert!(table.learn(0, 3, PortNo(1), later) && table.learn(0, 3, PortNo(2), later));
-        assert!(table.add_static(0, 4, PortNo(1), later));
-        assert!(!table.add_static(0, 5, PortNo(1), later) && !table.learn(0, 5, PortNo(1), later));
-        table.flush_learned(|_| true);
-        assert_eq!(table.lookup(0, 1, later), Some(PortNo(1)));
-        let MacTableStats { static_entries, learned, expired, evicted, moved, .. } =
-            table.stats(later);
-        assert_eq!((static_entries, learned, expired, evicted, moved), (2, 2, 1, 1, 1));
-        assert!(table.remove_static(0, 1) && !table.remove_static(0, 1));
-    }
-}
+mod tests;
