@@ -73,6 +73,7 @@
 //! | Spanning tree, bonds, LACP | `bridging/` | `control/link_protocols.rs` |
 //! | Multicast snooping | `bridging/snooping/` | `pipeline/multicast.rs` |
 //! | sFlow, NetFlow, IPFIX | `monitoring/` | `pipeline/monitored.rs`, `pipeline/sample.rs` |
+//! | Direct links | `port/direct/` | `port/direct/` |
 //! | BFD | `bfd/` | `control/bfd.rs` |
 
 mod action;

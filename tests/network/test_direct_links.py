@@ -150,6 +150,8 @@ def test_tcpdump_sees_the_first_frame_on_an_idle_network(start_linked, wires, pr
     capture = processes.start(*command.split(), stdout=-1, stderr=-1, text=True)
     while "listening on" not in capture.stderr.readline():
         assert capture.poll() is None
+    # The switch may have looked for captures up to 3 ms ago. `ping` takes about as long to start.
+    time.sleep(0.01)
     assert crosses(wires)
     assert sent_by_kernel("c0a") == before + 1
     assert capture.communicate(timeout=10)[0].count("UDP") == count

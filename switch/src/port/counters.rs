@@ -40,7 +40,8 @@ macro_rules! drop_reasons {
 }
 
 drop_reasons! {
-    /// The kernel's receive ring or queue was full, or it could not hand over all of the frame.
+    /// The kernel's receive ring or queue, or the queue of a direct link, was full, or the kernel
+    /// could not hand over all of the frame.
     RingFull, "ring_full", RxDropped;
     /// The frame exceeded the port's `ingress_policing_rate`.
     Policed, "policed", RxDropped;

@@ -34,6 +34,9 @@ const RECENT_ROUNDS: usize = 8;
 const STREAM_LOAD: f64 = 0.25;
 /// During a stream, a thread busy-polls for this long, to span the gaps between a sender's bursts.
 const STREAM_LINGER: Duration = Duration::from_micros(250);
+/// Between frames on direct links, the first thread looks this often for a new capture or qdisc.
+/// Otherwise each ping would wait for that, which takes as long as eight switches do.
+const LINK_CHECK_MILLISECONDS: u8 = 2;
 
 /// Identifies a [`PollSource`], whichever thread has it.
 pub(super) struct SourceHandle {
@@ -191,7 +194,7 @@ impl ForwardingThread {
     /// The thread busy-polls before it sleeps, because the next frame often arrives sooner than a
     /// CPU can wake. It does not yield meanwhile: on a busy machine that costs a time slice, and
     /// pings then take milliseconds.
-    fn wait(&self, events: &mut [EpollEvent]) -> usize {
+    fn wait(&mut self, events: &mut [EpollEvent]) -> usize {
         if self.has_link_backlog {
             return self.epoll.wait(events, EpollTimeout::ZERO).unwrap_or(0);
         }
@@ -210,6 +213,15 @@ impl ForwardingThread {
             if let Ok(ready @ 1..) = self.epoll.wait(events, EpollTimeout::ZERO) {
                 return ready;
             }
+        }
+        let links = self.context.links();
+        links.report_use();
+        let mut is_expecting = self.index == 0 && links.expects_frames();
+        while is_expecting {
+            if let Ok(ready @ 1..) = self.epoll.wait(events, LINK_CHECK_MILLISECONDS) {
+                return ready;
+            }
+            is_expecting = links.catch_up_in_advance();
         }
         self.epoll.wait(events, timeout).unwrap_or(0)
     }

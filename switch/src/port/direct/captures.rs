@@ -18,8 +18,8 @@ use smallvec::SmallVec;
 use crate::Time;
 use crate::port::netlink::{NLMSG_HDRLEN, read_dump, u32_at};
 
-/// For this long, a new socket that receives nothing yet is expected to become a capture. libpcap
-/// binds its socket last, which does not change the number of sockets.
+/// For this long, a new socket that is not bound yet is expected to become a capture. Binding it
+/// does not change the number of sockets.
 const BINDING_TIME: Duration = Duration::from_secs(2);
 
 /// A packet socket, as `ss --packet` lists it.
@@ -106,10 +106,10 @@ pub(super) struct Captures {
     pub(super) listed_at: Time,
     /// The number of sockets, or `None` if they could not be listed.
     count: Option<usize>,
-    /// The inodes of the sockets that receive from each interface. Our own are among them.
+    /// The inodes of the sockets that are bound to each interface. Our own are among them.
     by_interface: HashMap<u32, SmallVec<[u32; 4]>>,
     has_capture_of_all: bool,
-    /// When each socket that receives nothing was first seen, by its inode.
+    /// When each socket that is not bound was first seen, by its inode.
     unbound: HashMap<u32, Time>,
     /// Until this time, one of those may be about to be bound.
     binding_until: Time,
@@ -122,15 +122,15 @@ impl Captures {
         // A socket that another one's closing has hidden from the listing makes the counts differ.
         self.count = Some(sockets.len());
         for ListedSocket { inode, ifindex, protocol, has_virtio_header } in sockets {
-            if protocol == 0 {
-                if has_virtio_header {
-                    continue;
-                }
+            if protocol == 0 && has_virtio_header {
+                continue;
+            }
+            if ifindex != 0 {
+                self.by_interface.entry(ifindex).or_default().push(inode);
+            } else if protocol == 0 {
                 let first_seen = earlier.unbound.get(&inode).copied().unwrap_or(listed_at);
                 self.unbound.insert(inode, first_seen);
                 self.binding_until = self.binding_until.max(first_seen + BINDING_TIME);
-            } else if ifindex != 0 {
-                self.by_interface.entry(ifindex).or_default().push(inode);
             } else {
                 // A socket for one EtherType comes after the drop at a port's ingress.
                 self.has_capture_of_all |= protocol == libc::ETH_P_ALL as u16;
@@ -151,7 +151,7 @@ impl Captures {
         self.has_capture_of_all
     }
 
-    /// Whether a socket whose inode is not among `own` receives from the interface.
+    /// Whether a socket whose inode is not among `own` is bound to the interface.
     pub(super) fn has_capture(&self, ifindex: u32, own: &[u32]) -> bool {
         let mut inodes = self.by_interface.get(&ifindex).into_iter().flatten();
         inodes.any(|inode| !own.contains(inode))

@@ -16,6 +16,10 @@ pub(super) trait Monitor: Send + Sync {
     /// Applies the changes that the kernel has had, unless that was done a moment ago.
     fn catch_up(&self);
 
+    /// Does the work of [`catch_up`](Self::catch_up) now, so that the next frame need not wait for
+    /// it. Returns false if that would be of no use.
+    fn catch_up_in_advance(&self) -> bool;
+
     /// Makes the next [`catch_up`](Self::catch_up) look at the kernel in any case.
     fn expect_change(&self);
 

@@ -30,7 +30,7 @@ use crate::port::scheduling::thread_cpu_time;
 use crate::port::{Device, IngressPort, Link, Netdev, now};
 
 /// A frame is sent directly only if the kernel was looked at this recently.
-const CHECK_INTERVAL: Duration = Duration::from_millis(1);
+const CHECK_INTERVAL: Duration = Duration::from_millis(3);
 /// Listing the sockets may take up to one part in this many of a forwarding thread's time.
 const LISTING_SHARE: u32 = 10;
 /// How often the monitor's thread looks for what the kernel does not announce, while links carry
@@ -80,11 +80,9 @@ impl Shared {
         }
     }
 
-    fn check(&self, time: Time) {
-        let watched = &mut *self.watched.lock();
-        if time.0 < self.next_check.load(Relaxed) {
-            return;
-        }
+    /// Looks at the kernel. Returns whether the number of packet sockets can be relied on. While it
+    /// cannot, a capture may be just starting, so they are listed as often as their cost allows.
+    fn check(&self, watched: &mut Watched, time: Time) -> bool {
         let was_polling = watched.registry.needs_polling();
         self.read_notifications(watched);
         let (registry, count) =
@@ -100,7 +98,10 @@ impl Shared {
         if !watched.changes.is_empty() || registry.needs_polling() != was_polling {
             self.wake();
         }
-        self.next_check.store((time + CHECK_INTERVAL).0, Release);
+        let latest = time + CHECK_INTERVAL;
+        let next = if is_current { latest } else { latest.min(watched.next_listing) };
+        self.next_check.store(next.0, Release);
+        is_current
     }
 
     fn inspect(&self, interfaces: &Interfaces, ends: Vec<u32>) {
@@ -184,9 +185,18 @@ impl Monitor for Shared {
     #[inline]
     fn catch_up(&self) {
         let time = now();
-        if time.0 >= self.next_check.load(Acquire) {
-            self.check(time);
+        let is_due = || time.0 >= self.next_check.load(Acquire);
+        if is_due() {
+            let watched = &mut *self.watched.lock();
+            // Another thread may have just done it.
+            if is_due() {
+                self.check(watched, time);
+            }
         }
+    }
+
+    fn catch_up_in_advance(&self) -> bool {
+        self.check(&mut self.watched.lock(), now())
     }
 
     fn expect_change(&self) {

@@ -8,6 +8,7 @@
 use std::collections::VecDeque;
 use std::ops::Range;
 use std::sync::Arc;
+use std::time::Duration;
 
 use hashbrown::HashMap;
 
@@ -16,10 +17,13 @@ use super::queue::{self, LinkQueue};
 use super::spares::{Spares, fits_its_buffer};
 use crate::frame::Offload;
 use crate::port::{DropReason, PortCounters, now};
-use crate::{Count, Frame};
+use crate::{Count, Frame, Time};
 
 /// The control side sends a batch of this many frames without waiting for the flush.
 const EARLY_BATCH: usize = 64;
+
+/// For this long after a frame, another is expected. It spans the default interval of `ping`.
+const BUSY_TIME: Duration = Duration::from_millis(1100);
 
 struct LinkBatch {
     queue: Arc<LinkQueue>,
@@ -56,6 +60,8 @@ pub(in crate::port) struct DirectOutput {
     monitor: Option<Arc<dyn Monitor>>,
     /// Whether frames were sent since the last [`report_use`](Self::report_use).
     was_used: bool,
+    /// Until this time, more frames are expected.
+    busy_until: Time,
     /// Whether the thread serves the queues that it fills. The control side hands them over.
     pub(in crate::port) is_forwarding_thread: bool,
     /// The queues that this thread serves, in the order of their next turns.
@@ -268,7 +274,20 @@ impl DirectOutput {
         if let Some(monitor) = self.monitor.as_ref().filter(|_| std::mem::take(&mut self.was_used))
         {
             monitor.note_use();
+            self.busy_until = now() + BUSY_TIME;
         }
+    }
+
+    /// Whether this thread has sent frames lately.
+    pub(in crate::port) fn expects_frames(&self) -> bool {
+        self.monitor.is_some() && now() < self.busy_until
+    }
+
+    /// While more frames are expected, has the monitor catch up before one waits for that. Returns
+    /// whether to do so again soon.
+    pub(in crate::port) fn catch_up_in_advance(&self) -> bool {
+        let monitor = self.monitor.as_ref().filter(|_| self.expects_frames());
+        monitor.is_some_and(|monitor| monitor.catch_up_in_advance())
     }
 }
 

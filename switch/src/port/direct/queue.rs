@@ -22,7 +22,7 @@ use crate::{Frame, Time};
 pub(super) const MAX_FRAMES: usize = 1024;
 pub(super) const MAX_BYTES: usize = 8 << 20;
 /// Each queue may always use this much memory, so that a storm elsewhere cannot close it.
-const GUARANTEED_BYTES: usize = 256 << 10;
+const GUARANTEED_BYTES: usize = 512 << 10;
 /// What all queues together may use beyond that.
 pub(super) const MAX_SHARED_BYTES: usize = 64 << 20;
 static SHARED_BYTES: AtomicUsize = AtomicUsize::new(0);

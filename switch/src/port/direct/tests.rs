@@ -110,6 +110,9 @@ struct NoMonitor;
 
 impl Monitor for NoMonitor {
     fn catch_up(&self) {}
+    fn catch_up_in_advance(&self) -> bool {
+        false
+    }
     fn expect_change(&self) {}
     fn note_use(&self) {}
     fn hand_over(&self, _: Arc<LinkQueue>) {}
