@@ -1,9 +1,13 @@
 """`--link-mode direct`: a link in memory must do what the veth pair would."""
 
 import contextlib
+import ctypes
 import itertools
+import os
+import platform
 import re
 import socket
+import struct
 import subprocess
 import time
 from pathlib import Path
@@ -11,15 +15,11 @@ from pathlib import Path
 import pytest
 from mininet.node import OVSBridge
 from mininet.topo import LinearTopo
-from rig.links import ports, sent_by_kernel, veth_pairs, wait_until_direct
-from rig.load import repeating
+from rig.links import OVER_THE_LINK, Stream, ports, sent_by_kernel, veth_pairs, wait_until_direct
 from rig.process import attempt, resident_megabytes, sh, stop, until
 from rig.switch import add_flows, ofctl, packets
 from rig.traffic import assert_tcp_arrives_intact, pings
 from rig.wire import ALL_PROTOCOLS, SO_RCVBUFFORCE, datagram, tagged
-
-# Frames from port 1 leave through c0a, come back in at c0b, and leave through port 2.
-OVER_THE_LINK = ["in_port=p1,actions=output:c0a", "in_port=c0b,actions=output:p2"]
 
 
 @pytest.fixture
@@ -54,44 +54,6 @@ def crosses(wires, data=None):
     data = data or datagram()
     wires[1].send(data)
     return wires[2].receive() == data
-
-
-class Stream:
-    """Numbered frames from port 1 to port 2, of which some dozens are always on their way."""
-
-    def __init__(self, wires):
-        self.wires, self.sent, self.received = wires, 0, 0
-        self.starts = [datagram(size)[:-8] for size in (60, 1400, 60, 200)]
-
-    def frame(self, number):
-        return self.starts[number % 4] + number.to_bytes(8, "big")
-
-    def receive_up_to(self, count):
-        while self.received < count:
-            assert self.wires[2].receive() == self.frame(self.received), "lost or out of order"
-            self.received += 1
-
-    def step(self, _):
-        for _ in range(32):
-            self.wires[1].send(self.frame(self.sent))
-            self.sent += 1
-        self.receive_up_to(self.sent - 64)
-
-    @contextlib.contextmanager
-    def running(self):
-        with repeating(self.step):
-            yield
-        self.receive_up_to(self.sent)
-
-    def frames_through_kernel(self):
-        """Waits for 300 more frames, and returns how many the kernel has sent in that time."""
-        goal, before = self.sent + 400, sent_by_kernel("c0a")
-        until(lambda: self.received >= goal)
-        return sent_by_kernel("c0a") - before
-
-    def assert_direct(self, switch):
-        wait_until_direct(switch, "c0a", "c0b")
-        until(lambda: self.frames_through_kernel() == 0)
 
 
 @pytest.mark.parametrize("driver", ["ring", "pnet"])
@@ -171,6 +133,49 @@ def test_a_capture_that_replaces_another_sees_the_first_frame(start_switch, wire
                 time.sleep(0.05)
                 wires[1].send(datagram())
                 assert capture.recv(999) == datagram()
+
+
+def test_a_tc_filter_applies_until_it_is_deleted(start_linked, wires):
+    switch = start_linked()
+    assert crosses(wires)
+    sh("tc qdisc add dev c0a clsact")
+    sh("tc filter add dev c0a egress u32 match u32 0 0 action mirred egress redirect dev p3")
+    wires[1].send(datagram())
+    assert wires[3].receive() == datagram() and wires[2].is_silent()
+    sh("tc qdisc del dev c0a clsact")
+    wait_until_direct(switch, "c0a", "c0b")
+    assert crosses(wires)
+
+
+def bpf(command, attributes):
+    """A call of bpf(2) that returns a descriptor."""
+    number = {"x86_64": 321, "aarch64": 280}[platform.machine()]
+    result = ctypes.CDLL(None, use_errno=True).syscall(number, command, attributes, len(attributes))
+    if result < 0:
+        pytest.skip(f"this kernel refuses the program: {os.strerror(ctypes.get_errno())}")
+    return open(result, "rb", buffering=0)
+
+
+@pytest.mark.parametrize(
+    ("kind", "attach_type", "drop"), [(3, 47, 2), (6, 37, 1)], ids=["tcx", "xdp"]
+)
+def test_a_bpf_program_is_found_without_a_notification(
+    start_linked, wires, monkeypatch, kind, attach_type, drop
+):
+    # A debug build then has a tcx program of its own on each port, which does not count.
+    monkeypatch.setenv("FLOWSWITCH_NO_NFTABLES", "1")
+    switch, end = start_linked(), "c0a" if kind == 3 else "c0b"
+    # r0 = drop; exit
+    code = ctypes.create_string_buffer(struct.pack("BBhiBBhi", 0xB7, 0, 0, drop, 0x95, 0, 0, 0))
+    licence = ctypes.create_string_buffer(b"MIT")
+    load = struct.pack("IIQQ", kind, 2, ctypes.addressof(code), ctypes.addressof(licence))
+    with bpf(5, load) as program:
+        target = program.fileno(), socket.if_nametoindex(end), attach_type, 0
+        with bpf(28, struct.pack("IIII", *target)):
+            until(lambda: wires[1].send(datagram()) or wires[2].is_silent())
+            wait_for_reason(switch, f"{end} has an XDP or tcx program")
+    wait_until_direct(switch, "c0a", "c0b")
+    assert crosses(wires)
 
 
 def test_frames_are_delivered_dropped_and_counted_as_on_a_kernel_link(start_linked, wires):
@@ -328,19 +333,25 @@ def test_a_storm_is_bounded_spares_other_links_and_ends_with_its_loops(start_swi
             until(lambda: stream.received > 300, 60)
         assert resident_megabytes(switch.process.pid) < memory + 200
 
+        def storm_starts():
+            before = packets(switch)
+            wires[3].send(datagram(size))
+            return until(lambda: packets(switch) > before + 5000, 60)
+
+        def is_all_counted():
+            ends = ports(switch)
+            sent = sum(ends[name]["tx_packets"] for name in loops)
+            return sent == sum(ends[n]["rx_packets"] + ends[n]["rx_dropped"] for n in loops)
+
+        add_flows(switch, "priority=1,actions=drop")
+        until(is_all_counted, 60)
+        add_flows(switch, f"priority=1,actions={everywhere}")
+        assert storm_starts()
         sh("ip -batch -", "".join(f"link set {name} down\n" for name in loops[::2]))
         until(lambda: packets(switch) == packets(switch), 60)
-        ends = ports(switch)
-        for sender, receiver in zip(loops[::2], loops[1::2], strict=True):
-            # The kernel counts a frame as sent if the link goes down while it has it.
-            lost = ends[sender]["tx_packets"] - ends[receiver]["rx_packets"]
-            assert lost >= ends[receiver]["rx_dropped"] > 0
         sh("ip -batch -", "".join(f"link set {name} up\n" for name in loops[::2]))
         wait_until_direct(switch, *names)
-        before = packets(switch)
-        wires[3].send(datagram(size))
-        until(lambda: packets(switch) > before + 5000, 60)
-        assert stop(switch.process) == 0
+        assert storm_starts() and stop(switch.process) == 0
 
 
 def test_queues_and_policing_hold_and_top_says_why(mininet):

@@ -3,7 +3,7 @@
 use flowtable::{Field, Key, Match};
 
 use super::ct_record::CtRecord;
-use super::parse::{Layout, Network, parse};
+use super::parse::{Layout, Network, parse, parse_in_place};
 use super::{ETH_HLEN, Frame};
 use crate::{Count, PortNo, TxMetadata};
 
@@ -111,7 +111,7 @@ impl<'f> Packet<'f> {
     fn parse_on_arrival(&mut self, in_port: PortNo) {
         self.key.set(Field::InPort, in_port.0.into());
         self.key.set(Field::InPhyPort, in_port.0.into());
-        self.layout = parse(self.frame.bytes(), &mut self.key);
+        parse_in_place(self.frame.bytes(), &mut self.key, &mut self.layout);
     }
 
     /// Copies the packet, and uses `spare` as the buffer of the copy.

@@ -52,10 +52,18 @@ const LATER_FRAGMENT: u128 = 3;
 /// Sets the header fields of `key`, which must be zero. `bytes` must hold a whole Ethernet header.
 #[inline]
 pub(super) fn parse(bytes: &[u8], key: &mut Key) -> Layout {
+    let mut layout = Layout::default();
+    parse_in_place(bytes, key, &mut layout);
+    layout
+}
+
+/// Does what [`parse`] does, and saves a copy of the layout. `layout` must be the default one.
+#[inline]
+pub(super) fn parse_in_place(bytes: &[u8], key: &mut Key, layout: &mut Layout) {
     // Each address is read as eight bytes. Six would pass through memory, and stall the CPU.
     key.set(Field::EthDst, number(&bytes[..8]) >> 16);
     key.set(Field::EthSrc, number(&bytes[6..ETH_HLEN]) >> 16);
-    let mut layout = Layout { ether_type_at: ETH_TYPE_AT, ..Layout::default() };
+    layout.ether_type_at = ETH_TYPE_AT;
     let mut kind = be16(bytes, ETH_TYPE_AT).unwrap_or_default();
     while matches!(kind, ether_type::VLAN | ether_type::VLAN_SERVICE)
         && let Some(tci) = be16(bytes, layout.ether_type_at + 2)
@@ -80,8 +88,8 @@ pub(super) fn parse(bytes: &[u8], key: &mut Key) -> Layout {
     layout.network_at = layout.ether_type_at + 2;
     let rest = &bytes[layout.network_at..];
     let network = match kind {
-        ether_type::IPV4 => ipv4(rest, key, &mut layout),
-        ether_type::IPV6 => ipv6(rest, key, &mut layout),
+        ether_type::IPV4 => ipv4(rest, key, layout),
+        ether_type::IPV6 => ipv6(rest, key, layout),
         ether_type::ARP | ether_type::RARP => arp(rest, key),
         ether_type::MPLS | ether_type::MPLS_MULTICAST => mpls(rest, key),
         ether_type::PBB => pbb(rest, key),
@@ -89,9 +97,8 @@ pub(super) fn parse(bytes: &[u8], key: &mut Key) -> Layout {
     };
     layout.network = network.unwrap_or_default();
     if let Some(at) = layout.transport_at {
-        transport(&bytes[at..layout.end], at, key, &mut layout);
+        transport(&bytes[at..layout.end], at, key, layout);
     }
-    layout
 }
 
 /// The length of an IP packet. A stated length that is impossible is replaced by the available one.

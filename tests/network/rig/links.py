@@ -9,11 +9,15 @@ from pathlib import Path
 
 from mininet.node import OVSSwitch
 
+from .load import repeating
 from .process import attempt, sh, until
 from .switch import status
-from .wire import SO_RCVBUFFORCE
+from .wire import SO_RCVBUFFORCE, datagram
 
 RTMGRP_LINK, RTMGRP_TC = 1, 8
+
+# Frames from port 1 leave through c0a, come back in at c0b, and leave through port 2.
+OVER_THE_LINK = ["in_port=p1,actions=output:c0a", "in_port=c0b,actions=output:p2"]
 
 # Stands first in PATH under `pytest --link-mode direct`.
 WRAPPER = """#!/bin/sh
@@ -64,6 +68,44 @@ def wait_until_direct(bridge, *names):
         return all(found[name].get("link", {}).get("mode") == "direct" for name in names)
 
     until(are_direct)
+
+
+class Stream:
+    """Numbered frames from port 1 to port 2, of which some dozens are always on their way."""
+
+    def __init__(self, wires):
+        self.wires, self.sent, self.received = wires, 0, 0
+        self.starts = [datagram(size)[:-8] for size in (60, 1400, 60, 200)]
+
+    def frame(self, number):
+        return self.starts[number % 4] + number.to_bytes(8, "big")
+
+    def receive_up_to(self, count):
+        while self.received < count:
+            assert self.wires[2].receive() == self.frame(self.received), "lost or out of order"
+            self.received += 1
+
+    def step(self, _):
+        for _ in range(32):
+            self.wires[1].send(self.frame(self.sent))
+            self.sent += 1
+        self.receive_up_to(self.sent - 64)
+
+    @contextlib.contextmanager
+    def running(self):
+        with repeating(self.step):
+            yield
+        self.receive_up_to(self.sent)
+
+    def frames_through_kernel(self):
+        """Waits for 400 more frames, and returns how many the kernel has sent in that time."""
+        goal, before = self.sent + 400, sent_by_kernel("c0a")
+        until(lambda: self.received >= goal)
+        return sent_by_kernel("c0a") - before
+
+    def assert_direct(self, switch):
+        wait_until_direct(switch, "c0a", "c0b")
+        until(lambda: self.frames_through_kernel() == 0)
 
 
 @dataclass

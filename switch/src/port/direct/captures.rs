@@ -116,9 +116,14 @@ pub(super) struct Captures {
 }
 
 impl Captures {
-    pub(super) fn update(&mut self, sockets: io::Result<Vec<ListedSocket>>, listed_at: Time) {
+    /// Returns whether the result may change the mode of a link.
+    pub(super) fn update(
+        &mut self,
+        sockets: io::Result<Vec<ListedSocket>>,
+        listed_at: Time,
+    ) -> bool {
         let earlier = std::mem::replace(self, Self { listed_at, ..Self::default() });
-        let Ok(sockets) = sockets else { return };
+        let Ok(sockets) = sockets else { return true };
         // A socket that another one's closing has hidden from the listing makes the counts differ.
         self.count = Some(sockets.len());
         for ListedSocket { inode, ifindex, protocol, has_virtio_header } in sockets {
@@ -136,6 +141,9 @@ impl Captures {
                 self.has_capture_of_all |= protocol == libc::ETH_P_ALL as u16;
             }
         }
+        earlier.has_failed()
+            || self.has_capture_of_all != earlier.has_capture_of_all
+            || self.by_interface != earlier.by_interface
     }
 
     /// Whether the listing can be taken to hold still, if there are now `count` sockets.

@@ -16,7 +16,7 @@ use super::status::Obstacle;
 use crate::port::bpf;
 use crate::port::link::{Link, get_link};
 use crate::port::netlink::{NLMSG_HDRLEN, attribute, dump, message_type, u32_at};
-use crate::port::syscall::interface_request;
+use crate::port::syscall::{interface_request, set_option};
 
 /// The sizes of `struct ifinfomsg` and `struct ifaddrmsg`.
 const IFINFOMSG_LEN: usize = 16;
@@ -105,7 +105,10 @@ impl Notifications {
         let groups = RTMGRP_LINK | RTMGRP_TC | RTMGRP_IPV4_IFADDR | RTMGRP_IPV6_IFADDR;
         socket.bind(&SocketAddr::new(0, groups as u32))?;
         socket.set_non_blocking(true)?;
-        socket.set_rx_buf_sz(4 << 20)?;
+        // After a loss, every interface must be inspected again.
+        let size = 16 << 20;
+        set_option(&socket, libc::SOL_SOCKET, libc::SO_RCVBUFFORCE, &size)
+            .or_else(|_| socket.set_rx_buf_sz(size))?;
         Ok(Self(socket))
     }
 

@@ -90,8 +90,7 @@ impl Shared {
         let is_current = registry.captures.is_current(count, time) && !registry.has_captured_link();
         if !is_current && time >= watched.next_listing {
             let (start, cpu_time) = (now(), thread_cpu_time());
-            registry.captures.update(list_sockets(), start);
-            registry.decide_all(start);
+            registry.set_sockets(list_sockets(), start, now());
             watched.next_listing =
                 start + thread_cpu_time().saturating_sub(cpu_time) * LISTING_SHARE;
         }
@@ -149,10 +148,7 @@ impl Shared {
         let sockets = list_sockets();
         let mut watched = self.watched.lock();
         let registry = &mut watched.registry;
-        if start > registry.captures.listed_at {
-            registry.captures.update(sockets, start);
-            registry.decide_all(now());
-        }
+        registry.set_sockets(sockets, start, now());
         let ends = registry.next_round();
         drop(watched);
         if let Some(interfaces) = interfaces {
@@ -238,7 +234,7 @@ impl LinkMonitor {
             ))
         })?;
         let mut registry = Registry::default();
-        registry.captures.update(Ok(sockets), now());
+        registry.set_sockets(Ok(sockets), now(), now());
         let counter = SocketCounter::open().ok();
         let shared = Arc::new(Shared {
             next_check: 0.into(),

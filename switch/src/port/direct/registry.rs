@@ -4,9 +4,10 @@
 //! anything, so a forwarding thread can apply it. Only an inspection makes the link direct again.
 
 use std::collections::{BTreeMap, HashSet};
+use std::io;
 use std::sync::{Arc, Weak};
 
-use super::captures::Captures;
+use super::captures::{Captures, ListedSocket};
 use super::end::{LinkEnd, Pair, Wire};
 use super::interfaces::{Change, Inspection, OwnUse};
 use super::queue::LinkQueue;
@@ -195,8 +196,16 @@ impl Registry {
         }
     }
 
-    /// Decides about every link, after the captures have been listed.
-    pub(super) fn decide_all(&mut self, now: Time) {
+    /// Records a listing of the packet sockets that began at `start`, unless there is a later one.
+    pub(super) fn set_sockets(
+        &mut self,
+        sockets: io::Result<Vec<ListedSocket>>,
+        start: Time,
+        now: Time,
+    ) {
+        if start < self.captures.listed_at || !self.captures.update(sockets, start) {
+            return;
+        }
         let is_first_end =
             |(&index, entry): (&u32, &Entry)| (Some(index) < entry.peer).then_some(index);
         for ifindex in Vec::from_iter(self.entries.iter().filter_map(is_first_end)) {
