@@ -5,7 +5,7 @@ import struct
 
 import pytest
 from rig.process import frozen, sh, until
-from rig.switch import add_flows, port_counters
+from rig.switch import add_flows, packets, port_counters
 from rig.wire import ALL_PROTOCOLS, SO_RCVBUFFORCE, SOL_PACKET, datagram, tagged
 
 PACKET_VNET_HDR = 15
@@ -51,6 +51,30 @@ def test_frames_stay_whole_and_in_order_and_a_capture_sees_them(burst):
             frames = numbered(sizes)
             assert burst(frames) == frames
             assert [capture.recv(9999) for _ in frames] == frames
+
+
+def test_frames_that_are_looked_up_together_keep_their_order_and_their_rules(database, wires):
+    sh(
+        "ovs-vsctl add-br s1 -- add-port s1 p1 -- set Interface p1 ofport_request=1"
+        " -- add-port s1 p2 -- set Interface p2 ofport_request=2"
+        " -- add-port s1 a -- set Interface a type=patch options:peer=b ofport_request=8"
+        " -- add-port s1 b -- set Interface b type=patch options:peer=a ofport_request=9"
+    )
+    wires[2].socket.setsockopt(socket.SOL_SOCKET, SO_RCVBUFFORCE, 8 << 20)
+    # The table is large enough for batches. Some frames are dropped, and some cross a patch port.
+    actions = ["drop" if port % 7 == 3 else "8" if port % 50 == 20 else "2" for port in range(1100)]
+    rules = [f"in_port=1,udp,tp_dst={port},actions={to}" for port, to in enumerate(actions)]
+    add_flows("s1", "in_port=9,actions=2", *rules)
+    # A frame of 9,000 bytes is too long to be kept for a batch.
+    frames = numbered(([60, 1514, 61] * 13 + [9000]) * 5)
+    with frozen(database.process):
+        for data in frames:
+            wires[1].send(data)
+    expected = [data for data, to in zip(frames, actions, strict=False) if to != "drop"]
+    assert [wires[2].receive() for _ in expected] == expected
+    until(lambda: packets("s1", "in_port=1") == len(frames))
+    assert [packets("s1", f"udp,tp_dst={port}") for port in (3, 20, 77, 200)] == [1, 1, 1, 0]
+    assert wires[2].is_silent()
 
 
 def test_partial_checksums_are_completed(burst, wires):
