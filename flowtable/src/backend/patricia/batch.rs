@@ -3,6 +3,8 @@
 //! Each loop takes one step for all the addresses that need it, and prefetches what their next step
 //! reads. So the waits for memory overlap, where a single lookup has up to three in a row.
 
+use std::hint::select_unpredictable;
+
 use super::branch::Branch;
 use super::leaf::{Leaf, PrefixRules};
 use super::prefix::Address;
@@ -12,6 +14,14 @@ use crate::backend::prefetch::{prefetch, prefetch_address, prefetch_whole};
 pub(super) const MAX_ADDRESSES: usize = 32;
 /// The most internal prefixes that wait for their rules to be loaded.
 const MAX_MATCHES: usize = 64;
+
+/// Which of the internal prefixes that contain an address a search must visit. The search is
+/// inlined, so choosing costs nothing at run time.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Wanted {
+    All,
+    Longest,
+}
 
 /// A list of positions in the batch.
 #[derive(Clone, Copy)]
@@ -44,6 +54,7 @@ impl<const N: usize> Positions<N> {
 pub(super) fn search<'a, A: Address>(
     root: &'a Branch<A>,
     batch: impl Iterator<Item = Option<A>>,
+    wanted: Wanted,
     mut visit: impl FnMut(usize, &'a PrefixRules),
 ) {
     let (mut addresses, mut all) = ([A::default(); MAX_ADDRESSES], <Positions>::EMPTY);
@@ -53,6 +64,7 @@ pub(super) fn search<'a, A: Address>(
     }
 
     let (mut branches, mut descending) = ([root; MAX_ADDRESSES], all);
+    let mut deepest_matches = [root; MAX_ADDRESSES];
     let mut matched = Positions::<MAX_MATCHES>::EMPTY;
     let mut matched_rules = [&PrefixRules::NONE; MAX_MATCHES];
     while descending.length > 0 {
@@ -66,6 +78,12 @@ pub(super) fn search<'a, A: Address>(
             branches[position] = branch.branch_or_self(chunk);
             prefetch_whole(branches[position]);
             deeper.push_if(branch.has_branch(chunk), position);
+            if wanted == Wanted::Longest {
+                let (is_match, earlier) =
+                    (branch.has_internal_match(chunk), deepest_matches[position]);
+                deepest_matches[position] = select_unpredictable(is_match, branch, earlier);
+                continue;
+            }
             for rules in branch.internal_matches(chunk) {
                 if matched.length == MAX_MATCHES {
                     visit_all(&mut matched, &matched_rules, &mut visit);
@@ -76,6 +94,17 @@ pub(super) fn search<'a, A: Address>(
             }
         }
         descending = deeper;
+    }
+    if wanted == Wanted::Longest {
+        for position in all.iter() {
+            if let Some(rules) =
+                deepest_matches[position].longest_internal_match(addresses[position])
+            {
+                prefetch(rules);
+                matched_rules[matched.length % MAX_MATCHES] = rules;
+                matched.push_if(true, position);
+            }
+        }
     }
 
     // A leaf has whole prefixes, so it may be searched for an address that is outside its branch.

@@ -77,6 +77,20 @@ impl<A: Address> Branch<A> {
         })
     }
 
+    #[inline(always)]
+    pub(super) fn has_internal_match(&self, chunk: u32) -> bool {
+        self.internal_positions() & CONTAINING[chunk as usize] != 0
+    }
+
+    /// Returns the rules of the longest internal prefix that contains `address`, which must start
+    /// with the common prefix.
+    #[inline(always)]
+    pub(super) fn longest_internal_match(&self, address: A) -> Option<&PrefixRules> {
+        let matches = self.internal_positions() & CONTAINING[self.chunk(address) as usize];
+        let up_to_longest = self.internal_positions().checked_shl(matches.leading_zeros())?;
+        Some(&self.internal[up_to_longest.count_ones() as usize - 1])
+    }
+
     /// Returns the index in `internal` for the lowest of `positions`.
     #[inline(always)]
     pub(super) fn internal_index(&self, positions: u128) -> usize {

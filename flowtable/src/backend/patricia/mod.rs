@@ -2,9 +2,10 @@
 //! default is `ipv4_dst`.
 //!
 //! OpenFlow's priorities need not follow prefix length, so this is not longest-prefix matching: a
-//! lookup returns the greatest entry of all the prefixes on its path. Each prefix stores one rule
-//! that matches only that prefix. Its other rules, which may also match other fields, form a tree
-//! of the `tuple` backend, so that a prefix with very many rules is searched by hashing.
+//! lookup returns the greatest entry of all the prefixes on its path. Only while [`priorities`] do
+//! follow the lengths, a batched lookup skips the shorter prefixes. Each prefix stores one rule that
+//! matches only that prefix. Its other rules, which may also match other fields, form a tree of the
+//! `tuple` backend, so that a prefix with very many rules is searched by hashing.
 //!
 //! A rule has the backend's shape if it matches a prefix of the field, and the Ethernet type that
 //! the field requires. Of the rules that do not match the field, only default routes have the
@@ -22,14 +23,16 @@ mod batch;
 mod branch;
 mod leaf;
 mod prefix;
+mod priorities;
 #[cfg(test)]
 mod tests;
 mod update;
 
-use batch::MAX_ADDRESSES;
+use batch::{MAX_ADDRESSES, Wanted};
 use branch::Branch;
 use leaf::PrefixRules;
 use prefix::{Address, Prefix};
+use priorities::Priorities;
 
 use super::extension::with_extension;
 use super::side_table::SideTable;
@@ -59,6 +62,7 @@ struct Patricia<A: Address> {
     trie: Branch<A>,
     /// The number of rules in the trie and its forest.
     rules: usize,
+    priorities: Priorities,
     forest: Forest,
     rules_in_forest: usize,
     side: SideTable,
@@ -99,6 +103,7 @@ impl<A: Address> Patricia<A> {
             prefix_bits: bits.with_masked(Field::EthType, 0, eth_type_mask).to_dense().mask,
             trie,
             rules: 0,
+            priorities: Priorities::default(),
             forest,
             rules_in_forest: 0,
             side,
@@ -129,7 +134,7 @@ impl<A: Address> Patricia<A> {
     fn search_trie(&self, key: &Key) -> Entry {
         let Some(address) = self.address_of(key) else { return Entry::NONE };
         let (mut prefix_only, mut other) = (&PrefixRules::NONE, Entry::NONE);
-        // Without a call in it, the walk keeps its state in registers.
+        // Without a call in it, a walk keeps its state in registers.
         if self.rules_in_forest == 0 {
             self.trie.search(address, |rules| prefix_only = rules.greater(prefix_only));
             return prefix_only.prefix_only;
@@ -171,24 +176,34 @@ impl<A: Address> Patricia<A> {
             return;
         }
         for (keys, found) in keys.chunks(MAX_ADDRESSES).zip(found.chunks_mut(MAX_ADDRESSES)) {
-            let mut prefix_only = [&PrefixRules::NONE; MAX_ADDRESSES];
-            let mut others = [Entry::NONE; MAX_ADDRESSES];
-            let addresses = keys.iter().map(|key| self.address_of(key));
-            batch::search(
-                &self.trie,
-                addresses,
-                #[inline(always)]
-                |position, rules| {
-                    prefix_only[position] = rules.greater(prefix_only[position]);
-                    if let Some(tree) = rules.others() {
-                        others[position] =
-                            self.search_others(tree, keys[position], others[position]);
-                    }
-                },
-            );
-            for ((found, rules), other) in found.iter_mut().zip(prefix_only).zip(others) {
-                *found = other.max(rules.prefix_only).found();
+            match self.rules_in_forest == 0 && self.priorities.follow_lengths() {
+                true => self.walk_together(keys, Wanted::Longest, found),
+                false => self.walk_together(keys, Wanted::All, found),
             }
+        }
+    }
+
+    /// Searches the trie for at most [`MAX_ADDRESSES`] keys.
+    #[inline(always)]
+    fn walk_together(&self, keys: &[&Key], wanted: Wanted, found: &mut [Option<Entry>]) {
+        let mut prefix_only = [&PrefixRules::NONE; MAX_ADDRESSES];
+        let mut others = [Entry::NONE; MAX_ADDRESSES];
+        batch::search(
+            &self.trie,
+            keys.iter().map(|key| self.address_of(key)),
+            wanted,
+            #[inline(always)]
+            |position, rules| {
+                prefix_only[position] = rules.greater(prefix_only[position]);
+                if wanted == Wanted::All
+                    && let Some(tree) = rules.others()
+                {
+                    others[position] = self.search_others(tree, keys[position], others[position]);
+                }
+            },
+        );
+        for ((found, rules), other) in found.iter_mut().zip(prefix_only).zip(others) {
+            *found = other.max(rules.prefix_only).found();
         }
     }
 
@@ -232,6 +247,7 @@ impl<A: Address> Backend for Patricia<A> {
             return self.side.insert(&matcher.to_dense(), entry);
         };
         self.rules += 1;
+        self.priorities.add(prefix.length(), entry.priority());
         self.trie.edit(prefix, |rules| {
             if is_prefix_only && { rules.prefix_only } == Entry::NONE {
                 rules.prefix_only = entry;
@@ -257,6 +273,7 @@ impl<A: Address> Backend for Patricia<A> {
             }
         });
         self.rules -= 1;
+        self.priorities.remove(prefix.length());
         if self.rules == 0 {
             self.forest = Forest::default();
         }
@@ -286,7 +303,7 @@ impl<A: Address> Backend for Patricia<A> {
     }
 
     fn memory(&self) -> usize {
-        self.trie.memory() + self.forest.memory() + self.side.memory()
+        self.trie.memory() + self.priorities.memory() + self.forest.memory() + self.side.memory()
     }
 
     fn fits(&self, matcher: &Match) -> bool {

@@ -31,20 +31,27 @@ fn check_lookups<A: Address>(trie: &Patricia<A>, rules: &[(Match, Entry)], keys:
 }
 
 fn grow_and_shrink<A: Address>(field: Field, eth_type: Option<u16>) {
-    for seed in 0..2 {
+    for seed in 0..4 {
         let mut trie = Patricia::<A>::new(field, eth_type);
         #[cfg(target_arch = "x86_64")]
-        if seed == 0 {
+        if seed % 2 == 0 {
             trie.has_bit_instructions = false;
         }
         let (random, mut rules) = (&mut Rng::with_seed(seed), Vec::new());
-        let matches = Vec::from_iter((0..1500).map(|_| clustered_rule(&trie, random)));
+        let mut matches = Vec::from_iter((0..1000).map(|_| clustered_rule(&trie, random)));
+        let is_routing_table = seed >= 2;
+        if is_routing_table {
+            let mut seen = std::collections::HashSet::new();
+            matches.retain(|rule| rule.get(Field::InPort).is_none() && seen.insert(rule.clone()));
+        }
         let mut keys = trace::keys(&matches, seed);
         for step in 0..2 * matches.len() {
             if let Some(matcher) = matches.get(step) {
                 // Longer prefixes mostly win, so that an error deep in the trie shows.
                 let length = matcher.get(field).map_or(0, |(_, mask)| mask.count_ones());
-                let priority = Priority(length as u16 + random.u16(..4));
+                let priority = Priority(
+                    4 * length as u16 + random.u16(..if is_routing_table { 4 } else { 16 }),
+                );
                 let entry = Entry::new(priority, step as u64, RuleId(step as u32));
                 trie.insert(matcher, entry);
                 rules.push((matcher.clone(), entry));
@@ -52,6 +59,10 @@ fn grow_and_shrink<A: Address>(field: Field, eth_type: Option<u16>) {
                 let (matcher, entry) = rules.swap_remove(random.usize(..rules.len()));
                 trie.remove(&matcher, entry);
             }
+            assert!(
+                !is_routing_table
+                    || (trie.priorities.follow_lengths() && trie.rules_in_forest == 0)
+            );
             if step % 50 == 0 {
                 check_lookups(&trie, &rules, &Vec::from_iter(keys.by_ref().take(step % 73)));
             }
@@ -87,6 +98,31 @@ fn a_batch_finds_the_best_of_many_nested_prefixes() {
     }
 }
 
+#[test]
+fn a_shorter_prefix_wins_with_a_higher_priority_or_as_the_older_rule() {
+    let route = |address: u32, length: u32| {
+        let ip = Match::any().with(Field::EthType, 0x0800);
+        ip.with_masked(Field::Ipv4Dst, address.into(), u128::MAX << (32 - length))
+    };
+    for priority in [23, 24, 25] {
+        let (mut trie, mut rules) =
+            (Patricia::<u32>::new(Field::Ipv4Dst, Some(0x0800)), Vec::new());
+        rules.push((route(0, 20), Entry::new(Priority(priority), 0, RuleId(0))));
+        for n in 1..40 {
+            rules.push((route(n << 8, 24), Entry::new(Priority(24), n.into(), RuleId(n))));
+        }
+        for (matcher, entry) in &rules {
+            trie.insert(matcher, *entry);
+        }
+        let key =
+            |n: u128| Key::default().with(Field::EthType, 0x0800).with(Field::Ipv4Dst, n << 8);
+        check_lookups(&trie, &rules, &Vec::from_iter((0..50).map(key)));
+        assert_eq!(trie.priorities.follow_lengths(), priority == 23);
+        trie.remove(&rules[0].0, rules[0].1);
+        assert!(trie.priorities.follow_lengths());
+    }
+}
+
 /// The prefixes below a chunk outgrow a leaf at sizes that are 64 times apart.
 #[test]
 fn the_memory_for_each_mac_address_is_about_the_same_at_every_size() {
@@ -111,7 +147,7 @@ fn the_memory_for_each_mac_address_is_about_the_same_at_every_size() {
         }
         while let Some((matcher, entry)) = rules.pop() {
             trie.remove(&matcher, entry);
-            assert!(rules.len() % 500 != 1 || trie.memory() <= 200 + 42 * rules.len());
+            assert!(rules.len() % 500 != 1 || trie.memory() <= 300 + 42 * rules.len());
         }
     }
 }

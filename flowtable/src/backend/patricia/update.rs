@@ -9,7 +9,7 @@ use super::prefix::{Address, Prefix, STRIDE};
 /// The most prefixes in a leaf if they differ in their branch's chunk. A longer leaf is split.
 const MAX_SHARED_LEAF: usize = 8;
 /// Two adjacent leaves are merged if they have no more prefixes than this.
-const MAX_MERGED_LEAF: usize = 6;
+const MAX_MERGED_LEAF: usize = 5;
 /// The most prefixes in any leaf. A longer leaf becomes a branch, and a branch that has half as
 /// many is dissolved.
 const MAX_LEAF: usize = 16;
@@ -90,8 +90,9 @@ impl<A: Address> Branch<A> {
 
     /// Puts another branch above this one, if `prefix` diverges or ends within the skipped bits.
     fn make_path_for(&mut self, prefix: Prefix<A>) {
-        let depth = prefix.branch_depth(self.common_prefix.bits());
-        if depth < self.common_prefix.length() {
+        let common = self.common_prefix;
+        if prefix.length() <= common.length() || !common.contains(prefix.bits()) {
+            let depth = prefix.branch_depth(common.bits());
             let above = Self { common_prefix: prefix.truncated(depth), ..Self::default() };
             let below = std::mem::replace(self, above);
             self.branch_chunks = 1 << self.chunk(below.common_prefix.bits());
