@@ -55,7 +55,8 @@ def test_frames_stay_whole_and_in_order_and_a_capture_sees_them(burst):
 
 def test_frames_that_are_looked_up_together_keep_their_order_and_their_rules(database, wires):
     sh(
-        "ovs-vsctl add-br s1 -- add-port s1 p1 -- set Interface p1 ofport_request=1"
+        "ovs-vsctl add-br s1 -- set-fail-mode s1 secure"
+        " -- add-port s1 p1 -- set Interface p1 ofport_request=1"
         " -- add-port s1 p2 -- set Interface p2 ofport_request=2"
         " -- add-port s1 a -- set Interface a type=patch options:peer=b ofport_request=8"
         " -- add-port s1 b -- set Interface b type=patch options:peer=a ofport_request=9"
