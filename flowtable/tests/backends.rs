@@ -273,7 +273,7 @@ fn large_worst_case_tables_agree_with_a_linear_scan() {
             for table in &tables {
                 let found = table.lookup(&key).map(|rule| rule.priority().0);
                 assert_eq!(found, expected, "{} on rules of kind {seed}", table.backend().name());
-                if keys.len() % 97 == 0 {
+                if keys.len().is_multiple_of(97) {
                     check_batch(table, &keys[keys.len().saturating_sub(75)..]);
                 }
             }
