@@ -7,7 +7,7 @@
 //!
 //! - It starts empty, and answers by scanning. It counts the steps that are wasted on rules that
 //!   are not selected. When these cost about as much as a tree would, it makes a tree for the mask
-//!   of the present query. It keeps the [`MAX_TREES`] that were most recently of use.
+//!   of the present query. It keeps the eight that were most recently of use.
 //! - A new tree is a single leaf. A search splits each leaf in which it would reject most rules, by
 //!   the query's bits that reject the most. So the most selective condition leads, and only the
 //!   parts of a tree that queries visit are built.
