@@ -114,6 +114,13 @@ impl Packet<'_> {
     /// the state contradicts the frame.
     #[inline]
     pub(crate) fn check_offload(&mut self) -> Option<()> {
+        match self.frame.offload {
+            Offload { partial: None, gso: None } => Some(()),
+            _ => self.check_offsets(),
+        }
+    }
+
+    fn check_offsets(&mut self) -> Option<()> {
         let Offload { partial, gso } = self.frame.offload;
         let Some(PartialChecksum { start, offset }) =
             partial.or_else(|| self.start_partial_checksum())

@@ -91,7 +91,9 @@ impl Batch<'_> {
                 }
                 _ => {
                     for frame in frames {
-                        self.receive(in_port, frame, scratch, egress);
+                        let packet = &mut None;
+                        Packet::new_in(packet, frame, in_port);
+                        self.process(source, packet, &[], scratch, egress);
                         done += 1;
                         if must_pause(egress) {
                             break;

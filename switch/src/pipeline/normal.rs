@@ -54,8 +54,9 @@ pub(super) fn admit_and_learn(
     packet: &mut Packet<'_>,
 ) -> Option<PacketVlan> {
     let (in_port, bridge) = (packet.in_port(), &context.pipeline.bridge);
-    let (port, received) =
-        (context.pipeline.port(in_port), PacketVlan::of(packet, bridge.settings.vlan_limit));
+    let unchanged = context.ingress.filter(|port| port.info.number == in_port);
+    let port = unchanged.or_else(|| context.pipeline.port(in_port));
+    let received = PacketVlan::of(packet, bridge.settings.vlan_limit);
     // A packet-out can name one of these, and is then treated as if it came from a trunk.
     if port.is_none() && !matches!(in_port, PortNo::CONTROLLER | PortNo::ANY | PortNo::LOCAL) {
         let number = in_port.0;
