@@ -15,7 +15,7 @@ from rig.bridge import Bridge  # noqa: E402
 from rig.links import DirectLinks, make_direct_the_default  # noqa: E402
 from rig.load import BackgroundTraffic  # noqa: E402
 from rig.ovs import OpenVswitch  # noqa: E402
-from rig.process import TARGET, Processes  # noqa: E402
+from rig.process import BUILD, Processes  # noqa: E402
 from rig.switch import Database, Switch  # noqa: E402
 from rig.wire import Wire  # noqa: E402
 
@@ -45,10 +45,9 @@ def pytest_collection_modifyitems(config, items):
 def pytest_configure(config):
     if not os.environ.get("FLOWSWITCH_ISOLATED"):
         pytest.exit("these tests need namespaces of their own: run them with scripts/isolate", 2)
-    build = TARGET / os.environ.get("FLOWSWITCH_PROFILE", "debug")
-    os.environ["PATH"] = f"{build}:{os.environ['PATH']}"
+    os.environ["PATH"] = f"{BUILD}:{os.environ['PATH']}"
     if config.getoption("--link-mode") == "direct":
-        make_direct_the_default(build, Path("/run/direct-links"))
+        make_direct_the_default(BUILD, Path("/run/direct-links"))
     config.addinivalue_line("markers", "both_link_modes: runs again with --link-mode direct")
     os.environ.pop("OVS_RUNDIR", None)
     # Keeps the kernel's own chatter off the wires.

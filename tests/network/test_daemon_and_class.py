@@ -2,7 +2,6 @@
 
 import importlib.util
 import os
-import shutil
 import socket
 from pathlib import Path
 
@@ -10,7 +9,7 @@ import pytest
 from mininet.net import Mininet
 from mininet.topo import SingleSwitchTopo
 from rig.ovs import OpenVswitch, SystemDatabase
-from rig.process import ROOT, attempt, sh, stderr_of_failure, stop, until
+from rig.process import BUILD, ROOT, attempt, sh, stderr_of_failure, stop, until
 from rig.switch import add_flows, flows, tables
 from rig.traffic import assert_tcp_arrives_intact, pings
 from rig.wire import datagram
@@ -148,7 +147,7 @@ def test_a_script_uses_the_class(module, cleanup):
 
 
 def test_the_package_works_away_from_the_checkout(folder):
-    program = shutil.which("flowswitch")
+    program = BUILD / "flowswitch"
     package = sh(f"CARGO_TARGET_DIR={folder} {ROOT}/scripts/deb {program}").strip()
     assert "libc6" in sh(f"dpkg-deb --field {package} Depends")
     sh(f"dpkg-deb --extract {package} {folder}/root")

@@ -21,6 +21,9 @@ from rig.switch import add_flows, ofctl, packets
 from rig.traffic import assert_tcp_arrives_intact, pings
 from rig.wire import ALL_PROTOCOLS, SO_RCVBUFFORCE, datagram, tagged
 
+# A change holds for every frame that is sent 3 ms after it, or a little more in a debug build.
+NOTICE_TIME = 0.05
+
 
 @pytest.fixture
 def link_mode():
@@ -94,6 +97,7 @@ def test_a_link_goes_to_the_kernel_and_back_without_loss_or_reordering(start_lin
     sh("tc qdisc del dev c0a root")
     with stream.running():
         stream.assert_direct(switch)
+    until(lambda: ports(switch)["p2"]["tx_packets"] == stream.sent)
     ends = ports(switch)
     for counter in ("packets", "bytes"):
         assert ends["c0a"][f"tx_{counter}"] == ends["p1"][f"rx_{counter}"]
@@ -112,8 +116,7 @@ def test_tcpdump_sees_the_first_frame_on_an_idle_network(start_linked, wires, pr
     capture = processes.start(*command.split(), stdout=-1, stderr=-1, text=True)
     while "listening on" not in capture.stderr.readline():
         assert capture.poll() is None
-    # The switch may have looked for captures up to 3 ms ago. `ping` takes about as long to start.
-    time.sleep(0.01)
+    time.sleep(NOTICE_TIME)
     assert crosses(wires)
     assert sent_by_kernel("c0a") == before + 1
     assert capture.communicate(timeout=10)[0].count("UDP") == count
@@ -129,8 +132,7 @@ def test_a_capture_that_replaces_another_sees_the_first_frame(start_switch, wire
             with socket.socket(socket.AF_PACKET, socket.SOCK_RAW, 0) as capture:
                 capture.bind((name, ALL_PROTOCOLS))
                 capture.settimeout(5)
-                # The switch looks for captures only so often.
-                time.sleep(0.05)
+                time.sleep(NOTICE_TIME)
                 wires[1].send(datagram())
                 assert capture.recv(999) == datagram()
 
@@ -140,6 +142,7 @@ def test_a_tc_filter_applies_until_it_is_deleted(start_linked, wires):
     assert crosses(wires)
     sh("tc qdisc add dev c0a clsact")
     sh("tc filter add dev c0a egress u32 match u32 0 0 action mirred egress redirect dev p3")
+    time.sleep(NOTICE_TIME)
     wires[1].send(datagram())
     assert wires[3].receive() == datagram() and wires[2].is_silent()
     sh("tc qdisc del dev c0a clsact")
@@ -232,11 +235,11 @@ def test_a_link_that_is_down_carries_nothing(start_linked, wires, end):
         lambda state: ofctl("mod-port", switch, f"{end} {state}"),
     ]:
         assert crosses(wires)
-        time.sleep(0.01)
         change("down")
+        time.sleep(NOTICE_TIME)
         wires[1].send(datagram())
         assert wires[2].is_silent()
-        assert ports(switch)[end]["link"]["reason"].endswith(" is down")
+        until(lambda: ports(switch)[end]["link"]["reason"].endswith(" is down"))
         change("up")
         wait_until_direct(switch, "c0a", "c0b")
     until(lambda: all(port["link_up"] for port in ports(switch).values()))
@@ -361,7 +364,7 @@ def test_queues_and_policing_hold_and_top_says_why(mininet):
         top = sh("flowswitch top --once --interval 0.1").partition(" WHY")[2]
         return " ".join(re.search(rf"^{port} .*", top, re.M)[0].split()[1:])
 
-    assert row("s1-eth1") == "- kernel the peer is in another namespace"
+    until(lambda: row("s1-eth1") == "- kernel the peer is in another namespace")
     assert row("s1-eth2") == "s2-eth2 direct both ends are plain ports of ours"
     sh("ovs-vsctl set Port s1-eth2 qos=@q -- --id=@q create QoS type=linux-htb")
     assert row("s2-eth2") == "s1-eth2 kernel s1-eth2 has QoS queues"

@@ -99,7 +99,8 @@ class Stream:
 
     def frames_through_kernel(self):
         """Waits for 400 more frames, and returns how many the kernel has sent in that time."""
-        goal, before = self.sent + 400, sent_by_kernel("c0a")
+        before = sent_by_kernel("c0a")
+        goal = self.sent + 400
         until(lambda: self.received >= goal)
         return sent_by_kernel("c0a") - before
 

@@ -10,6 +10,7 @@ from pathlib import Path
 
 ROOT = Path(__file__).resolve().parents[3]
 TARGET = Path(os.environ.get("FLOWSWITCH_TARGET", ROOT / "target"))
+BUILD = TARGET / os.environ.get("FLOWSWITCH_PROFILE", "debug")
 
 
 def sh(command, stdin=None):
