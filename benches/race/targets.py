@@ -42,7 +42,7 @@ PATHS = [
     Target("60-byte frames, 8 switches, kpps", "direct", 1.5, "bridge"),
     Target("TCP, 4 switches, Gb/s", OURS, 2, "OVS"),
 ]
-# The larger tree has 8.06 times the switches. A linear cost may be a quarter above that, by noise.
+# The larger tree has 8.06 times the switches, and the bound allows a quarter more for noise.
 GROWTH = [
     Target(f"1,023 switches: {figure}", OURS, 10, OURS, f"127 switches: {figure}")
     for figure in ("its own CPU in that, s", "its own CPU in the stop, s")
