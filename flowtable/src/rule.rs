@@ -35,6 +35,21 @@ impl Entry {
         Self { rank: u64::from(priority.0) << 48 | !serial & SERIAL_MASK, id }
     }
 
+    #[inline(always)]
+    pub(crate) fn from_parts(rank: u64, id: RuleId) -> Self {
+        Self { rank, id }
+    }
+
+    /// Returns the greater entry, or `self` if their ranks are equal. It uses conditional moves.
+    #[inline(always)]
+    pub(crate) fn max_without_branch(self, other: Self) -> Self {
+        let is_greater = other.rank() > self.rank();
+        Self {
+            rank: std::hint::select_unpredictable(is_greater, other.rank(), self.rank()),
+            id: std::hint::select_unpredictable(is_greater, other.id(), self.id()),
+        }
+    }
+
     /// The priority and the age in one number. It is unique within a table, and orders the entries.
     #[inline]
     pub fn rank(self) -> u64 {

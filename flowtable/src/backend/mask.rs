@@ -18,6 +18,12 @@ impl MaskWord {
     pub(super) fn of(self, words: &Words) -> u64 {
         words[usize::from(self.index)] & self.bits
     }
+
+    /// Returns the selected bits in which `words` differ from `value`.
+    #[inline(always)]
+    pub(super) fn differences(self, words: &Words, value: u64) -> u64 {
+        (words[usize::from(self.index)] ^ value) & self.bits
+    }
 }
 
 /// Returns the words of `mask` that are not zero.

@@ -1,5 +1,6 @@
 //! The built-in lookup structures, and the list that gives them their names.
 
+mod cpu;
 pub(crate) mod extension;
 mod hash;
 mod interface;

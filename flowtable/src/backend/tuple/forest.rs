@@ -1,325 +1,285 @@
-//! Trees of subtables. All the trees of a forest share one store, so that a tree with one rule
-//! takes no more memory than that rule.
+//! Adds rules to trees, and removes them. All the trees of a forest share one store, so that a tree
+//! with one rule takes no more memory than that rule.
 //!
-//! Each rule is stored in exactly one place. A rule in a subtable matches all the bits that the
-//! subtable hashes, so every key that the rule accepts hashes to the rule's bucket. Buckets are
-//! compared only by their hashes, but rules are compared in full, so a hash collision makes a
-//! lookup slower and never wrong.
+//! Each rule is stored in exactly one place, and its match leads there. A rule in a subtable matches
+//! all the bits that the subtable hashes, so every key that the rule accepts hashes to the rule's
+//! bucket. Buckets are compared only by their hashes, but rules are compared in full, so a hash
+//! collision makes a lookup slower and never wrong.
 
-use slab::Slab;
+use smallvec::SmallVec;
 
-use super::list::{self, RuleList};
-use super::rule_store::{CompactRule, RuleStore};
-use super::split;
-use super::subtable::Subtable;
+use super::build::build;
+use super::cost::Costs;
+use super::filter;
+use super::hashed::Hash;
+use super::leaf::{Layout, Leaf, LeafKind, MAX_RULES};
+use super::rule_set::MAX_BUILT;
+use super::store::{Node, Store};
 use super::tree::{Tree, TreeKind};
-use super::unhashed::Unhashed;
-use crate::backend::mask::dense;
+use crate::Entry;
+use crate::backend::cpu::Avx2;
 use crate::field::Words;
 use crate::matcher::DenseMatch;
-use crate::{Entry, Key};
 
-/// The most subtables in one node, which bounds the work of an update.
-const MAX_SUBTABLES: usize = 256;
-/// The most rules that are moved when existing subtables are merged into a new one.
-const MAX_MERGED_RULES: u32 = 1024;
-/// How many slab positions one call of [`Forest::scan_for_mask`] reads, and the most rules that it
+/// How many positions one call of [`Forest::scan_for_mask`] reads, and the most rules that it
 /// returns.
 const SCAN_LIMIT: usize = 128;
+/// A node is built again when it has this many times the rules that it was built for, and a last
+/// time when it has [`MAX_BUILT`]. It is also built again when it has this fraction of them.
+const GROWTH: usize = 4;
+const SHRINKAGE: u32 = 8;
 
-#[derive(Default)]
-struct Node {
-    /// The subtables, in descending order of `max_rank`.
-    subtables: Box<[Subtable]>,
-    /// The rules that fit none of the subtables.
-    list: RuleList,
-    /// The rules of full lists for which no subtable could be made.
-    unhashed: Option<Box<Unhashed>>,
-}
-
-/// A rule that has been removed from a tree, and what is left of the tree.
-struct Extracted {
-    rule: CompactRule,
-    rest: Option<Tree>,
-}
-
-impl Node {
-    fn edit_subtables(&mut self, edit: impl FnOnce(&mut Vec<Subtable>)) {
-        let mut subtables = std::mem::take(&mut self.subtables).into_vec();
-        edit(&mut subtables);
-        self.subtables = subtables.into();
-    }
-
-    /// Removes a rule that is in the node's lists, and not in one of its subtables.
-    fn remove_listed(&mut self, entry: Entry) -> Option<CompactRule> {
-        if let Some(rule) = self.list.remove(entry) {
-            return Some(rule);
-        }
-        let rule = self.unhashed.as_mut()?.remove(entry);
-        self.unhashed.take_if(|unhashed| unhashed.is_empty());
-        rule
-    }
-
-    fn listed_rules(&self) -> impl Iterator<Item = &CompactRule> {
-        self.list.rules().iter().chain(self.unhashed.iter().flat_map(|unhashed| unhashed.rules()))
-    }
-}
-
-#[derive(Default)]
 pub(in crate::backend) struct Forest {
-    store: RuleStore,
-    /// The rules that are alone in their trees.
-    singles: Slab<CompactRule>,
-    nodes: Slab<Node>,
+    pub(super) store: Store,
+    pub(super) avx2: Option<Avx2>,
+    pub(super) rules: usize,
+}
+
+impl Default for Forest {
+    fn default() -> Self {
+        Self { store: Store::default(), avx2: Avx2::detect(), rules: 0 }
+    }
+}
+
+/// A place that refers to a tree.
+#[derive(Clone, Copy)]
+enum Link {
+    Root,
+    Bucket { node: usize, hash: Hash },
+    Rest { node: usize },
+}
+
+/// A node on the way to a rule, and how it was reached.
+#[derive(Clone, Copy)]
+struct Step {
+    node: usize,
+    link: Link,
+    depth: usize,
+}
+
+/// Whether a node has grown so much since it was built that a different mask may now be better.
+fn is_due_for_rebuild(node: &Node) -> bool {
+    let (rules, built_for) = (node.rules as usize, node.built_for as usize);
+    // If nearly every rule has a bucket of its own, no other mask would be better now.
+    let is_ideal = node.subtable.len() >= node.rules - node.rules / 8;
+    match rules {
+        _ if built_for == MAX_BUILT => false,
+        MAX_BUILT => true,
+        _ => rules >= GROWTH * built_for && rules <= MAX_BUILT / 3 * 2 && !is_ideal,
+    }
 }
 
 impl Forest {
-    pub(super) fn store(&self) -> &RuleStore {
-        &self.store
-    }
-
-    /// Returns the greatest of `best` and the entries of `tree` that match `key`.
-    #[inline(always)]
-    pub(in crate::backend) fn lookup_better_than(
-        &self,
-        tree: Tree,
-        key: &Key,
-        best: Entry,
-    ) -> Entry {
-        match tree.kind() {
-            TreeKind::Single(index) => {
-                self.store.first_match([&self.singles[index]], key.array(), best)
-            }
-            TreeKind::Node(index) => {
-                let node = &self.nodes[index];
-                let is_leaf = node.subtables.is_empty() && node.unhashed.is_none();
-                let best = if is_leaf { best } else { self.descend(node, key, best) };
-                node.list.lookup_better_than(&self.store, key.array(), best)
+    /// Makes `link` refer to `tree`, and returns the root, which was `root` before.
+    fn relink(&mut self, root: Option<Tree>, link: Link, tree: Option<Tree>) -> Option<Tree> {
+        match link {
+            Link::Root => return tree,
+            Link::Bucket { node, hash } => self.store.nodes[node].subtable.set_bucket(hash, tree),
+            Link::Rest { node } => {
+                let node = &mut self.store.nodes[node];
+                node.rest = tree;
+                node.rest_rank = if tree.is_some() { node.rest_rank } else { 0 };
             }
         }
+        root
     }
 
-    fn descend(&self, node: &Node, key: &Key, mut best: Entry) -> Entry {
-        for subtable in &node.subtables {
-            if subtable.max_rank <= best.rank() {
-                break;
-            }
-            if let Some(tree) = subtable.bucket(subtable.hash(key.array())) {
-                best = self.lookup_better_than(tree, key, best);
-            }
-        }
-        match &node.unhashed {
-            Some(unhashed) => unhashed.lookup_better_than(&self.store, key.array(), best),
-            None => best,
-        }
+    fn rebuild(&mut self, tree: Tree, added: Option<(&DenseMatch, Entry)>, depth: usize) -> Tree {
+        let rules = self.store.take_rules(tree, added);
+        build(&mut self.store, &rules, depth, Costs::new(self.rules))
     }
 
-    /// Adds a rule to a tree, or makes a new tree. The caller must replace `tree` with the result.
+    /// Adds a rule to a tree, or makes a new tree. The caller must replace `root` with the result.
     pub(in crate::backend) fn insert(
         &mut self,
-        tree: Option<Tree>,
+        root: Option<Tree>,
         matcher: &DenseMatch,
         entry: Entry,
     ) -> Tree {
-        let rule = self.store.make(matcher, entry);
-        self.insert_stored(tree, rule, matcher, &Words::default())
-    }
-
-    /// Does the work of [`insert`](Self::insert). `hashed` is the bits that the subtables above
-    /// `tree` hash.
-    fn insert_stored(
-        &mut self,
-        tree: Option<Tree>,
-        rule: CompactRule,
-        matcher: &DenseMatch,
-        hashed: &Words,
-    ) -> Tree {
-        let index = match tree.map(Tree::kind) {
-            None => return Tree::new(TreeKind::Single(self.singles.insert(rule))),
-            Some(TreeKind::Node(index)) => index,
-            Some(TreeKind::Single(index)) => {
-                let (first, mut node) = (self.singles.remove(index), Node::default());
-                node.list.insert(&self.store, first, &self.store.match_of(&first));
-                self.nodes.insert(node)
-            }
-        };
-        let node = &mut self.nodes[index];
-        let fitting =
-            node.subtables.iter().enumerate().filter(|(_, subtable)| subtable.fits(&matcher.mask));
-        if let Some((subtable, _)) = fitting.max_by_key(|(_, subtable)| subtable.bits) {
-            self.insert_in_subtable(index, subtable, rule, matcher, hashed);
-        } else {
-            node.list.insert(&self.store, rule, matcher);
-            if node.list.rules().len() == list::MAX_RULES {
-                self.split(index, hashed);
-            }
-        }
-        Tree::new(TreeKind::Node(index))
-    }
-
-    /// Adds a rule to one of a node's subtables, and returns that subtable's new position.
-    fn insert_in_subtable(
-        &mut self,
-        node: usize,
-        mut position: usize,
-        rule: CompactRule,
-        matcher: &DenseMatch,
-        hashed: &Words,
-    ) -> usize {
-        let subtable = &self.nodes[node].subtables[position];
-        let hash = subtable.hash(&matcher.values);
-        let mut hashed = *hashed;
-        for word in subtable.words() {
-            hashed[usize::from(word.index)] |= word.bits;
-        }
-        let tree = self.insert_stored(subtable.bucket(hash), rule, matcher, &hashed);
-
-        let subtables = &mut self.nodes[node].subtables;
-        subtables[position].set_bucket(hash, Some(tree));
-        subtables[position].rules += 1;
-        subtables[position].max_rank = subtables[position].max_rank.max(rule.entry.rank());
-        while position > 0 && subtables[position - 1].max_rank < subtables[position].max_rank {
-            subtables.swap(position - 1, position);
-            position -= 1;
-        }
-        position
-    }
-
-    /// Moves rules from a node's full list to a new subtable or, if no mask suits, to `unhashed`.
-    fn split(&mut self, index: usize, hashed: &Words) {
-        let node = &mut self.nodes[index];
-        let matches: Vec<_> =
-            node.list.rules().iter().map(|rule| self.store.match_of(rule)).collect();
-        let has_room = node.subtables.len() < MAX_SUBTABLES;
-        if has_room && let Some(mask) = split::choose_mask(&matches, hashed, node.subtables.len()) {
-            let subtable = Subtable::new(&mask);
-            let mut moving =
-                node.list.extract(&self.store, |position| subtable.fits(&matches[position].mask));
-            // Subtables with more specific masks are merged into the new one. Otherwise, adding
-            // rules from the most specific to the most general would create one for each mask.
-            let (mut room, mut merged) = (MAX_MERGED_RULES, Vec::new());
-            node.edit_subtables(|subtables| {
-                merged.extend(subtables.extract_if(.., |old| {
-                    let is_merged = old.rules <= room && subtable.fits(&dense(old.words()));
-                    room -= if is_merged { old.rules } else { 0 };
-                    is_merged
-                }));
-                subtables.push(subtable);
-            });
-            let mut position = node.subtables.len() - 1;
-            for old in merged {
-                self.drain_subtable(old, &mut moving);
-            }
-            for rule in moving {
-                position = self.insert_in_subtable(
-                    index,
-                    position,
-                    rule,
-                    &self.store.match_of(&rule),
-                    hashed,
-                );
-            }
-        } else {
-            let unhashed = node.unhashed.get_or_insert_default();
-            for rule in node.list.extract(&self.store, |_| true) {
-                unhashed.insert(&self.store, rule);
-            }
-        }
-    }
-
-    /// Frees a subtable and the trees in it, and appends their rules to `rules`.
-    fn drain_subtable(&mut self, subtable: Subtable, rules: &mut Vec<CompactRule>) {
-        for tree in subtable.into_trees() {
+        self.rules += 1;
+        let (mut link, mut place, mut depth) = (Link::Root, root, 0);
+        let new = loop {
+            let Some(tree) = place else { break self.store.add_single(matcher, entry) };
             match tree.kind() {
-                TreeKind::Single(index) => rules.push(self.singles.remove(index)),
+                TreeKind::Single(index) => break self.make_pair(index, matcher, entry),
+                TreeKind::Leaf(index) if self.has_outgrown(&self.store.leaves[index], depth) => {
+                    break self.rebuild(tree, Some((matcher, entry)), depth);
+                }
+                TreeKind::Leaf(index) => {
+                    let entry = self.store.row_entry(self.store.leaves[index].kind, matcher, entry);
+                    self.store.leaves[index].insert(matcher, entry);
+                    return root.unwrap_or(tree);
+                }
                 TreeKind::Node(index) => {
-                    let node = self.nodes.remove(index);
-                    rules.extend(node.listed_rules());
-                    for subtable in node.subtables {
-                        self.drain_subtable(subtable, rules);
+                    let node = &mut self.store.nodes[index];
+                    node.rules += 1;
+                    if is_due_for_rebuild(node) {
+                        break self.rebuild(tree, Some((matcher, entry)), depth);
+                    }
+                    if node.subtable.hashed.fits(matcher) {
+                        let hash = node.subtable.hashed.hash(&matcher.values);
+                        (link, place) = (
+                            Link::Bucket { node: index, hash },
+                            node.subtable.slots().bucket(hash),
+                        );
+                        depth += 1;
+                        node.rank = node.rank.max(entry.rank());
+                    } else {
+                        node.rest_rank = node.rest_rank.max(entry.rank());
+                        (link, place) = (Link::Rest { node: index }, node.rest);
                     }
                 }
             }
-        }
+        };
+        self.relink(root, link, Some(new)).unwrap_or(new)
     }
 
-    /// Removes a rule from a tree, and returns what is left of the tree.
+    /// Whether a leaf is full, or has grown so much that a node may now be better.
+    fn has_outgrown(&self, leaf: &Leaf, depth: usize) -> bool {
+        let (rules, columns) = (leaf.len(), leaf.columns().positions().len());
+        let may_improve = || {
+            leaf.kind == LeafKind::Filter
+                || Costs::new(self.rules).at(depth).may_split(rules, columns)
+        };
+        rules == MAX_RULES
+            || filter::is_better(rules, columns)
+            || rules >= 2 * usize::from(leaf.judged_at) && may_improve()
+    }
+
+    /// Makes a leaf of the single rule at `index` and a new one.
+    fn make_pair(&mut self, index: usize, matcher: &DenseMatch, entry: Entry) -> Tree {
+        let (old_match, old) =
+            (self.store.singles.match_of(index), self.store.singles.entry(index));
+        self.store.singles.remove(index);
+        let mut leaf = Leaf::new(&Layout::of_pair(&old_match, matcher), 2);
+        let mut rules = [(&old_match, old), (matcher, entry)];
+        if entry > old {
+            rules.reverse();
+        }
+        for (matcher, entry) in rules {
+            leaf.push(matcher, entry);
+        }
+        Tree::new(TreeKind::Leaf(self.store.leaves.insert(leaf)))
+    }
+
+    /// Removes a rule from a tree that has it, and returns what is left of the tree.
     pub(in crate::backend) fn remove(
         &mut self,
-        tree: Tree,
+        root: Tree,
         matcher: &DenseMatch,
         entry: Entry,
     ) -> Option<Tree> {
-        let Some(Extracted { rule, rest }) = self.extract(tree, matcher, entry) else {
-            return Some(tree);
+        let (mut link, mut tree, mut depth) = (Link::Root, root, 0);
+        let mut path = SmallVec::<[Step; 16]>::new();
+        let left = loop {
+            let index = match tree.kind() {
+                TreeKind::Single(index) if self.store.singles.entry(index) == entry => {
+                    self.store.singles.remove(index);
+                    break None;
+                }
+                TreeKind::Leaf(index) if self.remove_from_leaf(index, entry) => {
+                    break Some(self.shrink_leaf(index));
+                }
+                TreeKind::Node(index) => index,
+                _ => return Some(root),
+            };
+            path.push(Step { node: index, link, depth });
+            if self.store.nodes[index].has_unhashed && self.remove_unhashed(index, entry) {
+                break Some(tree);
+            }
+            let node = &self.store.nodes[index];
+            let next = if node.subtable.hashed.fits(matcher) {
+                let hash = node.subtable.hashed.hash(&matcher.values);
+                (link, depth) = (Link::Bucket { node: index, hash }, depth + 1);
+                node.subtable.slots().bucket(hash)
+            } else {
+                link = Link::Rest { node: index };
+                node.rest
+            };
+            let Some(next) = next else { return Some(root) };
+            tree = next;
         };
-        self.store.release(rule);
-        rest
+        self.rules -= 1;
+        let root =
+            if left == Some(tree) { Some(root) } else { self.relink(Some(root), link, left) };
+        self.shrink_nodes(root, &path)
     }
 
-    /// Removes a rule from `tree`, or returns `None` if it is not there.
-    fn extract(&mut self, tree: Tree, matcher: &DenseMatch, entry: Entry) -> Option<Extracted> {
-        let index = match tree.kind() {
-            TreeKind::Single(index) => {
-                let found = self.singles[index].entry == entry;
-                return found.then(|| Extracted { rule: self.singles.remove(index), rest: None });
-            }
-            TreeKind::Node(index) => index,
-        };
-        let rule = self.extract_from_subtables(index, matcher, entry);
-        let rule = rule.or_else(|| self.nodes[index].remove_listed(entry))?;
-        let node = &self.nodes[index];
-        if node.list.rules().len() > 1 || !node.subtables.is_empty() || node.unhashed.is_some() {
-            return Some(Extracted { rule, rest: Some(tree) });
+    /// Removes a rule from a leaf, and returns whether the leaf had it.
+    fn remove_from_leaf(&mut self, index: usize, entry: Entry) -> bool {
+        let leaf = &mut self.store.leaves[index];
+        let Some(removed) = leaf.remove(entry) else { return false };
+        if leaf.kind == LeafKind::Filter {
+            self.store.singles.remove(filter::single_of(removed));
         }
-        let last = self.nodes.remove(index).list.rules().first().copied();
-        let rest = last.map(|last| Tree::new(TreeKind::Single(self.singles.insert(last))));
-        Some(Extracted { rule, rest })
+        true
     }
 
-    /// Removes a rule from a node's subtables. Subtables may have been added after the rule was, so
-    /// it may be in any that fits its mask.
-    fn extract_from_subtables(
-        &mut self,
-        node: usize,
-        matcher: &DenseMatch,
-        entry: Entry,
-    ) -> Option<CompactRule> {
-        for position in 0..self.nodes[node].subtables.len() {
-            let subtable = &self.nodes[node].subtables[position];
-            if subtable.max_rank < entry.rank() || !subtable.fits(&matcher.mask) {
-                continue;
-            }
-            let hash = subtable.hash(&matcher.values);
-            let found = subtable.bucket(hash).and_then(|tree| self.extract(tree, matcher, entry));
-            let Some(Extracted { rule, rest }) = found else { continue };
-            let node = &mut self.nodes[node];
-            node.subtables[position].set_bucket(hash, rest);
-            node.subtables[position].rules -= 1;
-            if node.subtables[position].rules == 0 {
-                node.edit_subtables(|subtables| drop(subtables.remove(position)));
-            }
-            return Some(rule);
+    /// Returns the tree for a leaf from which a rule has been removed.
+    fn shrink_leaf(&mut self, index: usize) -> Tree {
+        if self.store.leaves[index].len() > 1 {
+            return Tree::new(TreeKind::Leaf(index));
         }
-        None
+        let leaf = self.store.leaves.remove(index);
+        let last = leaf.columns().entry(0);
+        match leaf.kind {
+            LeafKind::Exact => self.store.add_single(&leaf.match_of(0), last),
+            LeafKind::Filter => Tree::new(TreeKind::Single(filter::single_of(last))),
+        }
     }
 
-    /// Returns the rules of any tree that have exactly this mask and are in the next few slab
-    /// positions after `cursor`.
+    /// Counts the removal of a rule in the nodes on its `path`. Nodes that are left with nothing but
+    /// their rest are removed, and the highest that has lost most of its rules is built again.
+    fn shrink_nodes(&mut self, mut root: Option<Tree>, path: &[Step]) -> Option<Tree> {
+        let mut shrunk = None;
+        for &step in path.iter().rev() {
+            let node = &mut self.store.nodes[step.node];
+            node.rules -= 1;
+            if node.subtable.is_empty() && node.unhashed.is_empty() {
+                let rest = self.store.nodes.remove(step.node).rest;
+                (root, shrunk) = (self.relink(root, step.link, rest), None);
+            } else if node.rules <= node.built_for / SHRINKAGE {
+                shrunk = Some(step);
+            }
+        }
+        let Some(Step { node, link, depth }) = shrunk else { return root };
+        let tree = self.rebuild(Tree::new(TreeKind::Node(node)), None, depth);
+        self.relink(root, link, Some(tree))
+    }
+
+    /// Removes a rule from a node's unhashed leaves, and returns whether they had it.
+    fn remove_unhashed(&mut self, node: usize, entry: Entry) -> bool {
+        let (unhashed, leaves) = (&self.store.nodes[node].unhashed, &self.store.leaves);
+        let starts_before = |&leaf: &u32| leaves[leaf as usize].columns().entry(0) >= entry;
+        let position = unhashed.partition_point(starts_before).saturating_sub(1);
+        let leaf = unhashed[position] as usize;
+        let is_removed = self.remove_from_leaf(leaf, entry);
+        if self.store.leaves[leaf].len() == 0 {
+            self.store.leaves.remove(leaf);
+            self.store.nodes[node].unhashed.remove(position);
+        }
+        is_removed
+    }
+
+    /// Returns the rules of any tree that have exactly this mask and are in the next few positions
+    /// of the store after `cursor`.
     pub(super) fn scan_for_mask(
         &self,
         mask: &Words,
         cursor: &mut usize,
     ) -> Vec<(DenseMatch, Entry)> {
-        let Some(mask_id) = self.store.find(mask) else { return Vec::new() };
-        let positions = self.singles.capacity().max(self.nodes.capacity());
+        let Store { singles, leaves, .. } = &self.store;
+        let (positions, has_mask) =
+            (singles.capacity().max(leaves.view().len()), singles.has_mask(mask));
         let mut found = Vec::new();
         for _ in 0..positions.min(SCAN_LIMIT) {
-            let listed = self.nodes.get(*cursor).into_iter().flat_map(Node::listed_rules);
-            let rules =
-                listed.chain(self.singles.get(*cursor)).filter(|rule| rule.mask_id == mask_id);
-            let room = SCAN_LIMIT - found.len();
-            found.extend(rules.take(room).map(|rule| (self.store.match_of(rule), rule.entry)));
+            if has_mask(*cursor) {
+                found.push((singles.match_of(*cursor), singles.entry(*cursor)));
+            }
+            if let Some(leaf) = leaves.view().get(*cursor) {
+                let rows = leaf.rows_with_mask(mask).take(SCAN_LIMIT - found.len());
+                found.extend(rows.map(|row| (leaf.match_of(row), leaf.columns().entry(row))));
+            }
             if found.len() == SCAN_LIMIT {
                 break;
             }
@@ -329,14 +289,6 @@ impl Forest {
     }
 
     pub(in crate::backend) fn memory(&self) -> usize {
-        let node = |(_, node): (usize, &Node)| {
-            node.subtables.iter().map(Subtable::memory).sum::<usize>()
-                + node.list.memory()
-                + node.unhashed.as_ref().map_or(0, |unhashed| unhashed.memory())
-        };
         self.store.memory()
-            + self.singles.capacity() * size_of::<CompactRule>()
-            + self.nodes.capacity() * size_of::<Node>()
-            + self.nodes.iter().map(node).sum::<usize>()
     }
 }

@@ -3,35 +3,55 @@
 //!
 //! Tuple space search, which Open vSwitch uses, keeps a hash table (a *subtable*) for each mask and
 //! probes them all. TupleMerge (Daly et al.) lets a subtable hash fewer bits than its rules match,
-//! so that one subtable serves many masks, but it must redistribute a whole subtable when a bucket
-//! overflows. Here, a bucket that overflows becomes a classifier of its own, which hashes further
-//! bits. So an update follows one path, and moves a bounded number of rules.
+//! so that one subtable serves many masks. DBTable (Liao et al.) hashes the bits that best tell the
+//! rules apart. Here each subtable's bits are chosen in that way, and a bucket with many rules is a
+//! classifier of its own. Like DPDK's `rte_acl`, a lookup takes many keys through it together.
 //!
-//! - [`forest`] has the trees. A node has subtables, and a short list of the rules that fit none.
-//! - [`subtable`] is one hash table, each of whose buckets refers to a [`tree`].
-//! - [`list`] searches up to 64 rules at once, with vector comparisons.
-//! - [`split`] chooses the mask of a new subtable when a list is full.
-//! - [`unhashed`] takes the rules of a full list if there is no suitable mask.
-//! - [`rule_store`] stores a rule in 40 bytes, by sharing masks between rules.
+//! A [`tree`] is one of three things, which are kept in the [`store`]:
+//!
+//! - One rule, in [`singles`].
+//! - A [`leaf`] of up to 255 rules, whose [`columns`] are compared with [`vectors`]. If its rules
+//!   differ in many bytes, it is only a [`filter`].
+//! - A node. Its [`subtable`] has a tree for each bucket, and one more tree has the *rest*: the
+//!   rules that do not match all that is [`hashed`].
+//!
+//! [`search`] looks one key up, and [`batch`] many. [`forest`] adds and removes rules. When a leaf or
+//! a node has grown, [`build`] makes a new tree of its rules, for which [`split`] chooses the masks.
 //!
 //! # Costs
 //!
-//! A lookup probes a few subtables on each level, in order of their highest priority, and skips
-//! those that have no rule that outranks the one already found. Fewer than 64 rules form one list,
-//! and an empty table is a null pointer. An update follows one path. The slowest update is one that
-//! doubles a hash table, which copies 8 bytes for each bucket and reads no rule. Rules that have
-//! too few bits in common to be hashed together, such as rules with random masks, are kept in
-//! sorted lists. A lookup scans those lists, and an update finds its place by binary search.
+//! A lookup usually probes two or three subtables and compares one leaf. It skips any part that has
+//! no rule that outranks the one already found. An empty table is a null pointer.
+//!
+//! An update follows one path. Now and then it builds a tree again, of at most 4,096 rules, or grows
+//! a hash table, which copies 8 bytes for each bucket and reads no rule. Rules that have too few bits
+//! in common to be hashed together, such as rules with random masks, are kept in a sequence of
+//! leaves, which a lookup scans.
 
+mod arena;
+mod batch;
+mod build;
+mod columns;
+mod cost;
+mod filter;
 mod forest;
-mod list;
-mod rule_store;
+mod hashed;
+mod leaf;
+mod masks;
+mod rule_set;
+mod search;
+mod segment;
+mod singles;
 mod split;
+mod store;
 mod subtable;
+#[cfg(test)]
+mod tests;
 mod tree;
-mod unhashed;
+mod vectors;
 
 pub(super) use forest::Forest;
+use masks::Masks;
 pub(super) use tree::Tree;
 
 use crate::field::Words;
@@ -47,7 +67,8 @@ pub(crate) struct Tuple {
 struct Contents {
     forest: Forest,
     root: Tree,
-    rules: usize,
+    /// The masks of the rules that were added with [`Tuple::insert_dense`].
+    masks: Masks,
 }
 
 pub(super) fn build(_: &mut SpecOptions) -> Result<Box<dyn Backend>, SpecError> {
@@ -56,7 +77,7 @@ pub(super) fn build(_: &mut SpecOptions) -> Result<Box<dyn Backend>, SpecError> 
 
 impl Tuple {
     pub(super) fn len(&self) -> usize {
-        self.contents.as_ref().map_or(0, |contents| contents.rules)
+        self.contents.as_ref().map_or(0, |contents| contents.forest.rules)
     }
 
     #[inline]
@@ -64,23 +85,38 @@ impl Tuple {
         self.contents.is_none()
     }
 
-    pub(super) fn insert_dense(&mut self, matcher: &DenseMatch, entry: Entry) {
+    fn insert_rule(&mut self, matcher: &DenseMatch, entry: Entry) -> &mut Contents {
         if let Some(contents) = &mut self.contents {
             contents.root = contents.forest.insert(Some(contents.root), matcher, entry);
-            contents.rules += 1;
-        } else {
+        }
+        self.contents.get_or_insert_with(|| {
             let mut forest = Forest::default();
             let root = forest.insert(None, matcher, entry);
-            self.contents = Some(Box::new(Contents { forest, root, rules: 1 }));
-        }
+            Box::new(Contents { forest, root, masks: Masks::default() })
+        })
     }
 
-    pub(super) fn remove_dense(&mut self, matcher: &DenseMatch, entry: Entry) {
+    fn remove_rule(&mut self, matcher: &DenseMatch, entry: Entry) {
         let Some(contents) = &mut self.contents else { return };
-        contents.rules -= 1;
         match contents.forest.remove(contents.root, matcher, entry) {
             Some(root) => contents.root = root,
             None => self.contents = None,
+        }
+    }
+
+    /// Adds a rule, and counts its mask for [`count`](Self::count) and
+    /// [`common_mask`](Self::common_mask).
+    pub(super) fn insert_dense(&mut self, matcher: &DenseMatch, entry: Entry) {
+        self.insert_rule(matcher, entry).masks.acquire(&matcher.mask);
+    }
+
+    /// Removes a rule that was added with [`insert_dense`](Self::insert_dense).
+    pub(super) fn remove_dense(&mut self, matcher: &DenseMatch, entry: Entry) {
+        self.remove_rule(matcher, entry);
+        if let Some(contents) = &mut self.contents
+            && let Some(id) = contents.masks.find(&matcher.mask)
+        {
+            contents.masks.release(id);
         }
     }
 
@@ -92,15 +128,22 @@ impl Tuple {
             .map_or(best, |contents| contents.forest.lookup_better_than(contents.root, key, best))
     }
 
+    /// Replaces each item of `found` with this table's result for its key, if that is greater.
+    pub(super) fn improve_batch(&self, keys: &[&Key], found: &mut [Option<Entry>]) {
+        if let Some(contents) = &self.contents {
+            contents.forest.improve_batch(contents.root, keys, found);
+        }
+    }
+
     /// Returns the number of rules that have exactly this mask.
     pub(super) fn count(&self, mask: &Words) -> usize {
-        self.contents.as_ref().map_or(0, |contents| contents.forest.store().count(mask))
+        self.contents.as_ref().map_or(0, |contents| contents.masks.count(mask))
     }
 
     /// Examines the next few masks after `cursor`, and returns one that is shared by more than
     /// `min_rules` rules. Repeated calls examine all the masks.
     pub(super) fn common_mask(&self, min_rules: usize, cursor: &mut usize) -> Option<Words> {
-        self.contents.as_ref()?.forest.store().common_mask(min_rules, cursor)
+        self.contents.as_ref()?.masks.common(min_rules, cursor)
     }
 
     /// Returns some of the rules that have exactly this mask, or possibly none. Repeated calls with
@@ -116,26 +159,17 @@ impl Tuple {
     }
 }
 
-impl Tuple {
-    /// Replaces each item of `found` with this table's result for its key, if that is greater.
-    pub(super) fn improve_batch(&self, keys: &[&Key], found: &mut [Option<Entry>]) {
-        for (key, found) in keys.iter().zip(found) {
-            *found = self.lookup(key).max(*found);
-        }
-    }
-}
-
 impl Backend for Tuple {
     fn name(&self) -> &'static str {
         "tuple"
     }
 
     fn insert(&mut self, matcher: &Match, entry: Entry) {
-        self.insert_dense(&matcher.to_dense(), entry);
+        self.insert_rule(&matcher.to_dense(), entry);
     }
 
     fn remove(&mut self, matcher: &Match, entry: Entry) {
-        self.remove_dense(&matcher.to_dense(), entry);
+        self.remove_rule(&matcher.to_dense(), entry);
     }
 
     #[inline]
@@ -143,13 +177,18 @@ impl Backend for Tuple {
         self.lookup_better_than(key, Entry::NONE).found()
     }
 
+    fn lookup_batch(&self, keys: &[&Key], found: &mut [Option<Entry>]) {
+        found.fill(None);
+        self.improve_batch(keys, found);
+    }
+
     fn fits_every_match(&self) -> bool {
         true
     }
 
     fn memory(&self) -> usize {
-        self.contents
-            .as_ref()
-            .map_or(0, |contents| size_of::<Contents>() + contents.forest.memory())
+        self.contents.as_ref().map_or(0, |contents| {
+            size_of::<Contents>() + contents.forest.memory() + contents.masks.memory()
+        })
     }
 }

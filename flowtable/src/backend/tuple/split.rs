@@ -1,159 +1,254 @@
-//! Chooses the mask of a new subtable, from the few rules of a full list.
+//! Chooses the mask of a subtable.
 //!
-//! The choice is permanent, and the rules that will be added later are unknown. A coarse mask (one
-//! with few bits) will fit many of them, which keeps the number of subtables low. A fine mask
-//! spreads the rules over more buckets, which keeps the tree shallow. So masks that are derived
-//! from the rules' own are tried from coarse to fine, until one spreads the list well.
+//! A fine mask, which has many bits, spreads the rules over more buckets. A coarse one fits more of
+//! them. The choice is made on a sample of the rules, with one key for each. Starting from an empty
+//! mask, it repeatedly makes the change to one field that most lowers the estimated
+//! [cost](super::cost) of looking up those keys.
+
+use std::ops::Range;
 
 use smallvec::SmallVec;
 
-use crate::backend::mask::{MaskWord, mix, sparse};
-use crate::field::Words;
-use crate::matcher::DenseMatch;
-use crate::{Field, Key};
+use super::cost::Costs;
+use super::hashed::{Hashed, Part, spread};
+use super::leaf::MAX_RULES;
+use super::rule_set::{MAX_BUILT, RuleIndex, RuleSet};
+use super::segment::{SEGMENTS, Tenure};
+use crate::backend::mask::{MaskWord, mix};
 
-/// A subtable must save a lookup this many rule comparisons to be worth the cost of a hash probe.
-const MIN_GAIN: usize = 16;
-/// The most masks that are tried at each granularity.
-const MAX_CANDIDATES: usize = 12;
+/// The most changes that are made to a mask.
+const MAX_CHANGES: usize = 5;
+/// A mask must save a scan of this many rules, and of this fraction of them, to be used at all.
+const MIN_GAIN: f32 = 2.5;
+const MIN_GAIN_FRACTION: f32 = 1.0 / 48.0;
 
-/// The fields that rules match by prefix, each with the prefix length that
-/// [`Granularity::Networks`] keeps.
-const ADDRESSES: [(Field, u32); 6] = [
-    (Field::Ipv4Src, 20),
-    (Field::Ipv4Dst, 20),
-    (Field::Ipv6Src, 32),
-    (Field::Ipv6Dst, 32),
-    (Field::EthSrc, 48),
-    (Field::EthDst, 48),
-];
-/// The fields that otherwise similar rules often wildcard, or match by range.
-const PORTS: [Field; 2] = [Field::TcpSrc, Field::TcpDst];
+/// A quarter of the rules are sampled, but no fewer and no more than this.
+const MIN_SAMPLE: usize = 48;
+const MAX_SAMPLE: usize = 256;
+/// How many sampled keys one build may score, in about a millisecond. After that it takes the
+/// smallest samples and makes one change, and after twice that it makes no more subtables.
+const BUDGET: usize = 300_000;
 
-/// How much of a rule's mask is kept, from coarse to fine.
-#[derive(Clone, Copy, PartialEq, Eq)]
-enum Granularity {
-    /// A fixed number of leading bits of each address whose prefix is at least that long.
-    Networks,
-    /// Each address prefix, rounded down to a multiple of an eighth of the field's width.
-    Subnets,
-    /// The transport ports that are matched exactly.
-    Ports,
-    /// The whole mask.
-    Exact,
+/// One way to mask one segment.
+struct Candidate {
+    segment: usize,
+    part: Part,
+    penalty: f32,
+    /// Its place in [`Splitter::hashes`].
+    hashes: Range<usize>,
 }
 
-impl Granularity {
-    const ALL: [Self; 4] = [Self::Networks, Self::Subnets, Self::Ports, Self::Exact];
-
-    /// Returns the part of `mask` that this granularity keeps.
-    fn keep(self, mask: &Words) -> Words {
-        let mut kept = Key::default();
-        let bits = |field: Field| field.unpack(|word| mask[word]);
-        match self {
-            Self::Exact => return *mask,
-            Self::Ports => {
-                for field in PORTS.into_iter().filter(|&field| bits(field) == field.full_mask()) {
-                    kept.set(field, u128::MAX);
-                }
-            }
-            Self::Networks | Self::Subnets => {
-                for (field, network) in ADDRESSES {
-                    let prefix = (bits(field) << (128 - field.bits())).leading_ones();
-                    let length = match self {
-                        Self::Networks if prefix >= network => network,
-                        Self::Networks => 0,
-                        _ => prefix - prefix % (field.bits() / 8),
-                    };
-                    if length > 0 {
-                        kept.set(field, u128::MAX << (field.bits() - length));
-                    }
-                }
-            }
-        }
-        *kept.array()
-    }
+/// The estimated result of a mask.
+struct Score {
+    cost: f32,
+    /// How many fewer rules a key would be compared with than if all were scanned.
+    gain: f32,
 }
 
-/// How well a subtable with some mask would serve the list.
-struct MaskScore {
-    /// The number of rules that would fit the subtable.
-    fitting: usize,
-    /// That number, minus the expected size of the bucket that one of those rules is in.
-    gain: usize,
+/// A candidate, and the cost of the mask that has it.
+#[derive(Clone, Copy)]
+struct Change {
+    candidate: usize,
+    cost: f32,
 }
 
-fn score_mask(rules: &[DenseMatch], mask: &Words) -> MaskScore {
-    let words: SmallVec<[MaskWord; 4]> = sparse(mask).collect();
-    let mut buckets = [0u8; 256];
-    let (mut fitting, mut squares) = (0, 0);
-    for rule in rules {
-        if words.iter().all(|word| word.of(&rule.mask) == word.bits) {
-            let hash = words.iter().fold(0, |hash, word| mix(hash, word.of(&rule.values)));
-            let size = &mut buckets[usize::from(mix(hash, 0) as u8)];
-            squares += 2 * usize::from(*size) + 1;
-            *size += 1;
-            fitting += 1;
+/// The buffers of a search, which are kept for the next one.
+pub(super) struct Splitter {
+    costs: Costs,
+    /// How much of the [`BUDGET`] has been used.
+    scored: usize,
+    sample: Vec<RuleIndex>,
+    /// For each rule of the sample, one bit that its mask hashes to.
+    masks: Vec<u64>,
+    /// How many rules each one in the sample stands for.
+    scale: f32,
+    columns: usize,
+    candidates: Vec<Candidate>,
+    /// For each candidate and each rule of the sample, the hash of its key's masked bits in the high
+    /// 24 bits. The low byte is 1 if the rule does not fit. The sum over several candidates
+    /// describes the union of their masks in the same way.
+    hashes: Vec<u32>,
+    /// The number of sampled rules in each bucket. They are all zero between uses.
+    counts: Vec<u16>,
+    /// The cost of a bucket, by that number.
+    bucket_costs: Vec<f32>,
+}
+
+impl Splitter {
+    pub(super) fn new(costs: Costs) -> Self {
+        Self {
+            costs,
+            scored: 0,
+            sample: Vec::new(),
+            masks: Vec::new(),
+            scale: 1.0,
+            columns: 0,
+            candidates: Vec::new(),
+            hashes: Vec::new(),
+            counts: Vec::new(),
+            bucket_costs: Vec::new(),
         }
     }
-    MaskScore { fitting, gain: fitting - squares.checked_div(fitting).unwrap_or(0) }
-}
 
-/// Returns the mask for a new subtable, if one is worth making. The mask excludes the bits that are
-/// `hashed` by the subtables above. `existing` is the number of subtables that the node has.
-///
-/// A subtable that puts all its rules in one bucket is still useful, because keys with other values
-/// skip those rules. Such a mask is normally the last choice. At the root it is preferred, because
-/// every lookup probes the root's subtables, so there should be few of them.
-pub(super) fn choose_mask(rules: &[DenseMatch], hashed: &Words, existing: usize) -> Option<Words> {
-    let unhashed =
-        |mask: &Words| -> Words { std::array::from_fn(|word| mask[word] & !hashed[word]) };
-    let half = rules.len() / 2;
-
-    // If nearly all the rules have one mask, later rules will probably have it too.
-    let usual = &rules[half].mask;
-    if existing == 0
-        && rules.iter().filter(|rule| rule.mask == *usual).count() * 4 > rules.len() * 3
-        && score_mask(rules, &unhashed(usual)).gain >= half
-    {
-        return Some(unhashed(usual));
-    }
-
-    let mut shared = [u64::MAX; Key::WORDS];
-    for rule in rules {
-        for (shared, bits) in shared.iter_mut().zip(rule.mask) {
-            *shared &= bits;
+    /// Returns the mask of a subtable for `rules`, unless they are better kept in leaves, which
+    /// would have this many `columns`. The rules are in descending order of their entries.
+    pub(super) fn choose_mask(
+        &mut self,
+        set: &RuleSet,
+        rules: &[RuleIndex],
+        columns: usize,
+        costs: Costs,
+    ) -> Option<Hashed> {
+        if self.scored > 2 * BUDGET {
+            return None;
         }
+        self.costs = costs;
+        self.take_sample(set, rules, columns);
+        self.find_candidates(
+            set,
+            if rules.len() >= MAX_BUILT { Tenure::Final } else { Tenure::Provisional },
+        );
+        let min_gain = MIN_GAIN.max(MIN_GAIN_FRACTION * rules.len() as f32);
+        let (mut chosen, mut cost) = (SmallVec::<[usize; MAX_CHANGES]>::new(), f32::MAX);
+        for _ in 0..if self.scored > BUDGET { 1 } else { MAX_CHANGES } {
+            let Some(change) =
+                self.best_change(&chosen, min_gain).filter(|change| change.cost < cost)
+            else {
+                break;
+            };
+            let segment = self.candidates[change.candidate].segment;
+            chosen.retain(|other| self.candidates[*other].segment != segment);
+            chosen.push(change.candidate);
+            cost = change.cost;
+        }
+        let is_leaf_better =
+            rules.len() <= MAX_RULES && costs.leaf(rules.len(), columns) <= costs.probe() + cost;
+        let parts = chosen.iter().map(|&index| self.candidates[index].part);
+        (!chosen.is_empty() && !is_leaf_better).then(|| Hashed::new(parts))
     }
-    let sample = rules.iter().step_by(rules.len().div_ceil(MAX_CANDIDATES));
-    let candidates = std::iter::once(&shared).chain(sample.map(|rule| &rule.mask));
 
-    let (mut best, mut best_gain) = (None, MIN_GAIN - 1);
-    let (mut most_general, mut most_fitting) = (None, MIN_GAIN - 1);
-    let mut tried = vec![Words::default()];
-    for granularity in Granularity::ALL {
-        for mask in candidates.clone().map(|mask| unhashed(&granularity.keep(mask))) {
-            if tried.contains(&mask) {
+    /// Returns the best candidate to add to those that are `chosen`, in place of any for the same
+    /// segment. The segment that was changed last is already at its best.
+    fn best_change(&mut self, chosen: &[usize], min_gain: f32) -> Option<Change> {
+        let last_changed = chosen.last().map(|&index| self.candidates[index].segment);
+        let (mut best, mut sums) = (None::<Change>, [0; MAX_SAMPLE]);
+        let sums = &mut sums[..self.sample.len()];
+        for index in 0..self.candidates.len() {
+            let candidate = &self.candidates[index];
+            if Some(candidate.segment) == last_changed || chosen.contains(&index) {
                 continue;
             }
-            tried.push(mask);
-            let score = score_mask(rules, &mask);
-            if score.gain > best_gain {
-                (best, best_gain) = (Some(mask), score.gain);
+            sums.copy_from_slice(&self.hashes[candidate.hashes.clone()]);
+            let mut penalty = candidate.penalty;
+            for other in chosen.iter().map(|&other| &self.candidates[other]) {
+                if other.segment != candidate.segment {
+                    add(sums, &self.hashes[other.hashes.clone()]);
+                    penalty += other.penalty;
+                }
             }
-            if score.fitting > most_fitting {
-                (most_general, most_fitting) = (Some(mask), score.fitting);
+            let Score { cost, gain } = self.score(sums);
+            if gain >= min_gain && best.is_none_or(|best| cost + penalty < best.cost) {
+                best = Some(Change { candidate: index, cost: cost + penalty });
             }
         }
-        if best_gain >= half {
-            return best;
-        }
-        if granularity == Granularity::Networks
-            && most_general.is_some()
-            && *hashed == Words::default()
-        {
-            return most_general;
+        best
+    }
+
+    fn take_sample(&mut self, set: &RuleSet, rules: &[RuleIndex], columns: usize) {
+        let most = if self.scored > BUDGET { MIN_SAMPLE } else { MAX_SAMPLE };
+        let size = (rules.len() / 4).clamp(MIN_SAMPLE, most).min(rules.len());
+        // One rule is drawn from each of `size` equal parts. A fixed step could keep in phase with
+        // a pattern, such as the masks that a port range expands to.
+        self.sample.clear();
+        self.sample.extend((0..size).map(|part| {
+            let (start, end) = (part * rules.len() / size, (part + 1) * rules.len() / size);
+            rules[start + (mix(part as u64, 0) >> 32) as usize % (end - start)]
+        }));
+        self.masks.clear();
+        self.masks.extend(self.sample.iter().map(|&rule| {
+            let words = set.words().iter().map(|&word| set.word(word)[usize::from(rule)].mask);
+            1 << (spread(words.fold(0, mix)) >> 58)
+        }));
+        (self.scale, self.columns) = (rules.len() as f32 / size as f32, columns);
+        self.counts.resize((32 * size).next_power_of_two(), 0);
+        self.bucket_costs.clear();
+        self.bucket_costs.push(0.0);
+        // The hashed bytes need no columns in the buckets.
+        let cost = |others| self.costs.bucket(1.0 + others as f32 * self.scale, columns * 3 / 4);
+        self.bucket_costs.extend((0..size).map(cost));
+    }
+
+    fn find_candidates(&mut self, set: &RuleSet, tenure: Tenure) {
+        self.candidates.clear();
+        self.hashes.clear();
+        let mut masks = Vec::with_capacity(self.sample.len());
+        for (number, segment) in SEGMENTS.iter().enumerate() {
+            let MaskWord { bits, index } = segment.word;
+            if !set.words().contains(&index) {
+                continue;
+            }
+            let cells = set.word(index);
+            let sample = self.sample.iter().map(|&rule| cells[usize::from(rule)]);
+            let first = cells[usize::from(self.sample[0])];
+            if sample
+                .clone()
+                .all(|cell| ((cell.value ^ first.value) | (cell.mask ^ first.mask)) & bits == 0)
+            {
+                continue;
+            }
+            masks.clear();
+            masks.extend(sample.clone().map(|cell| cell.mask & bits).filter(|&mask| mask != 0));
+            for part in segment.parts_to_try(&mut masks) {
+                let start = self.hashes.len();
+                self.hashes.extend((0..).zip(sample.clone()).map(|(order, cell)| {
+                    let key = cell.value | (mix(order, number as u64) & !cell.mask);
+                    let hash = spread(mix(part.of(key), number as u64));
+                    ((hash >> 40) as u32) << 8 | u32::from(!part.fits(cell))
+                }));
+                self.candidates.push(Candidate {
+                    segment: number,
+                    part,
+                    penalty: segment.penalty(part, tenure),
+                    hashes: start..self.hashes.len(),
+                });
+            }
         }
     }
-    best.or(most_general)
+
+    /// Estimates the result of the mask that `sums` describes, without the cost of the probe.
+    fn score(&mut self, sums: &[u32]) -> Score {
+        let size = sums.len();
+        self.scored += size;
+        let last = self.counts.len() - 1;
+        let counts = &mut self.counts[..=last];
+        let (bucket, fits) = (|sum: u32| (sum >> 8) as usize & last, |sum: u32| sum as u8 == 0);
+        let fitting = sums.iter().filter(|&&sum| fits(sum)).count();
+        for &sum in sums {
+            counts[bucket(sum)] += u16::from(fits(sum));
+        }
+        let (mut cost, mut compared) = (0.0, 0);
+        for &sum in sums {
+            let count = usize::from(counts[bucket(sum)]);
+            cost += self.bucket_costs[count];
+            compared += count;
+        }
+        for &sum in sums {
+            counts[bucket(sum)] = 0;
+        }
+        // A key that matches a rule above all the rest does not need to be looked up among them.
+        let above_rest = sums.iter().take_while(|&&sum| fits(sum)).count();
+        let unfitting =
+            sums.iter().zip(&self.masks).map(|(&sum, &mask)| if fits(sum) { 0 } else { mask });
+        let masks = unfitting.fold(0, |masks, mask| masks | mask).count_ones();
+        let rest = self.costs.rest((size - fitting) as f32 * self.scale, self.columns, masks);
+        cost += rest * (size - above_rest) as f32;
+        let gain = (fitting as f32 - compared as f32 / size as f32) * self.scale;
+        Score { cost: cost / size as f32, gain }
+    }
+}
+
+fn add(sums: &mut [u32], hashes: &[u32]) {
+    for (sum, hash) in sums.iter_mut().zip(hashes) {
+        *sum = sum.wrapping_add(*hash);
+    }
 }
