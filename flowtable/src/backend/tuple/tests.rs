@@ -130,12 +130,12 @@ fn prefix(matcher: Match, field: Field, address: u128, length: u32) -> Match {
     matcher.with_masked(field, address, u128::MAX.checked_shl(field.bits() - length).unwrap_or(0))
 }
 
-#[test]
-fn a_firewall_with_port_ranges() {
+/// A firewall's rules, whose prefixes have these `lengths`.
+fn firewall(lengths: [u32; 8]) -> Vec<Match> {
     let (mut random, mut matches) = (Rng::with_seed(1), Vec::new());
     while matches.len() < 2 * MAX_BUILT {
         let mut address = || {
-            let length = [0, 0, 1, 8, 22, 24, 31, 32][random.usize(..8)];
+            let length = lengths[random.usize(..8)];
             format!("10.{}.{}.{}/{length}", random.u8(..2), random.u8(..8), random.u8(..))
         };
         let addresses = format!("{} {}", address(), address());
@@ -150,7 +150,13 @@ fn a_firewall_with_port_ranges() {
                 .unwrap(),
         );
     }
-    assert!(exercise(&matches).nested_nodes > 0);
+    matches
+}
+
+#[test]
+fn firewalls_with_port_ranges() {
+    assert!(exercise(&firewall([0, 0, 1, 8, 22, 24, 31, 32])).root_nodes > 1);
+    assert!(exercise(&firewall([0, 0, 0, 0, 0, 0, 1, 22])).nested_nodes > 0);
 }
 
 #[test]
