@@ -34,7 +34,8 @@ impl Builder<'_> {
             self.set.read(rule, &mut self.matcher);
             return self.store.add_single(&self.matcher, self.set.entry(rule));
         }
-        let layout = self.set.layout(rules);
+        // For more rules than a leaf holds, the layout is needed only as an estimate.
+        let layout = self.set.layout(&rules[..rules.len().min(MAX_RULES)]);
         let costs = self.costs.at(depth);
         let may_split = depth < MAX_DEPTH && costs.may_split(rules.len(), layout.positions().len());
         let mask = may_split
@@ -64,11 +65,13 @@ impl Builder<'_> {
     }
 
     fn hashed_node(&mut self, rules: &[RuleIndex], hashed: Hashed, depth: usize) -> Tree {
+        let words =
+            Vec::from_iter(self.set.words().iter().copied().filter(|&word| hashed.reads(word)));
         let mut subtable = Subtable::new(hashed);
         // Each item has a rule's hash above its position in `rules`, so sorting keeps their order.
         let (mut hashed, mut rest) = (Vec::with_capacity(rules.len()), Vec::new());
         for (position, &rule) in (0..).zip(rules) {
-            self.set.read(rule, &mut self.matcher);
+            self.set.read_words(rule, &words, &mut self.matcher);
             match subtable.hashed.fits(&self.matcher) {
                 true => hashed.push(subtable.hashed.hash(&self.matcher.values).with(position)),
                 false => rest.push(rule),

@@ -92,6 +92,11 @@ impl Hashed {
         MaskWord { bits: self.head_bits[position], index: self.head_indices[position] }
     }
 
+    /// Whether any of this word of the key is hashed.
+    pub(super) fn reads(&self, index: u8) -> bool {
+        self.head_indices.contains(&index) || self.tail.iter().any(|part| part.word.index == index)
+    }
+
     /// Whether all the keys that a rule accepts have the same hash.
     #[inline]
     pub(super) fn fits(&self, rule: &DenseMatch) -> bool {

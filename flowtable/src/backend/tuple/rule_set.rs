@@ -125,7 +125,13 @@ impl RuleSet {
     /// Writes a rule's match to `matcher`, which must be empty or hold another of these rules.
     #[inline]
     pub(super) fn read(&self, rule: RuleIndex, matcher: &mut DenseMatch) {
-        for &word in &self.words {
+        self.read_words(rule, &self.words, matcher);
+    }
+
+    /// Does the same for only some of the [`words`](Self::words).
+    #[inline]
+    pub(super) fn read_words(&self, rule: RuleIndex, words: &[u8], matcher: &mut DenseMatch) {
+        for &word in words {
             let word = usize::from(word);
             let cell = self.cells[self.starts[word] + usize::from(rule)];
             (matcher.values[word], matcher.mask[word]) = (cell.value, cell.mask);

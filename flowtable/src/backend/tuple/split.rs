@@ -25,9 +25,10 @@ const MIN_GAIN_FRACTION: f32 = 1.0 / 48.0;
 /// A quarter of the rules are sampled, but no fewer and no more than this.
 const MIN_SAMPLE: usize = 48;
 const MAX_SAMPLE: usize = 256;
-/// How many sampled keys one build may score, in about a millisecond. After that it takes the
+/// How much one build may do, in about a millisecond. The unit is the scoring of one sampled key.
+/// After that it takes the
 /// smallest samples and makes one change, and after twice that it makes no more subtables.
-const BUDGET: usize = 300_000;
+const BUDGET: usize = 200_000;
 
 /// One way to mask one segment.
 struct Candidate {
@@ -56,7 +57,7 @@ struct Change {
 pub(super) struct Splitter {
     costs: Costs,
     /// How much of the [`BUDGET`] has been used.
-    scored: usize,
+    spent: usize,
     sample: Vec<RuleIndex>,
     /// For each rule of the sample, one bit that its mask hashes to.
     masks: Vec<u64>,
@@ -78,7 +79,7 @@ impl Splitter {
     pub(super) fn new(costs: Costs) -> Self {
         Self {
             costs,
-            scored: 0,
+            spent: 0,
             sample: Vec::new(),
             masks: Vec::new(),
             scale: 1.0,
@@ -99,18 +100,21 @@ impl Splitter {
         columns: usize,
         costs: Costs,
     ) -> Option<Hashed> {
-        if self.scored > 2 * BUDGET {
+        if self.spent > 2 * BUDGET {
             return None;
         }
-        self.costs = costs;
+        (self.costs, self.spent) = (costs, self.spent + 2 * rules.len());
         self.take_sample(set, rules, columns);
+        if let Some(hashed) = self.only_mask(set).filter(|_| columns > 0) {
+            return Some(hashed);
+        }
         self.find_candidates(
             set,
             if rules.len() >= MAX_BUILT { Tenure::Final } else { Tenure::Provisional },
         );
         let min_gain = MIN_GAIN.max(MIN_GAIN_FRACTION * rules.len() as f32);
         let (mut chosen, mut cost) = (SmallVec::<[usize; MAX_CHANGES]>::new(), f32::MAX);
-        for _ in 0..if self.scored > BUDGET { 1 } else { MAX_CHANGES } {
+        for _ in 0..if self.spent > BUDGET { 1 } else { MAX_CHANGES } {
             let Some(change) =
                 self.best_change(&chosen, min_gain).filter(|change| change.cost < cost)
             else {
@@ -125,6 +129,20 @@ impl Splitter {
             rules.len() <= MAX_RULES && costs.leaf(rules.len(), columns) <= costs.probe() + cost;
         let parts = chosen.iter().map(|&index| self.candidates[index].part);
         (!chosen.is_empty() && !is_leaf_better).then(|| Hashed::new(parts))
+    }
+
+    /// If all the sampled rules have one mask, returns it. Later rules will probably have it too, and
+    /// each will have a bucket of its own.
+    fn only_mask(&self, set: &RuleSet) -> Option<Hashed> {
+        let mut parts = SmallVec::<[Part; 8]>::new();
+        for &index in set.words() {
+            let mut masks = self.sample.iter().map(|&rule| set.word(index)[usize::from(rule)].mask);
+            let bits = masks.next().filter(|&first| masks.all(|mask| mask == first))?;
+            parts.extend(
+                (bits != 0).then_some(Part { word: MaskWord { bits, index }, is_magnitude: false }),
+            );
+        }
+        (!parts.is_empty()).then(|| Hashed::new(parts))
     }
 
     /// Returns the best candidate to add to those that are `chosen`, in place of any for the same
@@ -155,7 +173,7 @@ impl Splitter {
     }
 
     fn take_sample(&mut self, set: &RuleSet, rules: &[RuleIndex], columns: usize) {
-        let most = if self.scored > BUDGET { MIN_SAMPLE } else { MAX_SAMPLE };
+        let most = if self.spent > BUDGET { MIN_SAMPLE } else { MAX_SAMPLE };
         let size = (rules.len() / 4).clamp(MIN_SAMPLE, most).min(rules.len());
         // One rule is drawn from each of `size` equal parts. A fixed step could keep in phase with
         // a pattern, such as the masks that a port range expands to.
@@ -200,6 +218,7 @@ impl Splitter {
             masks.extend(sample.clone().map(|cell| cell.mask & bits).filter(|&mask| mask != 0));
             for part in segment.parts_to_try(&mut masks) {
                 let start = self.hashes.len();
+                self.spent += 2 * self.sample.len();
                 self.hashes.extend((0..).zip(sample.clone()).map(|(order, cell)| {
                     let key = cell.value | (mix(order, number as u64) & !cell.mask);
                     let hash = spread(mix(part.of(key), number as u64));
@@ -218,7 +237,7 @@ impl Splitter {
     /// Estimates the result of the mask that `sums` describes, without the cost of the probe.
     fn score(&mut self, sums: &[u32]) -> Score {
         let size = sums.len();
-        self.scored += size;
+        self.spent += size;
         let last = self.counts.len() - 1;
         let counts = &mut self.counts[..=last];
         let (bucket, fits) = (|sum: u32| (sum >> 8) as usize & last, |sum: u32| sum as u8 == 0);

@@ -12,7 +12,7 @@ use crate::backend::cpu::IS_DISABLED;
 use crate::{Backend, Entry, Field, Key, Match, Priority, RuleId, classbench, trace};
 
 /// What [`survey`] has found in a tree.
-#[derive(Default)]
+#[derive(Debug, Default)]
 struct Survey {
     root_nodes: usize,
     nested_nodes: usize,
@@ -155,8 +155,9 @@ fn firewall(lengths: [u32; 8]) -> Vec<Match> {
 
 #[test]
 fn firewalls_with_port_ranges() {
-    assert!(exercise(&firewall([0, 0, 1, 8, 22, 24, 31, 32])).root_nodes > 1);
-    assert!(exercise(&firewall([0, 0, 0, 0, 0, 0, 1, 22])).nested_nodes > 0);
+    let found = [[0, 0, 1, 8, 22, 24, 31, 32], [0, 0, 0, 0, 0, 0, 1, 22]]
+        .map(|lengths| exercise(&firewall(lengths)));
+    assert!(found.iter().any(|found| found.nested_nodes > 0 && found.root_nodes > 1), "{found:?}");
 }
 
 #[test]
@@ -169,9 +170,14 @@ fn rules_of_one_mask_need_one_probe() {
 
 #[test]
 fn later_rules_with_shorter_prefixes_fit_the_subtable_of_earlier_ones() {
-    let mut lengths = [32, 28, 24].into_iter().flat_map(|length| [length; MAX_BUILT]);
+    let mut lengths = [31, 27, 23].into_iter().flat_map(|length| [length; MAX_BUILT]);
     let matches = generate(3 * MAX_BUILT, |random| {
-        prefix(Match::any(), Field::Ipv4Dst, random.u128(..), lengths.next().unwrap())
+        prefix(
+            Match::any(),
+            Field::Ipv4Dst,
+            random.u128(..),
+            lengths.next().unwrap() + random.u32(..2),
+        )
     });
     assert_eq!(exercise(&matches).root_nodes, 1);
 }
