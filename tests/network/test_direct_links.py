@@ -242,7 +242,7 @@ def test_a_link_that_is_down_carries_nothing(start_linked, wires, end):
         until(lambda: ports(switch)[end]["link"]["reason"].endswith(" is down"))
         change("up")
         wait_until_direct(switch, "c0a", "c0b")
-    until(lambda: all(port["link_up"] for port in ports(switch).values()))
+        until(lambda: all(port["link_up"] for port in ports(switch).values()))
     assert crosses(wires)
 
 

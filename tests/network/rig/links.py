@@ -65,7 +65,7 @@ def ports(*bridges):
 def wait_until_direct(bridge, *names):
     def are_direct():
         found = ports(bridge)
-        return all(found[name].get("link", {}).get("mode") == "direct" for name in names)
+        return all(found.get(name, {}).get("link", {}).get("mode") == "direct" for name in names)
 
     until(are_direct)
 
