@@ -1,8 +1,7 @@
 //! Estimates of the time of a batched lookup, by which trees are shaped.
 //!
-//! The unit is about one instruction. The constants were counted in the compiled code, and then
-//! adjusted by timing rule sets from all twelve of ClassBench's parameter files. Changing any one of
-//! them by a third changes the mean time by less than 5%.
+//! The unit is about one instruction. The constants were estimated from the compiled code, and then
+//! adjusted by timing rule sets from all twelve of ClassBench's parameter files.
 
 use super::columns::GROUP;
 use super::filter;
