@@ -79,6 +79,9 @@ impl Builder<'_> {
         }
         let rank =
             hashed.first().map_or(0, |&item| self.set.entry(rules[item as u32 as usize]).rank());
+        // The rest comes first, because most keys search it and the time of a build is limited.
+        let rest_rank = rest.first().map_or(0, |&rule| self.set.entry(rule).rank());
+        let rest = (!rest.is_empty()).then(|| self.tree(&rest, depth));
         hashed.sort_unstable();
         let (mut buckets, mut members) = (Vec::with_capacity(hashed.len()), Vec::new());
         for bucket in
@@ -89,11 +92,7 @@ impl Builder<'_> {
             buckets.push((Hash::in_word(bucket[0]), self.tree(&members, depth + 1)));
         }
         subtable.fill(&buckets);
-        let mut node = empty_node(subtable, rank, rules);
-        if let Some(&first) = rest.first() {
-            node.rest_rank = self.set.entry(first).rank();
-            node.rest = Some(self.tree(&rest, depth));
-        }
+        let node = Node { rest_rank, rest, ..empty_node(subtable, rank, rules) };
         Tree::new(TreeKind::Node(self.store.nodes.insert(node)))
     }
 

@@ -248,6 +248,7 @@ impl Columns {
         vectors: impl Vectors,
         key: &Words,
     ) -> Entry {
+        const { assert!(matches!(N, 1..=2) && matches!(GROUPS, 1..15)) };
         assert!(self.class() == class(N, GROUPS));
         // SAFETY: by the class, this is the width, and there are more than `(N - 1) * LANES` rows.
         let accepting = unsafe { self.compare::<N, _>(vectors, GROUPS * GROUP, 0, key) };

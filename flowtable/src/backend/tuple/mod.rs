@@ -24,11 +24,16 @@
 //! no rule that outranks the one already found. An empty table is a null pointer.
 //!
 //! An update follows one path. Now and then it builds a tree again, of at most 4,096 rules, or grows
-//! a hash table, which copies 8 bytes for each bucket and reads no rule. Rules that have too few bits
-//! in common to be hashed together, such as rules with random masks, are kept in a sequence of
-//! leaves, which a lookup scans.
+//! a hash table or an [`arena`], which copies it in one sequential pass. A node stays until its own
+//! subtable is empty or it has lost most of its rules, and arenas are freed with the last rule.
+//!
+//! Rules that have too few bits in common to be hashed together, such as rules with random masks,
+//! are kept in a sequence of leaves, which a lookup scans. So are the rules that are left when a
+//! build has used up its time, or has reached the greatest depth.
 
 mod arena;
+#[cfg(target_arch = "x86_64")]
+mod avx2;
 mod batch;
 mod build;
 mod columns;
@@ -147,7 +152,7 @@ impl Tuple {
     }
 
     /// Returns some of the rules that have exactly this mask, or possibly none. Repeated calls with
-    /// the same `cursor` find them all.
+    /// the same `cursor` find them all, if the caller removes the rules that it gets.
     pub(super) fn scan_for_mask(
         &self,
         mask: &Words,

@@ -26,8 +26,8 @@ const MIN_GAIN_FRACTION: f32 = 1.0 / 48.0;
 const MIN_SAMPLE: usize = 48;
 const MAX_SAMPLE: usize = 256;
 /// How much one build may do, in about a millisecond. The unit is the scoring of one sampled key.
-/// After that it takes the
-/// smallest samples and makes one change, and after twice that it makes no more subtables.
+/// After that, a build splits only what is too large for a leaf, with the smallest sample and one
+/// change. After twice that, it makes no more subtables.
 const BUDGET: usize = 200_000;
 
 /// One way to mask one segment.
@@ -100,12 +100,12 @@ impl Splitter {
         columns: usize,
         costs: Costs,
     ) -> Option<Hashed> {
-        if self.spent > 2 * BUDGET {
+        if self.spent > if rules.len() > MAX_RULES { 2 * BUDGET } else { BUDGET } {
             return None;
         }
         (self.costs, self.spent) = (costs, self.spent + 2 * rules.len());
         self.take_sample(set, rules, columns);
-        if let Some(hashed) = self.only_mask(set).filter(|_| columns > 0) {
+        if let Some(hashed) = self.only_mask(set) {
             return Some(hashed);
         }
         self.find_candidates(
@@ -131,18 +131,21 @@ impl Splitter {
         (!chosen.is_empty() && !is_leaf_better).then(|| Hashed::new(parts))
     }
 
-    /// If all the sampled rules have one mask, returns it. Later rules will probably have it too, and
-    /// each will have a bucket of its own.
+    /// If the sampled rules all have one mask and do not all have one value, returns that mask. Later
+    /// rules will probably have it too, and each will have a bucket of its own.
     fn only_mask(&self, set: &RuleSet) -> Option<Hashed> {
-        let mut parts = SmallVec::<[Part; 8]>::new();
+        let (mut parts, mut has_differences) = (SmallVec::<[Part; 8]>::new(), false);
         for &index in set.words() {
-            let mut masks = self.sample.iter().map(|&rule| set.word(index)[usize::from(rule)].mask);
-            let bits = masks.next().filter(|&first| masks.all(|mask| mask == first))?;
+            let mut cells = self.sample.iter().map(|&rule| set.word(index)[usize::from(rule)]);
+            let first =
+                cells.next().filter(|first| cells.clone().all(|cell| cell.mask == first.mask))?;
+            has_differences |= cells.any(|cell| cell.value != first.value);
+            let bits = first.mask;
             parts.extend(
                 (bits != 0).then_some(Part { word: MaskWord { bits, index }, is_magnitude: false }),
             );
         }
-        (!parts.is_empty()).then(|| Hashed::new(parts))
+        has_differences.then(|| Hashed::new(parts))
     }
 
     /// Returns the best candidate to add to those that are `chosen`, in place of any for the same

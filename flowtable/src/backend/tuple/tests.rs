@@ -206,8 +206,11 @@ fn rules_with_random_masks_in_many_fields_are_scanned() {
 
 #[test]
 fn one_match_at_many_priorities() {
-    for matcher in [Match::any(), Match::any().with(Field::InPort, 1)] {
-        assert!(exercise(&vec![matcher; 1500]).unhashed_leaves > 0);
+    let port = Match::any().with(Field::InPort, 1);
+    for matcher in [Match::any(), port.clone(), port.with(Field::EthSrc, 2).with(Field::EthDst, 3)]
+    {
+        let found = exercise(&vec![matcher; 1500]);
+        assert!(found.unhashed_leaves > 0 && found.nested_nodes == 0, "{found:?}");
     }
 }
 
