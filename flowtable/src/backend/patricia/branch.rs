@@ -15,11 +15,14 @@ use std::hint::select_unpredictable;
 use super::leaf::{Leaf, PrefixRules};
 use super::prefix::{Address, Prefix, STRIDE};
 
+/// The fields for internal prefixes come last, because a lookup reads them only if there are any.
 #[derive(Default)]
 #[repr(C)]
 pub(super) struct Branch<A: Address> {
     /// The bits before the chunk, which all the prefixes in this subtree share.
     pub(super) common_prefix: Prefix<A>,
+    /// Whether `internal` has any items. This fills padding.
+    pub(super) has_internal: bool,
     /// A bit for each value of the chunk that leads to one of `branches`.
     pub(super) branch_chunks: u64,
     pub(super) branches: Box<[Branch<A>]>,
@@ -27,11 +30,11 @@ pub(super) struct Branch<A: Address> {
     pub(super) leaf_chunks: u64,
     /// A bit for each value at which the range of a leaf starts, except that of the first leaf.
     pub(super) leaf_starts: u64,
+    pub(super) leaves: Box<[Leaf<A>]>,
     /// A bit at the [`internal_position`] of each internal prefix. It is not a `u128`, which would
     /// need padding.
     pub(super) internal_positions: [u64; 2],
     pub(super) internal: Box<[PrefixRules]>,
-    pub(super) leaves: Box<[Leaf<A>]>,
 }
 
 /// Numbers the internal prefixes of a branch, by `length` within the chunk and then by value.
@@ -130,11 +133,12 @@ impl<A: Address> Branch<A> {
     /// [`Leaf::search`] does. This must be the root, whose common prefix is empty.
     #[inline(always)]
     pub(super) fn search<'a>(&'a self, address: A, mut visit: impl FnMut(&'a PrefixRules)) {
-        let mut branch = self;
+        let (mut branch, mut chunk) = (self, address.chunk(0));
         loop {
-            let chunk = branch.chunk(address);
-            for rules in branch.internal_matches(chunk) {
-                visit(rules);
+            if branch.has_internal {
+                for rules in branch.internal_matches(chunk) {
+                    visit(rules);
+                }
             }
             if !branch.has_branch(chunk) {
                 if branch.has_leaf(chunk) {
@@ -146,6 +150,7 @@ impl<A: Address> Branch<A> {
             if !branch.common_prefix.contains(address) {
                 return;
             }
+            chunk = branch.chunk(address);
         }
     }
 

@@ -2,6 +2,7 @@
 
 use std::hint::select_unpredictable;
 
+use super::boxed_slice::{insert_at, remove_at};
 use super::prefix::{Address, Prefix};
 use crate::Entry;
 use crate::backend::tuple::Tree;
@@ -115,22 +116,27 @@ impl<A: Address> Leaf<A> {
         prefix: Prefix<A>,
         edit: impl FnOnce(&mut PrefixRules),
     ) -> Change {
-        let mut routes = std::mem::take(&mut self.routes).into_vec();
-        let position = routes.iter().position(|route| route.prefix == prefix);
-        let mut rules =
-            position.map_or(PrefixRules::NONE, |position| routes.remove(position).rules);
+        let position = self.routes.iter().position(|route| route.prefix == prefix);
+        let mut rules = position.map_or(PrefixRules::NONE, |position| self.routes[position].rules);
         edit(&mut rules);
-        let is_kept = rules != PrefixRules::NONE;
-        if is_kept {
-            routes.reserve_exact(1);
-            let position = routes.partition_point(|route| route.rules.order() < rules.order());
-            routes.insert(position, Route { prefix, rules });
-        }
-        self.routes = routes.into();
-        match (position, is_kept) {
-            (_, false) => Change::Removed,
-            (None, true) => Change::Added,
-            (Some(_), true) => Change::Kept,
+        match position {
+            None if rules == PrefixRules::NONE => Change::Removed,
+            None => {
+                let position =
+                    self.routes.partition_point(|route| route.rules.order() < rules.order());
+                insert_at(&mut self.routes, position, Route { prefix, rules });
+                Change::Added
+            }
+            Some(position) if rules == PrefixRules::NONE => {
+                remove_at(&mut self.routes, position);
+                Change::Removed
+            }
+            Some(position) => {
+                if std::mem::replace(&mut self.routes[position].rules, rules) != rules {
+                    self.routes.sort_unstable_by_key(|route| route.rules.order());
+                }
+                Change::Kept
+            }
         }
     }
 }

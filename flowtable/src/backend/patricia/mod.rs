@@ -20,6 +20,7 @@
 //! leaves. A prefix takes 17 bytes and its address in a leaf, and 16 bytes in a branch.
 
 mod batch;
+mod boxed_slice;
 mod branch;
 mod leaf;
 mod prefix;
@@ -34,6 +35,7 @@ use leaf::PrefixRules;
 use prefix::{Address, Prefix};
 use priorities::Priorities;
 
+use super::cpu::Avx2;
 use super::extension::with_extension;
 use super::side_table::SideTable;
 use super::tuple::{Forest, Tree};
@@ -66,8 +68,8 @@ struct Patricia<A: Address> {
     forest: Forest,
     rules_in_forest: usize,
     side: SideTable,
-    #[cfg(target_arch = "x86_64")]
-    has_bit_instructions: bool,
+    /// Each branch of the trie counts bits, which takes a dozen instructions without `popcnt`.
+    avx2: Option<Avx2>,
 }
 
 /// The prefix under which a rule is stored.
@@ -107,11 +109,7 @@ impl<A: Address> Patricia<A> {
             forest,
             rules_in_forest: 0,
             side,
-            #[cfg(target_arch = "x86_64")]
-            has_bit_instructions: is_x86_feature_detected!("popcnt")
-                && is_x86_feature_detected!("lzcnt")
-                && is_x86_feature_detected!("bmi1")
-                && is_x86_feature_detected!("bmi2"),
+            avx2: Avx2::detect(),
         }
     }
 
@@ -159,14 +157,6 @@ impl<A: Address> Patricia<A> {
         self.search(key)
     }
 
-    /// The same search, compiled with `popcnt`. Each branch of the trie counts bits, which takes a
-    /// dozen instructions without it.
-    #[cfg(target_arch = "x86_64")]
-    #[target_feature(enable = "popcnt,lzcnt,bmi1,bmi2")]
-    fn search_with_bit_instructions(&self, key: &Key) -> Option<Entry> {
-        self.search(key)
-    }
-
     #[inline(always)]
     fn search_batch(&self, keys: &[&Key], found: &mut [Option<Entry>]) {
         if keys.len() < MIN_BATCH || self.rules < MIN_RULES_FOR_BATCH {
@@ -207,12 +197,6 @@ impl<A: Address> Patricia<A> {
         }
     }
 
-    #[cfg(target_arch = "x86_64")]
-    #[target_feature(enable = "popcnt,lzcnt,bmi1,bmi2")]
-    fn search_batch_with_bit_instructions(&self, keys: &[&Key], found: &mut [Option<Entry>]) {
-        self.search_batch(keys, found);
-    }
-
     /// This is not inlined, to keep the loops that descend the trie small.
     #[inline(never)]
     fn search_others(&self, tree: Tree, key: &Key, best: Entry) -> Entry {
@@ -248,7 +232,7 @@ impl<A: Address> Backend for Patricia<A> {
         };
         self.rules += 1;
         self.priorities.add(prefix.length(), entry.priority());
-        self.trie.edit(prefix, |rules| {
+        self.trie.edit_with(self.avx2, prefix, |rules| {
             if is_prefix_only && { rules.prefix_only } == Entry::NONE {
                 rules.prefix_only = entry;
             } else {
@@ -262,7 +246,7 @@ impl<A: Address> Backend for Patricia<A> {
         let Some(RulePrefix { prefix, .. }) = self.prefix(matcher) else {
             return self.side.remove(&matcher.to_dense(), entry);
         };
-        self.trie.edit(prefix, |rules| {
+        self.trie.edit_with(self.avx2, prefix, |rules| {
             if { rules.prefix_only } == entry {
                 rules.prefix_only = Entry::NONE;
             } else {
@@ -280,24 +264,22 @@ impl<A: Address> Backend for Patricia<A> {
     }
 
     fn lookup(&self, key: &Key) -> Option<Entry> {
-        #[cfg(target_arch = "x86_64")]
-        if self.has_bit_instructions {
-            // SAFETY: `new` sets the flag only if the processor has those instructions.
-            #[allow(unsafe_code)]
-            return unsafe { self.search_with_bit_instructions(key) };
+        match self.avx2 {
+            Some(avx2) => avx2.run(
+                #[inline(always)]
+                move || self.search(key),
+            ),
+            None => self.search_portably(key),
         }
-        self.search_portably(key)
     }
 
     fn lookup_batch(&self, keys: &[&Key], found: &mut [Option<Entry>]) {
-        match () {
-            // SAFETY: `new` sets the flag only if the processor has those instructions.
-            #[cfg(target_arch = "x86_64")]
-            #[allow(unsafe_code)]
-            () if self.has_bit_instructions => unsafe {
-                self.search_batch_with_bit_instructions(keys, found)
-            },
-            () => self.search_batch(keys, found),
+        match self.avx2 {
+            Some(avx2) => avx2.run(
+                #[inline(always)]
+                || self.search_batch(keys, found),
+            ),
+            None => self.search_batch(keys, found),
         }
         self.side.finish_batch(keys, found);
     }

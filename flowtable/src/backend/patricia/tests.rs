@@ -4,6 +4,7 @@
 use fastrand::Rng;
 
 use super::*;
+use crate::backend::cpu::IS_DISABLED;
 use crate::{Priority, RuleId, trace};
 
 /// Returns a rule whose address shares a random number of bits with one of a few others, so that
@@ -32,11 +33,8 @@ fn check_lookups<A: Address>(trie: &Patricia<A>, rules: &[(Match, Entry)], keys:
 
 fn grow_and_shrink<A: Address>(field: Field, eth_type: Option<u16>) {
     for seed in 0..4 {
+        IS_DISABLED.set(seed % 2 == 0);
         let mut trie = Patricia::<A>::new(field, eth_type);
-        #[cfg(target_arch = "x86_64")]
-        if seed % 2 == 0 {
-            trie.has_bit_instructions = false;
-        }
         let (random, mut rules) = (&mut Rng::with_seed(seed), Vec::new());
         let mut matches = Vec::from_iter((0..1000).map(|_| clustered_rule(&trie, random)));
         let is_routing_table = seed >= 2;

@@ -3,23 +3,40 @@
 use std::arch::x86_64::*;
 
 use super::block::{self, Block, Column, ROWS};
+use crate::backend::cpu::Avx2;
 use crate::{Entry, Key};
 
 /// Returns the first entry that matches `key`.
-#[target_feature(enable = "avx2")]
-pub(super) fn scan(blocks: &[Block], key: &Key) -> Option<Entry> {
-    for block in blocks {
-        if let Some(entry) = block.scan(key, |column, bits| compare(column, bits)) {
-            return Some(entry);
-        }
-    }
-    None
+#[inline]
+pub(super) fn scan(avx2: Avx2, blocks: &[Block], key: &Key) -> Option<Entry> {
+    avx2.run(
+        #[inline(always)]
+        move || {
+            for block in blocks {
+                if let Some(entry) = block.scan(key, comparison(avx2)) {
+                    return Some(entry);
+                }
+            }
+            None
+        },
+    )
 }
 
 /// Sets each item of `found` to the first entry that matches its key.
-#[target_feature(enable = "avx2")]
-pub(super) fn scan_batch(blocks: &[Block], keys: &[&Key], found: &mut [Option<Entry>]) {
-    block::scan_batch(blocks, keys, found, |column, bits| compare(column, bits));
+pub(super) fn scan_batch(avx2: Avx2, blocks: &[Block], keys: &[&Key], found: &mut [Option<Entry>]) {
+    avx2.run(
+        #[inline(always)]
+        move || block::scan_batch(blocks, keys, found, comparison(avx2)),
+    );
+}
+
+/// Returns [`compare`] as a function that is safe to call.
+#[inline(always)]
+#[allow(unsafe_code)]
+fn comparison(_: Avx2) -> impl Fn(&Column, u32) -> u64 + Copy {
+    // SAFETY: an `Avx2` exists only if the processor has AVX2.
+    #[inline(always)]
+    |column, bits| unsafe { compare(column, bits) }
 }
 
 /// Returns a bitmap of the rows of `column` that accept `bits`.

@@ -30,8 +30,8 @@ use std::time::Duration;
 
 use block::{Block, ROWS};
 use layout::Layout;
-use scan::CpuFeatures;
 
+use super::cpu::Avx2;
 use crate::{Backend, Entry, Key, Match, SpecError, SpecOptions};
 
 #[derive(Default)]
@@ -40,7 +40,7 @@ struct Tcam {
     blocks: Vec<Block>,
     /// The rules with extension fields. They take slots and cause moves like the others.
     extension_rules: super::MaskIndex,
-    cpu: CpuFeatures,
+    avx2: Option<Avx2>,
     layout: Layout,
     moves: u64,
     width: Option<NonZeroUsize>,
@@ -53,7 +53,7 @@ pub(super) fn build(options: &mut SpecOptions) -> Result<Box<dyn Backend>, SpecE
         width: options.value("width", "a number of bits above zero", |text| text.parse().ok())?,
         insert_delay: options.duration("insert-delay")?.unwrap_or_default(),
         move_delay: options.duration("move-delay")?.unwrap_or_default(),
-        cpu: CpuFeatures::detect(),
+        avx2: Avx2::detect(),
         ..Tcam::default()
     }))
 }
@@ -125,11 +125,11 @@ impl Backend for Tcam {
     }
 
     fn lookup(&self, key: &Key) -> Option<Entry> {
-        self.extension_rules.improve(key, self.cpu.scan(&self.blocks, key))
+        self.extension_rules.improve(key, scan::scan(self.avx2, &self.blocks, key))
     }
 
     fn lookup_batch(&self, keys: &[&Key], found: &mut [Option<Entry>]) {
-        self.cpu.scan_batch(&self.blocks, keys, found);
+        scan::scan_batch(self.avx2, &self.blocks, keys, found);
         if !self.extension_rules.is_empty() {
             for (key, found) in keys.iter().zip(found) {
                 *found = self.extension_rules.improve(key, *found);
@@ -202,8 +202,8 @@ mod tests {
             fields.fold(Match::any(), |m, f| m.with_masked(f, random.u128(..), random.u128(..)))
         };
         let rules: Vec<_> = (0..1000).map(&mut rule).collect();
-        for cpu in [CpuFeatures::default(), CpuFeatures::detect()] {
-            let tcam = Box::new(Tcam { cpu, ..Tcam::default() });
+        for avx2 in [None, Avx2::detect()] {
+            let tcam = Box::new(Tcam { avx2, ..Tcam::default() });
             let mut table = Table::with_backend(tcam, Limits::default());
             let mut oracle = Oracle::default();
             for (number, rule) in rules[..800].iter().enumerate() {

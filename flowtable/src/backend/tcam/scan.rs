@@ -1,46 +1,30 @@
 //! Scans a TCAM's blocks, with AVX2 if the processor has it and otherwise with portable code.
 
-#[cfg(target_arch = "x86_64")]
-use super::avx2;
 use super::block::{self, Block, Column, ROWS};
+use crate::backend::cpu::Avx2;
 use crate::{Entry, Key};
 
-/// The optional instructions that the processor is known to have. The default has none of them.
-#[derive(Clone, Copy, Default)]
-pub(super) struct CpuFeatures {
-    #[cfg(target_arch = "x86_64")]
-    avx2: bool,
+/// Returns the first entry that matches `key`.
+#[inline]
+pub(super) fn scan(avx2: Option<Avx2>, blocks: &[Block], key: &Key) -> Option<Entry> {
+    match avx2 {
+        #[cfg(target_arch = "x86_64")]
+        Some(avx2) => super::avx2::scan(avx2, blocks, key),
+        _ => blocks.iter().find_map(|block| block.scan(key, compare_portably)),
+    }
 }
 
-impl CpuFeatures {
-    pub(super) fn detect() -> Self {
-        Self {
-            #[cfg(target_arch = "x86_64")]
-            avx2: is_x86_feature_detected!("avx2"),
-        }
-    }
-
-    /// Returns the first entry that matches `key`.
-    #[inline]
-    pub(super) fn scan(self, blocks: &[Block], key: &Key) -> Option<Entry> {
+/// Sets each item of `found` to the first entry that matches its key.
+pub(super) fn scan_batch(
+    avx2: Option<Avx2>,
+    blocks: &[Block],
+    keys: &[&Key],
+    found: &mut [Option<Entry>],
+) {
+    match avx2 {
         #[cfg(target_arch = "x86_64")]
-        if self.avx2 {
-            // SAFETY: only `detect` sets the flag, and only if the processor has AVX2.
-            #[allow(unsafe_code)]
-            return unsafe { avx2::scan(blocks, key) };
-        }
-        blocks.iter().find_map(|block| block.scan(key, compare_portably))
-    }
-
-    /// Sets each item of `found` to the first entry that matches its key.
-    pub(super) fn scan_batch(self, blocks: &[Block], keys: &[&Key], found: &mut [Option<Entry>]) {
-        #[cfg(target_arch = "x86_64")]
-        if self.avx2 {
-            // SAFETY: only `detect` sets the flag, and only if the processor has AVX2.
-            #[allow(unsafe_code)]
-            return unsafe { avx2::scan_batch(blocks, keys, found) };
-        }
-        block::scan_batch(blocks, keys, found, compare_portably);
+        Some(avx2) => super::avx2::scan_batch(avx2, blocks, keys, found),
+        _ => block::scan_batch(blocks, keys, found, compare_portably),
     }
 }
 
