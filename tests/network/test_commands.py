@@ -5,6 +5,7 @@ import pty
 import subprocess
 
 import pytest
+from rig.links import without_notice
 from rig.process import attempt, sh, stderr_of_failure
 from rig.switch import add_flows, ofctl
 from rig.wire import datagram
@@ -22,7 +23,7 @@ def test_a_second_terminal_reaches_the_switches(processes):
     script = "ovs-vsctl add-br br7; echo >&2; cat"
     pipes = {"stdin": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
     run = processes.start("flowswitch", "run", "--", "sh", "-c", script, **pipes)
-    advice = run.stderr.readline().split(": ")[-1].strip()
+    advice = next(without_notice(run.stderr)).split(": ")[-1].strip()
     run.stderr.readline()
     assert "LOCAL(br7)" in sh(f"{advice}; ovs-ofctl show br7")
 
@@ -76,7 +77,7 @@ WITHOUT_CAPABILITIES = "setpriv --bounding-set -all --inh-caps -all"
     ],
 )
 def test_a_start_that_fails_prints_one_line_with_the_cause(command, message):
-    [line] = stderr_of_failure(command).splitlines()
+    [line] = without_notice(stderr_of_failure(command).splitlines())
     assert message in line
 
 

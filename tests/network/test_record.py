@@ -40,8 +40,10 @@ def test_totals_are_exact_without_a_single_sample(start_switch, folder, wires):
     assert document["inputs"][0]["complete"]
 
 
-def test_a_run_records_new_specs_and_bridges_that_come_again(start_database, folder):
-    database = start_database(f"--record={folder}", "--record-interval=20ms")
+def test_a_run_records_new_specs_and_bridges_that_come_again(start_database, folder, link_mode):
+    database = start_database(
+        "--link-mode", link_mode, f"--record={folder}", "--record-interval=20ms"
+    )
     path = folder / "recording.jsonl"
     for _ in range(2):
         sh("ovs-vsctl add-br s1 -- set-fail-mode s1 secure")

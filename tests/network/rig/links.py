@@ -20,15 +20,20 @@ RTMGRP_LINK, RTMGRP_TC = 1, 8
 OVER_THE_LINK = ["in_port=p1,actions=output:c0a", "in_port=c0b,actions=output:p2"]
 
 # Stands first in PATH under `pytest --link-mode direct`.
-WRAPPER = """#!/bin/sh
-case " $* " in *" --link-mode "* | *" --sandbox "*) exec {program} "$@" ;; esac
+WRAPPER = """#!/bin/bash
+case " $* " in *" --link-mode "* | *" --sandbox "*) exec -a flowswitch {program} "$@" ;; esac
 case $1 in run | daemon | switch)
     command=$1
     shift
-    exec {program} "$command" --link-mode direct "$@"
+    exec -a flowswitch {program} "$command" --link-mode direct "$@"
 esac
-exec {program} "$@"
+exec -a flowswitch {program} "$@"
 """
+
+
+def without_notice(lines):
+    """The lines of a program's messages, except the one that direct links add at the start."""
+    return (line for line in lines if "stand still on direct links" not in line)
 
 
 def make_direct_the_default(build, folder):
